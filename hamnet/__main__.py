@@ -1,0 +1,3 @@
+from hamnet.cli import main
+
+main()

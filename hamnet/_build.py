@@ -1,0 +1,15 @@
+"""Which frame codec this installation runs."""
+
+import os
+from importlib import import_module
+
+
+def accelerated() -> bool:
+    """Whether the C codec was built, loads here, and HAMNET_PURE_PYTHON does not forbid it."""
+    if os.environ.get("HAMNET_PURE_PYTHON", "").strip().lower() not in ("", "0", "no", "false"):
+        return False
+    try:
+        import_module("hamnet._accelerator")
+    except ImportError:
+        return False
+    return True

@@ -1,0 +1,53 @@
+"""Bits as people type them and as arrays hold them."""
+
+import re
+import unicodedata
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hamnet._errors import ArgumentError
+from hamnet.codes._checks import Bits, Rows
+
+
+def parse_bits(text: str) -> Bits:
+    """Read `1001 1010`, `0b1001_1010`, `[1, 0, 0, 1]`, `0x9A` or `9Ah`, keeping leading zeros."""
+    digits = re.sub(r"""[\s_,;'"\[\]()\ufeff]""", "", unicodedata.normalize("NFKC", text).lower())
+    hexadecimal = re.fullmatch(r"(?:0x[0-9a-f]+)+|[0-9a-f]+h", digits)
+    if hexadecimal:
+        digits = "".join(f"{int(digit, 16):04b}" for digit in re.sub("0x|h", "", digits))
+    elif digits.startswith("0b"):
+        digits = digits.replace("0b", "")
+    if stray := re.search("[^01]", digits):
+        raise ArgumentError(
+            f"{stray[0]!r} is not a bit: write 0s and 1s, or hexadecimal with 0x in front"
+        )
+    return np.frombuffer(digits.encode(), np.uint8) & np.uint8(1)
+
+
+def as_words(bits: ArrayLike, width: int) -> Bits:
+    """Check that `bits` holds only 0 and 1, `width` of them along its last axis."""
+    try:
+        array = parse_bits(bits) if isinstance(bits, str) else np.asarray(bits)
+    except ArgumentError:
+        raise
+    except ValueError:
+        raise ArgumentError(f"every word must have {width} bits") from None
+    if array.dtype.kind not in "biuf" or not ((array == 0) | (array == 1)).all():
+        raise ArgumentError("bits must be 0 or 1; for bytes, use encode_bytes and decode_bytes")
+    if array.shape[-1:] != (width,):
+        raise ArgumentError(
+            f"a word needs {width} bits, not {array.shape[-1] if array.ndim else 1}"
+        )
+    return array.astype(np.uint8, copy=False)
+
+
+def to_rows(words: Bits) -> Rows:
+    """Bit-slice words of shape (..., n) into n rows."""
+    return np.packbits(np.ascontiguousarray(words.reshape(-1, words.shape[-1]).T), axis=1)
+
+
+def from_rows(rows: Rows, batch: tuple[int, ...]) -> Bits:
+    """Undo `to_rows`, giving shape (*batch, len(rows))."""
+    bits = np.unpackbits(rows.view(np.uint8), axis=1, count=int(np.prod(batch)))
+    return np.ascontiguousarray(bits.T).reshape(*batch, len(rows))

@@ -1,0 +1,189 @@
+"""Single Hamming codes: bits in, bits out."""
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hamnet._errors import ArgumentError, DataError
+from hamnet.codes._bits import as_words, from_rows, to_rows
+from hamnet.codes._checks import Bits, Checks
+from hamnet.codes._layouts import LAYOUTS
+from hamnet.codes._matrix import checks_from_matrix
+from hamnet.codes._shape import Family, Shape, check_bits
+
+_BYTES_AT_ONCE = 1 << 18  # bits take a byte each while they are regrouped
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    """The result of `Hamming.decode`. Every field has one entry for each word.
+
+    `syndrome` is the sum of the failed checks: in the textbook layout, the bad position, counted
+    from 1 (0 for SECDED's overall bit). `corrected` words had one bit flipped back. `detected`
+    words are known to be wrong, and are returned as they came.
+    """
+
+    data: Bits
+    codeword: Bits
+    syndrome: NDArray[np.int64]
+    corrected: NDArray[np.bool_]
+    detected: NDArray[np.bool_]
+
+
+class Hamming:
+    """The Hamming code with n bits a word, k of them data.
+
+    Check bits sit at positions 1, 2, 4, 8... and the code is shortened to fit k. With one check
+    bit more than it needs, as in (8, 4) or (72, 64), it is SECDED: the last position holds the
+    parity of the whole word, and double errors are detected.
+
+    >>> code = Hamming(12, 8)
+    >>> code.encode("10011010")
+    array([0, 1, 1, 1, 0, 0, 1, 0, 1, 0, 1, 0], dtype=uint8)
+    >>> int(code.decode("011100101110").syndrome)
+    10
+
+    `first` says at which end position 1 is. `layout` may name another tool's bit order.
+    """
+
+    def __init__(
+        self,
+        n: int,
+        k: int,
+        *,
+        parity: Literal["even", "odd"] = "even",
+        first: Literal["left", "right"] = "left",
+        layout: Literal["textbook", "matlab", "octave", "komm"] = "textbook",
+    ) -> None:
+        try:
+            shape = Shape.of(operator.index(n), operator.index(k))
+        except TypeError:
+            raise ArgumentError(f"n and k must be whole numbers, not {n!r} and {k!r}") from None
+        options = {"parity": parity, "first": first, "layout": layout}
+        choices = {"parity": ["even", "odd"], "first": ["left", "right"], "layout": [*LAYOUTS]}
+        for name, value in options.items():
+            if value not in choices[name]:
+                raise ArgumentError(f"{name} is {' or '.join(choices[name])}, not {value!r}")
+        checks = LAYOUTS[layout](shape)
+        if first == "right":
+            checks = Checks(checks.columns[::-1], [n - 1 - int(i) for i in checks.check_positions])
+        self._checks = checks
+        unusual = (f", {name}={v!r}" for name, v in options.items() if v != choices[name][0])
+        self._name = f"Hamming({n}, {k}{''.join(unusual)})"
+        # SECDED's overall check is not part of the position that a textbook syndrome names.
+        self._syndrome_bits = check_bits(k) if layout == "textbook" else checks.r
+        # Odd parity is the even code plus the one word of check bits that fails every check.
+        self._offset = np.zeros(n, np.uint8)
+        if parity == "odd":
+            self._offset[checks.check_positions] = 1
+            if shape.family is Family.SECDED and layout == "textbook":
+                self._offset[checks.check_positions[-1]] = checks.r % 2
+
+    @classmethod
+    def from_parity_check(
+        cls, H: ArrayLike, *, check_positions: Sequence[int] | None = None
+    ) -> Self:
+        """The code whose parity-check matrix is H, such as another tool's or a Hsiao code.
+
+        `check_positions` are the 0-based columns that hold check bits; by default, the identity
+        columns. Row i of H is bit i of a syndrome.
+        """
+        code = cls.__new__(cls)
+        code._checks = checks_from_matrix(H, check_positions)
+        code._name = f"Hamming.from_parity_check(<{code._checks.r} x {code.n}>)"
+        code._syndrome_bits = code._checks.r
+        code._offset = np.zeros(code.n, np.uint8)
+        return code
+
+    @property
+    def n(self) -> int:
+        return self._checks.n
+
+    @property
+    def k(self) -> int:
+        return self._checks.k
+
+    def __repr__(self) -> str:
+        return self._name
+
+    def encode(self, bits: ArrayLike) -> Bits:
+        """Encode a string, a list or an array of shape (..., k) into an array (..., n)."""
+        data = as_words(bits, self.k)
+        return from_rows(self._checks.encode(to_rows(data)), data.shape[:-1]) ^ self._offset
+
+    def decode(self, bits: ArrayLike, *, correct: bool = True) -> Decoded:
+        """Decode words of shape (..., n).
+
+        With `correct=False` nothing is changed and every failed check counts as detected, which
+        catches all double errors, and with SECDED all triple errors.
+        """
+        words = as_words(bits, self.n)
+        batch = words.shape[:-1]
+        found = self._checks.diagnose(to_rows(words ^ self._offset))
+        flags = from_rows(np.stack([found.corrected, found.detected]), batch).astype(np.bool_)
+        corrected, detected = flags[..., 0], flags[..., 1]
+        failed = from_rows(found.syndrome[: self._syndrome_bits], batch)
+        codeword = words ^ from_rows(found.flips, batch) if correct else words.copy()
+        return Decoded(
+            data=codeword[..., self._checks.data_positions],
+            codeword=codeword,
+            syndrome=failed @ (1 << np.arange(self._syndrome_bits)),
+            corrected=corrected & correct,
+            detected=detected | (corrected & (not correct)),
+        )
+
+    def encode_bytes(self, data: bytes | bytearray | memoryview) -> bytes:
+        """Encode bytes, high bit first, and pack the words tightly.
+
+        A last word with fewer than k data bits is shortened by leaving the missing ones out, so
+        the length of the result always tells the length of the data.
+        """
+        pieces = []
+        source = np.frombuffer(data, np.uint8)
+        step = self.k * max(1, _BYTES_AT_ONCE // self.k)
+        for start in range(0, len(source), step):
+            bits = np.unpackbits(source[start : start + step])
+            words = self.encode(np.pad(bits, (0, -len(bits) % self.k)).reshape(-1, self.k))
+            pieces.append(np.packbits(words[self._sent(len(bits))]).tobytes())
+        return b"".join(pieces)
+
+    def decode_bytes(self, data: bytes | bytearray | memoryview) -> bytes:
+        """Undo `encode_bytes`, correcting what can be. Raises DataError on a detected error."""
+        pieces = []
+        source = np.frombuffer(data, np.uint8)
+        groups = max(1, _BYTES_AT_ONCE // self.k)  # of eight words: n bytes in, k bytes out
+        for start in range(0, len(source), self.n * groups):
+            bits = np.unpackbits(source[start : start + self.n * groups])
+            whole, rest = divmod(len(bits), self.n)
+            count = (whole * self.k + max(0, rest - self._checks.r)) // 8 * 8
+            sent = self._sent(count)
+            if len(bits) - sent.sum() >= 8:
+                raise DataError(f"{len(source)} bytes is no length that {self} produces")
+            words = np.zeros(sent.shape, np.uint8)
+            words[sent] = bits[: sent.sum()]
+            decoded = self.decode(words)
+            bad = np.flatnonzero(decoded.detected | (decoded.codeword & ~sent).any(axis=1))
+            if bad.size:
+                word = 8 * start // self.n + int(bad[0])
+                raise DataError(
+                    f"word {word}, at data byte {word * self.k // 8}, has more errors than "
+                    f"{self} can correct"
+                )
+            pieces.append(np.packbits(decoded.data.ravel()[:count]).tobytes())
+        return b"".join(pieces)
+
+    def _sent(self, data_bits: int) -> NDArray[np.bool_]:
+        """Which bits of the words for this much data are sent."""
+        sent = np.ones((-(-data_bits // self.k), self.n), np.bool_)
+        if used := data_bits % self.k:
+            sent[-1, self._checks.data_positions[used:]] = False
+        return sent
+
+
+def checks_of(code: Hamming) -> Checks:
+    """A code's parity checks, for the layers that work on bit-sliced words or on matrices."""
+    return code._checks

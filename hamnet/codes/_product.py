@@ -1,0 +1,152 @@
+"""Product codes: a block whose every row is a word of one code, and every column of another.
+
+The decoder keeps the syndrome of each row and column and updates both on every flip. A word with
+three errors names a wrong bit just as a word with one names the right one, so the rules go from
+the best evidence to the worst, and a worse rule is used only when no better one applies. The
+firmware follows the same rules in the same order, so both make the same flips.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hamnet.codes._checks import Bits, Rows
+from hamnet.codes._shape import Family, Shape, data_first
+
+MAX_STEPS = 40
+_ROWS, _COLUMNS = 0, 1
+
+
+class Product:
+    """A word is a block of column.n rows and row.n columns, with the data at the top left.
+
+    The block is read along its diagonals, so that a burst hits each row and each column once: bit
+    j of diagonal d is in row (d + j) mod column.n, column j. Data bits fill their cells in that
+    order too. Words come in arrays (n, count) of 0s and 1s.
+    """
+
+    def __init__(self, row: Shape, column: Shape) -> None:
+        self.row, self.column = row, column
+        self.n, self.k = row.n * column.n, row.k * column.k
+        self._checks = (data_first(row), data_first(column))
+        self.syndromes = [checks.columns for checks in self._checks]
+        self._weights = [np.array(syndromes, np.uint16) for syndromes in self.syndromes]
+        self.positions = [
+            {} if shape.family is Family.PARITY else {s: i for i, s in enumerate(syndromes)}
+            for shape, syndromes in zip((row, column), self.syndromes, strict=True)
+        ]
+        rows, columns = np.ogrid[: column.n, : row.n]
+        self._place = ((rows - columns) % column.n * row.n + columns).astype(np.int32)
+        self.data_positions = np.sort(self._place[: column.k, : row.k], axis=None)
+
+    def encode(self, data: Rows) -> Rows:
+        """Turn k rows of data into n rows of words, which may be bit-sliced."""
+        words = np.empty((self.n, data.shape[1]), data.dtype)
+        words[self.data_positions] = data
+        columns = words[self._place[: self.column.k, : self.row.k].T]
+        rows = self._checks[_ROWS].encode(columns).swapaxes(0, 1)
+        words[self._place] = self._checks[_COLUMNS].encode(rows)
+        return words
+
+    def repair(self, words: Bits) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+        """Correct words in place.
+
+        Returns, for each, how many of its rows and columns failed on arrival, and whether some
+        still do.
+        """
+        blocks = words[self._place]
+        rows = np.bitwise_xor.reduce(blocks * self._weights[_ROWS][:, None], axis=1)
+        columns = np.bitwise_xor.reduce(blocks * self._weights[_COLUMNS][:, None, None], axis=0)
+        failing = np.count_nonzero(rows, axis=0) + np.count_nonzero(columns, axis=0)
+        detected = failing > 0
+        # A block in which nearly everything fails is noise, not worth the search.
+        for index in np.flatnonzero(detected & (16 * failing <= 15 * (len(rows) + len(columns)))):
+            search = _Search(self, rows[:, index].tolist(), columns[:, index].tolist())
+            detected[index] = not search.run()
+            for cell in search.flipped:
+                words[self._place[cell], index] ^= 1
+        return failing, detected
+
+
+@lru_cache(maxsize=32)
+def product(row: Shape, column: Shape) -> Product:
+    return Product(row, column)
+
+
+class _Search:
+    """The search for one block's errors. A `side` is the rows or the columns."""
+
+    def __init__(self, code: Product, rows: list[int], columns: list[int]) -> None:
+        self._syndromes, self._positions = code.syndromes, code.positions
+        self._failing = (rows, columns)
+        self._most = len(rows) + len(columns)  # more flips than this are never the right ones
+        self._moves = 0
+        self.flipped: set[tuple[int, int]] = set()
+
+    def run(self) -> bool:
+        """At each step, apply the first rule that flips anything."""
+        rules: list[Callable[[int], None]] = [self._crossed, self._last, self._pairs, self._alone]
+        for _ in range(MAX_STEPS):
+            if self._settled():
+                break
+            before = self._moves
+            for rule, side in ((rule, side) for rule in rules for side in (_COLUMNS, _ROWS)):
+                rule(side)
+                if self._moves > before:
+                    break
+            else:
+                break
+        return self._settled()
+
+    def _settled(self) -> bool:
+        return not any(self._failing[_ROWS]) and not any(self._failing[_COLUMNS])
+
+    def _flip(self, side: int, word: int, bit: int) -> None:
+        cell = (word, bit) if side == _ROWS else (bit, word)
+        if cell in self.flipped or len(self.flipped) < self._most:
+            self.flipped ^= {cell}
+            self._moves += 1
+            self._failing[side][word] ^= self._syndromes[side][bit]
+            self._failing[1 - side][bit] ^= self._syndromes[1 - side][word]
+
+    def _crossed(self, side: int) -> None:
+        """Flip the bit that a word names, if the word crossing there fails too."""
+        positions, crossing = self._positions[side], self._failing[1 - side]
+        for word, syndrome in enumerate(self._failing[side]):
+            if syndrome in positions and crossing[positions[syndrome]]:
+                self._flip(side, word, positions[syndrome])
+
+    def _last(self, side: int) -> None:
+        """If one word is left, and the failing crossing words explain it, flip them all."""
+        words = [word for word, syndrome in enumerate(self._failing[side]) if syndrome]
+        if len(words) == 1:
+            bits = [bit for bit, syndrome in enumerate(self._failing[1 - side]) if syndrome]
+            rest = self._failing[side][words[0]]
+            for bit in bits:
+                rest ^= self._syndromes[side][bit]
+            for bit in [] if rest else bits:
+                self._flip(side, words[0], bit)
+
+    def _pairs(self, side: int) -> None:
+        """Clear a stall: flip the only two failing crossings that explain a double error."""
+        positions, crossing = self._positions[side], self._failing[1 - side]
+        for word, syndrome in enumerate(self._failing[side]):
+            if syndrome and syndrome not in positions:
+                pairs = [
+                    (bit, other)
+                    for bit, failing in enumerate(crossing)
+                    if failing
+                    and (other := positions.get(syndrome ^ self._syndromes[side][bit], 0)) > bit
+                    and crossing[other]
+                ]
+                for bit in pairs[0] if len(pairs) == 1 else ():
+                    self._flip(side, word, bit)
+
+    def _alone(self, side: int) -> None:
+        """Trust every word that names a bit."""
+        positions = self._positions[side]
+        for word, syndrome in enumerate(self._failing[side]):
+            if syndrome in positions:
+                self._flip(side, word, positions[syndrome])

@@ -1,0 +1,89 @@
+"""The sizes that a code's words can have, and the checks that go with each."""
+
+from enum import IntEnum
+from functools import lru_cache
+from typing import NamedTuple
+
+from hamnet._errors import ArgumentError
+from hamnet.codes._checks import Checks
+
+MAX_DATA_BITS = 32752  # 15 check bits and SECDED's one more: a syndrome fits in 16 bits
+
+
+class Family(IntEnum):
+    """How a word is checked. The values appear in frame headers."""
+
+    HAMMING = 1
+    SECDED = 2
+    PARITY = 3
+
+
+def check_bits(k: int) -> int:
+    """The fewest check bits r with 2^r >= k + r + 1."""
+    return (k + k.bit_length()).bit_length()
+
+
+class Shape(NamedTuple):
+    """A code with k data bits a word, whatever the order of its bits."""
+
+    family: Family
+    k: int
+
+    @classmethod
+    def of(cls, n: int, k: int) -> "Shape":
+        """The Hamming or SECDED code (n, k), or an error that names the valid n."""
+        if not 1 <= k <= MAX_DATA_BITS:
+            raise ArgumentError(f"a word has 1 to {MAX_DATA_BITS} data bits, not {k}")
+        plain = k + check_bits(k)
+        if n not in (plain, plain + 1):
+            raise ArgumentError(
+                f"there is no Hamming code ({n},{k}): "
+                f"with {k} data bits n is {plain}, or {plain + 1} for SECDED"
+            )
+        return cls(Family.HAMMING if n == plain else Family.SECDED, k)
+
+    @classmethod
+    def of_length(cls, family: Family, n: int) -> "Shape":
+        """The code of this family whose words have n bits."""
+        plain = n - (family is Family.SECDED)
+        shape = cls(family, plain - plain.bit_length())
+        if shape.k < 1 or shape.n != n:
+            this, other = ("SECDED", "Hamming")[:: 1 if family is Family.SECDED else -1]
+            hint = f": count them again, or take it as {other}" * (n > 2)
+            raise ArgumentError(f"no {this} word has {n} bits{hint}")
+        return shape
+
+    @property
+    def n(self) -> int:
+        if self.family is Family.PARITY:
+            return self.k + 1
+        return self.k + check_bits(self.k) + (self.family is Family.SECDED)
+
+    def __str__(self) -> str:
+        return f"{self.n},{self.k}"
+
+    def shortened(self, k: int) -> "Shape":
+        return Shape(self.family, k)
+
+    def textbook_columns(self) -> list[int]:
+        """Each bit's syndrome: its position from 1, under SECDED's overall check if any."""
+        if self.family is Family.PARITY:
+            return [1] * self.n
+        r = check_bits(self.k)
+        positions = range(1, self.k + r + 1)
+        if self.family is Family.HAMMING:
+            return list(positions)
+        return [position | 1 << r for position in (*positions, 0)]
+
+    def textbook_check_positions(self) -> list[int]:
+        """0-based: positions 1, 2, 4, 8..., then the overall parity bit, which comes last."""
+        powers = [] if self.family is Family.PARITY else range(check_bits(self.k))
+        return [(1 << i) - 1 for i in powers] + [self.n - 1] * (self.family is not Family.HAMMING)
+
+
+@lru_cache(maxsize=128)
+def data_first(shape: Shape) -> Checks:
+    """The textbook code with its check bits moved to the end, as frames and products send it."""
+    columns, checks = shape.textbook_columns(), shape.textbook_check_positions()
+    data = [column for position, column in enumerate(columns) if position not in checks]
+    return Checks(data + [columns[position] for position in checks], range(shape.k, shape.n))

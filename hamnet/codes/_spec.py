@@ -1,0 +1,70 @@
+"""Codes by name: `7,4`, `64,57x64,57`, `none`, and the other ways that people type them."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from hamnet._errors import ArgumentError
+from hamnet.codes._hamming import Hamming
+from hamnet.codes._shape import Family, Shape
+
+MAX_PRODUCT_K = (1013, 511)  # what a frame header has room for
+
+_SIZE = r"(?:hamming|secded|ham|h)?[-_]?[(\[]?(\d{1,9})[,;:/ ](\d{1,9})[)\]]?"
+_NAME = re.compile(f"{_SIZE}(?:[x*\u00d7]{_SIZE})?")
+
+
+class Code(NamedTuple):
+    """No code, a single code (`row` alone), or a product."""
+
+    row: Shape | None = None
+    column: Shape | None = None
+
+    def __str__(self) -> str:
+        return "x".join(str(shape) for shape in self if shape) or "none"
+
+
+def tidy(text: str) -> str:
+    """Lower case, with no quotes, and no spaces but those that part two numbers."""
+    text = " ".join(unicodedata.normalize("NFKC", text).lower().split()).strip("'\" ")
+    return re.sub(r"(?<!\d) | (?!\d)", "", text)
+
+
+def is_code_name(text: str) -> bool:
+    """Whether this is meant as a code's name, be it a possible code or not."""
+    return tidy(text) in ("none", "uncoded", "auto") or bool(_NAME.fullmatch(tidy(text)))
+
+
+def single_shape(name: str) -> Shape:
+    row, column = parse_code(name)
+    if column or not row:
+        raise ArgumentError(f"a single code such as 7,4 is needed here, not {name}")
+    return row
+
+
+def parse_code(code: str | Hamming) -> Code:
+    """Find the sizes that a code names. Its bit order is dropped: frames have their own."""
+    if isinstance(code, Hamming):
+        return Code(Shape.of(code.n, code.k))
+    if not isinstance(code, str):
+        raise ArgumentError(f"a code is a string such as '72,64', or a Hamming, not {code!r}")
+    text = tidy(code)
+    if text in ("none", "uncoded"):
+        return Code()
+    if text == "auto":
+        raise ArgumentError("auto needs a return path, so only streams take it: name a code")
+    if not (sizes := _NAME.fullmatch(text)):
+        raise ArgumentError(f"{code!r} is not a code: write 7,4 or 72,64 or 64,57x64,57 or none")
+    n, k, column_n, column_k = (int(size or 0) for size in sizes.groups())
+    if sizes[3] is None:
+        return Code(Shape.of(n, k))
+    if k > MAX_PRODUCT_K[0] or column_k > MAX_PRODUCT_K[1]:
+        raise ArgumentError(
+            "a product has at most {} data bits a row and {} a column".format(*MAX_PRODUCT_K)
+        )
+    if n == k + 1:
+        raise ArgumentError(f"a parity code such as {n},{k} goes second in a product")
+    parity = column_n == column_k + 1 > 1
+    return Code(
+        Shape.of(n, k), Shape(Family.PARITY, column_k) if parity else Shape.of(column_n, column_k)
+    )
