@@ -1,0 +1,228 @@
+/* The firmware's codec as a Python module, with the interface of framing/_reference.py. */
+#define Py_LIMITED_API 0x030B0000
+#include <Python.h>
+
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC optimize("O3") /* many Pythons build extensions at -O2, which vectorises little */
+#endif
+
+/* CRC-32 sixteen bytes at a step: row i has the effect of a byte that i others follow. */
+static uint32_t crc_table[16][256];
+
+static void fill_crc_table(void)
+{
+    for (uint32_t byte = 0; byte < 256; byte++) {
+        uint32_t crc = byte;
+        for (int bit = 1; bit <= 8 * 16; bit++) {
+            crc = crc & 1 ? crc >> 1 ^ 0xEDB88320u : crc >> 1;
+            if (bit % 8 == 0) crc_table[bit / 8 - 1][byte] = crc;
+        }
+    }
+}
+
+static uint32_t crc32_by_table(uint32_t crc, const uint8_t *data, size_t length)
+{
+    for (crc = ~crc; length >= 16; data += 16, length -= 16) {
+        uint32_t next = 0;
+        for (int i = 15; i >= 4; i--) next ^= crc_table[15 - i][data[i]];
+        for (int i = 0; i < 4; i++) next ^= crc_table[15 - i][data[i] ^ (uint8_t)(crc >> 8 * i)];
+        crc = next;
+    }
+    while (length--) crc = crc >> 8 ^ crc_table[0][(uint8_t)crc ^ *data++];
+    return ~crc;
+}
+
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__)
+#include <immintrin.h>
+
+/* Fold the message onto its last sixteen bytes by carry-less multiplication. The constants are
+ * x^160 and x^96 modulo the CRC's polynomial, bit-reversed. */
+__attribute__((target("pclmul"))) static uint32_t crc32_by_folding(uint32_t crc,
+                                                                   const uint8_t *data, size_t length)
+{
+    const __m128i powers = _mm_set_epi64x(0x0CCAA009E, 0x1751997D0);
+    __m128i sum = _mm_loadu_si128((const __m128i *)data) ^ _mm_cvtsi32_si128((int)~crc);
+    for (data += 16, length -= 16; length >= 16; data += 16, length -= 16)
+        sum = _mm_clmulepi64_si128(sum, powers, 0x00) ^ _mm_clmulepi64_si128(sum, powers, 0x11) ^
+              _mm_loadu_si128((const __m128i *)data);
+    return crc32_by_table(crc32_by_table(0xFFFFFFFFu, (const uint8_t *)&sum, 16), data, length);
+}
+
+/* Both are chosen at run time, so the module runs on any x86-64. */
+#define HAMNET_CRC32(crc, data, length)                                                      \
+    ((length) >= 32 && __builtin_cpu_supports("pclmul") ? crc32_by_folding : crc32_by_table)( \
+        crc, data, length)
+#define HAMNET_VECTORS __attribute__((target_clones("avx2", "default")))
+#else
+#define HAMNET_CRC32 crc32_by_table
+#endif
+
+#define HAMNET_MAX_PAYLOAD 65535
+#define HAMNET_PRODUCTS 1
+#define HAMNET_MAX_SIDE 1024
+#include "hamnet.c"
+
+static PyTypeObject *reception_type;
+
+static PyObject *encode(PyObject *Py_UNUSED(module), PyObject *const *args, Py_ssize_t count)
+{
+    char *payload;
+    Py_ssize_t length;
+    if (count != 3) return PyErr_Format(PyExc_TypeError, "encode takes payload, code and kind");
+    const uint32_t code = (uint32_t)PyLong_AsLong(args[1]);
+    const uint8_t kind = (uint8_t)PyLong_AsLong(args[2]);
+    if (PyErr_Occurred() || PyBytes_AsStringAndSize(args[0], &payload, &length) < 0) return NULL;
+    const size_t size = hamnet_frame_size(code, (size_t)length);
+    if (!size || kind > 7) return PyErr_Format(PyExc_ValueError, "no frame has these fields");
+    PyObject *frame = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)size);
+    if (!frame) return NULL;
+    /* hamnet_encode, but with the last header kept: most frames repeat it. The GIL guards it. */
+    static hamnet_header last = {0, 0, 0xFF, 0};
+    static uint8_t header[LONG_SIZE];
+    if (last.code != code || last.length != length || last.kind != kind) {
+        last = (hamnet_header){code, (uint16_t)length, kind, 0};
+        write_header(header, &last);
+    }
+    uint8_t *const out = (uint8_t *)PyBytes_AsString(frame), *const body = out + header_size(code);
+    memcpy(out, header, header_size(code));
+    memcpy(body, payload, (size_t)length);
+    write_body(body, &last);
+    return frame;
+}
+
+typedef struct {
+    PyObject_HEAD
+    hamnet_decoder decoder;
+    long long position;
+} Scanner;
+
+static PyObject *scanner_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
+{
+    Py_ssize_t capacity;
+    if (!PyArg_ParseTuple(args, "n", &capacity)) return NULL;
+    Scanner *self = (Scanner *)PyType_GenericAlloc(type, 0);
+    if (!self) return NULL;
+    hamnet_decoder_init(&self->decoder, PyMem_Malloc((size_t)capacity), (size_t)capacity);
+    if (self->decoder.buffer) return (PyObject *)self;
+    Py_DECREF((PyObject *)self);
+    return PyErr_NoMemory();
+}
+
+static void scanner_dealloc(Scanner *self)
+{
+    PyTypeObject *type = Py_TYPE((PyObject *)self);
+    PyMem_Free(self->decoder.buffer);
+    PyObject_Free(self);
+    Py_DECREF((PyObject *)type);
+}
+
+static long long frame_start(const Scanner *self)
+{
+    return self->position - self->decoder.have - header_size(self->decoder.header.code);
+}
+
+/* Append a Reception for a frame that ends at offset `end`. Returns -1 on failure. */
+static int append(PyObject *found, hamnet_status status, const hamnet_frame *f, long long end)
+{
+    const long long fields[] = {
+        status, 0, f->header.kind, f->header.code, f->header.length, end - f->size, f->size,
+        f->bits_corrected, f->words_corrected, f->words_detected, f->suspects,
+    };
+    const Py_ssize_t count = sizeof fields / sizeof *fields;
+    PyObject *reception = PyType_GenericAlloc(reception_type, count);
+    int result = reception ? 0 : -1;
+    for (Py_ssize_t i = 0; !result && i < count; i++) {
+        PyObject *item = i == 1 ? PyBytes_FromStringAndSize((const char *)f->payload,
+                                                            f->payload ? f->header.length : 0)
+                                : PyLong_FromLongLong(fields[i]);
+        result = item ? PyTuple_SetItem(reception, i, item) : -1;
+    }
+    if (!result) result = PyList_Append(found, reception);
+    Py_XDECREF(reception);
+    return result;
+}
+
+static PyObject *scanner_scan(Scanner *self, PyObject *chunk)
+{
+    Py_buffer view;
+    if (PyObject_GetBuffer(chunk, &view, PyBUF_SIMPLE) < 0) return NULL;
+    const uint8_t *data = view.buf;
+    size_t left = (size_t)view.len;
+    PyObject *found = PyList_New(0);
+    while (found) {
+        hamnet_frame frame;
+        const size_t before = left;
+        const hamnet_status status = hamnet_decode(&self->decoder, &data, &left, &frame);
+        self->position += (long long)(before - left);
+        if (status == HAMNET_NEED_MORE) break;
+        const long long end = status == HAMNET_CUT_SHORT ? frame_start(self) : self->position;
+        if (append(found, status, &frame, end) < 0) Py_CLEAR(found);
+    }
+    PyBuffer_Release(&view);
+    return found;
+}
+
+static PyObject *scanner_finish(Scanner *self, PyObject *Py_UNUSED(arguments))
+{
+    hamnet_frame frame;
+    PyObject *found = PyList_New(0);
+    if (found && hamnet_finish(&self->decoder, &frame) == HAMNET_CUT_SHORT &&
+        append(found, HAMNET_CUT_SHORT, &frame, self->position) < 0)
+        Py_CLEAR(found);
+    return found;
+}
+
+static PyObject *scanner_settled(Scanner *self, void *Py_UNUSED(closure))
+{
+    const uint8_t seen = self->decoder.seen;
+    const long long idle = self->position - (seen < LONG_SIZE ? seen : LONG_SIZE - 1);
+    return PyLong_FromLongLong(self->decoder.need && frame_start(self) < idle ? frame_start(self) : idle);
+}
+
+static PyMethodDef scanner_methods[] = {
+    {"scan", (PyCFunction)scanner_scan, METH_O, NULL},
+    {"finish", (PyCFunction)scanner_finish, METH_NOARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
+static PyGetSetDef scanner_properties[] = {
+    {"settled", (getter)scanner_settled, NULL, NULL, NULL},
+    {NULL, NULL, NULL, NULL, NULL},
+};
+static PyType_Slot scanner_slots[] = {
+    {Py_tp_new, scanner_new},
+    {Py_tp_dealloc, scanner_dealloc},
+    {Py_tp_methods, scanner_methods},
+    {Py_tp_getset, scanner_properties},
+    {0, NULL},
+};
+static PyType_Spec scanner_spec = {
+    "hamnet._accelerator.Scanner", sizeof(Scanner), 0, Py_TPFLAGS_DEFAULT, scanner_slots,
+};
+
+/* Given later rather than imported, so that loading this module does not load NumPy. */
+static PyObject *report_as(PyObject *Py_UNUSED(module), PyObject *type)
+{
+    if (!PyType_Check(type) || !PyType_IsSubtype((PyTypeObject *)type, &PyTuple_Type))
+        return PyErr_Format(PyExc_TypeError, "receptions must be tuples");
+    reception_type = (PyTypeObject *)Py_NewRef(type);
+    Py_RETURN_NONE;
+}
+
+static PyMethodDef functions[] = {
+    {"encode", (PyCFunction)(void (*)(void))encode, METH_FASTCALL, NULL},
+    {"report_as", report_as, METH_O, NULL},
+    {NULL, NULL, 0, NULL},
+};
+static PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT, "hamnet._accelerator", NULL, -1, functions, NULL, NULL, NULL, NULL,
+};
+
+PyMODINIT_FUNC PyInit__accelerator(void)
+{
+    PyObject *module = PyModule_Create(&definition), *scanner = PyType_FromSpec(&scanner_spec);
+    fill_crc_table();
+    reception_type = &PyTuple_Type;
+    if (module && (!scanner || PyModule_AddObjectRef(module, "Scanner", scanner) < 0)) Py_CLEAR(module);
+    Py_XDECREF(scanner);
+    return module;
+}
