@@ -1,0 +1,104 @@
+"""The receiving half of a stream: puts packets in order and says what has arrived."""
+
+from collections import deque
+from heapq import heappop, heappush
+
+from hamnet.link._packets import (
+    CLOSED,
+    SAMPLED,
+    STAMP_UNIT,
+    Ack,
+    first_number,
+    first_offset,
+    nearest,
+)
+
+WINDOW = 1 << 20
+_MAX_EARLY_PACKETS = 8192
+_MASK_BITS = 1024
+_REORDERING = 16  # packets that a mask covers beyond those that are new
+
+
+class Incoming:
+    """Holds at most WINDOW bytes, in order or not, until they are read."""
+
+    def __init__(self, peer_id: int) -> None:
+        self.closed = False  # set when nobody will read any more
+        self.ended = False
+        self.unread = 0
+        self._ready: list[bytes] = []
+        self._offset = first_offset(peer_id)
+        self._early: list[tuple[int, bytes, bool]] = []
+        self._early_size = 0
+        self._number = first_number(peer_id) - 1
+        self._mask = self._heard = 0
+        self._arrived: float | None = None
+        self._reported = deque([self._number], maxlen=4)  # so each packet is in four masks
+        self._limit_told = self._offset + WINDOW
+
+    def accept(
+        self, number: int, offset: int, data: bytes, fin: bool, heard: int, now: float
+    ) -> None:
+        """Take a packet. One that cannot be kept is not acknowledged either."""
+        offset = nearest(offset, self._offset, 32)
+        end = offset + len(data)
+        if end + fin > self._offset and (data or fin):
+            if self.ended or end > self._offset + WINDOW - self.unread or (self.closed and data):
+                return
+            if offset <= self._offset:
+                self._append(offset, data, fin)
+                while self._early and self._early[0][0] <= self._offset:
+                    self._early_size -= len(self._early[0][1])
+                    self._append(*heappop(self._early))
+            elif len(self._early) < _MAX_EARLY_PACKETS and self._early_size < WINDOW:
+                heappush(self._early, (offset, data, fin))
+                self._early_size += len(data)
+            else:
+                return
+        ahead = nearest(number, self._number, 16) - self._number
+        if ahead > 0:
+            self._mask = (self._mask << ahead | 1) & (1 << _MASK_BITS) - 1
+            self._number += ahead
+            self._arrived, self._heard = now, heard
+        elif ahead > -_MASK_BITS:
+            self._mask |= 1 << -ahead
+
+    def _append(self, offset: int, data: bytes, fin: bool) -> None:
+        if self.ended or offset + len(data) < self._offset:
+            return
+        if fresh := data[self._offset - offset :]:
+            self._ready.append(fresh)
+        self.unread += len(fresh)
+        self._offset += len(fresh) + fin
+        self.ended = fin
+
+    def read(self) -> bytes:
+        data = b"".join(self._ready)
+        self._ready.clear()
+        self.unread = 0
+        return data
+
+    @property
+    def has_gap(self) -> bool:
+        return bool(self._early)
+
+    @property
+    def window_reopened(self) -> bool:
+        """Whether reading has made enough room that a waiting sender should hear of it."""
+        return self._offset + WINDOW - self.unread - self._limit_told >= WINDOW // 2
+
+    def ack(self, flags: int, report: int, mask_bytes: int) -> Ack:
+        # With no gap the offset says it all.
+        span = self._number - self._reported[0] + _REORDERING if self._early else 0
+        self._reported.append(self._number)
+        self._limit_told = self._offset + WINDOW - self.unread
+        return Ack(
+            self._offset,
+            flags | CLOSED * self.closed | SAMPLED * (self._arrived is not None),
+            WINDOW - self.unread,
+            self._number,
+            round((self._arrived or 0) / STAMP_UNIT),
+            self._heard,
+            report,
+            self._mask & (1 << min(span, 8 * mask_bytes)) - 1,
+        )

@@ -1,0 +1,71 @@
+"""The options that every kind of link shares."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TypedDict
+
+from hamnet._errors import ArgumentError
+from hamnet.codes import Hamming, parse_code, tidy
+from hamnet.framing import code_number
+from hamnet.link._damage import WORST
+from hamnet.link._ladder import best_plan
+
+DEFAULT_TIMEOUT = 30.0
+MIN_FRAME = 40  # an acknowledgement with no code, and a little room
+DATAGRAM_FRAME = 1200  # fits the smallest IPv6 path, with room for tunnels
+MAX_LINK_FRAME = 8192
+
+
+class LinkOptions(TypedDict, total=False):
+    """The keyword arguments of `Options`, for the functions that pass them on."""
+
+    code: str | Hamming
+    timeout: float
+    max_frame: int | None
+    half_duplex: bool
+    turnaround: float
+    link_id: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How one end of a stream behaves. docs/links.md explains each option."""
+
+    code: str | Hamming = "auto"
+    timeout: float = DEFAULT_TIMEOUT
+    max_frame: int | None = None
+    half_duplex: bool = False
+    turnaround: float = 0.01
+    link_id: int = 0
+    fixed_code: int | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        auto = isinstance(self.code, str) and tidy(self.code) == "auto"
+        object.__setattr__(self, "fixed_code", None if auto else code_number(parse_code(self.code)))
+        if not (isinstance(self.timeout, int | float) and 0 < self.timeout < math.inf):
+            raise ArgumentError(f"timeout must be some seconds above 0, not {self.timeout!r}")
+        if not (isinstance(self.turnaround, int | float) and 0 <= self.turnaround < self.timeout):
+            raise ArgumentError(
+                f"turnaround must be from 0 to less than the timeout, not {self.turnaround!r}"
+            )
+        check_link_id(self.link_id)
+        check_max_frame(self.max_frame)
+        if self.fixed_code is not None:
+            best_plan(
+                WORST, self.frame_cap(True), self.fixed_code
+            )  # refuses a code that cannot fit
+
+    def frame_cap(self, datagrams: bool) -> int:
+        return min(
+            self.max_frame or (DATAGRAM_FRAME if datagrams else MAX_LINK_FRAME), MAX_LINK_FRAME
+        )
+
+
+def check_link_id(link_id: int) -> None:
+    if not (isinstance(link_id, int) and 0 <= link_id <= 0xFFFF):
+        raise ArgumentError(f"link_id must be from 0 to 65535, not {link_id!r}")
+
+
+def check_max_frame(size: int | None) -> None:
+    if size is not None and not (isinstance(size, int) and size >= MIN_FRAME):
+        raise ArgumentError(f"max_frame must be at least {MIN_FRAME} bytes, not {size!r}")

@@ -1,0 +1,165 @@
+"""The sending half of a stream: what is written, what is in flight, and what must go again.
+
+Packets are numbered apart from stream offsets, and no number is used twice. So a round trip is
+never ambiguous, and lost bytes can be cut anew to suit another code. Bytes are kept until the
+peer's cumulative offset has passed them; the mask only decides what to resend.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from heapq import heappop, heappush
+
+from hamnet.link._incoming import WINDOW
+from hamnet.link._packets import (
+    DATA,
+    DATA_FORMAT,
+    FIN,
+    SAMPLED,
+    Ack,
+    first_number,
+    first_offset,
+    nearest,
+)
+
+_MAX_IN_FLIGHT = 8192  # packets; well inside the half of 2^16 that can be told apart
+
+
+@dataclass(slots=True)
+class Sent:
+    """A packet in flight. The end of the stream takes one offset of its own."""
+
+    number: int
+    start: int
+    end: int
+    size: int = 0  # on the line
+    total: int = 0  # all bytes put on the line, up to and with this packet
+    at: float = math.inf  # when its last byte went to the carrier
+
+
+class Outgoing:
+    def __init__(self, own_id: int, reorders: bool) -> None:
+        self._buffer = bytearray()
+        self._acked = self._next = first_offset(own_id)
+        self._limit = self._acked + WINDOW
+        self._fin: int | None = None
+        self._number = first_number(own_id)
+        self._newest_acked = self._number - 1
+        self._flight: deque[Sent] = deque()
+        self._overtaken: deque[Sent] = deque()
+        self._given_up: deque[int] = deque(maxlen=64)
+        self._lost: list[tuple[int, int]] = []
+        self._patience = 0.125 if reorders else 0.0  # of a round trip, for an overtaken packet
+        self._grace = 0.0
+        self.in_flight = 0
+        self.retransmissions = 0
+
+    def write(self, data: bytes | bytearray | memoryview) -> None:
+        self._buffer += data
+
+    def write_eof(self) -> None:
+        if self._fin is None:
+            self._fin = self._acked + len(self._buffer)
+
+    @property
+    def unsent(self) -> int:
+        return max(0, self._acked + len(self._buffer) - self._next)
+
+    @property
+    def unacked(self) -> int:
+        return len(self._buffer)
+
+    @property
+    def acked_offset(self) -> int:
+        return self._acked
+
+    @property
+    def waiting(self) -> bool:
+        """Whether something that was sent has not been acknowledged in order."""
+        return self._acked < self._next
+
+    @property
+    def complete(self) -> bool:
+        return self._fin is not None and self._acked > self._fin
+
+    @property
+    def last_sent(self) -> Sent | None:
+        return self._flight[-1] if self._flight else None
+
+    def available(self) -> int:
+        """How many offsets the next packet could carry."""
+        if len(self._flight) >= _MAX_IN_FLIGHT:
+            return 0
+        while self._lost:
+            start, end = self._lost[0]
+            if end > self._acked:
+                return end - max(start, self._acked)
+            heappop(self._lost)
+        end = self._acked + len(self._buffer)
+        if end > self._limit:
+            return self._limit - self._next
+        return (end if self._fin is None else self._fin + 1) - self._next
+
+    def packet(self, to: int, length: int) -> tuple[bytes, Sent]:
+        """The next packet, of `length` offsets at most `available()`. With 0 it is a probe."""
+        start = self._next
+        if length and self._lost:
+            start, end = heappop(self._lost)
+            start = max(start, self._acked)
+            if start + length < end:
+                heappush(self._lost, (start + length, end))
+            self.retransmissions += 1
+        else:
+            self._next += length
+        sent = Sent(self._number, start, start + length)
+        self._number += 1
+        self._flight.append(sent)
+        kind = FIN if length and sent.end - 1 == self._fin else DATA
+        head = DATA_FORMAT.pack(kind << 28 | to, sent.number & 0xFFFF, start & 0xFFFFFFFF)
+        return head + self._buffer[start - self._acked : sent.end - self._acked], sent
+
+    def on_ack(self, ack: Ack, now: float) -> Sent | None:
+        """Apply an acknowledgement. Returns the packet that it times, if that is news."""
+        offset = nearest(ack.offset, self._acked, 32)
+        number = nearest(ack.number, self._number, 16)
+        if not self._acked <= offset <= self._next or number >= self._number:
+            return None
+        del self._buffer[: offset - self._acked]
+        self._acked = offset
+        self._limit = max(self._limit, offset + ack.window)
+        if not ack.flags & SAMPLED or number < self._newest_acked:
+            return None
+        self._newest_acked = number
+        timed = None
+        flight, overtaken, mask = self._flight, self._overtaken, ack.mask | 1
+        while flight and flight[0].number <= number:
+            sent = flight.popleft()
+            self.in_flight -= sent.size
+            if sent.number == number:
+                timed = sent
+            elif sent.end > offset and sent.end > sent.start:
+                overtaken.append(sent)
+        if overtaken:
+            self._overtaken = deque(
+                sent
+                for sent in overtaken
+                if sent.end > offset and not mask >> number - sent.number & 1
+            )
+        if self._patience and any(mask >> number - late & 1 for late in self._given_up):
+            self._given_up.clear()
+            self._patience = min(2 * self._patience, 2.0)
+        if timed and timed.at <= now:
+            self._grace = (now - timed.at) * (1 + self._patience)
+            return timed
+        return None
+
+    @property
+    def loss_deadline(self) -> float:
+        return self._overtaken[0].at + self._grace if self._overtaken else math.inf
+
+    def detect_losses(self, now: float) -> None:
+        """Queue again each packet that a later one overtook long enough ago."""
+        while self._overtaken and (not self._patience or self.loss_deadline <= now):
+            sent = self._overtaken.popleft()
+            self._given_up.append(sent.number)
+            heappush(self._lost, (sent.start, sent.end))

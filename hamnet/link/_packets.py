@@ -1,0 +1,94 @@
+"""The packets of a connection. Each is the payload of one frame; numbers are big-endian.
+
+All start with four bytes: the type (4 bits) and a connection id (28 bits). HELLO and RESET carry
+their sender's id, and the rest their receiver's, so an end never takes its own echo for the peer.
+
+    HELLO   id heard (4)  link id (2)  attempt (1)  attempt heard (1)  report (2)
+    DATA    number (2)  offset (4)  bytes...               FIN is DATA that ends the stream
+    ACK     offset (4)  flags and window (2)  number (2)  stamp (3)  heard (3)  report (2)  mask...
+    RESET   link id (2)  reason (1)
+"""
+
+import struct
+from typing import NamedTuple
+
+HELLO, WELCOME, DATA, FIN, ACK, RESET = range(1, 7)  # WELCOME is HELLO from a connected end
+ID_MASK = (1 << 28) - 1
+
+CLOSED = 0x8000  # the sender reads no more
+GONE = 0x4000  # and all it wrote is acknowledged, so it is leaving
+OVER = 0x2000  # its half-duplex turn ends here
+SAMPLED = 0x1000  # number, stamp and heard are valid
+WINDOW_UNIT = 512
+STAMP_UNIT = 32e-6
+UNKNOWN_CONNECTION, ABORTED = range(2)
+
+HELLO_FORMAT = struct.Struct(">IIHBBH")
+DATA_FORMAT = struct.Struct(">IHI")
+ACK_FORMAT = struct.Struct(">IIHH3s3sH")
+RESET_FORMAT = struct.Struct(">IHB")
+MIN_SIZES = {
+    HELLO: HELLO_FORMAT.size,
+    WELCOME: HELLO_FORMAT.size,
+    DATA: DATA_FORMAT.size,
+    FIN: DATA_FORMAT.size,
+    ACK: ACK_FORMAT.size,
+    RESET: RESET_FORMAT.size,
+}
+
+
+class Ack(NamedTuple):
+    """Everything before `offset` has arrived, and there is room for `window` bytes more.
+
+    `number` is the newest packet that arrived. It did so at `stamp` on the receiver's clock, when
+    `heard` bytes had come off the line, damaged or not. Bit i of `mask` is packet number - i.
+    """
+
+    offset: int
+    flags: int
+    window: int
+    number: int
+    stamp: int
+    heard: int
+    report: int
+    mask: int
+
+    def pack(self, to: int) -> bytes:
+        return ACK_FORMAT.pack(
+            ACK << 28 | to,
+            self.offset & 0xFFFFFFFF,
+            self.flags | self.window // WINDOW_UNIT,
+            self.number & 0xFFFF,
+            (self.stamp & 0xFFFFFF).to_bytes(3),
+            (self.heard & 0xFFFFFF).to_bytes(3),
+            self.report,
+        ) + self.mask.to_bytes((self.mask.bit_length() + 7) // 8)
+
+    @classmethod
+    def unpack(cls, packet: bytes) -> "Ack":
+        _, offset, flags, number, stamp, heard, report = ACK_FORMAT.unpack_from(packet)
+        return cls(
+            offset,
+            flags & 0xF000,
+            (flags & 0x0FFF) * WINDOW_UNIT,
+            number,
+            int.from_bytes(stamp),
+            int.from_bytes(heard),
+            report,
+            int.from_bytes(packet[ACK_FORMAT.size :]),
+        )
+
+
+def nearest(low_bits: int, expected: int, bits: int) -> int:
+    """The number with these low bits that is nearest to the one expected."""
+    half = 1 << bits - 1
+    return expected + (low_bits - expected + half) % (2 * half) - half
+
+
+def first_offset(connection_id: int) -> int:
+    """Streams start at an offset set by their sender's id, which stale data is unlikely to hit."""
+    return connection_id << 4
+
+
+def first_number(connection_id: int) -> int:
+    return connection_id & 0xFFFF
