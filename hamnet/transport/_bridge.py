@@ -1,0 +1,255 @@
+"""Unmodified programs across a link.
+
+Two bridges keep one connection between them, and put each local connection on a stream of its
+own. They greet each other with: "HMB", version (1 byte), flags (1), and a random number (4).
+"""
+
+import asyncio
+import contextlib
+import secrets
+import struct
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from hamnet._errors import ArgumentError, HamnetError, LinkError, LinkTimeoutError
+from hamnet.framing import Stats
+from hamnet.link import Options
+from hamnet.transport._capture import Capture
+from hamnet.transport._carriers import Peer, describe, link_address, open_streams, udp_carrier
+from hamnet.transport._local import Pipe, Pty, SocketPipe, StdioPipe, UdpPipe, splice
+from hamnet.transport._mux import MAX_STREAMS, Mux, Substream
+from hamnet.transport._server import REOPEN_INTERVAL, listen_for_streams, serve
+from hamnet.transport._streams import Streams
+from hamnet.transport._transfer import aborted_on_failure, dial
+from hamnet.transport._url import Address, parse_url
+
+_GREETING = struct.Struct(">3sBBI")
+_MAGIC, _VERSION = b"HMB", 1
+_OPENS, _EITHER, _DATAGRAMS = 1, 2, 4  # a pty or standard streams can take either role
+
+
+class Bridge:
+    """`say` gets a line for each event. `stats` are those of the current or latest link."""
+
+    def __init__(
+        self,
+        local: str,
+        link: str,
+        listen_local: bool,
+        options: Options,
+        capture: Capture | None,
+        say: Callable[[str], object],
+    ) -> None:
+        self._local = Address("-", "") if local.strip() == "-" else parse_url(local)
+        if self._local.scheme == "serial":
+            raise ArgumentError(
+                f"LOCAL is tcp://, udp://, unix://, pty:///path or -, not {local!r}"
+            )
+        self._link, self._serial = link, link_address(link).scheme == "serial"
+        self._listen_local, self._options, self._capture = listen_local, options, capture
+        self._say, self._said = say, ""
+        self._fixed: Pipe | None = None  # the pty or standard streams
+        self._fixed_in_use = asyncio.Lock()
+        self._mux: asyncio.Future[Mux] = asyncio.get_running_loop().create_future()
+        self._outcome: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self.stats = Stats()
+        self.connections = 0
+
+    async def run(self) -> None:
+        """Serve until cancelled or, on standard streams, until the one connection ends."""
+        async with contextlib.AsyncExitStack() as stack:
+            await self._open_local(stack)
+            if self._listen_local or self._serial:
+                self._spawn(self._keep_dialling())
+            else:
+                server = await serve(self._on_peer, self._link, self._options, self._capture)
+                await stack.enter_async_context(server)
+                self._say(f"listening on {server.url}")
+            try:
+                await self._outcome
+            finally:
+                for task in self._tasks:
+                    task.cancel()
+                await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._on_done)
+
+    def _on_done(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()) and not self._outcome.done():
+            self._outcome.set_exception(error)
+
+    def _note(self, event: str) -> None:
+        if event != self._said:
+            self._say(event)
+        self._said = event
+
+    async def _open_local(self, stack: contextlib.AsyncExitStack) -> None:
+        local = self._local
+        if local.scheme == "-":
+            self._fixed = StdioPipe()
+        elif local.scheme == "pty":
+            self._fixed = pty = Pty(local.place)
+            stack.callback(pty.remove)
+            self._say(f"serial port at {pty.name}")
+        elif self._listen_local and local.scheme == "udp":
+            carrier = await udp_carrier(local, listen=True)
+            stack.push_async_callback(carrier.close)
+            self._say(f"listening on {Address('udp', *carrier.sock.getsockname()[:2])}")
+
+            async def sort() -> None:
+                pipes: dict[Peer, UdpPipe] = {}
+                while True:
+                    for datagram, peer in await carrier.read_from():
+                        if peer not in pipes or pipes[peer].closed:
+                            pipes = {key: pipe for key, pipe in pipes.items() if not pipe.closed}
+                            pipes[peer] = UdpPipe(carrier, peer)
+                            self._spawn(self._carry_out(pipes[peer]))
+                        pipes[peer].put(datagram)
+
+            self._spawn(sort())
+        elif self._listen_local:
+            server = await listen_for_streams(
+                local, lambda *streams: self._spawn(self._carry_out(SocketPipe(*streams)))
+            )
+            stack.callback(server.close)
+            name = server.sockets[0].getsockname()
+            self._say(
+                f"listening on {Address('tcp', *name[:2]) if local.scheme == 'tcp' else local}"
+            )
+
+    async def _keep_dialling(self) -> None:
+        met = False
+        while True:
+            try:
+                async with dial(self._link, self._options, self._capture) as streams:
+                    met = True
+                    await self._converse(streams)
+            except LinkError as error:
+                # A port that never opened is most likely a mistyped name.
+                never_opened = self._serial and not met and not isinstance(error, LinkTimeoutError)
+                if never_opened or self._local.scheme == "-":
+                    raise
+                met = True
+                self._note(f"link down: {error}")
+            await asyncio.sleep(REOPEN_INTERVAL)
+
+    def _on_peer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        async def converse() -> None:
+            try:
+                async with aborted_on_failure((reader, writer)) as streams:
+                    await self._converse(streams)
+            except HamnetError as error:  # one peer's fault does not stop a listener
+                self._note(f"link down: {error}")
+
+        self._spawn(converse())
+
+    async def _converse(self, streams: Streams) -> None:
+        """Run one link until it ends."""
+        self.stats = streams[1].get_extra_info("hamnet.stats")
+        opens = await self._greet(streams)
+        mux = Mux(streams, None if opens else lambda far: self._spawn(self._carry_in(far, streams)))
+        self._note("link up")
+        try:
+            if opens and self._fixed:
+                self._spawn(self._keep_fixed_open(self._fixed, mux, streams))
+            elif opens and not self._mux.done():
+                self._mux.set_result(mux)
+            await mux.serve()
+            # With standard streams, the link is closed by whoever finishes first.
+            async with (
+                self._fixed_in_use if self._local.scheme == "-" else contextlib.nullcontext()
+            ):
+                self._note("link down: the far bridge stopped")
+                streams[1].close()
+                await streams[1].wait_closed()
+        finally:
+            if self._mux.done():
+                self._mux = asyncio.get_running_loop().create_future()
+
+    async def _greet(self, streams: Streams) -> bool:
+        """Check that the bridges match. Returns whether this one opens the streams."""
+        flags = _OPENS * self._listen_local | _EITHER * bool(self._fixed)
+        flags |= _DATAGRAMS * (self._local.scheme == "udp")
+        number = secrets.randbits(32)
+        streams[1].write(_GREETING.pack(_MAGIC, _VERSION, flags, number))
+        try:
+            async with asyncio.timeout(2 * self._options.timeout):
+                greeting = await streams[0].readexactly(_GREETING.size)
+        except LinkError:
+            raise
+        except (asyncio.IncompleteReadError, TimeoutError):
+            greeting = bytes(_GREETING.size)
+        magic, version, far_flags, far_number = _GREETING.unpack(greeting)
+        if (magic, version) != (_MAGIC, _VERSION):
+            raise LinkError("the far end is not a hamnet bridge")
+        fault = ""
+        if (flags ^ far_flags) & _DATAGRAMS:
+            fault = "one bridge carries UDP and the other a byte stream: both need the same"
+        elif not (flags ^ far_flags) & _OPENS and not (flags | far_flags) & _EITHER:
+            fault = "one bridge needs --listen local and the other --listen link"
+        if fault:
+            streams[1].close()  # so that the far bridge gets the greeting, and can say so too
+            with contextlib.suppress(LinkError):
+                await streams[1].wait_closed()
+            raise ArgumentError(fault)
+        if (flags ^ far_flags) & _OPENS or not flags & _EITHER:
+            return self._listen_local
+        return number > far_number if far_flags & _EITHER else not self._listen_local
+
+    async def _carry_out(self, local: Pipe) -> None:
+        """A local program has connected: open a stream for it, once the link is up."""
+        try:
+            if len(self._tasks) > 2 * MAX_STREAMS:
+                raise LinkError("too many connections are waiting")
+            mux = await asyncio.wait_for(asyncio.shield(self._mux), self._options.timeout)
+            far = mux.open()
+        except OSError as error:
+            self._note(f"refused a connection: {str(error) or 'the link is down'}")
+            await local.close(False)
+        else:
+            await self._carry(local, far)
+
+    async def _carry_in(self, far: Substream, streams: Streams) -> None:
+        """The far bridge has opened a stream: connect it to the local program."""
+        if self._fixed:
+            await self._carry_fixed(self._fixed, far, streams)
+            return
+        try:
+            if self._local.scheme == "udp":
+                local: Pipe = UdpPipe(await udp_carrier(self._local, listen=False), None)
+            else:
+                local = SocketPipe(*await open_streams(self._local))
+        except LinkError as error:
+            self._note(str(error))
+            await far.close(False)
+        else:
+            await self._carry(local, far)
+
+    async def _keep_fixed_open(self, fixed: Pipe, mux: Mux, streams: Streams) -> None:
+        while not streams[1].is_closing():
+            await self._carry_fixed(fixed, mux.open(), streams)
+            await asyncio.sleep(REOPEN_INTERVAL)
+
+    async def _carry_fixed(self, fixed: Pipe, far: Substream, streams: Streams) -> None:
+        async with self._fixed_in_use:
+            if self._local.scheme != "-":
+                await self._carry(fixed, far)
+            elif not self._outcome.done():
+                await splice(fixed, far)
+                streams[1].close()
+                await streams[1].wait_closed()
+                self._outcome.set_result(None)
+
+    async def _carry(self, local: Pipe, far: Substream) -> None:
+        self.connections += 1
+        try:
+            await splice(local, far)
+        except OSError as error:
+            self._note(f"a connection failed: {describe(error)}")
+        finally:
+            self.connections -= 1

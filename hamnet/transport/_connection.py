@@ -1,0 +1,257 @@
+"""An asyncio Transport that runs a Link over a carrier, with one task and one timer."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+from hamnet._errors import LinkError, LinkResetError
+from hamnet.link import Link, Options
+from hamnet.transport._capture import Capture
+from hamnet.transport._carriers import Carrier, describe
+
+_HIGH_WATER = 1 << 16
+_running: set[asyncio.Task[None]] = set()  # the loop holds tasks only weakly
+
+
+class Connection(asyncio.Transport):
+    """Owns its carrier. Nothing is delivered until a protocol is set and reading is resumed.
+
+    The link may finish before the transport closes: after the peer has left cleanly, what it
+    sent can still be read, and only a further write is an error.
+    """
+
+    _start_tls_compatible = True  # with _force_close, what loop.start_tls asks of a transport
+
+    def __init__(
+        self, carrier: Carrier, options: Options, capture: Capture | None, *, passive: bool = False
+    ) -> None:
+        super().__init__()
+        self._loop = asyncio.get_running_loop()
+        self._carrier, self._timeout = carrier, options.timeout
+        self._tap = capture.tap() if capture else None
+        self.link = Link(
+            options,
+            self._loop.time(),
+            datagrams=carrier.datagrams,
+            rate=carrier.rate,
+            passive=passive,
+        )
+        self._protocol: asyncio.BaseProtocol | None = None
+        self._error: BaseException | None = None
+        self._reading = self._closing = self._writing_paused = False
+        self._eof_written = self._eof_delivered = self._lost = False
+        self._high, self._low = _HIGH_WATER, _HIGH_WATER // 4
+        self._timer: asyncio.TimerHandle | None = None
+        self._scope: asyncio.Timeout | None = None
+        self._settled = asyncio.Event()  # the handshake has succeeded or failed
+        self.task = self._loop.create_task(self._run(), name=f"hamnet {carrier.name}")
+        _running.add(self.task)
+        self.task.add_done_callback(self._on_released)
+
+    async def established(self) -> None:
+        """Wait for the handshake. If it fails or is cancelled, the carrier is closed first."""
+        try:
+            await self._settled.wait()
+            if not self.link.established:
+                raise self._error or LinkError("the connection was abandoned")
+        except BaseException:
+            self.abort()
+            await asyncio.wait([self.task])
+            raise
+
+    async def _run(self) -> None:
+        try:
+            await self._pump(None)
+        except asyncio.CancelledError:
+            # The program is ending. If it has called close, it expects the data to be sent.
+            if self._closing:
+                await self._pump(self._timeout)
+            raise
+        except Exception as error:
+            self._force_close(error)
+        finally:
+            self.link.abort(LinkError("the connection was cancelled"))
+            self._step()
+            await self._carrier.close()
+
+    async def _pump(self, limit: float | None) -> None:
+        """Feed the link until it finishes, at which point `_transmit` expires the scope."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(limit) as self._scope:
+                try:
+                    self._step()
+                    while not self.link.finished:
+                        await self._feed()
+                        self._step()
+                finally:
+                    self._scope = None
+
+    async def _feed(self) -> None:
+        try:
+            chunks = await self._carrier.read()
+        except OSError as error:
+            self.link.lose_peer(LinkError(f"lost {self._carrier.name}: {describe(error)}"))
+            return
+        now = self._loop.time()
+        for chunk in chunks:
+            frames = self.link.receive(chunk, now)
+            if self._tap:
+                self._tap(chunk, frames)
+
+    def _step(self) -> None:
+        self._deliver()
+        self._transmit()
+
+    def _transmit(self) -> None:
+        """Do what the link's new state calls for, short of calling the protocol."""
+        link = self.link
+        for data in link.transmit(self._loop.time()):
+            self._carrier.write(data)
+        if self._timer and (link.finished or link.deadline < self._timer.when()):
+            self._timer.cancel()
+            self._timer = None
+        if link.finished:
+            if link.error and not self._error:
+                trouble = "" if link.established else self._carrier.trouble
+                note = f" ({self._carrier.name}: {trouble})" if trouble else ""
+                self._error = type(link.error)(f"{link.error}{note}")
+            if self._scope and not self._scope.expired():
+                self._scope.reschedule(0)
+        elif not self._timer and link.deadline < math.inf:
+            self._timer = self._loop.call_at(link.deadline, self._on_timer)
+        if link.established or link.finished:
+            self._settled.set()
+        if self._writing_paused and link.unsent <= self._low and not link.finished:
+            self._loop.call_soon(self._resume_writing)
+
+    def _resume_writing(self) -> None:
+        if self._writing_paused and self.link.unsent <= self._low:
+            self._writing_paused = False
+            self._tell(lambda protocol: protocol.resume_writing())
+
+    def _on_timer(self) -> None:
+        self._timer = None
+        self._step()
+
+    def _deliver(self) -> None:
+        if not self._reading or self._closing:
+            return
+        if data := self.link.read():
+            self._tell(lambda protocol: _feed_protocol(protocol, data))
+        if self.link.at_eof and not (self._eof_delivered or self._closing):
+            self._eof_delivered = True
+            self._tell(lambda protocol: None if protocol.eof_received() else self.close())
+
+    def _tell(self, call: Callable[[Any], object]) -> None:
+        if not self._lost:
+            try:
+                call(self._protocol)
+            except Exception as error:
+                self._force_close(error)
+
+    def _on_released(self, task: asyncio.Task[None]) -> None:
+        _running.discard(task)
+        self._report_loss()
+
+    def _report_loss(self) -> None:
+        if (
+            self._protocol
+            and self.task.done()
+            and (self._closing or self._error)
+            and not self._lost
+        ):
+            self._closing = self._lost = True
+            self._protocol.connection_lost(self._error)  # type: ignore[arg-type]
+
+    def _force_close(self, error: BaseException | None) -> None:
+        self._closing, self._error = True, self._error or error
+        self.link.abort()
+        self._transmit()
+        self._loop.call_soon(self._report_loss)
+
+    def get_extra_info(self, name: str, default: Any = None) -> Any:
+        if name == "hamnet.stats":
+            return self.link.stats
+        # A TLS carrier's details would make the streams take this transport for TLS.
+        value = None if name.startswith("ssl") else self._carrier.info(name)
+        return default if value is None else value
+
+    def set_protocol(self, protocol: asyncio.BaseProtocol) -> None:
+        self._protocol = protocol
+        self._loop.call_soon(self._report_loss)
+
+    def get_protocol(self) -> asyncio.BaseProtocol:
+        assert self._protocol
+        return self._protocol
+
+    def is_closing(self) -> bool:
+        return self._closing or self._error is not None
+
+    def close(self) -> None:
+        if not self._closing and not self._loop.is_closed():
+            self._closing = True
+            self.link.close()
+            self._transmit()
+            self._loop.call_soon(self._report_loss)
+
+    def abort(self) -> None:
+        self._force_close(None)
+
+    def is_reading(self) -> bool:
+        return self._reading and not self._closing
+
+    def pause_reading(self) -> None:
+        self._reading = False
+
+    def resume_reading(self) -> None:
+        self._reading = True
+        self._loop.call_soon(self._step)
+
+    def write(self, data: bytes | bytearray | memoryview) -> None:
+        if self._eof_written:
+            raise RuntimeError("cannot write after write_eof()")
+        if not memoryview(data).nbytes or self.is_closing():
+            return
+        if self.link.finished:
+            self._force_close(LinkResetError("the peer has closed the connection"))
+            return
+        self.link.write(data)
+        self._transmit()
+        if not self._writing_paused and self.link.unsent > self._high:
+            self._writing_paused = True
+            self._tell(lambda protocol: protocol.pause_writing())
+
+    def can_write_eof(self) -> bool:
+        return True
+
+    def write_eof(self) -> None:
+        self._eof_written = True
+        self.link.write_eof()
+        self._transmit()
+
+    def get_write_buffer_size(self) -> int:
+        return self.link.unsent
+
+    def get_write_buffer_limits(self) -> tuple[int, int]:
+        return self._low, self._high
+
+    def set_write_buffer_limits(self, high: int | None = None, low: int | None = None) -> None:
+        if high is None:
+            high = _HIGH_WATER if low is None else 4 * low
+        if not 0 <= (low := high // 4 if low is None else low) <= high:
+            raise ValueError(f"high ({high}) must be at least low ({low}), and low at least 0")
+        self._high, self._low = high, low
+
+
+def _feed_protocol(protocol: Any, data: bytes) -> None:
+    if not isinstance(protocol, asyncio.BufferedProtocol):
+        protocol.data_received(data)
+        return
+    view = memoryview(data)
+    while view:
+        buffer = memoryview(protocol.get_buffer(len(view)))
+        size = min(len(buffer), len(view))
+        buffer[:size], view = view[:size], view[size:]
+        protocol.buffer_updated(size)

@@ -1,0 +1,120 @@
+"""Files and pipes at the ends of a link. A file takes its name only once it is whole."""
+
+import asyncio
+import contextlib
+import os
+import secrets
+import select
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from hamnet._errors import ArgumentError, HamnetError
+from hamnet.transport._carriers import describe
+
+T = TypeVar("T")
+CHUNK = 1 << 18
+STDIN, STDOUT = 0, 1
+
+
+async def in_thread(work: Callable[[], T]) -> T:
+    """Like `asyncio.to_thread`, but a call that is stuck on a pipe does not hold up the exit."""
+    loop = asyncio.get_running_loop()
+    future: asyncio.Future[T] = loop.create_future()
+
+    def settle(setter: Callable[[T], None] | Callable[[Exception], None], value: object) -> None:
+        with contextlib.suppress(RuntimeError):  # the loop has closed
+            loop.call_soon_threadsafe(lambda: future.done() or setter(value))  # type: ignore[arg-type]
+
+    def run() -> None:
+        try:
+            settle(future.set_result, work())
+        except Exception as error:
+            settle(future.set_exception, error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return await future
+
+
+@contextlib.contextmanager
+def _cannot(action: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise HamnetError(f"cannot {action}: {describe(error)}") from error
+
+
+class Source:
+    """A file to read, or standard input for None or `-`."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._path = None if path in (None, Path("-")) else path
+        self.name = str(self._path or "standard input")
+        with _cannot(f"read {self.name}"):
+            self._file = open(self._path or STDIN, "rb", 0, closefd=bool(self._path))  # noqa: SIM115
+            self.size = os.fstat(self._file.fileno()).st_size or None
+
+    def read(self) -> bytes:
+        """Whatever is there, up to a chunk, or nothing at the end."""
+        with _cannot(f"read {self.name}"):
+            while (data := self._file.read(CHUNK)) is None:  # a pipe left non-blocking
+                select.select([self._file], [], [])
+            return data
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self.read, b"")
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class Sink:
+    """A file to write, or standard output for None or `-`. Call `commit` once it is whole."""
+
+    def __init__(self, path: Path | None, *, force: bool = False) -> None:
+        self._path = None if path in (None, Path("-")) else path
+        self._part: Path | None = None
+        self._force = force
+        self.name = str(self._path or "standard output")
+        with _cannot(f"write {self.name}"):
+            if self._path and (self._path.is_file() or not self._path.exists()):
+                if self._path.exists() and not force:
+                    raise ArgumentError(f"{self.name} exists: use --force to replace it")
+                self._path = self._path.resolve()
+                self._part = self._path.with_name(
+                    f".{self._path.name[:60]}.{secrets.token_hex(4)}.part"
+                )
+            target = self._part or self._path
+            self._file = open(target or STDOUT, "wb", 0, closefd=bool(target))  # noqa: SIM115
+
+    def write(self, data: bytes) -> int:
+        view = memoryview(data)
+        with _cannot(f"write {self.name}"):
+            while view:
+                if (written := self._file.write(view)) is None:
+                    select.select([], [self._file], [])
+                view = view[written or 0 :]
+        return len(data)
+
+    def commit(self) -> None:
+        if self._part and self._path:
+            with _cannot(f"write {self.name}"):
+                os.fsync(self._file.fileno())
+                self._file.close()
+                part, self._part = self._part, None
+                if self._path.exists() and not self._force:
+                    raise HamnetError(f"{self.name} appeared meanwhile: the data is in {part}")
+                part.replace(self._path)
+
+    def close(self) -> None:
+        """Remove the file unless it was committed."""
+        self._file.close()
+        if self._part:
+            self._part.unlink(missing_ok=True)
+
+
+def save(path: Path | None, data: bytes, *, force: bool) -> None:
+    with contextlib.closing(Sink(path, force=force)) as sink:
+        sink.write(data)
+        sink.commit()

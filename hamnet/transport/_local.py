@@ -1,0 +1,207 @@
+"""The local side of a bridge: sockets, a pty or standard streams, each seen as a byte pipe."""
+
+import asyncio
+import contextlib
+import os
+import socket
+import struct
+from pathlib import Path
+from typing import Protocol
+
+from hamnet._errors import ArgumentError
+from hamnet.transport._carriers import DatagramCarrier, Peer, failing_to
+from hamnet.transport._files import Sink, Source, in_thread
+from hamnet.transport._transfer import all_or_first_error
+
+_UDP_IDLE = 120.0
+_UDP_WAITING = 256
+
+
+class Pipe(Protocol):
+    async def read(self) -> bytes:
+        """The next bytes, or none at the end."""
+
+    async def write(self, data: bytes) -> None: ...
+
+    def write_eof(self) -> None: ...
+
+    async def close(self, clean: bool) -> None:
+        """Unless `clean`, the other party must see a failure and not an end of file."""
+
+
+async def splice(local: Pipe, far: Pipe) -> None:
+    """Copy both ways until both have ended, passing on each end of file and any failure."""
+
+    async def copy(source: Pipe, sink: Pipe) -> None:
+        while data := await source.read():
+            await sink.write(data)
+        sink.write_eof()
+
+    clean = False
+    try:
+        await all_or_first_error(copy(local, far), copy(far, local))
+        clean = True
+    except EOFError:  # a pty cannot be half closed
+        far.write_eof()
+        clean = True
+    finally:
+        await far.close(clean)
+        await local.close(clean)
+
+
+class SocketPipe:
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader, self._writer = reader, writer
+
+    async def read(self) -> bytes:
+        return await self._reader.read(1 << 16)
+
+    async def write(self, data: bytes) -> None:
+        self._writer.write(data)
+        await self._writer.drain()
+
+    def write_eof(self) -> None:
+        self._writer.write_eof()
+
+    async def close(self, clean: bool) -> None:
+        with contextlib.suppress(OSError):
+            if clean:
+                self._writer.close()
+            else:
+                self._writer.transport.abort()
+                no_linger = struct.pack("ii", 1, 0)  # close with a TCP reset
+                sock = self._writer.get_extra_info("socket")
+                sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, no_linger)
+            await self._writer.wait_closed()
+
+
+class UdpPipe:
+    """One UDP peer. Each datagram travels behind its length, and the pipe ends when left idle."""
+
+    def __init__(self, carrier: DatagramCarrier, peer: Peer | None) -> None:
+        self.closed = False
+        self._carrier, self._peer = carrier, peer
+        self._waiting: asyncio.Queue[bytes] = asyncio.Queue(_UDP_WAITING)
+        self._partial = bytearray()
+        self._wrote = False
+        self._listening = None if peer else asyncio.create_task(self._listen())
+
+    async def _listen(self) -> None:
+        while True:
+            for datagram in await self._carrier.read():
+                self.put(datagram)
+
+    def put(self, datagram: bytes) -> None:
+        with contextlib.suppress(asyncio.QueueFull):  # UDP has no way to push back
+            self._waiting.put_nowait(len(datagram).to_bytes(2) + datagram)
+
+    async def read(self) -> bytes:
+        while True:
+            self._wrote = False
+            try:
+                async with asyncio.timeout(_UDP_IDLE):
+                    return await self._waiting.get()
+            except TimeoutError:
+                if not self._wrote:
+                    raise
+
+    async def write(self, data: bytes) -> None:
+        self._partial += data
+        self._wrote = True
+        while len(self._partial) >= (end := 2 + int.from_bytes(self._partial[:2])):
+            self._carrier.write_to(bytes(self._partial[2:end]), self._peer)
+            del self._partial[:end]
+
+    def write_eof(self) -> None:
+        raise ConnectionResetError("UDP has no end of file")
+
+    async def close(self, clean: bool) -> None:
+        self.closed = True
+        if self._listening:
+            self._listening.cancel()
+            await asyncio.wait([self._listening])
+            await self._carrier.close()
+
+
+class StdioPipe:
+    def __init__(self) -> None:
+        self._source, self._sink = Source(None), Sink(None)
+
+    async def read(self) -> bytes:
+        return await in_thread(self._source.read)
+
+    async def write(self, data: bytes) -> None:
+        await in_thread(lambda: self._sink.write(data))
+
+    def write_eof(self) -> None:
+        with open(os.devnull, "wb") as nothing:
+            os.dup2(nothing.fileno(), 1)
+
+    async def close(self, clean: bool) -> None:
+        self._source.close()
+        self._sink.close()
+
+
+class Pty:
+    """A raw pseudo-terminal that programs may open and close as often as they like.
+
+    It has no end of file: a far end that finishes only ends the current connection. With a `path`,
+    a symlink leads to it until `remove` is called.
+    """
+
+    def __init__(self, path: str | None = None) -> None:
+        if not hasattr(os, "openpty"):
+            raise ArgumentError("this system has no ptys")
+        import tty
+
+        self._link = Path(path) if path else None
+        # Holding the port side open keeps the pty alive between programs.
+        self._line, self._port = os.openpty()
+        tty.setraw(self._port)
+        os.set_blocking(self._line, False)
+        self._device = os.ttyname(self._port)
+        self.name = path or self._device
+        if link := self._link:
+            try:
+                with failing_to(f"create {path}"):
+                    # Only a link to a pty, as an earlier run leaves when killed, is replaced.
+                    if link.is_symlink() and link.readlink().parent == Path(self._device).parent:
+                        link.unlink()
+                    link.symlink_to(self._device)
+            except OSError:
+                self._link = None
+                self.remove()
+                raise
+
+    async def _ready(self, writing: bool) -> None:
+        loop, ready = asyncio.get_running_loop(), asyncio.Event()
+        (loop.add_writer if writing else loop.add_reader)(self._line, ready.set)
+        try:
+            await ready.wait()
+        finally:
+            (loop.remove_writer if writing else loop.remove_reader)(self._line)
+
+    async def read(self) -> bytes:
+        while True:
+            await self._ready(writing=False)
+            with contextlib.suppress(BlockingIOError):
+                return os.read(self._line, 1 << 16)
+
+    async def write(self, data: bytes) -> None:
+        while data:
+            try:
+                data = data[os.write(self._line, data) :]
+            except BlockingIOError:
+                await self._ready(writing=True)
+
+    def write_eof(self) -> None:
+        raise EOFError
+
+    async def close(self, clean: bool) -> None:
+        """The pty outlives its connections."""
+
+    def remove(self) -> None:
+        if self._link and self._link.is_symlink() and str(self._link.readlink()) == self._device:
+            self._link.unlink()
+        os.close(self._line)
+        os.close(self._port)

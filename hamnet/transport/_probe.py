@@ -1,0 +1,192 @@
+"""A bit-error-rate test of a raw carrier, against a second probe or a loopback plug.
+
+First the ends exchange pings, in strongly coded frames, to meet and time the round trip. Then
+each sends the bare pattern, and keeps what it hears for `link.measure`.
+"""
+
+import asyncio
+import secrets
+import statistics
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hamnet._errors import ArgumentError, LinkError, LinkTimeoutError
+from hamnet.codes import parse_code
+from hamnet.framing import DELIVERED, FrameReader, Kind, code_number, encode
+from hamnet.link import DATAGRAM_FRAME, Measurement, Options, expected, measure
+from hamnet.transport._carriers import (
+    Carrier,
+    DatagramCarrier,
+    StreamCarrier,
+    describe,
+    link_address,
+    open_carrier,
+    udp_carrier,
+)
+from hamnet.transport._server import listen_for_streams
+from hamnet.transport._transfer import all_or_first_error
+from hamnet.transport._url import DEFAULT_BAUD, Address
+
+MAX_PROBE_BYTES = 64 << 20
+_PING = struct.Struct(">IIB")  # the asker's id, its clock in microseconds, and flags
+_ANSWER, _READY = 1, 2
+_PING_CODE = code_number(parse_code("8,4x8,4"))
+_PINGS = 3
+
+
+@dataclass(frozen=True)
+class ProbeResult:
+    """`round_trip` includes sending a ping each way, and is None if none came back."""
+
+    line: Measurement
+    rate: float
+    round_trip: float | None
+    looped: bool
+
+
+class _Probe:
+    def __init__(self, carrier: Carrier, rate: float, seconds: float, timeout: float) -> None:
+        self._carrier, self._rate, self._seconds, self._timeout = carrier, rate, seconds, timeout
+        self._now = asyncio.get_running_loop().time
+        self._id = secrets.randbits(32)
+        self._frames = FrameReader(1024)
+        self._heard = bytearray()
+        self._heard_at = self._pattern_at = 0.0
+        self._pattern_from = 0  # where in `_heard` the pings end
+        self._trips: list[float] = []
+        self._looped = self._peer_ready = self._pinging = False
+
+    async def run(self, progress: Callable[[float], object]) -> ProbeResult:
+        listening = asyncio.create_task(self._listen())
+
+        async def send() -> None:
+            await self._meet()
+            await self._send_pattern(progress)
+            listening.cancel()
+
+        try:
+            await all_or_first_error(send(), self._fail_with(listening))
+        finally:
+            listening.cancel()
+            await self._carrier.close()
+        heard = bytes(self._heard[self._pattern_from :])
+        rate = min(self._rate, len(heard) / max(1e-3, self._heard_at - self._pattern_at))
+        frame = DATAGRAM_FRAME if self._carrier.datagrams else max(256, min(8192, int(rate * 0.36)))
+        if not (line := measure(heard, frame)):
+            raise LinkError(
+                f"{len(self._heard)} bytes arrived, but not the test pattern: "
+                "check the baud rate, and that the far end is a probe or a loopback plug"
+            )
+        trip = statistics.median(self._trips) if self._trips else None
+        return ProbeResult(line, rate, trip, self._looped)
+
+    async def _fail_with(self, listening: asyncio.Task[None]) -> None:
+        await asyncio.wait([listening])
+        # A peer that has finished may hang up first; then the pattern is already here.
+        if not listening.cancelled() and (error := listening.exception()) and self._pinging:
+            raise LinkError(f"lost {self._carrier.name}: {describe(error)}")
+
+    async def _listen(self) -> None:
+        carrier = self._carrier
+        answers = isinstance(carrier, DatagramCarrier) and not carrier.info("peername")
+        while len(self._heard) < 2 * MAX_PROBE_BYTES:
+            if answers and isinstance(carrier, DatagramCarrier):
+                batch = await carrier.read_from()
+                carrier.peer = carrier.peer or batch[0][1]
+                data = b"".join(data for data, peer in batch if peer == carrier.peer)
+            else:
+                data = b"".join(await carrier.read())
+            self._heard_at = self._now()
+            if len(self._heard) == self._pattern_from:
+                self._pattern_at = self._heard_at
+            self._heard += data
+            for frame in self._frames.read(data):
+                if frame.outcome == DELIVERED and (frame.kind, frame.length) == (
+                    Kind.PING,
+                    _PING.size,
+                ):
+                    self._pattern_from, self._pattern_at = frame.offset + frame.size, self._heard_at
+                    self._on_ping(*_PING.unpack(frame.payload))
+
+    def _on_ping(self, asker: int, stamp: int, flags: int) -> None:
+        if asker == self._id:
+            self._trips.append((self._stamp() - stamp) % (1 << 32) / 1e6)
+            self._looped = not flags & _ANSWER
+        elif self._pinging and not flags & _ANSWER:
+            self._ping(asker, stamp, _ANSWER)
+        self._peer_ready |= bool(flags & _READY)
+
+    def _stamp(self) -> int:
+        return round(self._now() * 1e6) & 0xFFFFFFFF
+
+    def _ping(self, asker: int, stamp: int, flags: int) -> None:
+        flags |= _READY * (len(self._trips) >= _PINGS)
+        self._carrier.write(encode(_PING.pack(asker, stamp, flags), _PING_CODE, Kind.PING))
+
+    async def _meet(self) -> None:
+        """Ping until both ends have their round trip, or until much else has been heard."""
+        self._pinging, began = True, self._now()
+        while not (self._peer_ready and len(self._trips) >= _PINGS):
+            if len(self._heard) - self._pattern_from > 1000:
+                break  # the far end has begun its pattern, or the line is too bad for pings
+            if self._now() > began + self._timeout:
+                raise LinkTimeoutError(
+                    f"no probe or loopback plug answered on {self._carrier.name} "
+                    f"in {self._timeout:g} s"
+                )
+            self._ping(self._id, self._stamp(), 0)
+            await asyncio.sleep(max(0.1, 300 / self._rate))
+        self._ping(self._id, self._stamp(), 0)
+        self._pinging = False
+
+    async def _send_pattern(self, progress: Callable[[float], object]) -> None:
+        began, sent = self._now(), 0
+        while (elapsed := self._now() - began) < self._seconds:
+            while (due := min(1024, int(elapsed * self._rate) - sent)) > 0:
+                self._carrier.write(expected(sent, due).tobytes())
+                sent += due
+            progress(elapsed)
+            await asyncio.sleep(0.01)
+        # Hear the far end out, unless it means to go on for much longer.
+        quiet = 0.3 + max(self._trips, default=1.0)
+        while self._now() < min(self._heard_at + quiet, began + self._seconds + 3 * quiet):
+            await asyncio.sleep(0.05)
+
+
+async def probe_line(
+    url: str,
+    listen: bool,
+    rate: float | None,
+    seconds: float,
+    timeout: float,
+    progress: Callable[[float], object],
+) -> ProbeResult:
+    """Send `rate` bytes a second for `seconds`. On a network, one of two probes must `listen`."""
+    address = link_address(url)
+    if rate is None:
+        rate = address.rate if address.scheme == "serial" else DEFAULT_BAUD / 10
+    if not (seconds > 0 and 100 <= rate * seconds <= MAX_PROBE_BYTES):
+        raise ArgumentError(
+            f"a probe sends from 100 bytes to {MAX_PROBE_BYTES >> 20} MiB: change --seconds"
+        )
+    timeout = Options(timeout=timeout).timeout
+    return await _Probe(await _open(address, listen, timeout), rate, seconds, timeout).run(progress)
+
+
+async def _open(address: Address, listen: bool, timeout: float) -> Carrier:
+    if not listen or address.scheme == "serial":
+        return await open_carrier(address, None, timeout)
+    if address.scheme == "udp":
+        return await udp_carrier(address, listen=True)
+    accepted: asyncio.Queue[Carrier] = asyncio.Queue()
+    server = await listen_for_streams(
+        address,
+        lambda reader, writer: accepted.put_nowait(StreamCarrier(reader, writer, str(address))),
+    )
+    try:
+        return await asyncio.wait_for(accepted.get(), timeout)
+    except TimeoutError:
+        raise LinkTimeoutError(f"nobody connected to {address} in {timeout:g} s") from None
+    finally:
+        server.close()

@@ -1,0 +1,89 @@
+"""URLs that name a carrier."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, unquote
+
+from hamnet._errors import ArgumentError
+
+DEFAULT_BAUD = 115200
+_FORMS = "serial:///dev/ttyUSB0?baud=115200, udp://host:port, tcp://host:port or unix:///path"
+_PARITIES = {"n": "N", "none": "N", "e": "E", "even": "E", "o": "O", "odd": "O"}
+_SWITCH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+
+
+@dataclass(frozen=True)
+class Address:
+    """`place` is a host or a path. `settings` are serialx's keyword arguments."""
+
+    scheme: str
+    place: str
+    port: int = 0
+    settings: dict[str, Any] = field(default_factory=dict, hash=False)
+
+    def __str__(self) -> str:
+        if self.scheme not in ("udp", "tcp"):
+            return f"{self.scheme}://{self.place}"
+        host = f"[{self.place}]" if ":" in self.place else self.place
+        return f"{self.scheme}://{host}:{self.port}"
+
+    @property
+    def rate(self) -> float:
+        """The bytes a second that a serial port's settings allow."""
+        bits = 9 + self.settings.get("stopbits", 1) + (self.settings.get("parity", "N") != "N")
+        return float(self.settings["baudrate"] / bits)
+
+
+def parse_url(url: str | Path) -> Address:
+    """Read a URL or a bare serial device. A missing host means loopback."""
+    if not isinstance(url, str | Path):
+        raise ArgumentError(f"a URL is a string such as {_FORMS}; not {url!r}")
+    text = str(url).strip().strip("'\"")
+    if re.match(r"(?i)[/.~\\]|com\d+(\?|$)", text):
+        text = f"serial://{text}"
+    parts = re.fullmatch(r"(?i)(serial|udp|tcp|unix|pty):(?://)?([^?\0]+)(?:\?(.*))?", text)
+    if not parts:
+        raise ArgumentError(f"{text!r} is not a link: write {_FORMS}")
+    scheme, place, query = parts[1].lower(), parts[2], parts[3] or ""
+    if query and scheme != "serial":
+        raise ArgumentError(f"{text!r}: only serial URLs take settings after '?'")
+    if scheme in ("udp", "tcp"):
+        return _network_address(scheme, place.rstrip("/"), text)
+    place = re.sub(r"(?i)^/(com\d+)$", r"\1", re.sub("^dev/", "/dev/", unquote(place)))
+    if "\0" in place:
+        raise ArgumentError(f"{text!r} has a null byte in its path")
+    if place.startswith("~/"):
+        place = str(Path(place).expanduser())
+    return Address(scheme, place, settings=_serial_settings(query) if scheme == "serial" else {})
+
+
+def _network_address(scheme: str, place: str, text: str) -> Address:
+    parts = re.fullmatch(r"(?:\[([^\]]+)\]:|([^:/\[\]\s]*):)?([0-9]{1,5})", place)
+    if not parts or int(parts[3]) > 0xFFFF:
+        raise ArgumentError(
+            f"{text!r} needs a port from 0 to 65535: write {scheme}://host:port, "
+            f"or {scheme}://[::1]:port for IPv6"
+        )
+    return Address(scheme, parts[1] or parts[2] or "127.0.0.1", int(parts[3]))
+
+
+def _serial_settings(query: str) -> dict[str, Any]:
+    settings: dict[str, Any] = {"baudrate": DEFAULT_BAUD}
+    for key, value in parse_qsl(query.lower(), keep_blank_values=True):
+        digits = re.sub(r"[\s,_]", "", value)
+        if key in ("baud", "baudrate") and re.fullmatch("[1-9][0-9]{0,8}", digits):
+            settings["baudrate"] = int(digits)
+        elif key == "parity" and value in _PARITIES:
+            settings[key] = _PARITIES[value]
+        elif key == "stopbits" and value in ("1", "2"):
+            settings[key] = int(value)
+        elif key == "rtscts" and value in _SWITCH:
+            settings[key] = _SWITCH[value]
+        else:
+            raise ArgumentError(
+                f"{key + '=' + value!r} is not a serial setting: write baud=115200, "
+                "parity=none, even or odd, stopbits=1 or 2, or rtscts=1"
+            )
+    return settings
