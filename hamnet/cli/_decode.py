@@ -1,0 +1,34 @@
+import contextlib
+
+from hamnet._errors import DataError
+from hamnet.cli._terminal import counters, say
+from hamnet.framing import Stats
+from hamnet.link import Loss, decode_records
+from hamnet.transport import Sink, Source
+
+MAX_FILL = 64 << 20
+
+
+def decode(*, keep_going: bool = False) -> None:
+    """Correct and unpack what encode wrote, from standard input to standard output.
+
+    If data is lost, the output stops there, every loss is listed, and the exit status is 1.
+
+    Parameters
+    ----------
+    keep_going
+        Write zeros for lost bytes, and go on.
+    """
+    stats, losses, writing = Stats(), 0, True
+    with contextlib.closing(Source(None)) as source, contextlib.closing(Sink(None)) as sink:
+        for item in decode_records(source, stats):
+            if isinstance(item, Loss):
+                say(item.reason)
+                losses += 1
+                writing &= keep_going and item.size <= MAX_FILL
+            if writing:
+                sink.write(bytes(item.size) if isinstance(item, Loss) else item)
+    say(counters(stats))
+    if losses:
+        advice = "" if keep_going else "; --keep-going writes what follows a loss too"
+        raise DataError(f"the output is incomplete{advice}")

@@ -1,0 +1,48 @@
+from pathlib import Path
+from typing import Literal
+
+from hamnet.cli._arguments import Force, read_code
+from hamnet.codes import Hamming, single_shape
+from hamnet.contrib import matrices, verilog
+from hamnet.transport import save
+
+
+def export(
+    code: str,
+    *,
+    format: Literal["matlab", "csv", "verilog"] | None = None,
+    matrix: Literal["G", "H"] | None = None,
+    layout: Literal["textbook", "matlab", "octave", "komm"] = "textbook",
+    name: str | None = None,
+    output: Path | None = None,
+    force: Force = False,
+) -> None:
+    """Write a single code's matrices, or a Verilog encoder and decoder for it.
+
+    Parameters
+    ----------
+    code
+        A code such as 7,4 or 72,64, or a matrix file.
+    format
+        By default matlab, unless --output ends in .csv, .v or .sv.
+    matrix
+        Write only this matrix.
+    layout
+        Whose bit order to use.
+    name
+        What the Verilog modules' names start with.
+    output
+        Where to write (default: standard output).
+    """
+    chosen = read_code(code)
+    if not isinstance(chosen, Hamming):
+        shape = single_shape(chosen)
+        chosen = Hamming(shape.n, shape.k, layout=layout)
+    suffix = output.suffix.lower() if output else ""
+    kind = format or {".v": "verilog", ".sv": "verilog", ".csv": "csv"}.get(suffix)
+    text = (
+        verilog(chosen, name)
+        if kind == "verilog"
+        else matrices(chosen, matrix or "GH", kind == "csv")
+    )
+    save(output, text.encode(), force=force)

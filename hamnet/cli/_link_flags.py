@@ -1,0 +1,53 @@
+"""The flags of the commands that run a link."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from cyclopts import Parameter
+
+from hamnet._errors import ArgumentError
+from hamnet.cli._arguments import Force, read_code
+from hamnet.link import DEFAULT_TIMEOUT, Options
+from hamnet.transport import Capture
+
+
+@Parameter(name="*", group="Link options")
+@dataclass(frozen=True, kw_only=True)
+class LinkFlags:
+    code: str = "auto"
+    "The code for data that this end sends: auto, none, 72,64, 64,57x64,57 and so on."
+    timeout: float | None = None
+    "Seconds without hearing the peer before giving up (default 30)."
+    max_frame: int | None = None
+    "The most bytes in one encoded frame (default 1200 on UDP)."
+    half_duplex: bool = False
+    "Take turns on the line. Set it at both ends."
+    turnaround: float = Options.turnaround
+    "Seconds that a half-duplex line needs to change direction."
+    link_id: int = 0
+    "Ignore ends with another id, from 0 to 65535."
+    capture: Path | None = None
+    "Write received frames to this pcapng file."
+    force: Force = False
+
+    def options(self) -> Options:
+        return Options(
+            code=read_code(self.code),
+            timeout=DEFAULT_TIMEOUT if self.timeout is None else self.timeout,
+            max_frame=self.max_frame,
+            half_duplex=self.half_duplex,
+            turnaround=self.turnaround,
+            link_id=self.link_id,
+        )
+
+    @contextlib.contextmanager
+    def capturing(self) -> Iterator[Capture | None]:
+        if not self.capture:
+            yield None
+            return
+        if self.capture.is_file() and not self.force:
+            raise ArgumentError(f"{self.capture} exists: use --force to replace it")
+        with self.capture.open("wb") as file:
+            yield Capture(file)

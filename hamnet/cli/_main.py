@@ -1,0 +1,67 @@
+"""The list of subcommands, and how errors become one line and an exit status."""
+
+import os
+import signal
+import sys
+from typing import NoReturn
+
+from cyclopts import App, CycloptsError, Parameter
+
+from hamnet import ArgumentError, HamnetError, __version__
+from hamnet._build import accelerated
+from hamnet.cli._terminal import say
+
+COMMANDS = {
+    "demo": ("hamnet_sim.cli", "Send a picture through noise three ways, and compare."),
+    "send": ("hamnet.cli", "Send a file or a pipe across a link."),
+    "receive": ("hamnet.cli", "Receive a file or a pipe from a link."),
+    "bridge": ("hamnet.cli", "Carry unmodified programs across a link."),
+    "encode": ("hamnet.cli", "Protect standard input, for storage or a one-way link."),
+    "decode": ("hamnet.cli", "Correct and unpack what encode wrote."),
+    "probe": ("hamnet.cli", "Measure the errors of a real link."),
+    "channel": ("hamnet_sim.cli", "Add noise as a filter, a proxy or a pair of serial ports."),
+    "ber": ("hamnet_sim.cli", "Measure error rates by simulation."),
+    "explain": ("hamnet.cli", "Show the working of a Hamming code, step by step."),
+    "export": ("hamnet.cli", "Write a code's matrices, or Verilog for it."),
+}
+
+
+def build_app() -> App:
+    app = App(
+        name="hamnet",
+        help="Make a noisy link clean.",
+        help_format="plaintext",
+        version=lambda: f"hamnet {__version__} ({'C' if accelerated() else 'Python'} codec)",
+        default_parameter=Parameter(negative=(), allow_leading_hyphen=False),
+        suppress_keyboard_interrupt=False,
+    )
+    for order, (name, (package, summary)) in enumerate(COMMANDS.items()):
+        app.command(f"{package}._{name}:{name}", name=name, help=summary, sort_key=order)
+    return app
+
+
+def main() -> NoReturn:
+    """Exit 0 on success, 1 if the job failed, 2 on misuse, and 130 if interrupted."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        build_app()(print_error=False, exit_on_error=False, result_action="return_none")
+        sys.stdout.flush()
+    except CycloptsError as error:
+        error.verbose = False
+        _fail(2, " ".join(str(error).split()))
+    except ArgumentError as error:
+        _fail(2, str(error))
+    except HamnetError as error:
+        _fail(1, str(error))
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the exit would flush, and fail again
+        _fail(1, f"{error.filename or 'cannot go on'}: {(error.strerror or str(error)).lower()}")
+    except KeyboardInterrupt as interrupt:
+        _fail(130, str(interrupt) or "interrupted")
+    sys.exit(0)
+
+
+def _fail(status: int, message: str) -> NoReturn:
+    say(f"hamnet: {message}")
+    sys.exit(status)

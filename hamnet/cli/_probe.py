@@ -1,0 +1,69 @@
+import asyncio
+import contextlib
+from pathlib import Path
+
+from hamnet.cli._arguments import Force
+from hamnet.cli._terminal import progress_bar
+from hamnet.link import DEFAULT_TIMEOUT
+from hamnet.transport import ProbeResult, Sink, probe_line
+
+
+def probe(
+    url: str,
+    /,
+    *,
+    seconds: float = 10.0,
+    output: Path | None = None,
+    listen: bool = False,
+    baud: int | None = None,
+    timeout: float = DEFAULT_TIMEOUT,
+    force: Force = False,
+) -> None:
+    """Measure the errors of a real link, with a second probe or a loopback plug at its far end.
+
+    Parameters
+    ----------
+    url
+        The link's URL.
+    seconds
+        How long to send the pattern.
+    output
+        Save the error mask here, to replay as the channel mask:FILE.
+    listen
+        On a network, wait for the other probe.
+    baud
+        Send at this rate, ten bits a byte (default: the port's, or 115200).
+    timeout
+        Seconds to wait for the far end.
+    """
+    with contextlib.ExitStack() as stack:
+        sink = output and stack.enter_context(contextlib.closing(Sink(output, force=force)))
+        with progress_bar() as show:
+            show(description=url, total=seconds)
+            rate = None if baud is None else baud / 10
+            result = asyncio.run(
+                probe_line(url, listen, rate, seconds, timeout, lambda done: show(completed=done))
+            )
+        print(_table(result))
+        if sink:
+            sink.write(result.line.mask)
+            sink.commit()
+
+
+def _table(result: ProbeResult) -> str:
+    line, trip = result.line, result.round_trip
+    interval = f"{line.ber:.3g} (95% interval {line.ber_low:.3g} to {line.ber_high:.3g})"
+    rows = {
+        "far end": "a loopback plug: both directions count" if result.looped else "a second probe",
+        "bits compared": f"{8 * len(line.mask):,}",
+        "bit errors": f"{line.errors:,}",
+        "BER": interval if line.errors else f"below {line.ber_high:.3g} (95% confidence)",
+        "bursts": f"{line.bursts:,}"
+        + f", the longest {line.longest_burst} bits" * (line.bursts > 0),
+        "slips": f"{line.slips:,}",
+        "round trip": "unknown: no ping came back" if trip is None else f"{1000 * trip:.1f} ms",
+        "line rate": f"{result.rate:,.0f} bytes/s",
+        "expected goodput": f"{line.efficiency * result.rate:,.0f} bytes/s "
+        f"({line.efficiency:.0%} of the line, with code {line.code})",
+    }
+    return "\n".join(f"{name:<18}{value}" for name, value in rows.items())

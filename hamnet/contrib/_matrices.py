@@ -1,0 +1,30 @@
+"""A code's generator and parity-check matrices as text."""
+
+import numpy as np
+
+from hamnet._errors import ArgumentError
+from hamnet.codes import Bits, Hamming, checks_of
+
+MAX_GENERATOR_K = 4083
+
+
+def matrices(code: Hamming, which: str, csv: bool) -> str:
+    """G, H or both ("GH"), as MATLAB assignments or as bare comma-separated rows."""
+    if "G" in which and code.k > MAX_GENERATOR_K:
+        raise ArgumentError(f"G is written for up to {MAX_GENERATOR_K} data bits: use --matrix H")
+    if csv and len(which) > 1:
+        raise ArgumentError("a CSV file holds one matrix: add --matrix G or --matrix H")
+    text = "" if csv else f"% The ({code.n},{code.k}) code: word = mod(data * G, 2)\n"
+    for name in which:
+        matrix = (
+            code.encode(np.eye(code.k, dtype=np.uint8)) if name == "G" else checks_of(code).matrix
+        )
+        text += _rows(matrix, ",") if csv else f"{name} = [\n{_rows(matrix, ' ')}];\n"
+    return text
+
+
+def _rows(matrix: Bits, separator: str) -> str:
+    cells = np.full((len(matrix), 2 * matrix.shape[1]), ord(separator), np.uint8)
+    cells[:, ::2] = matrix + ord("0")
+    cells[:, -1] = ord("\n")
+    return cells.tobytes().decode()
