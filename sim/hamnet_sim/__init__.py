@@ -1,0 +1,25 @@
+"""Channels, experiments and a link simulator that drive hamnet's real codec and link.
+
+Noise         channel("bsc:1e-3"), your own Channel, fit_gilbert_elliott(mask)
+Experiments   ber(codes, channels) gives Results, a list of Points with intervals and theory
+Links         simulate_transfer(data, channel, Line(...)) gives a Transfer
+
+The names listed here are the whole public interface.
+"""
+
+from hamnet_sim._network import Line
+from hamnet_sim._transfer import Transfer, simulate_transfer
+from hamnet_sim.channels import Channel, channel, fit_gilbert_elliott
+from hamnet_sim.lab import Point, Results, ber
+
+__all__ = [
+    "Channel",
+    "Line",
+    "Point",
+    "Results",
+    "Transfer",
+    "ber",
+    "channel",
+    "fit_gilbert_elliott",
+    "simulate_transfer",
+]

@@ -1,0 +1,89 @@
+"""One transfer over a simulated line, measured."""
+
+import statistics
+from dataclasses import dataclass
+from typing import Unpack
+
+from hamnet import Stats
+from hamnet.framing import DELIVERED, Reception
+from hamnet.link import LinkOptions, Options
+from hamnet_sim._network import Line, Network
+from hamnet_sim.channels import Channel, as_channel, require_stream
+
+_MESSAGES = 10
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """What `simulate_transfer` saw. Times are in simulated seconds.
+
+    `goodput` is the bytes received over what the line could have carried, from the start of the
+    handshake to the last byte. `latency` is the mean time that 16-byte messages then took, one at
+    a time. `error` says why the link failed, if it did.
+    """
+
+    received: bytes
+    seconds: float
+    goodput: float
+    latency: float | None
+    error: str | None
+    sender: Stats
+    receiver: Stats
+    frames_corrected: int
+
+
+def simulate_transfer(
+    data: bytes,
+    channel: str | Channel = "bsc:0",
+    line: Line = Line(),
+    *,
+    seed: int = 0,
+    **options: Unpack[LinkOptions],
+) -> Transfer:
+    """Send data between two real link ends, which take the options of `open_connection`.
+
+    >>> run = simulate_transfer(bytes(50_000), "bsc:1e-3")
+    >>> run.received == bytes(50_000) and run.goodput > 0.8
+    True
+    """
+    noise = as_channel(channel)
+    if not line.datagrams:
+        require_stream(noise, "use a line of datagrams")
+    options.setdefault("half_duplex", line.half_duplex)
+    network = Network(line, noise, seed)
+    clock, (sender, receiver) = network.clock, network.pair(Options(**options))
+    corrected = 0
+
+    def count(frame: Reception) -> None:
+        nonlocal corrected
+        corrected += frame.outcome == DELIVERED and frame.bits_corrected > 0
+
+    def carry(message: bytes) -> float:
+        began, total = clock.now, len(receiver.received) + len(message)
+        sender.link.write(message)
+        sender.wake()
+        clock.run(stop=lambda: len(receiver.received) >= total or sender.link.finished)
+        return clock.now - began
+
+    receiver.on_frame = count
+    seconds = carry(data)
+    received = bytes(receiver.received)
+    delays = []
+    for _ in range(_MESSAGES):
+        clock.run(stop=lambda: not sender.link.unacked or sender.link.finished)
+        clock.run(clock.now + 0.1 + 200 / line.rate)
+        delays.append(carry(bytes(16)))
+    sender.link.close()
+    sender.wake()
+    clock.run()
+    error = sender.link.error
+    return Transfer(
+        received=received,
+        seconds=seconds,
+        goodput=len(received) / (line.rate * seconds) if received else 0.0,
+        latency=None if error else statistics.fmean(delays),
+        error=str(error) if error else None,
+        sender=sender.link.stats,
+        receiver=receiver.link.stats,
+        frames_corrected=corrected,
+    )

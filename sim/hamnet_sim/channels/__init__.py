@@ -1,0 +1,35 @@
+"""Seeded models of what a line does to bytes and datagrams."""
+
+from hamnet_sim.channels._channel import Channel
+from hamnet_sim.channels._datagrams import needs_datagrams, require_stream
+from hamnet_sim.channels._fit import fit_gilbert_elliott
+from hamnet_sim.channels._flips import (
+    Awgn,
+    Flips,
+    Memoryless,
+    flip,
+    from_anywhere,
+    read_mask,
+    with_code_rate,
+)
+from hamnet_sim.channels._spec import MAX_POINTS, Setting, as_channel, channel, number, sweep
+
+__all__ = [
+    "MAX_POINTS",
+    "Awgn",
+    "Channel",
+    "Flips",
+    "Memoryless",
+    "Setting",
+    "as_channel",
+    "channel",
+    "fit_gilbert_elliott",
+    "flip",
+    "from_anywhere",
+    "needs_datagrams",
+    "number",
+    "read_mask",
+    "require_stream",
+    "sweep",
+    "with_code_rate",
+]

@@ -1,0 +1,65 @@
+"""Channels that act on whole datagrams."""
+
+from dataclasses import dataclass
+
+from hamnet import ArgumentError
+from hamnet_sim.channels._channel import Arrival, Channel, Checksum, stages
+from hamnet_sim.channels._model import Model, between
+
+
+@dataclass
+class Loss(Model):
+    name = "loss"
+    p: float = between(0, 1)
+
+    def deliver(self, datagram: bytes) -> list[Arrival]:
+        lost = self.rng.random() < self.p
+        self.counts["datagrams lost"] += lost
+        return [] if lost else [(0.0, datagram)]
+
+
+@dataclass
+class Duplicate(Model):
+    name = "duplicate"
+    p: float = between(0, 1)
+
+    def deliver(self, datagram: bytes) -> list[Arrival]:
+        twice = self.rng.random() < self.p
+        self.counts["datagrams duplicated"] += twice
+        return [(0.0, datagram)] * (1 + twice)
+
+
+@dataclass
+class Reorder(Model):
+    """With chance `p` a datagram is held back for `seconds`, while later ones pass."""
+
+    name = "reorder"
+    p: float = between(0, 1)
+    seconds: float = between(0, 3600, default=0.02)
+
+    def deliver(self, datagram: bytes) -> list[Arrival]:
+        held = self.rng.random() < self.p
+        self.counts["datagrams held back"] += held
+        return [(self.seconds * held, datagram)]
+
+
+@dataclass
+class Delay(Model):
+    """Everything takes `seconds` longer, and up to `jitter` more. A stream stays in order."""
+
+    name = "delay"
+    seconds: float = between(0, 3600)
+    jitter: float = between(0, 3600, default=0.0)
+
+    def deliver(self, datagram: bytes) -> list[Arrival]:
+        return [(self.seconds + self.jitter * self.rng.random(), datagram)]
+
+
+def needs_datagrams(channel: Channel) -> bool:
+    """Whether it would do nothing, or depend on chunking, where there are no datagrams."""
+    return any(isinstance(s, Loss | Duplicate | Reorder | Checksum) for s in stages(channel))
+
+
+def require_stream(channel: Channel, instead: str) -> None:
+    if needs_datagrams(channel):
+        raise ArgumentError(f"{channel} acts on datagrams: {instead}")

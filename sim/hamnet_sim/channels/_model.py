@@ -1,0 +1,77 @@
+"""The base of the built-in channels: named parameters with ranges, and rare events."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hamnet import ArgumentError
+from hamnet_sim.channels._channel import Channel
+
+Positions = NDArray[np.int64]
+
+
+def between(low: float, high: float, **default: Any) -> Any:
+    return field(metadata={"range": (low, high)}, **default)
+
+
+@dataclass
+class Model(Channel):
+    """Its fields are the parameters of its spec; the first may be given without its name."""
+
+    name: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        for parameter in fields(self):
+            if limits := parameter.metadata.get("range"):
+                value = getattr(self, parameter.name)
+                if not limits[0] <= value <= limits[1]:
+                    raise ArgumentError(
+                        f"{self.name}: {parameter.name} must be from {limits[0]:g} to "
+                        f"{limits[1]:g}, not {value:g}"
+                    )
+
+    def __str__(self) -> str:
+        values = [(f.name, getattr(self, f.name), f.default) for f in fields(self)]
+        shown = [
+            (name, value if isinstance(value, str) else f"{value:.12g}")
+            for index, (name, value, default) in enumerate(values)
+            if value != default or not index
+        ]
+        if len(shown) == 1:
+            return f"{self.name}:{shown[0][1]}"
+        return f"{self.name}:" + ",".join(f"{name}={value}" for name, value in shown)
+
+
+class Events:
+    """Independent events, placed by drawing the gaps between them: cost follows their number.
+
+    Gaps are drawn in order from one generator, so how `take` is called does not change them.
+    """
+
+    def __init__(self, chance: float, rng: np.random.Generator) -> None:
+        self._chance, self._rng = chance, rng.spawn(1)[0]
+        self._ahead: Positions = np.empty(0, np.int64)
+        self._last = -1
+
+    def take(self, count: int) -> Positions:
+        """The positions hit among the next `count` units."""
+        if self._chance in (0, 1):
+            return np.arange(count if self._chance else 0, dtype=np.int64)
+        while self._last < count:
+            expected = (count - self._last) * self._chance
+            gaps = self._rng.standard_exponential(int(expected + 4 * math.sqrt(expected)) + 16)
+            gaps *= min(1e300, -1 / math.log1p(-self._chance))
+            if self._chance < 1e-12:
+                np.minimum(gaps, 2.0**56, out=gaps)
+            drawn = gaps.astype(np.int64)
+            drawn += 1
+            drawn[0] += self._last
+            self._ahead = np.concatenate([self._ahead, np.cumsum(drawn, out=drawn)])
+            self._last = int(self._ahead[-1])
+        cut = np.searchsorted(self._ahead, count)
+        hits, self._ahead = self._ahead[:cut], self._ahead[cut:] - count
+        self._last -= count
+        return hits

@@ -1,0 +1,143 @@
+"""Channels by name: `bsc:1e-3`, `burst:rate=1e-4,bits=16`, `bsc:1e-3+loss:0.1`, and sweeps."""
+
+import math
+import re
+from dataclasses import MISSING, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from hamnet import ArgumentError
+from hamnet_sim.channels._channel import Chain, Channel, Checksum, Seed
+from hamnet_sim.channels._datagrams import Delay, Duplicate, Loss, Reorder
+from hamnet_sim.channels._flips import Awgn, BinarySymmetric, Bursts, GilbertElliott, Mask
+from hamnet_sim.channels._model import Model
+from hamnet_sim.channels._slips import Slips, Uart
+
+MAX_POINTS = 1000
+_MODELS: dict[str, type[Model]] = {
+    model.name: model
+    for model in (
+        *(BinarySymmetric, Bursts, GilbertElliott, Awgn, Mask, Uart, Slips),
+        *(Loss, Duplicate, Reorder, Delay),
+    )
+}
+_NAMES = [*_MODELS, "checksum"]
+_ALIASES = {"bursts": "burst", "gilbert": "ge", "gilbert-elliott": "ge", "dup": "duplicate"}
+
+
+class Setting(NamedTuple):
+    """One channel of a sweep. Those with the same `curve` differ only in `axis`, which is `x`."""
+
+    channel: Channel
+    curve: str
+    axis: str = ""
+    x: float | None = None
+
+
+def channel(spec: str, *, seed: Seed = 0) -> Channel:
+    """The channel that a spec names, ready for use. docs/experiments.md lists them.
+
+    >>> channel("bsc:0.05", seed=1).apply(b"hello, world") != b"hello, world"
+    True
+    """
+    settings = sweep(spec)
+    if len(settings) > 1:
+        raise ArgumentError(f"{spec} is a sweep, and one channel is needed here")
+    return settings[0].channel.seeded(seed)
+
+
+def as_channel(given: str | Channel) -> Channel:
+    return channel(given) if isinstance(given, str) else given
+
+
+def sweep(spec: str) -> list[Setting]:
+    """Every channel that a spec names: several if one of its values is `low..high[/points]`."""
+    parts = [_stage(part) for part in re.split(r"\+(?=\s*[A-Za-z-]+\s*(?:[:+]|$))", spec)]
+    numbers = [(i, key) for i, (_, given) in enumerate(parts) for key in given if key != "file"]
+    swept = [(i, key) for i, key in numbers if ".." in parts[i][1][key]]
+    if len(swept) > 1:
+        raise ArgumentError(f"{spec} sweeps {len(swept)} values: sweep one at a time")
+    if not numbers:
+        return [Setting(built := _build(parts), str(built))]
+    index, key = (swept or numbers)[0]
+    name, given = parts[index]
+    values = _values(given[key], linear=key in ("ebn0", "bits"))
+    given[key] = "*"
+    curve = "+".join(
+        f"{name}:{','.join(f'{k}={v}' for k, v in given.items())}".removesuffix(":")
+        for name, given in parts
+    )
+    settings = []
+    for value in values:
+        given[key] = repr(value)
+        settings.append(Setting(_build(parts), curve, f"{name} {key}", value))
+    return settings
+
+
+def _stage(text: str) -> tuple[str, dict[str, str]]:
+    name, _, rest = (part.strip() for part in text.strip().strip("'\"").partition(":"))
+    name = _ALIASES.get(name.lower(), name.lower())
+    if name not in _NAMES:
+        raise ArgumentError(
+            f"unknown channel {name!r}: write name:value, as in bsc:1e-3, "
+            f"with one of {', '.join(_NAMES)}"
+        )
+    parameters = fields(_MODELS[name]) if name in _MODELS else ()
+    keys = [parameter.name for parameter in parameters]
+    given: dict[str, str] = {}
+    for index, item in enumerate(re.split(r",(?=\s*\w+\s*=)", rest) if rest else []):
+        named = re.fullmatch(r"\s*(\w+)\s*=(.*)", item)
+        key = named[1].lower() if named else keys[0] if keys and not index else item
+        if key not in keys or key in given:
+            raise ArgumentError(f"{name} takes {', '.join(keys) or 'nothing'} once, not {item!r}")
+        given[key] = (named[2] if named else item).strip()
+    for parameter in parameters:
+        if parameter.default is MISSING and parameter.name not in given:
+            raise ArgumentError(f"{name} needs its {parameter.name}: write {name}:VALUE")
+    return name, {key: given[key] for key in keys if key in given}
+
+
+def _build(parts: list[tuple[str, dict[str, str]]]) -> Channel:
+    built: list[Channel] = []
+    for name, given in parts:
+        if name == "checksum":
+            built.append(Checksum())
+            continue
+        kinds = {parameter.name: parameter.type for parameter in fields(_MODELS[name])}
+        convert = {str: str, float: number, int: lambda text: round(number(text))}
+        built.append(_MODELS[name](**{k: convert[kinds[k]](v) for k, v in given.items()}))  # type: ignore[index,operator]
+    return built[0] if len(built) == 1 else Chain(built)
+
+
+def number(text: str) -> float:
+    """Read `0.001`, `1e-3`, `10^-3`, `0.1%` or `6 dB`."""
+    plain = re.sub(r"\s|db$", "", text.lower().replace("\u2212", "-"))
+    plain = re.sub(r"^10(\^|\*\*)", "1e", plain)
+    try:
+        value = float(plain[:-1]) / 100 if plain.endswith("%") else float(plain)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ArgumentError(f"{text!r} is not a number: write it as 0.001 or 1e-3")
+    return value
+
+
+def _values(text: str, linear: bool) -> list[float]:
+    if ".." not in text:
+        return [number(text)]
+    ends, _, points = text.partition("/")
+    low, high = (number(end) for end in ends.split("..", 1))
+    linear = linear or min(low, high) <= 0
+    if points:
+        count = number(points)
+    elif linear:
+        count = abs(high - low) + 1 if abs(high - low) > 1 else 11
+    else:
+        count = max(2, 3 * abs(math.log10(high) - math.log10(low)) + 1)
+    if not 1 <= count <= MAX_POINTS:
+        raise ArgumentError(f"a sweep has 1 to {MAX_POINTS} points, not {count:g}")
+    values = (np.linspace if linear else np.geomspace)(low, high, round(count))
+    digits = 3 if count < 30 and abs(high - low) > 0.5 * abs(low) else 8
+    inner = [float(f"{value:.{digits}g}") for value in values[1:-1]]
+    return list(dict.fromkeys([low, *inner, high][: round(count)]))

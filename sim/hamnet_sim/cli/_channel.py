@@ -1,0 +1,71 @@
+import asyncio
+import contextlib
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from hamnet import ArgumentError
+from hamnet.cli import Seed, say
+from hamnet.transport import Sink, Source
+from hamnet_sim._proxy import Proxy
+from hamnet_sim.channels import channel as make_channel
+from hamnet_sim.channels import fit_gilbert_elliott, read_mask, require_stream
+
+
+def channel(
+    *spec: Annotated[
+        str, Parameter(help="Channels to apply in order, such as bsc:1e-3 slip:1e-5.")
+    ],
+    listen: str | None = None,
+    to: str | None = None,
+    baud: int | None = None,
+    seed: Seed = 0,
+    fit: Path | None = None,
+) -> None:
+    """Add noise from standard input to standard output or, with --listen and --to, both ways.
+
+    Parameters
+    ----------
+    listen
+        Where programs connect: udp://host:port, tcp://host:port, unix:///path or pty:///path.
+    to
+        Where their traffic goes: a URL of the same kind.
+    baud
+        Pace a proxy like a serial line, ten bits a byte (default: as fast as it can).
+    fit
+        Instead, print the Gilbert-Elliott channel that best fits this error mask.
+    """
+    if fit:
+        print(fit_gilbert_elliott(read_mask(fit)))
+        return
+    if not spec:
+        raise ArgumentError("name the noise, as in: hamnet channel bsc:1e-3")
+    noise = make_channel("+".join(spec), seed=seed)
+    if listen and to:
+        proxy = Proxy(noise, seed, None if baud is None else baud / 10)
+        try:
+            asyncio.run(_serve(proxy, listen, to))
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt(f"stopped; {_summary(proxy.counts)}") from None
+    elif listen or to or baud:
+        raise ArgumentError("a proxy needs both --listen and --to")
+    else:
+        require_stream(noise, "use a UDP proxy, with --listen and --to")
+        with contextlib.closing(Source(None)) as source, contextlib.closing(Sink(None)) as sink:
+            for chunk in source:
+                noise.counts["bytes carried"] += len(chunk)
+                sink.write(noise.apply(chunk))
+        say(_summary(noise.counts))
+
+
+async def _serve(proxy: Proxy, listen: str, to: str) -> None:
+    async with proxy.running(listen, to) as url:
+        say(f"listening on {url}, to {to}")
+        await asyncio.Event().wait()
+
+
+def _summary(counts: Counter[str]) -> str:
+    events = [f"{count:,} {name}" for name, count in counts.items() if name != "bytes carried"]
+    return ", ".join([f"{counts['bytes carried']:,} bytes carried", *events])

@@ -1,0 +1,84 @@
+import asyncio
+import contextlib
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hamnet import ArgumentError, HamnetError
+from hamnet.cli import Force, Seed, printable
+from hamnet.transport import Sink
+from hamnet_sim._demo import Outcome, three_ways, wrong_bytes
+from hamnet_sim._pictures import as_png, as_text, from_file, landscape
+from hamnet_sim.channels import channel as make_channel
+
+
+def demo(
+    file: Path | None = None,
+    /,
+    *,
+    ber: str | None = None,
+    channel: str | None = None,
+    picture: Path | None = None,
+    seed: Seed = 0,
+    force: Force = False,
+) -> None:
+    """Send a picture through a noisy proxy on loopback: bare, Hamming-coded, and over a full link.
+
+    Parameters
+    ----------
+    file
+        A picture or any other file (default: a generated picture).
+    ber
+        The chance that a bit flips (default 0.01).
+    channel
+        Other noise, such as burst:1e-3 or bsc:1e-3+loss:0.1.
+    picture
+        Also save the result as this PNG.
+    """
+    if ber and channel:
+        raise ArgumentError("give --ber or --channel, not both")
+    noise = make_channel(channel or f"bsc:{ber or 0.01}", seed=seed)
+    subject = from_file(file) if file else landscape()
+    with contextlib.ExitStack() as stack:
+        sink = picture and stack.enter_context(contextlib.closing(Sink(picture, force=force)))
+        outcomes = asyncio.run(three_ways(subject.data, noise, seed))
+        heading = printable(
+            f"Sent {subject.description}, {len(subject.data):,} bytes, through {noise}"
+        )
+        rows = _rows(subject.data, outcomes)
+        console = Console(highlight=False)
+        width = max(12, min(60, (console.width - 2) // 3))
+        colour = bool(console.color_system) and not (console.no_color or console.options.ascii_only)
+        panels = Table(*rows[0][1:], box=None, padding=(0, 1, 0, 0), pad_edge=False)
+        panels.add_row(*(as_text(subject.draw(o.received, width), colour) for o in outcomes))
+        table = Table(*rows[0], box=box.SIMPLE_HEAD)
+        for column in table.columns[1:]:
+            column.justify = "right"
+        for row in rows[1:]:
+            table.add_row(*row)
+        console.print(Text(heading + "\n"), panels, table)
+        if sink:
+            sink.write(as_png([subject.draw(o.received, 360) for o in outcomes], heading, rows))
+            sink.commit()
+    if outcomes[-1].error:
+        raise HamnetError(f"this noise is too much for the link: {outcomes[-1].error}")
+
+
+def _rows(sent: bytes, outcomes: list[Outcome]) -> list[list[str]]:
+    columns = [
+        {
+            "": outcome.way,
+            "Flips injected": f"{outcome.flips:,}",
+            "Flips corrected": f"{outcome.corrected:,}",
+            "Bad words detected": f"{outcome.detected:,}",
+            "Bad words undetected": f"{outcome.undetected:,}",
+            "Frames resent": f"{outcome.resent:,}",
+            "Overhead": f"{max(0, outcome.line_bytes / len(sent) - 1):.0%}",
+            "Bytes wrong or missing": f"{wrong_bytes(sent, outcome.received).sum():,}",
+        }
+        for outcome in outcomes
+    ]
+    return [[label, *(column[label] for column in columns)] for label in columns[0]]

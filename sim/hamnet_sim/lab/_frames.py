@@ -1,0 +1,67 @@
+"""Experiments on whole frames and whole links. In both, a word is a frame."""
+
+from collections import Counter
+
+import numpy as np
+
+from hamnet import FrameDecoder, FrameEncoder
+from hamnet_sim._transfer import simulate_transfer
+from hamnet_sim.channels import Channel
+from hamnet_sim.lab._job import RATES, Job, Tallies
+
+
+def run_frames(job: Job, channel: Channel, frames: int, rng: np.random.Generator) -> Tallies:
+    """A frame that never arrives counts as detected. Bit errors are those in delivered payloads."""
+    encoder, decoder = FrameEncoder(job.code), FrameDecoder()
+    stretches: list[Counter[str]] = [Counter() for _ in range(frames // job.unit)]
+    awaited: dict[bytes, int] = {}
+    previous = b""
+    for number in range(frames):
+        payload = rng.bytes(job.payload)
+        awaited = {previous: awaited[previous]} if previous in awaited else {}
+        awaited[payload] = number  # one that lost a byte is completed by the next
+        for _, data in channel.deliver(encoder.encode(payload)):
+            for frame in decoder.feed(data):
+                if frame.payload in awaited:
+                    stretch = stretches[awaited.pop(frame.payload) // job.unit]
+                    stretch["corrected" if frame.corrected else "clean"] += 1
+                elif frame.payload not in (payload, previous) and payload in awaited:
+                    wrong = (int.from_bytes(frame.payload) ^ int.from_bytes(payload)).bit_count()
+                    stretch = stretches[awaited.pop(payload) // job.unit]
+                    stretch.update(undetected=1, miscorrected=frame.corrected > 0, bit_errors=wrong)
+        previous = payload
+    tally: Counter[str] = Counter()
+    for stretch in stretches:
+        tally.update(_completed(stretch, job.unit))
+    return {"all": tally}
+
+
+def run_transfers(job: Job, channel: Channel, transfers: int, rng: np.random.Generator) -> Tallies:
+    tally: Counter[str] = Counter()
+    for _ in range(transfers):
+        data = rng.bytes(job.payload)
+        run = simulate_transfer(
+            data, channel, job.line, seed=int(rng.integers(1 << 62)), code=job.code
+        )
+        wrong = int.from_bytes(run.received) ^ int.from_bytes(data[: len(run.received)])
+        # Duplicates arrive more than once, so the count of arrivals can pass the count sent.
+        frames = max(run.sender.frames_sent, run.receiver.frames_delivered)
+        counts = Counter(
+            clean=run.receiver.frames_delivered - run.frames_corrected - (wrong > 0),
+            corrected=run.frames_corrected,
+            undetected=int(wrong > 0),
+            bit_errors=wrong.bit_count(),
+        )
+        tally.update(_completed(counts, frames))
+        tally.update(failed=run.error is not None)
+        for name, value in (("goodput", run.goodput), ("latency", run.latency or 0.0)):
+            tally.update({name: value, f"{name}^2": value**2})
+    return {"all": tally}
+
+
+def _completed(counts: Counter[str], frames: int) -> Counter[str]:
+    """Fill in the tally of one independent sample."""
+    counts["word_errors"] = frames - counts["clean"] - counts["corrected"]
+    counts.update(words=frames, units=1, detected=counts["word_errors"] - counts["undetected"])
+    counts.update({f"{name}^2": counts[name] ** 2 for name in RATES})
+    return counts

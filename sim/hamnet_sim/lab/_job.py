@@ -1,0 +1,34 @@
+"""What one point of an experiment measures, and the counts that come back from it."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from hamnet import Hamming
+from hamnet_sim._network import Line
+from hamnet_sim.channels import Setting
+
+# Counts by stratum: the number of flips in each word, or "all" for plain sampling. A name ending
+# in "^2" is the sum of squares over `units`, the samples that are independent of each other.
+Tallies = dict[str, Counter[str]]
+RATES = ("bit_errors", "word_errors", "undetected")
+
+
+@dataclass(frozen=True)
+class Job:
+    """Sizes are in words. A word is a frame, or a whole transfer, at the higher levels."""
+
+    code: str | Hamming
+    name: str
+    decoder: str
+    setting: Setting
+    level: str
+    stratified: bool
+    interleave: int
+    payload: int
+    line: Line
+    data_bits: int  # in a word
+    code_rate: float
+    unit: int  # batches are multiples of this
+    first_batch: int
+    largest_batch: int
+    default_bits: int

@@ -1,0 +1,136 @@
+"""One measured point."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from hamnet_sim.channels import Awgn, Memoryless, with_code_rate
+from hamnet_sim.lab._intervals import Estimate, estimate, mean_interval
+from hamnet_sim.lab._job import Job, Tallies
+from hamnet_sim.lab._theory import awgn_capacity, bsc_capacity, exact, strata
+from hamnet_sim.lab._word_code import WordCode
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """One code on one channel. docs/experiments.md defines each field.
+
+    Every word is one of clean, corrected, detected and undetected. `_low` and `_high` bound 95%
+    intervals; with no errors seen, the rate is 0 and `_high` is the result.
+    """
+
+    code: str
+    decoder: str
+    channel: str
+    curve: str
+    axis: str
+    x: float | None
+    bits: int
+    bit_errors: int
+    ber: float
+    ber_low: float
+    ber_high: float
+    ber_theory: float | None
+    words: int
+    clean: int
+    corrected: int
+    detected: int
+    undetected: int
+    miscorrected: int
+    wer: float
+    wer_low: float
+    wer_high: float
+    wer_theory: float | None
+    undetected_rate: float
+    undetected_low: float
+    undetected_high: float
+    undetected_theory: float | None
+    capacity: float | None
+    goodput: float | None = None
+    goodput_low: float | None = None
+    goodput_high: float | None = None
+    latency: float | None = None
+    latency_low: float | None = None
+    latency_high: float | None = None
+    failed_transfers: int | None = None
+    stopped_by: str | None
+
+
+def totals(tallies: Tallies) -> Counter[str]:
+    total: Counter[str] = Counter()
+    for tally in tallies.values():
+        total.update(tally)
+    return total
+
+
+def data_bits(job: Job, tally: Counter[str]) -> int:
+    return job.data_bits * tally["units" if job.level == "link" else "words"]
+
+
+def _chances(job: Job) -> tuple[dict[str, float], float]:
+    channel = with_code_rate(job.setting.channel, job.code_rate)
+    if not (job.stratified and isinstance(channel, Memoryless)):
+        return {"all": 1.0}, 0.0
+    code = WordCode(job.code, correct=job.decoder != "detect")
+    chances, rest = strata(code.n, code.sure_flips, channel.crossover)
+    return {str(weight): chance for weight, chance in chances.items()}, rest
+
+
+def rate(job: Job, tallies: Tallies, name: str) -> Estimate:
+    chances, of_bits = _chances(job)[0], name == "bit_errors"
+    sampled = [
+        (chances.get(stratum, 0.0), tally, data_bits(job, tally) if of_bits else tally["words"])
+        for stratum, tally in tallies.items()
+    ]
+    return estimate(name, sampled, job.data_bits if of_bits else 1)
+
+
+def summarise(job: Job, tallies: Tallies, stopped_by: str | None) -> Point:
+    total, unsampled = totals(tallies), _chances(job)[1]
+    channel = with_code_rate(job.setting.channel, job.code_rate)
+    theory = capacity = None
+    if isinstance(channel, Awgn) and job.decoder == "chase":
+        capacity = awgn_capacity(channel.sigma)
+    elif isinstance(channel, Memoryless):
+        capacity = bsc_capacity(channel.crossover)
+        if job.level == "words":
+            theory = exact(WordCode(job.code, correct=job.decoder != "detect"), channel.crossover)
+    fields: dict[str, object] = {}
+    for prefix, count in (
+        ("ber", "bit_errors"),
+        ("wer", "word_errors"),
+        ("undetected", "undetected"),
+    ):
+        measured = rate(job, tallies, count)
+        fields["undetected_rate" if prefix == count else prefix] = measured.value
+        fields[f"{prefix}_low"], fields[f"{prefix}_high"] = measured.interval(unsampled)
+        fields[f"{prefix}_theory"] = theory and getattr(theory, prefix)
+    if job.level == "link":
+        fields["failed_transfers"] = total["failed"]
+        for name, runs in (
+            ("goodput", total["units"]),
+            ("latency", total["units"] - total["failed"]),
+        ):
+            names = (name, f"{name}_low", f"{name}_high")
+            fields.update(zip(names, mean_interval(total, name, runs), strict=True))
+    for name in (
+        "bit_errors",
+        "words",
+        "clean",
+        "corrected",
+        "detected",
+        "undetected",
+        "miscorrected",
+    ):
+        fields[name] = int(total[name])
+    return Point(
+        code=job.name,
+        decoder=job.decoder,
+        channel=str(job.setting.channel),
+        curve=job.setting.curve,
+        axis=job.setting.axis,
+        x=job.setting.x,
+        bits=data_bits(job, total),
+        capacity=capacity,
+        stopped_by=stopped_by,
+        **fields,  # type: ignore[arg-type]
+    )

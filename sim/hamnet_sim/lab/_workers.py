@@ -1,0 +1,106 @@
+"""Batches, and the processes that run them.
+
+A batch's size and random numbers depend only on the seed, its point and its index, and batches are
+counted in order. So the counts are the same however many workers there are, and after a resume.
+"""
+
+import contextlib
+import math
+import signal
+import time
+import zlib
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from itertools import count, islice
+
+import numpy as np
+
+from hamnet import ArgumentError, HamnetError
+from hamnet_sim.channels import from_anywhere, with_code_rate
+from hamnet_sim.lab._frames import run_frames, run_transfers
+from hamnet_sim.lab._job import Job, Tallies
+from hamnet_sim.lab._words import run_words
+
+MAX_WORKERS = 1024
+_ALONE_SECONDS = 0.3  # a run this short is over before processes could start
+
+
+def run_batch(job: Job, seed: int, index: int, words: int) -> Tallies:
+    point = zlib.crc32(f"{job.name} {job.decoder} {job.setting.channel}".encode(errors="replace"))
+    rng = np.random.default_rng([seed, point, index, 1])
+    channel = from_anywhere(with_code_rate(job.setting.channel, job.code_rate), rng)
+    run = {"words": run_words, "frames": run_frames, "link": run_transfers}[job.level]
+    return run(job, channel.seeded([seed, point, index, 2]), words, rng)
+
+
+def _sizes(job: Job, bits: float) -> Iterator[int]:
+    """Batches start small, so that an easy point is not overshot by much, and end at `bits`."""
+    left = bits / job.data_bits
+    for index in count():
+        size = min(job.first_batch << min(index // 2, 40), job.largest_batch)
+        if left <= size:
+            yield math.ceil(left / job.unit) * job.unit
+            return
+        left -= size
+        yield size
+
+
+class Workers(contextlib.ExitStack):
+    def __init__(self, workers: int | None, scheduler: str | None) -> None:
+        import loky
+
+        super().__init__()
+        if workers is not None and not 1 <= workers <= MAX_WORKERS:
+            raise ArgumentError(f"workers must be from 1 to {MAX_WORKERS}, not {workers}")
+        self._count: int = workers or loky.cpu_count()
+        self._executor: Executor | None = None
+        self._began = time.monotonic()
+        if scheduler:
+            self._join_cluster(scheduler, workers)
+
+    def _join_cluster(self, address: str, workers: int | None) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise HamnetError('a scheduler needs Dask: pip install ".[cluster]"') from None
+        try:
+            client = self.enter_context(Client(address, timeout=10, set_as_default=False))
+        except (OSError, ValueError):
+            raise HamnetError(f"no Dask scheduler answers at {address}") from None
+        self._count = workers or max(1, sum(client.nthreads().values()))
+        self._executor = client.get_executor(pure=False)
+
+    def _start_processes(self) -> None:
+        import loky
+
+        # loky needs no main guard in the user's script, and can send classes defined there.
+        self._executor = loky.ProcessPoolExecutor(
+            self._count,
+            timeout=10,
+            initializer=signal.signal,
+            initargs=(signal.SIGINT, signal.SIG_IGN),
+        )
+        self.callback(self._executor.shutdown)
+
+    def batches(self, job: Job, seed: int, bits: float, start: int) -> Generator[Tallies]:
+        """Yield the tallies of a point's batches in order, from index `start`."""
+        pending: deque[Future[Tallies]] = deque()
+        try:
+            for index, words in islice(enumerate(_sizes(job, bits)), start, None):
+                slow = time.monotonic() > self._began + _ALONE_SECONDS
+                if not self._executor and self._count > 1 and slow:
+                    self._start_processes()
+                if not self._executor:
+                    yield run_batch(job, seed, index, words)
+                    continue
+                pending.append(self._executor.submit(run_batch, job, seed, index, words))
+                if len(pending) >= 2 * self._count:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        except BrokenExecutor:
+            raise HamnetError("a worker process died, perhaps for want of memory") from None
+        finally:
+            for future in pending:
+                future.cancel()
