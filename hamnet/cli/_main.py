@@ -1,5 +1,6 @@
 """The list of subcommands, and how errors become one line and an exit status."""
 
+import gc
 import os
 import signal
 import sys
@@ -59,6 +60,7 @@ def main() -> NoReturn:
         _fail(1, f"{error.filename or 'cannot go on'}: {(error.strerror or str(error)).lower()}")
     except KeyboardInterrupt as interrupt:
         _fail(130, str(interrupt) or "interrupted")
+    gc.freeze()  # a last collection would only delay whoever waits for the exit
     sys.exit(0)
 
 

@@ -90,7 +90,7 @@ def explain_encoding(code: Hamming, data: Bits, textbook: bool, odd: bool, from_
             covered[work.checks.data_positions] = sources
         covered[own] = False
         cells = ["_" if i == own else word[i] if covered[i] else "." for i in range(code.n)]
-        remark = f"{_ones(word[covered].sum())}, so p{work.names[row]} = {word[own]}"
+        remark = f"{_ones(int(word[covered].sum()))}, so p{work.names[row]} = {word[own]}"
         rows.append((work.label(row) if textbook else f"p{work.names[row]}", cells, remark))
     work.table([*rows, ("word", word, "")])
     return "\n".join([*work.lines, "", f"Codeword: {_text(word)}"]) + "\n"

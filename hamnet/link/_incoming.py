@@ -22,8 +22,8 @@ _REORDERING = 16  # packets that a mask covers beyond those that are new
 class Incoming:
     """Holds at most WINDOW bytes, in order or not, until they are read."""
 
-    def __init__(self, peer_id: int) -> None:
-        self.closed = False  # set when nobody will read any more
+    def __init__(self, peer_id: int, closed: bool = False) -> None:
+        self.closed = closed  # nobody will read any more
         self.ended = False
         self.unread = 0
         self._ready: list[bytes] = []

@@ -215,7 +215,7 @@ class Link:
             self._challenged = True
             return False
         if handshake.rtt is not None and not was_established:
-            self._in = Incoming(sender)
+            self._in = Incoming(sender, self._in.closed)
             self._pacer.start(handshake.rtt)
         if handshake.confirmed and (was_confirmed or not was_established):
             self._ack_at, self._ack_urgent = now, was_confirmed
@@ -395,7 +395,7 @@ class Link:
         if not self._due(due, now):
             return False
         if last and self._out.waiting and self._acked_at < last.at and self._probes == 1:
-            self._pacer.on_silence()
+            self._pacer.on_silence(self._out.in_flight)
         self._challenged, self._probed_at = False, now
         self._probes = min(self._probes + 1, 32)
         packet, sent = self._out.packet(self._handshake.peer_id, 0)

@@ -79,6 +79,8 @@ class Pacer:
         self._on_rtt(rtt)
         rtt = max(rtt, 0.002)
         self.rate = min(self._initial / rtt, max(self._nominal, _HANDSHAKE / rtt))
+        if 0.7 * self._nominal < self.rate < 1.4 * self._nominal:
+            self._growth = 1 / 27  # most likely there already
 
     def _on_rtt(self, rtt: float) -> None:
         if self.least_rtt == math.inf:
@@ -132,10 +134,10 @@ class Pacer:
             self._round = _Mark(self._last.number, total, self._last.heard + unheard, arrival)
             self._idled = False
 
-    def on_silence(self) -> None:
+    def on_silence(self, in_flight: int) -> None:
         """Nothing at all came back in time."""
-        self.rate = max(_MIN_RATE, self.rate / 2)
-        self._growth = 0.25
+        if in_flight >= self._initial / 2:
+            self.rate, self._growth = max(_MIN_RATE, self.rate / 2), 0.25
 
     def on_arrival(self, sent: Sent, ack: Ack, now: float) -> None:
         self._on_rtt(now - sent.at)
@@ -154,6 +156,8 @@ class Pacer:
             packets, loss = mark.number - start.number, _share_lost(start, mark)
             if self._trial:
                 self._end_trial(self._trial, packets, loss)
+            elif self._idled and mark.total - start.total < self._initial / 2:
+                pass  # a trickle fills no queue, so its losses and delays are not its doing
             elif self._unusual(packets, loss):
                 heard_rate = min(self.rate, max((heard - start.heard) / span, self.rate / 4))
                 self._trial = _Trial(now, self.rate, heard_rate, loss, self._growth)
@@ -163,7 +167,8 @@ class Pacer:
             else:
                 if loss < self._loss:
                     self._learn(packets / 8, loss)  # so that a path that has healed is noticed
-                self._steer((mark.total - start.total) / span, queue, span, now)
+                self._steer((mark.total - start.total) / span, queue, span)
+            self._refresh_least_delay(queue, now)
         self._round, self._round_started, self._idled = mark, now, False
         self._recent_delays.clear()
 
@@ -202,17 +207,20 @@ class Pacer:
         else:
             self._growth = trial.growth
 
-    def _steer(self, drain: float, queue: float, span: float, now: float) -> None:
+    def _refresh_least_delay(self, queue: float, now: float) -> None:
+        """Now and then, let an old minimum go, and drain the queue to see a new one."""
         target = self._target
         epoch = min(30.0, max(2.0, 200 * target)) if self._whole else 30.0
         if now > self._epoch_began + epoch:
-            # Pause until the queue is gone, to see the true delay, and let an old minimum go.
             # Other flows may share a packet queue, and it takes longer to drain their part too.
             if not self._idled and self._epoch_began > -math.inf:
                 pause = min(4 * target, 0.25) if self._whole else 1.5 * min(queue, target)
                 self.ready_at = max(self.ready_at, now) + pause
             self._least_delays = [*self._least_delays[-2:], math.inf]
             self._epoch_began = now
+
+    def _steer(self, drain: float, queue: float, span: float) -> None:
+        target = self._target
         self._depth = min(1.0, self._depth * 1.002)
         correction = (target - queue) / (2 * max(span, self.rtt))
         steady = drain * (1 + min(0.25, max(-0.5, correction)))

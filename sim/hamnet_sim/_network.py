@@ -102,7 +102,6 @@ class End:
         self.sinks: list[End] = [self] * wire.line.echo
         self.reading = self.powered = True
         self.on_frame: Callable[[Reception], object] = lambda frame: None
-        self._timer = math.inf
         self.restart()
 
     def restart(self) -> None:
@@ -112,6 +111,7 @@ class End:
             self._options, self._clock.now, datagrams=line.datagrams, rate=rate, rng=self._rng
         )
         self.received = bytearray()
+        self._timer = math.inf
         self._clock.at(self._clock.now, self.wake)
 
     def receive(self, data: bytes) -> None:

@@ -57,7 +57,7 @@ def ber(
     method
         stratified samples each number of flips apart, and so reaches tiny rates.
     errors
-        Stop a point after this many errors (default 1000, if no limit is given).
+        Stop a point after this many errors (default 10000, if no limit is given).
     bits
         Stop a point after this many data bits, such as 1e9.
     seconds

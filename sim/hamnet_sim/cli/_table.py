@@ -34,7 +34,9 @@ def results_table(results: Results, width: int) -> Table:
             "theory": lambda p: _show(getattr(p, f"{rate}_theory"), ".2e"),
         }
     columns["bits"] = lambda p: f"{p.bits:.1e}"
-    for outcome in ("corrected", "detected", "undetected", "miscorrected", "clean"):
+    outcomes = ["corrected", "detected", "undetected", "miscorrected", "clean"]
+    # Stratified counts are of words chosen for their flips, and are no guide to the rates.
+    for outcome in outcomes * (results.parameters["method"] == "plain"):
         columns[outcome] = lambda p, outcome=outcome: f"{getattr(p, outcome):,}"  # type: ignore[misc]
     columns["capacity"] = lambda p: _show(p.capacity, ".3f")
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False)

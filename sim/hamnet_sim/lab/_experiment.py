@@ -28,7 +28,7 @@ Level = Literal["words", "frames", "link"]
 Decoder = Literal["hard", "chase", "detect"]
 Method = Literal["plain", "stratified"]
 
-DEFAULT_ERRORS = 1000
+DEFAULT_ERRORS = 10_000
 MAX_INTERLEAVE = 4096
 MAX_TRANSFER = 64 << 20
 _STRETCH_BITS = 1 << 16  # on a channel with memory, this much is taken as one independent sample

@@ -1,0 +1,182 @@
+"""Seeded schedules of faults against the real link, on the simulated clock.
+
+python tests/torture.py 10000        run seeds 0 to 9999 on every core
+python tests/torture.py 1 --from 42  replay seed 42
+"""
+
+import argparse
+import itertools
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from random import Random
+from unittest import mock
+
+from hamnet.link import Link, Options, _incoming, _outgoing
+from hamnet.link._packets import ID_MASK
+from hamnet_sim import Line, channel
+from hamnet_sim._network import Network
+
+SMALL_WINDOW = 8192  # so that stalled readers fill it
+MILD = ["bsc:0", "bsc:1e-4", "bsc:2e-3", "burst:1e-4", "slip:3e-4", "uart:1e-4"]
+HARSH = ["bsc:2e-2", "bsc:7e-2", "bsc:0.5", "burst:rate=1e-3,bits=200", "slip:1e-2"]
+MILD_DATAGRAMS = ["loss:0.1", "duplicate:0.3", "reorder:0.3", "delay:seconds=0,jitter=0.2"]
+HARSH_DATAGRAMS = ["loss:0.6", "loss:1", "duplicate:0.5+reorder:p=0.3,seconds=6"]
+
+
+class NearlyWrapping(Random):
+    """Picks connection ids whose packet numbers and offsets wrap almost at once."""
+
+    def __init__(self, seed):
+        super().__init__(seed)
+        self.ids = self.sample(range(ID_MASK - 60, ID_MASK + 1), 40)
+
+    def randint(self, low, high):
+        return self.ids.pop()
+
+
+@dataclass
+class Life:
+    """One end, from its start to its restart."""
+
+    link: Link
+    received: bytearray
+    written: bytearray = field(default_factory=bytearray)
+    ended: bool = False
+    closed: bool = False
+    aborted: bool = False
+
+
+class Schedule:
+    def __init__(self, seed):
+        self.rng = rng = Random(seed)
+        self.gentle = rng.random() < 0.3  # faults that the link must ride out
+        datagrams, half_duplex = rng.random() < 0.5, rng.random() < 0.2
+        self.line = Line(
+            rate=rng.choice([2400, 11520, 1e5, 1e6]),
+            delay=rng.choice([0, 0.002, 0.05, 0.4]),
+            queue=rng.choice([3000, 1e5, 1e9]),
+            datagrams=datagrams,
+            half_duplex=half_duplex,
+            echo=(datagrams or half_duplex) and rng.random() < 0.3,
+        )
+        self.options = Options(
+            code="auto" if self.gentle else rng.choice(["auto", "auto", "none", "72,64"]),
+            timeout=30 if self.gentle else rng.choice([2, 5, 30]),
+            max_frame=rng.choice([None, None, 128, 500]),
+            half_duplex=self.line.half_duplex,
+        )
+        self.network = Network(self.line, channel("bsc:0"), seed)
+        if rng.random() < 0.5:
+            self.network.rng = NearlyWrapping(seed)
+        self.ends = self.network.pair(self.options)
+        self.current = [Life(end.link, end.received) for end in self.ends]
+        self.lives = list(self.current)
+
+    def write(self, side):
+        life = self.current[side]
+        if not (life.ended or life.link.finished):
+            data = self.rng.randbytes(self.rng.choice([1, 16, 300, 3000, 12000]))
+            life.written += data
+            life.link.write(data)
+
+    def write_eof(self, side):
+        self.current[side].ended = True
+        self.current[side].link.write_eof()
+
+    def close(self, side):
+        life = self.current[side]
+        life.ended = life.closed = True
+        life.link.close()
+
+    def abort(self, side):
+        self.current[side].aborted |= not self.current[side].link.finished
+        self.current[side].link.abort()
+
+    def restart(self, side):
+        self.ends[side].restart()
+        self.current[side] = Life(self.ends[side].link, self.ends[side].received)
+        self.lives.append(self.current[side])
+
+    def stall(self, side):
+        self.ends[side].reading = not self.ends[side].reading
+
+    def weather(self, side):
+        kinds = MILD + MILD_DATAGRAMS * self.line.datagrams
+        if not self.gentle:
+            kinds += HARSH + HARSH_DATAGRAMS * self.line.datagrams
+        spec = "+".join(self.rng.sample(kinds, 2))
+        self.ends[side].wire.channel = channel(spec, seed=self.rng.getrandbits(32))
+
+    def act(self, action, side):
+        action(side)
+        self.ends[side].wake()
+
+    def run(self):
+        clock, rng = self.network.clock, self.rng
+        actions = [self.write] * 6 + [self.weather] * 5 + [self.stall] * 2
+        if not self.gentle:
+            actions += [self.write_eof, self.close, self.restart, self.abort][: rng.randrange(5)]
+        for _ in range(rng.randrange(3, 25)):
+            self.act(rng.choice(actions), rng.randrange(2))
+            self.wait(rng.choice([0, 0.001, 0.02, 0.3, 2]) * rng.random())
+        for side, end in enumerate(self.ends):
+            end.wire.channel, end.reading = channel("bsc:0"), True
+            self.act(self.write_eof, side)
+        healed = clock.now
+        while not all(life.link.finished for life in self.current):
+            assert clock.now < healed + 300, "the line healed, but the link neither ends nor raises"
+            self.wait(0.25)
+            for side, life in enumerate(self.current):
+                if life.link.at_eof and not life.closed:
+                    self.act(self.close, side)
+        return self.judge()
+
+    def wait(self, seconds):
+        events = itertools.count()
+        self.network.clock.run(self.network.clock.now + seconds, lambda: next(events) > 200_000)
+        assert next(events) <= 200_000, "the link spins"
+
+    def judge(self):
+        by_id = {life.link._handshake.own_id: life for life in self.lives}
+        for life in self.lives:
+            life.received += life.link.read()
+        for life in self.lives:
+            peer = by_id.get(life.link._handshake.peer_id)
+            theirs = peer.written if peer else b""
+            assert theirs.startswith(life.received), "what was read is not a prefix of what was written"
+            if life.link.at_eof:
+                assert (peer.ended, life.received) == (True, theirs), "a false end of file"
+            if life.link.finished and not life.link.error and not life.aborted:
+                assert peer.received == life.written, "a close succeeded without delivery"
+            if self.gentle:
+                assert life.link.at_eof, f"mild faults broke the link: {life.link.error}"
+        return "raised" if any(life.link.error for life in self.lives) else "completed"
+
+
+def run(seed):
+    with (
+        mock.patch.object(_incoming, "WINDOW", SMALL_WINDOW),
+        mock.patch.object(_outgoing, "WINDOW", SMALL_WINDOW),
+    ):
+        return Schedule(seed).run()
+
+
+def verdict(seed):
+    try:
+        return run(seed)
+    except Exception as error:
+        print(f"seed {seed}: {error!r}", flush=True)
+        return "FAILED"
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("count", type=int)
+    parser.add_argument("--from", dest="first", type=int, default=0)
+    arguments = parser.parse_args()
+    with ProcessPoolExecutor() as pool:
+        seeds = range(arguments.first, arguments.first + arguments.count)
+        verdicts = Counter(pool.map(verdict, seeds, chunksize=20))
+    print(dict(verdicts))
+    raise SystemExit("FAILED" in verdicts)
