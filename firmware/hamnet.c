@@ -90,8 +90,11 @@ static APART line_t walk(const word *w, line_t target, uint8_t fill)
         const hamnet_count place = is_data ? at : (hamnet_count)(at - w->gap);
         if (sent && weight) {
             uint8_t *const byte = w->bits + (place >> 3), mask = (uint8_t)(0x80 >> (place & 7));
-            if (fill ? !is_data && syndrome & (own ? own : overall) : weight == target) *byte ^= mask;
-            syndrome ^= *byte & mask ? weight : 0;
+            if (*byte & mask) syndrome ^= weight;
+            if (fill ? !is_data && syndrome & (own ? own : overall) : weight == target) {
+                *byte ^= mask;
+                syndrome ^= weight;
+            }
         }
         if ((at += w->step) >= w->wrap) at -= w->wrap;
         own |= is_data;

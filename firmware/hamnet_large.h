@@ -124,7 +124,7 @@ typedef struct {
     line_t weights[2][SIDE_LIMIT];
     line_t failing[2 * SIDE_LIMIT];
     cell_t flipped[2 * SIDE_LIMIT];
-} block;
+} product;
 
 #define WEIGHT(b, s, i) ((b)->weights[s][i])
 #define LINES(b, s) ((b)->side[1 - (s)].n)
@@ -147,7 +147,7 @@ static hamnet_count fit_blocks(shape side[2], cell_t *count, const hamnet_header
 }
 
 /* Note the syndrome that an error in each bit leaves. Call once both sides are set. */
-static void set_weights(block *b)
+static void set_weights(product *b)
 {
     for (uint8_t s = ROWS; s <= COLUMNS; s++) {
         const shape *side = &b->side[s];
@@ -165,14 +165,14 @@ static uint8_t get_bit(const uint8_t *bits, cell_t at) { return bits[at >> 3] >>
 static void flip_bit(uint8_t *bits, cell_t at) { bits[at >> 3] ^= (uint8_t)(0x80 >> (at & 7)); }
 
 /* Bit j of diagonal d is in row (d + j) mod rows, column j. */
-static cell_t place(const block *b, uint8_t s, line_t line, line_t bit)
+static cell_t place(const product *b, uint8_t s, line_t line, line_t bit)
 {
     const cell_t row = s == ROWS ? line : bit, column = s == ROWS ? bit : line;
     const cell_t rows = LINES(b, ROWS), columns = LINES(b, COLUMNS);
     return ((row + rows * columns - column) % rows * columns + column) * b->count + b->first;
 }
 
-static line_t count_failing(const block *b, uint8_t s)
+static line_t count_failing(const product *b, uint8_t s)
 {
     const line_t *failing = FAILING(b, s);
     line_t count = 0;
@@ -180,7 +180,7 @@ static line_t count_failing(const block *b, uint8_t s)
     return count;
 }
 
-static HAMNET_VECTORS void find_syndromes(block *b)
+static HAMNET_VECTORS void find_syndromes(product *b)
 {
     const size_t rows = LINES(b, ROWS), columns = LINES(b, COLUMNS);
     const uint8_t *const bits = b->bits;
@@ -204,14 +204,14 @@ static HAMNET_VECTORS void find_syndromes(block *b)
     }
 }
 
-static void update_syndromes(block *b, uint8_t s, line_t line, line_t bit)
+static void update_syndromes(product *b, uint8_t s, line_t line, line_t bit)
 {
     FAILING(b, s)[line] ^= WEIGHT(b, s, bit);
     FAILING(b, 1 - s)[bit] ^= WEIGHT(b, 1 - s, line);
 }
 
 /* Note a flip, or take an earlier one back. More than rows + columns are never the right ones. */
-static void flip(block *b, uint8_t s, line_t line, line_t bit)
+static void flip(product *b, uint8_t s, line_t line, line_t bit)
 {
     cell_t at = place(b, s, line, bit);
     line_t i = 0;
@@ -225,7 +225,7 @@ static void flip(block *b, uint8_t s, line_t line, line_t bit)
 
 enum { CROSSED, LAST, PAIRS, ALONE };
 
-static void apply_rule(block *b, uint8_t rule, uint8_t s)
+static void apply_rule(product *b, uint8_t rule, uint8_t s)
 {
     const line_t *crossing = FAILING(b, 1 - s);
     if (rule == LAST && count_failing(b, s) != 1) return;
@@ -257,13 +257,13 @@ static void apply_rule(block *b, uint8_t rule, uint8_t s)
     }
 }
 
-static line_t all_failing(const block *b)
+static line_t all_failing(const product *b)
 {
     return (line_t)(count_failing(b, ROWS) + count_failing(b, COLUMNS));
 }
 
 /* Find the block's errors and list them in `flipped`. Returns how many lines came failing. */
-static line_t search(block *b)
+static line_t search(product *b)
 {
     find_syndromes(b);
     line_t suspects = all_failing(b);
@@ -276,7 +276,7 @@ static line_t search(block *b)
     return suspects;
 }
 
-static void apply_flips(block *b)
+static void apply_flips(product *b)
 {
     for (line_t i = 0; i < b->flips; i++) flip_bit(b->bits, b->flipped[i]);
 }
@@ -300,7 +300,7 @@ static void move_bits(uint8_t *bits, cell_t to, cell_t from, cell_t count)
 }
 
 /* Pack the data bits at the start, or `spread` them out to their cells, last first. */
-static void move_data(const block *b, int spread)
+static void move_data(const product *b, int spread)
 {
     const cell_t rows = LINES(b, ROWS), columns = LINES(b, COLUMNS);
     const cell_t data_rows = b->side[COLUMNS].k, data_columns = b->side[ROWS].k;
@@ -320,7 +320,7 @@ static void move_data(const block *b, int spread)
 }
 
 /* Whatever the check cells hold, flip those that are wrong: rows first, then columns. */
-static void fill_checks(block *b)
+static void fill_checks(product *b)
 {
     find_syndromes(b);
     for (uint8_t s = ROWS; s <= COLUMNS; s++)
@@ -336,7 +336,7 @@ static void fill_checks(block *b)
 static void code_blocks(const hamnet_header *h, uint8_t *body, hamnet_frame *frame)
 {
     const size_t size = (size_t)h->length + CRC_SIZE;
-    block b;
+    product b;
     const size_t whole = (size_t)fit_blocks(b.side, &b.count, h);
     b.bits = body;
     set_weights(&b);
@@ -367,7 +367,7 @@ static int is_product(uint32_t code) { return code >> 20 != 0; }
 
 static uint8_t repair_header(uint8_t *bits, const uint8_t *received, uint8_t rows)
 {
-    block b;
+    product b;
     (void)received;
     set_shape(&b.side[ROWS], HAMNET_FAMILY_SECDED, 11);
     set_shape(&b.side[COLUMNS], rows == 3 ? HAMNET_FAMILY_PARITY : HAMNET_FAMILY_SECDED, (rows + 1) / 2);

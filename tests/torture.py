@@ -89,6 +89,10 @@ class Schedule:
         life.ended = life.closed = True
         life.link.close()
 
+    def write_and_close(self, side):
+        self.write(side)
+        self.close(side)
+
     def abort(self, side):
         self.current[side].aborted |= not self.current[side].link.finished
         self.current[side].link.abort()
@@ -116,7 +120,10 @@ class Schedule:
         clock, rng = self.network.clock, self.rng
         actions = [self.write] * 6 + [self.weather] * 5 + [self.stall] * 2
         if not self.gentle:
-            actions += [self.write_eof, self.close, self.restart, self.abort][: rng.randrange(5)]
+            endings = [self.write_eof, self.close, self.write_and_close, self.restart, self.abort]
+            actions += rng.sample(endings, rng.randrange(4))
+        for side in range(rng.randrange(3)):
+            self.weather(side)
         for _ in range(rng.randrange(3, 25)):
             self.act(rng.choice(actions), rng.randrange(2))
             self.wait(rng.choice([0, 0.001, 0.02, 0.3, 2]) * rng.random())
@@ -144,7 +151,9 @@ class Schedule:
         for life in self.lives:
             peer = by_id.get(life.link._handshake.peer_id)
             theirs = peer.written if peer else b""
-            assert theirs.startswith(life.received), "what was read is not a prefix of what was written"
+            assert theirs.startswith(life.received), (
+                "what was read is not a prefix of what was written"
+            )
             if life.link.at_eof:
                 assert (peer.ended, life.received) == (True, theirs), "a false end of file"
             if life.link.finished and not life.link.error and not life.aborted:

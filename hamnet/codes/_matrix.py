@@ -77,7 +77,7 @@ def decode_text(raw: bytes) -> str:
 def read_matrix(raw: bytes) -> tuple[Bits, list[int] | None]:
     """Read H or G from a saved file. Returns H and, where G shows them, the check positions.
 
-    A matrix is G if it is labelled so, or if only as G it has the size of a Hamming code.
+    A matrix is G if it is labelled so, or if its size fits a Hamming code better as G than as H.
     """
     matrices = _labelled_matrices(unicodedata.normalize("NFKC", decode_text(raw)))
     if not matrices:
@@ -85,8 +85,9 @@ def read_matrix(raw: bytes) -> tuple[Bits, list[int] | None]:
     label = next(label for label in ("H", "", "G") if label in matrices)
     matrix = np.array(matrices[label])
     rows, n = matrix.shape
+    # (7,3) is a SECDED code too, but four rows of seven are far more often the G of (7,4).
     spare_as_g, spare_as_h = n - rows - check_bits(rows), rows - check_bits(n - rows)
-    if label == "G" or (not label and spare_as_g in (0, 1) and spare_as_h not in (0, 1)):
+    if label == "G" or (not label and spare_as_g in (0, 1) and not 0 <= spare_as_h <= spare_as_g):
         return _from_generator(matrix)
     return matrix, None
 
@@ -96,7 +97,7 @@ def _labelled_matrices(text: str) -> dict[str, list[Bits]]:
     label = ""
     for number, line in enumerate(text.splitlines(), start=1):
         line = re.split("[#%]|//", line)[0]
-        title, _, values = line.rpartition("=")
+        title, _, values = re.sub(r"dtype *=[\w.]+", "", line).rpartition("=")
         values = re.sub(r"(np\.|numpy\.)?(array|matrix)\(|\\|\.\.\.|[\"'\x1a]", " ", values)
         values = re.sub(r"(?<![\d.])([01])\.0*(e[+-]0+)?(?!\d)", r"\1", values, flags=re.I)
         if re.search(r"[^\W\d]", values) and not re.match(r"[\s\[(]*[01][\s,;|]*[01]", values):

@@ -9,9 +9,10 @@ import math
 from random import Random
 
 from hamnet.link._options import Options
-from hamnet.link._packets import HELLO, HELLO_FORMAT, ID_MASK, WELCOME
+from hamnet.link._packets import HELLO, HELLO_FORMAT, ID_MASK, RESET, RESET_FORMAT, WELCOME
 
 _FIRST_INTERVAL = 0.25
+_UNKNOWN, _ABORTED = range(2)  # the reasons for a RESET
 
 
 class Handshake:
@@ -32,6 +33,7 @@ class Handshake:
         self._attempt = 0
         self._sent_at: dict[int, float] = {}
         self._heard = (0, 0)
+        self._stray, self._refused_at, self.refusal_due = 0, -math.inf, math.inf
 
     def hello(self, report: int, now: float) -> bytes:
         self._attempt = self._attempt % 255 + 1
@@ -63,17 +65,38 @@ class Handshake:
         if sender in (0, self.own_id) or (committed and named != self.own_id):
             return None
         if not self.peer_id and named == self.own_id:
-            self.peer_id = sender
+            self.peer_id, self.refusal_due = sender, math.inf
             self.rtt = now - self._sent_at.get(answered, now - _FIRST_INTERVAL)
             self._interval = _FIRST_INTERVAL
         if self.peer_id in (0, sender):
             self._heard = (sender, attempt)
             if committed:
-                self.confirm()
+                self.admit(named)
             elif not self.confirmed:
                 self.due = now
         return sender, report
 
-    def confirm(self) -> None:
-        self.confirmed = True
-        self.due = math.inf
+    def admit(self, connection: int) -> bool:
+        """Whether a packet with this receiver's id is ours, and so from a committed peer."""
+        if self.peer_id and connection == self.own_id:
+            self.confirmed, self.due = True, math.inf
+            return True
+        if not self.peer_id and connection != self.own_id:
+            # It may be for this end as it was before a restart: say that that one is gone.
+            self._stray, self.refusal_due = connection, self._refused_at + _FIRST_INTERVAL
+        return False
+
+    def refusal(self, now: float) -> bytes:
+        self._refused_at, self.refusal_due = now, math.inf
+        return RESET_FORMAT.pack(RESET << 28 | self._stray, self._options.link_id, _UNKNOWN)
+
+    def abort(self) -> bytes:
+        return RESET_FORMAT.pack(RESET << 28 | self.own_id, self._options.link_id, _ABORTED)
+
+    def reset_cause(self, packet: bytes) -> str | None:
+        """Why the peer ends the connection with this RESET, if it is the peer's."""
+        head, link_id, reason = RESET_FORMAT.unpack_from(packet)
+        if not self.peer_id or (head & ID_MASK, link_id) != (self.peer_id, self._options.link_id):
+            return None
+        cause = "aborted" if reason == _ABORTED else "restarted, and does not know"
+        return f"the peer {cause} the connection"

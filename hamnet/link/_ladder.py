@@ -27,6 +27,7 @@ LADDER = [code_number(parse_code(name)) for name in _RUNGS.split()]
 _LOSS_PENALTY = 400  # line bytes that it is worth spending to spare a short packet a round trip
 _SHORT_PACKET = 128  # on a line that has shown no damage, these go bare
 _LEAST_CAP = 256  # however slow the line, frames below this waste too much of it
+FRAME_TIME = 0.4  # seconds: longer frames would slow the answer to a change of line
 _HYSTERESIS = 1.004
 
 
@@ -99,8 +100,9 @@ class Ladder:
         self.plan = best_plan(WORST, cap, fixed)
         self._least = max(_LEAST_CAP, frame_size(*self.plan))
 
-    def update(self, report: Report, size: float) -> None:
-        """Take a new report, and the frame size that the line's speed allows."""
+    def update(self, packed_report: int, rate: float) -> None:
+        """Take the peer's latest report, and the line's bytes a second."""
+        report, size = Report.unpack(packed_report), rate * FRAME_TIME
         # In quarter octaves, so that plans can be cached, and with room for a header on top.
         size = min(self._cap, max(self._least, int(2 ** (int(4 * math.log2(size)) / 4) + 40)))
         if (report, size) != (self._report, self._size):

@@ -202,8 +202,11 @@ class Pacer:
         self._loss_weight /= 2
         self._learn(packets, loss)
         self.rate = max(_MIN_RATE, min(trial.rate, trial.heard_rate / (1 - min(self._loss, 0.9))))
-        if loss < trial.loss / 3:
-            self._depth = max(0.25, self._depth / 2)
+        if max(loss, self._loss) < trial.loss / 4:
+            self._depth, self._growth = (
+                max(0.25, self._depth / 2),
+                max(_SLOW_GROWTH, trial.growth / 9),
+            )
         else:
             self._growth = trial.growth
 

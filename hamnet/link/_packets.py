@@ -21,7 +21,6 @@ OVER = 0x2000  # its half-duplex turn ends here
 SAMPLED = 0x1000  # number, stamp and heard are valid
 WINDOW_UNIT = 512
 STAMP_UNIT = 32e-6
-UNKNOWN_CONNECTION, ABORTED = range(2)
 
 HELLO_FORMAT = struct.Struct(">IIHBBH")
 DATA_FORMAT = struct.Struct(">IHI")

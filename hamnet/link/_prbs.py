@@ -115,7 +115,7 @@ def _aligned_errors(received: Bits) -> list[Bits]:
         if new != shift:
             # A few flips can look like the pattern at another place, but not for long.
             ahead = weights(at, at + _CONFIRM, new)
-            if len(ahead) <= _CONFIRM or ahead[-1] > 1.5 * _CONFIRM:
+            if after - first < 4 and (len(ahead) <= _CONFIRM or ahead[-1] > 1.5 * _CONFIRM):
                 continue
             if shift is None:
                 start = at
@@ -127,8 +127,10 @@ def _aligned_errors(received: Bits) -> list[Bits]:
                 last, at = max(start, last - 4), at + 4
                 before, behind = weights(last, at - added, shift), weights(last + added, at, new)
                 cut = last + int(np.argmin(before - behind))
-                pieces.append(errors(start, cut, shift))
-                start = cut + added
+                # If neither side explains the gap, it holds another slip, and cannot be judged.
+                garbled = (before - behind).min() + behind[-1] > 2 + (at - last - 8) * 1.5
+                pieces.append(errors(start, last if garbled else cut, shift))
+                start = at if garbled else cut + added
             shift = new
         last = int(anchors[after - 1]) + 5
     return pieces if shift is None else [*pieces, errors(start, last, shift)]

@@ -8,24 +8,23 @@ it gets no answer, so two ends that collided drift apart.
 import math
 from random import Random
 
+from hamnet.link._options import Options
+
 
 class Turns:
-    def __init__(self, turnaround: float, rng: Random) -> None:
-        self._turnaround, self._rng = turnaround, rng
+    def __init__(self, options: Options, rng: Random) -> None:
+        self._options, self._rng = options, rng
         self.free_at = -math.inf
         self.budget: float | None = None  # the line bytes left in this end's turn
 
-    def length(self, rtt: float, timeout: float) -> float:
+    def length(self, rtt: float) -> float:
         """Seconds a turn may last: long beside the cost of turning, short beside the timeout."""
-        return min(timeout / 10, max(1.0, 12 * (rtt + self._turnaround)))
+        return min(self._options.timeout / 10, max(1.0, 12 * (rtt + self._options.turnaround)))
 
-    def heard(self, quiet: float, now: float) -> None:
+    def busy(self, quiet: float, now: float) -> None:
         """Someone is sending."""
-        self.free_at = max(self.free_at, now + self._turnaround + quiet * self._rng.uniform(1, 2))
+        wait = self._options.turnaround + quiet * self._rng.uniform(1, 2)
+        self.free_at = max(self.free_at, now + wait)
 
     def handed_over(self, now: float) -> None:
-        self.free_at = now + self._turnaround
-
-    def end(self, quiet: float, now: float) -> None:
-        self.budget = None
-        self.heard(quiet, now)
+        self.free_at = now + self._options.turnaround

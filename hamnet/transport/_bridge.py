@@ -152,21 +152,25 @@ class Bridge:
         """Run one link until it ends."""
         self.stats = streams[1].get_extra_info("hamnet.stats")
         opens = await self._greet(streams)
-        mux = Mux(streams, None if opens else lambda far: self._spawn(self._carry_in(far, streams)))
+        mux: Mux = Mux(
+            streams, None if opens else lambda far: self._spawn(self._carry_in(far, mux))
+        )
         self._note("link up")
         try:
             if opens and self._fixed:
-                self._spawn(self._keep_fixed_open(self._fixed, mux, streams))
+                self._spawn(self._keep_fixed_open(self._fixed, mux))
             elif opens and not self._mux.done():
                 self._mux.set_result(mux)
             await mux.serve()
-            # With standard streams, the link is closed by whoever finishes first.
-            async with (
-                self._fixed_in_use if self._local.scheme == "-" else contextlib.nullcontext()
-            ):
+            if self._local.scheme == "-":
+                async with self._fixed_in_use:  # until the output is written
+                    mux.finish()
+            else:
                 self._note("link down: the far bridge stopped")
-                streams[1].close()
-                await streams[1].wait_closed()
+            streams[1].close()
+            await streams[1].wait_closed()
+            if self._local.scheme == "-" and not self._outcome.done():
+                self._outcome.set_result(None)
         finally:
             if self._mux.done():
                 self._mux = asyncio.get_running_loop().create_future()
@@ -214,10 +218,10 @@ class Bridge:
         else:
             await self._carry(local, far)
 
-    async def _carry_in(self, far: Substream, streams: Streams) -> None:
+    async def _carry_in(self, far: Substream, mux: Mux) -> None:
         """The far bridge has opened a stream: connect it to the local program."""
         if self._fixed:
-            await self._carry_fixed(self._fixed, far, streams)
+            await self._carry_fixed(self._fixed, far, mux)
             return
         try:
             if self._local.scheme == "udp":
@@ -230,20 +234,18 @@ class Bridge:
         else:
             await self._carry(local, far)
 
-    async def _keep_fixed_open(self, fixed: Pipe, mux: Mux, streams: Streams) -> None:
-        while not streams[1].is_closing():
-            await self._carry_fixed(fixed, mux.open(), streams)
+    async def _keep_fixed_open(self, fixed: Pipe, mux: Mux) -> None:
+        while mux.running:
+            await self._carry_fixed(fixed, mux.open(), mux)
             await asyncio.sleep(REOPEN_INTERVAL)
 
-    async def _carry_fixed(self, fixed: Pipe, far: Substream, streams: Streams) -> None:
+    async def _carry_fixed(self, fixed: Pipe, far: Substream, mux: Mux) -> None:
         async with self._fixed_in_use:
             if self._local.scheme != "-":
                 await self._carry(fixed, far)
-            elif not self._outcome.done():
+            else:
                 await splice(fixed, far)
-                streams[1].close()
-                await streams[1].wait_closed()
-                self._outcome.set_result(None)
+                mux.finish()
 
     async def _carry(self, local: Pipe, far: Substream) -> None:
         self.connections += 1

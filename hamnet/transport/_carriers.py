@@ -44,6 +44,8 @@ def describe(error: BaseException) -> str:
     number = getattr(error, "errno", None)
     if isinstance(error, socket.gaierror):
         return "no such host"
+    if number == errno.ENOTTY:
+        return "it is not a serial port"
     if isinstance(number, int) and number in errno.errorcode:
         return os.strerror(number).lower()
     return str(error) or type(error).__name__
@@ -212,8 +214,7 @@ async def open_streams(address: Address) -> tuple[asyncio.StreamReader, asyncio.
                 raise OSError("another program is using it") from error
             raise
         except Exception as error:  # termios and serialx have their own kinds
-            no_port = error.args[:1] == (errno.ENOTTY,)
-            raise OSError("it is not a serial port" if no_port else str(error)) from error
+            raise OSError(*error.args) from error
 
 
 async def open_carrier(url: Any, sock: socket.socket | None, timeout: float) -> Carrier:

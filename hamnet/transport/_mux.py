@@ -27,9 +27,12 @@ class Mux:
         self._accept = accept
         self._turn = asyncio.Lock()
         self._opened = 0
+        self.running = True
         self.streams: dict[int, Substream] = {}
 
     def open(self) -> "Substream":
+        if not self.running:
+            raise LinkError("the link is down")
         if len(self.streams) >= MAX_STREAMS:
             raise LinkError(f"a bridge carries at most {MAX_STREAMS} connections at once")
         self._opened = (self._opened + 1) & 0xFFFFFFFF
@@ -38,7 +41,13 @@ class Mux:
         return stream
 
     def post(self, kind: int, number: int, value: int = 0, data: bytes = b"") -> None:
-        self._writer.write(_HEAD.pack(kind, number, value) + data)
+        if self.running:
+            self._writer.write(_HEAD.pack(kind, number, value) + data)
+
+    def finish(self) -> None:
+        """Send no more. The peer then closes the link, once it has passed on what it has."""
+        self.running = False
+        self._writer.write_eof()
 
     async def wait_for_turn(self) -> None:
         async with self._turn:  # first come, first served
@@ -56,6 +65,7 @@ class Mux:
             error = failure
             raise
         finally:
+            self.running = False
             for stream in list(self.streams.values()):
                 stream.fail(error)
 
@@ -109,7 +119,7 @@ class Substream:
         data = bytes(self._received[: 16 * _PIECE])
         del self._received[: len(data)]
         self._owed += len(data)
-        if self._owed >= _WINDOW // 4 and not self._error:
+        if self._owed >= _WINDOW // 4:
             self._mux.post(_CREDIT, self._number, self._owed)
             self._owed = 0
         return data
@@ -124,8 +134,7 @@ class Substream:
 
     def write_eof(self) -> None:
         self._end_sent = True
-        if not self._error:
-            self._mux.post(_END, self._number)
+        self._mux.post(_END, self._number)
 
     async def close(self, clean: bool) -> None:
         if self._mux.streams.pop(self._number, None) and not (clean and self._end_sent):

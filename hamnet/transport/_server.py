@@ -98,7 +98,7 @@ class Server:
             self._socket_file.unlink(missing_ok=True)
             self._socket_file = None
         for connection in list(self._handshakes):
-            connection.abort()
+            connection._force_close(LinkError("the server was closed"))
         self._stop_if_unused()
 
     async def wait_closed(self) -> None:
@@ -170,7 +170,7 @@ class Server:
         if len(self._handshakes) >= MAX_HANDSHAKES:
             oldest = next(iter(self._handshakes))
             del self._handshakes[oldest]
-            oldest.abort()
+            oldest._force_close(LinkError("too many handshakes are under way"))
         connection = Connection(carrier, self._options, self._capture, passive=passive)
         self._connections.add(connection)
         self._handshakes[connection] = None
@@ -181,12 +181,14 @@ class Server:
     async def _greet(self, connection: Connection) -> None:
         protocol = asyncio.StreamReaderProtocol(asyncio.StreamReader(self._limit), self._handler)
         try:
-            await attach(connection, protocol, self._ssl, server_side=True)
+            transport = await attach(connection, protocol, self._ssl, server_side=True)
         except OSError as error:
             if isinstance(error, TimeoutError) and connection.link.stats.bytes_received:
                 self._failure = LinkError(str(error))
+            return
         finally:
             self._handshakes.pop(connection, None)
+        protocol.connection_made(transport)
 
     def _forget(self, connection: Connection) -> None:
         self._connections.discard(connection)

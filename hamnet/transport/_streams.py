@@ -76,6 +76,7 @@ async def connect(
     protocol = asyncio.StreamReaderProtocol(reader)
     server_side = ssl is not None and ssl.protocol == PROTOCOL_TLS_SERVER
     transport = await attach(connection, protocol, ssl, server_side, server_hostname)
+    protocol.connection_made(transport)
     return reader, asyncio.StreamWriter(transport, protocol, reader, asyncio.get_running_loop())
 
 
@@ -86,7 +87,7 @@ async def attach(
     server_side: bool,
     server_hostname: str | None = None,
 ) -> asyncio.Transport:
-    """Finish the handshakes, and give the protocol its transport."""
+    """Finish the handshakes, and return the transport to pass to `connection_made`."""
     await connection.established()
     transport: asyncio.Transport | None = connection
     if ssl:
@@ -108,5 +109,4 @@ async def attach(
         connection.resume_reading()
     if transport is None:
         raise LinkResetError("the peer closed the connection during the TLS handshake")
-    protocol.connection_made(transport)
     return transport

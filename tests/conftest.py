@@ -1,0 +1,124 @@
+import asyncio
+import os
+import select
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from hamnet._build import accelerated
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+HAMNET = [sys.executable, "-W", "error", "-m", "hamnet"]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--codec", choices=["C", "Python"], help="fail unless this codec is loaded")
+
+
+def pytest_configure(config):
+    loaded, wanted = "C" if accelerated() else "Python", config.getoption("--codec")
+    if wanted not in (None, loaded):
+        raise pytest.UsageError(f"the {loaded} codec is loaded, not the {wanted} codec")
+
+
+def pytest_report_header():
+    return f"hamnet codec: {'C' if accelerated() else 'Python'}"
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Run the command to its end, in an empty folder."""
+
+    def run(*arguments, stdin=b"", **options):
+        options.setdefault("stdout", subprocess.PIPE)
+        command = [*HAMNET, *map(str, arguments)]
+        done = subprocess.run(
+            command,
+            input=stdin,
+            stderr=subprocess.PIPE,
+            cwd=tmp_path,
+            timeout=150,
+            check=False,
+            **options,
+        )
+        done.stderr = done.stderr.decode()
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run
+
+
+class Running(subprocess.Popen):
+    def wait_for(self, words):
+        """The next line on standard error with these words in it."""
+        seen = []
+        while select.select([self.stderr], [], [], 60)[0] and (line := self.stderr.readline()):
+            seen.append(line.decode().strip())
+            if words in seen[-1]:
+                return seen[-1]
+        raise AssertionError(f"{words!r} never came, only {seen}")
+
+    def url(self):
+        return self.wait_for("listening on").split()[2].rstrip(",")
+
+    def finish(self, stdin=None):
+        self.output, errors = self.communicate(stdin, timeout=150)
+        assert b"Traceback" not in errors
+        return self.returncode, errors.decode()
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start the command in the background. It is killed at the end of the test."""
+    started = []
+
+    def start(*arguments, program=HAMNET, **options):
+        pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE) | options
+        started.append(Running([*program, *map(str, arguments)], cwd=tmp_path, bufsize=0, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        with process:
+            process.kill()
+
+
+@pytest.fixture
+def noisy_ptys(start, tmp_path):
+    """Two serial ports joined by `hamnet channel`. Returns their paths and the process."""
+
+    def noisy_ptys(*noise):
+        a, b = tmp_path / "port-a", tmp_path / "port-b"
+        line = start("channel", *noise, "--listen", f"pty://{a}", "--to", f"pty://{b}")
+        line.url()
+        return a, b, line
+
+    return noisy_ptys
+
+
+@pytest.fixture
+def silent_pty():
+    line, port = os.openpty()
+    yield os.ttyname(port)
+    os.close(line)
+    os.close(port)
+
+
+@pytest.fixture
+async def no_leaks():
+    """Fails a test that leaves a task behind, or has an error reach the loop."""
+    errors, before = [], asyncio.all_tasks()
+    asyncio.get_running_loop().set_exception_handler(lambda _, context: errors.append(context))
+    yield
+    if left := asyncio.all_tasks() - before - {asyncio.current_task()}:
+        assert not (await asyncio.wait(left, timeout=3))[1]
+    assert errors == []
+
+
+@pytest.fixture
+def root():
+    return Path(__file__).parent.parent

@@ -1,0 +1,69 @@
+import subprocess
+from itertools import combinations
+
+import numpy as np
+import pytest
+from samples import needs, text
+
+from hamnet import ArgumentError, Hamming
+from hamnet.codes import read_matrix
+from hamnet.contrib import matrices, verilog
+
+BENCH = """
+module bench;
+    reg [{n}-1:0] words [0:{count}-1];
+    reg [{n}-1:0] word;
+    wire [{n}-1:0] again;
+    wire [{k}-1:0] data;
+    wire corrected, detected;
+    integer i;
+    hamming_{n}_{k}_decode decoder(
+        .word(word), .data(data), .corrected(corrected), .detected(detected));
+    hamming_{n}_{k}_encode encoder(.data(data), .word(again));
+    initial begin
+        $readmemb("words.txt", words);
+        for (i = 0; i < {count}; i = i + 1) begin
+            word = words[i];
+            #1 $display("%b %b %b %b", data, corrected, detected, again);
+        end
+    end
+endmodule
+"""
+
+
+@needs("iverilog")
+@pytest.mark.parametrize(
+    ("n", "k", "layout"),
+    [(7, 4, "textbook"), (12, 8, "textbook"), (72, 64, "textbook"), (16, 11, "komm")],
+)
+def test_verilog_agrees_with_python_on_every_single_and_double_error(n, k, layout, run, tmp_path):
+    code = Hamming(n, k, layout=layout)
+    errors = [list(hit) for weight in (0, 1, 2) for hit in combinations(range(n), weight)]
+    words = code.encode(np.random.default_rng(0).integers(2, size=(len(errors), k)))
+    for word, hit in zip(words, errors, strict=True):
+        word[hit] ^= 1
+    run("export", f"{n},{k}", "--layout", layout, "--output", "code.v")
+    (tmp_path / "words.txt").write_text("\n".join(map(text, words)))
+    (tmp_path / "bench.v").write_text(BENCH.format(n=n, k=k, count=len(words)))
+    command = "iverilog -g2001 bench.v code.v && vvp a.out"
+    shown = subprocess.check_output(command, shell=True, cwd=tmp_path, text=True)
+    decoded = code.decode(words)
+    rows = zip(
+        decoded.data, decoded.corrected, decoded.detected, code.encode(decoded.data), strict=True
+    )
+    assert shown.splitlines() == [f"{text(a)} {int(b)} {int(c)} {text(d)}" for a, b, c, d in rows]
+
+
+@pytest.mark.parametrize(
+    "code", [Hamming(8, 4), Hamming(12, 8), Hamming(15, 11, layout="matlab")], ids=repr
+)
+@pytest.mark.parametrize(("which", "csv"), [("GH", False), ("G", False), ("H", True)])
+def test_exported_matrices_read_back_as_the_same_code(code, which, csv):
+    matrix, positions = read_matrix(matrices(code, which, csv).encode())
+    again = Hamming.from_parity_check(matrix, check_positions=positions)
+    assert (again.encode(np.eye(code.k)) == code.encode(np.eye(code.k))).all()
+
+
+def test_a_name_cannot_inject_verilog():
+    with pytest.raises(ArgumentError, match="not a Verilog name"):
+        verilog(Hamming(7, 4), "x; initial $finish")

@@ -1,0 +1,62 @@
+import re
+import subprocess
+
+import pytest
+from samples import flipped, needs, noise
+from scapy.utils import rdpcap
+
+from hamnet import FrameDecoder, FrameEncoder
+from hamnet.contrib.scapy import Hamnet
+
+
+def test_scapy_builds_what_hamnet_does():
+    assert bytes(Hamnet(code="64,57x64,57") / b"hi") == FrameEncoder("64,57x64,57").encode(b"hi")
+
+
+def test_damaged_frames_are_dissected():
+    wire = FrameEncoder("16,11").encode(b"7 bytes")
+    mended, failed, cut = (
+        Hamnet(w) for w in (flipped(wire, 5, 170), flipped(wire, 160, 168), wire[:25])
+    )
+    assert (mended.code, mended.length, mended.corrected, mended.crc) == ("16,11", 7, 2, "ok")
+    assert (failed.crc, failed.detected, bytes(failed.payload)) == ("failed", 1, b"")
+    assert (cut.crc, Hamnet(b"junk").crc) == ("cut short", "no frame")
+    assert re.search(r"corrected += 2", mended.show(dump=True))
+
+
+def test_a_dissected_frame_keeps_its_damage_until_it_is_changed():
+    wire = flipped(FrameEncoder().encode(b"hello"), 170)
+    frame = Hamnet(wire)
+    assert bytes(frame) == wire
+    frame.code = "7,4"
+    assert [(f.payload, f.code, f.corrected) for f in FrameDecoder().feed(bytes(frame))] == [
+        (b"hello", "7,4", 0)
+    ]
+
+
+@pytest.fixture
+def captured(noisy_ptys, start, run, tmp_path):
+    a, b, _ = noisy_ptys("bsc:2e-3", "slip:2e-4")
+    receiver = start("receive", b, "out", "--capture", "link.pcapng")
+    run("send", a, stdin=noise(100_000))
+    report = receiver.finish()[1].replace(",", "")
+    counts = re.search(r"(\d+) delivered (\d+) failed.*corrected (\d+) bits", report)
+    return str(tmp_path / "link.pcapng"), *map(int, counts.groups())
+
+
+def test_scapy_counts_the_same_corrections_as_the_link(captured):
+    path, delivered, failed, corrected = captured
+    frames = rdpcap(path)
+    assert sum(frame.corrected for frame in frames) == corrected > 1000
+    assert [sum(frame.crc == state for frame in frames) for state in ("ok", "failed")] == [
+        delivered,
+        failed,
+    ]
+
+
+@needs("tshark")
+def test_tshark_shows_each_outcome(captured):
+    path, delivered, failed, _ = captured
+    command = ["tshark", "-n", "-r", path, "-T", "fields", "-e", "frame.comment"]
+    comments = subprocess.check_output(command, text=True)
+    assert (comments.count("delivered:"), comments.count("failed the CRC:")) == (delivered, failed)

@@ -1,0 +1,39 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from samples import noise
+
+from hamnet.codes import Code, Family, Shape
+from hamnet.framing import FrameReader, _reference, code_number
+from hamnet_sim import channel
+
+accelerator = pytest.importorskip("hamnet._accelerator", reason="built without a compiler")
+
+
+def shapes(most, families=(Family.HAMMING, Family.SECDED)):
+    return st.builds(Shape, st.sampled_from(families), st.integers(1, 70) | st.integers(1, most))
+
+
+codes = st.one_of(
+    st.just(Code()),
+    shapes(32752).map(Code),
+    st.builds(Code, shapes(1013), shapes(511, list(Family))),
+).map(code_number)
+frames = st.tuples(st.integers(0, 1500).map(noise), codes, st.integers(0, 7))
+damage = st.sampled_from(
+    ["bsc:0", "bsc:2e-3", "bsc:0.02", "bsc:0.06", "burst:1e-3", "bsc:0.01+slip:2e-3"]
+)
+
+
+@settings(max_examples=300)
+@given(st.lists(frames, min_size=1, max_size=4), damage, st.integers(0, 999), st.integers(1, 900))
+def test_both_codecs_give_the_same_bytes_frames_and_counters(sent, spec, seed, step):
+    wires = [accelerator.encode(*frame) for frame in sent]
+    assert wires == [_reference.encode(*frame) for frame in sent]
+    wire = channel(spec, seed=seed).apply(b"".join(wires))
+    readers = FrameReader(), FrameReader()
+    readers[0]._scanner, readers[1]._scanner = accelerator.Scanner(4000), _reference.Scanner(4000)
+    step = max(step, len(wire) // 200)
+    for chunk in [*(wire[at : at + step] for at in range(0, len(wire), step)), None]:
+        assert readers[0].read(chunk) == readers[1].read(chunk)
+        assert readers[0].stats == readers[1].stats

@@ -1,0 +1,311 @@
+"""Connections on the simulated clock."""
+
+import json
+from dataclasses import replace
+
+import pytest
+from samples import distance, golden, noise
+
+from hamnet import LinkResetError, LinkTimeoutError
+from hamnet.framing import FrameReader, code_name
+from hamnet.link import Link, Options
+from hamnet.link._incoming import WINDOW
+from hamnet_sim import Channel, Line, channel, simulate_transfer
+from hamnet_sim._network import Network
+
+UDP = Line(rate=1.25e6, delay=0.005, datagrams=True)
+
+
+def connected(line=Line(), noise="bsc:0", seed=0, **options):
+    network = Network(line, channel(noise), seed)
+    a, b = network.pair(Options(**options))
+    network.clock.run(20, lambda: a.link.established and b.link.established)
+    network.clock.run(network.clock.now + 1)
+    return network, a, b
+
+
+def write(end, data):
+    end.link.write(data)
+    end.wake()
+
+
+def close(end):
+    end.link.close()
+    end.wake()
+
+
+def test_half_close_leaves_the_other_direction_open():
+    network, a, b = connected(noise="bsc:1e-3")
+    write(a, b"question")
+    a.link.write_eof()
+    a.wake()
+    network.clock.run(100)
+    assert (b.received, b.link.at_eof, a.link.at_eof) == (b"question", True, False)
+    write(b, noise(9000))
+    close(b)
+    network.clock.run()
+    assert (a.received, a.link.at_eof, a.link.error, b.link.error) == (
+        noise(9000),
+        True,
+        None,
+        None,
+    )
+
+
+def test_the_corrected_count_equals_the_flips_put_in():
+    class Counted(Channel):
+        def apply(self, data):
+            out = self.line.apply(data)
+            self.counts["flips"] += distance(data, out)
+            return out
+
+    network = Network(Line(), channel("bsc:0"), 0)
+    network.forward.channel = line = Counted().seeded(0)
+    line.line = channel("bsc:1e-3", seed=3)
+    a, b = network.pair(Options(code="32,26x32,26"))
+    write(a, noise(100_000))
+    network.clock.run(stop=lambda: not a.link.unacked)
+    assert (b.received, b.link.stats.frames_failed) == (noise(100_000), 0)
+    assert b.link.stats.bits_corrected == line.counts["flips"] > 1000
+
+
+def test_only_what_was_lost_is_sent_again():
+    run = simulate_transfer(noise(1_000_000), "loss:0.05", UDP)
+    lost = run.sender.frames_sent - run.receiver.frames_delivered
+    assert run.received == noise(1_000_000)
+    assert 20 < run.sender.retransmissions <= lost
+
+
+def test_duplicated_and_reordered_datagrams_give_the_stream_once():
+    run = simulate_transfer(noise(500_000), "duplicate:0.2+reorder:0.2+bsc:1e-4", UDP)
+    assert run.received == noise(500_000)
+
+
+def test_a_stalled_reader_holds_the_sender_and_the_link_lives_on():
+    network, a, b = connected(UDP)
+    b.reading = False
+    write(a, noise(3 * WINDOW))
+    network.clock.run(300)
+    assert (a.link.unacked, a.link.finished) == (2 * WINDOW, False)
+    b.reading = True
+    b.wake()
+    network.clock.run(310)
+    assert b.received == noise(3 * WINDOW)
+
+
+def test_an_idle_link_stays_up_cheaply_and_a_dead_peer_times_out():
+    network, a, b = connected(noise="bsc:1e-3", timeout=10)
+    network.clock.run(3600)
+    assert not a.link.finished
+    assert a.link.stats.bytes_sent < 100 * 3600 / 2
+    b.powered = False
+    network.clock.run()
+    assert isinstance(a.link.error, LinkTimeoutError)
+    assert 3607 < network.clock.now <= 3613
+    assert not a.link.at_eof
+
+
+def test_close_fails_if_the_peer_never_acknowledges():
+    network, a, b = connected()
+    b.powered = False
+    write(a, b"last words")
+    close(a)
+    network.clock.run()
+    assert isinstance(a.link.error, LinkTimeoutError)
+
+
+def test_close_fails_if_the_peer_closed_without_reading():
+    network, a, b = connected()
+    close(b)
+    write(a, noise(5000))
+    close(a)
+    network.clock.run()
+    assert isinstance(a.link.error, LinkResetError)
+
+
+def test_a_close_before_the_handshake_still_takes_effect():
+    network = Network(Line(), channel("bsc:0"), 0)
+    a, b = network.pair(Options())
+    write(a, b"early")
+    close(a)
+    network.clock.run(5)
+    assert (b.received, a.link.finished, a.link.error) == (b"early", True, None)
+
+
+def test_a_peer_that_is_deaf_for_three_seconds_is_reached():
+    network = Network(Line(), channel("bsc:1e-3"), 0)
+    a, b = network.pair(Options())
+    b.powered = False
+    write(a, b"hello")
+    network.clock.run(3)
+    b.powered = True
+    b.restart()
+    network.clock.run(3.5)
+    assert b.received == b"hello"
+
+
+@pytest.mark.parametrize("busy", [False, True])
+def test_a_reboot_resets_the_survivor_and_old_frames_never_enter_the_new_connection(busy):
+    class Recorder(Channel):
+        def apply(self, data):
+            old.append(data)
+            return data
+
+    old = []
+    network = Network(replace(Line(), datagrams=True), Recorder(), 0)
+    a, b = network.pair(Options())
+    write(a, noise(100_000 if busy else 100))
+    network.clock.run(2)
+    b.restart()
+    network.clock.run(3)
+    assert isinstance(a.link.error, LinkResetError)
+    a.restart()
+    write(a, b"new")
+    for data in old[:] * 2:
+        a.receive(data)
+        b.receive(data)
+    network.clock.run(10)
+    assert (a.received, b.received, a.link.error, b.link.error) == (b"", b"new", None, None)
+
+
+def test_a_short_write_on_a_clean_link_is_small_and_goes_at_once():
+    for line in (Line(), UDP):
+        network, a, b = connected(line)
+        before = a.link.stats.bytes_sent
+        a.link.write(bytes(16))
+        (frame,) = a.link.transmit(network.clock.now)
+        b.receive(frame)
+        network.clock.run(network.clock.now + 2)
+        assert b.received == bytes(16)
+        assert len(frame) == a.link.stats.bytes_sent - before == 40
+
+
+def test_on_a_hopeless_line_both_ends_fail_in_time_and_say_why():
+    network = Network(Line(), channel("bsc:0.2"), 0)
+    ends = network.pair(Options(timeout=10))
+    network.clock.run(10.001)
+    assert all("too noisy" in str(end.link.error) for end in ends)
+
+
+def test_a_code_too_weak_for_the_line_fails_and_says_so():
+    run = simulate_transfer(noise(5000), "bsc:0.05", code="none")
+    assert "too noisy for the code" in run.error
+    assert noise(5000).startswith(run.received)
+
+
+@pytest.mark.parametrize("cap", [58, 200, None])
+@pytest.mark.parametrize("ber", [0, 2e-3])
+def test_no_frame_is_over_the_cap(cap, ber):
+    network = Network(replace(UDP, rate=1e5), channel(f"bsc:{ber}+loss:0.05"), 0)
+    a, b = network.pair(Options(max_frame=cap))
+    sizes = []
+    a.on_frame = b.on_frame = lambda frame: sizes.append(frame.size)
+    write(a, noise(40_000))
+    network.clock.run(200, lambda: not a.link.unacked)
+    assert b.received == noise(40_000)
+    assert 0.7 * (cap or 1200) < max(sizes) <= (cap or 1200)
+
+
+def test_a_radio_with_long_uneven_delays_and_gaps_in_frames_causes_no_resends():
+    radio = Line(rate=960, port_rate=11520, delay=0.05)
+    run = simulate_transfer(noise(30_000), "delay:seconds=0,jitter=0.95", radio)
+    assert run.received == noise(30_000)
+    assert (run.sender.retransmissions, run.receiver.frames_cut) == (0, 0)
+    assert run.goodput > 0.5
+
+
+@pytest.mark.parametrize(("air", "buffer"), [(960, 128), (960, 512), (5760, 256)])
+def test_sending_settles_at_the_air_rate_behind_a_small_modem_buffer(air, buffer):
+    network, a, b = connected(Line(rate=air, port_rate=11520, queue=buffer, delay=0.05))
+    write(a, bytes(200 * air))
+    network.clock.run(30)
+    received, dropped = len(b.received), network.forward.overflowed
+    network.clock.run(130)
+    assert len(b.received) - received > 0.75 * 100 * air
+    assert network.forward.overflowed - dropped < 0.02 * 100 * air
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("echo", [False, True])
+def test_half_duplex_ends_that_start_at_once_both_finish(seed, echo):
+    network = Network(Line(half_duplex=True, echo=echo), channel("bsc:1e-3"), seed)
+    a, b = network.pair(Options(half_duplex=True))
+    write(a, noise(60_000, 1))
+    write(b, noise(60_000, 2))
+    network.clock.run(120_000 / 11520 / 0.55)
+    assert (a.received, b.received) == (noise(60_000, 2), noise(60_000, 1))
+
+
+def test_an_echo_is_neither_data_nor_an_acknowledgement():
+    network, a, b = connected(Line(half_duplex=True, echo=True), half_duplex=True)
+    b.powered = False
+    write(a, b"anyone?")
+    network.clock.run()
+    assert (a.received, a.link.unacked) == (b"", 7)
+    assert isinstance(a.link.error, LinkTimeoutError)
+
+
+def test_an_end_does_not_connect_to_its_own_echo():
+    network = Network(Line(echo=True), channel("bsc:0"), 0)
+    a, b = network.pair(Options())
+    b.powered = False
+    network.clock.run()
+    assert not a.link.established
+
+
+def test_two_pairs_share_a_frequency():
+    network = Network(replace(Line(), datagrams=True), channel("bsc:1e-4"), 0)
+    ends = list(network.pair(Options(link_id=1)))
+    network.clock.run(2)
+    ends += network.pair(Options(link_id=2))
+    for number, end in enumerate(ends):
+        end.sinks = [other for other in ends if other is not end]
+        write(end, noise(10_000, number))
+    network.clock.run(30)
+    assert [end.received for end in ends] == [noise(10_000, number) for number in (1, 0, 3, 2)]
+
+
+def test_a_mismatched_link_id_is_named():
+    network = Network(Line(), channel("bsc:0"), 0)
+    a, b = network.pair(Options(link_id=1))
+    b.link = Link(Options(link_id=7), 0)
+    network.clock.run()
+    assert "link id 7 was heard" in str(a.link.error)
+
+
+def test_loss_behind_a_checksum_is_repaired():
+    run = simulate_transfer(noise(300_000), "bsc:2e-5+checksum", UDP)
+    assert run.received == noise(300_000)
+    assert run.sender.retransmissions > 10
+    assert run.receiver.bits_corrected == 0
+
+
+def test_the_code_changes_within_a_connection_and_differs_by_direction():
+    network, a, b = connected()
+    network.forward.channel = channel("bsc:1e-2")
+    codes = {a: [], b: []}
+    for end in codes:
+        end.on_frame = lambda frame, end=end: frame.size > 200 and codes[end].append(frame.code)
+        write(end, bytes(200_000))
+    network.clock.run(15)
+    assert code_name(max(codes[b], key=codes[b].count)) == "64,57x64,57"
+    assert not any("x" in code_name(code) for code in codes[a])
+
+
+def test_a_conversation_of_version_1_is_still_understood():
+    class SameId:
+        def randint(self, low, high):
+            return sample["id"]
+
+        def uniform(self, low, high):
+            return 1.0
+
+    sample = json.loads(golden("connection-1.json").read_text())
+    link, now, replies = Link(Options(), 0, rng=SameId()), 0.0, b""
+    link.write(b"pong")
+    for frame in sample["frames"]:
+        replies += b"".join(link.transmit(now))
+        link.receive(bytes.fromhex(frame), now := now + 0.03)
+    assert (link.read().hex(), link.at_eof) == (sample["stream"], True)
+    assert (link.unacked, link.finished, link.error) == (0, True, None)
+    assert any(frame.payload.endswith(b"pong") for frame in FrameReader().read(replies))

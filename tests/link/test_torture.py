@@ -1,0 +1,63 @@
+import pytest
+import torture
+
+from hamnet.link import Link
+from hamnet.link._incoming import Incoming
+from hamnet.link._outgoing import Outgoing
+
+
+@pytest.mark.parametrize("first", range(0, 300, 50))
+def test_schedules_of_faults_break_no_promise(first):
+    assert {torture.run(seed) for seed in range(first, first + 50)} == {"completed", "raised"}
+
+
+def a_gap_is_jumped(monkeypatch):
+    append = Incoming._append
+
+    def careless(self, offset, data, fin):
+        append(self, offset, data, fin)
+        if self._early and 0 < self._early[0][0] - self._offset < 100:
+            self._offset = self._early[0][0]
+
+    monkeypatch.setattr(Incoming, "_append", careless)
+
+
+def an_early_end_is_believed(monkeypatch):
+    accept = Incoming.accept
+
+    def hasty(self, number, offset, data, fin, heard, now):
+        accept(self, number, offset, data, fin, heard, now)
+        self.ended |= fin
+
+    monkeypatch.setattr(Incoming, "accept", hasty)
+
+
+def close_does_not_wait_for_acknowledgement(monkeypatch):
+    monkeypatch.setattr(
+        Link, "_leaving", property(lambda self: self._in.closed and not self.unsent)
+    )
+
+
+def nothing_is_resent(monkeypatch):
+    monkeypatch.setattr(Outgoing, "detect_losses", lambda self, now: self._overtaken.clear())
+
+
+@pytest.mark.parametrize(
+    ("plant", "complaint"),
+    [
+        (a_gap_is_jumped, "not a prefix"),
+        (an_early_end_is_believed, "false end of file"),
+        (close_does_not_wait_for_acknowledgement, "without delivery"),
+        (nothing_is_resent, "mild faults broke the link"),
+    ],
+)
+def test_a_planted_bug_is_caught(monkeypatch, plant, complaint):
+    def caught(seed):
+        try:
+            torture.run(seed)
+        except AssertionError as error:
+            return complaint in str(error)
+        return False
+
+    plant(monkeypatch)
+    assert any(map(caught, range(300)))

@@ -1,0 +1,134 @@
+"""Each parser that hamnet has, as a function of raw bytes that may raise only HamnetError.
+
+tests/fuzz/run.py drives these with atheris, and test_parsers.py with what it has found.
+"""
+
+import asyncio
+import contextlib
+import json
+from pathlib import Path
+from unittest import mock
+
+import hamnet
+from hamnet.codes import parse_bits, parse_code, read_matrix
+from hamnet.framing import FrameReader, Kind, Stats, encode
+from hamnet.link import MessageReader, Options, decode_records, measure
+from hamnet.transport import parse_url
+from hamnet.transport._mux import Mux
+from hamnet_sim import Line, channel
+from hamnet_sim._network import Network
+from hamnet_sim.channels import _flips, sweep
+from hamnet_sim.lab._results import parse_document
+
+RESULTS = (Path(__file__).parent / "golden" / "results-1.json").read_bytes()
+
+
+def text(raw):
+    return raw.decode(errors="replace")
+
+
+def pieces(raw):
+    """Split the input into payloads, each behind a length byte."""
+    while raw:
+        yield raw[1 : 1 + raw[0] % 64]
+        raw = raw[1 + raw[0] % 64 :]
+
+
+def frames(raw):
+    wire = bytearray(hamnet.FrameEncoder("16,11x8,4").encode(raw[:20]))
+    for at, flips in zip(raw[::2], raw[1::2], strict=False):
+        wire[at % len(wire)] ^= flips
+    for frame in hamnet.FrameDecoder().feed(raw + wire):
+        assert frame.payload == raw[:20]
+
+
+def packets(raw):
+    """Frames with a good CRC and senseless fields, addressed to a live connection."""
+    network = Network(Line(rate=1e5, delay=0.001, datagrams=len(raw) % 2), channel("bsc:0"), 0)
+    end, peer = network.pair(Options(timeout=2))
+    network.clock.run(0.02)
+    end.link.write(bytes(3000))
+    ids = (end.link._handshake.own_id, peer.link._handshake.own_id)
+    for piece in pieces(raw):
+        if piece:
+            # Counters are given as distances from the true ones, so that they are often in range.
+            data = piece[0] % 8 in (3, 4)
+            near = ids[1] % 2**16 << 32 | ids[1] << 4 if data else ids[0] << 36 | ids[0] % 2**16
+            size = 6 if data else 8
+            counters = (near ^ int.from_bytes(piece[1 : 1 + size])).to_bytes(size)
+            head = (piece[0] % 8 << 28 | ids[piece[0] >> 7]).to_bytes(4)
+            end.receive(encode(head + counters + piece[1 + size :], 0, Kind.PACKET))
+            end.receive(encode(head + piece[1:], 0, Kind.PACKET))
+        network.clock.run(network.clock.now + 0.004)
+    network.clock.run(network.clock.now + 0.2)
+    assert len(end.received) <= 2 * len(raw)
+
+
+def messages(raw):
+    reader, frames = MessageReader(0, 1, Stats()), FrameReader()
+    for piece in pieces(raw):
+        for frame in frames.read(encode(bytes(6) + piece, 0, Kind.TAGGED)):
+            assert all(len(message) <= 0xFFFF for message in reader.messages(frame))
+
+
+def records(raw):
+    wire = [encode(piece, 0, Kind.RECORD) for piece in pieces(raw)]
+    assert sum(len(r) for r in decode_records(wire, Stats()) if isinstance(r, bytes)) <= len(raw)
+
+
+def substreams(raw):
+    async def serve():
+        reader, writer = asyncio.StreamReader(), mock.Mock(drain=mock.AsyncMock())
+        reader.feed_data(raw)
+        reader.feed_eof()
+        await Mux((reader, writer), lambda stream: None).serve()
+
+    asyncio.run(serve())
+
+
+def specs(raw):
+    with mock.patch.object(_flips, "read_mask", return_value=b"\1"):
+        for setting in sweep(text(raw))[:2]:
+            assert len(setting.channel.seeded(0).deliver(bytes(8))) < 1 << 20
+
+
+def matrices(raw):
+    matrix, check_positions = read_matrix(raw)
+    code = hamnet.Hamming.from_parity_check(matrix, check_positions=check_positions)
+    assert not code.decode(code.encode([1] * code.k)).syndrome
+
+
+def results(raw):
+    """Both raw input, and a real file with one value replaced by it."""
+    with contextlib.suppress(hamnet.HamnetError):
+        parse_document(raw)
+    document = json.loads(RESULTS)
+    if raw:
+        target = document if raw[0] < 32 else document["points"][0]
+        target[list(target)[raw[0] % len(target)]] = "VALUE"
+        parse_document(json.dumps(document).encode().replace(b'"VALUE"', raw[1:]))
+
+
+PARSERS = {
+    "frames": frames,
+    "packets": packets,
+    "messages": messages,
+    "records": records,
+    "substreams": substreams,
+    "pattern": lambda raw: measure(raw, 256),
+    "urls": lambda raw: parse_url(text(raw)),
+    "codes": lambda raw: hamnet.FrameEncoder(str(parse_code(text(raw)))).encode(b"x"),
+    "bits": lambda raw: parse_bits(text(raw)),
+    "specs": specs,
+    "matrices": matrices,
+    "results": results,
+}
+
+
+def survives(name, raw):
+    """Whether the input was accepted. Any error but hamnet's own escapes."""
+    try:
+        PARSERS[name](raw)
+    except hamnet.HamnetError:
+        return False
+    return True

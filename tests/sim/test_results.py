@@ -1,0 +1,139 @@
+import csv
+import json
+import signal
+import sys
+import time
+from dataclasses import replace
+
+import pytest
+from samples import golden
+
+from hamnet import ArgumentError, HamnetError
+from hamnet_sim import Results, ber
+from hamnet_sim.lab import _plot, _workers
+
+EXPERIMENT = {
+    "codes": ["7,4", "63,57"],
+    "channels": ["bsc:1e-3", "burst:1e-4"],
+    "errors": 3000,
+    "seed": 7,
+}
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return ber(**EXPERIMENT, workers=1)
+
+
+def test_two_workers_give_the_same_counts_as_one(alone, monkeypatch):
+    monkeypatch.setattr(_workers, "_ALONE_SECONDS", 0)
+    assert ber(**EXPERIMENT, workers=2) == alone != ber(**EXPERIMENT | {"seed": 8}, workers=1)
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_gives_the_same_counts(alone, start):
+    cluster = start(
+        "-c",
+        "import distributed, sys\n"
+        "c = distributed.LocalCluster(n_workers=2, host='127.0.0.1', dashboard_address=None)\n"
+        "print(c.scheduler_address, flush=True); sys.stdin.read(); c.close()",
+        program=[sys.executable],
+    )
+    assert ber(**EXPERIMENT, scheduler=cluster.stdout.readline().decode().strip()) == alone
+    assert cluster.finish()[0] == 0
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_an_interrupted_run_keeps_its_results_and_resumes_to_the_same_counts(
+    how, start, run, tmp_path
+):
+    command = [
+        "ber",
+        "--code",
+        "7,4",
+        "--channel",
+        "bsc:0.02",
+        "--bits",
+        "2e9",
+        "--no-uncoded",
+        "--output",
+    ]
+    process = start(*command, "cut.json", "--workers", 1)
+    while not ((tmp_path / "cut.json").exists() and Results.load(tmp_path / "cut.json").points):
+        time.sleep(0.02)
+    process.send_signal(how)
+    assert process.finish()[0] == (130 if how == signal.SIGINT else -how)
+    assert 0 < Results.load(tmp_path / "cut.json").points[0].bits < 2e9
+    run(*command, "cut.json")
+    assert Results.load(tmp_path / "cut.json") == ber(
+        "7,4", "bsc:0.02", bits=2 * 10**9, uncoded=False
+    )
+
+
+def test_results_of_another_experiment_are_not_overwritten(tmp_path):
+    for name in ("r.json", "r.csv"):
+        ber("7,4", "bsc:0.1", output=tmp_path / name)
+        with pytest.raises(ArgumentError, match="--force"):
+            ber("8,4", "bsc:0.1", output=tmp_path / name)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["r.csv", "r.json"]
+
+
+def test_results_of_format_1_still_load_resume_and_keep_their_columns(tmp_path):
+    saved = Results.load(golden("results-1.json"))
+    assert (saved.seed, saved.points[0].code, saved.points[0].bits) == (1, "7,4", 1_000_192)
+    (tmp_path / "r.json").write_bytes(golden("results-1.json").read_bytes())
+    resumed = ber("7,4", "bsc:0.01", bits=1e6, seed=1, output=tmp_path / "r.json")
+    assert [p.bit_errors for p in resumed.points] == [p.bit_errors for p in saved.points]
+    saved.save(tmp_path / "r.csv")
+    assert (tmp_path / "r.csv").read_text() == golden("results-1.csv").read_text()
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    (tmp_path / "r.json").write_text(json.dumps({"format": 2}))
+    with pytest.raises(ArgumentError, match="upgrade hamnet"):
+        Results.load(tmp_path / "r.json")
+
+
+def test_text_is_never_a_spreadsheet_formula(alone, tmp_path):
+    replace(alone, points=[replace(alone.points[0], channel="=1+1")]).save(tmp_path / "r.csv")
+    (row,) = csv.DictReader((tmp_path / "r.csv").read_text().splitlines())
+    assert (row["channel"], row["seed"]) == ("'=1+1", "7")
+
+
+def test_a_point_with_no_errors_is_drawn_and_printed_as_an_upper_bound(run, tmp_path):
+    done = run(
+        "ber",
+        "--code",
+        "7,4",
+        "--channel",
+        "bsc:1e-7..1e-1/3",
+        "--bits",
+        "1e5",
+        "--output",
+        "r.json",
+    )
+    points = Results.load(tmp_path / "r.json").points
+    assert f"<{points[0].ber_high:.1e}" in done.stdout.decode()
+    (axes,) = _plot.figure(points, "words").axes
+    bounds = [line.get_ydata()[0] for line in axes.lines if line.get_gid() == "upper bound"]
+    assert bounds == [p.ber_high for p in points if not p.bit_errors] != []
+    assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
+)
+def test_plots_are_saved_in_each_format(alone, suffix, start, tmp_path):
+    replace(alone, points=[replace(p, code="$\\bad{") for p in alone.points]).plot(
+        tmp_path / f"p.{suffix}"
+    )
+    assert (tmp_path / f"p.{suffix}").read_bytes().startswith(start)
+
+
+def test_a_missing_extra_says_what_to_install(alone, monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(HamnetError, match=r"pip install .*\[plot\]"):
+        alone.plot(tmp_path / "p.png")
+    with pytest.raises(HamnetError, match=r"pip install .*\[cluster\]"):
+        ber("7,4", "bsc:0.1", scheduler="tcp://127.0.0.1:1")

@@ -1,0 +1,86 @@
+import asyncio
+import socket
+
+import pytest
+from samples import flipped, noise
+
+import hamnet
+from hamnet_sim import Channel, channel
+from hamnet_sim._proxy import Proxy
+
+pytestmark = pytest.mark.usefixtures("no_leaks")
+
+
+def url_of(link):
+    return "udp://{}:{}".format(*link.get_extra_info("sockname"))
+
+
+async def test_messages_go_both_ways_over_udp():
+    async with (
+        await hamnet.open_datagrams("udp://:0", listen=True) as station,
+        await hamnet.open_datagrams(url_of(station)) as sensor,
+    ):
+        with pytest.raises(hamnet.LinkError, match="until it has heard"):
+            await station.send(b"anyone?")
+        for message in (b"", noise(sensor.max_message)):
+            await sensor.send(message)
+            await station.send(await station.receive())
+            assert await sensor.receive() == message
+
+
+async def test_a_damaged_frame_from_a_plain_socket_is_corrected():
+    async with await hamnet.open_datagrams("udp://:0", listen=True) as link:
+        with socket.socket(type=socket.SOCK_DGRAM) as sock:
+            wire = flipped(hamnet.FrameEncoder().encode(b"hello"), 3, 170)
+            for piece in (wire[:9], wire[9:]):  # as a serial server may split it
+                sock.sendto(piece, link.get_extra_info("sockname"))
+        assert (await link.receive(), link.stats.bits_corrected) == (b"hello", 2)
+
+
+async def test_a_sender_needs_no_listener_and_no_return_path():
+    async with await hamnet.open_datagrams("udp://:0", listen=True) as gone:
+        url = url_of(gone)
+    async with await hamnet.open_datagrams(url) as sensor:
+        await sensor.send(b"unheard")
+        async with await hamnet.open_datagrams(url, listen=True) as station:
+            await sensor.send(b"heard")
+            assert await station.receive() == b"heard"
+            assert station.stats.bytes_sent == 0
+
+
+async def test_lost_datagrams_are_rebuilt_once_the_delay_flushes_the_group():
+    class LosesFirstThree(Channel):
+        def deliver(self, datagram):
+            self.counts["seen"] += 1
+            return [(0, datagram)] * (self.counts["seen"] > 3)
+
+    async with (
+        await hamnet.open_datagrams("udp://:0", listen=True) as station,
+        Proxy(LosesFirstThree(), 0).running("udp://:0", url_of(station)) as url,
+        await hamnet.open_datagrams(url, parity=20, parity_delay=0.2) as sensor,
+    ):
+        sent = [noise(size) for size in range(5)]
+        for message in sent:
+            await sensor.send(message)
+        assert {await station.receive() for _ in sent} == set(sent)
+        assert station.stats.frames_rebuilt == 3
+
+
+async def test_messages_cross_a_noisy_serial_line_and_an_unplug_is_reported(tmp_path):
+    async with Proxy(channel("bsc:3e-3"), 0).running(f"pty://{tmp_path}/a", f"pty://{tmp_path}/b"):
+        station = await hamnet.open_datagrams(f"{tmp_path}/b")
+        sent = [noise(200, seed) for seed in range(100)]
+        async with await hamnet.open_datagrams(f"{tmp_path}/a", code="32,26x32,26") as sensor:
+            for message in sent:
+                await sensor.send(message)
+        assert [await station.receive() for _ in sent] == sent
+    async with station:
+        with pytest.raises(hamnet.LinkError, match="lost serial://"):
+            await station.receive()
+
+
+async def test_closing_ends_iteration():
+    link = await hamnet.open_datagrams("udp://:0", listen=True)
+    asyncio.get_running_loop().call_later(0.01, link.close)
+    assert [message async for message in link] == []
+    await link.wait_closed()
