@@ -44,26 +44,31 @@ static line_t bit_named(const shape *s, line_t syndrome)
 
 /* ---- Single codes, on as many words at once as a register has bits ---- */
 
+#if defined(__GNUC__) && SIZE_MAX > 0xFFFFFFFFu
+typedef uint64_t lanes __attribute__((vector_size(32)));
+#else
 typedef size_t lanes;
+#endif
 
 /* The check bits of the words in the bytes from `column` on; the last is the data's parity.
  *
  * Check b covers the positions with bit b set. Walking down from the last position, that bit
  * changes at each multiple of 2^b, so the check is the XOR of the running sums there. */
-static void find_checks(lanes checks[16], const word *w, const shape *s, size_t column)
+static inline void find_checks(lanes checks[16], const word *w, const shape *s, size_t column)
 {
     const size_t width = (size_t)(w->step / 8), size = (size_t)(w->unsent / 8);
     const uint8_t *const data = w->bits;
     size_t at = s->k * width + column;
-    lanes sum = 0, higher = 0;
-    memset(checks, 0, 16 * sizeof(lanes));
+    const lanes zeros = {0};
+    lanes sum = zeros, higher = zeros;
+    for (uint8_t b = 0; b < s->r; b++) checks[b] = zeros;
     for (line_t position = (line_t)(s->k + s->r); position; position--) {
         if (position & (position - 1)) {
-            lanes row = 0; /* bytes past the data count as zeros; those past the row do no harm */
+            lanes row = zeros; /* bytes past the data count as zeros; those past the row do no harm */
             if ((at -= width) + sizeof row <= size) {
                 memcpy(&row, data + at, sizeof row);
             } else if (at < size) {
-                lanes part = 0;
+                lanes part = zeros;
                 memcpy(&part, data + at, size - at);
                 row = part;
             }
@@ -75,7 +80,7 @@ static void find_checks(lanes checks[16], const word *w, const shape *s, size_t 
     checks[s->r] = sum;
 }
 
-static void code_rows(const word *w, hamnet_frame *frame)
+static HAMNET_VECTORS void code_rows(const word *w, hamnet_frame *frame)
 {
     const size_t width = (size_t)(w->step / 8), size = (size_t)(w->unsent / 8);
     lanes checks[16];
@@ -83,21 +88,20 @@ static void code_rows(const word *w, hamnet_frame *frame)
     set_shape(&s, w->family, w->k);
     for (size_t column = 0; column < width; column += sizeof(lanes)) {
         const size_t bytes = width - column < sizeof(lanes) ? width - column : sizeof(lanes);
-        lanes failing = 0;
+        lanes failing = {0};
         find_checks(checks, w, &s, column);
         for (uint8_t b = 0; b < s.n - s.k; b++) {
             uint8_t *const row = w->bits + size + b * width + column;
             lanes sent = checks[b]; /* bytes past the row stay equal, and so show no failure */
-            uint8_t *const to = frame ? (uint8_t *)&sent : row;
-            const uint8_t *const from = frame ? row : (uint8_t *)&sent;
-            if (bytes == sizeof(lanes)) memcpy(to, from, sizeof(lanes));
-            else for (size_t i = 0; i < bytes; i++) to[i] = from[i];
+            if (frame) memcpy(&sent, row, bytes);
+            else memcpy(row, &sent, bytes);
             if (b < s.r) checks[s.r] ^= sent;
             failing |= checks[b] ^= sent;
         }
-        for (size_t lane = 0; failing && lane < 8 * bytes; lane++) {
+        for (size_t lane = 0; lane < 8 * bytes; lane++) {
             const uint8_t mask = (uint8_t)(1 << (lane & 7));
             line_t syndrome = 0;
+            if (!((uint8_t *)&failing)[lane / 8]) lane |= 7;
             if (!(((uint8_t *)&failing)[lane / 8] & mask)) continue;
             for (uint8_t b = 0; b < s.n - s.k; b++)
                 if (((uint8_t *)&checks[b])[lane / 8] & mask) syndrome |= b < s.r ? 1u << b : OVERALL;
@@ -399,21 +403,24 @@ static void code_body(const hamnet_header *h, uint8_t *body, hamnet_frame *frame
 /* How many of the next bytes, at least 1, can be taken with no header ending before the last. */
 static HAMNET_VECTORS size_t stride(const hamnet_decoder *d, const uint8_t *data, size_t length)
 {
-    enum { KEPT = LONG_SIZE - 1, BATCH = 64 };
+    enum { KEPT = LONG_SIZE - 1, BATCH = 128 };
     uint8_t edge[BATCH + 3] = {0}, distances[BATCH];
     size_t end = KEPT + length; /* offsets count from the oldest byte that may start a header */
     for (size_t start = 0; start + SHORT_SIZE < end; start += BATCH) {
         const size_t kept = start ? 0 : KEPT, from = start + kept - KEPT, rest = length - from;
         const uint8_t *batch = data + from;
-        uint8_t any = 0;
+        uint8_t least = 0xFF;
         if (kept || rest < sizeof edge) {
             memcpy(edge, d->window + 1, kept);
             memcpy(edge + kept, batch, rest < sizeof edge - kept ? rest : sizeof edge - kept);
             batch = edge;
         }
-        for (size_t i = 0; i < BATCH; i++) distances[i] = sync_distance(batch + i);
-        for (size_t i = 0; i < BATCH; i++)
-            any |= (distances[i] <= LONG_SYNC_FLIPS) | (distances[i] >= 32 - SHORT_FLIPS);
+        /* One comparison finds both forms, since distances near 32 wrap round to near 0. */
+        for (size_t i = 0; i < BATCH; i++) {
+            const uint8_t wrapped = ((distances[i] = sync_distance(batch + i)) + SHORT_FLIPS) & 31;
+            least = wrapped < least ? wrapped : least;
+        }
+        const int any = least <= SHORT_FLIPS + LONG_SYNC_FLIPS;
         for (size_t i = 0; any && i < BATCH && start + i + SHORT_SIZE < end; i++) {
             const size_t ends = start + i + (distances[i] < 16 ? LONG_SIZE : SHORT_SIZE);
             const int near = distances[i] <= LONG_SYNC_FLIPS || distances[i] >= 32 - SHORT_FLIPS;

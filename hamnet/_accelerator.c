@@ -62,7 +62,8 @@ __attribute__((target("pclmul"))) static uint32_t crc32_by_folding(uint32_t crc,
 #define HAMNET_MAX_SIDE 1024
 #include "hamnet.c"
 
-static PyTypeObject *reception_type;
+static PyTypeObject *reception_type, *frame_type;
+static PyObject *code_name;
 
 static PyObject *encode(PyObject *Py_UNUSED(module), PyObject *const *args, Py_ssize_t count)
 {
@@ -92,40 +93,50 @@ static PyObject *encode(PyObject *Py_UNUSED(module), PyObject *const *args, Py_s
 
 typedef struct {
     PyObject_HEAD
+    PyObject *stats;
     hamnet_decoder decoder;
-    long long position;
-} Scanner;
+    long long position, counted; /* bytes taken, and bytes counted as framed or skipped */
+} Reader;
 
-static PyObject *scanner_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
+/* The attributes of a Stats, then those of a Frame. */
+enum { RECEIVED, SKIPPED, DELIVERED, FAILED, CUT, BITS, WORDS, DETECTED, COUNTERS };
+enum { PAYLOAD = COUNTERS, CODE, CORRECTED, ATTRIBUTES };
+static const char *const names[ATTRIBUTES] = {
+    "bytes_received", "bytes_skipped",  "frames_delivered", "frames_failed",
+    "frames_cut",     "bits_corrected", "words_corrected",  "words_detected",
+    "payload",        "code",           "corrected",
+};
+static PyObject *keys[ATTRIBUTES];
+
+static PyObject *reader_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
 {
+    PyObject *stats;
     Py_ssize_t capacity;
-    if (!PyArg_ParseTuple(args, "n", &capacity)) return NULL;
-    Scanner *self = (Scanner *)PyType_GenericAlloc(type, 0);
+    if (!code_name) return PyErr_Format(PyExc_RuntimeError, "report_as must be called first");
+    if (!PyArg_ParseTuple(args, "On", &stats, &capacity)) return NULL;
+    Reader *self = (Reader *)PyType_GenericAlloc(type, 0);
     if (!self) return NULL;
+    self->stats = Py_NewRef(stats);
     hamnet_decoder_init(&self->decoder, PyMem_Malloc((size_t)capacity), (size_t)capacity);
     if (self->decoder.buffer) return (PyObject *)self;
     Py_DECREF((PyObject *)self);
     return PyErr_NoMemory();
 }
 
-static void scanner_dealloc(Scanner *self)
+static void reader_dealloc(Reader *self)
 {
     PyTypeObject *type = Py_TYPE((PyObject *)self);
     PyMem_Free(self->decoder.buffer);
+    Py_DECREF(self->stats);
     PyObject_Free(self);
     Py_DECREF((PyObject *)type);
 }
 
-static long long frame_start(const Scanner *self)
-{
-    return self->position - self->decoder.have - header_size(self->decoder.header.code);
-}
-
-/* Append a Reception for a frame that ends at offset `end`. Returns -1 on failure. */
-static int append(PyObject *found, hamnet_status status, const hamnet_frame *f, long long end)
+/* Append a Reception for a frame that starts at `offset`. Returns -1 on failure. */
+static int append_reception(PyObject *found, hamnet_status status, const hamnet_frame *f, long long offset)
 {
     const long long fields[] = {
-        status, 0, f->header.kind, f->header.code, f->header.length, end - f->size, f->size,
+        status, 0, f->header.kind, f->header.code, f->header.length, offset, f->size,
         f->bits_corrected, f->words_corrected, f->words_detected, f->suspects,
     };
     const Py_ssize_t count = sizeof fields / sizeof *fields;
@@ -142,75 +153,134 @@ static int append(PyObject *found, hamnet_status status, const hamnet_frame *f, 
     return result;
 }
 
-static PyObject *scanner_scan(Scanner *self, PyObject *chunk)
+static PyObject *name_of(uint32_t code)
 {
-    Py_buffer view;
-    if (PyObject_GetBuffer(chunk, &view, PyBUF_SIMPLE) < 0) return NULL;
+    static uint32_t last;
+    static PyObject *last_name;
+    if (!last_name || code != last) {
+        PyObject *name = PyObject_CallFunction(code_name, "I", (unsigned)code);
+        Py_XDECREF(last_name);
+        last_name = name;
+        last = code;
+    }
+    return Py_XNewRef(last_name);
+}
+
+/* Append a Frame, if this one was delivered. */
+static int append_frame(PyObject *found, hamnet_status status, const hamnet_frame *f,
+                        long long Py_UNUSED(offset))
+{
+    if (status != HAMNET_OK) return 0;
+    PyObject *frame = PyType_GenericAlloc(frame_type, 0);
+    int result = frame ? 0 : -1;
+    for (int i = PAYLOAD; !result && i < ATTRIBUTES; i++) {
+        PyObject *item =
+            i == PAYLOAD ? PyBytes_FromStringAndSize((const char *)f->payload, f->header.length)
+            : i == CODE  ? name_of(f->header.code)
+                         : PyLong_FromUnsignedLong(f->bits_corrected);
+        result = item ? PyObject_SetAttr(frame, keys[i], item) : -1;
+        Py_XDECREF(item);
+    }
+    if (!result) result = PyList_Append(found, frame);
+    Py_XDECREF(frame);
+    return result;
+}
+
+static int add(PyObject *stats, PyObject *key, long long amount)
+{
+    PyObject *old = PyObject_GetAttr(stats, key);
+    PyObject *new = old ? PyLong_FromLongLong(PyLong_AsLongLong(old) + amount) : NULL;
+    const int result = new && !PyErr_Occurred() ? PyObject_SetAttr(stats, key, new) : -1;
+    Py_XDECREF(old);
+    Py_XDECREF(new);
+    return result;
+}
+
+static long long frame_start(const Reader *self)
+{
+    return self->position - self->decoder.have - header_size(self->decoder.header.code);
+}
+
+/* Count the bytes before `start` as skipped, and those from there to `end` as framed. */
+static void account(Reader *self, long long *counts, long long start, long long end)
+{
+    if (start > self->counted) counts[SKIPPED] += start - self->counted;
+    if (end > self->counted) self->counted = end;
+}
+
+typedef int appender(PyObject *, hamnet_status, const hamnet_frame *, long long);
+
+static PyObject *decode(Reader *self, PyObject *chunk, appender *append)
+{
+    Py_buffer view = {0};
+    if (chunk != Py_None && PyObject_GetBuffer(chunk, &view, PyBUF_SIMPLE) < 0) return NULL;
+    hamnet_decoder *const decoder = &self->decoder;
     const uint8_t *data = view.buf;
     size_t left = (size_t)view.len;
+    long long counts[COUNTERS] = {view.len};
     PyObject *found = PyList_New(0);
     while (found) {
         hamnet_frame frame;
         const size_t before = left;
-        const hamnet_status status = hamnet_decode(&self->decoder, &data, &left, &frame);
+        const hamnet_status status = chunk == Py_None ? hamnet_finish(decoder, &frame)
+                                                      : hamnet_decode(decoder, &data, &left, &frame);
         self->position += (long long)(before - left);
         if (status == HAMNET_NEED_MORE) break;
-        const long long end = status == HAMNET_CUT_SHORT ? frame_start(self) : self->position;
-        if (append(found, status, &frame, end) < 0) Py_CLEAR(found);
+        const long long end = decoder->need ? frame_start(self) : self->position;
+        account(self, counts, end - frame.size, end);
+        counts[DELIVERED + status]++;
+        counts[DETECTED] += frame.words_detected;
+        counts[BITS] += status == HAMNET_OK ? frame.bits_corrected : 0;
+        counts[WORDS] += status == HAMNET_OK ? frame.words_corrected : 0;
+        if (append(found, status, &frame, end - frame.size) < 0) Py_CLEAR(found);
     }
     PyBuffer_Release(&view);
+    long long settled = self->position - (decoder->seen < LONG_SIZE ? decoder->seen : LONG_SIZE - 1);
+    if (decoder->need && frame_start(self) < settled) settled = frame_start(self);
+    account(self, counts, settled, settled);
+    for (int i = 0; found && i < COUNTERS; i++)
+        if (counts[i] && add(self->stats, keys[i], counts[i]) < 0) Py_CLEAR(found);
     return found;
 }
 
-static PyObject *scanner_finish(Scanner *self, PyObject *Py_UNUSED(arguments))
+static PyObject *reader_read(Reader *self, PyObject *chunk)
 {
-    hamnet_frame frame;
-    PyObject *found = PyList_New(0);
-    if (found && hamnet_finish(&self->decoder, &frame) == HAMNET_CUT_SHORT &&
-        append(found, HAMNET_CUT_SHORT, &frame, self->position) < 0)
-        Py_CLEAR(found);
-    return found;
+    return decode(self, chunk, append_reception);
 }
 
-static PyObject *scanner_settled(Scanner *self, void *Py_UNUSED(closure))
+static PyObject *reader_frames(Reader *self, PyObject *chunk)
 {
-    const uint8_t seen = self->decoder.seen;
-    const long long idle = self->position - (seen < LONG_SIZE ? seen : LONG_SIZE - 1);
-    return PyLong_FromLongLong(self->decoder.need && frame_start(self) < idle ? frame_start(self) : idle);
+    return decode(self, chunk, append_frame);
 }
 
-static PyMethodDef scanner_methods[] = {
-    {"scan", (PyCFunction)scanner_scan, METH_O, NULL},
-    {"finish", (PyCFunction)scanner_finish, METH_NOARGS, NULL},
+static PyMethodDef reader_methods[] = {
+    {"read", (PyCFunction)reader_read, METH_O, NULL},
+    {"frames", (PyCFunction)reader_frames, METH_O, NULL},
     {NULL, NULL, 0, NULL},
 };
-static PyGetSetDef scanner_properties[] = {
-    {"settled", (getter)scanner_settled, NULL, NULL, NULL},
-    {NULL, NULL, NULL, NULL, NULL},
-};
-static PyType_Slot scanner_slots[] = {
-    {Py_tp_new, scanner_new},
-    {Py_tp_dealloc, scanner_dealloc},
-    {Py_tp_methods, scanner_methods},
-    {Py_tp_getset, scanner_properties},
+static PyType_Slot reader_slots[] = {
+    {Py_tp_new, reader_new},
+    {Py_tp_dealloc, reader_dealloc},
+    {Py_tp_methods, reader_methods},
     {0, NULL},
 };
-static PyType_Spec scanner_spec = {
-    "hamnet._accelerator.Scanner", sizeof(Scanner), 0, Py_TPFLAGS_DEFAULT, scanner_slots,
+static PyType_Spec reader_spec = {
+    "hamnet._accelerator.FrameReader", sizeof(Reader), 0, Py_TPFLAGS_DEFAULT, reader_slots,
 };
 
 /* Given later rather than imported, so that loading this module does not load NumPy. */
-static PyObject *report_as(PyObject *Py_UNUSED(module), PyObject *type)
+static PyObject *report_as(PyObject *Py_UNUSED(module), PyObject *args)
 {
-    if (!PyType_Check(type) || !PyType_IsSubtype((PyTypeObject *)type, &PyTuple_Type))
-        return PyErr_Format(PyExc_TypeError, "receptions must be tuples");
-    reception_type = (PyTypeObject *)Py_NewRef(type);
+    if (!PyArg_ParseTuple(args, "O!O!O", &PyType_Type, &reception_type, &PyType_Type, &frame_type,
+                          &code_name))
+        return NULL;
+    Py_INCREF(args); /* the three are kept for good */
     Py_RETURN_NONE;
 }
 
 static PyMethodDef functions[] = {
     {"encode", (PyCFunction)(void (*)(void))encode, METH_FASTCALL, NULL},
-    {"report_as", report_as, METH_O, NULL},
+    {"report_as", report_as, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 static PyModuleDef definition = {
@@ -219,10 +289,11 @@ static PyModuleDef definition = {
 
 PyMODINIT_FUNC PyInit__accelerator(void)
 {
-    PyObject *module = PyModule_Create(&definition), *scanner = PyType_FromSpec(&scanner_spec);
+    PyObject *module = PyModule_Create(&definition), *reader = PyType_FromSpec(&reader_spec);
     fill_crc_table();
-    reception_type = &PyTuple_Type;
-    if (module && (!scanner || PyModule_AddObjectRef(module, "Scanner", scanner) < 0)) Py_CLEAR(module);
-    Py_XDECREF(scanner);
+    for (int i = 0; module && i < ATTRIBUTES; i++)
+        if (!(keys[i] = PyUnicode_InternFromString(names[i]))) Py_CLEAR(module);
+    if (module && (!reader || PyModule_AddObjectRef(module, "FrameReader", reader) < 0)) Py_CLEAR(module);
+    Py_XDECREF(reader);
     return module;
 }

@@ -1,6 +1,6 @@
 """Each parser that hamnet has, as a function of raw bytes that may raise only HamnetError.
 
-tests/fuzz/run.py drives these with atheris, and test_parsers.py with what it has found.
+tests/fuzz/parser.py drives these with atheris, and test_parsers.py with what it has found.
 """
 
 import asyncio
@@ -65,7 +65,7 @@ def packets(raw):
 
 
 def messages(raw):
-    reader, frames = MessageReader(0, 1, Stats()), FrameReader()
+    reader, frames = MessageReader(0, 1, Stats()), FrameReader(Stats(), 999)
     for piece in pieces(raw):
         for frame in frames.read(encode(bytes(6) + piece, 0, Kind.TAGGED)):
             assert all(len(message) <= 0xFFFF for message in reader.messages(frame))

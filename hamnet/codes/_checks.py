@@ -34,14 +34,15 @@ class Checks:
     """
 
     def __init__(self, columns: Sequence[int], check_positions: Sequence[int]) -> None:
-        self.columns = list(columns)
+        self.columns, self._column_array = list(columns), np.array(columns)
         self.n, self.r = len(columns), len(check_positions)
         self.k = self.n - self.r
         self.check_positions = np.array(check_positions, dtype=np.intp)
         self.data_positions = np.delete(np.arange(self.n), self.check_positions)
-        self.matrix: Bits = (np.array(columns) >> np.arange(self.r)[:, None] & 1).astype(np.uint8)
-        self._covered = [np.flatnonzero(row) for row in self.matrix]
-        self._sources = [np.flatnonzero(row[self.data_positions]) for row in self._solved()]
+        self.matrix: Bits = (self._column_array >> np.arange(self.r)[:, None] & 1).astype(np.uint8)
+        self._unnamed = np.delete(np.arange(1 << self.r), [0, *columns])
+        self._sources = self._solved()[:, self.data_positions]
+        self._data_columns = (1 << np.arange(self.r)) @ self._sources
 
     def _solved(self) -> Bits:
         """The matrix after Gauss-Jordan elimination: each row holds just one check bit."""
@@ -58,30 +59,49 @@ class Checks:
     @property
     def coverage(self) -> list[int]:
         """For each check bit, a mask of the data bits whose XOR it is."""
-        return [sum(1 << bit for bit in sources.tolist()) for sources in self._sources]
+        return [
+            int.from_bytes(np.packbits(row, bitorder="little").data, "little")
+            for row in self._sources
+        ]
 
     def encode(self, data: Rows) -> Rows:
         """Turn k rows of data into n rows of words."""
         words = np.empty((self.n, *data.shape[1:]), data.dtype)
         words[self.data_positions] = data
-        for position, sources in zip(self.check_positions, self._sources, strict=True):
-            words[position] = np.bitwise_xor.reduce(data[sources])
+        words[self.check_positions] = self._fold(data, self._data_columns)
         return words
 
     def syndrome(self, words: Rows) -> Rows:
         """One row for each check, set where the check fails."""
-        return np.stack([np.bitwise_xor.reduce(words[covered]) for covered in self._covered])
+        return self._fold(words, self._column_array)
+
+    def _fold(self, rows: Rows, columns: NDArray[np.int64]) -> Rows:
+        """For each bit b, the XOR of the rows whose column has it.
+
+        With each row placed at its column, those with the top bit are the upper half. Folding that
+        half onto the lower one leaves the same problem with one bit fewer.
+        """
+        sums = np.empty((self.r, *rows.shape[1:]), rows.dtype)
+        if self.r == 1:  # plain parity, where every bit has the same column
+            return np.bitwise_xor.reduce(rows, keepdims=True, out=sums)
+        placed = np.zeros((1 << self.r, *rows.shape[1:]), rows.dtype)
+        placed[columns] = rows
+        for bit in reversed(range(self.r)):
+            low, high = placed[: 1 << bit], placed[1 << bit : 2 << bit]
+            np.bitwise_xor.reduce(high, out=sums[bit])
+            low ^= high
+        return sums
 
     def diagnose(self, words: Rows) -> Diagnosis:
         """Find the single error in each word; a syndrome that names no bit is only detected."""
         syndrome = self.syndrome(words)
         # Split the words by one syndrome bit at a time; row s ends up marking syndrome s.
         having = np.empty((1 << self.r, *words.shape[1:]), words.dtype)
-        having[0] = np.iinfo(words.dtype).max
-        for bit, failing in enumerate(syndrome):
+        having[0], having[1] = ~syndrome[0], syndrome[0]
+        for bit, failing in enumerate(syndrome[1:], start=1):
             low, high = having[: 1 << bit], having[1 << bit : 2 << bit]
             np.bitwise_and(low, failing, out=high)
             low ^= high
-        flips = having[self.columns]
-        corrected = np.bitwise_or.reduce(flips)
-        return Diagnosis(syndrome, flips, corrected, ~(having[0] | corrected))
+        flips = having[self._column_array]
+        detected = np.bitwise_or.reduce(having[self._unnamed])
+        return Diagnosis(syndrome, flips, ~(having[0] | detected), detected)

@@ -31,6 +31,8 @@ def checks_from_matrix(matrix: ArrayLike, check_positions: Sequence[int] | None)
         raise ArgumentError(
             f"H must have 2 to {MAX_CHECKS} rows and more columns than rows, not {r} x {n}"
         )
+    if 2**r > 256 * n:  # the decoder keeps a row for every syndrome
+        raise ArgumentError(f"H has far more rows ({r}) than {n} bits need to correct one error")
     columns: list[int] = ((1 << np.arange(r)) @ h).tolist()
     seen: dict[int, int] = {}
     for index, column in enumerate(columns, start=1):

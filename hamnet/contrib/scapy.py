@@ -22,10 +22,12 @@ from hamnet.framing import (
     CUT_SHORT,
     DEFAULT_CODE,
     DELIVERED,
+    MAX_BODY,
     MAX_PAYLOAD,
     VERSION,
     FrameReader,
     Kind,
+    Stats,
     code_name,
     code_number,
     encode,
@@ -55,7 +57,7 @@ class Hamnet(Packet):
     ]
 
     def do_dissect(self, s: bytes) -> bytes:
-        reader = FrameReader()
+        reader = FrameReader(Stats(), MAX_BODY)
         frames = reader.read(s) + reader.read(None)
         self.explicit = 1
         if not frames:

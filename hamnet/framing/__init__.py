@@ -1,15 +1,12 @@
 """Bytes to frames and back, with no I/O. docs/wire-format.md defines the format."""
 
 from hamnet.framing._body import CRC_SIZE, decode_body, frame_size, geometry, largest_payload
-from hamnet.framing._codec import encode
+from hamnet.framing._codec import FrameReader, encode
 from hamnet.framing._frames import (
     DEFAULT_CODE,
-    Frame,
+    MAX_BODY,
     FrameDecoder,
     FrameEncoder,
-    FrameReader,
-    Stats,
-    code_name,
 )
 from hamnet.framing._header import (
     LONG,
@@ -17,11 +14,20 @@ from hamnet.framing._header import (
     SHORT,
     VERSION,
     Kind,
+    code_name,
     code_number,
     decode_header,
     numbered_code,
 )
-from hamnet.framing._reception import CRC_FAILED, CUT_SHORT, DELIVERED, OUTCOMES, Reception
+from hamnet.framing._reception import (
+    CRC_FAILED,
+    CUT_SHORT,
+    DELIVERED,
+    OUTCOMES,
+    Frame,
+    Reception,
+    Stats,
+)
 
 __all__ = [
     "CRC_FAILED",
@@ -30,6 +36,7 @@ __all__ = [
     "DEFAULT_CODE",
     "DELIVERED",
     "LONG",
+    "MAX_BODY",
     "MAX_PAYLOAD",
     "OUTCOMES",
     "SHORT",

@@ -86,6 +86,11 @@ def numbered_code(number: int) -> Code:
 
 
 @lru_cache(maxsize=256)
+def code_name(number: int) -> str:
+    return str(numbered_code(number))
+
+
+@lru_cache(maxsize=256)
 def encode_header(header: Header) -> bytes:
     form = header.form
     bits = np.unpackbits(np.frombuffer(header.fields, np.uint8))

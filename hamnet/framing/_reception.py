@@ -1,9 +1,19 @@
-"""What became of each frame whose header arrived."""
+"""What became of each frame whose header arrived, one by one and in total."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 DELIVERED, CRC_FAILED, CUT_SHORT = range(3)
 OUTCOMES = ("delivered", "failed the CRC", "cut short")
+
+
+@dataclass(slots=True)
+class Frame:
+    """A payload whose CRC held, the code that it came under, and the bits that were repaired."""
+
+    payload: bytes
+    code: str
+    corrected: int
 
 
 class Reception(NamedTuple):
@@ -23,3 +33,21 @@ class Reception(NamedTuple):
     words_corrected: int
     words_detected: int
     suspects: int
+
+
+@dataclass(slots=True)
+class Stats:
+    """Live counters for one end of a link. Corrections count only in frames whose CRC held."""
+
+    bits_corrected: int = 0
+    words_corrected: int = 0
+    words_detected: int = 0
+    frames_delivered: int = 0
+    frames_failed: int = 0
+    frames_cut: int = 0
+    frames_rebuilt: int = 0
+    bytes_skipped: int = 0
+    bytes_received: int = 0
+    frames_sent: int = 0
+    bytes_sent: int = 0
+    retransmissions: int = 0

@@ -1,6 +1,6 @@
 """The frame codec in Python. The accelerator offers the same two names and gives the same results.
 
-The scanner looks for a header at every byte, also inside a frame, and a header that it finds
+The reader looks for a header at every byte, also inside a frame, and a header that it finds
 always starts a new frame. So a lost byte or a sender that stopped halfway costs only the frame
 that was hit, no byte is decoded twice, and how the input is split cannot matter.
 """
@@ -8,8 +8,8 @@ that was hit, no byte is decoded twice, and how the input is split cannot matter
 import numpy as np
 
 from hamnet.framing._body import Repair, decode_body, encode_body, frame_size, geometry
-from hamnet.framing._header import LONG, SHORT, Header, decode_header, encode_header
-from hamnet.framing._reception import CRC_FAILED, CUT_SHORT, DELIVERED, Reception
+from hamnet.framing._header import LONG, SHORT, Header, code_name, decode_header, encode_header
+from hamnet.framing._reception import CRC_FAILED, CUT_SHORT, DELIVERED, Frame, Reception, Stats
 
 _BYTES_AT_ONCE = 1 << 16
 
@@ -19,43 +19,58 @@ def encode(payload: bytes, code: int, kind: int) -> bytes:
     return encode_header(header) + encode_body(header, payload)
 
 
-class Scanner:
-    """Finds and decodes frames. One whose body is over `max_body` bytes counts as noise."""
+class FrameReader:
+    """Reports every frame in a byte stream, failed ones too, and counts them in `stats`.
 
-    def __init__(self, max_body: int) -> None:
-        self._max_body = max_body
+    A frame whose body is over `max_body` bytes counts as noise.
+    """
+
+    def __init__(self, stats: Stats, max_body: int, /) -> None:
+        self._stats, self._max_body = stats, max_body
         self._tail = b""  # the last bytes, which may yet turn out to start a header
-        self._position = 0
+        self._position = self._counted = 0  # bytes taken, and bytes counted as framed or skipped
         self._header: Header | None = None
         self._start = self._flips = 0
         self._body = bytearray()
 
-    @property
-    def settled(self) -> int:
-        """The offset before which every byte is known to be in a reported frame or in none."""
-        idle = self._position - len(self._tail)
-        return min(self._start, idle) if self._header else idle
-
-    def scan(self, chunk: bytes | bytearray | memoryview) -> list[Reception]:
-        found: list[Reception] = []
-        for start in range(0, len(chunk), _BYTES_AT_ONCE):
-            window = self._tail + chunk[start : start + _BYTES_AT_ONCE]
-            taken = len(self._tail)
-            for end, size in sorted(_sync_words(window, taken), key=lambda sync: sync[0]):
-                match = decode_header(window[end - size : end]) if end > taken else None
-                if match and geometry(match[0].code, match[0].length).size <= self._max_body:
-                    found += self._take(window[taken:end])
-                    found += self._cut(self._position - size)
-                    (self._header, self._flips), self._start = match, self._position - size
-                    taken = end
-            found += self._take(window[taken:])
-            self._tail = window[1 - LONG.size :]
+    def read(self, chunk: bytes | bytearray | memoryview | None, /) -> list[Reception]:
+        """Take the next bytes, or None at the end of the input."""
+        if chunk is None:
+            self._tail = b""
+            found = self._cut(self._position)
+        else:
+            self._stats.bytes_received += len(chunk)
+            found = self._scan(chunk)
+        settled = self._position - len(self._tail)
+        self._account(min(self._start, settled) if self._header else settled, 0)
         return found
 
-    def finish(self) -> list[Reception]:
-        """The input has ended: report a frame that it cut short."""
-        self._tail = b""
-        return self._cut(self._position)
+    def frames(self, chunk: bytes | bytearray | memoryview, /) -> list[Frame]:
+        """Only the good frames. It goes by slices, so that reports of others never pile up."""
+        view = memoryview(chunk).cast("B")
+        return [
+            Frame(found.payload, code_name(found.code), found.bits_corrected)
+            for start in range(0, len(view), _BYTES_AT_ONCE)
+            for found in self.read(view[start : start + _BYTES_AT_ONCE])
+            if found.outcome == DELIVERED
+        ]
+
+    def _account(self, start: int, size: int) -> None:
+        self._stats.bytes_skipped += max(0, start - self._counted)
+        self._counted = max(self._counted, start + size)
+
+    def _scan(self, chunk: bytes | bytearray | memoryview) -> list[Reception]:
+        found: list[Reception] = []
+        window, taken = self._tail + chunk, len(self._tail)
+        for end, size in sorted(_sync_words(window, taken), key=lambda sync: sync[0]):
+            match = decode_header(window[end - size : end]) if end > taken else None
+            if match and geometry(match[0].code, match[0].length).size <= self._max_body:
+                found += self._take(window[taken:end])
+                found += self._cut(self._position - size)
+                (self._header, self._flips), self._start = match, self._position - size
+                taken = end
+        self._tail = window[1 - LONG.size :]
+        return found + self._take(window[taken:])
 
     def _take(self, data: bytes) -> list[Reception]:
         self._position += len(data)
@@ -81,7 +96,8 @@ class Scanner:
     ) -> Reception:
         self._header = None
         self._body.clear()
-        return Reception(
+        self._account(self._start, size)
+        frame = Reception(
             outcome,
             payload,
             header.kind,
@@ -94,6 +110,15 @@ class Scanner:
             repair.words_detected,
             repair.suspects,
         )
+        stats = self._stats
+        stats.words_detected += frame.words_detected
+        stats.frames_failed += outcome == CRC_FAILED
+        stats.frames_cut += outcome == CUT_SHORT
+        if outcome == DELIVERED:
+            stats.frames_delivered += 1
+            stats.bits_corrected += frame.bits_corrected
+            stats.words_corrected += frame.words_corrected
+        return frame
 
 
 def _sync_words(window: bytes, seen: int) -> list[tuple[int, int]]:

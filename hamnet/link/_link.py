@@ -14,7 +14,7 @@ import math
 from random import Random, SystemRandom
 
 from hamnet._errors import LinkError, LinkResetError
-from hamnet.framing import DELIVERED, FrameReader, Kind, Reception, encode, frame_size
+from hamnet.framing import DELIVERED, FrameReader, Kind, Reception, Stats, encode, frame_size
 from hamnet.link import _packets as packets
 from hamnet.link._acks import Acks
 from hamnet.link._damage import Damage
@@ -48,8 +48,8 @@ class Link:
         rng: Random | None = None,
     ) -> None:
         rng, cap = rng or SystemRandom(), options.frame_cap(datagrams)
-        self._reader = FrameReader(MAX_LINK_FRAME)
-        self.stats = self._reader.stats
+        self.stats = Stats()
+        self._reader = FrameReader(self.stats, MAX_LINK_FRAME)
         self.error: LinkError | None = None
         self.established = self.finished = False
         self.deadline = now

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from hamnet._errors import ArgumentError
 from hamnet.codes import Hamming, parse_code
-from hamnet.framing import DELIVERED, FrameReader, Kind, Stats, code_number, encode
+from hamnet.framing import DELIVERED, MAX_BODY, FrameReader, Kind, Stats, code_number, encode
 from hamnet.link._messages import longest_that_always_fits
 from hamnet.link._options import check_max_frame
 
@@ -44,7 +44,7 @@ def encode_records(chunks: Iterable[bytes], code: str | Hamming, max_frame: int)
 
 def decode_records(chunks: Iterable[bytes], stats: Stats) -> Iterator[bytes | Loss]:
     """Yield data in order, and a Loss wherever some is missing. Streams may follow each other."""
-    reader = FrameReader(stats=stats)
+    reader = FrameReader(stats, MAX_BODY)
     base = offset = crc = 0  # base: the length of the streams before this one
     whole, ended, unexplained = True, False, False
     for chunk in _then_none(chunks):

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from hamnet._errors import ArgumentError, LinkError
 from hamnet.codes import Hamming
-from hamnet.framing import DEFAULT_CODE, FrameReader, Stats
+from hamnet.framing import DEFAULT_CODE, MAX_BODY, FrameReader, Stats
 from hamnet.link import DATAGRAM_FRAME, DEFAULT_TIMEOUT, MessageReader, MessageWriter
 from hamnet.transport._carriers import (
     Carrier,
@@ -160,7 +160,7 @@ class DatagramLink:
 
     def _take(self, data: bytes, peer: Peer) -> bool:
         self._senders[peer] = frames = self._senders.pop(peer, None) or FrameReader(
-            stats=self.stats
+            self.stats, MAX_BODY
         )
         if len(self._senders) > _MAX_SENDERS:
             del self._senders[next(iter(self._senders))]

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 from hamnet._errors import ArgumentError, LinkError, LinkTimeoutError
 from hamnet.codes import parse_code
-from hamnet.framing import DELIVERED, FrameReader, Kind, code_number, encode
+from hamnet.framing import DELIVERED, FrameReader, Kind, Stats, code_number, encode
 from hamnet.link import DATAGRAM_FRAME, Measurement, Options, expected, measure
 from hamnet.transport._carriers import (
     Carrier,
@@ -50,7 +50,7 @@ class _Probe:
         self._carrier, self._rate, self._seconds, self._timeout = carrier, rate, seconds, timeout
         self._now = asyncio.get_running_loop().time
         self._id = secrets.randbits(32)
-        self._frames = FrameReader(1024)
+        self._frames = FrameReader(Stats(), 1024)
         self._heard = bytearray()
         self._heard_at = self._pattern_at = 0.0
         self._pattern_from = 0  # where in `_heard` the pings end

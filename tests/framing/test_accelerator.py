@@ -4,10 +4,11 @@ from hypothesis import strategies as st
 from samples import noise
 
 from hamnet.codes import Code, Family, Shape
-from hamnet.framing import FrameReader, _reference, code_number
+from hamnet.framing import Frame, Reception, Stats, _reference, code_name, code_number
 from hamnet_sim import channel
 
 accelerator = pytest.importorskip("hamnet._accelerator", reason="built without a compiler")
+accelerator.report_as(Reception, Frame, code_name)  # not yet done if Python is forced
 
 
 def shapes(most, families=(Family.HAMMING, Family.SECDED)):
@@ -31,9 +32,10 @@ def test_both_codecs_give_the_same_bytes_frames_and_counters(sent, spec, seed, s
     wires = [accelerator.encode(*frame) for frame in sent]
     assert wires == [_reference.encode(*frame) for frame in sent]
     wire = channel(spec, seed=seed).apply(b"".join(wires))
-    readers = FrameReader(), FrameReader()
-    readers[0]._scanner, readers[1]._scanner = accelerator.Scanner(4000), _reference.Scanner(4000)
+    stats = Stats(), Stats()
+    readers = accelerator.FrameReader(stats[0], 4000), _reference.FrameReader(stats[1], 4000)
     step = max(step, len(wire) // 200)
     for chunk in [*(wire[at : at + step] for at in range(0, len(wire), step)), None]:
-        assert readers[0].read(chunk) == readers[1].read(chunk)
-        assert readers[0].stats == readers[1].stats
+        ours, theirs = (r.frames(chunk) if seed % 2 and chunk else r.read(chunk) for r in readers)
+        assert ours == theirs
+        assert stats[0] == stats[1]

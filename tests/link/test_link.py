@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 from samples import distance, golden, noise
 
-from hamnet import LinkResetError, LinkTimeoutError
-from hamnet.framing import FrameReader, code_name
+from hamnet import FrameDecoder, LinkResetError, LinkTimeoutError
+from hamnet.framing import code_name
 from hamnet.link import Link, Options
 from hamnet.link._incoming import WINDOW
 from hamnet_sim import Channel, Line, channel, simulate_transfer
@@ -308,4 +308,4 @@ def test_a_conversation_of_version_1_is_still_understood():
         link.receive(bytes.fromhex(frame), now := now + 0.03)
     assert (link.read().hex(), link.at_eof) == (sample["stream"], True)
     assert (link.unacked, link.finished, link.error) == (0, True, None)
-    assert any(frame.payload.endswith(b"pong") for frame in FrameReader().read(replies))
+    assert any(frame.payload.endswith(b"pong") for frame in FrameDecoder().feed(replies))

@@ -4,14 +4,14 @@ from itertools import combinations
 import pytest
 from samples import golden, noise
 
-from hamnet import ArgumentError, FrameEncoder
+from hamnet import ArgumentError, FrameEncoder, Stats
 from hamnet.framing import FrameReader
 from hamnet.link import MessageReader, MessageWriter
 
 
 def heard(frames, link_id=0, sender=-1):
-    scanner = FrameReader()
-    reader = MessageReader(link_id, sender, scanner.stats)
+    scanner = FrameReader(Stats(), 999)
+    reader = MessageReader(link_id, sender, Stats())
     return [m for frame in scanner.read(b"".join(frames)) for m in reader.messages(frame)]
 
 

@@ -18,8 +18,11 @@ MAX_MASK = 64 << 20
 _BYTES_AT_ONCE = 1 << 16
 
 
-def flip(data: Bits, positions: Positions) -> None:
-    np.bitwise_xor.at(data, positions >> 3, np.uint8(0x80) >> (positions.astype(np.uint8) & 7))
+def error_bytes(positions: Positions, size: int) -> Bits:
+    """Bytes with just these bits set. No position repeats, so adding will do, and is faster."""
+    errors = np.zeros(size, np.uint8)
+    np.add.at(errors, positions >> 3, np.uint8(0x80) >> (positions.astype(np.uint8) & 7))
+    return errors
 
 
 class Flips(Model):
@@ -32,7 +35,7 @@ class Flips(Model):
         for start in range(0, len(out), _BYTES_AT_ONCE):
             piece = out[start : start + _BYTES_AT_ONCE]
             positions = self.positions(8 * len(piece))
-            flip(piece, positions)
+            piece ^= error_bytes(positions, len(piece))
             self.counts["bits flipped"] += len(positions)
         return out.tobytes()
 

@@ -52,7 +52,10 @@ class Events:
     """
 
     def __init__(self, chance: float, rng: np.random.Generator) -> None:
-        self._chance, self._rng = chance, rng.spawn(1)[0]
+        self._chance, self._rng = (
+            chance,
+            np.random.Generator(np.random.SFC64(rng.bit_generator.random_raw(2))),
+        )
         self._ahead: Positions = np.empty(0, np.int64)
         self._last = -1
 
@@ -66,10 +69,11 @@ class Events:
             gaps *= min(1e300, -1 / math.log1p(-self._chance))
             if self._chance < 1e-12:
                 np.minimum(gaps, 2.0**56, out=gaps)
-            drawn = gaps.astype(np.int64)
-            drawn += 1
+            kept, self._ahead = self._ahead, np.empty(len(self._ahead) + len(gaps), np.int64)
+            self._ahead[: len(kept)], drawn = kept, self._ahead[len(kept) :]
+            np.add(gaps, 1, out=drawn, casting="unsafe")
             drawn[0] += self._last
-            self._ahead = np.concatenate([self._ahead, np.cumsum(drawn, out=drawn)])
+            np.cumsum(drawn, out=drawn)
             self._last = int(self._ahead[-1])
         cut = np.searchsorted(self._ahead, count)
         hits, self._ahead = self._ahead[:cut], self._ahead[cut:] - count

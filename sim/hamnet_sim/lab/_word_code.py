@@ -39,18 +39,23 @@ class WordCode:
     def encode(self, data: Rows) -> Rows:
         return self._code.encode(data) if self._code else data
 
-    def data(self, words: Rows) -> Rows:
+    def _data(self, words: Rows) -> Rows:
         return words[self._code.data_positions] if self._code else words
 
-    def decode(self, words: Rows) -> tuple[Rows, Rows]:
-        """The decoded words, and a row that marks those which the decoder says are still wrong."""
+    def decode(self, words: Rows) -> tuple[Rows, Rows, Rows]:
+        """The data, and rows that mark the words that were changed, and those known to be wrong."""
         if self.product:
             bits = np.unpackbits(words.view(np.uint8), axis=1)
-            detected = np.packbits(self.product.repair(bits)[1])
-            return np.packbits(bits, axis=1).view(words.dtype), detected.view(words.dtype)
+            detected = np.packbits(self.product.repair(bits)[1]).view(words.dtype)
+            return self.verdict(words, np.packbits(bits, axis=1).view(words.dtype), detected)
+        data, nothing = self._data(words), np.zeros_like(words[0])
         if not self.checks:
-            return words, np.zeros_like(words[0])
+            return data, nothing, nothing
         if not self.correct:
-            return words, np.bitwise_or.reduce(self.checks.syndrome(words))
+            return data, nothing, np.bitwise_or.reduce(self.checks.syndrome(words))
         found = self.checks.diagnose(words)
-        return words ^ found.flips, found.detected
+        data ^= self._data(found.flips)
+        return data, found.corrected, found.detected
+
+    def verdict(self, received: Rows, decoded: Rows, detected: Rows) -> tuple[Rows, Rows, Rows]:
+        return self._data(decoded), np.bitwise_or.reduce(received ^ decoded), detected

@@ -2,17 +2,18 @@
 
 import math
 from collections import Counter
+from itertools import combinations
 
 import numpy as np
 
 from hamnet import ArgumentError
 from hamnet.codes import Rows, chase, from_rows, to_rows
-from hamnet_sim.channels import Awgn, Channel, Flips, Memoryless, flip
+from hamnet_sim.channels import Awgn, Channel, Flips, Memoryless, error_bytes
 from hamnet_sim.lab._job import Job, Tallies
 from hamnet_sim.lab._theory import strata
 from hamnet_sim.lab._word_code import WordCode
 
-_BITS_AT_ONCE = 1 << 21  # keeps the working arrays in the processor's cache
+_BITS_AT_ONCE = 1 << 20  # keeps the working arrays in the processor's cache
 
 
 def run_words(job: Job, channel: Channel, words: int, rng: np.random.Generator) -> Tallies:
@@ -40,30 +41,31 @@ def _sample(
 ) -> Counter[str]:
     tally: Counter[str] = Counter()
     soft = job.decoder == "chase"
-    step = job.unit * max(1, (_BITS_AT_ONCE >> 3 * soft) // (code.n * job.unit))
+    step = job.unit * max(1, (_BITS_AT_ONCE >> 2 * soft) // (code.n * job.unit))
     for start in range(0, words, step):
         count = min(step, words - start)
-        data = rng.integers(1 << 64, size=(code.k, count // 64), dtype=np.uint64)
+        data = rng.bit_generator.random_raw((code.k, count // 64))
         sent = code.encode(data)
         if soft:
             assert isinstance(channel, Awgn)
             assert code.checks
             values = channel.soft(from_rows(sent, (count,)))
-            best, failed = chase(code.checks, values)
-            received, decoded, (detected,) = (
+            likeliest, unanswered = chase(code.checks, values)
+            received, best, (failed,) = (
                 to_rows(bits.astype(np.uint8)).view(np.uint64)
-                for bits in (values < 0, best, failed[:, None])
+                for bits in (values < 0, likeliest, unanswered[:, None])
             )
+            hit = np.bitwise_or.reduce(received ^ sent)
+            wrong, changed, detected = code.verdict(received, best, failed)
         else:
-            received = (
-                _transmit(sent, channel, job.interleave)
+            errors = (
+                _errors(sent, channel, job.interleave)
                 if weight is None
-                else sent ^ _exactly(weight, code.n, count, rng)
+                else _exactly(weight, code.n, count, rng)
             )
-            decoded, detected = code.decode(received)
-        hit = np.bitwise_or.reduce(received ^ sent)
-        changed = np.bitwise_or.reduce(decoded ^ received)
-        wrong = code.data(decoded) ^ data
+            hit = np.bitwise_or.reduce(errors)
+            wrong, changed, detected = code.decode(np.bitwise_xor(sent, errors, out=errors))
+        wrong ^= data
         undetected = np.bitwise_or.reduce(wrong) & ~detected
         tally.update(
             words=count,
@@ -85,17 +87,15 @@ def _sample(
     return tally
 
 
-def _transmit(sent: Rows, channel: Channel, depth: int) -> Rows:
-    """Send the words in order, `depth` at a time with their bits taking turns."""
+def _errors(sent: Rows, channel: Channel, depth: int) -> Rows:
+    """The bits that change when the words go in order, `depth` at a time, taking turns."""
     n, count = len(sent), 64 * sent.shape[1]
     if isinstance(channel, Flips):
         positions = channel.positions(n * count)
         if not isinstance(channel, Memoryless):  # to which the order of the bits is nothing
             group, within = np.divmod(positions, n * depth)
             positions = within // depth * count + group * depth + within % depth
-        received = sent.copy()
-        flip(received.view(np.uint8).ravel(), positions)
-        return received
+        return error_bytes(positions, sent.nbytes).view(np.uint64).reshape(sent.shape)
     wire = np.packbits(from_rows(sent, (count // depth, depth)).swapaxes(1, 2)).tobytes()
     out = channel.apply(wire)
     if len(out) != len(wire):
@@ -103,7 +103,7 @@ def _transmit(sent: Rows, channel: Channel, depth: int) -> Rows:
             f"{channel} loses or adds bytes, and bare words cannot resync: use the frames level"
         )
     bits = np.unpackbits(np.frombuffer(out, np.uint8)).reshape(-1, n, depth)
-    return to_rows(bits.swapaxes(1, 2)).view(np.uint64)
+    return sent ^ to_rows(bits.swapaxes(1, 2)).view(np.uint64)
 
 
 def _exactly(weight: int, n: int, count: int, rng: np.random.Generator) -> Rows:
@@ -116,30 +116,34 @@ def _exactly(weight: int, n: int, count: int, rng: np.random.Generator) -> Rows:
 
 
 def _ones(rows: Rows) -> int:
-    return int(np.bitwise_count(rows).sum())
+    return int(np.bitwise_count(rows).sum(dtype=np.uint32))
 
 
 def _by_word(rows: Rows) -> tuple[int, int]:
     """The sum and the sum of squares of the set bits in each word, by a bit-sliced adder tree."""
-    digits = [rows]
+    digits = [rows]  # digits[i] has bit i of a count, for each of the rows still to be added up
     while (size := len(digits[0])) > 1:
-        half, carry, sums = (size + 1) // 2, None, []
+        half, carry, sums = size // 2, None, []
         for digit in digits:
-            low, high = digit[:half], digit[half:]
-            if size % 2:
-                high = np.concatenate([high, np.zeros_like(digit[:1])])
-            total, both = low ^ high, low & high
-            sums.append(total if carry is None else total ^ carry)
-            carry = both if carry is None else both | (total & carry)
+            total, both = np.empty_like(digit[half:]), np.empty_like(digit[half:])
+            np.bitwise_xor(digit[:half], digit[half : 2 * half], out=total[:half])
+            np.bitwise_and(digit[:half], digit[half : 2 * half], out=both[:half])
+            total[half:], both[half:] = digit[2 * half :], 0
+            if carry is not None:
+                both |= total & carry
+                total ^= carry
+            carry = both
+            sums.append(total)
         assert carry is not None
-        digits = [*sums, carry] if carry.any() else sums
-    total_count = sum(_ones(digit) << i for i, digit in enumerate(digits))
-    squares = sum(
-        _ones(a & b) << i + j + (i != j)
-        for i, a in enumerate(digits)
-        for j, b in enumerate(digits[: i + 1])
+        digits = [*sums, carry] if carry.max() else sums
+    ones = [_ones(digit) for digit in digits]
+    pairs = (
+        _ones(digits[i] & digits[j]) << i + j + 1 for i, j in combinations(range(len(digits)), 2)
     )
-    return total_count, squares
+    return (
+        sum(count << i for i, count in enumerate(ones)),
+        sum(count << 2 * i for i, count in enumerate(ones)) + sum(pairs),
+    )
 
 
 def _by_stretch(rows: Rows, words: int) -> tuple[int, int]:

@@ -28,7 +28,7 @@ _ALONE_SECONDS = 0.3  # a run this short is over before processes could start
 
 def run_batch(job: Job, seed: int, index: int, words: int) -> Tallies:
     point = zlib.crc32(f"{job.name} {job.decoder} {job.setting.channel}".encode(errors="replace"))
-    rng = np.random.default_rng([seed, point, index, 1])
+    rng = np.random.Generator(np.random.SFC64([seed, point, index, 1]))
     channel = from_anywhere(with_code_rate(job.setting.channel, job.code_rate), rng)
     run = {"words": run_words, "frames": run_frames, "link": run_transfers}[job.level]
     return run(job, channel.seeded([seed, point, index, 2]), words, rng)

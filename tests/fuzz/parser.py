@@ -1,4 +1,4 @@
-"""Fuzz one of the parsers in tests/parsers.py: python tests/fuzz/run.py urls -max_total_time=60"""
+"""Fuzz one parser of tests/parsers.py: python tests/fuzz/parser.py urls -max_total_time=60"""
 
 import sys
 from importlib import import_module

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+SOURCES = pyproject.toml hamnet/_accelerator.c $(wildcard firmware/hamnet*)
+BENCHMARKS ?= codec stream lab scale line
+
+.PHONY: demo test test-slow lint bench fuzz
+
+demo: $(VENV)/with-
+	$(BIN)/hamnet demo
+
+test: $(VENV)/with-test
+	$(BIN)/pytest -n auto -m "not slow" $(TEST_OPTIONS)
+
+test-slow: $(VENV)/with-test
+	$(BIN)/pytest -n auto -m slow $(TEST_OPTIONS)
+
+lint: $(VENV)/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/with-bench
+	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit; done
+
+fuzz: $(VENV)/with-fuzz
+	tests/fuzz/run $(BIN)/python
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+# Each stamp file stands for the project installed with one extra, or with none.
+$(VENV)/with-%: $(SOURCES) | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(VENV)/with-: $(SOURCES) | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@

@@ -1,0 +1,102 @@
+"""A stream over loopback UDP against aioquic and plain TCP, and the Python codec at 1 Mbaud.
+
+Both ends of each stream run in this one process.
+"""
+
+import asyncio
+import os
+import ssl
+import subprocess
+import sys
+import tempfile
+import time
+
+import trustme
+from aioquic.asyncio import connect, serve
+from aioquic.quic.configuration import QuicConfiguration
+from measure import compare, comparisons, in_turns, row, verdict
+
+import hamnet
+
+PIECE = os.urandom(1 << 16)
+PIECES = 256
+SERIAL = """
+import os, time, hamnet_sim
+began = time.process_time()
+run = hamnet_sim.simulate_transfer(os.urandom(1 << 20), "bsc:1e-2", hamnet_sim.Line(rate=100_000))
+assert run.goodput > 0.7
+print(run.sender.bytes_sent / (time.process_time() - began) / 1e6)
+"""
+
+
+async def swallow(reader, writer):
+    total = 0
+    while data := await reader.read(1 << 20):
+        total += len(data)
+    writer.write(b"%d" % total)
+    writer.write_eof()
+
+
+async def push(reader, writer):
+    began = time.perf_counter()
+    for _ in range(PIECES):
+        writer.write(PIECE)
+        await writer.drain()
+    writer.write_eof()
+    assert int(await reader.read()) == PIECES * len(PIECE)
+    writer.close()
+    return PIECES * len(PIECE) / (time.perf_counter() - began) / 1e6
+
+
+async def over_hamnet():
+    async with await hamnet.start_server(swallow, "udp://127.0.0.1:0") as server:
+        return await push(*await hamnet.open_connection(server.url))
+
+
+async def over_tcp():
+    async with await asyncio.start_server(swallow, "127.0.0.1", 0) as server:
+        return await push(*await asyncio.open_connection(*server.sockets[0].getsockname()))
+
+
+async def over_quic():
+    listening, tasks = QuicConfiguration(is_client=False), []
+    with tempfile.NamedTemporaryFile() as file:
+        certificate = trustme.CA().issue_cert("localhost")
+        certificate.cert_chain_pems[0].write_to_path(file.name)
+        with certificate.private_key_pem.tempfile() as key:
+            listening.load_cert_chain(file.name, key)
+    server = await serve(
+        "127.0.0.1",
+        0,
+        configuration=listening,
+        stream_handler=lambda *streams: tasks.append(asyncio.create_task(swallow(*streams))),
+    )
+    port = server._transport.get_extra_info("sockname")[1]
+    dialling = QuicConfiguration(verify_mode=ssl.CERT_NONE)
+    async with connect("127.0.0.1", port, configuration=dialling) as client:
+        speed = await push(*await client.create_stream())
+    server.close()
+    return speed
+
+
+def main():
+    ways = {"stream over UDP": over_hamnet, "aioquic": over_quic, "asyncio TCP": over_tcp}
+    figures = in_turns({name: lambda way=way: asyncio.run(way()) for name, way in ways.items()}, 5)
+    comparisons("Streams", "MB/s")
+    compare(figures, "stream over UDP", "aioquic", least=2)
+    compare(figures, "stream over UDP", "asyncio TCP")
+    pure = os.environ | {"HAMNET_PURE_PYTHON": "1"}
+    speed = float(subprocess.check_output([sys.executable, "-c", SERIAL], env=pure))
+    name = "both ends at 1e-2, Python codec"
+    row(
+        name,
+        f"{speed:.2f}",
+        "a 1 Mbaud line",
+        0.1,
+        f"{speed / 0.1:.2f}",
+        verdict(speed / 0.1, least=1),
+    )
+
+
+if __name__ == "__main__":
+    main()
