@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 SOURCES = pyproject.toml hamnet/_accelerator.c $(wildcard firmware/hamnet*)
-BENCHMARKS ?= codec stream lab scale line
+BENCHMARKS ?= codec stream lab scale reuse line
 
 .PHONY: demo test test-slow lint bench fuzz
 

@@ -99,12 +99,12 @@ typedef struct {
 } Reader;
 
 /* The attributes of a Stats, then those of a Frame. */
-enum { RECEIVED, SKIPPED, DELIVERED, FAILED, CUT, BITS, WORDS, DETECTED, COUNTERS };
+enum { RECEIVED, SKIPPED, DELIVERED, FAILED, CUT, BITS, WORDS, DETECTED, MENDED, COUNTERS };
 enum { PAYLOAD = COUNTERS, CODE, CORRECTED, ATTRIBUTES };
 static const char *const names[ATTRIBUTES] = {
     "bytes_received", "bytes_skipped",  "frames_delivered", "frames_failed",
     "frames_cut",     "bits_corrected", "words_corrected",  "words_detected",
-    "payload",        "code",           "corrected",
+    "frames_corrected", "payload", "code", "corrected",
 };
 static PyObject *keys[ATTRIBUTES];
 
@@ -231,6 +231,7 @@ static PyObject *decode(Reader *self, PyObject *chunk, appender *append)
         counts[DELIVERED + status]++;
         counts[DETECTED] += frame.words_detected;
         counts[BITS] += status == HAMNET_OK ? frame.bits_corrected : 0;
+        counts[MENDED] += status == HAMNET_OK && frame.bits_corrected;
         counts[WORDS] += status == HAMNET_OK ? frame.words_corrected : 0;
         if (append(found, status, &frame, end - frame.size) < 0) Py_CLEAR(found);
     }

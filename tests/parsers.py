@@ -1,6 +1,6 @@
 """Each parser that hamnet has, as a function of raw bytes that may raise only HamnetError.
 
-tests/fuzz/parser.py drives these with atheris, and test_parsers.py with what it has found.
+tests/fuzz/parser.py drives these with atheris, and test_parsers.py with Hypothesis.
 """
 
 import asyncio
@@ -125,10 +125,10 @@ PARSERS = {
 }
 
 
-def survives(name, raw):
-    """Whether the input was accepted. Any error but hamnet's own escapes."""
+def refusal(name, raw):
+    """Why the input was refused, if it was. Any error but hamnet's own escapes."""
     try:
         PARSERS[name](raw)
-    except hamnet.HamnetError:
-        return False
-    return True
+    except hamnet.HamnetError as error:
+        return str(error)
+    return ""

@@ -98,11 +98,14 @@ def _labelled_matrices(text: str) -> dict[str, list[Bits]]:
     matrices: dict[str, list[Bits]] = {}
     label = ""
     for number, line in enumerate(text.splitlines(), start=1):
-        line = re.split("[#%]|//", line)[0]
+        line = re.split("#(?![A-Z]+[/!])|%|//", line)[0]
         title, _, values = re.sub(r"dtype *=[\w.]+", "", line).rpartition("=")
-        values = re.sub(r"(np\.|numpy\.)?(array|matrix)\(|\\|\.\.\.|[\"'\x1a]", " ", values)
-        values = re.sub(r"(?<![\d.])([01])\.0*(e[+-]0+)?(?!\d)", r"\1", values, flags=re.I)
-        if re.search(r"[^\W\d]", values) and not re.match(r"[\s\[(]*[01][\s,;|]*[01]", values):
+        values = re.sub(r"(np\.|numpy\.)?(array|matrix)\(|\\|\.\.\.|[\"'`\x1a]", " ", values)
+        values = re.sub(r"(?i)(?<![\d.])([01])(\.0*)?(e[+-]?0+)?(?![\d.])", r"\1", values)
+        cells = re.findall(r"[^\s,;|\[\]()]+", values)
+        if re.search(r"[^\W\d]", values) and 2 * sum(not c.strip("01") for c in cells) <= len(
+            cells
+        ):
             title, values = line, ""
         if named := re.search(r"\b(?:(G|[Gg]enerator)|H|[Pp]arity.check)\b", title):
             label = "G" if named[1] else "H"

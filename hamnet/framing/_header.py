@@ -5,7 +5,7 @@
                                                                  bits:    3     3     16    22
 
 A header is accepted only within a few flips of a perfect one, sync word included. That bound is
-its check: random bytes come this close less than once in 10^14 positions.
+its check: random bytes come this close about once in 10^14 positions at most.
 """
 
 from enum import IntEnum

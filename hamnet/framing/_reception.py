@@ -43,6 +43,7 @@ class Stats:
     words_corrected: int = 0
     words_detected: int = 0
     frames_delivered: int = 0
+    frames_corrected: int = 0
     frames_failed: int = 0
     frames_cut: int = 0
     frames_rebuilt: int = 0

@@ -116,6 +116,7 @@ class FrameReader:
         stats.frames_cut += outcome == CUT_SHORT
         if outcome == DELIVERED:
             stats.frames_delivered += 1
+            stats.frames_corrected += frame.bits_corrected > 0
             stats.bits_corrected += frame.bits_corrected
             stats.words_corrected += frame.words_corrected
         return frame

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Unpack
 
 from hamnet import Stats
-from hamnet.framing import DELIVERED, Reception
 from hamnet.link import LinkOptions, Options
 from hamnet_sim._network import Line, Network
 from hamnet_sim.channels import Channel, as_channel, require_stream
@@ -29,7 +28,6 @@ class Transfer:
     error: str | None
     sender: Stats
     receiver: Stats
-    frames_corrected: int
 
 
 def simulate_transfer(
@@ -52,11 +50,6 @@ def simulate_transfer(
     options.setdefault("half_duplex", line.half_duplex)
     network = Network(line, noise, seed)
     clock, (sender, receiver) = network.clock, network.pair(Options(**options))
-    corrected = 0
-
-    def count(frame: Reception) -> None:
-        nonlocal corrected
-        corrected += frame.outcome == DELIVERED and frame.bits_corrected > 0
 
     def carry(message: bytes) -> float:
         began, total = clock.now, len(receiver.received) + len(message)
@@ -65,7 +58,6 @@ def simulate_transfer(
         clock.run(stop=lambda: len(receiver.received) >= total or sender.link.finished)
         return clock.now - began
 
-    receiver.on_frame = count
     seconds = carry(data)
     received = bytes(receiver.received)
     delays = []
@@ -85,5 +77,4 @@ def simulate_transfer(
         error=str(error) if error else None,
         sender=sender.link.stats,
         receiver=receiver.link.stats,
-        frames_corrected=corrected,
     )

@@ -14,6 +14,6 @@ with atheris.instrument_imports(include=["hamnet", "hamnet_sim"]):
 name, *options = sys.argv[1:]
 atheris.Setup(
     [sys.argv[0], "-max_len=300", "-timeout=10", f"-dict={HERE / 'words.dict'}", *options],
-    lambda raw: parsers.survives(name, raw),
+    lambda raw: parsers.refusal(name, raw),
 )
 atheris.Fuzz()

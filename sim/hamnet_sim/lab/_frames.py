@@ -47,8 +47,8 @@ def run_transfers(job: Job, channel: Channel, transfers: int, rng: np.random.Gen
         # Duplicates arrive more than once, so the count of arrivals can pass the count sent.
         frames = max(run.sender.frames_sent, run.receiver.frames_delivered)
         counts = Counter(
-            clean=run.receiver.frames_delivered - run.frames_corrected - (wrong > 0),
-            corrected=run.frames_corrected,
+            clean=run.receiver.frames_delivered - run.receiver.frames_corrected - (wrong > 0),
+            corrected=run.receiver.frames_corrected,
             undetected=int(wrong > 0),
             bit_errors=wrong.bit_count(),
         )

@@ -1,0 +1,171 @@
+"""The public surface, the order of the layers, and the examples in examples/ and the docs."""
+
+import ast
+import inspect
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from samples import golden
+
+import hamnet
+import hamnet_sim
+from hamnet.cli._main import COMMANDS, build_app
+from hamnet.link import LinkOptions
+
+ROOT = Path(__file__).parent.parent
+LAYERS = ["codes", "framing", "link", "transport", "contrib", "cli", "hamnet_sim"]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+IO = {"asyncio", "socket", "serialx", "os", "time", "pathlib", "threading", "ssl"}
+
+
+def surface():
+    """Every public name, with its arguments or fields, and every command with its flags."""
+    for package in (hamnet, hamnet_sim):
+        for name in package.__all__:
+            item = getattr(package, name)
+            members = {name: item}
+            if isinstance(item, type):
+                public = {m for m in (*vars(item), *inspect.get_annotations(item)) if m[0] != "_"}
+                members |= {
+                    f"{name}.{member}": getattr(item, member, None) for member in sorted(public)
+                }
+            for path, member in members.items():
+                takes = inspect.isfunction(member) or path in (
+                    "Hamming",
+                    "FrameEncoder",
+                    "Hamming.from_parity_check",
+                )
+                arguments = (
+                    [p for p in inspect.signature(member).parameters if p != "self"]
+                    if takes
+                    else []
+                )
+                yield " ".join([f"{package.__name__}.{path}", *arguments])
+    yield " ".join(["options", *LinkOptions.__annotations__])
+    for command in COMMANDS:
+        arguments = build_app()[command].assemble_argument_collection(
+            default_parameter=build_app().default_parameter
+        )
+        yield " ".join(["hamnet", command, *(n for a in arguments if a.show for n in a.names)])
+
+
+def test_the_public_surface_is_as_released():
+    """Lines of surface.txt may gain words, and new lines may come, but nothing may go."""
+    assert list(surface()) == golden("surface.txt").read_text().splitlines()
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_imports_only_the_front_doors_of_those_before_it(layer):
+    paths = list(
+        ROOT.glob("sim/hamnet_sim/**/*.py" if layer == "hamnet_sim" else f"hamnet/{layer}/*.py")
+    )
+    assert paths
+    for path in paths:
+        for module in imports(path):
+            top, inner, *deeper = [*module.split("."), ""]
+            other = inner if top == "hamnet" else top
+            if other in LAYERS and other != layer:
+                assert LAYERS.index(other) < LAYERS.index(layer), f"{path} imports {module}"
+                assert not any(deeper), f"{path} reaches into {module}"
+                assert other != "contrib" or layer == "cli"
+            assert top not in IO or layer not in LAYERS[:3], f"{path} does I/O"
+
+
+def test_importing_loads_no_heavy_library():
+    program = "from hamnet import *; import sys, hamnet_sim; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
+    assert "hamnet.transport" in loaded
+    assert not loaded & {"scipy", "matplotlib", "scapy", "dask", "distributed"}
+
+
+def test_the_version_says_which_codec_runs(run, pytestconfig):
+    forced = run("--version", env=os.environ | {"HAMNET_PURE_PYTHON": "1"}).stdout.decode()
+    assert forced == f"hamnet {hamnet.__version__} (Python codec)\n"
+    assert f"{pytestconfig.getoption('--codec') or ''} codec)" in run("--version").stdout.decode()
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        ("udp_link", "HELLO OVER UDP"),
+        ("wrap_socket", "hello through a wrapped socket"),
+        ("telemetry", "minute 3: 21.5 C"),
+        ("ber_sweep", "theory 8.74e-04"),
+        ("bursts", "depth 64"),
+        ("scapy_frame", "b'crafted in Scapy' with 1 bit corrected"),
+    ],
+)
+def test_examples_run(name, shown, start):
+    example = start(ROOT / "examples" / f"{name}.py", program=[sys.executable])
+    assert example.finish() == (0, "")
+    assert shown in example.output.decode()
+
+
+def test_the_serial_example_runs(noisy_ptys, start):
+    *ports, _ = noisy_ptys("bsc:1e-2")
+    program = [sys.executable, ROOT / "examples" / "serial_link.py"]
+    alice, bob = start(ports[0], "alice", program=program), start(ports[1], "bob", program=program)
+    assert (alice.finish(), bob.finish()) == ((0, ""), (0, ""))
+    assert (alice.output[:14], bob.output[:16]) == (b"hello from bob", b"hello from alice")
+
+
+def blocks(language):
+    """Fenced blocks of the docs. `sh` marks those that run as they stand, and `console` the rest."""
+    pattern = re.compile(f"^```{language}\n(.*?)^```", re.M | re.S)
+    return [
+        pytest.param(block, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, block in enumerate(pattern.findall(page.read_text()))
+    ]
+
+
+@pytest.mark.parametrize("program", blocks("python"))
+def test_python_in_the_docs_runs_and_prints_what_its_comments_say(program, start):
+    example = start("-c", program, program=[sys.executable])
+    assert example.finish() == (0, "")
+    for shown in re.findall(r"print\(.*\)  # (.*)", program):
+        assert shown in example.output.decode()
+
+
+@pytest.mark.parametrize("script", blocks("sh"))
+def test_scripts_in_the_docs_run(script, start):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    shell = start(
+        "-eo", "pipefail", "-c", script, program=["bash"], env=os.environ | {"PATH": path}
+    )
+    status, errors = shell.finish()
+    assert status == 0, errors
+
+
+@pytest.mark.parametrize("script", blocks("console"))
+def test_commands_in_the_docs_that_need_hardware_parse(script):
+    for line in script.replace("\\\n", "").splitlines():
+        program, *words = shlex.split(line, comments=True) or [""]
+        if program == "hamnet":
+            assert build_app().parse_args(words, exit_on_error=False)[0].__name__ == words[0]
+        elif program == "make":
+            assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
+
+
+def test_every_flag_is_in_the_manual_and_every_link_in_it_leads_somewhere():
+    manual = (ROOT / "docs" / "commands.md").read_text() + (
+        ROOT / "docs" / "experiments.md"
+    ).read_text()
+    flags = {word for line in surface() for word in line.split() if word.startswith("--")}
+    assert {flag for flag in flags if not re.search(rf"{flag}\b", manual)} <= {"--uncoded"}
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
