@@ -1,6 +1,10 @@
 /* The part of hamnet.c that HAMNET_PRODUCTS adds: the product decoder, and fast loops.
  * The decoder's rules and their order are those of hamnet/codes/_product.py. */
 
+#ifdef __cplusplus
+#define restrict
+#endif
+
 #define SIDE_LIMIT (HAMNET_MAX_SIDE < 16 ? 16 : HAMNET_MAX_SIDE)
 #define MAX_STEPS 40
 #define NOWHERE 0xFFFFu

@@ -123,7 +123,7 @@ def test_the_serial_example_runs(noisy_ptys, start):
 
 
 def blocks(language):
-    """Fenced blocks of the docs. `sh` marks those that run as they stand, and `console` the rest."""
+    """Fenced blocks of the docs. `sh` marks those that run as they stand, `console` the rest."""
     pattern = re.compile(f"^```{language}\n(.*?)^```", re.M | re.S)
     return [
         pytest.param(block, id=f"{page.stem}-{number}")

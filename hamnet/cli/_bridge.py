@@ -30,7 +30,10 @@ def bridge(
     options = flags.options()
 
     async def run() -> None:
-        with flags.capturing() as capture, progress_bar(bar=False) as show:
+        with (
+            flags.capturing() as capture,
+            progress_bar(bar=False, beside=[0, 1] * (local == "-")) as show,
+        ):
             job = Bridge(local, link, listen == "local", options, capture, say)
             running = asyncio.create_task(job.run())
             try:

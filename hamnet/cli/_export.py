@@ -1,6 +1,7 @@
 from pathlib import Path
 from typing import Literal
 
+from hamnet._errors import ArgumentError
 from hamnet.cli._arguments import Force, read_code
 from hamnet.codes import Hamming, single_shape
 from hamnet.contrib import matrices, verilog
@@ -38,6 +39,8 @@ def export(
     if not isinstance(chosen, Hamming):
         shape = single_shape(chosen)
         chosen = Hamming(shape.n, shape.k, layout=layout)
+    elif layout != "textbook":
+        raise ArgumentError("a matrix fixes the bit order: leave out --layout")
     suffix = output.suffix.lower() if output else ""
     kind = format or {".v": "verilog", ".sv": "verilog", ".csv": "csv"}.get(suffix)
     text = (

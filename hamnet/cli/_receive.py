@@ -22,7 +22,7 @@ def receive(url: str, file: File = None, /, *, link: LinkFlags = LinkFlags()) ->
 
     async def run() -> None:
         with contextlib.closing(Sink(file, force=link.force)) as sink, link.capturing() as capture:
-            with progress_bar(in_bytes=True) as show:
+            with progress_bar(in_bytes=True, beside=[sink.fileno()]) as show:
                 show(description=f"waiting on {url}")
                 async with answer(url, options, capture, link.timeout is None, say) as streams:
                     show(description=sink.name)

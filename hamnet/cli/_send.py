@@ -22,7 +22,7 @@ def send(url: str, file: File = None, /, *, link: LinkFlags = LinkFlags()) -> No
 
     async def run() -> None:
         with contextlib.closing(Source(file)) as source, link.capturing() as capture:
-            with progress_bar(in_bytes=True) as show:
+            with progress_bar(in_bytes=True, beside=[source.fileno()]) as show:
                 show(description=f"waiting for {url}")
                 async with dial(url, options, capture) as streams:
                     show(description=source.name, total=source.size)

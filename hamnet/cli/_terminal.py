@@ -1,8 +1,9 @@
 """Reports and progress, on standard error."""
 
 import contextlib
+import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -20,9 +21,14 @@ def say(line: str) -> None:
 
 
 @contextlib.contextmanager
-def progress_bar(*, in_bytes: bool = False, bar: bool = True) -> Iterator[Callable[..., None]]:
-    """Yield a function that takes `description`, `completed` and `total`. For terminals only."""
-    if not sys.stderr.isatty():
+def progress_bar(
+    *, in_bytes: bool = False, bar: bool = True, beside: Sequence[int] = ()
+) -> Iterator[Callable[..., None]]:
+    """Yield a function that takes `description`, `completed` and `total`. For terminals only.
+
+    A bar would overwrite data on the screen, so there is none `beside` a descriptor that is one.
+    """
+    if not sys.stderr.isatty() or any(map(os.isatty, beside)):
         yield lambda **_: None
         return
     from rich import console, progress

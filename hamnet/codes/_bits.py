@@ -29,6 +29,9 @@ def as_words(bits: ArrayLike, width: int) -> Bits:
     """Check that `bits` holds only 0 and 1, `width` of them along its last axis."""
     try:
         array = parse_bits(bits) if isinstance(bits, str) else np.asarray(bits)
+        if array.dtype.kind == "U":  # a string for each bit, or for each word
+            words = np.array([parse_bits(str(text)) for text in array.ravel()])
+            array = words.reshape(array.shape if words.size == array.size else (*array.shape, -1))
     except ArgumentError:
         raise
     except ValueError:

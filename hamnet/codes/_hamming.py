@@ -63,6 +63,7 @@ class Hamming:
             shape = Shape.of(operator.index(n), operator.index(k))
         except TypeError:
             raise ArgumentError(f"n and k must be whole numbers, not {n!r} and {k!r}") from None
+        n, k = shape.n, shape.k
         options = {"parity": parity, "first": first, "layout": layout}
         choices = {"parity": ["even", "odd"], "first": ["left", "right"], "layout": [*LAYOUTS]}
         for name, value in options.items():

@@ -12,6 +12,7 @@ from hamnet.link._options import Options
 from hamnet.link._packets import HELLO, HELLO_FORMAT, ID_MASK, RESET, RESET_FORMAT, WELCOME
 
 _FIRST_INTERVAL = 0.25
+_KNOWN_PEER_INTERVAL = 0.025  # data is lost until the peer hears WELCOME
 _UNKNOWN, _ABORTED = range(2)  # the reasons for a RESET
 
 
@@ -67,7 +68,7 @@ class Handshake:
         if not self.peer_id and named == self.own_id:
             self.peer_id, self.refusal_due = sender, math.inf
             self.rtt = now - self._sent_at.get(answered, now - _FIRST_INTERVAL)
-            self._interval = _FIRST_INTERVAL
+            self._interval = _KNOWN_PEER_INTERVAL
         if self.peer_id in (0, sender):
             self._heard = (sender, attempt)
             if committed:

@@ -190,7 +190,7 @@ class Link:
         if timed := self._out.on_ack(ack, now):
             self._pacer.on_arrival(timed, ack, now)
             self._watchdog.on_answer(now)
-        if self._out.acked_offset > before:
+        if self._out.acked_offset > before or ack.flags & packets.CLOSED:
             self._watchdog.progress_at = now
         self._watchdog.acked_at = now
         self._ladder.update(ack.report, self._pacer.rate)
@@ -199,7 +199,7 @@ class Link:
         if ack.flags & packets.CLOSED:
             unread = LinkResetError("the peer closed the connection before it had read everything")
             if ack.flags & GONE and self._in.ended:
-                goodbye = [] if self._goodbyes else [self._ack(GONE | OVER, now)]
+                goodbye = [] if self._goodbyes else [self._ack(GONE | OVER, now)] * 2
                 self._finish(unread if self.unacked else None, goodbye)
             elif self._in.closed and self.unacked:
                 self.abort(unread)
@@ -241,7 +241,7 @@ class Link:
                 watchdog.silent(self.established, self._handshake.other_link, self.stats)
             )
         elif self._due(watchdog.progress_at + timeout, now):
-            self.abort(watchdog.stuck())
+            self.abort(watchdog.stuck(self.stats, now))
         self._out.detect_losses(now)
         self._due(self._out.loss_deadline, now)
         self._acks.review_report(self._pacer.patience, now)

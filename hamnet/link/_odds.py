@@ -36,7 +36,7 @@ def _hazard(code: int, length: int, ber: float) -> float:
     if column.family is Family.PARITY:
         scale, shape = 2.6 * row.n**0.17 * column.n**0.37, 3.8
     else:
-        scale, shape = 2.9 * bits**0.4, 3.0 * bits**0.1075
+        scale, shape = 2.8 * bits**0.4, 3.0 * bits**0.1075
     for side in (row, column):
         if side.family is Family.HAMMING:
             scale, shape = 0.79 * scale, 0.82 * shape

@@ -128,7 +128,7 @@ def _aligned_errors(received: Bits) -> list[Bits]:
                 before, behind = weights(last, at - added, shift), weights(last + added, at, new)
                 cut = last + int(np.argmin(before - behind))
                 # If neither side explains the gap, it holds another slip, and cannot be judged.
-                garbled = (before - behind).min() + behind[-1] > 2 + (at - last - 8) * 1.5
+                garbled = (before - behind).min() + behind[-1] > 2 + (at - last - 8) * 0.8
                 pieces.append(errors(start, last if garbled else cut, shift))
                 start = at if garbled else cut + added
             shift = new

@@ -39,7 +39,9 @@ class Watchdog:
             return max(self.acked_at, self._probed_at) + longest
         return self.heard_at + 2 * longest
 
-    def stuck(self) -> LinkTimeoutError:
+    def stuck(self, stats: Stats, now: float) -> LinkTimeoutError:
+        if now > self.heard_at + self._options.timeout / 2:
+            return self.silent(True, None, stats)
         return LinkTimeoutError(
             f"the peer answers, but no data has got through for {self._options.timeout:g} s: "
             "the line is too noisy for the code, or too slow for the timeout"

@@ -17,7 +17,7 @@ from hamnet.transport._datagrams import DatagramLink, open_datagrams
 from hamnet.transport._files import Sink, Source, save
 from hamnet.transport._local import Pipe, Pty, SocketPipe, splice
 from hamnet.transport._probe import ProbeResult, probe_line
-from hamnet.transport._server import Server, listen_for_streams, start_server
+from hamnet.transport._server import Server, listen_for_streams, start_server, stop_listening
 from hamnet.transport._streams import open_connection, wrap_stream
 from hamnet.transport._transfer import all_or_first_error, answer, dial, receive_file, send_file
 from hamnet.transport._url import Address, parse_url
@@ -56,6 +56,7 @@ __all__ = [
     "send_file",
     "splice",
     "start_server",
+    "stop_listening",
     "udp_carrier",
     "wrap_stream",
 ]

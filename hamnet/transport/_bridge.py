@@ -18,7 +18,7 @@ from hamnet.transport._capture import Capture
 from hamnet.transport._carriers import Peer, describe, link_address, open_streams, udp_carrier
 from hamnet.transport._local import Pipe, Pty, SocketPipe, StdioPipe, UdpPipe, splice
 from hamnet.transport._mux import MAX_STREAMS, Mux, Substream
-from hamnet.transport._server import REOPEN_INTERVAL, listen_for_streams, serve
+from hamnet.transport._server import REOPEN_INTERVAL, listen_for_streams, serve, stop_listening
 from hamnet.transport._streams import Streams
 from hamnet.transport._transfer import aborted_on_failure, dial
 from hamnet.transport._url import Address, parse_url
@@ -49,6 +49,7 @@ class Bridge:
         self._listen_local, self._options, self._capture = listen_local, options, capture
         self._say, self._said = say, ""
         self._fixed: Pipe | None = None  # the pty or standard streams
+        self._latest: Mux | None = None
         self._fixed_in_use = asyncio.Lock()
         self._mux: asyncio.Future[Mux] = asyncio.get_running_loop().create_future()
         self._outcome: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -116,7 +117,7 @@ class Bridge:
             server = await listen_for_streams(
                 local, lambda *streams: self._spawn(self._carry_out(SocketPipe(*streams)))
             )
-            stack.callback(server.close)
+            stack.callback(stop_listening, server)
             name = server.sockets[0].getsockname()
             self._say(
                 f"listening on {Address('tcp', *name[:2]) if local.scheme == 'tcp' else local}"
@@ -155,6 +156,9 @@ class Bridge:
         mux: Mux = Mux(
             streams, None if opens else lambda far: self._spawn(self._carry_in(far, mux))
         )
+        if self._local.scheme == "pty" and self._latest:
+            self._latest.abort()  # or it would hold the pty until it timed out
+        self._latest = mux
         self._note("link up")
         try:
             if opens and self._fixed:
@@ -244,7 +248,11 @@ class Bridge:
             if self._local.scheme != "-":
                 await self._carry(fixed, far)
             else:
-                await splice(fixed, far)
+                try:
+                    await splice(fixed, far)
+                except BaseException:
+                    mux.abort()  # or the far bridge might take the end of the link for success
+                    raise
                 mux.finish()
 
     async def _carry(self, local: Pipe, far: Substream) -> None:

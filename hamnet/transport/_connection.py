@@ -39,6 +39,7 @@ class Connection(asyncio.Transport):
             passive=passive,
         )
         self._protocol: asyncio.BaseProtocol | None = None
+        self.tls: asyncio.BaseTransport | None = None
         self._error: BaseException | None = None
         self._reading = self._closing = self._writing_paused = False
         self._eof_written = self._eof_delivered = self._lost = False
@@ -49,6 +50,11 @@ class Connection(asyncio.Transport):
         self.task = self._loop.create_task(self._run(), name=f"hamnet {carrier.name}")
         _running.add(self.task)
         self.task.add_done_callback(self._on_released)
+
+    @property
+    def leaving(self) -> bool:
+        """Whether it will end by itself: it, or TLS on top of it, is closing or has finished."""
+        return self.is_closing() or self.link.finished or bool(self.tls and self.tls.is_closing())
 
     async def established(self) -> None:
         """Wait for the handshake. If it fails or is cancelled, the carrier is closed first."""
@@ -66,7 +72,7 @@ class Connection(asyncio.Transport):
             await self._pump(None)
         except asyncio.CancelledError:
             # The program is ending. If it has called close, it expects the data to be sent.
-            if self._closing:
+            if self.leaving:
                 await self._pump(self._timeout)
             raise
         except Exception as error:

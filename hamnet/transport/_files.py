@@ -53,7 +53,8 @@ class Source:
         self.name = str(self._path or "standard input")
         with _cannot(f"read {self.name}"):
             self._file = open(self._path or STDIN, "rb", 0, closefd=bool(self._path))  # noqa: SIM115
-            self.size = os.fstat(self._file.fileno()).st_size or None
+        self.fileno = self._file.fileno
+        self.size = os.fstat(self.fileno()).st_size or None
 
     def read(self) -> bytes:
         """Whatever is there, up to a chunk, or nothing at the end."""
@@ -87,6 +88,7 @@ class Sink:
                 )
             target = self._part or self._path
             self._file = open(target or STDOUT, "wb", 0, closefd=bool(target))  # noqa: SIM115
+        self.fileno = self._file.fileno
 
     def write(self, data: bytes) -> int:
         view = memoryview(data)

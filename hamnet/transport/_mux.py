@@ -49,6 +49,11 @@ class Mux:
         self.running = False
         self._writer.write_eof()
 
+    def abort(self) -> None:
+        self.running = False
+        self._reader.set_exception(LinkResetError("the link was dropped"))
+        self._writer.transport.abort()
+
     async def wait_for_turn(self) -> None:
         async with self._turn:  # first come, first served
             await self._writer.drain()

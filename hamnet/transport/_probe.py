@@ -24,7 +24,7 @@ from hamnet.transport._carriers import (
     open_carrier,
     udp_carrier,
 )
-from hamnet.transport._server import listen_for_streams
+from hamnet.transport._server import listen_for_streams, stop_listening
 from hamnet.transport._transfer import all_or_first_error
 from hamnet.transport._url import DEFAULT_BAUD, Address
 
@@ -189,4 +189,4 @@ async def _open(address: Address, listen: bool, timeout: float) -> Carrier:
     except TimeoutError:
         raise LinkTimeoutError(f"nobody connected to {address} in {timeout:g} s") from None
     finally:
-        server.close()
+        stop_listening(server)

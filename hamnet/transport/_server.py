@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import inspect
 import math
 import socket
 from collections.abc import Coroutine
@@ -82,7 +83,6 @@ class Server:
         self._ssl, self._limit = ssl, limit
         self._closed = asyncio.Event()
         self._listener: asyncio.Server | None = None
-        self._socket_file: Path | None = None
         self._receiver: asyncio.Task[None] | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._connections: set[Connection] = set()
@@ -93,10 +93,7 @@ class Server:
         """Accept no more peers. Those that are connected carry on."""
         self._closed.set()
         if self._listener:
-            self._listener.close()
-        if self._socket_file:
-            self._socket_file.unlink(missing_ok=True)
-            self._socket_file = None
+            stop_listening(self._listener)
         for connection in list(self._handshakes):
             connection._force_close(LinkError("the server was closed"))
         self._stop_if_unused()
@@ -104,7 +101,7 @@ class Server:
     async def wait_closed(self) -> None:
         """Wait for `close`, and for the connections that are closing to finish."""
         await self._closed.wait()
-        if closing := [c.task for c in self._connections if c.is_closing() or c.link.finished]:
+        if closing := [c.task for c in self._connections if c.leaving]:
             await asyncio.wait(closing)
         if not self._connections and self._tasks:
             await asyncio.wait(self._tasks)
@@ -119,7 +116,7 @@ class Server:
     async def __aexit__(self, *_: object) -> None:
         self.close()
         for connection in list(self._connections):
-            if not (connection.is_closing() or connection.link.finished):
+            if not connection.leaving:
                 connection._force_close(LinkError("the server was closed"))
         await self.wait_closed()
 
@@ -142,7 +139,6 @@ class Server:
             self._receiver = self._spawn(self._reopen(where, self._accept(first, passive=False)))
         else:
             self._listener = await listen_for_streams(where, self._on_stream)
-            self._socket_file = Path(where.place) if where.scheme == "unix" else None
         if self._listener:
             self.sockets = tuple(self._listener.sockets)
         if where.scheme in ("udp", "tcp"):
@@ -179,7 +175,7 @@ class Server:
         return connection
 
     async def _greet(self, connection: Connection) -> None:
-        protocol = asyncio.StreamReaderProtocol(asyncio.StreamReader(self._limit), self._handler)
+        protocol = asyncio.StreamReaderProtocol(asyncio.StreamReader(self._limit), self._handle)
         try:
             transport = await attach(connection, protocol, self._ssl, server_side=True)
         except OSError as error:
@@ -189,6 +185,16 @@ class Server:
         finally:
             self._handshakes.pop(connection, None)
         protocol.connection_made(transport)
+
+    async def _handle(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        """asyncio would close after a handler that fails, and the peer see a false end of file."""
+        try:
+            if inspect.isawaitable(work := self._handler(reader, writer)):
+                await work
+        except BaseException:
+            if not writer.is_closing():
+                writer.transport.abort()
+            raise
 
     def _forget(self, connection: Connection) -> None:
         self._connections.discard(connection)
@@ -230,6 +236,15 @@ async def listen_for_streams(address: Address, handler: Handler) -> asyncio.Serv
         if address.scheme == "unix":
             return await asyncio.start_unix_server(handler, address.place)
         return await asyncio.start_server(handler, address.place, address.port)
+
+
+def stop_listening(listener: asyncio.Server) -> None:
+    """Close a listener, and remove its file if it is a Unix socket."""
+    names = [sock.getsockname() for sock in listener.sockets]
+    listener.close()
+    for name in names:
+        if isinstance(name, str):
+            Path(name).unlink(missing_ok=True)
 
 
 class _PeerCarrier:

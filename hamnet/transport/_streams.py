@@ -92,7 +92,7 @@ async def attach(
     transport: asyncio.Transport | None = connection
     if ssl:
         try:
-            transport = await asyncio.get_running_loop().start_tls(
+            transport = connection.tls = await asyncio.get_running_loop().start_tls(
                 connection,
                 protocol,
                 ssl,

@@ -88,8 +88,8 @@ async def send_file(streams: Streams, source: Source, progress: Progress) -> int
         writer.write_eof()
 
     async def await_receipt() -> None:
-        while await reader.read(CHUNK):
-            pass
+        if await reader.read(1):
+            raise LinkError("the peer is sending too: one end must receive")
 
     async def show() -> None:
         while True:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 import hamnet
 from hamnet.transport import Address, parse_url, udp_carrier
 from hamnet_sim._proxy import Proxy
-from hamnet_sim.channels import Channel, with_code_rate
+from hamnet_sim.channels import Channel
 
 _WORD = hamnet.Hamming(13, 8)
 _DATAGRAM = 80 * _WORD.n  # whole words, so that a lost datagram takes no others with it
@@ -47,7 +47,7 @@ async def three_ways(data: bytes, channel: Channel, seed: int) -> list[Outcome]:
 
     bits = np.unpackbits(np.frombuffer(data, np.uint8)).reshape(-1, 8)
     wire = np.packbits(_WORD.encode(bits)).tobytes()
-    raw, proxy = await _unaided(wire, with_code_rate(channel, _WORD.k / _WORD.n), seed)
+    raw, proxy = await _unaided(wire, channel, seed)
     count = min(len(data), 8 * len(raw) // _WORD.n)
     words = np.unpackbits(np.frombuffer(raw, np.uint8), count=count * _WORD.n)
     decoded = _WORD.decode(words.reshape(count, _WORD.n))
@@ -93,10 +93,10 @@ async def _unaided(data: bytes, channel: Channel, seed: int) -> tuple[bytes, Pro
 
 async def _linked(data: bytes, channel: Channel, seed: int) -> Outcome:
     proxy, received, error = Proxy(channel, seed), bytearray(), ""
-    ends: list[hamnet.Stats] = []
+    writers: list[asyncio.StreamWriter] = []
 
     async def collect(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        ends.append(writer.get_extra_info("hamnet.stats"))
+        writers.append(writer)
         with contextlib.suppress(hamnet.LinkError):
             while chunk := await reader.read(1 << 16):
                 received.extend(chunk)
@@ -106,21 +106,21 @@ async def _linked(data: bytes, channel: Channel, seed: int) -> Outcome:
         await hamnet.start_server(collect, "udp://:0") as server,
         proxy.running("udp://:0", server.url) as url,
     ):
-        writer = None
         try:
             async with asyncio.timeout(_LINK_SECONDS):
                 reader, writer = await hamnet.open_connection(url)
-                ends.append(writer.get_extra_info("hamnet.stats"))
+                writers.append(writer)
                 writer.write(data)
                 writer.write_eof()
                 await reader.read()
                 writer.close()
                 await writer.wait_closed()
         except OSError as failure:
-            if writer:
-                writer.transport.abort()
             if received != data:
-                error = str(failure) or f"it had not finished after {_LINK_SECONDS:g} s"
+                error = str(failure) or f"the demo allows it {_LINK_SECONDS:g} s"
+        for writer in writers:  # or an end would wait out its timeout for a proxy that has gone
+            writer.transport.abort()
+    ends: list[hamnet.Stats] = [writer.get_extra_info("hamnet.stats") for writer in writers]
     return Outcome(
         "Full link",
         bytes(received),

@@ -19,6 +19,7 @@ from hamnet.transport import (
     open_streams,
     parse_url,
     splice,
+    stop_listening,
     udp_carrier,
 )
 from hamnet_sim.channels import Channel, require_stream
@@ -151,7 +152,7 @@ class Proxy:
             self._spawn(connect(SocketPipe(reader, writer)))
 
         listener = await listen_for_streams(near, accept)
-        stack.callback(listener.close)
+        stack.callback(stop_listening, listener)
         if near.scheme == "unix":
             return near
         return Address("tcp", near.place, listener.sockets[0].getsockname()[1])

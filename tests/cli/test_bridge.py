@@ -113,6 +113,24 @@ def test_standard_streams_are_carried_both_ways_and_both_bridges_exit(start):
     assert (far.output, near.output) == (noise(400_000), b"reply")
 
 
+def test_a_far_end_that_cannot_write_fails_both_bridges(start):
+    with open("/dev/full", "wb") as full:
+        far = start("bridge", "-", "udp://:0", "--listen", "link", stdout=full)
+    far.stdin.close()
+    assert (start("bridge", "-", far.url()).finish(b"data")[0], far.wait(60)) == (1, 1)
+
+
+def test_a_listening_pty_goes_to_the_restarted_peer_at_once(start, tmp_path):
+    far = start("bridge", f"pty://{tmp_path}/far", "udp://:0", "--listen", "link", "--timeout", 900)
+    url = far.url()
+    with open(os.open(tmp_path / "far", os.O_RDWR | os.O_NOCTTY), "rb") as port:
+        for word in (b"one", b"two"):
+            near = start("bridge", "-", url)
+            near.stdin.write(word)
+            assert port.read(3) == word
+            near.kill()
+
+
 @pytest.fixture
 def bridged_ptys(noisy_ptys, start, tmp_path):
     a, b, _ = noisy_ptys("bsc:1e-3")

@@ -94,6 +94,12 @@ def test_a_closed_pipe_fails_both_ends(start, run):
     assert receiver.finish() == (1, "hamnet: cannot write standard output: broken pipe\n")
 
 
+def test_two_senders_do_not_both_claim_success(noisy_ptys, start):
+    *ports, _ = noisy_ptys("bsc:0")
+    senders = [start("send", port, __file__) for port in ports]
+    assert [sender.finish()[0] for sender in senders] == [1, 1]
+
+
 def test_on_a_hopeless_line_both_commands_say_why(noisy_ptys, start):
     a, b, _ = noisy_ptys("bsc:0.2")
     ends = [start("send", a, "--timeout", 3), start("receive", b, "--timeout", 3)]

@@ -2,8 +2,6 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from samples import flipped, noise, text, vectors
 
 from hamnet import ArgumentError, DataError, Hamming
@@ -138,9 +136,11 @@ def test_bytes_beyond_repair_raise_and_say_where():
         code.decode_bytes(code.encode_bytes(b"hello")[:-1])
 
 
-@given(st.sampled_from(["1001 1010", "0b1001_1010", "0x9A", "9Ah", "[1, 0, 0, 1, 1, 0, 1, 0]"]))
+@pytest.mark.parametrize(
+    "typed", ["1001 1010", "0b1001_1010", "0x9A", "9Ah", "[1,0,0,1,1,0,1,0]", [*"10011010"]]
+)
 def test_bits_are_taken_as_people_type_them(typed):
-    assert text(Hamming(12, 8).encode(typed)) == "011100101010"
+    assert text(Hamming(np.int64(12), np.int64(8)).encode(typed)) == "011100101010"
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,10 @@ def test_the_injected_rate_and_slips_are_found(ber, slips):
     for seed in range(10):
         line = channel(f"bsc:{ber}+slip:{slips}", seed=seed)
         found = measure(b"boot text" + line.apply(SENT), 4096)
-        assert found.errors == pytest.approx(line.counts["bits flipped"], rel=0.005, abs=3)
+        # A byte lost and another added just after it cannot be told from a short burst.
+        assert found.errors == pytest.approx(
+            line.counts["bits flipped"], rel=0.005, abs=12 if slips else 3
+        )
         assert found.slips == pytest.approx(
             line.counts["bytes lost"] + line.counts["bytes added"], abs=2
         )

@@ -6,7 +6,9 @@ from hamnet.link._incoming import Incoming
 from hamnet.link._outgoing import Outgoing
 
 
-@pytest.mark.parametrize("first", range(0, 300, 50))
+@pytest.mark.parametrize(
+    "first", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(50, 300, 50))]
+)
 def test_schedules_of_faults_break_no_promise(first):
     assert {torture.run(seed) for seed in range(first, first + 50)} == {"completed", "raised"}
 
@@ -42,6 +44,7 @@ def nothing_is_resent(monkeypatch):
     monkeypatch.setattr(Outgoing, "detect_losses", lambda self, now: self._overtaken.clear())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plant", "complaint"),
     [

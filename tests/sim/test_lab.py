@@ -50,6 +50,7 @@ def test_theory_matches_enumeration_of_every_error_pattern(k, secded, correct):
         assert (theory.ber * k, *theory[1:]) == pytest.approx(enumerated, rel=1e-12, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "spec", "options"),
     [
@@ -64,10 +65,23 @@ def test_intervals_cover_the_exact_value_about_95_times_in_100(code, spec, optio
     assert 0.92 <= np.mean([p.ber_low <= p.ber_theory <= p.ber_high for p in points]) <= 0.99
 
 
-def test_intervals_allow_for_errors_that_cluster_across_words():
-    spec, truth = "ge:enter=1e-5,leave=0.01,bad=0.5", 0.5 * 1e-5 / 0.01001
-    points = [point("none", spec, seed=seed, bits=4e6) for seed in range(200)]
-    assert 0.91 <= np.mean([p.ber_low <= truth <= p.ber_high for p in points]) <= 0.995
+@pytest.mark.parametrize(
+    ("spec", "bits", "truth", "most"),
+    [
+        ("ge:enter=1e-5,leave=0.01,bad=0.5", 4e6, 0.5 * 1e-5 / 0.01001, 0.995),
+        ("burst:1e-6", 1e6, 1.6e-5, 1),  # a third of the runs see no error at all
+        ("burst:1e-3", 2e5, (1 - 0.999**32) / 2, 1),  # only four stretches
+    ],
+)
+def test_intervals_allow_for_errors_that_cluster_across_words(spec, bits, truth, most):
+    points = [point("none", spec, seed=seed, bits=bits) for seed in range(200)]
+    assert 0.91 <= np.mean([p.ber_low <= truth <= p.ber_high for p in points]) <= most
+
+
+@pytest.mark.parametrize("p", [1e-100, 1e-200, 0])
+def test_stratified_sampling_survives_rates_that_underflow(p):
+    measured = point("7,4", f"bsc:{p}", method="stratified", bits=1e4)
+    assert measured.ber == pytest.approx(9 * p * p, rel=0.1, abs=0)
 
 
 def test_no_errors_gives_an_upper_bound():

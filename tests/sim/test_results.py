@@ -43,6 +43,7 @@ def test_a_dask_cluster_gives_the_same_counts(alone, start):
     assert cluster.finish()[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_an_interrupted_run_keeps_its_results_and_resumes_to_the_same_counts(
     how, start, run, tmp_path
@@ -76,6 +77,15 @@ def test_results_of_another_experiment_are_not_overwritten(tmp_path):
         with pytest.raises(ArgumentError, match="--force"):
             ber("8,4", "bsc:0.1", output=tmp_path / name)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["r.csv", "r.json"]
+
+
+def test_a_changed_mask_is_another_experiment(tmp_path):
+    experiment = {"channels": f"mask:{tmp_path}/m", "bits": 1e5, "output": tmp_path / "r.json"}
+    (tmp_path / "m").write_text("100")
+    assert ber("none", **experiment).points[0].ber == pytest.approx(1 / 3, rel=1e-3)
+    (tmp_path / "m").write_text("110")
+    with pytest.raises(ArgumentError, match="another experiment"):
+        ber("none", **experiment)
 
 
 def test_results_of_format_1_still_load_resume_and_keep_their_columns(tmp_path):

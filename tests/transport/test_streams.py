@@ -164,6 +164,18 @@ async def test_abort_is_an_error_at_the_peer_and_never_an_end_of_file():
     assert far.is_closing()
 
 
+async def test_a_handler_that_fails_is_no_end_of_file():
+    async def crash(reader, writer):
+        writer.write(b"half")
+        raise RuntimeError("a bug in the handler")
+
+    asyncio.get_running_loop().set_exception_handler(lambda *_: None)
+    async with await hamnet.start_server(crash, "udp://:0") as server:
+        reader, _ = await hamnet.open_connection(server.url)
+        with pytest.raises(hamnet.LinkResetError):
+            await reader.read()
+
+
 async def test_close_raises_if_the_data_cannot_be_delivered():
     async with await hamnet.start_server(echo, "udp://:0") as server:
         async with Proxy(channel("bsc:0"), 0).running("udp://:0", server.url) as url:
@@ -174,9 +186,12 @@ async def test_close_raises_if_the_data_cannot_be_delivered():
             await writer.wait_closed()
 
 
-async def test_a_program_that_writes_closes_and_exits_still_delivers():
+@pytest.mark.parametrize("secure", [False, True])
+async def test_a_program_that_writes_closes_and_exits_still_delivers(secure, tls):
     async def hasty():
-        _, writer = await hamnet.open_connection(server.url)
+        _, writer = await hamnet.open_connection(
+            server.url, ssl=secure and tls[1], server_hostname="device.test"
+        )
         writer.write(noise(200_000))
         writer.close()
 
@@ -185,7 +200,9 @@ async def test_a_program_that_writes_closes_and_exits_still_delivers():
         writer.close()
 
     arrived = asyncio.get_running_loop().create_future()
-    async with await hamnet.start_server(keep, "udp://:0") as server:
+    async with await hamnet.start_server(
+        keep, "udp://:0", ssl=tls[0] if secure else None
+    ) as server:
         await asyncio.to_thread(asyncio.run, hasty())
         assert await arrived == noise(200_000)
 

@@ -95,6 +95,10 @@ class Bursts(Flips):
     bits: int = between(1, 1 << 20, default=32)
     density: float = between(0, 1, default=0.5)
 
+    @property
+    def reach(self) -> float:
+        return self.bits
+
     def start(self) -> None:
         self._starts, self._hits = Events(self.rate, self.rng), Events(self.density, self.rng)
         self._left = 0
@@ -117,6 +121,10 @@ class GilbertElliott(Flips):
     leave: float = between(1e-12, 1, default=0.1)
     good: float = between(0, 1, default=0.0)
     bad: float = between(0, 1, default=0.5)
+
+    @property
+    def reach(self) -> float:
+        return 2 / self.leave  # the mean length of the stay that a given bad bit is in
 
     def start(self) -> None:
         self._errors = (Events(self.good, self.rng), Events(self.bad, self.rng))
@@ -161,6 +169,10 @@ class Mask(Flips):
         super().__post_init__()
         self.pattern = read_mask(self.file)
 
+    @property
+    def reach(self) -> float:
+        return 8 * len(self.pattern)
+
     def start(self) -> None:
         self._at = self.offset % (8 * len(self.pattern))
 
@@ -198,5 +210,6 @@ def read_mask(file: str | Path) -> bytes:
     if not 0 < len(raw) <= MAX_MASK:
         raise ArgumentError(f"the mask {file} must hold from 1 byte to {MAX_MASK >> 20} MiB")
     if re.fullmatch(r"\s*[01][01\s,;]*", text := decode_text(raw)):
-        return np.packbits(parse_bits(text)).tobytes()
+        bits = parse_bits(text)  # repeated until it fills whole bytes
+        return np.packbits(np.tile(bits, 8 // math.gcd(len(bits), 8))).tobytes()
     return raw

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hamnet import ArgumentError
-from hamnet_sim.channels._channel import Channel
+from hamnet_sim.channels._channel import Channel, Checksum, stages
 
 Positions = NDArray[np.int64]
 
@@ -33,6 +33,11 @@ class Model(Channel):
                         f"{limits[1]:g}, not {value:g}"
                     )
 
+    @property
+    def reach(self) -> float:
+        """About how many bits one event can damage."""
+        return 64
+
     def __str__(self) -> str:
         values = [(f.name, getattr(self, f.name), f.default) for f in fields(self)]
         shown = [
@@ -43,6 +48,12 @@ class Model(Channel):
         if len(shown) == 1:
             return f"{self.name}:{shown[0][1]}"
         return f"{self.name}:" + ",".join(f"{name}={value}" for name, value in shown)
+
+
+def reach(channel: Channel) -> float:
+    """The longest reach of any stage. Nothing is assumed of a user's own."""
+    known = (stage for stage in stages(channel) if not isinstance(stage, Checksum))
+    return max((s.reach if isinstance(s, Model) else math.inf for s in known), default=1)
 
 
 class Events:

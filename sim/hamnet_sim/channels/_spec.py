@@ -113,6 +113,8 @@ def _build(parts: list[tuple[str, dict[str, str]]]) -> Channel:
 def number(text: str) -> float:
     """Read `0.001`, `1e-3`, `10^-3`, `0.1%` or `6 dB`."""
     plain = re.sub(r"\s|db$", "", text.lower().replace("\u2212", "-"))
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3}){2,}", plain):  # one comma might be a decimal one
+        plain = plain.replace(",", "")
     plain = re.sub(r"^10(\^|\*\*)", "1e", plain)
     try:
         value = float(plain[:-1]) / 100 if plain.endswith("%") else float(plain)

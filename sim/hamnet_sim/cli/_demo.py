@@ -64,7 +64,7 @@ def demo(
             sink.write(as_png([subject.draw(o.received, 360) for o in outcomes], heading, rows))
             sink.commit()
     if outcomes[-1].error:
-        raise HamnetError(f"this noise is too much for the link: {outcomes[-1].error}")
+        raise HamnetError(f"the link did not finish on this channel: {outcomes[-1].error}")
 
 
 def _rows(sent: bytes, outcomes: list[Outcome]) -> list[list[str]]:

@@ -1,6 +1,7 @@
 """An experiment's parameters, checked, and the points that they call for."""
 
 import math
+import zlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -15,10 +16,13 @@ from hamnet_sim.channels import (
     Awgn,
     Channel,
     Flips,
+    Mask,
     Memoryless,
     Setting,
     needs_datagrams,
+    reach,
     require_stream,
+    stages,
     sweep,
 )
 from hamnet_sim.lab._job import Job
@@ -71,6 +75,12 @@ class Experiment:
         plain = self.method == "plain" and list(self.decoders) == ["hard"] and self.interleave == 1
         if self.level != "words" and not plain:
             raise ArgumentError("decoder, method and interleave apply only at the words level")
+        if (self.level == "words" and self.payload) or (
+            self.level != "link" and self.line != Line()
+        ):
+            raise ArgumentError(
+                "payload needs the frames or link level, and the line the link level"
+            )
         if not (self.codes and self.channels and self.decoders):
             raise ArgumentError("an experiment needs a code, a channel and a decoder")
 
@@ -103,7 +113,10 @@ class Experiment:
     def parameters(self) -> dict[str, Any]:
         """All that decides the counts, but for the seed."""
         plain = ("level", "method", "errors", "bits", "seconds", "interleave")
+        parts = (stage for job in self.jobs for stage in stages(job.setting.channel))
+        masks = {f"crc32 of {s.file}": zlib.crc32(s.pattern) for s in parts if isinstance(s, Mask)}
         return {name: getattr(self, name) for name in plain} | {
+            **masks,
             "codes": list(dict.fromkeys(job.name for job in self.jobs)),
             "decoders": list(self.decoders),
             "channels": list(dict.fromkeys(str(job.setting.channel) for job in self.jobs)),
@@ -117,7 +130,9 @@ class Experiment:
         """The errors, bits and seconds at which a point stops."""
         if (self.errors, self.bits, self.seconds) == (None, None, None):
             return math.inf if job.level == "link" else DEFAULT_ERRORS, job.default_bits, math.inf
-        return self.errors or math.inf, self.bits or math.inf, self.seconds or math.inf
+        # Some points never meet an error, so a limit on errors is never the only one.
+        bits = self.bits or (math.inf if self.seconds else 10 * job.default_bits)
+        return self.errors or math.inf, bits, self.seconds or math.inf
 
     def _job(self, code: str | Hamming, name: str, decoder: str, setting: Setting) -> Job:
         channel, line = setting.channel, self.line
@@ -148,6 +163,7 @@ class Experiment:
             slow = word.product or decoder == "chase" or self.method == "stratified"
             batch_bits = 1 << (22 if slow else 27 if isinstance(channel, Flips) else 24)
             default_bits = 10**8 if slow or not isinstance(channel, Flips) else 10**9
+        span = int(min(reach(channel), _MAX_UNIT_BITS))
         return Job(
             code=code,
             name=name,
@@ -160,6 +176,7 @@ class Experiment:
             line=line,
             data_bits=k,
             code_rate=k / n,
+            cluster=min(unit, max(span // n + 2, min(span, self.interleave))) if memory else 1,
             unit=unit,
             first_batch=first,
             largest_batch=max(first, batch_bits // (n * unit) * unit),

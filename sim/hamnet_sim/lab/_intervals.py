@@ -9,28 +9,33 @@ of events, and so holds whichever rule stopped the point.
 
 import math
 from collections import Counter
-from collections.abc import Iterable
 from typing import NamedTuple
 
 
 class Estimate(NamedTuple):
-    """`events` is how many independent events would make it as precise."""
+    """`step` is what one more event would add. All are in units of `scale`, against underflow."""
 
-    value: float
+    mean: float
     variance: float
-    step: float  # what one more event would add
+    step: float
+    scale: float
+
+    @property
+    def value(self) -> float:
+        return self.mean * self.scale
 
     @property
     def events(self) -> float:
-        return self.value**2 / (self.variance + self.step**2) if self.value else 0.0
+        """How many independent events would make it as precise."""
+        return self.mean**2 / (self.variance + self.step**2) if self.mean else 0.0
 
-    def interval(self, unsampled: float = 0.0) -> tuple[float, float]:
+    def interval(self, unsampled: float) -> tuple[float, float]:
         """`unsampled` is the most that strata which were left out could add."""
-        value, variance, step = self
+        mean, variance, step, scale = self
         # Near 1 it is the successes that are rare, and one more of those must be allowed for.
-        low = _gamma(value, variance + step**2 * (value > 0.5), 0.025)
-        high = _gamma(value + step, variance + step**2, 0.975)
-        return min(low, value), min(1.0, high + unsampled)
+        low = _gamma(mean, variance + step**2 * (self.value > 0.5), 0.025)
+        high = _gamma(mean + step, variance + step**2, 0.975)
+        return min(low, mean) * scale, min(1.0, high * scale + unsampled)
 
 
 def _gamma(mean: float, variance: float, p: float) -> float:
@@ -42,20 +47,28 @@ def _gamma(mean: float, variance: float, p: float) -> float:
     return float(mean * spread * gammaincinv(1 / spread, p))
 
 
-def estimate(
-    name: str, strata: Iterable[tuple[float, Counter[str], float]], most_in_a_word: int
-) -> Estimate:
-    """The rate of a count, from each stratum's chance, tally, and the size of what was sampled."""
-    value = variance = step = 0.0
+def estimate(name: str, strata: list[tuple[float, Counter[str], int]], worst: int) -> Estimate:
+    """The rate of a count, from each stratum's chance, tally, and the size of what was sampled.
+
+    Where no event has been seen, the next is assumed to add `worst` to the count.
+    """
+    from scipy.special import stdtrit
+
+    mean = variance = step = 0.0
+    scale = max(chance for chance, _, _ in strata) or 1.0
     for chance, tally, size in strata:
         total, squares, units = tally[name], tally[f"{name}^2"], tally["units"]
-        spread = (squares - total**2 / units) * units / (units - 1) if units > 1 else squares
-        # With no events seen, assume the worst of the next: that it takes a whole word.
-        event = min(squares / total, max(spread / total, 1.0)) if total else most_in_a_word
-        value += chance * total / size
-        variance += (chance / size) ** 2 * max(0.0, spread)
-        step = max(step, chance * event / size)
-    return Estimate(value, variance, step)
+        spread = (
+            max(0.0, squares - total**2 / units) * units / (units - 1) if units > 1 else squares
+        )
+        event = min(squares / total, max(spread / total, 1.0)) if total else worst
+        # A variance measured from few samples is itself in doubt, by Student's factor.
+        doubt = float(stdtrit(units - 1, 0.975)) / 1.959964 if units > 1 else 1.0
+        weight = chance / scale / size
+        mean += weight * total
+        variance += (weight * doubt) ** 2 * spread
+        step = max(step, weight * event)
+    return Estimate(mean, variance, step, scale)
 
 
 def mean_interval(tally: Counter[str], name: str, count: int) -> tuple[float | None, ...]:

@@ -28,6 +28,7 @@ class Job:
     line: Line
     data_bits: int  # in a word
     code_rate: float
+    cluster: int  # how many one event on the channel may spoil
     unit: int  # batches are multiples of this
     first_batch: int
     largest_batch: int

@@ -62,7 +62,7 @@ def figure(points: list[Point], level: str) -> Any:
         style = ("0.35", "x") if name == "uncoded" else (next(colours), next(markers))
         curve.sort(key=lambda entry: entry[0])
         handles.append(_draw_curve(axes, curve, quantity, name, *style, joined=numeric))
-    handles += _draw_keys(axes, points, quantity)
+    handles += _draw_keys(axes, [entry for c in curves.values() for entry in c], quantity)
     if numeric:
         axis = points[0].axis
         axes.set_xlabel(_AXES.get(axis, axis), parse_math=axis in _AXES)
@@ -109,14 +109,14 @@ def _draw_curve(
     )
 
 
-def _draw_keys(axes: Any, points: list[Point], quantity: str) -> list[Any]:
+def _draw_keys(axes: Any, placed: list[tuple[float, Point]], quantity: str) -> list[Any]:
     """Capacity, where it bounds the quantity, and legend entries for the shared symbols."""
-    keys = []
+    keys, points = [], [point for _, point in placed]
     if any(getattr(p, f"{quantity}_theory", None) for p in points):
         keys += axes.plot([], [], "k-", linewidth=1, label="exact theory")
     if quantity != "goodput" and not all(getattr(p, quantity) for p in points):
         keys += axes.plot([], [], "kv", markerfacecolor="white", label="no errors: upper bound")
     if quantity == "goodput" and all(p.capacity is not None for p in points):
-        bound = sorted({(p.x, p.capacity) for p in points})
+        bound = sorted({(x, p.capacity) for x, p in placed})
         keys += axes.plot(*zip(*bound, strict=True), "k--", linewidth=1, label="capacity")
     return keys

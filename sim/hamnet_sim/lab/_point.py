@@ -81,7 +81,7 @@ def rate(job: Job, tallies: Tallies, name: str) -> Estimate:
         (chances.get(stratum, 0.0), tally, data_bits(job, tally) if of_bits else tally["words"])
         for stratum, tally in tallies.items()
     ]
-    return estimate(name, sampled, job.data_bits if of_bits else 1)
+    return estimate(name, sampled, job.cluster * (job.data_bits if of_bits else 1))
 
 
 def summarise(job: Job, tallies: Tallies, stopped_by: str | None) -> Point:

@@ -5,7 +5,7 @@ import io
 import json
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from hamnet import ArgumentError
 from hamnet.codes import decode_text
@@ -93,11 +93,12 @@ def parse_document(raw: bytes) -> tuple[Results, list[Any]]:
 
 
 def _point(saved: dict[str, Any]) -> Point:
-    values = {}
+    values: dict[str, Any] = {}
     for field in fields(Point):
-        value = values[field.name] = saved[field.name]
-        if isinstance(value, int) and not isinstance(value, field.type):  # type: ignore[arg-type]
-            value = values[field.name] = float(value)  # other programs write 0.0 as 0
-        if not isinstance(value, field.type):  # type: ignore[arg-type]
+        value, kind = saved[field.name], cast(type, field.type)
+        if isinstance(value, int | float) and not isinstance(value, kind) and value == int(value):
+            value = int(value) if isinstance(value, float) else float(value)  # 0 for 0.0, or back
+        if not isinstance(value, kind):
             raise TypeError(field.name)
+        values[field.name] = value
     return Point(**values)

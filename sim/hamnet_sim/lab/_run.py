@@ -86,7 +86,7 @@ class Run:
         self._experiment, self._output = experiment, output
         self._progress = [_Progress() for _ in experiment.jobs]
         self._points: dict[int, Point] = {}  # those that are finished
-        self._state = output
+        self._state, self._version = output, __version__
         if output and check_results_path(output) == ".csv":
             self._state = output.with_name(f"{output.name}.unfinished.json")
             if output.exists() and not self._state.exists() and not force:
@@ -111,6 +111,9 @@ class Run:
                     float(state["seconds"]),
                     state["stopped_by"],
                 )
+            unfinished = not all(progress.stopped_by for progress in self._progress)
+            mixed = unfinished and not results.version.endswith(__version__)
+            self._version = results.version + f" then {__version__}" * mixed
             if len(self.results().points) != len(results.points):
                 raise ValueError
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError):
@@ -127,7 +130,7 @@ class Run:
                 )
                 if progress.stopped_by:
                     self._points[index] = points[-1]
-        return Results(points, self._experiment.seed, __version__, self._experiment.parameters)
+        return Results(points, self._experiment.seed, self._version, self._experiment.parameters)
 
     def _save(self) -> None:
         if self._output and self._state:

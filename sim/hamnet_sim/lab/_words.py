@@ -23,7 +23,7 @@ def run_words(job: Job, channel: Channel, words: int, rng: np.random.Generator) 
     assert isinstance(channel, Memoryless)
     chances = strata(code.n, code.sure_flips, channel.crossover)[0]
     # The likelier strata matter most, but the least likely may be the only ones that fail.
-    total = sum(map(math.sqrt, chances.values()))
+    total = sum(map(math.sqrt, chances.values())) or 1.0
     shares = {w: (math.sqrt(p) / total + 1 / len(chances)) / 2 for w, p in chances.items()}
     return {
         str(weight): _sample(job, code, channel, weight, 64 * math.ceil(share * words / 64), rng)

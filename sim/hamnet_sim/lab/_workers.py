@@ -75,13 +75,14 @@ class Workers(contextlib.ExitStack):
         import loky
 
         # loky needs no main guard in the user's script, and can send classes defined there.
-        self._executor = loky.ProcessPoolExecutor(
+        pool = loky.ProcessPoolExecutor(
             self._count,
             timeout=10,
             initializer=signal.signal,
             initargs=(signal.SIGINT, signal.SIG_IGN),
         )
-        self.callback(self._executor.shutdown)
+        self.callback(pool.shutdown, kill_workers=True)
+        self._executor = pool
 
     def batches(self, job: Job, seed: int, bits: float, start: int) -> Generator[Tallies]:
         """Yield the tallies of a point's batches in order, from index `start`."""
@@ -101,6 +102,3 @@ class Workers(contextlib.ExitStack):
                 yield pending.popleft().result()
         except BrokenExecutor:
             raise HamnetError("a worker process died, perhaps for want of memory") from None
-        finally:
-            for future in pending:
-                future.cancel()
