@@ -33,11 +33,16 @@ ROWS = [  # channel, KiB, target
     ("burst:1e-4", 256, 0.78),
     ("slip:1e-4", 256, 0.85),
 ]
-KERMIT = ["kermit", "-Y", "-q", "-i"]
+KERMIT = (  # of the settings tried, these did best on a noisy line
+    "set carrier-watch off,set line {port},set speed 115200,set flow none,set reliable off,"
+    "set streaming off,set retry 50,set file type binary,set delay 0,cautious,"
+)
 PROGRAMS = {  # the sender and the receiver; without {port}, the port is their standard streams
     "hamnet": ([*HAMNET, "send", "{port}", "file"], [*HAMNET, "receive", "{port}", "file"]),
     "ZMODEM": (["sz", "-q", "file"], ["rz", "-q"]),
-    "Kermit": ([*KERMIT, "-s", "file"], [*KERMIT, "-r"]),
+    "Kermit": [
+        ["kermit", "-Y", "-q", "-C", f"{KERMIT}{job},exit"] for job in ("send file", "receive")
+    ],
 }
 
 
@@ -45,7 +50,7 @@ PROGRAMS = {  # the sender and the receiver; without {port}, the port is their s
 async def running(command, folder):
     folder.mkdir(exist_ok=True)
     port = folder.with_suffix(".port")
-    own = "{port}" in command
+    own = any("{port}" in word for word in command)
     with open(os.open(os.devnull if own else port, os.O_RDWR | os.O_NOCTTY), "r+b", 0) as streams:
         process = await asyncio.create_subprocess_exec(
             *(word.format(port=port) for word in command),
@@ -54,7 +59,6 @@ async def running(command, folder):
             stderr=asyncio.subprocess.DEVNULL,
             cwd=folder,
             start_new_session=True,
-            preexec_fn=None if own else lambda: os.close(os.open(port, os.O_RDWR)),  # as a login
         )
     try:
         yield process
@@ -86,7 +90,7 @@ async def efficiency(program, spec, kib, seed, turns):
                 Proxy(noise, seed, RATE).running(f"pty://{source}.port", f"pty://{sink}.port"),
                 running(PROGRAMS[program][1], sink) as receiver,
             ):
-                await asyncio.sleep(1 + seed)
+                await asyncio.sleep(3 + seed)
                 async with running(PROGRAMS[program][0], source):
                     with contextlib.suppress(TimeoutError):
                         await asyncio.wait_for(receiver.wait(), PATIENCE)

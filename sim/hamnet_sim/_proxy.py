@@ -26,6 +26,7 @@ from hamnet_sim.channels import Channel, require_stream
 
 MAX_CLIENTS = 512
 _QUEUE_SECONDS = 0.25  # of datagrams that may wait for a paced line
+_READ_AHEAD = 0.1  # seconds of a stream taken early, so that a late timer leaves no gap in it
 _OVERFLOWED = "datagrams overflowing the queue"
 
 
@@ -57,9 +58,9 @@ class _NoisyPipe:
         rate, now = self._direction.rate, asyncio.get_running_loop().time
         try:
             while data := await self._pipe.read():
-                step = int(rate * 0.004) + 1 if rate else len(data)
+                step = int(rate * 0.006) + 1 if rate else len(data)
                 for start in range(0, len(data), step):
-                    await asyncio.sleep(self._direction.busy_until - now() - 0.008)
+                    await asyncio.sleep(self._direction.busy_until - now() - _READ_AHEAD)
                     for arrival in self._direction.carry(data[start : start + step]):
                         if arrival[1]:
                             await self._queue.put(arrival)
