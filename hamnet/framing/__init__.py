@@ -1,6 +1,6 @@
 """Bytes to frames and back, with no I/O. docs/wire-format.md defines the format."""
 
-from hamnet.framing._body import CRC_SIZE, decode_body, frame_size, geometry, largest_payload
+from hamnet.framing._body import CRC_SIZE, frame_size, geometry, largest_payload
 from hamnet.framing._codec import FrameReader, encode
 from hamnet.framing._frames import (
     DEFAULT_CODE,
@@ -9,14 +9,12 @@ from hamnet.framing._frames import (
     FrameEncoder,
 )
 from hamnet.framing._header import (
-    LONG,
     MAX_PAYLOAD,
     SHORT,
     VERSION,
     Kind,
     code_name,
     code_number,
-    decode_header,
     numbered_code,
 )
 from hamnet.framing._reception import (
@@ -35,7 +33,6 @@ __all__ = [
     "CUT_SHORT",
     "DEFAULT_CODE",
     "DELIVERED",
-    "LONG",
     "MAX_BODY",
     "MAX_PAYLOAD",
     "OUTCOMES",
@@ -50,8 +47,6 @@ __all__ = [
     "Stats",
     "code_name",
     "code_number",
-    "decode_body",
-    "decode_header",
     "encode",
     "frame_size",
     "geometry",

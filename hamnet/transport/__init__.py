@@ -3,13 +3,8 @@
 from hamnet.transport._bridge import Bridge
 from hamnet.transport._capture import LINK_TYPE, Capture
 from hamnet.transport._carriers import (
-    Carrier,
     DatagramCarrier,
     Peer,
-    StreamCarrier,
-    describe,
-    link_address,
-    open_carrier,
     open_streams,
     udp_carrier,
 )
@@ -19,7 +14,7 @@ from hamnet.transport._local import Pipe, Pty, SocketPipe, splice
 from hamnet.transport._probe import ProbeResult, probe_line
 from hamnet.transport._server import Server, listen_for_streams, start_server, stop_listening
 from hamnet.transport._streams import open_connection, wrap_stream
-from hamnet.transport._transfer import all_or_first_error, answer, dial, receive_file, send_file
+from hamnet.transport._transfer import answer, dial, receive_file, send_file
 from hamnet.transport._url import Address, parse_url
 
 __all__ = [
@@ -27,7 +22,6 @@ __all__ = [
     "Address",
     "Bridge",
     "Capture",
-    "Carrier",
     "DatagramCarrier",
     "DatagramLink",
     "Peer",
@@ -38,14 +32,9 @@ __all__ = [
     "Sink",
     "SocketPipe",
     "Source",
-    "StreamCarrier",
-    "all_or_first_error",
     "answer",
-    "describe",
     "dial",
-    "link_address",
     "listen_for_streams",
-    "open_carrier",
     "open_connection",
     "open_datagrams",
     "open_streams",

@@ -27,6 +27,8 @@ _ALONE_SECONDS = 0.3  # a run this short is over before processes could start
 
 
 def run_batch(job: Job, seed: int, index: int, words: int) -> Tallies:
+    # Freeing one large block teaches glibc to keep the working arrays' pages between uses.
+    np.empty(1 << 24, np.uint8)
     point = zlib.crc32(f"{job.name} {job.decoder} {job.setting.channel}".encode(errors="replace"))
     rng = np.random.Generator(np.random.SFC64([seed, point, index, 1]))
     channel = from_anywhere(with_code_rate(job.setting.channel, job.code_rate), rng)
@@ -35,10 +37,14 @@ def run_batch(job: Job, seed: int, index: int, words: int) -> Tallies:
 
 
 def _sizes(job: Job, bits: float) -> Iterator[int]:
-    """Batches start small, so that an easy point is not overshot by much, and end at `bits`."""
+    """Batches start small, so that an easy point is not overshot by much, and end at `bits`.
+
+    In a long run they grow further, to spend less on handing them out.
+    """
     left = bits / job.data_bits
     for index in count():
-        size = min(job.first_batch << min(index // 2, 40), job.largest_batch)
+        largest = job.largest_batch << min(index // 64, 2) * (job.level != "link")
+        size = min(job.first_batch << min(index // 2, 40), largest)
         if left <= size:
             yield math.ceil(left / job.unit) * job.unit
             return
