@@ -216,11 +216,13 @@ class Link:
             if self._frame
             else self._start_frame(now)
         ):
-            size = len(self._frame) if self.finished else self._pacer.piece(len(self._frame))
+            # Only numbered packets are paced, or a flood of acknowledgements could starve them.
+            paced = self._timed and not self.finished
+            size = self._pacer.piece(len(self._frame)) if paced else len(self._frame)
             writes.append(self._frame[:size])
             self._frame = self._frame[size:]
-            self._pacer.charge(size, now)
             if self._timed:
+                self._pacer.charge(size, now)
                 self._timed.at = math.inf if self._frame else now
             if self._turns:
                 self._turns.busy(self._quiet, now)

@@ -81,6 +81,16 @@ def test_duplicated_and_reordered_datagrams_give_the_stream_once():
     assert run.received == noise(500_000)
 
 
+def test_acknowledging_a_fast_stream_does_not_hold_up_the_other_direction():
+    network, a, b = connected(UDP)
+    b.link._pacer.rate = 300  # as after a bad spell
+    write(a, bytes(4 << 20))
+    network.clock.run(network.clock.now + 2)
+    write(b, b"stop")
+    network.clock.run(network.clock.now + 0.1)
+    assert a.received == b"stop"
+
+
 def test_a_stalled_reader_holds_the_sender_and_the_link_lives_on():
     network, a, b = connected(UDP)
     b.reading = False
