@@ -1,0 +1,38 @@
+"""A release's examples and the programs in its manual run, unchanged, on the working tree."""
+
+import re
+
+import pytest
+
+pytestmark = pytest.mark.slow
+
+
+def test_the_examples_run(released, current, start):
+    examples = set(released.source.glob("examples/*.py")) - {serial_example(released)}
+    assert len(examples) >= 6
+    for path in sorted(examples):
+        example = start(path, program=current.python)
+        assert (example.finish(), bool(example.output)) == ((0, ""), True), path.name
+
+
+def test_the_serial_example_greets_the_release(released, current, noisy_ptys, start):
+    *ports, _ = noisy_ptys("bsc:1e-2")
+    new = start(serial_example(released), ports[0], "new", program=current.python)
+    old = start(serial_example(released), ports[1], "old", program=released.python)
+    assert (new.finish(), old.finish()) == ((0, ""), (0, ""))
+    assert (new.output[:14], old.output[:14]) == (b"hello from old", b"hello from new")
+
+
+def test_the_programs_in_the_manual_print_the_same(released, current, start):
+    pages = [released.source / "README.md", *sorted(released.source.glob("docs/*.md"))]
+    manual = "".join(page.read_text() for page in pages)
+    programs = re.findall(r"^```python\n(.*?)^```", manual, re.M | re.S)
+    assert len(programs) >= 7
+    for program in programs:
+        new, old = (start("-c", program, program=v.python) for v in (current, released))
+        assert (new.finish(), old.finish()) == ((0, ""), (0, ""))
+        assert new.output == old.output
+
+
+def serial_example(version):
+    return version.source / "examples" / "serial_link.py"
