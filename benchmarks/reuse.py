@@ -9,7 +9,7 @@ from measure import heading, row
 
 from hamnet.codes import product
 from hamnet.framing import numbered_code
-from hamnet.link._ladder import LADDER
+from hamnet.link.adapt._ladder import LADDER
 from hamnet_sim import ber, simulate_transfer
 
 

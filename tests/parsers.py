@@ -10,11 +10,13 @@ from pathlib import Path
 from unittest import mock
 
 import hamnet
+from hamnet.apps._measurement import measure
+from hamnet.apps._mux import Mux
+from hamnet.carriers import parse_url
 from hamnet.codes import parse_bits, parse_code, read_matrix
+from hamnet.formats import MessageReader, decode_records
 from hamnet.framing import FrameReader, Kind, Stats, encode
-from hamnet.link import MessageReader, Options, decode_records, measure
-from hamnet.transport import parse_url
-from hamnet.transport._mux import Mux
+from hamnet.link import Options
 from hamnet_sim import Line, channel
 from hamnet_sim._network import Network
 from hamnet_sim.channels import _flips, sweep

@@ -18,7 +18,8 @@ from hamnet.cli._main import COMMANDS, build_app
 from hamnet.link import LinkOptions
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["codes", "framing", "link", "transport", "contrib", "cli", "hamnet_sim"]
+PURE_LAYERS = ["codes", "framing", "link", "formats"]
+LAYERS = [*PURE_LAYERS, "carriers", "transport", "apps", "contrib", "cli", "hamnet_sim"]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 IO = {"asyncio", "socket", "serialx", "os", "time", "pathlib", "threading", "ssl"}
 
@@ -70,18 +71,18 @@ def imports(path):
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_layer_imports_only_the_front_doors_of_those_before_it(layer):
     paths = list(
-        ROOT.glob("sim/hamnet_sim/**/*.py" if layer == "hamnet_sim" else f"hamnet/{layer}/*.py")
+        ROOT.glob("sim/hamnet_sim/**/*.py" if layer == "hamnet_sim" else f"hamnet/{layer}/**/*.py")
     )
     assert paths
     for path in paths:
         for module in imports(path):
-            top, inner, *deeper = [*module.split("."), ""]
+            top, inner, *_ = [*module.split("."), ""]
             other = inner if top == "hamnet" else top
             if other in LAYERS and other != layer:
                 assert LAYERS.index(other) < LAYERS.index(layer), f"{path} imports {module}"
-                assert not any(deeper), f"{path} reaches into {module}"
+                assert "._" not in module, f"{path} reaches into {module}"
                 assert other != "contrib" or layer == "cli"
-            assert top not in IO or layer not in LAYERS[:3], f"{path} does I/O"
+            assert top not in IO or layer not in PURE_LAYERS, f"{path} does I/O"
 
 
 def test_importing_loads_no_heavy_library():

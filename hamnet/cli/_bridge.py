@@ -3,9 +3,9 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from hamnet.apps import Bridge
 from hamnet.cli._link_flags import LinkFlags
 from hamnet.cli._terminal import counters, progress_bar, say
-from hamnet.transport import Bridge
 
 
 def bridge(

@@ -1,10 +1,10 @@
 import contextlib
 
 from hamnet._errors import DataError
+from hamnet.carriers import Sink, Source
 from hamnet.cli._terminal import counters, say
+from hamnet.formats import Loss, decode_records
 from hamnet.framing import Stats
-from hamnet.link import Loss, decode_records
-from hamnet.transport import Sink, Source
 
 MAX_FILL = 64 << 20
 

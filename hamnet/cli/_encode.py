@@ -1,8 +1,8 @@
 import contextlib
 
+from hamnet.carriers import Sink, Source
 from hamnet.cli._arguments import read_code
-from hamnet.link import encode_records
-from hamnet.transport import Sink, Source
+from hamnet.formats import encode_records
 
 
 def encode(*, code: str = "64,57x64,57", max_frame: int = 4116) -> None:

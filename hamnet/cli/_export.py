@@ -2,10 +2,10 @@ from pathlib import Path
 from typing import Literal
 
 from hamnet._errors import ArgumentError
+from hamnet.carriers import save
 from hamnet.cli._arguments import Force, read_code
 from hamnet.codes import Hamming, single_shape
 from hamnet.contrib import matrices, verilog
-from hamnet.transport import save
 
 
 def export(

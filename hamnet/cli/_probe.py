@@ -2,10 +2,11 @@ import asyncio
 import contextlib
 from pathlib import Path
 
+from hamnet.apps import ProbeResult, probe_line
+from hamnet.carriers import Sink
 from hamnet.cli._arguments import Force
 from hamnet.cli._terminal import progress_bar
 from hamnet.link import DEFAULT_TIMEOUT
-from hamnet.transport import ProbeResult, Sink, probe_line
 
 
 def probe(

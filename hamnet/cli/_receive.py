@@ -2,10 +2,11 @@ import asyncio
 import contextlib
 import time
 
+from hamnet.apps import answer, receive_file
+from hamnet.carriers import Sink
 from hamnet.cli._arguments import File
 from hamnet.cli._link_flags import LinkFlags
 from hamnet.cli._terminal import progress_bar, report_transfer, say
-from hamnet.transport import Sink, answer, receive_file
 
 
 def receive(url: str, file: File = None, /, *, link: LinkFlags = LinkFlags()) -> None:

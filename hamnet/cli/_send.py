@@ -2,10 +2,11 @@ import asyncio
 import contextlib
 import time
 
+from hamnet.apps import dial, send_file
+from hamnet.carriers import Source
 from hamnet.cli._arguments import File
 from hamnet.cli._link_flags import LinkFlags
 from hamnet.cli._terminal import progress_bar, report_transfer
-from hamnet.transport import Source, dial, send_file
 
 
 def send(url: str, file: File = None, /, *, link: LinkFlags = LinkFlags()) -> None:

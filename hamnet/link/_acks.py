@@ -3,7 +3,7 @@
 import math
 
 from hamnet.framing import CUT_SHORT, Reception, Stats
-from hamnet.link._damage import WORST, Damage
+from hamnet.link.adapt import WORST, Damage
 
 _LONGEST_ACK = 64  # about; a longer frame that failed most likely held data
 

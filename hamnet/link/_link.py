@@ -17,16 +17,14 @@ from hamnet._errors import LinkError, LinkResetError
 from hamnet.framing import DELIVERED, FrameReader, Kind, Reception, Stats, encode, frame_size
 from hamnet.link import _packets as packets
 from hamnet.link._acks import Acks
-from hamnet.link._damage import Damage
 from hamnet.link._handshake import Handshake
 from hamnet.link._incoming import Incoming
-from hamnet.link._ladder import Ladder
 from hamnet.link._options import MAX_LINK_FRAME, Options
-from hamnet.link._outgoing import Outgoing, Sent
-from hamnet.link._pacer import Pacer
-from hamnet.link._packets import ACK_FORMAT, DATA_FORMAT, GONE, OVER, Ack
+from hamnet.link._outgoing import Outgoing
+from hamnet.link._packets import ACK_FORMAT, DATA_FORMAT, GONE, OVER, Ack, Sent
 from hamnet.link._turns import Turns
 from hamnet.link._watchdog import Watchdog
+from hamnet.link.adapt import Damage, Ladder, Pacer
 
 _GOODBYES = 6
 

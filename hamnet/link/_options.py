@@ -7,8 +7,7 @@ from typing import TypedDict
 from hamnet._errors import ArgumentError
 from hamnet.codes import Hamming, parse_code, tidy
 from hamnet.framing import code_number
-from hamnet.link._damage import WORST
-from hamnet.link._ladder import best_plan
+from hamnet.link.adapt import WORST, best_plan
 
 DEFAULT_TIMEOUT = 30.0
 MIN_FRAME = 40  # an acknowledgement with no code, and a little room

@@ -7,7 +7,6 @@ peer's cumulative offset has passed them; the mask only decides what to resend.
 
 import math
 from collections import deque
-from dataclasses import dataclass
 from heapq import heappop, heappush
 
 from hamnet.link._incoming import WINDOW
@@ -17,24 +16,13 @@ from hamnet.link._packets import (
     FIN,
     SAMPLED,
     Ack,
+    Sent,
     first_number,
     first_offset,
     nearest,
 )
 
 _MAX_IN_FLIGHT = 8192  # packets; well inside the half of 2^16 that can be told apart
-
-
-@dataclass(slots=True)
-class Sent:
-    """A packet in flight. The end of the stream takes one offset of its own."""
-
-    number: int
-    start: int
-    end: int
-    size: int = 0  # on the line
-    total: int = 0  # all bytes put on the line, up to and with this packet
-    at: float = math.inf  # when its last byte went to the carrier
 
 
 class Outgoing:

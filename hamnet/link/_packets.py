@@ -9,7 +9,9 @@ their sender's id, and the rest their receiver's, so an end never takes its own 
     RESET   link id (2)  reason (1)
 """
 
+import math
 import struct
+from dataclasses import dataclass
 from typing import NamedTuple
 
 HELLO, WELCOME, DATA, FIN, ACK, RESET = range(1, 7)  # WELCOME is HELLO from a connected end
@@ -91,3 +93,15 @@ def first_offset(connection_id: int) -> int:
 
 def first_number(connection_id: int) -> int:
     return connection_id & 0xFFFF
+
+
+@dataclass(slots=True)
+class Sent:
+    """A packet in flight. The end of the stream takes one offset of its own."""
+
+    number: int
+    start: int
+    end: int
+    size: int = 0  # on the line
+    total: int = 0  # all bytes put on the line, up to and with this packet
+    at: float = math.inf  # when its last byte went to the carrier

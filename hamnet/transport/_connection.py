@@ -7,9 +7,9 @@ from collections.abc import Callable
 from typing import Any
 
 from hamnet._errors import LinkError, LinkResetError
+from hamnet.carriers import Carrier, describe
 from hamnet.link import Link, Options
 from hamnet.transport._capture import Capture
-from hamnet.transport._carriers import Carrier, describe
 
 _HIGH_WATER = 1 << 16
 _running: set[asyncio.Task[None]] = set()  # the loop holds tasks only weakly

@@ -8,10 +8,7 @@ from collections import deque
 from typing import Any, Self
 
 from hamnet._errors import ArgumentError, LinkError
-from hamnet.codes import Hamming
-from hamnet.framing import DEFAULT_CODE, MAX_BODY, FrameReader, Stats
-from hamnet.link import DATAGRAM_FRAME, DEFAULT_TIMEOUT, MessageReader, MessageWriter
-from hamnet.transport._carriers import (
+from hamnet.carriers import (
     Carrier,
     DatagramCarrier,
     Peer,
@@ -22,6 +19,10 @@ from hamnet.transport._carriers import (
     open_carrier,
     udp_carrier,
 )
+from hamnet.codes import Hamming
+from hamnet.formats import MessageReader, MessageWriter
+from hamnet.framing import DEFAULT_CODE, MAX_BODY, FrameReader, Stats
+from hamnet.link import DATAGRAM_FRAME, DEFAULT_TIMEOUT
 
 _MAX_UDP = 65507
 _MAX_WAITING = 1024

@@ -7,27 +7,28 @@ import math
 import socket
 from collections.abc import Coroutine
 from dataclasses import replace
-from pathlib import Path
 from ssl import SSLContext
 from typing import Any, Self, Unpack
 
 from hamnet._errors import LinkError
-from hamnet.link import LinkOptions, Options
-from hamnet.transport._capture import Capture
-from hamnet.transport._carriers import (
+from hamnet.carriers import (
+    Address,
     Carrier,
     DatagramCarrier,
+    Handler,
     Peer,
     StreamCarrier,
     check_one_of,
-    failing_to,
     link_address,
+    listen_for_streams,
     open_carrier,
+    stop_listening,
     udp_carrier,
 )
+from hamnet.link import LinkOptions, Options
+from hamnet.transport._capture import Capture
 from hamnet.transport._connection import Connection
-from hamnet.transport._streams import DEFAULT_LIMIT, Handler, attach
-from hamnet.transport._url import Address
+from hamnet.transport._streams import DEFAULT_LIMIT, attach
 
 MAX_CONNECTIONS = 10_000
 MAX_HANDSHAKES = 2048
@@ -229,22 +230,6 @@ class Server:
                         carrier.connection = self._accept(carrier, passive=True)
                     if peer in peers:
                         peers[peer].put(data)
-
-
-async def listen_for_streams(address: Address, handler: Handler) -> asyncio.Server:
-    with failing_to(f"listen on {address}"):
-        if address.scheme == "unix":
-            return await asyncio.start_unix_server(handler, address.place)
-        return await asyncio.start_server(handler, address.place, address.port)
-
-
-def stop_listening(listener: asyncio.Server) -> None:
-    """Close a listener, and remove its file if it is a Unix socket."""
-    names = [sock.getsockname() for sock in listener.sockets]
-    listener.close()
-    for name in names:
-        if isinstance(name, str):
-            Path(name).unlink(missing_ok=True)
 
 
 class _PeerCarrier:

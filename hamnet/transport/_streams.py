@@ -2,18 +2,16 @@
 
 import asyncio
 import socket
-from collections.abc import Awaitable, Callable
 from ssl import PROTOCOL_TLS_SERVER, SSLContext, create_default_context
 from typing import Unpack
 
 from hamnet._errors import ArgumentError, LinkResetError
+from hamnet.carriers import Carrier, StreamCarrier, link_address, open_carrier
 from hamnet.link import LinkOptions, Options
 from hamnet.transport._capture import Capture
-from hamnet.transport._carriers import Carrier, StreamCarrier, link_address, open_carrier
 from hamnet.transport._connection import Connection
 
 Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
-Handler = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None] | None]
 DEFAULT_LIMIT = 1 << 16
 _TLS_PATIENCE = 3600.0  # TLS waits on a slow line; the link itself notices a dead one
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import hamnet
-from hamnet.transport import Address, parse_url, udp_carrier
+from hamnet.carriers import Address, parse_url, udp_carrier
 from hamnet_sim._proxy import Proxy
 from hamnet_sim.channels import Channel
 

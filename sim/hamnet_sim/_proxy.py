@@ -8,7 +8,7 @@ from itertools import count
 from typing import Any
 
 from hamnet import ArgumentError, LinkError
-from hamnet.transport import (
+from hamnet.carriers import (
     Address,
     DatagramCarrier,
     Peer,

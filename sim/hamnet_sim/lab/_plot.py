@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hamnet import ArgumentError, HamnetError
-from hamnet.transport import save
+from hamnet.carriers import save
 from hamnet_sim.lab._point import Point
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; markers do so in print.

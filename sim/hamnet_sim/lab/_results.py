@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, cast
 
 from hamnet import ArgumentError
+from hamnet.carriers import save
 from hamnet.codes import decode_text
-from hamnet.transport import save
 from hamnet_sim.lab._plot import plot
 from hamnet_sim.lab._point import Point
 

@@ -5,8 +5,8 @@ import pytest
 from samples import golden, noise
 
 from hamnet import ArgumentError, FrameEncoder, Stats
+from hamnet.formats import MessageReader, MessageWriter
 from hamnet.framing import FrameReader
-from hamnet.link import MessageReader, MessageWriter
 
 
 def heard(frames, link_id=0, sender=-1):

@@ -19,8 +19,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from hamnet.link._outgoing import Sent
-from hamnet.link._packets import STAMP_UNIT, Ack, nearest
+from hamnet.link._packets import STAMP_UNIT, Ack, Sent, nearest
 
 _MIN_RATE = 10.0
 _SLOW_GROWTH = 1 / 256

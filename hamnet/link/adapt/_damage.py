@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from hamnet.framing import CUT_SHORT, DELIVERED, Reception
-from hamnet.link._odds import ber_from_suspects, survival
+from hamnet.link.adapt._odds import ber_from_suspects, survival
 
 _REMEMBERED_FLIPS = 1500
 _REMEMBERED_WRECKS = 24

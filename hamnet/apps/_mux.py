@@ -9,7 +9,7 @@ import struct
 from collections.abc import Callable
 
 from hamnet._errors import LinkError, LinkResetError
-from hamnet.transport._streams import Streams
+from hamnet.transport import Streams
 
 MAX_STREAMS = 256
 _WINDOW = 1 << 18

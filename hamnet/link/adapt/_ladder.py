@@ -14,9 +14,9 @@ from hamnet.framing import (
     largest_payload,
     numbered_code,
 )
-from hamnet.link._damage import WORST, Report
-from hamnet.link._odds import survival
 from hamnet.link._packets import DATA_FORMAT
+from hamnet.link.adapt._damage import WORST, Report
+from hamnet.link.adapt._odds import survival
 
 _RUNGS = """
     none 4096,4083 1024,1013 256,247 64,57 1024,1013x32,31 512,502x64,63 256,247x64,63

@@ -29,7 +29,7 @@ from hamnet.framing import (
     frame_size,
     largest_payload,
 )
-from hamnet.link._options import check_link_id, check_max_frame
+from hamnet.link import check_link_id, check_max_frame
 
 MAX_GROUP = 120
 _TAG = struct.Struct(">HIB")

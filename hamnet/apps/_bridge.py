@@ -12,16 +12,28 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from hamnet._errors import ArgumentError, HamnetError, LinkError, LinkTimeoutError
+from hamnet.apps._mux import MAX_STREAMS, Mux, Substream
+from hamnet.apps._session import aborted_on_failure, dial
+from hamnet.carriers import (
+    Address,
+    Peer,
+    Pipe,
+    Pty,
+    SocketPipe,
+    StdioPipe,
+    UdpPipe,
+    describe,
+    link_address,
+    listen_for_streams,
+    open_streams,
+    parse_url,
+    splice,
+    stop_listening,
+    udp_carrier,
+)
 from hamnet.framing import Stats
 from hamnet.link import Options
-from hamnet.transport._capture import Capture
-from hamnet.transport._carriers import Peer, describe, link_address, open_streams, udp_carrier
-from hamnet.transport._local import Pipe, Pty, SocketPipe, StdioPipe, UdpPipe, splice
-from hamnet.transport._mux import MAX_STREAMS, Mux, Substream
-from hamnet.transport._server import REOPEN_INTERVAL, listen_for_streams, serve, stop_listening
-from hamnet.transport._streams import Streams
-from hamnet.transport._transfer import aborted_on_failure, dial
-from hamnet.transport._url import Address, parse_url
+from hamnet.transport import REOPEN_INTERVAL, Capture, Streams, serve
 
 _GREETING = struct.Struct(">3sBBI")
 _MAGIC, _VERSION = b"HMB", 1

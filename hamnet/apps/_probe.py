@@ -12,21 +12,25 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from hamnet._errors import ArgumentError, LinkError, LinkTimeoutError
-from hamnet.codes import parse_code
-from hamnet.framing import DELIVERED, FrameReader, Kind, Stats, code_number, encode
-from hamnet.link import DATAGRAM_FRAME, Measurement, Options, expected, measure
-from hamnet.transport._carriers import (
+from hamnet.apps._measurement import Measurement, measure
+from hamnet.carriers import (
+    DEFAULT_BAUD,
+    Address,
     Carrier,
     DatagramCarrier,
     StreamCarrier,
+    all_or_first_error,
     describe,
     link_address,
+    listen_for_streams,
     open_carrier,
+    stop_listening,
     udp_carrier,
 )
-from hamnet.transport._server import listen_for_streams, stop_listening
-from hamnet.transport._transfer import all_or_first_error
-from hamnet.transport._url import DEFAULT_BAUD, Address
+from hamnet.codes import parse_code
+from hamnet.formats import expected
+from hamnet.framing import DELIVERED, FrameReader, Kind, Stats, code_number, encode
+from hamnet.link import DATAGRAM_FRAME, Options
 
 MAX_PROBE_BYTES = 64 << 20
 _PING = struct.Struct(">IIB")  # the asker's id, its clock in microseconds, and flags

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from hamnet._errors import ArgumentError
 from hamnet.codes import Hamming, parse_code
+from hamnet.formats._messages import longest_that_always_fits
 from hamnet.framing import DELIVERED, MAX_BODY, FrameReader, Kind, Stats, code_number, encode
-from hamnet.link._messages import longest_that_always_fits
-from hamnet.link._options import check_max_frame
+from hamnet.link import check_max_frame
 
 _DATA, _END = b"\0", b"\1"
 _HEAD = 8

@@ -1,17 +1,11 @@
-import numpy as np
 import pytest
 from samples import noise
-from scipy.signal import max_len_seq
 
-from hamnet.link import expected, measure
+from hamnet.apps._measurement import measure
+from hamnet.formats import expected
 from hamnet_sim import channel
 
 SENT = expected(777, 115_200).tobytes()
-
-
-def test_the_pattern_is_the_standard_prbs_15():
-    bits = np.unpackbits(expected(0, 5000), bitorder="little")
-    assert (bits == max_len_seq(15, taps=[1], length=40_000)[0]).all()
 
 
 @pytest.mark.parametrize("ber", [1e-4, 1e-2, 5e-2])

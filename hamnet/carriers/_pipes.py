@@ -1,17 +1,16 @@
-"""The local side of a bridge: sockets, a pty or standard streams, each seen as a byte pipe."""
+"""Sockets and standard streams as byte pipes, for bridges and proxies to join."""
 
 import asyncio
 import contextlib
 import os
 import socket
 import struct
-from pathlib import Path
 from typing import Protocol
 
-from hamnet._errors import ArgumentError
-from hamnet.transport._carriers import DatagramCarrier, Peer, failing_to
-from hamnet.transport._files import Sink, Source, in_thread
-from hamnet.transport._transfer import all_or_first_error
+from hamnet.carriers._carrier import Peer
+from hamnet.carriers._files import Sink, Source
+from hamnet.carriers._tasks import all_or_first_error, in_thread
+from hamnet.carriers._udp import DatagramCarrier
 
 _UDP_IDLE = 120.0
 _UDP_WAITING = 256
@@ -140,68 +139,3 @@ class StdioPipe:
     async def close(self, clean: bool) -> None:
         self._source.close()
         self._sink.close()
-
-
-class Pty:
-    """A raw pseudo-terminal that programs may open and close as often as they like.
-
-    It has no end of file: a far end that finishes only ends the current connection. With a `path`,
-    a symlink leads to it until `remove` is called.
-    """
-
-    def __init__(self, path: str | None = None) -> None:
-        if not hasattr(os, "openpty"):
-            raise ArgumentError("this system has no ptys")
-        import tty
-
-        self._link = Path(path) if path else None
-        # Holding the port side open keeps the pty alive between programs.
-        self._line, self._port = os.openpty()
-        tty.setraw(self._port)
-        os.set_blocking(self._line, False)
-        self._device = os.ttyname(self._port)
-        self.name = path or self._device
-        if link := self._link:
-            try:
-                with failing_to(f"create {path}"):
-                    # Only a link to a pty, as an earlier run leaves when killed, is replaced.
-                    if link.is_symlink() and link.readlink().parent == Path(self._device).parent:
-                        link.unlink()
-                    link.symlink_to(self._device)
-            except OSError:
-                self._link = None
-                self.remove()
-                raise
-
-    async def _ready(self, writing: bool) -> None:
-        loop, ready = asyncio.get_running_loop(), asyncio.Event()
-        (loop.add_writer if writing else loop.add_reader)(self._line, ready.set)
-        try:
-            await ready.wait()
-        finally:
-            (loop.remove_writer if writing else loop.remove_reader)(self._line)
-
-    async def read(self) -> bytes:
-        while True:
-            await self._ready(writing=False)
-            with contextlib.suppress(BlockingIOError):
-                return os.read(self._line, 1 << 16)
-
-    async def write(self, data: bytes) -> None:
-        while data:
-            try:
-                data = data[os.write(self._line, data) :]
-            except BlockingIOError:
-                await self._ready(writing=True)
-
-    def write_eof(self) -> None:
-        raise EOFError
-
-    async def close(self, clean: bool) -> None:
-        """The pty outlives its connections."""
-
-    def remove(self) -> None:
-        if self._link and self._link.is_symlink() and str(self._link.readlink()) == self._device:
-            self._link.unlink()
-        os.close(self._line)
-        os.close(self._port)

@@ -1,40 +1,17 @@
 """Files and pipes at the ends of a link. A file takes its name only once it is whole."""
 
-import asyncio
 import contextlib
 import os
 import secrets
 import select
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TypeVar
 
 from hamnet._errors import ArgumentError, HamnetError
-from hamnet.transport._carriers import describe
+from hamnet.carriers._failures import describe
 
-T = TypeVar("T")
 CHUNK = 1 << 18
 STDIN, STDOUT = 0, 1
-
-
-async def in_thread(work: Callable[[], T]) -> T:
-    """Like `asyncio.to_thread`, but a call that is stuck on a pipe does not hold up the exit."""
-    loop = asyncio.get_running_loop()
-    future: asyncio.Future[T] = loop.create_future()
-
-    def settle(setter: Callable[[T], None] | Callable[[Exception], None], value: object) -> None:
-        with contextlib.suppress(RuntimeError):  # the loop has closed
-            loop.call_soon_threadsafe(lambda: future.done() or setter(value))  # type: ignore[arg-type]
-
-    def run() -> None:
-        try:
-            settle(future.set_result, work())
-        except Exception as error:
-            settle(future.set_exception, error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return await future
 
 
 @contextlib.contextmanager

@@ -1,34 +1,20 @@
-"""Measuring a line with PRBS-15 (x^15 + x^14 + 1), packed low bit first as a UART sends it."""
+"""A line's error statistics, from what became of the probe's pattern."""
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hamnet.codes import Bits
+from hamnet.formats import PERIOD, expected, pattern
 from hamnet.framing import code_name
-from hamnet.link._damage import Report
-from hamnet.link._ladder import best_plan, efficiency
+from hamnet.link.adapt import Report, best_plan, efficiency
 
-PERIOD = 2**15 - 1  # in bytes as in bits, so every bit phase starts some byte
 BURST_GAP = 16  # errors at most this many bits apart belong to one event
 _CONFIRM = 48  # bytes that must bear out a new alignment
 _BLOCK = 256  # bytes; errors are counted by the block to see how they cluster
-
-
-@cache
-def pattern() -> Bits:
-    bits = [1] * 15
-    for _ in range(PERIOD - 15):
-        bits.append(bits[-15] ^ bits[-14])
-    return np.packbits(np.tile(np.array(bits, np.uint8), 8), bitorder="little")
-
-
-def expected(start: int, length: int) -> Bits:
-    return np.resize(np.roll(pattern(), -start), length)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 import pytest
 
-from hamnet.transport import parse_url
+from hamnet.carriers import parse_url
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,27 @@
+"""The one small interface behind which every carrier stands."""
+
+from typing import Any, Protocol
+
+Peer = tuple[Any, ...] | str
+
+
+class Carrier(Protocol):
+    """`rate` is its stated bytes a second. `trouble` is the last error that did not end it."""
+
+    name: str
+    datagrams: bool
+    rate: float
+    trouble: str
+
+    async def read(self) -> list[bytes]:
+        """Wait for input. Raises OSError once there can be no more."""
+
+    def write(self, data: bytes) -> None:
+        """Send without waiting. A failure shows in `read`."""
+
+    async def drain(self) -> None: ...
+
+    async def close(self, seconds: float = 2.0) -> None:
+        """Send what can be sent in so many seconds, and release the port or socket."""
+
+    def info(self, name: str) -> Any: ...

@@ -1,0 +1,37 @@
+"""The system's errors as one line that says what was being done."""
+
+import contextlib
+import errno
+import os
+import socket
+from collections.abc import Iterator
+
+from hamnet._errors import LinkError
+
+
+def describe(error: BaseException) -> str:
+    """An error's cause in plain words, without its number."""
+    number = getattr(error, "errno", None)
+    if isinstance(error, socket.gaierror):
+        return "no such host"
+    if number == errno.ENOTTY:
+        return "it is not a serial port"
+    if isinstance(number, int) and number in errno.errorcode:
+        return os.strerror(number).lower()
+    return str(error) or type(error).__name__
+
+
+class _RefusedError(LinkError, ConnectionRefusedError):
+    pass
+
+
+@contextlib.contextmanager
+def failing_to(action: str) -> Iterator[None]:
+    """Turn the system's errors into a LinkError that says what was being done."""
+    try:
+        yield
+    except LinkError:
+        raise
+    except (OSError, UnicodeError) as error:
+        kind = _RefusedError if isinstance(error, ConnectionRefusedError) else LinkError
+        raise kind(f"cannot {action}: {describe(error)}") from error

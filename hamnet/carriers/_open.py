@@ -1,0 +1,45 @@
+"""From a URL or a socket to an open carrier."""
+
+import asyncio
+import socket
+from typing import Any
+
+from hamnet._errors import ArgumentError, LinkTimeoutError
+from hamnet.carriers._carrier import Carrier
+from hamnet.carriers._stream import StreamCarrier, open_streams
+from hamnet.carriers._udp import DatagramCarrier, udp_carrier
+from hamnet.carriers._url import Address, parse_url
+
+
+def link_address(url: Any) -> Address:
+    address = url if isinstance(url, Address) else parse_url(url)
+    if address.scheme == "pty":
+        raise ArgumentError(f"{address} can only be the local side of a bridge")
+    return address
+
+
+def check_one_of(url: object, sock: socket.socket | None) -> None:
+    if (url is None) == (sock is None):
+        raise ArgumentError("give either a URL or sock=")
+
+
+async def open_carrier(url: Any, sock: socket.socket | None, timeout: float) -> Carrier:
+    check_one_of(url, sock)
+    if sock is not None:
+        if sock.type == socket.SOCK_DGRAM:
+            return DatagramCarrier(sock, "the socket")
+        return StreamCarrier(*await asyncio.open_connection(sock=sock), "the socket")
+    address = link_address(url)
+    try:
+        async with asyncio.timeout(timeout) as limit:
+            if address.scheme == "udp":
+                return await udp_carrier(address, listen=False)
+            reader, writer = await open_streams(address)
+    except TimeoutError:
+        if limit.expired():
+            raise LinkTimeoutError(f"no answer from {address} in {timeout:g} s") from None
+        raise
+    if address.scheme != "serial":
+        return StreamCarrier(reader, writer, str(address))
+    writer.transport.set_write_buffer_limits(256)  # so that `drain` follows the line
+    return StreamCarrier(reader, writer, str(address), address.rate)

@@ -1,0 +1,72 @@
+"""Carriers of a byte stream: serial ports, TCP and Unix sockets."""
+
+import asyncio
+import contextlib
+import errno
+import math
+from typing import Any
+
+from hamnet.carriers._failures import failing_to
+from hamnet.carriers._url import Address
+
+
+class StreamCarrier:
+    datagrams = False
+    trouble = ""
+
+    def __init__(
+        self,
+        reader: asyncio.StreamReader,
+        writer: asyncio.StreamWriter,
+        name: str,
+        rate: float = math.inf,
+    ) -> None:
+        self.name, self.rate = name, rate
+        self._reader, self._writer = reader, writer
+
+    async def read(self) -> list[bytes]:
+        if data := await self._reader.read(1 << 16):
+            return [data]
+        raise ConnectionError("closed at the far end")
+
+    def write(self, data: bytes) -> None:
+        if not self._writer.is_closing():
+            with contextlib.suppress(OSError):
+                self._writer.write(data)
+
+    async def drain(self) -> None:
+        await self._writer.drain()
+
+    async def close(self, seconds: float = 2.0) -> None:
+        transport = self._writer.transport
+        stuck = asyncio.get_running_loop().call_later(seconds, transport.abort)
+        transport.close()
+        try:
+            with contextlib.suppress(OSError):
+                await self._writer.wait_closed()
+        finally:
+            stuck.cancel()
+
+    def info(self, name: str) -> Any:
+        return self._writer.get_extra_info(name)
+
+
+async def open_streams(address: Address) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+    """Open a serial port, or connect by TCP or a Unix socket."""
+    with failing_to(f"{'open' if address.scheme == 'serial' else 'connect to'} {address}"):
+        if address.scheme == "tcp":
+            return await asyncio.open_connection(address.place, address.port)
+        if address.scheme == "unix":
+            return await asyncio.open_unix_connection(address.place)
+        import serialx
+
+        try:
+            return await serialx.open_serial_connection(
+                url=address.place, close_timeout=None, **address.settings
+            )
+        except OSError as error:
+            if error.errno in (errno.EBUSY, errno.EAGAIN):
+                raise OSError("another program is using it") from error
+            raise
+        except Exception as error:  # termios and serialx have their own kinds
+            raise OSError(*error.args) from error

@@ -1,0 +1,91 @@
+"""The carrier of datagrams."""
+
+import asyncio
+import contextlib
+import errno
+import math
+import socket
+from typing import Any
+
+from hamnet.carriers._carrier import Peer
+from hamnet.carriers._failures import describe, failing_to
+from hamnet.carriers._url import Address
+
+_BATCH = 64  # datagrams read before the link answers and other tasks get a turn
+_SOCKET_BUFFER = 4 << 20
+
+
+class DatagramCarrier:
+    """A datagram socket. Unless it is connected, it writes to `peer`."""
+
+    datagrams = True
+    rate = math.inf
+
+    def __init__(self, sock: socket.socket, name: str) -> None:
+        sock.setblocking(False)
+        for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
+            with contextlib.suppress(OSError):
+                sock.setsockopt(socket.SOL_SOCKET, option, _SOCKET_BUFFER)
+        self.sock, self.name, self.trouble = sock, name, ""
+        self.peer: Peer | None = None
+
+    async def read_from(self) -> list[tuple[bytes, Peer]]:
+        """All the datagrams that are waiting, where asyncio's transport gives one a loop turn."""
+        batch: list[tuple[bytes, Peer]] = []
+        while not batch:
+            await asyncio.sleep(0)
+            try:
+                batch.append(await asyncio.get_running_loop().sock_recvfrom(self.sock, 0x10000))
+                while len(batch) < _BATCH:
+                    batch.append(self.sock.recvfrom(0x10000))
+            except BlockingIOError:
+                pass
+            except OSError as error:
+                # An ICMP error reports on an earlier datagram; the peer may yet start.
+                if error.errno in (errno.EBADF, errno.ENOTSOCK):
+                    raise
+                self.trouble = describe(error)
+        return batch
+
+    async def read(self) -> list[bytes]:
+        return [data for data, _ in await self.read_from()]
+
+    def write(self, data: bytes) -> None:
+        self.write_to(data, self.peer)
+
+    def write_to(self, data: bytes, peer: Peer | None) -> None:
+        for _ in range(2):  # the first try may only collect the error of an earlier datagram
+            try:
+                self.sock.sendto(data, peer) if peer else self.sock.send(data)
+            except OSError as error:
+                self.trouble = describe(error)
+            else:
+                return
+
+    async def drain(self) -> None:
+        await asyncio.sleep(0)
+
+    async def close(self, seconds: float = 2.0) -> None:
+        self.sock.close()
+
+    def info(self, name: str) -> Any:
+        with contextlib.suppress(OSError):
+            if name == "peername":
+                return self.peer or self.sock.getpeername()
+            return {"socket": self.sock, "sockname": self.sock.getsockname()}.get(name)
+        return None
+
+
+async def udp_carrier(address: Address, *, listen: bool) -> DatagramCarrier:
+    with failing_to(f"{'listen on' if listen else 'reach'} {address}"):
+        loop = asyncio.get_running_loop()
+        found = await loop.getaddrinfo(address.place, address.port, type=socket.SOCK_DGRAM)
+        # UDP cannot tell which of a name's addresses is live, so both ends prefer IPv4.
+        family, kind, _, _, where = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        sock = socket.socket(family, kind)
+        try:
+            sock.bind(where) if listen else sock.connect(where)
+        except OSError:
+            sock.close()
+            raise
+    return DatagramCarrier(sock, str(address))

@@ -1,0 +1,15 @@
+"""What the line is like, and from that the code, the frame size and the rate."""
+
+from hamnet.link.adapt._damage import WORST, Damage, Report
+from hamnet.link.adapt._ladder import Ladder, best_plan, efficiency
+from hamnet.link.adapt._pacer import Pacer
+
+__all__ = [
+    "WORST",
+    "Damage",
+    "Ladder",
+    "Pacer",
+    "Report",
+    "best_plan",
+    "efficiency",
+]
