@@ -19,7 +19,7 @@ from random import Random
 from measure import HAMNET, heading, row, verdict
 
 from hamnet_sim import Channel, channel
-from hamnet_sim._proxy import Proxy
+from hamnet_sim.proxy import Proxy
 
 RATE, PATIENCE, AT_ONCE = 11520, 120, 4
 ROWS = [  # channel, KiB, target

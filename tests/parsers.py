@@ -18,9 +18,9 @@ from hamnet.formats import MessageReader, decode_records
 from hamnet.framing import FrameReader, Kind, Stats, encode
 from hamnet.link import Options
 from hamnet_sim import Line, channel
-from hamnet_sim._network import Network
 from hamnet_sim.channels import _flips, sweep
 from hamnet_sim.lab._results import parse_document
+from hamnet_sim.network import Network
 
 RESULTS = (Path(__file__).parent / "golden" / "results-1.json").read_bytes()
 

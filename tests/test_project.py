@@ -19,7 +19,13 @@ from hamnet.link import LinkOptions
 
 ROOT = Path(__file__).parent.parent
 PURE_LAYERS = ["codes", "framing", "link", "formats"]
-LAYERS = [*PURE_LAYERS, "carriers", "transport", "apps", "contrib", "cli", "hamnet_sim"]
+LAYERS = [
+    *(
+        f"hamnet.{name}"
+        for name in [*PURE_LAYERS, "carriers", "transport", "apps", "contrib", "cli"]
+    ),
+    *(f"hamnet_sim.{name}" for name in ["channels", "network", "proxy", "lab", "demo", "cli"]),
+]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 IO = {"asyncio", "socket", "serialx", "os", "time", "pathlib", "threading", "ssl"}
 
@@ -68,21 +74,39 @@ def imports(path):
             yield node.module
 
 
+def folder_of(package):
+    return ROOT.joinpath("sim" if package.startswith("hamnet_sim") else "", *package.split("."))
+
+
+def test_every_package_is_a_layer():
+    found = [*ROOT.glob("hamnet/*/__init__.py"), *ROOT.glob("sim/hamnet_sim/*/__init__.py")]
+    assert {path.parent for path in found} == set(map(folder_of, LAYERS))
+
+
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_layer_imports_only_the_front_doors_of_those_before_it(layer):
-    paths = list(
-        ROOT.glob("sim/hamnet_sim/**/*.py" if layer == "hamnet_sim" else f"hamnet/{layer}/**/*.py")
-    )
-    assert paths
-    for path in paths:
+    for path in folder_of(layer).rglob("*.py"):
         for module in imports(path):
-            top, inner, *_ = [*module.split("."), ""]
-            other = inner if top == "hamnet" else top
+            other = ".".join(module.split(".")[:2])
             if other in LAYERS and other != layer:
                 assert LAYERS.index(other) < LAYERS.index(layer), f"{path} imports {module}"
                 assert "._" not in module, f"{path} reaches into {module}"
-                assert other != "contrib" or layer == "cli"
-            assert top not in IO or layer not in PURE_LAYERS, f"{path} does I/O"
+                assert other != "hamnet.contrib" or layer == "hamnet.cli"
+            if layer.removeprefix("hamnet.") in PURE_LAYERS:
+                assert module.split(".")[0] not in IO, f"{path} does I/O"
+
+
+def test_adaptation_knows_only_the_packets_of_the_link():
+    used = {m for path in folder_of("hamnet.link.adapt").glob("*.py") for m in imports(path)}
+    outside = {m for m in used if m.startswith("hamnet.link") and ".adapt." not in m}
+    assert outside == {"hamnet.link._packets"}
+
+
+def test_the_laboratory_needs_no_transport():
+    program = "import sys, hamnet_sim; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "hamnet_sim.lab._plot" in loaded
+    assert "hamnet.transport" not in loaded
 
 
 def test_importing_loads_no_heavy_library():

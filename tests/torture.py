@@ -15,7 +15,7 @@ from unittest import mock
 from hamnet.link import Link, Options, _incoming, _outgoing
 from hamnet.link._packets import ID_MASK
 from hamnet_sim import Line, channel
-from hamnet_sim._network import Network
+from hamnet_sim.network import Network
 
 SMALL_WINDOW = 8192  # so that stalled readers fill it
 MILD = ["bsc:0", "bsc:1e-4", "bsc:2e-3", "burst:1e-4", "slip:3e-4", "uart:1e-4"]

@@ -7,10 +7,9 @@ Links         simulate_transfer(data, channel, Line(...)) gives a Transfer
 The names listed here are the whole public interface.
 """
 
-from hamnet_sim._network import Line
-from hamnet_sim._transfer import Transfer, simulate_transfer
 from hamnet_sim.channels import Channel, channel, fit_gilbert_elliott
 from hamnet_sim.lab import Point, Results, ber
+from hamnet_sim.network import Line, Transfer, simulate_transfer
 
 __all__ = [
     "Channel",

@@ -8,7 +8,7 @@ from samples import noise
 
 from hamnet.link import Options
 from hamnet_sim import Line, channel, simulate_transfer
-from hamnet_sim._network import Network
+from hamnet_sim.network import Network
 
 PATH = Line(rate=1.25e6, delay=0.05, queue=125_000, datagrams=True)
 

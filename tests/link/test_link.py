@@ -11,7 +11,7 @@ from hamnet.framing import code_name
 from hamnet.link import Link, Options
 from hamnet.link._incoming import WINDOW
 from hamnet_sim import Channel, Line, channel, simulate_transfer
-from hamnet_sim._network import Network
+from hamnet_sim.network import Network
 
 UDP = Line(rate=1.25e6, delay=0.005, datagrams=True)
 

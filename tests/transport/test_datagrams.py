@@ -6,7 +6,7 @@ from samples import flipped, noise
 
 import hamnet
 from hamnet_sim import Channel, channel
-from hamnet_sim._proxy import Proxy
+from hamnet_sim.proxy import Proxy
 
 pytestmark = pytest.mark.usefixtures("no_leaks")
 

@@ -16,7 +16,7 @@ from hamnet.framing import Kind, encode
 from hamnet.link import Link, Options
 from hamnet.transport import _server
 from hamnet_sim import channel
-from hamnet_sim._proxy import Proxy
+from hamnet_sim.proxy import Proxy
 
 pytestmark = pytest.mark.usefixtures("no_leaks")
 

@@ -5,7 +5,6 @@ from cyclopts import Parameter
 from rich.console import Console
 
 from hamnet.cli import Force, Seed, progress_bar, read_code
-from hamnet_sim._network import Line
 from hamnet_sim.channels import number
 from hamnet_sim.cli._table import results_table
 from hamnet_sim.lab import (
@@ -16,6 +15,7 @@ from hamnet_sim.lab import (
     Run,
     check_plot_path,
 )
+from hamnet_sim.network import Line
 
 _Several = Parameter(consume_multiple=True, json_list=False)
 

@@ -9,9 +9,9 @@ from cyclopts import Parameter
 from hamnet import ArgumentError
 from hamnet.carriers import Sink, Source
 from hamnet.cli import Seed, say
-from hamnet_sim._proxy import Proxy
 from hamnet_sim.channels import channel as make_channel
 from hamnet_sim.channels import fit_gilbert_elliott, read_mask, require_stream
+from hamnet_sim.proxy import Proxy
 
 
 def channel(

@@ -10,9 +10,8 @@ from rich.text import Text
 from hamnet import ArgumentError, HamnetError
 from hamnet.carriers import Sink
 from hamnet.cli import Force, Seed, printable
-from hamnet_sim._demo import Outcome, three_ways, wrong_bytes
-from hamnet_sim._pictures import as_png, as_text, from_file, landscape
 from hamnet_sim.channels import channel as make_channel
+from hamnet_sim.demo import Outcome, as_png, as_text, from_file, landscape, three_ways, wrong_bytes
 
 
 def demo(

@@ -10,7 +10,6 @@ from typing import Any, Literal, get_args
 from hamnet import ArgumentError, FrameEncoder, Hamming
 from hamnet.codes import tidy
 from hamnet.link import Options
-from hamnet_sim._network import Line
 from hamnet_sim.channels import (
     MAX_POINTS,
     Awgn,
@@ -27,6 +26,7 @@ from hamnet_sim.channels import (
 )
 from hamnet_sim.lab._job import Job
 from hamnet_sim.lab._word_code import WordCode
+from hamnet_sim.network import Line
 
 Level = Literal["words", "frames", "link"]
 Decoder = Literal["hard", "chase", "detect"]

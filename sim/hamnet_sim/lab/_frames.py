@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 
 from hamnet import FrameDecoder, FrameEncoder
-from hamnet_sim._transfer import simulate_transfer
 from hamnet_sim.channels import Channel
 from hamnet_sim.lab._job import RATES, Job, Tallies
+from hamnet_sim.network import simulate_transfer
 
 
 def run_frames(job: Job, channel: Channel, frames: int, rng: np.random.Generator) -> Tallies:

@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from hamnet import Hamming
-from hamnet_sim._network import Line
 from hamnet_sim.channels import Setting
+from hamnet_sim.network import Line
 
 # Counts by stratum: the number of flips in each word, or "all" for plain sampling. A name ending
 # in "^2" is the sum of squares over `units`, the samples that are independent of each other.

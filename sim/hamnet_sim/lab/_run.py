@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from hamnet import ArgumentError, Hamming, __version__
-from hamnet_sim._network import Line
 from hamnet_sim.channels import Channel
 from hamnet_sim.lab._experiment import Decoder, Experiment, Level, Method
 from hamnet_sim.lab._job import Job, Tallies
 from hamnet_sim.lab._point import Point, data_bits, rate, summarise, totals
 from hamnet_sim.lab._results import Results, check_results_path, read_document, write_document
 from hamnet_sim.lab._workers import Workers
+from hamnet_sim.network import Line
 
 _SAVE_INTERVAL = 1.0
 

@@ -6,8 +6,8 @@ from typing import Unpack
 
 from hamnet import Stats
 from hamnet.link import LinkOptions, Options
-from hamnet_sim._network import Line, Network
 from hamnet_sim.channels import Channel, as_channel, require_stream
+from hamnet_sim.network._network import Line, Network
 
 _MESSAGES = 10
 

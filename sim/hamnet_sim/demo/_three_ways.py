@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 import hamnet
 from hamnet.carriers import Address, parse_url, udp_carrier
-from hamnet_sim._proxy import Proxy
 from hamnet_sim.channels import Channel
+from hamnet_sim.proxy import Proxy
 
 _WORD = hamnet.Hamming(13, 8)
 _DATAGRAM = 80 * _WORD.n  # whole words, so that a lost datagram takes no others with it

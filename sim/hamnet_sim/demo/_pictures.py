@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 from rich.text import Text
 
 from hamnet import ArgumentError
-from hamnet_sim._demo import wrong_bytes
+from hamnet_sim.demo._three_ways import wrong_bytes
 
 MAX_DEMO_BYTES = 1 << 19
 _SIZE = (120, 80)
