@@ -50,7 +50,7 @@ def packets(raw):
     end, peer = network.pair(Options(timeout=2))
     network.clock.run(0.02)
     end.link.write(bytes(3000))
-    ids = (end.link._handshake.own_id, peer.link._handshake.own_id)
+    ids = (end.link._parts.handshake.own_id, peer.link._parts.handshake.own_id)
     for piece in pieces(raw):
         if piece:
             # Counters are given as distances from the true ones, so that they are often in range.

@@ -145,11 +145,11 @@ class Schedule:
         assert next(events) <= 200_000, "the link spins"
 
     def judge(self):
-        by_id = {life.link._handshake.own_id: life for life in self.lives}
+        by_id = {life.link._parts.handshake.own_id: life for life in self.lives}
         for life in self.lives:
             life.received += life.link.read()
         for life in self.lives:
-            peer = by_id.get(life.link._handshake.peer_id)
+            peer = by_id.get(life.link._parts.handshake.peer_id)
             theirs = peer.written if peer else b""
             assert theirs.startswith(life.received), (
                 "what was read is not a prefix of what was written"

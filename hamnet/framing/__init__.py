@@ -1,6 +1,6 @@
 """Bytes to frames and back, with no I/O. docs/wire-format.md defines the format."""
 
-from hamnet.framing._body import CRC_SIZE, frame_size, geometry, largest_payload
+from hamnet.framing._body import CRC_SIZE, body_code, frame_size, largest_payload
 from hamnet.framing._codec import FrameReader, encode
 from hamnet.framing._frames import (
     DEFAULT_CODE,
@@ -45,11 +45,11 @@ __all__ = [
     "Kind",
     "Reception",
     "Stats",
+    "body_code",
     "code_name",
     "code_number",
     "encode",
     "frame_size",
-    "geometry",
     "largest_payload",
     "numbered_code",
 ]

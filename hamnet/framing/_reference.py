@@ -7,7 +7,8 @@ that was hit, no byte is decoded twice, and how the input is split cannot matter
 
 import numpy as np
 
-from hamnet.framing._body import Repair, decode_body, encode_body, frame_size, geometry
+from hamnet.framing._body import body_code, decode_body, encode_body, frame_size
+from hamnet.framing._body_codes import Repair
 from hamnet.framing._header import LONG, SHORT, Header, code_name, decode_header, encode_header
 from hamnet.framing._reception import CRC_FAILED, CUT_SHORT, DELIVERED, Frame, Reception, Stats
 
@@ -64,7 +65,7 @@ class FrameReader:
         window, taken = self._tail + chunk, len(self._tail)
         for end, size in sorted(_sync_words(window, taken), key=lambda sync: sync[0]):
             match = decode_header(window[end - size : end]) if end > taken else None
-            if match and geometry(match[0].code, match[0].length).size <= self._max_body:
+            if match and body_code(match[0].code, match[0].length).size <= self._max_body:
                 found += self._take(window[taken:end])
                 found += self._cut(self._position - size)
                 (self._header, self._flips), self._start = match, self._position - size

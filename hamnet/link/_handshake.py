@@ -6,18 +6,27 @@ From then on it says WELCOME instead, until the peer shows that it has committed
 """
 
 import math
+from collections.abc import Callable
 from random import Random
 
 from hamnet.link._options import Options
-from hamnet.link._packets import HELLO, HELLO_FORMAT, ID_MASK, RESET, RESET_FORMAT, WELCOME
+from hamnet.link._packets import ID_MASK, Hello, Reset
 
-_FIRST_INTERVAL = 0.25
+_FIRST_INTERVAL = 0.25  # seconds; also the round trip assumed if none can be measured
 _KNOWN_PEER_INTERVAL = 0.025  # data is lost until the peer hears WELCOME
-_UNKNOWN, _ABORTED = range(2)  # the reasons for a RESET
+_BACKOFF = 1.4  # gentle, because a peer that starts late should be found soon
+_TRIES_IN_A_TIMEOUT = 10  # at the least
+_EXCHANGE_BYTES = 200  # a HELLO and its answer, which must not queue behind the last ones
+_ROUND_TRIPS = 1.5  # to wait for an answer, once one has been timed
+_SPREAD = (0.7, 1.3)  # waits are random, so that two ends that collided drift apart
+_ATTEMPTS = 255  # numbered from 1 in one byte
 
 
 class Handshake:
-    """A `passive` end only answers, so an unconfirmed address never gets more than it sent."""
+    """A `passive` end only answers, so an unconfirmed address never gets more than it sent.
+
+    `peer_id` is 0 until this end commits. It is `confirmed` once the peer has committed too.
+    """
 
     def __init__(
         self, options: Options, rng: Random, passive: bool, now: float, rate: float
@@ -25,79 +34,84 @@ class Handshake:
         self.own_id = rng.randint(1, ID_MASK)
         self.peer_id = 0
         self.confirmed = False
-        self.due = math.inf if passive else now
-        self.rtt: float | None = None
-        self.other_link: int | None = None
+        self.round_trip = 0.0
+        self.other_link: int | None = None  # the latest link id heard that was not ours
         self._options, self._rng, self._passive = options, rng, passive
-        self._least_wait = 200 / rate  # a HELLO and its answer must not queue behind the last ones
-        self._interval = _FIRST_INTERVAL
+        self._hello_due = math.inf if passive else now
+        self._interval, self._least_wait = _FIRST_INTERVAL, _EXCHANGE_BYTES / rate
         self._attempt = 0
         self._sent_at: dict[int, float] = {}
-        self._heard = (0, 0)
-        self._stray, self._refused_at, self.refusal_due = 0, -math.inf, math.inf
+        self._heard_id = self._heard_attempt = 0
+        self._stray_id = 0  # of a connection that this end does not know
+        self._refused_at, self._refusal_due = -math.inf, math.inf
 
-    def hello(self, report: int, now: float) -> bytes:
-        self._attempt = self._attempt % 255 + 1
+    @property
+    def due(self) -> float:
+        return math.inf if self.confirmed else min(self._hello_due, self._refusal_due)
+
+    def packet(self, take_report: Callable[[float], int], now: float) -> bytes:
+        """The HELLO, WELCOME or RESET that is due."""
+        return self._hello(take_report(now), now) if self._hello_due <= now else self._refusal(now)
+
+    def _hello(self, report: int, now: float) -> bytes:
+        self._attempt = self._attempt % _ATTEMPTS + 1
         self._sent_at[self._attempt] = now
-        self._interval = min(1.4 * self._interval, self._options.timeout / 10)
-        repeats = not self.confirmed if self.peer_id else not self._passive
-        wait = max(self._interval, self._least_wait, 1.5 * (self.rtt or 0)) * self._rng.uniform(
-            0.7, 1.3
-        )
-        self.due = now + wait if repeats else math.inf
-        kind = WELCOME if self.peer_id else HELLO
-        heard_id, heard_attempt = self._heard
-        return HELLO_FORMAT.pack(
-            kind << 28 | self.own_id,
-            heard_id,
-            self._options.link_id,
-            self._attempt,
-            heard_attempt,
-            report,
-        )
+        self._interval = min(_BACKOFF * self._interval, self._options.timeout / _TRIES_IN_A_TIMEOUT)
+        wait = max(self._interval, self._least_wait, _ROUND_TRIPS * self.round_trip)
+        wait *= self._rng.uniform(*_SPREAD)
+        self._hello_due = math.inf if self._passive and not self.peer_id else now + wait
+        return Hello(
+            committed=self.peer_id != 0,
+            sender=self.own_id,
+            heard_id=self._heard_id,
+            link_id=self._options.link_id,
+            attempt=self._attempt,
+            heard_attempt=self._heard_attempt,
+            report=report,
+        ).pack()
 
-    def accept(self, packet: bytes, now: float) -> tuple[int, int] | None:
-        """Take a HELLO or WELCOME. Returns its sender and report, unless it is for another link."""
-        head, named, link_id, attempt, answered, report = HELLO_FORMAT.unpack_from(packet)
-        sender, committed = head & ID_MASK, head >> 28 == WELCOME
-        if link_id != self._options.link_id:
-            self.other_link = link_id
+    def _refusal(self, now: float) -> bytes:
+        self._refused_at, self._refusal_due = now, math.inf
+        return Reset(self._stray_id, self._options.link_id, aborted=False).pack()
+
+    def abort(self) -> bytes:
+        return Reset(self.own_id, self._options.link_id, aborted=True).pack()
+
+    def accept(self, packet: bytes, now: float) -> Hello | None:
+        """Take a HELLO or WELCOME, and return it unless it is an echo or for another end."""
+        hello = Hello.unpack(packet)
+        if hello.link_id != self._options.link_id:
+            self.other_link = hello.link_id
             return None
-        if sender in (0, self.own_id) or (committed and named != self.own_id):
+        names_this_end = hello.heard_id == self.own_id
+        if hello.sender in (0, self.own_id) or (hello.committed and not names_this_end):
             return None
-        if not self.peer_id and named == self.own_id:
-            self.peer_id, self.refusal_due = sender, math.inf
-            self.rtt = now - self._sent_at.get(answered, now - _FIRST_INTERVAL)
-            self._interval = _KNOWN_PEER_INTERVAL
-        if self.peer_id in (0, sender):
-            self._heard = (sender, attempt)
-            if committed:
-                self.admit(named)
-            elif not self.confirmed:
-                self.due = now
-        return sender, report
+        if names_this_end and not self.peer_id:
+            self._commit(hello, now)
+        if self.peer_id in (0, hello.sender):
+            self._heard_id, self._heard_attempt = hello.sender, hello.attempt
+            self.confirmed |= hello.committed
+            self._hello_due = now
+        return hello
+
+    def _commit(self, hello: Hello, now: float) -> None:
+        self.peer_id, self._refusal_due = hello.sender, math.inf
+        self.round_trip = now - self._sent_at.get(hello.heard_attempt, now - _FIRST_INTERVAL)
+        self._interval = _KNOWN_PEER_INTERVAL
 
     def admit(self, connection: int) -> bool:
-        """Whether a packet with this receiver's id is ours, and so from a committed peer."""
+        """Take the receiver's id in any other packet. Returns whether the peer sent it."""
         if self.peer_id and connection == self.own_id:
-            self.confirmed, self.due = True, math.inf
+            self.confirmed = True
             return True
         if not self.peer_id and connection != self.own_id:
             # It may be for this end as it was before a restart: say that that one is gone.
-            self._stray, self.refusal_due = connection, self._refused_at + _FIRST_INTERVAL
+            self._stray_id, self._refusal_due = connection, self._refused_at + _FIRST_INTERVAL
         return False
-
-    def refusal(self, now: float) -> bytes:
-        self._refused_at, self.refusal_due = now, math.inf
-        return RESET_FORMAT.pack(RESET << 28 | self._stray, self._options.link_id, _UNKNOWN)
-
-    def abort(self) -> bytes:
-        return RESET_FORMAT.pack(RESET << 28 | self.own_id, self._options.link_id, _ABORTED)
 
     def reset_cause(self, packet: bytes) -> str | None:
         """Why the peer ends the connection with this RESET, if it is the peer's."""
-        head, link_id, reason = RESET_FORMAT.unpack_from(packet)
-        if not self.peer_id or (head & ID_MASK, link_id) != (self.peer_id, self._options.link_id):
+        connection, link_id, aborted = Reset.unpack(packet)
+        if not self.peer_id or (connection, link_id) != (self.peer_id, self._options.link_id):
             return None
-        cause = "aborted" if reason == _ABORTED else "restarted, and does not know"
-        return f"the peer {cause} the connection"
+        return f"the peer {'aborted' if aborted else 'restarted, and does not know'} the connection"

@@ -5,6 +5,8 @@ from heapq import heappop, heappush
 
 from hamnet.link._packets import (
     CLOSED,
+    NUMBER_BITS,
+    OFFSET_BITS,
     SAMPLED,
     STAMP_UNIT,
     Ack,
@@ -13,34 +15,42 @@ from hamnet.link._packets import (
     nearest,
 )
 
-WINDOW = 1 << 20
-_MAX_EARLY_PACKETS = 8192
-_MASK_BITS = 1024
+WINDOW = 1 << 20  # fixed by the wire format, since a sender assumes it until the first ACK
+MASK_BITS = 1024
+_MAX_EARLY_PACKETS = 8192  # so that tiny packets cannot cost much more memory than the window
+_MASKS_PER_PACKET = 4  # each packet is in this many, so a lost acknowledgement causes no resend
 _REORDERING = 16  # packets that a mask covers beyond those that are new
 
 
 class Incoming:
     """Holds at most WINDOW bytes, in order or not, until they are read."""
 
-    def __init__(self, peer_id: int, closed: bool = False) -> None:
-        self.closed = closed  # nobody will read any more
+    def __init__(self) -> None:
+        self.closed = False  # nobody will read any more
         self.ended = False
         self.unread = 0
         self._ready: list[bytes] = []
-        self._offset = first_offset(peer_id)
-        self._early: list[tuple[int, bytes, bool]] = []
+        self._early: list[tuple[int, bytes, bool]] = []  # a heap of offsets, data and FIN flags
         self._early_size = 0
-        self._number = first_number(peer_id) - 1
         self._mask = self._heard = 0
         self._arrived: float | None = None
-        self._reported = deque([self._number], maxlen=4)  # so each packet is in four masks
+        self.start(peer_id=0)
+
+    def start(self, peer_id: int) -> None:
+        """Expect the stream of this peer."""
+        self._offset = first_offset(peer_id)
+        self._number = first_number(peer_id) - 1
+        self._reported = deque([self._number], maxlen=_MASKS_PER_PACKET)
         self._limit_told = self._offset + WINDOW
+
+    def close(self) -> None:
+        self.closed = True
 
     def accept(
         self, number: int, offset: int, data: bytes, fin: bool, heard: int, now: float
     ) -> None:
         """Take a packet. One that cannot be kept is not acknowledged either."""
-        offset = nearest(offset, self._offset, 32)
+        offset = nearest(offset, self._offset, OFFSET_BITS)
         end = offset + len(data)
         if end + fin > self._offset and (data or fin):
             if self.ended or end > self._offset + WINDOW - self.unread or (self.closed and data):
@@ -55,12 +65,12 @@ class Incoming:
                 self._early_size += len(data)
             else:
                 return
-        ahead = nearest(number, self._number, 16) - self._number
+        ahead = nearest(number, self._number, NUMBER_BITS) - self._number
         if ahead > 0:
-            self._mask = (self._mask << ahead | 1) & (1 << _MASK_BITS) - 1
+            self._mask = (self._mask << ahead | 1) & (1 << MASK_BITS) - 1
             self._number += ahead
             self._arrived, self._heard = now, heard
-        elif ahead > -_MASK_BITS:
+        elif ahead > -MASK_BITS:
             self._mask |= 1 << -ahead
 
     def _append(self, offset: int, data: bytes, fin: bool) -> None:
@@ -87,7 +97,7 @@ class Incoming:
         """Whether reading has made enough room that a waiting sender should hear of it."""
         return self._offset + WINDOW - self.unread - self._limit_told >= WINDOW // 2
 
-    def ack(self, flags: int, report: int, mask_bytes: int) -> Ack:
+    def acknowledge(self, flags: int, report: int, mask_bytes: int) -> Ack:
         # With no gap the offset says it all.
         span = self._number - self._reported[0] + _REORDERING if self._early else 0
         self._reported.append(self._number)

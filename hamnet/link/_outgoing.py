@@ -14,6 +14,9 @@ from hamnet.link._packets import (
     DATA,
     DATA_FORMAT,
     FIN,
+    ID_BITS,
+    NUMBER_BITS,
+    OFFSET_BITS,
     SAMPLED,
     Ack,
     Sent,
@@ -23,6 +26,10 @@ from hamnet.link._packets import (
 )
 
 _MAX_IN_FLIGHT = 8192  # packets; well inside the half of 2^16 that can be told apart
+# On a carrier that reorders, a packet that was overtaken is given this share of a round trip more.
+# It starts as in RFC 9002, and widens as in RFC 8985 whenever a packet given up for lost arrives.
+_FIRST_REORDER_WINDOW, _WIDEST_REORDER_WINDOW = 0.125, 2.0
+_GIVEN_UP_REMEMBERED = 64
 
 
 class Outgoing:
@@ -35,10 +42,10 @@ class Outgoing:
         self._newest_acked = self._number - 1
         self._flight: deque[Sent] = deque()
         self._overtaken: deque[Sent] = deque()
-        self._given_up: deque[int] = deque(maxlen=64)
-        self._lost: list[tuple[int, int]] = []
-        self._patience = 0.125 if reorders else 0.0  # of a round trip, for an overtaken packet
-        self._grace = 0.0
+        self._given_up: deque[int] = deque(maxlen=_GIVEN_UP_REMEMBERED)
+        self._lost: list[tuple[int, int]] = []  # a heap of ranges; the first is not acknowledged
+        self._reorder_window = _FIRST_REORDER_WINDOW if reorders else 0.0
+        self._loss_delay = 0.0
         self.in_flight = 0
         self.retransmissions = 0
 
@@ -74,22 +81,21 @@ class Outgoing:
     def last_sent(self) -> Sent | None:
         return self._flight[-1] if self._flight else None
 
+    @property
     def available(self) -> int:
         """How many offsets the next packet could carry."""
         if len(self._flight) >= _MAX_IN_FLIGHT:
             return 0
-        while self._lost:
+        if self._lost:
             start, end = self._lost[0]
-            if end > self._acked:
-                return end - max(start, self._acked)
-            heappop(self._lost)
+            return end - max(start, self._acked)
         end = self._acked + len(self._buffer)
         if end > self._limit:
             return self._limit - self._next
         return (end if self._fin is None else self._fin + 1) - self._next
 
     def packet(self, to: int, length: int) -> tuple[bytes, Sent]:
-        """The next packet, of `length` offsets at most `available()`. With 0 it is a probe."""
+        """The next packet, of `length` offsets at most `available`. With 0 it is a probe."""
         start = self._next
         if length and self._lost:
             start, end = heappop(self._lost)
@@ -103,17 +109,27 @@ class Outgoing:
         self._number += 1
         self._flight.append(sent)
         kind = FIN if length and sent.end - 1 == self._fin else DATA
-        head = DATA_FORMAT.pack(kind << 28 | to, sent.number & 0xFFFF, start & 0xFFFFFFFF)
+        head = DATA_FORMAT.pack(kind << ID_BITS | to, sent.number & 0xFFFF, start & 0xFFFFFFFF)
         return head + self._buffer[start - self._acked : sent.end - self._acked], sent
+
+    def on_framed(self, sent: Sent, size: int, total: int) -> None:
+        """The packet takes `size` bytes of the line, which brings all that was sent to `total`."""
+        sent.size, sent.total = size, total
+        self.in_flight += size
+
+    def on_written(self, sent: Sent, now: float) -> None:
+        sent.at = now
 
     def on_ack(self, ack: Ack, now: float) -> Sent | None:
         """Apply an acknowledgement. Returns the packet that it times, if that is news."""
-        offset = nearest(ack.offset, self._acked, 32)
-        number = nearest(ack.number, self._number, 16)
+        offset = nearest(ack.offset, self._acked, OFFSET_BITS)
+        number = nearest(ack.number, self._number, NUMBER_BITS)
         if not self._acked <= offset <= self._next or number >= self._number:
             return None
         del self._buffer[: offset - self._acked]
         self._acked = offset
+        while self._lost and self._lost[0][1] <= offset:
+            heappop(self._lost)
         self._limit = max(self._limit, offset + ack.window)
         if not ack.flags & SAMPLED or number < self._newest_acked:
             return None
@@ -133,21 +149,22 @@ class Outgoing:
                 for sent in overtaken
                 if sent.end > offset and not mask >> number - sent.number & 1
             )
-        if self._patience and any(mask >> number - late & 1 for late in self._given_up):
+        if self._reorder_window and any(mask >> number - late & 1 for late in self._given_up):
             self._given_up.clear()
-            self._patience = min(2 * self._patience, 2.0)
+            self._reorder_window = min(2 * self._reorder_window, _WIDEST_REORDER_WINDOW)
         if timed and timed.at <= now:
-            self._grace = (now - timed.at) * (1 + self._patience)
+            self._loss_delay = (now - timed.at) * (1 + self._reorder_window)
             return timed
         return None
 
     @property
     def loss_deadline(self) -> float:
-        return self._overtaken[0].at + self._grace if self._overtaken else math.inf
+        return self._overtaken[0].at + self._loss_delay if self._overtaken else math.inf
 
     def detect_losses(self, now: float) -> None:
         """Queue again each packet that a later one overtook long enough ago."""
-        while self._overtaken and (not self._patience or self.loss_deadline <= now):
+        while self._overtaken and (not self._reorder_window or self.loss_deadline <= now):
             sent = self._overtaken.popleft()
             self._given_up.append(sent.number)
-            heappush(self._lost, (sent.start, sent.end))
+            if sent.end > self._acked:
+                heappush(self._lost, (sent.start, sent.end))

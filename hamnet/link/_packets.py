@@ -15,7 +15,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 HELLO, WELCOME, DATA, FIN, ACK, RESET = range(1, 7)  # WELCOME is HELLO from a connected end
-ID_MASK = (1 << 28) - 1
+ID_BITS = 28
+ID_MASK = (1 << ID_BITS) - 1
+OFFSET_BITS, NUMBER_BITS, STAMP_BITS, HEARD_BITS = 32, 16, 24, 24  # each wraps; see `nearest`
 
 CLOSED = 0x8000  # the sender reads no more
 GONE = 0x4000  # and all it wrote is acknowledged, so it is leaving
@@ -24,18 +26,62 @@ SAMPLED = 0x1000  # number, stamp and heard are valid
 WINDOW_UNIT = 512
 STAMP_UNIT = 32e-6
 
-HELLO_FORMAT = struct.Struct(">IIHBBH")
+_HELLO_FORMAT = struct.Struct(">IIHBBH")
 DATA_FORMAT = struct.Struct(">IHI")
 ACK_FORMAT = struct.Struct(">IIHH3s3sH")
-RESET_FORMAT = struct.Struct(">IHB")
-MIN_SIZES = {
-    HELLO: HELLO_FORMAT.size,
-    WELCOME: HELLO_FORMAT.size,
+_RESET_FORMAT = struct.Struct(">IHB")
+_MIN_SIZES = {
+    HELLO: _HELLO_FORMAT.size,
+    WELCOME: _HELLO_FORMAT.size,
     DATA: DATA_FORMAT.size,
     FIN: DATA_FORMAT.size,
     ACK: ACK_FORMAT.size,
-    RESET: RESET_FORMAT.size,
+    RESET: _RESET_FORMAT.size,
 }
+
+
+def type_and_id(packet: bytes) -> tuple[int | None, int]:
+    """The type is None if it is unknown, or if the packet is too short for it."""
+    head = int.from_bytes(packet[:4])
+    kind = head >> ID_BITS
+    return kind if len(packet) >= _MIN_SIZES.get(kind, math.inf) else None, head & ID_MASK
+
+
+class Hello(NamedTuple):
+    """A HELLO or, from an end that is `committed` to the one that it heard, a WELCOME."""
+
+    committed: bool
+    sender: int
+    heard_id: int
+    link_id: int
+    attempt: int
+    heard_attempt: int
+    report: int
+
+    def pack(self) -> bytes:
+        committed, sender, *fields = self
+        return _HELLO_FORMAT.pack((WELCOME if committed else HELLO) << ID_BITS | sender, *fields)
+
+    @classmethod
+    def unpack(cls, packet: bytes) -> "Hello":
+        head, *fields = _HELLO_FORMAT.unpack_from(packet)
+        return cls(head >> ID_BITS == WELCOME, head & ID_MASK, *fields)
+
+
+class Reset(NamedTuple):
+    """The end with this id has `aborted`, or else it is unknown to whoever has its place."""
+
+    connection: int
+    link_id: int
+    aborted: bool
+
+    def pack(self) -> bytes:
+        return _RESET_FORMAT.pack(RESET << ID_BITS | self.connection, self.link_id, self.aborted)
+
+    @classmethod
+    def unpack(cls, packet: bytes) -> "Reset":
+        head, link_id, reason = _RESET_FORMAT.unpack_from(packet)
+        return cls(head & ID_MASK, link_id, reason == 1)
 
 
 class Ack(NamedTuple):
@@ -56,7 +102,7 @@ class Ack(NamedTuple):
 
     def pack(self, to: int) -> bytes:
         return ACK_FORMAT.pack(
-            ACK << 28 | to,
+            ACK << ID_BITS | to,
             self.offset & 0xFFFFFFFF,
             self.flags | self.window // WINDOW_UNIT,
             self.number & 0xFFFF,

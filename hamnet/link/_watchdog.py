@@ -1,60 +1,47 @@
-"""When to probe a peer, and when to give up on it.
-
-A probe is a numbered packet with no data. Its acknowledgement shows what became of the packets
-before it, so a path that is merely slow never causes a retransmission.
-"""
-
-import math
+"""When to give up on a peer, and what to give as the cause."""
 
 from hamnet._errors import LinkTimeoutError
 from hamnet.framing import SHORT, Stats
+from hamnet.link._handshake import Handshake
 from hamnet.link._options import Options
-from hamnet.link._outgoing import Outgoing
 
 
 class Watchdog:
-    """Holds the times of the last packet, acknowledgement, fresh acknowledgement, and progress."""
+    """The peer must be heard, and data that is under way must advance, within the timeout."""
 
-    def __init__(self, options: Options, now: float) -> None:
-        self._options = options
-        self.heard_at = self.progress_at = now
-        self.acked_at = self._answered_at = self._probed_at = -math.inf
-        self.probes = 0  # since the last answer
-        self.challenged = False
+    def __init__(self, options: Options, handshake: Handshake, stats: Stats, now: float) -> None:
+        self._options, self._handshake, self._stats = options, handshake, stats
+        self.heard_at = self._progress_at = now
 
-    def on_answer(self, now: float) -> None:
-        self._answered_at, self.probes = now, 0
+    @property
+    def deadline(self) -> float:
+        return min(self.heard_at, self._progress_at) + self._options.timeout
 
-    def on_probe(self, now: float) -> None:
-        self.challenged, self._probed_at, self.probes = False, now, min(self.probes + 1, 32)
+    def on_heard(self, now: float) -> None:
+        self.heard_at = now
 
-    def probe_due(self, out: Outgoing, patience: float) -> float:
-        longest = self._options.timeout / 8
-        wait = min(patience * math.pow(1.5, self.probes), longest)
-        if self.challenged:
-            return self._probed_at + min(wait, 0.25)
-        if last := out.last_sent:
-            return max(last.at, self._answered_at) + wait
-        if out.unsent and not out.available():  # the word that the window reopened may be lost
-            return max(self.acked_at, self._probed_at) + longest
-        return self.heard_at + 2 * longest
+    def on_progress(self, now: float) -> None:
+        """Data was acknowledged, or none is waiting to be."""
+        self._progress_at = now
 
-    def stuck(self, stats: Stats, now: float) -> LinkTimeoutError:
-        if now > self.heard_at + self._options.timeout / 2:
-            return self.silent(True, None, stats)
-        return LinkTimeoutError(
-            f"the peer answers, but no data has got through for {self._options.timeout:g} s: "
-            "the line is too noisy for the code, or too slow for the timeout"
-        )
+    def peer_is_silent(self, now: float) -> bool:
+        return self.heard_at + self._options.timeout <= now
 
-    def silent(self, established: bool, other_link: int | None, stats: Stats) -> LinkTimeoutError:
-        wait = f"{self._options.timeout:g} s"
-        if established:
+    def cause(self, now: float) -> LinkTimeoutError:
+        """Why the deadline has passed."""
+        timeout, handshake = self._options.timeout, self._handshake
+        wait = f"{timeout:g} s"
+        if now <= self.heard_at + timeout / 2:
+            why = (
+                f"the peer answers, but no data has got through for {wait}: "
+                "the line is too noisy for the code, or too slow for the timeout"
+            )
+        elif handshake.peer_id:
             why = f"nothing valid from the peer for {wait}: it has gone, or the line is too noisy"
-        elif other_link is not None:
-            own = self._options.link_id
-            why = f"no answer on link id {own} in {wait}, though link id {other_link} was heard"
-        elif noise := stats.bytes_skipped + stats.frames_failed * SHORT.size:
+        elif handshake.other_link is not None:
+            own, other = self._options.link_id, handshake.other_link
+            why = f"no answer on link id {own} in {wait}, though link id {other} was heard"
+        elif noise := self._stats.bytes_skipped + self._stats.frames_failed * SHORT.size:
             why = (
                 f"no connection in {wait}: {noise} bytes arrived that were no valid frame, so the "
                 "line is too noisy, the baud rates differ, or the peer is not hamnet"

@@ -83,7 +83,7 @@ def test_duplicated_and_reordered_datagrams_give_the_stream_once():
 
 def test_acknowledging_a_fast_stream_does_not_hold_up_the_other_direction():
     network, a, b = connected(UDP)
-    b.link._pacer.rate = 300  # as after a bad spell
+    b.link._parts.pacer.rate = 300  # as after a bad spell
     write(a, bytes(4 << 20))
     network.clock.run(network.clock.now + 2)
     write(b, b"stop")

@@ -1,7 +1,6 @@
 import pytest
 import torture
 
-from hamnet.link import Link
 from hamnet.link._incoming import Incoming
 from hamnet.link._outgoing import Outgoing
 
@@ -35,9 +34,7 @@ def an_early_end_is_believed(monkeypatch):
 
 
 def close_does_not_wait_for_acknowledgement(monkeypatch):
-    monkeypatch.setattr(
-        Link, "_leaving", property(lambda self: self._in.closed and not self.unsent)
-    )
+    monkeypatch.setattr(Outgoing, "complete", property(lambda self: not self.unsent))
 
 
 def nothing_is_resent(monkeypatch):

@@ -1,47 +1,35 @@
-"""The receiver's estimate of the line, and the two-byte report that carries it to the sender.
-
-Two kinds of damage call for different cures. Flips call for a stronger code. A wreck, such as a
-lost byte, fails a frame whatever its code, and calls for shorter frames.
-"""
+"""The receiver's estimate of the line, from the frames that arrive and those that fail."""
 
 import math
-from typing import NamedTuple
 
 from hamnet.framing import CUT_SHORT, DELIVERED, Reception
-from hamnet.link.adapt._odds import ber_from_suspects, survival
+from hamnet.link.adapt._odds import RANDOM_BER, ber_from_suspects, survival
+from hamnet.link.adapt._report import Report
 
+# How much is remembered: enough for a BER within 3% and a slip rate within 20%, and no more.
 _REMEMBERED_FLIPS = 1500
-_REMEMBERED_WRECKS = 24
-_REMEMBERED_BITS = 4e7
-_SURPRISE = 14.0  # a deviance that chance reaches about once in 5,000 frames
-_CAUTIOUS_BER = 0.04
+_REMEMBERED_SLIPS = 24
+_REMEMBERED_BITS = 4e7  # so that a line that was long clean can still be seen to worsen
+
+_UNSEEN = 0.1  # events assumed beyond those seen, so that no rate is 0
+_FORGOTTEN = 0.05  # events left in memory below which the line counts as clean again
+_NEXT_TO_NONE = 1e-9  # a faded count whose logarithm could overflow
+_SLIPS_IN_A_RUN = 4  # a run of bytes that should have held this many shows that slips have stopped
 _LONGEST_SLIP = 13  # bytes; a longer gap may be a whole frame whose header was lost
+_FLIPS_PER_SUSPECT = 2  # a word that defeats its code has at least two
 
+_SURPRISE = 14.0  # a deviance that chance reaches about once in 5,000 frames
+_RECENT_WEIGHT = 0.6  # the last two or three frames together show a change that one does not
+_CAUTIOUS_BER = 0.04  # assumed when failed frames tell nothing: it calls for a code that does
+_CAUTIOUS_BITS = 200  # the weight of that guess, which one frame outweighs
 
-class Report(NamedTuple):
-    """The BER to plan for, how it clusters, wrecks per byte, and whether no damage has shown.
+_JEFFREYS = 0.5  # the prior count for a Poisson rate
+_TELLING_FLIPS = 2  # more than this in a frame tells of clustering, however few were expected
+_DISPERSION_FRAMES = 12  # it is a mean over about this many
+_DISPERSION_JUMP = 10  # one frame counts as at most this many times the dispersion so far
 
-    On the wire: 8 bits of -8 log2(ber), 3 of log2(dispersion), 4 of -log2(wrecks) - 6, and `clean`.
-    """
-
-    ber: float
-    dispersion: float
-    wrecks: float
-    clean: bool
-
-    def pack(self) -> int:
-        ber = min(255, max(8, round(-8 * math.log2(self.ber))))
-        dispersion = min(7, round(math.log2(self.dispersion)))
-        wrecks = min(15, max(0, round(-math.log2(self.wrecks)) - 6))
-        return ber << 8 | dispersion << 5 | wrecks << 1 | self.clean
-
-    @classmethod
-    def unpack(cls, word: int) -> "Report":
-        ber, wrecks = 2 ** (-max(8, word >> 8) / 8), 2 ** (-6 - (word >> 1 & 15))
-        return cls(ber, 1 << (word >> 5 & 7), wrecks, bool(word & 1))
-
-
-WORST = Report(0.06, 1, 1e-4, False)  # assumed with no report, or when nothing gets through
+_MARGIN_STEP = 0.06  # some twenty unexpected failures raise the BER planned for by a factor of e
+_LEAST_MARGIN, _MOST_MARGIN = -0.3, 1.5  # the model is seldom too gloomy, and bursts fool it
 
 
 class Damage:
@@ -50,85 +38,108 @@ class Damage:
     def __init__(self) -> None:
         self._flips, self._bits = 0.0, 1.0
         self._recent_flips = self._recent_bits = 0.0
-        self._wrecks, self._bytes = 0.0, 1.0
-        self._unwrecked = 1  # bytes since the last wreck: a long run shows that they have stopped
+        self._slips, self._bytes = 0.0, 1.0
+        self._bytes_since_slip = 1
         self._dispersion = 1.0  # variance over mean of the flips in a frame: 1 unless they cluster
         self._margin = 0.0  # log of how much worse the line acts than its BER suggests
-        self._puzzle: Reception | None = None  # a failed frame that the next one will explain
+        self._unexplained: Reception | None = None  # a failed frame that the next one will explain
 
     def report(self) -> Report:
-        ber = (self._flips + math.sqrt(self._flips * self._dispersion) + 0.1) / self._bits
-        wrecks = min((self._wrecks + 0.1) / self._bytes, 4 / self._unwrecked)
-        clean = self._flips + self._wrecks < 0.05
-        return Report(min(0.5, ber * math.exp(self._margin)), self._dispersion, wrecks, clean)
+        """The BER is one standard deviation above the estimate: too weak a code costs more."""
+        ber = (self._flips + math.sqrt(self._flips * self._dispersion) + _UNSEEN) / self._bits
+        slips = min((self._slips + _UNSEEN) / self._bytes, _SLIPS_IN_A_RUN / self._bytes_since_slip)
+        clean = self._flips + self._slips < _FORGOTTEN
+        return Report(self._with_margin(ber), self._dispersion, slips, clean)
+
+    def _with_margin(self, ber: float) -> float:
+        return min(RANDOM_BER, ber * math.exp(self._margin))
 
     def observe(self, frame: Reception) -> None:
         self._bytes += frame.size
-        self._unwrecked += frame.size
-        # Frames lie end to end, so where this one starts shows whether the last one slipped.
-        outmatched = False
-        if puzzle := self._puzzle:
-            self._puzzle = None
-            gap = frame.offset - puzzle.offset - puzzle.size
-            outmatched = gap == 0 or gap > _LONGEST_SLIP
-            if outmatched:
-                self._count(max(1, 2 * puzzle.suspects), 8 * puzzle.size)
-            else:
-                self._wrecks, self._unwrecked = self._wrecks + 1, 1
+        self._bytes_since_slip += frame.size
+        last_was_too_weak = self._explain_last_failure(frame)
         if frame.outcome == CUT_SHORT:
-            self._wrecks, self._unwrecked = self._wrecks + 1, 1
+            self._count_slip()
         elif frame.outcome == DELIVERED:
             if frame.bits_corrected or self._flips or self._bits > _REMEMBERED_BITS:
-                self._count(frame.bits_corrected, 8 * frame.size)
+                self._count_flips(frame.bits_corrected, 8 * frame.size)
                 self._calibrate(frame, failed=False)
             else:
-                self._bits += 8 * frame.size
+                self._bits += 8 * frame.size  # all that a clean line needs
         elif (ber := ber_from_suspects(frame.code, frame.length, frame.suspects)) is not None:
             self._calibrate(frame, failed=True)
-            self._count(ber * 8 * frame.size, 8 * frame.size)
-        elif outmatched:
+            self._count_flips(ber * 8 * frame.size, 8 * frame.size)
+        elif last_was_too_weak:
             # Two frames in a row say nothing but that the code is too weak: try a strong one.
-            self._restart(200 * max(_CAUTIOUS_BER, self._flips / self._bits), 200)
+            guess = max(_CAUTIOUS_BER, self._flips / self._bits)
+            self._restart(_CAUTIOUS_BITS * guess, _CAUTIOUS_BITS)
         else:
-            self._puzzle = frame
+            self._unexplained = frame
 
-    def _restart(self, flips: float, bits: float) -> None:
-        self._flips, self._bits = flips, bits
-        self._recent_flips = self._recent_bits = self._margin = 0.0
+    def _explain_last_failure(self, frame: Reception) -> bool:
+        """Frames lie end to end, so where this one starts shows whether the last one slipped.
 
-    def _count(self, flips: float, bits: float) -> None:
-        ber = (self._flips + 0.5) / self._bits
-        self._recent_flips = 0.6 * self._recent_flips + flips
-        self._recent_bits = 0.6 * self._recent_bits + bits
+        Counts that failure as a slip or as flips, and returns whether it was flips.
+        """
+        failed, self._unexplained = self._unexplained, None
+        if not failed:
+            return False
+        gap = frame.offset - failed.offset - failed.size
+        if gap and gap <= _LONGEST_SLIP:
+            self._count_slip()
+            return False
+        self._count_flips(max(1, _FLIPS_PER_SUSPECT * failed.suspects), 8 * failed.size)
+        return True
+
+    def _count_slip(self) -> None:
+        self._slips += 1
+        self._bytes_since_slip = 1
+
+    def _count_flips(self, flips: float, bits: float) -> None:
+        self._recent_flips = _RECENT_WEIGHT * self._recent_flips + flips
+        self._recent_bits = _RECENT_WEIGHT * self._recent_bits + bits
         surprise = max(
             self._surprise(flips, bits), self._surprise(self._recent_flips, self._recent_bits)
         )
         changed = surprise > _SURPRISE * self._dispersion
-        if ber * bits > 0.5 or flips > 2:
-            variance = ber * bits * (1 + bits / self._bits)
-            spread = min((flips - ber * bits) ** 2 / variance, 10 * self._dispersion)
-            self._dispersion = max(1.0, self._dispersion + (spread - self._dispersion) / 12)
+        self._update_dispersion(flips, bits)
         if changed:
             self._restart(flips, bits)
         else:
             self._flips += flips
             self._bits += bits
-        keep = 1 / max(1, self._flips / _REMEMBERED_FLIPS, self._bits / _REMEMBERED_BITS)
-        self._flips *= keep
-        self._bits *= keep
-        keep = 1 / max(1, self._wrecks / _REMEMBERED_WRECKS, 8 * self._bytes / _REMEMBERED_BITS)
-        self._wrecks *= keep
-        self._bytes *= keep
+        self._forget_the_oldest()
+
+    def _restart(self, flips: float, bits: float) -> None:
+        self._flips, self._bits = flips, bits
+        self._recent_flips = self._recent_bits = self._margin = 0.0
 
     def _surprise(self, flips: float, bits: float) -> float:
         """The Poisson deviance of these flips and the past ones from one common rate."""
         common = (flips + self._flips) / (bits + self._bits)
         samples = ((flips, bits), (self._flips, self._bits))
-        return 2 * sum(f * math.log(f / (common * b)) for f, b in samples if f > 1e-9)
+        return 2 * sum(f * math.log(f / (common * b)) for f, b in samples if f > _NEXT_TO_NONE)
+
+    def _update_dispersion(self, flips: float, bits: float) -> None:
+        expected = (self._flips + _JEFFREYS) / self._bits * bits
+        if expected > _JEFFREYS or flips > _TELLING_FLIPS:
+            variance = expected * (1 + bits / self._bits)  # the rate itself is uncertain too
+            spread = min((flips - expected) ** 2 / variance, _DISPERSION_JUMP * self._dispersion)
+            step = (spread - self._dispersion) / _DISPERSION_FRAMES
+            self._dispersion = max(1.0, self._dispersion + step)
+
+    def _forget_the_oldest(self) -> None:
+        keep = 1 / max(1, self._flips / _REMEMBERED_FLIPS, self._bits / _REMEMBERED_BITS)
+        self._flips *= keep
+        self._bits *= keep
+        keep = 1 / max(1, self._slips / _REMEMBERED_SLIPS, 8 * self._bytes / _REMEMBERED_BITS)
+        self._slips *= keep
+        self._bytes *= keep
 
     def _calibrate(self, frame: Reception, failed: bool) -> None:
         """Move the margin until codes fail as often as predicted."""
         if frame.code:
-            ber = min(0.5, (self._flips + 0.1) / self._bits * math.exp(self._margin))
+            ber = self._with_margin((self._flips + _UNSEEN) / self._bits)
             predicted = 1 - survival(frame.code, frame.length, ber, self._dispersion)
-            self._margin = min(1.5, max(-0.3, self._margin + 0.06 * (failed - predicted)))
+            margin = self._margin + _MARGIN_STEP * (failed - predicted)
+            self._margin = min(_MOST_MARGIN, max(_LEAST_MARGIN, margin))

@@ -8,15 +8,15 @@ from hamnet._errors import ArgumentError
 from hamnet.codes import parse_code
 from hamnet.framing import (
     CRC_SIZE,
+    body_code,
     code_name,
     code_number,
     frame_size,
     largest_payload,
-    numbered_code,
 )
 from hamnet.link._packets import DATA_FORMAT
-from hamnet.link.adapt._damage import WORST, Report
 from hamnet.link.adapt._odds import survival
+from hamnet.link.adapt._report import WORST, Report
 
 _RUNGS = """
     none 4096,4083 1024,1013 256,247 64,57 1024,1013x32,31 512,502x64,63 256,247x64,63
@@ -27,8 +27,15 @@ LADDER = [code_number(parse_code(name)) for name in _RUNGS.split()]
 _LOSS_PENALTY = 400  # line bytes that it is worth spending to spare a short packet a round trip
 _SHORT_PACKET = 128  # on a line that has shown no damage, these go bare
 _LEAST_CAP = 256  # however slow the line, frames below this waste too much of it
-FRAME_TIME = 0.4  # seconds: longer frames would slow the answer to a change of line
-_HYSTERESIS = 1.004
+_FRAME_TIME = 0.4  # seconds: longer frames would slow the answer to a change of line
+_SIZES_PER_OCTAVE = 4  # frame sizes are rounded to these, so that plans can be cached
+_HEADER_ROOM = 40  # on top of a rounded size, so that a power of two of data fits
+_HYSTERESIS = 1.004  # a smaller gain is within the noise of a report
+_OUTGROWN = 1.5  # a plan whose frames are this much too long for the line goes, gain or not
+_STRETCH = 1.3  # a frame this much too long is better than a tiny one after it
+# Efficiency is flat near its best, so these coarse steps lose little. They span 80 and 250 times.
+_LENGTH_STEP, _LENGTHS = 1.4, 14
+_BLOCK_COUNTS = {round(1.3**step) for step in range(22)}
 
 
 class Plan(NamedTuple):
@@ -40,8 +47,8 @@ class Plan(NamedTuple):
 
 def efficiency(plan: Plan, report: Report) -> float:
     """Stream bytes delivered for each byte on the line."""
-    wrecked = math.exp(-report.wrecks * frame_size(*plan))
-    return _ceiling(plan) * wrecked * survival(*plan, report.ber, report.dispersion)
+    aligned = math.exp(-report.slips * frame_size(*plan))
+    return _ceiling(plan) * aligned * survival(*plan, report.ber, report.dispersion)
 
 
 def _ceiling(plan: Plan) -> float:
@@ -53,12 +60,10 @@ def _plans(cap: int, fixed: int | None) -> list[Plan]:
     """Plans worth trying, leanest first: frames of falling size, and whole numbers of blocks."""
     plans = set()
     for code in LADDER if fixed is None else [fixed]:
-        row, column = numbered_code(code)
         longest = largest_payload(code, cap)
-        lengths = {int(longest / 1.4**step) for step in range(14)}
-        if row and column:
-            blocks = {round(1.3**step) for step in range(22)}
-            lengths |= {count * row.k * column.k // 8 - CRC_SIZE for count in blocks}
+        block_bits = body_code(code, longest).block_bits
+        lengths = {int(longest / _LENGTH_STEP**step) for step in range(_LENGTHS)}
+        lengths |= {count * block_bits // 8 - CRC_SIZE for count in _BLOCK_COUNTS}
         plans |= {Plan(code, n) for n in lengths if DATA_FORMAT.size < n <= longest}
     return sorted((plan for plan in plans if frame_size(*plan) <= cap), key=_ceiling, reverse=True)
 
@@ -97,28 +102,29 @@ class Ladder:
     def __init__(self, cap: int, fixed: int | None) -> None:
         self._cap, self._fixed = cap, fixed
         self._report, self._size = WORST, cap
-        self.plan = best_plan(WORST, cap, fixed)
-        self._least = max(_LEAST_CAP, frame_size(*self.plan))
+        self._plan = best_plan(WORST, cap, fixed)
+        self.frame_size = frame_size(*self._plan)  # of a full frame of data
+        self._least = max(_LEAST_CAP, self.frame_size)
 
     def update(self, packed_report: int, rate: float) -> None:
         """Take the peer's latest report, and the line's bytes a second."""
-        report, size = Report.unpack(packed_report), rate * FRAME_TIME
-        # In quarter octaves, so that plans can be cached, and with room for a header on top.
-        size = min(self._cap, max(self._least, int(2 ** (int(4 * math.log2(size)) / 4) + 40)))
-        if (report, size) != (self._report, self._size):
-            self._report, self._size = report, size
-            best = best_plan(report, size, self._fixed)
-            gain = efficiency(best, report) >= _HYSTERESIS * efficiency(self.plan, report)
-            if gain or frame_size(*self.plan) > 1.5 * size:
-                self.plan = best
+        octaves = int(_SIZES_PER_OCTAVE * math.log2(rate * _FRAME_TIME)) / _SIZES_PER_OCTAVE
+        size = min(self._cap, max(self._least, int(2**octaves + _HEADER_ROOM)))
+        report = Report.unpack(packed_report)
+        if (report, size) == (self._report, self._size):
+            return
+        self._report, self._size = report, size
+        best = best_plan(report, size, self._fixed)
+        gains = efficiency(best, report) >= _HYSTERESIS * efficiency(self._plan, report)
+        if gains or self.frame_size > _OUTGROWN * size:
+            self._plan, self.frame_size = best, frame_size(*best)
 
     def for_data(self, length: int) -> Plan:
         """The code and length for a packet that could be up to `length` bytes."""
-        if length >= self.plan.length:
-            # A frame a little too long is better than a tiny one after it.
-            whole = Plan(self.plan.code, length)
-            stretch = length < 1.3 * self.plan.length and frame_size(*whole) <= self._cap
-            return whole if stretch else self.plan
+        plan = self._plan
+        if length >= plan.length:
+            fits = length < _STRETCH * plan.length and frame_size(plan.code, length) <= self._cap
+            return Plan(plan.code, length) if fits else plan
         code = self._fixed
         if code is None:
             code = best_code(self._report, self._cap, length)

@@ -4,7 +4,7 @@ Acknowledgements carry the receiver's clock and its count of bytes off the line,
 From these come the three things that the rate depends on:
 
 - the drain rate: bytes sent between two packets, over the time between their arrivals;
-- the queue: one-way delay above its recent minimum, so the return path does not disturb it;
+- the queue, from the one-way delay;
 - bytes that never arrived. Frames lost to noise still arrive, and so do not count.
 
 Once a round, an empty queue raises the rate, and otherwise it is set to the drain rate, corrected
@@ -16,15 +16,65 @@ is the path's own, and becomes the usual.
 """
 
 import math
-from collections import deque
 from typing import NamedTuple
 
-from hamnet.link._packets import STAMP_UNIT, Ack, Sent, nearest
+from hamnet.link._packets import HEARD_BITS, Ack, Sent, nearest
+from hamnet.link.adapt._delay import OneWayDelay
+from hamnet.link.adapt._loss import UsualLoss
+from hamnet.link.adapt._round_trip import RoundTrip
 
-_MIN_RATE = 10.0
-_SLOW_GROWTH = 1 / 256
-_ALARM = 4.0  # log-likelihood of unusual loss that starts a trial
-_HANDSHAKE = 128  # about the bytes that crossed the line in the handshake's round trip
+# Starting. The first flight is RFC 9002's initial window, or what a small modem can buffer.
+_FIRST_FRAMES, _MOST_FIRST_BYTES, _FIRST_STREAM_BYTES = 8, 12000, 512
+_GUESSED_ROUND_TRIP = 0.25
+_HANDSHAKE_BYTES = 128  # about what crosses the line in the handshake's round trip
+_NEAR_STATED = (0.7, 1.4)  # a first rate this near to the port's is most likely right
+_MIN_RATE = 10.0  # a third of 300 baud
+
+# Growth is the share by which a round with an empty queue raises the rate. It triples each time,
+# as CUBIC's probing speeds up, so a steady line is barely disturbed and a freed one soon filled.
+_STARTUP_GROWTH = 1.0
+_CRUISE_GROWTH = 1 / 256
+_SPEED_UP = 3
+_GROWTH_NEAR_STATED = _STARTUP_GROWTH / _SPEED_UP**3  # three rounds short of start-up
+_GROWTH_AFTER_SILENCE = 0.25  # two rounds short of it
+_GROWTH_SETBACK = _SPEED_UP**2  # an overflow takes two rounds of speeding up away
+_STARTUP_CEILING, _CRUISE_CEILING = 3, 2  # times the drain rate: BBR's gains, rounded
+
+# Steering.
+_SHORTEST_ROUND = 0.002  # seconds; the event loop's timers are no finer
+_SHORTEST_SPAN = 1e-4  # a few ticks of the peer's stamps
+_EMPTY = 3  # a queue below one part in this many of the target counts as empty
+_ROUNDS_TO_CORRECT = 2  # a correction shows a round late, so a full one each round would oscillate
+_LEAST_CORRECTION, _MOST_CORRECTION = -0.5, 0.25  # halve as TCP does, and probe as BBR does
+_LONG_QUEUE = 2  # targets: this much is acted on even in a round that measured no rate
+
+# The target queue. On a stream it covers late timers, and among packets the bunching of frames.
+_STREAM_TARGET, _STREAM_TARGET_BYTES = 0.03, 64
+_PACKET_TARGET, _PACKET_TARGET_FRAMES = 0.002, 8
+_LONGEST_TARGET = 2.0  # seconds, however slow the line
+_JITTERS = 3  # added to the target, so that jitter is seldom taken for a queue
+_LEAST_DEPTH, _DEPTH_RECOVERY = 0.25, 1.002  # a halved target is whole again in 350 rounds
+_STREAM_SAMPLES, _PACKET_SAMPLES = 2, 8  # of which the least is the queue
+
+# The least delay is renewed each epoch, by a pause that drains the queue, as in BBR's ProbeRTT.
+_SHORTEST_EPOCH, _LONGEST_EPOCH = 2.0, 30.0
+_TARGETS_IN_AN_EPOCH = 200  # so that pauses cost 2% at most
+_PACKET_PAUSE, _LONGEST_PAUSE = 4, 0.25  # targets, since other flows fill the queue too; seconds
+_STREAM_PAUSE = 1.5  # times the queue
+
+# Trials.
+_TRIAL_SHARE = 0.85  # of the rate that was getting through, so that an overflow must stop
+_DEEPEST_CUT = 4  # one round's losses cut the rate by no more than this factor
+_CURED = 4  # the loss must fall by this factor
+_MOST_LOSS_MADE_UP = 0.9
+_SLIPPED_BYTES = 4  # so few missing bytes are slips, and no overflow
+
+# Writing.
+_LEAST_PIECE, _PIECE_TIME = 48, 0.008  # fits a 64-byte modem buffer, and needs few timers
+_STREAM_SLACK, _PACKET_SLACK = 0.02, 0.004  # seconds of lateness that are made up in a burst
+_WINDOW_GAIN = 2  # round trips in flight, as in BBR
+_SPARE_FRAMES = 3  # in flight beyond that, as BBR's three quanta
+_PAUSE = 4  # a line idle for over one part in this many of a round trip has emptied
 
 
 class _Mark(NamedTuple):
@@ -34,6 +84,29 @@ class _Mark(NamedTuple):
     total: int
     heard: int
     arrival: float
+
+
+class _Round(NamedTuple):
+    """What happened between two marks. `loss` is below 0 when stragglers turn up."""
+
+    packets: int
+    sent: int
+    heard: int
+    seconds: float
+
+    @classmethod
+    def between(cls, start: _Mark, end: _Mark) -> "_Round":
+        seconds = max(end.arrival - start.arrival, _SHORTEST_SPAN)
+        return cls(
+            end.number - start.number, end.total - start.total, end.heard - start.heard, seconds
+        )
+
+    @property
+    def loss(self) -> float:
+        """The share of packets that lost bytes."""
+        missing = self.sent - self.heard
+        hit = math.ceil(max(0, abs(missing) - _SLIPPED_BYTES) * self.packets / self.sent)
+        return math.copysign(min(1.0, hit / self.packets), missing)
 
 
 class _Trial(NamedTuple):
@@ -47,65 +120,51 @@ class _Trial(NamedTuple):
 
 
 class Pacer:
-    """Rates are line bytes a second.
+    """Rates are line bytes a second. The next write may go at `ready_at`.
 
-    `whole` is the frame size if frames are written whole. `nominal` is the carrier's stated rate,
+    `packet_size` is the largest frame if frames are written whole. `stated_rate` is the carrier's,
     which is only a place to start: a radio may be slower, and a pty faster.
     """
 
-    def __init__(self, whole: int | None, nominal: float) -> None:
-        self._whole, self._nominal = whole, nominal
-        self._initial = min(8 * whole, 12000) if whole else 512
-        self.rate = min(nominal, self._initial / 0.25)
+    def __init__(self, packet_size: int | None, stated_rate: float) -> None:
+        self._packet_size, self._stated_rate = packet_size, stated_rate
+        self._first_flight = _FIRST_STREAM_BYTES
+        if packet_size:
+            self._first_flight = min(_FIRST_FRAMES * packet_size, _MOST_FIRST_BYTES)
+        self.rate = min(stated_rate, self._first_flight / _GUESSED_ROUND_TRIP)
         self.ready_at = -math.inf
-        self.rtt, self._rtt_spread, self.least_rtt = max(0.25, _HANDSHAKE / nominal), 0.0, math.inf
-        self._growth = 1.0
+        self.round_trip = RoundTrip(max(_GUESSED_ROUND_TRIP, _HANDSHAKE_BYTES / stated_rate))
+        self._delay = OneWayDelay(_PACKET_SAMPLES if packet_size else _STREAM_SAMPLES)
+        self._usual_loss = UsualLoss()
+        self._growth = _STARTUP_GROWTH
         self._depth = 1.0  # the share of the usual target queue that this path has room for
-        self._delay: int | None = None  # the latest one-way delay, plus the clocks' offset
-        self._recent_delays: deque[int] = deque(maxlen=8 if whole else 2)
-        self._least_delays = [math.inf]
-        self._epoch_began = -math.inf
-        self._jitter, self._step = 0.0, 0
-        self._last: _Mark | None = None
-        self._round: _Mark | None = None
-        self._round_started = -math.inf
-        self._idled = False
+        self._latest: _Mark | None = None
+        self._round_start: _Mark | None = None
+        self._round_began = self._epoch_began = -math.inf
+        self._idled = False  # in this round, so it measures the writer and not the line
         self._trial: _Trial | None = None
-        self._loss, self._loss_weight, self._alarm = 0.0, 2.0, 0.0
-
-    def start(self, rtt: float) -> None:
-        """Begin from the handshake's round trip."""
-        self._on_rtt(rtt)
-        rtt = max(rtt, 0.002)
-        self.rate = min(self._initial / rtt, max(self._nominal, _HANDSHAKE / rtt))
-        if 0.7 * self._nominal < self.rate < 1.4 * self._nominal:
-            self._growth = 1 / 27  # most likely there already
-
-    def _on_rtt(self, rtt: float) -> None:
-        if self.least_rtt == math.inf:
-            self.rtt, self._rtt_spread = rtt, rtt / 2
-        self.least_rtt = min(self.least_rtt, rtt)
-        self._rtt_spread += (abs(rtt - self.rtt) - self._rtt_spread) / 4
-        self.rtt += (rtt - self.rtt) / 8
+        self._flight_time = math.inf  # kept, because it is asked for before every frame
 
     @property
-    def patience(self) -> float:
-        """How long an acknowledgement may take."""
-        return self.rtt + max(4 * self._rtt_spread, self.rtt / 2) + 0.03
+    def _starting_up(self) -> bool:
+        return self._growth == _STARTUP_GROWTH
 
     @property
-    def _target(self) -> float:
-        seconds, size = (0.002, 8 * self._whole) if self._whole else (0.03, 64)
-        return self._depth * min(2.0, seconds + size / self.rate) + 3 * self._jitter
+    def _target_queue(self) -> float:
+        if self._packet_size:
+            seconds = _PACKET_TARGET + _PACKET_TARGET_FRAMES * self._packet_size / self.rate
+        else:
+            seconds = _STREAM_TARGET + _STREAM_TARGET_BYTES / self.rate
+        return self._depth * min(_LONGEST_TARGET, seconds) + _JITTERS * self._delay.jitter
 
-    def window(self, frame: int, hold: float) -> float:
+    def window(self, frame_size: int, hold: float) -> float:
         """A bound on the bytes in flight, for when acknowledgements stop.
 
         `hold` is how long the peer may have to sit on an acknowledgement.
         """
-        seconds = 2 * max(self.least_rtt + self._target, self.rtt / 2) + hold
-        proven = 2 * self._last.total if self._last else 0
-        return min(self.rate * seconds + 3 * frame, self._initial + proven)
+        seconds = self._flight_time + hold
+        proven = _WINDOW_GAIN * self._latest.total if self._latest else 0
+        return min(self.rate * seconds + _SPARE_FRAMES * frame_size, self._first_flight + proven)
 
     def piece(self, size: int) -> int:
         """How much of the `size` bytes left of a frame to write now.
@@ -113,130 +172,124 @@ class Pacer:
         A modem with a small buffer needs a frame paced within itself. The odd piece goes first,
         so that every last piece, which is the one timed, is alike.
         """
-        step = max(48, int(self.rate * 0.008))
-        return size if self._whole else size % step or step
+        if self._packet_size:
+            return size
+        step = max(_LEAST_PIECE, int(self.rate * _PIECE_TIME))
+        return size % step or step
 
-    def charge(self, size: int, now: float) -> None:
+    def start(self, round_trip: float) -> None:
+        """Begin from the handshake's round trip."""
+        self.round_trip.add(round_trip)
+        seconds = max(round_trip, _SHORTEST_ROUND)
+        plausible = max(self._stated_rate, _HANDSHAKE_BYTES / seconds)
+        self.rate = min(self._first_flight / seconds, plausible)
+        low, high = _NEAR_STATED
+        if low * self._stated_rate < self.rate < high * self._stated_rate:
+            self._growth = _GROWTH_NEAR_STATED
+        self._update_flight_time()
+
+    def _update_flight_time(self) -> None:
+        trip = self.round_trip
+        self._flight_time = max(_WINDOW_GAIN * (trip.least + self._target_queue), trip.smoothed)
+
+    def on_write(self, size: int, now: float) -> None:
         # Time lost to a late timer is made up, but an idle line earns no long burst.
-        slack = 0.004 if self._whole else 0.02 * self._depth
+        slack = _PACKET_SLACK if self._packet_size else _STREAM_SLACK * self._depth
         self.ready_at = max(self.ready_at, now - slack) + size / self.rate
 
-    def idle(self) -> None:
-        """There was room to send and nothing to put in it, so this round measures no rate."""
+    def on_idle(self) -> None:
+        """There was room to send and nothing to put in it."""
         self._idled = True
 
-    def resume(self, total: int, now: float) -> None:
+    def on_resume(self, total: int, now: float) -> None:
         """Sending starts on an empty line: measure from here, not from before the pause."""
-        if self._round and self._last and self._round_started < now - self.rtt / 4:
-            unheard = total - self._last.total
-            arrival = now + min(self._least_delays) * STAMP_UNIT
-            self._round = _Mark(self._last.number, total, self._last.heard + unheard, arrival)
+        paused = self._round_began < now - self.round_trip.smoothed / _PAUSE
+        if paused and self._round_start and (latest := self._latest):
+            heard = latest.heard + total - latest.total
+            self._round_start = _Mark(latest.number, total, heard, now + self._delay.least)
             self._idled = False
 
     def on_silence(self, in_flight: int) -> None:
-        """Nothing at all came back in time."""
-        if in_flight >= self._initial / 2:
-            self.rate, self._growth = max(_MIN_RATE, self.rate / 2), 0.25
+        """Nothing at all came back in time. That is our doing only if much was sent."""
+        if in_flight >= self._first_flight / 2:
+            self.rate, self._growth = max(_MIN_RATE, self.rate / 2), _GROWTH_AFTER_SILENCE
+            self._update_flight_time()
 
     def on_arrival(self, sent: Sent, ack: Ack, now: float) -> None:
-        self._on_rtt(now - sent.at)
-        delay = self._note_delay(ack.stamp - round(sent.at / STAMP_UNIT))
-        last = self._last
-        heard = nearest(ack.heard, last.heard + sent.total - last.total, 24) if last else ack.heard
-        self._last = mark = _Mark(sent.number, sent.total, heard, sent.at + delay * STAMP_UNIT)
-        if self._trial and sent.at <= self._trial.began:
+        self.round_trip.add(now - sent.at)
+        heard = ack.heard
+        if latest := self._latest:
+            heard = nearest(heard, latest.heard + sent.total - latest.total, HEARD_BITS)
+        self._latest = _Mark(sent.number, sent.total, heard, self._delay.add(sent.at, ack.stamp))
+        if not self._trial or sent.at > self._trial.began:
+            self._advance_round(self._latest, sent.at, now)
+        self._update_flight_time()
+
+    def _advance_round(self, latest: _Mark, sent_at: float, now: float) -> None:
+        """A round ends with the first packet that was sent after it began."""
+        if self._round_start:
+            overshot = self._starting_up and self._delay.queue > self._target_queue
+            if sent_at < self._round_began + _SHORTEST_ROUND and not overshot:
+                return
+            self._end_round(_Round.between(self._round_start, latest), now)
+            if self._trial:  # it has just begun, and its round starts with its first packet
+                self._round_start = None
+                return
+            self._renew_least_delay(now)
+        self._round_start, self._round_began, self._idled = latest, now, False
+        self._delay.start_round()
+
+    def _end_round(self, ended: _Round, now: float) -> None:
+        if self._trial:
+            self._end_trial(self._trial, ended)
             return
-        if start := self._round:
-            queue = (min(self._recent_delays) - min(self._least_delays)) * STAMP_UNIT
-            overshot = self._growth == 1 and queue > self._target
-            if sent.at < self._round_started + 0.002 and not overshot:
-                return
-            span = max(mark.arrival - start.arrival, 1e-4)
-            packets, loss = mark.number - start.number, _share_lost(start, mark)
-            if self._trial:
-                self._end_trial(self._trial, packets, loss)
-            elif self._idled and mark.total - start.total < self._initial / 2:
-                pass  # a trickle fills no queue, so its losses and delays are not its doing
-            elif self._unusual(packets, loss):
-                heard_rate = min(self.rate, max((heard - start.heard) / span, self.rate / 4))
-                self._trial = _Trial(now, self.rate, heard_rate, loss, self._growth)
-                self.rate, self._growth = max(_MIN_RATE, 0.85 * heard_rate), _SLOW_GROWTH
-                self._round = None
-                return
-            else:
-                if loss < self._loss:
-                    self._learn(packets / 8, loss)  # so that a path that has healed is noticed
-                self._steer((mark.total - start.total) / span, queue, span)
-            self._refresh_least_delay(queue, now)
-        self._round, self._round_started, self._idled = mark, now, False
-        self._recent_delays.clear()
-
-    def _note_delay(self, delay: int) -> int:
-        if self._delay is not None:
-            delay = nearest(delay, self._delay, 24)
-            # A steady climb or fall is the queue, and no jitter.
-            step = delay - self._delay
-            wobble = min(abs(step), abs(step - self._step)) * STAMP_UNIT
-            self._jitter += (min(wobble, 0.02 + 4 * self._jitter, 1.0) - self._jitter) / 8
-            self._step = step
-        self._delay = delay
-        self._recent_delays.append(delay)
-        self._least_delays[-1] = min(self._least_delays[-1], delay)
-        return delay
-
-    def _unusual(self, packets: int, loss: float) -> bool:
-        """A sequential test of the path's usual loss against a good deal more."""
-        usual = min(0.8, max(0.004, self._loss))
-        worse = usual + 0.25 * (1 - usual)
-        evidence = loss * math.log(worse / usual) + (1 - loss) * math.log(0.75)
-        self._alarm = max(0.0, self._alarm + packets * evidence)
-        return self._alarm >= _ALARM
-
-    def _learn(self, packets: float, loss: float) -> None:
-        self._loss_weight = min(300.0, self._loss_weight) + packets
-        self._loss += (loss - self._loss) * packets / self._loss_weight
-
-    def _end_trial(self, trial: _Trial, packets: int, loss: float) -> None:
-        self._trial, self._alarm = None, 0.0
-        self._loss_weight /= 2
-        self._learn(packets, loss)
-        self.rate = max(_MIN_RATE, min(trial.rate, trial.heard_rate / (1 - min(self._loss, 0.9))))
-        if max(loss, self._loss) < trial.loss / 4:
-            self._depth, self._growth = (
-                max(0.25, self._depth / 2),
-                max(_SLOW_GROWTH, trial.growth / 9),
-            )
+        if self._idled and ended.sent < self._first_flight / 2:
+            return  # a trickle fills no queue, so its losses and delays are not its doing
+        self._usual_loss.add_round(ended.packets, ended.loss)
+        if self._usual_loss.exceeded:
+            self._start_trial(ended, now)
         else:
-            self._growth = trial.growth
+            self._steer(ended)
 
-    def _refresh_least_delay(self, queue: float, now: float) -> None:
-        """Now and then, let an old minimum go, and drain the queue to see a new one."""
-        target = self._target
-        epoch = min(30.0, max(2.0, 200 * target)) if self._whole else 30.0
-        if now > self._epoch_began + epoch:
-            # Other flows may share a packet queue, and it takes longer to drain their part too.
-            if not self._idled and self._epoch_began > -math.inf:
-                pause = min(4 * target, 0.25) if self._whole else 1.5 * min(queue, target)
-                self.ready_at = max(self.ready_at, now) + pause
-            self._least_delays = [*self._least_delays[-2:], math.inf]
-            self._epoch_began = now
-
-    def _steer(self, drain: float, queue: float, span: float) -> None:
-        target = self._target
-        self._depth = min(1.0, self._depth * 1.002)
-        correction = (target - queue) / (2 * max(span, self.rtt))
-        steady = drain * (1 + min(0.25, max(-0.5, correction)))
-        if queue < target / 3:
-            ceiling = 3 * drain if self._growth == 1 else 2 * drain
+    def _steer(self, ended: _Round) -> None:
+        drain, queue, target = ended.sent / ended.seconds, self._delay.queue, self._target_queue
+        self._depth = min(1.0, self._depth * _DEPTH_RECOVERY)
+        horizon = _ROUNDS_TO_CORRECT * max(ended.seconds, self.round_trip.smoothed)
+        correction = min(_MOST_CORRECTION, max(_LEAST_CORRECTION, (target - queue) / horizon))
+        steady = drain * (1 + correction)
+        if queue < target / _EMPTY:
+            ceiling = drain * (_STARTUP_CEILING if self._starting_up else _CRUISE_CEILING)
             self.rate = max(self.rate, steady, min(self.rate * (1 + self._growth), ceiling))
-            self._growth = min(1.0, 3 * self._growth)
-        elif not self._idled or queue > 2 * target:
-            self.rate, self._growth = max(_MIN_RATE, steady), _SLOW_GROWTH
+            self._growth = min(_STARTUP_GROWTH, _SPEED_UP * self._growth)
+        elif not self._idled or queue > _LONG_QUEUE * target:
+            self.rate, self._growth = max(_MIN_RATE, steady), _CRUISE_GROWTH
 
+    def _start_trial(self, ended: _Round, now: float) -> None:
+        heard_rate = min(self.rate, max(ended.heard / ended.seconds, self.rate / _DEEPEST_CUT))
+        self._trial = _Trial(now, self.rate, heard_rate, ended.loss, self._growth)
+        self.rate, self._growth = max(_MIN_RATE, _TRIAL_SHARE * heard_rate), _CRUISE_GROWTH
 
-def _share_lost(start: _Mark, end: _Mark) -> float:
-    """The share of packets that lost bytes. It is below 0 when stragglers turn up."""
-    packets, sent = end.number - start.number, end.total - start.total
-    missing = sent - (end.heard - start.heard)
-    hit = math.ceil(max(0, abs(missing) - 4) * packets / sent)  # a few bytes are only slips
-    return math.copysign(min(1.0, hit / packets), missing)
+    def _end_trial(self, trial: _Trial, ended: _Round) -> None:
+        self._trial = None
+        self._usual_loss.add_trial(ended.packets, ended.loss)
+        usual = self._usual_loss.share
+        arriving = 1 - min(usual, _MOST_LOSS_MADE_UP)
+        self.rate = max(_MIN_RATE, min(trial.rate, trial.heard_rate / arriving))
+        self._growth = trial.growth
+        if max(ended.loss, usual) < trial.loss / _CURED:
+            self._depth = max(_LEAST_DEPTH, self._depth / 2)
+            self._growth = max(_CRUISE_GROWTH, trial.growth / _GROWTH_SETBACK)
+
+    def _renew_least_delay(self, now: float) -> None:
+        """Now and then, let an old minimum go, and drain the queue to see a new one."""
+        target = self._target_queue
+        if self._packet_size:
+            epoch = min(_LONGEST_EPOCH, max(_SHORTEST_EPOCH, _TARGETS_IN_AN_EPOCH * target))
+            pause = min(_PACKET_PAUSE * target, _LONGEST_PAUSE)
+        else:
+            epoch, pause = _LONGEST_EPOCH, _STREAM_PAUSE * min(self._delay.queue, target)
+        if now > self._epoch_began + epoch:
+            if not self._idled and self._epoch_began > -math.inf:
+                self.ready_at = max(self.ready_at, now) + pause
+            self._delay.start_epoch()
+            self._epoch_began = now

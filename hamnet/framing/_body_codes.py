@@ -1,0 +1,166 @@
+"""The codes that protect a frame's body, each shortened to fit one length of data."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hamnet.codes import Bits, Family, Shape, data_first, product
+
+# The Weibull curve of a product's failures, fitted to the decoder in `codes`. Its scale is in
+# flips a block. Each pair is a factor and a power of the block's bits. A test holds the fit.
+_SCALE, _SHAPE = (2.8, 0.4), (3.0, 0.1075)
+_PARITY_SCALE, _PARITY_SHAPE = (2.6, 0.17, 0.37), 3.8  # powers of a row's and a column's bits
+_HAMMING_SCALE, _HAMMING_SHAPE = 0.79, 0.82  # for each side that cannot detect a double error
+
+
+class Repair(NamedTuple):
+    """What decoding found. `suspects` counts the words, or rows and columns, that came failing."""
+
+    bits_corrected: int = 0
+    words_corrected: int = 0
+    words_detected: int = 0
+    suspects: int = 0
+
+
+class BodyCode(Protocol):
+    """Turns a fixed length of data into a body of `size` bytes, and back."""
+
+    size: int
+    block_bits: int  # data fills the code best in multiples of this; 0 if any length does
+
+    def encode(self, data: bytes) -> bytes: ...
+
+    def decode(self, body: bytes) -> tuple[bytes, Repair]:
+        """The likeliest data. Only the frame's CRC can tell whether it is right."""
+
+    def hazard(self, ber: float) -> float:
+        """Minus the logarithm of the chance that a body decodes, if bits flip independently."""
+
+    def expected_suspects(self, ber: float) -> float:
+        """The mean of `Repair.suspects` at this bit error rate."""
+
+
+class Uncoded:
+    block_bits = 0
+
+    def __init__(self, length: int) -> None:
+        self.size = length
+
+    def encode(self, data: bytes) -> bytes:
+        return data
+
+    def decode(self, body: bytes) -> tuple[bytes, Repair]:
+        return body, Repair()
+
+    def hazard(self, ber: float) -> float:
+        return -8 * self.size * math.log1p(-ber)
+
+    def expected_suspects(self, ber: float) -> float:
+        return 0.0
+
+
+class SingleCode:
+    """Rows of w bytes, in which each bit column is one word.
+
+    The data keeps its place, check rows follow, and a burst of up to 8w bits hits no word twice:
+
+        payload ..................     <- row 0, w bytes
+        ..........................
+        ......... CRC-32               <- the rest of the last row counts as zeros and is not sent
+        check row 0 ..............
+        check row 1 ..............
+    """
+
+    block_bits = 0
+
+    def __init__(self, word: Shape, length: int) -> None:
+        self._length = length
+        self._width = _divide_up(length, word.k)
+        self._word = word.shortened(_divide_up(length, self._width))
+        self.size = length + (self._word.n - self._word.k) * self._width
+
+    def _rows(self, data: bytes, checks: bytes = b"") -> Bits:
+        padded = data.ljust(self._word.k * self._width, b"\0") + checks
+        return np.frombuffer(padded, np.uint8).reshape(-1, self._width)
+
+    def encode(self, data: bytes) -> bytes:
+        return data + data_first(self._word).encode(self._rows(data))[self._word.k :].tobytes()
+
+    def decode(self, body: bytes) -> tuple[bytes, Repair]:
+        length = self._length
+        rows = self._rows(body[:length], body[length:])
+        found = data_first(self._word).diagnose(rows)
+        flips = found.flips.ravel()
+        flips[length : self._word.k * self._width] = 0  # naming an unsent bit is only a detection
+        corrected = int(np.bitwise_count(flips).sum())
+        suspects = int(np.bitwise_count(found.corrected | found.detected).sum())
+        data = np.bitwise_xor(rows.ravel()[:length], flips[:length]).tobytes()
+        return data, Repair(corrected, corrected, suspects - corrected, suspects)
+
+    def hazard(self, ber: float) -> float:
+        """Exact: every word must have at most one flip."""
+        others = self._word.n - 1
+        return -8 * self._width * (others * math.log1p(-ber) + math.log1p(others * ber))
+
+    def expected_suspects(self, ber: float) -> float:
+        return 8 * self._width * _chance_of_failing_checks(self._word, ber)
+
+
+class ProductCode:
+    """Blocks whose rows and columns are words. They take turns bit by bit, in data and in body."""
+
+    def __init__(self, row: Shape, column: Shape, length: int) -> None:
+        self._length, self.block_bits = length, row.k * column.k
+        self._blocks = _divide_up(8 * length, self.block_bits)
+        bits = _divide_up(8 * length, self._blocks)
+        # Shorten both sides alike: the fewest rows with rows^2 >= bits * column.k / row.k.
+        rows = math.isqrt(_divide_up(bits * column.k, row.k) - 1) + 1
+        self._row, self._column = row.shortened(_divide_up(bits, rows)), column.shortened(rows)
+        self.size = _divide_up(self._row.n * self._column.n * self._blocks, 8)
+
+    def encode(self, data: bytes) -> bytes:
+        code = product(self._row, self._column)
+        bits = np.unpackbits(np.frombuffer(data, np.uint8), count=code.k * self._blocks)
+        return np.packbits(code.encode(bits.reshape(-1, self._blocks))).tobytes()
+
+    def decode(self, body: bytes) -> tuple[bytes, Repair]:
+        code = product(self._row, self._column)
+        received = np.unpackbits(np.frombuffer(body, np.uint8))
+        bits = received.copy()
+        bits[code.n * self._blocks :] = 0
+        blocks = bits[: code.n * self._blocks].reshape(code.n, self._blocks)
+        suspects, detected = code.repair(blocks)
+        return np.packbits(blocks[code.data_positions]).tobytes()[: self._length], Repair(
+            int(np.count_nonzero(bits != received)),
+            int(np.count_nonzero((suspects > 0) & ~detected)),
+            int(np.count_nonzero(detected)),
+            int(suspects.sum()),
+        )
+
+    def hazard(self, ber: float) -> float:
+        row, column = self._row, self._column
+        bits = row.n * column.n
+        if column.family is Family.PARITY:
+            factor, row_power, column_power = _PARITY_SCALE
+            scale, shape = factor * row.n**row_power * column.n**column_power, _PARITY_SHAPE
+        else:
+            scale, shape = (factor * bits**power for factor, power in (_SCALE, _SHAPE))
+        for side in (row, column):
+            if side.family is Family.HAMMING:
+                scale, shape = _HAMMING_SCALE * scale, _HAMMING_SHAPE * shape
+        return float(self._blocks * (bits * ber / scale) ** shape)
+
+    def expected_suspects(self, ber: float) -> float:
+        rows = self._blocks * self._column.n * _chance_of_failing_checks(self._row, ber)
+        return rows + self._blocks * self._row.n * _chance_of_failing_checks(self._column, ber)
+
+
+def _chance_of_failing_checks(word: Shape, ber: float) -> float:
+    if word.family is Family.PARITY:
+        return (1 - (1 - 2 * ber) ** word.n) / 2
+    return 1 - (1 - ber) ** word.n
+
+
+def _divide_up(dividend: int, divisor: int) -> int:
+    return -(-dividend // divisor)

@@ -1,0 +1,53 @@
+"""When to probe the peer, after the probe timeout of RFC 9002.
+
+A probe is a numbered packet with no data. Its acknowledgement shows what became of the packets
+before it, so a path that is merely slow never causes a retransmission.
+"""
+
+import math
+
+from hamnet.link._outgoing import Outgoing
+
+_BACKOFF = 1.5  # gentler than the RFC's 2, because silence here is more often noise than congestion
+_MOST_BACKOFFS = 32  # the longest wait is reached well before; this only prevents an overflow
+_PROBES_IN_A_TIMEOUT = 8  # at the least, so that a link outlives several lost ones
+_KEEPALIVE_WAITS = 2  # an idle link still has six tries before the timeout
+_CHALLENGE_WAIT = 0.25  # seconds: the pace at which a restarted peer answers with a reset
+
+
+class Probes:
+    """`unanswered` counts the probes since a packet was last timed."""
+
+    def __init__(self, timeout: float) -> None:
+        self.longest_wait = timeout / _PROBES_IN_A_TIMEOUT
+        self.unanswered = 0
+        self._sent_at = self._acked_at = self._answered_at = -math.inf
+        self._challenged = False
+
+    def due(self, outgoing: Outgoing, probe_timeout: float, heard_at: float) -> float:
+        wait = min(probe_timeout * _BACKOFF**self.unanswered, self.longest_wait)
+        if self._challenged:
+            return self._sent_at + min(wait, _CHALLENGE_WAIT)
+        if last := outgoing.last_sent:
+            return max(last.at, self._answered_at) + wait
+        if outgoing.unsent and not outgoing.available:  # news of a reopened window may be lost
+            return max(self._acked_at, self._sent_at) + self.longest_wait
+        return heard_at + _KEEPALIVE_WAITS * self.longest_wait
+
+    def first_met_silence(self, outgoing: Outgoing) -> bool:
+        """Whether the first probe drew nothing at all, not even a repeated acknowledgement."""
+        last = outgoing.last_sent
+        return last is not None and self.unanswered == 1 and self._acked_at < last.at
+
+    def challenge(self) -> None:
+        """Ask soon whether the peer still knows this connection."""
+        self._challenged = True
+
+    def on_sent(self, now: float) -> None:
+        self._challenged, self._sent_at = False, now
+        self.unanswered = min(self.unanswered + 1, _MOST_BACKOFFS)
+
+    def on_ack(self, timed_a_packet: bool, now: float) -> None:
+        self._acked_at = now
+        if timed_a_packet:
+            self._answered_at, self.unanswered = now, 0
