@@ -8,27 +8,27 @@ import asyncio
 import contextlib
 import secrets
 import struct
-from collections.abc import Callable, Coroutine
-from typing import Any
+from collections.abc import Callable
 
 from hamnet._errors import ArgumentError, HamnetError, LinkError, LinkTimeoutError
 from hamnet.apps._mux import MAX_STREAMS, Mux, Substream
 from hamnet.apps._session import aborted_on_failure, dial
 from hamnet.carriers import (
     Address,
-    Peer,
     Pipe,
     Pty,
     SocketPipe,
     StdioPipe,
+    Tasks,
+    UdpPeers,
     UdpPipe,
+    bound_address,
     describe,
     link_address,
     listen_for_streams,
     open_streams,
     parse_url,
     splice,
-    stop_listening,
     udp_carrier,
 )
 from hamnet.framing import Stats
@@ -65,7 +65,7 @@ class Bridge:
         self._fixed_in_use = asyncio.Lock()
         self._mux: asyncio.Future[Mux] = asyncio.get_running_loop().create_future()
         self._outcome: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks = Tasks(self._on_error)
         self.stats = Stats()
         self.connections = 0
 
@@ -74,7 +74,7 @@ class Bridge:
         async with contextlib.AsyncExitStack() as stack:
             await self._open_local(stack)
             if self._listen_local or self._serial:
-                self._spawn(self._keep_dialling())
+                self._tasks.spawn(self._keep_dialling())
             else:
                 server = await serve(self._on_peer, self._link, self._options, self._capture)
                 await stack.enter_async_context(server)
@@ -82,18 +82,10 @@ class Bridge:
             try:
                 await self._outcome
             finally:
-                for task in self._tasks:
-                    task.cancel()
-                await asyncio.gather(*self._tasks, return_exceptions=True)
+                await self._tasks.cancel()
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
-        task = asyncio.create_task(work)
-        self._tasks.add(task)
-        task.add_done_callback(self._on_done)
-
-    def _on_done(self, task: asyncio.Task[None]) -> None:
-        self._tasks.discard(task)
-        if not task.cancelled() and (error := task.exception()) and not self._outcome.done():
+    def _on_error(self, error: BaseException) -> None:
+        if not self._outcome.done():
             self._outcome.set_exception(error)
 
     def _note(self, event: str) -> None:
@@ -112,28 +104,18 @@ class Bridge:
         elif self._listen_local and local.scheme == "udp":
             carrier = await udp_carrier(local, listen=True)
             stack.push_async_callback(carrier.close)
-            self._say(f"listening on {Address('udp', *carrier.sock.getsockname()[:2])}")
-
-            async def sort() -> None:
-                pipes: dict[Peer, UdpPipe] = {}
-                while True:
-                    for datagram, peer in await carrier.read_from():
-                        if peer not in pipes or pipes[peer].closed:
-                            pipes = {key: pipe for key, pipe in pipes.items() if not pipe.closed}
-                            pipes[peer] = UdpPipe(carrier, peer)
-                            self._spawn(self._carry_out(pipes[peer]))
-                        pipes[peer].put(datagram)
-
-            self._spawn(sort())
+            self._say(f"listening on {bound_address(carrier.sock)}")
+            peers = UdpPeers(carrier, lambda peer: self._on_program(UdpPipe(peer)), MAX_STREAMS)
+            self._tasks.spawn(peers.serve())
         elif self._listen_local:
-            server = await listen_for_streams(
-                local, lambda *streams: self._spawn(self._carry_out(SocketPipe(*streams)))
+            listener = await listen_for_streams(
+                local, lambda *streams: self._on_program(SocketPipe(*streams))
             )
-            stack.callback(stop_listening, server)
-            name = server.sockets[0].getsockname()
-            self._say(
-                f"listening on {Address('tcp', *name[:2]) if local.scheme == 'tcp' else local}"
-            )
+            stack.callback(listener.close)
+            self._say(f"listening on {listener.address}")
+
+    def _on_program(self, local: Pipe) -> None:
+        self._tasks.spawn(self._carry_out(local))
 
     async def _keep_dialling(self) -> None:
         met = False
@@ -159,14 +141,14 @@ class Bridge:
             except HamnetError as error:  # one peer's fault does not stop a listener
                 self._note(f"link down: {error}")
 
-        self._spawn(converse())
+        self._tasks.spawn(converse())
 
     async def _converse(self, streams: Streams) -> None:
         """Run one link until it ends."""
         self.stats = streams[1].get_extra_info("hamnet.stats")
         opens = await self._greet(streams)
         mux: Mux = Mux(
-            streams, None if opens else lambda far: self._spawn(self._carry_in(far, mux))
+            streams, None if opens else lambda far: self._tasks.spawn(self._carry_in(far, mux))
         )
         if self._local.scheme == "pty" and self._latest:
             self._latest.abort()  # or it would hold the pty until it timed out
@@ -174,7 +156,7 @@ class Bridge:
         self._note("link up")
         try:
             if opens and self._fixed:
-                self._spawn(self._keep_fixed_open(self._fixed, mux))
+                self._tasks.spawn(self._keep_fixed_open(self._fixed, mux))
             elif opens and not self._mux.done():
                 self._mux.set_result(mux)
             await mux.serve()
@@ -241,7 +223,7 @@ class Bridge:
             return
         try:
             if self._local.scheme == "udp":
-                local: Pipe = UdpPipe(await udp_carrier(self._local, listen=False), None)
+                local: Pipe = UdpPipe(await udp_carrier(self._local, listen=False))
             else:
                 local = SocketPipe(*await open_streams(self._local))
         except LinkError as error:

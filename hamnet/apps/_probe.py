@@ -15,17 +15,12 @@ from hamnet._errors import ArgumentError, LinkError, LinkTimeoutError
 from hamnet.apps._measurement import Measurement, measure
 from hamnet.carriers import (
     DEFAULT_BAUD,
-    Address,
     Carrier,
-    DatagramCarrier,
-    StreamCarrier,
+    accept_carrier,
     all_or_first_error,
-    describe,
     link_address,
-    listen_for_streams,
+    lost,
     open_carrier,
-    stop_listening,
-    udp_carrier,
 )
 from hamnet.codes import parse_code
 from hamnet.formats import expected
@@ -89,18 +84,11 @@ class _Probe:
         await asyncio.wait([listening])
         # A peer that has finished may hang up first; then the pattern is already here.
         if not listening.cancelled() and (error := listening.exception()) and self._pinging:
-            raise LinkError(f"lost {self._carrier.name}: {describe(error)}")
+            raise lost(self._carrier.name, error)
 
     async def _listen(self) -> None:
-        carrier = self._carrier
-        answers = isinstance(carrier, DatagramCarrier) and not carrier.info("peername")
         while len(self._heard) < 2 * MAX_PROBE_BYTES:
-            if answers and isinstance(carrier, DatagramCarrier):
-                batch = await carrier.read_from()
-                carrier.peer = carrier.peer or batch[0][1]
-                data = b"".join(data for data, peer in batch if peer == carrier.peer)
-            else:
-                data = b"".join(await carrier.read())
+            data = b"".join(await self._carrier.read())
             self._heard_at = self._now()
             if len(self._heard) == self._pattern_from:
                 self._pattern_at = self._heard_at
@@ -175,22 +163,8 @@ async def probe_line(
             f"a probe sends from 100 bytes to {MAX_PROBE_BYTES >> 20} MiB: change --seconds"
         )
     timeout = Options(timeout=timeout).timeout
-    return await _Probe(await _open(address, listen, timeout), rate, seconds, timeout).run(progress)
-
-
-async def _open(address: Address, listen: bool, timeout: float) -> Carrier:
-    if not listen or address.scheme == "serial":
-        return await open_carrier(address, None, timeout)
-    if address.scheme == "udp":
-        return await udp_carrier(address, listen=True)
-    accepted: asyncio.Queue[Carrier] = asyncio.Queue()
-    server = await listen_for_streams(
-        address,
-        lambda reader, writer: accepted.put_nowait(StreamCarrier(reader, writer, str(address))),
-    )
-    try:
-        return await asyncio.wait_for(accepted.get(), timeout)
-    except TimeoutError:
-        raise LinkTimeoutError(f"nobody connected to {address} in {timeout:g} s") from None
-    finally:
-        stop_listening(server)
+    if listen and address.scheme != "serial":
+        carrier = await accept_carrier(address, timeout)
+    else:
+        carrier = await open_carrier(address, None, timeout)
+    return await _Probe(carrier, rate, seconds, timeout).run(progress)

@@ -1,16 +1,25 @@
 """What carries bytes: serial ports, sockets, ptys and files. The first layer that does I/O."""
 
 from hamnet.carriers._carrier import Carrier, Peer
-from hamnet.carriers._failures import describe, failing_to
-from hamnet.carriers._files import CHUNK, Sink, Source, save
-from hamnet.carriers._listener import Handler, listen_for_streams, stop_listening
-from hamnet.carriers._open import check_one_of, link_address, open_carrier
+from hamnet.carriers._failures import describe, failing_to, lost
+from hamnet.carriers._files import (
+    CHUNK,
+    Sink,
+    Source,
+    read_start,
+    read_whole,
+    refuse_to_replace,
+    save,
+)
+from hamnet.carriers._listener import Handler, Listener, listen_for_streams
+from hamnet.carriers._open import accept_carrier, check_one_of, link_address, open_carrier
+from hamnet.carriers._peers import PeerCarrier, PeerTable, UdpPeers
 from hamnet.carriers._pipes import Pipe, SocketPipe, StdioPipe, UdpPipe, splice
 from hamnet.carriers._pty import Pty
 from hamnet.carriers._stream import StreamCarrier, open_streams
-from hamnet.carriers._tasks import all_or_first_error, in_thread
+from hamnet.carriers._tasks import Tasks, all_or_first_error, in_thread
 from hamnet.carriers._udp import DatagramCarrier, udp_carrier
-from hamnet.carriers._url import DEFAULT_BAUD, Address, parse_url
+from hamnet.carriers._url import DEFAULT_BAUD, Address, bound_address, parse_url
 
 __all__ = [
     "CHUNK",
@@ -19,7 +28,10 @@ __all__ = [
     "Carrier",
     "DatagramCarrier",
     "Handler",
+    "Listener",
     "Peer",
+    "PeerCarrier",
+    "PeerTable",
     "Pipe",
     "Pty",
     "Sink",
@@ -27,19 +39,26 @@ __all__ = [
     "Source",
     "StdioPipe",
     "StreamCarrier",
+    "Tasks",
+    "UdpPeers",
     "UdpPipe",
+    "accept_carrier",
     "all_or_first_error",
+    "bound_address",
     "check_one_of",
     "describe",
     "failing_to",
     "in_thread",
     "link_address",
     "listen_for_streams",
+    "lost",
     "open_carrier",
     "open_streams",
     "parse_url",
+    "read_start",
+    "read_whole",
+    "refuse_to_replace",
     "save",
     "splice",
-    "stop_listening",
     "udp_carrier",
 ]

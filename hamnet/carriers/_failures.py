@@ -6,7 +6,7 @@ import os
 import socket
 from collections.abc import Iterator
 
-from hamnet._errors import LinkError
+from hamnet._errors import HamnetError, LinkError
 
 
 def describe(error: BaseException) -> str:
@@ -26,12 +26,18 @@ class _RefusedError(LinkError, ConnectionRefusedError):
 
 
 @contextlib.contextmanager
-def failing_to(action: str) -> Iterator[None]:
-    """Turn the system's errors into a LinkError that says what was being done."""
+def failing_to(action: str, kind: type[HamnetError] = LinkError) -> Iterator[None]:
+    """Turn the system's errors into one of this kind that says what was being done."""
     try:
         yield
-    except LinkError:
+    except HamnetError:
         raise
     except (OSError, UnicodeError) as error:
-        kind = _RefusedError if isinstance(error, ConnectionRefusedError) else LinkError
+        if kind is LinkError and isinstance(error, ConnectionRefusedError):
+            kind = _RefusedError
         raise kind(f"cannot {action}: {describe(error)}") from error
+
+
+def lost(name: str, error: BaseException) -> LinkError:
+    """The error for a carrier that was open and has failed."""
+    return LinkError(f"lost {name}: {describe(error)}")

@@ -8,18 +8,28 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hamnet._errors import ArgumentError, HamnetError
-from hamnet.carriers._failures import describe
+from hamnet.carriers._failures import failing_to
 
 CHUNK = 1 << 18
 STDIN, STDOUT = 0, 1
 
 
-@contextlib.contextmanager
-def _cannot(action: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise HamnetError(f"cannot {action}: {describe(error)}") from error
+def read_start(path: str | Path, size: int, name: str) -> bytes:
+    """Up to `size` bytes from the start of a file that the user named. `name` is for errors."""
+    with failing_to(f"read {name}", ArgumentError), open(os.path.expanduser(path), "rb") as file:
+        return file.read(size)
+
+
+def read_whole(path: str | Path, limit: int, name: str) -> bytes:
+    data = read_start(path, limit + 1, name)
+    if len(data) > limit:
+        raise ArgumentError(f"{name} is over the limit of {limit >> 20} MiB")
+    return data
+
+
+def refuse_to_replace(path: Path, *, force: bool) -> None:
+    if path.is_file() and not force:
+        raise ArgumentError(f"{path} exists: use --force to replace it")
 
 
 class Source:
@@ -28,14 +38,14 @@ class Source:
     def __init__(self, path: Path | None) -> None:
         self._path = None if path in (None, Path("-")) else path
         self.name = str(self._path or "standard input")
-        with _cannot(f"read {self.name}"):
+        with failing_to(f"read {self.name}", HamnetError):
             self._file = open(self._path or STDIN, "rb", 0, closefd=bool(self._path))  # noqa: SIM115
         self.fileno = self._file.fileno
         self.size = os.fstat(self.fileno()).st_size or None
 
     def read(self) -> bytes:
         """Whatever is there, up to a chunk, or nothing at the end."""
-        with _cannot(f"read {self.name}"):
+        with failing_to(f"read {self.name}", HamnetError):
             while (data := self._file.read(CHUNK)) is None:  # a pipe left non-blocking
                 select.select([self._file], [], [])
             return data
@@ -55,10 +65,9 @@ class Sink:
         self._part: Path | None = None
         self._force = force
         self.name = str(self._path or "standard output")
-        with _cannot(f"write {self.name}"):
+        with failing_to(f"write {self.name}", HamnetError):
             if self._path and (self._path.is_file() or not self._path.exists()):
-                if self._path.exists() and not force:
-                    raise ArgumentError(f"{self.name} exists: use --force to replace it")
+                refuse_to_replace(self._path, force=force)
                 self._path = self._path.resolve()
                 self._part = self._path.with_name(
                     f".{self._path.name[:60]}.{secrets.token_hex(4)}.part"
@@ -69,7 +78,7 @@ class Sink:
 
     def write(self, data: bytes) -> int:
         view = memoryview(data)
-        with _cannot(f"write {self.name}"):
+        with failing_to(f"write {self.name}", HamnetError):
             while view:
                 if (written := self._file.write(view)) is None:
                     select.select([], [self._file], [])
@@ -78,7 +87,7 @@ class Sink:
 
     def commit(self) -> None:
         if self._part and self._path:
-            with _cannot(f"write {self.name}"):
+            with failing_to(f"write {self.name}", HamnetError):
                 os.fsync(self._file.fileno())
                 self._file.close()
                 part, self._part = self._part, None

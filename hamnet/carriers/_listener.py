@@ -1,26 +1,59 @@
 """Waiting for connections on TCP and Unix sockets."""
 
 import asyncio
+import contextlib
+import errno
+import os
+import socket
 from collections.abc import Awaitable, Callable
-from pathlib import Path
 
 from hamnet.carriers._failures import failing_to
-from hamnet.carriers._url import Address
+from hamnet.carriers._url import Address, bound_address
 
 Handler = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None] | None]
 
 
-async def listen_for_streams(address: Address, handler: Handler) -> asyncio.Server:
-    with failing_to(f"listen on {address}"):
-        if address.scheme == "unix":
-            return await asyncio.start_unix_server(handler, address.place)
-        return await asyncio.start_server(handler, address.place, address.port)
+class Listener:
+    """`address` has the port that it got."""
+
+    def __init__(self, server: asyncio.Server, address: Address | None) -> None:
+        self._server = server
+        self.sockets = tuple(server.sockets)
+        self.address = bound_address(self.sockets[0], address)
+        self._file = _identity(self.address.place) if self.address.scheme == "unix" else None
+
+    def close(self) -> None:
+        """Stop listening, and remove a Unix socket's file unless another has taken its place."""
+        file, self._file = self._file, None
+        if file and file == _identity(self.address.place):
+            with contextlib.suppress(OSError):
+                os.unlink(self.address.place)
+        self._server.close()
 
 
-def stop_listening(listener: asyncio.Server) -> None:
-    """Close a listener, and remove its file if it is a Unix socket."""
-    names = [sock.getsockname() for sock in listener.sockets]
-    listener.close()
-    for name in names:
-        if isinstance(name, str):
-            Path(name).unlink(missing_ok=True)
+async def listen_for_streams(
+    where: Address | socket.socket, handler: Handler, *, take_over: bool = False
+) -> Listener:
+    """With `take_over`, a Unix socket's path is taken even from a live server, as asyncio does."""
+    if isinstance(where, socket.socket):
+        return Listener(await asyncio.start_server(handler, sock=where), None)
+    with failing_to(f"listen on {where}"):
+        if where.scheme != "unix":
+            return Listener(await asyncio.start_server(handler, where.place, where.port), where)
+        if not take_over and _is_served(where.place):
+            raise OSError(errno.EADDRINUSE, "in use")
+        return Listener(await asyncio.start_unix_server(handler, where.place), where)
+
+
+def _identity(path: str) -> tuple[int, int] | None:
+    try:
+        status = os.lstat(path)
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+def _is_served(path: str) -> bool:
+    """A socket of the wrong type finds this out without showing up as a client."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
+        return sock.connect_ex(path) in (0, errno.EPROTOTYPE)

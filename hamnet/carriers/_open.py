@@ -1,11 +1,13 @@
 """From a URL or a socket to an open carrier."""
 
 import asyncio
+import contextlib
 import socket
 from typing import Any
 
 from hamnet._errors import ArgumentError, LinkTimeoutError
 from hamnet.carriers._carrier import Carrier
+from hamnet.carriers._listener import listen_for_streams
 from hamnet.carriers._stream import StreamCarrier, open_streams
 from hamnet.carriers._udp import DatagramCarrier, udp_carrier
 from hamnet.carriers._url import Address, parse_url
@@ -43,3 +45,33 @@ async def open_carrier(url: Any, sock: socket.socket | None, timeout: float) -> 
         return StreamCarrier(reader, writer, str(address))
     writer.transport.set_write_buffer_limits(256)  # so that `drain` follows the line
     return StreamCarrier(reader, writer, str(address), address.rate)
+
+
+async def accept_carrier(address: Address, timeout: float) -> Carrier:
+    """Wait for one peer. On UDP, what it sent before it was accepted is dropped."""
+    try:
+        async with asyncio.timeout(timeout):
+            return await (_first_sender if address.scheme == "udp" else _first_client)(address)
+    except TimeoutError:
+        raise LinkTimeoutError(f"nobody connected to {address} in {timeout:g} s") from None
+
+
+async def _first_sender(address: Address) -> Carrier:
+    carrier = await udp_carrier(address, listen=True)
+    try:
+        _, peer = (await carrier.read_from())[0]
+        carrier.sock.connect(peer)
+    except BaseException:
+        await carrier.close()
+        raise
+    return carrier
+
+
+async def _first_client(address: Address) -> Carrier:
+    clients: asyncio.Queue[Carrier] = asyncio.Queue()
+    listener = await listen_for_streams(
+        address,
+        lambda reader, writer: clients.put_nowait(StreamCarrier(reader, writer, str(address))),
+    )
+    with contextlib.closing(listener):
+        return await clients.get()

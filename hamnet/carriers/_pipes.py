@@ -7,12 +7,10 @@ import socket
 import struct
 from typing import Protocol
 
-from hamnet.carriers._carrier import Peer
+from hamnet.carriers._carrier import Carrier
 from hamnet.carriers._files import Sink, Source
 from hamnet.carriers._tasks import all_or_first_error, in_thread
-from hamnet.carriers._udp import DatagramCarrier
 
-_UDP_IDLE = 120.0
 _UDP_WAITING = 256
 
 
@@ -75,51 +73,41 @@ class SocketPipe:
 
 
 class UdpPipe:
-    """One UDP peer. Each datagram travels behind its length, and the pipe ends when left idle."""
+    """One UDP peer's carrier, which it owns. Each datagram travels behind its length."""
 
-    def __init__(self, carrier: DatagramCarrier, peer: Peer | None) -> None:
-        self.closed = False
-        self._carrier, self._peer = carrier, peer
-        self._waiting: asyncio.Queue[bytes] = asyncio.Queue(_UDP_WAITING)
+    def __init__(self, carrier: Carrier) -> None:
+        self._carrier = carrier
+        self._waiting: asyncio.Queue[bytes | OSError] = asyncio.Queue()
         self._partial = bytearray()
-        self._wrote = False
-        self._listening = None if peer else asyncio.create_task(self._listen())
+        self._listening = asyncio.create_task(self._listen())
 
     async def _listen(self) -> None:
-        while True:
-            for datagram in await self._carrier.read():
-                self.put(datagram)
-
-    def put(self, datagram: bytes) -> None:
-        with contextlib.suppress(asyncio.QueueFull):  # UDP has no way to push back
-            self._waiting.put_nowait(len(datagram).to_bytes(2) + datagram)
+        try:
+            while True:
+                for datagram in await self._carrier.read():
+                    if self._waiting.qsize() < _UDP_WAITING:  # UDP has no way to push back
+                        self._waiting.put_nowait(len(datagram).to_bytes(2) + datagram)
+        except OSError as error:
+            self._waiting.put_nowait(error)
 
     async def read(self) -> bytes:
-        while True:
-            self._wrote = False
-            try:
-                async with asyncio.timeout(_UDP_IDLE):
-                    return await self._waiting.get()
-            except TimeoutError:
-                if not self._wrote:
-                    raise
+        if isinstance(item := await self._waiting.get(), OSError):
+            raise item
+        return item
 
     async def write(self, data: bytes) -> None:
         self._partial += data
-        self._wrote = True
         while len(self._partial) >= (end := 2 + int.from_bytes(self._partial[:2])):
-            self._carrier.write_to(bytes(self._partial[2:end]), self._peer)
+            self._carrier.write(bytes(self._partial[2:end]))
             del self._partial[:end]
 
     def write_eof(self) -> None:
         raise ConnectionResetError("UDP has no end of file")
 
     async def close(self, clean: bool) -> None:
-        self.closed = True
-        if self._listening:
-            self._listening.cancel()
-            await asyncio.wait([self._listening])
-            await self._carrier.close()
+        self._listening.cancel()
+        await asyncio.wait([self._listening])
+        await self._carrier.close()
 
 
 class StdioPipe:

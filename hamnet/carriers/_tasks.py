@@ -3,10 +3,45 @@
 import asyncio
 import contextlib
 import threading
-from collections.abc import Awaitable, Callable
-from typing import TypeVar
+from collections.abc import Awaitable, Callable, Coroutine
+from typing import Any, TypeVar
 
 T = TypeVar("T")
+
+
+class Tasks:
+    """Tasks in the background, held until they end: the loop holds them only weakly.
+
+    `on_error` is called with what any of them raises. Without it, the loop reports that.
+    """
+
+    def __init__(self, on_error: Callable[[BaseException], object] | None = None) -> None:
+        self._running: set[asyncio.Task[None]] = set()
+        self._on_error = on_error
+
+    def __len__(self) -> int:
+        return len(self._running)
+
+    def spawn(self, work: Coroutine[Any, Any, None], name: str | None = None) -> asyncio.Task[None]:
+        task = asyncio.create_task(work, name=name)
+        self._running.add(task)
+        task.add_done_callback(self._on_done)
+        return task
+
+    def _on_done(self, task: asyncio.Task[None]) -> None:
+        self._running.discard(task)
+        if self._on_error and not task.cancelled() and (error := task.exception()):
+            self._on_error(error)
+
+    async def wait(self) -> None:
+        if self._running:
+            await asyncio.wait(self._running)
+
+    async def cancel(self) -> None:
+        """Cancel them all, and wait until they have ended."""
+        for task in self._running:
+            task.cancel()
+        await asyncio.gather(*self._running, return_exceptions=True)
 
 
 async def in_thread(work: Callable[[], T]) -> T:

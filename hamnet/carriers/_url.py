@@ -1,6 +1,7 @@
 """URLs that name a carrier."""
 
 import re
+import socket
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,15 @@ class Address:
         """The bytes a second that a serial port's settings allow."""
         bits = 9 + self.settings.get("stopbits", 1) + (self.settings.get("parity", "N") != "N")
         return float(self.settings["baudrate"] / bits)
+
+
+def bound_address(sock: Any, asked: Address | None = None) -> Address:
+    """Where a socket listens: what was `asked` for, if anything, with the port that it got."""
+    name = sock.getsockname()
+    if not isinstance(name, tuple):
+        return asked or Address("unix", str(name))
+    scheme = "udp" if sock.type == socket.SOCK_DGRAM else "tcp"
+    return Address(scheme, asked.place if asked else name[0], name[1])
 
 
 def parse_url(url: str | Path) -> Address:

@@ -1,5 +1,6 @@
 """Arguments that several commands share, so that each has one name and one meaning."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -21,18 +22,15 @@ def read_code(text: str) -> "str | Hamming":
 
     if is_code_name(text):
         return text
-    try:
-        with Path(text).expanduser().open("rb") as file:
-            raw = file.read(MAX_MATRIX_FILE + 1)
-        if len(raw) > MAX_MATRIX_FILE:
-            raise ArgumentError(f"a matrix file has at most {MAX_MATRIX_FILE >> 20} MiB")
-        matrix, check_positions = read_matrix(raw)
-        return Hamming.from_parity_check(matrix, check_positions=check_positions)
-    except FileNotFoundError:
+    from hamnet.carriers import read_whole
+
+    if not os.path.lexists(os.path.expanduser(text)):
         raise ArgumentError(
             f"{text!r} is neither a code, such as 7,4 or 64,57x64,57, nor a matrix file"
-        ) from None
-    except OSError as error:
-        raise ArgumentError(f"cannot read the matrix {text!r}: {error.strerror}") from None
+        )
+    raw = read_whole(text, MAX_MATRIX_FILE, f"the matrix {text!r}")
+    try:
+        matrix, check_positions = read_matrix(raw)
+        return Hamming.from_parity_check(matrix, check_positions=check_positions)
     except ArgumentError as error:
         raise ArgumentError(f"{text}: {error}") from None

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cyclopts import Parameter
 
-from hamnet._errors import ArgumentError
+from hamnet.carriers import refuse_to_replace
 from hamnet.cli._arguments import Force, read_code
 from hamnet.link import DEFAULT_TIMEOUT, Options
 from hamnet.transport import Capture
@@ -47,7 +47,6 @@ class LinkFlags:
         if not self.capture:
             yield None
             return
-        if self.capture.is_file() and not self.force:
-            raise ArgumentError(f"{self.capture} exists: use --force to replace it")
+        refuse_to_replace(self.capture, force=self.force)
         with self.capture.open("wb") as file:
             yield Capture(file)

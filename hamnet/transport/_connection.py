@@ -7,12 +7,12 @@ from collections.abc import Callable
 from typing import Any
 
 from hamnet._errors import LinkError, LinkResetError
-from hamnet.carriers import Carrier, describe
+from hamnet.carriers import Carrier, Tasks, lost
 from hamnet.link import Link, Options
 from hamnet.transport._capture import Capture
 
 _HIGH_WATER = 1 << 16
-_running: set[asyncio.Task[None]] = set()  # the loop holds tasks only weakly
+_running = Tasks()
 
 
 class Connection(asyncio.Transport):
@@ -47,9 +47,8 @@ class Connection(asyncio.Transport):
         self._timer: asyncio.TimerHandle | None = None
         self._scope: asyncio.Timeout | None = None
         self._settled = asyncio.Event()  # the handshake has succeeded or failed
-        self.task = self._loop.create_task(self._run(), name=f"hamnet {carrier.name}")
-        _running.add(self.task)
-        self.task.add_done_callback(self._on_released)
+        self.task = _running.spawn(self._run(), f"hamnet {carrier.name}")
+        self.task.add_done_callback(lambda _: self._report_loss())
 
     @property
     def leaving(self) -> bool:
@@ -76,7 +75,7 @@ class Connection(asyncio.Transport):
                 await self._pump(self._timeout)
             raise
         except Exception as error:
-            self._force_close(error)
+            self.fail(error)
         finally:
             self.link.abort(LinkError("the connection was cancelled"))
             self._step()
@@ -98,7 +97,7 @@ class Connection(asyncio.Transport):
         try:
             chunks = await self._carrier.read()
         except OSError as error:
-            self.link.lose_peer(LinkError(f"lost {self._carrier.name}: {describe(error)}"))
+            self.link.lose_peer(lost(self._carrier.name, error))
             return
         now = self._loop.time()
         for chunk in chunks:
@@ -155,11 +154,7 @@ class Connection(asyncio.Transport):
             try:
                 call(self._protocol)
             except Exception as error:
-                self._force_close(error)
-
-    def _on_released(self, task: asyncio.Task[None]) -> None:
-        _running.discard(task)
-        self._report_loss()
+                self.fail(error)
 
     def _report_loss(self) -> None:
         if (
@@ -171,11 +166,14 @@ class Connection(asyncio.Transport):
             self._closing = self._lost = True
             self._protocol.connection_lost(self._error)  # type: ignore[arg-type]
 
-    def _force_close(self, error: BaseException | None) -> None:
+    def fail(self, error: BaseException | None) -> None:
+        """Abort, and give the protocol this error."""
         self._closing, self._error = True, self._error or error
         self.link.abort()
         self._transmit()
         self._loop.call_soon(self._report_loss)
+
+    _force_close = fail
 
     def get_extra_info(self, name: str, default: Any = None) -> Any:
         if name == "hamnet.stats":
@@ -203,7 +201,7 @@ class Connection(asyncio.Transport):
             self._loop.call_soon(self._report_loss)
 
     def abort(self) -> None:
-        self._force_close(None)
+        self.fail(None)
 
     def is_reading(self) -> bool:
         return self._reading and not self._closing
@@ -221,7 +219,7 @@ class Connection(asyncio.Transport):
         if not memoryview(data).nbytes or self.is_closing():
             return
         if self.link.finished:
-            self._force_close(LinkResetError("the peer has closed the connection"))
+            self.fail(LinkResetError("the peer has closed the connection"))
             return
         self.link.write(data)
         self._transmit()

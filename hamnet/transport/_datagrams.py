@@ -12,10 +12,11 @@ from hamnet.carriers import (
     Carrier,
     DatagramCarrier,
     Peer,
+    PeerTable,
     check_one_of,
-    describe,
     failing_to,
     link_address,
+    lost,
     open_carrier,
     udp_carrier,
 )
@@ -69,7 +70,7 @@ class DatagramLink:
         self.max_message = writer.max_message
         self._carrier, self._writer = carrier, writer
         self._reader = MessageReader(writer.link_id, writer.sender, self.stats)
-        self._senders: dict[Peer, FrameReader] = {}
+        self._senders: PeerTable[FrameReader] = PeerTable(_MAX_SENDERS)
         self._waiting: deque[bytes] = deque()
         self._changed = asyncio.Condition()
         self._ended: LinkError | None = None
@@ -160,11 +161,8 @@ class DatagramLink:
                 await self._changed.wait_for(lambda: len(self._waiting) < _MAX_WAITING)
 
     def _take(self, data: bytes, peer: Peer) -> bool:
-        self._senders[peer] = frames = self._senders.pop(peer, None) or FrameReader(
-            self.stats, MAX_BODY
-        )
-        if len(self._senders) > _MAX_SENDERS:
-            del self._senders[next(iter(self._senders))]
+        if not (frames := self._senders.touch(peer)):
+            frames = self._senders.add(peer, FrameReader(self.stats, MAX_BODY))
         messages = [m for frame in frames.read(data) for m in self._reader.messages(frame)]
         self._waiting += messages
         return bool(messages)
@@ -175,7 +173,7 @@ class DatagramLink:
             with contextlib.suppress(asyncio.CancelledError):
                 await self._listening
         except OSError as error:
-            ended = LinkError(f"lost {self._carrier.name}: {describe(error)}")
+            ended = lost(self._carrier.name, error)
         finally:
             self._flush()
             async with self._changed:

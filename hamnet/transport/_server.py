@@ -5,8 +5,6 @@ import contextlib
 import inspect
 import math
 import socket
-from collections.abc import Coroutine
-from dataclasses import replace
 from ssl import SSLContext
 from typing import Any, Self, Unpack
 
@@ -16,13 +14,17 @@ from hamnet.carriers import (
     Carrier,
     DatagramCarrier,
     Handler,
-    Peer,
+    Listener,
+    PeerCarrier,
+    PeerTable,
     StreamCarrier,
+    Tasks,
+    UdpPeers,
+    bound_address,
     check_one_of,
     link_address,
     listen_for_streams,
     open_carrier,
-    stop_listening,
     udp_carrier,
 )
 from hamnet.link import LinkOptions, Options
@@ -33,7 +35,6 @@ from hamnet.transport._streams import DEFAULT_LIMIT, attach
 MAX_CONNECTIONS = 10_000
 MAX_HANDSHAKES = 2048
 REOPEN_INTERVAL = 0.5
-_AMPLIFICATION = 3
 
 
 async def start_server(
@@ -51,13 +52,13 @@ async def start_server(
     """
     check_one_of(url, sock)
     server = Server(handler, Options(**options), None, ssl, limit)
-    await server._listen(sock or link_address(url))
+    await server._listen(sock or link_address(url), take_over=True)
     return server
 
 
 async def serve(handler: Handler, url: str, options: Options, capture: Capture | None) -> "Server":
     server = Server(handler, options, capture, None, DEFAULT_LIMIT)
-    await server._listen(link_address(url))
+    await server._listen(link_address(url), take_over=False)
     return server
 
 
@@ -83,20 +84,22 @@ class Server:
         self._handler, self._options, self._capture = handler, options, capture
         self._ssl, self._limit = ssl, limit
         self._closed = asyncio.Event()
-        self._listener: asyncio.Server | None = None
+        self._listener: Listener | None = None
         self._receiver: asyncio.Task[None] | None = None
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks = Tasks()
         self._connections: set[Connection] = set()
-        self._handshakes: dict[Connection, None] = {}  # oldest first
+        self._handshakes: PeerTable[Connection] = PeerTable(
+            MAX_HANDSHAKES, lambda oldest: oldest.fail(LinkError("too many peers are connecting"))
+        )
         self._failure: LinkError | None = None
 
     def close(self) -> None:
         """Accept no more peers. Those that are connected carry on."""
         self._closed.set()
         if self._listener:
-            stop_listening(self._listener)
-        for connection in list(self._handshakes):
-            connection._force_close(LinkError("the server was closed"))
+            self._listener.close()
+        for connection in self._handshakes.entries():
+            connection.fail(LinkError("the server was closed"))
         self._stop_if_unused()
 
     async def wait_closed(self) -> None:
@@ -104,8 +107,8 @@ class Server:
         await self._closed.wait()
         if closing := [c.task for c in self._connections if c.leaving]:
             await asyncio.wait(closing)
-        if not self._connections and self._tasks:
-            await asyncio.wait(self._tasks)
+        if not self._connections:
+            await self._tasks.wait()
 
     async def serve_forever(self) -> None:
         async with self:
@@ -118,61 +121,39 @@ class Server:
         self.close()
         for connection in list(self._connections):
             if not connection.leaving:
-                connection._force_close(LinkError("the server was closed"))
+                connection.fail(LinkError("the server was closed"))
         await self.wait_closed()
 
-    async def _listen(self, where: Address | socket.socket) -> None:
-        if isinstance(where, socket.socket):
-            udp = where.type == socket.SOCK_DGRAM
-            if udp:
-                self._receive_datagrams(DatagramCarrier(where, "the socket"))
-            else:
-                self._listener = await asyncio.start_server(self._on_stream, sock=where)
-            name = where.getsockname()
-            bound = isinstance(name, tuple)
-            where = Address(
-                ("udp" if udp else "tcp") if bound else "unix", str(name[0] if bound else name)
-            )
-        elif where.scheme == "udp":
-            self._receive_datagrams(await udp_carrier(where, listen=True))
-        elif where.scheme == "serial":
-            first = await open_carrier(where, None, self._options.timeout)
-            self._receiver = self._spawn(self._reopen(where, self._accept(first, passive=False)))
+    async def _listen(self, where: Address | socket.socket, *, take_over: bool) -> None:
+        if isinstance(where, socket.socket) and where.type == socket.SOCK_DGRAM:
+            address = self._receive_datagrams(DatagramCarrier(where, "the socket"), None)
+        elif isinstance(where, Address) and where.scheme == "udp":
+            address = self._receive_datagrams(await udp_carrier(where, listen=True), where)
+        elif isinstance(where, Address) and where.scheme == "serial":
+            carrier = await open_carrier(where, None, self._options.timeout)
+            first = self._accept(carrier, passive=False)
+            address, self._receiver = where, self._tasks.spawn(self._reopen(where, first))
         else:
-            self._listener = await listen_for_streams(where, self._on_stream)
-        if self._listener:
-            self.sockets = tuple(self._listener.sockets)
-        if where.scheme in ("udp", "tcp"):
-            where = replace(where, port=self.sockets[0].getsockname()[1])
-        self.url = str(where)
-
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        task = asyncio.create_task(work)
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
-        return task
+            self._listener = await listen_for_streams(where, self._on_stream, take_over=take_over)
+            address, self.sockets = self._listener.address, self._listener.sockets
+        self.url = str(address)
 
     def _on_stream(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if self._has_room:
+        if self._has_room():
             self._accept(StreamCarrier(reader, writer, "the peer's socket"), passive=True)
         else:
             writer.transport.abort()
 
-    @property
     def _has_room(self) -> bool:
         connected = len(self._connections) - len(self._handshakes)
         return not self._closed.is_set() and connected < MAX_CONNECTIONS
 
     def _accept(self, carrier: Carrier, *, passive: bool) -> Connection:
-        if len(self._handshakes) >= MAX_HANDSHAKES:
-            oldest = next(iter(self._handshakes))
-            del self._handshakes[oldest]
-            oldest._force_close(LinkError("too many handshakes are under way"))
         connection = Connection(carrier, self._options, self._capture, passive=passive)
         self._connections.add(connection)
-        self._handshakes[connection] = None
+        self._handshakes.add(connection, connection)
         connection.task.add_done_callback(lambda _: self._forget(connection))
-        self._spawn(self._greet(connection))
+        self._tasks.spawn(self._greet(connection))
         return connection
 
     async def _greet(self, connection: Connection) -> None:
@@ -184,7 +165,7 @@ class Server:
                 self._failure = LinkError(str(error))
             return
         finally:
-            self._handshakes.pop(connection, None)
+            self._handshakes.remove(connection, connection)
         protocol.connection_made(transport)
 
     async def _handle(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -215,65 +196,18 @@ class Server:
             else:
                 connection = self._accept(carrier, passive=False)
 
-    def _receive_datagrams(self, shared: DatagramCarrier) -> None:
+    def _receive_datagrams(self, shared: DatagramCarrier, asked: Address | None) -> Address:
         self.sockets = (shared.sock,)
-        self._receiver = self._spawn(self._sort_datagrams(shared))
+        # The limits on handshakes and connections bound the table, and spare those who are idle.
+        peers = UdpPeers(shared, self._on_address, math.inf, self._has_room)
+        self._receiver = self._tasks.spawn(self._sort_datagrams(peers))
         self._receiver.add_done_callback(lambda _: shared.sock.close())
+        return bound_address(shared.sock, asked)
 
-    async def _sort_datagrams(self, shared: DatagramCarrier) -> None:
-        peers: dict[Peer, _PeerCarrier] = {}
+    def _on_address(self, carrier: PeerCarrier) -> None:
+        link = self._accept(carrier, passive=True).link
+        carrier.ration_until(lambda: link.established)
+
+    async def _sort_datagrams(self, peers: UdpPeers) -> None:
         with contextlib.suppress(OSError):  # the user closed the socket; each link times out
-            while True:
-                for data, peer in await shared.read_from():
-                    if peer not in peers and self._has_room:
-                        peers[peer] = carrier = _PeerCarrier(shared, peer, peers)
-                        carrier.connection = self._accept(carrier, passive=True)
-                    if peer in peers:
-                        peers[peer].put(data)
-
-
-class _PeerCarrier:
-    """One address's share of a server's socket.
-
-    Until the address has proved that it hears us, it gets at most three times what it sent, so a
-    forged source address cannot turn the server on someone else.
-    """
-
-    datagrams = True
-    rate = math.inf
-    trouble = ""
-    connection: Connection
-
-    def __init__(self, shared: DatagramCarrier, peer: Peer, peers: dict[Peer, Any]) -> None:
-        self.name = shared.name
-        self._shared, self._peer, self._peers = shared, peer, peers
-        self._waiting: list[bytes] = []
-        self._arrived = asyncio.Event()
-        self._allowance = 0
-
-    def put(self, data: bytes) -> None:
-        self._allowance += _AMPLIFICATION * len(data)
-        self._waiting.append(data)
-        self._arrived.set()
-
-    async def read(self) -> list[bytes]:
-        await self._arrived.wait()
-        self._arrived.clear()
-        waiting, self._waiting = self._waiting, []
-        return waiting
-
-    def write(self, data: bytes) -> None:
-        if not self.connection.link.established:
-            if len(data) > self._allowance:
-                return
-            self._allowance -= len(data)
-        self._shared.write_to(data, self._peer)
-
-    async def drain(self) -> None:
-        await self._shared.drain()
-
-    async def close(self, seconds: float = 2.0) -> None:
-        del self._peers[self._peer]
-
-    def info(self, name: str) -> Any:
-        return self._peer if name == "peername" else self._shared.info(name)
+            await peers.serve()

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hamnet import ArgumentError
+from hamnet.carriers import read_whole
 from hamnet.codes import Bits, decode_text, parse_bits
 from hamnet_sim.channels._channel import Channel, rebuilt
 from hamnet_sim.channels._model import Events, Model, Positions, between
@@ -202,13 +203,8 @@ def from_anywhere(channel: Channel, rng: np.random.Generator) -> Channel:
 
 def read_mask(file: str | Path) -> bytes:
     """Read an error mask: raw bytes, or text that holds only 0s and 1s."""
-    try:
-        with Path(file).expanduser().open("rb") as stream:
-            raw = stream.read(MAX_MASK + 1)
-    except OSError as error:
-        raise ArgumentError(f"cannot read the mask {file}: {error.strerror}") from None
-    if not 0 < len(raw) <= MAX_MASK:
-        raise ArgumentError(f"the mask {file} must hold from 1 byte to {MAX_MASK >> 20} MiB")
+    if not (raw := read_whole(file, MAX_MASK, f"the mask {file}")):
+        raise ArgumentError(f"the mask {file} is empty")
     if re.fullmatch(r"\s*[01][01\s,;]*", text := decode_text(raw)):
         bits = parse_bits(text)  # repeated until it fills whole bytes
         return np.packbits(np.tile(bits, 8 // math.gcd(len(bits), 8))).tobytes()

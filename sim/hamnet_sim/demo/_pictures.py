@@ -10,6 +10,7 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 from rich.text import Text
 
 from hamnet import ArgumentError
+from hamnet.carriers import read_start
 from hamnet_sim.demo._three_ways import wrong_bytes
 
 MAX_DEMO_BYTES = 1 << 19
@@ -63,12 +64,7 @@ def landscape() -> Subject:
 
 def from_file(path: Path) -> Subject:
     """A picture's pixels, scaled down, or else the start of the file as it is."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_DEMO_BYTES + 1)
-    except OSError as error:
-        raise ArgumentError(f"cannot read {path}: {error.strerror}") from None
-    if not data:
+    if not (data := read_start(path, MAX_DEMO_BYTES + 1, str(path))):
         raise ArgumentError(f"{path} is empty")
     try:
         with Image.open(path, formats=["PNG", "JPEG", "GIF", "BMP", "WEBP", "PPM"]) as image:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from hamnet import ArgumentError
-from hamnet.carriers import save
+from hamnet.carriers import read_whole, save
 from hamnet.codes import decode_text
 from hamnet_sim.lab._plot import plot
 from hamnet_sim.lab._point import Point
@@ -70,11 +70,9 @@ def write_document(path: Path, results: Results, progress: list[dict[str, Any]])
 
 
 def read_document(path: Path) -> tuple[Results, list[Any]]:
+    raw = read_whole(path, MAX_RESULTS_FILE, str(path))
     try:
-        with path.open("rb") as file:
-            return parse_document(file.read(MAX_RESULTS_FILE))
-    except OSError as error:
-        raise ArgumentError(f"cannot read {path}: {error.strerror}") from None
+        return parse_document(raw)
     except ArgumentError as error:
         raise ArgumentError(f"{path} {error}") from None
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hamnet import ArgumentError, Hamming, __version__
+from hamnet.carriers import refuse_to_replace
 from hamnet_sim.channels import Channel
 from hamnet_sim.lab._experiment import Decoder, Experiment, Level, Method
 from hamnet_sim.lab._job import Job, Tallies
@@ -89,8 +90,7 @@ class Run:
         self._state, self._version = output, __version__
         if output and check_results_path(output) == ".csv":
             self._state = output.with_name(f"{output.name}.unfinished.json")
-            if output.exists() and not self._state.exists() and not force:
-                raise ArgumentError(f"{output} exists: use --force to replace it")
+            refuse_to_replace(output, force=force or self._state.exists())
         if self._state and self._state.exists() and not force:
             self._resume(self._state)
         self._save()

@@ -3,81 +3,33 @@
 import asyncio
 import contextlib
 from collections import Counter
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator
 from itertools import count
-from typing import Any
 
 from hamnet import ArgumentError, LinkError
 from hamnet.carriers import (
     Address,
-    DatagramCarrier,
-    Peer,
+    Carrier,
     Pipe,
     Pty,
     SocketPipe,
+    Tasks,
+    UdpPeers,
+    all_or_first_error,
+    bound_address,
     listen_for_streams,
     open_streams,
     parse_url,
     splice,
-    stop_listening,
     udp_carrier,
 )
 from hamnet_sim.channels import Channel, require_stream
+from hamnet_sim.proxy._noisy_pipe import Direction, NoisyPipe
 
 MAX_CLIENTS = 512
 _QUEUE_SECONDS = 0.25  # of datagrams that may wait for a paced line
-_READ_AHEAD = 0.1  # seconds of a stream taken early, so that a late timer leaves no gap in it
+_REFUSED = "connections refused by the target"
 _OVERFLOWED = "datagrams overflowing the queue"
-
-
-class _Direction:
-    """Paces and damages what goes one way."""
-
-    def __init__(self, channel: Channel, rate: float | None) -> None:
-        self.channel, self.rate = channel, rate
-        self.busy_until = 0.0
-
-    def carry(self, data: bytes) -> list[tuple[float, bytes]]:
-        """What arrives, and when on the loop's clock."""
-        now = asyncio.get_running_loop().time()
-        self.busy_until = max(now, self.busy_until) + (len(data) / self.rate if self.rate else 0)
-        self.channel.counts["bytes carried"] += len(data)
-        return [(self.busy_until + delay, out) for delay, out in self.channel.deliver(data)]
-
-
-class _NoisyPipe:
-    """A pipe whose input is damaged on the way in."""
-
-    def __init__(self, pipe: Pipe, direction: _Direction) -> None:
-        self._pipe, self._direction = pipe, direction
-        self._queue: asyncio.Queue[tuple[float, bytes] | OSError] = asyncio.Queue(256)
-        self._filling = asyncio.create_task(self._fill())
-        self.write, self.write_eof = pipe.write, pipe.write_eof
-
-    async def _fill(self) -> None:
-        rate, now = self._direction.rate, asyncio.get_running_loop().time
-        try:
-            while data := await self._pipe.read():
-                step = int(rate * 0.006) + 1 if rate else len(data)
-                for start in range(0, len(data), step):
-                    await asyncio.sleep(self._direction.busy_until - now() - _READ_AHEAD)
-                    for arrival in self._direction.carry(data[start : start + step]):
-                        if arrival[1]:
-                            await self._queue.put(arrival)
-            await self._queue.put((0.0, b""))
-        except OSError as error:
-            await self._queue.put(error)
-
-    async def read(self) -> bytes:
-        if isinstance(item := await self._queue.get(), OSError):
-            raise item
-        await asyncio.sleep(item[0] - asyncio.get_running_loop().time())
-        return item[1]
-
-    async def close(self, clean: bool) -> None:
-        self._filling.cancel()
-        await asyncio.wait([self._filling])
-        await self._pipe.close(clean)
 
 
 class Proxy:
@@ -88,7 +40,7 @@ class Proxy:
             raise ArgumentError("the baud rate must be above 0")
         self._channel, self._seed, self._rate = channel, seed, rate
         self._copies = count()
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks = Tasks()
         self.counts: Counter[str] = Counter()
         self.quiet_at = 0.0  # when the last datagram under way arrives
 
@@ -103,31 +55,28 @@ class Proxy:
             if near.scheme == "udp":
                 front = await udp_carrier(near, listen=True)
                 stack.push_async_callback(front.close)
-                near = Address("udp", near.place, front.info("sockname")[1])
-                self._spawn(self._forward_datagrams(front, far))
+                near = bound_address(front.sock, near)
+                clients = UdpPeers(
+                    front,
+                    lambda client: self._tasks.spawn(self._join_datagrams(client, far)),
+                    MAX_CLIENTS,
+                )
+                self._tasks.spawn(clients.serve())
             else:
                 require_stream(self._channel, "use a UDP proxy")
                 near = await self._carry_streams(near, far, stack)
             try:
                 yield str(near)
             finally:
-                for task in self._tasks:
-                    task.cancel()
-                await asyncio.gather(*self._tasks, return_exceptions=True)
+                await self._tasks.cancel()
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        task = asyncio.create_task(work)
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
-        return task
-
-    def _direction(self) -> _Direction:
+    def _direction(self) -> Direction:
         channel = self._channel.seeded([self._seed, next(self._copies)], self.counts)
-        return _Direction(channel, self._rate)
+        return Direction(channel, self._rate)
 
     async def _join(self, near: Pipe, far: Pipe) -> None:
         with contextlib.suppress(OSError):
-            await splice(_NoisyPipe(near, self._direction()), _NoisyPipe(far, self._direction()))
+            await splice(NoisyPipe(near, self._direction()), NoisyPipe(far, self._direction()))
 
     async def _carry_streams(
         self, near: Address, far: Address, stack: contextlib.AsyncExitStack
@@ -137,59 +86,49 @@ class Proxy:
             for address in (near, far):
                 ptys.append(Pty(address.place))
                 stack.callback(ptys[-1].remove)
-            self._spawn(self._join(*ptys))
+            self._tasks.spawn(self._join(*ptys))
             return near
 
         async def connect(client: Pipe) -> None:
             try:
                 server = SocketPipe(*await open_streams(far))
             except LinkError:
-                self.counts["connections refused by the target"] += 1
+                self.counts[_REFUSED] += 1
                 await client.close(False)
             else:
                 await self._join(client, server)
 
         def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-            self._spawn(connect(SocketPipe(reader, writer)))
+            self._tasks.spawn(connect(SocketPipe(reader, writer)))
 
         listener = await listen_for_streams(near, accept)
-        stack.callback(stop_listening, listener)
-        if near.scheme == "unix":
-            return near
-        return Address("tcp", near.place, listener.sockets[0].getsockname()[1])
+        stack.callback(listener.close)
+        return listener.address
 
-    async def _forward_datagrams(self, front: DatagramCarrier, target: Address) -> None:
-        clients: dict[Peer, tuple[DatagramCarrier, _Direction, asyncio.Task[None]]] = {}
+    async def _join_datagrams(self, client: Carrier, target: Address) -> None:
+        async with contextlib.AsyncExitStack() as stack:
+            stack.push_async_callback(client.close)
+            try:
+                server = await udp_carrier(target, listen=False)
+            except LinkError:
+                self.counts[_REFUSED] += 1
+                return
+            stack.push_async_callback(server.close)
+            with contextlib.suppress(OSError):  # the client made way for another
+                await all_or_first_error(
+                    self._pass_on(client, server), self._pass_on(server, client)
+                )
+
+    async def _pass_on(self, source: Carrier, sink: Carrier) -> None:
+        loop, direction = asyncio.get_running_loop(), self._direction()
         while True:
-            for data, client in await front.read_from():
-                if client not in clients:
-                    back, out = await udp_carrier(target, listen=False), self._direction()
-                    task = self._spawn(self._return_datagrams(back, front, client))
-                    task.add_done_callback(lambda _, sock=back.sock: sock.close())  # type: ignore[misc]
-                    clients[client] = back, out, task
-                back, out, _ = clients[client] = clients.pop(client)
-                self._pass_on(out, data, back, None)
-                if len(clients) > MAX_CLIENTS:
-                    clients.pop(next(iter(clients)))[2].cancel()
-
-    async def _return_datagrams(
-        self, back: DatagramCarrier, front: DatagramCarrier, client: Peer
-    ) -> None:
-        direction = self._direction()
-        while True:
-            for data in await back.read():
-                self._pass_on(direction, data, front, client)
-
-    def _pass_on(
-        self, direction: _Direction, data: bytes, carrier: DatagramCarrier, peer: Peer | None
-    ) -> None:
-        loop = asyncio.get_running_loop()
-        if direction.busy_until > loop.time() + _QUEUE_SECONDS:
-            self.counts[_OVERFLOWED] += 1
-            return
-        for when, out in direction.carry(data):
-            self.quiet_at = max(self.quiet_at, when)
-            if when <= loop.time():
-                carrier.write_to(out, peer)
-            else:
-                loop.call_at(when, carrier.write_to, out, peer)
+            for data in await source.read():
+                if direction.busy_until > loop.time() + _QUEUE_SECONDS:
+                    self.counts[_OVERFLOWED] += 1
+                    continue
+                for when, out in direction.carry(data):
+                    self.quiet_at = max(self.quiet_at, when)
+                    if when <= loop.time():
+                        sink.write(out)
+                    else:
+                        loop.call_at(when, sink.write, out)
