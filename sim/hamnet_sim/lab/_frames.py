@@ -6,17 +6,22 @@ import numpy as np
 
 from hamnet import FrameDecoder, FrameEncoder
 from hamnet_sim.channels import Channel
-from hamnet_sim.lab._job import RATES, Job, Tallies
-from hamnet_sim.network import simulate_transfer
+from hamnet_sim.lab._job import RATES, Deadline, Job, Tallies
+from hamnet_sim.network import run_transfer
 
 
-def run_frames(job: Job, channel: Channel, frames: int, rng: np.random.Generator) -> Tallies:
+def run_frames(
+    job: Job, channel: Channel, frames: int, rng: np.random.Generator, deadline: Deadline
+) -> Tallies:
     """A frame that never arrives counts as detected. Bit errors are those in delivered payloads."""
     encoder, decoder = FrameEncoder(job.code), FrameDecoder()
     stretches: list[Counter[str]] = [Counter() for _ in range(frames // job.unit)]
     awaited: dict[bytes, int] = {}
     previous = b""
     for number in range(frames):
+        if number and not number % job.unit and deadline.passed():
+            del stretches[number // job.unit :]
+            break
         payload = rng.bytes(job.payload)
         awaited = {previous: awaited[previous]} if previous in awaited else {}
         awaited[payload] = number  # one that lost a byte is completed by the next
@@ -36,13 +41,14 @@ def run_frames(job: Job, channel: Channel, frames: int, rng: np.random.Generator
     return {"all": tally}
 
 
-def run_transfers(job: Job, channel: Channel, transfers: int, rng: np.random.Generator) -> Tallies:
+def run_transfers(
+    job: Job, channel: Channel, transfers: int, rng: np.random.Generator, deadline: Deadline
+) -> Tallies:
     tally: Counter[str] = Counter()
     for _ in range(transfers):
         data = rng.bytes(job.payload)
-        run = simulate_transfer(
-            data, channel, job.line, seed=int(rng.integers(1 << 62)), code=job.code
-        )
+        seed = int(rng.integers(1 << 62))
+        run = run_transfer(data, channel, job.line, seed, {"code": job.code}, deadline.passed)
         wrong = int.from_bytes(run.received) ^ int.from_bytes(data[: len(run.received)])
         # Duplicates arrive more than once, so the count of arrivals can pass the count sent.
         frames = max(run.sender.frames_sent, run.receiver.frames_delivered)
@@ -54,6 +60,8 @@ def run_transfers(job: Job, channel: Channel, transfers: int, rng: np.random.Gen
         )
         tally.update(_completed(counts, frames))
         tally.update(failed=run.error is not None)
+        if run.error is None and run.latency is None:
+            tally.update(cut=1, bits_cut=8 * (len(data) - len(run.received)))
         for name, value in (("goodput", run.goodput), ("latency", run.latency or 0.0)):
             tally.update({name: value, f"{name}^2": value**2})
     return {"all": tally}

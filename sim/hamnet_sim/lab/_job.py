@@ -1,5 +1,7 @@
 """What one point of an experiment measures, and the counts that come back from it."""
 
+import math
+import time
 from collections import Counter
 from dataclasses import dataclass
 
@@ -33,3 +35,13 @@ class Job:
     first_batch: int
     largest_batch: int
     default_bits: int
+
+
+class Deadline:
+    """When batches stop short. It goes by the calendar's clock, which other processes share."""
+
+    def __init__(self, seconds: float = math.inf) -> None:
+        self._at = time.time() + seconds
+
+    def passed(self) -> bool:
+        return time.time() >= self._at

@@ -63,7 +63,7 @@ def totals(tallies: Tallies) -> Counter[str]:
 
 
 def data_bits(job: Job, tally: Counter[str]) -> int:
-    return job.data_bits * tally["units" if job.level == "link" else "words"]
+    return job.data_bits * tally["units" if job.level == "link" else "words"] - tally["bits_cut"]
 
 
 def _chances(job: Job) -> tuple[dict[str, float], float]:
@@ -85,7 +85,9 @@ def rate(job: Job, tallies: Tallies, name: str) -> Estimate:
 
 
 def summarise(job: Job, tallies: Tallies, stopped_by: str | None) -> Point:
-    total, unsampled = totals(tallies), _chances(job)[1]
+    total, (chances, unsampled) = totals(tallies), _chances(job)
+    # Where time ran out before each stratum was sampled, there is only an upper bound.
+    unreached = [chance for stratum, chance in chances.items() if stratum not in tallies]
     channel = with_code_rate(job.setting.channel, job.code_rate)
     theory = capacity = None
     if isinstance(channel, Awgn) and job.decoder == "chase":
@@ -101,14 +103,16 @@ def summarise(job: Job, tallies: Tallies, stopped_by: str | None) -> Point:
         ("undetected", "undetected"),
     ):
         measured = rate(job, tallies, count)
-        fields["undetected_rate" if prefix == count else prefix] = measured.value
-        fields[f"{prefix}_low"], fields[f"{prefix}_high"] = measured.interval(unsampled)
+        low, high = measured.interval(unsampled + sum(unreached))
+        value, low = (0.0, 0.0) if unreached else (measured.value, low)
+        fields["undetected_rate" if prefix == count else prefix] = value
+        fields[f"{prefix}_low"], fields[f"{prefix}_high"] = low, high
         fields[f"{prefix}_theory"] = theory and getattr(theory, prefix)
     if job.level == "link":
         fields["failed_transfers"] = total["failed"]
         for name, runs in (
             ("goodput", total["units"]),
-            ("latency", total["units"] - total["failed"]),
+            ("latency", total["units"] - total["failed"] - total["cut"]),
         ):
             names = (name, f"{name}_low", f"{name}_high")
             fields.update(zip(names, mean_interval(total, name, runs), strict=True))

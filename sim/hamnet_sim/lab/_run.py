@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ from hamnet import ArgumentError, Hamming, __version__
 from hamnet.carriers import refuse_to_replace
 from hamnet_sim.channels import Channel
 from hamnet_sim.lab._experiment import Decoder, Experiment, Level, Method
-from hamnet_sim.lab._job import Job, Tallies
+from hamnet_sim.lab._fingerprint import fingerprint, has_own_stage
+from hamnet_sim.lab._job import Deadline, Job, Tallies
 from hamnet_sim.lab._point import Point, data_bits, rate, summarise, totals
 from hamnet_sim.lab._results import Results, check_results_path, read_document, write_document
 from hamnet_sim.lab._workers import Workers
@@ -86,6 +88,10 @@ class Run:
     def __init__(self, experiment: Experiment, output: Path | None, force: bool) -> None:
         self._experiment, self._output = experiment, output
         self._progress = [_Progress() for _ in experiment.jobs]
+        self._fingerprints = [
+            fingerprint(job.code, job.setting.channel) if output else None
+            for job in experiment.jobs
+        ]
         self._points: dict[int, Point] = {}  # those that are finished
         self._state, self._version = output, __version__
         if output and check_results_path(output) == ".csv":
@@ -97,11 +103,12 @@ class Run:
 
     def _resume(self, path: Path) -> None:
         results, states = read_document(path)
+        another = ArgumentError(f"{path} holds another experiment: use another name, or --force")
         if (results.seed, results.parameters) != (
             self._experiment.seed,
             self._experiment.parameters,
         ):
-            raise ArgumentError(f"{path} holds another experiment: use another name, or --force")
+            raise another
         try:
             for index, state in enumerate(states):
                 tallies = {stratum: Counter(dict(t)) for stratum, t in state["tallies"].items()}
@@ -118,6 +125,26 @@ class Run:
                 raise ValueError
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError):
             raise ArgumentError(f"{path} cannot be resumed: use another name, or --force") from None
+        for index, (point, state) in enumerate(zip(results.points, states, strict=False)):
+            if not self._measured_the_same(index, point, state.get("fingerprint")):
+                raise another
+
+    def _measured_the_same(self, index: int, saved: Point, saved_fingerprint: str | None) -> bool:
+        """A file with no fingerprint is believed only if its batches can be repeated."""
+        job, progress = self._experiment.jobs[index], self._progress[index]
+        names = job.name, job.decoder, str(job.setting.channel)
+        if (saved.code, saved.decoder, saved.channel) != names:
+            return False
+        if saved_fingerprint and self._fingerprints[index]:
+            return saved_fingerprint == self._fingerprints[index]
+        if not has_own_stage(job.setting.channel):
+            return True
+        tallies: Tallies = {}
+        with Workers(1, None) as pool:
+            batches = pool.batches(job, self._experiment.seed, self._experiment.limits(job)[1], 0)
+            for batch in islice(batches, progress.batches):
+                tallies = _added(tallies, batch)
+        return tallies == progress.tallies
 
     def results(self) -> Results:
         points = []
@@ -135,7 +162,11 @@ class Run:
     def _save(self) -> None:
         if self._output and self._state:
             results = self.results()
-            states: list[dict[str, Any]] = [vars(p) for p in self._progress if p.batches]
+            states: list[dict[str, Any]] = [
+                vars(progress) | ({"fingerprint": digest} if digest else {})
+                for progress, digest in zip(self._progress, self._fingerprints, strict=True)
+                if progress.batches
+            ]
             write_document(self._state, results, states)
             if self._state != self._output:
                 results.save(self._output)
@@ -153,8 +184,9 @@ class Run:
                 if self._progress[index].stopped_by:
                     continue
                 first, began = self._progress[index], time.monotonic()
-                bits = self._experiment.limits(job)[1]
-                batches = pool.batches(job, self._experiment.seed, bits, first.batches)
+                _, bits, limit = self._experiment.limits(job)
+                deadline = Deadline(limit - first.seconds)
+                batches = pool.batches(job, self._experiment.seed, bits, first.batches, deadline)
                 with contextlib.closing(batches):
                     for batch in batches:
                         seconds = first.seconds + time.monotonic() - began
@@ -169,10 +201,7 @@ class Run:
     def _add(self, index: int, job: Job, batch: Tallies, seconds: float) -> float:
         """Count a batch, and return the share of the nearest limit that has been reached."""
         before = self._progress[index]
-        tallies = {
-            key: totals({"old": before.tallies.get(key, Counter()), "new": new})
-            for key, new in batch.items()
-        }
+        tallies = _added(before.tallies, batch)
         total = totals(tallies)
         errors: float = total["word_errors"]
         if job.stratified:  # most of its errors are in strata that hardly count
@@ -193,3 +222,11 @@ class Run:
             tallies, before.batches + 1, seconds, next(iter(reasons), None)
         )
         return min(1.0, max(shares))
+
+
+def _added(before: Tallies, batch: Tallies) -> Tallies:
+    """A new sum. A batch that was cut short may lack some strata, or be empty."""
+    return before | {
+        stratum: totals({"old": before.get(stratum, Counter()), "new": new})
+        for stratum, new in batch.items()
+    }

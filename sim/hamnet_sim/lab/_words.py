@@ -9,26 +9,31 @@ import numpy as np
 from hamnet import ArgumentError
 from hamnet.codes import Rows, chase, from_rows, to_rows
 from hamnet_sim.channels import Awgn, Channel, Flips, Memoryless, error_bytes
-from hamnet_sim.lab._job import Job, Tallies
+from hamnet_sim.lab._job import Deadline, Job, Tallies
 from hamnet_sim.lab._theory import strata
 from hamnet_sim.lab._word_code import WordCode
 
 _BITS_AT_ONCE = 1 << 20  # keeps the working arrays in the processor's cache
+_PRODUCT_BITS_AT_ONCE = 1 << 18  # decoded between looks at the clock
 
 
-def run_words(job: Job, channel: Channel, words: int, rng: np.random.Generator) -> Tallies:
+def run_words(
+    job: Job, channel: Channel, words: int, rng: np.random.Generator, deadline: Deadline
+) -> Tallies:
     code = WordCode(job.code, correct=job.decoder != "detect")
     if not job.stratified:
-        return {"all": _sample(job, code, channel, None, words, rng)}
+        return {"all": _sample(job, code, channel, None, words, rng, deadline)}
     assert isinstance(channel, Memoryless)
     chances = strata(code.n, code.sure_flips, channel.crossover)[0]
     # The likelier strata matter most, but the least likely may be the only ones that fail.
     total = sum(map(math.sqrt, chances.values())) or 1.0
     shares = {w: (math.sqrt(p) / total + 1 / len(chances)) / 2 for w, p in chances.items()}
-    return {
-        str(weight): _sample(job, code, channel, weight, 64 * math.ceil(share * words / 64), rng)
-        for weight, share in shares.items()
-    }
+    tallies: Tallies = {}
+    for weight, share in shares.items():
+        if not (tallies and deadline.passed()):
+            count = 64 * math.ceil(share * words / 64)
+            tallies[str(weight)] = _sample(job, code, channel, weight, count, rng, deadline)
+    return tallies
 
 
 def _sample(
@@ -38,13 +43,14 @@ def _sample(
     weight: int | None,
     words: int,
     rng: np.random.Generator,
+    deadline: Deadline,
 ) -> Counter[str]:
     tally: Counter[str] = Counter()
     soft = job.decoder == "chase"
     step = job.unit * max(1, (_BITS_AT_ONCE >> 2 * soft) // (code.n * job.unit))
     for start in range(0, words, step):
         count = min(step, words - start)
-        data = rng.bit_generator.random_raw((code.k, count // 64))
+        data: Rows = rng.bit_generator.random_raw((code.k, count // 64))
         sent = code.encode(data)
         if soft:
             assert isinstance(channel, Awgn)
@@ -64,7 +70,13 @@ def _sample(
                 else _exactly(weight, code.n, count, rng)
             )
             hit = np.bitwise_or.reduce(errors)
-            wrong, changed, detected = code.decode(np.bitwise_xor(sent, errors, out=errors))
+            received = np.bitwise_xor(sent, errors, out=errors)
+            if code.product:
+                wrong, changed, detected = _decode_until(deadline, code, received)
+                data, hit = (rows.view(np.uint8)[..., : len(changed)] for rows in (data, hit))
+                count = 8 * len(changed)
+            else:
+                wrong, changed, detected = code.decode(received)
         wrong ^= data
         undetected = np.bitwise_or.reduce(wrong) & ~detected
         tally.update(
@@ -80,11 +92,24 @@ def _sample(
             "undetected": undetected[None],
         }
         independent = isinstance(channel, Memoryless)
-        tally["units"] += count if independent else count // job.unit
+        tally["units"] += count if independent else math.ceil(count / job.unit)
         for name, rows in rates.items():
             total, squares = _by_word(rows) if independent else _by_stretch(rows, job.unit)
             tally.update({name: total, f"{name}^2": squares})
+        if deadline.passed():
+            break
     return tally
+
+
+def _decode_until(deadline: Deadline, code: WordCode, received: Rows) -> tuple[Rows, ...]:
+    """Decode a product's blocks, or only the first if time runs out: one unit can take seconds."""
+    packed, pieces = received.view(np.uint8), []
+    step = max(1, _PRODUCT_BITS_AT_ONCE // (8 * code.n))
+    for start in range(0, packed.shape[1], step):
+        pieces.append(code.decode(packed[:, start : start + step]))
+        if deadline.passed():
+            break
+    return tuple(np.concatenate(rows, axis=-1) for rows in zip(*pieces, strict=True))
 
 
 def _errors(sent: Rows, channel: Channel, depth: int) -> Rows:
@@ -148,7 +173,6 @@ def _by_word(rows: Rows) -> tuple[int, int]:
 
 def _by_stretch(rows: Rows, words: int) -> tuple[int, int]:
     """The same over stretches of consecutive words, for channels whose errors cluster in time."""
-    counts = (
-        np.bitwise_count(rows).reshape(len(rows), -1, words // 64).sum(axis=(0, 2), dtype=np.int64)
-    )
+    ones = np.bitwise_count(rows).sum(axis=0, dtype=np.int64)
+    counts = np.add.reduceat(ones, np.arange(0, len(ones), words // (8 * rows.itemsize)))
     return int(counts.sum()), int(counts @ counts)

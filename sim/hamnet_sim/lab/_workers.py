@@ -19,21 +19,27 @@ import numpy as np
 from hamnet import ArgumentError, HamnetError
 from hamnet_sim.channels import from_anywhere, with_code_rate
 from hamnet_sim.lab._frames import run_frames, run_transfers
-from hamnet_sim.lab._job import Job, Tallies
+from hamnet_sim.lab._job import Deadline, Job, Tallies
+from hamnet_sim.lab._point import totals
 from hamnet_sim.lab._words import run_words
 
 MAX_WORKERS = 1024
 _ALONE_SECONDS = 0.3  # a run this short is over before processes could start
 
 
-def run_batch(job: Job, seed: int, index: int, words: int) -> Tallies:
+def run_batch(job: Job, seed: int, index: int, words: int, deadline: Deadline) -> Tallies:
+    """Past the deadline a batch is cut short. Only the first is sure to measure something."""
+    if index and deadline.passed():
+        return {}
     # Freeing one large block teaches glibc to keep the working arrays' pages between uses.
     np.empty(1 << 24, np.uint8)
     point = zlib.crc32(f"{job.name} {job.decoder} {job.setting.channel}".encode(errors="replace"))
     rng = np.random.Generator(np.random.SFC64([seed, point, index, 1]))
     channel = from_anywhere(with_code_rate(job.setting.channel, job.code_rate), rng)
     run = {"words": run_words, "frames": run_frames, "link": run_transfers}[job.level]
-    return run(job, channel.seeded([seed, point, index, 2]), words, rng)
+    tallies = run(job, channel.seeded([seed, point, index, 2]), words, rng, deadline)
+    # A transfer that was cut short has a lower goodput, so it counts only if there is no other.
+    return {} if index and totals(tallies)["cut"] else tallies
 
 
 def _sizes(job: Job, bits: float) -> Iterator[int]:
@@ -90,8 +96,11 @@ class Workers(contextlib.ExitStack):
         self.callback(pool.shutdown, kill_workers=True)
         self._executor = pool
 
-    def batches(self, job: Job, seed: int, bits: float, start: int) -> Generator[Tallies]:
+    def batches(
+        self, job: Job, seed: int, bits: float, start: int, deadline: Deadline | None = None
+    ) -> Generator[Tallies]:
         """Yield the tallies of a point's batches in order, from index `start`."""
+        deadline = deadline or Deadline()
         pending: deque[Future[Tallies]] = deque()
         try:
             for index, words in islice(enumerate(_sizes(job, bits)), start, None):
@@ -99,9 +108,9 @@ class Workers(contextlib.ExitStack):
                 if not self._executor and self._count > 1 and slow:
                     self._start_processes()
                 if not self._executor:
-                    yield run_batch(job, seed, index, words)
+                    yield run_batch(job, seed, index, words, deadline)
                     continue
-                pending.append(self._executor.submit(run_batch, job, seed, index, words))
+                pending.append(self._executor.submit(run_batch, job, seed, index, words, deadline))
                 if len(pending) >= 2 * self._count:
                     yield pending.popleft().result()
             while pending:

@@ -1,6 +1,7 @@
 """One transfer over a simulated line, measured."""
 
 import statistics
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -44,22 +45,38 @@ def simulate_transfer(
     >>> run.received == bytes(50_000) and run.goodput > 0.8
     True
     """
-    noise = as_channel(channel)
+    return run_transfer(data, as_channel(channel), line, seed, options, lambda: False)
+
+
+def run_transfer(
+    data: bytes,
+    noise: Channel,
+    line: Line,
+    seed: int,
+    options: LinkOptions,
+    out_of_time: Callable[[], bool],
+) -> Transfer:
+    """Once `out_of_time`, a transfer ends with what has arrived, and has no latency or error."""
     if not line.datagrams:
         require_stream(noise, "use a line of datagrams")
     options.setdefault("half_duplex", line.half_duplex)
     network = Network(line, noise, seed)
     clock, (sender, receiver) = network.clock, network.pair(Options(**options))
 
-    def carry(message: bytes) -> float:
+    def carry(message: bytes, give_up: Callable[[], object] = lambda: False) -> float:
         began, total = clock.now, len(receiver.received) + len(message)
         sender.link.write(message)
         sender.wake()
-        clock.run(stop=lambda: len(receiver.received) >= total or sender.link.finished)
+        clock.run(stop=lambda: len(receiver.received) >= total or sender.link.finished or give_up())
         return clock.now - began
 
-    seconds = carry(data)
+    seconds = carry(data, lambda: receiver.received and out_of_time())
     received = bytes(receiver.received)
+    goodput = len(received) / (line.rate * seconds) if received else 0.0
+    if len(received) < len(data) and not sender.link.finished:
+        return Transfer(
+            received, seconds, goodput, None, None, sender.link.stats, receiver.link.stats
+        )
     delays = []
     for _ in range(_MESSAGES):
         clock.run(stop=lambda: not sender.link.unacked or sender.link.finished)
@@ -72,7 +89,7 @@ def simulate_transfer(
     return Transfer(
         received=received,
         seconds=seconds,
-        goodput=len(received) / (line.rate * seconds) if received else 0.0,
+        goodput=goodput,
         latency=None if error else statistics.fmean(delays),
         error=str(error) if error else None,
         sender=sender.link.stats,

@@ -7,6 +7,7 @@ import pytest
 from hamnet import ArgumentError, Hamming
 from hamnet.codes import check_bits
 from hamnet_sim import Channel, ber
+from hamnet_sim.lab._job import Deadline
 from hamnet_sim.lab._theory import awgn_capacity, bsc_capacity, exact
 from hamnet_sim.lab._word_code import WordCode
 
@@ -163,3 +164,32 @@ def test_the_link_level_gives_goodput_and_latency():
 def test_mistakes_are_named(spec, options, words):
     with pytest.raises(ArgumentError, match=words):
         point("7,4", spec, **options)
+
+
+@pytest.fixture
+def out_of_time(monkeypatch):
+    """The limit in seconds has passed whenever a batch looks, so that no test is timed."""
+    monkeypatch.setattr(Deadline, "passed", lambda self: True)
+    return {"seconds": 1e-3}
+
+
+@pytest.mark.parametrize(
+    ("code", "spec", "options", "most_bits"),
+    [
+        ("64,57x64,57", "burst:1e-3", {"interleave": 4096}, 1 << 18),
+        ("63,57", "burst:1e-3", {"interleave": 4096}, 1 << 20),
+        ("8,4x8,4", "bsc:1e-3", {"level": "frames", "payload": 9000}, 72_000),
+        ("auto", "bsc:1e-3", {"level": "link", "payload": 4 << 20}, 1 << 16),
+    ],
+)
+def test_a_limit_in_seconds_cuts_even_the_first_batch(code, spec, options, most_bits, out_of_time):
+    measured = point(code, spec, **options, **out_of_time)
+    assert 0 < measured.bits <= most_bits
+    assert measured.stopped_by == "seconds"
+    outcomes = measured.clean, measured.corrected, measured.detected, measured.undetected
+    assert sum(outcomes) == measured.words
+
+
+def test_strata_that_time_did_not_reach_leave_only_an_upper_bound(out_of_time):
+    measured = point("7,4", "bsc:0.1", method="stratified", **out_of_time)
+    assert measured.ber == measured.ber_low == 0 < measured.ber_theory < measured.ber_high

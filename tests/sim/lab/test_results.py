@@ -5,11 +5,12 @@ import sys
 import time
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from samples import golden
 
-from hamnet import ArgumentError, HamnetError
-from hamnet_sim import Results, ber
+from hamnet import ArgumentError, Hamming, HamnetError
+from hamnet_sim import Channel, Results, ber, channel
 from hamnet_sim.lab import _plot, _workers
 
 EXPERIMENT = {
@@ -147,3 +148,65 @@ def test_a_missing_extra_says_what_to_install(alone, monkeypatch, tmp_path):
         alone.plot(tmp_path / "p.png")
     with pytest.raises(HamnetError, match=r"pip install .*\[cluster\]"):
         ber("7,4", "bsc:0.1", scheduler="tcp://127.0.0.1:1")
+
+
+def own_channel(attribute=0.1, enclosed=0.0, literal="0.0"):
+    """The same class afresh, as in another run of a script. Only `attribute` shows in a sample."""
+    source = f"""
+def make(enclosed):
+    class Stuck(Channel):
+        def __init__(self, chance):
+            self.chances = {{"low bit": np.array([chance])}}
+        def apply(self, data):
+            chance = self.chances["low bit"][0] + enclosed + {literal}
+            return (np.frombuffer(data, np.uint8) | (self.rng.random(len(data)) < chance)).tobytes()
+    return Stuck
+"""
+    exec(source, names := {"Channel": Channel, "np": np, "__name__": "script"})
+    return names["make"](enclosed)(attribute)
+
+
+@pytest.mark.parametrize(
+    "change", [{"attribute": 0.1 + 1e-9}, {"enclosed": 1e-9}, {"literal": "1e-9"}]
+)
+@pytest.mark.parametrize("chained", [False, True])
+def test_a_channel_of_ones_own_with_other_parameters_is_another_experiment(
+    change, chained, tmp_path
+):
+    def run(**changes):
+        own = own_channel(**changes)
+        noise = channel("bsc:1e-3") + own if chained else own
+        return ber("none", noise, bits=1e4, workers=1, output=tmp_path / "r.json")
+
+    assert run() == run()
+    with pytest.raises(ArgumentError, match="another experiment"):
+        run(**change)
+
+
+def test_a_file_with_no_fingerprint_is_resumed_only_if_its_counts_can_be_repeated(tmp_path):
+    def run(chance):
+        return ber("none", own_channel(chance), bits=1e4, workers=1, output=path)
+
+    path = tmp_path / "r.json"
+    first, document = run(0.1), json.loads(path.read_text())
+    del document["progress"][0]["fingerprint"]
+    path.write_text(json.dumps(document))
+    with pytest.raises(ArgumentError, match="another experiment"):
+        run(0.9)
+    assert run(0.1) == first
+
+
+def test_points_are_never_resumed_from_the_counts_of_others(tmp_path):
+    matrix = ["1001011", "0101110", "0010111"]
+    codes = [Hamming.from_parity_check(matrix, check_positions=p) for p in ([0, 1, 2], [4, 5, 6])]
+    for name, first, second in (
+        ("a.json", (codes[0], "bsc:0.1"), (codes[1], "bsc:0.1")),
+        (
+            "b.json",
+            ("7,4", ["bsc:0.1", "bsc:0.1", "bsc:0.2"]),
+            ("7,4", ["bsc:0.1", "bsc:0.2", "bsc:0.2"]),
+        ),
+    ):
+        ber(*first, bits=1e3, output=tmp_path / name)
+        with pytest.raises(ArgumentError, match="another experiment"):
+            ber(*second, bits=1e3, output=tmp_path / name)

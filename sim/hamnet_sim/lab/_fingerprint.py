@@ -1,0 +1,105 @@
+"""Telling apart codes and channels that share a name.
+
+A built-in channel's name holds its parameters. A user's is known only by its class, so it is told
+by its attributes, the numbers in its code, and what it does to a fixed sample.
+"""
+
+import contextlib
+import functools
+import hashlib
+import types
+from collections.abc import Iterator, Mapping
+from numbers import Number
+from pathlib import PurePath
+
+import numpy as np
+
+from hamnet import Hamming
+from hamnet.codes import checks_of
+from hamnet_sim.channels import Channel, stages
+
+_SAMPLE = bytes(range(256))
+_DEPTH = 8  # enough for objects within lists within objects; it also ends any cycle
+_PLAIN = (Number, str, bytes, PurePath, np.generic, range, type(None))
+_SET_BY_SEEDING = ("rng", "counts")
+
+
+def fingerprint(code: str | Hamming, channel: Channel) -> str | None:
+    """A digest of what a point's names leave out, or None if they say it all."""
+    own = [stage for stage in stages(channel) if not _is_built_in(type(stage))]
+    if isinstance(code, str) and not own:
+        return None
+    facts: list[object] = [] if isinstance(code, str) else [checks_of(code).data_positions]
+    for stage in own:
+        attributes = {k: v for k, v in vars(stage).items() if k not in _SET_BY_SEEDING}
+        facts += [attributes, type(stage), _behaviour(stage)]
+    return hashlib.sha256(b"\0".join(_describe(facts, _DEPTH))).hexdigest()[:16]
+
+
+def has_own_stage(channel: Channel) -> bool:
+    return not all(_is_built_in(type(stage)) for stage in stages(channel))
+
+
+def _is_built_in(kind: type) -> bool:
+    return kind is object or kind.__module__.startswith("hamnet_sim.")
+
+
+def _behaviour(stage: Channel) -> object:
+    """None for a channel that refuses the sample, or that draws numbers without its seed."""
+    try:
+        first, second = (stage.seeded(0).deliver(_SAMPLE) for _ in range(2))
+    except Exception:
+        return None
+    return first if first == second else None
+
+
+def _describe(value: object, depth: int) -> Iterator[bytes]:
+    """Bytes that depend on a value, and not on where it lies in memory."""
+    if isinstance(value, _PLAIN):
+        yield repr(value).encode(errors="replace")
+    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        yield repr(value.shape).encode() + value.tobytes()
+    elif depth:
+        described = [b"\0".join(_describe(part, depth - 1)) for part in _parts(value)]
+        unordered = isinstance(value, set | frozenset | Mapping)
+        yield from [b"(", *(sorted(described) if unordered else described), b")"]
+
+
+def _parts(value: object) -> list[object]:
+    if isinstance(value, Mapping):
+        return list(value.items())
+    if isinstance(value, list | tuple | set | frozenset | bytearray | np.ndarray):
+        return list(value)
+    if isinstance(value, type):
+        own = (kind for kind in value.__mro__ if not _is_built_in(kind))
+        return [{k: v for k, v in vars(kind).items() if not _is_machinery(k, v)} for kind in own]
+    if isinstance(value, types.FunctionType):
+        return [value.__code__, value.__defaults__, *_constants_in_reach(value)]
+    if isinstance(value, types.CodeType):
+        return [c for c in value.co_consts if isinstance(c, Number | types.CodeType)]
+    if isinstance(value, types.MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, types.ModuleType):
+        return [value.__name__]
+    return [type(value).__name__, getattr(value, "__dict__", {})]
+
+
+def _is_machinery(name: str, value: object) -> bool:
+    """Python's own entries in a class, some of which change as it is used."""
+    return name.startswith("__") and not isinstance(value, types.FunctionType)
+
+
+def _constants_in_reach(function: types.FunctionType) -> list[object]:
+    """The plain values of the globals and the enclosing variables that a function names."""
+    values = [function.__globals__.get(name) for name in _names(function.__code__)]
+    for cell in function.__closure__ or ():
+        with contextlib.suppress(ValueError):  # it is not yet assigned
+            values.append(cell.cell_contents)
+    return [value for value in values if value is not None and isinstance(value, _PLAIN)]
+
+
+def _names(code: types.CodeType) -> list[str]:
+    inner = (c for c in code.co_consts if isinstance(c, types.CodeType))
+    return [*code.co_names, *(name for c in inner for name in _names(c))]
