@@ -4,6 +4,7 @@ import contextlib
 import os
 import secrets
 import select
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -73,8 +74,23 @@ class Sink:
                     f".{self._path.name[:60]}.{secrets.token_hex(4)}.part"
                 )
             target = self._part or self._path
-            self._file = open(target or STDOUT, "wb", 0, closefd=bool(target))  # noqa: SIM115
+            self._file = open(  # noqa: SIM115
+                target or STDOUT, "wb", 0, closefd=bool(target), opener=self._create
+            )
         self.fileno = self._file.fileno
+
+    def _create(self, name: str, flags: int) -> int:
+        """A file that replaces another has its owner and mode before it has any data."""
+        if not (self._part and self._path and self._path.exists()):
+            return os.open(name, flags, 0o666)
+        old, descriptor = self._path.stat(), os.open(name, flags, 0o600)
+        if sys.platform != "win32":
+            for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+                with contextlib.suppress(OSError):  # only root may give a file away
+                    os.fchown(descriptor, owner, group)
+            with contextlib.suppress(OSError):  # FAT has no modes
+                os.fchmod(descriptor, old.st_mode & 0o777)
+        return descriptor
 
     def write(self, data: bytes) -> int:
         view = memoryview(data)

@@ -4,8 +4,11 @@ from typing import Literal
 from hamnet._errors import ArgumentError
 from hamnet.carriers import save
 from hamnet.cli._arguments import Force, read_code
+from hamnet.cli._terminal import say
 from hamnet.codes import Hamming, single_shape
 from hamnet.contrib import matrices, verilog
+
+_FORMATS = {".m": "matlab", ".csv": "csv", ".v": "verilog", ".sv": "verilog"}
 
 
 def export(
@@ -42,10 +45,15 @@ def export(
     elif layout != "textbook":
         raise ArgumentError("a matrix fixes the bit order: leave out --layout")
     suffix = output.suffix.lower() if output else ""
-    kind = format or {".v": "verilog", ".sv": "verilog", ".csv": "csv"}.get(suffix)
+    kind = format or _FORMATS.get(suffix)
     text = (
         verilog(chosen, name)
         if kind == "verilog"
         else matrices(chosen, matrix or "GH", kind == "csv")
     )
     save(output, text.encode(), force=force)
+    if suffix and not kind:
+        say(
+            f"warning: {suffix} is no suffix that export knows, so {output} holds MATLAB: "
+            "choose with --format matlab, csv or verilog"
+        )

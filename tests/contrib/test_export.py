@@ -6,6 +6,7 @@ import pytest
 from samples import needs, text
 
 from hamnet import ArgumentError, Hamming
+from hamnet.cli._main import build_app
 from hamnet.codes import read_matrix
 from hamnet.contrib import matrices, verilog
 
@@ -67,3 +68,15 @@ def test_exported_matrices_read_back_as_the_same_code(code, which, csv):
 def test_a_name_cannot_inject_verilog():
     with pytest.raises(ArgumentError, match="not a Verilog name"):
         verilog(Hamming(7, 4), "x; initial $finish")
+
+
+def test_an_unknown_suffix_draws_a_warning_unless_the_format_is_named(tmp_path, capsys):
+    for name, flags, warned in (
+        ("h.vhd", [], 1),
+        ("h.m", [], 0),
+        ("h.txt", ["--format", "matlab"], 0),
+    ):
+        words = ["export", "7,4", "--output", str(tmp_path / name), *flags]
+        build_app()(words, result_action="return_none")
+        assert capsys.readouterr().err.count("holds MATLAB") == warned
+        assert (tmp_path / name).exists()

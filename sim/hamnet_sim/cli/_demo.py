@@ -9,7 +9,7 @@ from rich.text import Text
 
 from hamnet import ArgumentError, HamnetError
 from hamnet.carriers import Sink
-from hamnet.cli import Force, Seed, printable
+from hamnet.cli import Force, Seed, printable, say
 from hamnet_sim.channels import channel as make_channel
 from hamnet_sim.demo import Outcome, as_png, as_text, from_file, landscape, three_ways, wrong_bytes
 
@@ -62,6 +62,8 @@ def demo(
         if sink:
             sink.write(as_png([subject.draw(o.received, 360) for o in outcomes], heading, rows))
             sink.commit()
+    if picture and picture.suffix.lower() not in ("", ".png"):
+        say(f"warning: {picture} holds a PNG, whatever its suffix")
     if outcomes[-1].error:
         raise HamnetError(f"the link did not finish on this channel: {outcomes[-1].error}")
 
