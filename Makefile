@@ -10,10 +10,10 @@ demo: $(VENV)/with-
 	$(BIN)/hamnet demo
 
 test: $(VENV)/with-test
-	$(BIN)/pytest -n auto -m "not slow" $(TEST_OPTIONS)
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow" $(TEST_OPTIONS)
 
 test-slow: $(VENV)/with-test
-	$(BIN)/pytest -n auto -m slow $(TEST_OPTIONS)
+	$(BIN)/pytest -n auto --dist worksteal -m slow $(TEST_OPTIONS)
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

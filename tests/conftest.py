@@ -2,17 +2,16 @@ import asyncio
 import os
 import select
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from samples import HAMNET
 
 from hamnet._build import accelerated
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
-HAMNET = [sys.executable, "-W", "error", "-m", "hamnet"]
 
 
 def pytest_addoption(parser):

@@ -3,12 +3,14 @@
 import json
 import os
 import shutil
+import sys
 from pathlib import Path
 from random import Random
 
 import pytest
 
 HERE = Path(__file__).parent
+HAMNET = [sys.executable, "-W", "error", "-m", "hamnet"]
 
 
 def vectors(name):

@@ -128,8 +128,8 @@ def test_the_version_says_which_codec_runs(run, pytestconfig):
         ("udp_link", "HELLO OVER UDP"),
         ("wrap_socket", "hello through a wrapped socket"),
         ("telemetry", "minute 3: 21.5 C"),
-        ("ber_sweep", "theory 8.74e-04"),
-        ("bursts", "depth 64"),
+        pytest.param("ber_sweep", "theory 8.74e-04", marks=pytest.mark.slow),
+        pytest.param("bursts", "depth 64", marks=pytest.mark.slow),
         ("scapy_frame", "b'crafted in Scapy' with 1 bit corrected"),
     ],
 )
@@ -147,11 +147,15 @@ def test_the_serial_example_runs(noisy_ptys, start):
     assert (alice.output[:14], bob.output[:16]) == (b"hello from bob", b"hello from alice")
 
 
+def simulates(block):
+    return "hamnet ber" in block
+
+
 def blocks(language):
     """Fenced blocks of the docs. `sh` marks those that run as they stand, `console` the rest."""
     pattern = re.compile(f"^```{language}\n(.*?)^```", re.M | re.S)
     return [
-        pytest.param(block, id=f"{page.stem}-{number}")
+        pytest.param(block, id=f"{page.stem}-{number}", marks=[pytest.mark.slow] * simulates(block))
         for page in PAGES
         for number, block in enumerate(pattern.findall(page.read_text()))
     ]

@@ -35,6 +35,7 @@ from hamnet.framing import Stats
 from hamnet.link import Options
 from hamnet.transport import REOPEN_INTERVAL, Capture, Streams, serve
 
+_MOST_TASKS = 4 * MAX_STREAMS  # connections that are carried, or wait to be
 _GREETING = struct.Struct(">3sBBI")
 _MAGIC, _VERSION = b"HMB", 1
 _OPENS, _EITHER, _DATAGRAMS = 1, 2, 4  # a pty or standard streams can take either role
@@ -206,9 +207,12 @@ class Bridge:
     async def _carry_out(self, local: Pipe) -> None:
         """A local program has connected: open a stream for it, once the link is up."""
         try:
-            if len(self._tasks) > 2 * MAX_STREAMS:
+            if len(self._tasks) > _MOST_TASKS:
                 raise LinkError("too many connections are waiting")
-            mux = await asyncio.wait_for(asyncio.shield(self._mux), self._options.timeout)
+            async with asyncio.timeout(self._options.timeout):
+                mux = await asyncio.shield(self._mux)
+                if self._local.scheme == "udp":
+                    await mux.wait_for_room()  # which an evicted peer is about to make
             far = mux.open()
         except OSError as error:
             self._note(f"refused a connection: {str(error) or 'the link is down'}")

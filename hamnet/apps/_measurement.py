@@ -7,19 +7,25 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
+from hamnet.apps._alignment import SLICE, align
 from hamnet.codes import Bits
-from hamnet.formats import PERIOD, expected, pattern
 from hamnet.framing import code_name
 from hamnet.link.adapt import Report, best_plan, efficiency
 
 BURST_GAP = 16  # errors at most this many bits apart belong to one event
-_CONFIRM = 48  # bytes that must bear out a new alignment
-_BLOCK = 256  # bytes; errors are counted by the block to see how they cluster
+_BURST_ERRORS = 3
+_CELL = 32  # bytes that are judged together to be in sync or not
+_CELL_ERRORS = 80  # garbage has 128, give or take 8, and a line at a BER of 0.2 has 51
+_CELLS_IN_A_BLOCK = 8  # errors are counted by the block to see how they cluster
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """`mask` is sent XOR received for the bytes that lined up with the pattern."""
+    """Each byte sent was `in_sync`, `out_of_sync` or `lost`, unless nobody listened for it.
+
+    `mask` is sent XOR received. It and `errors` take in outages, which are half errors, but not
+    the few bytes beside a slip. `code` is the one for the time in sync.
+    """
 
     mask: bytes
     errors: int
@@ -28,6 +34,11 @@ class Measurement:
     bursts: int
     longest_burst: int
     slips: int
+    in_sync: int
+    out_of_sync: int
+    lost: int
+    added: int
+    ber_in_sync: float
     code: str
     efficiency: float
 
@@ -36,37 +47,80 @@ class Measurement:
         return self.errors / (8 * len(self.mask))
 
 
-def measure(received: bytes, frame_size: int) -> Measurement | None:
-    """Analyse what came off a line, or give None if the pattern is not in it."""
-    pieces = _aligned_errors(np.frombuffer(received, np.uint8))
-    if not pieces:
+def measure(
+    received: bytes | bytearray, frame_size: int, sent: int | None = None, awaited: int = 0
+) -> Measurement | None:
+    """Analyse what came off a line, or give None if the pattern is not in it.
+
+    `sent` is the length of the pattern, if known. The first `awaited` bytes had time to arrive.
+    """
+    if not (aligned := align(received, sent)):
         return None
-    mask = np.concatenate(pieces)
-    hit = np.flatnonzero(mask)
-    where = (8 * hit[:, None] + np.arange(8)).ravel()[
-        np.unpackbits(mask[hit], bitorder="little") > 0
-    ]
-    errors, bits = len(where), 8 * len(mask)
-    firsts = np.flatnonzero(np.diff(where, prepend=-2 * BURST_GAP) > BURST_GAP)
-    counts = np.diff(firsts, append=errors)
-    spans = (where[firsts + counts - 1] - where[firsts] + 1)[counts >= 3]
-    blocks = np.bincount(where // (8 * _BLOCK), minlength=-(-len(mask) // _BLOCK))
-    dispersion = max(1.0, float(blocks.var() / blocks.mean())) if errors else 1.0
-    low, high = (dispersion * x / bits for x in _poisson_interval(errors / dispersion))
-    slips = len(pieces) - 1
-    report = Report(min(0.5, (errors + 0.1) / bits), dispersion, slips / len(mask), False)
+    mask = np.frombuffer(aligned.mask, np.uint8)
+    cells = _errors_by_cell(mask)
+    errors, dispersion = int(cells.sum()), _dispersion(cells)
+    low, high = (dispersion * x / (8 * len(mask)) for x in _poisson_interval(errors / dispersion))
+    bursts, longest_burst = _bursts(mask)
+
+    good = cells[cells <= _CELL_ERRORS]
+    in_sync = max(1, len(mask) - _CELL * (len(cells) - len(good)))
+    arrived = len(mask) + aligned.uncompared
+    never_came = max(0, awaited - arrived - aligned.lost)
+    ber = int(good.sum()) / (8 * in_sync)
+    planned_ber = min(0.5, ber or 0.1 / (8 * in_sync))
+    report = Report(planned_ber, _dispersion(good), aligned.slips / len(mask), clean=False)
     plan = best_plan(report, frame_size)
     return Measurement(
-        mask=mask.tobytes(),
+        mask=aligned.mask,
         errors=errors,
         ber_low=low,
         ber_high=min(1.0, high),
-        bursts=len(spans),
-        longest_burst=int(spans.max(initial=0)),
-        slips=slips,
+        bursts=bursts,
+        longest_burst=longest_burst,
+        slips=aligned.slips,
+        in_sync=in_sync,
+        out_of_sync=arrived - in_sync,
+        lost=aligned.lost + never_came,
+        added=aligned.added,
+        ber_in_sync=ber,
         code=code_name(plan.code),
-        efficiency=efficiency(plan, report),
+        efficiency=efficiency(plan, report) * in_sync / (arrived + never_came),
     )
+
+
+def _errors_by_cell(mask: Bits) -> NDArray[np.int64]:
+    slices = (np.bitwise_count(mask[at : at + SLICE]) for at in range(0, len(mask), SLICE))
+    return np.concatenate([_sums(flips, _CELL) for flips in slices])
+
+
+def _sums(counts: NDArray[np.integer], step: int) -> NDArray[np.int64]:
+    return np.add.reduceat(counts, np.arange(0, len(counts), step), dtype=np.int64)
+
+
+def _dispersion(cells: NDArray[np.int64]) -> float:
+    if not cells.any():
+        return 1.0
+    blocks = _sums(cells, _CELLS_IN_A_BLOCK)
+    return max(1.0, float(blocks.var() / blocks.mean()))
+
+
+def _bursts(mask: Bits) -> tuple[int, int]:
+    """How many there are, and the bits in the longest."""
+    count = longest = 0
+    first = last = -2 * BURST_GAP  # the bits of the latest event, which the next slice may extend
+    errors = 0
+    for start in range(0, len(mask), SLICE):
+        flips = np.flatnonzero(np.unpackbits(mask[start : start + SLICE], bitorder="little"))
+        where = np.concatenate([[last], 8 * start + flips])
+        heads = np.concatenate([[0], 1 + np.flatnonzero(np.diff(where) > BURST_GAP)])
+        sizes = np.diff(heads, append=len(where))
+        firsts, lasts = where[heads], where[heads + sizes - 1]
+        firsts[0], sizes[0] = first, sizes[0] + errors - 1
+        spans = (lasts - firsts + 1)[sizes >= _BURST_ERRORS]
+        count += len(spans) - (errors >= _BURST_ERRORS)  # less the one that was counted before
+        longest = max(longest, int(spans.max(initial=0)))
+        first, last, errors = int(firsts[-1]), int(lasts[-1]), int(sizes[-1])
+    return count, longest
 
 
 def _poisson_interval(count: float) -> tuple[float, float]:
@@ -77,56 +131,3 @@ def _poisson_interval(count: float) -> tuple[float, float]:
         return shape * max(0.0, root) ** 3
 
     return quantile(count, 0.025) if count else 0.0, quantile(count + 1, 0.975)
-
-
-def _aligned_errors(received: Bits) -> list[Bits]:
-    """The error bytes of each stretch between slips."""
-    anchors, shifts = _anchors(received)
-
-    def errors(start: int, end: int, shift: int) -> Bits:
-        span = received[start:end]
-        return np.bitwise_xor(span, expected(start + shift, len(span)))
-
-    def weights(start: int, end: int, shift: int) -> NDArray[np.int64]:
-        return np.concatenate(
-            [[0], np.cumsum(np.bitwise_count(errors(start, end, shift)), dtype=int)]
-        )
-
-    pieces: list[Bits] = []
-    shift: int | None = None
-    start = last = 0
-    runs = np.flatnonzero(np.diff(shifts, prepend=-1))
-    for first, after in zip(runs, [*runs[1:], len(anchors)], strict=False):
-        at, new = int(anchors[first]), int(shifts[first])
-        if new != shift:
-            # A few flips can look like the pattern at another place, but not for long.
-            ahead = weights(at, at + _CONFIRM, new)
-            if after - first < 4 and (len(ahead) <= _CONFIRM or ahead[-1] > 1.5 * _CONFIRM):
-                continue
-            if shift is None:
-                start = at
-            else:
-                # Change over where that leaves fewest errors, leaving out any added bytes.
-                last = min(last, at)
-                added = (shift - new) % PERIOD
-                added = added if added <= at - last + 4 else 0
-                last, at = max(start, last - 4), at + 4
-                before, behind = weights(last, at - added, shift), weights(last + added, at, new)
-                cut = last + int(np.argmin(before - behind))
-                # If neither side explains the gap, it holds another slip, and cannot be judged.
-                garbled = (before - behind).min() + behind[-1] > 2 + (at - last - 8) * 0.8
-                pieces.append(errors(start, last if garbled else cut, shift))
-                start = at if garbled else cut + added
-            shift = new
-        last = int(anchors[after - 1]) + 5
-    return pieces if shift is None else [*pieces, errors(start, last, shift)]
-
-
-def _anchors(received: Bits) -> tuple[NDArray[np.intp], NDArray[np.int32]]:
-    """Where five bytes in a row are the pattern, and how far along the pattern is from there."""
-    table = np.full(1 << 16, -1, np.int32)
-    table[pattern().astype(np.uint16) << 8 | np.roll(pattern(), -1)] = np.arange(PERIOD)
-    places = table[received[:-1].astype(np.uint16) << 8 | received[1:]]
-    follows = (places[:-1] >= 0) & (places[1:] == (places[:-1] + 1) % PERIOD)
-    anchors = np.flatnonzero(follows[:-2] & follows[1:-1] & follows[2:])
-    return anchors, ((places[anchors] - anchors) % PERIOD).astype(np.int32)

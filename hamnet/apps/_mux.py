@@ -28,17 +28,28 @@ class Mux:
         self._turn = asyncio.Lock()
         self._opened = 0
         self.running = True
-        self.streams: dict[int, Substream] = {}
+        self._streams: dict[int, Substream] = {}
+        self._released = asyncio.Event()
 
     def open(self) -> "Substream":
         if not self.running:
             raise LinkError("the link is down")
-        if len(self.streams) >= MAX_STREAMS:
+        if len(self._streams) >= MAX_STREAMS:
             raise LinkError(f"a bridge carries at most {MAX_STREAMS} connections at once")
         self._opened = (self._opened + 1) & 0xFFFFFFFF
-        self.streams[self._opened] = stream = Substream(self, self._opened)
+        self._streams[self._opened] = stream = Substream(self, self._opened)
         self.post(_OPEN, self._opened)
         return stream
+
+    async def wait_for_room(self) -> None:
+        while len(self._streams) >= MAX_STREAMS:
+            self._released.clear()
+            await self._released.wait()
+
+    def release(self, number: int) -> bool:
+        """Forget a stream. Returns whether it was still open."""
+        self._released.set()
+        return self._streams.pop(number, None) is not None
 
     def post(self, kind: int, number: int, value: int = 0, data: bytes = b"") -> None:
         if self.running:
@@ -71,22 +82,22 @@ class Mux:
             raise
         finally:
             self.running = False
-            for stream in list(self.streams.values()):
+            for stream in list(self._streams.values()):
                 stream.fail(error)
 
     async def _dispatch(self, kind: int, number: int, value: int) -> None:
         if kind > _CREDIT or (kind == _DATA and value > _PIECE):
             raise LinkError("the far bridge sent a message that makes no sense")
         data = await self._reader.readexactly(value) if kind == _DATA else b""
-        if stream := self.streams.get(number):
+        if stream := self._streams.get(number):
             stream.take(kind, value, data)
         elif kind == _OPEN:
-            if not self._accept or len(self.streams) >= MAX_STREAMS:
+            if not self._accept or len(self._streams) >= MAX_STREAMS:
                 await self.wait_for_turn()
                 self.post(_RESET, number)
             else:
-                self.streams[number] = Substream(self, number)
-                self._accept(self.streams[number])
+                self._streams[number] = Substream(self, number)
+                self._accept(self._streams[number])
 
 
 class Substream:
@@ -108,7 +119,7 @@ class Substream:
         self._changed.set()
 
     def fail(self, error: OSError) -> None:
-        self._mux.streams.pop(self._number, None)
+        self._mux.release(self._number)
         self._error = error
         self._changed.set()
 
@@ -142,5 +153,5 @@ class Substream:
         self._mux.post(_END, self._number)
 
     async def close(self, clean: bool) -> None:
-        if self._mux.streams.pop(self._number, None) and not (clean and self._end_sent):
+        if self._mux.release(self._number) and not (clean and self._end_sent):
             self._mux.post(_RESET, self._number)

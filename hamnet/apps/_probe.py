@@ -1,13 +1,13 @@
 """A bit-error-rate test of a raw carrier, against a second probe or a loopback plug.
 
 First the ends exchange pings, in strongly coded frames, to meet and time the round trip. Then
-each sends the bare pattern, and keeps what it hears for `link.measure`.
+each sends the bare pattern, and keeps what it hears for `measure`.
 """
 
 import asyncio
+import math
 import secrets
 import statistics
-import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -22,26 +22,37 @@ from hamnet.carriers import (
     lost,
     open_carrier,
 )
-from hamnet.codes import parse_code
-from hamnet.formats import expected
-from hamnet.framing import DELIVERED, FrameReader, Kind, Stats, code_number, encode
+from hamnet.formats import (
+    ANSWER,
+    READY,
+    Announcement,
+    Ping,
+    expected,
+    read_probe_frame,
+    write_probe_frame,
+)
+from hamnet.framing import FrameReader, Stats
 from hamnet.link import DATAGRAM_FRAME, Options
 
 MAX_PROBE_BYTES = 64 << 20
-_PING = struct.Struct(">IIB")  # the asker's id, its clock in microseconds, and flags
-_ANSWER, _READY = 1, 2
-_PING_CODE = code_number(parse_code("8,4x8,4"))
+_LONGEST_RUN = 2**32 / 1000 - 1  # seconds, which an announcement can state: seven weeks
 _PINGS = 3
+_PING_INTERVAL, _PING_BYTES = 0.1, 300  # seconds, or the line time of a ping and what follows it
 
 
 @dataclass(frozen=True)
 class ProbeResult:
-    """`round_trip` includes sending a ping each way, and is None if none came back."""
+    """`round_trip` includes sending a ping each way, and is None if none came back.
+
+    `sent` is the size of the far end's pattern, if it said. It sent `sending_rate` bytes a second.
+    """
 
     line: Measurement
     rate: float
     round_trip: float | None
     looped: bool
+    sent: int | None
+    sending_rate: float
 
 
 class _Probe:
@@ -54,6 +65,9 @@ class _Probe:
         self._heard_at = self._pattern_at = 0.0
         self._pattern_from = 0  # where in `_heard` the pings end
         self._trips: list[float] = []
+        self._own_plan = Announcement(self._id, int(rate * seconds), math.ceil(1000 * seconds))
+        self._far_plan: Announcement | None = None
+        self._heard_out = False  # whether the line fell quiet before this end stopped listening
         self._looped = self._peer_ready = self._pinging = False
 
     async def run(self, progress: Callable[[float], object]) -> ProbeResult:
@@ -69,16 +83,25 @@ class _Probe:
         finally:
             listening.cancel()
             await self._carrier.close()
-        heard = bytes(self._heard[self._pattern_from :])
+        return self._result()
+
+    def _result(self) -> ProbeResult:
+        heard, arrived = self._heard, len(self._heard)
+        del heard[: self._pattern_from]
         rate = min(self._rate, len(heard) / max(1e-3, self._heard_at - self._pattern_at))
         frame = DATAGRAM_FRAME if self._carrier.datagrams else max(256, min(8192, int(rate * 0.36)))
-        if not (line := measure(heard, frame)):
+        sent, awaited, sending_rate = None, 0, self._rate
+        if (plan := self._own_plan if self._looped else self._far_plan) and plan.milliseconds:
+            sent, sending_rate = plan.size, 1000 * plan.size / plan.milliseconds
+            if self._heard_out:
+                awaited = min(sent, sent * self._own_plan.milliseconds // plan.milliseconds)
+        if not (line := measure(heard, frame, sent, awaited)):
             raise LinkError(
-                f"{len(self._heard)} bytes arrived, but not the test pattern: "
+                f"{arrived} bytes arrived, but not the test pattern: "
                 "check the baud rate, and that the far end is a probe or a loopback plug"
             )
         trip = statistics.median(self._trips) if self._trips else None
-        return ProbeResult(line, rate, trip, self._looped)
+        return ProbeResult(line, rate, trip, self._looped, sent, sending_rate or self._rate)
 
     async def _fail_with(self, listening: asyncio.Task[None]) -> None:
         await asyncio.wait([listening])
@@ -94,27 +117,27 @@ class _Probe:
                 self._pattern_at = self._heard_at
             self._heard += data
             for frame in self._frames.read(data):
-                if frame.outcome == DELIVERED and (frame.kind, frame.length) == (
-                    Kind.PING,
-                    _PING.size,
-                ):
+                if message := read_probe_frame(frame):
                     self._pattern_from, self._pattern_at = frame.offset + frame.size, self._heard_at
-                    self._on_ping(*_PING.unpack(frame.payload))
+                if isinstance(message, Ping):
+                    self._on_ping(*message)
+                elif message and message.sender != self._id:
+                    self._far_plan = message
 
     def _on_ping(self, asker: int, stamp: int, flags: int) -> None:
         if asker == self._id:
             self._trips.append((self._stamp() - stamp) % (1 << 32) / 1e6)
-            self._looped = not flags & _ANSWER
-        elif self._pinging and not flags & _ANSWER:
-            self._ping(asker, stamp, _ANSWER)
-        self._peer_ready |= bool(flags & _READY)
+            self._looped = not flags & ANSWER
+        elif self._pinging and not flags & ANSWER:
+            self._ping(asker, stamp, ANSWER)
+        self._peer_ready |= bool(flags & READY)
 
     def _stamp(self) -> int:
         return round(self._now() * 1e6) & 0xFFFFFFFF
 
     def _ping(self, asker: int, stamp: int, flags: int) -> None:
-        flags |= _READY * (len(self._trips) >= _PINGS)
-        self._carrier.write(encode(_PING.pack(asker, stamp, flags), _PING_CODE, Kind.PING))
+        flags |= READY * (len(self._trips) >= _PINGS)
+        self._carrier.write(write_probe_frame(Ping(asker, stamp, flags)))
 
     async def _meet(self) -> None:
         """Ping until both ends have their round trip, or until much else has been heard."""
@@ -128,14 +151,18 @@ class _Probe:
                     f"in {self._timeout:g} s"
                 )
             self._ping(self._id, self._stamp(), 0)
-            await asyncio.sleep(max(0.1, 300 / self._rate))
+            pause = max(_PING_INTERVAL, _PING_BYTES / self._rate) / 2
+            await asyncio.sleep(pause)  # so that the announcement holds up no ping
+            self._carrier.write(write_probe_frame(self._own_plan))
+            await asyncio.sleep(pause)
         self._ping(self._id, self._stamp(), 0)
         self._pinging = False
 
     async def _send_pattern(self, progress: Callable[[float], object]) -> None:
         began, sent = self._now(), 0
-        while (elapsed := self._now() - began) < self._seconds:
-            while (due := min(1024, int(elapsed * self._rate) - sent)) > 0:
+        while sent < self._own_plan.size:
+            elapsed = min(self._seconds, self._now() - began)
+            while (due := min(1024, int(self._rate * elapsed) - sent)) > 0:
                 self._carrier.write(expected(sent, due).tobytes())
                 sent += due
             progress(elapsed)
@@ -144,6 +171,7 @@ class _Probe:
         quiet = 0.3 + max(self._trips, default=1.0)
         while self._now() < min(self._heard_at + quiet, began + self._seconds + 3 * quiet):
             await asyncio.sleep(0.05)
+        self._heard_out = self._now() >= self._heard_at + quiet
 
 
 async def probe_line(
@@ -158,7 +186,7 @@ async def probe_line(
     address = link_address(url)
     if rate is None:
         rate = address.rate if address.scheme == "serial" else DEFAULT_BAUD / 10
-    if not (seconds > 0 and 100 <= rate * seconds <= MAX_PROBE_BYTES):
+    if not (0 < seconds < _LONGEST_RUN and 100 <= rate * seconds <= MAX_PROBE_BYTES):
         raise ArgumentError(
             f"a probe sends from 100 bytes to {MAX_PROBE_BYTES >> 20} MiB: change --seconds"
         )

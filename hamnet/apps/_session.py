@@ -7,7 +7,11 @@ from collections.abc import AsyncIterator, Callable
 from hamnet._errors import LinkTimeoutError
 from hamnet.carriers import link_address, open_carrier
 from hamnet.link import Options
-from hamnet.transport import Capture, Streams, connect, serve, unanswered
+from hamnet.transport import Capture, Connection, Streams, connect, serve
+
+_INSISTENT = (
+    5  # arrivals: a sender on a noisy path tries more often than this, and a stray does not
+)
 
 
 @contextlib.asynccontextmanager
@@ -32,25 +36,32 @@ async def dial(url: str, options: Options, capture: Capture | None) -> AsyncIter
 async def answer(
     url: str, options: Options, capture: Capture | None, patient: bool, say: Callable[[str], object]
 ) -> AsyncIterator[Streams]:
-    """Wait for one peer. A `patient` listener waits for ever, unless all it hears is noise."""
+    """Wait for one peer. A `patient` listener waits for ever, unless a peer is all noise."""
     if link_address(url).scheme == "serial":
         async with dial(url, options, capture) as streams:
             yield streams
         return
-    loop = asyncio.get_running_loop()
-    first: asyncio.Future[Streams] = loop.create_future()
+    first: asyncio.Future[Streams] = asyncio.get_running_loop().create_future()
 
     def take(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        writer.transport.abort() if first.done() else first.set_result((reader, writer))
+        if first.done():
+            writer.transport.abort()
+        else:
+            first.set_result((reader, writer))
         server.close()
 
-    async with await serve(take, url, options, capture) as server:
+    def on_failure(connection: Connection, error: LinkTimeoutError) -> None:
+        if first.done():
+            return
+        if connection.arrivals >= _INSISTENT and not connection.link.stats.frames_delivered:
+            first.set_exception(error)
+        else:
+            say(f"still waiting, after a peer that did not connect: {error}")
+
+    async with await serve(take, url, options, capture, on_failure) as server:
         say(f"listening on {server.url}")
-        began = loop.time()
-        while not (await asyncio.wait([first], timeout=0.1))[0]:
-            if failure := unanswered(server):
-                raise failure
-            if not patient and loop.time() > began + options.timeout:
-                raise LinkTimeoutError(f"nobody connected to {server.url} in {options.timeout:g} s")
+        await asyncio.wait([first], timeout=None if patient else options.timeout)
+        if not first.done():
+            raise LinkTimeoutError(f"nobody connected to {server.url} in {options.timeout:g} s")
         async with aborted_on_failure(first.result()) as streams:
             yield streams

@@ -15,7 +15,7 @@ from hamnet.carriers import (
     all_or_first_error,
     in_thread,
 )
-from hamnet.transport import Streams
+from hamnet.transport import Streams, peer_offers
 
 Progress = Callable[[int], object]
 
@@ -53,6 +53,11 @@ async def send_file(streams: Streams, source: Source, progress: Progress) -> int
 
 async def receive_file(streams: Streams, sink: Sink, progress: Progress) -> int:
     reader, writer = streams
+    if peer_offers(writer).only_receives:
+        writer.close()  # and no abort, which could come before the peer has learned the same
+        with contextlib.suppress(LinkError):
+            await writer.wait_closed()
+        raise LinkError("the peer is receiving too: one end must send")
     received = 0
     while data := await reader.read(CHUNK):
         received += await in_thread(lambda: sink.write(data))

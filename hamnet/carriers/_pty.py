@@ -3,10 +3,9 @@
 import asyncio
 import contextlib
 import os
-from pathlib import Path
 
 from hamnet._errors import ArgumentError
-from hamnet.carriers._failures import failing_to
+from hamnet.carriers._pty_path import PtyPath
 
 
 class Pty:
@@ -21,24 +20,16 @@ class Pty:
             raise ArgumentError("this system has no ptys")
         import tty
 
-        self._link = Path(path) if path else None
         # Holding the port side open keeps the pty alive between programs.
         self._line, self._port = os.openpty()
         tty.setraw(self._port)
         os.set_blocking(self._line, False)
-        self._device = os.ttyname(self._port)
-        self.name = path or self._device
-        if link := self._link:
-            try:
-                with failing_to(f"create {path}"):
-                    # Only a link to a pty, as an earlier run leaves when killed, is replaced.
-                    if link.is_symlink() and link.readlink().parent == Path(self._device).parent:
-                        link.unlink()
-                    link.symlink_to(self._device)
-            except OSError:
-                self._link = None
-                self.remove()
-                raise
+        self.name = path or os.ttyname(self._port)
+        try:
+            self._path = PtyPath(path, os.ttyname(self._port)) if path else None
+        except OSError:
+            self._release()
+            raise
 
     async def _ready(self, writing: bool) -> None:
         loop, ready = asyncio.get_running_loop(), asyncio.Event()
@@ -68,7 +59,10 @@ class Pty:
         """The pty outlives its connections."""
 
     def remove(self) -> None:
-        if self._link and self._link.is_symlink() and str(self._link.readlink()) == self._device:
-            self._link.unlink()
+        if self._path:
+            self._path.remove()
+        self._release()
+
+    def _release(self) -> None:
         os.close(self._line)
         os.close(self._port)

@@ -12,7 +12,7 @@ MAX_FILL = 64 << 20
 def decode(*, keep_going: bool = False) -> None:
     """Correct and unpack what encode wrote, from standard input to standard output.
 
-    If data is lost, the output stops there, every loss is listed, and the exit status is 1.
+    If data is or may be lost, the output stops there, each loss is listed, and the status is 1.
 
     Parameters
     ----------

@@ -43,8 +43,7 @@ def build_app() -> App:
 
 def main() -> NoReturn:
     """Exit 0 on success, 1 if the job failed, 2 on misuse, and 130 if interrupted."""
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    _stop_on_signals()
     try:
         build_app()(print_error=False, exit_on_error=False, result_action="return_none")
         sys.stdout.flush()
@@ -62,6 +61,20 @@ def main() -> NoReturn:
         _fail(130, str(interrupt) or "interrupted")
     gc.freeze()  # a last collection would only delay whoever waits for the exit
     sys.exit(0)
+
+
+def _stop_on_signals() -> None:
+    """SIGTERM and SIGHUP act as Ctrl-C does, so that the peer is told and paths are removed."""
+
+    def interrupt(number: int, _: object) -> None:
+        if number != signal.SIGTERM:  # a closing terminal and its shell each send a SIGHUP
+            signal.signal(number, signal.SIG_IGN)
+        signal.raise_signal(signal.SIGINT)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, interrupt)
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        signal.signal(signal.SIGHUP, interrupt)
 
 
 def _fail(status: int, message: str) -> NoReturn:

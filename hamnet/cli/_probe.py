@@ -53,12 +53,29 @@ def probe(
 
 def _table(result: ProbeResult) -> str:
     line, trip = result.line, result.round_trip
+    sent, accounted = result.sent, line.in_sync + line.out_of_sync + line.lost
+    total = max(sent or 0, accounted)
+
+    def share(size: int) -> str:
+        seconds = size / result.sending_rate
+        return f"{size:,} ({size / total:.1%}, {seconds:,.2f} s)" if size else "none"
+
     interval = f"{line.ber:.3g} (95% interval {line.ber_low:.3g} to {line.ber_high:.3g})"
     rows = {
         "far end": "a loopback plug: both directions count" if result.looped else "a second probe",
+        "bytes sent": "unknown: the far end did not say" if sent is None else f"{sent:,}",
+        "  in sync": share(line.in_sync),
+        "  out of sync": share(line.out_of_sync),
+        "  lost": share(line.lost),
+        "  not waited for": share(total - accounted) if total > accounted else "",
+        "bytes added": f"{line.added:,}" if line.added else "",
         "bits compared": f"{8 * len(line.mask):,}",
         "bit errors": f"{line.errors:,}",
-        "BER": interval if line.errors else f"below {line.ber_high:.3g} (95% confidence)",
+        "BER": interval
+        if line.errors
+        else f"below {line.ber_high:.3g} (95% confidence)"
+        + ", in the bytes compared" * bool(line.out_of_sync or line.lost),
+        "BER while in sync": f"{line.ber_in_sync:.3g}" if line.ber_in_sync < line.ber else "",
         "bursts": f"{line.bursts:,}"
         + f", the longest {line.longest_burst} bits" * (line.bursts > 0),
         "slips": f"{line.slips:,}",
@@ -67,4 +84,4 @@ def _table(result: ProbeResult) -> str:
         "expected goodput": f"{line.efficiency * result.rate:,.0f} bytes/s "
         f"({line.efficiency:.0%} of the line, with code {line.code})",
     }
-    return "\n".join(f"{name:<18}{value}" for name, value in rows.items())
+    return "\n".join(f"{name:<18}{value}" for name, value in rows.items() if value)

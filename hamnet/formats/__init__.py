@@ -1,16 +1,32 @@
 """What frames and streams hold besides the link's packets. Nothing here does I/O."""
 
 from hamnet.formats._messages import MessageReader, MessageWriter
-from hamnet.formats._probe import PERIOD, expected, pattern
+from hamnet.formats._probe import (
+    ANSWER,
+    PERIOD,
+    READY,
+    Announcement,
+    Ping,
+    expected,
+    pattern,
+    read_probe_frame,
+    write_probe_frame,
+)
 from hamnet.formats._records import Loss, decode_records, encode_records
 
 __all__ = [
+    "ANSWER",
     "PERIOD",
+    "READY",
+    "Announcement",
     "Loss",
     "MessageReader",
     "MessageWriter",
+    "Ping",
     "decode_records",
     "encode_records",
     "expected",
     "pattern",
+    "read_probe_frame",
+    "write_probe_frame",
 ]

@@ -5,18 +5,18 @@ A plain message is the whole payload of its frame. A tagged one starts with
     link id (2)  sender (4)  place (1)  [group (2)  [count (1)]]
 
 Place 255 is outside any group. Places from 0 are the messages of a group, and places from 128
-its checks: the SECDED check bits across the group's `count` messages, each taken as
-length (2), CRC-32 (4), bytes, then zeros. Any three lost frames of a group can be solved for.
+its checks, which cover `count` messages.
 """
 
 import math
 import struct
 import zlib
-from dataclasses import dataclass, field
+from collections import OrderedDict
 from random import SystemRandom
 
 from hamnet._errors import ArgumentError
-from hamnet.codes import Family, Hamming, Shape, data_first, parse_code
+from hamnet.codes import Hamming, parse_code
+from hamnet.formats._parity import CHECK_OVERHEAD, MAX_CHECKS, MAX_GROUP, Group, checks_for
 from hamnet.framing import (
     DELIVERED,
     MAX_PAYLOAD,
@@ -29,13 +29,14 @@ from hamnet.framing import (
     frame_size,
     largest_payload,
 )
-from hamnet.link import check_link_id, check_max_frame
+from hamnet.link import check_link_id, check_max_frame, nearest
 
-MAX_GROUP = 120
 _TAG = struct.Struct(">HIB")
-_UNIT = struct.Struct(">HI")
 _FIRST_CHECK, _UNGROUPED = 128, 255
-_GROUPS_KEPT = 16
+_GROUP_BITS = 16
+_GROUP_HEAD = 3  # group and count
+_OPEN_GROUPS, _OPEN_BYTES = 4096, 16 << 20  # beyond either, the oldest is no longer rebuilt
+_REMEMBERED = 1 << 17  # messages; twice this many take about 20 MB
 
 
 class MessageWriter:
@@ -62,8 +63,8 @@ class MessageWriter:
         self._tagged = link_id is not None or parity > 0
         self._parity, self._delay = parity, parity_delay
         self._group = 0
-        self._units: list[bytes] = []
-        self._overhead = _TAG.size * self._tagged + (3 + _UNIT.size) * (parity > 0)
+        self._messages: list[bytes] = []
+        self._overhead = _TAG.size * self._tagged + (_GROUP_HEAD + CHECK_OVERHEAD) * (parity > 0)
         self.max_message = longest_that_always_fits(self._code, max_frame) - self._overhead
         if self.max_message < 1:
             raise ArgumentError(
@@ -80,23 +81,20 @@ class MessageWriter:
             return [encode(message, self._code, Kind.MESSAGE)]
         if not self._parity:
             return [self._frame(_UNGROUPED, message)]
-        frame = self._frame(len(self._units), self._group.to_bytes(2) + message)
-        self._units.append(_unit(message))
+        frame = self._frame(len(self._messages), self._group.to_bytes(2) + message)
+        self._messages.append(message)
         self.deadline = min(self.deadline, now + self._delay)
-        return [frame, *self.flush()] if len(self._units) == self._parity else [frame]
+        return [frame, *self.flush()] if len(self._messages) == self._parity else [frame]
 
     def flush(self) -> list[bytes]:
         """The check frames for the messages since the last ones."""
-        units, self._units, self.deadline = self._units, [], math.inf
-        if not units:
+        messages, self._messages, self.deadline = self._messages, [], math.inf
+        if not messages:
             return []
-        head = self._group.to_bytes(2) + bytes([len(units)])
-        self._group = (self._group + 1) & 0xFFFF
-        frames = []
-        for check, covered in enumerate(_coverage(len(units))):
-            total = _xor(units, covered).to_bytes(max(map(len, units)), "little")
-            frames.append(self._frame(_FIRST_CHECK + check, head + total))
-        return frames
+        head = self._group.to_bytes(2) + bytes([len(messages)])
+        self._group = (self._group + 1) % (1 << _GROUP_BITS)
+        checks = enumerate(checks_for(messages), start=_FIRST_CHECK)
+        return [self._frame(place, head + check) for place, check in checks]
 
     def _frame(self, place: int, rest: bytes) -> bytes:
         return encode(_TAG.pack(self.link_id, self.sender, place) + rest, self._code, Kind.TAGGED)
@@ -111,50 +109,38 @@ def longest_that_always_fits(code: int, max_frame: int | None) -> int:
     return next((n - 1 for n in near if frame_size(code, n) > max_frame), longest)
 
 
-def _unit(message: bytes) -> bytes:
-    return _UNIT.pack(len(message), zlib.crc32(message)) + message
+class _Delivered:
+    """The latest messages of all groups, however old the groups are.
 
+    There are two generations. When the newer is full, the older is dropped.
+    """
 
-def _coverage(count: int) -> list[int]:
-    """For each check of a group, a mask of the messages that it covers."""
-    return data_first(Shape(Family.SECDED, count)).coverage
+    def __init__(self) -> None:
+        self._messages: tuple[set[int], set[int]] = (set(), set())
+        self._newest_groups: tuple[dict[int, int], dict[int, int]] = ({}, {})  # by sender
 
+    def unwrap(self, sender: int, group: int) -> int:
+        """A group's number, counted on past the point where it wraps."""
+        return nearest(group, self._newest_group(sender, group), _GROUP_BITS)
 
-def _xor(units: list[bytes], mask: int) -> int:
-    total = 0
-    for place, unit in enumerate(units):
-        if mask >> place & 1:
-            total ^= int.from_bytes(unit, "little")
-    return total
+    def _newest_group(self, sender: int, default: int) -> int:
+        newer, older = self._newest_groups
+        return newer.get(sender, older.get(sender, default))
 
+    def add(self, sender: int, group: int, place: int, message: bytes) -> bool:
+        """Returns whether the message is new.
 
-@dataclass
-class _Group:
-    units: list[bytes] = field(default_factory=lambda: [b""] * MAX_GROUP)  # empty where missing
-    checks: dict[int, int] = field(default_factory=dict)
-    count: int = 0
-
-    def solve(self) -> list[bytes]:
-        """Rebuild each missing message that the checks now pin down, by elimination."""
-        missing = sum(1 << place for place in range(self.count) if not self.units[place])
-        rows: list[tuple[int, int]] = []
-        for check, covered in enumerate(_coverage(self.count) if missing else []):
-            if check in self.checks:
-                unknown, total = covered & missing, self.checks[check] ^ _xor(self.units, covered)
-                for mask, value in rows:
-                    if unknown & mask & -mask:
-                        unknown, total = unknown ^ mask, total ^ value
-                if pivot := unknown & -unknown:
-                    rows = [(m ^ unknown, v ^ total) if m & pivot else (m, v) for m, v in rows]
-                    rows.append((unknown, total))
-        rebuilt = []
-        for mask, value in sorted(row for row in rows if row[0].bit_count() == 1):
-            size = _UNIT.size + int.from_bytes((value & 0xFFFF).to_bytes(2, "little"))
-            unit = (value & (1 << 8 * size) - 1).to_bytes(size, "little")
-            if unit == _unit(unit[_UNIT.size :]):
-                self.units[mask.bit_length() - 1] = unit
-                rebuilt.append(unit[_UNIT.size :])
-        return rebuilt
+        Its contents count too, because after a long outage a new group can pass for an old one.
+        """
+        key = hash((sender, group, place, zlib.crc32(message)))
+        newer, older = self._messages
+        if key in newer or key in older:
+            return False
+        newer.add(key)
+        self._newest_groups[0][sender] = max(group, self._newest_group(sender, group))
+        if len(newer) == _REMEMBERED:
+            self._messages, self._newest_groups = (set(), newer), ({}, self._newest_groups[0])
+        return True
 
 
 class MessageReader:
@@ -162,7 +148,9 @@ class MessageReader:
 
     def __init__(self, link_id: int, own_sender: int, stats: Stats) -> None:
         self._link_id, self._own_sender, self._stats = link_id, own_sender, stats
-        self._groups: dict[tuple[int, bytes], _Group] = {}
+        self._delivered = _Delivered()
+        self._groups: OrderedDict[tuple[int, int], Group] = OrderedDict()  # the oldest first
+        self._open_bytes = 0
 
     def messages(self, frame: Reception) -> list[bytes]:
         if frame.outcome != DELIVERED:
@@ -177,16 +165,23 @@ class MessageReader:
             return []
         if place == _UNGROUPED:
             return [rest]
-        group = self._groups.setdefault((sender, rest[:2]), _Group())
-        if len(self._groups) > _GROUPS_KEPT:
-            del self._groups[next(iter(self._groups))]
-        arrived = []
-        if place < MAX_GROUP and not group.units[place]:
-            group.units[place] = _unit(rest[2:])
-            arrived.append(rest[2:])
-        elif 0 <= place - _FIRST_CHECK < 8 and len(rest) > 2 and 0 < rest[2] <= MAX_GROUP:
-            group.count = rest[2]
-            group.checks[place - _FIRST_CHECK] = int.from_bytes(rest[3:], "little")
-        rebuilt = group.solve()
-        self._stats.frames_rebuilt += len(rebuilt)
-        return arrived + rebuilt
+        number = self._delivered.unwrap(sender, int.from_bytes(rest[:2]))
+        return self._grouped(sender, number, place, rest[2:])
+
+    def _grouped(self, sender: int, number: int, place: int, rest: bytes) -> list[bytes]:
+        group = self._groups.setdefault((sender, number), Group())
+        size_before, messages = group.size, []
+        if place < MAX_GROUP:
+            group.add_message(place, rest)
+            if self._delivered.add(sender, number, place, rest):
+                messages.append(rest)
+        elif 0 <= place - _FIRST_CHECK < MAX_CHECKS and rest and 0 < rest[0] <= MAX_GROUP:
+            group.add_check(place - _FIRST_CHECK, rest[0], rest[1:])
+        for missing, message in group.solve():
+            if self._delivered.add(sender, number, missing, message):
+                messages.append(message)
+                self._stats.frames_rebuilt += 1
+        self._open_bytes += group.size - size_before
+        while len(self._groups) > _OPEN_GROUPS or self._open_bytes > _OPEN_BYTES:
+            self._open_bytes -= self._groups.popitem(last=False)[1].size
+        return messages

@@ -9,6 +9,7 @@ from hamnet.framing._frames import (
     FrameEncoder,
 )
 from hamnet.framing._header import (
+    LONG,
     MAX_PAYLOAD,
     SHORT,
     VERSION,
@@ -33,6 +34,7 @@ __all__ = [
     "CUT_SHORT",
     "DEFAULT_CODE",
     "DELIVERED",
+    "LONG",
     "MAX_BODY",
     "MAX_PAYLOAD",
     "OUTCOMES",

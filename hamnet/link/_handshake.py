@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from random import Random
 
+from hamnet.link._offers import Offers
 from hamnet.link._options import Options
 from hamnet.link._packets import ID_MASK, Hello, Reset
 
@@ -34,6 +35,7 @@ class Handshake:
         self.own_id = rng.randint(1, ID_MASK)
         self.peer_id = 0
         self.confirmed = False
+        self.peer_offers = Offers()
         self.round_trip = 0.0
         self.other_link: int | None = None  # the latest link id heard that was not ours
         self._options, self._rng, self._passive = options, rng, passive
@@ -41,7 +43,7 @@ class Handshake:
         self._interval, self._least_wait = _FIRST_INTERVAL, _EXCHANGE_BYTES / rate
         self._attempt = 0
         self._sent_at: dict[int, float] = {}
-        self._heard_id = self._heard_attempt = 0
+        self.heard_id = self._heard_attempt = 0
         self._stray_id = 0  # of a connection that this end does not know
         self._refused_at, self._refusal_due = -math.inf, math.inf
 
@@ -63,11 +65,12 @@ class Handshake:
         return Hello(
             committed=self.peer_id != 0,
             sender=self.own_id,
-            heard_id=self._heard_id,
+            heard_id=self.heard_id,
             link_id=self._options.link_id,
             attempt=self._attempt,
             heard_attempt=self._heard_attempt,
             report=report,
+            offers=self._options.offers,
         ).pack()
 
     def _refusal(self, now: float) -> bytes:
@@ -89,13 +92,14 @@ class Handshake:
         if names_this_end and not self.peer_id:
             self._commit(hello, now)
         if self.peer_id in (0, hello.sender):
-            self._heard_id, self._heard_attempt = hello.sender, hello.attempt
+            self.heard_id, self._heard_attempt = hello.sender, hello.attempt
             self.confirmed |= hello.committed
             self._hello_due = now
         return hello
 
     def _commit(self, hello: Hello, now: float) -> None:
         self.peer_id, self._refusal_due = hello.sender, math.inf
+        self.peer_offers = hello.offers
         self.round_trip = now - self._sent_at.get(hello.heard_attempt, now - _FIRST_INTERVAL)
         self._interval = _KNOWN_PEER_INTERVAL
 

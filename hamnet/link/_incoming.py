@@ -28,7 +28,7 @@ class Incoming:
     def __init__(self) -> None:
         self.closed = False  # nobody will read any more
         self.ended = False
-        self.unread = 0
+        self.arrived = self.unread = 0  # bytes in order
         self._ready: list[bytes] = []
         self._early: list[tuple[int, bytes, bool]] = []  # a heap of offsets, data and FIN flags
         self._early_size = 0
@@ -78,6 +78,7 @@ class Incoming:
             return
         if fresh := data[self._offset - offset :]:
             self._ready.append(fresh)
+        self.arrived += len(fresh)
         self.unread += len(fresh)
         self._offset += len(fresh) + fin
         self.ended = fin

@@ -16,6 +16,7 @@ from random import Random, SystemRandom
 
 from hamnet._errors import LinkError, LinkResetError
 from hamnet.framing import DELIVERED, FrameReader, Kind, Reception
+from hamnet.link._offers import Offers
 from hamnet.link._options import MAX_LINK_FRAME, Options
 from hamnet.link._packets import (
     ACK,
@@ -70,6 +71,15 @@ class Link:
         return self._parts.handshake.peer_id != 0
 
     @property
+    def answered(self) -> bool:
+        """Whether this end has heard a HELLO. The peer may then be connected before it is."""
+        return self._parts.handshake.heard_id != 0
+
+    @property
+    def peer_offers(self) -> Offers:
+        return self._parts.handshake.peer_offers
+
+    @property
     def finished(self) -> bool:
         return self._parts.lifecycle.state is State.CLOSED
 
@@ -84,6 +94,16 @@ class Link:
     @property
     def unacked(self) -> int:
         return self._parts.outgoing.unacked
+
+    @property
+    def refused(self) -> bool:
+        """Whether the peer has closed without taking all that was written. Nothing more is sent."""
+        return self._parts.outgoing.refused
+
+    @property
+    def arrived(self) -> int:
+        """The bytes of the peer's stream that have arrived in order, read or not."""
+        return self._parts.incoming.arrived
 
     @property
     def at_eof(self) -> bool:
@@ -106,11 +126,17 @@ class Link:
         """Read no more, and finish once all that was written is acknowledged."""
         self._parts.outgoing.write_eof()
         self._parts.incoming.close()
+        if self.refused:
+            self._parts.probes.challenge()  # the answer ends the link, once the peer has our ack
         self._advance_closing()
 
     def abort(self, error: LinkError | None = None) -> None:
         """Finish now, and tell the peer."""
-        self._finish(error, self._parts.handshake.abort() if self.established else None)
+        self._finish(error, self._parts.handshake.abort() if self.answered else None)
+
+    def give_up_writing(self) -> None:
+        """Abort because what was written is `refused`."""
+        self.abort(LinkResetError(_UNREAD))
 
     def lose_peer(self, error: LinkError) -> None:
         """The peer is out of reach. That is no error if neither end was owed anything."""
@@ -251,4 +277,4 @@ class Link:
                 goodbye = parts.acks.packet(parts.handshake.peer_id, GONE | OVER, now)
             self._finish(LinkResetError(_UNREAD) if self.unacked else None, goodbye)
         elif parts.incoming.closed and self.unacked:
-            self.abort(LinkResetError(_UNREAD))
+            self.give_up_writing()

@@ -1,12 +1,13 @@
 """The options that every kind of link shares."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypedDict
 
 from hamnet._errors import ArgumentError
 from hamnet.codes import Hamming, parse_code, tidy
 from hamnet.framing import code_number
+from hamnet.link._offers import Offers
 from hamnet.link.adapt import WORST, best_plan
 
 DEFAULT_TIMEOUT = 30.0
@@ -37,6 +38,7 @@ class Options:
     turnaround: float = 0.01
     link_id: int = 0
     fixed_code: int | None = field(init=False)
+    offers: Offers = field(init=False, default=Offers())  # hamnet's own to set: see `offering`
 
     def __post_init__(self) -> None:
         auto = isinstance(self.code, str) and tidy(self.code) == "auto"
@@ -50,9 +52,12 @@ class Options:
         check_link_id(self.link_id)
         check_max_frame(self.max_frame)
         if self.fixed_code is not None:
-            best_plan(
-                WORST, self.frame_cap(True), self.fixed_code
-            )  # refuses a code that cannot fit
+            best_plan(WORST, self.frame_cap(True), self.fixed_code)  # raises if it cannot fit
+
+    def offering(self, offers: Offers) -> "Options":
+        changed = replace(self)
+        object.__setattr__(changed, "offers", offers)
+        return changed
 
     def frame_cap(self, datagrams: bool) -> int:
         return min(

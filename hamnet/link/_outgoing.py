@@ -11,6 +11,7 @@ from heapq import heappop, heappush
 
 from hamnet.link._incoming import WINDOW
 from hamnet.link._packets import (
+    CLOSED,
     DATA,
     DATA_FORMAT,
     FIN,
@@ -46,6 +47,7 @@ class Outgoing:
         self._lost: list[tuple[int, int]] = []  # a heap of ranges; the first is not acknowledged
         self._reorder_window = _FIRST_REORDER_WINDOW if reorders else 0.0
         self._loss_delay = 0.0
+        self._peer_closed = False
         self.in_flight = 0
         self.retransmissions = 0
 
@@ -69,9 +71,14 @@ class Outgoing:
         return self._acked
 
     @property
+    def refused(self) -> bool:
+        """Whether there are bytes that the peer will never take, because it reads no more."""
+        return self._peer_closed and bool(self._buffer)
+
+    @property
     def waiting(self) -> bool:
-        """Whether something that was sent has not been acknowledged in order."""
-        return self._acked < self._next
+        """Whether something that was sent is still to be acknowledged in order."""
+        return self._acked < self._next and not self.refused
 
     @property
     def complete(self) -> bool:
@@ -84,7 +91,7 @@ class Outgoing:
     @property
     def available(self) -> int:
         """How many offsets the next packet could carry."""
-        if len(self._flight) >= _MAX_IN_FLIGHT:
+        if len(self._flight) >= _MAX_IN_FLIGHT or self.refused:
             return 0
         if self._lost:
             start, end = self._lost[0]
@@ -128,6 +135,7 @@ class Outgoing:
             return None
         del self._buffer[: offset - self._acked]
         self._acked = offset
+        self._peer_closed |= bool(ack.flags & CLOSED)
         while self._lost and self._lost[0][1] <= offset:
             heappop(self._lost)
         self._limit = max(self._limit, offset + ack.window)

@@ -3,7 +3,7 @@
 All start with four bytes: the type (4 bits) and a connection id (28 bits). HELLO and RESET carry
 their sender's id, and the rest their receiver's, so an end never takes its own echo for the peer.
 
-    HELLO   id heard (4)  link id (2)  attempt (1)  attempt heard (1)  report (2)
+    HELLO   id heard (4)  link id (2)  attempt (1)  attempt heard (1)  report (2)  offers...
     DATA    number (2)  offset (4)  bytes...               FIN is DATA that ends the stream
     ACK     offset (4)  flags and window (2)  number (2)  stamp (3)  heard (3)  report (2)  mask...
     RESET   link id (2)  reason (1)
@@ -13,6 +13,8 @@ import math
 import struct
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from hamnet.link._offers import Offers
 
 HELLO, WELCOME, DATA, FIN, ACK, RESET = range(1, 7)  # WELCOME is HELLO from a connected end
 ID_BITS = 28
@@ -57,15 +59,18 @@ class Hello(NamedTuple):
     attempt: int
     heard_attempt: int
     report: int
+    offers: Offers
 
     def pack(self) -> bytes:
-        committed, sender, *fields = self
-        return _HELLO_FORMAT.pack((WELCOME if committed else HELLO) << ID_BITS | sender, *fields)
+        committed, sender, *fields, _ = self
+        head = (WELCOME if committed else HELLO) << ID_BITS | sender
+        return _HELLO_FORMAT.pack(head, *fields) + self.offers.pack()
 
     @classmethod
     def unpack(cls, packet: bytes) -> "Hello":
         head, *fields = _HELLO_FORMAT.unpack_from(packet)
-        return cls(head >> ID_BITS == WELCOME, head & ID_MASK, *fields)
+        offers = Offers.unpack(packet[_HELLO_FORMAT.size :])
+        return cls._make([head >> ID_BITS == WELCOME, head & ID_MASK, *fields, offers])
 
 
 class Reset(NamedTuple):

@@ -40,7 +40,7 @@ class Probes:
         return last is not None and self.unanswered == 1 and self._acked_at < last.at
 
     def challenge(self) -> None:
-        """Ask soon whether the peer still knows this connection."""
+        """Probe soon, to learn how things stand with the peer."""
         self._challenged = True
 
     def on_sent(self, now: float) -> None:

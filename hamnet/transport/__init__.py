@@ -1,22 +1,24 @@
 """The asyncio API: connections, streams, servers and datagrams, over any carrier."""
 
 from hamnet.transport._capture import LINK_TYPE, Capture
+from hamnet.transport._connection import Connection
 from hamnet.transport._datagrams import DatagramLink, open_datagrams
-from hamnet.transport._server import REOPEN_INTERVAL, Server, serve, start_server, unanswered
-from hamnet.transport._streams import Streams, connect, open_connection, wrap_stream
+from hamnet.transport._server import REOPEN_INTERVAL, Server, serve, start_server
+from hamnet.transport._streams import Streams, connect, open_connection, peer_offers, wrap_stream
 
 __all__ = [
     "LINK_TYPE",
     "REOPEN_INTERVAL",
     "Capture",
+    "Connection",
     "DatagramLink",
     "Server",
     "Streams",
     "connect",
     "open_connection",
     "open_datagrams",
+    "peer_offers",
     "serve",
     "start_server",
-    "unanswered",
     "wrap_stream",
 ]

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import math
+from asyncio.sslproto import SSLProtocol
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ from hamnet._errors import LinkError, LinkResetError
 from hamnet.carriers import Carrier, Tasks, lost
 from hamnet.link import Link, Options
 from hamnet.transport._capture import Capture
+from hamnet.transport._tls import Tls
 
 _HIGH_WATER = 1 << 16
 _running = Tasks()
@@ -39,7 +41,8 @@ class Connection(asyncio.Transport):
             passive=passive,
         )
         self._protocol: asyncio.BaseProtocol | None = None
-        self.tls: asyncio.BaseTransport | None = None
+        self._tls: Tls | None = None
+        self.arrivals = 0  # reads of the carrier, or datagrams
         self._error: BaseException | None = None
         self._reading = self._closing = self._writing_paused = False
         self._eof_written = self._eof_delivered = self._lost = False
@@ -53,7 +56,8 @@ class Connection(asyncio.Transport):
     @property
     def leaving(self) -> bool:
         """Whether it will end by itself: it, or TLS on top of it, is closing or has finished."""
-        return self.is_closing() or self.link.finished or bool(self.tls and self.tls.is_closing())
+        tls_closing = self._tls is not None and self._tls.transport.is_closing()
+        return self.is_closing() or self.link.finished or tls_closing
 
     async def established(self) -> None:
         """Wait for the handshake. If it fails or is cancelled, the carrier is closed first."""
@@ -100,6 +104,7 @@ class Connection(asyncio.Transport):
             self.link.lose_peer(lost(self._carrier.name, error))
             return
         now = self._loop.time()
+        self.arrivals += len(chunks)
         for chunk in chunks:
             frames = self.link.receive(chunk, now)
             if self._tap:
@@ -112,6 +117,9 @@ class Connection(asyncio.Transport):
     def _transmit(self) -> None:
         """Do what the link's new state calls for, short of calling the protocol."""
         link = self.link
+        if self._writing_paused and not self._reading and link.refused:
+            # The program waits to write, for ever, and the peer waits for it to read.
+            link.give_up_writing()
         for data in link.transmit(self._loop.time()):
             self._carrier.write(data)
         if self._timer and (link.finished or link.deadline < self._timer.when()):
@@ -184,6 +192,8 @@ class Connection(asyncio.Transport):
 
     def set_protocol(self, protocol: asyncio.BaseProtocol) -> None:
         self._protocol = protocol
+        if isinstance(protocol, SSLProtocol):
+            self._tls = Tls(protocol, self.link, self._timeout, self.fail)
         self._loop.call_soon(self._report_loss)
 
     def get_protocol(self) -> asyncio.BaseProtocol:

@@ -5,10 +5,11 @@ import contextlib
 import inspect
 import math
 import socket
+from collections.abc import Callable
 from ssl import SSLContext
 from typing import Any, Self, Unpack
 
-from hamnet._errors import LinkError
+from hamnet._errors import LinkError, LinkTimeoutError
 from hamnet.carriers import (
     Address,
     Carrier,
@@ -35,6 +36,7 @@ from hamnet.transport._streams import DEFAULT_LIMIT, attach
 MAX_CONNECTIONS = 10_000
 MAX_HANDSHAKES = 2048
 REOPEN_INTERVAL = 0.5
+OnFailure = Callable[[Connection, LinkTimeoutError], object]
 
 
 async def start_server(
@@ -56,15 +58,17 @@ async def start_server(
     return server
 
 
-async def serve(handler: Handler, url: str, options: Options, capture: Capture | None) -> "Server":
-    server = Server(handler, options, capture, None, DEFAULT_LIMIT)
+async def serve(
+    handler: Handler,
+    url: str,
+    options: Options,
+    capture: Capture | None,
+    on_failure: OnFailure | None = None,
+) -> "Server":
+    """`start_server` for the commands. `on_failure` hears of each peer that failed to connect."""
+    server = Server(handler, options, capture, None, DEFAULT_LIMIT, on_failure)
     await server._listen(link_address(url), take_over=False)
     return server
-
-
-def unanswered(server: "Server") -> LinkError | None:
-    """Why the latest peer that sent anything failed to connect."""
-    return server._failure
 
 
 class Server:
@@ -80,9 +84,10 @@ class Server:
         capture: Capture | None,
         ssl: SSLContext | None,
         limit: int,
+        on_failure: OnFailure | None = None,
     ) -> None:
         self._handler, self._options, self._capture = handler, options, capture
-        self._ssl, self._limit = ssl, limit
+        self._ssl, self._limit, self._on_failure = ssl, limit, on_failure
         self._closed = asyncio.Event()
         self._listener: Listener | None = None
         self._receiver: asyncio.Task[None] | None = None
@@ -91,7 +96,6 @@ class Server:
         self._handshakes: PeerTable[Connection] = PeerTable(
             MAX_HANDSHAKES, lambda oldest: oldest.fail(LinkError("too many peers are connecting"))
         )
-        self._failure: LinkError | None = None
 
     def close(self) -> None:
         """Accept no more peers. Those that are connected carry on."""
@@ -99,7 +103,8 @@ class Server:
         if self._listener:
             self._listener.close()
         for connection in self._handshakes.entries():
-            connection.fail(LinkError("the server was closed"))
+            if not connection.link.answered:  # any other peer may already count as connected
+                connection.fail(LinkError("the server was closed"))
         self._stop_if_unused()
 
     async def wait_closed(self) -> None:
@@ -161,8 +166,8 @@ class Server:
         try:
             transport = await attach(connection, protocol, self._ssl, server_side=True)
         except OSError as error:
-            if isinstance(error, TimeoutError) and connection.link.stats.bytes_received:
-                self._failure = LinkError(str(error))
+            if self._on_failure and isinstance(error, LinkTimeoutError):
+                self._on_failure(connection, error)
             return
         finally:
             self._handshakes.remove(connection, connection)
@@ -210,4 +215,11 @@ class Server:
 
     async def _sort_datagrams(self, peers: UdpPeers) -> None:
         with contextlib.suppress(OSError):  # the user closed the socket; each link times out
-            await peers.serve()
+            try:
+                await peers.serve()
+            except asyncio.CancelledError:
+                # If the program is ending, closing connections still need to hear their peers.
+                self._closed.set()
+                if self._connections:
+                    await peers.serve()  # until the last of them cancels it again
+                raise

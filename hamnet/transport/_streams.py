@@ -7,13 +7,12 @@ from typing import Unpack
 
 from hamnet._errors import ArgumentError, LinkResetError
 from hamnet.carriers import Carrier, StreamCarrier, link_address, open_carrier
-from hamnet.link import LinkOptions, Options
+from hamnet.link import LinkOptions, Offers, Options
 from hamnet.transport._capture import Capture
 from hamnet.transport._connection import Connection
 
 Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 DEFAULT_LIMIT = 1 << 16
-_TLS_PATIENCE = 3600.0  # TLS waits on a slow line; the link itself notices a dead one
 
 
 async def open_connection(
@@ -87,24 +86,31 @@ async def attach(
 ) -> asyncio.Transport:
     """Finish the handshakes, and return the transport to pass to `connection_made`."""
     await connection.established()
-    transport: asyncio.Transport | None = connection
-    if ssl:
-        try:
-            transport = connection.tls = await asyncio.get_running_loop().start_tls(
-                connection,
-                protocol,
-                ssl,
-                server_side=server_side,
-                server_hostname=None if server_side else server_hostname,
-                ssl_shutdown_timeout=_TLS_PATIENCE,
-            )
-        except BaseException:
-            connection.abort()
-            await asyncio.wait([connection.task])
-            raise
-    else:
+    if not ssl:
         connection.set_protocol(protocol)
         connection.resume_reading()
+        return connection
+    closed = LinkResetError("the peer closed the connection during the TLS handshake")
+    try:
+        transport = await asyncio.get_running_loop().start_tls(
+            connection,
+            protocol,
+            ssl,
+            server_side=server_side,
+            server_hostname=None if server_side else server_hostname,
+        )
+    except BaseException as error:
+        connection.abort()
+        await asyncio.wait([connection.task])
+        if type(error) is ConnectionResetError:  # how asyncio reports an end of file
+            raise closed from None
+        raise
     if transport is None:
-        raise LinkResetError("the peer closed the connection during the TLS handshake")
+        raise closed
     return transport
+
+
+def peer_offers(writer: asyncio.StreamWriter) -> Offers:
+    """What the peer said of itself, on a stream with no TLS."""
+    assert isinstance(writer.transport, Connection)
+    return writer.transport.link.peer_offers

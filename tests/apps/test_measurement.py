@@ -1,11 +1,15 @@
+import tracemalloc
+
+import numpy as np
 import pytest
 from samples import noise
 
+from hamnet.apps import _alignment, _measurement
 from hamnet.apps._measurement import measure
 from hamnet.formats import expected
 from hamnet_sim import channel
 
-SENT = expected(777, 115_200).tobytes()
+SENT = expected(0, 115_200).tobytes()
 
 
 @pytest.mark.parametrize("ber", [1e-4, 1e-2, 5e-2])
@@ -14,7 +18,7 @@ def test_the_injected_rate_and_slips_are_found(ber, slips):
     inside = 0
     for seed in range(10):
         line = channel(f"bsc:{ber}+slip:{slips}", seed=seed)
-        found = measure(b"boot text" + line.apply(SENT), 4096)
+        found = measure(b"boot text" + line.apply(expected(777, len(SENT)).tobytes()), 4096)
         # A byte lost and another added just after it cannot be told from a short burst.
         assert found.errors == pytest.approx(
             line.counts["bits flipped"], rel=0.005, abs=12 if slips else 3
@@ -44,3 +48,51 @@ def test_the_mask_is_the_damage():
 @pytest.mark.parametrize("heard", [b"", b"ab", bytes(5000), noise(100_000)])
 def test_other_traffic_is_not_taken_for_the_pattern(heard):
     assert measure(heard, 4096) is None
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "garbage"),
+    [
+        (0, 70_000, 70_000),
+        (20_000, 90_000, 70_000),
+        (20_000, 90_000, 69_999),
+        (45_200, 115_200, 70_000),
+        (45_200, 115_200, 30_000),
+        (20_000, 90_000, 0),
+        (45_200, 115_200, 0),
+        (0, 70_000, 0),
+    ],
+)
+def test_every_byte_of_an_outage_is_accounted_for(start, end, garbage):
+    found = measure(SENT[:start] + noise(garbage) + SENT[end:], 4096, len(SENT), len(SENT))
+    assert found.in_sync + found.out_of_sync + found.lost == len(SENT)
+    assert (found.out_of_sync, found.lost) == pytest.approx((garbage, 70_000 - garbage), abs=64)
+    assert found.errors == pytest.approx(4 * garbage, rel=0.01)
+    assert found.ber_in_sync < 5e-4
+    assert found.efficiency < 0.4 or end < len(SENT)
+
+
+def test_junk_before_and_after_the_pattern_is_no_outage():
+    found = measure(noise(500) + SENT + noise(500), 4096, len(SENT), len(SENT))
+    assert (found.in_sync, found.out_of_sync, found.lost, found.errors) == (len(SENT), 0, 0, 0)
+
+
+def test_the_result_does_not_depend_on_the_slices(monkeypatch):
+    received = channel("burst:1e-3+slip:2e-4").apply(SENT)
+    whole = measure(received, 4096)
+    for module in (_alignment, _measurement):
+        monkeypatch.setattr(module, "SLICE", 1024)
+    assert measure(received, 4096) == whole
+
+
+@pytest.mark.parametrize("size", [4 << 20, pytest.param(64 << 20, marks=pytest.mark.slow)])
+def test_the_analysis_needs_memory_only_for_the_mask_and_a_slice(size):
+    received = expected(0, size).copy()
+    received[size // 2 : -1000] ^= np.frombuffer(noise(size // 2 - 1000), np.uint8)
+    received = np.delete(received, size - 2000).tobytes()
+    tracemalloc.start()
+    found = measure(received, 4096)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (found.slips, round(found.ber, 2)) == (1, 0.25)
+    assert peak < 2 * size + (40 << 20)

@@ -2,6 +2,7 @@ import asyncio
 import contextlib
 import json
 import os
+import signal
 import socket
 import sys
 import threading
@@ -9,7 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from samples import golden, needs, noise
+from samples import HAMNET, golden, needs, noise
 
 import hamnet
 
@@ -206,3 +207,51 @@ def test_curl_fetches_through_heavy_noise_while_a_second_request_completes(
     small = start(f"{site}/small", program=curl)
     assert (small.finish()[0], small.output, big.poll()) == (0, b"small", None)
     assert (big.finish()[0], (tmp_path / "fetched").read_bytes()) == (0, noise(1 << 20))
+
+
+def test_a_full_table_of_udp_peers_makes_way_and_keeps_the_one_that_is_active(start):
+    with contextlib.ExitStack() as stack:
+        server, regular, *one_shots = (
+            stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(302)
+        )
+        server.bind(("127.0.0.1", 0))
+        server.settimeout(60)
+        far = start("bridge", f"udp://:{server.getsockname()[1]}", "tcp://:0", "--listen", "link")
+        entry, seen_as = address(start("bridge", "udp://:0", far.url()).url()), set()
+        for first in range(0, 300, 30):
+            regular.sendto(b"regular", entry)
+            for number in range(first, first + 30):
+                one_shots[number].sendto(b"%d" % number, entry)
+            arrived = dict(server.recvfrom(99) for _ in range(31))
+            seen_as.add(arrived.pop(b"regular"))
+            assert sorted(map(int, arrived)) == list(range(first, first + 30))
+    assert len(seen_as) == 1
+
+
+@pytest.mark.parametrize("local", ["pty", "unix"])
+def test_a_second_bridge_leaves_the_first_ones_path_alone(local, silent_pty, start, run, tmp_path):
+    command = ("bridge", f"{local}://{tmp_path}/path", silent_pty)
+    start(*command).wait_for("/path")
+    before = (tmp_path / "path").lstat()
+    second = run(*command)
+    assert (second.returncode, "in use" in second.stderr) == (1, True)
+    assert (tmp_path / "path").lstat() == before
+
+
+def test_a_hangup_tells_the_peer_and_removes_the_path_unless_under_nohup(start, tmp_path):
+    far = start(
+        "bridge",
+        f"pty://{tmp_path}/far",
+        "udp://:0",
+        "--listen",
+        "link",
+        program=["nohup", *HAMNET],
+    )
+    near = start("bridge", f"pty://{tmp_path}/near", far.url())
+    for bridge in (far, near):
+        bridge.wait_for("link up")
+    for bridge in (far, near):
+        bridge.send_signal(signal.SIGHUP)
+    assert "aborted" in far.wait_for("link down")
+    assert (near.finish()[0], far.poll()) == (130, None)
+    assert not (tmp_path / "near").is_symlink()

@@ -28,3 +28,9 @@ def test_decode_says_where_data_is_lost_and_writes_no_wrong_byte(run):
 def test_a_file_encoded_by_version_1_still_decodes(run):
     done = run("decode", stdin=golden("encoded-1.bin").read_bytes())
     assert (done.returncode, done.stdout) == (0, b"".join(b"line %d\n" % i for i in range(100)))
+
+
+def test_decode_fails_if_an_appended_stream_is_unreadable(run):
+    done = run("decode", stdin=ENCODED + bytes(200) + ENCODED)
+    assert (done.returncode, done.stdout) == (1, DATA)
+    assert "200 bytes of input after byte 20000 of the data are unreadable" in done.stderr

@@ -1,10 +1,11 @@
 import contextlib
 import os
 import re
+import socket
 import threading
 
 import pytest
-from samples import distance, golden
+from samples import distance, golden, noise
 
 from hamnet_sim import channel
 
@@ -52,3 +53,23 @@ def test_a_loopback_plug_is_recognised(start):
 def test_a_mask_saved_by_version_1_still_replays():
     mask = golden("mask-1.bin").read_bytes()
     assert channel(f"mask:{golden('mask-1.bin')}").apply(bytes(len(mask))) == mask
+
+
+@pytest.mark.parametrize(("ruin", "row"), [(noise, "out of sync"), (lambda size: b"", "lost")])
+def test_a_line_that_fails_for_the_last_part_of_a_run_is_not_called_clean(ruin, row, start):
+    def forward(source, sink, good_bytes):
+        with contextlib.suppress(OSError):
+            while data := source.recv(100):
+                sink.sendall(data if good_bytes > 0 else ruin(len(data)))
+                good_bytes -= len(data)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        url = f"tcp://:{server.getsockname()[1]}"
+        probes = [start("probe", url, "--seconds", 0.5, "--baud", 1_000_000) for _ in range(2)]
+        with server.accept()[0] as a, server.accept()[0] as b:
+            for ends in ((a, b), (b, a)):
+                threading.Thread(target=forward, args=(*ends, 20_000), daemon=True).start()
+            found, _ = map(rows, probes)
+    assert found["bytes sent"] == "50,000"
+    assert 60 <= float(re.search(r"([\d.]+)%", found[row])[1]) < 70
+    assert float(re.search(r"(\d+)% of the line", found["expected goodput"])[1]) < 41

@@ -132,3 +132,11 @@ def test_a_failure_is_one_clear_line(arguments, status, words, run, silent_pty):
     (line,) = (line for line in done.stderr.splitlines() if not line.startswith("listening"))
     assert (done.returncode, done.stdout) == (status, b"")
     assert words in line
+
+
+def test_two_receivers_say_so_and_store_nothing(noisy_ptys, start, tmp_path):
+    *ports, _ = noisy_ptys("bsc:1e-3")
+    receivers = [start("receive", port, f"out-{port.name}") for port in ports]
+    for receiver in receivers:
+        assert receiver.finish() == (1, "hamnet: the peer is receiving too: one end must send\n")
+    assert not list(tmp_path.glob("*out*"))

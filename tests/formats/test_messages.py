@@ -1,11 +1,13 @@
 import json
+import tracemalloc
 from itertools import combinations
+from random import Random
 
 import pytest
 from samples import golden, noise
 
 from hamnet import ArgumentError, FrameEncoder, Stats
-from hamnet.formats import MessageReader, MessageWriter
+from hamnet.formats import MessageReader, MessageWriter, _messages
 from hamnet.framing import FrameReader
 
 
@@ -62,3 +64,43 @@ def test_messages_of_version_1_are_still_read_and_rebuilt():
     sample = json.loads(golden("messages-1.json").read_text())
     arrived = heard(map(bytes.fromhex, sample["frames"][3:]), sample["link_id"])
     assert sorted(message.decode() for message in arrived) == sorted(sample["messages"])
+
+
+def frames_of(messages, parity):
+    writer = MessageWriter("none", None, parity, 1, None)
+    return [frame for message in messages for frame in writer.frames(message, 0)]
+
+
+@pytest.mark.parametrize(("senders", "each"), [(1, 2000), (500, 4)])
+def test_no_message_comes_twice_in_any_order_from_any_number_of_senders(senders, each, monkeypatch):
+    monkeypatch.setattr(_messages, "_OPEN_GROUPS", 300)
+    sent = [[b"%d %d" % (sender, n) for n in range(each)] for sender in range(senders)]
+    frames = [frame for messages in sent for frame in frames_of(messages, 2)]
+    Random(0).shuffle(frames)
+    assert sorted(heard(frames)) == sorted(message for messages in sent for message in messages)
+
+
+def test_many_senders_that_take_turns_each_have_their_losses_rebuilt():
+    sent = [[b"%d %d" % (sender, n) for n in range(4)] for sender in range(100)]
+    survivors = zip(*(frames_of(messages, 4)[3:] for messages in sent), strict=True)
+    assert len(set(heard(frame for turn in survivors for frame in turn))) == 400
+
+
+def test_a_repeated_message_is_new_after_the_group_number_wraps_and_after_an_outage(monkeypatch):
+    monkeypatch.setattr(_messages, "_GROUP_BITS", 6)
+    beats = frames_of([b"beat"] * 200, 1)  # a message and three checks in each group
+    assert len(heard(beats[0::4])) == len(heard(beats[1::4])) == 200
+    counts = frames_of([b"%d" % n for n in range(200)], 1)[::4]
+    assert len(heard(counts[:70] + counts[110:])) == 160
+
+
+def test_memory_of_messages_and_groups_is_bounded(monkeypatch):
+    monkeypatch.setattr(_messages, "_REMEMBERED", 100)
+    monkeypatch.setattr(_messages, "_OPEN_BYTES", 20_000)
+    frames = FrameReader(Stats(), 999).read(b"".join(frames_of([noise(900)] * 4000, 4)))
+    reader = MessageReader(0, -1, Stats())
+    tracemalloc.start()
+    assert sum(len(reader.messages(frame)) for frame in frames) == 4000
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 100_000

@@ -8,7 +8,7 @@ from samples import distance, golden, noise
 
 from hamnet import FrameDecoder, LinkResetError, LinkTimeoutError
 from hamnet.framing import code_name
-from hamnet.link import Link, Options
+from hamnet.link import Link, Offers, Options
 from hamnet.link._incoming import WINDOW
 from hamnet_sim import Channel, Line, channel, simulate_transfer
 from hamnet_sim.network import Network
@@ -319,3 +319,63 @@ def test_a_conversation_of_version_1_is_still_understood():
     assert (link.read().hex(), link.at_eof) == (sample["stream"], True)
     assert (link.unacked, link.finished, link.error) == (0, True, None)
     assert any(frame.payload.endswith(b"pong") for frame in FrameDecoder().feed(replies))
+
+
+def test_nothing_is_resent_to_a_peer_that_reads_no_more_and_its_own_data_still_arrives():
+    network, a, b = connected()
+    write(a, noise(200_000))
+    close(a)
+    write(b, noise(50_000))
+    network.clock.run()
+    assert (b.received, a.link.error) == (noise(200_000), None)
+    assert isinstance(b.link.error, LinkResetError)
+    assert b.link.stats.retransmissions == 0
+
+
+def test_closing_with_data_that_the_peer_refused_ends_both_at_once():
+    network, a, b = connected(UDP)
+    b.reading = False
+    write(a, bytes(2 * WINDOW))
+    close(a)
+    write(b, b"never read")
+    network.clock.run(100)
+    close(b)
+    network.clock.run(100.5)
+    assert {type(a.link.error), type(b.link.error)} == {LinkResetError}
+
+
+def test_an_end_that_aborts_after_answering_tells_the_peer_that_is_connected_already():
+    network = Network(Line(), channel("bsc:0"), 0)
+    a, b = network.pair(Options())
+    b.link = Link(Options(), 0, passive=True)
+    network.clock.run(stop=lambda: a.link.established)
+    assert not b.link.established
+    b.link.abort()
+    b.wake()
+    network.clock.run(1)
+    assert isinstance(a.link.error, LinkResetError)
+
+
+def test_offers_reach_the_peer_and_unknown_ones_are_skipped():
+    network = Network(Line(), channel("bsc:0"), 0)
+    a, b = network.pair(Options())
+    b.link = Link(Options().offering(Offers(only_receives=True)), 0)
+    network.clock.run(1)
+    assert (a.link.peer_offers.only_receives, b.link.peer_offers.only_receives) == (True, False)
+    assert Offers.unpack(b"\xe2\x10\x10") == Offers()
+    assert Offers.unpack(b"\xe1\x00\x10\xf9") == Offers(only_receives=True)
+
+
+def test_the_states_follow_in_order_even_if_close_comes_first():
+    network = Network(Line(), channel("bsc:0"), 0)
+    a, _ = network.pair(Options())
+    write(a, noise(3000))
+    close(a)
+    states = [a.link.state]
+    network.clock.run(stop=lambda: states.append(a.link.state))
+    assert [state.name for state in dict.fromkeys(states)] == [
+        "OPENING",
+        "CLOSING",
+        "LEAVING",
+        "CLOSED",
+    ]

@@ -1,80 +1,19 @@
 import asyncio
-import contextlib
 import os
 import socket
-import ssl
 import sys
 import threading
 from pathlib import Path
 
 import pytest
-import trustme
+from echoes import echo, round_trip, serial_line, socket_pair
 from samples import noise
 
 import hamnet
-from hamnet.framing import Kind, encode
-from hamnet.link import Link, Options
-from hamnet.transport import _server
 from hamnet_sim import channel
 from hamnet_sim.proxy import Proxy
 
 pytestmark = pytest.mark.usefixtures("no_leaks")
-
-
-async def echo(reader, writer):
-    with contextlib.suppress(hamnet.LinkError):
-        while data := await reader.read(1 << 16):
-            writer.write(data)
-            await writer.drain()
-    writer.close()
-
-
-async def round_trip(streams, data):
-    reader, writer = streams
-    writer.write(data)
-    if writer.can_write_eof():
-        writer.write_eof()
-        back = await reader.read()
-    else:
-        back = await reader.readexactly(len(data))
-    writer.close()
-    await writer.wait_closed()
-    return back
-
-
-async def socket_pair(**options):
-    ends = (hamnet.open_connection(sock=sock, **options) for sock in socket.socketpair())
-    return await asyncio.gather(*ends)
-
-
-@contextlib.asynccontextmanager
-async def serial_line(folder, spec="bsc:0", rate=None):
-    async with Proxy(channel(spec), 0, rate).running(f"pty://{folder}/a", f"pty://{folder}/b"):
-        yield f"serial://{folder}/a", f"{folder}/b"
-
-
-def has_ipv6():
-    with contextlib.suppress(OSError), socket.socket(socket.AF_INET6) as sock:
-        sock.bind(("::1", 0))
-        return True
-    return False
-
-
-@pytest.mark.parametrize(
-    "url", ["udp://127.0.0.1:0", "tcp://:0", "udp://[::1]:0", "tcp://[::1]:0", "unix://{}/s"]
-)
-async def test_many_peers_each_get_their_own_stream(url, tmp_path):
-    if "::1" in url and not has_ipv6():
-        pytest.skip("no IPv6 loopback")
-    async with await hamnet.start_server(echo, url.format(tmp_path)) as server:
-        clients = await asyncio.gather(*(hamnet.open_connection(server.url) for _ in range(12)))
-        assert (type(clients[0][0]), type(clients[0][1])) == (
-            asyncio.StreamReader,
-            asyncio.StreamWriter,
-        )
-        sent = [noise(20_000, seed) for seed in range(12)]
-        assert await asyncio.gather(*map(round_trip, clients, sent)) == sent
-    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("size", [300_000, pytest.param(10 << 20, marks=pytest.mark.slow)])
@@ -122,12 +61,6 @@ async def test_all_byte_values_cross_ptys_that_start_cooked():
         os.close(descriptor)
 
 
-async def test_a_serial_server_takes_one_peer_after_another(tmp_path):
-    async with serial_line(tmp_path, "bsc:1e-3") as (a, b), await hamnet.start_server(echo, a):
-        for word in (b"one", b"two"):
-            assert await round_trip(await hamnet.open_connection(b), word) == word
-
-
 async def test_drain_waits_for_a_slow_reader_and_memory_stays_bounded():
     (_, writer), (reader, far) = await socket_pair()
     writer.write(noise(3 << 20))
@@ -162,18 +95,6 @@ async def test_abort_is_an_error_at_the_peer_and_never_an_end_of_file():
     with pytest.raises(ConnectionResetError, match="aborted"):
         await reader.read()
     assert far.is_closing()
-
-
-async def test_a_handler_that_fails_is_no_end_of_file():
-    async def crash(reader, writer):
-        writer.write(b"half")
-        raise RuntimeError("a bug in the handler")
-
-    asyncio.get_running_loop().set_exception_handler(lambda *_: None)
-    async with await hamnet.start_server(crash, "udp://:0") as server:
-        reader, _ = await hamnet.open_connection(server.url)
-        with pytest.raises(hamnet.LinkResetError):
-            await reader.read()
 
 
 async def test_close_raises_if_the_data_cannot_be_delivered():
@@ -214,19 +135,6 @@ async def test_a_udp_peer_that_starts_three_seconds_late_is_reached():
     await asyncio.sleep(3)
     async with await hamnet.start_server(echo, url):
         assert await round_trip(await connecting, b"patience") == b"patience"
-
-
-async def test_a_restarted_udp_server_resets_its_old_client():
-    server = await hamnet.start_server(echo, "udp://:0")
-    reader, writer = await hamnet.open_connection(server.url)
-    writer.write(b"x")
-    await reader.readexactly(1)
-    server._receiver.cancel()  # as if the process had died: no goodbye
-    await asyncio.wait([server._receiver])
-    async with server, await hamnet.start_server(echo, server.url):
-        writer.write(b"still there?")
-        with pytest.raises(hamnet.LinkResetError, match="restarted"):
-            await reader.read()
 
 
 async def test_an_unplugged_adapter_wakes_every_waiter_once(tmp_path):
@@ -298,88 +206,25 @@ async def test_mistakes_are_named(url, options, error, words):
         await hamnet.open_connection(url, **options)
 
 
-async def test_an_unconfirmed_address_gets_at_most_three_times_what_it_sent():
-    loop = asyncio.get_running_loop()
-    hello = hamnet.FrameDecoder().feed(Link(Options(), 0, datagrams=True).transmit(0)[0])
-    smallest = [
-        encode(hello[0].payload, 0, Kind.PACKET),
-        encode(b"\x30" + bytes(9), 0, Kind.PACKET),
-    ]
-    async with await hamnet.start_server(echo, "udp://:0") as server:
-        for datagram in smallest:
-            with socket.socket(type=socket.SOCK_DGRAM) as sock:
-                sock.setblocking(False)
-                sock.sendto(datagram, server.sockets[0].getsockname())
-                received = 0
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(0.8):
-                        while True:
-                            received += len(await loop.sock_recv(sock, 2000))
-                assert 0 < received <= 3 * len(datagram)
+async def test_writing_for_ever_to_a_peer_that_closed_unread_fails_both_ends():
+    (_, writer), far = await socket_pair()
+    writer.write(bytes(4 << 20))
+    writer.close()
+    async with asyncio.timeout(20):  # less than the link's own timeout
+        await echo(*far)
+        with pytest.raises(hamnet.LinkResetError, match="before it had read everything"):
+            await far[1].wait_closed()
+        with pytest.raises(hamnet.LinkResetError):
+            await writer.wait_closed()
 
 
-async def test_half_open_handshakes_are_bounded_and_do_not_lock_out_a_real_peer(monkeypatch):
-    monkeypatch.setattr(_server, "MAX_HANDSHAKES", 5)
-    async with await hamnet.start_server(echo, "udp://:0") as server:
-        with contextlib.ExitStack() as stack:
-            for _ in range(40):
-                sock = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
-                sock.sendto(b"junk", server.sockets[0].getsockname())
-            assert await round_trip(await hamnet.open_connection(server.url), b"me") == b"me"
-            assert len(server._connections) <= 6
-
-
-@pytest.fixture
-def tls():
-    authority = trustme.CA()
-    server = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    authority.issue_cert("device.test").configure_cert(server)
-    client = ssl.create_default_context()
-    authority.configure_trust(client)
-    return server, client
-
-
-async def test_verified_tls_works_over_a_noisy_serial_line(tmp_path, tls):
-    async with serial_line(tmp_path, "bsc:1e-2") as (a, b):
-        near, far = await asyncio.gather(
-            hamnet.open_connection(a, ssl=tls[1], server_hostname="device.test"),
-            hamnet.open_connection(b, ssl=tls[0]),
-        )
-        stats = near[1].get_extra_info("hamnet.stats")
-        assert near[1].get_extra_info("peercert")["subjectAltName"] == (("DNS", "device.test"),)
-        assert (await asyncio.gather(round_trip(near, noise(30_000)), echo(*far)))[0] == noise(
-            30_000
-        )
-        assert stats.bits_corrected > 1000
-        await far[1].wait_closed()
-
-
-async def test_a_bad_certificate_fails_both_ends_without_a_timeout(tmp_path, tls):
-    async with serial_line(tmp_path, "bsc:1e-3") as (a, b):
-        client, server = await asyncio.gather(
-            hamnet.open_connection(a, ssl=tls[1], server_hostname="other.test"),
-            hamnet.open_connection(b, ssl=tls[0]),
-            return_exceptions=True,
-        )
-    assert isinstance(client, ssl.SSLCertVerificationError)
-    assert isinstance(server, ConnectionResetError | ssl.SSLError)
-
-
-async def test_a_server_takes_tls_from_the_start_or_after_start_tls(tls):
-    async def upgrade(reader, writer):
-        writer.write(await reader.readline())
-        await writer.start_tls(tls[0])
-        await echo(reader, writer)
-
-    async with await hamnet.start_server(echo, "udp://:0", ssl=tls[0]) as server:
-        streams = await hamnet.open_connection(
-            server.url, ssl=tls[1], server_hostname="device.test"
-        )
-        assert await round_trip(streams, noise(300_000)) == noise(300_000)
-    async with await hamnet.start_server(upgrade, "tcp://:0") as server:
-        reader, writer = await hamnet.open_connection(server.url)
-        writer.write(b"STARTTLS\n")
-        await reader.readline()
-        await writer.start_tls(tls[1], server_hostname="device.test")
-        assert writer.get_extra_info("sslcontext") is tls[1]
-        assert await round_trip((reader, writer), b"secret") == b"secret"
+async def test_a_greeting_that_is_never_read_does_not_cut_off_a_slow_reader():
+    (_, writer), (reader, far) = await socket_pair()
+    writer.write(bytes(3 << 20))
+    writer.close()
+    far.write(b"welcome")
+    await asyncio.sleep(0.5)
+    await reader.readexactly(2 << 20)
+    await writer.wait_closed()
+    with pytest.raises(hamnet.LinkResetError):
+        await far.wait_closed()

@@ -1,0 +1,26 @@
+"""What an end says of itself in the handshake, after the fixed fields of its HELLO.
+
+Each offer is its type (4 bits), the length of its value (4 bits), and that value. An end skips
+types that it does not know, and release 1.0.0 skips them all.
+"""
+
+from typing import NamedTuple
+
+_ONLY_RECEIVES = 1
+
+
+class Offers(NamedTuple):
+    """The defaults describe a peer that offers nothing."""
+
+    only_receives: bool = False  # it writes nothing, and keeps its side open until it has read all
+
+    def pack(self) -> bytes:
+        return bytes([_ONLY_RECEIVES << 4]) if self.only_receives else b""
+
+    @classmethod
+    def unpack(cls, data: bytes) -> "Offers":
+        values = {}
+        while data:
+            end = 1 + (data[0] & 0xF)
+            values[data[0] >> 4], data = data[1:end], data[end:]
+        return cls(only_receives=_ONLY_RECEIVES in values)

@@ -1,0 +1,50 @@
+import asyncio
+import socket
+
+import pytest
+from samples import noise
+
+import hamnet
+from hamnet.apps import answer
+from hamnet.framing import Kind, encode
+from hamnet.link import Link, Options
+
+pytestmark = pytest.mark.usefixtures("no_leaks")
+STRAYS = {
+    "an earlier connection": [encode(b"\x30\0\0\1" + bytes(9), 0, Kind.PACKET)] * 9,
+    "a sender that died": Link(Options(), 0).transmit(0) * 9,
+    "another link": Link(Options(link_id=7), 0).transmit(0) * 9,
+    "a port scan": [noise(500)],
+}
+
+
+async def patient_listener(datagrams):
+    """Returns a task that reads the first stream, the lines that it says, and its URL."""
+
+    async def listen():
+        async with answer("udp://:0", Options(timeout=0.3), None, True, said.put_nowait) as streams:
+            return await streams[0].readexactly(2)
+
+    said = asyncio.Queue()
+    listening = asyncio.create_task(listen())
+    url = (await said.get()).split()[-1]
+    with socket.socket(type=socket.SOCK_DGRAM) as stray:
+        for datagram in datagrams:
+            stray.sendto(datagram, ("127.0.0.1", int(url.rpartition(":")[2])))
+    return listening, said, url
+
+
+@pytest.mark.parametrize("stray", STRAYS)
+async def test_a_patient_listener_outlasts_a_peer_that_does_not_connect(stray):
+    listening, said, url = await patient_listener(STRAYS[stray])
+    assert "still waiting" in await asyncio.wait_for(said.get(), 20)
+    _, writer = await hamnet.open_connection(url)
+    writer.write(b"hi")
+    assert await listening == b"hi"
+    writer.transport.abort()
+
+
+async def test_a_sender_that_is_all_noise_is_reported():
+    listening, *_ = await patient_listener([noise(70, seed) for seed in range(9)])
+    with pytest.raises(hamnet.LinkTimeoutError, match="too noisy"):
+        await asyncio.wait_for(listening, 20)

@@ -1,0 +1,47 @@
+import os
+import time
+
+import pytest
+
+from hamnet import LinkError
+from hamnet.carriers import Pty
+
+
+def test_a_path_in_use_is_refused_and_left_alone(tmp_path):
+    path = tmp_path / "port"
+    first = Pty(str(path))
+    device = path.readlink()
+    os.utime(device, (time.time() + 9,) * 2)  # as traffic and a chmod do, in time
+    with pytest.raises(LinkError, match="in use"):
+        Pty(str(path))
+    assert path.readlink() == device
+    first.remove()
+    assert not list(tmp_path.iterdir())
+
+
+def test_another_programs_path_is_refused(silent_pty, tmp_path):
+    (tmp_path / "port").symlink_to(silent_pty)
+    with pytest.raises(LinkError, match="in use"):
+        Pty(str(tmp_path / "port"))
+    assert [str(path.readlink()) for path in tmp_path.iterdir()] == [silent_pty]
+
+
+@pytest.mark.parametrize("name_reused", [False, True])
+def test_a_path_left_by_a_killed_run_is_taken_over(name_reused, silent_pty, tmp_path):
+    path, old = tmp_path / "port", silent_pty if name_reused else f"{silent_pty}99999"
+    path.symlink_to(old)
+    os.utime(path, (time.time() - 60,) * 2, follow_symlinks=False)
+    (tmp_path / ".port.lock").touch()
+    pty = Pty(str(path))
+    assert str(path.readlink()) != old
+    pty.remove()
+    assert not list(tmp_path.iterdir())
+
+
+def test_removing_leaves_a_path_that_now_belongs_to_another(silent_pty, tmp_path):
+    path = tmp_path / "port"
+    pty = Pty(str(path))
+    path.unlink()
+    path.symlink_to(silent_pty)
+    pty.remove()
+    assert str(path.readlink()) == silent_pty
