@@ -1,6 +1,7 @@
 """How full the line is kept. These run on the simulated clock, so they time nothing real."""
 
 import statistics
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -51,11 +52,13 @@ def test_goodput_is_steady_three_seconds_after_a_step_in_the_noise(seed):
     network = Network(Line(), channel("bsc:1e-5"), seed)
     receiver = flow(network, 1 << 20)
     network.clock.run(10)
-    for ber in (1e-2, 1e-5):
+    for ber, least in ((1e-2, 0.70), (1e-5, 0.92)):
         network.forward.channel = channel(f"bsc:{ber}", seed=seed)
         network.back.channel = channel(f"bsc:{ber}", seed=seed + 100)
         goodput(network, 3, receiver)
-        assert goodput(network, 5, receiver)[0] > 0.9 * goodput(network, 20, receiver)[0]
+        (soon,), (settled,) = goodput(network, 5, receiver), goodput(network, 20, receiver)
+        assert settled >= least
+        assert soon > 0.9 * settled
 
 
 def test_the_choice_of_code_does_not_oscillate():
@@ -110,3 +113,12 @@ def test_a_flow_backs_off_for_traffic_that_does_not():
 def test_a_trickle_over_a_lossy_path_stays_quick():
     run = simulate_transfer(b"x", "loss:0.2", Line(delay=0.02, datagrams=True))
     assert run.latency < 0.3
+
+
+def test_a_route_that_grows_longer_is_not_taken_for_a_queue_for_good():
+    network = Network(replace(PATH, rate=125_000, delay=0.01), channel("bsc:0"), 0)
+    receiver = flow(network, 12 << 20)
+    network.clock.run(2)
+    network.forward.line = replace(network.forward.line, delay=0.3)
+    network.clock.run(100)
+    assert goodput(network, 5, receiver)[0] > 0.8

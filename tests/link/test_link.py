@@ -2,6 +2,8 @@
 
 import json
 from dataclasses import replace
+from itertools import count
+from random import Random
 
 import pytest
 from samples import distance, golden, noise
@@ -16,8 +18,20 @@ from hamnet_sim.network import Network
 UDP = Line(rate=1.25e6, delay=0.005, datagrams=True)
 
 
+class NeighbouringIds(Random):
+    """Streams then start at nearly the same offset, so only the id tells their packets apart."""
+
+    def __init__(self, seed):
+        super().__init__(seed)
+        self.ids = count(1000)
+
+    def randint(self, low, high):
+        return next(self.ids)
+
+
 def connected(line=Line(), noise="bsc:0", seed=0, **options):
     network = Network(line, channel(noise), seed)
+    network.rng = NeighbouringIds(seed)
     a, b = network.pair(Options(**options))
     network.clock.run(20, lambda: a.link.established and b.link.established)
     network.clock.run(network.clock.now + 1)
@@ -81,6 +95,11 @@ def test_duplicated_and_reordered_datagrams_give_the_stream_once():
     assert run.received == noise(500_000)
 
 
+def test_datagrams_that_are_overtaken_a_little_are_seldom_sent_again():
+    run = simulate_transfer(noise(500_000), "reorder:p=0.2,seconds=0.004", UDP)
+    assert run.sender.retransmissions < 0.04 * run.sender.frames_sent
+
+
 def test_acknowledging_a_fast_stream_does_not_hold_up_the_other_direction():
     network, a, b = connected(UDP)
     b.link._parts.pacer.rate = 300  # as after a bad spell
@@ -99,6 +118,8 @@ def test_a_stalled_reader_holds_the_sender_and_the_link_lives_on():
     assert (a.link.unacked, a.link.finished) == (2 * WINDOW, False)
     b.reading = True
     b.wake()
+    network.clock.run(300.05)
+    assert len(b.received) > WINDOW  # without waiting for a probe
     network.clock.run(310)
     assert b.received == noise(3 * WINDOW)
 
@@ -142,15 +163,15 @@ def test_a_close_before_the_handshake_still_takes_effect():
     assert (b.received, a.link.finished, a.link.error) == (b"early", True, None)
 
 
-def test_a_peer_that_is_deaf_for_three_seconds_is_reached():
+def test_a_peer_that_is_deaf_for_three_seconds_and_only_answers_is_reached():
     network = Network(Line(), channel("bsc:1e-3"), 0)
     a, b = network.pair(Options())
     b.powered = False
     write(a, b"hello")
     network.clock.run(3)
     b.powered = True
-    b.restart()
-    network.clock.run(3.5)
+    b.link = Link(Options(), 3, passive=True)  # so it is the caller that must keep trying
+    network.clock.run(5)
     assert b.received == b"hello"
 
 
@@ -163,6 +184,7 @@ def test_a_reboot_resets_the_survivor_and_old_frames_never_enter_the_new_connect
 
     old = []
     network = Network(replace(Line(), datagrams=True), Recorder(), 0)
+    network.rng = NeighbouringIds(0)
     a, b = network.pair(Options())
     write(a, noise(100_000 if busy else 100))
     network.clock.run(2)
@@ -171,11 +193,38 @@ def test_a_reboot_resets_the_survivor_and_old_frames_never_enter_the_new_connect
     assert isinstance(a.link.error, LinkResetError)
     a.restart()
     write(a, b"new")
-    for data in old[:] * 2:
-        a.receive(data)
-        b.receive(data)
-    network.clock.run(10)
+    stale = old[:]
+    for until in (4, 10):  # during the handshake, and after it
+        for data in stale:
+            a.receive(data)
+            b.receive(data)
+        network.clock.run(until)
     assert (a.received, b.received, a.link.error, b.link.error) == (b"", b"new", None, None)
+
+
+def test_a_peer_that_starts_late_is_reached_at_once_by_its_own_hello():
+    network = Network(Line(), channel("bsc:1e-3"), 0)
+    a, b = network.pair(Options())
+    b.powered = False
+    write(a, b"hello")
+    network.clock.run(20)
+    b.powered = True
+    b.restart()
+    network.clock.run(20.5)
+    assert b.received == b"hello"
+
+
+@pytest.mark.parametrize("delay", [0.005, 0.4])
+def test_a_lost_packet_is_probed_for_after_a_few_round_trips(delay):
+    network, a, b = connected(Line(delay=delay, datagrams=True, rate=1e6))
+    for _ in range(20):
+        write(a, b"x")
+        network.clock.run(network.clock.now + 1)
+    before, began = a.link.stats.frames_sent, network.clock.now
+    b.powered = False
+    write(a, b"x")
+    network.clock.run(stop=lambda: a.link.stats.frames_sent == before + 2)
+    assert 2 * delay < network.clock.now - began < 4 * delay + 0.05
 
 
 def test_a_short_write_on_a_clean_link_is_small_and_goes_at_once():
@@ -249,9 +298,9 @@ def test_half_duplex_ends_that_start_at_once_both_finish(seed, echo):
 def test_an_echo_is_neither_data_nor_an_acknowledgement():
     network, a, b = connected(Line(half_duplex=True, echo=True), half_duplex=True)
     b.powered = False
-    write(a, b"anyone?")
-    network.clock.run()
-    assert (a.received, a.link.unacked) == (b"", 7)
+    write(a, noise(100))
+    network.clock.run(100)
+    assert (a.received, a.link.unacked) == (b"", 100)
     assert isinstance(a.link.error, LinkTimeoutError)
 
 
@@ -265,9 +314,8 @@ def test_an_end_does_not_connect_to_its_own_echo():
 
 def test_two_pairs_share_a_frequency():
     network = Network(replace(Line(), datagrams=True), channel("bsc:1e-4"), 0)
-    ends = list(network.pair(Options(link_id=1)))
-    network.clock.run(2)
-    ends += network.pair(Options(link_id=2))
+    network.rng = NeighbouringIds(0)
+    ends = [*network.pair(Options(link_id=1)), *network.pair(Options(link_id=2))]
     for number, end in enumerate(ends):
         end.sinks = [other for other in ends if other is not end]
         write(end, noise(10_000, number))

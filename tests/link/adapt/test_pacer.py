@@ -1,0 +1,21 @@
+from hamnet.link._packets import SAMPLED, STAMP_UNIT, Ack, Sent
+from hamnet.link.adapt import Pacer
+
+
+def rate_after_losing_every_other_packet(trickling):
+    pacer = Pacer(1200, float("inf"))
+    pacer.start(0.1)
+    first = pacer.rate
+    for round_number in range(1, 6):
+        if trickling:
+            pacer.on_idle()
+        number, now = 2 * round_number, float(round_number)
+        sent = Sent(number, 0, 0, size=50, total=50 * number, at=now)
+        ack = Ack(0, SAMPLED, 0, number, round(now / STAMP_UNIT), 25 * number, 0, 0)
+        pacer.on_arrival(sent, ack, now + 0.1)
+    return pacer.rate / first
+
+
+def test_losses_slow_a_sender_only_if_it_could_have_filled_a_queue():
+    assert rate_after_losing_every_other_packet(trickling=True) == 1
+    assert rate_after_losing_every_other_packet(trickling=False) < 0.5
