@@ -2,6 +2,7 @@
 
 import ctypes
 import ctypes.util
+import statistics
 import zlib
 from random import Random
 
@@ -11,7 +12,9 @@ from hamnet import FrameDecoder, FrameEncoder
 from hamnet._build import accelerated
 from hamnet_sim import channel
 
-PAYLOADS = [Random(seed).randbytes(1024) for seed in range(500)]
+# Lengths are mixed, as in real traffic: with one length, the codec reuses the last header.
+PAYLOADS = [rng.randbytes(rng.randint(1000, 1048)) for rng in map(Random, range(500))]
+MEAN_SIZE = statistics.fmean(map(len, PAYLOADS))
 
 
 def library(name):
@@ -20,7 +23,7 @@ def library(name):
     return ctypes.CDLL(path)
 
 
-def speed(function, inputs, size=1024):
+def speed(function, inputs, size=MEAN_SIZE):
     """A contender that gives payload megabytes a second."""
 
     def work():
@@ -41,16 +44,16 @@ def liquid_contenders(ber):
     liquid, line = library("liquid"), channel(f"bsc:{ber}")
     liquid.fec_create.restype = ctypes.c_void_p
     fec = ctypes.c_void_p(liquid.fec_create(liquid.liquid_getopt_str2fec(b"secded7264"), None))
-    out, received = ctypes.create_string_buffer(1152), []
+    out, received = ctypes.create_string_buffer(1200), []
     for payload in PAYLOADS:
-        liquid.fec_encode(fec, 1024, payload, out)
-        received.append(line.apply(out.raw))
-    liquid.fec_decode(fec, 1024, received[0], out)
-    assert out.raw[:1024] == PAYLOADS[0]
+        liquid.fec_encode(fec, len(payload), payload, out)
+        received.append((len(payload), line.apply(out.raw)))
+    liquid.fec_decode(fec, *received[0], out)
+    assert out.raw.startswith(PAYLOADS[0])
     encode, decode = liquid.fec_encode, liquid.fec_decode
     return (
-        speed(lambda payload: encode(fec, 1024, payload, out), PAYLOADS),
-        speed(lambda wire: decode(fec, 1024, wire, out), received),
+        speed(lambda payload: encode(fec, len(payload), payload, out), PAYLOADS),
+        speed(lambda item: decode(fec, item[0], item[1], out), received),
     )
 
 
@@ -85,7 +88,9 @@ def main():
     contenders["libfec RS(255,223) decode at 1e-3"] = reed_solomon_contender(1e-3)
     figures = in_turns(contenders, 41 if accelerated() else 3)
     target = {"least": 2} if accelerated() else {}
-    comparisons(f"Frames of 1 KiB, {'C' if accelerated() else 'Python'} codec", "MB/s")
+    comparisons(
+        f"Frames of 1,000 to 1,048 bytes, {'C' if accelerated() else 'Python'} codec", "MB/s"
+    )
     compare(figures, "72,64 encode", "liquid secded7264 encode", **target)
     compare(figures, "72,64 decode at 1e-4", "liquid secded7264 decode at 1e-4", **target)
     compare(figures, "64,57x64,57 decode at 1e-2", "libfec RS(255,223) decode at 1e-3", **target)

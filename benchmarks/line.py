@@ -32,6 +32,10 @@ ROWS = [  # channel, KiB, target
     ("bsc:5e-2", 128, 0.28),
     ("burst:1e-4", 256, 0.78),
     ("slip:1e-4", 256, 0.85),
+    ("uart:1e-5", 256, None),
+    ("uart:1e-4", 256, None),
+    ("uart:1e-3", 128, None),
+    ("uart:1e-2", 128, None),
 ]
 KERMIT = (  # of the settings tried, these did best on a noisy line
     "set carrier-watch off,set line {port},set speed 115200,set flow none,set reliable off,"

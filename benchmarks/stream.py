@@ -1,6 +1,6 @@
 """A stream over loopback UDP against aioquic and plain TCP, and the Python codec at 1 Mbaud.
 
-Both ends of each stream run in this one process.
+Both ends of each stream run in this one process. aioquic also encrypts, and the others do not.
 """
 
 import asyncio
