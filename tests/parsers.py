@@ -70,7 +70,7 @@ def messages(raw):
     reader, frames = MessageReader(0, 1, Stats()), FrameReader(Stats(), 999)
     for piece in pieces(raw):
         for frame in frames.read(encode(bytes(6) + piece, 0, Kind.TAGGED)):
-            assert all(len(message) <= 0xFFFF for message in reader.messages(frame))
+            assert all(len(message) <= 0xFFFF for message in reader.messages(frame, 0))
 
 
 def records(raw):

@@ -22,6 +22,7 @@ _SURE_ANCHORS = 4  # fewer might be flips that look like the pattern at another 
 _CONFIRM, _CONFIRM_ERRORS = 48, 72  # the bytes that must then bear the shift out, and their flips
 _SHORT_GAP = 64  # bytes; garbage that lasts longer is an outage, and counts as errors
 _GAP_ERRORS, _GAP_ERRORS_PER_BYTE = 2, 0.8  # more than this in a short gap means another slip
+_LONGEST_STEP_BACK = 8192  # bytes; any other change of shift is taken as a loss
 _EDGE_ERRORS_PER_BYTE = 2  # half of what garbage has
 
 
@@ -33,6 +34,7 @@ class Alignment(NamedTuple):
     uncompared: int
     lost: int
     added: int
+    repeated: int  # these are in the mask twice
 
 
 class _Stretch(NamedTuple):
@@ -64,7 +66,8 @@ def align(data: bytes | bytearray, sent: int | None) -> Alignment | None:
             continue
         extra = _bytes_added(current, run)
         added += extra
-        lost += 0 if extra else (run.shift - current.shift) % PERIOD
+        if not extra:  # a step back is a datagram that came late or twice
+            lost += (run.shift - current.shift + _LONGEST_STEP_BACK) % PERIOD - _LONGEST_STEP_BACK
         before, current = _cut_at_slip(received, current, run, extra)
         stretches.append(before)
 
@@ -75,7 +78,8 @@ def align(data: bytes | bytearray, sent: int | None) -> Alignment | None:
         current = current._replace(end=last)
     stretches.append(current)
     mask = b"".join(piece.data for stretch in stretches for piece in _errors(received, stretch))
-    return Alignment(mask, len(stretches) - 1, last - first - added - len(mask), lost, added)
+    uncompared = last - first - added - len(mask)
+    return Alignment(mask, len(stretches) - 1, uncompared, max(0, lost), added, max(0, -lost))
 
 
 def _errors(received: Bits, stretch: _Stretch) -> Iterator[Bits]:
@@ -98,7 +102,8 @@ def _is_comparable(received: Bits, edge: _Stretch) -> bool:
 def _bytes_added(before: _Stretch, after: _Stretch) -> int:
     """The pattern repeats, so a new shift is taken as bytes added only if they fit the gap."""
     extra = (before.shift - after.shift) % PERIOD
-    return extra if extra <= min(max(0, after.start - before.end) + _MARGIN, PERIOD // 2) else 0
+    spare = max(0, after.start - before.end) + _MARGIN - extra
+    return extra if spare >= 0 and (extra <= PERIOD // 2 or spare < _SHORT_GAP) else 0
 
 
 def _cut_at_slip(

@@ -64,9 +64,10 @@ def measure(
 
     good = cells[cells <= _CELL_ERRORS]
     in_sync = max(1, len(mask) - _CELL * (len(cells) - len(good)))
-    arrived = len(mask) + aligned.uncompared
+    arrived = len(mask) + aligned.uncompared - aligned.repeated
     never_came = max(0, awaited - arrived - aligned.lost)
     ber = int(good.sum()) / (8 * in_sync)
+    in_sync = max(1, in_sync - aligned.repeated)
     planned_ber = min(0.5, ber or 0.1 / (8 * in_sync))
     report = Report(planned_ber, _dispersion(good), aligned.slips / len(mask), clean=False)
     plan = best_plan(report, frame_size)
@@ -81,7 +82,7 @@ def measure(
         in_sync=in_sync,
         out_of_sync=arrived - in_sync,
         lost=aligned.lost + never_came,
-        added=aligned.added,
+        added=aligned.added + aligned.repeated,
         ber_in_sync=ber,
         code=code_name(plan.code),
         efficiency=efficiency(plan, report) * in_sync / (arrived + never_came),

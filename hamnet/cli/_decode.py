@@ -19,16 +19,16 @@ def decode(*, keep_going: bool = False) -> None:
     keep_going
         Write zeros for lost bytes, and go on.
     """
-    stats, losses, writing = Stats(), 0, True
+    stats, losses, missing, writing = Stats(), 0, 0, True
     with contextlib.closing(Source(None)) as source, contextlib.closing(Sink(None)) as sink:
         for item in decode_records(source, stats):
             if isinstance(item, Loss):
                 say(item.reason)
-                losses += 1
+                losses, missing = losses + 1, missing + item.size
                 writing &= keep_going and item.size <= MAX_FILL
             if writing:
                 sink.write(bytes(item.size) if isinstance(item, Loss) else item)
     say(counters(stats))
     if losses:
         advice = "" if keep_going else "; --keep-going writes what follows a loss too"
-        raise DataError(f"the output is incomplete{advice}")
+        raise DataError(f"the output {'is' if missing else 'may be'} incomplete{advice}")

@@ -13,6 +13,7 @@ import struct
 import zlib
 from collections import OrderedDict
 from random import SystemRandom
+from typing import NamedTuple
 
 from hamnet._errors import ArgumentError
 from hamnet.codes import Hamming, parse_code
@@ -36,6 +37,11 @@ _FIRST_CHECK, _UNGROUPED = 128, 255
 _GROUP_BITS = 16
 _GROUP_HEAD = 3  # group and count
 _OPEN_GROUPS, _OPEN_BYTES = 4096, 16 << 20  # beyond either, the oldest is no longer rebuilt
+_OPEN_GROUPS_EACH = 16  # few, because a group that outlived its number would mix with a new one
+_OUTAGE, _LATE_AFTER_OUTAGE = (
+    20.0,
+    64,
+)  # seconds of silence; groups by which a frame may then be late
 _REMEMBERED = 1 << 17  # messages; twice this many take about 20 MB
 
 
@@ -109,6 +115,11 @@ def longest_that_always_fits(code: int, max_frame: int | None) -> int:
     return next((n - 1 for n in near if frame_size(code, n) > max_frame), longest)
 
 
+class _Sender(NamedTuple):
+    newest_group: int
+    heard_at: float
+
+
 class _Delivered:
     """The latest messages of all groups, however old the groups are.
 
@@ -117,30 +128,31 @@ class _Delivered:
 
     def __init__(self) -> None:
         self._messages: tuple[set[int], set[int]] = (set(), set())
-        self._newest_groups: tuple[dict[int, int], dict[int, int]] = ({}, {})  # by sender
+        self._senders: tuple[dict[int, _Sender], dict[int, _Sender]] = ({}, {})
 
-    def unwrap(self, sender: int, group: int) -> int:
+    def unwrap(self, sender: int, group: int, now: float) -> int:
         """A group's number, counted on past the point where it wraps."""
-        return nearest(group, self._newest_group(sender, group), _GROUP_BITS)
-
-    def _newest_group(self, sender: int, default: int) -> int:
-        newer, older = self._newest_groups
-        return newer.get(sender, older.get(sender, default))
+        newer, older = self._senders
+        newest, heard_at = newer.get(sender) or older.get(sender) or (group, now)
+        number = nearest(group, newest, _GROUP_BITS)
+        if now > heard_at + _OUTAGE and number < newest - _LATE_AFTER_OUTAGE:
+            number += 1 << _GROUP_BITS  # over half of all numbers went by unheard
+        newer[sender] = _Sender(max(number, newest), now)
+        self._age()
+        return number
 
     def add(self, sender: int, group: int, place: int, message: bytes) -> bool:
-        """Returns whether the message is new.
-
-        Its contents count too, because after a long outage a new group can pass for an old one.
-        """
+        """Returns whether the message is new."""
         key = hash((sender, group, place, zlib.crc32(message)))
         newer, older = self._messages
         if key in newer or key in older:
             return False
         newer.add(key)
-        self._newest_groups[0][sender] = max(group, self._newest_group(sender, group))
-        if len(newer) == _REMEMBERED:
-            self._messages, self._newest_groups = (set(), newer), ({}, self._newest_groups[0])
         return True
+
+    def _age(self) -> None:
+        if max(len(self._messages[0]), len(self._senders[0])) >= _REMEMBERED:
+            self._messages, self._senders = (set(), self._messages[0]), ({}, self._senders[0])
 
 
 class MessageReader:
@@ -152,7 +164,7 @@ class MessageReader:
         self._groups: OrderedDict[tuple[int, int], Group] = OrderedDict()  # the oldest first
         self._open_bytes = 0
 
-    def messages(self, frame: Reception) -> list[bytes]:
+    def messages(self, frame: Reception, now: float) -> list[bytes]:
         if frame.outcome != DELIVERED:
             return []
         if frame.kind == Kind.MESSAGE:
@@ -165,11 +177,11 @@ class MessageReader:
             return []
         if place == _UNGROUPED:
             return [rest]
-        number = self._delivered.unwrap(sender, int.from_bytes(rest[:2]))
+        number = self._delivered.unwrap(sender, int.from_bytes(rest[:2]), now)
         return self._grouped(sender, number, place, rest[2:])
 
     def _grouped(self, sender: int, number: int, place: int, rest: bytes) -> list[bytes]:
-        group = self._groups.setdefault((sender, number), Group())
+        group = self._open_group(sender, number)
         size_before, messages = group.size, []
         if place < MAX_GROUP:
             group.add_message(place, rest)
@@ -185,3 +197,9 @@ class MessageReader:
         while len(self._groups) > _OPEN_GROUPS or self._open_bytes > _OPEN_BYTES:
             self._open_bytes -= self._groups.popitem(last=False)[1].size
         return messages
+
+    def _open_group(self, sender: int, number: int) -> Group:
+        slot = sender, number % _OPEN_GROUPS_EACH
+        if slot in self._groups and self._groups[slot].number != number:
+            self._open_bytes -= self._groups.pop(slot).size
+        return self._groups.setdefault(slot, Group(number))

@@ -41,7 +41,8 @@ def checks_for(messages: list[bytes]) -> list[bytes]:
 class Group:
     """What has arrived of one group. `size` is the bytes that it has been given."""
 
-    def __init__(self) -> None:
+    def __init__(self, number: int) -> None:
+        self.number = number
         self._units = [b""] * MAX_GROUP  # empty where missing
         self._checks: dict[int, int] = {}
         self._count = self.size = 0

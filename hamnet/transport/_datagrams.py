@@ -163,7 +163,8 @@ class DatagramLink:
     def _take(self, data: bytes, peer: Peer) -> bool:
         if not (frames := self._senders.touch(peer)):
             frames = self._senders.add(peer, FrameReader(self.stats, MAX_BODY))
-        messages = [m for frame in frames.read(data) for m in self._reader.messages(frame)]
+        now = asyncio.get_running_loop().time()
+        messages = [m for frame in frames.read(data) for m in self._reader.messages(frame, now)]
         self._waiting += messages
         return bool(messages)
 

@@ -116,8 +116,13 @@ class Server:
             await self._tasks.wait()
 
     async def serve_forever(self) -> None:
-        async with self:
+        """Wait for `close`. If cancelled instead, abort the connections that are still open."""
+        try:
             await self._closed.wait()
+        except asyncio.CancelledError:
+            await self.__aexit__()
+            raise
+        await self.wait_closed()
 
     async def __aenter__(self) -> Self:
         return self

@@ -96,3 +96,17 @@ def test_the_analysis_needs_memory_only_for_the_mask_and_a_slice(size):
     tracemalloc.stop()
     assert (found.slips, round(found.ber, 2)) == (1, 0.25)
     assert peak < 2 * size + (40 << 20)
+
+
+@pytest.mark.parametrize(
+    ("received", "added"),
+    [
+        (SENT[:1000] + SENT[2000:3000] + SENT[1000:2000] + SENT[3000:], 0),
+        (SENT[:2000] + SENT[1000:], 1000),
+        (SENT[:2000] + noise(18_000) + SENT[2000:], 18_000),
+    ],
+    ids=["reordered", "repeated", "junk"],
+)
+def test_bytes_that_come_late_twice_or_unsent_are_no_loss(received, added):
+    found = measure(received, 4096, len(SENT), len(SENT))
+    assert (found.in_sync, found.lost, found.added) == (len(SENT), 0, added)

@@ -14,7 +14,7 @@ from hamnet.framing import FrameReader
 def heard(frames, link_id=0, sender=-1):
     scanner = FrameReader(Stats(), 999)
     reader = MessageReader(link_id, sender, Stats())
-    return [m for frame in scanner.read(b"".join(frames)) for m in reader.messages(frame)]
+    return [m for frame in scanner.read(b"".join(frames)) for m in reader.messages(frame, 0)]
 
 
 @pytest.mark.parametrize("count", [1, 2, 4, 7, 11])
@@ -100,7 +100,25 @@ def test_memory_of_messages_and_groups_is_bounded(monkeypatch):
     frames = FrameReader(Stats(), 999).read(b"".join(frames_of([noise(900)] * 4000, 4)))
     reader = MessageReader(0, -1, Stats())
     tracemalloc.start()
-    assert sum(len(reader.messages(frame)) for frame in frames) == 4000
+    assert sum(len(reader.messages(frame, 0)) for frame in frames) == 4000
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < 100_000
+
+
+@pytest.mark.parametrize("unheard", [40_000, 65_536 - 300, 65_536 - 100])
+def test_a_long_outage_neither_invents_messages_nor_hides_repeated_ones(unheard):
+    writer, reader = MessageWriter("none", None, 4, 1, None), MessageReader(0, -1, Stats())
+    scanner, rng = FrameReader(Stats(), 999), Random(0)
+
+    def send(messages, loss, now):
+        frames = [f for m in messages for f in writer.frames(m, now) if rng.random() >= loss]
+        return [m for frame in scanner.read(b"".join(frames)) for m in reader.messages(frame, now)]
+
+    send([noise(4, n) for n in range(1600)], 0.3, now=0)
+    writer._group = (writer._group + unheard) % 65_536
+    fresh = [noise(4, n) for n in range(2000, 2800)]
+    assert set(send(fresh, 0.3, now=1)) <= set(fresh)  # even from a sender too fast to seem silent
+    send([b"beat"] * 1600, 0, now=2)
+    writer._group = (writer._group + unheard) % 65_536
+    assert len(send([b"beat"] * 800, 0, now=3000)) == 800

@@ -138,7 +138,9 @@ async def test_a_client_that_has_connected_outlives_the_closing_of_the_server(sc
         Proxy(channel("delay:0.02"), 0).running(f"{scheme}://:0", server.url) as url,
     ):
         streams = await hamnet.open_connection(url, ssl=client_tls, server_hostname="device.test")
+        serving = asyncio.create_task(server.serve_forever())
         server.close()  # which has not yet heard the end of the handshake
+        await serving
         assert await round_trip(streams, b"still here") == b"still here"
         with pytest.raises(hamnet.LinkError):
             await hamnet.open_connection(server.url, timeout=0.2)

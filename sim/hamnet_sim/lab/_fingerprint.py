@@ -19,7 +19,7 @@ from hamnet.codes import checks_of
 from hamnet_sim.channels import Channel, stages
 
 _SAMPLE = bytes(range(256))
-_DEPTH = 8  # enough for objects within lists within objects; it also ends any cycle
+_DEPTH = 10  # enough for objects within lists within objects; it also ends any cycle
 _PLAIN = (Number, str, bytes, PurePath, np.generic, range, type(None))
 _SET_BY_SEEDING = ("rng", "counts")
 
@@ -74,9 +74,9 @@ def _parts(value: object) -> list[object]:
         own = (kind for kind in value.__mro__ if not _is_built_in(kind))
         return [{k: v for k, v in vars(kind).items() if not _is_machinery(k, v)} for kind in own]
     if isinstance(value, types.FunctionType):
-        return [value.__code__, value.__defaults__, *_constants_in_reach(value)]
+        return [value.__code__, value.__defaults__, *_values_in_reach(value)]
     if isinstance(value, types.CodeType):
-        return [c for c in value.co_consts if isinstance(c, Number | types.CodeType)]
+        return [c for c in value.co_consts if isinstance(c, Number | tuple | types.CodeType)]
     if isinstance(value, types.MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, functools.partial):
@@ -91,13 +91,18 @@ def _is_machinery(name: str, value: object) -> bool:
     return name.startswith("__") and not isinstance(value, types.FunctionType)
 
 
-def _constants_in_reach(function: types.FunctionType) -> list[object]:
-    """The plain values of the globals and the enclosing variables that a function names."""
+def _values_in_reach(function: types.FunctionType) -> list[object]:
+    """The globals and enclosing variables that a function names, but for other modules' code."""
     values = [function.__globals__.get(name) for name in _names(function.__code__)]
     for cell in function.__closure__ or ():
         with contextlib.suppress(ValueError):  # it is not yet assigned
             values.append(cell.cell_contents)
-    return [value for value in values if value is not None and isinstance(value, _PLAIN)]
+    return [
+        value
+        for value in values
+        if not isinstance(value, type | types.FunctionType | None)
+        or getattr(value, "__module__", None) == function.__module__
+    ]
 
 
 def _names(code: types.CodeType) -> list[str]:

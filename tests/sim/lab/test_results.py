@@ -150,7 +150,7 @@ def test_a_missing_extra_says_what_to_install(alone, monkeypatch, tmp_path):
         ber("7,4", "bsc:0.1", scheduler="tcp://127.0.0.1:1")
 
 
-def own_channel(attribute=0.1, enclosed=0.0, literal="0.0"):
+def own_channel(attribute=0.1, enclosed=0.0, literal="0.0", setting=0.0):
     """The same class afresh, as in another run of a script. Only `attribute` shows in a sample."""
     source = f"""
 def make(enclosed):
@@ -158,16 +158,20 @@ def make(enclosed):
         def __init__(self, chance):
             self.chances = {{"low bit": np.array([chance])}}
         def apply(self, data):
-            chance = self.chances["low bit"][0] + enclosed + {literal}
+            chance = self.chances["low bit"][0] + enclosed + {literal} + CONFIG["p"]
             return (np.frombuffer(data, np.uint8) | (self.rng.random(len(data)) < chance)).tobytes()
     return Stuck
 """
-    exec(source, names := {"Channel": Channel, "np": np, "__name__": "script"})
+    exec(
+        source,
+        names := {"Channel": Channel, "np": np, "CONFIG": {"p": setting}, "__name__": "script"},
+    )
     return names["make"](enclosed)(attribute)
 
 
 @pytest.mark.parametrize(
-    "change", [{"attribute": 0.1 + 1e-9}, {"enclosed": 1e-9}, {"literal": "1e-9"}]
+    "change",
+    [{"attribute": 0.1 + 1e-9}, {"enclosed": 1e-9}, {"literal": "1e-9"}, {"setting": 1e-9}],
 )
 @pytest.mark.parametrize("chained", [False, True])
 def test_a_channel_of_ones_own_with_other_parameters_is_another_experiment(
