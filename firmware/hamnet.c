@@ -158,6 +158,22 @@ static APART uint8_t walk_header(uint8_t *block, uint8_t rows, uint8_t fill)
     return wrong;
 }
 
+/* Turn a block of zeros into the one that carries `fields`. */
+static inline void write_block_by_bits(uint8_t *block, uint8_t *fields, uint8_t rows)
+{
+    move_fields(block, fields, rows, 1);
+    walk_header(block, rows, 1);
+}
+
+/* A host with memory for tables can supply quicker ways, as hamnet/_accelerator.c does. The second
+ * fills in `fields` and gives 1 if the block has no errors. A 0 leaves the block to be repaired. */
+#ifndef HAMNET_WRITE_BLOCK
+#define HAMNET_WRITE_BLOCK write_block_by_bits
+#endif
+#ifndef HAMNET_READ_CLEAN_BLOCK
+#define HAMNET_READ_CLEAN_BLOCK(block, fields, rows) 0
+#endif
+
 /* ---- Geometry: a code shortened to fit one payload ---- */
 
 static APART hamnet_count divide_up(hamnet_count a, hamnet_count b)
@@ -295,8 +311,7 @@ static APART void write_header(uint8_t *out, const hamnet_header *h)
     out[2] = (uint8_t)(SYNC >> 8) ^ invert;
     out[3] = (uint8_t)SYNC ^ invert;
     pack_fields(fields, h);
-    move_fields(out + 4, fields, header_rows(size), 1);
-    walk_header(out + 4, header_rows(size), 1);
+    HAMNET_WRITE_BLOCK(out + 4, fields, header_rows(size));
 }
 
 /* Turn the payload at `body` into the body. */
@@ -338,15 +353,12 @@ static APART uint8_t read_header(hamnet_decoder *d, uint8_t size, hamnet_header 
     uint8_t block[LONG_SIZE - 4], fields[FIELD_BYTES] = {0}, flips = sync_distance(start);
     if (size != LONG_SIZE) flips = (uint8_t)(32 - flips);
     if (d->seen < size || flips > (size == LONG_SIZE ? LONG_SYNC_FLIPS : SHORT_FLIPS)) return 0;
-#if HAMNET_PRODUCTS
-    if (size == header_size(d->header.code) && !memcmp(start, d->latest, size)) {
-        *h = d->header; /* frames mostly repeat the header before them */
-        return 1;
-    }
-#endif
     memcpy(block, start + 4, (uint8_t)(size - 4));
-    h->flips = flips += repair_header(block, start + 4, header_rows(size));
-    move_fields(block, fields, header_rows(size), 0);
+    if (!HAMNET_READ_CLEAN_BLOCK(block, fields, header_rows(size))) {
+        flips += repair_header(block, start + 4, header_rows(size));
+        move_fields(block, fields, header_rows(size), 0);
+    }
+    h->flips = flips;
     h->kind = fields[0] >> 2 & 7;
     h->length = (uint16_t)((uint16_t)(fields[0] << 6 | fields[1] >> 2) << 8 |
                            (uint8_t)(fields[1] << 6 | fields[2] >> 2));
@@ -395,9 +407,6 @@ static hamnet_status start_frame(hamnet_decoder *d, hamnet_frame *frame)
         d->header = h;
         d->have = 0;
         d->need = need;
-#if HAMNET_PRODUCTS
-        memcpy(d->latest, d->window + LONG_SIZE - size, size);
-#endif
         return status;
     }
     return HAMNET_NEED_MORE;

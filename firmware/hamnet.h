@@ -81,9 +81,6 @@ typedef struct {
     uint8_t window[HAMNET_HEADER_SIZE]; /* the latest bytes, newest last */
     uint8_t seen;                       /* how many of them are real */
     uint8_t unchecked;                  /* the newest has not been tried as a header's end */
-#if HAMNET_PRODUCTS
-    uint8_t latest[HAMNET_HEADER_SIZE]; /* `header` as it arrived */
-#endif
 } hamnet_decoder;
 
 /* The size of the frame for a payload, or 0 if this build cannot make it. A decoder's buffer

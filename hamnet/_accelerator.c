@@ -57,10 +57,87 @@ __attribute__((target("pclmul"))) static uint32_t crc32_by_folding(uint32_t crc,
 #define HAMNET_CRC32 crc32_by_table
 #endif
 
+static void write_block_by_table(uint8_t *block, const uint8_t *fields, uint8_t rows);
+static int read_clean_block(const uint8_t *block, uint8_t *fields, uint8_t rows);
+#define HAMNET_WRITE_BLOCK write_block_by_table
+#define HAMNET_READ_CLEAN_BLOCK read_clean_block
+
 #define HAMNET_MAX_PAYLOAD 65535
 #define HAMNET_PRODUCTS 1
 #define HAMNET_MAX_SIDE 1024
 #include "hamnet.c"
+
+/* Headers by table. Their code is linear: the block for some fields is the XOR of the blocks for
+ * each of their nibbles alone, and likewise from a block back to its fields. Tables of nibbles are
+ * an eighth the size of tables of bytes, which leaves the processor's cache to the payload. */
+enum { NIBBLE_VALUES = 16, ROW_BYTES = 2, BLOCK_BYTES = LONG_SIZE - sizeof(uint32_t) };
+
+/* A block or its fields, padded with zeros, so that they can be XORed a word at a time. */
+typedef union {
+    uint8_t bytes[BLOCK_BYTES];
+    uint64_t words[BLOCK_BYTES / sizeof(uint64_t)];
+} header_bits;
+
+/* What one byte of the input adds to the output, by the value of each of its nibbles. */
+typedef struct {
+    header_bits high[NIBBLE_VALUES], low[NIBBLE_VALUES];
+} byte_table;
+
+typedef struct {
+    byte_table to_block[FIELD_BYTES], to_fields[BLOCK_BYTES];
+} header_tables;
+
+static header_tables short_tables, long_tables;
+
+static header_tables *tables_for(uint8_t rows)
+{
+    return rows == header_rows(LONG_SIZE) ? &long_tables : &short_tables;
+}
+
+/* The firmware's own functions give every entry, so the layout is defined in one place. */
+static void fill_header_tables(uint8_t rows)
+{
+    header_tables *const tables = tables_for(rows);
+    for (int i = 0; i < BLOCK_BYTES; i++)
+        for (uint8_t nibble = 0; nibble < NIBBLE_VALUES; nibble++) {
+            uint8_t high[BLOCK_BYTES] = {0}, low[BLOCK_BYTES] = {0};
+            high[i] = (uint8_t)(nibble << 4);
+            low[i] = nibble;
+            move_fields(high, tables->to_fields[i].high[nibble].bytes, rows, 0);
+            move_fields(low, tables->to_fields[i].low[nibble].bytes, rows, 0);
+            if (i >= FIELD_BYTES) continue;
+            write_block_by_bits(tables->to_block[i].high[nibble].bytes, high, rows);
+            write_block_by_bits(tables->to_block[i].low[nibble].bytes, low, rows);
+        }
+}
+
+static header_bits look_up(const byte_table *tables, const uint8_t *input, int length)
+{
+    header_bits sum = {{0}};
+    for (int i = 0; i < length; i++) {
+        const header_bits *const high = &tables[i].high[input[i] >> 4];
+        const header_bits *const low = &tables[i].low[input[i] & 0x0F];
+        sum.words[0] ^= high->words[0] ^ low->words[0];
+        sum.words[1] ^= high->words[1] ^ low->words[1];
+    }
+    return sum;
+}
+
+static void write_block_by_table(uint8_t *block, const uint8_t *fields, uint8_t rows)
+{
+    const header_bits found = look_up(tables_for(rows)->to_block, fields, FIELD_BYTES);
+    memcpy(block, found.bytes, ROW_BYTES * rows);
+}
+
+/* A block has no errors if encoding its data bits gives it back. */
+static int read_clean_block(const uint8_t *block, uint8_t *fields, uint8_t rows)
+{
+    const header_bits data = look_up(tables_for(rows)->to_fields, block, ROW_BYTES * rows);
+    const header_bits clean = look_up(tables_for(rows)->to_block, data.bytes, FIELD_BYTES);
+    if (memcmp(block, clean.bytes, ROW_BYTES * rows)) return 0;
+    memcpy(fields, data.bytes, FIELD_BYTES);
+    return 1;
+}
 
 static PyTypeObject *reception_type, *frame_type;
 static PyObject *code_name;
@@ -77,17 +154,12 @@ static PyObject *encode(PyObject *Py_UNUSED(module), PyObject *const *args, Py_s
     if (!size || kind > 7) return PyErr_Format(PyExc_ValueError, "no frame has these fields");
     PyObject *frame = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)size);
     if (!frame) return NULL;
-    /* hamnet_encode, but with the last header kept: most frames repeat it. The GIL guards it. */
-    static hamnet_header last = {0, 0, 0xFF, 0};
-    static uint8_t header[LONG_SIZE];
-    if (last.code != code || last.length != length || last.kind != kind) {
-        last = (hamnet_header){code, (uint16_t)length, kind, 0};
-        write_header(header, &last);
-    }
+    /* hamnet_encode, less the checks that were made above */
+    const hamnet_header header = {code, (uint16_t)length, kind, 0};
     uint8_t *const out = (uint8_t *)PyBytes_AsString(frame), *const body = out + header_size(code);
-    memcpy(out, header, header_size(code));
     memcpy(body, payload, (size_t)length);
-    write_body(body, &last);
+    write_header(out, &header);
+    write_body(body, &header);
     return frame;
 }
 
@@ -292,6 +364,8 @@ PyMODINIT_FUNC PyInit__accelerator(void)
 {
     PyObject *module = PyModule_Create(&definition), *reader = PyType_FromSpec(&reader_spec);
     fill_crc_table();
+    fill_header_tables(header_rows(SHORT_SIZE));
+    fill_header_tables(header_rows(LONG_SIZE));
     for (int i = 0; module && i < ATTRIBUTES; i++)
         if (!(keys[i] = PyUnicode_InternFromString(names[i]))) Py_CLEAR(module);
     if (module && (!reader || PyModule_AddObjectRef(module, "FrameReader", reader) < 0)) Py_CLEAR(module);
