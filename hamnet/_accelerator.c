@@ -28,6 +28,11 @@ static uint32_t crc32_by_table(uint32_t crc, const uint8_t *data, size_t length)
         for (int i = 0; i < 4; i++) next ^= crc_table[15 - i][data[i] ^ (uint8_t)(crc >> 8 * i)];
         crc = next;
     }
+    for (; length >= 4; data += 4, length -= 4) {
+        uint32_t next = 0;
+        for (int i = 0; i < 4; i++) next ^= crc_table[3 - i][data[i] ^ (uint8_t)(crc >> 8 * i)];
+        crc = next;
+    }
     while (length--) crc = crc >> 8 ^ crc_table[0][(uint8_t)crc ^ *data++];
     return ~crc;
 }
@@ -35,23 +40,43 @@ static uint32_t crc32_by_table(uint32_t crc, const uint8_t *data, size_t length)
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__)
 #include <immintrin.h>
 
-/* Fold the message onto its last sixteen bytes by carry-less multiplication. The constants are
- * x^160 and x^96 modulo the CRC's polynomial, bit-reversed. */
+/* Folding replaces sixteen bytes, by carry-less multiplication, with sixteen that have the same
+ * effect on the CRC when they are XORed in further on. To move them d bits takes x^(d + 32) and
+ * x^(d - 32) modulo the CRC's polynomial, bit-reversed. */
+enum { FOLD_BYTES = 16, FOLD_WAYS = 4, FOLD_ROUND = FOLD_WAYS * FOLD_BYTES };
+#define ACROSS_FOLD_BYTES _mm_set_epi64x(0x0CCAA009E, 0x1751997D0) /* x^96 and x^160 */
+#define ACROSS_FOLD_ROUND _mm_set_epi64x(0x1C6E41596, 0x154442BD4) /* x^480 and x^544 */
+
+static inline __m128i load(const uint8_t *data) { return _mm_loadu_si128((const __m128i *)data); }
+
+__attribute__((target("pclmul"))) static inline __m128i fold(__m128i sum, __m128i powers)
+{
+    return _mm_clmulepi64_si128(sum, powers, 0x00) ^ _mm_clmulepi64_si128(sum, powers, 0x11);
+}
+
+/* Fold a message of at least FOLD_ROUND bytes down to sixteen and a tail, which the table takes.
+ * A multiplication is slow to finish, so several sums are kept that need not wait for each other. */
 __attribute__((target("pclmul"))) static uint32_t crc32_by_folding(uint32_t crc,
                                                                    const uint8_t *data, size_t length)
 {
-    const __m128i powers = _mm_set_epi64x(0x0CCAA009E, 0x1751997D0);
-    __m128i sum = _mm_loadu_si128((const __m128i *)data) ^ _mm_cvtsi32_si128((int)~crc);
-    for (data += 16, length -= 16; length >= 16; data += 16, length -= 16)
-        sum = _mm_clmulepi64_si128(sum, powers, 0x00) ^ _mm_clmulepi64_si128(sum, powers, 0x11) ^
-              _mm_loadu_si128((const __m128i *)data);
-    return crc32_by_table(crc32_by_table(0xFFFFFFFFu, (const uint8_t *)&sum, 16), data, length);
+    const uint8_t *const end = data + length;
+    __m128i sums[FOLD_WAYS];
+    for (int i = 0; i < FOLD_WAYS; i++, data += FOLD_BYTES) sums[i] = load(data);
+    sums[0] ^= _mm_cvtsi32_si128((int)~crc);
+    while (end - data >= FOLD_ROUND)
+        for (int i = 0; i < FOLD_WAYS; i++, data += FOLD_BYTES)
+            sums[i] = fold(sums[i], ACROSS_FOLD_ROUND) ^ load(data);
+    __m128i sum = sums[0];
+    for (int i = 1; i < FOLD_WAYS; i++) sum = fold(sum, ACROSS_FOLD_BYTES) ^ sums[i];
+    for (; end - data >= FOLD_BYTES; data += FOLD_BYTES) sum = fold(sum, ACROSS_FOLD_BYTES) ^ load(data);
+    crc = crc32_by_table(0xFFFFFFFFu, (const uint8_t *)&sum, FOLD_BYTES);
+    return crc32_by_table(crc, data, (size_t)(end - data));
 }
 
 /* Both are chosen at run time, so the module runs on any x86-64. */
-#define HAMNET_CRC32(crc, data, length)                                                      \
-    ((length) >= 32 && __builtin_cpu_supports("pclmul") ? crc32_by_folding : crc32_by_table)( \
-        crc, data, length)
+#define CAN_FOLD(length) ((length) >= FOLD_ROUND && __builtin_cpu_supports("pclmul"))
+#define HAMNET_CRC32(crc, data, length) \
+    (CAN_FOLD(length) ? crc32_by_folding : crc32_by_table)(crc, data, length)
 #define HAMNET_VECTORS __attribute__((target_clones("avx2", "default")))
 #else
 #define HAMNET_CRC32 crc32_by_table
