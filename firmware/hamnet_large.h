@@ -54,6 +54,11 @@ typedef uint64_t lanes __attribute__((vector_size(32)));
 typedef size_t lanes;
 #endif
 
+static inline uint8_t lowest_set_bit(line_t x) { return bit_length((line_t)(x & (0u - x))) - 1; }
+
+/* Past the first of them, two multiples of 8 have this many positions between, all of them data. */
+#define DATA_RUN 7
+
 /* The check bits of the words in the bytes from `column` on; the last is the data's parity.
  *
  * Check b covers the positions with bit b set. Walking down from the last position, that bit
@@ -67,6 +72,18 @@ static inline void find_checks(lanes checks[16], const word *w, const shape *s, 
     lanes sum = zeros, higher = zeros;
     for (uint8_t b = 0; b < s->r; b++) checks[b] = zeros;
     for (line_t position = (line_t)(s->k + s->r); position; position--) {
+        /* A shortcut through a run of data that is all present. Its length and the checks that it
+         * touches never vary, so the compiler unrolls it and leaves no tests. */
+        if (position % (DATA_RUN + 1) == DATA_RUN && position > DATA_RUN &&
+            at - width + sizeof(lanes) <= size) {
+            for (line_t i = DATA_RUN; i; i--) {
+                lanes row;
+                memcpy(&row, data + (at -= width), sizeof row);
+                sum ^= row;
+                checks[lowest_set_bit(i)] ^= sum;
+            }
+            position -= DATA_RUN;
+        }
         if (position & (position - 1)) {
             lanes row = zeros; /* bytes past the data count as zeros; those past the row do no harm */
             if ((at -= width) + sizeof row <= size) {
@@ -78,7 +95,7 @@ static inline void find_checks(lanes checks[16], const word *w, const shape *s, 
             }
             sum ^= row;
         }
-        checks[bit_length((line_t)(position & (0u - position))) - 1] ^= sum;
+        checks[lowest_set_bit(position)] ^= sum;
     }
     for (uint8_t b = s->r; b--;) checks[b] = higher ^= checks[b];
     checks[s->r] = sum;
