@@ -108,6 +108,8 @@ static APART line_t walk(const word *w, line_t target, uint8_t fill)
 
 static uint8_t header_size(uint32_t code) { return code ? LONG_SIZE : SHORT_SIZE; }
 
+static uint8_t most_flips(uint8_t size) { return size == LONG_SIZE ? LONG_FLIPS : SHORT_FLIPS; }
+
 static uint8_t header_rows(uint8_t size) { return size == LONG_SIZE ? 8 : 3; }
 
 static APART void pack_fields(uint8_t fields[FIELD_BYTES], const hamnet_header *h)
@@ -210,9 +212,10 @@ static APART hamnet_count fit_rows(word *w, const hamnet_header *h)
 #else
 /* Correct a header's block, and return its flips, or more than any header may have. Plain passes
  * mend less than the product decoder, but far more than a single code's frame survives. */
-static uint8_t repair_header(uint8_t *block, const uint8_t *received, uint8_t rows)
+static uint8_t repair_header(uint8_t *block, const uint8_t *received, uint8_t rows, uint8_t allowed)
 {
     uint8_t flips = 0;
+    (void)allowed; /* only the large codec gives up early */
     for (uint8_t pass = 0; walk_header(block, rows, 0); pass++)
         if (pass == 3) return LONG_FLIPS + 1;
     for (uint8_t i = 0; i < (uint8_t)(2 * rows); i++) flips += ones(block[i] ^ received[i]);
@@ -355,7 +358,9 @@ static APART uint8_t read_header(hamnet_decoder *d, uint8_t size, hamnet_header 
     if (d->seen < size || flips > (size == LONG_SIZE ? LONG_SYNC_FLIPS : SHORT_FLIPS)) return 0;
     memcpy(block, start + 4, (uint8_t)(size - 4));
     if (!HAMNET_READ_CLEAN_BLOCK(block, fields, header_rows(size))) {
-        flips += repair_header(block, start + 4, header_rows(size));
+        const uint8_t allowed = (uint8_t)(most_flips(size) - flips);
+        flips += repair_header(block, start + 4, header_rows(size), allowed);
+        if (flips > most_flips(size)) return 0;
         move_fields(block, fields, header_rows(size), 0);
     }
     h->flips = flips;
@@ -366,8 +371,7 @@ static APART uint8_t read_header(hamnet_decoder *d, uint8_t size, hamnet_header 
     h->code = 0;
     for (uint8_t i = 2; i < FIELD_BYTES; i++) h->code = h->code << 8 | fields[i];
     h->code >>= 4;
-    return flips <= (size == LONG_SIZE ? LONG_FLIPS : SHORT_FLIPS) && fields[0] >> 5 == VERSION &&
-           header_size(h->code) == size;
+    return fields[0] >> 5 == VERSION && header_size(h->code) == size;
 }
 
 /* Drop the frame under way and describe it, less `borrowed` bytes that belong to the next. */

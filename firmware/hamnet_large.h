@@ -287,10 +287,9 @@ static line_t all_failing(const product *b)
     return (line_t)(count_failing(b, ROWS) + count_failing(b, COLUMNS));
 }
 
-/* Find the block's errors and list them in `flipped`. Returns how many lines came failing. */
+/* From the syndromes, list the block's errors in `flipped`. Returns how many lines came failing. */
 static line_t search(product *b)
 {
-    find_syndromes(b);
     line_t suspects = all_failing(b);
     b->flips = 0;
     b->moved = 16u * suspects <= 15u * (LINES(b, ROWS) + LINES(b, COLUMNS));
@@ -376,6 +375,7 @@ static void code_blocks(const hamnet_header *h, uint8_t *body, hamnet_frame *fra
             fill_checks(&b);
             continue;
         }
+        find_syndromes(&b);
         const line_t suspects = search(&b);
         apply_flips(&b);
         frame->suspects += suspects;
@@ -390,7 +390,7 @@ static void code_blocks(const hamnet_header *h, uint8_t *body, hamnet_frame *fra
 
 static int is_product(uint32_t code) { return code >> 20 != 0; }
 
-static uint8_t repair_header(uint8_t *bits, const uint8_t *received, uint8_t rows)
+static uint8_t repair_header(uint8_t *bits, const uint8_t *received, uint8_t rows, uint8_t allowed)
 {
     product b;
     (void)received;
@@ -400,6 +400,10 @@ static uint8_t repair_header(uint8_t *bits, const uint8_t *received, uint8_t row
     b.bits = bits;
     b.count = 1;
     b.first = 0;
+    find_syndromes(&b);
+    /* Each failing column needs a flip of its own. That spares the search for most of the blocks
+     * that are really payload, after bytes that looked like the sync word by chance. */
+    if (count_failing(&b, COLUMNS) > allowed) return LONG_FLIPS + 1;
     search(&b);
     apply_flips(&b);
     return (uint8_t)(all_failing(&b) ? LONG_FLIPS + 1 : b.flips);
