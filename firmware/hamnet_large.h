@@ -425,6 +425,16 @@ static void code_body(const hamnet_header *h, uint8_t *body, hamnet_frame *frame
     else if (h->code && fit_rows(&w, h)) code_rows(&w, frame);
 }
 
+/* The distance from the sync word at each of `count` places, which is a multiple of 32. */
+static inline void find_distances(uint8_t *distances, const uint8_t *data, size_t count)
+{
+    for (size_t i = 0; i < count; i++) distances[i] = sync_distance(data + i);
+}
+
+#ifndef HAMNET_FIND_DISTANCES
+#define HAMNET_FIND_DISTANCES find_distances /* hamnet/_accelerator.c has a quicker one for AVX2 */
+#endif
+
 /* How many of the next bytes, at least 1, can be taken with no header ending before the last. */
 static HAMNET_VECTORS size_t stride(const hamnet_decoder *d, const uint8_t *data, size_t length)
 {
@@ -440,9 +450,10 @@ static HAMNET_VECTORS size_t stride(const hamnet_decoder *d, const uint8_t *data
             memcpy(edge + kept, batch, rest < sizeof edge - kept ? rest : sizeof edge - kept);
             batch = edge;
         }
+        HAMNET_FIND_DISTANCES(distances, batch, BATCH);
         /* One comparison finds both forms, since distances near 32 wrap round to near 0. */
         for (size_t i = 0; i < BATCH; i++) {
-            const uint8_t wrapped = ((distances[i] = sync_distance(batch + i)) + SHORT_FLIPS) & 31;
+            const uint8_t wrapped = (distances[i] + SHORT_FLIPS) & 31;
             least = wrapped < least ? wrapped : least;
         }
         const int any = least <= SHORT_FLIPS + LONG_SYNC_FLIPS;

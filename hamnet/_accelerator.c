@@ -73,10 +73,36 @@ __attribute__((target("pclmul"))) static uint32_t crc32_by_folding(uint32_t crc,
     return crc32_by_table(crc, data, (size_t)(end - data));
 }
 
-/* Both are chosen at run time, so the module runs on any x86-64. */
+/* The firmware's find_distances, 32 places at a step. It counts the bits that differ with a shuffle,
+ * which looks up 32 nibbles at once in a table of sixteen bytes. Compilers do not find this way. */
+__attribute__((target("avx2"))) static void find_distances_by_shuffle(uint8_t *distances,
+                                                                      const uint8_t *data,
+                                                                      size_t count, uint32_t sync)
+{
+    const __m256i ones_in_nibble =
+        _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
+    const __m256i low_nibble = _mm256_set1_epi8(0x0F);
+    for (size_t at = 0; at < count; at += sizeof(__m256i)) {
+        __m256i sum = _mm256_setzero_si256();
+        for (int i = 0; i < 4; i++) { /* the sync word's bytes, highest first */
+            const __m256i differing = _mm256_loadu_si256((const __m256i *)(data + at + i)) ^
+                                      _mm256_set1_epi8((char)(sync >> (24 - 8 * i)));
+            const __m256i low = differing & low_nibble;
+            const __m256i high = _mm256_srli_epi16(differing, 4) & low_nibble;
+            sum = _mm256_add_epi8(sum, _mm256_shuffle_epi8(ones_in_nibble, low));
+            sum = _mm256_add_epi8(sum, _mm256_shuffle_epi8(ones_in_nibble, high));
+        }
+        _mm256_storeu_si256((__m256i *)(distances + at), sum);
+    }
+}
+
+/* All are chosen at run time, so the module runs on any x86-64. */
 #define CAN_FOLD(length) ((length) >= FOLD_ROUND && __builtin_cpu_supports("pclmul"))
 #define HAMNET_CRC32(crc, data, length) \
     (CAN_FOLD(length) ? crc32_by_folding : crc32_by_table)(crc, data, length)
+#define HAMNET_FIND_DISTANCES(distances, data, count)                                         \
+    (__builtin_cpu_supports("avx2") ? find_distances_by_shuffle(distances, data, count, SYNC) \
+                                    : find_distances(distances, data, count))
 #define HAMNET_VECTORS __attribute__((target_clones("avx2", "default")))
 #else
 #define HAMNET_CRC32 crc32_by_table
