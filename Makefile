@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-SOURCES = pyproject.toml hamnet/_accelerator.c $(wildcard firmware/hamnet*)
+SOURCES = pyproject.toml $(wildcard hamnet/*.c) $(wildcard firmware/hamnet*)
 BENCHMARKS ?= codec stream lab scale reuse line
 
 .PHONY: demo test test-slow lint bench fuzz

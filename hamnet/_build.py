@@ -10,6 +10,7 @@ def accelerated() -> bool:
         return False
     try:
         import_module("hamnet._accelerator")
+        import_module("hamnet._soft")
     except ImportError:
         return False
     return True

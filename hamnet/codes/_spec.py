@@ -32,7 +32,12 @@ def tidy(text: str) -> str:
 
 def is_code_name(text: str) -> bool:
     """Whether this is meant as a code's name, be it a possible code or not."""
-    return tidy(text) in ("none", "uncoded", "auto") or bool(_NAME.fullmatch(tidy(text)))
+    named = tidy(text) in ("none", "uncoded", "auto") or is_rateless(text)
+    return named or bool(_NAME.fullmatch(tidy(text)))
+
+
+def is_rateless(text: str) -> bool:
+    return bool(re.match("rateless($|[:=])", tidy(text)))
 
 
 def single_shape(name: str) -> Shape:
@@ -53,6 +58,11 @@ def parse_code(code: str | Hamming) -> Code:
         return Code()
     if text == "auto":
         raise ArgumentError("auto needs a return path, so only streams take it: name a code")
+    if is_rateless(text):
+        raise ArgumentError(
+            "the rateless code is named only for encode, open_datagrams and ber --level frames: "
+            "streams choose it by themselves under auto"
+        )
     if not (sizes := _NAME.fullmatch(text)):
         raise ArgumentError(f"{code!r} is not a code: write 7,4 or 72,64 or 64,57x64,57 or none")
     n, k, column_n, column_k = (int(size or 0) for size in sizes.groups())

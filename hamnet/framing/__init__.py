@@ -2,6 +2,7 @@
 
 from hamnet.framing._body import CRC_SIZE, body_code, frame_size, largest_payload
 from hamnet.framing._codec import FrameReader, encode
+from hamnet.framing._framer import framer, longest_payload
 from hamnet.framing._frames import (
     DEFAULT_CODE,
     MAX_BODY,
@@ -11,6 +12,7 @@ from hamnet.framing._frames import (
 from hamnet.framing._header import (
     LONG,
     MAX_PAYLOAD,
+    RATELESS,
     SHORT,
     VERSION,
     Kind,
@@ -18,6 +20,7 @@ from hamnet.framing._header import (
     code_number,
     numbered_code,
 )
+from hamnet.framing._line import LineReader
 from hamnet.framing._reception import (
     CRC_FAILED,
     CUT_SHORT,
@@ -38,6 +41,7 @@ __all__ = [
     "MAX_BODY",
     "MAX_PAYLOAD",
     "OUTCOMES",
+    "RATELESS",
     "SHORT",
     "VERSION",
     "Frame",
@@ -45,6 +49,7 @@ __all__ = [
     "FrameEncoder",
     "FrameReader",
     "Kind",
+    "LineReader",
     "Reception",
     "Stats",
     "body_code",
@@ -52,6 +57,8 @@ __all__ = [
     "code_number",
     "encode",
     "frame_size",
+    "framer",
     "largest_payload",
+    "longest_payload",
     "numbered_code",
 ]

@@ -40,7 +40,7 @@ def _crc(header: Header, payload: bytes) -> int:
     return zlib.crc32(payload, zlib.crc32(header.fields))
 
 
-def _whiten(data: bytes, crc: int) -> bytes:
+def whiten(data: bytes, crc: int) -> bytes:
     """XOR with a stream keyed by the CRC, so that no payload is sent looking like a frame."""
     x = np.arange(1, len(data) // 4 + 2, dtype=np.uint32) * 0x9E3779B9 + crc
     x = (x ^ x >> 15) * 0x85EBCA6B
@@ -50,7 +50,7 @@ def _whiten(data: bytes, crc: int) -> bytes:
 
 def encode_body(header: Header, payload: bytes) -> bytes:
     crc = _crc(header, payload)
-    data = _whiten(payload, crc) + crc.to_bytes(CRC_SIZE, "little")
+    data = whiten(payload, crc) + crc.to_bytes(CRC_SIZE, "little")
     return body_code(header.code, header.length).encode(data)
 
 
@@ -58,5 +58,5 @@ def decode_body(header: Header, body: bytes) -> tuple[bytes, bool, Repair]:
     """Returns the payload, whether its CRC holds, and what was repaired."""
     data, repair = body_code(header.code, header.length).decode(body)
     crc = int.from_bytes(data[-CRC_SIZE:], "little")
-    payload = _whiten(data[:-CRC_SIZE], crc)
+    payload = whiten(data[:-CRC_SIZE], crc)
     return payload, _crc(header, payload) == crc, repair

@@ -18,6 +18,7 @@ from hamnet.codes import MAX_DATA_BITS, MAX_PRODUCT_K, Code, Family, Product, Sh
 
 VERSION = 1
 MAX_PAYLOAD = 0xFFFF
+RATELESS = 1 << 22  # stands for the code in a reception; no header has room for it
 _SYNC = 0x1ACFFC1D  # the CCSDS marker, chosen for its distance from its own shifts
 
 
@@ -87,7 +88,7 @@ def numbered_code(number: int) -> Code:
 
 @lru_cache(maxsize=256)
 def code_name(number: int) -> str:
-    return str(numbered_code(number))
+    return "rateless" if number == RATELESS else str(numbered_code(number))
 
 
 @lru_cache(maxsize=256)

@@ -1,0 +1,104 @@
+"""Frames under a code that the user names, for uses with no return path."""
+
+import re
+from bisect import bisect_right
+from itertools import count
+from typing import Protocol
+
+from hamnet._errors import ArgumentError
+from hamnet.codes import Hamming, is_rateless, parse_code, tidy
+from hamnet.framing._body import frame_size
+from hamnet.framing._codec import encode
+from hamnet.framing._header import MAX_PAYLOAD, code_name, code_number
+from hamnet.framing.rateless import LARGEST_FRAME, MAX_BLOCK_PAYLOAD, Block, Strength, sure_strength
+
+_UNEVEN = 1024  # frame sizes do not rise evenly, so this many lengths below the longest are tried
+_STAKE = 30  # nothing is resent, so a lost header is taken to cost this many frames
+_HEADER_STAKE = 64  # bytes that any frame is worth, however short its payload
+_MOST_BER, _MOST_SLIPS, _MOST_UART = 0.1, 0.03, 0.015
+_UART_FLIPS, _UART_SLIPS = 4, 2  # for each flip on a bare wire, with the bytes that it garbles
+_RATE = r"([0-9.]+(?:e[-+]?\d+)?%?)"
+_RATELESS = re.compile(rf"rateless[:=](?:(?:ber=)?{_RATE}(?:[,;]slips?={_RATE})?|uart[=:]{_RATE})")
+
+
+class Framer(Protocol):
+    name: str
+    most_payload: int
+    most_frame: int | None
+
+    def size(self, length: int) -> int:
+        """The bytes on the line for a payload of this length."""
+
+    def encode(self, payload: bytes, kind: int) -> bytes: ...
+
+
+def framer(code: str | Hamming) -> Framer:
+    return _Rateless(code) if isinstance(code, str) and is_rateless(code) else _Plain(code)
+
+
+def longest_payload(frames: Framer, max_frame: int | None) -> int:
+    """The length up to which every payload fits a frame; -1 if none does."""
+    caps = [cap for cap in (max_frame, frames.most_frame) if cap]
+    if not caps:
+        return frames.most_payload
+    cap = min(caps)
+    longest = bisect_right(range(min(cap, frames.most_payload) + 1), cap, key=frames.size) - 1
+    near = range(max(0, longest - _UNEVEN), longest)
+    return next((length - 1 for length in near if frames.size(length) > cap), longest)
+
+
+class _Plain:
+    most_payload = MAX_PAYLOAD
+    most_frame: int | None = None
+
+    def __init__(self, code: str | Hamming) -> None:
+        self._code = code_number(parse_code(code))
+        self.name = code_name(self._code)
+
+    def size(self, length: int) -> int:
+        return frame_size(self._code, length)
+
+    def encode(self, payload: bytes, kind: int) -> bytes:
+        return encode(payload, self._code, kind)
+
+
+class _Rateless:
+    most_payload = MAX_BLOCK_PAYLOAD
+    most_frame: int | None = LARGEST_FRAME
+
+    def __init__(self, name: str) -> None:
+        if not (given := _RATELESS.fullmatch(tidy(name))):
+            raise ArgumentError(
+                f"{name!r} needs the line that it must survive: write rateless:1e-2 for that BER, "
+                "rateless:1e-2,slips=1e-3 with bytes lost or added, or rateless:uart=1e-3"
+            )
+        self._ber = _rate(given[1], "BER", _MOST_BER)
+        self._slips = _rate(given[2], "rate of slips", _MOST_SLIPS)
+        self.name = f"rateless:{self._ber:g}" + f",slips={self._slips:g}" * bool(self._slips)
+        if given[3]:
+            wire = _rate(given[3], "BER on a bare wire", _MOST_UART)
+            self._ber, self._slips = _UART_FLIPS * wire, _UART_SLIPS * wire
+            self.name = f"rateless:uart={wire:g}"
+        self._numbers = count()  # so that a repeated payload is not sent as the same bytes
+
+    def _strength(self, length: int) -> Strength:
+        return sure_strength(length, self._ber, self._slips, _STAKE * (length + _HEADER_STAKE))
+
+    def size(self, length: int) -> int:
+        strength = self._strength(length)
+        return strength.frame_size(length) + len(strength.filler(length))
+
+    def encode(self, payload: bytes, kind: int) -> bytes:
+        strength = self._strength(len(payload))
+        block = Block(payload, kind, next(self._numbers), kept=False)
+        return block.frame(strength) + strength.filler(len(payload))
+
+
+def _rate(text: str | None, name: str, most: float) -> float:
+    try:
+        rate = float((text or "0").removesuffix("%")) / (100 if text and text.endswith("%") else 1)
+    except ValueError:
+        raise ArgumentError(f"{text!r} is not a number: write it as 0.001 or 1e-3") from None
+    if rate > most:
+        raise ArgumentError(f"the rateless code takes a {name} of up to {most:g}, not {rate:g}")
+    return rate

@@ -1,0 +1,114 @@
+"""All the frames on one line, plain and rateless, in the order in which they came.
+
+A plain frame is decoded as it arrives. A rateless one can take many milliseconds, so it joins a
+backlog that `work` takes a short step at a time, and later frames wait behind it.
+"""
+
+from collections import deque
+from collections.abc import Generator, Iterator
+
+from hamnet.framing._codec import FrameReader
+from hamnet.framing._reception import DELIVERED, Reception, Stats
+from hamnet.framing.rateless import Finder, Found, Receiver
+
+_MOST_BACKLOG = 1 << 18  # bytes; more are dropped, as an overrun port drops them
+_BYTES_AT_ONCE = 1 << 16
+
+
+class LineReader:
+    """A plain frame whose body is over `max_body` bytes counts as noise."""
+
+    def __init__(self, stats: Stats, max_body: int) -> None:
+        self._stats, self._plain = stats, FrameReader(stats, max_body)
+        self._finder, self._receiver = Finder(), Receiver(stats)
+        self._position = self._unskipped = 0
+        self._backlog: deque[Reception | Found] = deque()
+        self._backlog_size = 0
+        self._decoding: Generator[None, None, Reception | None] | None = None
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._backlog)
+
+    @property
+    def kept(self) -> dict[int, int]:
+        return self._receiver.kept
+
+    @property
+    def idle_junk(self) -> bool:
+        return self._finder.idle_junk
+
+    def read(self, chunk: bytes | None) -> list[Reception]:
+        """Take the next bytes, or None at the end. Returns the frames that need not wait."""
+        skipped_before = self._stats.bytes_skipped
+        plain, start = self._plain.read(chunk), self._position
+        self._position += len(chunk or b"")
+        if len(plain) == 1 and self._finder.idle and not self._backlog:
+            frame = plain[0]  # as on nearly every read of a clean path of datagrams
+            if frame.outcome == DELIVERED and frame.offset <= start < self._position == _end(frame):
+                return plain
+        frames: list[Reception | Found] = []
+        searched = start  # rateless frames lie between the plain ones that were delivered
+        for frame in plain:
+            delivered = frame.outcome == DELIVERED
+            until = max(searched, frame.offset if delivered else _end(frame))
+            frames += self._search(chunk, start, searched, until)
+            if delivered:
+                frames += self._finder.interrupt(frame.offset)
+            frames.append(frame)
+            searched = max(until, _end(frame))
+        frames += self._search(chunk, start, searched, self._position)
+        if chunk is None:
+            frames += self._finder.interrupt(self._position)
+        self._unskip(self._stats.bytes_skipped - skipped_before)
+        return self._queue(frames)
+
+    def work(self) -> Reception | None:
+        """While `busy`, take one step. Returns the frame that it finished, if any."""
+        item = self._backlog[0]
+        frame: Reception | None
+        if isinstance(item, Found):
+            self._decoding = self._decoding or self._receiver.receive(item)
+            try:
+                return next(self._decoding)
+            except StopIteration as done:
+                frame, self._decoding = done.value, None
+        else:
+            frame = item
+        self._backlog.popleft()
+        self._backlog_size -= item.size
+        return frame
+
+    def read_all(self, chunk: bytes | None) -> Iterator[Reception]:
+        """`read` and `work`, for a caller that can wait."""
+        size = len(chunk or b"")
+        for start in range(0, max(1, size), _BYTES_AT_ONCE):
+            yield from self.read(chunk and chunk[start : start + _BYTES_AT_ONCE])
+            while self.busy:
+                if frame := self.work():
+                    yield frame
+
+    def _search(self, chunk: bytes | None, start: int, first: int, last: int) -> list[Found]:
+        if not chunk or first >= last:
+            return []
+        return self._finder.take(chunk[first - start : last - start], first)
+
+    def _unskip(self, newly_skipped: int) -> None:
+        """To the reader of plain frames, rateless ones are noise."""
+        owed = max(0, min(newly_skipped, self._finder.claimed - self._unskipped))
+        self._stats.bytes_skipped -= owed
+        self._unskipped += owed
+
+    def _queue(self, frames: list[Reception | Found]) -> list[Reception]:
+        ready = []
+        for frame in frames:
+            if not (self._backlog or isinstance(frame, Found)):
+                ready.append(frame)
+            elif self._backlog_size < _MOST_BACKLOG:
+                self._backlog.append(frame)
+                self._backlog_size += frame.size
+        return ready
+
+
+def _end(frame: Reception) -> int:
+    return frame.offset + frame.size

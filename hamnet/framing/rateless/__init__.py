@@ -1,0 +1,45 @@
+"""Frames under the rateless code: bytes off the line, to odds for each bit, to one soft decoder."""
+
+from hamnet.framing.rateless._block import Block, Strength
+from hamnet.framing.rateless._finder import Finder, Found
+from hamnet.framing.rateless._header import (
+    BLOCK_BITS,
+    CELL,
+    CHECK_UNIT,
+    LARGEST_FRAME,
+    MAX_BLOCK_PAYLOAD,
+    MAX_CHECK_UNITS,
+)
+from hamnet.framing.rateless._receiver import (
+    MAX_BLOCK_FRAMES,
+    BlockReception,
+    Receiver,
+)
+from hamnet.framing.rateless._strength import (
+    best_copies,
+    best_spacing,
+    check_units,
+    likely_checks,
+    sure_strength,
+)
+
+__all__ = [
+    "BLOCK_BITS",
+    "CELL",
+    "CHECK_UNIT",
+    "LARGEST_FRAME",
+    "MAX_BLOCK_FRAMES",
+    "MAX_BLOCK_PAYLOAD",
+    "MAX_CHECK_UNITS",
+    "Block",
+    "BlockReception",
+    "Finder",
+    "Found",
+    "Receiver",
+    "Strength",
+    "best_copies",
+    "best_spacing",
+    "check_units",
+    "likely_checks",
+    "sure_strength",
+]

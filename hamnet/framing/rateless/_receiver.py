@@ -1,0 +1,97 @@
+"""From rateless frames to receptions, keeping each block that fails until more checks come."""
+
+from collections.abc import Generator
+
+from hamnet.framing._header import RATELESS
+from hamnet.framing._reception import CRC_FAILED, CUT_SHORT, DELIVERED, Reception, Stats
+from hamnet.framing.rateless._decoder import Attempt, Decoder, Part
+from hamnet.framing.rateless._finder import Found
+
+# These bound what any input can cost: so much is kept, and each block is tried so often.
+MAX_KEPT_BLOCKS, MAX_KEPT_BYTES = 32, 1 << 18
+MAX_BLOCK_FRAMES = 8
+
+
+class BlockReception(Reception):
+    """A rateless frame. `attempt` covers all of its block that has come so far."""
+
+    attempt: Attempt
+    marked: bool
+
+
+class Receiver:
+    def __init__(self, stats: Stats) -> None:
+        self._stats, self._decoder = stats, Decoder()
+        self._kept: dict[int, list[Part]] = {}  # the oldest first
+        self._unmarked_failure: int | None = None  # the block of the latest frame, if it was one
+
+    @property
+    def kept(self) -> dict[int, int]:
+        """For each block that needs more checks, the units of them that have been tried."""
+        return {
+            n: parts[-1].header.first + parts[-1].header.checks for n, parts in self._kept.items()
+        }
+
+    @property
+    def _kept_bytes(self) -> int:
+        return sum(len(part.received) for parts in self._kept.values() for part in parts)
+
+    def receive(self, found: Found) -> Generator[None, None, Reception | None]:
+        """Yields between the steps of decoding. Checks for a block that is not kept give None."""
+        header = found.part.header
+        if found.follows_slip and self._unmarked_failure is not None:
+            self._kept.pop(self._unmarked_failure, None)  # no checks can mend that
+        self._unmarked_failure = None
+        if found.cut:
+            self._stats.frames_cut += 1
+            return _reception(CUT_SHORT, found, Attempt(None, 0, 0.0, found.size))
+        if not (parts := self._parts_with(found.part)):
+            return None
+        attempt = yield from self._decoder.decode(parts)
+        self._kept.pop(header.block, None)
+        if attempt.payload is None:
+            self._keep(parts)
+            self._stats.frames_failed += 1
+            self._stats.words_detected += 1
+            return _reception(CRC_FAILED, found, attempt)
+        self._stats.frames_delivered += 1
+        self._stats.frames_corrected += attempt.flips > 0
+        self._stats.words_corrected += attempt.flips > 0
+        self._stats.bits_corrected += attempt.flips
+        return _reception(DELIVERED, found, attempt)
+
+    def _parts_with(self, part: Part) -> list[Part]:
+        if not part.header.first:
+            return [part]
+        earlier = self._kept.get(part.header.block)
+        if not earlier or earlier[0].header.length != part.header.length:
+            return []
+        return [*earlier, part] if part.header.span.start >= earlier[-1].header.span.stop else []
+
+    def _keep(self, parts: list[Part]) -> None:
+        header = parts[0].header
+        if header.kept and len(parts) < MAX_BLOCK_FRAMES:
+            self._kept[header.block] = parts
+            while len(self._kept) > MAX_KEPT_BLOCKS or self._kept_bytes > MAX_KEPT_BYTES:
+                del self._kept[next(iter(self._kept))]
+            if len(parts) == 1 and not header.spacing:
+                self._unmarked_failure = header.block
+
+
+def _reception(outcome: int, found: Found, attempt: Attempt) -> BlockReception:
+    header, flips = found.part.header, attempt.flips if outcome == DELIVERED else 0
+    reception = BlockReception(
+        outcome=outcome,
+        payload=attempt.payload or b"",
+        kind=header.kind,
+        code=RATELESS,
+        length=header.length,
+        offset=found.offset,
+        size=found.size,
+        bits_corrected=flips,
+        words_corrected=int(flips > 0),
+        words_detected=int(outcome == CRC_FAILED),
+        suspects=0,
+    )
+    reception.attempt, reception.marked = attempt, header.spacing > 0
+    return reception

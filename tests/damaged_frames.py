@@ -1,0 +1,41 @@
+"""Damaged rateless frames, none of which may deliver a wrong payload.
+
+python tests/damaged_frames.py 1000000        on every core
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
+from random import Random
+
+from hamnet import Stats
+from hamnet.framing import DELIVERED, LineReader
+from hamnet.framing.rateless import Block, Strength
+from hamnet_sim import channel
+
+LINES = ["bsc:3e-3", "bsc:1e-2", "bsc:3e-2", "bsc:0.1", "bsc:0.5", "burst:3e-3", "uart:2e-2"]
+BATCH = 1000
+
+
+def run(seed, count=BATCH):
+    """Returns how many tries succeeded and failed. Headers are spared, or few would be made."""
+    rng, stats, damaged = Random(seed), Stats(), 0
+    reader, lines = LineReader(stats, 0), [channel(spec, seed=seed) for spec in LINES]
+    sent = set()
+    while damaged < count:
+        payload, line = rng.randbytes(rng.randrange(40)), rng.choice(lines)
+        sent.add(payload)
+        block = Block(payload, 1, len(sent), kept=True)
+        for _ in range(rng.choice([1, 1, 2])):
+            wire = block.frame(Strength(rng.randint(1, 3), rng.choice([0, 0, 0, 8]), 1))
+            received = wire[:12] + line.apply(wire[12:])
+            damaged += received != wire
+            for frame in reader.read_all(received):
+                assert frame.outcome != DELIVERED or frame.payload in sent, f"seed {seed}"
+    return stats.frames_delivered, stats.frames_failed
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        counts = list(pool.map(run, range(int(sys.argv[1]) // BATCH), repeat(BATCH)))
+    print("{:,} delivered, {:,} failed, none wrong".format(*map(sum, zip(*counts, strict=True))))

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from samples import noise
+
+from hamnet.framing.rateless import _markers, _odds
+from hamnet.framing.rateless._line_model import LineModel
+from hamnet.framing.rateless._markers import mark, track_drift
+from hamnet.framing.rateless._odds import Body, leans_of
+from hamnet_sim import channel
+
+DATA = noise(1500)
+
+
+def test_the_drift_follows_bytes_that_are_lost_and_added():
+    wire = mark(DATA, 21)
+    received = wire[:230] + wire[232:900] + b"?" + wire[900:]
+    drifts = track_drift(np.frombuffer(received, np.uint8), len(DATA), 21, 1e-3, 1e-3)
+    assert drifts.tolist() == [0] * 11 + [-2] * 30 + [-1] * 32
+
+
+@pytest.mark.parametrize("ber", [1e-3, 3e-2])
+def test_on_a_line_of_flips_the_model_learns_their_rate_and_gives_their_odds(ber):
+    line, model = channel(f"bsc:{ber}"), LineModel()
+    for _ in range(30):
+        body = Body(received := line.apply(DATA), len(DATA), 0, model)
+        model = model.after(body.odds(leans_of(DATA), model)[1])
+    odds, _ = body.odds(np.zeros(8 * len(DATA), np.float32), model)
+    assert np.median(odds ** leans_of(received)) == pytest.approx(ber / (1 - ber), rel=0.45)
+
+
+def test_the_evidence_counts_what_the_line_did():
+    line, model = channel("bsc:5e-3+slip:5e-3"), LineModel()
+    flips = slips = 0
+    for _ in range(10):
+        body = Body(line.apply(mark(DATA, 13)), len(DATA), 13, model)
+        evidence = body.odds(leans_of(DATA), model)[1]
+        model, flips, slips = model.after(evidence), flips + evidence.flips, slips + evidence.slips
+    assert flips == pytest.approx(line.counts["bits flipped"], rel=0.1)
+    assert slips == pytest.approx(line.counts["bytes lost"] + line.counts["bytes added"], rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("spec", "spacing"), [("burst:1e-3", 0), ("uart:1e-2", 8), ("slip:2e-3", 220)]
+)
+@pytest.mark.parametrize("size", [5, 1500])
+def test_c_and_python_give_the_same_odds(spec, spacing, size, monkeypatch):
+    soft = pytest.importorskip("hamnet._soft", reason="built without a compiler")
+    received, found = channel(spec).apply(mark(DATA[:size], spacing))[:-2], []
+    leans = leans_of(DATA[:size]) * np.random.default_rng(0).random(8 * size, np.float32)
+    for track, weigh in (
+        (soft.track, soft.weigh),
+        (_markers._track_in_python, _odds._weigh_in_python),
+    ):
+        monkeypatch.setattr(_markers, "_track", track)
+        monkeypatch.setattr(_odds, "_weigh", weigh)
+        found.append(Body(received, size, spacing, LineModel()).odds(leans, LineModel()))
+    (ours, our_evidence), (theirs, their_evidence) = found
+    assert np.log(ours) == pytest.approx(np.log(theirs), abs=0.01)
+    assert our_evidence.events == pytest.approx(their_evidence.events, rel=0.01, abs=1e-3)
