@@ -50,6 +50,10 @@ class Channel:
         """The next bytes of a stream, as they come out."""
         return data
 
+    def idle(self, size: int) -> bytes:
+        """What comes out while nothing is sent, for the time that `size` bytes would take."""
+        return b""
+
     def deliver(self, datagram: bytes) -> list[Arrival]:
         """Each copy of a datagram that arrives, with its extra delay in seconds."""
         return [(0.0, self.apply(datagram))]
@@ -82,6 +86,12 @@ class Chain(Channel):
         for part in self.parts:
             data = part.apply(data)
         return data
+
+    def idle(self, size: int) -> bytes:
+        junk = b""
+        for part in self.parts:
+            junk = (part.apply(junk) if junk else b"") + part.idle(max(0, size - len(junk)))
+        return junk
 
     def deliver(self, datagram: bytes) -> list[Arrival]:
         arrivals = [(0.0, datagram)]

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hamnet.codes import Bits
 from hamnet_sim.channels._model import Events, Model, between
+
+_BITS_PER_BYTE = 10
 
 
 @dataclass
@@ -30,33 +33,42 @@ class Slips(Model):
 
 @dataclass
 class Uart(Model):
-    """Bytes sent back to back as 8N1, with every line bit flipped with chance `p`.
+    """Bytes sent as 8N1. Every line bit flips with chance `p`, on an idle line too.
 
-    The receiver starts a byte at a falling edge. After a hit start or stop bit it takes a data
-    bit for one, and reads garbage, a byte short or over, until it falls back into step.
+    After a hit start or stop bit, the receiver takes a data bit for a start bit. It reads garbage,
+    a byte short or over, until it falls back into step. Receivers differ where a stop bit is low:
+    most wait for a falling edge, and with `level` 1 that low bit is taken for the next start bit.
     """
 
     name = "uart"
     p: float = between(0, 1)
+    level: int = between(0, 1, default=0)
 
     def start(self) -> None:
         self._events = Events(self.p, self.rng)
-        self._unread = b"\1"  # line bits, one to a byte, from the one before the next edge
+        self._start = b"\0" if self.level else b"\1\0"
+        self._unread = b"\1"  # line bits, one to a byte, from the latest stop bit on
 
     def apply(self, data: bytes) -> bytes:
-        sent = np.zeros((len(data), 10), np.uint8)
-        sent[:, 1:9] = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little").reshape(
+        sent = np.zeros((len(data), _BITS_PER_BYTE), np.uint8)
+        sent[:, 1:-1] = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little").reshape(
             -1, 8
         )
-        sent[:, 9] = 1
-        hits = self._events.take(sent.size)
-        sent.ravel()[hits] ^= 1
+        sent[:, -1] = 1
+        return self._receive(sent.ravel())
+
+    def idle(self, size: int) -> bytes:
+        return self._receive(np.ones(_BITS_PER_BYTE * size, np.uint8))
+
+    def _receive(self, sent: Bits) -> bytes:
+        hits = self._events.take(len(sent))
+        sent[hits] ^= 1
         self.counts["bits flipped"] += len(hits)
-        line = self._unread + sent.tobytes()
-        starts, at = [], 0
-        while 0 <= (edge := line.find(b"\1\0", at)) < len(line) - 10:
-            starts.append(edge + 2)
-            at = edge + 10
-        self._unread = line[edge:]  # with no edge, find gives -1: just the last bit
-        bits = np.frombuffer(line, np.uint8)[np.array(starts, np.intp)[:, None] + np.arange(8)]
+        line, firsts, stop_bit = self._unread + sent.tobytes(), [], 0
+        while (found := line.find(self._start, stop_bit)) >= 0:
+            if (stop_bit := found + len(self._start) + 8) >= len(line):
+                break
+            firsts.append(stop_bit - 8)
+        self._unread = line[found:]  # with no start bit, find gives -1: just the last bit
+        bits = np.frombuffer(line, np.uint8)[np.array(firsts, np.intp)[:, None] + np.arange(8)]
         return np.packbits(bits, bitorder="little").tobytes()

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from heapq import heappop, heappush
 from itertools import count
 from random import Random
@@ -12,6 +13,8 @@ from hamnet import ArgumentError
 from hamnet.framing import Reception
 from hamnet.link import Link, Options
 from hamnet_sim.channels import Channel
+
+_IDLE_HEARD = 1.0  # seconds of an idle line that are simulated; more junk would change nothing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,21 +77,32 @@ class Wire:
             self.overflowed += len(data) - kept
             if not (data := data[:kept]):
                 return
+        idle = (
+            0
+            if line.datagrams
+            else int(min(start - self._busy[-1][1], start, _IDLE_HEARD) * line.rate)
+        )
         end = start + len(data) / line.rate
         self._busy.append((start, end))
         while self._busy[0][1] < now - 10:
             self._busy.popleft()
-        self._clock.at(end + line.delay, lambda: self._arrive(data, start, end, sinks))
+        self._clock.at(end + line.delay, lambda: self._arrive(data, start, end, idle, sinks))
 
-    def _arrive(self, data: bytes, start: float, end: float, sinks: "list[End]") -> None:
+    def _arrive(self, data: bytes, start: float, end: float, idle: int, sinks: "list[End]") -> None:
+        """Junk from the `idle` bytes of time before the data comes just ahead of it."""
+        if idle and (junk := self.channel.idle(idle)):
+            self._hand_over(junk, 0.0, sinks)
         if self.line.half_duplex and self.opposite and self.opposite._used(start, end):
             data = self.channel.rng.bytes(len(data))
         for delay, copy in self.channel.deliver(data):
-            when = self._clock.now + delay
-            if not self.line.datagrams:
-                when = self._last_arrival = max(when, self._last_arrival)
-            for sink in sinks:
-                self._clock.at(when, lambda sink=sink, copy=copy: sink.receive(copy))  # type: ignore[misc]
+            self._hand_over(copy, delay, sinks)
+
+    def _hand_over(self, data: bytes, delay: float, sinks: "list[End]") -> None:
+        when = self._clock.now + delay
+        if not self.line.datagrams:
+            when = self._last_arrival = max(when, self._last_arrival)
+        for sink in sinks:
+            self._clock.at(when, partial(sink.receive, data))
 
     def _used(self, start: float, end: float) -> bool:
         return any(begun < end and start < ended for begun, ended in reversed(self._busy))
@@ -108,7 +122,12 @@ class End:
         line = self.wire.line
         rate = math.inf if line.datagrams else line.port_rate or line.rate
         self.link = Link(
-            self._options, self._clock.now, datagrams=line.datagrams, rate=rate, rng=self._rng
+            self._options,
+            self._clock.now,
+            datagrams=line.datagrams,
+            rate=rate,
+            rng=self._rng,
+            on_frame=lambda frame: self.on_frame(frame),
         )
         self.received = bytearray()
         self._timer = math.inf
@@ -116,8 +135,7 @@ class End:
 
     def receive(self, data: bytes) -> None:
         if self.powered:
-            for frame in self.link.receive(data, self._clock.now):
-                self.on_frame(frame)
+            self.link.receive(data, self._clock.now)
             self.wake()
 
     def wake(self) -> None:
@@ -127,6 +145,8 @@ class End:
             self.received += self.link.read()
         for data in self.link.transmit(self._clock.now):
             self.wire.send(data, self.sinks)
+        if self.reading and self.link.finished:
+            self.received += self.link.read()
         if self.link.deadline < self._timer:
             self._timer = self.link.deadline
             self._clock.at(self._timer, self._ring)

@@ -2,10 +2,11 @@
 
 import asyncio
 
-from hamnet.carriers import Pipe
-from hamnet_sim.channels import Channel
+from hamnet.carriers import Pipe, all_or_first_error
+from hamnet_sim.channels import Channel, stages
 
 _READ_AHEAD = 0.1  # seconds of a stream taken early, so that a late timer leaves no gap in it
+_IDLE_TICK, _IDLE_HEARD = 0.005, 0.1  # seconds between looks at an idle line; the most at one look
 
 
 class Direction:
@@ -14,6 +15,16 @@ class Direction:
     def __init__(self, channel: Channel, rate: float | None) -> None:
         self.channel, self.rate = channel, rate
         self.busy_until = 0.0
+        self.channel_has_idle_noise = any(type(s).idle is not Channel.idle for s in stages(channel))
+
+    def idle(self) -> bytes:
+        """What has come out of a paced line since it fell idle, or since this was last asked."""
+        now = asyncio.get_running_loop().time()
+        size = int(min(now - self.busy_until, _IDLE_HEARD) * self.rate) if self.rate else 0
+        if size <= 0:
+            return b""
+        self.busy_until = now
+        return self.channel.idle(size)
 
     def carry(self, data: bytes) -> list[tuple[float, bytes]]:
         """What arrives, and when on the loop's clock."""
@@ -29,7 +40,7 @@ class NoisyPipe:
     def __init__(self, pipe: Pipe, direction: Direction) -> None:
         self._pipe, self._direction = pipe, direction
         self._queue: asyncio.Queue[tuple[float, bytes] | OSError] = asyncio.Queue(256)
-        self._filling = asyncio.create_task(self._fill())
+        self._filling = asyncio.create_task(all_or_first_error(self._fill(), self._fill_idle()))
         self.write, self.write_eof = pipe.write, pipe.write_eof
 
     async def _fill(self) -> None:
@@ -45,6 +56,12 @@ class NoisyPipe:
             await self._queue.put((0.0, b""))
         except OSError as error:
             await self._queue.put(error)
+
+    async def _fill_idle(self) -> None:
+        while self._direction.rate and self._direction.channel_has_idle_noise:
+            await asyncio.sleep(_IDLE_TICK)
+            if (junk := self._direction.idle()) and self._queue.empty():
+                self._queue.put_nowait((0.0, junk))
 
     async def read(self) -> bytes:
         if isinstance(item := await self._queue.get(), OSError):

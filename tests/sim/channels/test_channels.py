@@ -129,3 +129,17 @@ def test_sweeps_are_logarithmic_for_rates_and_even_for_decibels():
 def test_mistakes_are_named(spec, words):
     with pytest.raises(ArgumentError, match=words):
         channel(spec)
+
+
+@pytest.mark.parametrize(("level", "received"), [(0, "55"), (1, "55fe")])
+def test_receivers_differ_after_a_low_stop_bit(level, received):
+    """0x55 with its stop bit hit, and then 0xFF, whose start bit makes no edge."""
+    bits = np.array(list("0" + "10101010" + "0" + "0" + "1" * 20), np.uint8)
+    assert channel(f"uart:p=0,level={level}")._receive(bits).hex() == received
+
+
+def test_an_idle_wire_makes_junk_and_other_lines_do_not():
+    junk = channel("uart:1e-3+bsc:0").idle(100_000)
+    assert len(junk) == pytest.approx(1000, rel=0.15)
+    assert junk.count(0xFF) > 0.97 * len(junk)
+    assert channel("bsc:0.1").idle(1000) == b""
