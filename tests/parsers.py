@@ -15,7 +15,8 @@ from hamnet.apps._mux import Mux
 from hamnet.carriers import parse_url
 from hamnet.codes import parse_bits, parse_code, read_matrix
 from hamnet.formats import MessageReader, decode_records
-from hamnet.framing import FrameReader, Kind, Stats, encode
+from hamnet.framing import DELIVERED, FrameReader, Kind, LineReader, Stats, encode, framer
+from hamnet.framing.rateless._header import SPACINGS, BlockHeader
 from hamnet.link import Options
 from hamnet_sim import Line, channel
 from hamnet_sim.channels import _flips, sweep
@@ -66,6 +67,17 @@ def packets(raw):
     assert len(end.received) <= 2 * len(raw)
 
 
+def blocks(raw):
+    """Rateless frames with a good header, senseless fields, and any bytes after it."""
+    reader, wire = LineReader(Stats(), 999), b""
+    for piece in pieces(raw):
+        block, length, first, checks, spacing, copies = piece[:6].ljust(6, b"\0")
+        fields = length % 48, first % 4, checks % 4, SPACINGS[spacing % 8], 1 + copies % 8
+        wire += BlockHeader(block % 2, True, 1, *fields).pack() + piece[6:]
+    for frame in [*reader.read_all(raw + wire), *reader.read_all(None)]:
+        assert frame.outcome != DELIVERED
+
+
 def messages(raw):
     reader, frames = MessageReader(0, 1, Stats()), FrameReader(Stats(), 999)
     for piece in pieces(raw):
@@ -113,7 +125,9 @@ def results(raw):
 
 PARSERS = {
     "frames": frames,
+    "blocks": blocks,
     "packets": packets,
+    "strengths": lambda raw: framer(f"rateless:{text(raw)}").encode(b"x", 0),
     "messages": messages,
     "records": records,
     "substreams": substreams,

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from hamnet.apps._alignment import SLICE, align
 from hamnet.codes import Bits
-from hamnet.framing import code_name
-from hamnet.link.adapt import Report, best_plan, efficiency
+from hamnet.link.adapt import Report, expected_efficiency
 
 BURST_GAP = 16  # errors at most this many bits apart belong to one event
 _BURST_ERRORS = 3
@@ -70,7 +69,7 @@ def measure(
     in_sync = max(1, in_sync - aligned.repeated)
     planned_ber = min(0.5, ber or 0.1 / (8 * in_sync))
     report = Report(planned_ber, _dispersion(good), aligned.slips / len(mask), clean=False)
-    plan = best_plan(report, frame_size)
+    code, efficiency = expected_efficiency(report, frame_size)
     return Measurement(
         mask=aligned.mask,
         errors=errors,
@@ -84,8 +83,8 @@ def measure(
         lost=aligned.lost + never_came,
         added=aligned.added + aligned.repeated,
         ber_in_sync=ber,
-        code=code_name(plan.code),
-        efficiency=efficiency(plan, report) * in_sync / (arrived + never_came),
+        code=code,
+        efficiency=efficiency * in_sync / (arrived + never_came),
     )
 
 

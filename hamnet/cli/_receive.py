@@ -7,7 +7,6 @@ from hamnet.carriers import Sink
 from hamnet.cli._arguments import File
 from hamnet.cli._link_flags import LinkFlags
 from hamnet.cli._terminal import progress_bar, report_transfer, say
-from hamnet.link import Offers
 
 
 def receive(url: str, file: File = None, /, *, link: LinkFlags = LinkFlags()) -> None:
@@ -20,7 +19,7 @@ def receive(url: str, file: File = None, /, *, link: LinkFlags = LinkFlags()) ->
     file
         Where to write (default: standard output).
     """
-    options = link.options().offering(Offers(only_receives=True))
+    options = link.options().offering(only_receives=True)
 
     async def run() -> None:
         with contextlib.closing(Sink(file, force=link.force)) as sink, link.capturing() as capture:

@@ -5,6 +5,7 @@ import math
 from hamnet.framing import CUT_SHORT, Reception, Stats
 from hamnet.link._incoming import MASK_BITS, Incoming
 from hamnet.link._packets import ACK_FORMAT
+from hamnet.link._reading import Reading
 from hamnet.link.adapt import WORST, Damage
 
 _LONGEST_ACK = 64  # bytes, about; a longer frame that failed most likely held data
@@ -19,11 +20,19 @@ class Acks:
     """An `urgent` acknowledgement may follow ones that were lost, so it takes a strong code."""
 
     def __init__(
-        self, incoming: Incoming, damage: Damage, stats: Stats, frame_cap: int, now: float
+        self,
+        incoming: Incoming,
+        reading: Reading,
+        damage: Damage,
+        stats: Stats,
+        frame_cap: int,
+        now: float,
     ) -> None:
         self.due = math.inf
         self.urgent = False
         self._incoming, self._damage, self._stats = incoming, damage, stats
+        self._reading = reading
+        self.tries = 0  # urgent ones since data last arrived
         room = frame_cap // _STRONGEST_EXPANSION - ACK_FORMAT.size
         self._mask_bytes = min(MASK_BITS // 8, max(_LEAST_MASK_BYTES, room))
         self._unacked_bytes = self._last_size = 0
@@ -42,8 +51,12 @@ class Acks:
         else:
             self.due = min(self.due, now + _DELAY + _DELAY_IN_ROUND_TRIPS * round_trip)
 
+    def on_progress(self) -> None:
+        """The peer has sent data, so it has heard enough."""
+        self.tries = 0
+
     def on_failure(self, frame: Reception) -> None:
-        if frame.outcome != CUT_SHORT and frame.length > _LONGEST_ACK:
+        if frame.outcome != CUT_SHORT and (frame.length > _LONGEST_ACK or self._kept()):
             self.hurry()  # tells the sender that this is noise, and not a full queue
 
     def review_report(self, interval: float, now: float) -> None:
@@ -64,8 +77,17 @@ class Acks:
         return self._told.pack()
 
     def packet(self, to: int, flags: int, now: float) -> bytes:
-        return self._incoming.acknowledge(flags, self.take_report(now), self._mask_bytes).pack(to)
+        ack = self._incoming.acknowledge(flags, self.take_report(now), self._mask_bytes)
+        self._reading.judge_load(now)
+        if (kept := self._kept()) or self._reading.behind:
+            ack = ack._replace(kept=kept, behind=self._reading.behind)
+        return ack.pack(to)
+
+    def _kept(self) -> tuple[tuple[int, int], ...]:
+        kept = self._reading.reader.kept
+        return tuple(entry for entry in kept.items() if self._incoming.may_need(entry[0]))
 
     def on_sent(self, size: int) -> None:
+        self.tries += self.urgent
         self.due, self.urgent = math.inf, False
         self._unacked_bytes, self._last_size = 0, size

@@ -27,5 +27,9 @@ class Farewell:
     def leave_last_word(self, packet: bytes) -> None:
         self._last_words = [packet] * _LAST_WORD_COPIES
 
+    @property
+    def last_words_left(self) -> int:
+        return len(self._last_words)
+
     def take_last_word(self) -> bytes | None:
         return self._last_words.pop() if self._last_words else None

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from random import Random
 
+from hamnet.framing import Stats
 from hamnet.link._offers import Offers
 from hamnet.link._options import Options
 from hamnet.link._packets import ID_MASK, Hello, Reset
@@ -18,6 +19,11 @@ _KNOWN_PEER_INTERVAL = 0.025  # data is lost until the peer hears WELCOME
 _BACKOFF = 1.4  # gentle, because a peer that starts late should be found soon
 _TRIES_IN_A_TIMEOUT = 10  # at the least
 _EXCHANGE_BYTES = 200  # a HELLO and its answer, which must not queue behind the last ones
+_QUICK_EXCHANGE = 0.05  # seconds; on such a line, a long HELLO delays nothing
+_PLAIN_TRIES = (math.inf, 3, 1)  # before a strong one: by how many hold of noise and a quick line
+_STRONG_EXPANSION = 3
+_HELLO_BYTES = 40  # the least that is left of one in noise
+_MOST_HURRIES, _HURRIED_WAITS = 3, 2  # or two ends on a hopeless line would keep it full
 _ROUND_TRIPS = 1.5  # to wait for an answer, once one has been timed
 _SPREAD = (0.7, 1.3)  # waits are random, so that two ends that collided drift apart
 _ATTEMPTS = 255  # numbered from 1 in one byte
@@ -41,7 +47,9 @@ class Handshake:
         self._options, self._rng, self._passive = options, rng, passive
         self._hello_due = math.inf if passive else now
         self._interval, self._least_wait = _FIRST_INTERVAL, _EXCHANGE_BYTES / rate
-        self._attempt = 0
+        self._quick_line = self._least_wait < _QUICK_EXCHANGE
+        self._answering = self._heard_rateless = self._last_was_strong = self._damaged = False
+        self._attempt = self._noise = self._hurries = 0
         self._sent_at: dict[int, float] = {}
         self.heard_id = self._heard_attempt = 0
         self._stray_id = 0  # of a connection that this end does not know
@@ -51,15 +59,50 @@ class Handshake:
     def due(self) -> float:
         return math.inf if self.confirmed else min(self._hello_due, self._refusal_due)
 
+    @property
+    def wants_strongest_code(self) -> bool:
+        """Whether the HELLO that is due should go under a code that not every peer can read.
+
+        An answer goes as the question came. Repeats take turns, once there is reason to.
+        """
+        if self._refusal_due < self._hello_due or not self._options.offers.rateless:
+            return False
+        if self._answering or self._heard_rateless:
+            return self._heard_rateless
+        if self._last_was_strong or (self.heard_id and not self.peer_offers.rateless):
+            return False
+        # On a slow line noise may be collisions, which longer frames would make worse.
+        reasons = self._quick_line + (self._noise > 0 if self._quick_line else self._damaged)
+        return self._attempt >= _PLAIN_TRIES[reasons]
+
+    def on_noise(self, stats: Stats, now: float) -> None:
+        """Noise as long as a HELLO may have been one, so do not wait long to try again."""
+        noise = stats.bytes_skipped + _HELLO_BYTES * (stats.frames_failed + stats.frames_cut)
+        if noise < self._noise + _HELLO_BYTES or not self._attempt:
+            return
+        self._noise, self._damaged = noise, stats.frames_failed + stats.frames_cut > 0
+        waits = _HURRIED_WAITS * (_STRONG_EXPANSION if self._last_was_strong else 1)
+        soon = max(now, self._sent_at[self._attempt] + waits * self._least_wait)
+        if self._hurries < _MOST_HURRIES and soon < self._hello_due < math.inf:
+            self._hello_due, self._hurries = soon, self._hurries + 1
+
     def packet(self, take_report: Callable[[float], int], now: float) -> bytes:
         """The HELLO, WELCOME or RESET that is due."""
         return self._hello(take_report(now), now) if self._hello_due <= now else self._refusal(now)
 
     def _hello(self, report: int, now: float) -> bytes:
+        strong = self._last_was_strong = self.wants_strongest_code
         self._attempt = self._attempt % _ATTEMPTS + 1
-        self._sent_at[self._attempt] = now
-        self._interval = min(_BACKOFF * self._interval, self._options.timeout / _TRIES_IN_A_TIMEOUT)
-        wait = max(self._interval, self._least_wait, _ROUND_TRIPS * self.round_trip)
+        self._sent_at[self._attempt], self._answering = now, False
+        if (
+            strong and not self._heard_rateless
+        ):  # an extra, which must not hold up the next plain one
+            interval = min(self._interval, _FIRST_INTERVAL)
+        else:
+            longest = self._options.timeout / _TRIES_IN_A_TIMEOUT
+            interval = self._interval = min(_BACKOFF * self._interval, longest)
+        least = self._least_wait * (_STRONG_EXPANSION if strong else 1)
+        wait = max(interval, least, _ROUND_TRIPS * self.round_trip)
         wait *= self._rng.uniform(*_SPREAD)
         self._hello_due = math.inf if self._passive and not self.peer_id else now + wait
         return Hello(
@@ -80,7 +123,7 @@ class Handshake:
     def abort(self) -> bytes:
         return Reset(self.own_id, self._options.link_id, aborted=True).pack()
 
-    def accept(self, packet: bytes, now: float) -> Hello | None:
+    def accept(self, packet: bytes, rateless: bool, now: float) -> Hello | None:
         """Take a HELLO or WELCOME, and return it unless it is an echo or for another end."""
         hello = Hello.unpack(packet)
         if hello.link_id != self._options.link_id:
@@ -90,17 +133,20 @@ class Handshake:
         if hello.sender in (0, self.own_id) or (hello.committed and not names_this_end):
             return None
         if names_this_end and not self.peer_id:
-            self._commit(hello, now)
+            self._commit(hello)
+        if self.peer_id == hello.sender and names_this_end:
+            # A repeat names the same attempt as the answer did, so the shortest time is the truest.
+            took = now - self._sent_at.get(hello.heard_attempt, now - _FIRST_INTERVAL)
+            self.round_trip = min(took, self.round_trip or took)
         if self.peer_id in (0, hello.sender):
             self.heard_id, self._heard_attempt = hello.sender, hello.attempt
             self.confirmed |= hello.committed
-            self._hello_due = now
+            self.peer_offers = hello.offers
+            self._hello_due, self._answering, self._heard_rateless = now, True, rateless
         return hello
 
-    def _commit(self, hello: Hello, now: float) -> None:
+    def _commit(self, hello: Hello) -> None:
         self.peer_id, self._refusal_due = hello.sender, math.inf
-        self.peer_offers = hello.offers
-        self.round_trip = now - self._sent_at.get(hello.heard_attempt, now - _FIRST_INTERVAL)
         self._interval = _KNOWN_PEER_INTERVAL
 
     def admit(self, connection: int) -> bool:

@@ -3,6 +3,7 @@
 from collections import deque
 from heapq import heappop, heappush
 
+from hamnet.framing.rateless import BLOCK_BITS
 from hamnet.link._packets import (
     CLOSED,
     NUMBER_BITS,
@@ -19,6 +20,7 @@ WINDOW = 1 << 20  # fixed by the wire format, since a sender assumes it until th
 MASK_BITS = 1024
 _MAX_EARLY_PACKETS = 8192  # so that tiny packets cannot cost much more memory than the window
 _MASKS_PER_PACKET = 4  # each packet is in this many, so a lost acknowledgement causes no resend
+_BLOCK_REACH = 128  # packets; a kept block that is farther off is stale, or not the peer's
 _REORDERING = 16  # packets that a mask covers beyond those that are new
 
 
@@ -72,6 +74,7 @@ class Incoming:
             self._arrived, self._heard = now, heard
         elif ahead > -MASK_BITS:
             self._mask |= 1 << -ahead
+            self._reported[-1] = min(self._reported[-1], self._number + ahead)
 
     def _append(self, offset: int, data: bytes, fin: bool) -> None:
         if self.ended or offset + len(data) < self._offset:
@@ -98,9 +101,13 @@ class Incoming:
         """Whether reading has made enough room that a waiting sender should hear of it."""
         return self._offset + WINDOW - self.unread - self._limit_told >= WINDOW // 2
 
+    def may_need(self, block: int) -> bool:
+        """Whether a block with this number could hold data that is missing."""
+        return abs(nearest(block, self._number, BLOCK_BITS) - self._number) < _BLOCK_REACH
+
     def acknowledge(self, flags: int, report: int, mask_bytes: int) -> Ack:
         # With no gap the offset says it all.
-        span = self._number - self._reported[0] + _REORDERING if self._early else 0
+        span = self._number - min(self._reported) + _REORDERING if self._early else 0
         self._reported.append(self._number)
         self._limit_told = self._offset + WINDOW - self.unread
         return Ack(

@@ -12,14 +12,16 @@ This module passes what arrives to the parts, and moves the state. `_scheduler` 
 """
 
 import math
+from collections.abc import Callable
 from random import Random, SystemRandom
 
 from hamnet._errors import LinkError, LinkResetError
-from hamnet.framing import DELIVERED, FrameReader, Kind, Reception
+from hamnet.framing import DELIVERED, RATELESS, Kind, Reception
 from hamnet.link._offers import Offers
-from hamnet.link._options import MAX_LINK_FRAME, Options
+from hamnet.link._options import Options
 from hamnet.link._packets import (
     ACK,
+    BLOCK_ACK,
     CLOSED,
     DATA_FORMAT,
     FIN,
@@ -42,6 +44,7 @@ class Link:
     """`datagrams` says that the carrier keeps writes whole, and may reorder them.
 
     `rate` is the carrier's stated bytes a second, if it has one. A `passive` end only answers.
+    `on_frame` is called with each frame that is received, good or not.
     """
 
     def __init__(
@@ -53,12 +56,13 @@ class Link:
         rate: float = math.inf,
         passive: bool = False,
         rng: Random | None = None,
+        on_frame: Callable[[Reception], object] | None = None,
     ) -> None:
         self._parts = Parts(options, now, datagrams, rate, passive, rng or SystemRandom())
         self._scheduler = Scheduler(self._parts)
         self.stats = self._parts.stats
         self.deadline = now
-        self._reader = FrameReader(self.stats, MAX_LINK_FRAME)
+        self._reader, self._on_frame = self._parts.reading.reader, on_frame
         self._foreign_bytes = 0  # in frames that were not for this connection
 
     @property
@@ -144,33 +148,44 @@ class Link:
         self._finish(None if settled else error)
 
     def transmit(self, now: float) -> list[bytes]:
-        """Run the timers, and return what to write now: one item for each write."""
+        """Decode a step, run the timers, and return what to write now: an item for each write."""
         parts, writes = self._parts, []
+        decoding = self._reader.busy and not self.finished
+        if decoding and (heard := parts.reading.work(now)):
+            self._take(*heard, now)
         if not self.finished:
             self._run_timers(now)
         while piece := self._scheduler.next_piece(now):
             writes.append(piece)
-        timers = parts.watchdog.deadline, parts.outgoing.loss_deadline
+        timers = now if decoding else parts.watchdog.deadline, parts.outgoing.loss_deadline
         self.deadline = math.inf if self.finished else min(self._scheduler.deadline, *timers)
         return writes
 
-    def receive(self, data: bytes, now: float) -> list[Reception]:
-        """Take bytes from the carrier. Returns the frames in them, for captures."""
-        parts, frames = self._parts, self._reader.read(data)
-        parts.duplex.on_bytes_heard(now)
-        for frame in frames:
-            if self.finished:
-                break
-            if frame.outcome != DELIVERED:
-                parts.damage.observe(frame)
-                parts.acks.on_failure(frame)
-            elif frame.kind == Kind.PACKET and self._on_packet(frame, now):
-                parts.damage.observe(frame)
-                if self.established:
-                    parts.watchdog.on_heard(now)
-            else:
-                self._foreign_bytes += frame.size
-        return frames
+    def receive(self, data: bytes, now: float) -> None:
+        """Take bytes from the carrier."""
+        self._parts.duplex.on_bytes_heard(now)
+        for frame in self._parts.reading.read(data, now):
+            self._take(frame, now, frame.offset + frame.size, now)
+        if self._reader.idle_junk:
+            self._parts.pacer.on_idle_junk()
+        if not self._parts.handshake.confirmed:
+            self._parts.handshake.on_noise(self.stats, now)
+
+    def _take(self, frame: Reception, at: float, line_bytes: int, now: float) -> None:
+        parts = self._parts
+        if self._on_frame:
+            self._on_frame(frame)
+        if self.finished:
+            return
+        if frame.outcome != DELIVERED:
+            parts.damage.observe(frame)
+            parts.acks.on_failure(frame)
+        elif frame.kind == Kind.PACKET and self._on_packet(frame, at, line_bytes, now):
+            parts.damage.observe(frame)
+            if self.established:
+                parts.watchdog.on_heard(now)
+        else:
+            self._foreign_bytes += frame.size
 
     def _run_timers(self, now: float) -> None:
         parts, watchdog = self._parts, self._parts.watchdog
@@ -198,59 +213,62 @@ class Link:
             if last_word:
                 self._parts.farewell.leave_last_word(last_word)
 
-    def _on_packet(self, frame: Reception, now: float) -> bool:
+    def _on_packet(self, frame: Reception, at: float, line_bytes: int, now: float) -> bool:
         """Returns whether the packet came from the peer."""
         packet, handshake = frame.payload, self._parts.handshake
         kind, connection = type_and_id(packet)
         if kind in (HELLO, WELCOME):
-            return self._on_hello(packet, now)
+            return self._on_hello(frame, now)
         if kind == RESET:
             if cause := handshake.reset_cause(packet):
                 self.lose_peer(LinkResetError(cause))
             return False
         if kind is None or not handshake.admit(connection):
             return False
-        if kind == ACK:
+        if kind in (ACK, BLOCK_ACK):
             self._on_ack(Ack.unpack(packet), now)
         else:
-            self._on_data(frame, kind == FIN, now)
+            self._on_data(frame, kind == FIN, at, line_bytes, now)
         return True
 
-    def _on_hello(self, packet: bytes, now: float) -> bool:
+    def _on_hello(self, frame: Reception, now: float) -> bool:
         parts, handshake = self._parts, self._parts.handshake
         was_established, was_confirmed = self.established, handshake.confirmed
-        if not (hello := handshake.accept(packet, now)):
+        if not (hello := handshake.accept(frame.payload, frame.code == RATELESS, now)):
             return False
         parts.duplex.on_handed_over(now)
         if was_established and hello.sender != handshake.peer_id:
             # A restart, or a stale frame? Only a restarted peer answers a probe with a reset.
             parts.probes.challenge()
             return False
+        if self.established:
+            parts.pacer.start(handshake.round_trip, frame.size)
         if was_confirmed:
             parts.acks.hurry(urgent=True)  # the peer has heard nothing that confirms it
             return True
         if self.established and not was_established:
             self._on_peer_found()
-        parts.ladder.update(hello.report, parts.pacer.rate)
+        parts.coding.update(hello.report, parts.pacer, now)
         return True
 
     def _on_peer_found(self) -> None:
         parts = self._parts
         parts.incoming.start(parts.handshake.peer_id)
-        parts.pacer.start(parts.handshake.round_trip)
+        parts.coding.start(parts.handshake.peer_offers.rateless)
         if parts.handshake.confirmed:
             parts.acks.hurry()  # this end says no WELCOME, so an acknowledgement must confirm it
         parts.lifecycle.on(Event.PEER_FOUND)
         self._advance_closing()
 
-    def _on_data(self, frame: Reception, fin: bool, now: float) -> None:
+    def _on_data(self, frame: Reception, fin: bool, at: float, line_bytes: int, now: float) -> None:
         parts = self._parts
         _, number, offset = DATA_FORMAT.unpack_from(frame.payload)
         data = frame.payload[DATA_FORMAT.size :]
-        heard = frame.offset + frame.size - self._foreign_bytes
-        parts.incoming.accept(number, offset, data, fin, heard, now)
+        parts.incoming.accept(number, offset, data, fin, line_bytes - self._foreign_bytes, at)
         parts.acks.on_data(frame.size, parts.pacer.round_trip.least, now)
         is_probe = not (data or fin)
+        if not is_probe:
+            parts.acks.on_progress()
         if is_probe or fin or parts.incoming.has_gap:
             parts.acks.hurry(urgent=is_probe)
 
@@ -259,10 +277,11 @@ class Link:
         acked_before = parts.outgoing.acked_offset
         if timed := parts.outgoing.on_ack(ack, now):
             parts.pacer.on_arrival(timed, ack, now)
-        parts.probes.on_ack(timed is not None, now)
+        answered = timed is not None or bool(parts.outgoing.wanting_checks)
+        parts.probes.on_ack(answered or parts.outgoing.acked_offset > acked_before, now)
         if parts.outgoing.acked_offset > acked_before or ack.flags & CLOSED:
             parts.watchdog.on_progress(now)
-        parts.ladder.update(ack.report, parts.pacer.rate)
+        parts.coding.on_ack(ack, parts.pacer, now)
         if ack.flags & OVER:
             parts.duplex.on_handed_over(now)
         self._advance_closing()

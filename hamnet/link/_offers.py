@@ -6,16 +6,18 @@ types that it does not know, and release 1.0.0 skips them all.
 
 from typing import NamedTuple
 
-_ONLY_RECEIVES = 1
+_ONLY_RECEIVES, _RATELESS = 1, 2
 
 
 class Offers(NamedTuple):
     """The defaults describe a peer that offers nothing."""
 
     only_receives: bool = False  # it writes nothing, and keeps its side open until it has read all
+    rateless: bool = False  # it reads rateless frames, and the acknowledgements that go with them
 
     def pack(self) -> bytes:
-        return bytes([_ONLY_RECEIVES << 4]) if self.only_receives else b""
+        made = {_ONLY_RECEIVES: self.only_receives, _RATELESS: self.rateless}
+        return bytes(kind << 4 for kind in made if made[kind])
 
     @classmethod
     def unpack(cls, data: bytes) -> "Offers":
@@ -23,4 +25,4 @@ class Offers(NamedTuple):
         while data:
             end = 1 + (data[0] & 0xF)
             values[data[0] >> 4], data = data[1:end], data[end:]
-        return cls(only_receives=_ONLY_RECEIVES in values)
+        return cls(only_receives=_ONLY_RECEIVES in values, rateless=_RATELESS in values)

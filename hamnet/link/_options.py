@@ -38,7 +38,7 @@ class Options:
     turnaround: float = 0.01
     link_id: int = 0
     fixed_code: int | None = field(init=False)
-    offers: Offers = field(init=False, default=Offers())  # hamnet's own to set: see `offering`
+    offers: Offers = field(init=False, default=Offers(rateless=True))  # set by `offering`
 
     def __post_init__(self) -> None:
         auto = isinstance(self.code, str) and tidy(self.code) == "auto"
@@ -54,9 +54,9 @@ class Options:
         if self.fixed_code is not None:
             best_plan(WORST, self.frame_cap(True), self.fixed_code)  # raises if it cannot fit
 
-    def offering(self, offers: Offers) -> "Options":
+    def offering(self, **offers: bool) -> "Options":
         changed = replace(self)
-        object.__setattr__(changed, "offers", offers)
+        object.__setattr__(changed, "offers", self.offers._replace(**offers))
         return changed
 
     def frame_cap(self, datagrams: bool) -> int:

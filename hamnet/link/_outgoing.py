@@ -7,8 +7,11 @@ peer's cumulative offset has passed them; the mask only decides what to resend.
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from heapq import heappop, heappush
+from itertools import chain
 
+from hamnet.framing.rateless import BLOCK_BITS, Block
 from hamnet.link._incoming import WINDOW
 from hamnet.link._packets import (
     CLOSED,
@@ -25,6 +28,7 @@ from hamnet.link._packets import (
     first_offset,
     nearest,
 )
+from hamnet.link.adapt import Coding
 
 _MAX_IN_FLIGHT = 8192  # packets; well inside the half of 2^16 that can be told apart
 # On a carrier that reorders, a packet that was overtaken is given this share of a round trip more.
@@ -34,7 +38,8 @@ _GIVEN_UP_REMEMBERED = 64
 
 
 class Outgoing:
-    def __init__(self, own_id: int, reorders: bool) -> None:
+    def __init__(self, own_id: int, reorders: bool, coding: Coding) -> None:
+        self._coding = coding
         self._buffer = bytearray()
         self._acked = self._next = first_offset(own_id)
         self._limit = self._acked + WINDOW
@@ -43,6 +48,10 @@ class Outgoing:
         self._newest_acked = self._number - 1
         self._flight: deque[Sent] = deque()
         self._overtaken: deque[Sent] = deque()
+        self._held: dict[int, Sent] = {}  # overtaken, but kept by the peer for more checks
+        self._kept: dict[int, int] = {}  # by the peer: each block's number, and the checks it tried
+        self._topped_up: dict[int, int] = {}  # for these packets, the next number at that time
+        self.wanting_checks: deque[Sent] = deque()
         self._given_up: deque[int] = deque(maxlen=_GIVEN_UP_REMEMBERED)
         self._lost: list[tuple[int, int]] = []  # a heap of ranges; the first is not acknowledged
         self._reorder_window = _FIRST_REORDER_WINDOW if reorders else 0.0
@@ -86,7 +95,14 @@ class Outgoing:
 
     @property
     def last_sent(self) -> Sent | None:
-        return self._flight[-1] if self._flight else None
+        """The latest packet, or block with more checks, that has not been answered."""
+        if not self._topped_up:
+            return self._flight[-1] if self._flight else None
+        blocks = [sent for sent in self._unsettled() if sent.number in self._topped_up]
+        return max(chain(blocks, self._flight), key=lambda sent: sent.at, default=None)
+
+    def _unsettled(self) -> Iterator[Sent]:
+        return chain(self._held.values(), self._overtaken, self._flight)
 
     @property
     def available(self) -> int:
@@ -119,13 +135,28 @@ class Outgoing:
         head = DATA_FORMAT.pack(kind << ID_BITS | to, sent.number & 0xFFFF, start & 0xFFFFFFFF)
         return head + self._buffer[start - self._acked : sent.end - self._acked], sent
 
-    def on_framed(self, sent: Sent, size: int, total: int) -> None:
-        """The packet takes `size` bytes of the line, which brings all that was sent to `total`."""
-        sent.size, sent.total = size, total
+    def on_framed(self, sent: Sent, size: int, total: int, block: Block | None) -> None:
+        """The packet takes `size` bytes of the line. The peer will time byte number `total`."""
+        sent.size, sent.total, sent.block = size, total, block
         self.in_flight += size
 
-    def on_written(self, sent: Sent, now: float) -> None:
-        sent.at = now
+    def on_more_checks(self) -> None:
+        """The first block that was `wanting_checks` is being given them."""
+        sent = self.wanting_checks.popleft()
+        sent.at, self._topped_up[sent.number] = math.inf, self._number
+
+    def on_out_of_checks(self) -> None:
+        """The first block that was `wanting_checks` has had all. Its data must go afresh."""
+        sent = self.wanting_checks.popleft()
+        self._held.pop(sent.number, None)
+        self._resend(sent)
+        sent.end = sent.start  # so that it is not resent again
+
+    def on_written(self, sent: Sent, timed_byte: bool, last_byte: bool, now: float) -> None:
+        if timed_byte:
+            sent.timed_at = now
+        if last_byte:
+            sent.at = now
 
     def on_ack(self, ack: Ack, now: float) -> Sent | None:
         """Apply an acknowledgement. Returns the packet that it times, if that is news."""
@@ -139,40 +170,73 @@ class Outgoing:
         while self._lost and self._lost[0][1] <= offset:
             heappop(self._lost)
         self._limit = max(self._limit, offset + ack.window)
-        if not ack.flags & SAMPLED or number < self._newest_acked:
+        if number < self._newest_acked:
             return None
-        self._newest_acked = number
-        timed = None
-        flight, overtaken, mask = self._flight, self._overtaken, ack.mask | 1
+        newest = self._settle(number, ack.mask | 1) if ack.flags & SAMPLED else None
+        if ack.kept or self._kept:
+            self._on_kept(ack.kept)
+        # As in Karn's rule, a block that was given more checks has no one time of sending.
+        if not newest or newest.at > now or (newest.block and newest.block.frames_sent > 1):
+            return None
+        self._loss_delay = (now - newest.at) * (1 + self._reorder_window)
+        return newest
+
+    def _settle(self, number: int, mask: int) -> Sent | None:
+        """Sort the packets up to `number` into arrived and overtaken. Returns that one, if new."""
+        self._newest_acked, newest, flight = number, None, self._flight
+        waiting = [*self._held.values(), *self._overtaken]
+        self._held, self._overtaken = {}, deque()
         while flight and flight[0].number <= number:
-            sent = flight.popleft()
+            waiting.append(sent := flight.popleft())
             self.in_flight -= sent.size
             if sent.number == number:
-                timed = sent
-            elif sent.end > offset and sent.end > sent.start:
-                overtaken.append(sent)
-        if overtaken:
-            self._overtaken = deque(
-                sent
-                for sent in overtaken
-                if sent.end > offset and not mask >> number - sent.number & 1
-            )
+                newest = sent
+        for sent in waiting:
+            if sent.end == sent.start:
+                continue
+            if sent.end <= self._acked or mask >> number - sent.number & 1:
+                self._coding.on_outcome(sent.size, sent.block, arrived=True)
+            else:
+                self._overtaken.append(sent)
         if self._reorder_window and any(mask >> number - late & 1 for late in self._given_up):
             self._given_up.clear()
             self._reorder_window = min(2 * self._reorder_window, _WIDEST_REORDER_WINDOW)
-        if timed and timed.at <= now:
-            self._loss_delay = (now - timed.at) * (1 + self._reorder_window)
-            return timed
-        return None
+        return newest
+
+    def _on_kept(self, kept: tuple[tuple[int, int], ...]) -> None:
+        """A block wants more checks once its last ones have been tried, or were lost."""
+        self._kept = {nearest(block, self._number, BLOCK_BITS): tried for block, tried in kept}
+        self._topped_up = {n: at for n, at in self._topped_up.items() if n in self._kept}
+        self.wanting_checks.clear()
+        for sent in self._unsettled():
+            if (
+                sent.number not in self._kept
+                or not sent.block
+                or sent.end <= max(sent.start, self._acked)
+            ):
+                continue
+            overtaken = self._newest_acked >= self._topped_up.get(sent.number, math.inf)
+            if overtaken or self._kept[sent.number] >= sent.block.checks_sent:
+                self.wanting_checks.append(sent)
 
     @property
     def loss_deadline(self) -> float:
         return self._overtaken[0].at + self._loss_delay if self._overtaken else math.inf
 
     def detect_losses(self, now: float) -> None:
-        """Queue again each packet that a later one overtook long enough ago."""
-        while self._overtaken and (not self._reorder_window or self.loss_deadline <= now):
-            sent = self._overtaken.popleft()
-            self._given_up.append(sent.number)
-            if sent.end > self._acked:
-                heappush(self._lost, (sent.start, sent.end))
+        """Queue again each packet that a later one overtook long enough ago, unless it is kept."""
+        while self._overtaken:
+            sent = self._overtaken[0]
+            if sent.block and sent.number in self._kept:
+                self._held[sent.number] = sent
+            elif not self._reorder_window or self.loss_deadline <= now:
+                self._given_up.append(sent.number)
+                self._resend(sent)
+            else:
+                return
+            self._overtaken.popleft()
+
+    def _resend(self, sent: Sent) -> None:
+        if sent.end > max(sent.start, self._acked):
+            self._coding.on_outcome(sent.size, sent.block, arrived=False)
+            heappush(self._lost, (sent.start, sent.end))

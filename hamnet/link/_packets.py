@@ -7,6 +7,9 @@ their sender's id, and the rest their receiver's, so an end never takes its own 
     DATA    number (2)  offset (4)  bytes...               FIN is DATA that ends the stream
     ACK     offset (4)  flags and window (2)  number (2)  stamp (3)  heard (3)  report (2)  mask...
     RESET   link id (2)  reason (1)
+
+A BLOCK_ACK is an ACK with more before its mask: whether its sender is behind with decoding (1 bit),
+a count (7 bits), and for each block that it keeps, its number and the checks tried (12 bits each).
 """
 
 import math
@@ -14,9 +17,10 @@ import struct
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hamnet.framing.rateless import BLOCK_BITS, Block
 from hamnet.link._offers import Offers
 
-HELLO, WELCOME, DATA, FIN, ACK, RESET = range(1, 7)  # WELCOME is HELLO from a connected end
+HELLO, WELCOME, DATA, FIN, ACK, RESET, BLOCK_ACK = range(1, 8)  # WELCOME: HELLO, once connected
 ID_BITS = 28
 ID_MASK = (1 << ID_BITS) - 1
 OFFSET_BITS, NUMBER_BITS, STAMP_BITS, HEARD_BITS = 32, 16, 24, 24  # each wraps; see `nearest`
@@ -27,17 +31,20 @@ OVER = 0x2000  # its half-duplex turn ends here
 SAMPLED = 0x1000  # number, stamp and heard are valid
 WINDOW_UNIT = 512
 STAMP_UNIT = 32e-6
+RATELESS_STAMP_PLACE = 12  # a rateless frame is timed at this byte, and a plain one at its end
 
 _HELLO_FORMAT = struct.Struct(">IIHBBH")
 DATA_FORMAT = struct.Struct(">IHI")
 ACK_FORMAT = struct.Struct(">IIHH3s3sH")
 _RESET_FORMAT = struct.Struct(">IHB")
+_BEHIND, _KEPT_SIZE = 0x80, 3
 _MIN_SIZES = {
     HELLO: _HELLO_FORMAT.size,
     WELCOME: _HELLO_FORMAT.size,
     DATA: DATA_FORMAT.size,
     FIN: DATA_FORMAT.size,
     ACK: ACK_FORMAT.size,
+    BLOCK_ACK: ACK_FORMAT.size + 1,
     RESET: _RESET_FORMAT.size,
 }
 
@@ -104,21 +111,39 @@ class Ack(NamedTuple):
     heard: int
     report: int
     mask: int
+    kept: tuple[tuple[int, int], ...] = ()
+    behind: bool = False
 
     def pack(self, to: int) -> bytes:
-        return ACK_FORMAT.pack(
-            ACK << ID_BITS | to,
-            self.offset & 0xFFFFFFFF,
-            self.flags | self.window // WINDOW_UNIT,
-            self.number & 0xFFFF,
-            (self.stamp & 0xFFFFFF).to_bytes(3),
-            (self.heard & 0xFFFFFF).to_bytes(3),
-            self.report,
-        ) + self.mask.to_bytes((self.mask.bit_length() + 7) // 8)
+        blocks = b""
+        if self.kept or self.behind:
+            entries = (
+                (number << BLOCK_BITS | tried).to_bytes(_KEPT_SIZE) for number, tried in self.kept
+            )
+            blocks = bytes([_BEHIND * self.behind | len(self.kept)]) + b"".join(entries)
+        return (
+            ACK_FORMAT.pack(
+                (BLOCK_ACK if blocks else ACK) << ID_BITS | to,
+                self.offset & 0xFFFFFFFF,
+                self.flags | self.window // WINDOW_UNIT,
+                self.number & 0xFFFF,
+                (self.stamp & 0xFFFFFF).to_bytes(3),
+                (self.heard & 0xFFFFFF).to_bytes(3),
+                self.report,
+            )
+            + blocks
+            + self.mask.to_bytes((self.mask.bit_length() + 7) // 8)
+        )
 
     @classmethod
     def unpack(cls, packet: bytes) -> "Ack":
-        _, offset, flags, number, stamp, heard, report = ACK_FORMAT.unpack_from(packet)
+        head, offset, flags, number, stamp, heard, report = ACK_FORMAT.unpack_from(packet)
+        rest, kept, behind = packet[ACK_FORMAT.size :], [], False
+        if head >> ID_BITS == BLOCK_ACK:
+            behind, end = bool(rest[0] & _BEHIND), 1 + _KEPT_SIZE * (rest[0] & ~_BEHIND)
+            for at in range(1, min(end, len(rest)), _KEPT_SIZE):
+                kept.append(divmod(int.from_bytes(rest[at : at + _KEPT_SIZE]), 1 << BLOCK_BITS))
+            rest = rest[end:]
         return cls(
             offset,
             flags & 0xF000,
@@ -127,7 +152,9 @@ class Ack(NamedTuple):
             int.from_bytes(stamp),
             int.from_bytes(heard),
             report,
-            int.from_bytes(packet[ACK_FORMAT.size :]),
+            int.from_bytes(rest),
+            tuple(kept),
+            behind,
         )
 
 
@@ -154,5 +181,7 @@ class Sent:
     start: int
     end: int
     size: int = 0  # on the line
-    total: int = 0  # all bytes put on the line, up to and with this packet
+    total: int = 0  # all bytes put on the line, up to the one that the peer times
+    timed_at: float = math.inf  # when that byte went to the carrier
     at: float = math.inf  # when its last byte went to the carrier
+    block: Block | None = None  # if it went under the rateless code

@@ -11,9 +11,10 @@ from hamnet.link._incoming import Incoming
 from hamnet.link._options import Options
 from hamnet.link._outgoing import Outgoing
 from hamnet.link._probes import Probes
+from hamnet.link._reading import Reading
 from hamnet.link._state import Lifecycle
 from hamnet.link._watchdog import Watchdog
-from hamnet.link.adapt import Damage, Ladder, Pacer
+from hamnet.link.adapt import Coding, Damage, Pacer
 
 
 class Parts:
@@ -22,21 +23,22 @@ class Parts:
     def __init__(
         self, options: Options, now: float, datagrams: bool, rate: float, passive: bool, rng: Random
     ) -> None:
-        cap = options.frame_cap(datagrams)
+        cap = self.cap = options.frame_cap(datagrams)
         self.stats = Stats()
         self.lifecycle = Lifecycle()
         self.handshake = Handshake(options, rng, passive, now, rate)
         self.farewell = Farewell(options.timeout)
         self.watchdog = Watchdog(options, self.handshake, self.stats, now)
 
+        self.reading = Reading(self.stats, now)
         self.incoming = Incoming()
         self.damage = Damage()
-        self.acks = Acks(self.incoming, self.damage, self.stats, cap, now)
+        self.acks = Acks(self.incoming, self.reading, self.damage, self.stats, cap, now)
 
-        self.outgoing = Outgoing(self.handshake.own_id, reorders=datagrams)
+        self.coding = Coding(cap, options.fixed_code, datagrams)
+        self.outgoing = Outgoing(self.handshake.own_id, datagrams, self.coding)
         self.probes = Probes(options.timeout)
-        self.ladder = Ladder(cap, options.fixed_code)
-        self.pacer = Pacer(cap if datagrams or options.max_frame else None, rate)
+        self.pacer = Pacer(cap if datagrams or options.max_frame else None, rate, options.timeout)
         self.duplex: Duplex = FullDuplex()
         if options.half_duplex:
             self.duplex = TakingTurns(options, self.pacer, self.probes, rng)

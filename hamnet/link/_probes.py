@@ -16,7 +16,7 @@ _CHALLENGE_WAIT = 0.25  # seconds: the pace at which a restarted peer answers wi
 
 
 class Probes:
-    """`unanswered` counts the probes since a packet was last timed."""
+    """`unanswered` counts the probes since an acknowledgement last had news."""
 
     def __init__(self, timeout: float) -> None:
         self.longest_wait = timeout / _PROBES_IN_A_TIMEOUT
@@ -24,12 +24,15 @@ class Probes:
         self._sent_at = self._acked_at = self._answered_at = -math.inf
         self._challenged = False
 
-    def due(self, outgoing: Outgoing, probe_timeout: float, heard_at: float) -> float:
+    def due(
+        self, outgoing: Outgoing, probe_timeout: float, heard_at: float, sent_by: float
+    ) -> float:
+        """`sent_by` is when all that was written should have left, at the pacer's rate."""
         wait = min(probe_timeout * _BACKOFF**self.unanswered, self.longest_wait)
         if self._challenged:
             return self._sent_at + min(wait, _CHALLENGE_WAIT)
         if last := outgoing.last_sent:
-            return max(last.at, self._answered_at) + wait
+            return max(last.at, sent_by, self._answered_at) + wait
         if outgoing.unsent and not outgoing.available:  # news of a reopened window may be lost
             return max(self._acked_at, self._sent_at) + self.longest_wait
         return heard_at + _KEEPALIVE_WAITS * self.longest_wait
@@ -47,7 +50,7 @@ class Probes:
         self._challenged, self._sent_at = False, now
         self.unanswered = min(self.unanswered + 1, _MOST_BACKOFFS)
 
-    def on_ack(self, timed_a_packet: bool, now: float) -> None:
+    def on_ack(self, has_news: bool, now: float) -> None:
         self._acked_at = now
-        if timed_a_packet:
+        if has_news:
             self._answered_at, self.unanswered = now, 0

@@ -2,14 +2,12 @@
 
 import struct
 import time
-from collections.abc import Callable
 from typing import BinaryIO
 
 from hamnet.framing import DELIVERED, OUTCOMES, Reception, code_name
 
 LINK_TYPE = 147  # the first of the link types kept for private use
-_KEPT = 1 << 15  # bytes of input held back in case they are part of a frame
-Tap = Callable[[bytes, list[Reception]], None]
+_KEPT = 1 << 19  # bytes of input held back in case they are part of a frame
 
 
 class Capture:
@@ -18,27 +16,7 @@ class Capture:
         self._block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
         self._block(1, struct.pack("<HHI", LINK_TYPE, 0, 0))
 
-    def tap(self) -> Tap:
-        """A function to call with each chunk of one carrier's input, and the frames in it."""
-        kept, start, written = bytearray(), 0, 0
-
-        def record(chunk: bytes, frames: list[Reception]) -> None:
-            nonlocal start, written
-            kept.extend(chunk)
-            for frame in frames:
-                if skipped := kept[max(0, written - start) : frame.offset - start]:
-                    self._packet(skipped, "skipped: not part of any frame")
-                written = frame.offset + frame.size
-                self._packet(kept[frame.offset - start : written - start], _comment(frame))
-            if len(kept) > 2 * _KEPT:
-                if skipped := kept[max(0, written - start) : -_KEPT]:
-                    self._packet(skipped, "skipped: not part of any frame")
-                start += len(kept) - _KEPT
-                del kept[:-_KEPT]
-
-        return record
-
-    def _packet(self, data: bytearray, comment: str) -> None:
+    def packet(self, data: bytearray, comment: str) -> None:
         now = time.time_ns() // 1000
         head = struct.pack("<5I", 0, now >> 32, now & 0xFFFFFFFF, len(data), len(data))
         option = struct.pack("<HH", 1, len(comment)) + _padded(comment.encode())
@@ -48,6 +26,36 @@ class Capture:
         size = struct.pack("<I", len(body) + 12)
         self._file.write(struct.pack("<I", kind) + size + body + size)
         self._file.flush()
+
+
+class Tap:
+    """One carrier's share of a capture. Give it each chunk of input, and then the frames in it."""
+
+    def __init__(self, capture: Capture) -> None:
+        self._capture = capture
+        self._kept = bytearray()
+        self._start = self._written = (
+            0  # the offsets of what is kept, and of what is still to write
+        )
+
+    def on_bytes(self, chunk: bytes) -> None:
+        if len(self._kept) > 2 * _KEPT:
+            self._skip_to(self._start + len(self._kept) - _KEPT)
+        self._kept += chunk
+
+    def on_frame(self, frame: Reception) -> None:
+        self._skip_to(frame.offset)
+        if data := self._kept[: max(0, frame.offset + frame.size - self._start)]:
+            self._capture.packet(data, _comment(frame))
+        self._written = frame.offset + frame.size
+
+    def _skip_to(self, offset: int) -> None:
+        """The last frame's bytes are kept until now, because after a slip two frames share some."""
+        if offset > self._start:
+            if skipped := self._kept[max(0, self._written - self._start) : offset - self._start]:
+                self._capture.packet(skipped, "skipped: not part of any frame")
+            del self._kept[: offset - self._start]
+            self._start = offset
 
 
 def _padded(data: bytes) -> bytes:

@@ -10,7 +10,7 @@ from typing import Any
 from hamnet._errors import LinkError, LinkResetError
 from hamnet.carriers import Carrier, Tasks, lost
 from hamnet.link import Link, Options
-from hamnet.transport._capture import Capture
+from hamnet.transport._capture import Capture, Tap
 from hamnet.transport._tls import Tls
 
 _HIGH_WATER = 1 << 16
@@ -32,13 +32,14 @@ class Connection(asyncio.Transport):
         super().__init__()
         self._loop = asyncio.get_running_loop()
         self._carrier, self._timeout = carrier, options.timeout
-        self._tap = capture.tap() if capture else None
+        self._tap = Tap(capture) if capture else None
         self.link = Link(
             options,
             self._loop.time(),
             datagrams=carrier.datagrams,
             rate=carrier.rate,
             passive=passive,
+            on_frame=self._tap.on_frame if self._tap else None,
         )
         self._protocol: asyncio.BaseProtocol | None = None
         self._tls: Tls | None = None
@@ -106,9 +107,9 @@ class Connection(asyncio.Transport):
         now = self._loop.time()
         self.arrivals += len(chunks)
         for chunk in chunks:
-            frames = self.link.receive(chunk, now)
             if self._tap:
-                self._tap(chunk, frames)
+                self._tap.on_bytes(chunk)
+            self.link.receive(chunk, now)
 
     def _step(self) -> None:
         self._deliver()

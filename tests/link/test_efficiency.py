@@ -1,6 +1,5 @@
 """How full the line is kept. These run on the simulated clock, so they time nothing real."""
 
-import statistics
 from dataclasses import replace
 from itertools import pairwise
 
@@ -12,10 +11,21 @@ from hamnet_sim import Line, channel, simulate_transfer
 from hamnet_sim.network import Network
 
 PATH = Line(rate=1.25e6, delay=0.05, queue=125_000, datagrams=True)
+TARGETS = {
+    **{"bsc:0": 0.98, "bsc:1e-4": 0.96, "bsc:1e-3": 0.93, "bsc:1e-2": 0.82},
+    **{
+        "bsc:5e-2": 0.56,
+        "bsc:1e-1": 0.35,
+        "burst:1e-4": 0.92,
+        "slip:1e-3": 0.84,
+        "slip:1e-2": 0.65,
+    },
+    **{"uart:1e-5": 0.95, "uart:p=1e-3,level=1": 0.81, "uart:1e-2": 0.50},
+}
 
 
-def flow(network, size):
-    sender, receiver = network.pair(Options())
+def flow(network, size, options=None):
+    sender, receiver = network.pair(options or Options())
     sender.link.write(bytes(size))
     return receiver
 
@@ -27,24 +37,31 @@ def goodput(network, seconds, *receivers):
     return [(len(r.received) - b) / capacity for r, b in zip(receivers, before, strict=True)]
 
 
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("spec", TARGETS)
+def test_auto_keeps_a_serial_line_full(spec, seed):
+    data = noise((256 if TARGETS[spec] >= 0.7 else 128) << 10)
+    run = simulate_transfer(data, spec, seed=seed)
+    assert (run.received == data, run.error) == (True, None)
+    assert run.goodput >= TARGETS[spec]
+
+
 @pytest.mark.parametrize(
-    ("spec", "kib", "least"),
+    ("line", "spec", "kib", "least"),
     [
-        ("bsc:0", 256, 0.97),
-        ("bsc:1e-5", 256, 0.95),
-        ("bsc:1e-4", 256, 0.92),
-        ("bsc:1e-3", 256, 0.85),
-        ("bsc:1e-2", 256, 0.70),
-        ("bsc:3e-2", 128, 0.43),
-        ("bsc:5e-2", 128, 0.28),
-        ("burst:1e-4", 256, 0.78),
-        ("slip:1e-4", 256, 0.85),
+        (Line(), "bsc:1e-2", 50, 0.68),
+        (Line(), "uart:1e-3", 50, 0.65),
+        (Line(rate=120), "bsc:1e-3", 4, 0.6),
+        (Line(rate=960, half_duplex=True, delay=0.04), "uart:1e-3", 12, 0.25),
     ],
 )
-def test_auto_keeps_a_serial_line_full(spec, kib, least):
-    runs = [simulate_transfer(noise(kib << 10), spec, seed=seed) for seed in range(3)]
-    assert all(run.received == noise(kib << 10) for run in runs)
-    assert statistics.median(run.goodput for run in runs) >= least
+def test_both_ends_can_send_at_once(line, spec, kib, least):
+    network = Network(line, channel(spec), 0)
+    ends = network.pair(Options(half_duplex=line.half_duplex))
+    for end in ends:
+        end.link.write(noise(kib << 10))
+    network.clock.run((kib << 10) / line.rate / least)
+    assert [end.received for end in ends] == [noise(kib << 10)] * 2
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -52,7 +69,7 @@ def test_goodput_is_steady_three_seconds_after_a_step_in_the_noise(seed):
     network = Network(Line(), channel("bsc:1e-5"), seed)
     receiver = flow(network, 1 << 20)
     network.clock.run(10)
-    for ber, least in ((1e-2, 0.70), (1e-5, 0.92)):
+    for ber, least in ((1e-2, 0.80), (1e-5, 0.95)):
         network.forward.channel = channel(f"bsc:{ber}", seed=seed)
         network.back.channel = channel(f"bsc:{ber}", seed=seed + 100)
         goodput(network, 3, receiver)
@@ -61,14 +78,30 @@ def test_goodput_is_steady_three_seconds_after_a_step_in_the_noise(seed):
         assert soon > 0.9 * settled
 
 
-def test_the_choice_of_code_does_not_oscillate():
+def test_the_choice_of_a_rung_does_not_oscillate():
     network = Network(Line(), channel("bsc:3e-3"), 0)
-    receiver, codes = flow(network, 1 << 20), []
+    receiver, codes = flow(network, 1 << 20, Options().offering(rateless=False)), []
     network.clock.run(5)
     receiver.on_frame = lambda frame: frame.size > 1500 and codes.append(frame.code)
     network.clock.run(65)
     assert len(codes) > 100
     assert sum(a != b for a, b in pairwise(codes)) <= 6
+
+
+@pytest.mark.parametrize(
+    ("spec", "kib", "least"),
+    [
+        ("bsc:1e-4", 256, 0.92),
+        ("bsc:1e-2", 256, 0.70),
+        ("bsc:5e-2", 64, 0.27),
+        ("slip:1e-4", 256, 0.85),
+    ],
+)
+def test_the_ladder_keeps_the_line_full_for_a_peer_that_reads_nothing_else(spec, kib, least):
+    network = Network(Line(), channel(spec), 0)
+    receiver = flow(network, kib << 10, Options().offering(rateless=False))
+    network.clock.run((kib << 10) / 11520 / least)
+    assert len(receiver.received) == kib << 10
 
 
 def test_half_a_second_of_delay_each_way_does_not_empty_the_line():

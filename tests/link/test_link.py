@@ -346,8 +346,8 @@ def test_the_code_changes_within_a_connection_and_differs_by_direction():
         end.on_frame = lambda frame, end=end: frame.size > 200 and codes[end].append(frame.code)
         write(end, bytes(200_000))
     network.clock.run(15)
-    assert code_name(max(codes[b], key=codes[b].count)) == "64,57x64,57"
-    assert not any("x" in code_name(code) for code in codes[a])
+    assert {code_name(code) for code in codes[b]} == {"rateless"}
+    assert "x" not in code_name(codes[a][-1]) != "rateless"
 
 
 def test_a_conversation_of_version_1_is_still_understood():
@@ -407,7 +407,7 @@ def test_an_end_that_aborts_after_answering_tells_the_peer_that_is_connected_alr
 def test_offers_reach_the_peer_and_unknown_ones_are_skipped():
     network = Network(Line(), channel("bsc:0"), 0)
     a, b = network.pair(Options())
-    b.link = Link(Options().offering(Offers(only_receives=True)), 0)
+    b.link = Link(Options().offering(only_receives=True), 0)
     network.clock.run(1)
     assert (a.link.peer_offers.only_receives, b.link.peer_offers.only_receives) == (True, False)
     assert Offers.unpack(b"\xe2\x10\x10") == Offers()

@@ -3,6 +3,7 @@
 import math
 
 from hamnet.framing import CUT_SHORT, DELIVERED, Reception
+from hamnet.framing.rateless import BlockReception
 from hamnet.link.adapt._odds import RANDOM_BER, ber_from_suspects, survival
 from hamnet.link.adapt._report import Report
 
@@ -15,11 +16,15 @@ _UNSEEN = 0.1  # events assumed beyond those seen, so that no rate is 0
 _FORGOTTEN = 0.05  # events left in memory below which the line counts as clean again
 _NEXT_TO_NONE = 1e-9  # a faded count whose logarithm could overflow
 _SLIPS_IN_A_RUN = 4  # a run of bytes that should have held this many shows that slips have stopped
+_FLIPS_PER_SLIP = 100  # a bare wire slips more often than this, so flips alone show it is none
 _LONGEST_SLIP = 13  # bytes; a longer gap may be a whole frame whose header was lost
 _FLIPS_PER_SUSPECT = 2  # a word that defeats its code has at least two
 
 _SURPRISE = 14.0  # a deviance that chance reaches about once in 5,000 frames
 _RECENT_WEIGHT = 0.6  # the last two or three frames together show a change that one does not
+_MUCH_WORSE, _TELLING_BITS = 2, 2000  # times the flips expected, in a failed block this long
+_MOST_BLOCK_DISPERSION = 32  # one long burst must not make every later change look like chance
+_LIKELY_SLIP = 0.5  # the decoder gives an expected count, which is never quite 0
 _CAUTIOUS_BER = 0.04  # assumed when failed frames tell nothing: it calls for a code that does
 _CAUTIOUS_BITS = 200  # the weight of that guess, which one frame outweighs
 
@@ -47,7 +52,9 @@ class Damage:
     def report(self) -> Report:
         """The BER is one standard deviation above the estimate: too weak a code costs more."""
         ber = (self._flips + math.sqrt(self._flips * self._dispersion) + _UNSEEN) / self._bits
-        slips = min((self._slips + _UNSEEN) / self._bytes, _SLIPS_IN_A_RUN / self._bytes_since_slip)
+        unseen_slips = _UNSEEN / (1 + self._flips / _FLIPS_PER_SLIP)
+        slips = (self._slips + unseen_slips) / self._bytes
+        slips = min(slips, _SLIPS_IN_A_RUN / self._bytes_since_slip)
         clean = self._flips + self._slips < _FORGOTTEN
         return Report(self._with_margin(ber), self._dispersion, slips, clean)
 
@@ -55,11 +62,19 @@ class Damage:
         return min(RANDOM_BER, ber * math.exp(self._margin))
 
     def observe(self, frame: Reception) -> None:
-        self._bytes += frame.size
-        self._bytes_since_slip += frame.size
+        size = frame.size
+        if isinstance(frame, BlockReception) and frame.outcome != CUT_SHORT:
+            size = frame.attempt.size if frame.outcome == DELIVERED else 0  # as for its slips
+        self._bytes += size
+        self._bytes_since_slip += size
         last_was_too_weak = self._explain_last_failure(frame)
         if frame.outcome == CUT_SHORT:
-            self._count_slip()
+            self._count_slips(1)
+        elif isinstance(frame, BlockReception):
+            if frame.marked or frame.outcome == DELIVERED:
+                self._count_block(frame)
+            else:
+                self._unexplained = frame
         elif frame.outcome == DELIVERED:
             if frame.bits_corrected or self._flips or self._bits > _REMEMBERED_BITS:
                 self._count_flips(frame.bits_corrected, 8 * frame.size)
@@ -86,13 +101,30 @@ class Damage:
             return False
         gap = frame.offset - failed.offset - failed.size
         if gap and gap <= _LONGEST_SLIP:
-            self._count_slip()
+            self._count_slips(1)
+            return False
+        if isinstance(failed, BlockReception):
+            self._count_block(failed)
             return False
         self._count_flips(max(1, _FLIPS_PER_SUSPECT * failed.suspects), 8 * failed.size)
         return True
 
-    def _count_slip(self) -> None:
-        self._slips += 1
+    def _count_block(self, frame: BlockReception) -> None:
+        """A block that fails is counted when it decodes, unless it shows a much worse line."""
+        attempt, bits = frame.attempt, 8 * frame.attempt.size
+        flips = attempt.flips
+        if frame.outcome != DELIVERED:
+            if flips <= _MUCH_WORSE * (1 + self._flips * bits / self._bits) or bits < _TELLING_BITS:
+                return
+            flips = min(flips, round(_CAUTIOUS_BER * bits))
+            self._bytes += attempt.size
+        self._dispersion = max(self._dispersion, min(attempt.dispersion, _MOST_BLOCK_DISPERSION))
+        self._count_flips(flips, bits)
+        if attempt.slips >= _LIKELY_SLIP:
+            self._count_slips(attempt.slips)
+
+    def _count_slips(self, count: float) -> None:
+        self._slips += count
         self._bytes_since_slip = 1
 
     def _count_flips(self, flips: float, bits: float) -> None:

@@ -24,8 +24,9 @@ _RUNGS = """
     40,33x40,33 32,26x32,26 24,18x24,18 20,14x20,14 16,11x16,11 16,11x8,4 8,4x8,4
 """
 LADDER = [code_number(parse_code(name)) for name in _RUNGS.split()]
-_LOSS_PENALTY = 400  # line bytes that it is worth spending to spare a short packet a round trip
+LOSS_PENALTY = 400  # line bytes that it is worth spending to spare a short packet a round trip
 _SHORT_PACKET = 128  # on a line that has shown no damage, these go bare
+_LEAST_PACKET = 32  # a fixed code needs room for this much, whatever gets through
 _LEAST_CAP = 256  # however slow the line, frames below this waste too much of it
 _FRAME_TIME = 0.4  # seconds: longer frames would slow the answer to a change of line
 _SIZES_PER_OCTAVE = 4  # frame sizes are rounded to these, so that plans can be cached
@@ -47,8 +48,13 @@ class Plan(NamedTuple):
 
 def efficiency(plan: Plan, report: Report) -> float:
     """Stream bytes delivered for each byte on the line."""
-    aligned = math.exp(-report.slips * frame_size(*plan))
-    return _ceiling(plan) * aligned * survival(*plan, report.ber, report.dispersion)
+    return _ceiling(plan) * arrival_chance(*plan, report)
+
+
+@lru_cache(maxsize=4096)
+def arrival_chance(code: int, length: int, report: Report) -> float:
+    aligned = math.exp(-report.slips * frame_size(code, length))
+    return aligned * survival(code, length, report.ber, report.dispersion)
 
 
 def _ceiling(plan: Plan) -> float:
@@ -88,8 +94,8 @@ def best_code(report: Report, cap: int, length: int) -> int:
     """The code for a packet that does not fill a frame: cheap, but seldom lost."""
 
     def worth(code: int) -> float:
-        chance = survival(code, length, report.ber, report.dispersion)
-        return chance / (frame_size(code, length) + _LOSS_PENALTY * (1 - chance))
+        chance = arrival_chance(code, length, report)
+        return chance / (frame_size(code, length) + LOSS_PENALTY * (1 - chance))
 
     if report.clean and length <= _SHORT_PACKET:
         return 0
@@ -97,41 +103,41 @@ def best_code(report: Report, cap: int, length: int) -> int:
 
 
 class Ladder:
-    """Keeps to its plan until another is clearly better."""
+    """Keeps to its plan until another is clearly better. Frames of data are up to `size` bytes."""
 
     def __init__(self, cap: int, fixed: int | None) -> None:
-        self._cap, self._fixed = cap, fixed
-        self._report, self._size = WORST, cap
+        self._limit, self._fixed = cap, fixed
+        self.report, self.size = WORST, cap
         self._plan = best_plan(WORST, cap, fixed)
         self.frame_size = frame_size(*self._plan)  # of a full frame of data
+        self.efficiency = efficiency(self._plan, WORST)
         self._least = max(_LEAST_CAP, self.frame_size)
+        self._smallest = min(cap, frame_size(fixed or 0, _LEAST_PACKET))
 
-    def update(self, packed_report: int, rate: float) -> None:
-        """Take the peer's latest report, and the line's bytes a second."""
+    def update(self, packed_report: int, rate: float, limit: int) -> None:
+        """Take the peer's report, the line's bytes a second, and the size that gets through."""
+        limit = max(limit, self._smallest)
         octaves = int(_SIZES_PER_OCTAVE * math.log2(rate * _FRAME_TIME)) / _SIZES_PER_OCTAVE
-        size = min(self._cap, max(self._least, int(2**octaves + _HEADER_ROOM)))
+        size = min(limit, max(self._least, int(2**octaves + _HEADER_ROOM)))
         report = Report.unpack(packed_report)
-        if (report, size) == (self._report, self._size):
+        if (report, size, limit) == (self.report, self.size, self._limit):
             return
-        self._report, self._size = report, size
+        self.report, self.size, self._limit = report, size, limit
         best = best_plan(report, size, self._fixed)
         gains = efficiency(best, report) >= _HYSTERESIS * efficiency(self._plan, report)
-        if gains or self.frame_size > _OUTGROWN * size:
+        if gains or self.frame_size > min(limit, _OUTGROWN * size):
             self._plan, self.frame_size = best, frame_size(*best)
+        self.efficiency = efficiency(self._plan, report)
 
     def for_data(self, length: int) -> Plan:
         """The code and length for a packet that could be up to `length` bytes."""
         plan = self._plan
         if length >= plan.length:
-            fits = length < _STRETCH * plan.length and frame_size(plan.code, length) <= self._cap
+            fits = length < _STRETCH * plan.length and frame_size(plan.code, length) <= self._limit
             return Plan(plan.code, length) if fits else plan
         code = self._fixed
         if code is None:
-            code = best_code(self._report, self._cap, length)
-        while frame_size(code, length) > self._cap:
+            code = best_code(self.report, self._limit, length)
+        while frame_size(code, length) > self._limit:
             length -= 1
         return Plan(code, length)
-
-    def for_control(self, length: int, urgent: bool) -> int:
-        """The code for a packet that must go whole. If `urgent`, the report may be out of date."""
-        return best_code(WORST if urgent else self._report, self._cap, length)

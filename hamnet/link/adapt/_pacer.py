@@ -18,16 +18,18 @@ is the path's own, and becomes the usual.
 import math
 from typing import NamedTuple
 
-from hamnet.link._packets import HEARD_BITS, Ack, Sent, nearest
+from hamnet.link._packets import HEARD_BITS, RATELESS_STAMP_PLACE, Ack, Sent, nearest
 from hamnet.link.adapt._delay import OneWayDelay
 from hamnet.link.adapt._loss import UsualLoss
+from hamnet.link.adapt._report import Report
 from hamnet.link.adapt._round_trip import RoundTrip
 
 # Starting. The first flight is RFC 9002's initial window, or what a small modem can buffer.
 _FIRST_FRAMES, _MOST_FIRST_BYTES, _FIRST_STREAM_BYTES = 8, 12000, 512
 _GUESSED_ROUND_TRIP = 0.25
 _HANDSHAKE_BYTES = 128  # about what crosses the line in the handshake's round trip
-_NEAR_STATED = (0.7, 1.4)  # a first rate this near to the port's is most likely right
+_PLAIN_HELLO = 80  # bytes, under the code for any peer
+_NEAR_STATED = (0.5, 1.4)  # if a first rate is this near to the port's, that is most likely right
 _MIN_RATE = 10.0  # a third of 300 baud
 
 # Growth is the share by which a round with an empty queue raises the rate. It triples each time,
@@ -46,6 +48,7 @@ _SHORTEST_SPAN = 1e-4  # a few ticks of the peer's stamps
 _EMPTY = 3  # a queue below one part in this many of the target counts as empty
 _ROUNDS_TO_CORRECT = 2  # a correction shows a round late, so a full one each round would oscillate
 _LEAST_CORRECTION, _MOST_CORRECTION = -0.5, 0.25  # halve as TCP does, and probe as BBR does
+_BUFFER_TARGETS = 2  # a buffer that the target was shrunk to fit holds about this many of it
 _LONG_QUEUE = 2  # targets: this much is acted on even in a round that measured no rate
 
 # The target queue. On a stream it covers late timers, and among packets the bunching of frames.
@@ -66,8 +69,10 @@ _STREAM_PAUSE = 1.5  # times the queue
 _TRIAL_SHARE = 0.85  # of the rate that was getting through, so that an overflow must stop
 _DEEPEST_CUT = 4  # one round's losses cut the rate by no more than this factor
 _CURED = 4  # the loss must fall by this factor
+_TELLING_LOSSES, _LONGEST_TRIAL = 4, 32  # packets; chance spares all four once in 50 times
 _MOST_LOSS_MADE_UP = 0.9
-_SLIPPED_BYTES = 4  # so few missing bytes are slips, and no overflow
+_SLIPPED_BYTES, _SLIPPED_DEVIATIONS = 4, 3  # so few missing bytes are slips, and no overflow
+_WIRE_DROPS = 2  # on a bare wire most slips are drops, and their report is good to a factor of 2
 
 # Writing.
 _LEAST_PIECE, _PIECE_TIME = 48, 0.008  # fits a 64-byte modem buffer, and needs few timers
@@ -93,19 +98,20 @@ class _Round(NamedTuple):
     sent: int
     heard: int
     seconds: float
+    slipped: float  # bytes that slips may have dropped or added, on balance
 
     @classmethod
-    def between(cls, start: _Mark, end: _Mark) -> "_Round":
-        seconds = max(end.arrival - start.arrival, _SHORTEST_SPAN)
-        return cls(
-            end.number - start.number, end.total - start.total, end.heard - start.heard, seconds
-        )
+    def between(cls, start: _Mark, end: _Mark, slips: float, bare_wire: bool) -> "_Round":
+        sent, seconds = end.total - start.total, max(end.arrival - start.arrival, _SHORTEST_SPAN)
+        slipped = _SLIPPED_BYTES + _SLIPPED_DEVIATIONS * math.sqrt(slips * sent)
+        slipped += bare_wire * _WIRE_DROPS * slips * sent
+        return cls(end.number - start.number, sent, end.heard - start.heard, seconds, slipped)
 
     @property
     def loss(self) -> float:
         """The share of packets that lost bytes."""
         missing = self.sent - self.heard
-        hit = math.ceil(max(0, abs(missing) - _SLIPPED_BYTES) * self.packets / self.sent)
+        hit = math.ceil(max(0, abs(missing) - self.slipped) * self.packets / self.sent)
         return math.copysign(min(1.0, hit / self.packets), missing)
 
 
@@ -118,6 +124,11 @@ class _Trial(NamedTuple):
     loss: float
     growth: float
 
+    @property
+    def packets(self) -> float:
+        """Among fewer than these, a path that keeps losing as much could well lose none."""
+        return min(_LONGEST_TRIAL, _TELLING_LOSSES / max(self.loss, 1 / _LONGEST_TRIAL))
+
 
 class Pacer:
     """Rates are line bytes a second. The next write may go at `ready_at`.
@@ -126,11 +137,12 @@ class Pacer:
     which is only a place to start: a radio may be slower, and a pty faster.
     """
 
-    def __init__(self, packet_size: int | None, stated_rate: float) -> None:
-        self._packet_size, self._stated_rate = packet_size, stated_rate
+    def __init__(self, packet_size: int | None, stated_rate: float, timeout: float) -> None:
+        self._packet_size, self._stated_rate, self._timeout = packet_size, stated_rate, timeout
         self._first_flight = _FIRST_STREAM_BYTES
         if packet_size:
             self._first_flight = min(_FIRST_FRAMES * packet_size, _MOST_FIRST_BYTES)
+        self._full_flight = self._first_flight
         self.rate = min(stated_rate, self._first_flight / _GUESSED_ROUND_TRIP)
         self.ready_at = -math.inf
         self.round_trip = RoundTrip(max(_GUESSED_ROUND_TRIP, _HANDSHAKE_BYTES / stated_rate))
@@ -143,11 +155,17 @@ class Pacer:
         self._round_began = self._epoch_began = -math.inf
         self._idled = False  # in this round, so it measures the writer and not the line
         self._trial: _Trial | None = None
+        self._proven_rate = 0.0  # the most that got through with no loss
+        self.bare_wire = False
         self._flight_time = math.inf  # kept, because it is asked for before every frame
 
     @property
     def _starting_up(self) -> bool:
         return self._growth == _STARTUP_GROWTH
+
+    @property
+    def knows_rate(self) -> bool:
+        return self._round_start is not None and not self._starting_up
 
     @property
     def _target_queue(self) -> float:
@@ -166,26 +184,36 @@ class Pacer:
         proven = _WINDOW_GAIN * self._latest.total if self._latest else 0
         return min(self.rate * seconds + _SPARE_FRAMES * frame_size, self._first_flight + proven)
 
-    def piece(self, size: int) -> int:
+    def piece(self, size: int, timed_at_start: bool) -> int:
         """How much of the `size` bytes left of a frame to write now.
 
-        A modem with a small buffer needs a frame paced within itself. The odd piece goes first,
-        so that every last piece, which is the one timed, is alike.
+        A modem with a small buffer needs a frame paced within itself. The odd piece goes at the
+        end that is not timed, so that every timed piece is alike.
         """
         if self._packet_size:
             return size
         step = max(_LEAST_PIECE, int(self.rate * _PIECE_TIME))
-        return size % step or step
+        return min(size, step) if timed_at_start else size % step or step
 
-    def start(self, round_trip: float) -> None:
-        """Begin from the handshake's round trip."""
+    def start(self, round_trip: float, hello_size: int) -> None:
+        """Begin from the handshake's round trip, or again from a shorter one."""
+        if self._latest or round_trip >= self.round_trip.least:
+            return
+        self.round_trip = RoundTrip(round_trip)
         self.round_trip.add(round_trip)
+        self.ready_at = -math.inf
         seconds = max(round_trip, _SHORTEST_ROUND)
+        # The whole round trip may have been line time, and the first flight must not time out.
+        sure_to_leave = int(_HANDSHAKE_BYTES / seconds * self._timeout / 2)
+        self._first_flight = min(self._full_flight, max(_FIRST_STREAM_BYTES, sure_to_leave))
+        bulk = max(1, hello_size // _PLAIN_HELLO)  # a strong HELLO lengthens the round trip
         plausible = max(self._stated_rate, _HANDSHAKE_BYTES / seconds)
-        self.rate = min(self._first_flight / seconds, plausible)
+        self.rate = min(bulk * self._first_flight / seconds, plausible)
         low, high = _NEAR_STATED
-        if low * self._stated_rate < self.rate < high * self._stated_rate:
-            self._growth = _GROWTH_NEAR_STATED
+        near_stated = low * self._stated_rate < self.rate < high * self._stated_rate
+        self._growth = _GROWTH_NEAR_STATED if near_stated else _STARTUP_GROWTH
+        if near_stated:
+            self.rate = max(self.rate, self._stated_rate)
         self._update_flight_time()
 
     def _update_flight_time(self) -> None:
@@ -196,6 +224,10 @@ class Pacer:
         # Time lost to a late timer is made up, but an idle line earns no long burst.
         slack = _PACKET_SLACK if self._packet_size else _STREAM_SLACK * self._depth
         self.ready_at = max(self.ready_at, now - slack) + size / self.rate
+
+    def on_idle_junk(self) -> None:
+        """Only a bare wire turns noise into bytes, so there is no modem with a buffer to spare."""
+        self.bare_wire = True
 
     def on_idle(self) -> None:
         """There was room to send and nothing to put in it."""
@@ -217,21 +249,31 @@ class Pacer:
 
     def on_arrival(self, sent: Sent, ack: Ack, now: float) -> None:
         self.round_trip.add(now - sent.at)
+        # A frame that is shorter than a piece arrives sooner, which is no sign of a shorter queue.
+        head_start = 0.0 if self._packet_size else max(0, _LEAST_PIECE - sent.size) / self.rate
         heard = ack.heard
         if latest := self._latest:
             heard = nearest(heard, latest.heard + sent.total - latest.total, HEARD_BITS)
-        self._latest = _Mark(sent.number, sent.total, heard, self._delay.add(sent.at, ack.stamp))
-        if not self._trial or sent.at > self._trial.began:
-            self._advance_round(self._latest, sent.at, now)
+        self._latest = _Mark(
+            sent.number, sent.total, heard, self._delay.add(sent.timed_at - head_start, ack.stamp)
+        )
+        if not self._trial or sent.timed_at > self._trial.began:
+            self._advance_round(self._latest, sent.timed_at, ack.report, now)
         self._update_flight_time()
 
-    def _advance_round(self, latest: _Mark, sent_at: float, now: float) -> None:
+    def _advance_round(self, latest: _Mark, sent_at: float, report: int, now: float) -> None:
         """A round ends with the first packet that was sent after it began."""
-        if self._round_start:
+        # A frame that is timed at its start only marks the place where sending resumed.
+        if self._round_start and latest.total - self._round_start.total > RATELESS_STAMP_PLACE:
             overshot = self._starting_up and self._delay.queue > self._target_queue
             if sent_at < self._round_began + _SHORTEST_ROUND and not overshot:
                 return
-            self._end_round(_Round.between(self._round_start, latest), now)
+            ended = _Round.between(
+                self._round_start, latest, Report.unpack(report).slips, self.bare_wire
+            )
+            if self._trial and self._packet_size and ended.packets < self._trial.packets:
+                return
+            self._end_round(ended, now)
             if self._trial:  # it has just begun, and its round starts with its first packet
                 self._round_start = None
                 return
@@ -254,11 +296,19 @@ class Pacer:
     def _steer(self, ended: _Round) -> None:
         drain, queue, target = ended.sent / ended.seconds, self._delay.queue, self._target_queue
         self._depth = min(1.0, self._depth * _DEPTH_RECOVERY)
+        if not ended.loss:
+            self._proven_rate = max(self._proven_rate, min(drain, self.rate))
         horizon = _ROUNDS_TO_CORRECT * max(ended.seconds, self.round_trip.smoothed)
         correction = min(_MOST_CORRECTION, max(_LEAST_CORRECTION, (target - queue) / horizon))
         steady = drain * (1 + correction)
         if queue < target / _EMPTY:
             ceiling = drain * (_STARTUP_CEILING if self._starting_up else _CRUISE_CEILING)
+            if self._depth < 1 and not self._packet_size:
+                # Past what is proven, a round may add no more than a small buffer can take.
+                ceiling = min(
+                    ceiling,
+                    max(drain, self._proven_rate) * (1 + _BUFFER_TARGETS * target / ended.seconds),
+                )
             self.rate = max(self.rate, steady, min(self.rate * (1 + self._growth), ceiling))
             self._growth = min(_STARTUP_GROWTH, _SPEED_UP * self._growth)
         elif not self._idled or queue > _LONG_QUEUE * target:
@@ -266,6 +316,9 @@ class Pacer:
 
     def _start_trial(self, ended: _Round, now: float) -> None:
         heard_rate = min(self.rate, max(ended.heard / ended.seconds, self.rate / _DEEPEST_CUT))
+        self._proven_rate = min(
+            self._proven_rate, max(heard_rate, _TRIAL_SHARE * self._proven_rate)
+        )
         self._trial = _Trial(now, self.rate, heard_rate, ended.loss, self._growth)
         self.rate, self._growth = max(_MIN_RATE, _TRIAL_SHARE * heard_rate), _CRUISE_GROWTH
 

@@ -38,3 +38,5 @@ class Report(NamedTuple):
 
 # Assumed with no report, or when nothing gets through: about the most that the ladder survives.
 WORST = Report(ber=0.06, dispersion=1, slips=1e-4, clean=False)
+# The worst lines that the rateless code survives, a modem and a bare wire, in one.
+HOPELESS = Report(ber=0.1, dispersion=1, slips=0.02, clean=False)

@@ -14,7 +14,7 @@ def test_reports_on_either_side_of_a_tie_between_two_plans_do_not_flip_the_plan(
     for pair in ties:
         ladder, plans = Ladder(CAP, None), []
         for report in pair * 2:
-            ladder.update(report.pack(), RATE)
+            ladder.update(report.pack(), RATE, CAP)
             plans.append(ladder.for_data(1 << 20))
         flipping += plans[2] != plans[3]
     assert len(ties) > 10

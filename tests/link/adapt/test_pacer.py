@@ -3,15 +3,15 @@ from hamnet.link.adapt import Pacer
 
 
 def rate_after_losing_every_other_packet(trickling):
-    pacer = Pacer(1200, float("inf"))
-    pacer.start(0.1)
+    pacer = Pacer(1200, float("inf"), 30)
+    pacer.start(0.1, 80)
     first = pacer.rate
     for round_number in range(1, 6):
         if trickling:
             pacer.on_idle()
         number, now = 2 * round_number, float(round_number)
-        sent = Sent(number, 0, 0, size=50, total=50 * number, at=now)
-        ack = Ack(0, SAMPLED, 0, number, round(now / STAMP_UNIT), 25 * number, 0, 0)
+        sent = Sent(number, 0, 0, size=50, total=50 * number, timed_at=now, at=now)
+        ack = Ack(0, SAMPLED, 0, number, round(now / STAMP_UNIT), 25 * number, 0xFFFF, 0)
         pacer.on_arrival(sent, ack, now + 0.1)
     return pacer.rate / first
 

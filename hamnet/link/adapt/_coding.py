@@ -1,0 +1,196 @@
+"""The code for each frame: a rung of the ladder, or a strength of the rateless code.
+
+The ladder's codes are cheap to decode, and all that some peers can read. The rateless code is used
+where it is expected to deliver more, at the rate at which the peer can decode it.
+"""
+
+import math
+
+from hamnet.framing import code_name, frame_size
+from hamnet.framing.rateless import LARGEST_FRAME, Block, Strength
+from hamnet.link._packets import Ack
+from hamnet.link.adapt._blocks import BlockPlan, Blocks, plan_blocks, sure_strength
+from hamnet.link.adapt._ladder import Ladder, arrival_chance, best_code, best_plan, efficiency
+from hamnet.link.adapt._pacer import Pacer
+from hamnet.link.adapt._report import HOPELESS, WORST, Report
+from hamnet.link.adapt._sizes import FrameSizes
+
+Form = int | Strength  # a code's number, or how strong a rateless frame is
+
+_LEAST_RATELESS_FRAME = 256  # in smaller frames its headers leave too little room
+# A round of the pacer takes about three frames, so they are short until it has found the rate.
+_STARTUP_DIVISOR, _LEAST_STARTUP_FRAME = 3, 512
+_GOOD_CHANCE = 0.97  # a short packet that a rung delivers this often needs no soft decoding
+_FAIR_CHANCE = 0.4  # an urgent packet tries the cheapest rung first, if it has this chance
+_STALE = 3  # an urgent frame allows for a line this many times worse than was last reported
+
+# The loss of frames that is put up with. On a stream, the receiver sees and reports most damage.
+_TOLERATED_DATAGRAMS, _TOLERATED_FRAMES = 0.2, 0.9
+# A line may doom every rateless frame, as one that eats their markers does. After so many fail in a
+# row, the ladder gets a spell of frames, longer each time. Its own losses shorten that.
+_HOPELESS_TRIES, _FIRST_SPELL, _SPELL_GROWTH, _LOST_TURNS = 10, 128, 4, 4
+_LEAST_EFFICIENCY = 0.1  # of the ladder, for it to be worth a spell
+
+_FIRST_DECODABLE = 400_000  # line bytes a second; about what one core does at a BER of 1e-2
+_BEHIND_SHARE = 0.9  # of the rate at which the peer fell behind
+_RECOVERY_TIME = 30.0  # seconds in which that estimate doubles, since the load may have passed
+_TRIAL_TIME, _TRIAL_SHARE = 2.0, 0.25  # of the ladder, if its efficiency is this share or more
+_EASE = 1.25  # this many times the checks halves the work of decoding
+
+
+class Coding:
+    """`frame_size` is that of a full frame of data. Any frame may be up to `cap` bytes."""
+
+    def __init__(self, cap: int, fixed: int | None, datagrams: bool) -> None:
+        self._cap, self._fixed, self._datagrams = cap, fixed, datagrams
+        self._ladder, self._blocks, self._sizes = (
+            Ladder(cap, fixed),
+            Blocks(cap),
+            FrameSizes(cap, _TOLERATED_DATAGRAMS if datagrams else _TOLERATED_FRAMES),
+        )
+        self._may_use_rateless = False
+        self._block_plan: BlockPlan | None = None  # while data goes under the rateless code
+        self._decodable, self._behind_at = float(_FIRST_DECODABLE), -math.inf
+        self._news: tuple[int, Pacer, float] | None = None  # what `update` was last told
+        self._ease = 1.0
+        self._failed_tries = self._ladder_turns = 0
+        self._ladder_spell = _FIRST_SPELL
+        self.frame_size = self._ladder.frame_size
+
+    def start(self, peer_reads_rateless: bool) -> None:
+        self._may_use_rateless = (
+            peer_reads_rateless and self._cap >= _LEAST_RATELESS_FRAME and self._fixed is None
+        )
+
+    def on_ack(self, ack: Ack, pacer: Pacer, now: float) -> None:
+        if ack.behind and self._block_plan:
+            self._decodable, self._behind_at = _BEHIND_SHARE * pacer.rate, now
+        self.update(ack.report, pacer, now)
+
+    def update(self, packed_report: int, pacer: Pacer, now: float) -> None:
+        """Take the peer's latest report."""
+        self._news = packed_report, pacer, now
+        self._ladder.update(packed_report, pacer.rate, self._sizes.limit)
+        self._block_plan = self._plan_if_better(pacer, now)
+        self.frame_size = self._block_plan.size if self._block_plan else self._ladder.frame_size
+
+    def _plan_if_better(self, pacer: Pacer, now: float) -> BlockPlan | None:
+        report = self._ladder.report
+        # Datagrams seldom slip, so they need not be guarded until some damage has shown.
+        needless = (report.clean and self._datagrams) or self._ladder_turns
+        if needless or not self._may_use_rateless:
+            return None
+        rate, size = pacer.rate, self._ladder.size
+        since_behind = min(now - self._behind_at, _RECOVERY_TIME * math.log2(_FIRST_DECODABLE))
+        decodable = min(_FIRST_DECODABLE, self._decodable * 2 ** (since_behind / _RECOVERY_TIME))
+        self._ease = _EASE if rate > decodable / 2 else 1.0
+        # A decoder that is the bottleneck hides the line's rate, which only the ladder can find.
+        share = _TRIAL_SHARE if since_behind < _TRIAL_TIME else min(1.0, decodable / rate)
+        plan = plan_blocks(report, min(size, LARGEST_FRAME))
+        if share * plan.efficiency <= self._ladder.efficiency:
+            return None
+        early_size = min(
+            size // _STARTUP_DIVISOR, 1 << int(rate * pacer.round_trip.smoothed).bit_length()
+        )
+        early_size = max(early_size, _LEAST_STARTUP_FRAME)
+        return (
+            plan_blocks(report, early_size)
+            if not pacer.knows_rate and early_size < plan.size
+            else plan
+        )
+
+    def for_data(self, length: int) -> tuple[Form, int]:
+        """The form and length for a packet that could be up to `length` bytes."""
+        plan, report = self._block_plan, self._ladder.report
+        code, fitting = self._ladder.for_data(length)
+        if not plan or (fitting == length < plan.length and self._is_cheap_and_safe(code, length)):
+            return code, fitting
+        length = min(length, plan.length)
+        return self._blocks.first_frame(report, length, length == plan.length, self._ease), length
+
+    def _is_cheap_and_safe(self, code: int, length: int) -> bool:
+        report = self._ladder.report
+        if report.clean and not code:
+            return True
+        size = sure_strength(report, length).frame_size(length)
+        return (
+            frame_size(code, length) <= size
+            and arrival_chance(code, length, report) >= _GOOD_CHANCE
+        )
+
+    def for_more_checks(self, block: Block) -> Strength | None:
+        return None if self._ladder_turns else self._blocks.more_checks(self._ladder.report, block)
+
+    def for_control(self, length: int, unanswered: int | None = None) -> Form:
+        """The form for a packet that must go whole. It is urgent if others may go `unanswered`.
+
+        The report may then be out of date, so urgent packets take turns among three cures:
+        brevity, a strong code, and the strongest. No kind of damage can then doom them all.
+        """
+        report = self._ladder.report
+        if unanswered is None:
+            return self._surest(report, report, length)
+        brief = best_code(report, self._cap, length)
+        turn = (unanswered + (arrival_chance(brief, length, report) < _FAIR_CHANCE)) % 3
+        if turn == 0:
+            return brief
+        if turn == 1:
+            worse = report._replace(ber=_STALE * report.ber) if report.ber < WORST.ber else report
+            return self._surest(WORST._replace(slips=max(WORST.slips, report.slips)), worse, length)
+        return self.strongest(length) if self._may_use_rateless else self.for_stranger(length)
+
+    def _surest(self, for_ladder: Report, for_rateless: Report, length: int) -> Form:
+        code = best_code(for_ladder, self._cap, length)
+        if not self._may_use_rateless or for_rateless.clean or self._ladder_turns:
+            return code
+        if arrival_chance(code, length, for_rateless) >= _GOOD_CHANCE:
+            return code
+        strength = sure_strength(for_rateless, length)
+        return strength if strength.frame_size(length) <= self._cap else code
+
+    def for_stranger(self, length: int) -> int:
+        """The strongest code that any peer can read."""
+        return best_code(WORST, self._cap, length)
+
+    def strongest(self, length: int) -> Form:
+        strength = sure_strength(HOPELESS, length)
+        return strength if strength.frame_size(length) <= self._cap else self.for_stranger(length)
+
+    def on_outcome(self, size: int, block: Block | None, arrived: bool) -> None:
+        """Take what became of a frame of data."""
+        self._sizes.on_outcome(size, arrived)
+        if block:
+            self._on_try(arrived)
+            if arrived and self._is_guide(block):
+                self._blocks.on_first_try(self._ladder.report, block, decoded=True)
+        elif self._ladder_turns:
+            self._ladder_turns = max(0, self._ladder_turns - (1 if arrived else _LOST_TURNS))
+        if self._news and not arrived:  # no more news may come until frames change
+            self.update(*self._news)
+
+    def on_block_failed(self, block: Block) -> None:
+        if self._is_guide(block):
+            self._blocks.on_first_try(self._ladder.report, block, decoded=False)
+        self._on_try(decoded=False)
+
+    def _on_try(self, decoded: bool) -> None:
+        if self._ladder_turns:
+            return
+        self._failed_tries = 0 if decoded else self._failed_tries + 1
+        if decoded:
+            self._ladder_spell = _FIRST_SPELL
+        elif self._failed_tries >= _HOPELESS_TRIES and self._ladder.efficiency > _LEAST_EFFICIENCY:
+            self._failed_tries, self._ladder_turns = _HOPELESS_TRIES // 2, self._ladder_spell
+            self._ladder_spell *= _SPELL_GROWTH
+
+    def _is_guide(self, block: Block) -> bool:
+        """Whether its first try tells how many checks a full frame needs."""
+        plan = self._block_plan
+        return block.frames_sent == 1 and plan is not None and 2 * block.length > plan.length
+
+
+def expected_efficiency(report: Report, size: int) -> tuple[str, float]:
+    """The code that a link would settle on with frames of this size, and its share of the line."""
+    plan, blocks = best_plan(report, size), plan_blocks(report, min(size, LARGEST_FRAME))
+    choices = (code_name(plan.code), efficiency(plan, report)), ("rateless", blocks.efficiency)
+    return max(choices, key=lambda choice: choice[1])
