@@ -83,7 +83,7 @@ async def efficiency(program, spec, kib, seed, turns):
             return data
 
     data, copies = Random(seed).randbytes(kib << 10), []
-    noise = channel(f"{spec}+delay:0.01") + Stopwatch()
+    noise = Stopwatch() + channel(f"{spec}+delay:0.01")
     copies.clear()  # of the two that the proxy makes, the first is the sender's
     async with turns:
         with tempfile.TemporaryDirectory() as name:

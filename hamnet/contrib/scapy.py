@@ -16,21 +16,19 @@ from scapy.fields import ByteEnumField, ByteField, Field, IntField
 from scapy.packet import Packet
 
 from hamnet._errors import ArgumentError
-from hamnet.codes import parse_code
 from hamnet.framing import (
     CRC_FAILED,
     CUT_SHORT,
     DEFAULT_CODE,
     DELIVERED,
     MAX_BODY,
-    MAX_PAYLOAD,
     VERSION,
-    FrameReader,
     Kind,
+    LineReader,
     Stats,
     code_name,
-    code_number,
-    encode,
+    framer,
+    longest_payload,
 )
 from hamnet.transport import LINK_TYPE
 
@@ -42,7 +40,7 @@ class Hamnet(Packet):
     """One frame. Set `code` and `kind` to build one; the other fields report what was found.
 
     `crc` is "ok", "failed", "cut short" or "no frame". Unless it is "ok" there is no payload, and
-    no bits count as corrected.
+    no bits count as corrected. Further checks for a rateless block are "no frame" by themselves.
     """
 
     name = "hamnet"
@@ -57,8 +55,8 @@ class Hamnet(Packet):
     ]
 
     def do_dissect(self, s: bytes) -> bytes:
-        reader = FrameReader(Stats(), MAX_BODY)
-        frames = reader.read(s) + reader.read(None)
+        reader = LineReader(Stats(), MAX_BODY)
+        frames = [*reader.read_all(s), *reader.read_all(None)]
         self.explicit = 1
         if not frames:
             self.fields.update(version=None, kind=None, code=None, crc="no frame")
@@ -81,9 +79,11 @@ class Hamnet(Packet):
             found: Any = Hamnet(self.original)
             if (found.fields, bytes(found.payload)) == (self.fields, payload):
                 return bytes(self.original)
-        if self.kind not in range(8) or len(payload) > MAX_PAYLOAD:
-            raise ArgumentError(f"a frame has a kind from 0 to 7, and up to {MAX_PAYLOAD} bytes")
-        return encode(payload, code_number(parse_code(self.code)), self.kind)
+        frames = framer(self.code)
+        longest = longest_payload(frames, None)
+        if self.kind not in range(8) or len(payload) > longest:
+            raise ArgumentError(f"a frame has a kind from 0 to 7, and up to {longest} bytes")
+        return frames.encode(payload, self.kind)
 
     def mysummary(self) -> str:
         return str(self.sprintf("hamnet %kind% %code% CRC %crc%, %corrected% bits corrected"))

@@ -16,19 +16,15 @@ from random import SystemRandom
 from typing import NamedTuple
 
 from hamnet._errors import ArgumentError
-from hamnet.codes import Hamming, parse_code
+from hamnet.codes import Hamming
 from hamnet.formats._parity import CHECK_OVERHEAD, MAX_CHECKS, MAX_GROUP, Group, checks_for
 from hamnet.framing import (
     DELIVERED,
-    MAX_PAYLOAD,
     Kind,
     Reception,
     Stats,
-    code_name,
-    code_number,
-    encode,
-    frame_size,
-    largest_payload,
+    framer,
+    longest_payload,
 )
 from hamnet.link import check_link_id, check_max_frame, nearest
 
@@ -38,10 +34,8 @@ _GROUP_BITS = 16
 _GROUP_HEAD = 3  # group and count
 _OPEN_GROUPS, _OPEN_BYTES = 4096, 16 << 20  # beyond either, the oldest is no longer rebuilt
 _OPEN_GROUPS_EACH = 16  # few, because a group that outlived its number would mix with a new one
-_OUTAGE, _LATE_AFTER_OUTAGE = (
-    20.0,
-    64,
-)  # seconds of silence; groups by which a frame may then be late
+# After so many seconds of silence, a frame is taken to be late by so many groups at most.
+_OUTAGE, _LATE_AFTER_OUTAGE = 20.0, 64
 _REMEMBERED = 1 << 17  # messages; twice this many take about 20 MB
 
 
@@ -65,16 +59,16 @@ class MessageWriter:
         self.sender = SystemRandom().getrandbits(32)
         self.link_id = link_id or 0
         self.deadline = math.inf
-        self._code = code_number(parse_code(code))
+        self._framer = framer(code)
         self._tagged = link_id is not None or parity > 0
         self._parity, self._delay = parity, parity_delay
         self._group = 0
         self._messages: list[bytes] = []
         self._overhead = _TAG.size * self._tagged + (_GROUP_HEAD + CHECK_OVERHEAD) * (parity > 0)
-        self.max_message = longest_that_always_fits(self._code, max_frame) - self._overhead
+        self.max_message = longest_payload(self._framer, max_frame) - self._overhead
         if self.max_message < 1:
             raise ArgumentError(
-                f"code {code_name(self._code)} leaves no room in frames of {max_frame} bytes"
+                f"code {self._framer.name} leaves no room in frames of {max_frame} bytes"
             )
 
     def frames(self, message: bytes, now: float) -> list[bytes]:
@@ -84,7 +78,7 @@ class MessageWriter:
                 f"{self.max_message}: split it, or raise max_frame"
             )
         if not self._tagged:
-            return [encode(message, self._code, Kind.MESSAGE)]
+            return [self._framer.encode(message, Kind.MESSAGE)]
         if not self._parity:
             return [self._frame(_UNGROUPED, message)]
         frame = self._frame(len(self._messages), self._group.to_bytes(2) + message)
@@ -103,16 +97,7 @@ class MessageWriter:
         return [self._frame(place, head + check) for place, check in checks]
 
     def _frame(self, place: int, rest: bytes) -> bytes:
-        return encode(_TAG.pack(self.link_id, self.sender, place) + rest, self._code, Kind.TAGGED)
-
-
-def longest_that_always_fits(code: int, max_frame: int | None) -> int:
-    """Frame sizes do not rise evenly, so lengths a little below the longest are tried too."""
-    if max_frame is None:
-        return MAX_PAYLOAD
-    longest = largest_payload(code, max_frame)
-    near = range(max(0, longest - 1024), longest)
-    return next((n - 1 for n in near if frame_size(code, n) > max_frame), longest)
+        return self._framer.encode(_TAG.pack(self.link_id, self.sender, place) + rest, Kind.TAGGED)
 
 
 class _Sender(NamedTuple):

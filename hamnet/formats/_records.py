@@ -9,20 +9,19 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from hamnet._errors import ArgumentError
-from hamnet.codes import Hamming, parse_code
-from hamnet.formats._messages import longest_that_always_fits
+from hamnet.codes import Hamming
 from hamnet.framing import (
     DELIVERED,
     LONG,
     MAX_BODY,
     SHORT,
-    FrameReader,
     Kind,
+    LineReader,
     Reception,
     Stats,
-    code_number,
-    encode,
     frame_size,
+    framer,
+    longest_payload,
 )
 from hamnet.link import check_max_frame
 
@@ -41,18 +40,18 @@ class Loss(NamedTuple):
 def encode_records(chunks: Iterable[bytes], code: str | Hamming, max_frame: int) -> Iterator[bytes]:
     """Yield the frames for each chunk as soon as it comes, and then the end record."""
     check_max_frame(max_frame)
-    number = code_number(parse_code(code))
-    step = longest_that_always_fits(number, max_frame) - _HEAD
+    frames = framer(code)
+    step = longest_payload(frames, max_frame) - _HEAD
     if step < 4:
         raise ArgumentError(f"code {code} leaves no room for data in frames of {max_frame} bytes")
     offset = crc = 0
     for chunk in chunks:
         yield b"".join(
-            encode(_DATA + (offset + at).to_bytes(7) + chunk[at : at + step], number, Kind.RECORD)
+            frames.encode(_DATA + (offset + at).to_bytes(7) + chunk[at : at + step], Kind.RECORD)
             for at in range(0, len(chunk), step)
         )
         offset, crc = offset + len(chunk), zlib.crc32(chunk, crc)
-    yield encode(_END + offset.to_bytes(7) + crc.to_bytes(4), number, Kind.RECORD)
+    yield frames.encode(_END + offset.to_bytes(7) + crc.to_bytes(4), Kind.RECORD)
 
 
 def decode_records(chunks: Iterable[bytes], stats: Stats) -> Iterator[bytes | Loss]:
@@ -60,12 +59,12 @@ def decode_records(chunks: Iterable[bytes], stats: Stats) -> Iterator[bytes | Lo
 
     Streams may follow each other.
     """
-    reader, streams, tail = FrameReader(stats, MAX_BODY), _Streams(), b""
+    reader, streams, tail = LineReader(stats, MAX_BODY), _Streams(), b""
     for chunk in chunks:
         tail = (tail + chunk[-LONG.size :])[-LONG.size :]
-        for frame in reader.read(chunk):
+        for frame in reader.read_all(chunk):
             yield from streams.take(frame)
-    for frame in reader.read(None):
+    for frame in reader.read_all(None):
         yield from streams.take(frame)
     yield from streams.finish(stats.bytes_received, tail)
 

@@ -22,7 +22,7 @@ from hamnet.carriers import (
 )
 from hamnet.codes import Hamming
 from hamnet.formats import MessageReader, MessageWriter
-from hamnet.framing import DEFAULT_CODE, MAX_BODY, FrameReader, Stats
+from hamnet.framing import DEFAULT_CODE, MAX_BODY, LineReader, Stats
 from hamnet.link import DATAGRAM_FRAME, DEFAULT_TIMEOUT
 
 _MAX_UDP = 65507
@@ -70,7 +70,7 @@ class DatagramLink:
         self.max_message = writer.max_message
         self._carrier, self._writer = carrier, writer
         self._reader = MessageReader(writer.link_id, writer.sender, self.stats)
-        self._senders: PeerTable[FrameReader] = PeerTable(_MAX_SENDERS)
+        self._senders: PeerTable[LineReader] = PeerTable(_MAX_SENDERS)
         self._waiting: deque[bytes] = deque()
         self._changed = asyncio.Condition()
         self._ended: LinkError | None = None
@@ -152,19 +152,25 @@ class DatagramLink:
         while True:
             if isinstance(carrier, DatagramCarrier):
                 for data, peer in await carrier.read_from():
-                    if self._take(data, peer) and self._answers:
+                    if await self._take(data, peer) and self._answers:
                         carrier.peer = peer
             else:
-                self._take(b"".join(await carrier.read()), "")
+                await self._take(b"".join(await carrier.read()), "")
             async with self._changed:
                 self._changed.notify_all()
                 await self._changed.wait_for(lambda: len(self._waiting) < _MAX_WAITING)
 
-    def _take(self, data: bytes, peer: Peer) -> bool:
-        if not (frames := self._senders.touch(peer)):
-            frames = self._senders.add(peer, FrameReader(self.stats, MAX_BODY))
+    async def _take(self, data: bytes, peer: Peer) -> bool:
+        """Returns whether the data completed any message."""
+        if not (line := self._senders.touch(peer)):
+            line = self._senders.add(peer, LineReader(self.stats, MAX_BODY))
+        frames = line.read(data)
+        while line.busy:
+            await asyncio.sleep(0)
+            if frame := line.work():
+                frames.append(frame)
         now = asyncio.get_running_loop().time()
-        messages = [m for frame in frames.read(data) for m in self._reader.messages(frame, now)]
+        messages = [message for frame in frames for message in self._reader.messages(frame, now)]
         self._waiting += messages
         return bool(messages)
 

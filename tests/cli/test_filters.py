@@ -1,6 +1,8 @@
+import pytest
 from samples import distance, golden, noise
 
 from hamnet.formats import encode_records
+from hamnet_sim import channel
 
 DATA = noise(20_000)
 ENCODED = b"".join(encode_records([DATA], "64,57x64,57", 4116))
@@ -34,3 +36,13 @@ def test_decode_fails_if_an_appended_stream_is_unreadable(run):
     done = run("decode", stdin=ENCODED + bytes(200) + ENCODED)
     assert (done.returncode, done.stdout) == (1, DATA)
     assert "200 bytes of input after byte 20000 of the data are unreadable" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("code", "spec"), [("rateless:5e-2", "bsc:5e-2"), ("rateless:uart=3e-3", "uart:3e-3")]
+)
+def test_the_rateless_code_survives_the_line_that_it_names(code, spec, run):
+    encoded = run("encode", "--code", code, stdin=DATA).stdout
+    decoded = run("decode", stdin=channel(spec).apply(encoded * 2))
+    assert (decoded.returncode, decoded.stdout) == (0, DATA * 2)
+    assert len(encoded) < 1.9 * len(DATA)

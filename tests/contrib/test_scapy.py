@@ -38,7 +38,7 @@ def test_a_dissected_frame_keeps_its_damage_until_it_is_changed():
 def captured(noisy_ptys, start, run, tmp_path):
     a, b, _ = noisy_ptys("bsc:2e-3", "slip:2e-4")
     receiver = start("receive", b, "out", "--capture", "link.pcapng")
-    run("send", a, stdin=noise(100_000))
+    run("send", a, "--code", "64,57x64,57", stdin=noise(100_000))
     report = receiver.finish()[1].replace(",", "")
     counts = re.search(r"(\d+) delivered (\d+) failed.*corrected (\d+) bits", report)
     return str(tmp_path / "link.pcapng"), *map(int, counts.groups())
@@ -60,3 +60,8 @@ def test_tshark_shows_each_outcome(captured):
     command = ["tshark", "-n", "-r", path, "-T", "fields", "-e", "frame.comment"]
     comments = subprocess.check_output(command, text=True)
     assert (comments.count("delivered:"), comments.count("failed the CRC:")) == (delivered, failed)
+
+
+def test_a_rateless_frame_is_built_and_dissected():
+    frame = Hamnet(flipped(bytes(Hamnet(code="rateless:1e-2") / noise(90)), 400, 500))
+    assert (frame.code, frame.corrected, bytes(frame.payload)) == ("rateless", 2, noise(90))

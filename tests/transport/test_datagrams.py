@@ -84,3 +84,16 @@ async def test_closing_ends_iteration():
     asyncio.get_running_loop().call_later(0.01, link.close)
     assert [message async for message in link] == []
     await link.wait_closed()
+
+
+async def test_rateless_messages_cross_a_bare_wire(tmp_path):
+    line = Proxy(channel("uart:3e-3"), 0, rate=100_000)
+    async with (
+        line.running(f"pty://{tmp_path}/a", f"pty://{tmp_path}/b"),
+        await hamnet.open_datagrams(f"{tmp_path}/b") as station,
+        await hamnet.open_datagrams(f"{tmp_path}/a", code="rateless:uart=1e-2") as sensor,
+    ):
+        for seed in range(10):
+            await sensor.send(noise(200, seed))
+            assert await asyncio.wait_for(station.receive(), 20) == noise(200, seed)
+        assert station.stats.bytes_skipped > 0  # the idle wire's junk

@@ -7,8 +7,9 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, get_args
 
-from hamnet import ArgumentError, FrameEncoder, Hamming
-from hamnet.codes import tidy
+from hamnet import ArgumentError, Hamming
+from hamnet.codes import is_rateless, tidy
+from hamnet.framing import framer, longest_payload
 from hamnet.link import Options
 from hamnet_sim.channels import (
     MAX_POINTS,
@@ -98,6 +99,9 @@ class Experiment:
             if self.level == "link" and isinstance(code, str) and tidy(code) == "auto":
                 curves["auto", "hard"] = code
                 continue
+            if self.level == "frames" and isinstance(code, str) and is_rateless(code):
+                curves[framer(code).name, "hard"] = code
+                continue
             word = WordCode(code)
             if word.product and "hard" not in self.decoders:
                 raise ArgumentError(f"the product {word.name} has only the hard decoder")
@@ -144,9 +148,18 @@ class Experiment:
             k = n = 8 * payload
             unit, first, batch_bits, default_bits = 1, 1, 1, 5 * k
         elif self.level == "frames":
-            k, n = 8 * payload, 8 * len(FrameEncoder(code).encode(bytes(payload)))
+            frames, slow = framer(code), is_rateless(name)
+            if payload > (longest := longest_payload(frames, None)):
+                raise ArgumentError(
+                    f"a frame of {name} carries up to {longest} bytes, not {payload}"
+                )
+            k, n = 8 * payload, 8 * frames.size(payload)
             unit = math.ceil(_STRETCH_BITS / n) if memory else 1
-            first, batch_bits, default_bits = 32 * unit, 1 << 23, 10**8
+            first, batch_bits, default_bits = (
+                32 * unit,
+                1 << (20 if slow else 23),
+                10**7 if slow else 10**8,
+            )
         else:
             require_stream(channel, "use the frames or link level")
             if decoder == "chase" and (not isinstance(channel, Awgn) or self.method != "plain"):
@@ -160,7 +173,7 @@ class Experiment:
             if unit * n > _MAX_UNIT_BITS:
                 raise ArgumentError(f"{name} is too long to interleave {self.interleave} deep")
             first = unit * (32 if memory else max(1, 4096 // n))
-            slow = word.product or decoder == "chase" or self.method == "stratified"
+            slow = bool(word.product) or decoder == "chase" or self.method == "stratified"
             batch_bits = 1 << (22 if slow else 27 if isinstance(channel, Flips) else 24)
             default_bits = 10**8 if slow or not isinstance(channel, Flips) else 10**9
         span = int(min(reach(channel), _MAX_UNIT_BITS))

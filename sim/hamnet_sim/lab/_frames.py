@@ -1,10 +1,13 @@
 """Experiments on whole frames and whole links. In both, a word is a frame."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
-from hamnet import FrameDecoder, FrameEncoder
+from hamnet import FrameDecoder
+from hamnet.codes import is_rateless
+from hamnet.framing import DELIVERED, MAX_BODY, Frame, Kind, LineReader, Stats, framer
 from hamnet_sim.channels import Channel
 from hamnet_sim.lab._job import RATES, Deadline, Job, Tallies
 from hamnet_sim.network import run_transfer
@@ -14,7 +17,7 @@ def run_frames(
     job: Job, channel: Channel, frames: int, rng: np.random.Generator, deadline: Deadline
 ) -> Tallies:
     """A frame that never arrives counts as detected. Bit errors are those in delivered payloads."""
-    encoder, decoder = FrameEncoder(job.code), FrameDecoder()
+    encoder, feed = framer(job.code), _decoder_for(job)
     stretches: list[Counter[str]] = [Counter() for _ in range(frames // job.unit)]
     awaited: dict[bytes, int] = {}
     previous = b""
@@ -25,8 +28,8 @@ def run_frames(
         payload = rng.bytes(job.payload)
         awaited = {previous: awaited[previous]} if previous in awaited else {}
         awaited[payload] = number  # one that lost a byte is completed by the next
-        for _, data in channel.deliver(encoder.encode(payload)):
-            for frame in decoder.feed(data):
+        for _, data in channel.deliver(encoder.encode(payload, Kind.MESSAGE)):
+            for frame in feed(data):
                 if frame.payload in awaited:
                     stretch = stretches[awaited.pop(frame.payload) // job.unit]
                     stretch["corrected" if frame.corrected else "clean"] += 1
@@ -39,6 +42,17 @@ def run_frames(
     for stretch in stretches:
         tally.update(_completed(stretch, job.unit))
     return {"all": tally}
+
+
+def _decoder_for(job: Job) -> Callable[[bytes], list[Frame]]:
+    if not is_rateless(job.name):
+        return FrameDecoder().feed  # which is quicker, for not looking for rateless frames
+    line = LineReader(Stats(), MAX_BODY)
+    return lambda data: [
+        Frame(frame.payload, job.name, frame.bits_corrected)
+        for frame in line.read_all(data)
+        if frame.outcome == DELIVERED
+    ]
 
 
 def run_transfers(

@@ -193,3 +193,19 @@ def test_a_limit_in_seconds_cuts_even_the_first_batch(code, spec, options, most_
 def test_strata_that_time_did_not_reach_leave_only_an_upper_bound(out_of_time):
     measured = point("7,4", "bsc:0.1", method="stratified", **out_of_time)
     assert measured.ber == measured.ber_low == 0 < measured.ber_theory < measured.ber_high
+
+
+def test_rateless_frames_are_measured_on_the_line_that_they_name_and_beyond():
+    named, beyond = (
+        point("rateless:1e-2", f"bsc:{p}", level="frames", payload=100, bits=5e4)
+        for p in (0.01, 0.1)
+    )
+    assert (named.code, named.wer, named.undetected, beyond.undetected) == (
+        "rateless:0.01",
+        0,
+        0,
+        0,
+    )
+    assert beyond.wer > 0.8
+    with pytest.raises(ArgumentError, match="--level frames"):
+        point("rateless:1e-2", "bsc:0.01")
