@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 SOURCES = pyproject.toml $(wildcard hamnet/*.c) $(wildcard firmware/hamnet*)
-BENCHMARKS ?= codec stream lab scale reuse line
+BENCHMARKS ?= codec rateless stream lab scale line
 
 .PHONY: demo test test-slow lint bench fuzz
 

@@ -12,7 +12,7 @@ from hamnet import FrameDecoder, FrameEncoder
 from hamnet._build import accelerated
 from hamnet_sim import channel
 
-# Lengths are mixed, as in real traffic: with one length, the codec reuses the last header.
+# Lengths are mixed, as in real traffic.
 PAYLOADS = [rng.randbytes(rng.randint(1000, 1048)) for rng in map(Random, range(500))]
 MEAN_SIZE = statistics.fmean(map(len, PAYLOADS))
 
@@ -87,13 +87,16 @@ def main():
     )
     contenders["libfec RS(255,223) decode at 1e-3"] = reed_solomon_contender(1e-3)
     figures = in_turns(contenders, 41 if accelerated() else 3)
-    target = {"least": 2} if accelerated() else {}
+
+    def target(least):
+        return {"least": least} if accelerated() else {}
+
     comparisons(
         f"Frames of 1,000 to 1,048 bytes, {'C' if accelerated() else 'Python'} codec", "MB/s"
     )
-    compare(figures, "72,64 encode", "liquid secded7264 encode", **target)
-    compare(figures, "72,64 decode at 1e-4", "liquid secded7264 decode at 1e-4", **target)
-    compare(figures, "64,57x64,57 decode at 1e-2", "libfec RS(255,223) decode at 1e-3", **target)
+    compare(figures, "72,64 encode", "liquid secded7264 encode", **target(4))
+    compare(figures, "72,64 decode at 1e-4", "liquid secded7264 decode at 1e-4", **target(2.5))
+    compare(figures, "64,57x64,57 decode at 1e-2", "libfec RS(255,223) decode at 1e-3", **target(2))
     compare(figures, "64,57x64,57 encode", "liquid secded7264 encode")
     compare(figures, "72,64 decode at 1e-4", "zlib.crc32")
 

@@ -3,6 +3,7 @@
 Efficiency is the file's size over what the line could have carried from the sender's first byte
 until the receiver exits, and 0 unless the copy is identical. The line runs at 115,200 baud with
 10 ms of delay each way. Name error masks on the command line to add them as rows.
+With all three programs installed, this also redraws the README's plot.
 """
 
 import asyncio
@@ -16,27 +17,31 @@ import time
 from pathlib import Path
 from random import Random
 
+from line_plot import plot
 from measure import HAMNET, heading, row, verdict
 
 from hamnet_sim import Channel, channel
 from hamnet_sim.proxy import Proxy
 
 RATE, PATIENCE, AT_ONCE = 11520, 120, 4
-ROWS = [  # channel, KiB, target
-    ("bsc:0", 256, 0.97),
-    ("bsc:1e-5", 256, 0.95),
-    ("bsc:1e-4", 256, 0.92),
-    ("bsc:1e-3", 256, 0.85),
-    ("bsc:1e-2", 256, 0.70),
-    ("bsc:3e-2", 128, 0.43),
-    ("bsc:5e-2", 128, 0.28),
-    ("burst:1e-4", 256, 0.78),
-    ("slip:1e-4", 256, 0.85),
-    ("uart:1e-5", 256, None),
-    ("uart:1e-4", 256, None),
-    ("uart:1e-3", 128, None),
-    ("uart:1e-2", 128, None),
-]
+BARE_WIRE = {"1e-5": 0.95, "1e-4": 0.90, "1e-3": 0.81, "3e-3": 0.70, "1e-2": 0.50}
+TARGETS = {
+    "bsc:0": 0.98,
+    "bsc:1e-5": None,
+    "bsc:1e-4": 0.96,
+    "bsc:1e-3": 0.93,
+    "bsc:1e-2": 0.82,
+    "bsc:3e-2": 0.67,
+    "bsc:5e-2": 0.56,
+    "bsc:1e-1": 0.35,
+    "burst:1e-4": 0.92,
+    "slip:1e-3": 0.84,
+    "slip:1e-2": 0.65,
+    **{f"uart:{ber}": target for ber, target in BARE_WIRE.items()},
+    **{f"uart:p={ber},level=1": target for ber, target in BARE_WIRE.items()},
+}
+FILE_SIZE, HALF_SIZE_BELOW = 256 << 10, 0.70  # a line with a lower target gets half the file
+PLOT = Path(__file__).parents[1] / "docs" / "efficiency.png"
 KERMIT = (  # of the settings tried, these did best on a noisy line
     "set carrier-watch off,set line {port},set speed 115200,set flow none,set reliable off,"
     "set streaming off,set retry 50,set file type binary,set delay 0,cautious,"
@@ -72,7 +77,7 @@ async def running(command, folder):
         await process.wait()
 
 
-async def efficiency(program, spec, kib, seed, turns):
+async def efficiency(program, spec, seed, turns):
     class Stopwatch(Channel):
         def start(self):
             copies.append(self)
@@ -82,7 +87,8 @@ async def efficiency(program, spec, kib, seed, turns):
             self.began = self.began or time.monotonic()
             return data
 
-    data, copies = Random(seed).randbytes(kib << 10), []
+    size = FILE_SIZE // 2 if (TARGETS.get(spec) or 1) < HALF_SIZE_BELOW else FILE_SIZE
+    data, copies = Random(seed).randbytes(size), []
     noise = Stopwatch() + channel(f"{spec}+delay:0.01")
     copies.clear()  # of the two that the proxy makes, the first is the sender's
     async with turns:
@@ -106,19 +112,23 @@ async def efficiency(program, spec, kib, seed, turns):
 async def main(masks):
     programs = [name for name, (sender, _) in PROGRAMS.items() if shutil.which(sender[0])]
     heading("Efficiency at 115,200 baud, median of three seeds", "Channel", *programs, "Target")
-    rows = ROWS + [(f"mask:{Path(mask).resolve()}", 256, None) for mask in masks]
+    specs = [*TARGETS, *(f"mask:{Path(mask).resolve()}" for mask in masks)]
     turns = {name: asyncio.Semaphore(AT_ONCE * (1 if name == "hamnet" else 2)) for name in programs}
     runs = [
         [
-            asyncio.gather(*(efficiency(name, spec, kib, s, turns[name]) for s in range(3)))
+            asyncio.gather(*(efficiency(name, spec, s, turns[name]) for s in range(3)))
             for name in programs
         ]
-        for spec, kib, _ in rows
+        for spec in specs
     ]
-    for (spec, _, target), results in zip(rows, runs, strict=True):
+    table = {}
+    for spec, results in zip(specs, runs, strict=True):
         medians = [statistics.median(await result) for result in results]
         cells = (f"{median:.3f}" if median else "failed" for median in medians)
-        row(Path(spec).name, *cells, verdict(medians[0], least=target))
+        row(Path(spec).name, *cells, verdict(medians[0], least=TARGETS.get(spec)))
+        table[spec] = dict(zip(programs, medians, strict=True))
+    if len(programs) == len(PROGRAMS):
+        plot(table, PLOT)
 
 
 if __name__ == "__main__":

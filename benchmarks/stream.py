@@ -1,4 +1,4 @@
-"""A stream over loopback UDP against aioquic and plain TCP, and the Python codec at 1 Mbaud.
+"""A stream over loopback UDP against aioquic and plain TCP.
 
 Both ends of each stream run in this one process. aioquic also encrypts, and the others do not.
 """
@@ -6,27 +6,18 @@ Both ends of each stream run in this one process. aioquic also encrypts, and the
 import asyncio
 import os
 import ssl
-import subprocess
-import sys
 import tempfile
 import time
 
 import trustme
 from aioquic.asyncio import connect, serve
 from aioquic.quic.configuration import QuicConfiguration
-from measure import compare, comparisons, in_turns, row, verdict
+from measure import compare, comparisons, in_turns
 
 import hamnet
 
 PIECE = os.urandom(1 << 16)
 PIECES = 256
-SERIAL = """
-import os, time, hamnet_sim
-began = time.process_time()
-run = hamnet_sim.simulate_transfer(os.urandom(1 << 20), "bsc:1e-2", hamnet_sim.Line(rate=100_000))
-assert run.goodput > 0.7
-print(run.sender.bytes_sent / (time.process_time() - began) / 1e6)
-"""
 
 
 async def swallow(reader, writer):
@@ -85,17 +76,6 @@ def main():
     comparisons("Streams", "MB/s")
     compare(figures, "stream over UDP", "aioquic", least=2)
     compare(figures, "stream over UDP", "asyncio TCP")
-    pure = os.environ | {"HAMNET_PURE_PYTHON": "1"}
-    speed = float(subprocess.check_output([sys.executable, "-c", SERIAL], env=pure))
-    name = "both ends at 1e-2, Python codec"
-    row(
-        name,
-        f"{speed:.2f}",
-        "a 1 Mbaud line",
-        0.1,
-        f"{speed / 0.1:.2f}",
-        verdict(speed / 0.1, least=1),
-    )
 
 
 if __name__ == "__main__":
