@@ -10,11 +10,20 @@ from hamnet.codes import Hamming, is_rateless, parse_code, tidy
 from hamnet.framing._body import frame_size
 from hamnet.framing._codec import encode
 from hamnet.framing._header import MAX_PAYLOAD, code_name, code_number
-from hamnet.framing.rateless import LARGEST_FRAME, MAX_BLOCK_PAYLOAD, Block, Strength, sure_strength
+from hamnet.framing.rateless import (
+    LARGEST_FRAME,
+    LONGEST_HEADER,
+    MAX_BLOCK_PAYLOAD,
+    Block,
+    Strength,
+    hides_a_header,
+    sure_strength,
+)
 
 _UNEVEN = 1024  # frame sizes do not rise evenly, so this many lengths below the longest are tried
 _STAKE = 30  # nothing is resent, so a lost header is taken to cost this many frames
 _HEADER_STAKE = 64  # bytes that any frame is worth, however short its payload
+_NUMBERS_TRIED = 4  # one frame in 100,000 hides a header, and a new number gives new bytes
 _MOST_BER, _MOST_SLIPS, _MOST_UART = 0.1, 0.03, 0.015
 _UART_FLIPS, _UART_SLIPS = 4, 2  # for each flip on a bare wire, with the bytes that it garbles
 _RATE = r"([0-9.]+(?:e[-+]?\d+)?%?)"
@@ -80,6 +89,7 @@ class _Rateless:
             self._ber, self._slips = _UART_FLIPS * wire, _UART_SLIPS * wire
             self.name = f"rateless:uart={wire:g}"
         self._numbers = count()  # so that a repeated payload is not sent as the same bytes
+        self._tail = b""  # the end of what was encoded so far
 
     def _strength(self, length: int) -> Strength:
         return sure_strength(length, self._ber, self._slips, _STAKE * (length + _HEADER_STAKE))
@@ -90,8 +100,13 @@ class _Rateless:
 
     def encode(self, payload: bytes, kind: int) -> bytes:
         strength = self._strength(len(payload))
-        block = Block(payload, kind, next(self._numbers), kept=False)
-        return block.frame(strength) + strength.filler(len(payload))
+        for _ in range(_NUMBERS_TRIED):
+            block = Block(payload, kind, next(self._numbers), kept=False)
+            frame = block.frame(strength) + strength.filler(len(payload))
+            if not hides_a_header(self._tail, frame, strength.copies):
+                break
+        self._tail = (self._tail + frame)[-LONGEST_HEADER:]
+        return frame
 
 
 def _rate(text: str | None, name: str, most: float) -> float:

@@ -2,9 +2,9 @@
 
 import math
 
-from hamnet.framing import CUT_SHORT, Reception, Stats
+from hamnet.framing import CUT_SHORT, Reception, Stats, largest_payload
 from hamnet.link._incoming import MASK_BITS, Incoming
-from hamnet.link._packets import ACK_FORMAT
+from hamnet.link._packets import ACK_FORMAT, KEPT_SIZE
 from hamnet.link._reading import Reading
 from hamnet.link.adapt import WORST, Damage
 
@@ -35,6 +35,8 @@ class Acks:
         self.tries = 0  # urgent ones since data last arrived
         room = frame_cap // _STRONGEST_EXPANSION - ACK_FORMAT.size
         self._mask_bytes = min(MASK_BITS // 8, max(_LEAST_MASK_BYTES, room))
+        longest_ack = ACK_FORMAT.size + self._mask_bytes + 1  # with the count of kept blocks
+        self._most_kept = max(0, largest_payload(0, frame_cap) - longest_ack) // KEPT_SIZE
         self._unacked_bytes = self._last_size = 0
         self._told, self._told_at = WORST, now
         self._failures_told = self._bytes_reviewed = 0
@@ -85,7 +87,8 @@ class Acks:
 
     def _kept(self) -> tuple[tuple[int, int], ...]:
         kept = self._reading.reader.kept
-        return tuple(entry for entry in kept.items() if self._incoming.may_need(entry[0]))
+        needed = [entry for entry in kept.items() if self._incoming.may_need(entry[0])]
+        return tuple(needed[: self._most_kept])  # the peer sends the rest afresh
 
     def on_sent(self, size: int) -> None:
         self.tries += self.urgent

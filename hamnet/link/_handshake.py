@@ -20,7 +20,7 @@ _BACKOFF = 1.4  # gentle, because a peer that starts late should be found soon
 _TRIES_IN_A_TIMEOUT = 10  # at the least
 _EXCHANGE_BYTES = 200  # a HELLO and its answer, which must not queue behind the last ones
 _QUICK_EXCHANGE = 0.05  # seconds; on such a line, a long HELLO delays nothing
-_PLAIN_TRIES = (math.inf, 3, 1)  # before a strong one: by how many hold of noise and a quick line
+_FEW_TRIES, _MANY_TRIES = 3, 8  # plain ones, before a strong one
 _STRONG_EXPANSION = 3
 _HELLO_BYTES = 40  # the least that is left of one in noise
 _MOST_HURRIES, _HURRIED_WAITS = 3, 2  # or two ends on a hopeless line would keep it full
@@ -47,7 +47,6 @@ class Handshake:
         self._options, self._rng, self._passive = options, rng, passive
         self._hello_due = math.inf if passive else now
         self._interval, self._least_wait = _FIRST_INTERVAL, _EXCHANGE_BYTES / rate
-        self._quick_line = self._least_wait < _QUICK_EXCHANGE
         self._answering = self._heard_rateless = self._last_was_strong = self._damaged = False
         self._attempt = self._noise = self._hurries = 0
         self._sent_at: dict[int, float] = {}
@@ -71,9 +70,17 @@ class Handshake:
             return self._heard_rateless
         if self._last_was_strong or (self.heard_id and not self.peer_offers.rateless):
             return False
-        # On a slow line noise may be collisions, which longer frames would make worse.
-        reasons = self._quick_line + (self._noise > 0 if self._quick_line else self._damaged)
-        return self._attempt >= _PLAIN_TRIES[reasons]
+        return self._attempt >= self._plain_tries
+
+    @property
+    def _plain_tries(self) -> float:
+        if self._least_wait >= _QUICK_EXCHANGE:
+            # On a slow line noise may be collisions, which longer frames would make worse.
+            return _FEW_TRIES if self._damaged else math.inf
+        if self._noise:
+            return 1
+        # In silence: the line may be slower than its port, or a passive peer may hear only noise.
+        return math.inf if self.heard_id else _MANY_TRIES
 
     def on_noise(self, stats: Stats, now: float) -> None:
         """Noise as long as a HELLO may have been one, so do not wait long to try again."""
@@ -94,9 +101,8 @@ class Handshake:
         strong = self._last_was_strong = self.wants_strongest_code
         self._attempt = self._attempt % _ATTEMPTS + 1
         self._sent_at[self._attempt], self._answering = now, False
-        if (
-            strong and not self._heard_rateless
-        ):  # an extra, which must not hold up the next plain one
+        if strong and not self._heard_rateless:
+            # This is an extra, which must not hold up the next plain one.
             interval = min(self._interval, _FIRST_INTERVAL)
         else:
             longest = self._options.timeout / _TRIES_IN_A_TIMEOUT

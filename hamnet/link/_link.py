@@ -182,6 +182,8 @@ class Link:
             parts.acks.on_failure(frame)
         elif frame.kind == Kind.PACKET and self._on_packet(frame, at, line_bytes, now):
             parts.damage.observe(frame)
+            if frame.code == RATELESS:
+                parts.coding.on_rateless_heard()
             if self.established:
                 parts.watchdog.on_heard(now)
         else:

@@ -37,7 +37,7 @@ _HELLO_FORMAT = struct.Struct(">IIHBBH")
 DATA_FORMAT = struct.Struct(">IHI")
 ACK_FORMAT = struct.Struct(">IIHH3s3sH")
 _RESET_FORMAT = struct.Struct(">IHB")
-_BEHIND, _KEPT_SIZE = 0x80, 3
+_BEHIND, KEPT_SIZE = 0x80, 3
 _MIN_SIZES = {
     HELLO: _HELLO_FORMAT.size,
     WELCOME: _HELLO_FORMAT.size,
@@ -118,7 +118,7 @@ class Ack(NamedTuple):
         blocks = b""
         if self.kept or self.behind:
             entries = (
-                (number << BLOCK_BITS | tried).to_bytes(_KEPT_SIZE) for number, tried in self.kept
+                (number << BLOCK_BITS | tried).to_bytes(KEPT_SIZE) for number, tried in self.kept
             )
             blocks = bytes([_BEHIND * self.behind | len(self.kept)]) + b"".join(entries)
         return (
@@ -140,9 +140,9 @@ class Ack(NamedTuple):
         head, offset, flags, number, stamp, heard, report = ACK_FORMAT.unpack_from(packet)
         rest, kept, behind = packet[ACK_FORMAT.size :], [], False
         if head >> ID_BITS == BLOCK_ACK:
-            behind, end = bool(rest[0] & _BEHIND), 1 + _KEPT_SIZE * (rest[0] & ~_BEHIND)
-            for at in range(1, min(end, len(rest)), _KEPT_SIZE):
-                kept.append(divmod(int.from_bytes(rest[at : at + _KEPT_SIZE]), 1 << BLOCK_BITS))
+            behind, end = bool(rest[0] & _BEHIND), 1 + KEPT_SIZE * (rest[0] & ~_BEHIND)
+            for at in range(1, min(end, len(rest)), KEPT_SIZE):
+                kept.append(divmod(int.from_bytes(rest[at : at + KEPT_SIZE]), 1 << BLOCK_BITS))
             rest = rest[end:]
         return cls(
             offset,

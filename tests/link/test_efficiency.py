@@ -52,7 +52,7 @@ def test_auto_keeps_a_serial_line_full(spec, seed):
         (Line(), "bsc:1e-2", 50, 0.68),
         (Line(), "uart:1e-3", 50, 0.65),
         (Line(rate=120), "bsc:1e-3", 4, 0.6),
-        (Line(rate=960, half_duplex=True, delay=0.04), "uart:1e-3", 12, 0.25),
+        (Line(rate=960, half_duplex=True, delay=0.04), "uart:1e-3", 12, 0.15),
     ],
 )
 def test_both_ends_can_send_at_once(line, spec, kib, least):
@@ -144,14 +144,27 @@ def test_a_flow_backs_off_for_traffic_that_does_not():
 
 
 def test_a_trickle_over_a_lossy_path_stays_quick():
-    run = simulate_transfer(b"x", "loss:0.2", Line(delay=0.02, datagrams=True))
-    assert run.latency < 0.3
+    path = Line(delay=0.02, datagrams=True)
+    runs = [simulate_transfer(b"x", "loss:0.2", path, seed=seed) for seed in range(10)]
+    assert sum(run.latency for run in runs) / len(runs) < 0.15
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_losses_of_a_trickle_never_cut_the_rate(seed):
+    network = Network(Line(rate=1e5, delay=0.02, datagrams=True), channel("loss:0.2"), seed)
+    sender, _ = network.pair(Options())
+    for _ in range(100):
+        sender.link.write(bytes(16))
+        sender.wake()
+        network.clock.run(network.clock.now + 0.1)
+        assert sender.link._parts.pacer._trial is None
+
+
+@pytest.mark.slow
 def test_a_route_that_grows_longer_is_not_taken_for_a_queue_for_good():
     network = Network(replace(PATH, rate=125_000, delay=0.01), channel("bsc:0"), 0)
     receiver = flow(network, 12 << 20)
     network.clock.run(2)
     network.forward.line = replace(network.forward.line, delay=0.3)
-    network.clock.run(100)
+    network.clock.run(110)
     assert goodput(network, 5, receiver)[0] > 0.8

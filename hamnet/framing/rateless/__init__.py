@@ -7,8 +7,10 @@ from hamnet.framing.rateless._header import (
     CELL,
     CHECK_UNIT,
     LARGEST_FRAME,
+    LONGEST_HEADER,
     MAX_BLOCK_PAYLOAD,
     MAX_CHECK_UNITS,
+    hides_a_header,
 )
 from hamnet.framing.rateless._receiver import (
     MAX_BLOCK_FRAMES,
@@ -28,6 +30,7 @@ __all__ = [
     "CELL",
     "CHECK_UNIT",
     "LARGEST_FRAME",
+    "LONGEST_HEADER",
     "MAX_BLOCK_FRAMES",
     "MAX_BLOCK_PAYLOAD",
     "MAX_CHECK_UNITS",
@@ -40,6 +43,7 @@ __all__ = [
     "best_copies",
     "best_spacing",
     "check_units",
+    "hides_a_header",
     "likely_checks",
     "sure_strength",
 ]

@@ -23,7 +23,7 @@ MAX_CHECK_UNITS = (1 << 11) - 1
 MAX_BLOCK_PAYLOAD = (1 << 12) - 1
 BLOCK_BITS = 12
 MAX_MARKED_BODY = 8192  # with its markers
-LARGEST_FRAME = 4800  # that hamnet writes, so that no step of decoding takes long
+LARGEST_FRAME = 4800  # that hamnet plans for, so that no step of decoding takes long
 SPACINGS = (0, 8, 13, 21, 34, 60, 110, 220)  # bytes between markers, each 1.6 to 2 times the last
 MAJORITIES = (3, 5, 7)
 LONGEST_HEADER = CELL * MAX_COPIES
@@ -78,6 +78,12 @@ def find_headers(data: bytes, seen: int) -> list[Sighting]:
     sync_flips = data.translate(_FLIPS_FROM_MARKER)
     found = [*_singles(data, sync_flips, seen), *_majorities(data, sync_flips, seen)]
     return sorted(found, key=lambda sighting: (sighting.end, sighting.copies))
+
+
+def hides_a_header(before: bytes, frame: bytes, copies: int) -> bool:
+    """Whether a frame that follows these bytes reads, by chance, as if another began inside it."""
+    own = range(len(before) + CELL, len(before) + CELL * copies + 1, CELL)
+    return any(found.end not in own for found in find_headers(before + frame, len(before)))
 
 
 def _singles(data: bytes, sync_flips: bytes, seen: int) -> Iterator[Sighting]:

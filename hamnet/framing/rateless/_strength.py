@@ -6,7 +6,7 @@ from functools import lru_cache
 from hamnet.framing.rateless._block import SEAL_SIZE, Strength
 from hamnet.framing.rateless._header import CELL, CHECK_UNIT, MAJORITIES, MAX_CHECK_UNITS, SPACINGS
 
-_MOST_BER = 0.14  # beyond this, no header gets through
+_MOST_BER = 0.14  # beyond this, even the strongest header is too often lost
 # Four blocks in five decode with this many times Shannon's least checks, and this many times their
 # square root in bytes. That is measured on independent flips, and a test holds it.
 _OVER_SHANNON, _SPREAD = 1.35, 4.0

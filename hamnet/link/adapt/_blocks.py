@@ -78,6 +78,9 @@ class Blocks:
         step = _MORE_SHARE * CHECK_UNIT * block.checks_sent + _MORE_PER_HEADER * CELL * fresh.copies
         units = rateless.check_units(step * _MORE_GROWTH ** (block.frames_sent - 1))
         units = min(room, max(units, fresh.checks - block.checks_sent))  # the line may be worse now
+        beyond_fresh = CHECK_UNIT * (block.checks_sent + units - fresh.checks)
+        if block.frames_sent > 1 and beyond_fresh > fresh.frame_size(block.length):
+            return None  # sending it anew costs less
         return self._fitted(fresh._replace(checks=units), None)
 
     def on_first_try(self, report: Report, block: Block, decoded: bool) -> None:

@@ -8,7 +8,7 @@ import math
 
 from hamnet.framing import code_name, frame_size
 from hamnet.framing.rateless import LARGEST_FRAME, Block, Strength
-from hamnet.link._packets import Ack
+from hamnet.link._packets import DATA_FORMAT, Ack
 from hamnet.link.adapt._blocks import BlockPlan, Blocks, plan_blocks, sure_strength
 from hamnet.link.adapt._ladder import Ladder, arrival_chance, best_code, best_plan, efficiency
 from hamnet.link.adapt._pacer import Pacer
@@ -20,6 +20,7 @@ Form = int | Strength  # a code's number, or how strong a rateless frame is
 _LEAST_RATELESS_FRAME = 256  # in smaller frames its headers leave too little room
 # A round of the pacer takes about three frames, so they are short until it has found the rate.
 _STARTUP_DIVISOR, _LEAST_STARTUP_FRAME = 3, 512
+_NO_SLIPS = 1.5e-6  # what is reported after some 70 kB with no damage at all
 _GOOD_CHANCE = 0.97  # a short packet that a rung delivers this often needs no soft decoding
 _FAIR_CHANCE = 0.4  # an urgent packet tries the cheapest rung first, if it has this chance
 _STALE = 3  # an urgent frame allows for a line this many times worse than was last reported
@@ -29,7 +30,9 @@ _TOLERATED_DATAGRAMS, _TOLERATED_FRAMES = 0.2, 0.9
 # A line may doom every rateless frame, as one that eats their markers does. After so many fail in a
 # row, the ladder gets a spell of frames, longer each time. Its own losses shorten that.
 _HOPELESS_TRIES, _FIRST_SPELL, _SPELL_GROWTH, _LOST_TURNS = 10, 128, 4, 4
+_USUAL_FRAMES = 4  # a block may need this many after a step in the noise, and is no such failure
 _LEAST_EFFICIENCY = 0.1  # of the ladder, for it to be worth a spell
+_DOOMED, _TRIMS = 4, 8  # after so many plain frames are lost in a row, try one of these lengths
 
 _FIRST_DECODABLE = 400_000  # line bytes a second; about what one core does at a BER of 1e-2
 _BEHIND_SHARE = 0.9  # of the rate at which the peer fell behind
@@ -49,11 +52,12 @@ class Coding:
             FrameSizes(cap, _TOLERATED_DATAGRAMS if datagrams else _TOLERATED_FRAMES),
         )
         self._may_use_rateless = False
+        self._rateless_works = False  # one such frame has crossed the line, in either direction
         self._block_plan: BlockPlan | None = None  # while data goes under the rateless code
         self._decodable, self._behind_at = float(_FIRST_DECODABLE), -math.inf
         self._news: tuple[int, Pacer, float] | None = None  # what `update` was last told
         self._ease = 1.0
-        self._failed_tries = self._ladder_turns = 0
+        self._failed_tries = self._ladder_turns = self._plain_losses = 0
         self._ladder_spell = _FIRST_SPELL
         self.frame_size = self._ladder.frame_size
 
@@ -61,6 +65,9 @@ class Coding:
         self._may_use_rateless = (
             peer_reads_rateless and self._cap >= _LEAST_RATELESS_FRAME and self._fixed is None
         )
+
+    def on_rateless_heard(self) -> None:
+        self._rateless_works = True
 
     def on_ack(self, ack: Ack, pacer: Pacer, now: float) -> None:
         if ack.behind and self._block_plan:
@@ -77,8 +84,8 @@ class Coding:
     def _plan_if_better(self, pacer: Pacer, now: float) -> BlockPlan | None:
         report = self._ladder.report
         # Datagrams seldom slip, so they need not be guarded until some damage has shown.
-        needless = (report.clean and self._datagrams) or self._ladder_turns
-        if needless or not self._may_use_rateless:
+        needless = report.clean and (self._datagrams or report.slips < _NO_SLIPS)
+        if needless or self._ladder_turns or not self._may_use_rateless:
             return None
         rate, size = pacer.rate, self._ladder.size
         since_behind = min(now - self._behind_at, _RECOVERY_TIME * math.log2(_FIRST_DECODABLE))
@@ -104,7 +111,9 @@ class Coding:
         plan, report = self._block_plan, self._ladder.report
         code, fitting = self._ladder.for_data(length)
         if not plan or (fitting == length < plan.length and self._is_cheap_and_safe(code, length)):
-            return code, fitting
+            # A plain header depends only on the code and length, and a line may eat a byte of it.
+            trim = self._plain_losses // _DOOMED % _TRIMS
+            return code, max(fitting - trim, DATA_FORMAT.size + 1)
         length = min(length, plan.length)
         return self._blocks.first_frame(report, length, length == plan.length, self._ease), length
 
@@ -141,9 +150,9 @@ class Coding:
 
     def _surest(self, for_ladder: Report, for_rateless: Report, length: int) -> Form:
         code = best_code(for_ladder, self._cap, length)
-        if not self._may_use_rateless or for_rateless.clean or self._ladder_turns:
+        if not (self._may_use_rateless and self._rateless_works) or for_rateless.clean:
             return code
-        if arrival_chance(code, length, for_rateless) >= _GOOD_CHANCE:
+        if self._ladder_turns or arrival_chance(code, length, for_rateless) >= _GOOD_CHANCE:
             return code
         strength = sure_strength(for_rateless, length)
         return strength if strength.frame_size(length) <= self._cap else code
@@ -160,10 +169,12 @@ class Coding:
         """Take what became of a frame of data."""
         self._sizes.on_outcome(size, arrived)
         if block:
+            self._rateless_works |= arrived
             self._on_try(arrived)
             if arrived and self._is_guide(block):
                 self._blocks.on_first_try(self._ladder.report, block, decoded=True)
-        elif self._ladder_turns:
+        else:
+            self._plain_losses = 0 if arrived else self._plain_losses + 1
             self._ladder_turns = max(0, self._ladder_turns - (1 if arrived else _LOST_TURNS))
         if self._news and not arrived:  # no more news may come until frames change
             self.update(*self._news)
@@ -171,7 +182,8 @@ class Coding:
     def on_block_failed(self, block: Block) -> None:
         if self._is_guide(block):
             self._blocks.on_first_try(self._ladder.report, block, decoded=False)
-        self._on_try(decoded=False)
+        if block.frames_sent > _USUAL_FRAMES:
+            self._on_try(decoded=False)
 
     def _on_try(self, decoded: bool) -> None:
         if self._ladder_turns:

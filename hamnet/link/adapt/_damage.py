@@ -23,6 +23,7 @@ _FLIPS_PER_SUSPECT = 2  # a word that defeats its code has at least two
 _SURPRISE = 14.0  # a deviance that chance reaches about once in 5,000 frames
 _RECENT_WEIGHT = 0.6  # the last two or three frames together show a change that one does not
 _MUCH_WORSE, _TELLING_BITS = 2, 2000  # times the flips expected, in a failed block this long
+_ASTRAY_BER, _ASTRAY_DISPERSION = 0.14, 48  # a decoder that sees more has lost its place
 _MOST_BLOCK_DISPERSION = 32  # one long burst must not make every later change look like chance
 _LIKELY_SLIP = 0.5  # the decoder gives an expected count, which is never quite 0
 _CAUTIOUS_BER = 0.04  # assumed when failed frames tell nothing: it calls for a code that does
@@ -113,8 +114,12 @@ class Damage:
         """A block that fails is counted when it decodes, unless it shows a much worse line."""
         attempt, bits = frame.attempt, 8 * frame.attempt.size
         flips = attempt.flips
+        if flips > _ASTRAY_BER * bits:
+            return
         if frame.outcome != DELIVERED:
             if flips <= _MUCH_WORSE * (1 + self._flips * bits / self._bits) or bits < _TELLING_BITS:
+                return
+            if attempt.dispersion > _ASTRAY_DISPERSION:
                 return
             flips = min(flips, round(_CAUTIOUS_BER * bits))
             self._bytes += attempt.size

@@ -48,7 +48,6 @@ _SHORTEST_SPAN = 1e-4  # a few ticks of the peer's stamps
 _EMPTY = 3  # a queue below one part in this many of the target counts as empty
 _ROUNDS_TO_CORRECT = 2  # a correction shows a round late, so a full one each round would oscillate
 _LEAST_CORRECTION, _MOST_CORRECTION = -0.5, 0.25  # halve as TCP does, and probe as BBR does
-_BUFFER_TARGETS = 2  # a buffer that the target was shrunk to fit holds about this many of it
 _LONG_QUEUE = 2  # targets: this much is acted on even in a round that measured no rate
 
 # The target queue. On a stream it covers late timers, and among packets the bunching of frames.
@@ -71,6 +70,7 @@ _DEEPEST_CUT = 4  # one round's losses cut the rate by no more than this factor
 _CURED = 4  # the loss must fall by this factor
 _TELLING_LOSSES, _LONGEST_TRIAL = 4, 32  # packets; chance spares all four once in 50 times
 _MOST_LOSS_MADE_UP = 0.9
+_STREAM_PACKET = 128  # a stream loses bytes, not frames; count them as a radio's packets
 _SLIPPED_BYTES, _SLIPPED_DEVIATIONS = 4, 3  # so few missing bytes are slips, and no overflow
 _WIRE_DROPS = 2  # on a bare wire most slips are drops, and their report is good to a factor of 2
 
@@ -144,6 +144,7 @@ class Pacer:
             self._first_flight = min(_FIRST_FRAMES * packet_size, _MOST_FIRST_BYTES)
         self._full_flight = self._first_flight
         self.rate = min(stated_rate, self._first_flight / _GUESSED_ROUND_TRIP)
+        self._earlier_rate = math.inf  # at which the packets of this round were sent
         self.ready_at = -math.inf
         self.round_trip = RoundTrip(max(_GUESSED_ROUND_TRIP, _HANDSHAKE_BYTES / stated_rate))
         self._delay = OneWayDelay(_PACKET_SAMPLES if packet_size else _STREAM_SAMPLES)
@@ -156,7 +157,7 @@ class Pacer:
         self._idled = False  # in this round, so it measures the writer and not the line
         self._trial: _Trial | None = None
         self._proven_rate = 0.0  # the most that got through with no loss
-        self.bare_wire = False
+        self._heard_idle_junk = False
         self._flight_time = math.inf  # kept, because it is asked for before every frame
 
     @property
@@ -166,6 +167,11 @@ class Pacer:
     @property
     def knows_rate(self) -> bool:
         return self._round_start is not None and not self._starting_up
+
+    @property
+    def bare_wire(self) -> bool:
+        """Only that turns noise into bytes. If a buffer keeps overflowing, it was other junk."""
+        return self._heard_idle_junk and self._depth >= 2 * _LEAST_DEPTH
 
     @property
     def _target_queue(self) -> float:
@@ -226,8 +232,7 @@ class Pacer:
         self.ready_at = max(self.ready_at, now - slack) + size / self.rate
 
     def on_idle_junk(self) -> None:
-        """Only a bare wire turns noise into bytes, so there is no modem with a buffer to spare."""
-        self.bare_wire = True
+        self._heard_idle_junk = True
 
     def on_idle(self) -> None:
         """There was room to send and nothing to put in it."""
@@ -271,9 +276,13 @@ class Pacer:
             ended = _Round.between(
                 self._round_start, latest, Report.unpack(report).slips, self.bare_wire
             )
+            if not self._packet_size:
+                ended = ended._replace(packets=math.ceil(ended.sent / _STREAM_PACKET))
             if self._trial and self._packet_size and ended.packets < self._trial.packets:
                 return
+            rate = self.rate
             self._end_round(ended, now)
+            self._earlier_rate = rate
             if self._trial:  # it has just begun, and its round starts with its first packet
                 self._round_start = None
                 return
@@ -305,13 +314,15 @@ class Pacer:
             ceiling = drain * (_STARTUP_CEILING if self._starting_up else _CRUISE_CEILING)
             if self._depth < 1 and not self._packet_size:
                 # Past what is proven, a round may add no more than a small buffer can take.
-                ceiling = min(
-                    ceiling,
-                    max(drain, self._proven_rate) * (1 + _BUFFER_TARGETS * target / ended.seconds),
-                )
+                proven = max(drain, self._proven_rate)
+                ceiling = min(ceiling, proven * (1 + target / ended.seconds))
             self.rate = max(self.rate, steady, min(self.rate * (1 + self._growth), ceiling))
             self._growth = min(_STARTUP_GROWTH, _SPEED_UP * self._growth)
         elif not self._idled or queue > _LONG_QUEUE * target:
+            if queue < target:
+                # A line slower than this would have a longer queue: the sender was held back.
+                slowest = ended.sent / (ended.sent / min(self.rate, self._earlier_rate) + queue)
+                steady = max(steady, slowest)
             self.rate, self._growth = max(_MIN_RATE, steady), _CRUISE_GROWTH
 
     def _start_trial(self, ended: _Round, now: float) -> None:

@@ -1,4 +1,5 @@
 import tracemalloc
+import zlib
 from random import Random
 
 import damaged_frames
@@ -9,6 +10,7 @@ from samples import distance, flipped, noise
 
 from hamnet import ArgumentError, FrameEncoder, Stats
 from hamnet.framing import CRC_FAILED, DELIVERED, LineReader, framer, longest_payload
+from hamnet.framing._body import whiten
 from hamnet.framing.rateless import Block, Strength, check_units, likely_checks
 from hamnet.framing.rateless._decoder import MAX_SWEEPS
 from hamnet.framing.rateless._header import BlockHeader, find_headers
@@ -116,12 +118,29 @@ def test_rateless_frames_are_not_counted_as_skipped():
     assert stats.bytes_skipped == len(b"boot text" + b"bye")
 
 
+def with_crc(start, crc):
+    """Four more bytes, with which the CRC-32 of it all is `crc`: run the register backwards."""
+    register = crc ^ 0xFFFFFFFF
+    for _ in range(32):
+        register = (register ^ 0xEDB88320) << 1 | 1 if register >> 31 else register << 1
+    return (register ^ zlib.crc32(start) ^ 0xFFFFFFFF).to_bytes(4, "little")
+
+
+def test_a_payload_that_whitens_to_a_header_is_encoded_another_way():
+    key, first_block_of_kind_0 = 12345, bytes(3)
+    payload = whiten(bytes(20) + BlockHeader(9, False, 0, 50, 0, 1, 0, 1).pack() + bytes(20), key)
+    payload += with_crc(first_block_of_kind_0 + payload, key)
+    assert payloads(Block(payload, 0, 0, kept=False).frame(Strength(1, 0, 1))) == []
+    assert payloads(framer("rateless:0").encode(payload, 0)) == [payload]
+
+
 @pytest.mark.parametrize("count", [200, pytest.param(5000, marks=pytest.mark.slow)])
 def test_damaged_frames_never_deliver_a_wrong_payload(count):
     delivered, failed = damaged_frames.run(0, count)
     assert min(delivered, failed) > count / 10
 
 
+@pytest.mark.slow
 def test_crafted_frames_cost_bounded_memory_and_steps_in_proportion_to_their_bytes():
     def hopeless(block, first, length):
         header = BlockHeader(block, True, 1, length, first, 1, 0, 1)
