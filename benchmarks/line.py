@@ -23,7 +23,8 @@ from measure import HAMNET, heading, row, verdict
 from hamnet_sim import Channel, channel
 from hamnet_sim.proxy import Proxy
 
-RATE, PATIENCE, AT_ONCE = 11520, 120, 4
+RATE, PATIENCE = 11520, 120
+AT_ONCE = {"hamnet": 4, "ZMODEM": 12, "Kermit": 12}  # the peers mostly wait
 BARE_WIRE = {"1e-5": 0.95, "1e-4": 0.90, "1e-3": 0.81, "3e-3": 0.70, "1e-2": 0.50}
 TARGETS = {
     "bsc:0": 0.98,
@@ -109,24 +110,25 @@ async def efficiency(program, spec, seed, turns):
     return len(data) / (RATE * (ended - copies[0].began)) if intact else 0.0
 
 
-async def main(masks):
-    programs = [name for name, (sender, _) in PROGRAMS.items() if shutil.which(sender[0])]
-    heading("Efficiency at 115,200 baud, median of three seeds", "Channel", *programs, "Target")
-    specs = [*TARGETS, *(f"mask:{Path(mask).resolve()}" for mask in masks)]
-    turns = {name: asyncio.Semaphore(AT_ONCE * (1 if name == "hamnet" else 2)) for name in programs}
+async def column(program, specs):
+    """The median on each line. One process plays all the lines, so only a few run at once."""
+    turns = asyncio.Semaphore(AT_ONCE[program])
     runs = [
-        [
-            asyncio.gather(*(efficiency(name, spec, s, turns[name]) for s in range(3)))
-            for name in programs
-        ]
+        asyncio.gather(*(efficiency(program, spec, seed, turns) for seed in range(3)))
         for spec in specs
     ]
-    table = {}
-    for spec, results in zip(specs, runs, strict=True):
-        medians = [statistics.median(await result) for result in results]
-        cells = (f"{median:.3f}" if median else "failed" for median in medians)
-        row(Path(spec).name, *cells, verdict(medians[0], least=TARGETS.get(spec)))
-        table[spec] = dict(zip(programs, medians, strict=True))
+    return {spec: statistics.median(await run) for spec, run in zip(specs, runs, strict=True)}
+
+
+async def main(masks):
+    programs = [name for name, (sender, _) in PROGRAMS.items() if shutil.which(sender[0])]
+    specs = [*TARGETS, *(f"mask:{Path(mask).resolve()}" for mask in masks)]
+    columns = {program: await column(program, specs) for program in programs}
+    table = {spec: {program: columns[program][spec] for program in programs} for spec in specs}
+    heading("Efficiency at 115,200 baud, median of three seeds", "Channel", *programs, "Target")
+    for spec, medians in table.items():
+        cells = (f"{median:.3f}" if median else "failed" for median in medians.values())
+        row(Path(spec).name, *cells, verdict(medians["hamnet"], least=TARGETS.get(spec)))
     if len(programs) == len(PROGRAMS):
         plot(table, PLOT)
 

@@ -33,7 +33,7 @@ def received(spec, baud):
             self.wire += data
             return data
 
-    wires, data = [], Random(0).randbytes(1 << (20 if accelerated() else 17))
+    wires, data = [], Random(0).randbytes(1 << (18 if accelerated() else 16))
     run = simulate_transfer(data, channel(spec) + Recorder(), Line(rate=baud / BITS_IN_A_BYTE))
     assert run.received == data
     return bytes(max(wires, key=len)), run.goodput

@@ -102,12 +102,8 @@ class Scheduler:
 
     def _start_last_word(self) -> None:
         if packet := self._parts.farewell.take_last_word():
-            self._start(
-                packet,
-                self._parts.coding.for_control(
-                    len(packet), unanswered=self._parts.farewell.last_words_left
-                ),
-            )
+            turn = self._parts.farewell.last_words_left
+            self._start(packet, self._parts.coding.for_control(len(packet), unanswered=turn))
 
     def _start_goodbye(self, now: float) -> None:
         parts = self._parts

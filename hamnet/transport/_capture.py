@@ -34,9 +34,7 @@ class Tap:
     def __init__(self, capture: Capture) -> None:
         self._capture = capture
         self._kept = bytearray()
-        self._start = self._written = (
-            0  # the offsets of what is kept, and of what is still to write
-        )
+        self._start = self._written = 0  # offsets: of what is kept, and of what is yet to write
 
     def on_bytes(self, chunk: bytes) -> None:
         if len(self._kept) > 2 * _KEPT:

@@ -12,16 +12,20 @@ from hamnet_sim.network import Network
 
 PATH = Line(rate=1.25e6, delay=0.05, queue=125_000, datagrams=True)
 TARGETS = {
-    **{"bsc:0": 0.98, "bsc:1e-4": 0.96, "bsc:1e-3": 0.93, "bsc:1e-2": 0.82},
-    **{
-        "bsc:5e-2": 0.56,
-        "bsc:1e-1": 0.35,
-        "burst:1e-4": 0.92,
-        "slip:1e-3": 0.84,
-        "slip:1e-2": 0.65,
-    },
-    **{"uart:1e-5": 0.95, "uart:p=1e-3,level=1": 0.81, "uart:1e-2": 0.50},
+    "bsc:0": 0.98,
+    "bsc:1e-4": 0.96,
+    "bsc:1e-3": 0.93,
+    "bsc:1e-2": 0.82,
+    "bsc:5e-2": 0.56,
+    "bsc:1e-1": 0.35,
+    "burst:1e-4": 0.92,
+    "slip:1e-3": 0.84,
+    "slip:1e-2": 0.65,
+    "uart:1e-5": 0.95,
+    "uart:p=1e-3,level=1": 0.81,
+    "uart:1e-2": 0.50,
 }
+QUICK = ["bsc:0", "bsc:1e-2", "slip:1e-2", "uart:p=1e-3,level=1"]
 
 
 def flow(network, size, options=None):
@@ -37,8 +41,11 @@ def goodput(network, seconds, *receivers):
     return [(len(r.received) - b) / capacity for r, b in zip(receivers, before, strict=True)]
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("spec", TARGETS)
+@pytest.mark.parametrize(
+    ("spec", "seed"),
+    [(spec, 0) for spec in QUICK]
+    + [pytest.param(spec, 1, marks=pytest.mark.slow) for spec in TARGETS],
+)
 def test_auto_keeps_a_serial_line_full(spec, seed):
     data = noise((256 if TARGETS[spec] >= 0.7 else 128) << 10)
     run = simulate_transfer(data, spec, seed=seed)

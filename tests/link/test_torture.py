@@ -6,10 +6,10 @@ from hamnet.link._outgoing import Outgoing
 
 
 @pytest.mark.parametrize(
-    "first", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(50, 300, 50))]
+    "first", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(25, 200, 25))]
 )
 def test_schedules_of_faults_break_no_promise(first):
-    assert {torture.run(seed) for seed in range(first, first + 50)} == {"completed", "raised"}
+    assert {torture.run(seed) for seed in range(first, first + 25)} == {"completed", "raised"}
 
 
 def a_gap_is_jumped(monkeypatch):

@@ -18,9 +18,8 @@ from hamnet.framing.rateless._header import (
 from hamnet.framing.rateless._markers import marked_size
 
 _MOST_SLIPPED, _MOST_SLIPPED_SHARE = CELL - 1, 1 / 16  # a frame that lacks more was broken off
-_IDLE_JUNK = (
-    b"\xff" * 6
-)  # each is a lone flip, taken for a start bit. No frame has so many in a row
+# Each is a lone flip, taken for a start bit. No frame has so many in a row.
+_IDLE_JUNK = b"\xff" * 6
 
 
 class Found(NamedTuple):

@@ -12,10 +12,7 @@ _MOST_BER = 0.14  # beyond this, even the strongest header is too often lost
 _OVER_SHANNON, _SPREAD = 1.35, 4.0
 _SURE_SPREAD = 13.0  # in place of that, for a frame that gets no second chance
 _SLIP_BYTES, _SLIP_SHARE = 1.2, 0.3  # a slip takes these checks, and this share of a marker's span
-_SURE_SLIP_SHARE, _SURE_SLIPS = (
-    0.6,
-    3.0,
-)  # and then its share, and standard deviations of their count
+_SURE_SLIP_SHARE, _SURE_SLIPS = 0.6, 3.0  # for a sure frame: that share, and deviations of slips
 _COPIES = (1, 2, 3, 4, 5, 7)
 _MOST_HEADER_LOSS = 0.1  # a line that seems worse has its flips in bursts, which copies do survive
 _CELL_BITS = 8 * CELL

@@ -46,11 +46,8 @@ class Coding:
 
     def __init__(self, cap: int, fixed: int | None, datagrams: bool) -> None:
         self._cap, self._fixed, self._datagrams = cap, fixed, datagrams
-        self._ladder, self._blocks, self._sizes = (
-            Ladder(cap, fixed),
-            Blocks(cap),
-            FrameSizes(cap, _TOLERATED_DATAGRAMS if datagrams else _TOLERATED_FRAMES),
-        )
+        self._ladder, self._blocks = Ladder(cap, fixed), Blocks(cap)
+        self._sizes = FrameSizes(cap, _TOLERATED_DATAGRAMS if datagrams else _TOLERATED_FRAMES)
         self._may_use_rateless = False
         self._rateless_works = False  # one such frame has crossed the line, in either direction
         self._block_plan: BlockPlan | None = None  # while data goes under the rateless code
@@ -100,11 +97,9 @@ class Coding:
             size // _STARTUP_DIVISOR, 1 << int(rate * pacer.round_trip.smoothed).bit_length()
         )
         early_size = max(early_size, _LEAST_STARTUP_FRAME)
-        return (
-            plan_blocks(report, early_size)
-            if not pacer.knows_rate and early_size < plan.size
-            else plan
-        )
+        if not pacer.knows_rate and early_size < plan.size:
+            return plan_blocks(report, early_size)
+        return plan
 
     def for_data(self, length: int) -> tuple[Form, int]:
         """The form and length for a packet that could be up to `length` bytes."""

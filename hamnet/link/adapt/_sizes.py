@@ -67,6 +67,5 @@ class FrameSizes:
         if step + 1 in shares:
             return shares[step + 1]  # at best, size does not matter
         nearest = min(shares, key=lambda other: abs(other - step))
-        return float(
-            shares[nearest] ** (self._sizes[step] / self._sizes[nearest])
-        )  # each byte a risk
+        ratio = self._sizes[step] / self._sizes[nearest]
+        return math.pow(shares[nearest], ratio)  # as if each byte ran the same risk

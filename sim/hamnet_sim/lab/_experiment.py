@@ -155,11 +155,8 @@ class Experiment:
                 )
             k, n = 8 * payload, 8 * frames.size(payload)
             unit = math.ceil(_STRETCH_BITS / n) if memory else 1
-            first, batch_bits, default_bits = (
-                32 * unit,
-                1 << (20 if slow else 23),
-                10**7 if slow else 10**8,
-            )
+            first = 32 * unit
+            batch_bits, default_bits = (1 << 20, 10**7) if slow else (1 << 23, 10**8)
         else:
             require_stream(channel, "use the frames or link level")
             if decoder == "chase" and (not isinstance(channel, Awgn) or self.method != "plain"):
