@@ -27,7 +27,7 @@ def plot(results, path):
         axes.set(xscale="log", ylim=(0, 1.02), xlabel="Bit error rate")
         axes.set_title(title, fontsize="medium")
         axes.grid(alpha=0.3)
-        axes.legend(loc=(0.38, 0.09), fontsize="small")
+        axes.legend(loc=(0.38, 0.22), fontsize="small")
     panels[0].set_ylabel("Share of the line delivered (0: failed)")
     figure.savefig(path, dpi=120)
 
