@@ -70,7 +70,7 @@ _DEEPEST_CUT = 4  # one round's losses cut the rate by no more than this factor
 _CURED = 4  # the loss must fall by this factor
 _TELLING_LOSSES, _LONGEST_TRIAL = 4, 32  # packets; chance spares all four once in 50 times
 _MOST_LOSS_MADE_UP = 0.9
-_STREAM_PACKET = 128  # a stream loses bytes, not frames; count them as a radio's packets
+_STREAM_LOSS = 128  # a stream loses parts of frames, and so many bytes count as one frame hit
 _SLIPPED_BYTES, _SLIPPED_DEVIATIONS = 4, 3  # so few missing bytes are slips, and no overflow
 _WIRE_DROPS = 2  # on a bare wire most slips are drops, and their report is good to a factor of 2
 
@@ -99,19 +99,21 @@ class _Round(NamedTuple):
     heard: int
     seconds: float
     slipped: float  # bytes that slips may have dropped or added, on balance
+    lost_at_once: float  # the bytes that go missing for each packet that is hit
 
     @classmethod
     def between(cls, start: _Mark, end: _Mark, slips: float, bare_wire: bool) -> "_Round":
         sent, seconds = end.total - start.total, max(end.arrival - start.arrival, _SHORTEST_SPAN)
         slipped = _SLIPPED_BYTES + _SLIPPED_DEVIATIONS * math.sqrt(slips * sent)
         slipped += bare_wire * _WIRE_DROPS * slips * sent
-        return cls(end.number - start.number, sent, end.heard - start.heard, seconds, slipped)
+        packets = end.number - start.number
+        return cls(packets, sent, end.heard - start.heard, seconds, slipped, sent / max(1, packets))
 
     @property
     def loss(self) -> float:
         """The share of packets that lost bytes."""
         missing = self.sent - self.heard
-        hit = math.ceil(max(0, abs(missing) - self.slipped) * self.packets / self.sent)
+        hit = math.ceil(max(0, abs(missing) - self.slipped) / self.lost_at_once)
         return math.copysign(min(1.0, hit / self.packets), missing)
 
 
@@ -277,7 +279,7 @@ class Pacer:
                 self._round_start, latest, Report.unpack(report).slips, self.bare_wire
             )
             if not self._packet_size:
-                ended = ended._replace(packets=math.ceil(ended.sent / _STREAM_PACKET))
+                ended = ended._replace(lost_at_once=min(ended.lost_at_once, _STREAM_LOSS))
             if self._trial and self._packet_size and ended.packets < self._trial.packets:
                 return
             rate = self.rate
