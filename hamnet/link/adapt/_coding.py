@@ -35,6 +35,8 @@ _LEAST_EFFICIENCY = 0.1  # of the ladder, for it to be worth a spell
 _DOOMED, _TRIMS = 4, 8  # after so many plain frames are lost in a row, try one of these lengths
 
 _FIRST_DECODABLE = 400_000  # line bytes a second; about what one core does at a BER of 1e-2
+# Above this rate, decoding may be what limits the line unnoticed, so a small gain is not worth it.
+_FAST_LINE, _FAST_GAIN = 25_000, 1.08
 _BEHIND_SHARE = 0.9  # of the rate at which the peer fell behind
 _RECOVERY_TIME = 30.0  # seconds in which that estimate doubles, since the load may have passed
 _TRIAL_TIME, _TRIAL_SHARE = 2.0, 0.25  # of the ladder, if its efficiency is this share or more
@@ -91,7 +93,8 @@ class Coding:
         # A decoder that is the bottleneck hides the line's rate, which only the ladder can find.
         share = _TRIAL_SHARE if since_behind < _TRIAL_TIME else min(1.0, decodable / rate)
         plan = plan_blocks(report, min(size, LARGEST_FRAME))
-        if share * plan.efficiency <= self._ladder.efficiency:
+        gain = _FAST_GAIN if rate > _FAST_LINE else 1.0
+        if share * plan.efficiency <= gain * self._ladder.efficiency:
             return None
         early_size = min(
             size // _STARTUP_DIVISOR, 1 << int(rate * pacer.round_trip.smoothed).bit_length()
