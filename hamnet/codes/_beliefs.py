@@ -2,7 +2,7 @@
 
 Odds are P(1) / P(0), and a lean is P(0) - P(1). Each word tells each of its bits the odds that
 the word's other bits give it. These are exact, by Hartmann and Rudolph's sum over the dual code,
-which has only sixteen words. `hamnet/_soft.c` is the same step in C.
+which has only sixteen words. `hamnet/_kernels/tell.c` is the same step in C.
 """
 
 from typing import TYPE_CHECKING
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hamnet._build import accelerated
-from hamnet.codes._rateless import SYNDROMES, Dimension, Indices
+from hamnet.codes._rateless import GROUP, SYNDROMES, Dimension, Indices
 
 Floats = NDArray[np.float32]
 
@@ -19,14 +19,15 @@ Floats = NDArray[np.float32]
 _LEAST_LEAN, _LEAST_SUM, _LEAST_CHANCE = 1e-3, 5e-7, 1e-4
 
 
-def _tell_in_python(odds: Floats, told: Floats, bits: Indices, cells: Indices, words: int) -> None:
+def _tell_in_python(odds: Floats, told: Floats, bits: Indices, cells: Indices, groups: int) -> None:
     """Replace what one dimension's words have `told` their bits, and bring `odds` up to date."""
-    before = odds[bits]
+    before = odds.take(bits)
     leans = (told - before) / (told + before)
     leans = np.copysign(np.maximum(np.abs(leans), _LEAST_LEAN), leans)
-    by_syndrome = np.ones(SYNDROMES * words, np.float32)
-    np.multiply.at(by_syndrome, cells, leans)
-    news = _word_leans(by_syndrome.reshape(SYNDROMES, words)).ravel()[cells] / leans
+    by_cell = np.ones((groups, SYNDROMES, GROUP), np.float32)
+    np.multiply.at(by_cell.ravel(), cells, leans)
+    by_syndrome = np.ascontiguousarray(by_cell.swapaxes(0, 1))
+    news = _word_leans(by_syndrome).swapaxes(0, 1).ravel().take(cells) / leans
     news = np.maximum(1 - news, _LEAST_CHANCE) / np.maximum(1 + news, _LEAST_CHANCE)
     np.multiply.at(odds, bits, news / told)
     told[:] = news

@@ -8,6 +8,7 @@ each further check splits a word in two and makes the code stronger.
 A check has four bits. Spans of checks are given in bytes, two checks to each.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,6 +19,9 @@ from hamnet.codes._checks import Bits
 
 DIMENSIONS = 3  # two are too few to decode well
 SYNDROMES = 16
+GROUP = 16  # words that are decoded side by side
+_CHECK_BITS = 4
+_CHECK_PLACES = np.arange(_CHECK_BITS, dtype=np.int32)
 _CHECK_WEIGHTS = np.array([8, 4, 2, 1], np.int32)  # the syndromes of a check's own bits
 _CUT_BITS = 16
 _REVERSED = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)])
@@ -27,11 +31,11 @@ Indices = NDArray[np.int32]
 
 
 class Dimension(NamedTuple):
-    """The edges between bits and words. An edge's cell is its syndrome * `words` + its word."""
+    """The edges between bits and words. Their cells go by group, syndrome and word in the group."""
 
     bits: Indices
     cells: Indices
-    words: int
+    groups: int
 
 
 def rateless_checks(data: bytes, span: range) -> bytes:
@@ -54,22 +58,26 @@ def rateless_words(length: int, spans: tuple[range, ...]) -> list[Dimension]:
     """The words over `length` bytes of data followed by these spans of checks, end to end."""
     size = 8 * length
     numbers = np.concatenate([np.arange(2 * span.start, 2 * span.stop) for span in spans])
+    ranks, dimension_of = np.divmod(numbers, DIMENSIONS)
+    cuts = _cuts(size, ranks)
+    by_cut = cuts.argsort(kind="stable").astype(np.int32)
+    group, place = np.divmod(np.arange(len(cuts), dtype=np.int32), GROUP)
+    first_cells = group * (SYNDROMES * GROUP) + place
+    check_cells = (first_cells[:, None] + GROUP * _CHECK_WEIGHTS).ravel()
+    syndrome_cells = np.multiply(_syndromes(size), GROUP, dtype=np.int32)
     dimensions = []
     for dimension, order in enumerate(_orders(size)):
-        places = np.flatnonzero(numbers % DIMENSIONS == dimension)
-        cuts = _cuts(size, numbers[places] // DIMENSIONS)
-        by_cut = np.argsort(cuts, kind="stable")
-        words, word = len(cuts), np.arange(len(cuts), dtype=np.int32)
-        word_of_bit = np.repeat(word, np.diff(cuts[by_cut], prepend=0))
-        covered = len(word_of_bit)
-        data_cells = _syndromes(size)[:covered] * np.int32(words) + word_of_bit
+        checks = by_cut[dimension_of[by_cut] == dimension]
+        lengths = cuts[checks]
+        lengths[1:] -= cuts[checks[:-1]]
+        data_cells = first_cells[: len(checks)].repeat(lengths)
+        data_cells += syndrome_cells[: len(data_cells)]
         # A check ends its own word and begins the next.
-        check_bits = size + len(_CHECK_WEIGHTS) * places[by_cut, None] + range(len(_CHECK_WEIGHTS))
-        check_cells = _CHECK_WEIGHTS * words + word[:, None]
-        bits = [order[:covered], check_bits.ravel(), check_bits[:-1].ravel()]
-        cells = [data_cells, check_cells.ravel(), check_cells[1:].ravel()]
-        joined = (np.concatenate(pieces, dtype=np.int32) for pieces in (bits, cells))
-        dimensions.append(Dimension(next(joined), next(joined), words))
+        check_bits = (size + _CHECK_BITS * checks[:, None] + _CHECK_PLACES).ravel()
+        ended = check_cells[: len(check_bits)]
+        bits = np.concatenate([order[: len(data_cells)], check_bits, check_bits[:-_CHECK_BITS]])
+        cells = np.concatenate([data_cells, ended, ended[_CHECK_BITS:]])
+        dimensions.append(Dimension(bits, cells, math.ceil(len(checks) / GROUP)))
     return dimensions
 
 

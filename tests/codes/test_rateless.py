@@ -5,6 +5,7 @@ import pytest
 from samples import noise
 
 from hamnet.codes import Beliefs, _beliefs, rateless_checks, rateless_words
+from hamnet.codes._rateless import GROUP
 
 TELLERS = list(dict.fromkeys([_beliefs._tell_in_python, _beliefs._tell]))
 
@@ -21,9 +22,9 @@ def test_data_and_checks_satisfy_every_word_even_with_a_span_missing(spans):
     sent = data + b"".join(rateless_checks(data, span) for span in spans)
     bits = np.unpackbits(np.frombuffer(sent, np.uint8))
     for dimension in rateless_words(len(data), spans):
-        syndrome, word = np.divmod(dimension.cells, dimension.words)
-        totals = np.zeros(dimension.words, int)
-        np.bitwise_xor.at(totals, word, syndrome * bits[dimension.bits])
+        group, syndrome, word = np.unravel_index(dimension.cells, (dimension.groups, 16, GROUP))
+        totals = np.zeros((dimension.groups, GROUP), int)
+        np.bitwise_xor.at(totals, (group, word), syndrome * bits[dimension.bits])
         assert not totals.any()
         assert set(dimension.bits.tolist()) >= set(range(8 * len(data)))
 
@@ -40,7 +41,7 @@ def test_a_word_gives_the_odds_that_enumeration_does(tell, seed):
     words = patterns[np.bitwise_xor.reduce(patterns * syndromes, axis=1) == 0]
     weights = (line_odds.astype(float) ** words).prod(axis=1)
     odds, bits = line_odds.copy(), np.arange(len(syndromes), dtype=np.int32)
-    tell(odds, np.ones_like(odds), bits, syndromes, 1)
+    tell(odds, np.ones_like(odds), bits, GROUP * syndromes, 1)
     assert odds == pytest.approx((weights @ words) / (weights @ (1 - words)), rel=2e-3)
 
 

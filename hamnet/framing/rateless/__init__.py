@@ -10,7 +10,6 @@ from hamnet.framing.rateless._header import (
     LONGEST_HEADER,
     MAX_BLOCK_PAYLOAD,
     MAX_CHECK_UNITS,
-    hides_a_header,
 )
 from hamnet.framing.rateless._receiver import (
     MAX_BLOCK_FRAMES,
@@ -24,6 +23,7 @@ from hamnet.framing.rateless._strength import (
     likely_checks,
     sure_strength,
 )
+from hamnet.framing.rateless._votes import hides_a_header
 
 __all__ = [
     "BLOCK_BITS",

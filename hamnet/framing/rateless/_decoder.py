@@ -55,10 +55,13 @@ class Decoder:
             return Attempt(payload, parts[0].flips, 0.0, length + CELL * parts[0].copies)
 
         model = self._model.after(in_headers)
-        bodies = [Body(p.received, body_size(p.header), p.header.spacing, model) for p in parts]
-        yield
+        bodies = []
+        for part in parts:
+            bodies.append(Body(part.received, body_size(part.header), part.header.spacing, model))
+            yield
         nothing_known = np.zeros(8 * sum(body.size for body in bodies), np.float32)
-        line_odds, evidence = _weigh(bodies, nothing_known, model)
+        line_odds, evidence = yield from _weigh(bodies, nothing_known, model)
+        yield
         beliefs = Beliefs(
             rateless_words(length, tuple(part.header.span for part in parts)), line_odds
         )
@@ -68,17 +71,15 @@ class Decoder:
             beliefs.sweep()
             data = beliefs.decisions(length)
             if (payload := unseal(header, data)) is not None:
-                yield
                 sent = b"".join(body_for(part.header, data) for part in parts)
-                evidence = _weigh(bodies, leans_of(sent), model)[1]
+                _, evidence = yield from _weigh(bodies, leans_of(sent), model)
                 break
             if (doubt := beliefs.expected_errors()) < _PROGRESS * least_doubt:
                 least_doubt, improved_at = doubt, sweep
             elif sweep - improved_at >= _PATIENCE:
                 break
             if sweep % _SWEEPS_PER_PASS == 1:
-                yield
-                fresh, evidence = _weigh(bodies, beliefs.leans_from_words(), model)
+                fresh, evidence = yield from _weigh(bodies, beliefs.leans_from_words(), model)
                 model = self._model.after(evidence.plus(in_headers))
                 line_odds = np.sqrt(line_odds * fresh)  # damped, or the two would chase each other
                 beliefs.revise(line_odds)
@@ -97,7 +98,14 @@ def _data_as_received(part: Part) -> bytes:
     return bytes(data[: length + SEAL_SIZE]).ljust(length + SEAL_SIZE, b"\0")
 
 
-def _weigh(bodies: list[Body], leans: Floats, model: LineModel) -> tuple[Floats, Evidence]:
-    shares = np.split(leans, np.cumsum([8 * body.size for body in bodies[:-1]], dtype=int))
-    found = [body.odds(share, model) for body, share in zip(bodies, shares, strict=True)]
-    return np.concatenate([odds for odds, _ in found]), reduce(Evidence.plus, (e for _, e in found))
+def _weigh(
+    bodies: list[Body], leans: Floats, model: LineModel
+) -> Generator[None, None, tuple[Floats, Evidence]]:
+    """One step for each body."""
+    odds, evidence, start = np.empty_like(leans), [], 0
+    for body in bodies:
+        yield
+        bits = slice(start, start := start + 8 * body.size)
+        odds[bits], found = body.odds(leans[bits], model)
+        evidence.append(found)
+    return odds, reduce(Evidence.plus, evidence)

@@ -12,10 +12,9 @@ from hamnet.framing.rateless._header import (
     CELL,
     LONGEST_HEADER,
     MAX_MARKED_BODY,
-    Sighting,
-    find_headers,
 )
 from hamnet.framing.rateless._markers import marked_size
+from hamnet.framing.rateless._votes import Sighting, find_headers
 
 _MOST_SLIPPED, _MOST_SLIPPED_SHARE = CELL - 1, 1 / 16  # a frame that lacks more was broken off
 # Each is a lone flip, taken for a start bit. No frame has so many in a row.

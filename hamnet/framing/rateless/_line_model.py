@@ -6,7 +6,6 @@ on whether the byte is a marker. So one model covers plain flips, a radio's burs
 loses bytes, and a UART that garbles a few bytes until it falls back into step.
 """
 
-from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -35,6 +34,23 @@ _FIRST = _table(flip=(1e-2, 0.4), drop=(1e-3, 0.1), switch=(2e-3, 0.3), add=(1e-
 # No rate falls so low that its return could not be noticed, or rises to where the states blur.
 _LEAST = _table(flip=(2e-5, 0.2), drop=(2e-5, 1e-3), switch=(5e-5, 0.05), add=(2e-5, 1e-3))
 _MOST = _table(flip=(0.2, 0.5), drop=(0.05, 0.6), switch=(0.06, 0.95), add=(0.05, 0.3))
+_REMEMBERED_TRIALS = _REMEMBERED_BYTES * _table((8, 8), (1, 1), (1, 1), (1, 1))
+# Without markers no slip can be followed, so none is allowed for.
+_POSSIBLE = {True: np.ones_like(_FIRST), False: _table((1, 1), (0, 0), (1, 1), (0, 0))}
+
+
+def _choices(marker: int, state: int, dropped: int, after: int, added: int) -> list[int]:
+    """A step's three places in a table of the events that do not happen, then of those that do."""
+    cells = (
+        (dropped, _DROP.start + marker, state),
+        (state ^ after, _SWITCH.start + marker, state),
+        (added, _ADD.start + marker, after),
+    )
+    return [int(np.ravel_multi_index(cell, (2, *_FIRST.shape))) for cell in cells]
+
+
+# A step is what befalls one byte. They go by marker, state, dropped, next state and added.
+_CHOICES = np.array([_choices(*step) for step in product(range(2), repeat=5)])
 
 
 class Evidence(NamedTuple):
@@ -45,21 +61,18 @@ class Evidence(NamedTuple):
 
     @classmethod
     def of_calm_bytes(cls, size: float, flips: float) -> "Evidence":
-        events, trials = np.zeros_like(_FIRST), np.zeros_like(_FIRST)
+        events, trials = np.zeros((2, *_FIRST.shape))
         events[_FLIP, CALM], trials[_FLIP, CALM] = flips, 8 * size
         return cls(events, trials)
 
     @classmethod
-    def of_steps(cls, steps: Table, flips: Floats, marked: bool) -> "Evidence":
-        """`steps` counts what befell the bytes, by marker, state, dropped, next state and added."""
-        events, trials = np.zeros_like(_FIRST), np.zeros_like(_FIRST)
-        events[_FLIP], trials[_FLIP] = flips, 8 * steps[:, :, 0].sum(axis=(0, 2, 3))
-        moves = steps.sum(axis=(2, 4))
-        events[_SWITCH], trials[_SWITCH] = moves[:, STATES, STATES[::-1]], moves.sum(axis=2)
-        if marked:
-            events[_DROP], trials[_DROP] = steps[:, :, 1].sum(axis=(2, 3)), moves.sum(axis=2)
-            events[_ADD], trials[_ADD] = steps[..., 1].sum(axis=(1, 2)), moves.sum(axis=1)
-        return cls(events, trials)
+    def of_steps(cls, steps: Floats, flips: Floats, marked: bool) -> "Evidence":
+        """`steps` counts how many bytes took each step."""
+        counts = np.bincount(_CHOICES.ravel(), steps.repeat(_CHOICES.shape[1]), 2 * _FIRST.size)
+        spared, events = counts.reshape(2, *_FIRST.shape)
+        trials = spared + events
+        events[_FLIP], trials[_FLIP] = flips, 8 * spared[_DROP].sum(axis=0)
+        return cls(events, trials * _POSSIBLE[marked])
 
     def calm_flips_only(self) -> "Evidence":
         return self.of_calm_bytes(self.trials[_FLIP, CALM] / 8, self.events[_FLIP, CALM])
@@ -105,28 +118,11 @@ class LineModel(NamedTuple):
 
     def after(self, evidence: Evidence) -> "LineModel":
         """One step of Baum and Welch's algorithm, with this model as the prior."""
-        weight = np.minimum(_REMEMBERED_EVENTS / self.rates, _REMEMBERED_BYTES)
-        weight[_FLIP] = np.minimum(_REMEMBERED_EVENTS / self.bers, 8 * _REMEMBERED_BYTES)
+        weight = np.minimum(_REMEMBERED_EVENTS / self.rates, _REMEMBERED_TRIALS)
         rates = (weight * self.rates + evidence.events) / (weight + evidence.trials)
-        return LineModel(np.clip(rates, _LEAST, _MOST))
+        return LineModel(np.minimum(np.maximum(rates, _LEAST), _MOST))
 
-    def steps(self, marked: bool) -> Table:
-        """The chance of each step, by marker, state, dropped, next state and added."""
-        drop, add = (self.rates[rows] * marked for rows in (_DROP, _ADD))
-        dropped, added = (np.stack([1 - rate, rate], axis=-1) for rate in (drop, add))
-        switch = self.rates[_SWITCH][..., None]
-        moves = np.where(np.eye(len(STATES)), 1 - switch, switch)
-        return np.asarray(np.einsum("msd,mst,mta->msdta", dropped, moves, added))
-
-
-@cache
-def step_shapes(lanes: int) -> Floats:
-    """For each kind of step, a matrix of the moves that it makes among states and drifts.
-
-    Rows are the next state and lane. Columns are whether the byte is dropped, the state and lane.
-    """
-    shapes = np.zeros((2, 2, 2, 2, 2, lanes, 2, 2, lanes), np.float32)
-    for state, dropped, after, added in product(range(2), repeat=4):
-        shift = np.eye(lanes, k=dropped - added)
-        shapes[state, dropped, after, added, after, :, dropped, state] = shift
-    return shapes.reshape(16, 2 * lanes * 4 * lanes)
+    def steps(self, marked: bool) -> Floats:
+        """The chance of each step."""
+        rates = self.rates * _POSSIBLE[marked]
+        return np.asarray(np.array([1 - rates, rates], np.float32).take(_CHOICES).prod(axis=1))

@@ -4,17 +4,19 @@ This is the forward-backward algorithm over the line's state and its drift. Each
 what the decoder believes of all other bits, so that bursts and slips are pinned down as it goes.
 
 The body is cut into windows, which are worked on apart. Each follows a few drifts, its lanes,
-around the one that the markers show. `hamnet/_soft.c` is the same pass in C.
+around the one that the markers show. `hamnet/_kernels/weigh.c` is the same pass in C.
 """
 
 import math
+from functools import cache
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hamnet._build import accelerated
 from hamnet.codes import Bits, Floats, Indices
-from hamnet.framing.rateless._line_model import CALM, STATES, Evidence, LineModel, step_shapes
+from hamnet.framing.rateless._line_model import CALM, STATES, Evidence, LineModel
 from hamnet.framing.rateless._markers import MARKER, body_places, marked_size, track_drift
 
 LANES = 8
@@ -42,6 +44,9 @@ def leans_of(known: bytes) -> Floats:
     return 1 - 2 * np.unpackbits(np.frombuffer(known, np.uint8)).astype(np.float32)
 
 
+_MARKER_LEANS = leans_of(bytes([MARKER]))
+
+
 class Body:
     """The bytes that arrived for a body of `size` bytes, with a marker after each `spacing`."""
 
@@ -49,44 +54,42 @@ class Body:
         self.size = size
         self._received, self._marked = np.frombuffer(received, np.uint8), spacing > 0
         self._places = body_places(size, spacing)
-        self._leans = np.tile(leans_of(bytes([MARKER])), (marked_size(size, spacing), 1))
+        # For each place, its byte of the body. A marker's is the one after the last.
+        self._sources = np.full(marked_size(size, spacing), size)
+        self._sources[self._places] = np.arange(size)
         period = spacing + 1
-        core = period * math.ceil(_LEAST_CORE / period)
-        count = math.ceil(len(self._leans) / core)
+        core = period * math.ceil(min(_LEAST_CORE, len(self._sources)) / period)
+        count = math.ceil(len(self._sources) / core)
         if spacing:
-            ber = model.bers[CALM]
-            drifts = track_drift(self._received, size, spacing, ber, model.slips)
-            bounds = drifts[np.minimum(np.arange(count + 1) * core // period, len(drifts) - 1)]
+            drifts = track_drift(self._received, size, spacing, model.bers[CALM], model.slips)
+            bounds = drifts.take(np.arange(count + 1) * core // period, mode="clip")
         else:
             bounds = np.zeros(count + 1, np.int32)
         lanes = np.arange(LANES if spacing else 1)
         lowest = (bounds[:-1] + bounds[1:] + 1) // 2 - len(lanes) // 2
-        expected = np.stack([bounds[:-1], bounds[1:]]) - lowest
+        expected = np.array([bounds[:-1], bounds[1:]]) - lowest
         weights = _DOUBT_PER_LANE ** np.minimum(np.abs(lanes - expected[..., None]), LANES // 2)
-        ends = np.stack(
-            [weights[0, :, None] * model.shares[:, None], weights[1, :, None].repeat(2, 1)]
+        by_state = np.array([model.shares, np.ones(len(STATES))])
+        ends = (by_state[:, None, :, None] * weights[:, :, None]).astype(np.float32)
+        self._windows = Windows(
+            lowest, ends.reshape(2, count, -1), core, _MARGIN, period * self._marked
         )
-        ends = ends.astype(np.float32).reshape(2, count, -1)
-        self._windows = Windows(lowest, ends, core, _MARGIN, period * self._marked)
 
     def odds(self, leans: Floats, model: LineModel) -> tuple[Floats, Evidence]:
         """The line's odds for each bit, given the `leans` of the others, and what the line did."""
-        self._leans[self._places] = leans.reshape(-1, 8)
-        chances, shapes = model.steps(self._marked), step_shapes(LANES if self._marked else 1)
-        moves = chances.reshape(2, -1).astype(np.float32) @ shapes
-        bers = model.bers.astype(np.float32)
-        odds, usage, flips = np.empty_like(self._leans), np.zeros_like(moves), np.zeros_like(bers)
-        _weigh(self._received, self._leans, bers, moves, odds, usage, flips, *self._windows)
-        steps = chances * (usage @ shapes.T).reshape(chances.shape)
-        body_odds = np.clip(odds[self._places].ravel(), 1 / _SUREST, _SUREST)
-        return body_odds, Evidence.of_steps(steps, flips, self._marked)
+        rows = np.concatenate([leans, _MARKER_LEANS]).reshape(-1, 8).take(self._sources, axis=0)
+        chances, bers = model.steps(self._marked), model.bers.astype(np.float32)
+        odds, usage, flips = np.empty_like(rows), np.empty_like(chances), np.empty_like(bers)
+        _weigh(self._received, rows, bers, chances, odds, usage, flips, *self._windows)
+        evidence = Evidence.of_steps(chances * usage, flips, self._marked)
+        return odds.take(self._places, axis=0).ravel(), evidence
 
 
 def _weigh_in_python(
     received: Bits,
     leans: Floats,
     bers: Floats,
-    moves: Floats,
+    chances: Floats,
     odds: Floats,
     usage: Floats,
     flips: Floats,
@@ -96,7 +99,7 @@ def _weigh_in_python(
     margin: int,
     period: int,
 ) -> None:
-    """Fill in `odds`, each state's expected `flips`, and the `usage` of each entry of `moves`.
+    """Fill in `odds`, each state's expected `flips`, and the `usage` of each step over its chance.
 
     All windows take their steps together. Arrays go by step, then window.
     """
@@ -115,14 +118,17 @@ def _weigh_in_python(
     scores = np.log(by_bit) @ arrived.swapaxes(-1, -2)
     fits = np.exp(np.maximum(scores, math.log(_FLOOR))).reshape(len(steps), count, states)
 
-    matrices = moves.reshape(2, states, 2 * states)[is_marker.astype(int)]
+    shapes = _step_shapes(lanes)
+    by_marker = (chances.reshape(2, -1) @ shapes).reshape(2, states, 2 * states)
+    matrices = by_marker[is_marker.astype(int)]
     forward, backward = _forward_backward(fits, matrices, ends)
     inner, real = slice(margin, margin + core), places[margin:-margin, :, None] < len(leans)
     forward, backward, matrices = forward[inner], backward[inner], matrices[inner]
     weights = forward * (backward @ matrices)
     scale = real / weights.sum(axis=-1, keepdims=True)
     used = (backward * scale).swapaxes(1, 2) @ forward
-    usage[:] = [used[is_marker[inner] == kind].sum(axis=0).ravel() for kind in (False, True)]
+    moves = [used[is_marker[inner] == kind].sum(axis=0).ravel() for kind in (False, True)]
+    usage[:] = (moves @ shapes.T).ravel()
 
     # The chance that each bit came as 0 or as 1 in each state, with its own lean taken out.
     kept = (weights[..., :states] * scale).reshape(core, count, len(STATES), lanes)
@@ -133,7 +139,7 @@ def _weigh_in_python(
     right, wrong = (2 - 2 * bers) @ came, (2 * bers) @ came
     one = right[..., 8:] + wrong[..., :8] + unheard
     zero = right[..., :8] + wrong[..., 8:] + unheard
-    odds[:] = (one / zero).swapaxes(0, 1).reshape(-1, 8)[: len(leans)]
+    odds[:] = np.clip(one / zero, 1 / _SUREST, _SUREST).swapaxes(0, 1).reshape(-1, 8)[: len(leans)]
 
 
 def _forward_backward(fits: Floats, matrices: Floats, ends: Floats) -> tuple[Floats, Floats]:
@@ -153,6 +159,19 @@ def _forward_backward(fits: Floats, matrices: Floats, ends: Floats) -> tuple[Flo
         future = both[:, :states] * fits[step] + both[:, states:]
         future = future / (future @ total) + _FLOOR
     return forward.reshape(steps, count, -1), backward
+
+
+@cache
+def _step_shapes(lanes: int) -> Floats:
+    """For each kind of step, a matrix of the moves that it makes among states and drifts.
+
+    Rows are the next state and lane. Columns are whether the byte is dropped, the state and lane.
+    """
+    shapes = np.zeros((2, 2, 2, 2, 2, lanes, 2, 2, lanes), np.float32)
+    for state, dropped, after, added in product(range(2), repeat=4):
+        shift = np.eye(lanes, k=dropped - added)
+        shapes[state, dropped, after, added, after, :, dropped, state] = shift
+    return shapes.reshape(16, 2 * lanes * 4 * lanes)
 
 
 def _padded(rows: Floats, places: Indices) -> Floats:

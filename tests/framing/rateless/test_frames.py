@@ -11,10 +11,11 @@ from samples import distance, flipped, noise
 from hamnet import ArgumentError, FrameEncoder, Stats
 from hamnet.framing import CRC_FAILED, DELIVERED, LineReader, framer, longest_payload
 from hamnet.framing._body import whiten
-from hamnet.framing.rateless import Block, Strength, check_units, likely_checks
+from hamnet.framing.rateless import Block, Strength, _votes, check_units, likely_checks
 from hamnet.framing.rateless._decoder import MAX_SWEEPS
-from hamnet.framing.rateless._header import BlockHeader, find_headers
+from hamnet.framing.rateless._header import BlockHeader
 from hamnet.framing.rateless._receiver import MAX_BLOCK_FRAMES, MAX_KEPT_BLOCKS
+from hamnet.framing.rateless._votes import find_headers
 from hamnet_sim import channel
 
 
@@ -195,3 +196,16 @@ def test_every_payload_up_to_the_longest_fits(name):
         < max(len(frames.encode(bytes(n), 0)) for n in range(longest - 60, longest + 1))
         <= 1200
     )
+
+
+@pytest.mark.parametrize("spec", ["bsc:3e-3", "bsc:8e-2", "uart:2e-2"])
+def test_c_and_python_find_the_same_headers(spec, monkeypatch):
+    soft = pytest.importorskip("hamnet._soft", reason="built without a compiler")
+    blocks = (Block(noise(20), 1, number, kept=False) for number in range(64))
+    sent = b"".join(block.frame(Strength(1, 8, 1 + n % 8)) for n, block in enumerate(blocks))
+    received, found = channel(spec).apply(sent + 500 * b"\xff"), []
+    for vote in (soft.vote, _votes._vote_in_python):
+        monkeypatch.setattr(_votes, "_vote", vote)
+        found.append(find_headers(received, 30))
+    assert found[0] == found[1]
+    assert len({sighting.header for sighting in found[0]}) > 20

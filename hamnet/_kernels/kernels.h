@@ -1,0 +1,61 @@
+/* What the inner loops of the rateless decoder share. Each has a twin in Python, which explains it.
+ *
+ * They are plain C, in shapes that a compiler turns into vector operations. No sum is reordered
+ * and no multiplication is fused, so every width of vector gives the same results. */
+#ifndef HAMNET_KERNELS_H
+#define HAMNET_KERNELS_H
+
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC optimize("O3", "no-trapping-math", "fp-contract=off")
+/* Keeps GCC from unrolling a short loop into scalar operations before it sees the vector in it. */
+#define AS_A_VECTOR _Pragma("GCC unroll 4")
+#define UNROLLED _Pragma("GCC unroll 8")
+#else
+#define AS_A_VECTOR
+#define UNROLLED
+#endif
+
+#define Py_LIMITED_API 0x030B0000
+#include <Python.h>
+#include <math.h>
+#include <string.h>
+
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__)
+#include <xmmintrin.h>
+#define VECTORS __attribute__((target_clones("avx512f", "avx2", "default")))
+#define INLINE static inline __attribute__((always_inline))
+/* Products of many doubts become denormal, which is a hundred times slower and no use. */
+#define WITHOUT_DENORMALS(work)                      \
+    do {                                             \
+        const unsigned usual = _mm_getcsr();         \
+        _mm_setcsr(usual | _MM_FLUSH_ZERO_ON);       \
+        work;                                        \
+        _mm_setcsr(usual);                           \
+    } while (0)
+#else
+#define VECTORS
+#define INLINE static inline
+#define WITHOUT_DENORMALS(work) work
+#endif
+
+#define WIDTH 16 /* words or windows that are worked on side by side */
+typedef float vector[WIDTH];
+
+#define EACH(i, count) for (Py_ssize_t i = 0; i < (count); i++)
+#define ACROSS(i) AS_A_VECTOR EACH(i, WIDTH)
+#define COUNT(view, type) ((view).len / (Py_ssize_t)sizeof(type))
+
+INLINE float at_least(float value, float least) { return value > least ? value : least; }
+
+/* Room for `size` bytes, the same for every call, or NULL. The interpreter's lock guards it. */
+void *hamnet_scratch(size_t size);
+
+/* Release a call's arguments, and give its result: None, or the error. */
+PyObject *hamnet_finish(Py_buffer *views, int count, int fits, const void *scratch);
+
+PyObject *hamnet_tell(PyObject *module, PyObject *args);
+PyObject *hamnet_track(PyObject *module, PyObject *args);
+PyObject *hamnet_vote(PyObject *module, PyObject *args);
+PyObject *hamnet_weigh(PyObject *module, PyObject *args);
+
+#endif
