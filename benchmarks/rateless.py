@@ -19,7 +19,7 @@ from hamnet.framing import LineReader
 from hamnet_sim import Channel, Line, channel, simulate_transfer
 
 LINES = ["bsc:1e-2", "uart:1e-2", "uart:p=1e-2,level=1"]
-BITS_IN_A_BYTE, READ_SIZE, ROUNDS = 10, 1024, 3
+BITS_IN_A_BYTE, READ_SIZE, ROUNDS, LONGEST_ACK = 10, 1024, 3, 64
 LONGEST_STEP = 20  # milliseconds
 
 
@@ -33,20 +33,26 @@ def received(spec, baud):
             self.wire += data
             return data
 
-    wires, data = [], Random(0).randbytes(1 << (18 if accelerated() else 16))
+    wires, data = [], Random(0).randbytes(1 << (19 if accelerated() else 16))
     run = simulate_transfer(data, channel(spec) + Recorder(), Line(rate=baud / BITS_IN_A_BYTE))
     assert run.received == data
-    return bytes(max(wires, key=len)), run.goodput
+    wire = bytes(max(wires, key=len))
+    last = [frame for frame in reader().read_all(wire) if frame.length > LONGEST_ACK][-1]
+    return wire[: last.offset + last.size], run.goodput  # an idle line's junk would flatter it
+
+
+def reader():
+    return LineReader(Stats(), 1 << 13)
 
 
 def steps(wire):
     """The processor time of each call that a link would make."""
-    reader, times = LineReader(Stats(), 1 << 13), [time.thread_time()]
+    line, times = reader(), [time.thread_time()]
     for start in range(0, len(wire), READ_SIZE):
-        reader.read(wire[start : start + READ_SIZE])
+        line.read(wire[start : start + READ_SIZE])
         times.append(time.thread_time())
-        while reader.busy:
-            reader.work()
+        while line.busy:
+            line.work()
             times.append(time.thread_time())
     return [after - before for before, after in pairwise(times)]
 

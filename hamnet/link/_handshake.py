@@ -78,7 +78,7 @@ class Handshake:
             # On a slow line noise may be collisions, which longer frames would make worse.
             return _FEW_TRIES if self._damaged else math.inf
         if self._noise:
-            return 1
+            return _FEW_TRIES if self._options.half_duplex else 1  # where it may be collisions too
         # In silence: the line may be slower than its port, or a passive peer may hear only noise.
         return math.inf if self.heard_id else _MANY_TRIES
 
@@ -138,6 +138,8 @@ class Handshake:
         names_this_end = hello.heard_id == self.own_id
         if hello.sender in (0, self.own_id) or (hello.committed and not names_this_end):
             return None
+        # On a slow line, HELLOs that crossed a WELCOME keep coming, and need no more answer.
+        answer_at = self._sent_at.get(self._attempt, now) + self.round_trip if self.peer_id else now
         if names_this_end and not self.peer_id:
             self._commit(hello)
         if self.peer_id == hello.sender and names_this_end:
@@ -148,7 +150,8 @@ class Handshake:
             self.heard_id, self._heard_attempt = hello.sender, hello.attempt
             self.confirmed |= hello.committed
             self.peer_offers = hello.offers
-            self._hello_due, self._answering, self._heard_rateless = now, True, rateless
+            self._hello_due = min(self._hello_due, max(now, answer_at))
+            self._answering, self._heard_rateless = True, rateless
         return hello
 
     def _commit(self, hello: Hello) -> None:

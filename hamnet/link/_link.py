@@ -244,7 +244,7 @@ class Link:
             parts.probes.challenge()
             return False
         if self.established:
-            parts.pacer.start(handshake.round_trip, frame.size)
+            parts.pacer.start(handshake.round_trip, frame.size, now)
         if was_confirmed:
             parts.acks.hurry(urgent=True)  # the peer has heard nothing that confirms it
             return True

@@ -135,9 +135,9 @@ class Outgoing:
         head = DATA_FORMAT.pack(kind << ID_BITS | to, sent.number & 0xFFFF, start & 0xFFFFFFFF)
         return head + self._buffer[start - self._acked : sent.end - self._acked], sent
 
-    def on_framed(self, sent: Sent, size: int, total: int, block: Block | None) -> None:
-        """The packet takes `size` bytes of the line. The peer will time byte number `total`."""
-        sent.size, sent.total, sent.block = size, total, block
+    def on_framed(self, sent: Sent, start: int, size: int, timed: int, block: Block | None) -> None:
+        """The packet takes `size` bytes of the line from `start`. The peer will time one."""
+        sent.size, sent.total, sent.untimed, sent.block = size, start + timed, size - timed, block
         self.in_flight += size
 
     def on_more_checks(self) -> None:

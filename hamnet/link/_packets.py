@@ -182,6 +182,7 @@ class Sent:
     end: int
     size: int = 0  # on the line
     total: int = 0  # all bytes put on the line, up to the one that the peer times
+    untimed: int = 0  # bytes of its frame after that one
     timed_at: float = math.inf  # when that byte went to the carrier
     at: float = math.inf  # when its last byte went to the carrier
     block: Block | None = None  # if it went under the rateless code

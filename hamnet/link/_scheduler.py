@@ -129,9 +129,10 @@ class Scheduler:
 
     def _start_data(self, available: int, now: float) -> None:
         parts, outgoing = self._parts, self._parts.outgoing
-        form, length = parts.coding.for_data(DATA_FORMAT.size + available)
         if not outgoing.in_flight:
             parts.pacer.on_resume(parts.stats.bytes_sent, now)
+            available = int(min(available, parts.pacer.first_data))
+        form, length = parts.coding.for_data(DATA_FORMAT.size + available)
         packet, sent = outgoing.packet(parts.handshake.peer_id, length - DATA_FORMAT.size)
         parts.stats.retransmissions = outgoing.retransmissions
         self._start(packet, form, sent)
@@ -162,7 +163,7 @@ class Scheduler:
         before = self._parts.stats.bytes_sent
         self._begin(frame, numbered, rateless=not isinstance(form, int))
         if numbered:
-            self._parts.outgoing.on_framed(numbered, len(frame), before + self._timed_place, block)
+            self._parts.outgoing.on_framed(numbered, before, len(frame), self._timed_place, block)
 
     def _filler(self, strength: Strength, length: int | None, always: bool = False) -> bytes:
         """While there is more data, the next frame will end this one."""

@@ -47,6 +47,16 @@ def test_a_link_gets_through_a_line_that_eats_or_expands_a_few_values(replacemen
     assert min(goodputs(12_000, Replaces(replacements), Line())) > 0.2
 
 
+def test_a_line_that_drops_bytes_by_itself_is_not_taken_for_a_small_buffer():
+    assert min(goodputs(150_000, Replaces({b"\x11": b"", b"\x13": b""}), Line(), seeds=2)) > 0.6
+
+
+@pytest.mark.parametrize(("air", "buffer", "least"), [(960, 128, 0.8), (480, 1024, 0.8)])
+def test_an_overflow_at_the_start_is_not_taken_for_noise_or_slips(air, buffer, least):
+    line = Line(rate=air, port_rate=11520, queue=buffer, delay=0.03)
+    assert min(goodputs(60 * air, "bsc:0", line, seeds=2)) > least
+
+
 def test_a_link_gets_through_a_line_that_eats_every_marker():
     assert min(goodputs(12_000, Replaces({b"\xfe": b""}), Line())) > 0
 

@@ -35,11 +35,11 @@ class BlockPlan(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def plan_blocks(report: Report, cap: int) -> BlockPlan:
+def plan_blocks(report: Report, cap: int, ease: float = 1.0) -> BlockPlan:
     length = MAX_BLOCK_PAYLOAD
-    while (size := _first_frame(report, length, 1.0).frame_size(length)) > cap and length > CELL:
+    while (size := _first_frame(report, length, ease).frame_size(length)) > cap and length > CELL:
         length = int(length / _SHRINK)
-    strength = _first_frame(report, length, 1.0)
+    strength = _first_frame(report, length, ease)
     arrives = 1.0 if strength.spacing else math.exp(-report.slips * size)
     return BlockPlan(length, size, arrives * max(0, length - DATA_FORMAT.size) / size)
 

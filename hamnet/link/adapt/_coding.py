@@ -4,12 +4,12 @@ The ladder's codes are cheap to decode, and all that some peers can read. The ra
 where it is expected to deliver more, at the rate at which the peer can decode it.
 """
 
-import math
-
 from hamnet.framing import code_name, frame_size
 from hamnet.framing.rateless import LARGEST_FRAME, Block, Strength
 from hamnet.link._packets import DATA_FORMAT, Ack
 from hamnet.link.adapt._blocks import BlockPlan, Blocks, plan_blocks, sure_strength
+from hamnet.link.adapt._budget import DecodingBudget
+from hamnet.link.adapt._fallback import Fallback
 from hamnet.link.adapt._ladder import Ladder, arrival_chance, best_code, best_plan, efficiency
 from hamnet.link.adapt._pacer import Pacer
 from hamnet.link.adapt._report import HOPELESS, WORST, Report
@@ -19,28 +19,17 @@ Form = int | Strength  # a code's number, or how strong a rateless frame is
 
 _LEAST_RATELESS_FRAME = 256  # in smaller frames its headers leave too little room
 # A round of the pacer takes about three frames, so they are short until it has found the rate.
-_STARTUP_DIVISOR, _LEAST_STARTUP_FRAME = 3, 512
-_NO_SLIPS = 1.5e-6  # what is reported after some 70 kB with no damage at all
+_STARTUP_DIVISOR = 3
+_NO_SLIPS = 5e-6  # what is reported after some 20 kB with no damage at all
+_SMALL_LOSS = 1024  # bytes in a frame
 _GOOD_CHANCE = 0.97  # a short packet that a rung delivers this often needs no soft decoding
 _FAIR_CHANCE = 0.4  # an urgent packet tries the cheapest rung first, if it has this chance
 _STALE = 3  # an urgent frame allows for a line this many times worse than was last reported
 
 # The loss of frames that is put up with. On a stream, the receiver sees and reports most damage.
 _TOLERATED_DATAGRAMS, _TOLERATED_FRAMES = 0.2, 0.9
-# A line may doom every rateless frame, as one that eats their markers does. After so many fail in a
-# row, the ladder gets a spell of frames, longer each time. Its own losses shorten that.
-_HOPELESS_TRIES, _FIRST_SPELL, _SPELL_GROWTH, _LOST_TURNS = 10, 128, 4, 4
 _USUAL_FRAMES = 4  # a block may need this many after a step in the noise, and is no such failure
-_LEAST_EFFICIENCY = 0.1  # of the ladder, for it to be worth a spell
 _DOOMED, _TRIMS = 4, 8  # after so many plain frames are lost in a row, try one of these lengths
-
-_FIRST_DECODABLE = 400_000  # line bytes a second; about what one core does at a BER of 1e-2
-# Above this rate, decoding may be what limits the line unnoticed, so a small gain is not worth it.
-_FAST_LINE, _FAST_GAIN = 25_000, 1.08
-_BEHIND_SHARE = 0.9  # of the rate at which the peer fell behind
-_RECOVERY_TIME = 30.0  # seconds in which that estimate doubles, since the load may have passed
-_TRIAL_TIME, _TRIAL_SHARE = 2.0, 0.25  # of the ladder, if its efficiency is this share or more
-_EASE = 1.25  # this many times the checks halves the work of decoding
 
 
 class Coding:
@@ -53,11 +42,9 @@ class Coding:
         self._may_use_rateless = False
         self._rateless_works = False  # one such frame has crossed the line, in either direction
         self._block_plan: BlockPlan | None = None  # while data goes under the rateless code
-        self._decodable, self._behind_at = float(_FIRST_DECODABLE), -math.inf
+        self._budget, self._fallback = DecodingBudget(), Fallback()
         self._news: tuple[int, Pacer, float] | None = None  # what `update` was last told
-        self._ease = 1.0
-        self._failed_tries = self._ladder_turns = self._plain_losses = 0
-        self._ladder_spell = _FIRST_SPELL
+        self._plain_losses = 0  # in a row
         self.frame_size = self._ladder.frame_size
 
     def start(self, peer_reads_rateless: bool) -> None:
@@ -70,7 +57,7 @@ class Coding:
 
     def on_ack(self, ack: Ack, pacer: Pacer, now: float) -> None:
         if ack.behind and self._block_plan:
-            self._decodable, self._behind_at = _BEHIND_SHARE * pacer.rate, now
+            self._budget.on_behind(pacer.rate, now)
         self.update(ack.report, pacer, now)
 
     def update(self, packed_report: int, pacer: Pacer, now: float) -> None:
@@ -81,27 +68,21 @@ class Coding:
         self.frame_size = self._block_plan.size if self._block_plan else self._ladder.frame_size
 
     def _plan_if_better(self, pacer: Pacer, now: float) -> BlockPlan | None:
-        report = self._ladder.report
-        # Datagrams seldom slip, so they need not be guarded until some damage has shown.
-        needless = report.clean and (self._datagrams or report.slips < _NO_SLIPS)
-        if needless or self._ladder_turns or not self._may_use_rateless:
+        report, size, rate = self._ladder.report, self._ladder.size, pacer.rate
+        # Until some damage shows, only the first long frames on a stream are worth guarding.
+        at_risk = not self._datagrams and size > _SMALL_LOSS and report.slips >= _NO_SLIPS
+        if (report.clean and not at_risk) or self._fallback.turns or not self._may_use_rateless:
             return None
-        rate, size = pacer.rate, self._ladder.size
-        since_behind = min(now - self._behind_at, _RECOVERY_TIME * math.log2(_FIRST_DECODABLE))
-        decodable = min(_FIRST_DECODABLE, self._decodable * 2 ** (since_behind / _RECOVERY_TIME))
-        self._ease = _EASE if rate > decodable / 2 else 1.0
-        # A decoder that is the bottleneck hides the line's rate, which only the ladder can find.
-        share = _TRIAL_SHARE if since_behind < _TRIAL_TIME else min(1.0, decodable / rate)
-        plan = plan_blocks(report, min(size, LARGEST_FRAME))
-        gain = _FAST_GAIN if rate > _FAST_LINE else 1.0
-        if share * plan.efficiency <= gain * self._ladder.efficiency:
+        self._budget.update(rate, pacer.knows_rate, now)
+        plan = plan_blocks(report, min(size, LARGEST_FRAME), self._budget.ease)
+        if self._budget.worth * plan.efficiency <= self._ladder.efficiency:
             return None
         early_size = min(
             size // _STARTUP_DIVISOR, 1 << int(rate * pacer.round_trip.smoothed).bit_length()
         )
-        early_size = max(early_size, _LEAST_STARTUP_FRAME)
+        early_size = max(early_size, _LEAST_RATELESS_FRAME)
         if not pacer.knows_rate and early_size < plan.size:
-            return plan_blocks(report, early_size)
+            return plan_blocks(report, early_size, self._budget.ease)
         return plan
 
     def for_data(self, length: int) -> tuple[Form, int]:
@@ -112,8 +93,8 @@ class Coding:
             # A plain header depends only on the code and length, and a line may eat a byte of it.
             trim = self._plain_losses // _DOOMED % _TRIMS
             return code, max(fitting - trim, DATA_FORMAT.size + 1)
-        length = min(length, plan.length)
-        return self._blocks.first_frame(report, length, length == plan.length, self._ease), length
+        full, length = length >= plan.length, min(length, plan.length)
+        return self._blocks.first_frame(report, length, full, self._budget.ease), length
 
     def _is_cheap_and_safe(self, code: int, length: int) -> bool:
         report = self._ladder.report
@@ -126,7 +107,9 @@ class Coding:
         )
 
     def for_more_checks(self, block: Block) -> Strength | None:
-        return None if self._ladder_turns else self._blocks.more_checks(self._ladder.report, block)
+        if self._fallback.turns:
+            return None
+        return self._blocks.more_checks(self._ladder.report, block)
 
     def for_control(self, length: int, unanswered: int | None = None) -> Form:
         """The form for a packet that must go whole. It is urgent if others may go `unanswered`.
@@ -150,7 +133,7 @@ class Coding:
         code = best_code(for_ladder, self._cap, length)
         if not (self._may_use_rateless and self._rateless_works) or for_rateless.clean:
             return code
-        if self._ladder_turns or arrival_chance(code, length, for_rateless) >= _GOOD_CHANCE:
+        if self._fallback.turns or arrival_chance(code, length, for_rateless) >= _GOOD_CHANCE:
             return code
         strength = sure_strength(for_rateless, length)
         return strength if strength.frame_size(length) <= self._cap else code
@@ -168,12 +151,12 @@ class Coding:
         self._sizes.on_outcome(size, arrived)
         if block:
             self._rateless_works |= arrived
-            self._on_try(arrived)
+            self._fallback.on_rateless(arrived, self._ladder.efficiency)
             if arrived and self._is_guide(block):
                 self._blocks.on_first_try(self._ladder.report, block, decoded=True)
         else:
             self._plain_losses = 0 if arrived else self._plain_losses + 1
-            self._ladder_turns = max(0, self._ladder_turns - (1 if arrived else _LOST_TURNS))
+            self._fallback.on_plain(arrived)
         if self._news and not arrived:  # no more news may come until frames change
             self.update(*self._news)
 
@@ -181,17 +164,7 @@ class Coding:
         if self._is_guide(block):
             self._blocks.on_first_try(self._ladder.report, block, decoded=False)
         if block.frames_sent > _USUAL_FRAMES:
-            self._on_try(decoded=False)
-
-    def _on_try(self, decoded: bool) -> None:
-        if self._ladder_turns:
-            return
-        self._failed_tries = 0 if decoded else self._failed_tries + 1
-        if decoded:
-            self._ladder_spell = _FIRST_SPELL
-        elif self._failed_tries >= _HOPELESS_TRIES and self._ladder.efficiency > _LEAST_EFFICIENCY:
-            self._failed_tries, self._ladder_turns = _HOPELESS_TRIES // 2, self._ladder_spell
-            self._ladder_spell *= _SPELL_GROWTH
+            self._fallback.on_rateless(False, self._ladder.efficiency)
 
     def _is_guide(self, block: Block) -> bool:
         """Whether its first try tells how many checks a full frame needs."""

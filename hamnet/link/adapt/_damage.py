@@ -15,7 +15,7 @@ _REMEMBERED_BITS = 4e7  # so that a line that was long clean can still be seen t
 _UNSEEN = 0.1  # events assumed beyond those seen, so that no rate is 0
 _FORGOTTEN = 0.05  # events left in memory below which the line counts as clean again
 _NEXT_TO_NONE = 1e-9  # a faded count whose logarithm could overflow
-_SLIPS_IN_A_RUN = 4  # a run of bytes that should have held this many shows that slips have stopped
+_SLIPS_STOP = 0.02  # the odds that any slip is the last, as when a buffer overflows no more
 _FLIPS_PER_SLIP = 100  # a bare wire slips more often than this, so flips alone show it is none
 _LONGEST_SLIP = 13  # bytes; a longer gap may be a whole frame whose header was lost
 _FLIPS_PER_SUSPECT = 2  # a word that defeats its code has at least two
@@ -24,7 +24,9 @@ _SURPRISE = 14.0  # a deviance that chance reaches about once in 5,000 frames
 _RECENT_WEIGHT = 0.6  # the last two or three frames together show a change that one does not
 _MUCH_WORSE, _TELLING_BITS = 2, 2000  # times the flips expected, in a failed block this long
 _ASTRAY_BER, _ASTRAY_DISPERSION = 0.14, 48  # a decoder that sees more has lost its place
-_MOST_BLOCK_DISPERSION = 32  # one long burst must not make every later change look like chance
+# A longer burst counts as this long. It may be bytes that a buffer lost, which must not pass for
+# heavy noise, or make every later change look like chance.
+_MOST_BLOCK_DISPERSION = 32
 _LIKELY_SLIP = 0.5  # the decoder gives an expected count, which is never quite 0
 _CAUTIOUS_BER = 0.04  # assumed when failed frames tell nothing: it calls for a code that does
 _CAUTIOUS_BITS = 200  # the weight of that guess, which one frame outweighs
@@ -54,10 +56,14 @@ class Damage:
         """The BER is one standard deviation above the estimate: too weak a code costs more."""
         ber = (self._flips + math.sqrt(self._flips * self._dispersion) + _UNSEEN) / self._bits
         unseen_slips = _UNSEEN / (1 + self._flips / _FLIPS_PER_SLIP)
-        slips = (self._slips + unseen_slips) / self._bytes
-        slips = min(slips, _SLIPS_IN_A_RUN / self._bytes_since_slip)
+        slips = (self._slips * self._chance_that_slips_go_on() + unseen_slips) / self._bytes
         clean = self._flips + self._slips < _FORGOTTEN
         return Report(self._with_margin(ber), self._dispersion, slips, clean)
+
+    def _chance_that_slips_go_on(self) -> float:
+        """By Bayes's rule, from the chance of so long a run without one if they do."""
+        so_long = math.pow(max(0.0, 1 - self._bytes_since_slip / self._bytes), self._slips)
+        return (1 + _SLIPS_STOP) * so_long / (so_long + _SLIPS_STOP)
 
     def _with_margin(self, ber: float) -> float:
         return min(RANDOM_BER, ber * math.exp(self._margin))
@@ -123,8 +129,9 @@ class Damage:
                 return
             flips = min(flips, round(_CAUTIOUS_BER * bits))
             self._bytes += attempt.size
-        self._dispersion = max(self._dispersion, min(attempt.dispersion, _MOST_BLOCK_DISPERSION))
-        self._count_flips(flips, bits)
+        dispersion = min(attempt.dispersion, _MOST_BLOCK_DISPERSION)
+        self._dispersion = max(self._dispersion, dispersion)
+        self._count_flips(flips * dispersion / attempt.dispersion, bits)
         if attempt.slips >= _LIKELY_SLIP:
             self._count_slips(attempt.slips)
 

@@ -34,6 +34,10 @@ class OneWayDelay:
     def queue(self) -> float:
         return (min(self._recent) - min(self._least_by_epoch)) * STAMP_UNIT
 
+    @property
+    def latest_queue(self) -> float:
+        return (self._recent[-1] - min(self._least_by_epoch)) * STAMP_UNIT
+
     def add(self, sent_at: float, stamp: int) -> float:
         """Take a packet's two times. Returns its arrival on the peer's clock, which never wraps."""
         delay = stamp - round(sent_at / STAMP_UNIT)

@@ -16,16 +16,17 @@ is the path's own, and becomes the usual.
 """
 
 import math
-from typing import NamedTuple
 
 from hamnet.link._packets import HEARD_BITS, RATELESS_STAMP_PLACE, Ack, Sent, nearest
 from hamnet.link.adapt._delay import OneWayDelay
 from hamnet.link.adapt._loss import UsualLoss
 from hamnet.link.adapt._report import Report
 from hamnet.link.adapt._round_trip import RoundTrip
+from hamnet.link.adapt._rounds import Mark, Round, Trial
 
 # Starting. The first flight is RFC 9002's initial window, or what a small modem can buffer.
 _FIRST_FRAMES, _MOST_FIRST_BYTES, _FIRST_STREAM_BYTES = 8, 12000, 512
+_FIRST_DATA = 32  # bytes, which no buffer is too small for
 _GUESSED_ROUND_TRIP = 0.25
 _HANDSHAKE_BYTES = 128  # about what crosses the line in the handshake's round trip
 _PLAIN_HELLO = 80  # bytes, under the code for any peer
@@ -44,7 +45,6 @@ _STARTUP_CEILING, _CRUISE_CEILING = 3, 2  # times the drain rate: BBR's gains, r
 
 # Steering.
 _SHORTEST_ROUND = 0.002  # seconds; the event loop's timers are no finer
-_SHORTEST_SPAN = 1e-4  # a few ticks of the peer's stamps
 _EMPTY = 3  # a queue below one part in this many of the target counts as empty
 _ROUNDS_TO_CORRECT = 2  # a correction shows a round late, so a full one each round would oscillate
 _LEAST_CORRECTION, _MOST_CORRECTION = -0.5, 0.25  # halve as TCP does, and probe as BBR does
@@ -67,12 +67,9 @@ _STREAM_PAUSE = 1.5  # times the queue
 # Trials.
 _TRIAL_SHARE = 0.85  # of the rate that was getting through, so that an overflow must stop
 _DEEPEST_CUT = 4  # one round's losses cut the rate by no more than this factor
-_CURED = 4  # the loss must fall by this factor
-_TELLING_LOSSES, _LONGEST_TRIAL = 4, 32  # packets; chance spares all four once in 50 times
 _MOST_LOSS_MADE_UP = 0.9
 _STREAM_LOSS = 128  # a stream loses parts of frames, and so many bytes count as one frame hit
-_SLIPPED_BYTES, _SLIPPED_DEVIATIONS = 4, 3  # so few missing bytes are slips, and no overflow
-_WIRE_DROPS = 2  # on a bare wire most slips are drops, and their report is good to a factor of 2
+_OVERFLOW_LOSS = 8  # or so many, behind a buffer that has overflowed before
 
 # Writing.
 _LEAST_PIECE, _PIECE_TIME = 48, 0.008  # fits a 64-byte modem buffer, and needs few timers
@@ -80,56 +77,6 @@ _STREAM_SLACK, _PACKET_SLACK = 0.02, 0.004  # seconds of lateness that are made 
 _WINDOW_GAIN = 2  # round trips in flight, as in BBR
 _SPARE_FRAMES = 3  # in flight beyond that, as BBR's three quanta
 _PAUSE = 4  # a line idle for over one part in this many of a round trip has emptied
-
-
-class _Mark(NamedTuple):
-    """A packet's place in the sent bytes, the heard bytes, and the receiver's time."""
-
-    number: int
-    total: int
-    heard: int
-    arrival: float
-
-
-class _Round(NamedTuple):
-    """What happened between two marks. `loss` is below 0 when stragglers turn up."""
-
-    packets: int
-    sent: int
-    heard: int
-    seconds: float
-    slipped: float  # bytes that slips may have dropped or added, on balance
-    lost_at_once: float  # the bytes that go missing for each packet that is hit
-
-    @classmethod
-    def between(cls, start: _Mark, end: _Mark, slips: float, bare_wire: bool) -> "_Round":
-        sent, seconds = end.total - start.total, max(end.arrival - start.arrival, _SHORTEST_SPAN)
-        slipped = _SLIPPED_BYTES + _SLIPPED_DEVIATIONS * math.sqrt(slips * sent)
-        slipped += bare_wire * _WIRE_DROPS * slips * sent
-        packets = end.number - start.number
-        return cls(packets, sent, end.heard - start.heard, seconds, slipped, sent / max(1, packets))
-
-    @property
-    def loss(self) -> float:
-        """The share of packets that lost bytes."""
-        missing = self.sent - self.heard
-        hit = math.ceil(max(0, abs(missing) - self.slipped) / self.lost_at_once)
-        return math.copysign(min(1.0, hit / self.packets), missing)
-
-
-class _Trial(NamedTuple):
-    """How things stood when a trial began."""
-
-    began: float
-    rate: float
-    heard_rate: float
-    loss: float
-    growth: float
-
-    @property
-    def packets(self) -> float:
-        """Among fewer than these, a path that keeps losing as much could well lose none."""
-        return min(_LONGEST_TRIAL, _TELLING_LOSSES / max(self.loss, 1 / _LONGEST_TRIAL))
 
 
 class Pacer:
@@ -153,13 +100,14 @@ class Pacer:
         self._usual_loss = UsualLoss()
         self._growth = _STARTUP_GROWTH
         self._depth = 1.0  # the share of the usual target queue that this path has room for
-        self._latest: _Mark | None = None
-        self._round_start: _Mark | None = None
+        self._latest: Mark | None = None
+        self._round_start: Mark | None = None
         self._round_began = self._epoch_began = -math.inf
         self._idled = False  # in this round, so it measures the writer and not the line
-        self._trial: _Trial | None = None
+        self._trial: Trial | None = None
         self._proven_rate = 0.0  # the most that got through with no loss
         self._heard_idle_junk = False
+        self._drops_bytes = False  # a stream does, however slowly it is fed
         self._flight_time = math.inf  # kept, because it is asked for before every frame
 
     @property
@@ -192,6 +140,11 @@ class Pacer:
         proven = _WINDOW_GAIN * self._latest.total if self._latest else 0
         return min(self.rate * seconds + _SPARE_FRAMES * frame_size, self._first_flight + proven)
 
+    @property
+    def first_data(self) -> float:
+        """The most data in a packet that starts a flight. Measuring starts once one has arrived."""
+        return math.inf if self._latest or self._packet_size else _FIRST_DATA
+
     def piece(self, size: int, timed_at_start: bool) -> int:
         """How much of the `size` bytes left of a frame to write now.
 
@@ -203,13 +156,13 @@ class Pacer:
         step = max(_LEAST_PIECE, int(self.rate * _PIECE_TIME))
         return min(size, step) if timed_at_start else size % step or step
 
-    def start(self, round_trip: float, hello_size: int) -> None:
+    def start(self, round_trip: float, hello_size: int, now: float) -> None:
         """Begin from the handshake's round trip, or again from a shorter one."""
         if self._latest or round_trip >= self.round_trip.least:
             return
+        again = self.round_trip.least < math.inf
         self.round_trip = RoundTrip(round_trip)
         self.round_trip.add(round_trip)
-        self.ready_at = -math.inf
         seconds = max(round_trip, _SHORTEST_ROUND)
         # The whole round trip may have been line time, and the first flight must not time out.
         sure_to_leave = int(_HANDSHAKE_BYTES / seconds * self._timeout / 2)
@@ -222,6 +175,9 @@ class Pacer:
         self._growth = _GROWTH_NEAR_STATED if near_stated else _STARTUP_GROWTH
         if near_stated:
             self.rate = max(self.rate, self._stated_rate)
+        # The answer to that HELLO goes first, and data behind it could overflow a small buffer.
+        answered_at = now if self._packet_size else now + hello_size / self.rate
+        self.ready_at = min(self.ready_at, answered_at) if again else answered_at
         self._update_flight_time()
 
     def _update_flight_time(self) -> None:
@@ -245,7 +201,7 @@ class Pacer:
         paused = self._round_began < now - self.round_trip.smoothed / _PAUSE
         if paused and self._round_start and (latest := self._latest):
             heard = latest.heard + total - latest.total
-            self._round_start = _Mark(latest.number, total, heard, now + self._delay.least)
+            self._round_start = Mark(latest.number, total, heard, now + self._delay.least)
             self._idled = False
 
     def on_silence(self, in_flight: int) -> None:
@@ -258,29 +214,26 @@ class Pacer:
         self.round_trip.add(now - sent.at)
         # A frame that is shorter than a piece arrives sooner, which is no sign of a shorter queue.
         head_start = 0.0 if self._packet_size else max(0, _LEAST_PIECE - sent.size) / self.rate
-        heard = ack.heard
+        # A packet arrives whole, whichever of its bytes is timed.
+        rest = sent.untimed if self._packet_size else 0
+        total, heard = sent.total + rest, ack.heard + rest
         if latest := self._latest:
-            heard = nearest(heard, latest.heard + sent.total - latest.total, HEARD_BITS)
-        self._latest = _Mark(
-            sent.number, sent.total, heard, self._delay.add(sent.timed_at - head_start, ack.stamp)
-        )
+            heard = nearest(heard, latest.heard + total - latest.total, HEARD_BITS)
+        arrival = self._delay.add(sent.timed_at - head_start, ack.stamp)
+        self._latest = Mark(sent.number, total, heard, arrival)
         if not self._trial or sent.timed_at > self._trial.began:
             self._advance_round(self._latest, sent.timed_at, ack.report, now)
         self._update_flight_time()
 
-    def _advance_round(self, latest: _Mark, sent_at: float, report: int, now: float) -> None:
+    def _advance_round(self, latest: Mark, sent_at: float, report: int, now: float) -> None:
         """A round ends with the first packet that was sent after it began."""
         # A frame that is timed at its start only marks the place where sending resumed.
         if self._round_start and latest.total - self._round_start.total > RATELESS_STAMP_PLACE:
             overshot = self._starting_up and self._delay.queue > self._target_queue
             if sent_at < self._round_began + _SHORTEST_ROUND and not overshot:
                 return
-            ended = _Round.between(
-                self._round_start, latest, Report.unpack(report).slips, self.bare_wire
-            )
-            if not self._packet_size:
-                ended = ended._replace(lost_at_once=min(ended.lost_at_once, _STREAM_LOSS))
-            if self._trial and self._packet_size and ended.packets < self._trial.packets:
+            ended = self._round_between(self._round_start, latest, Report.unpack(report).slips)
+            if self._trial and self._trial.is_undecided(ended, stream=not self._packet_size):
                 return
             rate = self.rate
             self._end_round(ended, now)
@@ -292,7 +245,13 @@ class Pacer:
         self._round_start, self._round_began, self._idled = latest, now, False
         self._delay.start_round()
 
-    def _end_round(self, ended: _Round, now: float) -> None:
+    def _round_between(self, start: Mark, end: Mark, slips: float) -> Round:
+        if self._packet_size:
+            return Round.between(start, end, slips, math.inf, drops_bytes=False)
+        at_once = _STREAM_LOSS if self._depth == 1 else _OVERFLOW_LOSS
+        return Round.between(start, end, slips, at_once, self._drops_bytes or self.bare_wire)
+
+    def _end_round(self, ended: Round, now: float) -> None:
         if self._trial:
             self._end_trial(self._trial, ended)
             return
@@ -304,7 +263,7 @@ class Pacer:
         else:
             self._steer(ended)
 
-    def _steer(self, ended: _Round) -> None:
+    def _steer(self, ended: Round) -> None:
         drain, queue, target = ended.sent / ended.seconds, self._delay.queue, self._target_queue
         self._depth = min(1.0, self._depth * _DEPTH_RECOVERY)
         if not ended.loss:
@@ -315,34 +274,45 @@ class Pacer:
         if queue < target / _EMPTY:
             ceiling = drain * (_STARTUP_CEILING if self._starting_up else _CRUISE_CEILING)
             if self._depth < 1 and not self._packet_size:
-                # Past what is proven, a round may add no more than a small buffer can take.
+                # Past what is proven, add no more than a small buffer can take before it shows.
                 proven = max(drain, self._proven_rate)
-                ceiling = min(ceiling, proven * (1 + target / ended.seconds))
+                ceiling = min(ceiling, proven * (1 + target / horizon))
             self.rate = max(self.rate, steady, min(self.rate * (1 + self._growth), ceiling))
             self._growth = min(_STARTUP_GROWTH, _SPEED_UP * self._growth)
         elif not self._idled or queue > _LONG_QUEUE * target:
             if queue < target:
-                # A line slower than this would have a longer queue: the sender was held back.
-                slowest = ended.sent / (ended.sent / min(self.rate, self._earlier_rate) + queue)
-                steady = max(steady, slowest)
+                steady = max(steady, ended.sent / self._unpaused_seconds(ended))
             self.rate, self._growth = max(_MIN_RATE, steady), _CRUISE_GROWTH
 
-    def _start_trial(self, ended: _Round, now: float) -> None:
-        heard_rate = min(self.rate, max(ended.heard / ended.seconds, self.rate / _DEEPEST_CUT))
-        self._proven_rate = min(
-            self._proven_rate, max(heard_rate, _TRIAL_SHARE * self._proven_rate)
-        )
-        self._trial = _Trial(now, self.rate, heard_rate, ended.loss, self._growth)
+    def _start_trial(self, ended: Round, now: float) -> None:
+        # The round may hold pauses. Without them it would have taken this long, or a little more.
+        unpaused = self._unpaused_seconds(ended)
+        if self._starting_up:
+            seconds, self._proven_rate = ended.seconds, _TRIAL_SHARE * ended.heard / unpaused
+        else:
+            seconds = min(ended.seconds, unpaused)
+        heard_rate = min(self.rate, max(ended.heard / seconds, self.rate / _DEEPEST_CUT))
+        if not self._starting_up:
+            self._proven_rate = min(
+                self._proven_rate, max(heard_rate, _TRIAL_SHARE * self._proven_rate)
+            )
+        self._trial = Trial(now, self.rate, heard_rate, ended, self._growth)
         self.rate, self._growth = max(_MIN_RATE, _TRIAL_SHARE * heard_rate), _CRUISE_GROWTH
 
-    def _end_trial(self, trial: _Trial, ended: _Round) -> None:
+    def _unpaused_seconds(self, ended: Round) -> float:
+        """A line that took longer would have a longer queue, so the sender was held back."""
+        return ended.sent / min(self.rate, self._earlier_rate) + self._delay.latest_queue
+
+    def _end_trial(self, trial: Trial, ended: Round) -> None:
         self._trial = None
         self._usual_loss.add_trial(ended.packets, ended.loss)
         usual = self._usual_loss.share
         arriving = 1 - min(usual, _MOST_LOSS_MADE_UP)
         self.rate = max(_MIN_RATE, min(trial.rate, trial.heard_rate / arriving))
         self._growth = trial.growth
-        if max(ended.loss, usual) < trial.loss / _CURED:
+        if not self._packet_size and not trial.stopped_drops(ended):
+            self._drops_bytes = True
+        elif trial.stopped_loss(max(ended.loss, usual)):
             self._depth = max(_LEAST_DEPTH, self._depth / 2)
             self._growth = max(_CRUISE_GROWTH, trial.growth / _GROWTH_SETBACK)
 

@@ -4,7 +4,7 @@ from hamnet.link.adapt import Pacer
 
 def rate_after_losing_every_other_packet(trickling):
     pacer = Pacer(1200, float("inf"), 30)
-    pacer.start(0.1, 80)
+    pacer.start(0.1, 80, 0.0)
     first = pacer.rate
     for round_number in range(1, 6):
         if trickling:

@@ -1,0 +1,31 @@
+"""Spells of plain frames, for a line that dooms every rateless one, as by eating its markers.
+
+After many rateless frames fail in a row, the ladder gets a spell, longer each time. Its own losses
+shorten that.
+"""
+
+_HOPELESS_TRIES = 10
+_FIRST_SPELL, _SPELL_GROWTH = 128, 4  # frames
+_LOST_TURNS = 4  # a plain frame that is lost uses up this many
+_LEAST_EFFICIENCY = 0.1  # of the ladder, for it to be worth a spell
+
+
+class Fallback:
+    """While there are `turns` left, no frame is rateless."""
+
+    def __init__(self) -> None:
+        self.turns = self._failed_tries = 0
+        self._spell = _FIRST_SPELL
+
+    def on_plain(self, arrived: bool) -> None:
+        self.turns = max(0, self.turns - (1 if arrived else _LOST_TURNS))
+
+    def on_rateless(self, decoded: bool, ladder_efficiency: float) -> None:
+        if self.turns:
+            return
+        self._failed_tries = 0 if decoded else self._failed_tries + 1
+        if decoded:
+            self._spell = _FIRST_SPELL
+        elif self._failed_tries >= _HOPELESS_TRIES and ladder_efficiency > _LEAST_EFFICIENCY:
+            self._failed_tries, self.turns = _HOPELESS_TRIES // 2, self._spell
+            self._spell *= _SPELL_GROWTH
