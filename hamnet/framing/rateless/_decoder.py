@@ -1,7 +1,6 @@
 """Decoding a block from all its frames so far, by turns between the line's model and the code."""
 
 import math
-from collections.abc import Generator
 from functools import reduce
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from hamnet.codes import Beliefs, Floats, rateless_words
 from hamnet.framing.rateless._block import SEAL_SIZE, body_for, body_size, unseal
 from hamnet.framing.rateless._header import CELL, BlockHeader
 from hamnet.framing.rateless._line_model import Evidence, LineModel
-from hamnet.framing.rateless._odds import Body, leans_of
+from hamnet.framing.rateless._odds import Body, Steps, leans_of
 
 MAX_SWEEPS = 48
 _SWEEPS_PER_PASS = 3  # a pass over the line costs as much as two or three sweeps of the code
@@ -43,8 +42,8 @@ class Decoder:
     def __init__(self) -> None:
         self._model = LineModel()
 
-    def decode(self, parts: list[Part]) -> Generator[None, None, Attempt]:
-        """Yields between steps, each of which is short. The first part holds the data."""
+    def decode(self, parts: list[Part]) -> Steps[Attempt]:
+        """The first part holds the data."""
         header, length = parts[0].header, parts[0].header.length + SEAL_SIZE
         in_headers = Evidence.of_calm_bytes(
             sum(CELL * part.copies for part in parts), sum(part.flips for part in parts)
@@ -98,14 +97,11 @@ def _data_as_received(part: Part) -> bytes:
     return bytes(data[: length + SEAL_SIZE]).ljust(length + SEAL_SIZE, b"\0")
 
 
-def _weigh(
-    bodies: list[Body], leans: Floats, model: LineModel
-) -> Generator[None, None, tuple[Floats, Evidence]]:
-    """One step for each body."""
+def _weigh(bodies: list[Body], leans: Floats, model: LineModel) -> Steps[tuple[Floats, Evidence]]:
     odds, evidence, start = np.empty_like(leans), [], 0
     for body in bodies:
         yield
         bits = slice(start, start := start + 8 * body.size)
-        odds[bits], found = body.odds(leans[bits], model)
+        odds[bits], found = yield from body.odds(leans[bits], model)
         evidence.append(found)
     return odds, reduce(Evidence.plus, evidence)

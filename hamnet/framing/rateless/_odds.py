@@ -8,9 +8,10 @@ around the one that the markers show. `hamnet/_kernels/weigh.c` is the same pass
 """
 
 import math
+from collections.abc import Generator
 from functools import cache
 from itertools import product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -25,6 +26,9 @@ _MARGIN = 12  # bytes before and after those, in which the state settles
 _DOUBT_PER_LANE = 0.02  # the odds, at a window's ends, of a drift one off that at the markers
 _FLOOR = 1e-12  # keeps every state possible, and the arithmetic out of the slow denormal range
 _SUREST = 5e4  # odds; beyond this, single precision fails the decoder
+
+_Result = TypeVar("_Result")
+Steps = Generator[None, None, _Result]  # work that yields often, so that the event loop can run
 
 
 class Windows(NamedTuple):
@@ -75,12 +79,13 @@ class Body:
             lowest, ends.reshape(2, count, -1), core, _MARGIN, period * self._marked
         )
 
-    def odds(self, leans: Floats, model: LineModel) -> tuple[Floats, Evidence]:
+    def odds(self, leans: Floats, model: LineModel) -> Steps[tuple[Floats, Evidence]]:
         """The line's odds for each bit, given the `leans` of the others, and what the line did."""
         rows = np.concatenate([leans, _MARKER_LEANS]).reshape(-1, 8).take(self._sources, axis=0)
         chances, bers = model.steps(self._marked), model.bers.astype(np.float32)
         odds, usage, flips = np.empty_like(rows), np.empty_like(chances), np.empty_like(bers)
-        _weigh(self._received, rows, bers, chances, odds, usage, flips, *self._windows)
+        steps = _weigh(self._received, rows, bers, chances, odds, usage, flips, *self._windows)
+        yield from steps or ()  # in C it is done already
         evidence = Evidence.of_steps(chances * usage, flips, self._marked)
         return odds.take(self._places, axis=0).ravel(), evidence
 
@@ -98,7 +103,7 @@ def _weigh_in_python(
     core: int,
     margin: int,
     period: int,
-) -> None:
+) -> Steps[None]:
     """Fill in `odds`, each state's expected `flips`, and the `usage` of each step over its chance.
 
     All windows take their steps together. Arrays go by step, then window.
@@ -118,10 +123,12 @@ def _weigh_in_python(
     scores = np.log(by_bit) @ arrived.swapaxes(-1, -2)
     fits = np.exp(np.maximum(scores, math.log(_FLOOR))).reshape(len(steps), count, states)
 
+    yield
     shapes = _step_shapes(lanes)
     by_marker = (chances.reshape(2, -1) @ shapes).reshape(2, states, 2 * states)
     matrices = by_marker[is_marker.astype(int)]
     forward, backward = _forward_backward(fits, matrices, ends)
+    yield
     inner, real = slice(margin, margin + core), places[margin:-margin, :, None] < len(leans)
     forward, backward, matrices = forward[inner], backward[inner], matrices[inner]
     weights = forward * (backward @ matrices)

@@ -39,4 +39,4 @@ class UsualLoss:
 
     def _learn(self, packets: float, loss: float) -> None:
         self._weight = min(_REMEMBERED_PACKETS, self._weight) + packets
-        self.share += (loss - self.share) * packets / self._weight
+        self.share = max(0.0, self.share + (loss - self.share) * packets / self._weight)

@@ -11,6 +11,15 @@ from hamnet_sim import channel
 DATA = noise(1500)
 
 
+def odds_of(body, leans, model):
+    steps = body.odds(leans, model)
+    try:
+        while True:
+            next(steps)
+    except StopIteration as done:
+        return done.value
+
+
 def test_the_drift_follows_bytes_that_are_lost_and_added():
     wire = mark(DATA, 21)
     received = wire[:230] + wire[232:900] + b"?" + wire[900:]
@@ -23,8 +32,8 @@ def test_on_a_line_of_flips_the_model_learns_their_rate_and_gives_their_odds(ber
     line, model = channel(f"bsc:{ber}"), LineModel()
     for _ in range(30):
         body = Body(received := line.apply(DATA), len(DATA), 0, model)
-        model = model.after(body.odds(leans_of(DATA), model)[1])
-    odds, _ = body.odds(np.zeros(8 * len(DATA), np.float32), model)
+        model = model.after(odds_of(body, leans_of(DATA), model)[1])
+    odds, _ = odds_of(body, np.zeros(8 * len(DATA), np.float32), model)
     assert np.median(odds ** leans_of(received)) == pytest.approx(ber / (1 - ber), rel=0.45)
 
 
@@ -33,7 +42,7 @@ def test_the_evidence_counts_what_the_line_did():
     flips = slips = 0
     for _ in range(10):
         body = Body(line.apply(mark(DATA, 13)), len(DATA), 13, model)
-        evidence = body.odds(leans_of(DATA), model)[1]
+        evidence = odds_of(body, leans_of(DATA), model)[1]
         model, flips, slips = model.after(evidence), flips + evidence.flips, slips + evidence.slips
     assert flips == pytest.approx(line.counts["bits flipped"], rel=0.1)
     assert slips == pytest.approx(line.counts["bytes lost"] + line.counts["bytes added"], rel=0.1)
@@ -53,7 +62,7 @@ def test_c_and_python_give_the_same_odds(spec, spacing, size, monkeypatch):
     ):
         monkeypatch.setattr(_markers, "_track", track)
         monkeypatch.setattr(_odds, "_weigh", weigh)
-        found.append(Body(received, size, spacing, LineModel()).odds(leans, LineModel()))
+        found.append(odds_of(Body(received, size, spacing, LineModel()), leans, LineModel()))
     (ours, our_evidence), (theirs, their_evidence) = found
     assert np.log(ours) == pytest.approx(np.log(theirs), abs=0.01)
     assert our_evidence.events == pytest.approx(their_evidence.events, rel=0.01, abs=1e-3)
