@@ -12,7 +12,7 @@ from hamnet.link.adapt._budget import DecodingBudget
 from hamnet.link.adapt._fallback import Fallback
 from hamnet.link.adapt._ladder import Ladder, arrival_chance, best_code, best_plan, efficiency
 from hamnet.link.adapt._pacer import Pacer
-from hamnet.link.adapt._report import HOPELESS, WORST, Report
+from hamnet.link.adapt._report import HOPELESS, SPOTLESS, WORST, Report
 from hamnet.link.adapt._sizes import FrameSizes
 
 Form = int | Strength  # a code's number, or how strong a rateless frame is
@@ -20,7 +20,6 @@ Form = int | Strength  # a code's number, or how strong a rateless frame is
 _LEAST_RATELESS_FRAME = 256  # in smaller frames its headers leave too little room
 # A round of the pacer takes about three frames, so they are short until it has found the rate.
 _STARTUP_DIVISOR = 3
-_NO_SLIPS = 5e-6  # what is reported after some 20 kB with no damage at all
 _SMALL_LOSS = 1024  # bytes in a frame
 _GOOD_CHANCE = 0.97  # a short packet that a rung delivers this often needs no soft decoding
 _FAIR_CHANCE = 0.4  # an urgent packet tries the cheapest rung first, if it has this chance
@@ -70,7 +69,7 @@ class Coding:
     def _plan_if_better(self, pacer: Pacer, now: float) -> BlockPlan | None:
         report, size, rate = self._ladder.report, self._ladder.size, pacer.rate
         # Until some damage shows, only the first long frames on a stream are worth guarding.
-        at_risk = not self._datagrams and size > _SMALL_LOSS and report.slips >= _NO_SLIPS
+        at_risk = not self._datagrams and size > _SMALL_LOSS and report != SPOTLESS
         if (report.clean and not at_risk) or self._fallback.turns or not self._may_use_rateless:
             return None
         self._budget.update(rate, pacer.knows_rate, now)

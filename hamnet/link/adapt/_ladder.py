@@ -16,7 +16,7 @@ from hamnet.framing import (
 )
 from hamnet.link._packets import DATA_FORMAT
 from hamnet.link.adapt._odds import survival
-from hamnet.link.adapt._report import WORST, Report
+from hamnet.link.adapt._report import SPOTLESS, WORST, Report
 
 _RUNGS = """
     none 4096,4083 1024,1013 256,247 64,57 1024,1013x32,31 512,502x64,63 256,247x64,63
@@ -26,6 +26,7 @@ _RUNGS = """
 LADDER = [code_number(parse_code(name)) for name in _RUNGS.split()]
 LOSS_PENALTY = 400  # line bytes that it is worth spending to spare a short packet a round trip
 _SHORT_PACKET = 128  # on a line that has shown no damage, these go bare
+_NO_SLIPS = 5e-6  # what is reported after some 20 kB with no damage at all
 _LEAST_PACKET = 32  # a fixed code needs room for this much, whatever gets through
 _LEAST_CAP = 256  # however slow the line, frames below this waste too much of it
 _FRAME_TIME = 0.4  # seconds: longer frames would slow the answer to a change of line
@@ -120,6 +121,8 @@ class Ladder:
         octaves = int(_SIZES_PER_OCTAVE * math.log2(rate * _FRAME_TIME)) / _SIZES_PER_OCTAVE
         size = min(limit, max(self._least, int(2**octaves + _HEADER_ROOM)))
         report = Report.unpack(packed_report)
+        if report.clean and report.slips < _NO_SLIPS:
+            report = SPOTLESS
         if (report, size, limit) == (self.report, self.size, self._limit):
             return
         self.report, self.size, self._limit = report, size, limit

@@ -40,3 +40,5 @@ class Report(NamedTuple):
 WORST = Report(ber=0.06, dispersion=1, slips=1e-4, clean=False)
 # The worst lines that the rateless code survives, a modem and a bare wire, in one.
 HOPELESS = Report(ber=0.1, dispersion=1, slips=0.02, clean=False)
+# Assumed of a line that has carried much, and shown no damage.
+SPOTLESS = Report(ber=1e-9, dispersion=1, slips=1e-9, clean=True)
