@@ -42,6 +42,16 @@ def distance(a, b):
     return (int.from_bytes(a) ^ int.from_bytes(b)).bit_count()
 
 
+def keystream(key, length):
+    """Whitening, as docs/wire-format.md gives it."""
+    stream = b""
+    for i in range(1, length // 4 + 2):
+        x = (key + i * 0x9E3779B9) % 2**32
+        x = (x ^ x >> 15) * 0x85EBCA6B % 2**32
+        stream += (x ^ x >> 13).to_bytes(4, "little")
+    return stream[:length]
+
+
 def needs(*programs):
     """Skip where a program is missing, except in CI, which installs them all."""
     missing = [program for program in programs if not shutil.which(program)]

@@ -5,7 +5,7 @@ import math
 import zlib
 
 import pytest
-from samples import golden, noise
+from samples import golden, keystream, noise
 
 from hamnet import FrameDecoder, FrameEncoder
 
@@ -41,15 +41,6 @@ def block(row_family, columns, column_family, rows, data):
     across = [word(row_family, [cells[i, j] for j in range(columns)]) for i in range(rows)]
     down = [word(column_family, [row[j] for row in across]) for j in range(width)]
     return [down[j][i] for i, j in order]
-
-
-def keystream(crc, length):
-    stream = b""
-    for i in range(1, length // 4 + 2):
-        x = (crc + i * 0x9E3779B9) % 2**32
-        x = (x ^ x >> 15) * 0x85EBCA6B % 2**32
-        stream += (x ^ x >> 13).to_bytes(4, "little")
-    return stream[:length]
 
 
 def frame(payload, family=0, k=0, column_family=0, column_k=0):

@@ -4,22 +4,13 @@ import json
 import zlib
 
 import pytest
-from samples import golden, noise
+from samples import golden, keystream, noise
 
 from hamnet import Stats
 from hamnet.framing import LineReader
 from hamnet.framing.rateless import Block, Strength
 
 SPACINGS = [0, 8, 13, 21, 34, 60, 110, 220]
-
-
-def keystream(key, length):
-    stream = b""
-    for i in range(1, length // 4 + 2):
-        x = (key + i * 0x9E3779B9) % 2**32
-        x = (x ^ x >> 15) * 0x85EBCA6B % 2**32
-        stream += (x ^ x >> 13).to_bytes(4, "little")
-    return stream[:length]
 
 
 def xor(a, b):
