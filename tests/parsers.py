@@ -11,13 +11,14 @@ from unittest import mock
 
 import hamnet
 from hamnet.apps._measurement import measure
-from hamnet.apps._mux import Mux
+from hamnet.apps._mux import Manner, Mux
 from hamnet.carriers import parse_url
 from hamnet.codes import parse_bits, parse_code, read_matrix
 from hamnet.formats import MessageReader, decode_records
 from hamnet.framing import DELIVERED, FrameReader, Kind, LineReader, Stats, encode, framer
 from hamnet.framing.rateless._header import SPACINGS, BlockHeader
 from hamnet.link import Options
+from hamnet.transport import Connection
 from hamnet_sim import Line, channel
 from hamnet_sim.channels import _flips, sweep
 from hamnet_sim.lab._results import parse_document
@@ -93,9 +94,11 @@ def records(raw):
 def substreams(raw):
     async def serve():
         reader, writer = asyncio.StreamReader(), mock.Mock(drain=mock.AsyncMock())
+        writer.transport = mock.Mock(Connection, link=mock.Mock(rate=1e4, round_trip=0.1))
         reader.feed_data(raw)
         reader.feed_eof()
-        await Mux((reader, writer), lambda stream: None).serve()
+        manner = Manner(narrow=len(raw) % 2 == 0, whole=len(raw) % 3 == 0)
+        await Mux((reader, writer), lambda stream: None, manner).serve()
 
     asyncio.run(serve())
 

@@ -18,6 +18,7 @@ from hamnet_sim import Line, channel
 from hamnet_sim.network import Network
 
 SMALL_WINDOW = 8192  # so that stalled readers fill it
+SPIN, EVENTS_A_BYTE = 200_000, 0.25  # more events than a line full of the shortest frames causes
 MILD = ["bsc:0", "bsc:1e-4", "bsc:2e-3", "burst:1e-4", "slip:3e-4", "uart:1e-4"]
 HARSH = ["bsc:2e-2", "bsc:7e-2", "bsc:0.5", "burst:rate=1e-3,bits=200", "slip:1e-2", "uart:1e-2"]
 MILD_DATAGRAMS = ["loss:0.1", "duplicate:0.3", "reorder:0.3", "delay:seconds=0,jitter=0.2"]
@@ -140,9 +141,9 @@ class Schedule:
         return self.judge()
 
     def wait(self, seconds):
-        events = itertools.count()
-        self.network.clock.run(self.network.clock.now + seconds, lambda: next(events) > 200_000)
-        assert next(events) <= 200_000, "the link spins"
+        events, most = itertools.count(), SPIN + EVENTS_A_BYTE * self.line.rate * seconds
+        self.network.clock.run(self.network.clock.now + seconds, lambda: next(events) > most)
+        assert next(events) <= most, "the link spins"
 
     def judge(self):
         by_id = {life.link._parts.handshake.own_id: life for life in self.lives}

@@ -6,17 +6,20 @@ own. They greet each other with: "HMB", version (1 byte), flags (1), and a rando
 
 import asyncio
 import contextlib
+import math
 import secrets
 import struct
 from collections.abc import Callable
 
 from hamnet._errors import ArgumentError, HamnetError, LinkError, LinkTimeoutError
-from hamnet.apps._mux import MAX_STREAMS, Mux, Substream
+from hamnet.apps._mux import MAX_STREAMS, Manner, Mux
 from hamnet.apps._session import aborted_on_failure, dial
+from hamnet.apps._substream import Substream
 from hamnet.carriers import (
+    MOST_DATAGRAM_WAIT,
     Address,
     Pipe,
-    Pty,
+    Port,
     SocketPipe,
     StdioPipe,
     Tasks,
@@ -36,9 +39,11 @@ from hamnet.link import Options
 from hamnet.transport import REOPEN_INTERVAL, Capture, Streams, serve
 
 _MOST_TASKS = 4 * MAX_STREAMS  # connections that are carried, or wait to be
+_LEAST_AGE, _MOST_AGE = 0.001, 86_400
 _GREETING = struct.Struct(">3sBBI")
 _MAGIC, _VERSION = b"HMB", 1
 _OPENS, _EITHER, _DATAGRAMS = 1, 2, 4  # a pty or standard streams can take either role
+_NARROW = 8  # it reads the narrow spelling of messages
 
 
 class Bridge:
@@ -52,16 +57,19 @@ class Bridge:
         options: Options,
         capture: Capture | None,
         say: Callable[[str], object],
+        max_age: float | None = None,
     ) -> None:
         self._local = Address("-", "") if local.strip() == "-" else parse_url(local)
         if self._local.scheme == "serial":
             raise ArgumentError(
                 f"LOCAL is tcp://, udp://, unix://, pty:///path or -, not {local!r}"
             )
+        self._manner = _manner(self._local, max_age)
         self._link, self._serial = link, link_address(link).scheme == "serial"
         self._listen_local, self._options, self._capture = listen_local, options, capture
         self._say, self._said = say, ""
         self._fixed: Pipe | None = None  # the pty or standard streams
+        self._discarding: asyncio.Task[None] | None = None  # what a pty is sent, with no link
         self._latest: Mux | None = None
         self._fixed_in_use = asyncio.Lock()
         self._mux: asyncio.Future[Mux] = asyncio.get_running_loop().create_future()
@@ -99,7 +107,8 @@ class Bridge:
         if local.scheme == "-":
             self._fixed = StdioPipe()
         elif local.scheme == "pty":
-            self._fixed = pty = Pty(local.place)
+            self._fixed = pty = Port(local.place)
+            self._discarding = self._tasks.spawn(pty.discard_input())
             stack.callback(pty.remove)
             self._say(f"serial port at {pty.name}")
         elif self._listen_local and local.scheme == "udp":
@@ -147,9 +156,11 @@ class Bridge:
     async def _converse(self, streams: Streams) -> None:
         """Run one link until it ends."""
         self.stats = streams[1].get_extra_info("hamnet.stats")
-        opens = await self._greet(streams)
+        opens, narrow = await self._greet(streams)
         mux: Mux = Mux(
-            streams, None if opens else lambda far: self._tasks.spawn(self._carry_in(far, mux))
+            streams,
+            None if opens else lambda far: self._tasks.spawn(self._carry_in(far, mux)),
+            self._manner._replace(narrow=narrow),
         )
         if self._local.scheme == "pty" and self._latest:
             self._latest.abort()  # or it would hold the pty until it timed out
@@ -174,9 +185,9 @@ class Bridge:
             if self._mux.done():
                 self._mux = asyncio.get_running_loop().create_future()
 
-    async def _greet(self, streams: Streams) -> bool:
-        """Check that the bridges match. Returns whether this one opens the streams."""
-        flags = _OPENS * self._listen_local | _EITHER * bool(self._fixed)
+    async def _greet(self, streams: Streams) -> tuple[bool, bool]:
+        """Check that the bridges match. Returns whether this one opens, and both are narrow."""
+        flags = _OPENS * self._listen_local | _EITHER * bool(self._fixed) | _NARROW
         flags |= _DATAGRAMS * (self._local.scheme == "udp")
         number = secrets.randbits(32)
         streams[1].write(_GREETING.pack(_MAGIC, _VERSION, flags, number))
@@ -201,8 +212,10 @@ class Bridge:
                 await streams[1].wait_closed()
             raise ArgumentError(fault)
         if (flags ^ far_flags) & _OPENS or not flags & _EITHER:
-            return self._listen_local
-        return number > far_number if far_flags & _EITHER else not self._listen_local
+            opens = self._listen_local
+        else:
+            opens = number > far_number if far_flags & _EITHER else not self._listen_local
+        return opens, bool(far_flags & _NARROW)
 
     async def _carry_out(self, local: Pipe) -> None:
         """A local program has connected: open a stream for it, once the link is up."""
@@ -243,8 +256,11 @@ class Bridge:
 
     async def _carry_fixed(self, fixed: Pipe, far: Substream, mux: Mux) -> None:
         async with self._fixed_in_use:
-            if self._local.scheme != "-":
+            if isinstance(fixed, Port) and self._discarding:
+                self._discarding.cancel()
+                await asyncio.wait([self._discarding])
                 await self._carry(fixed, far)
+                self._discarding = self._tasks.spawn(fixed.discard_input())
             else:
                 try:
                     await splice(fixed, far)
@@ -255,9 +271,26 @@ class Bridge:
 
     async def _carry(self, local: Pipe, far: Substream) -> None:
         self.connections += 1
+        if isinstance(local, SocketPipe):
+            local.hold_at_most(lambda: far.depth)
         try:
             await splice(local, far)
         except OSError as error:
             self._note(f"a connection failed: {describe(error)}")
         finally:
             self.connections -= 1
+
+
+def _manner(local: Address, max_age: float | None) -> Manner:
+    whole = local.scheme in ("pty", "udp")
+    if max_age is None:
+        return Manner(
+            whole=whole, max_wait=MOST_DATAGRAM_WAIT if local.scheme == "udp" else math.inf
+        )
+    if not whole:
+        raise ArgumentError("--max-age is for pty:// and udp://: a byte stream can drop nothing")
+    if not _LEAST_AGE <= max_age <= _MOST_AGE:
+        raise ArgumentError(
+            f"--max-age is in seconds, from {_LEAST_AGE} to {_MOST_AGE:,}, not {max_age:g}"
+        )
+    return Manner(whole=True, max_age=max_age)

@@ -1,45 +1,86 @@
-"""Many byte streams in one. Each has its own credit, so one that stalls never blocks the rest.
+"""Many connections in one stream. Each has its own credit, so one that stalls blocks no other.
 
-After a greeting, messages are: type (1 byte), stream (4), value (4), and for DATA `value` bytes.
-Only one of the two ends opens streams.
+Their bytes stay here until the link starts a frame and draws them, so no queue forms in it.
+Only one of the two ends opens substreams.
 """
 
 import asyncio
-import struct
+import math
+import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 from hamnet._errors import LinkError, LinkResetError
-from hamnet.transport import Streams
+from hamnet.apps._freshness import FarClock, seconds, ticks
+from hamnet.apps._substream import WINDOW, Substream
+from hamnet.apps._turns import Turns
+from hamnet.formats import Message, MessageParser, Type
+from hamnet.transport import Streams, connection_of
 
 MAX_STREAMS = 256
-_WINDOW = 1 << 18
-_PIECE = 4096  # a stream's turn on the line
-_HEAD = struct.Struct(">BII")
-_OPEN, _DATA, _END, _RESET, _CREDIT = range(5)
+_DEPTH_TIME, _LEAST_DEPTH = 0.5, 512  # seconds of the line, a little over a frame; bytes
+_READ_SIZE = 1 << 16
+
+
+class Manner(NamedTuple):
+    """How this bridge treats its local traffic, and whether the far one reads `narrow` messages.
+
+    With `whole`, the far end's writes are kept whole. The ages are in seconds, as in `Sharing`.
+    """
+
+    narrow: bool = False
+    whole: bool = False
+    max_age: float = math.inf
+    max_wait: float = math.inf
 
 
 class Mux:
     """`accept` is called with each stream that the peer opens. Keep `serve` running."""
 
-    def __init__(self, streams: Streams, accept: Callable[["Substream"], object] | None) -> None:
+    def __init__(
+        self, streams: Streams, accept: Callable[[Substream], object] | None, manner: Manner
+    ) -> None:
         self._reader, self._writer = streams
-        self._writer.transport.set_write_buffer_limits(3 * _PIECE, 2 * _PIECE)
-        self._accept = accept
-        self._turn = asyncio.Lock()
+        self._accept, self._manner = accept, manner
+        self.running, self.max_age = True, math.inf
         self._opened = 0
-        self.running = True
         self._streams: dict[int, Substream] = {}
+        self._turns, self._far_clock = Turns(), FarClock()
         self._released = asyncio.Event()
+        self._connection = connection_of(self._writer)
+        self._connection.link.draw_from(self)
+        if manner.max_age < math.inf and manner.narrow:
+            self.post(Message(Type.MAX_AGE, 0, max(1, ticks(manner.max_age))))
+        self._keep_fresh(manner.max_age)
 
-    def open(self) -> "Substream":
+    @property
+    def max_wait(self) -> float:
+        return self.max_age if self.max_age < math.inf else self._manner.max_wait
+
+    @property
+    def depth(self) -> int:
+        return min(WINDOW, max(_LEAST_DEPTH, int(_DEPTH_TIME * self._connection.link.rate)))
+
+    @property
+    def waiting(self) -> bool:
+        return self.running and self._turns.waiting
+
+    def take(self, room: int, rate: float) -> bytes:
+        return self._turns.take(room, rate, self._manner.narrow)
+
+    def on_waiting(self, stream: Substream) -> None:
+        if self.running:
+            self._turns.on_waiting(stream)
+            self._connection.send_soon()
+
+    def open(self) -> Substream:
         if not self.running:
             raise LinkError("the link is down")
         if len(self._streams) >= MAX_STREAMS:
             raise LinkError(f"a bridge carries at most {MAX_STREAMS} connections at once")
         self._opened = (self._opened + 1) & 0xFFFFFFFF
-        self._streams[self._opened] = stream = Substream(self, self._opened)
-        self.post(_OPEN, self._opened)
-        return stream
+        self.post(Message(Type.OPEN, self._opened))
+        return self._add(self._opened)
 
     async def wait_for_room(self) -> None:
         while len(self._streams) >= MAX_STREAMS:
@@ -49,11 +90,14 @@ class Mux:
     def release(self, number: int) -> bool:
         """Forget a stream. Returns whether it was still open."""
         self._released.set()
-        return self._streams.pop(number, None) is not None
+        if stream := self._streams.pop(number, None):
+            self._turns.remove(stream)
+        return stream is not None
 
-    def post(self, kind: int, number: int, value: int = 0, data: bytes = b"") -> None:
+    def post(self, message: Message) -> None:
+        """Send a message ahead of all data that waits."""
         if self.running:
-            self._writer.write(_HEAD.pack(kind, number, value) + data)
+            self._writer.write(message.pack(self._manner.narrow))
 
     def finish(self) -> None:
         """Send no more. The peer then closes the link, once it has passed on what it has."""
@@ -65,18 +109,14 @@ class Mux:
         self._reader.set_exception(LinkResetError("the link was dropped"))
         self._writer.transport.abort()
 
-    async def wait_for_turn(self) -> None:
-        async with self._turn:  # first come, first served
-            await self._writer.drain()
-
     async def serve(self) -> None:
         """Returns when the peer closes the link. Every stream still open then fails."""
         error: OSError = LinkResetError("the far bridge stopped")
+        parser = MessageParser(self._manner.narrow)
         try:
-            while True:
-                await self._dispatch(*_HEAD.unpack(await self._reader.readexactly(_HEAD.size)))
-        except asyncio.IncompleteReadError:
-            pass
+            while data := await self._reader.read(_READ_SIZE):
+                for message in parser.take(data):
+                    await self._dispatch(message)
         except OSError as failure:
             error = failure
             raise
@@ -85,73 +125,33 @@ class Mux:
             for stream in list(self._streams.values()):
                 stream.fail(error)
 
-    async def _dispatch(self, kind: int, number: int, value: int) -> None:
-        if kind > _CREDIT or (kind == _DATA and value > _PIECE):
-            raise LinkError("the far bridge sent a message that makes no sense")
-        data = await self._reader.readexactly(value) if kind == _DATA else b""
-        if stream := self._streams.get(number):
-            stream.take(kind, value, data)
-        elif kind == _OPEN:
-            if not self._accept or len(self._streams) >= MAX_STREAMS:
-                await self.wait_for_turn()
-                self.post(_RESET, number)
+    def _add(self, number: int) -> Substream:
+        narrow, whole, *_ = self._manner
+        stream = self._streams[number] = Substream(self, number, whole=whole, dates=narrow)
+        return stream
+
+    def _keep_fresh(self, max_age: float) -> None:
+        """A first date, sent while the line is good, lets the far bridge judge the rest."""
+        if max_age < math.inf == self.max_age and self._manner.narrow:
+            self.post(Message(Type.DATE, 0, ticks(time.monotonic())))
+        self.max_age = min(self.max_age, max_age)
+
+    async def _dispatch(self, message: Message) -> None:
+        stream = self._streams.get(message.substream)
+        if message.type is Type.MAX_AGE:
+            self._keep_fresh(seconds(message.value))
+        elif message.type is Type.DATE:
+            date = self._far_clock.local_time(message.value, self._connection.link.round_trip)
+            if stream:
+                stream.on_date(date)
+        elif stream:
+            self._turns.on_traffic(stream, len(message.data) if message.type is Type.DATA else 0)
+            stream.on_message(message)
+            if message.type is Type.CREDIT:
+                self._connection.send_soon()
+        elif message.type is Type.OPEN:
+            if self._accept and len(self._streams) < MAX_STREAMS:
+                self._accept(self._add(message.substream))
             else:
-                self._streams[number] = Substream(self, number)
-                self._accept(self._streams[number])
-
-
-class Substream:
-    def __init__(self, mux: Mux, number: int) -> None:
-        self._mux, self._number = mux, number
-        self._received = bytearray()
-        self._credit, self._owed = _WINDOW, 0
-        self._ended = self._end_sent = False
-        self._error: OSError | None = None
-        self._changed = asyncio.Event()
-
-    def take(self, kind: int, value: int, data: bytes) -> None:
-        if kind == _RESET or len(self._received) + len(data) > _WINDOW:
-            self.fail(LinkResetError("the far side of the connection failed"))
-        elif not self._ended:
-            self._received += data
-        self._ended |= kind == _END
-        self._credit += value * (kind == _CREDIT)
-        self._changed.set()
-
-    def fail(self, error: OSError) -> None:
-        self._mux.release(self._number)
-        self._error = error
-        self._changed.set()
-
-    async def _until(self, ready: Callable[[], object]) -> None:
-        while not ready():
-            if self._error:
-                raise self._error
-            self._changed.clear()
-            await self._changed.wait()
-
-    async def read(self) -> bytes:
-        await self._until(lambda: self._received or self._ended)
-        data = bytes(self._received[: 16 * _PIECE])
-        del self._received[: len(data)]
-        self._owed += len(data)
-        if self._owed >= _WINDOW // 4:
-            self._mux.post(_CREDIT, self._number, self._owed)
-            self._owed = 0
-        return data
-
-    async def write(self, data: bytes) -> None:
-        while data:
-            await self._until(lambda: self._credit > 0 and not self._error)
-            await self._mux.wait_for_turn()
-            size = min(len(data), _PIECE, self._credit)
-            self._mux.post(_DATA, self._number, size, data[:size])
-            self._credit, data = self._credit - size, data[size:]
-
-    def write_eof(self) -> None:
-        self._end_sent = True
-        self._mux.post(_END, self._number)
-
-    async def close(self, clean: bool) -> None:
-        if self._mux.release(self._number) and not (clean and self._end_sent):
-            self._mux.post(_RESET, self._number)
+                await self._writer.drain()
+                self.post(Message(Type.RESET, message.substream))

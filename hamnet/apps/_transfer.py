@@ -15,7 +15,7 @@ from hamnet.carriers import (
     all_or_first_error,
     in_thread,
 )
-from hamnet.transport import Streams, peer_offers
+from hamnet.transport import Streams, connection_of
 
 Progress = Callable[[int], object]
 
@@ -53,7 +53,7 @@ async def send_file(streams: Streams, source: Source, progress: Progress) -> int
 
 async def receive_file(streams: Streams, sink: Sink, progress: Progress) -> int:
     reader, writer = streams
-    if peer_offers(writer).only_receives:
+    if connection_of(writer).link.peer_offers.only_receives:
         writer.close()  # and no abort, which could come before the peer has learned the same
         with contextlib.suppress(LinkError):
             await writer.wait_closed()

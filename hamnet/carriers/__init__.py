@@ -14,7 +14,16 @@ from hamnet.carriers._files import (
 from hamnet.carriers._listener import Handler, Listener, listen_for_streams
 from hamnet.carriers._open import accept_carrier, check_one_of, link_address, open_carrier
 from hamnet.carriers._peers import PeerCarrier, PeerTable, UdpPeers
-from hamnet.carriers._pipes import Pipe, SocketPipe, StdioPipe, UdpPipe, splice
+from hamnet.carriers._pipes import (
+    MOST_DATAGRAM_WAIT,
+    Dated,
+    Pipe,
+    SocketPipe,
+    StdioPipe,
+    UdpPipe,
+    splice,
+)
+from hamnet.carriers._port import Port
 from hamnet.carriers._pty import Pty
 from hamnet.carriers._stream import StreamCarrier, open_streams
 from hamnet.carriers._tasks import Tasks, all_or_first_error, in_thread
@@ -24,15 +33,18 @@ from hamnet.carriers._url import DEFAULT_BAUD, Address, bound_address, parse_url
 __all__ = [
     "CHUNK",
     "DEFAULT_BAUD",
+    "MOST_DATAGRAM_WAIT",
     "Address",
     "Carrier",
     "DatagramCarrier",
+    "Dated",
     "Handler",
     "Listener",
     "Peer",
     "PeerCarrier",
     "PeerTable",
     "Pipe",
+    "Port",
     "Pty",
     "Sink",
     "SocketPipe",

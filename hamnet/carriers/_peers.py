@@ -33,6 +33,9 @@ class PeerTable(Generic[Entry]):
         return entry
 
     def add(self, peer: Hashable, entry: Entry) -> Entry:
+        """It takes the place of any that the peer had."""
+        if (replaced := self._entries.pop(peer, None)) is not None:
+            self._evict(replaced)
         self._entries[peer] = entry
         if len(self._entries) > self._limit:
             self._evict(self._entries.popitem(last=False)[1])
@@ -63,6 +66,20 @@ class PeerCarrier:
     def ration_until(self, proven: Callable[[], bool]) -> None:
         """Send little until the address has proved that it hears us, in case it is forged."""
         self._proven = proven
+
+    @property
+    def proven(self) -> bool:
+        return self._proven()
+
+    def answer_stranger(self, data: bytes, to_datagram: bytes, peer: Peer) -> None:
+        """Write to another address, which has proved nothing."""
+        if len(data) <= _AMPLIFICATION * len(to_datagram):
+            self._shared.write_to(data, peer)
+
+    def move_to(self, peer: Peer) -> None:
+        self._table.remove(self._peer, self)
+        self._peer = peer
+        self._table.add(peer, self)
 
     def put(self, datagram: bytes) -> None:
         self._allowance += _AMPLIFICATION * len(datagram)
@@ -103,7 +120,8 @@ class PeerCarrier:
 class UdpPeers:
     """Gives each address that sends to a socket a carrier of its own, for `accept` to take.
 
-    A new address is ignored while `has_room` says no.
+    A new address is ignored while `has_room` says no. Until an address is proven, `claims` may take
+    any of its datagrams away.
     """
 
     def __init__(
@@ -112,7 +130,9 @@ class UdpPeers:
         accept: Callable[[PeerCarrier], object],
         limit: float,
         has_room: Callable[[], bool] = lambda: True,
+        claims: Callable[[bytes, Peer], bool] = lambda datagram, peer: False,
     ) -> None:
+        self._claims = claims
         self._shared, self._accept, self._has_room = shared, accept, has_room
         self._table = PeerTable(limit, PeerCarrier.evict)
 
@@ -121,6 +141,8 @@ class UdpPeers:
         while True:
             for datagram, peer in await self._shared.read_from():
                 carrier = self._table.touch(peer)
+                if not (carrier and carrier.proven) and self._claims(datagram, peer):
+                    continue
                 if not carrier and self._has_room():
                     carrier = self._table.add(peer, PeerCarrier(self._shared, peer, self._table))
                     self._accept(carrier)

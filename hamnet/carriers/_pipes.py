@@ -2,16 +2,37 @@
 
 import asyncio
 import contextlib
+import math
 import os
 import socket
 import struct
-from typing import Protocol
+import time
+from collections.abc import Callable
+from typing import Protocol, Self
 
 from hamnet.carriers._carrier import Carrier
 from hamnet.carriers._files import Sink, Source
 from hamnet.carriers._tasks import all_or_first_error, in_thread
 
+MOST_DATAGRAM_WAIT = 2.0  # seconds in a queue, by default; UDP has no way to push back
 _UDP_WAITING = 256
+_MOST_READ = 1 << 16
+_LEAST_BUFFER, _MOST_BUFFER = 4096, 1 << 20
+
+
+class Dated(bytes):
+    """One datagram, or one burst on a port. It was written `at` this time, and keeps so long."""
+
+    at: float
+    max_age: float
+
+    def __new__(cls, data: bytes, at: float | None = None, max_age: float = math.inf) -> Self:
+        dated = super().__new__(cls, data)
+        dated.at, dated.max_age = time.monotonic() if at is None else at, max_age
+        return dated
+
+    def is_stale(self) -> bool:
+        return time.monotonic() > self.at + self.max_age
 
 
 class Pipe(Protocol):
@@ -49,9 +70,30 @@ async def splice(local: Pipe, far: Pipe) -> None:
 class SocketPipe:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
+        self._depth: Callable[[], int] | None = None
+        self._buffer_size = 0
+
+    def hold_at_most(self, depth: Callable[[], int]) -> None:
+        """Take in only about so many bytes ahead of `read`, in the system and here."""
+        self._depth = depth
+        self._resize(depth())
 
     async def read(self) -> bytes:
-        return await self._reader.read(1 << 16)
+        transport = self._writer.transport
+        if not (self._depth and isinstance(transport, asyncio.ReadTransport)):
+            return await self._reader.read(_MOST_READ)
+        self._resize(self._depth())
+        transport.resume_reading()
+        data = await self._reader.read(_MOST_BUFFER)
+        transport.pause_reading()
+        return data
+
+    def _resize(self, size: int) -> None:
+        if not self._buffer_size / 2 < size < 2 * self._buffer_size:
+            self._buffer_size = size
+            with contextlib.suppress(OSError):
+                sock = self._writer.get_extra_info("socket")
+                sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, max(size, _LEAST_BUFFER))
 
     async def write(self, data: bytes) -> None:
         self._writer.write(data)
@@ -85,8 +127,9 @@ class UdpPipe:
         try:
             while True:
                 for datagram in await self._carrier.read():
-                    if self._waiting.qsize() < _UDP_WAITING:  # UDP has no way to push back
-                        self._waiting.put_nowait(len(datagram).to_bytes(2) + datagram)
+                    if self._waiting.qsize() == _UDP_WAITING:
+                        self._waiting.get_nowait()
+                    self._waiting.put_nowait(Dated(len(datagram).to_bytes(2) + datagram))
         except OSError as error:
             self._waiting.put_nowait(error)
 

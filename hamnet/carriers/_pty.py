@@ -1,11 +1,11 @@
 """A pseudo-terminal that stands in for a serial port."""
 
-import asyncio
 import contextlib
 import os
 
 from hamnet._errors import ArgumentError
 from hamnet.carriers._pty_path import PtyPath
+from hamnet.carriers._tasks import ready
 
 
 class Pty:
@@ -21,36 +21,34 @@ class Pty:
         import tty
 
         # Holding the port side open keeps the pty alive between programs.
-        self._line, self._port = os.openpty()
-        tty.setraw(self._port)
+        self._line, port = os.openpty()
+        self._port: int | None = port
+        tty.setraw(port)
         os.set_blocking(self._line, False)
-        self.name = path or os.ttyname(self._port)
+        self.name = path or os.ttyname(port)
         try:
-            self._path = PtyPath(path, os.ttyname(self._port)) if path else None
+            self._path = PtyPath(path, os.ttyname(port)) if path else None
         except OSError:
             self._release()
             raise
 
-    async def _ready(self, writing: bool) -> None:
-        loop, ready = asyncio.get_running_loop(), asyncio.Event()
-        (loop.add_writer if writing else loop.add_reader)(self._line, ready.set)
-        try:
-            await ready.wait()
-        finally:
-            (loop.remove_writer if writing else loop.remove_reader)(self._line)
-
     async def read(self) -> bytes:
         while True:
-            await self._ready(writing=False)
+            await ready(self._line, writing=False)
             with contextlib.suppress(BlockingIOError):
                 return os.read(self._line, 1 << 16)
 
     async def write(self, data: bytes) -> None:
         while data:
-            try:
-                data = data[os.write(self._line, data) :]
-            except BlockingIOError:
-                await self._ready(writing=True)
+            data = await self._write_some(data)
+
+    async def _write_some(self, data: bytes) -> bytes:
+        """Returns what is left."""
+        try:
+            return data[os.write(self._line, data) :]
+        except BlockingIOError:
+            await ready(self._line, writing=True)
+            return data
 
     def write_eof(self) -> None:
         raise EOFError
@@ -65,4 +63,9 @@ class Pty:
 
     def _release(self) -> None:
         os.close(self._line)
-        os.close(self._port)
+        self._let_go_of_port()
+
+    def _let_go_of_port(self) -> None:
+        if self._port is not None:
+            os.close(self._port)
+        self._port = None

@@ -72,3 +72,13 @@ async def all_or_first_error(*work: Awaitable[object]) -> None:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def ready(descriptor: int, *, writing: bool) -> None:
+    """Wait until a call on this file descriptor would not block."""
+    loop, event = asyncio.get_running_loop(), asyncio.Event()
+    (loop.add_writer if writing else loop.add_reader)(descriptor, event.set)
+    try:
+        await event.wait()
+    finally:
+        (loop.remove_writer if writing else loop.remove_reader)(descriptor)

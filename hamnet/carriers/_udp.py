@@ -9,9 +9,12 @@ from typing import Any
 
 from hamnet.carriers._carrier import Peer
 from hamnet.carriers._failures import describe, failing_to
+from hamnet.carriers._tasks import ready
 from hamnet.carriers._url import Address
+from hamnet.carriers._wildcard import Caller, ask_for_called_address, receive_with_called_address
 
 _BATCH = 64  # datagrams read before the link answers and other tasks get a turn
+_LARGEST = 0x10000
 _SOCKET_BUFFER = 4 << 20
 
 
@@ -28,6 +31,7 @@ class DatagramCarrier:
                 sock.setsockopt(socket.SOL_SOCKET, option, _SOCKET_BUFFER)
         self.sock, self.name, self.trouble = sock, name, ""
         self.peer: Peer | None = None
+        self._on_wildcard = ask_for_called_address(sock)
 
     async def read_from(self) -> list[tuple[bytes, Peer]]:
         """All the datagrams that are waiting, where asyncio's transport gives one a loop turn."""
@@ -35,9 +39,9 @@ class DatagramCarrier:
         while not batch:
             await asyncio.sleep(0)
             try:
-                batch.append(await asyncio.get_running_loop().sock_recvfrom(self.sock, 0x10000))
+                batch.append(await self._first())
                 while len(batch) < _BATCH:
-                    batch.append(self.sock.recvfrom(0x10000))
+                    batch.append(self._next())
             except BlockingIOError:
                 pass
             except OSError as error:
@@ -46,6 +50,17 @@ class DatagramCarrier:
                     raise
                 self.trouble = describe(error)
         return batch
+
+    async def _first(self) -> tuple[bytes, Peer]:
+        if not self._on_wildcard:
+            return await asyncio.get_running_loop().sock_recvfrom(self.sock, _LARGEST)
+        await ready(self.sock.fileno(), writing=False)
+        return self._next()
+
+    def _next(self) -> tuple[bytes, Peer]:
+        if self._on_wildcard:
+            return receive_with_called_address(self.sock, _LARGEST)
+        return self.sock.recvfrom(_LARGEST)
 
     async def read(self) -> list[bytes]:
         return [data for data, _ in await self.read_from()]
@@ -56,7 +71,10 @@ class DatagramCarrier:
     def write_to(self, data: bytes, peer: Peer | None) -> None:
         for _ in range(2):  # the first try may only collect the error of an earlier datagram
             try:
-                self.sock.sendto(data, peer) if peer else self.sock.send(data)
+                if isinstance(peer, Caller):
+                    self.sock.sendmsg([data], peer.reply_from, 0, peer)
+                else:
+                    self.sock.sendto(data, peer) if peer else self.sock.send(data)
             except OSError as error:
                 self.trouble = describe(error)
             else:

@@ -14,6 +14,7 @@ def bridge(
     /,
     *,
     listen: Literal["local", "link"] = "local",
+    max_age: float | None = None,
     flags: LinkFlags = LinkFlags(),
 ) -> None:
     """Carry unmodified programs across a link, with a second bridge at its far end.
@@ -26,6 +27,8 @@ def bridge(
         The noisy link's URL.
     listen
         local: wait for programs on LOCAL. link: wait for the far bridge, and connect to LOCAL.
+    max_age
+        For ptys and UDP: drop each write or datagram that is older than this many seconds.
     """
     options = flags.options()
 
@@ -34,7 +37,7 @@ def bridge(
             flags.capturing() as capture,
             progress_bar(bar=False, beside=[0, 1] * (local == "-")) as show,
         ):
-            job = Bridge(local, link, listen == "local", options, capture, say)
+            job = Bridge(local, link, listen == "local", options, capture, say, max_age)
             running = asyncio.create_task(job.run())
             try:
                 while not (await asyncio.wait([running], timeout=0.25))[0]:

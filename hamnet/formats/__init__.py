@@ -13,16 +13,21 @@ from hamnet.formats._probe import (
     write_probe_frame,
 )
 from hamnet.formats._records import Loss, decode_records, encode_records
+from hamnet.formats._substreams import MAX_PIECE, Message, MessageParser, Type
 
 __all__ = [
     "ANSWER",
+    "MAX_PIECE",
     "PERIOD",
     "READY",
     "Announcement",
     "Loss",
+    "Message",
+    "MessageParser",
     "MessageReader",
     "MessageWriter",
     "Ping",
+    "Type",
     "decode_records",
     "encode_records",
     "expected",

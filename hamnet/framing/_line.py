@@ -1,7 +1,7 @@
-"""All the frames on one line, plain and rateless, in the order in which they came.
+"""All the frames on one line, plain, rateless and brief, in the order in which they came.
 
-A plain frame is decoded as it arrives. A rateless one can take many milliseconds, so it joins a
-backlog that `work` takes a short step at a time, and later frames wait behind it.
+A plain frame is decoded as it arrives, and so is a brief one with no flips. The rest need soft
+decoding, so they join a backlog that `work` takes a short step at a time. Later frames wait too.
 """
 
 from collections import deque
@@ -9,10 +9,13 @@ from collections.abc import Generator, Iterator
 
 from hamnet.framing._codec import FrameReader
 from hamnet.framing._reception import DELIVERED, Reception, Stats
+from hamnet.framing.brief import BriefFinder, Candidate, Expand, Key
 from hamnet.framing.rateless import Finder, Found, Receiver
 
 _MOST_BACKLOG = 1 << 18  # bytes; more are dropped, as an overrun port drops them
 _BYTES_AT_ONCE = 1 << 16
+
+_Item = Reception | Found | Candidate
 
 
 class LineReader:
@@ -21,8 +24,9 @@ class LineReader:
     def __init__(self, stats: Stats, max_body: int) -> None:
         self._stats, self._plain = stats, FrameReader(stats, max_body)
         self._finder, self._receiver = Finder(), Receiver(stats)
+        self._brief: BriefFinder | None = None
         self._position = self._unskipped = 0
-        self._backlog: deque[Reception | Found] = deque()
+        self._backlog: deque[_Item] = deque()
         self._backlog_size = 0
         self._decoding: Generator[None, None, Reception | None] | None = None
 
@@ -38,6 +42,10 @@ class LineReader:
     def idle_junk(self) -> bool:
         return self._finder.idle_junk
 
+    def expect_brief(self, key: Key, expand: Expand) -> None:
+        """Read the brief frames of one connection too, from now on."""
+        self._brief = BriefFinder(self._stats, key, expand)
+
     def read(self, chunk: bytes | None) -> list[Reception]:
         """Take the next bytes, or None at the end. Returns the frames that need not wait."""
         skipped_before = self._stats.bytes_skipped
@@ -46,9 +54,10 @@ class LineReader:
         if len(plain) == 1 and self._finder.idle and not self._backlog:
             frame = plain[0]  # as on nearly every read of a clean path of datagrams
             if frame.outcome == DELIVERED and frame.offset <= start < self._position == _end(frame):
+                self._note_end(frame)
                 return plain
-        frames: list[Reception | Found] = []
-        searched = start  # rateless frames lie between the plain ones that were delivered
+        frames: list[_Item] = []
+        searched = start  # other frames lie between the plain ones that were delivered
         for frame in plain:
             delivered = frame.outcome == DELIVERED
             until = max(searched, frame.offset if delivered else _end(frame))
@@ -56,6 +65,7 @@ class LineReader:
             if delivered:
                 frames += self._finder.interrupt(frame.offset)
             frames.append(frame)
+            self._note_end(frame)
             searched = max(until, _end(frame))
         frames += self._search(chunk, start, searched, self._position)
         if chunk is None:
@@ -73,6 +83,9 @@ class LineReader:
                 return next(self._decoding)
             except StopIteration as done:
                 frame, self._decoding = done.value, None
+        elif isinstance(item, Candidate):
+            assert self._brief
+            frame = self._brief.correct(item)
         else:
             frame = item
         self._backlog.popleft()
@@ -88,21 +101,30 @@ class LineReader:
                 if frame := self.work():
                     yield frame
 
-    def _search(self, chunk: bytes | None, start: int, first: int, last: int) -> list[Found]:
+    def _search(self, chunk: bytes | None, start: int, first: int, last: int) -> list[_Item]:
         if not chunk or first >= last:
             return []
-        return self._finder.take(chunk[first - start : last - start], first)
+        data = chunk[first - start : last - start]
+        found: list[_Item] = [*self._finder.take(data, first)]
+        if self._brief:
+            found += self._brief.take(data, first, [_end(frame) for frame in found])
+        return sorted(found, key=_end)
+
+    def _note_end(self, frame: Reception) -> None:
+        if self._brief:
+            self._brief.on_frame_end(_end(frame))
 
     def _unskip(self, newly_skipped: int) -> None:
-        """To the reader of plain frames, rateless ones are noise."""
-        owed = max(0, min(newly_skipped, self._finder.claimed - self._unskipped))
+        """To the reader of plain frames, the others are noise."""
+        claimed = self._finder.claimed + (self._brief.claimed if self._brief else 0)
+        owed = max(0, min(newly_skipped, claimed - self._unskipped))
         self._stats.bytes_skipped -= owed
         self._unskipped += owed
 
-    def _queue(self, frames: list[Reception | Found]) -> list[Reception]:
+    def _queue(self, frames: list[_Item]) -> list[Reception]:
         ready = []
         for frame in frames:
-            if not (self._backlog or isinstance(frame, Found)):
+            if isinstance(frame, Reception) and not self._backlog:
                 ready.append(frame)
             elif self._backlog_size < _MOST_BACKLOG:
                 self._backlog.append(frame)
@@ -110,5 +132,5 @@ class LineReader:
         return ready
 
 
-def _end(frame: Reception) -> int:
+def _end(frame: _Item) -> int:
     return frame.offset + frame.size

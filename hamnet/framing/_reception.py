@@ -52,3 +52,10 @@ class Stats:
     frames_sent: int = 0
     bytes_sent: int = 0
     retransmissions: int = 0
+
+
+def count_delivery(stats: Stats, bits_corrected: int, words_corrected: int) -> None:
+    stats.frames_delivered += 1
+    stats.frames_corrected += bits_corrected > 0
+    stats.bits_corrected += bits_corrected
+    stats.words_corrected += words_corrected

@@ -10,7 +10,15 @@ import numpy as np
 from hamnet.framing._body import body_code, decode_body, encode_body, frame_size
 from hamnet.framing._body_codes import Repair
 from hamnet.framing._header import LONG, SHORT, Header, code_name, decode_header, encode_header
-from hamnet.framing._reception import CRC_FAILED, CUT_SHORT, DELIVERED, Frame, Reception, Stats
+from hamnet.framing._reception import (
+    CRC_FAILED,
+    CUT_SHORT,
+    DELIVERED,
+    Frame,
+    Reception,
+    Stats,
+    count_delivery,
+)
 
 _BYTES_AT_ONCE = 1 << 16
 
@@ -116,10 +124,7 @@ class FrameReader:
         stats.frames_failed += outcome == CRC_FAILED
         stats.frames_cut += outcome == CUT_SHORT
         if outcome == DELIVERED:
-            stats.frames_delivered += 1
-            stats.frames_corrected += frame.bits_corrected > 0
-            stats.bits_corrected += frame.bits_corrected
-            stats.words_corrected += frame.words_corrected
+            count_delivery(stats, frame.bits_corrected, frame.words_corrected)
         return frame
 
 

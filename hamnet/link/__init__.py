@@ -5,21 +5,29 @@ from hamnet.link._offers import Offers
 from hamnet.link._options import (
     DATAGRAM_FRAME,
     DEFAULT_TIMEOUT,
+    MAX_LINK_FRAME,
     LinkOptions,
     Options,
     check_link_id,
     check_max_frame,
 )
-from hamnet.link._packets import nearest
+from hamnet.link._outgoing import Supply
+from hamnet.link._packets import TOKEN_SIZE, addressee, challenge, nearest, proof_in
 
 __all__ = [
     "DATAGRAM_FRAME",
     "DEFAULT_TIMEOUT",
+    "MAX_LINK_FRAME",
+    "TOKEN_SIZE",
     "Link",
     "LinkOptions",
     "Offers",
     "Options",
+    "Supply",
+    "addressee",
+    "challenge",
     "check_link_id",
     "check_max_frame",
     "nearest",
+    "proof_in",
 ]

@@ -10,7 +10,12 @@ from hamnet.link.adapt import WORST, Damage
 
 _LONGEST_ACK = 64  # bytes, about; a longer frame that failed most likely held data
 _DATA_PER_ACK = 3  # times its size, so that the way back is never the busier one
+_DATA_PER_BUSY_ACK = 16  # or so many, where it takes the line from this end's own data
 _DELAY, _DELAY_IN_ROUND_TRIPS = 0.005, 0.25  # an acknowledgement is put off by their sum at most
+# A peer that allows for it waits this long in place of the second, until it has sent so many bytes.
+# Messages that come 25 times a second or more then share acknowledgements, which can ride on data.
+PATIENCE, PATIENT_BYTES = 0.04, 320
+_DELAYS_IN_A_TIMEOUT = 5
 _STRONGEST_EXPANSION = 4  # an acknowledgement should fit a frame under the strongest code
 _LEAST_MASK_BYTES = 4
 _WORSE, _BETTER = 2, 4  # factors in the BER that are news; a worse line is the costlier surprise
@@ -26,18 +31,20 @@ class Acks:
         damage: Damage,
         stats: Stats,
         frame_cap: int,
+        timeout: float,
         now: float,
     ) -> None:
         self.due = math.inf
-        self.urgent = False
+        self.urgent = self.patient = False
+        self._ride_at = math.inf
         self._incoming, self._damage, self._stats = incoming, damage, stats
-        self._reading = reading
+        self._reading, self._longest_delay = reading, timeout / _DELAYS_IN_A_TIMEOUT
         self.tries = 0  # urgent ones since data last arrived
         room = frame_cap // _STRONGEST_EXPANSION - ACK_FORMAT.size
         self._mask_bytes = min(MASK_BITS // 8, max(_LEAST_MASK_BYTES, room))
         longest_ack = ACK_FORMAT.size + self._mask_bytes + 1  # with the count of kept blocks
         self._most_kept = max(0, largest_payload(0, frame_cap) - longest_ack) // KEPT_SIZE
-        self._unacked_bytes = self._last_size = 0
+        self.unacked_bytes = self._last_size = 0
         self._told, self._told_at = WORST, now
         self._failures_told = self._bytes_reviewed = 0
 
@@ -45,13 +52,24 @@ class Acks:
         self.due = -math.inf
         self.urgent |= urgent
 
-    def on_data(self, size: int, round_trip: float, now: float) -> None:
-        """Small packets share an acknowledgement."""
-        self._unacked_bytes += size
-        if self._unacked_bytes >= _DATA_PER_ACK * self._last_size:
+    def on_data(self, size: int, round_trip: float, busy_rate: float | None, now: float) -> None:
+        """Small packets share an acknowledgement. `busy_rate` is this end's, if it has data too."""
+        self.unacked_bytes += size
+        delay = _DELAY + (PATIENCE if self.patient else _DELAY_IN_ROUND_TRIPS * round_trip)
+        enough = max(_DATA_PER_ACK * self._last_size, PATIENT_BYTES * self.patient)
+        if busy_rate and self.patient:
+            enough = max(enough, _DATA_PER_BUSY_ACK * self._last_size)
+            delay = max(delay, min(self._longest_delay, enough / busy_rate))
+        if self.unacked_bytes >= enough:
             self.hurry()
         else:
-            self.due = min(self.due, now + _DELAY + _DELAY_IN_ROUND_TRIPS * round_trip)
+            self.due = min(self.due, now + delay)
+            self._ride_at = min(self._ride_at, now + delay / 2)
+
+    def may_ride(self, now: float) -> bool:
+        """Whether an acknowledgement is soon due, and may go in a frame of data that starts now."""
+        blocks = self._reading.behind or self._reading.reader.kept
+        return min(self.due, self._ride_at) <= now and not (self.urgent or blocks)
 
     def on_progress(self) -> None:
         """The peer has sent data, so it has heard enough."""
@@ -93,4 +111,4 @@ class Acks:
     def on_sent(self, size: int) -> None:
         self.tries += self.urgent
         self.due, self.urgent = math.inf, False
-        self._unacked_bytes, self._last_size = 0, size
+        self._ride_at, self.unacked_bytes, self._last_size = math.inf, 0, size

@@ -27,6 +27,7 @@ class Due(NamedTuple):
     ack: float = math.inf
     probe: float = math.inf
     data: float = math.inf
+    parity: float = math.inf
 
 
 class Duplex(Protocol):
@@ -98,7 +99,7 @@ class TakingTurns:
         has_data, wants_probe = due.data < math.inf, due.probe <= now
         if not self.keeps_line:
             if due.handshake <= now or not (has_data or wants_probe):
-                return due
+                return due._replace(parity=math.inf)
             self.keeps_line, self._bytes_left = True, self._pacer.rate * self.ack_hold
             if due.ack < math.inf:
                 return Due(ack=now)

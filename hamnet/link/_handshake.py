@@ -12,7 +12,7 @@ from random import Random
 from hamnet.framing import Stats
 from hamnet.link._offers import Offers
 from hamnet.link._options import Options
-from hamnet.link._packets import ID_MASK, Hello, Reset
+from hamnet.link._packets import ID_BITS, ID_MASK, PROOF, TOKEN_FORMAT, Hello, Reset
 
 _FIRST_INTERVAL = 0.25  # seconds; also the round trip assumed if none can be measured
 _KNOWN_PEER_INTERVAL = 0.025  # data is lost until the peer hears WELCOME
@@ -53,9 +53,12 @@ class Handshake:
         self.heard_id = self._heard_attempt = 0
         self._stray_id = 0  # of a connection that this end does not know
         self._refused_at, self._refusal_due = -math.inf, math.inf
+        self._proof = b""  # that this end hears what is sent to its new address
 
     @property
     def due(self) -> float:
+        if self._proof:
+            return -math.inf
         return math.inf if self.confirmed else min(self._hello_due, self._refusal_due)
 
     @property
@@ -64,7 +67,7 @@ class Handshake:
 
         An answer goes as the question came. Repeats take turns, once there is reason to.
         """
-        if self._refusal_due < self._hello_due or not self._options.offers.rateless:
+        if self._proof or self._refusal_due < self._hello_due or not self._options.offers.rateless:
             return False
         if self._answering or self._heard_rateless:
             return self._heard_rateless
@@ -94,7 +97,10 @@ class Handshake:
             self._hello_due, self._hurries = soon, self._hurries + 1
 
     def packet(self, take_report: Callable[[float], int], now: float) -> bytes:
-        """The HELLO, WELCOME or RESET that is due."""
+        """The PROOF, HELLO, WELCOME or RESET that is due."""
+        if proof := self._proof:
+            self._proof = b""
+            return proof
         return self._hello(take_report(now), now) if self._hello_due <= now else self._refusal(now)
 
     def _hello(self, report: int, now: float) -> bytes:
@@ -125,6 +131,10 @@ class Handshake:
     def _refusal(self, now: float) -> bytes:
         self._refused_at, self._refusal_due = now, math.inf
         return Reset(self._stray_id, self._options.link_id, aborted=False).pack()
+
+    def on_challenge(self, packet: bytes) -> None:
+        _, token = TOKEN_FORMAT.unpack_from(packet)
+        self._proof = TOKEN_FORMAT.pack(PROOF << ID_BITS | self.peer_id, token)
 
     def abort(self) -> bytes:
         return Reset(self.own_id, self._options.link_id, aborted=True).pack()

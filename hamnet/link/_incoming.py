@@ -48,25 +48,33 @@ class Incoming:
     def close(self) -> None:
         self.closed = True
 
-    def accept(
-        self, number: int, offset: int, data: bytes, fin: bool, heard: int, now: float
-    ) -> None:
-        """Take a packet. One that cannot be kept is not acknowledged either."""
+    @property
+    def place(self) -> tuple[int, int]:
+        """The newest packet number, and the offset up to which all has arrived."""
+        return self._number, self._offset
+
+    def accept(self, offset: int, data: bytes, fin: bool) -> bool:
+        """Take a packet's part of the stream. Returns False if it cannot be kept."""
         offset = nearest(offset, self._offset, OFFSET_BITS)
         end = offset + len(data)
-        if end + fin > self._offset and (data or fin):
-            if self.ended or end > self._offset + WINDOW - self.unread or (self.closed and data):
-                return
-            if offset <= self._offset:
-                self._append(offset, data, fin)
-                while self._early and self._early[0][0] <= self._offset:
-                    self._early_size -= len(self._early[0][1])
-                    self._append(*heappop(self._early))
-            elif len(self._early) < _MAX_EARLY_PACKETS and self._early_size < WINDOW:
-                heappush(self._early, (offset, data, fin))
-                self._early_size += len(data)
-            else:
-                return
+        if end + fin <= self._offset or not (data or fin):
+            return True
+        if self.ended or end > self._offset + WINDOW - self.unread or (self.closed and data):
+            return False
+        if offset <= self._offset:
+            self._append(offset, data, fin)
+            while self._early and self._early[0][0] <= self._offset:
+                self._early_size -= len(self._early[0][1])
+                self._append(*heappop(self._early))
+        elif len(self._early) < _MAX_EARLY_PACKETS and self._early_size < WINDOW:
+            heappush(self._early, (offset, data, fin))
+            self._early_size += len(data)
+        else:
+            return False
+        return True
+
+    def on_arrival(self, number: int, heard: int, now: float) -> None:
+        """Note a packet that was accepted, for the next acknowledgement."""
         ahead = nearest(number, self._number, NUMBER_BITS) - self._number
         if ahead > 0:
             self._mask = (self._mask << ahead | 1) & (1 << MASK_BITS) - 1

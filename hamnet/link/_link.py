@@ -17,17 +17,23 @@ from random import Random, SystemRandom
 
 from hamnet._errors import LinkError, LinkResetError
 from hamnet.framing import DELIVERED, RATELESS, Kind, Reception
+from hamnet.framing.brief import BriefReception, Key
+from hamnet.link._abbreviation import Context, expand
 from hamnet.link._offers import Offers
 from hamnet.link._options import Options
+from hamnet.link._outgoing import Supply
 from hamnet.link._packets import (
     ACK,
     BLOCK_ACK,
+    CHALLENGE,
     CLOSED,
+    DATA,
     DATA_FORMAT,
     FIN,
     GONE,
     HELLO,
     OVER,
+    PARITY,
     RESET,
     WELCOME,
     Ack,
@@ -80,6 +86,21 @@ class Link:
         return self._parts.handshake.heard_id != 0
 
     @property
+    def ids(self) -> tuple[int, int]:
+        """This end's connection id, and the peer's."""
+        return self._parts.handshake.own_id, self._parts.handshake.peer_id
+
+    @property
+    def rate(self) -> float:
+        """The bytes a second that the line is believed to carry."""
+        return self._parts.pacer.rate
+
+    @property
+    def round_trip(self) -> float:
+        """The shortest so far, in seconds."""
+        return self._parts.pacer.round_trip.least
+
+    @property
     def peer_offers(self) -> Offers:
         return self._parts.handshake.peer_offers
 
@@ -115,6 +136,10 @@ class Link:
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
         self._parts.outgoing.write(data)
+
+    def draw_from(self, supply: Supply) -> None:
+        """Send what this has, whenever all that was written has gone."""
+        self._parts.outgoing.supply = supply
 
     def write_eof(self) -> None:
         self._parts.outgoing.write_eof()
@@ -180,10 +205,10 @@ class Link:
         if frame.outcome != DELIVERED:
             parts.damage.observe(frame)
             parts.acks.on_failure(frame)
-        elif frame.kind == Kind.PACKET and self._on_packet(frame, at, line_bytes, now):
+        elif frame.kind == Kind.PACKET and self._on_frame_of_packets(frame, at, line_bytes, now):
             parts.damage.observe(frame)
-            if frame.code == RATELESS:
-                parts.coding.on_rateless_heard()
+            if frame.code == RATELESS or isinstance(frame, BriefReception):
+                parts.coding.on_marker_heard()
             if self.established:
                 parts.watchdog.on_heard(now)
         else:
@@ -215,9 +240,20 @@ class Link:
             if last_word:
                 self._parts.farewell.leave_last_word(last_word)
 
-    def _on_packet(self, frame: Reception, at: float, line_bytes: int, now: float) -> bool:
-        """Returns whether the packet came from the peer."""
-        packet, handshake = frame.payload, self._parts.handshake
+    def _on_frame_of_packets(
+        self, frame: Reception, at: float, line_bytes: int, now: float
+    ) -> bool:
+        """Returns whether the frame came from the peer."""
+        if not isinstance(frame, BriefReception):
+            return self._on_packet(frame.payload, frame, at, line_bytes, now)
+        for packet in frame.packets:
+            self._on_packet(packet, frame, at, line_bytes, now)
+        return True
+
+    def _on_packet(
+        self, packet: bytes, frame: Reception, at: float, line_bytes: int, now: float
+    ) -> bool:
+        handshake = self._parts.handshake
         kind, connection = type_and_id(packet)
         if kind in (HELLO, WELCOME):
             return self._on_hello(frame, now)
@@ -225,13 +261,25 @@ class Link:
             if cause := handshake.reset_cause(packet):
                 self.lose_peer(LinkResetError(cause))
             return False
-        if kind is None or not handshake.admit(connection):
+        if kind is None or not handshake.admit(connection) or self.finished:
             return False
-        if kind in (ACK, BLOCK_ACK):
+        if kind in (DATA, FIN):
+            arrival = line_bytes - self._foreign_bytes, at
+            self._on_data(packet, kind == FIN, frame.size, arrival, now)
+        elif kind in (ACK, BLOCK_ACK):
             self._on_ack(Ack.unpack(packet), now)
-        else:
-            self._on_data(frame, kind == FIN, at, line_bytes, now)
+        elif kind == PARITY:
+            self._on_parity(packet, now)
+        elif kind == CHALLENGE:
+            handshake.on_challenge(packet)
         return True
+
+    def _expand(self, payload: bytes) -> tuple[bytes, ...]:
+        parts = self._parts
+        context = Context(
+            parts.handshake.own_id, parts.outgoing.acked_offset, *parts.incoming.place
+        )
+        return expand(payload, context)
 
     def _on_hello(self, frame: Reception, now: float) -> bool:
         parts, handshake = self._parts, self._parts.handshake
@@ -257,28 +305,49 @@ class Link:
         parts = self._parts
         parts.incoming.start(parts.handshake.peer_id)
         parts.coding.start(parts.handshake.peer_offers.rateless)
+        if parts.options.offers.live:
+            key = Key.between(parts.handshake.peer_id, parts.handshake.own_id)
+            self._reader.expect_brief(key, self._expand)
+        parts.acks.patient = self.peer_offers.live and not parts.options.half_duplex
         if parts.handshake.confirmed:
             parts.acks.hurry()  # this end says no WELCOME, so an acknowledgement must confirm it
         parts.lifecycle.on(Event.PEER_FOUND)
         self._advance_closing()
 
-    def _on_data(self, frame: Reception, fin: bool, at: float, line_bytes: int, now: float) -> None:
+    def _on_data(
+        self, packet: bytes, fin: bool, size: int, arrival: tuple[int, float] | None, now: float
+    ) -> None:
+        """`arrival` is the bytes heard and the time, unless the packet was rebuilt."""
         parts = self._parts
-        _, number, offset = DATA_FORMAT.unpack_from(frame.payload)
-        data = frame.payload[DATA_FORMAT.size :]
-        parts.incoming.accept(number, offset, data, fin, line_bytes - self._foreign_bytes, at)
-        parts.acks.on_data(frame.size, parts.pacer.round_trip.least, now)
+        _, number, offset = DATA_FORMAT.unpack_from(packet)
+        data, arrived_before = packet[DATA_FORMAT.size :], parts.incoming.arrived
+        had_gap = parts.incoming.has_gap
+        if parts.incoming.accept(offset, data, fin) and arrival:
+            parts.incoming.on_arrival(number, *arrival)
+            parts.rebuilder.on_packet(number, packet)
+        busy_rate = parts.pacer.rate if parts.outgoing.has_data else None
+        parts.acks.on_data(size, parts.pacer.round_trip.least, busy_rate, now)
         is_probe = not (data or fin)
         if not is_probe:
             parts.acks.on_progress()
-        if is_probe or fin or parts.incoming.has_gap:
+        if parts.incoming.has_gap:
+            is_news = not (busy_rate and had_gap and parts.acks.patient)
+        else:
+            is_news = parts.incoming.arrived == arrived_before  # the peer is repeating itself
+        if fin or is_probe or is_news:
             parts.acks.hurry(urgent=is_probe)
+
+    def _on_parity(self, parity: bytes, now: float) -> None:
+        for packet in self._parts.rebuilder.on_parity(parity):
+            if (kind := type_and_id(packet)[0]) in (DATA, FIN):
+                self._on_data(packet, kind == FIN, len(packet), None, now)
 
     def _on_ack(self, ack: Ack, now: float) -> None:
         parts = self._parts
         acked_before = parts.outgoing.acked_offset
         if timed := parts.outgoing.on_ack(ack, now):
             parts.pacer.on_arrival(timed, ack, now)
+            parts.protector.on_arrival(timed, ack.heard)
         answered = timed is not None or bool(parts.outgoing.wanting_checks)
         parts.probes.on_ack(answered or parts.outgoing.acked_offset > acked_before, now)
         if parts.outgoing.acked_offset > acked_before or ack.flags & CLOSED:

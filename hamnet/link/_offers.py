@@ -6,7 +6,7 @@ types that it does not know, and release 1.0.0 skips them all.
 
 from typing import NamedTuple
 
-_ONLY_RECEIVES, _RATELESS = 1, 2
+_ONLY_RECEIVES, _RATELESS, _LIVE = 1, 2, 3
 
 
 class Offers(NamedTuple):
@@ -14,9 +14,10 @@ class Offers(NamedTuple):
 
     only_receives: bool = False  # it writes nothing, and keeps its side open until it has read all
     rateless: bool = False  # it reads rateless frames, and the acknowledgements that go with them
+    live: bool = False  # it reads brief frames, parity and challenges, and allows for later acks
 
     def pack(self) -> bytes:
-        made = {_ONLY_RECEIVES: self.only_receives, _RATELESS: self.rateless}
+        made = {_ONLY_RECEIVES: self.only_receives, _RATELESS: self.rateless, _LIVE: self.live}
         return bytes(kind << 4 for kind in made if made[kind])
 
     @classmethod
@@ -25,4 +26,4 @@ class Offers(NamedTuple):
         while data:
             end = 1 + (data[0] & 0xF)
             values[data[0] >> 4], data = data[1:end], data[end:]
-        return cls(only_receives=_ONLY_RECEIVES in values, rateless=_RATELESS in values)
+        return cls(_ONLY_RECEIVES in values, _RATELESS in values, _LIVE in values)

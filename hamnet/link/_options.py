@@ -38,7 +38,7 @@ class Options:
     turnaround: float = 0.01
     link_id: int = 0
     fixed_code: int | None = field(init=False)
-    offers: Offers = field(init=False, default=Offers(rateless=True))  # set by `offering`
+    offers: Offers = field(init=False, default=Offers(rateless=True, live=True))  # see `offering`
 
     def __post_init__(self) -> None:
         auto = isinstance(self.code, str) and tidy(self.code) == "auto"

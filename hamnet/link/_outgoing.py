@@ -10,8 +10,10 @@ from collections import deque
 from collections.abc import Iterator
 from heapq import heappop, heappush
 from itertools import chain
+from typing import Protocol
 
 from hamnet.framing.rateless import BLOCK_BITS, Block
+from hamnet.link._abbreviation import NUMBER_REACH, OFFSET_REACH
 from hamnet.link._incoming import WINDOW
 from hamnet.link._packets import (
     CLOSED,
@@ -28,6 +30,7 @@ from hamnet.link._packets import (
     first_offset,
     nearest,
 )
+from hamnet.link._repair import Protector
 from hamnet.link.adapt import Coding
 
 _MAX_IN_FLIGHT = 8192  # packets; well inside the half of 2^16 that can be told apart
@@ -37,9 +40,19 @@ _FIRST_REORDER_WINDOW, _WIDEST_REORDER_WINDOW = 0.125, 2.0
 _GIVEN_UP_REMEMBERED = 64
 
 
+class Supply(Protocol):
+    """Bytes that are chosen only as a frame starts, so that urgent ones wait behind no others."""
+
+    @property
+    def waiting(self) -> bool: ...
+
+    def take(self, room: int, rate: float) -> bytes:
+        """About `room` bytes at most, for a line that carries `rate` a second."""
+
+
 class Outgoing:
-    def __init__(self, own_id: int, reorders: bool, coding: Coding) -> None:
-        self._coding = coding
+    def __init__(self, own_id: int, reorders: bool, coding: Coding, protector: Protector) -> None:
+        self._coding, self._protector = coding, protector
         self._buffer = bytearray()
         self._acked = self._next = first_offset(own_id)
         self._limit = self._acked + WINDOW
@@ -57,6 +70,7 @@ class Outgoing:
         self._reorder_window = _FIRST_REORDER_WINDOW if reorders else 0.0
         self._loss_delay = 0.0
         self._peer_closed = False
+        self.supply: Supply | None = None
         self.in_flight = 0
         self.retransmissions = 0
 
@@ -116,6 +130,34 @@ class Outgoing:
         if end > self._limit:
             return self._limit - self._next
         return (end if self._fin is None else self._fin + 1) - self._next
+
+    @property
+    def has_data(self) -> bool:
+        """Whether a packet could go, with bytes that were written or that the supply has."""
+        return self.available > 0 or (self._may_draw and bool(self.supply and self.supply.waiting))
+
+    @property
+    def _may_draw(self) -> bool:
+        has_room = self._next < self._limit and len(self._flight) < _MAX_IN_FLIGHT
+        return has_room and not (self.unsent or self._lost or self.refused) and self._fin is None
+
+    def draw(self, room: int, rate: float) -> None:
+        """Fill the next frame from the supply, if nothing else is to go in it."""
+        if self.supply and self._may_draw:
+            self._buffer += self.supply.take(room, rate)
+
+    @property
+    def within_reach(self) -> bool:
+        """Whether so little is under way that the peer can expand an abbreviated packet."""
+        numbers, offsets = self._number - self._newest_acked, self._next - self._acked
+        return numbers < NUMBER_REACH and offsets < OFFSET_REACH
+
+    def repeat(self, most: float) -> bool:
+        """Queue again all that is not acknowledged, if that is some and at `most` so many bytes."""
+        if not 0 < self._next - self._acked <= most or self._lost or self.refused:
+            return False
+        self._lost.append((self._acked, self._next))
+        return True
 
     def packet(self, to: int, length: int) -> tuple[bytes, Sent]:
         """The next packet, of `length` offsets at most `available`. With 0 it is a probe."""
@@ -195,7 +237,7 @@ class Outgoing:
             if sent.end == sent.start:
                 continue
             if sent.end <= self._acked or mask >> number - sent.number & 1:
-                self._coding.on_outcome(sent.size, sent.block, arrived=True)
+                self._coding.on_outcome(sent, arrived=True)
             else:
                 self._overtaken.append(sent)
         if self._reorder_window and any(mask >> number - late & 1 for late in self._given_up):
@@ -238,5 +280,6 @@ class Outgoing:
 
     def _resend(self, sent: Sent) -> None:
         if sent.end > max(sent.start, self._acked):
-            self._coding.on_outcome(sent.size, sent.block, arrived=False)
+            self._coding.on_outcome(sent, arrived=False)
+            self._protector.on_loss()
             heappush(self._lost, (sent.start, sent.end))

@@ -7,6 +7,8 @@ their sender's id, and the rest their receiver's, so an end never takes its own 
     DATA    number (2)  offset (4)  bytes...               FIN is DATA that ends the stream
     ACK     offset (4)  flags and window (2)  number (2)  stamp (3)  heard (3)  report (2)  mask...
     RESET   link id (2)  reason (1)
+    PARITY  first number (2)  count (1)  CRC-32 of those packets (4)  their XOR...
+    CHALLENGE and PROOF   token (8)
 
 A BLOCK_ACK is an ACK with more before its mask: whether its sender is behind with decoding (1 bit),
 a count (7 bits), and for each block that it keeps, its number and the checks tried (12 bits each).
@@ -21,6 +23,7 @@ from hamnet.framing.rateless import BLOCK_BITS, Block
 from hamnet.link._offers import Offers
 
 HELLO, WELCOME, DATA, FIN, ACK, RESET, BLOCK_ACK = range(1, 8)  # WELCOME: HELLO, once connected
+PARITY, CHALLENGE, PROOF = range(8, 11)
 ID_BITS = 28
 ID_MASK = (1 << ID_BITS) - 1
 OFFSET_BITS, NUMBER_BITS, STAMP_BITS, HEARD_BITS = 32, 16, 24, 24  # each wraps; see `nearest`
@@ -37,6 +40,9 @@ _HELLO_FORMAT = struct.Struct(">IIHBBH")
 DATA_FORMAT = struct.Struct(">IHI")
 ACK_FORMAT = struct.Struct(">IIHH3s3sH")
 _RESET_FORMAT = struct.Struct(">IHB")
+PARITY_FORMAT = struct.Struct(">IHBI")
+TOKEN_SIZE = 8
+TOKEN_FORMAT = struct.Struct(f">I{TOKEN_SIZE}s")
 _BEHIND, KEPT_SIZE = 0x80, 3
 _MIN_SIZES = {
     HELLO: _HELLO_FORMAT.size,
@@ -46,6 +52,9 @@ _MIN_SIZES = {
     ACK: ACK_FORMAT.size,
     BLOCK_ACK: ACK_FORMAT.size + 1,
     RESET: _RESET_FORMAT.size,
+    PARITY: PARITY_FORMAT.size,
+    CHALLENGE: TOKEN_FORMAT.size,
+    PROOF: TOKEN_FORMAT.size,
 }
 
 
@@ -54,6 +63,21 @@ def type_and_id(packet: bytes) -> tuple[int | None, int]:
     head = int.from_bytes(packet[:4])
     kind = head >> ID_BITS
     return kind if len(packet) >= _MIN_SIZES.get(kind, math.inf) else None, head & ID_MASK
+
+
+def addressee(packet: bytes) -> int:
+    """The id of the end that a packet is for, or 0 if it names none."""
+    kind, connection = type_and_id(packet)
+    return 0 if kind in (None, HELLO, WELCOME, RESET) else connection
+
+
+def challenge(to: int, token: bytes) -> bytes:
+    return TOKEN_FORMAT.pack(CHALLENGE << ID_BITS | to, token)
+
+
+def proof_in(packet: bytes) -> bytes:
+    """The token, if the packet is a PROOF."""
+    return TOKEN_FORMAT.unpack_from(packet)[1] if type_and_id(packet)[0] == PROOF else b""
 
 
 class Hello(NamedTuple):
@@ -186,3 +210,4 @@ class Sent:
     timed_at: float = math.inf  # when that byte went to the carrier
     at: float = math.inf  # when its last byte went to the carrier
     block: Block | None = None  # if it went under the rateless code
+    brief: bool = False

@@ -12,6 +12,7 @@ from hamnet.link._options import Options
 from hamnet.link._outgoing import Outgoing
 from hamnet.link._probes import Probes
 from hamnet.link._reading import Reading
+from hamnet.link._repair import Protector, Rebuilder
 from hamnet.link._state import Lifecycle
 from hamnet.link._watchdog import Watchdog
 from hamnet.link.adapt import Coding, Damage, Pacer
@@ -25,6 +26,7 @@ class Parts:
     ) -> None:
         cap = self.cap = options.frame_cap(datagrams)
         self.stats = Stats()
+        self.options = options
         self.lifecycle = Lifecycle()
         self.handshake = Handshake(options, rng, passive, now, rate)
         self.farewell = Farewell(options.timeout)
@@ -32,11 +34,15 @@ class Parts:
 
         self.reading = Reading(self.stats, now)
         self.incoming = Incoming()
+        self.rebuilder = Rebuilder()
         self.damage = Damage()
-        self.acks = Acks(self.incoming, self.reading, self.damage, self.stats, cap, now)
+        self.acks = Acks(
+            self.incoming, self.reading, self.damage, self.stats, cap, options.timeout, now
+        )
 
         self.coding = Coding(cap, options.fixed_code, datagrams)
-        self.outgoing = Outgoing(self.handshake.own_id, datagrams, self.coding)
+        self.protector = Protector()
+        self.outgoing = Outgoing(self.handshake.own_id, datagrams, self.coding, self.protector)
         self.probes = Probes(options.timeout)
         self.pacer = Pacer(cap if datagrams or options.max_frame else None, rate, options.timeout)
         self.duplex: Duplex = FullDuplex()

@@ -4,7 +4,7 @@ from hamnet.transport._capture import LINK_TYPE, Capture
 from hamnet.transport._connection import Connection
 from hamnet.transport._datagrams import DatagramLink, open_datagrams
 from hamnet.transport._server import REOPEN_INTERVAL, Server, serve, start_server
-from hamnet.transport._streams import Streams, connect, open_connection, peer_offers, wrap_stream
+from hamnet.transport._streams import Streams, connect, connection_of, open_connection, wrap_stream
 
 __all__ = [
     "LINK_TYPE",
@@ -15,9 +15,9 @@ __all__ = [
     "Server",
     "Streams",
     "connect",
+    "connection_of",
     "open_connection",
     "open_datagrams",
-    "peer_offers",
     "serve",
     "start_server",
     "wrap_stream",

@@ -45,7 +45,7 @@ class Connection(asyncio.Transport):
         self._tls: Tls | None = None
         self.arrivals = 0  # reads of the carrier, or datagrams
         self._error: BaseException | None = None
-        self._reading = self._closing = self._writing_paused = False
+        self._reading = self._closing = self._writing_paused = self._send_is_due = False
         self._eof_written = self._eof_delivered = self._lost = False
         self._high, self._low = _HIGH_WATER, _HIGH_WATER // 4
         self._timer: asyncio.TimerHandle | None = None
@@ -139,6 +139,17 @@ class Connection(asyncio.Transport):
             self._settled.set()
         if self._writing_paused and link.unsent <= self._low and not link.finished:
             self._loop.call_soon(self._resume_writing)
+
+    def send_soon(self) -> None:
+        """The link's supply has more. All that comes in this turn of the loop goes together."""
+        if not self._send_is_due:
+            self._send_is_due = True
+            self._loop.call_soon(self._send)
+
+    def _send(self) -> None:
+        self._send_is_due = False
+        if not self.link.finished:
+            self._transmit()
 
     def _resume_writing(self) -> None:
         if self._writing_paused and self.link.unsent <= self._low:

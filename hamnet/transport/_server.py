@@ -31,6 +31,7 @@ from hamnet.carriers import (
 from hamnet.link import LinkOptions, Options
 from hamnet.transport._capture import Capture
 from hamnet.transport._connection import Connection
+from hamnet.transport._rebinding import Rebinding
 from hamnet.transport._streams import DEFAULT_LIMIT, attach
 
 MAX_CONNECTIONS = 10_000
@@ -91,7 +92,7 @@ class Server:
         self._closed = asyncio.Event()
         self._listener: Listener | None = None
         self._receiver: asyncio.Task[None] | None = None
-        self._tasks = Tasks()
+        self._tasks, self._rebinding = Tasks(), Rebinding()
         self._connections: set[Connection] = set()
         self._handshakes: PeerTable[Connection] = PeerTable(
             MAX_HANDSHAKES, lambda oldest: oldest.fail(LinkError("too many peers are connecting"))
@@ -190,6 +191,7 @@ class Server:
 
     def _forget(self, connection: Connection) -> None:
         self._connections.discard(connection)
+        self._rebinding.remove(connection.link)
         self._stop_if_unused()
 
     def _stop_if_unused(self) -> None:
@@ -209,7 +211,7 @@ class Server:
     def _receive_datagrams(self, shared: DatagramCarrier, asked: Address | None) -> Address:
         self.sockets = (shared.sock,)
         # The limits on handshakes and connections bound the table, and spare those who are idle.
-        peers = UdpPeers(shared, self._on_address, math.inf, self._has_room)
+        peers = UdpPeers(shared, self._on_address, math.inf, self._has_room, self._rebinding.claims)
         self._receiver = self._tasks.spawn(self._sort_datagrams(peers))
         self._receiver.add_done_callback(lambda _: shared.sock.close())
         return bound_address(shared.sock, asked)
@@ -217,6 +219,7 @@ class Server:
     def _on_address(self, carrier: PeerCarrier) -> None:
         link = self._accept(carrier, passive=True).link
         carrier.ration_until(lambda: link.established)
+        self._rebinding.add(link, carrier)
 
     async def _sort_datagrams(self, peers: UdpPeers) -> None:
         with contextlib.suppress(OSError):  # the user closed the socket; each link times out

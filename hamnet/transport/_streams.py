@@ -7,7 +7,7 @@ from typing import Unpack
 
 from hamnet._errors import ArgumentError, LinkResetError
 from hamnet.carriers import Carrier, StreamCarrier, link_address, open_carrier
-from hamnet.link import LinkOptions, Offers, Options
+from hamnet.link import LinkOptions, Options
 from hamnet.transport._capture import Capture
 from hamnet.transport._connection import Connection
 
@@ -110,7 +110,7 @@ async def attach(
     return transport
 
 
-def peer_offers(writer: asyncio.StreamWriter) -> Offers:
-    """What the peer said of itself, on a stream with no TLS."""
+def connection_of(writer: asyncio.StreamWriter) -> Connection:
+    """What is under a stream with no TLS."""
     assert isinstance(writer.transport, Connection)
-    return writer.transport.link.peer_offers
+    return writer.transport

@@ -171,7 +171,7 @@ def test_a_bridge_of_version_1_is_still_understood(reverser, start):
 
     sample = json.loads(golden("bridge-1.json").read_text())
     reply = asyncio.run(play(start("bridge", reverser, "udp://:0", "--listen", "link").url()))
-    assert (reply[:5], reply[9:].hex()) == (b"HMB\1\0", sample["reply"])
+    assert (reply[:4], reply[4] & 7, reply[9:].hex()) == (b"HMB\1", 0, sample["reply"])
 
 
 @pytest.mark.slow

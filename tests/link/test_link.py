@@ -224,7 +224,7 @@ def test_a_lost_packet_is_probed_for_after_a_few_round_trips(delay):
     b.powered = False
     write(a, b"x")
     network.clock.run(stop=lambda: a.link.stats.frames_sent == before + 2)
-    assert 2 * delay < network.clock.now - began < 4 * delay + 0.05
+    assert 2 * delay < network.clock.now - began < 3.2 * delay + 0.11
 
 
 def test_a_short_write_on_a_clean_link_is_small_and_goes_at_once():
@@ -236,7 +236,7 @@ def test_a_short_write_on_a_clean_link_is_small_and_goes_at_once():
         b.receive(frame)
         network.clock.run(network.clock.now + 2)
         assert b.received == bytes(16)
-        assert len(frame) == a.link.stats.bytes_sent - before == 40
+        assert len(frame) == a.link.stats.bytes_sent - before <= 16 + 16
 
 
 def test_on_a_hopeless_line_both_ends_fail_in_time_and_say_why():

@@ -11,6 +11,7 @@ from hamnet.framing.rateless._header import (
     MAX_BLOCK_PAYLOAD,
     MAX_CHECK_UNITS,
 )
+from hamnet.framing.rateless._markers import MARKER
 from hamnet.framing.rateless._receiver import (
     MAX_BLOCK_FRAMES,
     BlockReception,
@@ -21,6 +22,7 @@ from hamnet.framing.rateless._strength import (
     best_spacing,
     check_units,
     likely_checks,
+    sure_checks,
     sure_strength,
 )
 from hamnet.framing.rateless._votes import hides_a_header
@@ -31,6 +33,7 @@ __all__ = [
     "CHECK_UNIT",
     "LARGEST_FRAME",
     "LONGEST_HEADER",
+    "MARKER",
     "MAX_BLOCK_FRAMES",
     "MAX_BLOCK_PAYLOAD",
     "MAX_CHECK_UNITS",
@@ -45,5 +48,6 @@ __all__ = [
     "check_units",
     "hides_a_header",
     "likely_checks",
+    "sure_checks",
     "sure_strength",
 ]

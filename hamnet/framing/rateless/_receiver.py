@@ -3,7 +3,14 @@
 from collections.abc import Generator
 
 from hamnet.framing._header import RATELESS
-from hamnet.framing._reception import CRC_FAILED, CUT_SHORT, DELIVERED, Reception, Stats
+from hamnet.framing._reception import (
+    CRC_FAILED,
+    CUT_SHORT,
+    DELIVERED,
+    Reception,
+    Stats,
+    count_delivery,
+)
 from hamnet.framing.rateless._decoder import Attempt, Decoder, Part
 from hamnet.framing.rateless._finder import Found
 
@@ -54,10 +61,7 @@ class Receiver:
             self._stats.frames_failed += 1
             self._stats.words_detected += 1
             return _reception(CRC_FAILED, found, attempt)
-        self._stats.frames_delivered += 1
-        self._stats.frames_corrected += attempt.flips > 0
-        self._stats.words_corrected += attempt.flips > 0
-        self._stats.bits_corrected += attempt.flips
+        count_delivery(self._stats, attempt.flips, int(attempt.flips > 0))
         return _reception(DELIVERED, found, attempt)
 
     def _parts_with(self, part: Part) -> list[Part]:

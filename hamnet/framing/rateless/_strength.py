@@ -26,6 +26,12 @@ def likely_checks(length: int, ber: float, slips: float, spacing: int) -> float:
     return math.hypot(_OVER_SHANNON * least + _SPREAD * math.sqrt(least), for_slips)
 
 
+def sure_checks(length: int, ber: float) -> float:
+    """The bytes of checks with which flips alone fail a payload once in 100 times, or less."""
+    least = _least_checks(length, ber)
+    return _OVER_SHANNON * least + _SURE_SPREAD * math.sqrt(least)
+
+
 def best_spacing(length: int, slips: float) -> int:
     """Closer markers take more of the line, and make each slip cheaper. With none it costs all."""
 
@@ -57,8 +63,7 @@ def header_loss(copies: int, ber: float, slips: float) -> float:
 @lru_cache(maxsize=1024)
 def sure_strength(length: int, ber: float, slips: float, stake: float) -> Strength:
     """The leanest frame that decodes at the first try about 99 times in 100, or more."""
-    least = _least_checks(length, ber)
-    for_flips = _OVER_SHANNON * least + _SURE_SPREAD * math.sqrt(least)
+    for_flips = sure_checks(length, ber)
     expected, copies = slips * (length + for_flips), best_copies(ber, slips, stake)
 
     def with_markers(spacing: int) -> Strength:

@@ -4,10 +4,14 @@ The ladder's codes are cheap to decode, and all that some peers can read. The ra
 where it is expected to deliver more, at the rate at which the peer can decode it.
 """
 
+import math
+
 from hamnet.framing import code_name, frame_size
+from hamnet.framing.brief import brief_size
 from hamnet.framing.rateless import LARGEST_FRAME, Block, Strength
-from hamnet.link._packets import DATA_FORMAT, Ack
+from hamnet.link._packets import DATA_FORMAT, Ack, Sent
 from hamnet.link.adapt._blocks import BlockPlan, Blocks, plan_blocks, sure_strength
+from hamnet.link.adapt._brevity import brief_plan, ordinary_cost
 from hamnet.link.adapt._budget import DecodingBudget
 from hamnet.link.adapt._fallback import Fallback
 from hamnet.link.adapt._ladder import Ladder, arrival_chance, best_code, best_plan, efficiency
@@ -39,7 +43,7 @@ class Coding:
         self._ladder, self._blocks = Ladder(cap, fixed), Blocks(cap)
         self._sizes = FrameSizes(cap, _TOLERATED_DATAGRAMS if datagrams else _TOLERATED_FRAMES)
         self._may_use_rateless = False
-        self._rateless_works = False  # one such frame has crossed the line, in either direction
+        self._markers_cross = False  # a rateless or brief frame has, in either direction
         self._block_plan: BlockPlan | None = None  # while data goes under the rateless code
         self._budget, self._fallback = DecodingBudget(), Fallback()
         self._news: tuple[int, Pacer, float] | None = None  # what `update` was last told
@@ -51,8 +55,8 @@ class Coding:
             peer_reads_rateless and self._cap >= _LEAST_RATELESS_FRAME and self._fixed is None
         )
 
-    def on_rateless_heard(self) -> None:
-        self._rateless_works = True
+    def on_marker_heard(self) -> None:
+        self._markers_cross = True
 
     def on_ack(self, ack: Ack, pacer: Pacer, now: float) -> None:
         if ack.behind and self._block_plan:
@@ -105,6 +109,23 @@ class Coding:
             and arrival_chance(code, length, report) >= _GOOD_CHANCE
         )
 
+    @property
+    def full_length(self) -> int:
+        """Of a packet that fills a frame."""
+        return self._block_plan.length if self._block_plan else self._ladder.length
+
+    def for_brief(
+        self, payload_size: int, instead: list[tuple[Form, int]], data: bool
+    ) -> int | None:
+        """The checks for a brief frame, if it is better than packets of these forms and lengths."""
+        if self._fallback.turns or not (data or self._markers_cross):
+            return None  # nothing would tell of lost acknowledgements
+        report = self._ladder.report
+        cost, checks = brief_plan(payload_size, report)
+        if cost == math.inf or brief_size(payload_size, checks) > self._sizes.limit:
+            return None
+        return checks if cost < sum(ordinary_cost(*each, report) for each in instead) else None
+
     def for_more_checks(self, block: Block) -> Strength | None:
         if self._fallback.turns:
             return None
@@ -130,7 +151,7 @@ class Coding:
 
     def _surest(self, for_ladder: Report, for_rateless: Report, length: int) -> Form:
         code = best_code(for_ladder, self._cap, length)
-        if not (self._may_use_rateless and self._rateless_works) or for_rateless.clean:
+        if not (self._may_use_rateless and self._markers_cross) or for_rateless.clean:
             return code
         if self._fallback.turns or arrival_chance(code, length, for_rateless) >= _GOOD_CHANCE:
             return code
@@ -145,17 +166,17 @@ class Coding:
         strength = sure_strength(HOPELESS, length)
         return strength if strength.frame_size(length) <= self._cap else self.for_stranger(length)
 
-    def on_outcome(self, size: int, block: Block | None, arrived: bool) -> None:
+    def on_outcome(self, sent: Sent, arrived: bool) -> None:
         """Take what became of a frame of data."""
-        self._sizes.on_outcome(size, arrived)
-        if block:
-            self._rateless_works |= arrived
-            self._fallback.on_rateless(arrived, self._ladder.efficiency)
-            if arrived and self._is_guide(block):
-                self._blocks.on_first_try(self._ladder.report, block, decoded=True)
+        self._sizes.on_outcome(sent.size, arrived)
+        if sent.block or sent.brief:
+            self._markers_cross |= arrived
+            self._fallback.on_marked(arrived, self._ladder.efficiency)
         else:
             self._plain_losses = 0 if arrived else self._plain_losses + 1
             self._fallback.on_plain(arrived)
+        if arrived and sent.block and self._is_guide(sent.block):
+            self._blocks.on_first_try(self._ladder.report, sent.block, decoded=True)
         if self._news and not arrived:  # no more news may come until frames change
             self.update(*self._news)
 
@@ -163,7 +184,7 @@ class Coding:
         if self._is_guide(block):
             self._blocks.on_first_try(self._ladder.report, block, decoded=False)
         if block.frames_sent > _USUAL_FRAMES:
-            self._fallback.on_rateless(False, self._ladder.efficiency)
+            self._fallback.on_marked(False, self._ladder.efficiency)
 
     def _is_guide(self, block: Block) -> bool:
         """Whether its first try tells how many checks a full frame needs."""

@@ -1,7 +1,7 @@
-"""Spells of plain frames, for a line that dooms every rateless one, as by eating its markers.
+"""Spells of plain frames, for a line that dooms all others, as by eating their markers.
 
-After many rateless frames fail in a row, the ladder gets a spell, longer each time. Its own losses
-shorten that.
+After many rateless or brief frames fail in a row, the ladder gets a spell, longer each time. Its
+own losses shorten that.
 """
 
 _HOPELESS_TRIES = 10
@@ -11,7 +11,7 @@ _LEAST_EFFICIENCY = 0.1  # of the ladder, for it to be worth a spell
 
 
 class Fallback:
-    """While there are `turns` left, no frame is rateless."""
+    """While there are `turns` left, every frame is plain."""
 
     def __init__(self) -> None:
         self.turns = self._failed_tries = 0
@@ -20,7 +20,7 @@ class Fallback:
     def on_plain(self, arrived: bool) -> None:
         self.turns = max(0, self.turns - (1 if arrived else _LOST_TURNS))
 
-    def on_rateless(self, decoded: bool, ladder_efficiency: float) -> None:
+    def on_marked(self, decoded: bool, ladder_efficiency: float) -> None:
         if self.turns:
             return
         self._failed_tries = 0 if decoded else self._failed_tries + 1

@@ -132,6 +132,10 @@ class Ladder:
             self._plan, self.frame_size = best, frame_size(*best)
         self.efficiency = efficiency(self._plan, report)
 
+    @property
+    def length(self) -> int:
+        return self._plan.length
+
     def for_data(self, length: int) -> Plan:
         """The code and length for a packet that could be up to `length` bytes."""
         plan = self._plan

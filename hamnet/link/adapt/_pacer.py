@@ -48,6 +48,7 @@ _SHORTEST_ROUND = 0.002  # seconds; the event loop's timers are no finer
 _EMPTY = 3  # a queue below one part in this many of the target counts as empty
 _ROUNDS_TO_CORRECT = 2  # a correction shows a round late, so a full one each round would oscillate
 _LEAST_CORRECTION, _MOST_CORRECTION = -0.5, 0.25  # halve as TCP does, and probe as BBR does
+_TELLING_QUEUES = 2  # targets: a round that sent less cannot show a slower line by a short queue
 _LONG_QUEUE = 2  # targets: this much is acted on even in a round that measured no rate
 
 # The target queue. On a stream it covers late timers, and among packets the bunching of frames.
@@ -100,6 +101,8 @@ class Pacer:
         self._usual_loss = UsualLoss()
         self._growth = _STARTUP_GROWTH
         self._depth = 1.0  # the share of the usual target queue that this path has room for
+        self._burst = 0  # bytes that need not wait
+        self._unpaced = 0  # bytes that were charged since data was last written
         self._latest: Mark | None = None
         self._round_start: Mark | None = None
         self._round_began = self._epoch_began = -math.inf
@@ -131,6 +134,13 @@ class Pacer:
             seconds = _STREAM_TARGET + _STREAM_TARGET_BYTES / self.rate
         return self._depth * min(_LONGEST_TARGET, seconds) + _JITTERS * self._delay.jitter
 
+    @property
+    def _queue(self) -> float:
+        """On a slow path, start-up cannot wait for several samples to agree."""
+        if self._starting_up and self._delay.latest_queue > _LONGEST_TARGET:
+            return self._delay.latest_queue
+        return self._delay.queue
+
     def window(self, frame_size: int, hold: float) -> float:
         """A bound on the bytes in flight, for when acknowledgements stop.
 
@@ -138,7 +148,8 @@ class Pacer:
         """
         seconds = self._flight_time + hold
         proven = _WINDOW_GAIN * self._latest.total if self._latest else 0
-        return min(self.rate * seconds + _SPARE_FRAMES * frame_size, self._first_flight + proven)
+        paced = self.rate * seconds + _SPARE_FRAMES * frame_size
+        return min(paced, self._first_flight + proven) + self._burst
 
     @property
     def first_data(self) -> float:
@@ -169,7 +180,7 @@ class Pacer:
         self._first_flight = min(self._full_flight, max(_FIRST_STREAM_BYTES, sure_to_leave))
         bulk = max(1, hello_size // _PLAIN_HELLO)  # a strong HELLO lengthens the round trip
         plausible = max(self._stated_rate, _HANDSHAKE_BYTES / seconds)
-        self.rate = min(bulk * self._first_flight / seconds, plausible)
+        self.rate = min(bulk * self._full_flight / seconds, plausible)
         low, high = _NEAR_STATED
         near_stated = low * self._stated_rate < self.rate < high * self._stated_rate
         self._growth = _GROWTH_NEAR_STATED if near_stated else _STARTUP_GROWTH
@@ -187,7 +198,22 @@ class Pacer:
     def on_write(self, size: int, now: float) -> None:
         # Time lost to a late timer is made up, but an idle line earns no long burst.
         slack = _PACKET_SLACK if self._packet_size else _STREAM_SLACK * self._depth
-        self.ready_at = max(self.ready_at, now - slack) + size / self.rate
+        free = min(size, self._burst)
+        self.ready_at = max(self.ready_at, now - slack) + (size - free) / self.rate
+        self._burst -= free
+        self._unpaced = 0
+
+    def allow_burst(self) -> None:
+        """A sender that has not been filling the path may send a first flight's worth at once."""
+        self._burst = self._full_flight
+
+    def on_unpaced(self, size: int, frame_size: int, now: float) -> None:
+        """An acknowledgement goes at once, and data makes way for it, but never by over a frame."""
+        charged = min(size, frame_size - self._unpaced)
+        if charged > 0:
+            unpaced = self._unpaced + charged
+            self.on_write(charged, now)
+            self._unpaced = unpaced
 
     def on_idle_junk(self) -> None:
         self._heard_idle_junk = True
@@ -229,7 +255,7 @@ class Pacer:
         """A round ends with the first packet that was sent after it began."""
         # A frame that is timed at its start only marks the place where sending resumed.
         if self._round_start and latest.total - self._round_start.total > RATELESS_STAMP_PLACE:
-            overshot = self._starting_up and self._delay.queue > self._target_queue
+            overshot = self._starting_up and self._queue > self._target_queue
             if sent_at < self._round_began + _SHORTEST_ROUND and not overshot:
                 return
             ended = self._round_between(self._round_start, latest, Report.unpack(report).slips)
@@ -264,15 +290,17 @@ class Pacer:
             self._steer(ended)
 
     def _steer(self, ended: Round) -> None:
-        drain, queue, target = ended.sent / ended.seconds, self._delay.queue, self._target_queue
+        drain, queue, target = ended.sent / ended.seconds, self._queue, self._target_queue
         self._depth = min(1.0, self._depth * _DEPTH_RECOVERY)
         if not ended.loss:
             self._proven_rate = max(self._proven_rate, min(drain, self.rate))
         horizon = _ROUNDS_TO_CORRECT * max(ended.seconds, self.round_trip.smoothed)
         correction = min(_MOST_CORRECTION, max(_LEAST_CORRECTION, (target - queue) / horizon))
-        steady = drain * (1 + correction)
+        steady = min(drain * (1 + correction), _STARTUP_CEILING * self.rate)  # a sample may be wild
         if queue < target / _EMPTY:
             ceiling = drain * (_STARTUP_CEILING if self._starting_up else _CRUISE_CEILING)
+            if self._idled:  # then nothing suggests that the line is faster than its port
+                ceiling = min(ceiling, self._stated_rate)
             if self._depth < 1 and not self._packet_size:
                 # Past what is proven, add no more than a small buffer can take before it shows.
                 proven = max(drain, self._proven_rate)
@@ -280,6 +308,8 @@ class Pacer:
             self.rate = max(self.rate, steady, min(self.rate * (1 + self._growth), ceiling))
             self._growth = min(_STARTUP_GROWTH, _SPEED_UP * self._growth)
         elif not self._idled or queue > _LONG_QUEUE * target:
+            if queue < target and ended.sent < _TELLING_QUEUES * target * self.rate:
+                return  # so few bytes may have met a queue that was there already
             if queue < target:
                 steady = max(steady, ended.sent / self._unpaused_seconds(ended))
             self.rate, self._growth = max(_MIN_RATE, steady), _CRUISE_GROWTH
@@ -287,7 +317,7 @@ class Pacer:
     def _start_trial(self, ended: Round, now: float) -> None:
         # The round may hold pauses. Without them it would have taken this long, or a little more.
         unpaused = self._unpaused_seconds(ended)
-        if self._starting_up:
+        if self._starting_up and not (self._idled and self._packet_size):
             seconds, self._proven_rate = ended.seconds, _TRIAL_SHARE * ended.heard / unpaused
         else:
             seconds = min(ended.seconds, unpaused)

@@ -24,6 +24,10 @@ class RoundTrip:
         self.smoothed += (sample - self.smoothed) / _SMOOTHING
         self.probe_timeout = self._probe_timeout()
 
+    def probe_timeout_if_held(self, seconds: float) -> float:
+        """For an acknowledgement that may be put off so long. The samples may have been too."""
+        return max(self.probe_timeout, min(self.least, self.smoothed) + seconds + _PEER_DELAY)
+
     def _probe_timeout(self) -> float:
         """How long an acknowledgement may take."""
         allowance = max(_VARIATIONS * self._variation, _LEAST_ALLOWANCE * self.smoothed)

@@ -1,0 +1,77 @@
+"""A pty that a bridge offers as a serial port. Like a real one, it keeps no old data.
+
+What a program writes in one burst is read as one write. What arrives while no program has the port
+open is dropped, and so is what a program writes while the link is down.
+"""
+
+import asyncio
+import contextlib
+import os
+import select
+import time
+from collections import deque
+
+from hamnet.carriers._pipes import Dated
+from hamnet.carriers._pty import Pty
+from hamnet.carriers._tasks import ready
+
+_GRACE = 1.0  # seconds that data waits for a program or a link, so that either may start second
+_QUIET = 0.002  # seconds that end a burst; Modbus RTU's own gap is 1.75 ms or more
+_LONGEST_BURST = 1024  # bytes
+_POLL = 0.02  # seconds; nothing tells when a program opens the port
+_MOST_HELD = 256  # bursts
+
+
+class Port(Pty):
+    def __init__(self, path: str | None) -> None:
+        super().__init__(path)
+        self._let_go_of_port()  # the pty then shows whether a program has it open
+        self._hang_ups = select.poll()
+        self._hang_ups.register(self._line, select.POLLHUP)
+        self._held: deque[Dated] = deque(maxlen=_MOST_HELD)
+        self._was_used = False
+
+    async def discard_input(self) -> None:
+        """Run this while there is no link. The last moments' writes are kept for the next."""
+        with contextlib.suppress(OSError):  # what is there already has waited for the last link
+            for _ in range(_MOST_HELD * self._was_used):
+                os.read(self._line, _LONGEST_BURST)
+        while True:
+            self._held.append(await self._read_burst())
+
+    async def read(self) -> bytes:
+        self._was_used = True
+        while self._held:
+            if (burst := self._held.popleft()).at > time.monotonic() - _GRACE:
+                return burst
+        return await self._read_burst()
+
+    async def write(self, data: bytes) -> None:
+        write = data if isinstance(data, Dated) else Dated(data)
+        while data and not (len(data) == len(write) and write.is_stale()):
+            if not self._hang_ups.poll(0):
+                data = await self._write_some(data)
+            elif time.monotonic() < write.at + _GRACE:
+                await asyncio.sleep(_POLL)
+            else:
+                return
+
+    async def _read_burst(self) -> Dated:
+        burst = b""
+        while not burst:
+            await ready(self._line, writing=False)
+            if not (burst := self._read_some(_LONGEST_BURST)):
+                await asyncio.sleep(_POLL)
+        began = time.monotonic()
+        while len(burst) < _LONGEST_BURST:
+            await asyncio.sleep(_QUIET)
+            if not (more := self._read_some(_LONGEST_BURST - len(burst))):
+                break
+            burst += more
+        return Dated(burst, began)
+
+    def _read_some(self, size: int) -> bytes:
+        try:
+            return os.read(self._line, size)
+        except OSError:  # there is nothing, or no program
+            return b""

@@ -1,0 +1,22 @@
+"""Brief frames: eight bytes around a short payload, between two ends that know each other."""
+
+from hamnet.framing.brief._finder import BriefFinder, BriefReception, Candidate, Expand
+from hamnet.framing.brief._format import (
+    CHECK_SIZES,
+    MAX_BRIEF_PAYLOAD,
+    Key,
+    brief_size,
+    encode_brief,
+)
+
+__all__ = [
+    "CHECK_SIZES",
+    "MAX_BRIEF_PAYLOAD",
+    "BriefFinder",
+    "BriefReception",
+    "Candidate",
+    "Expand",
+    "Key",
+    "brief_size",
+    "encode_brief",
+]

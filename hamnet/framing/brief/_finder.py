@@ -1,0 +1,154 @@
+"""Finding brief frames among the bytes that other frames leave.
+
+Their header is too short to be trusted, so it breaks off no other frame. It may have flips only
+where a frame is expected, just after another. Only a perfect header in such a place is believed
+without its CRC, and so only that can report a failure.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hamnet.codes import rateless_checks
+from hamnet.framing._header import Kind
+from hamnet.framing._reception import CRC_FAILED, DELIVERED, Reception, Stats, count_delivery
+from hamnet.framing.brief._format import (
+    HEADER_SIZE,
+    BriefHeader,
+    Key,
+    brief_size,
+    crc_of,
+    guesses,
+    read_header,
+    split,
+)
+from hamnet.framing.rateless import MARKER
+
+Expand = Callable[[bytes], tuple[bytes, ...]]  # a payload's packets, or none if it is nonsense
+
+_REACH = 12  # bytes of filler or junk that may stand between two frames
+_MOST_OPEN = 4  # headers whose bodies overlap; this bounds the decoding that any input can cause
+
+
+class BriefReception(Reception):
+    """Its payload is its `packets`, end to end."""
+
+    packets: tuple[bytes, ...]
+
+
+class Candidate(NamedTuple):
+    """What may be a frame. Its `body` is empty until all of it has come."""
+
+    offset: int
+    size: int
+    header: BriefHeader
+    believed: bool
+    body: bytes = b""
+
+
+class BriefFinder:
+    """`claimed` counts the bytes that frames took up."""
+
+    def __init__(self, stats: Stats, key: Key, expand: Expand) -> None:
+        self._stats, self._key, self._expand = stats, key, expand
+        self._held, self._held_from, self._searched = bytearray(), 0, 0
+        self._open: list[Candidate] = []
+        self._frame_ends: list[int] = []
+        self.claimed = 0
+
+    def on_frame_end(self, offset: int) -> None:
+        self._frame_ends = [*self._frame_ends[-_MOST_OPEN:], offset]
+
+    def take(self, data: bytes, offset: int, ends: list[int]) -> list[Reception | Candidate]:
+        """Take the bytes at `offset`, and the `ends` of other frames among them.
+
+        Returns the frames that are settled, and the candidates that are left to `correct`.
+        """
+        if offset != self._held_from + len(self._held):
+            self._held, self._held_from, self._searched, self._open = (
+                bytearray(),
+                offset,
+                offset,
+                [],
+            )
+        self._held += data
+        self._frame_ends += ends
+        found: list[Reception | Candidate] = []
+        end = offset + len(data)
+        while (start := self._next_place()) + HEADER_SIZE <= end:
+            found += self._complete(start)
+            self._try_header(start)
+        self._searched = start
+        found += self._complete(end)
+        keep_from = min([start, *(candidate.offset for candidate in self._open)])
+        del self._held[: keep_from - self._held_from]
+        self._held_from = keep_from
+        return found
+
+    def correct(self, candidate: Candidate) -> Reception | None:
+        checks = candidate.header.checks
+        for data in guesses(candidate.body, checks) if checks else ():
+            if frame := self._deliver(candidate, data):
+                return frame
+        if not candidate.believed:
+            return None
+        self._stats.frames_failed += 1
+        self._stats.words_detected += 1
+        return self._reception(candidate, (), 0)
+
+    def _next_place(self) -> int:
+        """The next marker, or place where a frame is expected, or else the end of what is held."""
+        self._frame_ends = [end for end in self._frame_ends if end + _REACH >= self._searched]
+        marker = self._held.find(MARKER, self._searched - self._held_from)
+        first = self._held_from + (len(self._held) if marker < 0 else marker)
+        return max(self._searched, min([first, *self._frame_ends]))
+
+    def _try_header(self, start: int) -> None:
+        self._searched, at = start + 1, start - self._held_from
+        header = read_header(self._held[at : at + HEADER_SIZE], self._key)
+        expected = any(end <= start <= end + _REACH for end in self._frame_ends)
+        if not header or (header.flips and not expected) or len(self._open) == _MOST_OPEN:
+            return
+        size, believed = brief_size(header.length, header.checks), expected and not header.flips
+        self._open.append(Candidate(start, size, header, believed))
+        self._frame_ends = [end for end in self._frame_ends if end > start or not believed]
+        self._frame_ends.append(start + size)
+
+    def _complete(self, end: int) -> list[Reception | Candidate]:
+        found: list[Reception | Candidate] = []
+        for candidate in [c for c in self._open if c.offset + c.size <= end]:
+            self._open.remove(candidate)
+            at = candidate.offset - self._held_from
+            body = bytes(self._held[at + HEADER_SIZE : at + candidate.size])
+            whole = candidate._replace(body=body)
+            found.append(self._deliver(whole, body[: len(body) - whole.header.checks]) or whole)
+        return found
+
+    def _deliver(self, candidate: Candidate, data: bytes) -> Reception | None:
+        payload, crc = split(data)
+        packets, checks = self._expand(payload), candidate.header.checks
+        if not packets or crc_of(payload, b"".join(packets)) != crc:
+            return None
+        flips = candidate.header.flips
+        if checks:
+            sent = data + rateless_checks(data, range(checks))
+            flips += (int.from_bytes(sent) ^ int.from_bytes(candidate.body)).bit_count()
+        count_delivery(self._stats, flips, int(flips > 0))
+        return self._reception(candidate, packets, flips)
+
+    def _reception(self, found: Candidate, packets: tuple[bytes, ...], flips: int) -> Reception:
+        self.claimed += found.size
+        reception = BriefReception(
+            outcome=DELIVERED if packets else CRC_FAILED,
+            payload=b"".join(packets),
+            kind=Kind.PACKET,
+            code=0,
+            length=found.header.length,
+            offset=found.offset,
+            size=found.size,
+            bits_corrected=flips,
+            words_corrected=int(flips > 0),
+            words_detected=int(not packets),
+            suspects=0,
+        )
+        reception.packets = packets
+        return reception

@@ -1,0 +1,45 @@
+"""Following a UDP peer to a new address, as when a NAT gives it another port.
+
+A packet for a known connection from an unknown address draws a CHALLENGE. The connection moves only
+when the PROOF comes back from there, and so a forged address is sent nothing else. The token is a
+keyed hash of the two, so nothing need be remembered in between.
+"""
+
+import hmac
+import secrets
+
+from hamnet.carriers import Peer, PeerCarrier
+from hamnet.framing import DEFAULT_CODE, DELIVERED, FrameReader, Kind, Stats, framer
+from hamnet.link import MAX_LINK_FRAME, TOKEN_SIZE, Link, addressee, challenge, proof_in
+
+_SECRET_SIZE = 16
+
+
+class Rebinding:
+    def __init__(self) -> None:
+        self._secret, self._framer = secrets.token_bytes(_SECRET_SIZE), framer(DEFAULT_CODE)
+        self._known: dict[int, tuple[Link, PeerCarrier]] = {}
+
+    def add(self, link: Link, carrier: PeerCarrier) -> None:
+        self._known.setdefault(link.ids[0], (link, carrier))
+
+    def remove(self, link: Link) -> None:
+        if self._known.get(link.ids[0], [None])[0] is link:
+            del self._known[link.ids[0]]
+
+    def claims(self, datagram: bytes, peer: Peer) -> bool:
+        """Deal with a datagram from an unproven address, if it is for a connection at another."""
+        frames = FrameReader(Stats(), MAX_LINK_FRAME).read(datagram)
+        if not frames or (frames[0].outcome, frames[0].kind) != (DELIVERED, Kind.PACKET):
+            return False
+        packet = frames[0].payload
+        link, carrier = self._known.get(addressee(packet), (None, None))
+        if not (link and carrier and link.established and link.peer_offers.live):
+            return False
+        token = hmac.digest(self._secret, repr((link.ids, peer)).encode(), "sha256")[:TOKEN_SIZE]
+        if hmac.compare_digest(proof_in(packet), token):
+            carrier.move_to(peer)
+        else:
+            frame = self._framer.encode(challenge(link.ids[1], token), Kind.PACKET)
+            carrier.answer_stranger(frame, datagram, peer)
+        return True
