@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 SOURCES = pyproject.toml $(wildcard hamnet/*.c hamnet/_kernels/*) $(wildcard firmware/hamnet*)
-BENCHMARKS ?= codec rateless stream lab scale line
+BENCHMARKS ?= codec rateless stream live lab scale line
 
 .PHONY: demo test test-slow lint bench fuzz
 

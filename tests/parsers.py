@@ -16,6 +16,7 @@ from hamnet.carriers import parse_url
 from hamnet.codes import parse_bits, parse_code, read_matrix
 from hamnet.formats import MessageReader, decode_records
 from hamnet.framing import DELIVERED, FrameReader, Kind, LineReader, Stats, encode, framer
+from hamnet.framing.brief import CHECK_SIZES, Key, encode_brief
 from hamnet.framing.rateless._header import SPACINGS, BlockHeader
 from hamnet.link import Options
 from hamnet.transport import Connection
@@ -56,16 +57,18 @@ def packets(raw):
     for piece in pieces(raw):
         if piece:
             # Counters are given as distances from the true ones, so that they are often in range.
-            data = piece[0] % 8 in (3, 4)
+            data = piece[0] % 16 in (3, 4, 8)
             near = ids[1] % 2**16 << 32 | ids[1] << 4 if data else ids[0] << 36 | ids[0] % 2**16
             size = 6 if data else 8
             counters = (near ^ int.from_bytes(piece[1 : 1 + size])).to_bytes(size)
-            head = (piece[0] % 8 << 28 | ids[piece[0] >> 7]).to_bytes(4)
+            head = (piece[0] % 16 << 28 | ids[piece[0] >> 7]).to_bytes(4)
             end.receive(encode(head + counters + piece[1 + size :], 0, Kind.PACKET))
             end.receive(encode(head + piece[1:], 0, Kind.PACKET))
+            meaning = b"".join(end.link._expand(piece))
+            end.receive(encode_brief(piece, meaning, 0, Key.between(*reversed(ids))))
         network.clock.run(network.clock.now + 0.004)
     network.clock.run(network.clock.now + 0.2)
-    assert len(end.received) <= 2 * len(raw)
+    assert len(end.received) <= 3 * len(raw)
 
 
 def blocks(raw):
@@ -75,6 +78,17 @@ def blocks(raw):
         block, length, first, checks, spacing, copies = piece[:6].ljust(6, b"\0")
         fields = length % 48, first % 4, checks % 4, SPACINGS[spacing % 8], 1 + copies % 8
         wire += BlockHeader(block % 2, True, 1, *fields).pack() + piece[6:]
+    for frame in [*reader.read_all(raw + wire), *reader.read_all(None)]:
+        assert frame.outcome != DELIVERED
+
+
+def brief_frames(raw):
+    """Good headers before any bytes."""
+    reader, key, wire = LineReader(Stats(), 999), Key.between(1, 2), b""
+    reader.expect_brief(key, lambda payload: (payload,))
+    for piece in filter(None, pieces(raw)):
+        checks = CHECK_SIZES[piece[0] % len(CHECK_SIZES)]
+        wire += encode_brief(piece, b"", checks, key)[:4] + piece * (piece[0] % 3)
     for frame in [*reader.read_all(raw + wire), *reader.read_all(None)]:
         assert frame.outcome != DELIVERED
 
@@ -129,6 +143,7 @@ def results(raw):
 PARSERS = {
     "frames": frames,
     "blocks": blocks,
+    "brief": brief_frames,
     "packets": packets,
     "strengths": lambda raw: framer(f"rateless:{text(raw)}").encode(b"x", 0),
     "messages": messages,

@@ -12,7 +12,7 @@ from heapq import heappop, heappush
 from itertools import chain
 from typing import Protocol
 
-from hamnet.framing.rateless import BLOCK_BITS, Block
+from hamnet.framing.rateless import BLOCK_BITS
 from hamnet.link._abbreviation import NUMBER_REACH, OFFSET_REACH
 from hamnet.link._incoming import WINDOW
 from hamnet.link._packets import (
@@ -177,9 +177,9 @@ class Outgoing:
         head = DATA_FORMAT.pack(kind << ID_BITS | to, sent.number & 0xFFFF, start & 0xFFFFFFFF)
         return head + self._buffer[start - self._acked : sent.end - self._acked], sent
 
-    def on_framed(self, sent: Sent, start: int, size: int, timed: int, block: Block | None) -> None:
+    def on_framed(self, sent: Sent, start: int, size: int, timed: int) -> None:
         """The packet takes `size` bytes of the line from `start`. The peer will time one."""
-        sent.size, sent.total, sent.untimed, sent.block = size, start + timed, size - timed, block
+        sent.size, sent.total, sent.untimed = size, start + timed, size - timed
         self.in_flight += size
 
     def on_more_checks(self) -> None:

@@ -8,27 +8,21 @@ what does.
 
 import math
 
-from hamnet.framing import Kind, encode
-from hamnet.framing.brief import MAX_BRIEF_PAYLOAD, Key, encode_brief
-from hamnet.framing.rateless import Block, Strength
-from hamnet.link._abbreviation import RIDER_SIZE, abbreviate
 from hamnet.link._acks import PATIENCE, PATIENT_BYTES
 from hamnet.link._duplex import Due
+from hamnet.link._packer import Packed, Packer
 from hamnet.link._packets import (
-    BLOCK_ACK,
     DATA_FORMAT,
     GONE,
     OVER,
     RATELESS_STAMP_PLACE,
     Sent,
-    type_and_id,
 )
 from hamnet.link._parts import Parts
 from hamnet.link._repair import PARITY_OVERHEAD
 from hamnet.link._state import State
 from hamnet.link.adapt import Form
 
-_BRIEF_ACK_BYTES = 1000  # after more data than this, an acknowledgement is too cheap to shorten
 _REPEATED_SHARE = 0.75  # of a round trip's bytes: a sender with more in flight has no room
 _LEAST_PROBE_DATA = 128  # bytes that a probe may carry, however slow the line
 _BACKLOG_FRAMES = 4  # with more than these waiting, the path is full and has no room for parity
@@ -39,12 +33,12 @@ class Scheduler:
     """Call `next_piece` until it gives nothing. `deadline` is then when it will give more."""
 
     def __init__(self, parts: Parts) -> None:
-        self._parts = parts
+        self._parts, self._packer = parts, Packer(parts)
         self.deadline = math.inf
         self._frame = b""  # what is left to write of the current frame
         self._numbered: Sent | None = None  # the packet in it, if it is numbered
-        self._numbered_size = 0  # of the latest frame that held one
         self._written = self._timed_place = 0  # bytes of it, and the one that the peer times
+        self._numbered_size = 0  # of the latest frame with a numbered packet
         self._without_gaps = False
 
     def next_piece(self, now: float) -> bytes:
@@ -152,17 +146,14 @@ class Scheduler:
         self._start_ack(GONE | OVER, now)
 
     def _start_ack(self, flags: int, now: float) -> None:
-        parts, acks = self._parts, self._parts.acks
-        packet = acks.packet(parts.handshake.peer_id, flags, now)
-        form = parts.coding.for_control(len(packet), acks.tries if acks.urgent else None)
-        may_be_brief = acks.unacked_bytes < _BRIEF_ACK_BYTES and not (acks.urgent or flags & GONE)
-        if not (may_be_brief and self._start_brief(packet, b"", [(form, len(packet))])):
-            self._start(packet, form)
-        acks.on_sent(len(self._frame))
-        parts.pacer.on_unpaced(len(self._frame), parts.coding.frame_size, now)
+        self._begin(self._packer.ack(flags, now))
+        self._parts.pacer.on_unpaced(len(self._frame), self._parts.coding.frame_size, now)
 
     def _start_probe(self, now: float) -> None:
-        """The first probe carries the data in doubt, if that is little. Later ones are short."""
+        """The first probe carries the data in doubt, if that is little. Later ones are short.
+
+        None is brief: a peer that has restarted, or sees a new address, needs the connection's id.
+        """
         parts, outgoing, pacer = self._parts, self._parts.outgoing, self._parts.pacer
         if parts.probes.first_met_silence(outgoing):
             pacer.on_silence(outgoing.in_flight)
@@ -191,7 +182,9 @@ class Scheduler:
         form, length = parts.coding.for_data(DATA_FORMAT.size + available)
         packet, sent = self._next_packet(length - DATA_FORMAT.size, now)
         parts.stats.retransmissions = outgoing.retransmissions
-        if not (may_be_brief and self._start_brief_data(packet, form, sent, now)):
+        if may_be_brief:
+            self._begin_packet(self._packer.data(packet, form, sent, now), sent)
+        else:
             self._start(packet, form, sent)
 
     def _next_packet(self, length: int, now: float) -> tuple[bytes, Sent]:
@@ -203,39 +196,6 @@ class Scheduler:
             else:
                 parts.protector.forget()
         return packet, sent
-
-    def _start_brief_data(self, packet: bytes, form: Form, sent: Sent, now: float) -> bool:
-        """With an acknowledgement, if one is soon due and there is room for it."""
-        parts, acks = self._parts, self._parts.acks
-        named_code = parts.options.fixed_code is not None
-        if len(packet) > MAX_BRIEF_PAYLOAD or named_code or not parts.outgoing.within_reach:
-            return False
-        alone = [(form, len(packet))]
-        if acks.patient and acks.may_ride(now) and len(packet) + RIDER_SIZE <= MAX_BRIEF_PAYLOAD:
-            ack = acks.packet(parts.handshake.peer_id, 0, now)
-            apart = [*alone, (parts.coding.for_control(len(ack)), len(ack))]
-            if self._start_brief(ack, packet, apart, sent):
-                acks.on_sent(RIDER_SIZE)
-                return True
-        return self._start_brief(b"", packet, alone, sent)
-
-    def _start_brief(
-        self, ack: bytes, data: bytes, instead: list[tuple[Form, int]], sent: Sent | None = None
-    ) -> bool:
-        """Returns False if the packets would do better as they are, in the forms `instead`."""
-        handshake = self._parts.handshake
-        if not (handshake.confirmed and handshake.peer_offers.live):
-            return False
-        if type_and_id(ack)[0] == BLOCK_ACK:
-            return False
-        payload = abbreviate(ack, data)
-        if (checks := self._parts.coding.for_brief(len(payload), instead, bool(data))) is None:
-            return False
-        if sent:
-            sent.brief = True
-        key = Key.between(handshake.own_id, handshake.peer_id)
-        self._begin_packet(encode_brief(payload, ack + data, checks, key), sent, None, False)
-        return True
 
     def _start_parity(self, now: float) -> None:
         parts = self._parts
@@ -249,43 +209,25 @@ class Scheduler:
         parts.coding.on_block_failed(sent.block)
         if strength := parts.coding.for_more_checks(sent.block):
             parts.outgoing.on_more_checks()
-            self._begin(
-                sent.block.frame(strength) + self._filler(strength, None), sent, rateless=True
-            )
+            self._begin(self._packer.more_checks(sent.block, strength), sent)
         else:
             parts.outgoing.on_out_of_checks()
             self._start_frame(now)
 
     def _start(self, packet: bytes, form: Form, numbered: Sent | None = None) -> None:
-        block = None
-        if isinstance(form, int):
-            frame = encode(packet, form, Kind.PACKET)
-        elif numbered and numbered.end > numbered.start:
-            block = Block(packet, Kind.PACKET, numbered.number, kept=True)
-            frame = block.frame(form) + self._filler(form, len(packet))
-        else:
-            once = Block(packet, Kind.PACKET, self._parts.stats.frames_sent, kept=False)
-            frame = once.frame(form) + self._filler(form, len(packet), always=True)
-        self._begin_packet(frame, numbered, block, rateless=not isinstance(form, int))
+        self._begin_packet(self._packer.ordinary(packet, form, numbered), numbered)
 
-    def _begin_packet(
-        self, frame: bytes, numbered: Sent | None, block: Block | None, rateless: bool
-    ) -> None:
-        before = self._parts.stats.bytes_sent
-        self._begin(frame, numbered, rateless=rateless)
-        if numbered:
-            self._numbered_size = len(frame)
-            self._parts.outgoing.on_framed(numbered, before, len(frame), self._timed_place, block)
+    def _begin_packet(self, packed: Packed, sent: Sent | None) -> None:
+        start, size = self._parts.stats.bytes_sent, len(packed.frame)
+        self._begin(packed, sent)
+        if sent:
+            self._numbered_size = size
+            self._parts.outgoing.on_framed(sent, start, size, self._timed_place)
+            sent.block, sent.brief = packed.block, packed.brief
 
-    def _filler(self, strength: Strength, length: int | None, always: bool = False) -> bytes:
-        """While there is more data, the next frame will end this one."""
-        if self._parts.outgoing.has_data and not always:
-            return b""
-        return strength.filler(length)[: self._parts.cap - strength.frame_size(length)]
-
-    def _begin(self, frame: bytes, numbered: Sent | None, *, rateless: bool) -> None:
-        self._frame, self._numbered, self._written = frame, numbered, 0
-        self._timed_place = RATELESS_STAMP_PLACE if rateless else len(frame)
-        self._without_gaps = rateless and self._parts.pacer.bare_wire  # where a gap lets junk in
+    def _begin(self, packed: Packed, numbered: Sent | None = None) -> None:
+        self._frame, self._numbered, self._written = packed.frame, numbered, 0
+        self._timed_place = RATELESS_STAMP_PLACE if packed.rateless else len(packed.frame)
+        self._without_gaps = packed.rateless and self._parts.pacer.bare_wire  # a gap lets junk in
         self._parts.stats.frames_sent += 1
-        self._parts.stats.bytes_sent += len(frame)
+        self._parts.stats.bytes_sent += len(packed.frame)

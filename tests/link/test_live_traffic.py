@@ -1,0 +1,186 @@
+"""Small messages and two-way traffic, on the simulated clock."""
+
+import pytest
+from samples import noise
+
+from hamnet.framing import DELIVERED
+from hamnet.link import Options
+from hamnet.link._packets import PARITY, type_and_id
+from hamnet_sim import Channel, Line, channel
+from hamnet_sim.network import Network
+
+SERIAL, IP_AND_UDP = Line(rate=5760), 28
+
+
+def path(delay, **fields):
+    return Line(**{"rate": 1.25e6, "delay": delay, "datagrams": True} | fields)
+
+
+def established(line, spec, seed=0):
+    network = Network(line, channel(spec) if isinstance(spec, str) else spec, seed)
+    ends = network.pair(Options())
+    network.clock.run(30, lambda: all(end.link.established for end in ends))
+    network.clock.run(network.clock.now + 10 * line.delay + 0.2)
+    return network, ends
+
+
+def write(end, data):
+    end.link.write(data)
+    end.wake()
+
+
+def telemetry(network, ends, size, ways=2, hertz=50, count=500):
+    """The delays in order of size, and the line's bytes for each of the messages'."""
+    clock, start, delays, done = network.clock, network.clock.now, [], [0, 0]
+    for number in range(count):
+        for end in ends[:ways]:
+            clock.at(start + number / hertz, lambda end=end: write(end, bytes(size)))
+
+    def all_arrived():
+        for way in range(ways):
+            while len(ends[1 - way].received) >= size * (done[way] + 1):
+                delays.append(clock.now - start - done[way] / hertz)
+                done[way] += 1
+        return len(delays) == ways * count
+
+    clock.run(start + count / hertz + 10, all_arrived)
+    assert all_arrived()
+    headers = IP_AND_UDP * network.forward.line.datagrams
+    sent = sum(end.link.stats.bytes_sent + headers * end.link.stats.frames_sent for end in ends)
+    return sorted(delays), sent / (ways * count * size)
+
+
+def count_parity(end):
+    seen = []
+    end.on_frame = lambda frame: seen.append(
+        frame.outcome == DELIVERED and type_and_id(frame.payload)[0] == PARITY
+    )
+    return lambda: sum(seen)
+
+
+@pytest.mark.parametrize(
+    ("spec", "most_delay", "most_cost"),
+    [("bsc:0", 0.03, 1.5), ("bsc:1e-3", 0.1, 2.0), ("uart:1e-4", 0.15, 2.0)],
+)
+def test_telemetry_on_a_serial_line_is_prompt_and_cheap(spec, most_delay, most_cost):
+    delays, cost = telemetry(*established(SERIAL, spec), 40)
+    assert delays[-10] < most_delay
+    assert cost < most_cost
+
+
+def test_small_writes_both_ways_keep_a_short_queue_on_a_line_that_they_nearly_fill():
+    delays, _ = telemetry(*established(SERIAL, "bsc:0"), 75, hertz=60)
+    assert delays[-1] < 0.3
+
+
+@pytest.mark.parametrize(("delay", "most"), [(0.025, 0.06), (0.3, 0.4)])
+def test_parity_repairs_loss_with_no_round_trip(delay, most):
+    delays, cost = telemetry(*established(path(delay), "loss:0.1"), 100, ways=1, count=1000)
+    assert delays[950] < most
+    assert cost < 4
+
+
+def test_parity_is_sent_only_while_there_is_loss():
+    network, ends = established(path(0.05), "loss:0")
+    parities = count_parity(ends[1])
+    assert telemetry(network, ends, 100, ways=1, count=200)[1] < 1.7
+    assert parities() == 0
+    for spec, count, expected in (
+        ("loss:0.1", 200, True),
+        ("loss:0", 800, True),
+        ("loss:0", 99, 0),
+    ):
+        network.forward.channel, parities = channel(spec), count_parity(ends[1])
+        ends[1].received.clear()
+        telemetry(network, ends, 100, ways=1, count=count)
+        assert (parities() > 0) == expected
+
+
+def test_a_full_path_gets_no_parity():
+    network, (a, b) = established(path(0.025, rate=250_000, queue=25_000), "loss:0.1")
+    parities = count_parity(b)
+    write(a, bytes(2 << 20))
+    network.clock.run(stop=lambda: a.link.unsent < 10_000)
+    assert parities() == 0
+
+
+def test_the_probe_for_a_lost_lone_message_carries_it():
+    network, (a, b) = established(path(0.3), "loss:0")
+    telemetry(network, (a, b), 100, ways=1, hertz=1, count=15)
+    network.clock.run(network.clock.now + 1)
+    b.powered, began = False, network.clock.now
+    write(a, b"lone")
+    network.clock.run(began + 0.4)
+    b.powered = True
+    network.clock.run(stop=lambda: b.received.endswith(b"lone"))
+    assert network.clock.now - began < 1.4
+
+
+def test_a_brief_frame_from_long_ago_is_not_taken_for_a_new_one():
+    network, (a, b) = established(path(0.001), "loss:0")
+    a.link.write(b"old")
+    (stale,) = a.link.transmit(network.clock.now)
+    b.receive(stale)
+    write(a, noise(2**16 - 3))  # after which its 16 bits of offset are the next ones
+    network.clock.run(network.clock.now + 1)
+    b.receive(stale)
+    assert len(stale) < 24
+    assert b.received == b"old" + noise(2**16 - 3)
+
+
+def bulk_seconds(line, spec, size, ways):
+    network, ends = established(line, spec)
+    began = network.clock.now
+    for end in ends[:ways]:
+        write(end, noise(size))
+    network.clock.run(began + 999, lambda: all(len(e.received) == size for e in ends[2 - ways :]))
+    return network.clock.now - began
+
+
+@pytest.mark.parametrize("spec", ["bsc:0", "bsc:1e-4", "bsc:1e-3"])
+@pytest.mark.parametrize(("baud", "size"), [(1200, 15_000), (9600, 30_000)])
+def test_bulk_both_ways_loses_under_a_tenth(baud, size, spec):
+    one_way, both = (bulk_seconds(Line(rate=baud / 10), spec, size, ways) for ways in (1, 2))
+    assert one_way > 0.9 * both
+
+
+class LossInBursts(Channel):
+    """A tenth of the datagrams, in runs of three on average."""
+
+    def start(self):
+        self.losing = False
+
+    def deliver(self, datagram):
+        self.losing = self.rng.random() < (2 / 3 if self.losing else 1 / 27)
+        return [] if self.losing else [(0.0, datagram)]
+
+
+LOSSES = {"random": channel("loss:0.1"), "in bursts": LossInBursts()}
+JITTER = channel("delay:seconds=0,jitter=0.01")
+NARROW_PATH = path(0.025, rate=250_000, queue=25_000)
+
+
+@pytest.mark.parametrize("jitter", [False, True])
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 8), marks=pytest.mark.slow)])
+def test_a_lossy_path_is_not_flooded_after_an_idle_moment(seeds, loss, jitter):
+    for seed in seeds:
+        noisy = LOSSES[loss] + JITTER if jitter else LOSSES[loss]
+        network, (a, b) = established(NARROW_PATH, noisy, seed)
+        write(a, bytes(2 << 20))
+        network.clock.run(60, lambda b=b: len(b.received) == 2 << 20)
+        assert len(b.received) == 2 << 20
+        assert a.link.stats.bytes_sent < 1.4 * len(b.received)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 4), marks=pytest.mark.slow)])
+def test_two_flows_share_a_lossy_path(seeds, loss):
+    for seed in seeds:
+        network = Network(NARROW_PATH, LOSSES[loss] + JITTER, seed)
+        pairs = [network.pair(Options()) for _ in range(2)]
+        for sender, _ in pairs:
+            sender.link.write(bytes(5 << 20))
+        network.clock.run(20)
+        carried = [len(receiver.received) for _, receiver in pairs]
+        assert min(carried) > sum(carried) / 3
