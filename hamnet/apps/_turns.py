@@ -18,7 +18,7 @@ _HEAD_ROOM = 3  # bytes that a piece's message usually adds
 
 class Turns:
     def __init__(self) -> None:
-        self._served: dict[Substream, int] = {}  # of those that have something to send
+        self._served: dict[Substream, int] = {}  # of those that wait, or are ahead of the clock
         self._clock = 0
         self._light_until: dict[Substream, float] = {}
 
@@ -53,7 +53,11 @@ class Turns:
             self._served[stream] = self._clock + len(piece)
             taken += piece
             ready = [s for s in ready if s.ready and not (light and s.queued > _LIGHT_BYTES)]
-        self._served = {s: n for s, n in self._served.items() if s.queued or s.ready}
+        self._served = {
+            stream: served
+            for stream, served in self._served.items()
+            if stream.queued or stream.ready or served > self._clock
+        }
         return bytes(taken)
 
     def _has_light_company(self, ready: list[Substream]) -> bool:

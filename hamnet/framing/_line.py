@@ -25,7 +25,8 @@ class LineReader:
         self._stats, self._plain = stats, FrameReader(stats, max_body)
         self._finder, self._receiver = Finder(), Receiver(stats)
         self._brief: BriefFinder | None = None
-        self._position = self._unskipped = 0
+        self._position = self._skipped = 0
+        self._rateless_unskipped = self._brief_unskipped = 0
         self._backlog: deque[_Item] = deque()
         self._backlog_size = 0
         self._decoding: Generator[None, None, Reception | None] | None = None
@@ -86,6 +87,7 @@ class LineReader:
         elif isinstance(item, Candidate):
             assert self._brief
             frame = self._brief.correct(item)
+            self._unskip(0)
         else:
             frame = item
         self._backlog.popleft()
@@ -115,11 +117,19 @@ class LineReader:
             self._brief.on_frame_end(_end(frame))
 
     def _unskip(self, newly_skipped: int) -> None:
-        """To the reader of plain frames, the others are noise."""
-        claimed = self._finder.claimed + (self._brief.claimed if self._brief else 0)
-        owed = max(0, min(newly_skipped, claimed - self._unskipped))
-        self._stats.bytes_skipped -= owed
-        self._unskipped += owed
+        """To the reader of plain frames, the others are noise.
+
+        A rateless frame claims its bytes before they come, and a brief one once it is decoded.
+        """
+        rateless = max(0, min(newly_skipped, self._finder.claimed - self._rateless_unskipped))
+        self._skipped += newly_skipped - rateless
+        brief = (
+            min(self._skipped, self._brief.claimed - self._brief_unskipped) if self._brief else 0
+        )
+        self._skipped -= brief
+        self._rateless_unskipped += rateless
+        self._brief_unskipped += brief
+        self._stats.bytes_skipped -= rateless + brief
 
     def _queue(self, frames: list[_Item]) -> list[Reception]:
         ready = []
