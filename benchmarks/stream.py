@@ -49,17 +49,22 @@ async def over_tcp():
         return await push(*await asyncio.open_connection(*server.sockets[0].getsockname()))
 
 
-async def over_quic():
-    listening, tasks = QuicConfiguration(is_client=False), []
+def quic_server_configuration():
+    listening = QuicConfiguration(is_client=False)
     with tempfile.NamedTemporaryFile() as file:
         certificate = trustme.CA().issue_cert("localhost")
         certificate.cert_chain_pems[0].write_to_path(file.name)
         with certificate.private_key_pem.tempfile() as key:
             listening.load_cert_chain(file.name, key)
+    return listening
+
+
+async def over_quic():
+    tasks = []
     server = await serve(
         "127.0.0.1",
         0,
-        configuration=listening,
+        configuration=quic_server_configuration(),
         stream_handler=lambda *streams: tasks.append(asyncio.create_task(swallow(*streams))),
     )
     port = server._transport.get_extra_info("sockname")[1]

@@ -68,8 +68,7 @@ class Acks:
 
     def may_ride(self, now: float) -> bool:
         """Whether an acknowledgement is soon due, and may go in a frame of data that starts now."""
-        blocks = self._reading.behind or self._reading.reader.kept
-        return min(self.due, self._ride_at) <= now and self.patient and not (self.urgent or blocks)
+        return min(self.due, self._ride_at) <= now and self.patient and not self.urgent
 
     def on_progress(self) -> None:
         """The peer has sent data, so it has heard enough."""

@@ -25,6 +25,7 @@ from hamnet.link._outgoing import Supply
 from hamnet.link._packets import (
     ACK,
     BLOCK_ACK,
+    BUNDLE,
     CHALLENGE,
     CLOSED,
     DATA,
@@ -38,6 +39,7 @@ from hamnet.link._packets import (
     WELCOME,
     Ack,
     type_and_id,
+    unbundle,
 )
 from hamnet.link._parts import Parts
 from hamnet.link._scheduler import Scheduler
@@ -268,6 +270,9 @@ class Link:
             self._on_data(packet, kind == FIN, frame.size, arrival, now)
         elif kind in (ACK, BLOCK_ACK):
             self._on_ack(Ack.unpack(packet), now)
+        elif kind == BUNDLE:
+            for part in unbundle(packet):
+                self._on_packet(part, frame, at, line_bytes, now)
         elif kind == PARITY:
             self._on_parity(packet, now)
         elif kind == CHALLENGE:
@@ -344,13 +349,14 @@ class Link:
 
     def _on_ack(self, ack: Ack, now: float) -> None:
         parts = self._parts
-        acked_before = parts.outgoing.acked_offset
+        acked_before, arrivals_before = parts.outgoing.acked_offset, parts.outgoing.arrivals
         if timed := parts.outgoing.on_ack(ack, now):
             parts.pacer.on_arrival(timed, ack, now)
             parts.protector.on_arrival(timed, ack.heard)
         answered = timed is not None or bool(parts.outgoing.wanting_checks)
-        parts.probes.on_ack(answered or parts.outgoing.acked_offset > acked_before, now)
-        if parts.outgoing.acked_offset > acked_before or ack.flags & CLOSED:
+        advanced = parts.outgoing.acked_offset > acked_before
+        parts.probes.on_ack(answered or advanced, now)
+        if advanced or parts.outgoing.arrivals > arrivals_before or ack.flags & CLOSED:
             parts.watchdog.on_progress(now)
         parts.coding.on_ack(ack, parts.pacer, now)
         if ack.flags & OVER:

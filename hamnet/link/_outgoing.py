@@ -73,6 +73,7 @@ class Outgoing:
         self.supply: Supply | None = None
         self.in_flight = 0
         self.retransmissions = 0
+        self.arrivals = 0  # packets of data that are known to have arrived, in order or not
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
         self._buffer += data
@@ -238,6 +239,7 @@ class Outgoing:
                 continue
             if sent.end <= self._acked or mask >> number - sent.number & 1:
                 self._coding.on_outcome(sent, arrived=True)
+                self.arrivals += 1
             else:
                 self._overtaken.append(sent)
         if self._reorder_window and any(mask >> number - late & 1 for late in self._given_up):

@@ -9,6 +9,7 @@ their sender's id, and the rest their receiver's, so an end never takes its own 
     RESET   link id (2)  reason (1)
     PARITY  first number (2)  count (1)  CRC-32 of those packets (4)  their XOR...
     CHALLENGE and PROOF   token (8)
+    BUNDLE  the types of an ACK and a DATA (1)  the ACK's size (1)  both, without their first bytes
 
 A BLOCK_ACK is an ACK with more before its mask: whether its sender is behind with decoding (1 bit),
 a count (7 bits), and for each block that it keeps, its number and the checks tried (12 bits each).
@@ -23,7 +24,7 @@ from hamnet.framing.rateless import BLOCK_BITS, Block
 from hamnet.link._offers import Offers
 
 HELLO, WELCOME, DATA, FIN, ACK, RESET, BLOCK_ACK = range(1, 8)  # WELCOME: HELLO, once connected
-PARITY, CHALLENGE, PROOF = range(8, 11)
+PARITY, CHALLENGE, PROOF, BUNDLE = range(8, 12)
 ID_BITS = 28
 ID_MASK = (1 << ID_BITS) - 1
 OFFSET_BITS, NUMBER_BITS, STAMP_BITS, HEARD_BITS = 32, 16, 24, 24  # each wraps; see `nearest`
@@ -43,6 +44,8 @@ _RESET_FORMAT = struct.Struct(">IHB")
 PARITY_FORMAT = struct.Struct(">IHBI")
 TOKEN_SIZE = 8
 TOKEN_FORMAT = struct.Struct(f">I{TOKEN_SIZE}s")
+_BUNDLE_FORMAT = struct.Struct(">IBB")
+_HEAD_SIZE = 4
 _BEHIND, KEPT_SIZE = 0x80, 3
 _MIN_SIZES = {
     HELLO: _HELLO_FORMAT.size,
@@ -55,12 +58,13 @@ _MIN_SIZES = {
     PARITY: PARITY_FORMAT.size,
     CHALLENGE: TOKEN_FORMAT.size,
     PROOF: TOKEN_FORMAT.size,
+    BUNDLE: _BUNDLE_FORMAT.size,
 }
 
 
 def type_and_id(packet: bytes) -> tuple[int | None, int]:
     """The type is None if it is unknown, or if the packet is too short for it."""
-    head = int.from_bytes(packet[:4])
+    head = int.from_bytes(packet[:_HEAD_SIZE])
     kind = head >> ID_BITS
     return kind if len(packet) >= _MIN_SIZES.get(kind, math.inf) else None, head & ID_MASK
 
@@ -69,6 +73,30 @@ def addressee(packet: bytes) -> int:
     """The id of the end that a packet is for, or 0 if it names none."""
     kind, connection = type_and_id(packet)
     return 0 if kind in (None, HELLO, WELCOME, RESET) else connection
+
+
+def bundle(ack: bytes, data: bytes) -> bytes:
+    """Both in one packet, or the second alone if the first is empty."""
+    if not ack:
+        return data
+    types, body = ack[0] & 0xF0 | data[0] >> 4, ack[_HEAD_SIZE:]
+    head = _BUNDLE_FORMAT.pack(BUNDLE << ID_BITS | type_and_id(data)[1], types, len(body))
+    return head + body + data[_HEAD_SIZE:]
+
+
+def bundled_size(ack: bytes) -> int:
+    """What `bundle` adds to the data."""
+    return len(ack) + _BUNDLE_FORMAT.size - 2 * _HEAD_SIZE if ack else 0
+
+
+def unbundle(packet: bytes) -> list[bytes]:
+    """The two packets, or none if they are of other types."""
+    head, types, size = _BUNDLE_FORMAT.unpack_from(packet)
+    (ack_type, data_type), rest = divmod(types, 1 << 4), packet[_BUNDLE_FORMAT.size :]
+    if ack_type not in (ACK, BLOCK_ACK) or data_type not in (DATA, FIN):
+        return []
+    parts = (ack_type, rest[:size]), (data_type, rest[size:])
+    return [(kind << ID_BITS | head & ID_MASK).to_bytes(_HEAD_SIZE) + body for kind, body in parts]
 
 
 def challenge(to: int, token: bytes) -> bytes:

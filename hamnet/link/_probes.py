@@ -12,6 +12,7 @@ _BACKOFF = 1.5  # gentler than the RFC's 2, because silence here is more often n
 _MOST_BACKOFFS = 32  # the longest wait is reached well before; this only prevents an overflow
 _PROBES_IN_A_TIMEOUT = 8  # at the least, so that a link outlives several lost ones
 _KEEPALIVE_WAITS = 2  # an idle link still has six tries before the timeout
+_BUSY = 0.5  # of the line's rate: more than noise makes of an idle wire
 _CHALLENGE_WAIT = 0.25  # seconds: the pace at which a restarted peer answers with a reset
 
 
@@ -20,7 +21,7 @@ class Probes:
 
     def __init__(self, timeout: float) -> None:
         self.longest_wait = timeout / _PROBES_IN_A_TIMEOUT
-        self.unanswered = 0
+        self.unanswered = self._heard = 0
         self._sent_at = self._acked_at = self._answered_at = -math.inf
         self._challenged = False
 
@@ -37,17 +38,22 @@ class Probes:
             return max(self._acked_at, self._sent_at) + self.longest_wait
         return heard_at + _KEEPALIVE_WAITS * self.longest_wait
 
-    def first_met_silence(self, outgoing: Outgoing) -> bool:
-        """Whether the first probe drew nothing at all, not even a repeated acknowledgement."""
+    def first_met_silence(self, outgoing: Outgoing, heard: int, rate: float, now: float) -> bool:
+        """Whether the first probe drew nothing at all, not even a repeated acknowledgement.
+
+        `heard` counts the bytes off the line. If that was busy, the answer may wait behind a frame.
+        """
         last = outgoing.last_sent
-        return last is not None and self.unanswered == 1 and self._acked_at < last.at
+        if last is None or self.unanswered != 1 or self._acked_at >= last.at:
+            return False
+        return heard - self._heard <= _BUSY * rate * (now - self._sent_at)
 
     def challenge(self) -> None:
         """Probe soon, to learn how things stand with the peer."""
         self._challenged = True
 
-    def on_sent(self, now: float) -> None:
-        self._challenged, self._sent_at = False, now
+    def on_sent(self, heard: int, now: float) -> None:
+        self._challenged, self._sent_at, self._heard = False, now, heard
         self.unanswered = min(self.unanswered + 1, _MOST_BACKOFFS)
 
     def on_ack(self, has_news: bool, now: float) -> None:

@@ -17,6 +17,7 @@ from hamnet.link._packets import (
     OVER,
     RATELESS_STAMP_PLACE,
     Sent,
+    bundled_size,
 )
 from hamnet.link._parts import Parts
 from hamnet.link._repair import PARITY_OVERHEAD
@@ -26,6 +27,7 @@ from hamnet.link.adapt import Form
 _REPEATED_SHARE = 0.75  # of a round trip's bytes: a sender with more in flight has no room
 _LEAST_PROBE_DATA = 128  # bytes that a probe may carry, however slow the line
 _BACKLOG_FRAMES = 4  # with more than these waiting, the path is full and has no room for parity
+_MOST_RIDER_SHARE = 0.5  # of a frame; a longer acknowledgement goes alone
 _DRAW_TIME = 0.002  # seconds of data that are drawn at once, where frames are shorter
 
 
@@ -76,7 +78,7 @@ class Scheduler:
         if not ((has_data := parts.outgoing.has_data) or parts.outgoing.wanting_checks):
             parts.pacer.on_idle()
             has_data = self._review_protection()
-        due = parts.duplex.arbitrate(self._due(has_data), now)
+        due = parts.duplex.arbitrate(self._due(has_data, now), now)
         if due.handshake <= now:
             self._start_handshake(now)
         elif due.goodbye <= now:
@@ -94,7 +96,7 @@ class Scheduler:
         else:
             self.deadline = min(due)
 
-    def _due(self, has_data: bool) -> Due:
+    def _due(self, has_data: bool, now: float) -> Due:
         parts = self._parts
         state, handshake = parts.lifecycle.state, parts.handshake.due
         if state is State.OPENING:
@@ -105,13 +107,19 @@ class Scheduler:
         timeout = pacer.round_trip.probe_timeout
         if parts.acks.patient and outgoing.in_flight < PATIENT_BYTES:
             timeout = pacer.round_trip.probe_timeout_if_held(PATIENCE)
-        probe = parts.probes.due(outgoing, timeout, parts.watchdog.heard_at, pacer.ready_at)
+        probe = parts.probes.due(outgoing, timeout, parts.watchdog.heard_at, pacer.sent_by)
         may_send = has_data and outgoing.in_flight < pacer.window(
             parts.coding.frame_size, parts.duplex.ack_hold
         )
         data = pacer.ready_at if may_send or outgoing.wanting_checks else math.inf
         parity = math.inf if has_data or outgoing.unsent else parts.protector.due
-        return Due(handshake, math.inf, parts.acks.due, probe, data, max(parity, pacer.ready_at))
+        rides = (
+            may_send
+            and not outgoing.wanting_checks
+            and self._packer.takes_rider(parts.coding.full_length, now)
+        )
+        ack = math.inf if rides else parts.acks.due
+        return Due(handshake, math.inf, ack, probe, data, max(parity, pacer.ready_at))
 
     def _review_protection(self) -> bool:
         """The line has room. Returns whether there is now data to send.
@@ -155,21 +163,38 @@ class Scheduler:
         None is brief: a peer that has restarted, or sees a new address, needs the connection's id.
         """
         parts, outgoing, pacer = self._parts, self._parts.outgoing, self._parts.pacer
-        if parts.probes.first_met_silence(outgoing):
+        if parts.probes.first_met_silence(outgoing, parts.stats.bytes_received, pacer.rate, now):
             pacer.on_silence(outgoing.in_flight)
         little = max(_LEAST_PROBE_DATA, pacer.rate * pacer.round_trip.least / 2)
         fitting = parts.coding.full_length - DATA_FORMAT.size
         if not parts.probes.unanswered and outgoing.repeat(min(little, fitting)):
-            self._start_data(now, may_be_brief=False)
+            self._start_data(now, as_probe=True)
         else:
             packet, sent = self._next_packet(0, now)
             form = parts.coding.for_control(len(packet), parts.probes.unanswered)
             self._start(packet, form, sent)
-        parts.probes.on_sent(now)
+        parts.probes.on_sent(parts.stats.bytes_received, now)
 
-    def _start_data(self, now: float, may_be_brief: bool = True) -> None:
+    def _start_data(self, now: float, as_probe: bool = False) -> None:
+        parts, room = self._parts, self._parts.coding.full_length - DATA_FORMAT.size
+        available, ack = self._available(room, now), b""
+        if not as_probe and self._packer.takes_rider(min(available, room), now):
+            ack = parts.acks.packet(parts.handshake.peer_id, 0, now)
+        if bundled_size(ack) > _MOST_RIDER_SHARE * room:
+            self._start_ack(0, now)
+            return
+        overhead = DATA_FORMAT.size + bundled_size(ack)
+        form, length = parts.coding.for_data(overhead + available)
+        packet, sent = self._next_packet(max(1, length - overhead), now)
+        parts.stats.retransmissions = parts.outgoing.retransmissions
+        if as_probe:
+            self._start(packet, form, sent)
+        else:
+            self._begin_packet(self._packer.data(ack, packet, form, sent), sent)
+
+    def _available(self, room: int, now: float) -> int:
+        """The offsets that the next packet could carry, if frames had no limit."""
         parts, outgoing = self._parts, self._parts.outgoing
-        room = parts.coding.full_length - DATA_FORMAT.size
         outgoing.draw(room * math.ceil(parts.pacer.rate * _DRAW_TIME / room), parts.pacer.rate)
         available = outgoing.available
         if not outgoing.in_flight:
@@ -179,13 +204,7 @@ class Scheduler:
             parts.protector.suspend()
         if parts.protector.active and room > 2 * PARITY_OVERHEAD:
             available = min(available, room - PARITY_OVERHEAD)
-        form, length = parts.coding.for_data(DATA_FORMAT.size + available)
-        packet, sent = self._next_packet(length - DATA_FORMAT.size, now)
-        parts.stats.retransmissions = outgoing.retransmissions
-        if may_be_brief:
-            self._begin_packet(self._packer.data(packet, form, sent, now), sent)
-        else:
-            self._start(packet, form, sent)
+        return available
 
     def _next_packet(self, length: int, now: float) -> tuple[bytes, Sent]:
         parts = self._parts

@@ -5,7 +5,17 @@ from hypothesis import strategies as st
 from samples import golden
 
 from hamnet.link._abbreviation import Context, abbreviate, expand
-from hamnet.link._packets import DATA, DATA_FORMAT, FIN, ID_BITS, SAMPLED, Ack
+from hamnet.link._packets import (
+    DATA,
+    DATA_FORMAT,
+    FIN,
+    ID_BITS,
+    SAMPLED,
+    Ack,
+    bundle,
+    bundled_size,
+    unbundle,
+)
 
 OWN_ID = 0x1234567
 
@@ -37,3 +47,11 @@ def test_golden_abbreviations_still_expand():
 def test_a_payload_that_is_cut_short_has_no_packets():
     payload = abbreviate(Ack(1, SAMPLED, 1 << 20, 7, 8, 9, 10, 0).pack(OWN_ID), b"")
     assert {expand(payload[:size], Context(OWN_ID, 0, 0, 0)) for size in range(1, 14)} == {()}
+
+
+def test_a_bundle_is_laid_out_as_documented_and_holds_only_an_ack_and_data():
+    sample = json.loads(golden("live-2.json").read_text())["bundle"]
+    packets, both = [*map(bytes.fromhex, sample["packets"])], bytes.fromhex(sample["bundle"])
+    assert (bundle(*packets), unbundle(both)) == (both, packets)
+    assert len(both) == len(packets[1]) + bundled_size(packets[0])
+    assert unbundle(both[:4] + b"\x5b" + both[5:]) == []

@@ -114,17 +114,15 @@ class Coding:
         """Of a packet that fills a frame."""
         return self._block_plan.length if self._block_plan else self._ladder.length
 
-    def for_brief(
-        self, payload_size: int, instead: list[tuple[Form, int]], data: bool
-    ) -> int | None:
-        """The checks for a brief frame, if it is better than packets of these forms and lengths."""
+    def for_brief(self, payload_size: int, form: Form, length: int, data: bool) -> int | None:
+        """The checks for a brief frame, if it is better than a packet of this form and length."""
         if self._fallback.turns or not (data or self._markers_cross):
             return None  # nothing would tell of lost acknowledgements
         report = self._ladder.report
         cost, checks = brief_plan(payload_size, report)
         if cost == math.inf or brief_size(payload_size, checks) > self._sizes.limit:
             return None
-        return checks if cost < sum(ordinary_cost(*each, report) for each in instead) else None
+        return checks if cost < ordinary_cost(form, length, report) else None
 
     def for_more_checks(self, block: Block) -> Strength | None:
         if self._fallback.turns:
@@ -190,6 +188,10 @@ class Coding:
         """Whether its first try tells how many checks a full frame needs."""
         plan = self._block_plan
         return block.frames_sent == 1 and plan is not None and 2 * block.length > plan.length
+
+
+def size_under(form: Form, length: int) -> int:
+    return frame_size(form, length) if isinstance(form, int) else form.frame_size(length)
 
 
 def expected_efficiency(report: Report, size: int) -> tuple[str, float]:

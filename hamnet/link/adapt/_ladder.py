@@ -26,7 +26,7 @@ _RUNGS = """
 LADDER = [code_number(parse_code(name)) for name in _RUNGS.split()]
 LOSS_PENALTY = 400  # line bytes that it is worth spending to spare a short packet a round trip
 _SHORT_PACKET = 128  # on a line that has shown no damage, these go bare
-_NO_SLIPS = 5e-6  # what is reported after some 20 kB with no damage at all
+_NO_FLIPS = 7e-7  # what is reported after some 20 kB with no damage at all
 _LEAST_PACKET = 32  # a fixed code needs room for this much, whatever gets through
 _LEAST_CAP = 256  # however slow the line, frames below this waste too much of it
 _FRAME_TIME = 0.4  # seconds: longer frames would slow the answer to a change of line
@@ -121,7 +121,7 @@ class Ladder:
         octaves = int(_SIZES_PER_OCTAVE * math.log2(rate * _FRAME_TIME)) / _SIZES_PER_OCTAVE
         size = min(limit, max(self._least, int(2**octaves + _HEADER_ROOM)))
         report = Report.unpack(packed_report)
-        if report.clean and report.slips < _NO_SLIPS:
+        if report.clean and report.ber < _NO_FLIPS:
             report = SPOTLESS
         if (report, size, limit) == (self.report, self.size, self._limit):
             return

@@ -96,6 +96,7 @@ class Pacer:
         self.rate = min(stated_rate, self._first_flight / _GUESSED_ROUND_TRIP)
         self._earlier_rate = math.inf  # at which the packets of this round were sent
         self.ready_at = -math.inf
+        self.sent_by = -math.inf  # when the latest paced write should have left
         self.round_trip = RoundTrip(max(_GUESSED_ROUND_TRIP, _HANDSHAKE_BYTES / stated_rate))
         self._delay = OneWayDelay(_PACKET_SAMPLES if packet_size else _STREAM_SAMPLES)
         self._usual_loss = UsualLoss()
@@ -108,6 +109,7 @@ class Pacer:
         self._round_began = self._epoch_began = -math.inf
         self._idled = False  # in this round, so it measures the writer and not the line
         self._trial: Trial | None = None
+        self._proven_bytes = 0  # up to the end of the latest frame that is known to have arrived
         self._proven_rate = 0.0  # the most that got through with no loss
         self._heard_idle_junk = False
         self._drops_bytes = False  # a stream does, however slowly it is fed
@@ -147,9 +149,8 @@ class Pacer:
         `hold` is how long the peer may have to sit on an acknowledgement.
         """
         seconds = self._flight_time + hold
-        proven = _WINDOW_GAIN * self._latest.total if self._latest else 0
         paced = self.rate * seconds + _SPARE_FRAMES * frame_size
-        return min(paced, self._first_flight + proven) + self._burst
+        return min(paced, self._first_flight + _WINDOW_GAIN * self._proven_bytes) + self._burst
 
     @property
     def first_data(self) -> float:
@@ -196,12 +197,15 @@ class Pacer:
         self._flight_time = max(_WINDOW_GAIN * (trip.least + self._target_queue), trip.smoothed)
 
     def on_write(self, size: int, now: float) -> None:
+        self._charge(size, now)
+        self.sent_by, self._unpaced = self.ready_at, 0
+
+    def _charge(self, size: int, now: float) -> None:
         # Time lost to a late timer is made up, but an idle line earns no long burst.
         slack = _PACKET_SLACK if self._packet_size else _STREAM_SLACK * self._depth
         free = min(size, self._burst)
         self.ready_at = max(self.ready_at, now - slack) + (size - free) / self.rate
         self._burst -= free
-        self._unpaced = 0
 
     def allow_burst(self) -> None:
         """A sender that has not been filling the path may send a first flight's worth at once."""
@@ -211,9 +215,8 @@ class Pacer:
         """An acknowledgement goes at once, and data makes way for it, but never by over a frame."""
         charged = min(size, frame_size - self._unpaced)
         if charged > 0:
-            unpaced = self._unpaced + charged
-            self.on_write(charged, now)
-            self._unpaced = unpaced
+            self._charge(charged, now)
+            self._unpaced += charged
 
     def on_idle_junk(self) -> None:
         self._heard_idle_junk = True
@@ -238,6 +241,7 @@ class Pacer:
 
     def on_arrival(self, sent: Sent, ack: Ack, now: float) -> None:
         self.round_trip.add(now - sent.at)
+        self._proven_bytes = sent.total + sent.untimed
         # A frame that is shorter than a piece arrives sooner, which is no sign of a shorter queue.
         head_start = 0.0 if self._packet_size else max(0, _LEAST_PIECE - sent.size) / self.rate
         # A packet arrives whole, whichever of its bytes is timed.
@@ -308,7 +312,8 @@ class Pacer:
             self.rate = max(self.rate, steady, min(self.rate * (1 + self._growth), ceiling))
             self._growth = min(_STARTUP_GROWTH, _SPEED_UP * self._growth)
         elif not self._idled or queue > _LONG_QUEUE * target:
-            if queue < target and ended.sent < _TELLING_QUEUES * target * self.rate:
+            telling = ended.loss > 0 or ended.sent >= _TELLING_QUEUES * target * self.rate
+            if queue < target and not telling:
                 return  # so few bytes may have met a queue that was there already
             if queue < target:
                 steady = max(steady, ended.sent / self._unpaused_seconds(ended))

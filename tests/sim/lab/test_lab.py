@@ -145,7 +145,7 @@ def test_frames_are_lost_as_often_as_theory_says_and_never_wrong():
 def test_the_link_level_gives_goodput_and_latency():
     measured = point("auto", "bsc:1e-3", level="link", payload=30_000)
     assert 0.75 < measured.goodput_low < measured.goodput_high < measured.capacity
-    assert 0.01 + 40 / 11520 <= measured.latency < 0.04
+    assert 0.01 + 28 / 11520 <= measured.latency < 0.04
     assert (measured.bit_errors, measured.failed_transfers) == (0, 0)
 
 
