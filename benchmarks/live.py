@@ -59,7 +59,7 @@ async def delays(write, reader, size, hertz):
 
 
 def percentiles(found):
-    return {f"p{share}": np.percentile(found, share) for share in (50, 95, 99)}
+    return {f"p{share}": float(np.percentile(found, share)) for share in (50, 95, 99)}
 
 
 async def telemetry(case, seed):

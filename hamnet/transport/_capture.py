@@ -5,6 +5,7 @@ import time
 from typing import BinaryIO
 
 from hamnet.framing import DELIVERED, OUTCOMES, Reception, code_name
+from hamnet.framing.brief import BriefReception
 
 LINK_TYPE = 147  # the first of the link types kept for private use
 _KEPT = 1 << 19  # bytes of input held back in case they are part of a frame
@@ -67,4 +68,5 @@ def _comment(frame: Reception) -> str:
         if good
         else f"{frame.words_detected} words detected"
     )
-    return f"{OUTCOMES[frame.outcome]}: code {code_name(frame.code)}, {found}"
+    form = "brief" if isinstance(frame, BriefReception) else f"code {code_name(frame.code)}"
+    return f"{OUTCOMES[frame.outcome]}: {form}, {found}"

@@ -1,5 +1,6 @@
 import re
 import subprocess
+from collections import Counter
 
 import pytest
 from samples import flipped, needs, noise
@@ -45,13 +46,16 @@ def captured(noisy_ptys, start, run, tmp_path):
 
 
 def test_scapy_counts_the_same_corrections_as_the_link(captured):
+    """Scapy cannot read a brief frame, so its comment stands in."""
     path, delivered, failed, corrected = captured
     frames = rdpcap(path)
-    assert sum(frame.corrected for frame in frames) == corrected > 1000
-    assert [sum(frame.crc == state for frame in frames) for state in ("ok", "failed")] == [
-        delivered,
-        failed,
-    ]
+    outcomes, corrections = Counter(), 0
+    for frame in frames:
+        brief = re.match(r"(\w+).*brief(?:, (\d+) bits)?", frame.comment.decode())
+        outcomes[brief[1].replace("delivered", "ok") if brief else frame.crc] += 1
+        corrections += int(brief[2] or 0) if brief else frame.corrected
+    assert corrections == corrected > 1000
+    assert (outcomes["ok"], outcomes["failed"]) == (delivered, failed)
 
 
 @needs("tshark")
