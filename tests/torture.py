@@ -65,7 +65,7 @@ class Schedule:
             code="auto" if self.gentle else rng.choice(["auto", "auto", "none", "72,64"]),
             timeout=30 if self.gentle else rng.choice([2, 5, 30]),
             max_frame=rng.choice([None, None, 128, 500]),
-            half_duplex=self.line.half_duplex,
+            half_duplex=half_duplex if datagrams or rng.random() < 0.5 else None,
         )
         self.network = Network(self.line, channel("bsc:0"), seed)
         if rng.random() < 0.5:

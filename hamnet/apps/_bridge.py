@@ -36,7 +36,7 @@ from hamnet.carriers import (
 )
 from hamnet.framing import Stats
 from hamnet.link import Options
-from hamnet.transport import REOPEN_INTERVAL, Capture, Streams, serve
+from hamnet.transport import REOPEN_INTERVAL, Capture, Streams, connection_of, serve
 
 _MOST_TASKS = 4 * MAX_STREAMS  # connections that are carried, or wait to be
 _LEAST_AGE, _MOST_AGE = 0.001, 86_400
@@ -192,7 +192,7 @@ class Bridge:
         number = secrets.randbits(32)
         streams[1].write(_GREETING.pack(_MAGIC, _VERSION, flags, number))
         try:
-            async with asyncio.timeout(2 * self._options.timeout):
+            async with asyncio.timeout(2 * connection_of(streams[1]).link.timeout):
                 greeting = await streams[0].readexactly(_GREETING.size)
         except LinkError:
             raise
@@ -222,7 +222,7 @@ class Bridge:
         try:
             if len(self._tasks) > _MOST_TASKS:
                 raise LinkError("too many connections are waiting")
-            async with asyncio.timeout(self._options.timeout):
+            async with asyncio.timeout(self._options.least_timeout):
                 mux = await asyncio.shield(self._mux)
                 if self._local.scheme == "udp":
                     await mux.wait_for_room()  # which an evicted peer is about to make

@@ -190,7 +190,7 @@ async def probe_line(
         raise ArgumentError(
             f"a probe sends from 100 bytes to {MAX_PROBE_BYTES >> 20} MiB: change --seconds"
         )
-    timeout = Options(timeout=timeout).timeout
+    timeout = Options(timeout=timeout).least_timeout
     if listen and address.scheme != "serial":
         carrier = await accept_carrier(address, timeout)
     else:

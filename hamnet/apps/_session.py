@@ -27,7 +27,7 @@ async def aborted_on_failure(streams: Streams) -> AsyncIterator[Streams]:
 
 @contextlib.asynccontextmanager
 async def dial(url: str, options: Options, capture: Capture | None) -> AsyncIterator[Streams]:
-    carrier = await open_carrier(url, None, options.timeout)
+    carrier = await open_carrier(url, None, options.least_timeout)
     async with aborted_on_failure(await connect(carrier, options, capture)) as streams:
         yield streams
 
@@ -60,8 +60,10 @@ async def answer(
 
     async with await serve(take, url, options, capture, on_failure) as server:
         say(f"listening on {server.url}")
-        await asyncio.wait([first], timeout=None if patient else options.timeout)
+        await asyncio.wait([first], timeout=None if patient else options.least_timeout)
         if not first.done():
-            raise LinkTimeoutError(f"nobody connected to {server.url} in {options.timeout:g} s")
+            raise LinkTimeoutError(
+                f"nobody connected to {server.url} in {options.least_timeout:g} s"
+            )
         async with aborted_on_failure(first.result()) as streams:
             yield streams

@@ -21,7 +21,10 @@ class Carrier(Protocol):
 
     async def drain(self) -> None: ...
 
-    async def close(self, seconds: float = 2.0) -> None:
-        """Send what can be sent in so many seconds, and release the port or socket."""
+    async def close(self, seconds: float = 2.0) -> int:
+        """Release the port or socket once all has left, or nothing has for so many seconds.
+
+        Returns the bytes that never left.
+        """
 
     def info(self, name: str) -> Any: ...

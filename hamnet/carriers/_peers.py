@@ -110,8 +110,9 @@ class PeerCarrier:
     async def drain(self) -> None:
         await self._shared.drain()
 
-    async def close(self, seconds: float = 0.0) -> None:
+    async def close(self, seconds: float = 0.0) -> int:
         self._table.remove(self._peer, self)
+        return 0
 
     def info(self, name: str) -> Any:
         return self._peer if name == "peername" else self._shared.info(name)

@@ -37,15 +37,28 @@ class StreamCarrier:
     async def drain(self) -> None:
         await self._writer.drain()
 
-    async def close(self, seconds: float = 2.0) -> None:
-        transport = self._writer.transport
-        stuck = asyncio.get_running_loop().call_later(seconds, transport.abort)
+    async def close(self, seconds: float = 2.0) -> int:
+        transport, loop = self._writer.transport, asyncio.get_running_loop()
+        unsent, stuck = transport.get_write_buffer_size(), False
+        check: asyncio.TimerHandle
+
+        def check_progress() -> None:
+            nonlocal check, unsent, stuck
+            before, unsent = unsent, transport.get_write_buffer_size()
+            if stuck := unsent == before:
+                transport.abort()
+            else:
+                check = loop.call_later(seconds, check_progress)
+
+        check = loop.call_later(seconds, check_progress)
         transport.close()
         try:
-            with contextlib.suppress(OSError):
-                await self._writer.wait_closed()
+            await self._writer.wait_closed()
+        except OSError:
+            return unsent
         finally:
-            stuck.cancel()
+            check.cancel()
+        return unsent * stuck
 
     def info(self, name: str) -> Any:
         return self._writer.get_extra_info(name)

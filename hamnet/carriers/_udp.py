@@ -83,8 +83,9 @@ class DatagramCarrier:
     async def drain(self) -> None:
         await asyncio.sleep(0)
 
-    async def close(self, seconds: float = 2.0) -> None:
+    async def close(self, seconds: float = 2.0) -> int:
         self.sock.close()
+        return 0
 
     def info(self, name: str) -> Any:
         with contextlib.suppress(OSError):

@@ -4,12 +4,13 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
 from cyclopts import Parameter
 
 from hamnet.carriers import refuse_to_replace
 from hamnet.cli._arguments import Force, read_code
-from hamnet.link import DEFAULT_TIMEOUT, Options
+from hamnet.link import Options
 from hamnet.transport import Capture
 
 
@@ -19,11 +20,11 @@ class LinkFlags:
     code: str = "auto"
     "The code for data that this end sends: auto, none, 72,64, 64,57x64,57 and so on."
     timeout: float | None = None
-    "Seconds without hearing the peer before giving up (default 30)."
+    "Seconds without hearing the peer before giving up (default 30, and more on a slow line)."
     max_frame: int | None = None
     "The most bytes in one encoded frame (default 1200 on UDP)."
-    half_duplex: bool = False
-    "Take turns on the line. Set it at both ends."
+    half_duplex: Annotated[bool | None, Parameter(negative="--full-duplex")] = None
+    "Always take turns on the line, or never (default: find out, on a serial line)."
     turnaround: float = Options.turnaround
     "Seconds that a half-duplex line needs to change direction."
     link_id: int = 0
@@ -35,7 +36,7 @@ class LinkFlags:
     def options(self) -> Options:
         return Options(
             code=read_code(self.code),
-            timeout=DEFAULT_TIMEOUT if self.timeout is None else self.timeout,
+            timeout=self.timeout,
             max_frame=self.max_frame,
             half_duplex=self.half_duplex,
             turnaround=self.turnaround,

@@ -4,7 +4,6 @@ from hamnet.link._link import Link
 from hamnet.link._offers import Offers
 from hamnet.link._options import (
     DATAGRAM_FRAME,
-    DEFAULT_TIMEOUT,
     MAX_LINK_FRAME,
     LinkOptions,
     Options,
@@ -13,6 +12,7 @@ from hamnet.link._options import (
 )
 from hamnet.link._outgoing import Supply
 from hamnet.link._packets import TOKEN_SIZE, addressee, challenge, nearest, proof_in
+from hamnet.link.adapt import DEFAULT_TIMEOUT
 
 __all__ = [
     "DATAGRAM_FRAME",

@@ -19,17 +19,19 @@ from hamnet.link._packets import (
     DATA_FORMAT,
     FIN,
     ID_BITS,
+    OVER,
     SAMPLED,
     WINDOW_UNIT,
     nearest,
     type_and_id,
 )
 
-_HAS_DATA, _IS_FIN, _HAS_ACK, _HAS_WINDOW, _HAS_MASK = (1 << bit for bit in range(5))
+_HAS_DATA, _IS_FIN, _HAS_ACK, _HAS_WINDOW, _HAS_MASK, _IS_OVER = (1 << bit for bit in range(6))
 _USUAL_WINDOW = SAMPLED | WINDOW // WINDOW_UNIT
 _SHORT_ACK, _SHORT_DATA = struct.Struct(">3sH3s3sH"), struct.Struct(">BH")
 _ACK_OFFSET_BITS, _NUMBER_BITS, _OFFSET_BITS = 24, 8, 16
 NUMBER_REACH, OFFSET_REACH = 1 << _NUMBER_BITS - 1, 1 << _OFFSET_BITS - 1  # of what is in flight
+BRIEF_DATA_HEAD = 1 + _SHORT_DATA.size
 RIDER_SIZE = _SHORT_ACK.size  # what a usual ACK adds to a frame of data
 
 
@@ -48,7 +50,9 @@ def abbreviate(ack: bytes, data: bytes) -> bytes:
     if ack:
         _, offset, window, *rest = ACK_FORMAT.unpack_from(ack)
         contents, fields = _HAS_ACK, _SHORT_ACK.pack(offset.to_bytes(4)[1:], *rest)
-        if window != _USUAL_WINDOW:
+        if window == _USUAL_WINDOW | OVER:
+            contents |= _IS_OVER
+        elif window != _USUAL_WINDOW:
             contents, fields = contents | _HAS_WINDOW, fields + window.to_bytes(2)
         if mask := ack[ACK_FORMAT.size :]:
             contents, fields = contents | _HAS_MASK, fields + bytes([len(mask)]) + mask
@@ -78,6 +82,8 @@ def _expand_ack(contents: int, fields: bytes, context: Context) -> tuple[bytes, 
     low_offset, *unchanged = _SHORT_ACK.unpack_from(fields)
     offset = nearest(int.from_bytes(low_offset), context.acked_offset, _ACK_OFFSET_BITS)
     window, mask, fields = _USUAL_WINDOW, b"", fields[_SHORT_ACK.size :]
+    if contents & _IS_OVER:
+        window |= OVER
     if contents & _HAS_WINDOW:
         window, fields = int.from_bytes(fields[:2]), fields[2:]
     if contents & _HAS_MASK:

@@ -2,11 +2,11 @@
 
 import math
 
-from hamnet.framing import CUT_SHORT, Reception, Stats, largest_payload
+from hamnet.framing import Reception, Stats, largest_payload
 from hamnet.link._incoming import MASK_BITS, Incoming
 from hamnet.link._packets import ACK_FORMAT, KEPT_SIZE
 from hamnet.link._reading import Reading
-from hamnet.link.adapt import WORST, Damage
+from hamnet.link.adapt import WORST, Damage, Timeout
 
 _LONGEST_ACK = 64  # bytes, about; a longer frame that failed most likely held data
 _DATA_PER_ACK = 3  # times its size, so that the way back is never the busier one
@@ -18,6 +18,7 @@ PATIENCE, PATIENT_BYTES = 0.04, 320
 _DELAYS_IN_A_TIMEOUT = 5
 _STRONGEST_EXPANSION = 4  # an acknowledgement should fit a frame under the strongest code
 _LEAST_MASK_BYTES = 4
+_MOST_UNDER_WAY = 120  # packets, of which a fifth may fail and be kept
 _WORSE, _BETTER = 2, 4  # factors in the BER that are news; a worse line is the costlier surprise
 
 
@@ -31,14 +32,14 @@ class Acks:
         damage: Damage,
         stats: Stats,
         frame_cap: int,
-        timeout: float,
+        timeout: Timeout,
         now: float,
     ) -> None:
         self.due = math.inf
         self.urgent = self.patient = False
         self._ride_at = math.inf
         self._incoming, self._damage, self._stats = incoming, damage, stats
-        self._reading, self._longest_delay = reading, timeout / _DELAYS_IN_A_TIMEOUT
+        self._reading, self._timeout = reading, timeout
         self.tries = 0  # urgent ones since data last arrived
         room = frame_cap // _STRONGEST_EXPANSION - ACK_FORMAT.size
         self._mask_bytes = min(MASK_BITS // 8, max(_LEAST_MASK_BYTES, room))
@@ -47,6 +48,11 @@ class Acks:
         self.unacked_bytes = self._last_size = 0
         self._told, self._told_at = WORST, now
         self._failures_told = self._bytes_reviewed = 0
+
+    @property
+    def mask_reach(self) -> int:
+        """The packets that one acknowledgement reports on, besides a probe."""
+        return min(8 * self._mask_bytes, _MOST_UNDER_WAY) - 1
 
     def hurry(self, urgent: bool = False) -> None:
         self.due = -math.inf
@@ -59,7 +65,9 @@ class Acks:
         enough = max(_DATA_PER_ACK * self._last_size, PATIENT_BYTES * self.patient)
         if busy_rate and self.patient:
             enough = max(enough, _DATA_PER_BUSY_ACK * self._last_size)
-            delay = max(delay, min(self._longest_delay, enough / busy_rate))
+            delay = max(
+                delay, min(self._timeout.seconds / _DELAYS_IN_A_TIMEOUT, enough / busy_rate)
+            )
         if self.unacked_bytes >= enough:
             self.hurry()
         else:
@@ -75,8 +83,8 @@ class Acks:
         self.tries = 0
 
     def on_failure(self, frame: Reception) -> None:
-        if frame.outcome != CUT_SHORT and (frame.length > _LONGEST_ACK or self._kept()):
-            self.hurry()  # tells the sender that this is noise, and not a full queue
+        if frame.length > _LONGEST_ACK or self._kept():
+            self.hurry()  # silence would pass for collisions
 
     def review_report(self, interval: float, now: float) -> None:
         """An end that only sends data must still tell the peer how its acks are faring."""

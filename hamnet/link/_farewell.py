@@ -2,6 +2,8 @@
 
 import math
 
+from hamnet.link.adapt import Timeout
+
 _GOODBYES = 6  # where half of all frames are lost, all six are lost once in 64 times
 _WAITS_IN_A_TIMEOUT = 10  # so that all of them are said well within it
 _LAST_WORD_COPIES = 2  # nothing answers these, so they cannot be repeated at need
@@ -10,10 +12,10 @@ _LAST_WORD_COPIES = 2  # nothing answers these, so they cannot be repeated at ne
 class Farewell:
     """A goodbye is an acknowledgement that says that its sender is leaving."""
 
-    def __init__(self, timeout: float) -> None:
+    def __init__(self, timeout: Timeout) -> None:
         self.goodbyes = 0
         self.due = -math.inf
-        self._longest_wait = timeout / _WAITS_IN_A_TIMEOUT
+        self._timeout = timeout
         self._last_words: list[bytes] = []
 
     def given_up(self, now: float) -> bool:
@@ -22,7 +24,7 @@ class Farewell:
 
     def on_goodbye(self, probe_timeout: float, now: float) -> None:
         self.goodbyes += 1
-        self.due = now + min(probe_timeout, self._longest_wait)
+        self.due = now + min(probe_timeout, self._timeout.seconds / _WAITS_IN_A_TIMEOUT)
 
     def leave_last_word(self, packet: bytes) -> None:
         self._last_words = [packet] * _LAST_WORD_COPIES

@@ -9,15 +9,19 @@ import math
 from collections.abc import Callable
 from random import Random
 
-from hamnet.framing import Stats
+from hamnet.framing import RATELESS, Reception, Stats
 from hamnet.link._offers import Offers
 from hamnet.link._options import Options
 from hamnet.link._packets import ID_BITS, ID_MASK, PROOF, TOKEN_FORMAT, Hello, Reset
+from hamnet.link.adapt import LIGHT_FRAME, Timeout
 
 _FIRST_INTERVAL = 0.25  # seconds; also the round trip assumed if none can be measured
+_RADIO_INTERVAL, _RADIO_BYTES = 1.0, 1000  # or a radio that is slower than its port would be full
+_LISTENING_BYTES = 6  # byte times before the first HELLO, in which the peer may be heard
 _KNOWN_PEER_INTERVAL = 0.025  # data is lost until the peer hears WELCOME
 _BACKOFF = 1.4  # gentle, because a peer that starts late should be found soon
-_TRIES_IN_A_TIMEOUT = 10  # at the least
+_SERIAL_BACKOFF = 2.0  # there it speaks first, and on a half-duplex line it needs the room
+_TRIES_IN_A_TIMEOUT, _SLOW_TRIES = 10, 5  # at the least; a slow line has room for fewer
 _EXCHANGE_BYTES = 200  # a HELLO and its answer, which must not queue behind the last ones
 _QUICK_EXCHANGE = 0.05  # seconds; on such a line, a long HELLO delays nothing
 _FEW_TRIES, _MANY_TRIES = 3, 8  # plain ones, before a strong one
@@ -25,6 +29,7 @@ _STRONG_EXPANSION = 3
 _HELLO_BYTES = 40  # the least that is left of one in noise
 _MOST_HURRIES, _HURRIED_WAITS = 3, 2  # or two ends on a hopeless line would keep it full
 _ROUND_TRIPS = 1.5  # to wait for an answer, once one has been timed
+_PUT_OFF = 3  # round trips
 _SPREAD = (0.7, 1.3)  # waits are random, so that two ends that collided drift apart
 _ATTEMPTS = 255  # numbered from 1 in one byte
 
@@ -36,21 +41,37 @@ class Handshake:
     """
 
     def __init__(
-        self, options: Options, rng: Random, passive: bool, now: float, rate: float
+        self,
+        options: Options,
+        timeout: Timeout,
+        rng: Random,
+        passive: bool,
+        now: float,
+        rate: float,
     ) -> None:
         self.own_id = rng.randint(1, ID_MASK)
         self.peer_id = 0
         self.confirmed = False
-        self.peer_offers = Offers()
+        self.offers, self.peer_offers = options.offers, Offers()
+        self.heard_echo = self._heard_light = False
+        self._may_be_cut = rate < math.inf
+        self.hellos_heard = 0
+        self.answers_lost = 0  # in a row, as the peer's repeats show
+        self._timeout, self._backoff = timeout, _SERIAL_BACKOFF if rate < math.inf else _BACKOFF
         self.round_trip = 0.0
         self.other_link: int | None = None  # the latest link id heard that was not ours
         self._options, self._rng, self._passive = options, rng, passive
-        self._hello_due = math.inf if passive else now
-        self._interval, self._least_wait = _FIRST_INTERVAL, _EXCHANGE_BYTES / rate
+        self._hello_due = math.inf if passive else now + _LISTENING_BYTES / rate
+        self._interval = max(_FIRST_INTERVAL, min(_RADIO_INTERVAL, _RADIO_BYTES / rate))
+        self._least_wait = _EXCHANGE_BYTES / rate
+        self._least_tries = (
+            _SLOW_TRIES if self._least_wait >= _QUICK_EXCHANGE else _TRIES_IN_A_TIMEOUT
+        )
         self._answering = self._heard_rateless = self._last_was_strong = self._damaged = False
         self._attempt = self._noise = self._hurries = 0
         self._sent_at: dict[int, float] = {}
         self.heard_id = self._heard_attempt = 0
+        self._heard_at = now
         self._stray_id = 0  # of a connection that this end does not know
         self._refused_at, self._refusal_due = -math.inf, math.inf
         self._proof = b""  # that this end hears what is sent to its new address
@@ -76,6 +97,13 @@ class Handshake:
         return self._attempt >= self._plain_tries
 
     @property
+    def wants_light_code(self) -> bool:
+        """Whether it should be short instead, in case a modem's buffer cuts off the usual one."""
+        if self._answering:
+            return self._heard_light
+        return self._may_be_cut and self._attempt % 2 == 0 and self._attempt > 0
+
+    @property
     def _plain_tries(self) -> float:
         if self._least_wait >= _QUICK_EXCHANGE:
             # On a slow line noise may be collisions, which longer frames would make worse.
@@ -92,7 +120,8 @@ class Handshake:
             return
         self._noise, self._damaged = noise, stats.frames_failed + stats.frames_cut > 0
         waits = _HURRIED_WAITS * (_STRONG_EXPANSION if self._last_was_strong else 1)
-        soon = max(now, self._sent_at[self._attempt] + waits * self._least_wait)
+        wait = waits * self._least_wait * self._rng.uniform(*_SPREAD)
+        soon = max(now, self._sent_at[self._attempt] + wait)
         if self._hurries < _MOST_HURRIES and soon < self._hello_due < math.inf:
             self._hello_due, self._hurries = soon, self._hurries + 1
 
@@ -111,8 +140,8 @@ class Handshake:
             # This is an extra, which must not hold up the next plain one.
             interval = min(self._interval, _FIRST_INTERVAL)
         else:
-            longest = self._options.timeout / _TRIES_IN_A_TIMEOUT
-            interval = self._interval = min(_BACKOFF * self._interval, longest)
+            longest = self._timeout.seconds / self._least_tries
+            interval = self._interval = min(self._backoff * self._interval, longest)
         least = self._least_wait * (_STRONG_EXPANSION if strong else 1)
         wait = max(interval, least, _ROUND_TRIPS * self.round_trip)
         wait *= self._rng.uniform(*_SPREAD)
@@ -125,12 +154,20 @@ class Handshake:
             attempt=self._attempt,
             heard_attempt=self._heard_attempt,
             report=report,
-            offers=self._options.offers,
+            offers=self.offers._replace(held=now - self._heard_at if self.heard_id else 0.0),
         ).pack()
 
     def _refusal(self, now: float) -> bytes:
         self._refused_at, self._refusal_due = now, math.inf
         return Reset(self._stray_id, self._options.link_id, aborted=False).pack()
+
+    def put_off(self, free_at: float) -> None:
+        """The peer's answer has most likely collided, so let another packet ask first."""
+        if not self._answering:
+            self._hello_due = max(self._hello_due, free_at + _PUT_OFF * self.round_trip)
+
+    def offer(self, **offers: bool) -> None:
+        self.offers = self.offers._replace(**offers)
 
     def on_challenge(self, packet: bytes) -> None:
         _, token = TOKEN_FORMAT.unpack_from(packet)
@@ -139,15 +176,17 @@ class Handshake:
     def abort(self) -> bytes:
         return Reset(self.own_id, self._options.link_id, aborted=True).pack()
 
-    def accept(self, packet: bytes, rateless: bool, now: float) -> Hello | None:
+    def accept(self, frame: Reception, now: float) -> Hello | None:
         """Take a HELLO or WELCOME, and return it unless it is an echo or for another end."""
-        hello = Hello.unpack(packet)
+        hello = Hello.unpack(frame.payload)
         if hello.link_id != self._options.link_id:
             self.other_link = hello.link_id
             return None
         names_this_end = hello.heard_id == self.own_id
+        self.heard_echo |= hello.sender == self.own_id
         if hello.sender in (0, self.own_id) or (hello.committed and not names_this_end):
             return None
+        self.hellos_heard += 1
         # On a slow line, HELLOs that crossed a WELCOME keep coming, and need no more answer.
         answer_at = self._sent_at.get(self._attempt, now) + self.round_trip if self.peer_id else now
         if names_this_end and not self.peer_id:
@@ -155,13 +194,20 @@ class Handshake:
         if self.peer_id == hello.sender and names_this_end:
             # A repeat names the same attempt as the answer did, so the shortest time is the truest.
             took = now - self._sent_at.get(hello.heard_attempt, now - _FIRST_INTERVAL)
+            took -= hello.offers.held if hello.offers.held < took else 0
             self.round_trip = min(took, self.round_trip or took)
         if self.peer_id in (0, hello.sender):
-            self.heard_id, self._heard_attempt = hello.sender, hello.attempt
+            repeated = self.heard_id == hello.sender and (self.confirmed or not hello.committed)
+            answered = self.confirmed or not self._answering
+            lost = repeated and answered and (self.peer_id or not names_this_end)
+            self.answers_lost = self.answers_lost + 1 if lost else 0
+            self.heard_id, self._heard_attempt, self._heard_at = hello.sender, hello.attempt, now
             self.confirmed |= hello.committed
             self.peer_offers = hello.offers
             self._hello_due = min(self._hello_due, max(now, answer_at))
-            self._answering, self._heard_rateless = True, rateless
+            self._answering, self._damaged = True, self._damaged and frame.bits_corrected > 0
+            self._heard_light = self._may_be_cut and frame.size <= LIGHT_FRAME
+            self._heard_rateless = frame.code == RATELESS and frame.bits_corrected > 0
         return hello
 
     def _commit(self, hello: Hello) -> None:

@@ -21,6 +21,7 @@ MASK_BITS = 1024
 _MAX_EARLY_PACKETS = 8192  # so that tiny packets cannot cost much more memory than the window
 _MASKS_PER_PACKET = 4  # each packet is in this many, so a lost acknowledgement causes no resend
 _BLOCK_REACH = 128  # packets; a kept block that is farther off is stale, or not the peer's
+_TELLING_PACKETS = 2  # of data, with no gap: a block from before them has been sent afresh
 _REORDERING = 16  # packets that a mask covers beyond those that are new
 
 
@@ -42,6 +43,7 @@ class Incoming:
         """Expect the stream of this peer."""
         self._offset = first_offset(peer_id)
         self._number = first_number(peer_id) - 1
+        self._in_order = deque([self._number] * _TELLING_PACKETS, _TELLING_PACKETS)
         self._reported = deque([self._number], maxlen=_MASKS_PER_PACKET)
         self._limit_told = self._offset + WINDOW
 
@@ -73,13 +75,15 @@ class Incoming:
             return False
         return True
 
-    def on_arrival(self, number: int, heard: int, now: float) -> None:
+    def on_arrival(self, number: int, has_data: bool, heard: int, now: float) -> None:
         """Note a packet that was accepted, for the next acknowledgement."""
         ahead = nearest(number, self._number, NUMBER_BITS) - self._number
         if ahead > 0:
             self._mask = (self._mask << ahead | 1) & (1 << MASK_BITS) - 1
             self._number += ahead
             self._arrived, self._heard = now, heard
+            if has_data and not self._early:
+                self._in_order.append(self._number)
         elif ahead > -MASK_BITS:
             self._mask |= 1 << -ahead
             self._reported[-1] = min(self._reported[-1], self._number + ahead)
@@ -111,7 +115,8 @@ class Incoming:
 
     def may_need(self, block: int) -> bool:
         """Whether a block with this number could hold data that is missing."""
-        return abs(nearest(block, self._number, BLOCK_BITS) - self._number) < _BLOCK_REACH
+        number = nearest(block, self._number, BLOCK_BITS)
+        return number > self._in_order[0] and abs(number - self._number) < _BLOCK_REACH
 
     def acknowledge(self, flags: int, report: int, mask_bytes: int) -> Ack:
         # With no gap the offset says it all.

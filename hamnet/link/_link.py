@@ -16,7 +16,7 @@ from collections.abc import Callable
 from random import Random, SystemRandom
 
 from hamnet._errors import LinkError, LinkResetError
-from hamnet.framing import DELIVERED, RATELESS, Kind, Reception
+from hamnet.framing import CRC_FAILED, DELIVERED, RATELESS, Kind, Reception
 from hamnet.framing.brief import BriefReception, Key
 from hamnet.link._abbreviation import Context, expand
 from hamnet.link._offers import Offers
@@ -45,6 +45,7 @@ from hamnet.link._parts import Parts
 from hamnet.link._scheduler import Scheduler
 from hamnet.link._state import Event, State
 
+_HOPEFUL_HELLOS = 3  # so many from the peer each start the timeout afresh
 _UNREAD = "the peer closed the connection before it had read everything"
 
 
@@ -101,6 +102,10 @@ class Link:
     def round_trip(self) -> float:
         """The shortest so far, in seconds."""
         return self._parts.pacer.round_trip.least
+
+    @property
+    def timeout(self) -> float:
+        return self._parts.timeout.seconds
 
     @property
     def peer_offers(self) -> Offers:
@@ -190,7 +195,8 @@ class Link:
 
     def receive(self, data: bytes, now: float) -> None:
         """Take bytes from the carrier."""
-        self._parts.duplex.on_bytes_heard(now)
+        self._parts.duplex.on_bytes(data, now)
+        self._parts.causes.on_bytes(data)
         for frame in self._parts.reading.read(data, now):
             self._take(frame, now, frame.offset + frame.size, now)
         if self._reader.idle_junk:
@@ -204,11 +210,16 @@ class Link:
             self._on_frame(frame)
         if self.finished:
             return
+        was_established = self.established
         if frame.outcome != DELIVERED:
             parts.damage.observe(frame)
             parts.acks.on_failure(frame)
+            if frame.outcome == CRC_FAILED:
+                parts.duplex.on_frame(frame, now)
         elif frame.kind == Kind.PACKET and self._on_frame_of_packets(frame, at, line_bytes, now):
             parts.damage.observe(frame)
+            if self.established and not was_established:
+                parts.save_estimates()
             if frame.code == RATELESS or isinstance(frame, BriefReception):
                 parts.coding.on_marker_heard()
             if self.established:
@@ -222,7 +233,7 @@ class Link:
             watchdog.on_progress(now)
         if watchdog.deadline <= now:
             give_up = self.lose_peer if watchdog.peer_is_silent(now) else self.abort
-            give_up(watchdog.cause(now))
+            give_up(watchdog.error(parts.duplex.is_colliding, now))
         elif parts.farewell.given_up(now):
             self._finish(None)
         parts.outgoing.detect_losses(now)
@@ -248,7 +259,7 @@ class Link:
         """Returns whether the frame came from the peer."""
         if not isinstance(frame, BriefReception):
             return self._on_packet(frame.payload, frame, at, line_bytes, now)
-        for packet in frame.packets:
+        for packet in reversed(frame.packets):
             self._on_packet(packet, frame, at, line_bytes, now)
         return True
 
@@ -265,13 +276,14 @@ class Link:
             return False
         if kind is None or not handshake.admit(connection) or self.finished:
             return False
+        self._parts.duplex.on_frame(frame, now)
         if kind in (DATA, FIN):
             arrival = line_bytes - self._foreign_bytes, at
             self._on_data(packet, kind == FIN, frame.size, arrival, now)
         elif kind in (ACK, BLOCK_ACK):
-            self._on_ack(Ack.unpack(packet), now)
+            self._on_ack(Ack.unpack(packet), frame, now)
         elif kind == BUNDLE:
-            for part in unbundle(packet):
+            for part in reversed(unbundle(packet)):  # a hand-over ends its frame's data too
                 self._on_packet(part, frame, at, line_bytes, now)
         elif kind == PARITY:
             self._on_parity(packet, now)
@@ -289,15 +301,19 @@ class Link:
     def _on_hello(self, frame: Reception, now: float) -> bool:
         parts, handshake = self._parts, self._parts.handshake
         was_established, was_confirmed = self.established, handshake.confirmed
-        if not (hello := handshake.accept(frame.payload, frame.code == RATELESS, now)):
+        if not (hello := handshake.accept(frame, now)):
             return False
-        parts.duplex.on_handed_over(now)
+        if handshake.hellos_heard <= _HOPEFUL_HELLOS:
+            parts.watchdog.on_heard(now)
+        parts.duplex.on_frame(frame, now)
+        parts.duplex.on_hello(frame, now)
         if was_established and hello.sender != handshake.peer_id:
             # A restart, or a stale frame? Only a restarted peer answers a probe with a reset.
             parts.probes.challenge()
             return False
         if self.established:
-            parts.pacer.start(handshake.round_trip, frame.size, now)
+            parts.timeout.on_round_trip(min(handshake.round_trip, self.round_trip))
+            parts.pacer.start(handshake.round_trip, frame.size, not handshake.confirmed, now)
         if was_confirmed:
             parts.acks.hurry(urgent=True)  # the peer has heard nothing that confirms it
             return True
@@ -313,7 +329,7 @@ class Link:
         if parts.options.offers.live:
             key = Key.between(parts.handshake.peer_id, parts.handshake.own_id)
             self._reader.expect_brief(key, self._expand)
-        parts.acks.patient = self.peer_offers.live and not parts.options.half_duplex
+        parts.acks.patient = self.peer_offers.live
         if parts.handshake.confirmed:
             parts.acks.hurry()  # this end says no WELCOME, so an acknowledgement must confirm it
         parts.lifecycle.on(Event.PEER_FOUND)
@@ -326,44 +342,56 @@ class Link:
         parts = self._parts
         _, number, offset = DATA_FORMAT.unpack_from(packet)
         data, arrived_before = packet[DATA_FORMAT.size :], parts.incoming.arrived
-        had_gap = parts.incoming.has_gap
+        had_gap, is_next = parts.incoming.has_gap, number == parts.incoming.place[0] + 1 & 0xFFFF
         if parts.incoming.accept(offset, data, fin) and arrival:
-            parts.incoming.on_arrival(number, *arrival)
+            parts.incoming.on_arrival(number, bool(data), *arrival)
             parts.rebuilder.on_packet(number, packet)
-        busy_rate = parts.pacer.rate if parts.outgoing.has_data else None
+        is_probe, takes_turns = not (data or fin), parts.duplex.takes_turns
+        is_repeat = is_probe and not (takes_turns and parts.acks.unacked_bytes)
+        busy_rate = parts.pacer.rate if parts.outgoing.has_data and not takes_turns else None
         parts.acks.on_data(size, parts.pacer.round_trip.least, busy_rate, now)
-        is_probe = not (data or fin)
         if not is_probe:
             parts.acks.on_progress()
+            parts.duplex.turns.waiting.on_data_heard(len(data), now)
+        if takes_turns and is_probe:
+            parts.duplex.air.turnaround.on_answers_lost(
+                parts.acks.tries if is_repeat and is_next else 0
+            )
         if parts.incoming.has_gap:
             is_news = not (busy_rate and had_gap and parts.acks.patient)
         else:
             is_news = parts.incoming.arrived == arrived_before  # the peer is repeating itself
         if fin or is_probe or is_news:
-            parts.acks.hurry(urgent=is_probe)
+            parts.acks.hurry(urgent=is_repeat)
 
     def _on_parity(self, parity: bytes, now: float) -> None:
         for packet in self._parts.rebuilder.on_parity(parity):
             if (kind := type_and_id(packet)[0]) in (DATA, FIN):
                 self._on_data(packet, kind == FIN, len(packet), None, now)
 
-    def _on_ack(self, ack: Ack, now: float) -> None:
+    def _on_ack(self, ack: Ack, frame: Reception, now: float) -> None:
         parts = self._parts
         acked_before, arrivals_before = parts.outgoing.acked_offset, parts.outgoing.arrivals
         if timed := parts.outgoing.on_ack(ack, now):
             parts.pacer.on_arrival(timed, ack, now)
             parts.protector.on_arrival(timed, ack.heard)
+            parts.timeout.on_round_trip(self.round_trip)
+            parts.duplex.air.on_ack(parts.outgoing.in_flight, now)
         answered = timed is not None or bool(parts.outgoing.wanting_checks)
         advanced = parts.outgoing.acked_offset > acked_before
         parts.probes.on_ack(answered or advanced, now)
+        if timed:
+            parts.duplex.turns.on_report(parts.outgoing.was_heard)
         if advanced or parts.outgoing.arrivals > arrivals_before or ack.flags & CLOSED:
             parts.watchdog.on_progress(now)
-        parts.coding.on_ack(ack, parts.pacer, now)
-        if ack.flags & OVER:
-            parts.duplex.on_handed_over(now)
+        over, leaving = bool(ack.flags & OVER), bool(ack.flags & GONE)
+        parts.duplex.on_ack(over, leaving, now)
+        if parts.duplex.takes_turns and (over or not parts.duplex.turns.agreed):
+            parts.duplex.on_handed_over(frame, parts.outgoing.in_flight > 0, now)
+        parts.coding.on_ack(ack, parts.pacer, parts.duplex.policy.ack_hold, now)
         self._advance_closing()
         if ack.flags & CLOSED:
-            self._on_peer_closed(bool(ack.flags & GONE), now)
+            self._on_peer_closed(leaving, now)
 
     def _on_peer_closed(self, leaving: bool, now: float) -> None:
         parts = self._parts

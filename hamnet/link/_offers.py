@@ -6,7 +6,9 @@ types that it does not know, and release 1.0.0 skips them all.
 
 from typing import NamedTuple
 
-_ONLY_RECEIVES, _RATELESS, _LIVE = 1, 2, 3
+_FIRST_TYPE = 1  # the types are numbered from here, in the order of the fields
+_HELD_TYPE, _HELD_SIZE, _TICKS_A_SECOND = 6, 2, 1000
+_LEAST_HELD, _MOST_HELD = 0.02, 60.0  # seconds; less is not worth its bytes
 
 
 class Offers(NamedTuple):
@@ -15,10 +17,17 @@ class Offers(NamedTuple):
     only_receives: bool = False  # it writes nothing, and keeps its side open until it has read all
     rateless: bool = False  # it reads rateless frames, and the acknowledgements that go with them
     live: bool = False  # it reads brief frames, parity and challenges, and allows for later acks
+    may_take_turns: bool = False  # it starts and stops taking turns when its peer does
+    takes_turns: bool = False  # it always does, because it knows that the line is half duplex
+    held: float = 0.0  # seconds since it heard the attempt that it names
 
     def pack(self) -> bytes:
-        made = {_ONLY_RECEIVES: self.only_receives, _RATELESS: self.rateless, _LIVE: self.live}
-        return bytes(kind << 4 for kind in made if made[kind])
+        *flags, held = self
+        packed = bytes(kind << 4 for kind, made in enumerate(flags, _FIRST_TYPE) if made)
+        if held < _LEAST_HELD:
+            return packed
+        ticks = int(min(held, _MOST_HELD) * _TICKS_A_SECOND)
+        return packed + bytes([_HELD_TYPE << 4 | _HELD_SIZE]) + ticks.to_bytes(_HELD_SIZE)
 
     @classmethod
     def unpack(cls, data: bytes) -> "Offers":
@@ -26,4 +35,5 @@ class Offers(NamedTuple):
         while data:
             end = 1 + (data[0] & 0xF)
             values[data[0] >> 4], data = data[1:end], data[end:]
-        return cls(_ONLY_RECEIVES in values, _RATELESS in values, _LIVE in values)
+        held = int.from_bytes(values.get(_HELD_TYPE, b"")[:_HELD_SIZE]) / _TICKS_A_SECOND
+        return cls._make([*(kind in values for kind in range(_FIRST_TYPE, _HELD_TYPE)), held])

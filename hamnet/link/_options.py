@@ -8,9 +8,8 @@ from hamnet._errors import ArgumentError
 from hamnet.codes import Hamming, parse_code, tidy
 from hamnet.framing import code_number
 from hamnet.link._offers import Offers
-from hamnet.link.adapt import WORST, best_plan
+from hamnet.link.adapt import DEFAULT_TIMEOUT, WORST, best_plan
 
-DEFAULT_TIMEOUT = 30.0
 MIN_FRAME = 40  # an acknowledgement with no code, and a little room
 DATAGRAM_FRAME = 1200  # fits the smallest IPv6 path, with room for tunnels
 MAX_LINK_FRAME = 8192
@@ -20,9 +19,9 @@ class LinkOptions(TypedDict, total=False):
     """The keyword arguments of `Options`, for the functions that pass them on."""
 
     code: str | Hamming
-    timeout: float
+    timeout: float | None
     max_frame: int | None
-    half_duplex: bool
+    half_duplex: bool | None
     turnaround: float
     link_id: int
 
@@ -32,9 +31,9 @@ class Options:
     """How one end of a stream behaves. docs/links.md explains each option."""
 
     code: str | Hamming = "auto"
-    timeout: float = DEFAULT_TIMEOUT
+    timeout: float | None = None
     max_frame: int | None = None
-    half_duplex: bool = False
+    half_duplex: bool | None = None
     turnaround: float = 0.01
     link_id: int = 0
     fixed_code: int | None = field(init=False)
@@ -43,9 +42,10 @@ class Options:
     def __post_init__(self) -> None:
         auto = isinstance(self.code, str) and tidy(self.code) == "auto"
         object.__setattr__(self, "fixed_code", None if auto else code_number(parse_code(self.code)))
-        if not (isinstance(self.timeout, int | float) and 0 < self.timeout < math.inf):
+        timeout = self.least_timeout
+        if not (isinstance(timeout, int | float) and 0 < timeout < math.inf):
             raise ArgumentError(f"timeout must be some seconds above 0, not {self.timeout!r}")
-        if not (isinstance(self.turnaround, int | float) and 0 <= self.turnaround < self.timeout):
+        if not (isinstance(self.turnaround, int | float) and 0 <= self.turnaround < timeout):
             raise ArgumentError(
                 f"turnaround must be from 0 to less than the timeout, not {self.turnaround!r}"
             )
@@ -53,6 +53,11 @@ class Options:
         check_max_frame(self.max_frame)
         if self.fixed_code is not None:
             best_plan(WORST, self.frame_cap(True), self.fixed_code)  # raises if it cannot fit
+
+    @property
+    def least_timeout(self) -> float:
+        """The one that was set, or else that of a quick line."""
+        return DEFAULT_TIMEOUT if self.timeout is None else self.timeout
 
     def offering(self, **offers: bool) -> "Options":
         changed = replace(self)

@@ -137,6 +137,17 @@ class Outgoing:
         """Whether a packet could go, with bytes that were written or that the supply has."""
         return self.available > 0 or (self._may_draw and bool(self.supply and self.supply.waiting))
 
+    def was_heard(self, number: int) -> bool:
+        """Whether a packet that has just been reported on arrived, or is kept for more checks."""
+        return number in self._kept or all(sent.number != number for sent in self._overtaken)
+
+    def has_more_than(self, count: int) -> bool:
+        """Whether anything would still wait after a packet of so many offsets."""
+        if self.wanting_checks or (self.supply and self.supply.waiting):
+            return True
+        ranges = len(self._lost) + (self.unsent > 0)
+        return ranges > 1 or self.available > count
+
     @property
     def _may_draw(self) -> bool:
         has_room = self._next < self._limit and len(self._flight) < _MAX_IN_FLIGHT
@@ -168,6 +179,7 @@ class Outgoing:
             start = max(start, self._acked)
             if start + length < end:
                 heappush(self._lost, (start + length, end))
+            self._join_lost()
             self.retransmissions += 1
         else:
             self._next += length
@@ -194,6 +206,14 @@ class Outgoing:
         self._held.pop(sent.number, None)
         self._resend(sent)
         sent.end = sent.start  # so that it is not resent again
+
+    def give_up_blocks(self) -> None:
+        """Those that do not arrive are to go afresh, because a collision leaves little to mend."""
+        for sent in self._unsettled():
+            sent.block = None
+        self._overtaken.extendleft(reversed(self._held.values()))
+        self._held, self._topped_up = {}, {}
+        self.wanting_checks.clear()
 
     def on_written(self, sent: Sent, timed_byte: bool, last_byte: bool, now: float) -> None:
         if timed_byte:
@@ -285,3 +305,10 @@ class Outgoing:
             self._coding.on_outcome(sent, arrived=False)
             self._protector.on_loss()
             heappush(self._lost, (sent.start, sent.end))
+            self._join_lost()
+
+    def _join_lost(self) -> None:
+        """The first range takes in those that it touches, so that they go in full frames."""
+        while len(self._lost) > 1 and min(self._lost[1:3])[0] <= self._lost[0][1]:
+            (start, end), (_, later_end) = heappop(self._lost), heappop(self._lost)
+            heappush(self._lost, (start, max(end, later_end)))

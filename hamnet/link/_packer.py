@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from hamnet.framing import Kind, encode
-from hamnet.framing.brief import MAX_BRIEF_PAYLOAD, Key, encode_brief
+from hamnet.framing.brief import CHECK_SIZES, MAX_BRIEF_PAYLOAD, Key, brief_size, encode_brief
 from hamnet.framing.rateless import Block, Strength
-from hamnet.link._abbreviation import RIDER_SIZE, abbreviate
+from hamnet.link._abbreviation import BRIEF_DATA_HEAD, RIDER_SIZE, abbreviate
 from hamnet.link._packets import (
     ACK_FORMAT,
     BLOCK_ACK,
@@ -24,12 +24,19 @@ _RIDER_WORTH = 30  # data this many times longer would delay one by more than it
 
 
 class Packed(NamedTuple):
-    """A frame. If it is the first of a kept `block`, more checks may be asked for."""
+    """A frame, and the packet in it if that is numbered.
+
+    If it is the first of a kept `block`, it may be followed by one of `more_checks`.
+    """
 
     frame: bytes
+    sent: Sent | None = None
     rateless: bool = False
     brief: bool = False
     block: Block | None = None
+    more_checks: bool = False
+    padding: int = 0
+    careful: bool = False  # written whole, it might overflow a modem
 
 
 class Packer:
@@ -38,17 +45,18 @@ class Packer:
 
     def ordinary(self, packet: bytes, form: Form, numbered: Sent | None = None) -> Packed:
         if isinstance(form, int):
-            return Packed(encode(packet, form, Kind.PACKET))
+            return Packed(encode(packet, form, Kind.PACKET), numbered)
         if numbered and numbered.end > numbered.start:
             block = Block(packet, Kind.PACKET, numbered.number, kept=True)
             frame = block.frame(form) + self._filler(form, len(packet))
-            return Packed(frame, rateless=True, block=block)
+            return Packed(frame, numbered, rateless=True, block=block)
         once = Block(packet, Kind.PACKET, self._parts.stats.frames_sent, kept=False)
         frame = once.frame(form) + self._filler(form, len(packet), always=True)
-        return Packed(frame, rateless=True)
+        return Packed(frame, numbered, rateless=True)
 
-    def more_checks(self, block: Block, strength: Strength) -> Packed:
-        return Packed(block.frame(strength) + self._filler(strength, None), rateless=True)
+    def more_checks(self, block: Block, strength: Strength, sent: Sent) -> Packed:
+        frame = block.frame(strength) + self._filler(strength, None)
+        return Packed(frame, sent, rateless=True, more_checks=True)
 
     def ack(self, flags: int, now: float) -> Packed:
         parts, acks = self._parts, self._parts.acks
@@ -57,12 +65,42 @@ class Packer:
         may_be_brief = acks.unacked_bytes < _BRIEF_ACK_BYTES and not (acks.urgent or flags & GONE)
         brief = self._brief(packet, b"", form, len(packet)) if may_be_brief else None
         packed = brief or self.ordinary(packet, form)
+        careful = parts.pacer.may_overflow_modem and (acks.urgent or parts.coding.peer_sees_slips)
         acks.on_sent(len(packed.frame))
-        return packed
+        parts.pacer.on_unpaced(len(packed.frame), parts.coding.frame_size, now)
+        return packed._replace(careful=True) if careful else packed
+
+    @property
+    def _may_abbreviate(self) -> bool:
+        return self._parts.handshake.confirmed and self._parts.handshake.peer_offers.live
+
+    @property
+    def _may_abbreviate_data(self) -> bool:
+        parts = self._parts
+        return (
+            parts.options.fixed_code is None
+            and parts.outgoing.within_reach
+            and self._may_abbreviate
+        )
+
+    def brief_length(self, available: int, form: Form) -> int:
+        """How many of these bytes a frame holds if it is brief. It is 0 if this form is better."""
+        coding = self._parts.coding
+        if coding.most_size > brief_size(MAX_BRIEF_PAYLOAD, 0) or not self._may_abbreviate_data:
+            return 0
+        for checks in CHECK_SIZES:
+            length = min(available, coding.most_size - brief_size(BRIEF_DATA_HEAD, checks))
+            if length > 0:
+                needed = coding.for_brief(
+                    BRIEF_DATA_HEAD + length, form, DATA_FORMAT.size + length, True
+                )
+                if needed is not None and needed <= checks:
+                    return length
+        return 0
 
     def takes_rider(self, length: int, now: float) -> bool:
         """Whether an acknowledgement should go with a packet of data this long, and not alone."""
-        if not self._parts.acks.may_ride(now):
+        if self._parts.duplex.takes_turns or not self._parts.acks.may_ride(now):
             return False
         form = self._parts.coding.for_control(ACK_FORMAT.size)
         return length < _RIDER_WORTH * size_under(form, ACK_FORMAT.size)
@@ -70,19 +108,31 @@ class Packer:
     def data(self, ack: bytes, packet: bytes, form: Form, sent: Sent) -> Packed:
         """With the acknowledgement, unless that is empty. The frame is brief if that is better."""
         parts, both, brief = self._parts, bundle(ack, packet), None
-        is_short = len(packet) <= DATA_FORMAT.size + MAX_BRIEF_PAYLOAD
-        if is_short and parts.options.fixed_code is None and parts.outgoing.within_reach:
+        if len(packet) <= DATA_FORMAT.size + MAX_BRIEF_PAYLOAD and self._may_abbreviate_data:
             brief = self._brief(ack, packet, form, len(both))
         if ack:
             parts.acks.on_sent(RIDER_SIZE if brief else bundled_size(ack))
-        return brief or self.ordinary(both, form, sent)
+        packed = brief._replace(sent=sent) if brief else self.ordinary(both, form, sent)
+        if parts.duplex.policy.keeps_line and parts.has_packets:
+            # Or the radio would fill its packet from the next frame, and a loss would take both.
+            return packed._replace(padding=parts.cap - len(packed.frame))
+        return packed
+
+    def hand_over(self, ack: bytes, probe: bytes, unanswered: int | None, sent: Sent) -> Packed:
+        """One that is tried again is never brief, as no other probe is."""
+        both = bundle(ack, probe)
+        form = self._parts.coding.for_control(len(both), unanswered)
+        if unanswered is None:
+            return self.data(ack, probe, form, sent)
+        self._parts.acks.on_sent(bundled_size(ack))
+        return self.ordinary(both, form, sent)._replace(
+            careful=self._parts.pacer.may_overflow_modem
+        )
 
     def _brief(self, ack: bytes, data: bytes, form: Form, length: int) -> Packed | None:
         """None if the packets would do better as they are, with this form and length."""
         handshake = self._parts.handshake
-        if not (handshake.confirmed and handshake.peer_offers.live):
-            return None
-        if type_and_id(ack)[0] == BLOCK_ACK:
+        if not self._may_abbreviate or type_and_id(ack)[0] == BLOCK_ACK:
             return None
         payload = abbreviate(ack, data)
         if (checks := self._parts.coding.for_brief(len(payload), form, length, bool(data))) is None:

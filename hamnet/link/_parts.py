@@ -1,10 +1,11 @@
 """The parts of one end. Each owns its fields: others may read them, and call its methods."""
 
+import math
 from random import Random
 
 from hamnet.framing import Stats
 from hamnet.link._acks import Acks
-from hamnet.link._duplex import Duplex, FullDuplex, TakingTurns
+from hamnet.link._causes import Causes
 from hamnet.link._farewell import Farewell
 from hamnet.link._handshake import Handshake
 from hamnet.link._incoming import Incoming
@@ -15,7 +16,10 @@ from hamnet.link._reading import Reading
 from hamnet.link._repair import Protector, Rebuilder
 from hamnet.link._state import Lifecycle
 from hamnet.link._watchdog import Watchdog
-from hamnet.link.adapt import Coding, Damage, Pacer
+from hamnet.link.adapt import Coding, Damage, Pacer, Timeout
+from hamnet.link.duplex import Air, Collisions, Duplex, TakingTurns, Waiting
+
+_LARGEST_PACKET = 256  # of the radios that send a frame as one
 
 
 class Parts:
@@ -27,24 +31,48 @@ class Parts:
         cap = self.cap = options.frame_cap(datagrams)
         self.stats = Stats()
         self.options = options
+        self.has_packets = cap <= _LARGEST_PACKET and not datagrams  # a radio's, one to a frame
         self.lifecycle = Lifecycle()
-        self.handshake = Handshake(options, rng, passive, now, rate)
-        self.farewell = Farewell(options.timeout)
-        self.watchdog = Watchdog(options, self.handshake, self.stats, now)
+        timeout = self.timeout = Timeout(options.timeout, rate)
+        self.handshake = Handshake(options, timeout, rng, passive, now, rate)
+        self.farewell = Farewell(timeout)
+        self.causes = Causes(options.link_id, self.handshake, self.stats)
+        self.watchdog = Watchdog(timeout, self.causes, now)
 
         self.reading = Reading(self.stats, now)
         self.incoming = Incoming()
         self.rebuilder = Rebuilder()
         self.damage = Damage()
-        self.acks = Acks(
-            self.incoming, self.reading, self.damage, self.stats, cap, options.timeout, now
-        )
+        self.acks = Acks(self.incoming, self.reading, self.damage, self.stats, cap, timeout, now)
 
         self.coding = Coding(cap, options.fixed_code, datagrams)
         self.protector = Protector()
         self.outgoing = Outgoing(self.handshake.own_id, datagrams, self.coding, self.protector)
-        self.probes = Probes(options.timeout)
-        self.pacer = Pacer(cap if datagrams or options.max_frame else None, rate, options.timeout)
-        self.duplex: Duplex = FullDuplex()
-        if options.half_duplex:
-            self.duplex = TakingTurns(options, self.pacer, self.probes, rng)
+        self.probes = Probes(timeout)
+        self.pacer = Pacer(
+            cap if datagrams or options.max_frame else None, datagrams, rate, timeout
+        )
+
+        air = Air(self.pacer, rate)
+        waiting = Waiting(air, self.pacer, self.probes, timeout, rng)
+        turns = TakingTurns(air, waiting, self.pacer, self.acks.mask_reach)
+        collisions = Collisions(self.pacer, self.stats, rate) if rate < math.inf else None
+        self.duplex = Duplex(
+            options, self.handshake, air, turns, collisions, self._on_duplex_change
+        )
+
+    def _on_duplex_change(self, collided: bool, now: float) -> None:
+        """What collisions did says nothing of the line. An acknowledgement tells the peer."""
+        if collided:
+            self.damage.roll_back()
+            self.pacer.roll_back()
+            self.outgoing.give_up_blocks()
+            self.handshake.put_off(max(now, self.duplex.turns.free_at))
+        self.save_estimates()
+        self.acks.on_progress()
+        self.acks.hurry()
+        self.probes.forget_silence()
+
+    def save_estimates(self) -> None:
+        self.damage.save()
+        self.pacer.save()

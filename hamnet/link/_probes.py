@@ -7,6 +7,7 @@ before it, so a path that is merely slow never causes a retransmission.
 import math
 
 from hamnet.link._outgoing import Outgoing
+from hamnet.link.adapt import Timeout
 
 _BACKOFF = 1.5  # gentler than the RFC's 2, because silence here is more often noise than congestion
 _MOST_BACKOFFS = 32  # the longest wait is reached well before; this only prevents an overflow
@@ -19,11 +20,15 @@ _CHALLENGE_WAIT = 0.25  # seconds: the pace at which a restarted peer answers wi
 class Probes:
     """`unanswered` counts the probes since an acknowledgement last had news."""
 
-    def __init__(self, timeout: float) -> None:
-        self.longest_wait = timeout / _PROBES_IN_A_TIMEOUT
+    def __init__(self, timeout: Timeout) -> None:
+        self._timeout = timeout
         self.unanswered = self._heard = 0
         self._sent_at = self._acked_at = self._answered_at = -math.inf
         self._challenged = False
+
+    @property
+    def longest_wait(self) -> float:
+        return self._timeout.seconds / _PROBES_IN_A_TIMEOUT
 
     def due(
         self, outgoing: Outgoing, probe_timeout: float, heard_at: float, sent_by: float
@@ -47,6 +52,9 @@ class Probes:
         if last is None or self.unanswered != 1 or self._acked_at >= last.at:
             return False
         return heard - self._heard <= _BUSY * rate * (now - self._sent_at)
+
+    def forget_silence(self) -> None:
+        self.unanswered = 0
 
     def challenge(self) -> None:
         """Probe soon, to learn how things stand with the peer."""

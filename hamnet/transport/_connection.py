@@ -31,7 +31,7 @@ class Connection(asyncio.Transport):
     ) -> None:
         super().__init__()
         self._loop = asyncio.get_running_loop()
-        self._carrier, self._timeout = carrier, options.timeout
+        self._carrier = carrier
         self._tap = Tap(capture) if capture else None
         self.link = Link(
             options,
@@ -77,7 +77,7 @@ class Connection(asyncio.Transport):
         except asyncio.CancelledError:
             # The program is ending. If it has called close, it expects the data to be sent.
             if self.leaving:
-                await self._pump(self._timeout)
+                await self._pump(self.link.timeout)
             raise
         except Exception as error:
             self.fail(error)
@@ -205,7 +205,7 @@ class Connection(asyncio.Transport):
     def set_protocol(self, protocol: asyncio.BaseProtocol) -> None:
         self._protocol = protocol
         if isinstance(protocol, SSLProtocol):
-            self._tls = Tls(protocol, self.link, self._timeout, self.fail)
+            self._tls = Tls(protocol, self.link, self.link.timeout, self.fail)
         self._loop.call_soon(self._report_loss)
 
     def get_protocol(self) -> asyncio.BaseProtocol:

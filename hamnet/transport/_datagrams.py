@@ -24,6 +24,7 @@ from hamnet.codes import Hamming
 from hamnet.formats import MessageReader, MessageWriter
 from hamnet.framing import DEFAULT_CODE, MAX_BODY, LineReader, Stats
 from hamnet.link import DATAGRAM_FRAME, DEFAULT_TIMEOUT
+from hamnet.transport._outbox import Outbox
 
 _MAX_UDP = 65507
 _MAX_WAITING = 1024
@@ -40,14 +41,18 @@ async def open_datagrams(
     parity_delay: float = 0.05,
     link_id: int | None = None,
     max_frame: int | None = None,
+    rate: float | None = None,
 ) -> "DatagramLink":
     """Open a link for messages. There is no handshake, so it needs no return path.
 
     On UDP, one end passes `listen=True`, and what it sends goes to whoever it heard last. With
     `parity=N`, check frames follow every N messages, or fewer after `parity_delay` seconds, and
-    the receiver rebuilds any three frames lost from the group.
+    the receiver rebuilds any three frames lost from the group. With `rate`, frames go one at a time
+    at so many bytes a second, for a radio that is slower than its port.
     """
     check_one_of(url, sock)
+    if not (rate is None or (isinstance(rate, int | float) and rate > 0)):
+        raise ArgumentError(f"rate must be some bytes a second above 0, not {rate!r}")
     scheme = link_address(url).scheme if url else None
     if listen and scheme in ("tcp", "unix"):
         raise ArgumentError(f"listen=True is for UDP: accept a {scheme} peer, and pass its sock=")
@@ -55,8 +60,8 @@ async def open_datagrams(
         max_frame = min(max_frame or DATAGRAM_FRAME, _MAX_UDP)
     writer = MessageWriter(code, link_id, parity, parity_delay, max_frame)
     if listen and scheme == "udp":
-        return DatagramLink(await udp_carrier(link_address(url), listen=True), writer)
-    return DatagramLink(await open_carrier(url, sock, DEFAULT_TIMEOUT), writer)
+        return DatagramLink(await udp_carrier(link_address(url), listen=True), writer, rate)
+    return DatagramLink(await open_carrier(url, sock, DEFAULT_TIMEOUT), writer, rate)
 
 
 class DatagramLink:
@@ -65,10 +70,11 @@ class DatagramLink:
     A message arrives whole and correct, or not at all. `max_message` is the longest it can send.
     """
 
-    def __init__(self, carrier: Carrier, writer: MessageWriter) -> None:
+    def __init__(self, carrier: Carrier, writer: MessageWriter, rate: float | None = None) -> None:
         self.stats = Stats()
         self.max_message = writer.max_message
         self._carrier, self._writer = carrier, writer
+        self._outbox = Outbox(carrier, rate or math.inf)
         self._reader = MessageReader(writer.link_id, writer.sender, self.stats)
         self._senders: PeerTable[LineReader] = PeerTable(_MAX_SENDERS)
         self._waiting: deque[bytes] = deque()
@@ -86,7 +92,7 @@ class DatagramLink:
         return default if value is None else value
 
     async def send(self, message: bytes | bytearray | memoryview) -> None:
-        """Send one message, waiting while the carrier is behind."""
+        """Send one message, waiting while the carrier is behind or the rate is used up."""
         if self._ended or self._closing:
             raise self._ended or LinkError("the link is closed")
         if self._answers and not self._carrier.info("peername"):
@@ -96,7 +102,7 @@ class DatagramLink:
         if not self._flush_timer and self._writer.deadline < math.inf:
             self._flush_timer = loop.call_at(self._writer.deadline, self._flush)
         with failing_to(f"send on {self._carrier.name}"):
-            await self._carrier.drain()
+            await self._outbox.drain()
 
     async def receive(self) -> bytes:
         """The next message. Raises LinkError once the link has ended and none are left."""
@@ -115,7 +121,10 @@ class DatagramLink:
             self._listening.cancel()
 
     async def wait_closed(self) -> None:
+        """Raises LinkError if something that was sent never left."""
         await asyncio.wait([self._task])
+        if unsent := self._outbox.unsent:
+            raise LinkError(f"{self._carrier.name} closed with {unsent:,} bytes of messages unsent")
 
     def __aiter__(self) -> Self:
         return self
@@ -131,9 +140,9 @@ class DatagramLink:
     async def __aenter__(self) -> Self:
         return self
 
-    async def __aexit__(self, *_: object) -> None:
+    async def __aexit__(self, failure: object, *_: object) -> None:
         self.close()
-        await self.wait_closed()
+        await (asyncio.wait([self._task]) if failure else self.wait_closed())
 
     def _flush(self) -> None:
         self._write(self._writer.flush())
@@ -143,7 +152,7 @@ class DatagramLink:
             self._flush_timer.cancel()
             self._flush_timer = None
         for frame in frames:
-            self._carrier.write(frame)
+            self._outbox.write(frame)
             self.stats.frames_sent += 1
             self.stats.bytes_sent += len(frame)
 
@@ -186,4 +195,4 @@ class DatagramLink:
             async with self._changed:
                 self._ended = ended
                 self._changed.notify_all()
-            await self._carrier.close(DEFAULT_TIMEOUT)
+            await self._outbox.close(DEFAULT_TIMEOUT)

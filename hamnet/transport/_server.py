@@ -141,7 +141,7 @@ class Server:
         elif isinstance(where, Address) and where.scheme == "udp":
             address = self._receive_datagrams(await udp_carrier(where, listen=True), where)
         elif isinstance(where, Address) and where.scheme == "serial":
-            carrier = await open_carrier(where, None, self._options.timeout)
+            carrier = await open_carrier(where, None, self._options.least_timeout)
             first = self._accept(carrier, passive=False)
             address, self._receiver = where, self._tasks.spawn(self._reopen(where, first))
         else:
@@ -202,7 +202,7 @@ class Server:
         while True:
             await asyncio.wait([connection.task])
             try:
-                carrier = await open_carrier(address, None, self._options.timeout)
+                carrier = await open_carrier(address, None, self._options.least_timeout)
             except LinkError:
                 await asyncio.sleep(REOPEN_INTERVAL)
             else:

@@ -34,7 +34,7 @@ async def open_connection(
     if ssl and server_hostname is None and url and (address := link_address(url)).port:
         server_hostname = address.place
     context = _tls_context(ssl, server_hostname)
-    carrier = await open_carrier(url, sock, checked.timeout)
+    carrier = await open_carrier(url, sock, checked.least_timeout)
     return await connect(carrier, checked, None, context, server_hostname, limit)
 
 

@@ -140,3 +140,20 @@ def test_two_receivers_say_so_and_store_nothing(noisy_ptys, start, tmp_path):
     for receiver in receivers:
         assert receiver.finish() == (1, "hamnet: the peer is receiving too: one end must send\n")
     assert not list(tmp_path.glob("*out*"))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "bsc:1e-4 --half-duplex --echo --turnaround 0.002",
+        "loss:0.02 --half-duplex --air-rate 6000 --packet 120 --preamble 0.002 --buffer 1000",
+    ],
+    ids=["bus", "radio"],
+)
+def test_a_file_crosses_a_half_duplex_line_with_no_options(line, noisy_ptys, start, run, tmp_path):
+    a, b, proxy = noisy_ptys(*line.split(), "--baud", 115200)
+    receiver = start("receive", b, "out")
+    run("send", a, stdin=noise(12_000))
+    assert (receiver.finish()[0], (tmp_path / "out").read_bytes()) == (0, noise(12_000))
+    proxy.terminate()
+    assert "bytes carried" in proxy.finish()[1]

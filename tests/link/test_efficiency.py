@@ -64,7 +64,7 @@ def test_auto_keeps_a_serial_line_full(spec, seed):
 )
 def test_both_ends_can_send_at_once(line, spec, kib, least):
     network = Network(line, channel(spec), 0)
-    ends = network.pair(Options(half_duplex=line.half_duplex))
+    ends = network.pair(Options())
     for end in ends:
         end.link.write(noise(kib << 10))
     network.clock.run((kib << 10) / line.rate / least)

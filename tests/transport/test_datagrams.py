@@ -97,3 +97,35 @@ async def test_rateless_messages_cross_a_bare_wire(tmp_path):
             await sensor.send(noise(200, seed))
             assert await asyncio.wait_for(station.receive(), 20) == noise(200, seed)
         assert station.stats.bytes_skipped > 0  # the idle wire's junk
+
+
+async def test_messages_go_at_a_stated_rate_and_closing_waits_for_them():
+    now = asyncio.get_running_loop().time
+    async with await hamnet.open_datagrams("udp://:0", listen=True) as station:
+        began = now()
+        async with await hamnet.open_datagrams(url_of(station), rate=2000, parity=4) as sensor:
+            for number in range(4):
+                await sensor.send(noise(50, number))
+        assert now() - began >= sensor.stats.bytes_sent / 2000 > 0.3
+        assert [await station.receive() for _ in range(4)] == [noise(50, n) for n in range(4)]
+
+
+@pytest.mark.parametrize("rate", [0, -1, "fast", float("nan")])
+async def test_a_rate_that_is_none_is_refused(rate):
+    with pytest.raises(hamnet.ArgumentError, match="rate must be"):
+        await hamnet.open_datagrams("udp://:9", rate=rate)
+
+
+async def test_messages_that_never_leave_are_an_error(silent_pty, monkeypatch):
+    monkeypatch.setattr("hamnet.transport._datagrams.DEFAULT_TIMEOUT", 0.2)
+    link = await hamnet.open_datagrams(silent_pty)
+
+    async def flood():
+        while True:
+            await link.send(bytes(5000))
+
+    with pytest.raises(TimeoutError):
+        await asyncio.wait_for(flood(), 0.3)
+    link.close()
+    with pytest.raises(hamnet.LinkError, match="bytes of messages unsent"):
+        await link.wait_closed()

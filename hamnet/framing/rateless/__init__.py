@@ -1,6 +1,6 @@
 """Frames under the rateless code: bytes off the line, to odds for each bit, to one soft decoder."""
 
-from hamnet.framing.rateless._block import Block, Strength
+from hamnet.framing.rateless._block import FILLER, Block, Strength, filler_size
 from hamnet.framing.rateless._finder import Finder, Found
 from hamnet.framing.rateless._header import (
     BLOCK_BITS,
@@ -31,6 +31,7 @@ __all__ = [
     "BLOCK_BITS",
     "CELL",
     "CHECK_UNIT",
+    "FILLER",
     "LARGEST_FRAME",
     "LONGEST_HEADER",
     "MARKER",
@@ -46,6 +47,7 @@ __all__ = [
     "best_copies",
     "best_spacing",
     "check_units",
+    "filler_size",
     "hides_a_header",
     "likely_checks",
     "sure_checks",

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from hamnet.codes import rateless_checks
 from hamnet.framing._body import whiten
-from hamnet.framing.rateless._header import BLOCK_BITS, CELL, CHECK_UNIT, BlockHeader
+from hamnet.framing.rateless._header import BLOCK_BITS, CELL, CHECK_UNIT, SPACINGS, BlockHeader
 from hamnet.framing.rateless._markers import mark, marked_size
 
 # A decoder tests a block hundreds of times, so a CRC-16 joins the CRC-32 of other frames.
 SEAL_SIZE = 6
-_FILLER = b"\x55"  # unlike a marker, whichever way it is shifted
+FILLER = b"\x55"  # unlike a marker, whichever way it is shifted
 _LEAST_FILLER, _MARKERS_PER_FILLER = 3, 6  # markers are spaced for under one slip in six of them
 
 
@@ -31,8 +31,12 @@ class Strength(NamedTuple):
         """What follows a marked frame if no other will, so that lost bytes do not leave it open."""
         if not self.spacing:
             return b""
-        markers = self.frame_size(length) // self.spacing
-        return _FILLER * (_LEAST_FILLER + markers // _MARKERS_PER_FILLER)
+        return FILLER * filler_size(self.frame_size(length), self.spacing)
+
+
+def filler_size(frame_size: int, spacing: int = SPACINGS[1]) -> int:
+    """By default, the most that can follow a frame of this size."""
+    return _LEAST_FILLER + frame_size // spacing // _MARKERS_PER_FILLER
 
 
 class Block:

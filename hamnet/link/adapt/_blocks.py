@@ -69,14 +69,14 @@ class Blocks:
             return self._fitted(sure_strength(report, length), length)
         return self._fitted(_first_frame(report, length, ease * self._scale), length)
 
-    def more_checks(self, report: Report, block: Block) -> Strength | None:
-        """None if the block has had all that it can be given."""
+    def more_checks(self, report: Report, block: Block, least: float) -> Strength | None:
+        """At `least` so many bytes. None if the block has had all that it can be given."""
         room = rateless.MAX_CHECK_UNITS - block.checks_sent
         if block.frames_sent == rateless.MAX_BLOCK_FRAMES or not room:
             return None
         fresh = _first_frame(report, block.length, self._scale)
         step = _MORE_SHARE * CHECK_UNIT * block.checks_sent + _MORE_PER_HEADER * CELL * fresh.copies
-        units = rateless.check_units(step * _MORE_GROWTH ** (block.frames_sent - 1))
+        units = rateless.check_units(max(step, least) * _MORE_GROWTH ** (block.frames_sent - 1))
         units = min(room, max(units, fresh.checks - block.checks_sent))  # the line may be worse now
         beyond_fresh = CHECK_UNIT * (block.checks_sent + units - fresh.checks)
         if block.frames_sent > 1 and beyond_fresh > fresh.frame_size(block.length):

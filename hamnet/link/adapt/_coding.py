@@ -21,6 +21,12 @@ from hamnet.link.adapt._sizes import FrameSizes
 
 Form = int | Strength  # a code's number, or how strong a rateless frame is
 
+_FRAME_TIME = 0.4  # seconds: longer frames would slow the answer to a change of line
+_FRAMES_IN_A_TURN = 5  # where that answer waits anyway, unless a radio may lose packets
+_CHECKS_FOR_A_TURN = 0.06  # of a block, at least, where a further request would take a whole turn
+_LEAST_GAP_LIMIT = 100  # bytes; a shorter frame is hit about as often
+_MANY_SLIPS = 1e-3  # a byte, as when frames are cut short
+LIGHT_FRAME = 60  # bytes, which the smallest buffers hold
 _LEAST_RATELESS_FRAME = 256  # in smaller frames its headers leave too little room
 # A round of the pacer takes about three frames, so they are short until it has found the rate.
 _STARTUP_DIVISOR = 3
@@ -47,6 +53,7 @@ class Coding:
         self._block_plan: BlockPlan | None = None  # while data goes under the rateless code
         self._budget, self._fallback = DecodingBudget(), Fallback()
         self._news: tuple[int, Pacer, float] | None = None  # what `update` was last told
+        self._hold = 0.0
         self._plain_losses = 0  # in a row
         self.frame_size = self._ladder.frame_size
 
@@ -58,7 +65,9 @@ class Coding:
     def on_marker_heard(self) -> None:
         self._markers_cross = True
 
-    def on_ack(self, ack: Ack, pacer: Pacer, now: float) -> None:
+    def on_ack(self, ack: Ack, pacer: Pacer, hold: float, now: float) -> None:
+        """`hold` is how long the line may keep the peer from acknowledging."""
+        self._hold = hold
         if ack.behind and self._block_plan:
             self._budget.on_behind(pacer.rate, now)
         self.update(ack.report, pacer, now)
@@ -66,9 +75,18 @@ class Coding:
     def update(self, packed_report: int, pacer: Pacer, now: float) -> None:
         """Take the peer's latest report."""
         self._news = packed_report, pacer, now
-        self._ladder.update(packed_report, pacer.rate, self._sizes.limit)
+        gap_limit = self._cap if pacer.writes_whole_frames else pacer.turn.frame_limit
+        limit = int(min(self._sizes.limit, max(_LEAST_GAP_LIMIT, gap_limit)))
+        self._ladder.update(packed_report, self._wanted_size(pacer), limit)
         self._block_plan = self._plan_if_better(pacer, now)
         self.frame_size = self._block_plan.size if self._block_plan else self._ladder.frame_size
+
+    def _wanted_size(self, pacer: Pacer) -> float:
+        if not self._hold:
+            return pacer.rate * _FRAME_TIME
+        return pacer.turn.sure_rate * max(
+            _FRAME_TIME, pacer.turn.keeps_up_with_port * self._hold / _FRAMES_IN_A_TURN
+        )
 
     def _plan_if_better(self, pacer: Pacer, now: float) -> BlockPlan | None:
         report, size, rate = self._ladder.report, self._ladder.size, pacer.rate
@@ -114,6 +132,15 @@ class Coding:
         """Of a packet that fills a frame."""
         return self._block_plan.length if self._block_plan else self._ladder.length
 
+    @property
+    def peer_sees_slips(self) -> bool:
+        return self._ladder.report.slips >= _MANY_SLIPS and not self._ladder.report.clean
+
+    @property
+    def most_size(self) -> int:
+        """Of a frame of data."""
+        return self._ladder.size
+
     def for_brief(self, payload_size: int, form: Form, length: int, data: bool) -> int | None:
         """The checks for a brief frame, if it is better than a packet of this form and length."""
         if self._fallback.turns or not (data or self._markers_cross):
@@ -127,7 +154,8 @@ class Coding:
     def for_more_checks(self, block: Block) -> Strength | None:
         if self._fallback.turns:
             return None
-        return self._blocks.more_checks(self._ladder.report, block)
+        least = block.length * _CHECKS_FOR_A_TURN if self._hold else 0
+        return self._blocks.more_checks(self._ladder.report, block, least)
 
     def for_control(self, length: int, unanswered: int | None = None) -> Form:
         """The form for a packet that must go whole. It is urgent if others may go `unanswered`.
@@ -159,6 +187,10 @@ class Coding:
     def for_stranger(self, length: int) -> int:
         """The strongest code that any peer can read."""
         return best_code(WORST, self._cap, length)
+
+    def lightest(self, length: int) -> int:
+        """The strongest code under which the packet fits a small modem's buffer."""
+        return best_code(WORST, min(self._cap, LIGHT_FRAME), length)
 
     def strongest(self, length: int) -> Form:
         strength = sure_strength(HOPELESS, length)

@@ -51,6 +51,14 @@ class Damage:
         self._dispersion = 1.0  # variance over mean of the flips in a frame: 1 unless they cluster
         self._margin = 0.0  # log of how much worse the line acts than its BER suggests
         self._unexplained: Reception | None = None  # a failed frame that the next one will explain
+        self._saved: dict[str, object] = {}
+
+    def save(self) -> None:
+        self._saved = {name: value for name, value in vars(self).items() if name != "_saved"}
+
+    def roll_back(self) -> None:
+        """To when it was saved."""
+        vars(self).update(self._saved)
 
     def report(self) -> Report:
         """The BER is one standard deviation above the estimate: too weak a code costs more."""

@@ -36,7 +36,7 @@ class OneWayDelay:
 
     @property
     def latest_queue(self) -> float:
-        return (self._recent[-1] - min(self._least_by_epoch)) * STAMP_UNIT
+        return ((self._latest or 0) - min(self._least_by_epoch)) * STAMP_UNIT
 
     def add(self, sent_at: float, stamp: int) -> float:
         """Take a packet's two times. Returns its arrival on the peer's clock, which never wraps."""

@@ -29,7 +29,6 @@ _SHORT_PACKET = 128  # on a line that has shown no damage, these go bare
 _NO_FLIPS = 7e-7  # what is reported after some 20 kB with no damage at all
 _LEAST_PACKET = 32  # a fixed code needs room for this much, whatever gets through
 _LEAST_CAP = 256  # however slow the line, frames below this waste too much of it
-_FRAME_TIME = 0.4  # seconds: longer frames would slow the answer to a change of line
 _SIZES_PER_OCTAVE = 4  # frame sizes are rounded to these, so that plans can be cached
 _HEADER_ROOM = 40  # on top of a rounded size, so that a power of two of data fits
 _HYSTERESIS = 1.004  # a smaller gain is within the noise of a report
@@ -115,10 +114,10 @@ class Ladder:
         self._least = max(_LEAST_CAP, self.frame_size)
         self._smallest = min(cap, frame_size(fixed or 0, _LEAST_PACKET))
 
-    def update(self, packed_report: int, rate: float, limit: int) -> None:
-        """Take the peer's report, the line's bytes a second, and the size that gets through."""
+    def update(self, packed_report: int, wanted: float, limit: int) -> None:
+        """Take the peer's report, a size that suits the rate, and one that gets through."""
         limit = max(limit, self._smallest)
-        octaves = int(_SIZES_PER_OCTAVE * math.log2(rate * _FRAME_TIME)) / _SIZES_PER_OCTAVE
+        octaves = int(_SIZES_PER_OCTAVE * math.log2(wanted)) / _SIZES_PER_OCTAVE
         size = min(limit, max(self._least, int(2**octaves + _HEADER_ROOM)))
         report = Report.unpack(packed_report)
         if report.clean and report.ber < _NO_FLIPS:

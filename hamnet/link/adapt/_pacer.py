@@ -23,12 +23,15 @@ from hamnet.link.adapt._loss import UsualLoss
 from hamnet.link.adapt._report import Report
 from hamnet.link.adapt._round_trip import RoundTrip
 from hamnet.link.adapt._rounds import Mark, Round, Trial
+from hamnet.link.adapt._timeout import Timeout
+from hamnet.link.adapt._turn_rate import TurnRate
 
 # Starting. The first flight is RFC 9002's initial window, or what a small modem can buffer.
 _FIRST_FRAMES, _MOST_FIRST_BYTES, _FIRST_STREAM_BYTES = 8, 12000, 512
 _FIRST_DATA = 32  # bytes, which no buffer is too small for
 _GUESSED_ROUND_TRIP = 0.25
 _HANDSHAKE_BYTES = 128  # about what crosses the line in the handshake's round trip
+_PAUSE_BYTES = 8  # byte times, after which a radio sends what it has
 _PLAIN_HELLO = 80  # bytes, under the code for any peer
 _NEAR_STATED = (0.5, 1.4)  # if a first rate is this near to the port's, that is most likely right
 _MIN_RATE = 10.0  # a third of 300 baud
@@ -54,6 +57,7 @@ _LONG_QUEUE = 2  # targets: this much is acted on even in a round that measured 
 # The target queue. On a stream it covers late timers, and among packets the bunching of frames.
 _STREAM_TARGET, _STREAM_TARGET_BYTES = 0.03, 64
 _PACKET_TARGET, _PACKET_TARGET_FRAMES = 0.002, 8
+_RADIO_TARGET_FRAMES = 1.5  # a radio's buffer may hold only two
 _LONGEST_TARGET = 2.0  # seconds, however slow the line
 _JITTERS = 3  # added to the target, so that jitter is seldom taken for a queue
 _LEAST_DEPTH, _DEPTH_RECOVERY = 0.25, 1.002  # a halved target is whole again in 350 rounds
@@ -73,7 +77,7 @@ _STREAM_LOSS = 128  # a stream loses parts of frames, and so many bytes count as
 _OVERFLOW_LOSS = 8  # or so many, behind a buffer that has overflowed before
 
 # Writing.
-_LEAST_PIECE, _PIECE_TIME = 48, 0.008  # fits a 64-byte modem buffer, and needs few timers
+LEAST_PIECE, _PIECE_TIME = 48, 0.008  # fits a 64-byte modem buffer, and needs few timers
 _STREAM_SLACK, _PACKET_SLACK = 0.02, 0.004  # seconds of lateness that are made up in a burst
 _WINDOW_GAIN = 2  # round trips in flight, as in BBR
 _SPARE_FRAMES = 3  # in flight beyond that, as BBR's three quanta
@@ -87,13 +91,22 @@ class Pacer:
     which is only a place to start: a radio may be slower, and a pty faster.
     """
 
-    def __init__(self, packet_size: int | None, stated_rate: float, timeout: float) -> None:
+    def __init__(
+        self, packet_size: int | None, datagrams: bool, stated_rate: float, timeout: Timeout
+    ) -> None:
         self._packet_size, self._stated_rate, self._timeout = packet_size, stated_rate, timeout
         self._first_flight = _FIRST_STREAM_BYTES
-        if packet_size:
+        self._datagrams = datagrams
+        if packet_size and datagrams:
             self._first_flight = min(_FIRST_FRAMES * packet_size, _MOST_FIRST_BYTES)
+        elif packet_size:
+            self._first_flight = max(1, _FIRST_STREAM_BYTES // packet_size) * packet_size
         self._full_flight = self._first_flight
         self.rate = min(stated_rate, self._first_flight / _GUESSED_ROUND_TRIP)
+        self.turn = TurnRate(stated_rate, self.rate, self._first_flight)
+        self._in_turn = False
+        self._latency = math.inf
+        self._saved_rate = self.rate
         self._earlier_rate = math.inf  # at which the packets of this round were sent
         self.ready_at = -math.inf
         self.sent_by = -math.inf  # when the latest paced write should have left
@@ -124,6 +137,29 @@ class Pacer:
         return self._round_start is not None and not self._starting_up
 
     @property
+    def writes_whole_frames(self) -> bool:
+        return self._packet_size is not None
+
+    @property
+    def may_overflow_modem(self) -> bool:
+        """Whether a frame that is written whole may come faster than a small buffer empties."""
+        is_serial = self._stated_rate < math.inf and not self._packet_size
+        return is_serial and not (self.bare_wire or self.turn.keeps_up_with_port)
+
+    @property
+    def has_timed(self) -> bool:
+        return self._latest is not None
+
+    @property
+    def has_queue(self) -> bool:
+        return self.knows_rate and self._delay.latest_queue > self._target_queue / _EMPTY
+
+    @property
+    def latency(self) -> float:
+        """From the last byte of a frame until the first of its answer."""
+        return min(self._latency, self.round_trip.shortest_or_guess)
+
+    @property
     def bare_wire(self) -> bool:
         """Only that turns noise into bytes. If a buffer keeps overflowing, it was other junk."""
         return self._heard_idle_junk and self._depth >= 2 * _LEAST_DEPTH
@@ -131,7 +167,8 @@ class Pacer:
     @property
     def _target_queue(self) -> float:
         if self._packet_size:
-            seconds = _PACKET_TARGET + _PACKET_TARGET_FRAMES * self._packet_size / self.rate
+            frames = _PACKET_TARGET_FRAMES if self._datagrams else _RADIO_TARGET_FRAMES
+            seconds = _PACKET_TARGET + frames * self._packet_size / self.rate
         else:
             seconds = _STREAM_TARGET + _STREAM_TARGET_BYTES / self.rate
         return self._depth * min(_LONGEST_TARGET, seconds) + _JITTERS * self._delay.jitter
@@ -143,13 +180,9 @@ class Pacer:
             return self._delay.latest_queue
         return self._delay.queue
 
-    def window(self, frame_size: int, hold: float) -> float:
-        """A bound on the bytes in flight, for when acknowledgements stop.
-
-        `hold` is how long the peer may have to sit on an acknowledgement.
-        """
-        seconds = self._flight_time + hold
-        paced = self.rate * seconds + _SPARE_FRAMES * frame_size
+    def window(self, frame_size: int) -> float:
+        """A bound on the bytes in flight, for when acknowledgements stop."""
+        paced = self.rate * self._flight_time + _SPARE_FRAMES * frame_size
         return min(paced, self._first_flight + _WINDOW_GAIN * self._proven_bytes) + self._burst
 
     @property
@@ -165,10 +198,10 @@ class Pacer:
         """
         if self._packet_size:
             return size
-        step = max(_LEAST_PIECE, int(self.rate * _PIECE_TIME))
+        step = max(LEAST_PIECE, int(self.rate * _PIECE_TIME))
         return min(size, step) if timed_at_start else size % step or step
 
-    def start(self, round_trip: float, hello_size: int, now: float) -> None:
+    def start(self, round_trip: float, hello_size: int, answers: bool, now: float) -> None:
         """Begin from the handshake's round trip, or again from a shorter one."""
         if self._latest or round_trip >= self.round_trip.least:
             return
@@ -177,20 +210,39 @@ class Pacer:
         self.round_trip.add(round_trip)
         seconds = max(round_trip, _SHORTEST_ROUND)
         # The whole round trip may have been line time, and the first flight must not time out.
-        sure_to_leave = int(_HANDSHAKE_BYTES / seconds * self._timeout / 2)
+        sure_to_leave = int(_HANDSHAKE_BYTES / seconds * self._timeout.seconds / 2)
         self._first_flight = min(self._full_flight, max(_FIRST_STREAM_BYTES, sure_to_leave))
         bulk = max(1, hello_size // _PLAIN_HELLO)  # a strong HELLO lengthens the round trip
         plausible = max(self._stated_rate, _HANDSHAKE_BYTES / seconds)
         self.rate = min(bulk * self._full_flight / seconds, plausible)
+        self.turn.start(min(self.rate, 2 * hello_size / seconds))
+        self._latency = max(0.0, round_trip - 2 * hello_size / self._stated_rate)
         low, high = _NEAR_STATED
         near_stated = low * self._stated_rate < self.rate < high * self._stated_rate
         self._growth = _GROWTH_NEAR_STATED if near_stated else _STARTUP_GROWTH
-        if near_stated:
-            self.rate = max(self.rate, self._stated_rate)
+        if near_stated or self.bare_wire:
+            self._take_stated_rate()
+        if self.bare_wire:
+            self.turn.on_proven(self.rate)
         # The answer to that HELLO goes first, and data behind it could overflow a small buffer.
-        answered_at = now if self._packet_size else now + hello_size / self.rate
+        answered_at = (
+            now + (answers and not self._datagrams) * (hello_size + _PAUSE_BYTES) / self.rate
+        )
         self.ready_at = min(self.ready_at, answered_at) if again else answered_at
         self._update_flight_time()
+
+    def _take_stated_rate(self) -> None:
+        if self._stated_rate < math.inf:
+            self.rate, self._growth = max(self.rate, self._stated_rate), _GROWTH_NEAR_STATED
+
+    def save(self) -> None:
+        self._saved_rate = self.rate
+
+    def roll_back(self) -> None:
+        """Forget what has been lost since it was saved."""
+        self.rate, self._trial, self._round_start = self._saved_rate, None, self._latest
+        self._usual_loss, self._depth = UsualLoss(), 1.0
+        self.turn.on_collisions()
 
     def _update_flight_time(self) -> None:
         trip = self.round_trip
@@ -219,6 +271,10 @@ class Pacer:
             self._unpaced += charged
 
     def on_idle_junk(self) -> None:
+        """A bare wire is as fast as its port."""
+        if not (self._heard_idle_junk or self.has_queue or self._depth < 1):
+            self._take_stated_rate()
+            self.turn.on_proven(self.rate)
         self._heard_idle_junk = True
 
     def on_idle(self) -> None:
@@ -227,8 +283,22 @@ class Pacer:
 
     def on_resume(self, total: int, now: float) -> None:
         """Sending starts on an empty line: measure from here, not from before the pause."""
-        paused = self._round_began < now - self.round_trip.smoothed / _PAUSE
-        if paused and self._round_start and (latest := self._latest):
+        self._in_turn = False
+        if self._round_start and self._round_began < now - self.round_trip.smoothed / _PAUSE:
+            self._measure_from(total, now)
+
+    def on_turn(self, total: int, now: float) -> None:
+        """A turn starts on a half-duplex line. It is a round by itself."""
+        self._in_turn, self._trial, self.ready_at = True, None, now
+        self._measure_from(total, now)
+
+    def plan_turn(self, seconds: float) -> float:
+        """Set the rate for a turn of at most so long, and return its bytes."""
+        self.rate = self.turn.first_rate(self.rate)
+        return self.turn.most_bytes(self.rate, seconds, self._target_queue)
+
+    def _measure_from(self, total: int, now: float) -> None:
+        if latest := self._latest:
             heard = latest.heard + total - latest.total
             self._round_start = Mark(latest.number, total, heard, now + self._delay.least)
             self._idled = False
@@ -243,7 +313,7 @@ class Pacer:
         self.round_trip.add(now - sent.at)
         self._proven_bytes = sent.total + sent.untimed
         # A frame that is shorter than a piece arrives sooner, which is no sign of a shorter queue.
-        head_start = 0.0 if self._packet_size else max(0, _LEAST_PIECE - sent.size) / self.rate
+        head_start = 0.0 if self._packet_size else max(0, LEAST_PIECE - sent.size) / self.rate
         # A packet arrives whole, whichever of its bytes is timed.
         rest = sent.untimed if self._packet_size else 0
         total, heard = sent.total + rest, ack.heard + rest
@@ -251,9 +321,19 @@ class Pacer:
             heard = nearest(heard, latest.heard + total - latest.total, HEARD_BITS)
         arrival = self._delay.add(sent.timed_at - head_start, ack.stamp)
         self._latest = Mark(sent.number, total, heard, arrival)
+        rate = self.rate
+        span_rate = self._look_at_span(latest, self._latest, ack.report) if latest else self.rate
         if not self._trial or sent.timed_at > self._trial.began:
             self._advance_round(self._latest, sent.timed_at, ack.report, now)
+        if self._in_turn and span_rate < rate:
+            self.rate = min(self.rate, max(span_rate, self.turn.sure_rate))
         self._update_flight_time()
+
+    def _look_at_span(self, start: Mark, end: Mark, report: int) -> float:
+        if self._stated_rate == math.inf or end.total <= start.total:
+            return self.rate
+        span = Round.between(start, end, Report.unpack(report).slips, math.inf, drops_bytes=True)
+        return self.turn.on_span(span, self.rate)
 
     def _advance_round(self, latest: Mark, sent_at: float, report: int, now: float) -> None:
         """A round ends with the first packet that was sent after it began."""
@@ -287,6 +367,13 @@ class Pacer:
             return
         if self._idled and ended.sent < self._first_flight / 2:
             return  # a trickle fills no queue, so its losses and delays are not its doing
+        if self._in_turn:
+            queue = self._delay.latest_queue
+            self.rate = self.turn.on_turn(
+                ended, self.rate, queue, queue > self._target_queue / _EMPTY
+            )
+            self._growth = _CRUISE_GROWTH
+            return
         self._usual_loss.add_round(ended.packets, ended.loss)
         if self._usual_loss.exceeded:
             self._start_trial(ended, now)
@@ -298,6 +385,7 @@ class Pacer:
         self._depth = min(1.0, self._depth * _DEPTH_RECOVERY)
         if not ended.loss:
             self._proven_rate = max(self._proven_rate, min(drain, self.rate))
+        self.turn.on_proven(min(ended.heard / ended.seconds, self.rate))
         horizon = _ROUNDS_TO_CORRECT * max(ended.seconds, self.round_trip.smoothed)
         correction = min(_MOST_CORRECTION, max(_LEAST_CORRECTION, (target - queue) / horizon))
         steady = min(drain * (1 + correction), _STARTUP_CEILING * self.rate)  # a sample may be wild
@@ -314,7 +402,7 @@ class Pacer:
         elif not self._idled or queue > _LONG_QUEUE * target:
             telling = ended.loss > 0 or ended.sent >= _TELLING_QUEUES * target * self.rate
             if queue < target and not telling:
-                return  # so few bytes may have met a queue that was there already
+                steady = max(steady, self.rate)  # so few bytes may have met an older queue
             if queue < target:
                 steady = max(steady, ended.sent / self._unpaused_seconds(ended))
             self.rate, self._growth = max(_MIN_RATE, steady), _CRUISE_GROWTH

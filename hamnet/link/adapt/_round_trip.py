@@ -16,6 +16,10 @@ class RoundTrip:
         self._variation = 0.0
         self.probe_timeout = self._probe_timeout()
 
+    @property
+    def shortest_or_guess(self) -> float:
+        return min(self.least, self.smoothed)
+
     def add(self, sample: float) -> None:
         if self.least == math.inf:
             self.smoothed, self._variation = sample, sample / 2
@@ -26,7 +30,7 @@ class RoundTrip:
 
     def probe_timeout_if_held(self, seconds: float) -> float:
         """For an acknowledgement that may be put off so long. The samples may have been too."""
-        return max(self.probe_timeout, min(self.least, self.smoothed) + seconds + _PEER_DELAY)
+        return max(self.probe_timeout, self.shortest_or_guess + seconds + _PEER_DELAY)
 
     def _probe_timeout(self) -> float:
         """How long an acknowledgement may take."""

@@ -46,8 +46,10 @@ class FrameSizes:
         shares = {
             step: self._share(step) for step, sent in enumerate(self._sent) if sent >= _FEWEST
         }
-        if not shares or shares[min(shares)] >= 1 - self._tolerated:
-            return self._sizes[0]
+        if not shares:
+            return self.limit
+        if shares[largest := min(shares)] >= 1 - self._tolerated:
+            return max(self.limit, self._sizes[max(0, largest - 1)])  # a leap would lose much
         best, most = self._sizes[0], 0.0
         for step, size in enumerate(self._sizes):
             worth = self._hope(step, shares) * (1 - _OVERHEAD / size)

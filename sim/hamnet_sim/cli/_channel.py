@@ -11,6 +11,7 @@ from hamnet.carriers import Sink, Source
 from hamnet.cli import Seed, say
 from hamnet_sim.channels import channel as make_channel
 from hamnet_sim.channels import fit_gilbert_elliott, read_mask, require_stream
+from hamnet_sim.cli._line_flags import LineFlags
 from hamnet_sim.proxy import Proxy
 
 
@@ -23,6 +24,7 @@ def channel(
     baud: int | None = None,
     seed: Seed = 0,
     fit: Path | None = None,
+    flags: LineFlags = LineFlags(),
 ) -> None:
     """Add noise from standard input to standard output or, with --listen and --to, both ways.
 
@@ -44,12 +46,13 @@ def channel(
         raise ArgumentError("name the noise, as in: hamnet channel bsc:1e-3")
     noise = make_channel("+".join(spec), seed=seed)
     if listen and to:
-        proxy = Proxy(noise, seed, None if baud is None else baud / 10)
+        rate = None if baud is None else baud / 10
+        proxy = Proxy(noise, seed, rate, flags.line(rate))
         try:
             asyncio.run(_serve(proxy, listen, to))
         except KeyboardInterrupt:
             raise KeyboardInterrupt(f"stopped; {_summary(proxy.counts)}") from None
-    elif listen or to or baud:
+    elif listen or to or baud or flags != LineFlags():
         raise ArgumentError("a proxy needs both --listen and --to")
     else:
         require_stream(noise, "use a UDP proxy, with --listen and --to")

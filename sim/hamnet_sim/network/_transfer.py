@@ -8,7 +8,8 @@ from typing import Unpack
 from hamnet import Stats
 from hamnet.link import LinkOptions, Options
 from hamnet_sim.channels import Channel, as_channel, require_stream
-from hamnet_sim.network._network import Line, Network
+from hamnet_sim.network._line import Line
+from hamnet_sim.network._network import Network
 
 _MESSAGES = 10
 
@@ -57,9 +58,10 @@ def run_transfer(
     out_of_time: Callable[[], bool],
 ) -> Transfer:
     """Once `out_of_time`, a transfer ends with what has arrived, and has no latency or error."""
-    if not line.datagrams:
-        require_stream(noise, "use a line of datagrams")
-    options.setdefault("half_duplex", line.half_duplex)
+    if not (line.datagrams or line.packet):
+        require_stream(noise, "use a line of datagrams or packets")
+    if line.datagrams:  # where the link does not find out for itself
+        options.setdefault("half_duplex", line.half_duplex)
     network = Network(line, noise, seed)
     clock, (sender, receiver) = network.clock, network.pair(Options(**options))
 
@@ -72,7 +74,7 @@ def run_transfer(
 
     seconds = carry(data, lambda: receiver.received and out_of_time())
     received = bytes(receiver.received)
-    goodput = len(received) / (line.rate * seconds) if received else 0.0
+    goodput = len(received) / (line.capacity * seconds) if received else 0.0
     if len(received) < len(data) and not sender.link.finished:
         return Transfer(
             received, seconds, goodput, None, None, sender.link.stats, receiver.link.stats

@@ -24,6 +24,8 @@ from hamnet.carriers import (
     udp_carrier,
 )
 from hamnet_sim.channels import Channel, require_stream
+from hamnet_sim.network import Line
+from hamnet_sim.proxy._line_pipe import join_by_line
 from hamnet_sim.proxy._noisy_pipe import Direction, NoisyPipe
 
 MAX_CLIENTS = 512
@@ -33,13 +35,18 @@ _OVERFLOWED = "datagrams overflowing the queue"
 
 
 class Proxy:
-    """Each direction of each connection gets its own copy of the channel. `counts` sums them."""
+    """Each direction of each connection gets its own copy of the channel. `counts` sums them.
 
-    def __init__(self, channel: Channel, seed: int, rate: float | None = None) -> None:
+    A `line` takes the place of `rate` for a byte stream that is half duplex or has a modem in it.
+    """
+
+    def __init__(
+        self, channel: Channel, seed: int, rate: float | None = None, line: Line | None = None
+    ) -> None:
         if rate is not None and not rate > 0:
             raise ArgumentError("the baud rate must be above 0")
         self._channel, self._seed, self._rate = channel, seed, rate
-        self._copies = count()
+        self._line, self._copies = line, count()
         self._tasks = Tasks()
         self.counts: Counter[str] = Counter()
         self.quiet_at = 0.0  # when the last datagram under way arrives
@@ -52,6 +59,8 @@ class Proxy:
         if kinds[0] != kinds[1] or None in kinds:
             raise ArgumentError("a proxy joins udp to udp, tcp or unix to either, or pty to pty")
         async with contextlib.AsyncExitStack() as stack:
+            if near.scheme == "udp" and self._line:
+                raise ArgumentError("a half-duplex line or a radio carries a byte stream, not UDP")
             if near.scheme == "udp":
                 front = await udp_carrier(near, listen=True)
                 stack.push_async_callback(front.close)
@@ -63,20 +72,26 @@ class Proxy:
                 )
                 self._tasks.spawn(clients.serve())
             else:
-                require_stream(self._channel, "use a UDP proxy")
+                if not (self._line and self._line.packet):
+                    require_stream(self._channel, "use a UDP proxy, or a radio")
                 near = await self._carry_streams(near, far, stack)
             try:
                 yield str(near)
             finally:
                 await self._tasks.cancel()
 
+    def _copy(self) -> Channel:
+        return self._channel.seeded([self._seed, next(self._copies)], self.counts)
+
     def _direction(self) -> Direction:
-        channel = self._channel.seeded([self._seed, next(self._copies)], self.counts)
-        return Direction(channel, self._rate)
+        return Direction(self._copy(), self._rate)
 
     async def _join(self, near: Pipe, far: Pipe) -> None:
         with contextlib.suppress(OSError):
-            await splice(NoisyPipe(near, self._direction()), NoisyPipe(far, self._direction()))
+            if self._line:
+                await join_by_line(near, far, self._line, self._copy(), self._copy())
+            else:
+                await splice(NoisyPipe(near, self._direction()), NoisyPipe(far, self._direction()))
 
     async def _carry_streams(
         self, near: Address, far: Address, stack: contextlib.AsyncExitStack

@@ -1,10 +1,12 @@
+import math
+
 from hamnet.link._packets import SAMPLED, STAMP_UNIT, Ack, Sent
-from hamnet.link.adapt import Pacer
+from hamnet.link.adapt import Pacer, Timeout
 
 
 def rate_after_losing_every_other_packet(trickling):
-    pacer = Pacer(1200, float("inf"), 30)
-    pacer.start(0.1, 80, 0.0)
+    pacer = Pacer(1200, True, math.inf, Timeout(30, math.inf))
+    pacer.start(0.1, 80, True, 0.0)
     first = pacer.rate
     for round_number in range(1, 6):
         if trickling:

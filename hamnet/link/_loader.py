@@ -1,0 +1,176 @@
+"""What goes in each frame of the outgoing stream: data, checks, parity, a probe or a hand-over."""
+
+import math
+
+from hamnet.link._packer import Packed, Packer
+from hamnet.link._packets import DATA_FORMAT, OVER, Sent, bundled_size
+from hamnet.link._parts import Parts
+from hamnet.link._repair import PARITY_OVERHEAD
+
+_REPEATED_SHARE = 0.75  # of a round trip's bytes: a sender with more in flight has no room
+_LEAST_PROBE_DATA = 128  # bytes that a probe may carry, however slow the line
+_BACKLOG_FRAMES = 4  # with more than these waiting, the path is full and has no room for parity
+_MOST_RIDER_SHARE = 0.5  # of a frame; a longer acknowledgement goes alone
+_SHORT_DATA = 200  # bytes; a longer packet is too often lost to carry a hand-over
+_DRAW_TIME = 0.002  # seconds of data that are drawn at once, where frames are shorter
+
+
+class Loader:
+    def __init__(self, parts: Parts, packer: Packer) -> None:
+        self._parts, self._packer = parts, packer
+        self._has_probed = False  # ahead of a hand-over
+
+    def data(self, now: float) -> Packed:
+        """New or resent bytes, with any acknowledgement that can ride on them."""
+        parts, available = self._parts, self._available(now)
+        if ack := self._riding_hand_over(available, now):
+            parts.duplex.turns.end_turn()
+        elif self._packer.takes_rider(min(available, self._room), now):
+            ack = parts.acks.packet(parts.handshake.peer_id, 0, now)
+            if bundled_size(ack) > _MOST_RIDER_SHARE * self._room:
+                return self._packer.ack(0, now)
+        overhead = DATA_FORMAT.size + bundled_size(ack)
+        form, length = parts.coding.for_data(overhead + available)
+        length = max(1, length - overhead)
+        if length < available and not (ack or parts.protector.active):
+            length = max(length, self._packer.brief_length(available, form))
+        packet, sent = self._next_packet(length, now)
+        packed = self._packer.data(ack, packet, form, sent)
+        parts.duplex.on_data_sent(
+            len(packed.frame) + packed.padding, sent.number, self._waiting, now
+        )
+        return packed
+
+    def more_checks(self, now: float) -> Packed | None:
+        """None if the block has had all, and its data is now to go afresh."""
+        parts, sent = self._parts, self._parts.outgoing.wanting_checks[0]
+        assert sent.block
+        parts.coding.on_block_failed(sent.block)
+        if not (strength := parts.coding.for_more_checks(sent.block)):
+            parts.outgoing.on_out_of_checks()
+            return None
+        parts.outgoing.on_more_checks()
+        packed = self._packer.more_checks(sent.block, strength, sent)
+        parts.duplex.on_data_sent(len(packed.frame), None, self._waiting, now)
+        return packed
+
+    def probe(self, now: float) -> Packed:
+        """The first probe carries the data in doubt, if that is little. Later ones are short.
+
+        None is brief: a peer that has restarted, or sees a new address, needs the connection's id.
+        """
+        parts, outgoing, heard = self._parts, self._parts.outgoing, self._parts.stats.bytes_received
+        if parts.probes.first_met_silence(outgoing, heard, parts.pacer.rate, now):
+            parts.pacer.on_silence(outgoing.in_flight)
+        if not parts.duplex.takes_turns and self._repeat_if_little():
+            form, length = parts.coding.for_data(DATA_FORMAT.size + self._available(now))
+        else:
+            length = DATA_FORMAT.size
+            form = parts.coding.for_control(length, parts.probes.unanswered)
+        packet, sent = self._next_packet(length - DATA_FORMAT.size, now)
+        parts.probes.on_sent(heard, now)
+        return self._packer.ordinary(packet, form, sent)
+
+    def hand_over(self, probe_is_due: bool, now: float) -> Packed:
+        """With data in flight it is a probe too, so that the answer tells what became of all."""
+        parts, outgoing, turns = self._parts, self._parts.outgoing, self._parts.duplex.turns
+        is_bare = not turns.packets
+        is_retry = is_bare and outgoing.last_sent is not None
+        if is_retry and self._riding_hand_over(outgoing.unacked, now) and self._repeat_if_little():
+            parts.probes.on_sent(parts.stats.bytes_received, now)
+        if is_bare and self._riding_hand_over(self._available(now), now):
+            return self.data(now)
+        has_probed, self._has_probed = self._has_probed, False
+        if has_probed or not (outgoing.last_sent or outgoing.has_data or probe_is_due):
+            turns.end_turn()
+            return self._packer.ack(OVER, now)
+        if not parts.handshake.peer_offers.live:
+            self._has_probed = True  # it reads no bundles, so the acknowledgement follows by itself
+            return self.probe(now)
+        turns.end_turn()
+        parts.duplex.air.on_asked()
+        ack = parts.acks.packet(parts.handshake.peer_id, OVER, now)
+        probe, sent = self._next_packet(0, now)
+        packed = self._packer.hand_over(
+            ack, probe, parts.probes.unanswered if is_retry else None, sent
+        )
+        if is_bare:
+            parts.pacer.on_idle()
+            parts.probes.on_sent(parts.stats.bytes_received, now)
+        return packed
+
+    def parity(self, now: float) -> Packed:
+        parts = self._parts
+        packet = parts.protector.packet(parts.handshake.peer_id, now)
+        packed = self._packer.ordinary(packet, parts.coding.for_control(len(packet)))
+        parts.pacer.on_write(len(packed.frame), now)
+        return packed
+
+    def review_protection(self, packet_size: int) -> bool:
+        """The line has room. Returns whether there is now data to send.
+
+        As parity starts, what is in flight has none, and each loss in it would hold up the rest.
+        """
+        parts, pacer, outgoing = self._parts, self._parts.pacer, self._parts.outgoing
+        if parts.duplex.takes_turns or not (parts.handshake.peer_offers.live and outgoing.waiting):
+            parts.protector.forget()
+            return False
+        starts = parts.protector.review(pacer.round_trip.least, packet_size / pacer.rate)
+        if not (starts and outgoing.repeat(pacer.rate * pacer.round_trip.least * _REPEATED_SHARE)):
+            return False
+        pacer.allow_burst()
+        return True
+
+    @property
+    def _waiting(self) -> float:
+        """The bytes that are left to send, if they are all in one run."""
+        outgoing = self._parts.outgoing
+        return math.inf if outgoing.has_more_than(outgoing.available) else outgoing.available
+
+    @property
+    def _room(self) -> int:
+        """The bytes of data in a full frame, unless it is brief."""
+        return self._parts.coding.full_length - DATA_FORMAT.size
+
+    def _available(self, now: float) -> int:
+        """The offsets that the next packet could carry, if frames had no limit."""
+        parts, outgoing, room = self._parts, self._parts.outgoing, self._room
+        if outgoing.supply:
+            most = max(room, self._packer.brief_length(parts.cap, 0))
+            outgoing.draw(most * math.ceil(parts.pacer.rate * _DRAW_TIME / most), parts.pacer.rate)
+        available, takes_turns = outgoing.available, parts.duplex.takes_turns
+        if not (outgoing.in_flight or takes_turns):
+            parts.pacer.on_resume(parts.stats.bytes_sent, now)
+            available = int(min(available, parts.pacer.first_data))
+        if outgoing.unsent > _BACKLOG_FRAMES * room or takes_turns:
+            parts.protector.suspend()
+        if parts.protector.active and room > 2 * PARITY_OVERHEAD:
+            available = min(available, room - PARITY_OVERHEAD)
+        return available
+
+    def _riding_hand_over(self, available: int, now: float) -> bytes:
+        """The ack that ends a turn, if one short packet holds it and all that waits."""
+        parts = self._parts
+        if not (parts.duplex.takes_turns and parts.handshake.peer_offers.live):
+            return b""
+        if not 0 < available <= _SHORT_DATA or parts.outgoing.has_more_than(available):
+            return b""
+        ack = parts.acks.packet(parts.handshake.peer_id, OVER, now)
+        length = DATA_FORMAT.size + bundled_size(ack) + available
+        return ack if parts.coding.for_data(length)[1] == length else b""
+
+    def _repeat_if_little(self) -> bool:
+        parts, pacer = self._parts, self._parts.pacer
+        little = max(_LEAST_PROBE_DATA, pacer.rate * pacer.round_trip.least / 2)
+        return not parts.probes.unanswered and parts.outgoing.repeat(min(little, self._room))
+
+    def _next_packet(self, length: int, now: float) -> tuple[bytes, Sent]:
+        parts = self._parts
+        packet, sent = parts.outgoing.packet(parts.handshake.peer_id, length)
+        parts.stats.retransmissions = parts.outgoing.retransmissions
+        if parts.protector.active:
+            if len(packet) + PARITY_OVERHEAD <= parts.coding.full_length:
+                parts.protector.on_sent(packet, now)
+            else:
+                parts.protector.forget()
+        return packet, sent

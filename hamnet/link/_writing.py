@@ -1,0 +1,65 @@
+"""The frame that is going out, and the pieces in which it is written.
+
+A frame with a numbered packet leaves at the pacer's rate, so that a small modem can take it. Others
+go whole. In a `careful` one of either kind, each piece waits until the one before must have left.
+"""
+
+import math
+
+from hamnet.framing.rateless import FILLER
+from hamnet.link._packer import Packed
+from hamnet.link._packets import RATELESS_STAMP_PLACE
+from hamnet.link._parts import Parts
+from hamnet.link.adapt import LEAST_PIECE, LIGHT_FRAME
+
+
+class Writing:
+    def __init__(self, parts: Parts) -> None:
+        self._parts, self._packed = parts, Packed(b"")
+        self.left = b""  # to write of the current frame
+        self.numbered_size = 0  # of the latest frame with a new numbered packet
+        self._written = self._timed_place = 0  # bytes of it, and the one that the peer times
+        self._careful_at = -math.inf
+        self._without_gaps = False
+
+    def begin(self, packed: Packed) -> None:
+        parts, sent = self._parts, packed.sent
+        self._packed, self.left, self._written = packed, packed.frame + FILLER * packed.padding, 0
+        self._timed_place = RATELESS_STAMP_PLACE if packed.rateless else len(packed.frame)
+        self._careful_at = -math.inf
+        self._without_gaps = parts.pacer.bare_wire  # a gap lets junk in
+        if sent and not packed.more_checks:
+            self.numbered_size = len(self.left)
+            parts.outgoing.on_framed(
+                sent, parts.stats.bytes_sent, len(self.left), self._timed_place
+            )
+            sent.block, sent.brief = packed.block, packed.brief
+        parts.stats.frames_sent += 1
+        parts.stats.bytes_sent += len(self.left)
+
+    @property
+    def ready_at(self) -> float:
+        """For the next piece. The first goes at once: data has waited, and the rest need not."""
+        if not self._written or self._without_gaps:
+            return -math.inf
+        return max(self._careful_at, self._parts.pacer.ready_at if self._packed.sent else -math.inf)
+
+    def take_piece(self, now: float) -> bytes:
+        parts, sent, size = self._parts, self._packed.sent, len(self.left)
+        if sent:
+            size = parts.pacer.piece(size, self._packed.rateless)
+        if self._packed.careful and len(self._packed.frame) > LIGHT_FRAME:
+            size = min(size, LEAST_PIECE)
+            self._careful_at = now + size / parts.pacer.turn.sure_rate
+        if sent:
+            parts.pacer.on_write(size, now)
+            timed_byte = self._written < self._timed_place <= self._written + size
+            parts.outgoing.on_written(sent, timed_byte, size == len(self.left), now)
+        self._written += size
+        parts.duplex.on_write(size, now)
+        piece, self.left = self.left[:size], self.left[size:]
+        return piece
+
+    def take_rest(self) -> bytes:
+        rest, self.left = self.left, b""
+        return rest

@@ -1,0 +1,104 @@
+"""How fast and how much to send in a turn on a half-duplex line, where no news comes meanwhile.
+
+The last packet of a turn is timed. If it met a queue, the line was full, and the turn shows its
+rate. If not, the next turn goes faster. A rate above what is sure may be too high, so such a turn
+is cut to what a small buffer could take.
+"""
+
+import math
+
+from hamnet.link.adapt._rounds import Round
+
+_MIN_RATE = 10.0  # a third of 300 baud
+_LEAST_GROWTH, _SPEED_UP, _MOST_GROWTH = 1 / 100, 3, 3.0
+_QUEUES = 1.5  # targets that the excess of a turn may come to
+_TOO_FAST = 1.2  # times the sure rate, above which bytes that vanish have most likely overflowed
+_DEEPEST_CUT, _LEAST_BUFFER = 6, 64
+_UNTIMED_BYTES = 48  # the least delay includes the time of a short frame, so a turn's leaves it out
+_LEAST_SHARE = 0.7  # of the sure rate and of the handshake's, since one turn's count may be wild
+_TELLING_BYTES = 200  # a shorter turn shows no rate
+_MUCH_MISSING = 0.3  # of the bytes: a radio's noise takes fewer
+_NEARLY = 0.7  # of the longest queue that lost nothing, above which a loss may be an overflow
+_NEAR_PORT = 0.5  # of its rate; a line that is slower has a modem or a radio in it
+_FRAME_OVERHEAD, _USUAL_GAP, _REMEMBERED_BYTES = 24, 128, 16_000
+
+
+class TurnRate:
+    """The line is known to be no slower than `sure_rate`. A modem may hold only `buffer` bytes."""
+
+    def __init__(self, port_rate: float, guess: float, buffer: float) -> None:
+        self.sure_rate, self._port_rate, self._buffer = guess, port_rate, buffer
+        self._growth, self._least_rate = _MOST_GROWTH, _MIN_RATE
+        self._knows_better = self._collided = False
+        self._roomy_queue = 0.0  # seconds that a turn has ended with, and lost nothing
+        self._gaps = self._bytes = 0.0
+
+    @property
+    def keeps_up_with_port(self) -> bool:
+        return self.sure_rate > _NEAR_PORT * self._port_rate
+
+    @property
+    def frame_limit(self) -> float:
+        """The size at which gaps waste as much as headers. No code mends a radio's lost packet."""
+        return math.sqrt(_FRAME_OVERHEAD * self._bytes / self._gaps) if self._gaps else math.inf
+
+    def start(self, sure_rate: float) -> None:
+        self.sure_rate, self._least_rate = sure_rate, max(_MIN_RATE, _LEAST_SHARE * sure_rate)
+
+    def on_proven(self, rate: float) -> None:
+        self.sure_rate = max(self.sure_rate, rate)
+
+    def on_collisions(self) -> None:
+        self._collided = True
+
+    def first_rate(self, rate: float) -> float:
+        """Until something is known, turns go at the port's rate."""
+        return rate if self._knows_better or self._port_rate == math.inf else self._port_rate
+
+    def most_bytes(self, rate: float, seconds: float, target_queue: float) -> float:
+        excess = 1 - self.sure_rate / rate
+        queue = _QUEUES * target_queue * self.sure_rate
+        if self._growth == _MOST_GROWTH:
+            queue = max(queue, self._buffer)
+        return min(rate * seconds, queue / excess if excess > 0 else math.inf)
+
+    def on_turn(self, ended: Round, rate: float, queue: float, was_full: bool) -> float:
+        """Take a turn at this rate that ended with this queue. Returns the rate for the next."""
+        if ended.sent < _TELLING_BYTES:
+            return rate
+        self._knows_better = True
+        overflowed = was_full and ended.loss > 0 and queue > _NEARLY * self._roomy_queue
+        if ended.loss <= 0:
+            self._roomy_queue = max(self._roomy_queue, queue)
+        carried = (ended.heard if overflowed else ended.sent) - was_full * _UNTIMED_BYTES
+        measured = min(rate, carried / ended.seconds)
+        self.sure_rate = max(self._least_rate, _LEAST_SHARE * self.sure_rate, measured)
+        if was_full:
+            self._growth = max(_LEAST_GROWTH, _UNTIMED_BYTES / ended.sent)
+            return self.sure_rate
+        if rate == self._port_rate:
+            self._growth = _LEAST_GROWTH
+        growth, self._growth = self._growth, min(_MOST_GROWTH, _SPEED_UP * self._growth)
+        faster = self.sure_rate * (1 + growth)
+        return min(faster, self._port_rate) if rate < self._port_rate else faster
+
+    def on_span(self, span: Round, rate: float) -> float:
+        """Take what became of the bytes between two timed packets. Returns the rate to go on at.
+
+        It spans a turn whose hand-over was lost too, as an overflow often makes it.
+        """
+        collided, self._collided = self._collided, False
+        if collided:
+            return rate
+        if rate < _TOO_FAST * self.sure_rate:
+            keep = math.exp(-span.sent / _REMEMBERED_BYTES)
+            gaps = math.ceil((span.sent - span.heard) / _USUAL_GAP) if span.loss > 0 else 0
+            self._gaps, self._bytes = keep * self._gaps + gaps, keep * self._bytes + span.sent
+            if span.missing > _MUCH_MISSING and span.sent >= _TELLING_BYTES:
+                self.sure_rate = max(self._least_rate, self.sure_rate / _TOO_FAST)
+                return self.sure_rate
+        elif span.loss > 0:
+            self._knows_better, self._buffer = True, max(_LEAST_BUFFER, self._buffer / 2)
+            self._growth = max(_LEAST_GROWTH, self._growth / _SPEED_UP)
+            return max(self.sure_rate, rate / _DEEPEST_CUT)
+        return rate

@@ -1,0 +1,155 @@
+"""Finding out whether the line is half duplex.
+
+Both ends start by sending freely, so a full-duplex line loses nothing. An end that suspects
+collisions takes turns for a spell, and its peer follows when it hears a hand-over. Then they try
+sending freely again. Each spell is longer than the last, so a half-duplex line loses little.
+An end that hears its own echo shares one wire with the peer, and always takes turns.
+"""
+
+import math
+from collections.abc import Callable
+
+from hamnet.framing import DELIVERED, RATELESS, Reception
+from hamnet.framing.rateless import filler_size
+from hamnet.link._handshake import Handshake
+from hamnet.link._options import Options
+from hamnet.link.duplex._air import Air
+from hamnet.link.duplex._collisions import Collisions
+from hamnet.link.duplex._policy import FullDuplex, Policy, PresumedFullDuplex
+from hamnet.link.duplex._turns import TakingTurns
+
+_FIRST_SPELL, _SPELL_GROWTH, _LONGEST_SPELL = 12, 16, 3000  # turns of this end's
+_SETTLED_FRAMES = 64  # heard with no sign of collision, after which a spell is a first one again
+
+
+class Duplex:
+    """`policy` is the present one. `on_change` is told if frames have collided, and the time."""
+
+    def __init__(
+        self,
+        options: Options,
+        handshake: Handshake,
+        air: Air,
+        turns: TakingTurns,
+        collisions: Collisions | None,
+        on_change: Callable[[bool, float], None],
+    ) -> None:
+        """There are `collisions` to watch for only on a serial line."""
+        self._options, self._handshake, self._on_change = options, handshake, on_change
+        self.air, self.turns, self.collisions = air, turns, collisions
+        self._may_change = collisions is not None and options.half_duplex is None
+        self._free = (
+            PresumedFullDuplex(air, collisions) if collisions and self._may_change else FullDuplex()
+        )
+        self.policy: Policy = turns if options.half_duplex else self._free
+        self._spell, self._spell_end = _FIRST_SPELL, math.inf
+        self._frames_heard = 0  # since the last spell
+        turns.on_agreement(bool(options.half_duplex))
+        handshake.offer(may_take_turns=self._may_change, takes_turns=bool(options.half_duplex))
+
+    @property
+    def takes_turns(self) -> bool:
+        return self.policy is self.turns
+
+    @property
+    def is_signalled(self) -> bool:
+        """Whether a hand-over tells the peer to take turns, and any other ack to stop."""
+        peer = self._handshake.peer_offers
+        return self._may_change and peer.may_take_turns and self._handshake.peer_id != 0
+
+    @property
+    def is_colliding(self) -> bool:
+        """Whether frames seem to, and the two ends cannot start taking turns by themselves."""
+        is_stuck = not (self.is_signalled or self.takes_turns)
+        return is_stuck and self.collisions is not None and self.collisions.are_evident
+
+    def on_write(self, size: int, now: float) -> None:
+        if self.collisions or self.takes_turns:
+            self.air.on_write(size, now)
+        if self.collisions:
+            self.collisions.on_write(size, now)
+
+    def on_data_sent(self, size: int, number: int | None, waiting: float, now: float) -> None:
+        if self.takes_turns:
+            self.turns.on_data_sent(size, number, waiting)
+        elif self.collisions:
+            self.collisions.on_data_sent(size, now)
+
+    def on_bytes(self, data: bytes, now: float) -> None:
+        if self.collisions or self.takes_turns:
+            count = self.air.on_bytes(data, now)
+            if not self._handshake.heard_echo or now > self.air.left_at:
+                self.turns.on_bytes(count)
+            if self.collisions:
+                self.collisions.on_bytes(count, now)
+
+    def on_frame(self, frame: Reception, now: float) -> None:
+        """One has failed, or else it is the peer's and its packets are about to be taken."""
+        if self.collisions and not self.takes_turns:
+            self._frames_heard += 1
+            self.collisions.on_frame(frame.size, frame.outcome == DELIVERED, now)
+
+    def on_hello(self, frame: Reception, now: float) -> None:
+        handshake = self._handshake
+        if handshake.answers_lost:
+            self.air.turnaround.on_answers_lost(handshake.answers_lost)
+        if self._may_change and (handshake.heard_echo or handshake.peer_offers.takes_turns):
+            handshake.offer(may_take_turns=False, takes_turns=True)
+            self.policy, self._may_change = self.turns, False
+            self.turns.on_agreement(True)
+        self.on_handed_over(frame, False, now)
+
+    def on_ack(self, hands_over: bool, leaving: bool, now: float) -> None:
+        if self.is_signalled and not leaving:
+            suspected = self.collisions is not None and self.collisions.suspected
+            if (hands_over or suspected) and not self.takes_turns:
+                self._start_spell(now)
+            elif not hands_over and self.takes_turns and self.turns.agreed:
+                self._end_spell(now)
+            self.turns.on_agreement(hands_over)
+
+    def on_no_answer(self, probes: int, now: float) -> bool:
+        """So many probes have had none either. Returns whether this end now starts taking turns."""
+        if self.takes_turns or not self.collisions:
+            return False
+        self.collisions.on_no_answer(probes, self.air.is_quiet(now))
+        if starts := self.collisions.suspected and self.is_signalled:
+            self._start_spell(now)
+        return starts
+
+    def review(self, decoding: bool, now: float) -> None:
+        """Call this between frames."""
+        if not (self.is_signalled and self.collisions):
+            return
+        if not (self.takes_turns or decoding) and self.air.is_quiet(now):
+            self.collisions.on_quiet()
+        if not self.takes_turns and self.collisions.suspected:
+            self._start_spell(now)
+        elif self.takes_turns and self.turns.count >= self._spell_end and self.air.handed_over:
+            self._end_spell(now)
+
+    def on_handed_over(self, frame: Reception, unanswered: bool, now: float) -> None:
+        """It does not count if it may have crossed this end's own, which is still `unanswered`."""
+        if unanswered and self.air.may_have_crossed(frame.size, now):
+            return
+        is_shared = self.takes_turns or self.air.turnaround.wait > 0
+        trailing_bytes = filler_size(frame.size) * (is_shared and frame.code == RATELESS)
+        self.air.on_handed_over(self._options.turnaround * self.takes_turns, trailing_bytes, now)
+        self.turns.waiting.on_handed_over(now)
+
+    def _start_spell(self, now: float) -> None:
+        settled = self._frames_heard > _SETTLED_FRAMES
+        self._spell = _FIRST_SPELL if settled else self._spell
+        self.policy = self.turns
+        self.turns.on_agreement(False)
+        self.turns.waiting.on_spell(self._handshake.own_id < self._handshake.peer_id, now)
+        self._spell_end = self.turns.count + self._spell
+        self._spell = min(_LONGEST_SPELL, _SPELL_GROWTH * self._spell)
+        self._on_change(not settled, now)
+
+    def _end_spell(self, now: float) -> None:
+        assert self.collisions
+        self.turns.end_turn()
+        self.collisions.forget()
+        self.policy, self._frames_heard = self._free, 0
+        self._on_change(False, now)

@@ -1,0 +1,166 @@
+"""One direction of a line: its queue, its pace, its noise, and its collisions with the other."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+from hamnet_sim.channels import Channel
+from hamnet_sim.network._line import Line
+
+_IDLE_HEARD = 1.0  # seconds of an idle line that are simulated; more junk would change nothing
+_PIECE_TIME, _LEAST_PIECE = 0.01, 4  # a half-duplex line is heard and ruined in such pieces
+_REMEMBERED_TIME = 10.0  # seconds of sending, beyond the delay, that could still collide
+_PAUSE_BYTES = 3  # byte times on a radio's port, after which it sends what it has
+_OVERFLOWED, _COLLIDED = "bytes overflowing the buffer", "bytes in collisions"
+
+
+class Timers(Protocol):
+    @property
+    def now(self) -> float: ...
+
+    def at(self, when: float, action: Callable[[], object]) -> None: ...
+
+
+class Sink(Protocol):
+    def receive(self, data: bytes) -> None: ...
+
+
+class Wire:
+    """Several ends may share it, and so share its queue. The counts are of bytes."""
+
+    def __init__(self, clock: Timers, line: Line, channel: Channel) -> None:
+        self.line, self.channel = line, channel
+        self.opposite: Wire | None = None
+        self._counts: Counter[str] = Counter()
+        self._clock = clock
+        self._busy: deque[tuple[float, float]] = deque([(-math.inf, -math.inf)])
+        self._last_arrival, self._port_free_at = 0.0, -math.inf
+
+    @property
+    def overflowed(self) -> int:
+        return self._counts[_OVERFLOWED]
+
+    @property
+    def collided(self) -> int:
+        return self._counts[_COLLIDED]
+
+    def _count(self, event: str, size: int) -> None:
+        """The channel may be swapped for another, and its counts may be both directions'."""
+        if size:
+            self._counts[event] += size
+            self.channel.counts[event] += size
+
+    @property
+    def free_at(self) -> float:
+        return self._busy[-1][1]
+
+    @property
+    def quiet_at(self) -> float:
+        """When all has arrived, unless more is found to be under way by then."""
+        return max(self.free_at + self.line.delay, self._last_arrival)
+
+    def send(self, data: bytes, sinks: list[Sink], sender: Sink | None = None) -> None:
+        """The `sender` gets the echo, if the line has one."""
+        line, now = self.line, self._clock.now
+        began = max(now, self._port_free_at)
+        self._port_free_at = began + len(data) / (line.port_rate or math.inf)
+        backlog = (max(began, self.free_at) - self._port_free_at) * line.rate  # once it is all in
+        if len(data) > (room := line.queue - backlog):
+            kept = 0 if line.datagrams else max(0, int(room))
+            self._count(_OVERFLOWED, len(data) - kept)
+            data = data[:kept]
+        step = len(data) or 1
+        if line.half_duplex and not line.datagrams:
+            step = max(_LEAST_PIECE, int(_PIECE_TIME * line.rate))
+        for start in range(0, len(data), step):
+            self._transmit(data[start : start + step], 0.0, sinks, sender)
+
+    def _transmit(
+        self, data: bytes, preamble: float, sinks: list[Sink], sender: Sink | None
+    ) -> None:
+        line, now = self.line, self._clock.now
+        start = max(now, self.free_at)
+        end = start + preamble + len(data) / line.rate
+        has_idle_noise = not (line.datagrams or line.packet)
+        idle = int(min(start - self.free_at, start, _IDLE_HEARD) * line.rate) * has_idle_noise
+        self._busy.append((start, end))
+        while self._busy[0][1] < now - line.delay - _REMEMBERED_TIME:
+            self._busy.popleft()
+        if line.echo and sender:
+            self._clock.at(end, partial(sender.receive, data))
+        self._clock.at(end + line.delay, lambda: self._arrive(data, start, end, idle, sinks))
+
+    def _arrive(self, data: bytes, start: float, end: float, idle: int, sinks: list[Sink]) -> None:
+        """Junk from the `idle` bytes of time before the data comes just ahead of it."""
+        if idle and (junk := self.channel.idle(idle)):
+            self._hand_over(junk, 0.0, sinks)
+        if self.line.half_duplex and self.opposite and self.opposite._was_deaf(start, end):
+            self._count(_COLLIDED, len(data))
+            if self.line.packet:
+                return
+            data = self.channel.rng.bytes(len(data))
+        for delay, copy in self.channel.deliver(data):
+            self._hand_over(copy, delay, sinks)
+
+    def _hand_over(self, data: bytes, delay: float, sinks: list[Sink]) -> None:
+        when = self._clock.now + delay
+        if not self.line.datagrams:
+            when = self._last_arrival = max(when, self._last_arrival)
+        for sink in sinks:
+            self._clock.at(when, partial(sink.receive, data))
+
+    def _was_deaf(self, start: float, end: float) -> bool:
+        for begun, ended in reversed(self._busy):
+            if begun < end:
+                return start < ended + self.line.turnaround
+        return False
+
+
+class Radio(Wire):
+    """Bytes cross the port to a buffer, and leave it in packets. It does not listen first."""
+
+    def __init__(self, clock: Timers, line: Line, channel: Channel) -> None:
+        super().__init__(clock, line, channel)
+        self._port_rate = line.port_rate or line.rate
+        self._buffer = b""
+
+    def send(self, data: bytes, sinks: list[Sink], sender: Sink | None = None) -> None:
+        step = max(_LEAST_PIECE, int(_PIECE_TIME * self._port_rate / 2))
+        for start in range(0, len(data), step):
+            piece = data[start : start + step]
+            self._port_free_at = max(self._clock.now, self._port_free_at)
+            self._port_free_at += len(piece) / self._port_rate
+            self._clock.at(self._port_free_at, partial(self._take, piece, sinks, sender))
+        self._clock.at(self._paused_at, partial(self._try_to_send, sinks, sender))
+
+    @property
+    def quiet_at(self) -> float:
+        return max(super().quiet_at, self._paused_at)
+
+    @property
+    def _paused_at(self) -> float:
+        return self._port_free_at + _PAUSE_BYTES / self._port_rate
+
+    def _take(self, piece: bytes, sinks: list[Sink], sender: Sink | None) -> None:
+        kept = int(min(len(piece), self.line.queue - len(self._buffer)))
+        self._count(_OVERFLOWED, len(piece) - kept)
+        self._buffer += piece[:kept]
+        self._try_to_send(sinks, sender)
+
+    def _try_to_send(self, sinks: list[Sink], sender: Sink | None) -> None:
+        now, size = self._clock.now, int(min(self.line.packet or 1, self.line.queue))
+        is_ready = len(self._buffer) >= size or (self._buffer and now >= self._paused_at)
+        if is_ready and now >= self.free_at:
+            packet, self._buffer = self._buffer[:size], self._buffer[size:]
+            self._transmit(packet, self.line.preamble, sinks, sender)
+            self._clock.at(self.free_at, partial(self._try_to_send, sinks, sender))
+
+
+def wires(clock: Timers, line: Line, forward: Channel, back: Channel) -> tuple[Wire, Wire]:
+    """Both directions of a line."""
+    kind = Radio if line.packet else Wire
+    there, home = kind(clock, line, forward), kind(clock, line, back)
+    there.opposite, home.opposite = home, there
+    return there, home
