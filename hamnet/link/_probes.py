@@ -10,7 +10,7 @@ from hamnet.link._outgoing import Outgoing
 from hamnet.link.adapt import Timeout
 
 _BACKOFF = 1.5  # gentler than the RFC's 2, because silence here is more often noise than congestion
-_MOST_BACKOFFS = 32  # the longest wait is reached well before; this only prevents an overflow
+_MOST_BACKOFFS = 6  # a path that loses in bursts needs many tries, and an outage a prompt end
 _PROBES_IN_A_TIMEOUT = 8  # at the least, so that a link outlives several lost ones
 _KEEPALIVE_WAITS = 2  # an idle link still has six tries before the timeout
 _BUSY = 0.5  # of the line's rate: more than noise makes of an idle wire
@@ -34,7 +34,9 @@ class Probes:
         self, outgoing: Outgoing, probe_timeout: float, heard_at: float, sent_by: float
     ) -> float:
         """`sent_by` is when all that was written should have left, at the pacer's rate."""
-        wait = min(probe_timeout * _BACKOFF**self.unanswered, self.longest_wait)
+        wait = min(
+            probe_timeout * _BACKOFF ** min(self.unanswered, _MOST_BACKOFFS), self.longest_wait
+        )
         if self._challenged:
             return self._sent_at + min(wait, _CHALLENGE_WAIT)
         if last := outgoing.last_sent:
@@ -62,7 +64,7 @@ class Probes:
 
     def on_sent(self, heard: int, now: float) -> None:
         self._challenged, self._sent_at, self._heard = False, now, heard
-        self.unanswered = min(self.unanswered + 1, _MOST_BACKOFFS)
+        self.unanswered += 1
 
     def on_ack(self, has_news: bool, now: float) -> None:
         self._acked_at = now

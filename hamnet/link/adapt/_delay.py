@@ -38,6 +38,11 @@ class OneWayDelay:
     def latest_queue(self) -> float:
         return ((self._latest or 0) - min(self._least_by_epoch)) * STAMP_UNIT
 
+    @property
+    def longest_queue(self) -> float:
+        """Among the same samples."""
+        return (max(self._recent) - min(self._least_by_epoch)) * STAMP_UNIT
+
     def add(self, sent_at: float, stamp: int) -> float:
         """Take a packet's two times. Returns its arrival on the peer's clock, which never wraps."""
         delay = stamp - round(sent_at / STAMP_UNIT)

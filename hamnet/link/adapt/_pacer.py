@@ -61,6 +61,7 @@ _RADIO_TARGET_FRAMES = 1.5  # a radio's buffer may hold only two
 _LONGEST_TARGET = 2.0  # seconds, however slow the line
 _JITTERS = 3  # added to the target, so that jitter is seldom taken for a queue
 _LEAST_DEPTH, _DEPTH_RECOVERY = 0.25, 1.002  # a halved target is whole again in 350 rounds
+_DEPTH_CUT, _SHARED_DEPTH_CUT = 0.5, 0.75  # after an overflow; flows share a path by their targets
 _STREAM_SAMPLES, _PACKET_SAMPLES = 2, 8  # of which the least is the queue
 
 # The least delay is renewed each epoch, by a pause that drains the queue, as in BBR's ProbeRTT.
@@ -72,6 +73,7 @@ _STREAM_PAUSE = 1.5  # times the queue
 # Trials.
 _TRIAL_SHARE = 0.85  # of the rate that was getting through, so that an overflow must stop
 _DEEPEST_CUT = 4  # one round's losses cut the rate by no more than this factor
+_ROOMY, _ROOM_DECAY = 0.8, 0.999  # a loss under this share of the longest queue needs no trial
 _MOST_LOSS_MADE_UP = 0.9
 _STREAM_LOSS = 128  # a stream loses parts of frames, and so many bytes count as one frame hit
 _OVERFLOW_LOSS = 8  # or so many, behind a buffer that has overflowed before
@@ -115,6 +117,7 @@ class Pacer:
         self._usual_loss = UsualLoss()
         self._growth = _STARTUP_GROWTH
         self._depth = 1.0  # the share of the usual target queue that this path has room for
+        self._room = 0.0  # the longest queue of late, which the path must therefore hold
         self._burst = 0  # bytes that need not wait
         self._unpaced = 0  # bytes that were charged since data was last written
         self._latest: Mark | None = None
@@ -375,10 +378,16 @@ class Pacer:
             self._growth = _CRUISE_GROWTH
             return
         self._usual_loss.add_round(ended.packets, ended.loss)
-        if self._usual_loss.exceeded:
+        self._room = max(
+            _ROOM_DECAY * self._room, self._delay.queue - _JITTERS * self._delay.jitter
+        )
+        had_room = self._datagrams and self._delay.longest_queue < _ROOMY * self._room
+        if self._usual_loss.exceeded and not had_room:
             self._start_trial(ended, now)
-        else:
-            self._steer(ended)
+            return
+        if self._usual_loss.exceeded:
+            self._usual_loss.add_trial(ended.packets, ended.loss)
+        self._steer(ended)
 
     def _steer(self, ended: Round) -> None:
         drain, queue, target = ended.sent / ended.seconds, self._queue, self._target_queue
@@ -408,6 +417,8 @@ class Pacer:
             self.rate, self._growth = max(_MIN_RATE, steady), _CRUISE_GROWTH
 
     def _start_trial(self, ended: Round, now: float) -> None:
+        if self._starting_up and self._delay.latest_queue > _LONG_QUEUE * self._target_queue:
+            self.rate = min(self.rate, ended.sent / ended.seconds)  # whatever caused the loss
         # The round may hold pauses. Without them it would have taken this long, or a little more.
         unpaused = self._unpaused_seconds(ended)
         if self._starting_up and not (self._idled and self._packet_size):
@@ -436,7 +447,8 @@ class Pacer:
         if not self._packet_size and not trial.stopped_drops(ended):
             self._drops_bytes = True
         elif trial.stopped_loss(max(ended.loss, usual)):
-            self._depth = max(_LEAST_DEPTH, self._depth / 2)
+            cut = _SHARED_DEPTH_CUT if self._datagrams else _DEPTH_CUT
+            self._depth = max(_LEAST_DEPTH, cut * self._depth)
             self._growth = max(_CRUISE_GROWTH, trial.growth / _GROWTH_SETBACK)
 
     def _renew_least_delay(self, now: float) -> None:

@@ -21,8 +21,8 @@ _LATE = 1.25  # times the round trip, after which an answer is taken for lost
 _ANSWER_BYTES = 16  # that must have come for an answer to be noticed
 _LOST_PACKETS = 2.5  # a radio's longest packets, with which the peer may be busy and yet unheard
 _PACKET_DECAY = 0.9  # of that length, in each turn
-_SPREAD, _BACKOFF = 0.25, 2  # the random share of a wait, and its growth with each unanswered try
-_MOST_SPREAD = 4.0
+_SPREAD, _BACKOFF = 0.25, 2.0  # the random share of a wait, and its growth with each unanswered try
+_MOST_BACKOFFS = 4
 
 
 class Waiting:
@@ -61,7 +61,7 @@ class Waiting:
         wait += _ANSWER_BYTES / self._pacer.turn.sure_rate
         if air.heard_at > air.left_at or air.left_at < max(self.light_until, self.bulk_until):
             wait += _LOST_PACKETS * self._packet_time  # the peer may be sending data
-        spread = min(_MOST_SPREAD, _SPREAD * _BACKOFF**tries)
+        spread = _SPREAD * _BACKOFF ** min(tries, _MOST_BACKOFFS)
         wait *= 1 + bool(self._peer_bytes) + self._chance * spread
         return wait + (self._yields and air.left_at < self.light_until) * self._head_start
 
