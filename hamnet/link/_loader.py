@@ -32,10 +32,13 @@ class Loader:
         overhead = DATA_FORMAT.size + bundled_size(ack)
         form, length = parts.coding.for_data(overhead + available)
         length = max(1, length - overhead)
-        if length < available and not (ack or parts.protector.active):
-            length = max(length, self._packer.brief_length(available, form))
-        packet, sent = self._next_packet(length, now)
-        packed = self._packer.data(ack, packet, form, sent)
+        may_hold_more = length < available and not (ack or parts.protector.active)
+        if may_hold_more and (fill := self._packer.brief_fill(available, form)).length > length:
+            packet, sent = self._next_packet(fill.length, now)
+            packed = self._packer.filled(packet, fill.checks, sent)
+        else:
+            packet, sent = self._next_packet(length, now)
+            packed = self._packer.data(ack, packet, form, sent)
         parts.duplex.on_data_sent(
             len(packed.frame) + packed.padding, sent.number, self._waiting, now
         )
@@ -84,12 +87,13 @@ class Loader:
         if has_probed or not (outgoing.last_sent or outgoing.has_data or probe_is_due):
             turns.end_turn()
             return self._packer.ack(OVER, now)
-        if not parts.handshake.peer_offers.live:
-            self._has_probed = True  # it reads no bundles, so the acknowledgement follows by itself
+        ack = parts.acks.packet(parts.handshake.peer_id, OVER, now)
+        has_room = parts.coding.has_room_to_guard(DATA_FORMAT.size + bundled_size(ack))
+        if not (parts.handshake.peer_offers.live and has_room):
+            self._has_probed = True  # the acknowledgement follows by itself
             return self.probe(now)
         turns.end_turn()
         parts.duplex.air.on_asked()
-        ack = parts.acks.packet(parts.handshake.peer_id, OVER, now)
         probe, sent = self._next_packet(0, now)
         packed = self._packer.hand_over(
             ack, probe, parts.probes.unanswered if is_retry else None, sent
@@ -136,7 +140,7 @@ class Loader:
         """The offsets that the next packet could carry, if frames had no limit."""
         parts, outgoing, room = self._parts, self._parts.outgoing, self._room
         if outgoing.supply:
-            most = max(room, self._packer.brief_length(parts.cap, 0))
+            most = max(room, self._packer.brief_fill(parts.cap, 0).length)
             outgoing.draw(most * math.ceil(parts.pacer.rate * _DRAW_TIME / most), parts.pacer.rate)
         available, takes_turns = outgoing.available, parts.duplex.takes_turns
         if not (outgoing.in_flight or takes_turns):

@@ -39,6 +39,11 @@ class Packed(NamedTuple):
     careful: bool = False  # written whole, it might overflow a modem
 
 
+class Fill(NamedTuple):
+    length: int
+    checks: int
+
+
 class Packer:
     def __init__(self, parts: Parts) -> None:
         self._parts = parts
@@ -83,20 +88,26 @@ class Packer:
             and self._may_abbreviate
         )
 
-    def brief_length(self, available: int, form: Form) -> int:
-        """How many of these bytes a frame holds if it is brief. It is 0 if this form is better."""
+    def brief_fill(self, available: int, form: Form) -> Fill:
+        """How many of these bytes a frame holds if it is brief. None do if this form is better."""
         coding = self._parts.coding
-        if coding.most_size > brief_size(MAX_BRIEF_PAYLOAD, 0) or not self._may_abbreviate_data:
-            return 0
-        for checks in CHECK_SIZES:
-            length = min(available, coding.most_size - brief_size(BRIEF_DATA_HEAD, checks))
-            if length > 0:
+        if coding.most_size <= brief_size(MAX_BRIEF_PAYLOAD, 0) and self._may_abbreviate_data:
+            for checks in CHECK_SIZES:
+                length = min(available, coding.most_size - brief_size(BRIEF_DATA_HEAD, checks))
+                if length <= 0:
+                    break
                 needed = coding.for_brief(
                     BRIEF_DATA_HEAD + length, form, DATA_FORMAT.size + length, True
                 )
                 if needed is not None and needed <= checks:
-                    return length
-        return 0
+                    return Fill(length, needed)
+        return Fill(0, 0)
+
+    def filled(self, packet: bytes, checks: int, sent: Sent) -> Packed:
+        """A packet that was cut to a `brief_fill`, and so fits no other frame."""
+        return self._padded(
+            self._encode_brief(abbreviate(b"", packet), packet, checks)._replace(sent=sent)
+        )
 
     def takes_rider(self, length: int, now: float) -> bool:
         """Whether an acknowledgement should go with a packet of data this long, and not alone."""
@@ -112,9 +123,12 @@ class Packer:
             brief = self._brief(ack, packet, form, len(both))
         if ack:
             parts.acks.on_sent(RIDER_SIZE if brief else bundled_size(ack))
-        packed = brief._replace(sent=sent) if brief else self.ordinary(both, form, sent)
+        return self._padded(brief._replace(sent=sent) if brief else self.ordinary(both, form, sent))
+
+    def _padded(self, packed: Packed) -> Packed:
+        """A radio would fill its packet from the next frame, and a loss would then take both."""
+        parts = self._parts
         if parts.duplex.policy.keeps_line and parts.has_packets:
-            # Or the radio would fill its packet from the next frame, and a loss would take both.
             return packed._replace(padding=parts.cap - len(packed.frame))
         return packed
 
@@ -131,14 +145,16 @@ class Packer:
 
     def _brief(self, ack: bytes, data: bytes, form: Form, length: int) -> Packed | None:
         """None if the packets would do better as they are, with this form and length."""
-        handshake = self._parts.handshake
         if not self._may_abbreviate or type_and_id(ack)[0] == BLOCK_ACK:
             return None
         payload = abbreviate(ack, data)
         if (checks := self._parts.coding.for_brief(len(payload), form, length, bool(data))) is None:
             return None
-        key = Key.between(handshake.own_id, handshake.peer_id)
-        return Packed(encode_brief(payload, ack + data, checks, key), brief=True)
+        return self._encode_brief(payload, ack + data, checks)
+
+    def _encode_brief(self, payload: bytes, meaning: bytes, checks: int) -> Packed:
+        key = Key.between(self._parts.handshake.own_id, self._parts.handshake.peer_id)
+        return Packed(encode_brief(payload, meaning, checks, key), brief=True)
 
     def _filler(self, strength: Strength, length: int | None, always: bool = False) -> bytes:
         """While there is more data, the next frame will end this one."""

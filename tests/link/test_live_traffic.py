@@ -184,3 +184,13 @@ def test_two_flows_share_a_lossy_path(seeds, loss):
         network.clock.run(20)
         carried = [len(receiver.received) for _, receiver in pairs]
         assert min(carried) > sum(carried) / 3
+
+
+def test_no_frame_is_over_the_cap_as_brief_ones_go_out_of_reach():
+    network = Network(path(0.05), channel("bsc:0"), 0)
+    a, b = network.pair(Options(max_frame=100))
+    sizes = []
+    b.on_frame = lambda frame: sizes.append(frame.size)
+    write(a, bytes(100_000))
+    network.clock.run(20, lambda: len(b.received) == 100_000)
+    assert (max(sizes), len(b.received)) == (100, 100_000)

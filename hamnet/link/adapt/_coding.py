@@ -184,6 +184,15 @@ class Coding:
         strength = sure_strength(for_rateless, length)
         return strength if strength.frame_size(length) <= self._cap else code
 
+    def has_room_to_guard(self, length: int) -> bool:
+        """Whether a frame can hold such a packet under a code that gives it a good chance."""
+        if self._may_use_rateless:
+            return True
+        report = self._ladder.report
+        code = best_code(report, self._cap, length)
+        is_safe = report.clean or arrival_chance(code, length, report) >= _GOOD_CHANCE
+        return is_safe and frame_size(code, length) <= self._cap
+
     def for_stranger(self, length: int) -> int:
         """The strongest code that any peer can read."""
         return best_code(WORST, self._cap, length)

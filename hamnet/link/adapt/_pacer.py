@@ -239,7 +239,8 @@ class Pacer:
             self.rate, self._growth = max(self.rate, self._stated_rate), _GROWTH_NEAR_STATED
 
     def save(self) -> None:
-        self._saved_rate = self.rate
+        """The duplex policy starts, or changes."""
+        self._saved_rate, self._in_turn = self.rate, False
 
     def roll_back(self) -> None:
         """Forget what has been lost since it was saved."""

@@ -10,17 +10,18 @@ import math
 from hamnet.link.adapt._rounds import Round
 
 _MIN_RATE = 10.0  # a third of 300 baud
+# Growth is the share by which a turn that met no queue raises the rate. It triples each time.
 _LEAST_GROWTH, _SPEED_UP, _MOST_GROWTH = 1 / 100, 3, 3.0
 _QUEUES = 1.5  # targets that the excess of a turn may come to
 _TOO_FAST = 1.2  # times the sure rate, above which bytes that vanish have most likely overflowed
-_DEEPEST_CUT, _LEAST_BUFFER = 6, 64
+_DEEPEST_CUT, _LEAST_BUFFER = 6, 64  # after an overflow: a factor on the rate, and bytes
 _UNTIMED_BYTES = 48  # the least delay includes the time of a short frame, so a turn's leaves it out
 _LEAST_SHARE = 0.7  # of the sure rate and of the handshake's, since one turn's count may be wild
 _TELLING_BYTES = 200  # a shorter turn shows no rate
 _MUCH_MISSING = 0.3  # of the bytes: a radio's noise takes fewer
 _NEARLY = 0.7  # of the longest queue that lost nothing, above which a loss may be an overflow
 _NEAR_PORT = 0.5  # of its rate; a line that is slower has a modem or a radio in it
-_FRAME_OVERHEAD, _USUAL_GAP, _REMEMBERED_BYTES = 24, 128, 16_000
+_FRAME_OVERHEAD, _USUAL_GAP, _REMEMBERED_BYTES = 24, 128, 16_000  # a gap is a radio's packet
 
 
 class TurnRate:

@@ -224,3 +224,11 @@ def test_a_peer_that_has_gone_is_not_taken_for_collisions():
     network.clock.run(3)
     b.powered = False
     assert "it has gone" in cause(network, a)
+
+
+def test_a_hand_over_fits_the_smallest_frame():
+    network, a, b = pair(MODEM, max_frame=40)
+    sizes = []
+    b.on_frame = lambda frame: sizes.append(frame.size)
+    send(network, a, b, 2000)
+    assert (takes_turns(a), max(sizes)) == (True, 40)
