@@ -13,7 +13,7 @@ from hamnet.framing import RATELESS, Reception, Stats
 from hamnet.link._offers import Offers
 from hamnet.link._options import Options
 from hamnet.link._packets import ID_BITS, ID_MASK, PROOF, TOKEN_FORMAT, Hello, Reset
-from hamnet.link.adapt import LIGHT_FRAME, Timeout
+from hamnet.link.adapt import Timeout
 
 _FIRST_INTERVAL = 0.25  # seconds; also the round trip assumed if none can be measured
 _RADIO_INTERVAL, _RADIO_BYTES = 1.0, 1000  # or a radio that is slower than its port would be full
@@ -53,8 +53,7 @@ class Handshake:
         self.peer_id = 0
         self.confirmed = False
         self.offers, self.peer_offers = options.offers, Offers()
-        self.heard_echo = self._heard_light = False
-        self._may_be_cut = rate < math.inf
+        self.heard_echo = False
         self.hellos_heard = 0
         self.answers_lost = 0  # in a row, as the peer's repeats show
         self._timeout, self._backoff = timeout, _SERIAL_BACKOFF if rate < math.inf else _BACKOFF
@@ -95,13 +94,6 @@ class Handshake:
         if self._last_was_strong or (self.heard_id and not self.peer_offers.rateless):
             return False
         return self._attempt >= self._plain_tries
-
-    @property
-    def wants_light_code(self) -> bool:
-        """Whether it should be short instead, in case a modem's buffer cuts off the usual one."""
-        if self._answering:
-            return self._heard_light
-        return self._may_be_cut and self._attempt % 2 == 0 and self._attempt > 0
 
     @property
     def _plain_tries(self) -> float:
@@ -206,7 +198,6 @@ class Handshake:
             self.peer_offers = hello.offers
             self._hello_due = min(self._hello_due, max(now, answer_at))
             self._answering, self._damaged = True, self._damaged and frame.bits_corrected > 0
-            self._heard_light = self._may_be_cut and frame.size <= LIGHT_FRAME
             self._heard_rateless = frame.code == RATELESS and frame.bits_corrected > 0
         return hello
 

@@ -229,7 +229,7 @@ class Link:
 
     def _run_timers(self, now: float) -> None:
         parts, watchdog = self._parts, self._parts.watchdog
-        if not parts.outgoing.waiting:
+        if self.state is State.OPENING or not (parts.outgoing.waiting or parts.outgoing.available):
             watchdog.on_progress(now)
         if watchdog.deadline <= now:
             give_up = self.lose_peer if watchdog.peer_is_silent(now) else self.abort

@@ -6,7 +6,6 @@ Acknowledgements do not, and only delay what does.
 """
 
 import math
-from collections.abc import Callable
 
 from hamnet.link._acks import PATIENCE, PATIENT_BYTES
 from hamnet.link._loader import Loader
@@ -15,7 +14,6 @@ from hamnet.link._packets import GONE, OVER
 from hamnet.link._parts import Parts
 from hamnet.link._state import State
 from hamnet.link._writing import Writing
-from hamnet.link.adapt import Form
 from hamnet.link.duplex import Due
 
 
@@ -111,11 +109,7 @@ class Scheduler:
 
     def _handshake(self, now: float) -> Packed:
         handshake, coding = self._parts.handshake, self._parts.coding
-        form_for: Callable[[int], Form] = coding.for_stranger
-        if handshake.wants_strongest_code:
-            form_for = coding.strongest
-        elif handshake.wants_light_code:
-            form_for = coding.lightest
+        form_for = coding.strongest if handshake.wants_strongest_code else coding.for_stranger
         packet = handshake.packet(self._parts.acks.take_report, now)
         return self._packer.ordinary(packet, form_for(len(packet)))
 

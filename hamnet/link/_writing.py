@@ -10,7 +10,9 @@ from hamnet.framing.rateless import FILLER
 from hamnet.link._packer import Packed
 from hamnet.link._packets import RATELESS_STAMP_PLACE
 from hamnet.link._parts import Parts
-from hamnet.link.adapt import LEAST_PIECE, LIGHT_FRAME
+from hamnet.link.adapt import LEAST_PIECE
+
+_LIGHT_FRAME = 60  # bytes, which the smallest buffers hold
 
 
 class Writing:
@@ -48,7 +50,7 @@ class Writing:
         parts, sent, size = self._parts, self._packed.sent, len(self.left)
         if sent:
             size = parts.pacer.piece(size, self._packed.rateless)
-        if self._packed.careful and len(self._packed.frame) > LIGHT_FRAME:
+        if self._packed.careful and len(self._packed.frame) > _LIGHT_FRAME:
             size = min(size, LEAST_PIECE)
             self._careful_at = now + size / parts.pacer.turn.sure_rate
         if sent:

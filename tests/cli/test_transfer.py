@@ -146,7 +146,10 @@ def test_two_receivers_say_so_and_store_nothing(noisy_ptys, start, tmp_path):
     "line",
     [
         "bsc:1e-4 --half-duplex --echo --turnaround 0.002",
-        "loss:0.02 --half-duplex --air-rate 6000 --packet 120 --preamble 0.002 --buffer 1000",
+        pytest.param(
+            "loss:0.02 --half-duplex --air-rate 6000 --packet 120 --preamble 0.002 --buffer 1000",
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["bus", "radio"],
 )

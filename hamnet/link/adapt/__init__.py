@@ -1,6 +1,6 @@
 """What the line is like, and from that the code, the frame size and the rate."""
 
-from hamnet.link.adapt._coding import LIGHT_FRAME, Coding, Form, expected_efficiency, size_under
+from hamnet.link.adapt._coding import Coding, Form, expected_efficiency, size_under
 from hamnet.link.adapt._damage import Damage
 from hamnet.link.adapt._ladder import Ladder, best_plan, efficiency
 from hamnet.link.adapt._pacer import LEAST_PIECE, Pacer
@@ -10,7 +10,6 @@ from hamnet.link.adapt._timeout import DEFAULT_TIMEOUT, Timeout
 __all__ = [
     "DEFAULT_TIMEOUT",
     "LEAST_PIECE",
-    "LIGHT_FRAME",
     "WORST",
     "Coding",
     "Damage",

@@ -26,7 +26,6 @@ _FRAMES_IN_A_TURN = 5  # where that answer waits anyway, unless a radio may lose
 _CHECKS_FOR_A_TURN = 0.06  # of a block, at least, where a further request would take a whole turn
 _LEAST_GAP_LIMIT = 100  # bytes; a shorter frame is hit about as often
 _MANY_SLIPS = 1e-3  # a byte, as when frames are cut short
-LIGHT_FRAME = 60  # bytes, which the smallest buffers hold
 _LEAST_RATELESS_FRAME = 256  # in smaller frames its headers leave too little room
 # A round of the pacer takes about three frames, so they are short until it has found the rate.
 _STARTUP_DIVISOR = 3
@@ -196,10 +195,6 @@ class Coding:
     def for_stranger(self, length: int) -> int:
         """The strongest code that any peer can read."""
         return best_code(WORST, self._cap, length)
-
-    def lightest(self, length: int) -> int:
-        """The strongest code under which the packet fits a small modem's buffer."""
-        return best_code(WORST, min(self._cap, LIGHT_FRAME), length)
 
     def strongest(self, length: int) -> Form:
         strength = sure_strength(HOPELESS, length)

@@ -16,6 +16,7 @@ _LATE, _PEER_DELAY = 1.25, 0.075  # round trips and seconds, after which an answ
 _GARBLED_BYTES = 20  # about the shortest frame
 _HELD_BYTES = 20  # are not skipped at once, since they may begin a header
 _VERDICT_BYTES = 160  # byte times for an acknowledgement, and for the quiet after it
+_CHANCE_SIGNS = 2  # that a bare wire gives by itself, before its noise is known
 _HOPELESS_PROBES = 5  # after so many, trust counts for nothing
 _SLACK = 0.002  # seconds between two writes that leave no real gap
 
@@ -113,5 +114,6 @@ class Collisions:
         """One silence is one sign, however long."""
         if not self._counted:
             self._counted, self._signs = True, self._signs + 1
-            self.suspected |= self._trust < 1
+            is_chance = self._pacer.bare_wire and self._signs <= _CHANCE_SIGNS
+            self.suspected |= self._trust < 1 and not is_chance
             self._trust = max(0.0, self._trust - 1)

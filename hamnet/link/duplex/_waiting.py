@@ -51,7 +51,8 @@ class Waiting:
             return air.answer_at
         # Bytes with no frame in them hold the line no longer than a turn could.
         heard_at = min(air.heard_at, max(self._valid_at, air.left_at) + self.longest_turn)
-        return max(self._start_at, max(air.left_at, heard_at) + min(self._wait, self.longest_turn))
+        longest = max(self.longest_turn, _LATE * self._pacer.latency + PEER_DELAY)
+        return max(self._start_at, max(air.left_at, heard_at) + min(self._wait, longest))
 
     @property
     def _wait(self) -> float:
