@@ -42,7 +42,8 @@ class Causes:
         handshake, stats = self._handshake, self._stats
         failed = stats.frames_failed + stats.frames_cut
         noise = stats.bytes_skipped + failed * SHORT.size
-        if handshake.heard_id:
+        is_mostly_noise = noise > stats.bytes_received / 2
+        if handshake.heard_id and not (failed or is_mostly_noise):
             return (
                 f"no connection in {wait}: the peer is heard, but does not hear this end, so the "
                 "line seems to work only one way"
@@ -50,9 +51,9 @@ class Causes:
         if handshake.other_link is not None:
             own, other = self._link_id, handshake.other_link
             return f"no answer on link id {own} in {wait}, though link id {other} was heard"
-        if handshake.heard_echo and not failed and noise < stats.bytes_received / 2:
+        if handshake.heard_echo and not (failed or is_mostly_noise):
             return f"no answer from the peer in {wait}: this end hears only its own echo"
-        if failed:
+        if failed or handshake.heard_id:
             return f"no connection in {wait}: the peer's frames arrive, but the line is too noisy"
         if noise:
             return (

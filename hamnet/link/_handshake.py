@@ -10,7 +10,7 @@ from collections.abc import Callable
 from random import Random
 
 from hamnet.framing import RATELESS, Reception, Stats
-from hamnet.link._offers import Offers
+from hamnet.link._offers import NO_OFFER, Offers
 from hamnet.link._options import Options
 from hamnet.link._packets import ID_BITS, ID_MASK, PROOF, TOKEN_FORMAT, Hello, Reset
 from hamnet.link.adapt import Timeout
@@ -31,6 +31,7 @@ _MOST_HURRIES, _HURRIED_WAITS = 3, 2  # or two ends on a hopeless line would kee
 _ROUND_TRIPS = 1.5  # to wait for an answer, once one has been timed
 _PUT_OFF = 3  # round trips
 _SPREAD = (0.7, 1.3)  # waits are random, so that two ends that collided drift apart
+_LENGTHS = 2  # that HELLOs take in turn
 _ATTEMPTS = 255  # numbered from 1 in one byte
 
 
@@ -138,7 +139,7 @@ class Handshake:
         wait = max(interval, least, _ROUND_TRIPS * self.round_trip)
         wait *= self._rng.uniform(*_SPREAD)
         self._hello_due = math.inf if self._passive and not self.peer_id else now + wait
-        return Hello(
+        hello = Hello(
             committed=self.peer_id != 0,
             sender=self.own_id,
             heard_id=self.heard_id,
@@ -147,7 +148,9 @@ class Handshake:
             heard_attempt=self._heard_attempt,
             report=report,
             offers=self.offers._replace(held=now - self._heard_at if self.heard_id else 0.0),
-        ).pack()
+        )
+        # A plain header depends only on the code and length, and a line may eat a byte of it.
+        return hello.pack() + NO_OFFER * (self._attempt % _LENGTHS == 0)
 
     def _refusal(self, now: float) -> bytes:
         self._refused_at, self._refusal_due = now, math.inf
@@ -197,8 +200,10 @@ class Handshake:
             self.confirmed |= hello.committed
             self.peer_offers = hello.offers
             self._hello_due = min(self._hello_due, max(now, answer_at))
-            self._answering, self._damaged = True, self._damaged and frame.bits_corrected > 0
-            self._heard_rateless = frame.code == RATELESS and frame.bits_corrected > 0
+            # Strong ones that need no correction may only be colliding, so answers then take turns.
+            is_needed = frame.bits_corrected > 0 or self.answers_lost % 2 == 0
+            self._answering, self._heard_rateless = True, frame.code == RATELESS and is_needed
+            self._damaged &= frame.bits_corrected > 0 or frame.code == RATELESS
         return hello
 
     def _commit(self, hello: Hello) -> None:

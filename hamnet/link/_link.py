@@ -45,7 +45,7 @@ from hamnet.link._parts import Parts
 from hamnet.link._scheduler import Scheduler
 from hamnet.link._state import Event, State
 
-_HOPEFUL_HELLOS = 3  # so many from the peer each start the timeout afresh
+_HOPEFUL_HELLOS = 3  # so many from the peer each start a default timeout afresh
 _UNREAD = "the peer closed the connection before it had read everything"
 
 
@@ -303,7 +303,7 @@ class Link:
         was_established, was_confirmed = self.established, handshake.confirmed
         if not (hello := handshake.accept(frame, now)):
             return False
-        if handshake.hellos_heard <= _HOPEFUL_HELLOS:
+        if parts.timeout.follows_line and handshake.hellos_heard <= _HOPEFUL_HELLOS:
             parts.watchdog.on_heard(now)
         parts.duplex.on_frame(frame, now)
         parts.duplex.on_hello(frame, now)

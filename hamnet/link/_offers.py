@@ -6,6 +6,7 @@ types that it does not know, and release 1.0.0 skips them all.
 
 from typing import NamedTuple
 
+NO_OFFER = b"\0"  # type 0 means nothing
 _FIRST_TYPE = 1  # the types are numbered from here, in the order of the fields
 _HELD_TYPE, _HELD_SIZE, _TICKS_A_SECOND = 6, 2, 1000
 _LEAST_HELD, _MOST_HELD = 0.02, 60.0  # seconds; less is not worth its bytes

@@ -242,8 +242,12 @@ def test_a_short_write_on_a_clean_link_is_small_and_goes_at_once():
 def test_on_a_hopeless_line_both_ends_fail_in_time_and_say_why():
     network = Network(Line(), channel("bsc:0.2"), 0)
     ends = network.pair(Options(timeout=10))
-    network.clock.run(10.001)
-    assert all("too noisy" in str(end.link.error) for end in ends)
+    for end in ends:
+        network.clock.run(stop=lambda end=end: end.link.finished)
+        assert "too noisy" in str(end.link.error)
+    heard_at = max(end.link._parts.watchdog.heard_at for end in ends)  # a HELLO may pass
+    assert network.clock.now == pytest.approx(heard_at + 10)
+    assert heard_at < 10
 
 
 def test_a_code_too_weak_for_the_line_fails_and_says_so():

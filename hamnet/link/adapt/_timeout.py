@@ -9,9 +9,9 @@ class Timeout:
     """Other waits are shares of `seconds`, so they follow the line too."""
 
     def __init__(self, chosen: float | None, rate: float) -> None:
-        self._follows = chosen is None
+        self.follows_line = chosen is None
         self.seconds = self._least = chosen or max(DEFAULT_TIMEOUT, _BYTE_TIMES / rate)
 
     def on_round_trip(self, least: float) -> None:
-        if self._follows:
+        if self.follows_line:
             self.seconds = max(self._least, _ROUND_TRIPS * least)
