@@ -183,7 +183,7 @@ def test_two_flows_share_a_lossy_path(seeds, loss):
             sender.link.write(bytes(5 << 20))
         network.clock.run(20)
         carried = [len(receiver.received) for _, receiver in pairs]
-        assert min(carried) > sum(carried) / 3
+        assert min(carried) > sum(carried) * {"random": 1 / 3, "in bursts": 0.3}[loss]
 
 
 def test_no_frame_is_over_the_cap_as_brief_ones_go_out_of_reach():

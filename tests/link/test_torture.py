@@ -26,9 +26,10 @@ def a_gap_is_jumped(monkeypatch):
 def an_early_end_is_believed(monkeypatch):
     accept = Incoming.accept
 
-    def hasty(self, number, offset, data, fin, heard, now):
-        accept(self, number, offset, data, fin, heard, now)
+    def hasty(self, offset, data, fin):
+        kept = accept(self, offset, data, fin)
         self.ended |= fin
+        return kept
 
     monkeypatch.setattr(Incoming, "accept", hasty)
 

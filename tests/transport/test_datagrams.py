@@ -117,8 +117,8 @@ async def test_a_rate_that_is_none_is_refused(rate):
 
 
 async def test_messages_that_never_leave_are_an_error(silent_pty, monkeypatch):
-    monkeypatch.setattr("hamnet.transport._datagrams.DEFAULT_TIMEOUT", 0.2)
     link = await hamnet.open_datagrams(silent_pty)
+    monkeypatch.setattr("hamnet.transport._datagrams.DEFAULT_TIMEOUT", 0.2)
 
     async def flood():
         while True:

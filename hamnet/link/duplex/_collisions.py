@@ -17,6 +17,7 @@ _GARBLED_BYTES = 20  # about the shortest frame
 _HELD_BYTES = 20  # are not skipped at once, since they may begin a header
 _VERDICT_BYTES = 160  # byte times for an acknowledgement, and for the quiet after it
 _CHANCE_SIGNS = 2  # that a bare wire gives by itself, before its noise is known
+_MOST_SKIPPED = 3  # times the bytes that came while this end was sending
 _HOPELESS_PROBES = 5  # after so many, trust counts for nothing
 _SLACK = 0.002  # seconds between two writes that leave no real gap
 
@@ -54,8 +55,7 @@ class Collisions:
     @property
     def are_evident(self) -> bool:
         """Whether there is more than the one silence that a peer which has gone would leave."""
-        skipped = self._stats.bytes_skipped - self._skipped_before
-        return self._signs > 1 or (self._was_garbled and 2 * self._near_bytes > skipped)
+        return self._signs > 1 or self._was_garbled
 
     @property
     def verdict_at(self) -> float:
@@ -106,9 +106,12 @@ class Collisions:
 
     @property
     def _was_garbled(self) -> bool:
-        """Noise mostly leaves a frame's header. A collision does not, so its bytes are skipped."""
-        skipped = self._stats.bytes_skipped - self._skipped_before
-        return self._near_bytes >= _GARBLED_BYTES and skipped > self._near_bytes - _HELD_BYTES
+        """Noise mostly leaves a frame's header. A collision does not, so its bytes are skipped.
+
+        If many more are, they were a long frame whose header was lost at some other time.
+        """
+        near, skipped = self._near_bytes, self._stats.bytes_skipped - self._skipped_before
+        return near >= _GARBLED_BYTES and near - _HELD_BYTES < skipped < _MOST_SKIPPED * near
 
     def _count_sign(self) -> None:
         """One silence is one sign, however long."""
