@@ -77,6 +77,10 @@ class Handshake:
         self._proof = b""  # that this end hears what is sent to its new address
 
     @property
+    def established(self) -> bool:
+        return self.peer_id != 0
+
+    @property
     def due(self) -> float:
         if self._proof:
             return -math.inf

@@ -26,7 +26,7 @@ class Scheduler:
         self.deadline = math.inf
 
     def next_piece(self, now: float) -> bytes:
-        writing, closed = self._writing, self._parts.lifecycle.state is State.CLOSED
+        writing, closed = self._writing, self._parts.lifecycle.finished
         if not writing.left:
             if not (packed := self._last_word() if closed else self._next_frame(now)):
                 return b""

@@ -36,6 +36,10 @@ class Lifecycle:
         self.state = State.OPENING
         self.error: LinkError | None = None
 
+    @property
+    def finished(self) -> bool:
+        return self.state is State.CLOSED
+
     def on(self, event: Event) -> None:
         """An event that means nothing in the present state is ignored."""
         self.state = _TRANSITIONS.get((self.state, event), self.state)

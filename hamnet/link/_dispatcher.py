@@ -1,0 +1,204 @@
+"""Passing each frame that arrives, and the packets in it, to the parts that they concern."""
+
+from collections.abc import Callable
+
+from hamnet._errors import LinkResetError
+from hamnet.framing import CRC_FAILED, DELIVERED, RATELESS, Kind, Reception
+from hamnet.framing.brief import BriefReception, Key
+from hamnet.link._abbreviation import Context, expand
+from hamnet.link._ending import Ending
+from hamnet.link._packets import (
+    ACK,
+    BLOCK_ACK,
+    BUNDLE,
+    CHALLENGE,
+    CLOSED,
+    DATA,
+    DATA_FORMAT,
+    FIN,
+    GONE,
+    HELLO,
+    OVER,
+    PARITY,
+    RESET,
+    WELCOME,
+    Ack,
+    type_and_id,
+    unbundle,
+)
+from hamnet.link._parts import Parts
+from hamnet.link._state import Event
+
+_HOPEFUL_HELLOS = 3  # so many from the peer each start a default timeout afresh
+
+
+class Dispatcher:
+    def __init__(
+        self, parts: Parts, ending: Ending, on_frame: Callable[[Reception], object] | None
+    ) -> None:
+        self._parts, self._ending, self._on_frame = parts, ending, on_frame
+        self._foreign_bytes = 0  # in frames that were not for this connection
+
+    def take(self, frame: Reception, at: float, line_bytes: int, now: float) -> None:
+        """The frame arrived `at` this time, when `line_bytes` had come off the line."""
+        parts = self._parts
+        if self._on_frame:
+            self._on_frame(frame)
+        if parts.lifecycle.finished:
+            return
+        was_established = parts.handshake.established
+        if frame.outcome != DELIVERED:
+            parts.damage.observe(frame)
+            parts.acks.on_failure(frame)
+            if frame.outcome == CRC_FAILED:
+                parts.duplex.on_frame(frame, now)
+        elif frame.kind == Kind.PACKET and self._on_frame_of_packets(frame, at, line_bytes, now):
+            parts.damage.observe(frame)
+            if parts.handshake.established and not was_established:
+                parts.save_estimates()
+            if frame.code == RATELESS or isinstance(frame, BriefReception):
+                parts.coding.on_marker_heard()
+            if parts.handshake.established:
+                parts.watchdog.on_heard(now)
+        else:
+            self._foreign_bytes += frame.size
+
+    def _on_frame_of_packets(
+        self, frame: Reception, at: float, line_bytes: int, now: float
+    ) -> bool:
+        """Returns whether the frame came from the peer."""
+        if not isinstance(frame, BriefReception):
+            return self._on_packet(frame.payload, frame, at, line_bytes, now)
+        for packet in reversed(frame.packets):
+            self._on_packet(packet, frame, at, line_bytes, now)
+        return True
+
+    def _on_packet(
+        self, packet: bytes, frame: Reception, at: float, line_bytes: int, now: float
+    ) -> bool:
+        handshake = self._parts.handshake
+        kind, connection = type_and_id(packet)
+        if kind in (HELLO, WELCOME):
+            return self._on_hello(frame, now)
+        if kind == RESET:
+            if cause := handshake.reset_cause(packet):
+                self._ending.lose_peer(LinkResetError(cause))
+            return False
+        if kind is None or not handshake.admit(connection) or self._parts.lifecycle.finished:
+            return False
+        self._parts.duplex.on_frame(frame, now)
+        if kind in (DATA, FIN):
+            arrival = line_bytes - self._foreign_bytes, at
+            self._on_data(packet, kind == FIN, frame.size, arrival, now)
+        elif kind in (ACK, BLOCK_ACK):
+            self._on_ack(Ack.unpack(packet), frame, now)
+        elif kind == BUNDLE:
+            for part in reversed(unbundle(packet)):  # a hand-over ends its frame's data too
+                self._on_packet(part, frame, at, line_bytes, now)
+        elif kind == PARITY:
+            self._on_parity(packet, now)
+        elif kind == CHALLENGE:
+            handshake.on_challenge(packet)
+        return True
+
+    def _expand(self, payload: bytes) -> tuple[bytes, ...]:
+        parts = self._parts
+        context = Context(
+            parts.handshake.own_id, parts.outgoing.acked_offset, *parts.incoming.place
+        )
+        return expand(payload, context)
+
+    def _on_hello(self, frame: Reception, now: float) -> bool:
+        parts, handshake = self._parts, self._parts.handshake
+        was_established, was_confirmed = handshake.established, handshake.confirmed
+        if not (hello := handshake.accept(frame, now)):
+            return False
+        if parts.timeout.follows_line and handshake.hellos_heard <= _HOPEFUL_HELLOS:
+            parts.watchdog.on_heard(now)
+        parts.duplex.on_frame(frame, now)
+        parts.duplex.on_hello(frame, now)
+        if was_established and hello.sender != handshake.peer_id:
+            # A restart, or a stale frame? Only a restarted peer answers a probe with a reset.
+            parts.probes.challenge()
+            return False
+        if handshake.established:
+            parts.timeout.on_round_trip(min(handshake.round_trip, parts.pacer.round_trip.least))
+            parts.pacer.start(handshake.round_trip, frame.size, not handshake.confirmed, now)
+        if was_confirmed:
+            parts.acks.hurry(urgent=True)  # the peer has heard nothing that confirms it
+            return True
+        if handshake.established and not was_established:
+            self._on_peer_found()
+        parts.coding.update(hello.report, parts.pacer, now)
+        return True
+
+    def _on_peer_found(self) -> None:
+        parts = self._parts
+        parts.incoming.start(parts.handshake.peer_id)
+        parts.coding.start(parts.handshake.peer_offers.rateless)
+        if parts.options.offers.live:
+            key = Key.between(parts.handshake.peer_id, parts.handshake.own_id)
+            parts.reading.reader.expect_brief(key, self._expand)
+        parts.acks.patient = parts.handshake.peer_offers.live
+        if parts.handshake.confirmed:
+            parts.acks.hurry()  # this end says no WELCOME, so an acknowledgement must confirm it
+        parts.lifecycle.on(Event.PEER_FOUND)
+        self._ending.advance()
+
+    def _on_data(
+        self, packet: bytes, fin: bool, size: int, arrival: tuple[int, float] | None, now: float
+    ) -> None:
+        """`arrival` is the bytes heard and the time, unless the packet was rebuilt."""
+        parts = self._parts
+        _, number, offset = DATA_FORMAT.unpack_from(packet)
+        data, arrived_before = packet[DATA_FORMAT.size :], parts.incoming.arrived
+        had_gap, is_next = parts.incoming.has_gap, number == parts.incoming.place[0] + 1 & 0xFFFF
+        if parts.incoming.accept(offset, data, fin) and arrival:
+            parts.incoming.on_arrival(number, bool(data), *arrival)
+            parts.rebuilder.on_packet(number, packet)
+        is_probe, takes_turns = not (data or fin), parts.duplex.takes_turns
+        is_repeat = is_probe and not (takes_turns and parts.acks.unacked_bytes)
+        busy_rate = parts.pacer.rate if parts.outgoing.has_data and not takes_turns else None
+        parts.acks.on_data(size, parts.pacer.round_trip.least, busy_rate, now)
+        if not is_probe:
+            parts.acks.on_progress()
+            parts.duplex.turns.waiting.on_data_heard(len(data), now)
+        if takes_turns and is_probe:
+            parts.duplex.air.turnaround.on_answers_lost(
+                parts.acks.tries if is_repeat and is_next else 0
+            )
+        if parts.incoming.has_gap:
+            is_news = not (busy_rate and had_gap and parts.acks.patient)
+        else:
+            is_news = parts.incoming.arrived == arrived_before  # the peer is repeating itself
+        if fin or is_probe or is_news:
+            parts.acks.hurry(urgent=is_repeat)
+
+    def _on_parity(self, parity: bytes, now: float) -> None:
+        for packet in self._parts.rebuilder.on_parity(parity):
+            if (kind := type_and_id(packet)[0]) in (DATA, FIN):
+                self._on_data(packet, kind == FIN, len(packet), None, now)
+
+    def _on_ack(self, ack: Ack, frame: Reception, now: float) -> None:
+        parts = self._parts
+        acked_before, arrivals_before = parts.outgoing.acked_offset, parts.outgoing.arrivals
+        if timed := parts.outgoing.on_ack(ack, now):
+            parts.pacer.on_arrival(timed, ack, now)
+            parts.protector.on_arrival(timed, ack.heard)
+            parts.timeout.on_round_trip(parts.pacer.round_trip.least)
+            parts.duplex.air.on_ack(parts.outgoing.in_flight, now)
+        answered = timed is not None or bool(parts.outgoing.wanting_checks)
+        advanced = parts.outgoing.acked_offset > acked_before
+        parts.probes.on_ack(answered or advanced, now)
+        if timed:
+            parts.duplex.turns.on_report(parts.outgoing.was_heard)
+        if advanced or parts.outgoing.arrivals > arrivals_before or ack.flags & CLOSED:
+            parts.watchdog.on_progress(now)
+        over, leaving = bool(ack.flags & OVER), bool(ack.flags & GONE)
+        parts.duplex.on_ack(over, leaving, now)
+        if parts.duplex.takes_turns and (over or not parts.duplex.turns.agreed):
+            parts.duplex.on_handed_over(frame, parts.outgoing.in_flight > 0, now)
+        parts.coding.on_ack(ack, parts.pacer, parts.duplex.policy.ack_hold, now)
+        self._ending.advance()
+        if ack.flags & CLOSED:
+            self._ending.on_peer_closed(leaving, now)
