@@ -64,7 +64,7 @@ def packets(raw):
             head = (piece[0] % 16 << 28 | ids[piece[0] >> 7]).to_bytes(4)
             end.receive(encode(head + counters + piece[1 + size :], 0, Kind.PACKET))
             end.receive(encode(head + piece[1:], 0, Kind.PACKET))
-            meaning = b"".join(end.link._expand(piece))
+            meaning = b"".join(end.link._dispatcher._expand(piece))
             end.receive(encode_brief(piece, meaning, 0, Key.between(*reversed(ids))))
         network.clock.run(network.clock.now + 0.004)
     network.clock.run(network.clock.now + 0.2)

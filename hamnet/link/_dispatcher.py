@@ -115,8 +115,7 @@ class Dispatcher:
             return False
         if parts.timeout.follows_line and handshake.hellos_heard <= _HOPEFUL_HELLOS:
             parts.watchdog.on_heard(now)
-        parts.duplex.on_frame(frame, now)
-        parts.duplex.on_hello(frame, now)
+        parts.duplex.on_hello(hello, frame, handshake.established and not was_established, now)
         if was_established and hello.sender != handshake.peer_id:
             # A restart, or a stale frame? Only a restarted peer answers a probe with a reset.
             parts.probes.challenge()

@@ -68,7 +68,7 @@ class Handshake:
             _SLOW_TRIES if self._least_wait >= _QUICK_EXCHANGE else _TRIES_IN_A_TIMEOUT
         )
         self._answering = self._heard_rateless = self._last_was_strong = self._damaged = False
-        self._attempt = self._noise = self._hurries = 0
+        self._attempt = self._garbled_attempt = self._noise = self._hurries = 0
         self._sent_at: dict[int, float] = {}
         self.heard_id = self._heard_attempt = 0
         self._heard_at = now
@@ -110,17 +110,22 @@ class Handshake:
         # In silence: the line may be slower than its port, or a passive peer may hear only noise.
         return math.inf if self.heard_id else _MANY_TRIES
 
-    def on_noise(self, stats: Stats, now: float) -> None:
-        """Noise as long as a HELLO may have been one, so do not wait long to try again."""
+    def on_noise(self, stats: Stats, now: float) -> bool:
+        """Noise as long as a HELLO may have been one, so do not wait long to try again.
+
+        Returns whether this is the first such since its own, and no frame has shown any damage.
+        """
         noise = stats.bytes_skipped + _HELLO_BYTES * (stats.frames_failed + stats.frames_cut)
         if noise < self._noise + _HELLO_BYTES or not self._attempt:
-            return
+            return False
         self._noise, self._damaged = noise, stats.frames_failed + stats.frames_cut > 0
         waits = _HURRIED_WAITS * (_STRONG_EXPANSION if self._last_was_strong else 1)
         wait = waits * self._least_wait * self._rng.uniform(*_SPREAD)
         soon = max(now, self._sent_at[self._attempt] + wait)
         if self._hurries < _MOST_HURRIES and soon < self._hello_due < math.inf:
             self._hello_due, self._hurries = soon, self._hurries + 1
+        is_first, self._garbled_attempt = self._garbled_attempt != self._attempt, self._attempt
+        return is_first and not (self._damaged or self.established)
 
     def packet(self, take_report: Callable[[float], int], now: float) -> bytes:
         """The PROOF, HELLO, WELCOME or RESET that is due."""
@@ -159,6 +164,9 @@ class Handshake:
     def _refusal(self, now: float) -> bytes:
         self._refused_at, self._refusal_due = now, math.inf
         return Reset(self._stray_id, self._options.link_id, aborted=False).pack()
+
+    def repeat_at(self, when: float) -> None:
+        self._hello_due = when
 
     def put_off(self, free_at: float) -> None:
         """The peer's answer has most likely collided, so let another packet ask first."""

@@ -174,8 +174,8 @@ class Link:
             self._dispatcher.take(frame, now, frame.offset + frame.size, now)
         if self._reader.idle_junk:
             self._parts.pacer.on_idle_junk()
-        if not self._parts.handshake.confirmed:
-            self._parts.handshake.on_noise(self.stats, now)
+        if not self._parts.handshake.confirmed and self._parts.handshake.on_noise(self.stats, now):
+            self._parts.duplex.on_garbled_hello(now)
 
     def _run_timers(self, now: float) -> None:
         parts, watchdog = self._parts, self._parts.watchdog

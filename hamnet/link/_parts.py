@@ -9,7 +9,7 @@ from hamnet.link._causes import Causes
 from hamnet.link._farewell import Farewell
 from hamnet.link._handshake import Handshake
 from hamnet.link._incoming import Incoming
-from hamnet.link._options import Options
+from hamnet.link._options import LARGEST_PACKET, Options
 from hamnet.link._outgoing import Outgoing
 from hamnet.link._probes import Probes
 from hamnet.link._reading import Reading
@@ -17,9 +17,9 @@ from hamnet.link._repair import Protector, Rebuilder
 from hamnet.link._state import Lifecycle
 from hamnet.link._watchdog import Watchdog
 from hamnet.link.adapt import Coding, Damage, Pacer, Timeout
-from hamnet.link.duplex import Air, Collisions, Duplex, TakingTurns, Waiting
+from hamnet.link.duplex import Air, Collisions, Duplex, Overlap, TakingTurns, Waiting
 
-_LARGEST_PACKET = 256  # of the radios that send a frame as one
+_LITTLE_DATA = 300  # bytes; so few are resent after a collision without asking
 
 
 class Parts:
@@ -31,7 +31,7 @@ class Parts:
         cap = self.cap = options.frame_cap(datagrams)
         self.stats = Stats()
         self.options = options
-        self.has_packets = cap <= _LARGEST_PACKET and not datagrams  # a radio's, one to a frame
+        self.has_packets = cap <= LARGEST_PACKET and not datagrams  # a radio's, one to a frame
         self.lifecycle = Lifecycle()
         timeout = self.timeout = Timeout(options.timeout, rate)
         self.handshake = Handshake(options, timeout, rng, passive, now, rate)
@@ -57,8 +57,9 @@ class Parts:
         waiting = Waiting(air, self.pacer, self.probes, timeout, rng)
         turns = TakingTurns(air, waiting, self.pacer, self.acks.mask_reach)
         collisions = Collisions(self.pacer, self.stats, rate) if rate < math.inf else None
+        overlap = Overlap(self.handshake, air, self.stats)
         self.duplex = Duplex(
-            options, self.handshake, air, turns, collisions, self._on_duplex_change
+            options, self.handshake, air, turns, collisions, overlap, self._on_duplex_change
         )
 
     def _on_duplex_change(self, collided: bool, now: float) -> None:
@@ -67,6 +68,7 @@ class Parts:
             self.damage.roll_back()
             self.pacer.roll_back()
             self.outgoing.give_up_blocks()
+            self.outgoing.repeat(_LITTLE_DATA)
             self.handshake.put_off(max(now, self.duplex.turns.free_at))
         self.save_estimates()
         self.acks.on_progress()

@@ -111,6 +111,7 @@ class Scheduler:
         handshake, coding = self._parts.handshake, self._parts.coding
         form_for = coding.strongest if handshake.wants_strongest_code else coding.for_stranger
         packet = handshake.packet(self._parts.acks.take_report, now)
+        self._parts.duplex.overlap.on_welcome_sent(now)
         return self._packer.ordinary(packet, form_for(len(packet)))
 
     def _goodbye(self, now: float) -> Packed:

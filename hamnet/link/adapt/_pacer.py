@@ -24,7 +24,7 @@ from hamnet.link.adapt._report import Report
 from hamnet.link.adapt._round_trip import RoundTrip
 from hamnet.link.adapt._rounds import Mark, Round, Trial
 from hamnet.link.adapt._timeout import Timeout
-from hamnet.link.adapt._turn_rate import TurnRate
+from hamnet.link.adapt._turn_rate import MIN_RATE, TurnRate
 
 # Starting. The first flight is RFC 9002's initial window, or what a small modem can buffer.
 _FIRST_FRAMES, _MOST_FIRST_BYTES, _FIRST_STREAM_BYTES = 8, 12000, 512
@@ -34,7 +34,6 @@ _HANDSHAKE_BYTES = 128  # about what crosses the line in the handshake's round t
 _PAUSE_BYTES = 8  # byte times, after which a radio sends what it has
 _PLAIN_HELLO = 80  # bytes, under the code for any peer
 _NEAR_STATED = (0.5, 1.4)  # if a first rate is this near to the port's, that is most likely right
-_MIN_RATE = 10.0  # a third of 300 baud
 
 # Growth is the share by which a round with an empty queue raises the rate. It triples each time,
 # as CUBIC's probing speeds up, so a steady line is barely disturbed and a freed one soon filled.
@@ -122,6 +121,7 @@ class Pacer:
         self._unpaced = 0  # bytes that were charged since data was last written
         self._latest: Mark | None = None
         self._round_start: Mark | None = None
+        self._span_start: Mark | None = None  # the latest too, unless frames have collided since
         self._round_began = self._epoch_began = -math.inf
         self._idled = False  # in this round, so it measures the writer and not the line
         self._trial: Trial | None = None
@@ -191,7 +191,7 @@ class Pacer:
     @property
     def first_data(self) -> float:
         """The most data in a packet that starts a flight. Measuring starts once one has arrived."""
-        return math.inf if self._latest or self._packet_size else _FIRST_DATA
+        return math.inf if self._latest or self._datagrams else _FIRST_DATA
 
     def piece(self, size: int, timed_at_start: bool) -> int:
         """How much of the `size` bytes left of a frame to write now.
@@ -246,7 +246,7 @@ class Pacer:
         """Forget what has been lost since it was saved."""
         self.rate, self._trial, self._round_start = self._saved_rate, None, self._latest
         self._usual_loss, self._depth = UsualLoss(), 1.0
-        self.turn.on_collisions()
+        self._span_start = None
 
     def _update_flight_time(self) -> None:
         trip = self.round_trip
@@ -310,7 +310,7 @@ class Pacer:
     def on_silence(self, in_flight: int) -> None:
         """Nothing at all came back in time. That is our doing only if much was sent."""
         if in_flight >= self._first_flight / 2:
-            self.rate, self._growth = max(_MIN_RATE, self.rate / 2), _GROWTH_AFTER_SILENCE
+            self.rate, self._growth = max(MIN_RATE, self.rate / 2), _GROWTH_AFTER_SILENCE
             self._update_flight_time()
 
     def on_arrival(self, sent: Sent, ack: Ack, now: float) -> None:
@@ -326,15 +326,16 @@ class Pacer:
         arrival = self._delay.add(sent.timed_at - head_start, ack.stamp)
         self._latest = Mark(sent.number, total, heard, arrival)
         rate = self.rate
-        span_rate = self._look_at_span(latest, self._latest, ack.report) if latest else self.rate
+        span_rate = self._look_at_span(self._latest, ack.report)
         if not self._trial or sent.timed_at > self._trial.began:
             self._advance_round(self._latest, sent.timed_at, ack.report, now)
         if self._in_turn and span_rate < rate:
             self.rate = min(self.rate, max(span_rate, self.turn.sure_rate))
         self._update_flight_time()
 
-    def _look_at_span(self, start: Mark, end: Mark, report: int) -> float:
-        if self._stated_rate == math.inf or end.total <= start.total:
+    def _look_at_span(self, end: Mark, report: int) -> float:
+        start, self._span_start = self._span_start, end
+        if not start or self._stated_rate == math.inf or end.total <= start.total:
             return self.rate
         span = Round.between(start, end, Report.unpack(report).slips, math.inf, drops_bytes=True)
         return self.turn.on_span(span, self.rate)
@@ -415,7 +416,7 @@ class Pacer:
                 steady = max(steady, self.rate)  # so few bytes may have met an older queue
             if queue < target:
                 steady = max(steady, ended.sent / self._unpaused_seconds(ended))
-            self.rate, self._growth = max(_MIN_RATE, steady), _CRUISE_GROWTH
+            self.rate, self._growth = max(MIN_RATE, steady), _CRUISE_GROWTH
 
     def _start_trial(self, ended: Round, now: float) -> None:
         if self._starting_up and self._delay.latest_queue > _LONG_QUEUE * self._target_queue:
@@ -432,7 +433,7 @@ class Pacer:
                 self._proven_rate, max(heard_rate, _TRIAL_SHARE * self._proven_rate)
             )
         self._trial = Trial(now, self.rate, heard_rate, ended, self._growth)
-        self.rate, self._growth = max(_MIN_RATE, _TRIAL_SHARE * heard_rate), _CRUISE_GROWTH
+        self.rate, self._growth = max(MIN_RATE, _TRIAL_SHARE * heard_rate), _CRUISE_GROWTH
 
     def _unpaused_seconds(self, ended: Round) -> float:
         """A line that took longer would have a longer queue, so the sender was held back."""
@@ -443,7 +444,7 @@ class Pacer:
         self._usual_loss.add_trial(ended.packets, ended.loss)
         usual = self._usual_loss.share
         arriving = 1 - min(usual, _MOST_LOSS_MADE_UP)
-        self.rate = max(_MIN_RATE, min(trial.rate, trial.heard_rate / arriving))
+        self.rate = max(MIN_RATE, min(trial.rate, trial.heard_rate / arriving))
         self._growth = trial.growth
         if not self._packet_size and not trial.stopped_drops(ended):
             self._drops_bytes = True

@@ -9,7 +9,7 @@ import math
 
 from hamnet.link.adapt._rounds import Round
 
-_MIN_RATE = 10.0  # a third of 300 baud
+MIN_RATE = 10.0  # a third of 300 baud
 # Growth is the share by which a turn that met no queue raises the rate. It triples each time.
 _LEAST_GROWTH, _SPEED_UP, _MOST_GROWTH = 1 / 100, 3, 3.0
 _QUEUES = 1.5  # targets that the excess of a turn may come to
@@ -29,8 +29,8 @@ class TurnRate:
 
     def __init__(self, port_rate: float, guess: float, buffer: float) -> None:
         self.sure_rate, self._port_rate, self._buffer = guess, port_rate, buffer
-        self._growth, self._least_rate = _MOST_GROWTH, _MIN_RATE
-        self._knows_better = self._collided = False
+        self._growth, self._least_rate = _MOST_GROWTH, MIN_RATE
+        self._knows_better = False
         self._roomy_queue = 0.0  # seconds that a turn has ended with, and lost nothing
         self._gaps = self._bytes = 0.0
 
@@ -44,13 +44,10 @@ class TurnRate:
         return math.sqrt(_FRAME_OVERHEAD * self._bytes / self._gaps) if self._gaps else math.inf
 
     def start(self, sure_rate: float) -> None:
-        self.sure_rate, self._least_rate = sure_rate, max(_MIN_RATE, _LEAST_SHARE * sure_rate)
+        self.sure_rate, self._least_rate = sure_rate, max(MIN_RATE, _LEAST_SHARE * sure_rate)
 
     def on_proven(self, rate: float) -> None:
         self.sure_rate = max(self.sure_rate, rate)
-
-    def on_collisions(self) -> None:
-        self._collided = True
 
     def first_rate(self, rate: float) -> float:
         """Until something is known, turns go at the port's rate."""
@@ -61,7 +58,8 @@ class TurnRate:
         queue = _QUEUES * target_queue * self.sure_rate
         if self._growth == _MOST_GROWTH:
             queue = max(queue, self._buffer)
-        return min(rate * seconds, queue / excess if excess > 0 else math.inf)
+        fitting = queue / excess if excess > 0 else math.inf
+        return min(rate * seconds, max(fitting, 2 * _TELLING_BYTES))
 
     def on_turn(self, ended: Round, rate: float, queue: float, was_full: bool) -> float:
         """Take a turn at this rate that ended with this queue. Returns the rate for the next."""
@@ -88,9 +86,6 @@ class TurnRate:
 
         It spans a turn whose hand-over was lost too, as an overflow often makes it.
         """
-        collided, self._collided = self._collided, False
-        if collided:
-            return rate
         if rate < _TOO_FAST * self.sure_rate:
             keep = math.exp(-span.sent / _REMEMBERED_BYTES)
             gaps = math.ceil((span.sent - span.heard) / _USUAL_GAP) if span.loss > 0 else 0

@@ -81,5 +81,6 @@ class Air:
         if self.handed_over:
             return max(when, self.answer_at)
         byte_time = max(self._byte_time, 1 / self._port_rate)
-        pause = self.heard_at + _PAUSE_TIME + _PAUSE_BYTES * byte_time
-        return max(when, min(pause, when + _MOST_DEFERRED_BYTES * byte_time))
+        wait = self.turnaround.wait
+        pause = self.heard_at + _PAUSE_TIME + _PAUSE_BYTES * byte_time + wait
+        return max(when, min(pause, when + _MOST_DEFERRED_BYTES * byte_time + wait))

@@ -13,9 +13,12 @@ from hamnet.framing import DELIVERED, RATELESS, Reception
 from hamnet.framing.rateless import filler_size
 from hamnet.link._handshake import Handshake
 from hamnet.link._options import Options
+from hamnet.link._packets import Hello
 from hamnet.link.duplex._air import Air
 from hamnet.link.duplex._collisions import Collisions
-from hamnet.link.duplex._policy import FullDuplex, Policy, PresumedFullDuplex
+from hamnet.link.duplex._overlap import Overlap
+from hamnet.link.duplex._policy import FullDuplex, Policy
+from hamnet.link.duplex._presumed import PresumedFullDuplex
 from hamnet.link.duplex._turns import TakingTurns
 
 _FIRST_SPELL, _SPELL_GROWTH, _LONGEST_SPELL = 12, 16, 3000  # turns of this end's
@@ -32,14 +35,17 @@ class Duplex:
         air: Air,
         turns: TakingTurns,
         collisions: Collisions | None,
+        overlap: Overlap,
         on_change: Callable[[bool, float], None],
     ) -> None:
         """There are `collisions` to watch for only on a serial line."""
         self._options, self._handshake, self._on_change = options, handshake, on_change
-        self.air, self.turns, self.collisions = air, turns, collisions
+        self.air, self.turns, self.collisions, self.overlap = air, turns, collisions, overlap
         self._may_change = collisions is not None and options.half_duplex is None
         self._free = (
-            PresumedFullDuplex(air, collisions) if collisions and self._may_change else FullDuplex()
+            PresumedFullDuplex(air, collisions, overlap)
+            if collisions and self._may_change
+            else FullDuplex()
         )
         self.policy: Policy = turns if options.half_duplex else self._free
         self._spell, self._spell_end = _FIRST_SPELL, math.inf
@@ -87,16 +93,32 @@ class Duplex:
         """One has failed, or else it is the peer's and its packets are about to be taken."""
         if self.collisions and not self.takes_turns:
             self._frames_heard += 1
+            if self.overlap.on_frame():
+                self.collisions.on_overlap_survived()
             self.collisions.on_frame(frame.size, frame.outcome == DELIVERED, now)
 
-    def on_hello(self, frame: Reception, now: float) -> None:
+    def on_garbled_hello(self, now: float) -> None:
+        if self.air.heard_at == now:
+            self.air.turnaround.on_hello_lost(0.0)
+
+    def on_hello(self, hello: Hello, frame: Reception, commits: bool, now: float) -> None:
+        """It is the peer's, and `commits` this end if that had not yet done so."""
         handshake = self._handshake
-        if handshake.answers_lost:
-            self.air.turnaround.on_answers_lost(handshake.answers_lost)
+        collided = hello.committed and self.overlap.on_welcome_heard()
+        if self.collisions:
+            self.collisions.forget()
+        if handshake.answers_lost and not collided:
+            self.air.turnaround.on_hello_lost(now - self.air.left_at)
+        if commits:
+            self.air.turnaround.on_hello_held(hello.offers.held)
         if self._may_change and (handshake.heard_echo or handshake.peer_offers.takes_turns):
             handshake.offer(may_take_turns=False, takes_turns=True)
             self.policy, self._may_change = self.turns, False
             self.turns.on_agreement(True)
+        if commits and self.is_signalled:
+            self.overlap.start(now)
+        elif collided and not self.takes_turns:
+            self._start_spell(now)
         self.on_handed_over(frame, False, now)
 
     def on_ack(self, hands_over: bool, leaving: bool, now: float) -> None:
@@ -110,7 +132,7 @@ class Duplex:
 
     def on_no_answer(self, probes: int, now: float) -> bool:
         """So many probes have had none either. Returns whether this end now starts taking turns."""
-        if self.takes_turns or not self.collisions:
+        if self.takes_turns or self.overlap.is_running or not self.collisions:
             return False
         self.collisions.on_no_answer(probes, self.air.is_quiet(now))
         if starts := self.collisions.suspected and self.is_signalled:
@@ -119,7 +141,7 @@ class Duplex:
 
     def review(self, decoding: bool, now: float) -> None:
         """Call this between frames."""
-        if not (self.is_signalled and self.collisions):
+        if not (self.is_signalled and self.collisions) or self.overlap.is_running:
             return
         if not (self.takes_turns or decoding) and self.air.is_quiet(now):
             self.collisions.on_quiet()

@@ -10,9 +10,10 @@ import math
 
 from hamnet.framing import Stats
 from hamnet.link.adapt import Pacer
+from hamnet.link.duplex._waiting import LATE
 
 _MOST_TRUST, _NEAR_TRUST = 3.0, 0.25  # signs of collision that those first two outweigh
-_LATE, _PEER_DELAY = 1.25, 0.075  # round trips and seconds, after which an answer is overdue
+_PEER_DELAY = 0.075  # seconds for which an acknowledgement may be put off
 _GARBLED_BYTES = 20  # about the shortest frame
 _HELD_BYTES = 20  # are not skipped at once, since they may begin a header
 _VERDICT_BYTES = 160  # byte times for an acknowledgement, and for the quiet after it
@@ -45,8 +46,12 @@ class Collisions:
 
     @property
     def _rate(self) -> float:
-        """A line that is fed more slowly than its port may still be full, if it has a queue."""
-        return self._pacer.rate if self._pacer.has_queue else self._port_rate
+        """A line that is fed more slowly than its port may still be full, if it has a queue.
+
+        A radio's packets are late by their own length, which is no queue.
+        """
+        is_full = self._pacer.has_queue and not self._pacer.writes_whole_frames
+        return self._pacer.rate if is_full else self._port_rate
 
     @property
     def _delay(self) -> float:
@@ -84,7 +89,7 @@ class Collisions:
     def on_frame(self, size: int, delivered: bool, now: float) -> None:
         """A frame has come. If it was not `delivered`, at least its header was."""
         began = now - size / min(self._rate, self._pacer.rate)
-        answer_due = self._first_sent_at + _LATE * self._pacer.round_trip.shortest_or_guess
+        answer_due = self._first_sent_at + LATE * self._pacer.round_trip.shortest_or_guess
         if self._busy_from < began - self._delay and now < self._busy_until:
             self._trust, self._signs = _MOST_TRUST, 0
         elif not delivered:
@@ -94,6 +99,11 @@ class Collisions:
         elif 2 * self._near_bytes > size:
             self._trust = min(_MOST_TRUST, self._trust + _NEAR_TRUST)
         self._start_afresh()
+
+    def on_overlap_survived(self) -> None:
+        """The two frames may have missed each other, so this outweighs only one sign."""
+        self._trust = max(self._trust, 1.0)
+        self.forget()
 
     def on_quiet(self) -> None:
         if self._was_garbled:

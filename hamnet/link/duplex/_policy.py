@@ -3,9 +3,6 @@
 import math
 from typing import NamedTuple, Protocol
 
-from hamnet.link.duplex._air import Air
-from hamnet.link.duplex._collisions import Collisions
-
 
 class Due(NamedTuple):
     """When each kind of frame may next go, most urgent first. Infinite if there is none."""
@@ -17,6 +14,9 @@ class Due(NamedTuple):
     data: float = math.inf
     parity: float = math.inf
     hand_over: float = math.inf
+
+    def not_before(self, time: float) -> "Due":
+        return Due(*(max(when, time) for when in self))
 
 
 class Policy(Protocol):
@@ -44,20 +44,4 @@ class FullDuplex:
     ack_hold = 0.0
 
     def arbitrate(self, due: Due, now: float) -> Due:
-        return due
-
-
-class PresumedFullDuplex(FullDuplex):
-    """At the start it listens a little, so that a half-duplex line can connect and show itself."""
-
-    def __init__(self, air: Air, collisions: Collisions) -> None:
-        self._air, self._collisions = air, collisions
-
-    def arbitrate(self, due: Due, now: float) -> Due:
-        if due.handshake < math.inf:
-            due = due._replace(handshake=self._air.clear_after(due.handshake))
-        if now < self._collisions.verdict_at:
-            due = due._replace(data=max(due.data, self._collisions.verdict_at))
-        if now < self._air.answer_at:
-            return Due(*(max(when, self._air.answer_at) for when in due))
         return due

@@ -8,6 +8,7 @@ try. Waits are random, so two ends that collided drift apart.
 import math
 from random import Random
 
+from hamnet.link._options import LARGEST_PACKET
 from hamnet.link._probes import Probes
 from hamnet.link.adapt import Pacer, Timeout
 from hamnet.link.duplex._air import Air
@@ -17,7 +18,7 @@ LIGHT_BYTES = 300  # a turn with no more data than this is part of a conversatio
 PEER_DELAY = 0.06  # seconds for the peer's timers, and for its program to have a reply ready
 _REMEMBERED_TIME = 30.0  # seconds for which more of the same traffic may follow
 _TURNS_IN_A_TIMEOUT = 5  # at the least, so that both ends have theirs, and lost ones are survived
-_LATE = 1.25  # times the round trip, after which an answer is taken for lost
+LATE = 1.25  # times the round trip, after which an answer is taken for lost
 _ANSWER_BYTES = 16  # that must have come for an answer to be noticed
 _LOST_PACKETS = 2.5  # a radio's longest packets, with which the peer may be busy and yet unheard
 _PACKET_DECAY = 0.9  # of that length, in each turn
@@ -37,7 +38,7 @@ class Waiting:
         self._peer_bytes = 0  # of data in its present turn
         self._valid_at = self._start_at = -math.inf
         self._ready_at = math.inf  # since when this end has had data for an idle line
-        self._packet_time = self._chance = 0.0
+        self._packet_size = self._chance = 0.0
         self._yields = False
 
     @property
@@ -51,17 +52,18 @@ class Waiting:
             return air.answer_at
         # Bytes with no frame in them hold the line no longer than a turn could.
         heard_at = min(air.heard_at, max(self._valid_at, air.left_at) + self.longest_turn)
-        longest = max(self.longest_turn, _LATE * self._pacer.latency + PEER_DELAY)
+        longest = max(self.longest_turn, LATE * self._pacer.latency + PEER_DELAY)
         return max(self._start_at, max(air.left_at, heard_at) + min(self._wait, longest))
 
     @property
     def _wait(self) -> float:
         air, tries = self._air, self._probes.unanswered
         peer_wait = max(air.peer_wait, air.turnaround.wait, wait_after(tries))
-        wait = _LATE * (self._pacer.latency + peer_wait) + PEER_DELAY
+        wait = LATE * (self._pacer.latency + peer_wait) + PEER_DELAY
         wait += _ANSWER_BYTES / self._pacer.turn.sure_rate
         if air.heard_at > air.left_at or air.left_at < max(self.light_until, self.bulk_until):
-            wait += _LOST_PACKETS * self._packet_time  # the peer may be sending data
+            # The peer may be sending data.
+            wait += _LOST_PACKETS * self._packet_size / self._pacer.turn.sure_rate
         spread = _SPREAD * _BACKOFF ** min(tries, _MOST_BACKOFFS)
         wait *= 1 + bool(self._peer_bytes) + self._chance * spread
         return wait + (self._yields and air.left_at < self.light_until) * self._head_start
@@ -69,7 +71,7 @@ class Waiting:
     @property
     def _head_start(self) -> float:
         """In this time, an end that waits hears that the other has begun."""
-        return _LATE * self._pacer.latency / 2 + _ANSWER_BYTES / self._pacer.turn.sure_rate
+        return LATE * self._pacer.latency / 2 + _ANSWER_BYTES / self._pacer.turn.sure_rate
 
     def listen_until(self, now: float) -> float:
         """Two ends that write by the clock would collide each time, so one lets the other start."""
@@ -84,12 +86,11 @@ class Waiting:
 
     def on_own_turn(self) -> None:
         self._peer_bytes, self._ready_at, self._chance = 0, math.inf, self._rng.random()
-        self._packet_time *= _PACKET_DECAY
+        self._packet_size *= _PACKET_DECAY
 
     def on_bytes(self, count: int) -> None:
         """A radio gives a packet all at once, after a silence as long."""
-        seconds = min(count / self._pacer.turn.sure_rate, self.longest_turn)
-        self._packet_time = max(self._packet_time, seconds)
+        self._packet_size = max(self._packet_size, min(count, LARGEST_PACKET))
 
     def on_data_heard(self, size: int, now: float) -> None:
         self._peer_bytes += size

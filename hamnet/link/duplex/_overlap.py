@@ -1,0 +1,76 @@
+"""A test for half duplex as the handshake ends: both ends send one frame at the same moment.
+
+The end that says WELCOME knows when its peer will answer, and sends its first packet just then.
+If either frame is heard, the line is full duplex. If neither is, the WELCOME is repeated, and the
+peer, which has heard nothing between the two, knows that they collided. Noise would have to take
+both frames to fool it.
+"""
+
+import math
+from enum import Enum, auto
+
+from hamnet.framing import Stats
+from hamnet.link._handshake import Handshake
+from hamnet.link.duplex._air import Air
+from hamnet.link.duplex._policy import Due
+from hamnet.link.duplex._waiting import PEER_DELAY
+
+_PATIENCE = 2  # times the wait before a WELCOME is repeated
+
+
+class _Role(Enum):
+    NONE = auto()
+    ASKS = auto()
+    ANSWERS = auto()
+
+
+class Overlap:
+    def __init__(self, handshake: Handshake, air: Air, stats: Stats) -> None:
+        self._handshake, self._air, self._stats = handshake, air, stats
+        self._role = _Role.NONE
+        self._frame_at = self._give_up_at = math.inf
+        self._frames_before = 0  # that this end had sent before its one
+
+    @property
+    def is_running(self) -> bool:
+        return self._role is not _Role.NONE
+
+    @property
+    def _answer_time(self) -> float:
+        return self._handshake.round_trip + self._air.turnaround.wait + PEER_DELAY
+
+    def start(self, now: float) -> None:
+        """This end has just committed to its peer."""
+        self._role = _Role.ANSWERS if self._handshake.confirmed else _Role.ASKS
+        self._frames_before = self._stats.frames_sent
+        if self._role is _Role.ANSWERS:
+            self._give_up_at = now + _PATIENCE * self._answer_time
+
+    def on_welcome_sent(self, now: float) -> None:
+        if self._role is _Role.ASKS and self._frame_at == math.inf:
+            self._frame_at = now + self._handshake.round_trip / 2
+            self._frames_before = self._stats.frames_sent + 1
+            self._handshake.repeat_at(now + self._answer_time)
+
+    def on_welcome_heard(self) -> bool:
+        """Returns whether the two frames collided."""
+        role, self._role = self._role, _Role.NONE
+        return role is _Role.ANSWERS
+
+    def on_frame(self) -> bool:
+        """Any other frame has come. Returns whether the two ends have thus sent at once."""
+        if not (self.is_running and self._handshake.confirmed):
+            return False
+        self._role = _Role.NONE
+        return self._stats.frames_sent == self._frames_before + 1
+
+    def arbitrate(self, due: Due) -> Due:
+        has_sent = self._stats.frames_sent > self._frames_before
+        if self._role is _Role.ANSWERS:
+            return due.not_before(self._give_up_at) if has_sent else due
+        handshake = self._air.clear_after(due.handshake)
+        if has_sent or self._frame_at == math.inf:
+            return Due(handshake)
+        if due.data < math.inf:
+            return Due(handshake, data=self._frame_at)
+        return Due(handshake, probe=self._frame_at)
