@@ -28,6 +28,7 @@ from hamnet.link._packets import (
 )
 from hamnet.link._parts import Parts
 from hamnet.link._state import Event
+from hamnet.link.adapt import hello_bulk
 
 _HOPEFUL_HELLOS = 3  # so many from the peer each start a default timeout afresh
 
@@ -121,7 +122,8 @@ class Dispatcher:
             parts.probes.challenge()
             return False
         if handshake.established:
-            parts.timeout.on_round_trip(min(handshake.round_trip, parts.pacer.round_trip.least))
+            plain_trip = handshake.round_trip / hello_bulk(frame.size)
+            parts.timeout.on_round_trip(min(plain_trip, parts.pacer.round_trip.least))
             parts.pacer.start(handshake.round_trip, frame.size, not handshake.confirmed, now)
         if was_confirmed:
             parts.acks.hurry(urgent=True)  # the peer has heard nothing that confirms it
@@ -162,10 +164,11 @@ class Dispatcher:
         if not is_probe:
             parts.acks.on_progress()
             parts.duplex.turns.waiting.on_data_heard(len(data), now)
-        if takes_turns and is_probe:
-            parts.duplex.air.turnaround.on_answers_lost(
-                parts.acks.tries if is_repeat and is_next else 0
+        if takes_turns:
+            is_new = parts.incoming.arrived > arrived_before or (
+                not is_probe and parts.incoming.has_gap
             )
+            parts.duplex.turns.on_packet(is_new, is_next, now)
         if parts.incoming.has_gap:
             is_news = not (busy_rate and had_gap and parts.acks.patient)
         else:
@@ -191,6 +194,7 @@ class Dispatcher:
         parts.probes.on_ack(answered or advanced, now)
         if timed:
             parts.duplex.turns.on_report(parts.outgoing.was_heard)
+            parts.duplex.turns.on_timed(not parts.outgoing.in_flight)
         if advanced or parts.outgoing.arrivals > arrivals_before or ack.flags & CLOSED:
             parts.watchdog.on_progress(now)
         over, leaving = bool(ack.flags & OVER), bool(ack.flags & GONE)

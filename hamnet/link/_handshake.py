@@ -8,6 +8,7 @@ From then on it says WELCOME instead, until the peer shows that it has committed
 import math
 from collections.abc import Callable
 from random import Random
+from typing import Any
 
 from hamnet.framing import RATELESS, Reception, Stats
 from hamnet.link._offers import NO_OFFER, Offers
@@ -29,6 +30,8 @@ _STRONG_EXPANSION = 3
 _HELLO_BYTES = 40  # the least that is left of one in noise
 _MOST_HURRIES, _HURRIED_WAITS = 3, 2  # or two ends on a hopeless line would keep it full
 _ROUND_TRIPS = 1.5  # to wait for an answer, once one has been timed
+_CROSSED = 0.9  # of a round trip, within which a HELLO cannot be the reply to an answer
+_PEER_WAITS = 3  # times this end's, which the peer may wait before it answers
 _PUT_OFF = 3  # round trips
 _SPREAD = (0.7, 1.3)  # waits are random, so that two ends that collided drift apart
 _LENGTHS = 2  # that HELLOs take in turn
@@ -57,6 +60,7 @@ class Handshake:
         self.heard_echo = False
         self.hellos_heard = 0
         self.answers_lost = 0  # in a row, as the peer's repeats show
+        self.heard_wait = 0.0  # that was offered with the attempt that the peer has heard
         self._timeout, self._backoff = timeout, _SERIAL_BACKOFF if rate < math.inf else _BACKOFF
         self.round_trip = 0.0
         self.other_link: int | None = None  # the latest link id heard that was not ours
@@ -70,6 +74,8 @@ class Handshake:
         self._answering = self._heard_rateless = self._last_was_strong = self._damaged = False
         self._attempt = self._garbled_attempt = self._noise = self._hurries = 0
         self._sent_at: dict[int, float] = {}
+        self._waits: dict[int, float] = {}
+        self._answered_at = -math.inf
         self.heard_id = self._heard_attempt = 0
         self._heard_at = now
         self._stray_id = 0  # of a connection that this end does not know
@@ -85,6 +91,10 @@ class Handshake:
         if self._proof:
             return -math.inf
         return math.inf if self.confirmed else min(self._hello_due, self._refusal_due)
+
+    def is_unanswered(self, now: float) -> bool:
+        """Whether a HELLO is due again because the peer, though known, has not answered."""
+        return self.heard_id != 0 and not self._answering and self._hello_due <= now
 
     @property
     def wants_strongest_code(self) -> bool:
@@ -137,7 +147,9 @@ class Handshake:
     def _hello(self, report: int, now: float) -> bytes:
         strong = self._last_was_strong = self.wants_strongest_code
         self._attempt = self._attempt % _ATTEMPTS + 1
-        self._sent_at[self._attempt], self._answering = now, False
+        self._sent_at[self._attempt], self._waits[self._attempt] = now, self.offers.wait
+        if self._answering:
+            self._answered_at, self._answering = now, False
         if strong and not self._heard_rateless:
             # This is an extra, which must not hold up the next plain one.
             interval = min(self._interval, _FIRST_INTERVAL)
@@ -146,7 +158,7 @@ class Handshake:
             interval = self._interval = min(self._backoff * self._interval, longest)
         least = self._least_wait * (_STRONG_EXPANSION if strong else 1)
         wait = max(interval, least, _ROUND_TRIPS * self.round_trip)
-        wait *= self._rng.uniform(*_SPREAD)
+        wait = wait * self._rng.uniform(*_SPREAD) + _PEER_WAITS * self.offers.wait
         self._hello_due = math.inf if self._passive and not self.peer_id else now + wait
         hello = Hello(
             committed=self.peer_id != 0,
@@ -173,7 +185,7 @@ class Handshake:
         if not self._answering:
             self._hello_due = max(self._hello_due, free_at + _PUT_OFF * self.round_trip)
 
-    def offer(self, **offers: bool) -> None:
+    def offer(self, **offers: Any) -> None:
         self.offers = self.offers._replace(**offers)
 
     def on_challenge(self, packet: bytes) -> None:
@@ -197,6 +209,8 @@ class Handshake:
         # On a slow line, HELLOs that crossed a WELCOME keep coming, and need no more answer.
         answer_at = self._sent_at.get(self._attempt, now) + self.round_trip if self.peer_id else now
         if names_this_end and not self.peer_id:
+            if self._gives_way(hello, now):
+                return hello
             self._commit(hello)
         if self.peer_id == hello.sender and names_this_end:
             # A repeat names the same attempt as the answer did, so the shortest time is the truest.
@@ -205,7 +219,7 @@ class Handshake:
             self.round_trip = min(took, self.round_trip or took)
         if self.peer_id in (0, hello.sender):
             repeated = self.heard_id == hello.sender and (self.confirmed or not hello.committed)
-            answered = self.confirmed or not self._answering
+            answered = self.confirmed or (not self._answering and now >= answer_at)
             lost = repeated and answered and (self.peer_id or not names_this_end)
             self.answers_lost = self.answers_lost + 1 if lost else 0
             self.heard_id, self._heard_attempt, self._heard_at = hello.sender, hello.attempt, now
@@ -218,7 +232,19 @@ class Handshake:
             self._damaged &= frame.bits_corrected > 0 or frame.code == RATELESS
         return hello
 
+    def _gives_way(self, hello: Hello, now: float) -> bool:
+        """Where two answers cross, only one end says WELCOME, as the test for half duplex needs."""
+        may_test = self.offers.may_take_turns and hello.offers.may_take_turns
+        if hello.committed or not may_test or hello.sender != self.heard_id:
+            return False
+        round_trip = now - self._sent_at.get(hello.heard_attempt, now) - hello.offers.held
+        has_crossed = now - self._answered_at < _CROSSED * round_trip
+        if gives_way := has_crossed and self.own_id < hello.sender:
+            self._hello_due = max(self._hello_due, self._answered_at + _ROUND_TRIPS * round_trip)
+        return gives_way
+
     def _commit(self, hello: Hello) -> None:
+        self.heard_wait = self._waits.get(hello.heard_attempt, 0.0)
         self.peer_id, self._refusal_due = hello.sender, math.inf
         self._interval = _KNOWN_PEER_INTERVAL
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 NO_OFFER = b"\0"  # type 0 means nothing
 _FIRST_TYPE = 1  # the types are numbered from here, in the order of the fields
-_HELD_TYPE, _HELD_SIZE, _TICKS_A_SECOND = 6, 2, 1000
-_LEAST_HELD, _MOST_HELD = 0.02, 60.0  # seconds; less is not worth its bytes
+_FIRST_TIME_TYPE, _TIME_SIZE, _TICKS_A_SECOND = 6, 2, 1000
+_LEAST_TIME, _MOST_TIME = 0.02, 60.0  # seconds; less is not worth its bytes
 
 
 class Offers(NamedTuple):
@@ -21,14 +21,17 @@ class Offers(NamedTuple):
     may_take_turns: bool = False  # it starts and stops taking turns when its peer does
     takes_turns: bool = False  # it always does, because it knows that the line is half duplex
     held: float = 0.0  # seconds since it heard the attempt that it names
+    wait: float = 0.0  # seconds that it now gives its peer to turn from sending to hearing
 
     def pack(self) -> bytes:
-        *flags, held = self
-        packed = bytes(kind << 4 for kind, made in enumerate(flags, _FIRST_TYPE) if made)
-        if held < _LEAST_HELD:
-            return packed
-        ticks = int(min(held, _MOST_HELD) * _TICKS_A_SECOND)
-        return packed + bytes([_HELD_TYPE << 4 | _HELD_SIZE]) + ticks.to_bytes(_HELD_SIZE)
+        packed = b""
+        for kind, value in enumerate(self, _FIRST_TYPE):
+            if kind < _FIRST_TIME_TYPE:
+                packed += bytes([kind << 4]) if value else b""
+            elif value >= _LEAST_TIME:
+                ticks = int(min(value, _MOST_TIME) * _TICKS_A_SECOND)
+                packed += bytes([kind << 4 | _TIME_SIZE]) + ticks.to_bytes(_TIME_SIZE)
+        return packed
 
     @classmethod
     def unpack(cls, data: bytes) -> "Offers":
@@ -36,5 +39,10 @@ class Offers(NamedTuple):
         while data:
             end = 1 + (data[0] & 0xF)
             values[data[0] >> 4], data = data[1:end], data[end:]
-        held = int.from_bytes(values.get(_HELD_TYPE, b"")[:_HELD_SIZE]) / _TICKS_A_SECOND
-        return cls._make([*(kind in values for kind in range(_FIRST_TYPE, _HELD_TYPE)), held])
+        kinds = range(_FIRST_TYPE, _FIRST_TYPE + len(cls._fields))
+        return cls._make(
+            kind in values
+            if kind < _FIRST_TIME_TYPE
+            else int.from_bytes(values.get(kind, b"")[:_TIME_SIZE]) / _TICKS_A_SECOND
+            for kind in kinds
+        )

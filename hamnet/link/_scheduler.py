@@ -109,6 +109,7 @@ class Scheduler:
 
     def _handshake(self, now: float) -> Packed:
         handshake, coding = self._parts.handshake, self._parts.coding
+        self._parts.duplex.on_hello_due(now)
         form_for = coding.strongest if handshake.wants_strongest_code else coding.for_stranger
         packet = handshake.packet(self._parts.acks.take_report, now)
         self._parts.duplex.overlap.on_welcome_sent(now)

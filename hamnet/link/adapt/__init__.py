@@ -3,7 +3,7 @@
 from hamnet.link.adapt._coding import Coding, Form, expected_efficiency, size_under
 from hamnet.link.adapt._damage import Damage
 from hamnet.link.adapt._ladder import Ladder, best_plan, efficiency
-from hamnet.link.adapt._pacer import LEAST_PIECE, Pacer
+from hamnet.link.adapt._pacer import LEAST_PIECE, Pacer, hello_bulk
 from hamnet.link.adapt._report import WORST, Report
 from hamnet.link.adapt._timeout import DEFAULT_TIMEOUT, Timeout
 
@@ -21,5 +21,6 @@ __all__ = [
     "best_plan",
     "efficiency",
     "expected_efficiency",
+    "hello_bulk",
     "size_under",
 ]

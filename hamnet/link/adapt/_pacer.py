@@ -85,6 +85,11 @@ _SPARE_FRAMES = 3  # in flight beyond that, as BBR's three quanta
 _PAUSE = 4  # a line idle for over one part in this many of a round trip has emptied
 
 
+def hello_bulk(size: int) -> int:
+    """The most by which a strong HELLO of this size lengthens the round trip, as a factor."""
+    return max(1, size // _PLAIN_HELLO)
+
+
 class Pacer:
     """Rates are line bytes a second. The next write may go at `ready_at`.
 
@@ -215,9 +220,8 @@ class Pacer:
         # The whole round trip may have been line time, and the first flight must not time out.
         sure_to_leave = int(_HANDSHAKE_BYTES / seconds * self._timeout.seconds / 2)
         self._first_flight = min(self._full_flight, max(_FIRST_STREAM_BYTES, sure_to_leave))
-        bulk = max(1, hello_size // _PLAIN_HELLO)  # a strong HELLO lengthens the round trip
         plausible = max(self._stated_rate, _HANDSHAKE_BYTES / seconds)
-        self.rate = min(bulk * self._full_flight / seconds, plausible)
+        self.rate = min(hello_bulk(hello_size) * self._full_flight / seconds, plausible)
         self.turn.start(min(self.rate, 2 * hello_size / seconds))
         self._latency = max(0.0, round_trip - 2 * hello_size / self._stated_rate)
         low, high = _NEAR_STATED
@@ -295,6 +299,9 @@ class Pacer:
         """A turn starts on a half-duplex line. It is a round by itself."""
         self._in_turn, self._trial, self.ready_at = True, None, now
         self._measure_from(total, now)
+
+    def on_turn_unanswered(self) -> None:
+        self.rate = self.turn.on_loss(self.rate)
 
     def plan_turn(self, seconds: float) -> float:
         """Set the rate for a turn of at most so long, and return its bytes."""

@@ -93,8 +93,12 @@ class TurnRate:
             if span.missing > _MUCH_MISSING and span.sent >= _TELLING_BYTES:
                 self.sure_rate = max(self._least_rate, self.sure_rate / _TOO_FAST)
                 return self.sure_rate
-        elif span.loss > 0:
-            self._knows_better, self._buffer = True, max(_LEAST_BUFFER, self._buffer / 2)
-            self._growth = max(_LEAST_GROWTH, self._growth / _SPEED_UP)
-            return max(self.sure_rate, rate / _DEEPEST_CUT)
-        return rate
+        return self.on_loss(rate) if span.loss > 0 else rate
+
+    def on_loss(self, rate: float) -> float:
+        """Some of a turn at this rate has vanished. Returns the rate to go on at."""
+        if rate < _TOO_FAST * self.sure_rate:
+            return rate
+        self._knows_better, self._buffer = True, max(_LEAST_BUFFER, self._buffer / 2)
+        self._growth = max(_LEAST_GROWTH, self._growth / _SPEED_UP)
+        return max(self.sure_rate, rate / _DEEPEST_CUT)

@@ -49,6 +49,7 @@ class Duplex:
         )
         self.policy: Policy = turns if options.half_duplex else self._free
         self._spell, self._spell_end = _FIRST_SPELL, math.inf
+        self._hello_heard_at = -math.inf
         self._frames_heard = 0  # since the last spell
         turns.on_agreement(bool(options.half_duplex))
         handshake.offer(may_take_turns=self._may_change, takes_turns=bool(options.half_duplex))
@@ -99,7 +100,16 @@ class Duplex:
 
     def on_garbled_hello(self, now: float) -> None:
         if self.air.heard_at == now:
-            self.air.turnaround.on_hello_lost(0.0)
+            self._on_hello_lost(0.0)
+
+    def on_hello_due(self, now: float) -> None:
+        if self._handshake.is_unanswered(now) and not self.overlap.awaits_repeat:
+            self._on_hello_lost(now - self.air.left_at)
+
+    def _on_hello_lost(self, cost: float) -> None:
+        if self._may_change or self.takes_turns:
+            self.air.turnaround.on_hello_lost(cost)
+            self._handshake.offer(wait=self.air.turnaround.wait)
 
     def on_hello(self, hello: Hello, frame: Reception, commits: bool, now: float) -> None:
         """It is the peer's, and `commits` this end if that had not yet done so."""
@@ -107,10 +117,12 @@ class Duplex:
         collided = hello.committed and self.overlap.on_welcome_heard()
         if self.collisions:
             self.collisions.forget()
-        if handshake.answers_lost and not collided:
-            self.air.turnaround.on_hello_lost(now - self.air.left_at)
-        if commits:
-            self.air.turnaround.on_hello_held(hello.offers.held)
+        if commits or hello.offers.wait > self.air.turnaround.wait:
+            self.air.turnaround.settle(max(handshake.heard_wait, hello.offers.wait))
+            handshake.offer(wait=self.air.turnaround.wait)
+        elif handshake.answers_lost and not collided and self._hello_heard_at < self.air.left_at:
+            self._on_hello_lost(now - self.air.left_at)
+        self._hello_heard_at = now
         if self._may_change and (handshake.heard_echo or handshake.peer_offers.takes_turns):
             handshake.offer(may_take_turns=False, takes_turns=True)
             self.policy, self._may_change = self.turns, False

@@ -27,7 +27,7 @@ class _Role(Enum):
 class Overlap:
     def __init__(self, handshake: Handshake, air: Air, stats: Stats) -> None:
         self._handshake, self._air, self._stats = handshake, air, stats
-        self._role = _Role.NONE
+        self._role, self.awaits_repeat = _Role.NONE, False
         self._frame_at = self._give_up_at = math.inf
         self._frames_before = 0  # that this end had sent before its one
 
@@ -47,7 +47,8 @@ class Overlap:
             self._give_up_at = now + _PATIENCE * self._answer_time
 
     def on_welcome_sent(self, now: float) -> None:
-        if self._role is _Role.ASKS and self._frame_at == math.inf:
+        self.awaits_repeat = self._role is _Role.ASKS and self._frame_at == math.inf
+        if self.awaits_repeat:
             self._frame_at = now + self._handshake.round_trip / 2
             self._frames_before = self._stats.frames_sent + 1
             self._handshake.repeat_at(now + self._answer_time)

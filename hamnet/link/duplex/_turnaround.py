@@ -1,46 +1,58 @@
 """How long the peer needs between sending and hearing, found from answers that are lost.
 
-The wait rises steeply while answers are lost in a row. It falls while they arrive, in steps that
-get finer each time that one goes too far.
+The wait rises steeply while answers keep being lost. After a run of them has arrived, a shorter
+one is tried. Each try that fails makes the next run longer.
 """
 
-# Seconds, by the losses in a row. Noise explains one.
-_WAITS = (0.0, 0.0, 0.03, 0.1, 0.25, 0.5, 1.0)
-_AMPLE_WAIT = 0.25  # for most radios, so no more is tried on a guess
+from collections import deque
+
+_FIRST_WAIT, _GROWTH = 0.03, 3  # seconds, and a factor
+_AMPLE_WAIT, LONGEST_WAIT = 0.25, 1.0  # the first is enough for most radios
+_HOPELESS = 5  # losses in a row, after which it was not
 _WORTH = 1 / 3  # of the time that a lost HELLO has cost, which is spent to save the next
-_LEAST_GROWTH = 1.5
-_FIRST_STEP, _FINEST_STEP = 0.75, 0.995  # factors on the wait
-_BOLDER, _FINER = 1.05, 0.2  # powers on that factor
+_REMEMBERED, _TOO_MANY = 4, 2  # answers, and losses among them; noise explains fewer
+_STEP = 0.75  # a factor on the wait
+_SHORTEST_RUN, _LONGEST_RUN, _RUN_GROWTH = 3, 100, 4
 
 
-def wait_after(answers_lost: int) -> float:
-    return _WAITS[min(answers_lost, len(_WAITS) - 1)]
-
-
-LONGEST_WAIT = _WAITS[-1]
+def raised(wait: float, losses: int) -> float:
+    """The wait to try next, when so many answers in a row have been lost."""
+    most = _AMPLE_WAIT if losses < _HOPELESS else LONGEST_WAIT
+    return max(wait, min(most, max(_FIRST_WAIT, _GROWTH * wait)))
 
 
 class Turnaround:
     def __init__(self) -> None:
         self.wait = self._good_wait = 0.0
-        self._step, self._hellos_lost = _FIRST_STEP, 0
+        self._lost: deque[bool] = deque(maxlen=_REMEMBERED)
+        self._losses = self._run = 0  # in a row, and the arrivals since the wait changed
+        self._needed_run = _SHORTEST_RUN
 
     def on_hello_lost(self, cost: float) -> None:
         """A handshake has few frames, so there a needless wait costs little."""
-        self._hellos_lost += 1
-        guess = min(_AMPLE_WAIT, _WORTH * cost)
-        self.wait = max(self.wait, guess, wait_after(self._hellos_lost + 1))
+        self._losses += 1
+        self.wait = max(raised(self.wait, self._losses), min(_AMPLE_WAIT, _WORTH * cost))
 
-    def on_hello_held(self, seconds: float) -> None:
-        """The peer waited so long before an answer that was heard. It may have needed to."""
-        self.wait = max(self.wait, min(_AMPLE_WAIT, seconds))
+    def settle(self, wait: float) -> None:
+        """This has been enough for one of the two ends, and they most likely need the same."""
+        self.wait, self._losses = min(LONGEST_WAIT, wait), 0
 
-    def on_answers_lost(self, in_a_row: int, peer_wait: float = 0.0) -> None:
-        """With 0, an answer has arrived. The two ends most likely need the same wait."""
-        if not in_a_row:
-            self._good_wait, self.wait = self.wait, self._step * self.wait
-            self._step = max(_FIRST_STEP, self._step**_BOLDER)
-        elif self.wait < self._good_wait:
-            self.wait, self._step = self._good_wait, min(_FINEST_STEP, self._step**_FINER)
-        elif wait := max(wait_after(in_a_row), peer_wait * (peer_wait > _LEAST_GROWTH * self.wait)):
-            self.wait = min(LONGEST_WAIT, max(wait, _LEAST_GROWTH * self.wait))
+    def on_answer(self, heard: bool) -> None:
+        """Take what became of the first frame after a hand-over."""
+        self._lost.append(not heard)
+        was_a_try = self.wait < self._good_wait
+        self._losses, self._run = (0, self._run + 1) if heard else (self._losses + 1, 0)
+        if heard:
+            self._good_wait = self.wait
+            if was_a_try:
+                self._needed_run = max(_SHORTEST_RUN, self._needed_run // 2)
+            if self._run >= self._needed_run:
+                self.wait, self._run = _STEP * self.wait, 0
+        elif was_a_try:
+            self.wait, self._needed_run = (
+                self._good_wait,
+                min(_LONGEST_RUN, _RUN_GROWTH * self._needed_run),
+            )
+            self._lost.clear()
+        elif sum(self._lost) >= _TOO_MANY:
+            self.wait = raised(self.wait, self._losses)

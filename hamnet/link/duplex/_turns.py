@@ -7,6 +7,7 @@ also a probe if data is in flight.
 import math
 from collections.abc import Callable
 
+from hamnet.link._handshake import Handshake
 from hamnet.link.adapt import Pacer
 from hamnet.link.duplex._air import Air
 from hamnet.link.duplex._policy import Due
@@ -22,7 +23,10 @@ _TALKED_OVER = 200  # bytes, which are more than a hand-over that was tried agai
 class TakingTurns:
     """A turn holds at most `most_packets`, so that one acknowledgement can report on all."""
 
-    def __init__(self, air: Air, waiting: Waiting, pacer: Pacer, most_packets: int) -> None:
+    def __init__(
+        self, air: Air, waiting: Waiting, pacer: Pacer, handshake: Handshake, most_packets: int
+    ) -> None:
+        self._handshake = handshake
         self._air, self.waiting, self._pacer, self._most_packets = air, waiting, pacer, most_packets
         self.agreed = False  # the peer is known to take turns
         self.keeps_line = False
@@ -30,9 +34,9 @@ class TakingTurns:
         self.packets = 0  # of data in this turn
         self._bytes_left = self._next_size = 0.0  # the size is a guess, from the last frame
         self._talked_over = 0  # bytes heard during this turn
-        self._took_over = False  # it answers a hand-over
+        self._took_over = False  # it answers a hand-over, and nothing has come since
         self._first: int | None = None  # the packet that did so
-        self._first_losses = 0  # of such packets, in a row
+        self._was_timed = False  # an acknowledgement has shown how fast this turn went
         self._now = -math.inf
 
     @property
@@ -56,6 +60,8 @@ class TakingTurns:
             if min(due.handshake, due.goodbye) <= now:  # such a frame is a whole turn
                 self.waiting.on_own_turn()
                 return due
+            if not self._handshake.confirmed:
+                return Due(due.handshake)
             if not (has_data or min(due.ack, due.probe) <= now):
                 return due._replace(parity=math.inf)
             if has_data and now < (listened_at := self.waiting.listen_until(now)):
@@ -69,7 +75,10 @@ class TakingTurns:
         """A turn is a bare hand-over until the peer agrees, and has answered the last."""
         if self.packets == 1 and not self._air.handed_over:
             self.on_report(lambda _: False)  # its one frame has drawn no answer
+        if self.packets > 1 and not self._was_timed:
+            self._pacer.on_turn_unanswered()
         self.waiting.on_own_turn()
+        self._was_timed = False
         self.keeps_line, self._took_over = True, self._air.handed_over
         self.packets = self._talked_over = 0
         may_fill &= self.agreed and (self._pacer.has_timed or self._pacer.turn.keeps_up_with_port)
@@ -99,6 +108,15 @@ class TakingTurns:
     def on_report(self, was_heard: Callable[[int], bool]) -> None:
         """If the first packet went too soon after the hand-over, the peer could not yet hear it."""
         if self._first is not None:
-            self._first_losses = 0 if was_heard(self._first) else self._first_losses + 1
-            self._air.turnaround.on_answers_lost(self._first_losses, self._air.peer_wait)
+            self._air.turnaround.on_answer(was_heard(self._first))
         self._first = None
+
+    def on_timed(self, is_last: bool) -> None:
+        self._was_timed |= is_last
+
+    def on_packet(self, is_new: bool, is_next: bool, now: float) -> None:
+        """If the peer only repeats itself, it has not heard an answer that held no data."""
+        is_retry = is_next and not is_new and self.waiting.may_be_retry(now)
+        if self._took_over and not self.packets and (is_new or is_retry):
+            self._air.turnaround.on_answer(is_new)
+        self._took_over = False

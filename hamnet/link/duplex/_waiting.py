@@ -12,7 +12,7 @@ from hamnet.link._options import LARGEST_PACKET
 from hamnet.link._probes import Probes
 from hamnet.link.adapt import Pacer, Timeout
 from hamnet.link.duplex._air import Air
-from hamnet.link.duplex._turnaround import wait_after
+from hamnet.link.duplex._turnaround import raised
 
 LIGHT_BYTES = 300  # a turn with no more data than this is part of a conversation
 PEER_DELAY = 0.06  # seconds for the peer's timers, and for its program to have a reply ready
@@ -23,7 +23,7 @@ _ANSWER_BYTES = 16  # that must have come for an answer to be noticed
 _LOST_PACKETS = 2.5  # a radio's longest packets, with which the peer may be busy and yet unheard
 _PACKET_DECAY = 0.9  # of that length, in each turn
 _SPREAD, _BACKOFF = 0.25, 2.0  # the random share of a wait, and its growth with each unanswered try
-_MOST_BACKOFFS = 4
+_MOST_BACKOFFS, _MOST_RAISES = 4, 8
 
 
 class Waiting:
@@ -58,7 +58,9 @@ class Waiting:
     @property
     def _wait(self) -> float:
         air, tries = self._air, self._probes.unanswered
-        peer_wait = max(air.peer_wait, air.turnaround.wait, wait_after(tries))
+        peer_wait = max(air.peer_wait, air.turnaround.wait)
+        for losses in range(2, min(tries + 2, _MOST_RAISES)):  # as the peer's may have been
+            peer_wait = raised(peer_wait, losses)
         wait = LATE * (self._pacer.latency + peer_wait) + PEER_DELAY
         wait += _ANSWER_BYTES / self._pacer.turn.sure_rate
         if air.heard_at > air.left_at or air.left_at < max(self.light_until, self.bulk_until):
@@ -72,6 +74,10 @@ class Waiting:
     def _head_start(self) -> float:
         """In this time, an end that waits hears that the other has begun."""
         return LATE * self._pacer.latency / 2 + _ANSWER_BYTES / self._pacer.turn.sure_rate
+
+    def may_be_retry(self, now: float) -> bool:
+        """Whether a probe comes too soon to be one that only keeps the link alive."""
+        return now < self._air.left_at + self._probes.longest_wait
 
     def listen_until(self, now: float) -> float:
         """Two ends that write by the clock would collide each time, so one lets the other start."""
