@@ -122,9 +122,11 @@ class Dispatcher:
             parts.probes.challenge()
             return False
         if handshake.established:
-            plain_trip = handshake.round_trip / hello_bulk(frame.size)
+            plain_trip = handshake.round_trip / hello_bulk(handshake.exchange_size)
             parts.timeout.on_round_trip(min(plain_trip, parts.pacer.round_trip.least))
-            parts.pacer.start(handshake.round_trip, frame.size, not handshake.confirmed, now)
+            parts.pacer.start(
+                handshake.round_trip, handshake.exchange_size, not handshake.confirmed, now
+            )
         if was_confirmed:
             parts.acks.hurry(urgent=True)  # the peer has heard nothing that confirms it
             return True
@@ -186,6 +188,8 @@ class Dispatcher:
         acked_before, arrivals_before = parts.outgoing.acked_offset, parts.outgoing.arrivals
         if timed := parts.outgoing.on_ack(ack, now):
             parts.pacer.on_arrival(timed, ack, now)
+            if parts.pacer.saw_gap:
+                parts.outgoing.give_up_blocks()
             parts.protector.on_arrival(timed, ack.heard)
             parts.timeout.on_round_trip(parts.pacer.round_trip.least)
             parts.duplex.air.on_ack(parts.outgoing.in_flight, now)

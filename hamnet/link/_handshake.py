@@ -29,6 +29,7 @@ _FEW_TRIES, _MANY_TRIES = 3, 8  # plain ones, before a strong one
 _STRONG_EXPANSION = 3
 _HELLO_BYTES = 40  # the least that is left of one in noise
 _MOST_HURRIES, _HURRIED_WAITS = 3, 2  # or two ends on a hopeless line would keep it full
+_HURRY_SPREAD = 0.05  # seconds, since the peer may be hurrying too
 _ROUND_TRIPS = 1.5  # to wait for an answer, once one has been timed
 _CROSSED = 0.9  # of a round trip, within which a HELLO cannot be the reply to an answer
 _PEER_WAITS = 3  # times this end's, which the peer may wait before it answers
@@ -66,8 +67,9 @@ class Handshake:
         self.other_link: int | None = None  # the latest link id heard that was not ours
         self._options, self._rng, self._passive = options, rng, passive
         self._hello_due = math.inf if passive else now + _LISTENING_BYTES / rate
-        self._interval = max(_FIRST_INTERVAL, min(_RADIO_INTERVAL, _RADIO_BYTES / rate))
         self._least_wait = _EXCHANGE_BYTES / rate
+        radio_interval = min(_RADIO_INTERVAL, _RADIO_BYTES / rate)
+        self._interval = max(_FIRST_INTERVAL, radio_interval, self._least_wait)
         self._least_tries = (
             _SLOW_TRIES if self._least_wait >= _QUICK_EXCHANGE else _TRIES_IN_A_TIMEOUT
         )
@@ -75,6 +77,8 @@ class Handshake:
         self._attempt = self._garbled_attempt = self._noise = self._hurries = 0
         self._sent_at: dict[int, float] = {}
         self._waits: dict[int, float] = {}
+        self._sizes: dict[int, int] = {}
+        self.exchange_size = 0  # of the two frames that took `round_trip`
         self._answered_at = -math.inf
         self.heard_id = self._heard_attempt = 0
         self._heard_at = now
@@ -131,7 +135,7 @@ class Handshake:
         self._noise, self._damaged = noise, stats.frames_failed + stats.frames_cut > 0
         waits = _HURRIED_WAITS * (_STRONG_EXPANSION if self._last_was_strong else 1)
         wait = waits * self._least_wait * self._rng.uniform(*_SPREAD)
-        soon = max(now, self._sent_at[self._attempt] + wait)
+        soon = max(now + self._rng.uniform(0, _HURRY_SPREAD), self._sent_at[self._attempt] + wait)
         if self._hurries < _MOST_HURRIES and soon < self._hello_due < math.inf:
             self._hello_due, self._hurries = soon, self._hurries + 1
         is_first, self._garbled_attempt = self._garbled_attempt != self._attempt, self._attempt
@@ -148,6 +152,7 @@ class Handshake:
         strong = self._last_was_strong = self.wants_strongest_code
         self._attempt = self._attempt % _ATTEMPTS + 1
         self._sent_at[self._attempt], self._waits[self._attempt] = now, self.offers.wait
+        self._sizes.pop(self._attempt, None)
         if self._answering:
             self._answered_at, self._answering = now, False
         if strong and not self._heard_rateless:
@@ -172,6 +177,9 @@ class Handshake:
         )
         # A plain header depends only on the code and length, and a line may eat a byte of it.
         return hello.pack() + NO_OFFER * (self._attempt % _LENGTHS == 0)
+
+    def on_framed(self, size: int) -> None:
+        self._sizes.setdefault(self._attempt, size)
 
     def _refusal(self, now: float) -> bytes:
         self._refused_at, self._refusal_due = now, math.inf
@@ -216,7 +224,9 @@ class Handshake:
             # A repeat names the same attempt as the answer did, so the shortest time is the truest.
             took = now - self._sent_at.get(hello.heard_attempt, now - _FIRST_INTERVAL)
             took -= hello.offers.held if hello.offers.held < took else 0
-            self.round_trip = min(took, self.round_trip or took)
+            if took < (self.round_trip or math.inf):
+                own_size = self._sizes.get(hello.heard_attempt, frame.size)
+                self.round_trip, self.exchange_size = took, own_size + frame.size
         if self.peer_id in (0, hello.sender):
             repeated = self.heard_id == hello.sender and (self.confirmed or not hello.committed)
             answered = self.confirmed or (not self._answering and now >= answer_at)

@@ -57,7 +57,7 @@ class Parts:
         waiting = Waiting(air, self.pacer, self.probes, timeout, rng)
         turns = TakingTurns(air, waiting, self.pacer, self.handshake, self.acks.mask_reach)
         collisions = Collisions(self.pacer, self.stats, rate) if rate < math.inf else None
-        overlap = Overlap(self.handshake, air, self.stats)
+        overlap = Overlap(self.handshake, air, self.stats, rate)
         self.duplex = Duplex(
             options, self.handshake, air, turns, collisions, overlap, self._on_duplex_change
         )

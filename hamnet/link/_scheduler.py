@@ -112,8 +112,10 @@ class Scheduler:
         self._parts.duplex.on_hello_due(now)
         form_for = coding.strongest if handshake.wants_strongest_code else coding.for_stranger
         packet = handshake.packet(self._parts.acks.take_report, now)
-        self._parts.duplex.overlap.on_welcome_sent(now)
-        return self._packer.ordinary(packet, form_for(len(packet)))
+        packed = self._packer.ordinary(packet, form_for(len(packet)))
+        handshake.on_framed(len(packed.frame))
+        self._parts.duplex.overlap.on_welcome_sent(len(packed.frame), now)
+        return packed
 
     def _goodbye(self, now: float) -> Packed:
         parts = self._parts

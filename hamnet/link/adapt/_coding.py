@@ -25,6 +25,7 @@ _FRAME_TIME = 0.4  # seconds: longer frames would slow the answer to a change of
 _FRAMES_IN_A_TURN = 5  # where that answer waits anyway, unless a radio may lose packets
 _CHECKS_FOR_A_TURN = 0.06  # of a block, at least, where a further request would take a whole turn
 _LEAST_GAP_LIMIT = 100  # bytes; a shorter frame is hit about as often
+_SLIPS_IN_A_GAP = 3  # one gap may cut two frames, and reports are rounded up
 _MANY_SLIPS = 1e-3  # a byte, as when frames are cut short
 _LEAST_RATELESS_FRAME = 256  # in smaller frames its headers leave too little room
 # A round of the pacer takes about three frames, so they are short until it has found the rate.
@@ -76,6 +77,10 @@ class Coding:
         self._news = packed_report, pacer, now
         gap_limit = self._cap if pacer.writes_whole_frames else pacer.turn.frame_limit
         limit = int(min(self._sizes.limit, max(_LEAST_GAP_LIMIT, gap_limit)))
+        if gap_rate := pacer.turn.gap_rate:  # the peer takes gaps for slips, which markers mend
+            report = Report.unpack(packed_report)
+            slips = max(SPOTLESS.slips, report.slips - _SLIPS_IN_A_GAP * gap_rate)
+            packed_report = report._replace(slips=slips).pack()
         self._ladder.update(packed_report, self._wanted_size(pacer), limit)
         self._block_plan = self._plan_if_better(pacer, now)
         self.frame_size = self._block_plan.size if self._block_plan else self._ladder.frame_size
@@ -83,9 +88,8 @@ class Coding:
     def _wanted_size(self, pacer: Pacer) -> float:
         if not self._hold:
             return pacer.rate * _FRAME_TIME
-        return pacer.turn.sure_rate * max(
-            _FRAME_TIME, pacer.turn.keeps_up_with_port * self._hold / _FRAMES_IN_A_TURN
-        )
+        seconds = max(_FRAME_TIME, pacer.turn.keeps_up_with_port * self._hold / _FRAMES_IN_A_TURN)
+        return min(pacer.turn.sure_rate * seconds, pacer.turn_bytes(math.inf))
 
     def _plan_if_better(self, pacer: Pacer, now: float) -> BlockPlan | None:
         report, size, rate = self._ladder.report, self._ladder.size, pacer.rate

@@ -85,9 +85,9 @@ _SPARE_FRAMES = 3  # in flight beyond that, as BBR's three quanta
 _PAUSE = 4  # a line idle for over one part in this many of a round trip has emptied
 
 
-def hello_bulk(size: int) -> int:
-    """The most by which a strong HELLO of this size lengthens the round trip, as a factor."""
-    return max(1, size // _PLAIN_HELLO)
+def hello_bulk(exchange_size: int) -> int:
+    """The most by which strong HELLOs, of this size together, lengthen the round trip."""
+    return max(1, exchange_size // (2 * _PLAIN_HELLO))
 
 
 class Pacer:
@@ -133,6 +133,7 @@ class Pacer:
         self._proven_bytes = 0  # up to the end of the latest frame that is known to have arrived
         self._proven_rate = 0.0  # the most that got through with no loss
         self._heard_idle_junk = False
+        self.saw_gap = False  # before the latest timed packet: many bytes never arrived
         self._drops_bytes = False  # a stream does, however slowly it is fed
         self._flight_time = math.inf  # kept, because it is asked for before every frame
 
@@ -209,7 +210,7 @@ class Pacer:
         step = max(LEAST_PIECE, int(self.rate * _PIECE_TIME))
         return min(size, step) if timed_at_start else size % step or step
 
-    def start(self, round_trip: float, hello_size: int, answers: bool, now: float) -> None:
+    def start(self, round_trip: float, exchange_size: int, answers: bool, now: float) -> None:
         """Begin from the handshake's round trip, or again from a shorter one."""
         if self._latest or round_trip >= self.round_trip.least:
             return
@@ -221,9 +222,9 @@ class Pacer:
         sure_to_leave = int(_HANDSHAKE_BYTES / seconds * self._timeout.seconds / 2)
         self._first_flight = min(self._full_flight, max(_FIRST_STREAM_BYTES, sure_to_leave))
         plausible = max(self._stated_rate, _HANDSHAKE_BYTES / seconds)
-        self.rate = min(hello_bulk(hello_size) * self._full_flight / seconds, plausible)
-        self.turn.start(min(self.rate, 2 * hello_size / seconds))
-        self._latency = max(0.0, round_trip - 2 * hello_size / self._stated_rate)
+        self.rate = min(hello_bulk(exchange_size) * self._full_flight / seconds, plausible)
+        self.turn.start(min(self.rate, exchange_size / seconds))
+        self._latency = max(0.0, round_trip - exchange_size / self._stated_rate)
         low, high = _NEAR_STATED
         near_stated = low * self._stated_rate < self.rate < high * self._stated_rate
         self._growth = _GROWTH_NEAR_STATED if near_stated else _STARTUP_GROWTH
@@ -233,7 +234,7 @@ class Pacer:
             self.turn.on_proven(self.rate)
         # The answer to that HELLO goes first, and data behind it could overflow a small buffer.
         answered_at = (
-            now + (answers and not self._datagrams) * (hello_size + _PAUSE_BYTES) / self.rate
+            now + (answers and not self._datagrams) * (exchange_size / 2 + _PAUSE_BYTES) / self.rate
         )
         self.ready_at = min(self.ready_at, answered_at) if again else answered_at
         self._update_flight_time()
@@ -306,7 +307,10 @@ class Pacer:
     def plan_turn(self, seconds: float) -> float:
         """Set the rate for a turn of at most so long, and return its bytes."""
         self.rate = self.turn.first_rate(self.rate)
-        return self.turn.most_bytes(self.rate, seconds, self._target_queue)
+        return self.turn_bytes(seconds)
+
+    def turn_bytes(self, seconds: float) -> float:
+        return self.turn.most_bytes(self.turn.first_rate(self.rate), seconds, self._target_queue)
 
     def _measure_from(self, total: int, now: float) -> None:
         if latest := self._latest:
@@ -332,6 +336,8 @@ class Pacer:
             heard = nearest(heard, latest.heard + total - latest.total, HEARD_BITS)
         arrival = self._delay.add(sent.timed_at - head_start, ack.stamp)
         self._latest = Mark(sent.number, total, heard, arrival)
+        if not latest and sent.end == sent.start and sent.total > self._first_flight:
+            self.rate = max(min(self.rate, self.turn.sure_rate), self.rate / 2)  # no data has come
         rate = self.rate
         span_rate = self._look_at_span(self._latest, ack.report)
         if not self._trial or sent.timed_at > self._trial.began:
@@ -341,10 +347,11 @@ class Pacer:
         self._update_flight_time()
 
     def _look_at_span(self, end: Mark, report: int) -> float:
-        start, self._span_start = self._span_start, end
+        start, self._span_start, self.saw_gap = self._span_start, end, False
         if not start or self._stated_rate == math.inf or end.total <= start.total:
             return self.rate
         span = Round.between(start, end, Report.unpack(report).slips, math.inf, drops_bytes=True)
+        self.saw_gap = span.loss > 0 and not self.bare_wire
         return self.turn.on_span(span, self.rate)
 
     def _advance_round(self, latest: Mark, sent_at: float, report: int, now: float) -> None:
@@ -390,7 +397,11 @@ class Pacer:
         self._room = max(
             _ROOM_DECAY * self._room, self._delay.queue - _JITTERS * self._delay.jitter
         )
-        had_room = self._datagrams and self._delay.longest_queue < _ROOMY * self._room
+        self.turn.on_proven(min(ended.heard / ended.seconds, self.rate))
+        if self._stated_rate < math.inf:
+            had_room = self.rate <= self.turn.sure_rate
+        else:
+            had_room = self._datagrams and self._delay.longest_queue < _ROOMY * self._room
         if self._usual_loss.exceeded and not had_room:
             self._start_trial(ended, now)
             return
@@ -403,7 +414,6 @@ class Pacer:
         self._depth = min(1.0, self._depth * _DEPTH_RECOVERY)
         if not ended.loss:
             self._proven_rate = max(self._proven_rate, min(drain, self.rate))
-        self.turn.on_proven(min(ended.heard / ended.seconds, self.rate))
         horizon = _ROUNDS_TO_CORRECT * max(ended.seconds, self.round_trip.smoothed)
         correction = min(_MOST_CORRECTION, max(_LEAST_CORRECTION, (target - queue) / horizon))
         steady = min(drain * (1 + correction), _STARTUP_CEILING * self.rate)  # a sample may be wild
@@ -435,6 +445,8 @@ class Pacer:
         else:
             seconds = min(ended.seconds, unpaused)
         heard_rate = min(self.rate, max(ended.heard / seconds, self.rate / _DEEPEST_CUT))
+        if self._stated_rate < math.inf:
+            heard_rate = max(heard_rate, min(self.rate, self.turn.sure_rate))
         if not self._starting_up:
             self._proven_rate = min(
                 self._proven_rate, max(heard_rate, _TRIAL_SHARE * self._proven_rate)

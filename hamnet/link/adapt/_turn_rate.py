@@ -17,6 +17,7 @@ _TOO_FAST = 1.2  # times the sure rate, above which bytes that vanish have most 
 _DEEPEST_CUT, _LEAST_BUFFER = 6, 64  # after an overflow: a factor on the rate, and bytes
 _UNTIMED_BYTES = 48  # the least delay includes the time of a short frame, so a turn's leaves it out
 _LEAST_SHARE = 0.7  # of the sure rate and of the handshake's, since one turn's count may be wild
+_TIMING = 0.005  # seconds by which a turn may have been longer than it seems
 _TELLING_BYTES = 200  # a shorter turn shows no rate
 _MUCH_MISSING = 0.3  # of the bytes: a radio's noise takes fewer
 _NEARLY = 0.7  # of the longest queue that lost nothing, above which a loss may be an overflow
@@ -39,9 +40,14 @@ class TurnRate:
         return self.sure_rate > _NEAR_PORT * self._port_rate
 
     @property
+    def gap_rate(self) -> float:
+        """For each byte sent, the times that many vanish at once."""
+        return self._gaps / self._bytes if self._gaps else 0.0
+
+    @property
     def frame_limit(self) -> float:
         """The size at which gaps waste as much as headers. No code mends a radio's lost packet."""
-        return math.sqrt(_FRAME_OVERHEAD * self._bytes / self._gaps) if self._gaps else math.inf
+        return math.sqrt(_FRAME_OVERHEAD / self.gap_rate) if self._gaps else math.inf
 
     def start(self, sure_rate: float) -> None:
         self.sure_rate, self._least_rate = sure_rate, max(MIN_RATE, _LEAST_SHARE * sure_rate)
@@ -70,7 +76,7 @@ class TurnRate:
         if ended.loss <= 0:
             self._roomy_queue = max(self._roomy_queue, queue)
         carried = (ended.heard if overflowed else ended.sent) - was_full * _UNTIMED_BYTES
-        measured = min(rate, carried / ended.seconds)
+        measured = min(rate, carried / (ended.seconds + _TIMING * (not was_full)))
         self.sure_rate = max(self._least_rate, _LEAST_SHARE * self.sure_rate, measured)
         if was_full:
             self._growth = max(_LEAST_GROWTH, _UNTIMED_BYTES / ended.sent)
@@ -78,7 +84,7 @@ class TurnRate:
         if rate == self._port_rate:
             self._growth = _LEAST_GROWTH
         growth, self._growth = self._growth, min(_MOST_GROWTH, _SPEED_UP * self._growth)
-        faster = self.sure_rate * (1 + growth)
+        faster = max(rate, self.sure_rate * (1 + growth))
         return min(faster, self._port_rate) if rate < self._port_rate else faster
 
     def on_span(self, span: Round, rate: float) -> float:

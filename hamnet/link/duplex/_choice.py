@@ -22,6 +22,7 @@ from hamnet.link.duplex._presumed import PresumedFullDuplex
 from hamnet.link.duplex._turns import TakingTurns
 
 _FIRST_SPELL, _SPELL_GROWTH, _LONGEST_SPELL = 12, 16, 3000  # turns of this end's
+_TESTED_SPELL = 200  # after the test in the handshake, which is seldom wrong
 _SETTLED_FRAMES = 64  # heard with no sign of collision, after which a spell is a first one again
 
 
@@ -104,7 +105,7 @@ class Duplex:
 
     def on_hello_due(self, now: float) -> None:
         if self._handshake.is_unanswered(now) and not self.overlap.awaits_repeat:
-            self._on_hello_lost(now - self.air.left_at)
+            self._on_hello_lost(0.0)
 
     def _on_hello_lost(self, cost: float) -> None:
         if self._may_change or self.takes_turns:
@@ -121,7 +122,7 @@ class Duplex:
             self.air.turnaround.settle(max(handshake.heard_wait, hello.offers.wait))
             handshake.offer(wait=self.air.turnaround.wait)
         elif handshake.answers_lost and not collided and self._hello_heard_at < self.air.left_at:
-            self._on_hello_lost(now - self.air.left_at)
+            self._on_hello_lost(now - self._hello_heard_at)
         self._hello_heard_at = now
         if self._may_change and (handshake.heard_echo or handshake.peer_offers.takes_turns):
             handshake.offer(may_take_turns=False, takes_turns=True)
@@ -130,6 +131,7 @@ class Duplex:
         if commits and self.is_signalled:
             self.overlap.start(now)
         elif collided and not self.takes_turns:
+            self._spell = _TESTED_SPELL
             self._start_spell(now)
         self.on_handed_over(frame, False, now)
 
@@ -137,6 +139,8 @@ class Duplex:
         if self.is_signalled and not leaving:
             suspected = self.collisions is not None and self.collisions.suspected
             if (hands_over or suspected) and not self.takes_turns:
+                if self._frames_heard == 1:  # the peer's answer to the test
+                    self._spell = _TESTED_SPELL
                 self._start_spell(now)
             elif not hands_over and self.takes_turns and self.turns.agreed:
                 self._end_spell(now)

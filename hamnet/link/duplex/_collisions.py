@@ -19,6 +19,7 @@ _HELD_BYTES = 20  # are not skipped at once, since they may begin a header
 _VERDICT_BYTES = 160  # byte times for an acknowledgement, and for the quiet after it
 _CHANCE_SIGNS = 2  # that a bare wire gives by itself, before its noise is known
 _MOST_SKIPPED = 3  # times the bytes that came while this end was sending
+_SILENT_PACKETS, _SILENT_WAITS = 4, 2  # with no answer, though there was time for so many
 _HOPELESS_PROBES = 5  # after so many, trust counts for nothing
 _SLACK = 0.002  # seconds between two writes that leave no real gap
 
@@ -77,6 +78,10 @@ class Collisions:
     def on_data_sent(self, size: int, now: float) -> None:
         self._packets += 1
         self._first_sent_at = min(self._first_sent_at, now + size / self._pacer.rate)
+        wait = self._pacer.round_trip.shortest_or_guess + size / self._pacer.turn.sure_rate
+        if self._packets > _SILENT_PACKETS and now > self._first_sent_at + _SILENT_WAITS * wait:
+            self._count_sign()
+            self._start_afresh()
 
     def on_bytes(self, count: int, now: float) -> None:
         if now < self._busy_until + self._delay:
@@ -108,6 +113,7 @@ class Collisions:
     def on_quiet(self) -> None:
         if self._was_garbled:
             self._count_sign()
+            self._counted, self._near_bytes = self.suspected, self._near_bytes * self.suspected
 
     def on_no_answer(self, probes: int, line_is_quiet: bool) -> None:
         if line_is_quiet and (probes or self._packets > 1):

@@ -25,8 +25,9 @@ class _Role(Enum):
 
 
 class Overlap:
-    def __init__(self, handshake: Handshake, air: Air, stats: Stats) -> None:
+    def __init__(self, handshake: Handshake, air: Air, stats: Stats, port_rate: float) -> None:
         self._handshake, self._air, self._stats = handshake, air, stats
+        self._port_rate = port_rate
         self._role, self.awaits_repeat = _Role.NONE, False
         self._frame_at = self._give_up_at = math.inf
         self._frames_before = 0  # that this end had sent before its one
@@ -46,12 +47,13 @@ class Overlap:
         if self._role is _Role.ANSWERS:
             self._give_up_at = now + _PATIENCE * self._answer_time
 
-    def on_welcome_sent(self, now: float) -> None:
+    def on_welcome_sent(self, size: int, now: float) -> None:
         self.awaits_repeat = self._role is _Role.ASKS and self._frame_at == math.inf
         if self.awaits_repeat:
-            self._frame_at = now + self._handshake.round_trip / 2
+            longer = (size - self._handshake.exchange_size / 2) / self._port_rate
+            self._frame_at = now + self._handshake.round_trip / 2 + longer
             self._frames_before = self._stats.frames_sent + 1
-            self._handshake.repeat_at(now + self._answer_time)
+            self._handshake.repeat_at(now + self._answer_time + max(0.0, longer))
 
     def on_welcome_heard(self) -> bool:
         """Returns whether the two frames collided."""

@@ -11,8 +11,8 @@ _AMPLE_WAIT, LONGEST_WAIT = 0.25, 1.0  # the first is enough for most radios
 _HOPELESS = 5  # losses in a row, after which it was not
 _WORTH = 1 / 3  # of the time that a lost HELLO has cost, which is spent to save the next
 _REMEMBERED, _TOO_MANY = 4, 2  # answers, and losses among them; noise explains fewer
-_STEP = 0.75  # a factor on the wait
-_SHORTEST_RUN, _LONGEST_RUN, _RUN_GROWTH = 3, 100, 4
+_FIRST_STEP, _LATER_STEP = 0.5, 0.8  # factors on the wait, before and after a try has failed
+_LONGEST_RUN, _RUN_GROWTH = 100, 6
 
 
 def raised(wait: float, losses: int) -> float:
@@ -26,11 +26,11 @@ class Turnaround:
         self.wait = self._good_wait = 0.0
         self._lost: deque[bool] = deque(maxlen=_REMEMBERED)
         self._losses = self._run = 0  # in a row, and the arrivals since the wait changed
-        self._needed_run = _SHORTEST_RUN
+        self._needed_run = 1
 
     def on_hello_lost(self, cost: float) -> None:
-        """A handshake has few frames, so there a needless wait costs little."""
-        self._losses += 1
+        """A handshake has few frames, so there one loss is enough. It has no `cost` if unproven."""
+        self._losses += cost > 0
         self.wait = max(raised(self.wait, self._losses), min(_AMPLE_WAIT, _WORTH * cost))
 
     def settle(self, wait: float) -> None:
@@ -45,9 +45,10 @@ class Turnaround:
         if heard:
             self._good_wait = self.wait
             if was_a_try:
-                self._needed_run = max(_SHORTEST_RUN, self._needed_run // 2)
+                self._needed_run = max(1, self._needed_run // 2)
             if self._run >= self._needed_run:
-                self.wait, self._run = _STEP * self.wait, 0
+                step = _FIRST_STEP if self._needed_run == 1 else _LATER_STEP
+                self.wait, self._run = step * self.wait, 0
         elif was_a_try:
             self.wait, self._needed_run = (
                 self._good_wait,
@@ -56,3 +57,4 @@ class Turnaround:
             self._lost.clear()
         elif sum(self._lost) >= _TOO_MANY:
             self.wait = raised(self.wait, self._losses)
+            self._needed_run = max(self._needed_run, _RUN_GROWTH)

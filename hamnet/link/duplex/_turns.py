@@ -31,7 +31,7 @@ class TakingTurns:
         self.agreed = False  # the peer is known to take turns
         self.keeps_line = False
         self.count = 0.0  # of this end's turns with data
-        self.packets = 0  # of data in this turn
+        self.packets = self._bytes_sent = 0  # of data in this turn
         self._bytes_left = self._next_size = 0.0  # the size is a guess, from the last frame
         self._talked_over = 0  # bytes heard during this turn
         self._took_over = False  # it answers a hand-over, and nothing has come since
@@ -75,12 +75,12 @@ class TakingTurns:
         """A turn is a bare hand-over until the peer agrees, and has answered the last."""
         if self.packets == 1 and not self._air.handed_over:
             self.on_report(lambda _: False)  # its one frame has drawn no answer
-        if self.packets > 1 and not self._was_timed:
+        if self._bytes_sent > LIGHT_BYTES and not self._was_timed:
             self._pacer.on_turn_unanswered()
         self.waiting.on_own_turn()
         self._was_timed = False
         self.keeps_line, self._took_over = True, self._air.handed_over
-        self.packets = self._talked_over = 0
+        self.packets = self._bytes_sent = self._talked_over = 0
         may_fill &= self.agreed and (self._pacer.has_timed or self._pacer.turn.keeps_up_with_port)
         self._bytes_left = self._pacer.plan_turn(self.ack_hold) if may_fill else 0.0
         self._next_size = 0.0
@@ -94,7 +94,7 @@ class TakingTurns:
         if not self.packets:
             self._first = number if self._took_over else None
             self.count += 1 if size + waiting > LIGHT_BYTES else _LIGHT_TURN
-        self.packets += 1
+        self.packets, self._bytes_sent = self.packets + 1, self._bytes_sent + size
 
     def end_turn(self) -> None:
         self.keeps_line = False
