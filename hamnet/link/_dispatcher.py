@@ -156,15 +156,17 @@ class Dispatcher:
         _, number, offset = DATA_FORMAT.unpack_from(packet)
         data, arrived_before = packet[DATA_FORMAT.size :], parts.incoming.arrived
         had_gap, is_next = parts.incoming.has_gap, number == parts.incoming.place[0] + 1 & 0xFFFF
+        is_first = not parts.incoming.has_heard_packet
         if parts.incoming.accept(offset, data, fin) and arrival:
             parts.incoming.on_arrival(number, bool(data), *arrival)
             parts.rebuilder.on_packet(number, packet)
         is_probe, takes_turns = not (data or fin), parts.duplex.takes_turns
-        is_repeat = is_probe and not (takes_turns and parts.acks.unacked_bytes)
+        is_repeat = is_probe and not (takes_turns and (parts.acks.unacked_bytes or is_first))
         busy_rate = parts.pacer.rate if parts.outgoing.has_data and not takes_turns else None
         parts.acks.on_data(size, parts.pacer.round_trip.least, busy_rate, now)
-        if not is_probe:
+        if is_first or not is_probe:
             parts.acks.on_progress()
+        if not is_probe:
             parts.duplex.turns.waiting.on_data_heard(len(data), now)
         if takes_turns:
             is_new = parts.incoming.arrived > arrived_before or (

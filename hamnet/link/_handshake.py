@@ -74,6 +74,8 @@ class Handshake:
             _SLOW_TRIES if self._least_wait >= _QUICK_EXCHANGE else _TRIES_IN_A_TIMEOUT
         )
         self._answering = self._heard_rateless = self._last_was_strong = self._damaged = False
+        self._heard_spotless = False  # a plain HELLO, so there is no need of strong ones
+        self._noise_is_old = False  # a HELLO has been heard since
         self._attempt = self._garbled_attempt = self._noise = self._hurries = 0
         self._sent_at: dict[int, float] = {}
         self._waits: dict[int, float] = {}
@@ -98,7 +100,8 @@ class Handshake:
 
     def is_unanswered(self, now: float) -> bool:
         """Whether a HELLO is due again because the peer, though known, has not answered."""
-        return self.heard_id != 0 and not self._answering and self._hello_due <= now
+        is_repeat = not (self._answering or self.established) and self._hello_due <= now
+        return is_repeat and self.heard_id != 0
 
     @property
     def wants_strongest_code(self) -> bool:
@@ -110,6 +113,8 @@ class Handshake:
             return False
         if self._answering or self._heard_rateless:
             return self._heard_rateless
+        if self._heard_spotless and self._attempt % _MANY_TRIES:  # it may be worse the other way
+            return False
         if self._last_was_strong or (self.heard_id and not self.peer_offers.rateless):
             return False
         return self._attempt >= self._plain_tries
@@ -130,6 +135,8 @@ class Handshake:
         Returns whether this is the first such since its own, and no frame has shown any damage.
         """
         noise = stats.bytes_skipped + _HELLO_BYTES * (stats.frames_failed + stats.frames_cut)
+        if self._noise_is_old:
+            self._noise, self._noise_is_old = noise, False
         if noise < self._noise + _HELLO_BYTES or not self._attempt:
             return False
         self._noise, self._damaged = noise, stats.frames_failed + stats.frames_cut > 0
@@ -239,7 +246,8 @@ class Handshake:
             # Strong ones that need no correction may only be colliding, so answers then take turns.
             is_needed = frame.bits_corrected > 0 or self.answers_lost % 2 == 0
             self._answering, self._heard_rateless = True, frame.code == RATELESS and is_needed
-            self._damaged &= frame.bits_corrected > 0 or frame.code == RATELESS
+            self._heard_spotless |= not frame.bits_corrected and frame.code != RATELESS
+            self._noise_is_old = True
         return hello
 
     def _gives_way(self, hello: Hello, now: float) -> bool:

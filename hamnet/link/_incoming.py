@@ -105,6 +105,10 @@ class Incoming:
         return data
 
     @property
+    def has_heard_packet(self) -> bool:
+        return self._arrived is not None
+
+    @property
     def has_gap(self) -> bool:
         return bool(self._early)
 

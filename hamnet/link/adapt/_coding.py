@@ -26,6 +26,7 @@ _FRAMES_IN_A_TURN = 5  # where that answer waits anyway, unless a radio may lose
 _CHECKS_FOR_A_TURN = 0.06  # of a block, at least, where a further request would take a whole turn
 _LEAST_GAP_LIMIT = 100  # bytes; a shorter frame is hit about as often
 _SLIPS_IN_A_GAP = 3  # one gap may cut two frames, and reports are rounded up
+_HEAVY_BER = 0.02  # at which even short frames under a good code are often lost
 _MANY_SLIPS = 1e-3  # a byte, as when frames are cut short
 _LEAST_RATELESS_FRAME = 256  # in smaller frames its headers leave too little room
 # A round of the pacer takes about three frames, so they are short until it has found the rate.
@@ -138,6 +139,11 @@ class Coding:
     @property
     def peer_sees_slips(self) -> bool:
         return self._ladder.report.slips >= _MANY_SLIPS and not self._ladder.report.clean
+
+    @property
+    def loses_short_frames(self) -> bool:
+        report = self._ladder.report
+        return self.peer_sees_slips or (report.ber > _HEAVY_BER and not report.clean)
 
     @property
     def most_size(self) -> int:

@@ -18,6 +18,7 @@ _NEXT_TO_NONE = 1e-9  # a faded count whose logarithm could overflow
 _SLIPS_STOP = 0.02  # the odds that any slip is the last, as when a buffer overflows no more
 _FLIPS_PER_SLIP = 100  # a bare wire slips more often than this, so flips alone show it is none
 _LONGEST_SLIP = 13  # bytes; a longer gap may be a whole frame whose header was lost
+_GAPS_REMEMBERED = 8000  # bytes after a frame that was cut short, as by a radio's lost packet
 _FLIPS_PER_SUSPECT = 2  # a word that defeats its code has at least two
 
 _SURPRISE = 14.0  # a deviance that chance reaches about once in 5,000 frames
@@ -51,6 +52,7 @@ class Damage:
         self._dispersion = 1.0  # variance over mean of the flips in a frame: 1 unless they cluster
         self._margin = 0.0  # log of how much worse the line acts than its BER suggests
         self._unexplained: Reception | None = None  # a failed frame that the next one will explain
+        self._gaps_until = 0  # an offset, before which a failure is most likely another gap
         self._saved: dict[str, object] = {}
 
     def save(self) -> None:
@@ -85,11 +87,14 @@ class Damage:
         last_was_too_weak = self._explain_last_failure(frame)
         if frame.outcome == CUT_SHORT:
             self._count_slips(1)
+            self._gaps_until = frame.offset + _GAPS_REMEMBERED
         elif isinstance(frame, BlockReception):
             if frame.marked or frame.outcome == DELIVERED:
                 self._count_block(frame)
             else:
                 self._unexplained = frame
+        elif frame.outcome != DELIVERED and frame.offset < self._gaps_until:
+            self._unexplained = frame
         elif frame.outcome == DELIVERED:
             if frame.bits_corrected or self._flips or self._bits > _REMEMBERED_BITS:
                 self._count_flips(frame.bits_corrected, 8 * frame.size)
@@ -115,7 +120,7 @@ class Damage:
         if not failed:
             return False
         gap = frame.offset - failed.offset - failed.size
-        if gap and gap <= _LONGEST_SLIP:
+        if gap and (gap <= _LONGEST_SLIP or failed.offset < self._gaps_until):
             self._count_slips(1)
             return False
         if isinstance(failed, BlockReception):

@@ -302,7 +302,7 @@ class Pacer:
         self._measure_from(total, now)
 
     def on_turn_unanswered(self) -> None:
-        self.rate = self.turn.on_loss(self.rate)
+        self.rate = self.turn.on_unanswered(self.rate)
 
     def plan_turn(self, seconds: float) -> float:
         """Set the rate for a turn of at most so long, and return its bytes."""
@@ -425,6 +425,14 @@ class Pacer:
                 # Past what is proven, add no more than a small buffer can take before it shows.
                 proven = max(drain, self._proven_rate)
                 ceiling = min(ceiling, proven * (1 + target / horizon))
+            if self._starting_up and not (self._idled or ended.loss or self._datagrams):
+                steady = max(
+                    steady,
+                    min(
+                        _STARTUP_CEILING * self.rate,
+                        self._stated_rate / 2 if self._stated_rate < math.inf else 0,
+                    ),
+                )
             self.rate = max(self.rate, steady, min(self.rate * (1 + self._growth), ceiling))
             self._growth = min(_STARTUP_GROWTH, _SPEED_UP * self._growth)
         elif not self._idled or queue > _LONG_QUEUE * target:

@@ -23,6 +23,7 @@ from hamnet.link.duplex._turns import TakingTurns
 
 _FIRST_SPELL, _SPELL_GROWTH, _LONGEST_SPELL = 12, 16, 3000  # turns of this end's
 _TESTED_SPELL = 200  # after the test in the handshake, which is seldom wrong
+_LOST_TO_NOISE = 2  # answers to a WELCOME, since the same wait has already been enough once
 _SETTLED_FRAMES = 64  # heard with no sign of collision, after which a spell is a first one again
 
 
@@ -104,7 +105,7 @@ class Duplex:
             self._on_hello_lost(0.0)
 
     def on_hello_due(self, now: float) -> None:
-        if self._handshake.is_unanswered(now) and not self.overlap.awaits_repeat:
+        if self._handshake.is_unanswered(now):
             self._on_hello_lost(0.0)
 
     def _on_hello_lost(self, cost: float) -> None:
@@ -118,10 +119,11 @@ class Duplex:
         collided = hello.committed and self.overlap.on_welcome_heard()
         if self.collisions:
             self.collisions.forget()
+        lost_to_noise = _LOST_TO_NOISE if handshake.established else 0
         if commits or hello.offers.wait > self.air.turnaround.wait:
             self.air.turnaround.settle(max(handshake.heard_wait, hello.offers.wait))
             handshake.offer(wait=self.air.turnaround.wait)
-        elif handshake.answers_lost and not collided and self._hello_heard_at < self.air.left_at:
+        elif handshake.answers_lost > lost_to_noise and self._hello_heard_at < self.air.left_at:
             self._on_hello_lost(now - self._hello_heard_at)
         self._hello_heard_at = now
         if self._may_change and (handshake.heard_echo or handshake.peer_offers.takes_turns):

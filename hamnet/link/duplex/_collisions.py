@@ -106,8 +106,7 @@ class Collisions:
         self._start_afresh()
 
     def on_overlap_survived(self) -> None:
-        """The two frames may have missed each other, so this outweighs only one sign."""
-        self._trust = max(self._trust, 1.0)
+        self._trust = _MOST_TRUST
         self.forget()
 
     def on_quiet(self) -> None:

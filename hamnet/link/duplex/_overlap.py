@@ -28,7 +28,7 @@ class Overlap:
     def __init__(self, handshake: Handshake, air: Air, stats: Stats, port_rate: float) -> None:
         self._handshake, self._air, self._stats = handshake, air, stats
         self._port_rate = port_rate
-        self._role, self.awaits_repeat = _Role.NONE, False
+        self._role = _Role.NONE
         self._frame_at = self._give_up_at = math.inf
         self._frames_before = 0  # that this end had sent before its one
 
@@ -48,8 +48,7 @@ class Overlap:
             self._give_up_at = now + _PATIENCE * self._answer_time
 
     def on_welcome_sent(self, size: int, now: float) -> None:
-        self.awaits_repeat = self._role is _Role.ASKS and self._frame_at == math.inf
-        if self.awaits_repeat:
+        if self._role is _Role.ASKS and self._frame_at == math.inf:
             longer = (size - self._handshake.exchange_size / 2) / self._port_rate
             self._frame_at = now + self._handshake.round_trip / 2 + longer
             self._frames_before = self._stats.frames_sent + 1

@@ -10,7 +10,7 @@ _FIRST_WAIT, _GROWTH = 0.03, 3  # seconds, and a factor
 _AMPLE_WAIT, LONGEST_WAIT = 0.25, 1.0  # the first is enough for most radios
 _HOPELESS = 5  # losses in a row, after which it was not
 _WORTH = 1 / 3  # of the time that a lost HELLO has cost, which is spent to save the next
-_REMEMBERED, _TOO_MANY = 4, 2  # answers, and losses among them; noise explains fewer
+_REMEMBERED, _TOO_MANY = 4, 2  # answers, and losses among them; twice as many in heavy noise
 _FIRST_STEP, _LATER_STEP = 0.5, 0.8  # factors on the wait, before and after a try has failed
 _LONGEST_RUN, _RUN_GROWTH = 100, 6
 
@@ -37,7 +37,7 @@ class Turnaround:
         """This has been enough for one of the two ends, and they most likely need the same."""
         self.wait, self._losses = min(LONGEST_WAIT, wait), 0
 
-    def on_answer(self, heard: bool) -> None:
+    def on_answer(self, heard: bool, is_noisy: bool) -> None:
         """Take what became of the first frame after a hand-over."""
         self._lost.append(not heard)
         was_a_try = self.wait < self._good_wait
@@ -49,6 +49,8 @@ class Turnaround:
             if self._run >= self._needed_run:
                 step = _FIRST_STEP if self._needed_run == 1 else _LATER_STEP
                 self.wait, self._run = step * self.wait, 0
+        elif is_noisy and self._losses < (_TOO_MANY if was_a_try else _REMEMBERED):
+            return
         elif was_a_try:
             self.wait, self._needed_run = (
                 self._good_wait,

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 from hamnet.link._handshake import Handshake
-from hamnet.link.adapt import Pacer
+from hamnet.link.adapt import Coding, Pacer
 from hamnet.link.duplex._air import Air
 from hamnet.link.duplex._policy import Due
 from hamnet.link.duplex._waiting import LIGHT_BYTES, PEER_DELAY, Waiting
@@ -24,9 +24,15 @@ class TakingTurns:
     """A turn holds at most `most_packets`, so that one acknowledgement can report on all."""
 
     def __init__(
-        self, air: Air, waiting: Waiting, pacer: Pacer, handshake: Handshake, most_packets: int
+        self,
+        air: Air,
+        waiting: Waiting,
+        pacer: Pacer,
+        coding: Coding,
+        handshake: Handshake,
+        most_packets: int,
     ) -> None:
-        self._handshake = handshake
+        self._coding, self._handshake = coding, handshake
         self._air, self.waiting, self._pacer, self._most_packets = air, waiting, pacer, most_packets
         self.agreed = False  # the peer is known to take turns
         self.keeps_line = False
@@ -108,7 +114,7 @@ class TakingTurns:
     def on_report(self, was_heard: Callable[[int], bool]) -> None:
         """If the first packet went too soon after the hand-over, the peer could not yet hear it."""
         if self._first is not None:
-            self._air.turnaround.on_answer(was_heard(self._first))
+            self._air.turnaround.on_answer(was_heard(self._first), self._coding.loses_short_frames)
         self._first = None
 
     def on_timed(self, is_last: bool) -> None:
@@ -118,5 +124,5 @@ class TakingTurns:
         """If the peer only repeats itself, it has not heard an answer that held no data."""
         is_retry = is_next and not is_new and self.waiting.may_be_retry(now)
         if self._took_over and not self.packets and (is_new or is_retry):
-            self._air.turnaround.on_answer(is_new)
+            self._air.turnaround.on_answer(is_new, self._coding.loses_short_frames)
         self._took_over = False
