@@ -23,6 +23,7 @@ _KNOWN_PEER_INTERVAL = 0.025  # data is lost until the peer hears WELCOME
 _BACKOFF = 1.4  # gentle, because a peer that starts late should be found soon
 _SERIAL_BACKOFF = 2.0  # there it speaks first, and on a half-duplex line it needs the room
 _TRIES_IN_A_TIMEOUT, _SLOW_TRIES = 10, 5  # at the least; a slow line has room for fewer
+_SILENT_TRIES = 2.5  # where the port is silent: a slow radio loses frames that collide
 _EXCHANGE_BYTES = 200  # a HELLO and its answer, which must not queue behind the last ones
 _QUICK_EXCHANGE = 0.05  # seconds; on such a line, a long HELLO delays nothing
 _FEW_TRIES, _MANY_TRIES = 3, 8  # plain ones, before a strong one
@@ -34,7 +35,7 @@ _ROUND_TRIPS = 1.5  # to wait for an answer, once one has been timed
 _CROSSED = 0.9  # of a round trip, within which a HELLO cannot be the reply to an answer
 _PEER_WAITS = 3  # times this end's, which the peer may wait before it answers
 _PUT_OFF = 3  # round trips
-_SPREAD = (0.7, 1.3)  # waits are random, so that two ends that collided drift apart
+_SPREAD = (0.6, 1.4)  # waits are random, so that two ends that collided drift apart
 _LENGTHS = 2  # that HELLOs take in turn
 _ATTEMPTS = 255  # numbered from 1 in one byte
 
@@ -166,11 +167,15 @@ class Handshake:
             # This is an extra, which must not hold up the next plain one.
             interval = min(self._interval, _FIRST_INTERVAL)
         else:
-            longest = self._timeout.seconds / self._least_tries
+            is_silent = self._least_wait and not self._noise
+            longest = self._timeout.seconds / (_SILENT_TRIES if is_silent else self._least_tries)
             interval = self._interval = min(self._backoff * self._interval, longest)
         least = self._least_wait * (_STRONG_EXPANSION if strong else 1)
         wait = max(interval, least, _ROUND_TRIPS * self.round_trip)
-        wait = wait * self._rng.uniform(*_SPREAD) + _PEER_WAITS * self.offers.wait
+        wait = (
+            max(self.round_trip, wait * self._rng.uniform(*_SPREAD))
+            + _PEER_WAITS * self.offers.wait
+        )
         self._hello_due = math.inf if self._passive and not self.peer_id else now + wait
         hello = Hello(
             committed=self.peer_id != 0,

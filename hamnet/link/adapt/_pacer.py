@@ -32,6 +32,7 @@ _FIRST_DATA = 32  # bytes, which no buffer is too small for
 _GUESSED_ROUND_TRIP = 0.25
 _HANDSHAKE_BYTES = 128  # about what crosses the line in the handshake's round trip
 _PAUSE_BYTES = 8  # byte times, after which a radio sends what it has
+_LONGEST_DELAY = 1.25  # seconds each way; the rest of a longer round trip is taken for line time
 _PLAIN_HELLO = 80  # bytes, under the code for any peer
 _NEAR_STATED = (0.5, 1.4)  # if a first rate is this near to the port's, that is most likely right
 
@@ -134,6 +135,7 @@ class Pacer:
         self._proven_rate = 0.0  # the most that got through with no loss
         self._heard_idle_junk = False
         self.saw_gap = False  # before the latest timed packet: many bytes never arrived
+        self._overflowed = False
         self._drops_bytes = False  # a stream does, however slowly it is fed
         self._flight_time = math.inf  # kept, because it is asked for before every frame
 
@@ -223,12 +225,15 @@ class Pacer:
         self._first_flight = min(self._full_flight, max(_FIRST_STREAM_BYTES, sure_to_leave))
         plausible = max(self._stated_rate, _HANDSHAKE_BYTES / seconds)
         self.rate = min(hello_bulk(exchange_size) * self._full_flight / seconds, plausible)
-        self.turn.start(min(self.rate, exchange_size / seconds))
+        line_time = round_trip - 2 * _LONGEST_DELAY
+        most_rate = exchange_size / line_time if line_time > 0 else math.inf
+        self.rate = min(self.rate, most_rate)
+        self.turn.start(min(self.rate, exchange_size / seconds), most_rate)
         self._latency = max(0.0, round_trip - exchange_size / self._stated_rate)
         low, high = _NEAR_STATED
         near_stated = low * self._stated_rate < self.rate < high * self._stated_rate
         self._growth = _GROWTH_NEAR_STATED if near_stated else _STARTUP_GROWTH
-        if near_stated or self.bare_wire:
+        if (near_stated and most_rate >= self._stated_rate) or self.bare_wire:
             self._take_stated_rate()
         if self.bare_wire:
             self.turn.on_proven(self.rate)
@@ -301,8 +306,8 @@ class Pacer:
         self._in_turn, self._trial, self.ready_at = True, None, now
         self._measure_from(total, now)
 
-    def on_turn_unanswered(self) -> None:
-        self.rate = self.turn.on_unanswered(self.rate)
+    def on_turn_unanswered(self, goes_on: bool) -> None:
+        self.rate = self.turn.on_unanswered(self.rate, goes_on)
 
     def plan_turn(self, seconds: float) -> float:
         """Set the rate for a turn of at most so long, and return its bytes."""
@@ -342,16 +347,18 @@ class Pacer:
         span_rate = self._look_at_span(self._latest, ack.report)
         if not self._trial or sent.timed_at > self._trial.began:
             self._advance_round(self._latest, sent.timed_at, ack.report, now)
-        if self._in_turn and span_rate < rate:
+        if (self._in_turn or self._overflowed) and span_rate < rate:
             self.rate = min(self.rate, max(span_rate, self.turn.sure_rate))
         self._update_flight_time()
 
     def _look_at_span(self, end: Mark, report: int) -> float:
-        start, self._span_start, self.saw_gap = self._span_start, end, False
+        start, self._span_start = self._span_start, end
+        self.saw_gap = self._overflowed = False
         if not start or self._stated_rate == math.inf or end.total <= start.total:
             return self.rate
         span = Round.between(start, end, Report.unpack(report).slips, math.inf, drops_bytes=True)
         self.saw_gap = span.loss > 0 and not self.bare_wire
+        self._overflowed = self.turn.is_overflow(span, self.rate)
         return self.turn.on_span(span, self.rate)
 
     def _advance_round(self, latest: Mark, sent_at: float, report: int, now: float) -> None:

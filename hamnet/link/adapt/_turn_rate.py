@@ -15,10 +15,11 @@ _LEAST_GROWTH, _SPEED_UP, _MOST_GROWTH = 1 / 100, 3, 3.0
 _QUEUES = 1.5  # targets that the excess of a turn may come to
 _TOO_FAST = 1.2  # times the sure rate, above which bytes that vanish have most likely overflowed
 _LEAST_BUFFER = 64
-_BACK_OFF = 0.93  # a factor on the sure rate, when turn after turn loses its end
+_LEAST_QUEUE = 0.01  # seconds; no buffer holds less, or no program could keep it fed
 _UNTIMED_BYTES = 48  # the least delay includes the time of a short frame, so a turn's leaves it out
 _LEAST_SHARE = 0.7  # of the sure rate and of the handshake's, since one turn's count may be wild
-_TIMING = 0.005  # seconds by which a turn may have been longer than it seems
+_LENGTHENING = 6  # times the longest turn so far, since a short one's rate may be wrong
+_FIRST_MARGIN, _LATER_MARGIN, _LONG_TURN = 1.15, 1.04, 2000  # factors on a rate, and bytes
 _TELLING_BYTES = 200  # a shorter turn shows no rate
 _MUCH_MISSING = 0.3  # of the bytes: a radio's noise takes fewer
 _NEARLY = 0.7  # of the longest queue that lost nothing, above which a loss may be an overflow
@@ -34,13 +35,18 @@ class TurnRate:
         self._growth, self._least_rate = _MOST_GROWTH, MIN_RATE
         self._knows_better = self._has_overflowed = False
         self._roomy_queue = 0.0  # seconds that a turn has ended with, and lost nothing
-        self._unanswered = 0  # turns in a row
-        self._gap_is_explained = False
+        self._most_rate, self._longest_turn = port_rate, 0
+        self._lost_hand_over = False
         self._gaps = self._bytes = 0.0
 
     @property
     def keeps_up_with_port(self) -> bool:
         return self.sure_rate > _NEAR_PORT * self._port_rate
+
+    def longest_time(self, size: int) -> float:
+        """That so many bytes may take to leave."""
+        margin = _FIRST_MARGIN if self._longest_turn < _LONG_TURN else _LATER_MARGIN
+        return margin * size / self.sure_rate
 
     @property
     def gap_rate(self) -> float:
@@ -52,72 +58,75 @@ class TurnRate:
         """The size at which gaps waste as much as headers. No code mends a radio's lost packet."""
         return math.sqrt(_FRAME_OVERHEAD / self.gap_rate) if self._gaps else math.inf
 
-    def start(self, sure_rate: float) -> None:
+    def start(self, sure_rate: float, most_rate: float) -> None:
+        self._most_rate = min(self._port_rate, most_rate)
         self.sure_rate, self._least_rate = sure_rate, max(MIN_RATE, _LEAST_SHARE * sure_rate)
 
     def on_proven(self, rate: float) -> None:
         self.sure_rate = max(self.sure_rate, rate)
 
     def first_rate(self, rate: float) -> float:
-        """Until something is known, turns go at the port's rate."""
-        return rate if self._knows_better or self._port_rate == math.inf else self._port_rate
+        """Until something is known, turns go as fast as the line could be."""
+        return rate if self._knows_better or self._most_rate == math.inf else self._most_rate
 
     def most_bytes(self, rate: float, seconds: float, target_queue: float) -> float:
         excess = 1 - self.sure_rate / rate
         queue = _QUEUES * target_queue * self.sure_rate
         if self._has_overflowed:
-            queue = min(queue, self._buffer)
+            queue = min(queue, max(self._buffer, _LEAST_QUEUE * self.sure_rate))
         elif self._growth == _MOST_GROWTH:
             queue = max(queue, self._buffer)
         fitting = queue / excess if excess > 0 else math.inf
+        if self._longest_turn:
+            fitting = min(fitting, _LENGTHENING * self._longest_turn)
         return min(rate * seconds, max(fitting, 2 * _TELLING_BYTES))
 
     def on_turn(self, ended: Round, rate: float, queue: float, was_full: bool) -> float:
         """Take a turn at this rate that ended with this queue. Returns the rate for the next."""
         if ended.sent < _TELLING_BYTES:
             return rate
-        self._knows_better, self._unanswered = True, 0
+        self._knows_better, self._longest_turn = True, max(self._longest_turn, ended.sent)
         if ended.loss <= 0:
             self._roomy_queue = max(self._roomy_queue, queue)
+        overflowed = ended.loss > 0 and queue > max(_LEAST_QUEUE, _NEARLY * self._roomy_queue)
+        carried = ended.heard if overflowed else ended.sent
         if was_full:
-            overflowed = ended.loss > 0 and queue > _NEARLY * self._roomy_queue
-            carried = (ended.heard if overflowed else ended.sent) - _UNTIMED_BYTES
             least = max(self._least_rate, _LEAST_SHARE * self.sure_rate)
-            self.sure_rate = max(least, min(rate, carried / ended.seconds))
+            self.sure_rate = max(least, min(rate, (carried - _UNTIMED_BYTES) / ended.seconds))
+        else:
+            self.on_proven(min(rate, carried / ended.seconds))
+        if was_full or overflowed:
             self._growth = max(_LEAST_GROWTH, _UNTIMED_BYTES / ended.sent)
             return self.sure_rate
-        # A small buffer overflows before its queue shows, so only what was heard is proven.
-        carried = ended.heard if ended.loss > 0 else ended.sent
-        self.on_proven(min(rate, carried / (ended.seconds + _TIMING)))
         if rate == self._port_rate:
             self._growth = _LEAST_GROWTH
         growth, self._growth = self._growth, min(_MOST_GROWTH, _SPEED_UP * self._growth)
-        faster = max(rate, self.sure_rate * (1 + growth))
-        return min(faster, self._port_rate) if rate <= self._port_rate / _TOO_FAST else faster
+        faster = self.sure_rate * (1 + growth)
+        return min(faster, self._port_rate) if rate < self._port_rate else faster
 
-    def on_unanswered(self, rate: float) -> float:
-        """A turn at this rate has lost its hand-over. Returns the rate to go on at."""
-        self._unanswered += 1
-        if rate >= _TOO_FAST * self.sure_rate:
-            self._gap_is_explained = True
-            return self._on_overflow(rate)
-        if self._unanswered > 1 and self.sure_rate < self._port_rate:
-            self.sure_rate = max(self._least_rate, _BACK_OFF * self.sure_rate)
-        return min(rate, self.sure_rate)
+    def on_unanswered(self, rate: float, goes_on: bool) -> float:
+        """A turn has lost its hand-over. Another `goes_on` before anything is known of it."""
+        self._lost_hand_over = True
+        return min(rate, self.sure_rate) if goes_on else rate
+
+    def is_overflow(self, span: Round, rate: float) -> bool:
+        return rate >= _TOO_FAST * self.sure_rate and span.missing > _MUCH_MISSING
 
     def on_span(self, span: Round, rate: float) -> float:
         """Take what became of the bytes between two timed packets. Returns the rate to go on at."""
-        is_explained, self._gap_is_explained = self._gap_is_explained, False
-        if is_explained:
-            return rate
+        lost_hand_over, self._lost_hand_over = self._lost_hand_over, False
         if rate >= _TOO_FAST * self.sure_rate:
             return self._on_overflow(rate) if span.loss > 0 else rate
+        too_much = _MUCH_MISSING / (2 if lost_hand_over else 1)
+        if span.missing > too_much and span.sent >= _TELLING_BYTES:
+            share = min(1 - span.missing, 1 / _TOO_FAST) if lost_hand_over else 1 / _TOO_FAST
+            self.sure_rate = max(self._least_rate, max(_LEAST_SHARE, share) * self.sure_rate)
+            rate = self.sure_rate
+            if lost_hand_over:
+                return rate
         keep = math.exp(-span.sent / _REMEMBERED_BYTES)
         gaps = math.ceil((span.sent - span.heard) / _USUAL_GAP) if span.loss > 0 else 0
         self._gaps, self._bytes = keep * self._gaps + gaps, keep * self._bytes + span.sent
-        if span.missing > _MUCH_MISSING and span.sent >= _TELLING_BYTES:
-            self.sure_rate = max(self._least_rate, self.sure_rate / _TOO_FAST)
-            return self.sure_rate
         return rate
 
     def _on_overflow(self, rate: float) -> float:

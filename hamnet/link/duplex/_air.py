@@ -12,7 +12,6 @@ _TELLING_BYTES = 4  # within a round trip, they are taken for the peer's
 _PAUSE_BYTES, _PAUSE_TIME = 6, 0.012  # after which a frame has ended or broken off
 _SLOWEST_BYTE = 0.04  # seconds, at a little under 300 baud
 _GAP_BYTES = 64  # byte times, which is more than a piece of a frame takes
-_MARGIN = 1.15  # a rate that was measured in one turn may be this much too high
 _MOST_DEFERRED_BYTES = 300  # a HELLO waits no longer than the longest one takes
 _PEER_WAIT_DECAY = 0.8  # with each answer that comes sooner
 
@@ -35,12 +34,12 @@ class Air:
         return self.answer_at > -math.inf
 
     def on_write(self, size: int, now: float) -> None:
-        self.left_at = max(self.left_at, now) + size * _MARGIN / self._pacer.turn.sure_rate
+        self.left_at = max(self.left_at, now) + self._pacer.turn.longest_time(size)
         self._port_free_at = max(self._port_free_at, now) + size / self._port_rate
         self.answer_at = -math.inf
 
     def on_ack(self, in_flight: int, now: float) -> None:
-        self.left_at = min(self.left_at, now + in_flight * _MARGIN / self._pacer.turn.sure_rate)
+        self.left_at = min(self.left_at, now + self._pacer.turn.longest_time(in_flight))
 
     def on_asked(self) -> None:
         """The frame that is being written calls for an answer."""

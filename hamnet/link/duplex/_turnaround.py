@@ -4,6 +4,7 @@ The wait rises steeply while answers keep being lost. After a run of them has ar
 one is tried. Each try that fails makes the next run longer.
 """
 
+import math
 from collections import deque
 
 _FIRST_WAIT, _GROWTH = 0.03, 3  # seconds, and a factor
@@ -11,6 +12,7 @@ _AMPLE_WAIT, LONGEST_WAIT = 0.25, 1.0  # the first is enough for most radios
 _HOPELESS = 5  # losses in a row, after which it was not
 _WORTH = 1 / 3  # of the time that a lost HELLO has cost, which is spent to save the next
 _REMEMBERED, _TOO_MANY = 4, 2  # answers, and losses among them; twice as many in heavy noise
+_CHEAP = 0.02  # of the time from one turn to the next: such a wait is not worth a lost answer
 _FIRST_STEP, _LATER_STEP = 0.5, 0.8  # factors on the wait, before and after a try has failed
 _LONGEST_RUN, _RUN_GROWTH = 100, 6
 
@@ -26,7 +28,7 @@ class Turnaround:
         self.wait = self._good_wait = 0.0
         self._lost: deque[bool] = deque(maxlen=_REMEMBERED)
         self._losses = self._run = 0  # in a row, and the arrivals since the wait changed
-        self._needed_run = 1
+        self._needed_run, self._answered_at = 1, -math.inf
 
     def on_hello_lost(self, cost: float) -> None:
         """A handshake has few frames, so there one loss is enough. It has no `cost` if unproven."""
@@ -37,26 +39,28 @@ class Turnaround:
         """This has been enough for one of the two ends, and they most likely need the same."""
         self.wait, self._losses = min(LONGEST_WAIT, wait), 0
 
-    def on_answer(self, heard: bool, is_noisy: bool) -> None:
+    def on_answer(self, heard: bool, is_noisy: bool, now: float) -> None:
         """Take what became of the first frame after a hand-over."""
+        cheap_wait, self._answered_at = _CHEAP * (now - self._answered_at), now
         self._lost.append(not heard)
-        was_a_try = self.wait < self._good_wait
         self._losses, self._run = (0, self._run + 1) if heard else (self._losses + 1, 0)
         if heard:
-            self._good_wait = self.wait
-            if was_a_try:
-                self._needed_run = max(1, self._needed_run // 2)
-            if self._run >= self._needed_run:
-                step = _FIRST_STEP if self._needed_run == 1 else _LATER_STEP
-                self.wait, self._run = step * self.wait, 0
-        elif is_noisy and self._losses < (_TOO_MANY if was_a_try else _REMEMBERED):
-            return
-        elif was_a_try:
-            self.wait, self._needed_run = (
-                self._good_wait,
-                min(_LONGEST_RUN, _RUN_GROWTH * self._needed_run),
-            )
-            self._lost.clear()
-        elif sum(self._lost) >= _TOO_MANY:
-            self.wait = raised(self.wait, self._losses)
-            self._needed_run = max(self._needed_run, _RUN_GROWTH)
+            self._on_heard(may_shorten=self.wait > cheap_wait)
+        elif self.wait < self._good_wait:
+            if not is_noisy or self._losses >= _TOO_MANY or self._good_wait < 2 * cheap_wait:
+                self.wait = self._good_wait
+                self._needed_run = min(_LONGEST_RUN, _RUN_GROWTH * self._needed_run)
+                self._lost.clear()
+        else:
+            longer = raised(self.wait, self._losses)
+            is_doubtful = is_noisy and longer > cheap_wait
+            if sum(self._lost) >= (_REMEMBERED if is_doubtful else _TOO_MANY):
+                self.wait, self._needed_run = longer, max(self._needed_run, _RUN_GROWTH)
+
+    def _on_heard(self, may_shorten: bool) -> None:
+        if self.wait < self._good_wait:
+            self._needed_run = max(1, self._needed_run // 2)
+        self._good_wait = self.wait
+        if may_shorten and self._run >= self._needed_run:
+            self.wait *= _FIRST_STEP if self._needed_run == 1 else _LATER_STEP
+            self._run = 0

@@ -82,7 +82,7 @@ class TakingTurns:
         if self.packets == 1 and not self._air.handed_over:
             self.on_report(lambda _: False)  # its one frame has drawn no answer
         if self._bytes_sent > LIGHT_BYTES and not self._was_timed:
-            self._pacer.on_turn_unanswered()
+            self._pacer.on_turn_unanswered(goes_on=may_fill)
         self.waiting.on_own_turn()
         self._was_timed = False
         self.keeps_line, self._took_over = True, self._air.handed_over
@@ -114,7 +114,9 @@ class TakingTurns:
     def on_report(self, was_heard: Callable[[int], bool]) -> None:
         """If the first packet went too soon after the hand-over, the peer could not yet hear it."""
         if self._first is not None:
-            self._air.turnaround.on_answer(was_heard(self._first), self._coding.loses_short_frames)
+            self._air.turnaround.on_answer(
+                was_heard(self._first), self._coding.loses_short_frames, self._now
+            )
         self._first = None
 
     def on_timed(self, is_last: bool) -> None:
@@ -124,5 +126,5 @@ class TakingTurns:
         """If the peer only repeats itself, it has not heard an answer that held no data."""
         is_retry = is_next and not is_new and self.waiting.may_be_retry(now)
         if self._took_over and not self.packets and (is_new or is_retry):
-            self._air.turnaround.on_answer(is_new, self._coding.loses_short_frames)
+            self._air.turnaround.on_answer(is_new, self._coding.loses_short_frames, now)
         self._took_over = False
