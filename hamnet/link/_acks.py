@@ -4,7 +4,7 @@ import math
 
 from hamnet.framing import Reception, Stats, largest_payload
 from hamnet.link._incoming import MASK_BITS, Incoming
-from hamnet.link._packets import ACK_FORMAT, KEPT_SIZE
+from hamnet.link._packets import ACK_FORMAT, DATA_FORMAT, KEPT_SIZE
 from hamnet.link._reading import Reading
 from hamnet.link.adapt import WORST, Damage, Timeout
 
@@ -18,6 +18,7 @@ PATIENCE, PATIENT_BYTES = 0.04, 320
 _DELAYS_IN_A_TIMEOUT = 5
 _STRONGEST_EXPANSION = 4  # an acknowledgement should fit a frame under the strongest code
 _LEAST_MASK_BYTES = 4
+_QUIET_BER = 5e-4  # at which four short frames in five arrive with no code
 _MOST_UNDER_WAY = 120  # packets, of which a fifth may fail and be kept
 _WORSE, _BETTER = 2, 4  # factors in the BER that are news; a worse line is the costlier surprise
 
@@ -42,12 +43,20 @@ class Acks:
         self._reading, self._timeout = reading, timeout
         self.tries = 0  # urgent ones since data last arrived
         room = frame_cap // _STRONGEST_EXPANSION - ACK_FORMAT.size
-        self._mask_bytes = min(MASK_BITS // 8, max(_LEAST_MASK_BYTES, room))
-        longest_ack = ACK_FORMAT.size + self._mask_bytes + 1  # with the count of kept blocks
+        self._guarded_mask = min(MASK_BITS // 8, max(_LEAST_MASK_BYTES, room))
+        bare_room = largest_payload(0, frame_cap) - ACK_FORMAT.size - DATA_FORMAT.size
+        self._bare_mask = max(self._guarded_mask, min(_MOST_UNDER_WAY // 8, bare_room))
+        longest_ack = ACK_FORMAT.size + self._bare_mask + 1  # with the count of kept blocks
         self._most_kept = max(0, largest_payload(0, frame_cap) - longest_ack) // KEPT_SIZE
         self.unacked_bytes = self._last_size = 0
         self._told, self._told_at = WORST, now
         self._failures_told = self._bytes_reviewed = 0
+
+    @property
+    def _mask_bytes(self) -> int:
+        """In a small frame, a long mask leaves no room for a code."""
+        is_quiet = self._told.clean or self._told.ber < _QUIET_BER
+        return self._bare_mask if is_quiet and self.patient else self._guarded_mask
 
     @property
     def mask_reach(self) -> int:

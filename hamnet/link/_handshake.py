@@ -23,7 +23,7 @@ _KNOWN_PEER_INTERVAL = 0.025  # data is lost until the peer hears WELCOME
 _BACKOFF = 1.4  # gentle, because a peer that starts late should be found soon
 _SERIAL_BACKOFF = 2.0  # there it speaks first, and on a half-duplex line it needs the room
 _TRIES_IN_A_TIMEOUT, _SLOW_TRIES = 10, 5  # at the least; a slow line has room for fewer
-_SILENT_TRIES = 2.5  # where the port is silent: a slow radio loses frames that collide
+_SILENT_TRIES = 3  # where the port is silent: a slow radio loses frames that collide
 _EXCHANGE_BYTES = 200  # a HELLO and its answer, which must not queue behind the last ones
 _QUICK_EXCHANGE = 0.05  # seconds; on such a line, a long HELLO delays nothing
 _FEW_TRIES, _MANY_TRIES = 3, 8  # plain ones, before a strong one
@@ -71,9 +71,8 @@ class Handshake:
         self._least_wait = _EXCHANGE_BYTES / rate
         radio_interval = min(_RADIO_INTERVAL, _RADIO_BYTES / rate)
         self._interval = max(_FIRST_INTERVAL, radio_interval, self._least_wait)
-        self._least_tries = (
-            _SLOW_TRIES if self._least_wait >= _QUICK_EXCHANGE else _TRIES_IN_A_TIMEOUT
-        )
+        self.is_slow = self._least_wait >= _QUICK_EXCHANGE
+        self._least_tries = _SLOW_TRIES if self.is_slow else _TRIES_IN_A_TIMEOUT
         self._answering = self._heard_rateless = self._last_was_strong = self._damaged = False
         self._heard_spotless = False  # a plain HELLO, so there is no need of strong ones
         self._noise_is_old = False  # a HELLO has been heard since
@@ -122,7 +121,7 @@ class Handshake:
 
     @property
     def _plain_tries(self) -> float:
-        if self._least_wait >= _QUICK_EXCHANGE:
+        if self.is_slow:
             # On a slow line noise may be collisions, which longer frames would make worse.
             return _FEW_TRIES if self._damaged else math.inf
         if self._noise:
@@ -163,7 +162,7 @@ class Handshake:
         self._sizes.pop(self._attempt, None)
         if self._answering:
             self._answered_at, self._answering = now, False
-        if strong and not self._heard_rateless:
+        if strong and not self._heard_rateless and not self.is_slow:
             # This is an extra, which must not hold up the next plain one.
             interval = min(self._interval, _FIRST_INTERVAL)
         else:

@@ -181,7 +181,8 @@ class Link:
         parts, watchdog = self._parts, self._parts.watchdog
         if self.state is State.OPENING or not (parts.outgoing.waiting or parts.outgoing.available):
             watchdog.on_progress(now)
-        watchdog.share_line(parts.duplex.takes_turns)
+        may_collide = parts.handshake.is_slow and not parts.handshake.confirmed
+        watchdog.on_line(may_collide, parts.duplex.takes_turns)
         if watchdog.deadline <= now:
             give_up = self.lose_peer if watchdog.peer_is_silent(now) else self.abort
             give_up(watchdog.error(parts.duplex.is_colliding, now))

@@ -55,9 +55,7 @@ class Parts:
 
         air = Air(self.pacer, rate)
         waiting = Waiting(air, self.pacer, self.probes, timeout, rng)
-        turns = TakingTurns(
-            air, waiting, self.pacer, self.coding, self.handshake, self.acks.mask_reach
-        )
+        turns = TakingTurns(air, waiting, self.pacer, self.coding, self.handshake, self.acks)
         collisions = Collisions(self.pacer, self.stats, rate) if rate < math.inf else None
         overlap = Overlap(self.handshake, air, self.stats, rate)
         self.duplex = Duplex(

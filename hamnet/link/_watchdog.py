@@ -4,7 +4,7 @@ from hamnet._errors import LinkTimeoutError
 from hamnet.link._causes import Causes
 from hamnet.link.adapt import Timeout
 
-_SHARED = 2  # times a default timeout for data to advance, where the peer's turns fill half
+_SHARED = 2  # times a default timeout, where the peer's frames may take half of the line's time
 
 
 class Watchdog:
@@ -13,20 +13,26 @@ class Watchdog:
     def __init__(self, timeout: Timeout, causes: Causes, now: float) -> None:
         self._timeout, self._causes = timeout, causes
         self.heard_at = self._progress_at = now
-        self._shares_line = False
+        self._may_collide = self._takes_turns = False
 
     @property
     def deadline(self) -> float:
-        return min(self.heard_at + self._timeout.seconds, self._progress_at + self._patience)
+        return min(self.heard_at + self._silence, self._progress_at + self._standstill)
 
     @property
-    def _patience(self) -> float:
-        return self._timeout.seconds * (
-            _SHARED if self._shares_line and self._timeout.follows_line else 1
-        )
+    def _silence(self) -> float:
+        return self._seconds(self._may_collide)
 
-    def share_line(self, takes_turns: bool) -> None:
-        self._shares_line = takes_turns
+    @property
+    def _standstill(self) -> float:
+        return self._seconds(self._may_collide or self._takes_turns)
+
+    def _seconds(self, is_shared: bool) -> float:
+        return self._timeout.seconds * (_SHARED if is_shared and self._timeout.follows_line else 1)
+
+    def on_line(self, may_collide: bool, takes_turns: bool) -> None:
+        """HELLOs `may_collide` many times over on a slow line."""
+        self._may_collide, self._takes_turns = may_collide, takes_turns
 
     def on_heard(self, now: float) -> None:
         self.heard_at = now
@@ -36,11 +42,12 @@ class Watchdog:
         self._progress_at = now
 
     def peer_is_silent(self, now: float) -> bool:
-        return self.heard_at + self._timeout.seconds <= now
+        return self.heard_at + self._silence <= now
 
     def error(self, colliding: bool, now: float) -> LinkTimeoutError:
         """For a deadline that has passed."""
-        answers = now <= self.heard_at + self._timeout.seconds / 2
-        seconds = self._patience if answers else self._timeout.seconds
-        cause = self._causes.of_no_progress if answers else self._causes.of_silence
+        if now <= self.heard_at + self._silence / 2:
+            cause, seconds = self._causes.of_no_progress, self._standstill
+        else:
+            cause, seconds = self._causes.of_silence, self._silence
         return LinkTimeoutError(cause(f"{round(seconds, 3 if seconds < 10 else 0):g} s", colliding))

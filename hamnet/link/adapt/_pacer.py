@@ -74,7 +74,7 @@ _STREAM_PAUSE = 1.5  # times the queue
 _TRIAL_SHARE = 0.85  # of the rate that was getting through, so that an overflow must stop
 _DEEPEST_CUT = 4  # one round's losses cut the rate by no more than this factor
 _ROOMY, _ROOM_DECAY = 0.8, 0.999  # a loss under this share of the longest queue needs no trial
-_MOST_LOSS_MADE_UP = 0.9
+_MOST_LOSS_MADE_UP, _STREAM_LOSS_MADE_UP = 0.9, 0.15  # a stream's frame that is hit loses a part
 _STREAM_LOSS = 128  # a stream loses parts of frames, and so many bytes count as one frame hit
 _OVERFLOW_LOSS = 8  # or so many, behind a buffer that has overflowed before
 
@@ -333,7 +333,10 @@ class Pacer:
         self.round_trip.add(now - sent.at)
         self._proven_bytes = sent.total + sent.untimed
         # A frame that is shorter than a piece arrives sooner, which is no sign of a shorter queue.
-        head_start = 0.0 if self._packet_size else max(0, LEAST_PIECE - sent.size) / self.rate
+        if self._packet_size:
+            head_start = max(0, self._packet_size - sent.size) / self._stated_rate
+        else:
+            head_start = max(0, LEAST_PIECE - sent.size) / self.rate
         # A packet arrives whole, whichever of its bytes is timed.
         rest = sent.untimed if self._packet_size else 0
         total, heard = sent.total + rest, ack.heard + rest
@@ -349,6 +352,7 @@ class Pacer:
             self._advance_round(self._latest, sent.timed_at, ack.report, now)
         if (self._in_turn or self._overflowed) and span_rate < rate:
             self.rate = min(self.rate, max(span_rate, self.turn.sure_rate))
+            self._growth = _CRUISE_GROWTH
         self._update_flight_time()
 
     def _look_at_span(self, end: Mark, report: int) -> float:
@@ -395,9 +399,7 @@ class Pacer:
             return  # a trickle fills no queue, so its losses and delays are not its doing
         if self._in_turn:
             queue = self._delay.latest_queue
-            self.rate = self.turn.on_turn(
-                ended, self.rate, queue, queue > self._target_queue / _EMPTY
-            )
+            self.rate = self.turn.on_turn(ended, self.rate, queue, self._target_queue / _EMPTY)
             self._growth = _CRUISE_GROWTH
             return
         self._usual_loss.add_round(ended.packets, ended.loss)
@@ -477,7 +479,7 @@ class Pacer:
         self._trial = None
         self._usual_loss.add_trial(ended.packets, ended.loss)
         usual = self._usual_loss.share
-        arriving = 1 - min(usual, _MOST_LOSS_MADE_UP)
+        arriving = 1 - min(usual, _MOST_LOSS_MADE_UP if self._packet_size else _STREAM_LOSS_MADE_UP)
         self.rate = max(MIN_RATE, min(trial.rate, trial.heard_rate / arriving))
         self._growth = trial.growth
         if not self._packet_size and not trial.stopped_drops(ended):

@@ -14,7 +14,10 @@ MIN_RATE = 10.0  # a third of 300 baud
 _LEAST_GROWTH, _SPEED_UP, _MOST_GROWTH = 1 / 100, 3, 3.0
 _QUEUES = 1.5  # targets that the excess of a turn may come to
 _TOO_FAST = 1.2  # times the sure rate, above which bytes that vanish have most likely overflowed
-_LEAST_BUFFER = 64
+_LEAST_BUFFER, _FEW_BYTES = 64, 8  # slips may take the second
+_SAME = 0.02  # two rates that differ by less cannot be told apart
+_CEILING_GROWTH = 1.08  # in each turn that meets no queue
+_BACK_OFF = 0.93  # a factor on the rate, when turn after turn loses its end
 _LEAST_QUEUE = 0.01  # seconds; no buffer holds less, or no program could keep it fed
 _UNTIMED_BYTES = 48  # the least delay includes the time of a short frame, so a turn's leaves it out
 _LEAST_SHARE = 0.7  # of the sure rate and of the handshake's, since one turn's count may be wild
@@ -36,7 +39,9 @@ class TurnRate:
         self._knows_better = self._has_overflowed = False
         self._roomy_queue = 0.0  # seconds that a turn has ended with, and lost nothing
         self._most_rate, self._longest_turn = port_rate, 0
-        self._lost_hand_over = False
+        self._ceiling = math.inf  # near the lowest rate that has been too high
+        self._usual_queue = 0.0  # at the sure rate: a radio's packets are late by their length
+        self._lost_hand_over, self._lost_ends = False, 0  # the second counts turns in a row
         self._gaps = self._bytes = 0.0
 
     @property
@@ -81,7 +86,7 @@ class TurnRate:
             fitting = min(fitting, _LENGTHENING * self._longest_turn)
         return min(rate * seconds, max(fitting, 2 * _TELLING_BYTES))
 
-    def on_turn(self, ended: Round, rate: float, queue: float, was_full: bool) -> float:
+    def on_turn(self, ended: Round, rate: float, queue: float, least_queue: float) -> float:
         """Take a turn at this rate that ended with this queue. Returns the rate for the next."""
         if ended.sent < _TELLING_BYTES:
             return rate
@@ -90,23 +95,33 @@ class TurnRate:
             self._roomy_queue = max(self._roomy_queue, queue)
         overflowed = ended.loss > 0 and queue > max(_LEAST_QUEUE, _NEARLY * self._roomy_queue)
         carried = ended.heard if overflowed else ended.sent
-        if was_full:
-            least = max(self._least_rate, _LEAST_SHARE * self.sure_rate)
-            self.sure_rate = max(least, min(rate, (carried - _UNTIMED_BYTES) / ended.seconds))
-        else:
-            self.on_proven(min(rate, carried / ended.seconds))
-        if was_full or overflowed:
-            self._growth = max(_LEAST_GROWTH, _UNTIMED_BYTES / ended.sent)
-            return self.sure_rate
-        if rate == self._port_rate:
+        if queue - self._usual_queue > max(least_queue, _SAME * ended.seconds):
+            return self._on_full(rate, carried, ended)
+        if rate < (1 + 2 * _SAME) * self.sure_rate:
+            self._usual_queue = queue
+        self.on_proven(min(rate, carried / ended.seconds))
+        if overflowed or rate == self._port_rate:
             self._growth = _LEAST_GROWTH
         growth, self._growth = self._growth, min(_MOST_GROWTH, _SPEED_UP * self._growth)
-        faster = self.sure_rate * (1 + growth)
+        self._ceiling = max(self._ceiling, self.sure_rate) * _CEILING_GROWTH
+        faster = min(self.sure_rate * (1 + growth), self._ceiling)
         return min(faster, self._port_rate) if rate < self._port_rate else faster
+
+    def _on_full(self, rate: float, carried: int, ended: Round) -> float:
+        """The line's rate lies between two bounds, which are close if the turn was long."""
+        low, high = (
+            min(rate, size / ended.seconds) for size in (carried - _UNTIMED_BYTES, carried)
+        )
+        least = max(self._least_rate, _LEAST_SHARE * self.sure_rate)
+        if not low < self.sure_rate < high / (1 + _SAME):
+            self.sure_rate = max(least, low)
+        self._growth, self._ceiling = max(_LEAST_GROWTH, _UNTIMED_BYTES / ended.sent), high
+        return self.sure_rate
 
     def on_unanswered(self, rate: float, goes_on: bool) -> float:
         """A turn has lost its hand-over. Another `goes_on` before anything is known of it."""
         self._lost_hand_over = True
+        self._knows_better |= goes_on
         return min(rate, self.sure_rate) if goes_on else rate
 
     def is_overflow(self, span: Round, rate: float) -> bool:
@@ -114,16 +129,19 @@ class TurnRate:
 
     def on_span(self, span: Round, rate: float) -> float:
         """Take what became of the bytes between two timed packets. Returns the rate to go on at."""
-        lost_hand_over, self._lost_hand_over = self._lost_hand_over, False
+        lost_end = self._lost_hand_over and span.sent - span.heard > _FEW_BYTES
+        self._lost_hand_over, self._lost_ends = False, self._lost_ends + 1 if lost_end else 0
         if rate >= _TOO_FAST * self.sure_rate:
-            return self._on_overflow(rate) if span.loss > 0 else rate
-        too_much = _MUCH_MISSING / (2 if lost_hand_over else 1)
-        if span.missing > too_much and span.sent >= _TELLING_BYTES:
-            share = min(1 - span.missing, 1 / _TOO_FAST) if lost_hand_over else 1 / _TOO_FAST
-            self.sure_rate = max(self._least_rate, max(_LEAST_SHARE, share) * self.sure_rate)
-            rate = self.sure_rate
-            if lost_hand_over:
-                return rate
+            return self._on_overflow(rate) if span.loss > 0 or lost_end else rate
+        is_much = span.missing > _MUCH_MISSING / (2 if lost_end else 1)
+        if (is_much and span.sent >= _TELLING_BYTES) or self._lost_ends > 1:
+            share = max(_LEAST_SHARE, min(1 - span.missing, _BACK_OFF))
+            self.sure_rate = max(self._least_rate, min(self.sure_rate, share * rate))
+            self._growth = _LEAST_GROWTH
+            if lost_end:
+                return self.sure_rate
+        if is_much or lost_end:
+            rate = min(rate, self.sure_rate)
         keep = math.exp(-span.sent / _REMEMBERED_BYTES)
         gaps = math.ceil((span.sent - span.heard) / _USUAL_GAP) if span.loss > 0 else 0
         self._gaps, self._bytes = keep * self._gaps + gaps, keep * self._bytes + span.sent
@@ -133,5 +151,6 @@ class TurnRate:
         """The line's rate lies between the sure one and this."""
         self._knows_better = self._has_overflowed = True
         self._buffer = max(_LEAST_BUFFER, self._buffer / 2)
-        self._growth = min(self._growth, math.sqrt(rate / self.sure_rate) - 1)
+        self._ceiling = math.sqrt(rate * self.sure_rate)
+        self._growth = min(self._growth, self._ceiling / self.sure_rate - 1)
         return self.sure_rate * (1 + self._growth)

@@ -7,6 +7,7 @@ also a probe if data is in flight.
 import math
 from collections.abc import Callable
 
+from hamnet.link._acks import Acks
 from hamnet.link._handshake import Handshake
 from hamnet.link.adapt import Coding, Pacer
 from hamnet.link.duplex._air import Air
@@ -21,7 +22,7 @@ _TALKED_OVER = 200  # bytes, which are more than a hand-over that was tried agai
 
 
 class TakingTurns:
-    """A turn holds at most `most_packets`, so that one acknowledgement can report on all."""
+    """A turn holds no more packets than one acknowledgement can report on."""
 
     def __init__(
         self,
@@ -30,10 +31,10 @@ class TakingTurns:
         pacer: Pacer,
         coding: Coding,
         handshake: Handshake,
-        most_packets: int,
+        acks: Acks,
     ) -> None:
         self._coding, self._handshake = coding, handshake
-        self._air, self.waiting, self._pacer, self._most_packets = air, waiting, pacer, most_packets
+        self._air, self.waiting, self._pacer, self._acks = air, waiting, pacer, acks
         self.agreed = False  # the peer is known to take turns
         self.keeps_line = False
         self.count = 0.0  # of this end's turns with data
@@ -73,7 +74,7 @@ class TakingTurns:
             if has_data and now < (listened_at := self.waiting.listen_until(now)):
                 return Due(data=listened_at)
             self._begin(may_fill=has_data and (due.probe > now or self._air.handed_over))
-        if has_data and self._bytes_left > self._next_size and self.packets < self._most_packets:
+        if has_data and self._bytes_left > self._next_size and self.packets < self._acks.mask_reach:
             return Due(data=due.data)
         return Due(hand_over=self._pacer.ready_at if self.packets else now)
 
