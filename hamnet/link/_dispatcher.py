@@ -28,7 +28,7 @@ from hamnet.link._packets import (
 )
 from hamnet.link._parts import Parts
 from hamnet.link._state import Event
-from hamnet.link.adapt import hello_bulk
+from hamnet.link.adapt import Report, hello_bulk
 
 _HOPEFUL_HELLOS = 3  # so many from the peer each start a default timeout afresh
 
@@ -91,6 +91,7 @@ class Dispatcher:
         if kind in (DATA, FIN):
             arrival = line_bytes - self._foreign_bytes, at
             self._on_data(packet, kind == FIN, frame.size, arrival, now)
+            self._parts.duplex.on_packet(frame, len(packet) == DATA_FORMAT.size, now)
         elif kind in (ACK, BLOCK_ACK):
             self._on_ack(Ack.unpack(packet), frame, now)
         elif kind == BUNDLE:
@@ -207,6 +208,8 @@ class Dispatcher:
         parts.duplex.on_ack(over, leaving, now)
         if parts.duplex.takes_turns and (over or not parts.duplex.turns.agreed):
             parts.duplex.on_handed_over(frame, parts.outgoing.in_flight > 0, now)
+        if parts.duplex.takes_turns:
+            parts.coding.on_own_report(Report.unpack(parts.damage.report().pack()))
         parts.coding.on_ack(ack, parts.pacer, parts.duplex.policy.ack_hold, now)
         self._ending.advance()
         if ack.flags & CLOSED:

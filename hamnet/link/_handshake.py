@@ -22,8 +22,8 @@ _LISTENING_BYTES = 6  # byte times before the first HELLO, in which the peer may
 _KNOWN_PEER_INTERVAL = 0.025  # data is lost until the peer hears WELCOME
 _BACKOFF = 1.4  # gentle, because a peer that starts late should be found soon
 _SERIAL_BACKOFF = 2.0  # there it speaks first, and on a half-duplex line it needs the room
-_TRIES_IN_A_TIMEOUT, _SLOW_TRIES = 10, 5  # at the least; a slow line has room for fewer
-_SILENT_TRIES = 3  # where the port is silent: a slow radio loses frames that collide
+_TRIES_IN_A_TIMEOUT = 10  # at the least
+_SLOW_TRIES = 3  # on a port that is slow or silent, where frames may be long and collide
 _EXCHANGE_BYTES = 200  # a HELLO and its answer, which must not queue behind the last ones
 _QUICK_EXCHANGE = 0.05  # seconds; on such a line, a long HELLO delays nothing
 _FEW_TRIES, _MANY_TRIES = 3, 8  # plain ones, before a strong one
@@ -72,7 +72,6 @@ class Handshake:
         radio_interval = min(_RADIO_INTERVAL, _RADIO_BYTES / rate)
         self._interval = max(_FIRST_INTERVAL, radio_interval, self._least_wait)
         self.is_slow = self._least_wait >= _QUICK_EXCHANGE
-        self._least_tries = _SLOW_TRIES if self.is_slow else _TRIES_IN_A_TIMEOUT
         self._answering = self._heard_rateless = self._last_was_strong = self._damaged = False
         self._heard_spotless = False  # a plain HELLO, so there is no need of strong ones
         self._noise_is_old = False  # a HELLO has been heard since
@@ -166,8 +165,9 @@ class Handshake:
             # This is an extra, which must not hold up the next plain one.
             interval = min(self._interval, _FIRST_INTERVAL)
         else:
-            is_silent = self._least_wait and not self._noise
-            longest = self._timeout.seconds / (_SILENT_TRIES if is_silent else self._least_tries)
+            is_silent = self._least_wait and not (self._noise or self.heard_id)
+            tries = _SLOW_TRIES if self.is_slow or is_silent else _TRIES_IN_A_TIMEOUT
+            longest = self._timeout.seconds / tries
             interval = self._interval = min(self._backoff * self._interval, longest)
         least = self._least_wait * (_STRONG_EXPANSION if strong else 1)
         wait = max(interval, least, _ROUND_TRIPS * self.round_trip)
@@ -196,8 +196,8 @@ class Handshake:
         self._refused_at, self._refusal_due = now, math.inf
         return Reset(self._stray_id, self._options.link_id, aborted=False).pack()
 
-    def repeat_at(self, when: float) -> None:
-        self._hello_due = when
+    def repeat_at(self, when: float, may_be_later: bool) -> None:
+        self._hello_due = max(when, self._hello_due) if may_be_later else when
 
     def put_off(self, free_at: float) -> None:
         """The peer's answer has most likely collided, so let another packet ask first."""

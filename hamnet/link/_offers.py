@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 NO_OFFER = b"\0"  # type 0 means nothing
 _FIRST_TYPE = 1  # the types are numbered from here, in the order of the fields
-_FIRST_TIME_TYPE, _TIME_SIZE, _TICKS_A_SECOND = 6, 2, 1000
-_LEAST_TIME, _MOST_TIME = 0.02, 60.0  # seconds; less is not worth its bytes
+_FIRST_TIME_TYPE, _MOST_TIME_SIZE, _TICKS_A_SECOND = 6, 3, 1000
+_LEAST_TIME, _MOST_TIME = 0.02, 10_000.0  # seconds; less is not worth its bytes
 
 
 class Offers(NamedTuple):
@@ -30,7 +30,8 @@ class Offers(NamedTuple):
                 packed += bytes([kind << 4]) if value else b""
             elif value >= _LEAST_TIME:
                 ticks = int(min(value, _MOST_TIME) * _TICKS_A_SECOND)
-                packed += bytes([kind << 4 | _TIME_SIZE]) + ticks.to_bytes(_TIME_SIZE)
+                field = ticks.to_bytes(_MOST_TIME_SIZE).lstrip(b"\0")
+                packed += bytes([kind << 4 | len(field)]) + field
         return packed
 
     @classmethod
@@ -43,6 +44,6 @@ class Offers(NamedTuple):
         return cls._make(
             kind in values
             if kind < _FIRST_TIME_TYPE
-            else int.from_bytes(values.get(kind, b"")[:_TIME_SIZE]) / _TICKS_A_SECOND
+            else int.from_bytes(values.get(kind, b"")[:_MOST_TIME_SIZE]) / _TICKS_A_SECOND
             for kind in kinds
         )

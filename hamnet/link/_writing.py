@@ -48,7 +48,7 @@ class Writing:
 
     def take_piece(self, now: float) -> bytes:
         parts, sent, size = self._parts, self._packed.sent, len(self.left)
-        if sent:
+        if sent and len(self._packed.frame) > _LIGHT_FRAME:
             size = parts.pacer.piece(size, self._packed.rateless)
         if self._packed.careful and len(self._packed.frame) > _LIGHT_FRAME:
             size = min(size, LEAST_PIECE)

@@ -54,7 +54,7 @@ class Coding:
         self._block_plan: BlockPlan | None = None  # while data goes under the rateless code
         self._budget, self._fallback = DecodingBudget(), Fallback()
         self._news: tuple[int, Pacer, float] | None = None  # what `update` was last told
-        self._hold = 0.0
+        self._hold = self._own_slips = 0.0
         self._plain_losses = 0  # in a row
         self.frame_size = self._ladder.frame_size
 
@@ -65,6 +65,9 @@ class Coding:
 
     def on_marker_heard(self) -> None:
         self._markers_cross = True
+
+    def on_own_report(self, report: Report) -> None:
+        self._own_slips = 0.0 if report.clean else report.slips
 
     def on_ack(self, ack: Ack, pacer: Pacer, hold: float, now: float) -> None:
         """`hold` is how long the line may keep the peer from acknowledging."""
@@ -173,6 +176,9 @@ class Coding:
         brevity, a strong code, and the strongest. No kind of damage can then doom them all.
         """
         report = self._ladder.report
+        if self._hold and self._own_slips >= max(_MANY_SLIPS, report.slips):
+            # A few acknowledgements show the peer little, and a lost one costs a turn's wait.
+            report = report._replace(slips=self._own_slips, clean=False)
         if unanswered is None:
             return self._surest(report, report, length)
         brief = best_code(report, self._cap, length)

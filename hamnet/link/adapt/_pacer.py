@@ -24,7 +24,7 @@ from hamnet.link.adapt._report import Report
 from hamnet.link.adapt._round_trip import RoundTrip
 from hamnet.link.adapt._rounds import Mark, Round, Trial
 from hamnet.link.adapt._timeout import Timeout
-from hamnet.link.adapt._turn_rate import MIN_RATE, TurnRate
+from hamnet.link.adapt._turn_rate import LEAST_QUEUE, MIN_RATE, TurnRate
 
 # Starting. The first flight is RFC 9002's initial window, or what a small modem can buffer.
 _FIRST_FRAMES, _MOST_FIRST_BYTES, _FIRST_STREAM_BYTES = 8, 12000, 512
@@ -52,6 +52,7 @@ _EMPTY = 3  # a queue below one part in this many of the target counts as empty
 _ROUNDS_TO_CORRECT = 2  # a correction shows a round late, so a full one each round would oscillate
 _LEAST_CORRECTION, _MOST_CORRECTION = -0.5, 0.25  # halve as TCP does, and probe as BBR does
 _TELLING_QUEUES = 2  # targets: a round that sent less cannot show a slower line by a short queue
+_RADIO_SHARE = 0.9  # of its sure rate: its packets are late by their length, which is no queue
 _LONG_QUEUE = 2  # targets: this much is acted on even in a round that measured no rate
 
 # The target queue. On a stream it covers late timers, and among packets the bunching of frames.
@@ -72,6 +73,7 @@ _STREAM_PAUSE = 1.5  # times the queue
 
 # Trials.
 _TRIAL_SHARE = 0.85  # of the rate that was getting through, so that an overflow must stop
+_LEAST_EXCESS, _LOOSELY = 0.03, 4  # of the rate; the bytes lost are about that share
 _DEEPEST_CUT = 4  # one round's losses cut the rate by no more than this factor
 _ROOMY, _ROOM_DECAY = 0.8, 0.999  # a loss under this share of the longest queue needs no trial
 _MOST_LOSS_MADE_UP, _STREAM_LOSS_MADE_UP = 0.9, 0.15  # a stream's frame that is hit loses a part
@@ -135,7 +137,7 @@ class Pacer:
         self._proven_rate = 0.0  # the most that got through with no loss
         self._heard_idle_junk = False
         self.saw_gap = False  # before the latest timed packet: many bytes never arrived
-        self._overflowed = False
+        self._timed_a_probe = False  # which went after a pause, and so met no queue
         self._drops_bytes = False  # a stream does, however slowly it is fed
         self._flight_time = math.inf  # kept, because it is asked for before every frame
 
@@ -182,7 +184,8 @@ class Pacer:
             seconds = _PACKET_TARGET + frames * self._packet_size / self.rate
         else:
             seconds = _STREAM_TARGET + _STREAM_TARGET_BYTES / self.rate
-        return self._depth * min(_LONGEST_TARGET, seconds) + _JITTERS * self._delay.jitter
+        jitter = _JITTERS * self._delay.jitter * (1 if self._packet_size else self._depth)
+        return self._depth * min(_LONGEST_TARGET, seconds) + jitter
 
     @property
     def _queue(self) -> float:
@@ -344,26 +347,25 @@ class Pacer:
             heard = nearest(heard, latest.heard + total - latest.total, HEARD_BITS)
         arrival = self._delay.add(sent.timed_at - head_start, ack.stamp)
         self._latest = Mark(sent.number, total, heard, arrival)
-        if not latest and sent.end == sent.start and sent.total > self._first_flight:
+        self._timed_a_probe = sent.end == sent.start
+        if not latest and self._timed_a_probe and sent.total > self._first_flight:
             self.rate = max(min(self.rate, self.turn.sure_rate), self.rate / 2)  # no data has come
         rate = self.rate
         span_rate = self._look_at_span(self._latest, ack.report)
         if not self._trial or sent.timed_at > self._trial.began:
             self._advance_round(self._latest, sent.timed_at, ack.report, now)
-        if (self._in_turn or self._overflowed) and span_rate < rate:
+        if self._in_turn and span_rate < rate:
             self.rate = min(self.rate, max(span_rate, self.turn.sure_rate))
-            self._growth = _CRUISE_GROWTH
         self._update_flight_time()
 
     def _look_at_span(self, end: Mark, report: int) -> float:
         start, self._span_start = self._span_start, end
-        self.saw_gap = self._overflowed = False
+        self.saw_gap = False
         if not start or self._stated_rate == math.inf or end.total <= start.total:
             return self.rate
         span = Round.between(start, end, Report.unpack(report).slips, math.inf, drops_bytes=True)
-        self.saw_gap = span.loss > 0 and not self.bare_wire
-        self._overflowed = self.turn.is_overflow(span, self.rate)
-        return self.turn.on_span(span, self.rate)
+        self.saw_gap = span.has_gap and not self.bare_wire
+        return self.turn.on_span(span, self.rate, self._delay.latest_queue)
 
     def _advance_round(self, latest: Mark, sent_at: float, report: int, now: float) -> None:
         """A round ends with the first packet that was sent after it began."""
@@ -402,21 +404,36 @@ class Pacer:
             self.rate = self.turn.on_turn(ended, self.rate, queue, self._target_queue / _EMPTY)
             self._growth = _CRUISE_GROWTH
             return
+        fastest = max(self.rate, self._earlier_rate if self._earlier_rate < math.inf else 0)
+        self.turn.on_proven(min(ended.heard / ended.seconds, fastest))
+        if self._outran_modem(ended, fastest):
+            self._on_overflow(self._growth)
+            self.rate = self._proven_rate = min(self.rate, self.turn.sure_rate)
+            return
         self._usual_loss.add_round(ended.packets, ended.loss)
         self._room = max(
             _ROOM_DECAY * self._room, self._delay.queue - _JITTERS * self._delay.jitter
         )
-        self.turn.on_proven(min(ended.heard / ended.seconds, self.rate))
-        if self._stated_rate < math.inf:
-            had_room = self.rate <= self.turn.sure_rate
-        else:
-            had_room = self._datagrams and self._delay.longest_queue < _ROOMY * self._room
+        had_room = self._datagrams and self._delay.longest_queue < _ROOMY * self._room
         if self._usual_loss.exceeded and not had_room:
             self._start_trial(ended, now)
             return
         if self._usual_loss.exceeded:
             self._usual_loss.add_trial(ended.packets, ended.loss)
         self._steer(ended)
+
+    def _outran_modem(self, ended: Round, rate: float) -> bool:
+        """A serial line has one rate, so a loss above what it has carried needs no trial."""
+        excess = 1 - self.turn.sure_rate / rate
+        if self._stated_rate == math.inf or self.bare_wire or ended.loss <= 0:
+            return False
+        was_full = self._delay.latest_queue > LEAST_QUEUE or self._timed_a_probe
+        return excess > _LEAST_EXCESS and was_full and ended.missing > excess / _LOOSELY
+
+    def _on_overflow(self, growth: float) -> None:
+        cut = _SHARED_DEPTH_CUT if self._datagrams else _DEPTH_CUT
+        self._depth = max(_LEAST_DEPTH, cut * self._depth)
+        self._growth = max(_CRUISE_GROWTH, growth / _GROWTH_SETBACK)
 
     def _steer(self, ended: Round) -> None:
         drain, queue, target = ended.sent / ended.seconds, self._queue, self._target_queue
@@ -426,23 +443,20 @@ class Pacer:
         horizon = _ROUNDS_TO_CORRECT * max(ended.seconds, self.round_trip.smoothed)
         correction = min(_MOST_CORRECTION, max(_LEAST_CORRECTION, (target - queue) / horizon))
         steady = min(drain * (1 + correction), _STARTUP_CEILING * self.rate)  # a sample may be wild
+        if self._depth < 1 and not self._packet_size:
+            # Past what is proven, add no more than a small buffer can take before it shows.
+            proven = max(min(drain, ended.heard / ended.seconds, self.rate), self._proven_rate)
+            most = proven * (1 + target / horizon)
+            steady = min(steady, most)
+        else:
+            most = math.inf
+        if self.turn.gap_rate and drain > _RADIO_SHARE * _TRIAL_SHARE * self.turn.sure_rate:
+            steady = max(steady, _RADIO_SHARE * self.turn.sure_rate)
         if queue < target / _EMPTY:
             ceiling = drain * (_STARTUP_CEILING if self._starting_up else _CRUISE_CEILING)
             if self._idled:  # then nothing suggests that the line is faster than its port
                 ceiling = min(ceiling, self._stated_rate)
-            if self._depth < 1 and not self._packet_size:
-                # Past what is proven, add no more than a small buffer can take before it shows.
-                proven = max(drain, self._proven_rate)
-                ceiling = min(ceiling, proven * (1 + target / horizon))
-            if self._starting_up and not (self._idled or ended.loss or self._datagrams):
-                steady = max(
-                    steady,
-                    min(
-                        _STARTUP_CEILING * self.rate,
-                        self._stated_rate / 2 if self._stated_rate < math.inf else 0,
-                    ),
-                )
-            self.rate = max(self.rate, steady, min(self.rate * (1 + self._growth), ceiling))
+            self.rate = max(self.rate, steady, min(self.rate * (1 + self._growth), ceiling, most))
             self._growth = min(_STARTUP_GROWTH, _SPEED_UP * self._growth)
         elif not self._idled or queue > _LONG_QUEUE * target:
             telling = ended.loss > 0 or ended.sent >= _TELLING_QUEUES * target * self.rate
@@ -485,9 +499,7 @@ class Pacer:
         if not self._packet_size and not trial.stopped_drops(ended):
             self._drops_bytes = True
         elif trial.stopped_loss(max(ended.loss, usual)):
-            cut = _SHARED_DEPTH_CUT if self._datagrams else _DEPTH_CUT
-            self._depth = max(_LEAST_DEPTH, cut * self._depth)
-            self._growth = max(_CRUISE_GROWTH, trial.growth / _GROWTH_SETBACK)
+            self._on_overflow(trial.growth)
 
     def _renew_least_delay(self, now: float) -> None:
         """Now and then, let an old minimum go, and drain the queue to see a new one."""

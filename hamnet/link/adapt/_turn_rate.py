@@ -18,7 +18,7 @@ _LEAST_BUFFER, _FEW_BYTES = 64, 8  # slips may take the second
 _SAME = 0.02  # two rates that differ by less cannot be told apart
 _CEILING_GROWTH = 1.08  # in each turn that meets no queue
 _BACK_OFF = 0.93  # a factor on the rate, when turn after turn loses its end
-_LEAST_QUEUE = 0.01  # seconds; no buffer holds less, or no program could keep it fed
+LEAST_QUEUE = 0.01  # seconds; no buffer holds less, or no program could keep it fed
 _UNTIMED_BYTES = 48  # the least delay includes the time of a short frame, so a turn's leaves it out
 _LEAST_SHARE = 0.7  # of the sure rate and of the handshake's, since one turn's count may be wild
 _LENGTHENING = 6  # times the longest turn so far, since a short one's rate may be wrong
@@ -78,7 +78,7 @@ class TurnRate:
         excess = 1 - self.sure_rate / rate
         queue = _QUEUES * target_queue * self.sure_rate
         if self._has_overflowed:
-            queue = min(queue, max(self._buffer, _LEAST_QUEUE * self.sure_rate))
+            queue = min(queue, max(self._buffer, LEAST_QUEUE * self.sure_rate))
         elif self._growth == _MOST_GROWTH:
             queue = max(queue, self._buffer)
         fitting = queue / excess if excess > 0 else math.inf
@@ -93,7 +93,7 @@ class TurnRate:
         self._knows_better, self._longest_turn = True, max(self._longest_turn, ended.sent)
         if ended.loss <= 0:
             self._roomy_queue = max(self._roomy_queue, queue)
-        overflowed = ended.loss > 0 and queue > max(_LEAST_QUEUE, _NEARLY * self._roomy_queue)
+        overflowed = ended.loss > 0 and queue > max(LEAST_QUEUE, _NEARLY * self._roomy_queue)
         carried = ended.heard if overflowed else ended.sent
         if queue - self._usual_queue > max(least_queue, _SAME * ended.seconds):
             return self._on_full(rate, carried, ended)
@@ -124,26 +124,24 @@ class TurnRate:
         self._knows_better |= goes_on
         return min(rate, self.sure_rate) if goes_on else rate
 
-    def is_overflow(self, span: Round, rate: float) -> bool:
-        return rate >= _TOO_FAST * self.sure_rate and span.missing > _MUCH_MISSING
-
-    def on_span(self, span: Round, rate: float) -> float:
+    def on_span(self, span: Round, rate: float, queue: float) -> float:
         """Take what became of the bytes between two timed packets. Returns the rate to go on at."""
         lost_end = self._lost_hand_over and span.sent - span.heard > _FEW_BYTES
         self._lost_hand_over, self._lost_ends = False, self._lost_ends + 1 if lost_end else 0
-        if rate >= _TOO_FAST * self.sure_rate:
-            return self._on_overflow(rate) if span.loss > 0 or lost_end else rate
         is_much = span.missing > _MUCH_MISSING / (2 if lost_end else 1)
-        if (is_much and span.sent >= _TELLING_BYTES) or self._lost_ends > 1:
+        if rate >= _TOO_FAST * self.sure_rate:
+            was_full = span.loss > 0 and queue - self._usual_queue > LEAST_QUEUE
+            if was_full or is_much or self._lost_ends > 1:
+                return self._on_overflow(rate)
+        elif (is_much and span.sent > _LONG_TURN / 2) or self._lost_ends > 1:
             share = max(_LEAST_SHARE, min(1 - span.missing, _BACK_OFF))
             self.sure_rate = max(self._least_rate, min(self.sure_rate, share * rate))
             self._growth = _LEAST_GROWTH
-            if lost_end:
-                return self.sure_rate
-        if is_much or lost_end:
+            return self.sure_rate
+        elif lost_end:
             rate = min(rate, self.sure_rate)
         keep = math.exp(-span.sent / _REMEMBERED_BYTES)
-        gaps = math.ceil((span.sent - span.heard) / _USUAL_GAP) if span.loss > 0 else 0
+        gaps = math.ceil((span.sent - span.heard) / _USUAL_GAP) if span.has_gap else 0
         self._gaps, self._bytes = keep * self._gaps + gaps, keep * self._bytes + span.sent
         return rate
 

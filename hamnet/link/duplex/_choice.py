@@ -51,7 +51,7 @@ class Duplex:
         )
         self.policy: Policy = turns if options.half_duplex else self._free
         self._spell, self._spell_end = _FIRST_SPELL, math.inf
-        self._hello_heard_at = -math.inf
+        self._hello_heard_at = self._test_ends_at = -math.inf
         self._frames_heard = 0  # since the last spell
         turns.on_agreement(bool(options.half_duplex))
         handshake.offer(may_take_turns=self._may_change, takes_turns=bool(options.half_duplex))
@@ -116,7 +116,6 @@ class Duplex:
     def on_hello(self, hello: Hello, frame: Reception, commits: bool, now: float) -> None:
         """It is the peer's, and `commits` this end if that had not yet done so."""
         handshake = self._handshake
-        collided = hello.committed and self.overlap.on_welcome_heard()
         if self.collisions:
             self.collisions.forget()
         lost_to_noise = _LOST_TO_NOISE if handshake.established else 0
@@ -130,12 +129,26 @@ class Duplex:
             handshake.offer(may_take_turns=False, takes_turns=True)
             self.policy, self._may_change = self.turns, False
             self.turns.on_agreement(True)
+        self.on_handed_over(frame, False, now)
         if commits and self.is_signalled:
-            self.overlap.start(now)
-        elif collided and not self.takes_turns:
+            self.overlap.start()
+        if hello.committed and self.is_signalled:
+            self._on_welcome(frame, now)
+
+    def _on_welcome(self, frame: Reception, now: float) -> None:
+        collided = self.overlap.on_welcome_heard(frame.size, now)
+        if collided and not self.takes_turns:
             self._spell = _TESTED_SPELL
             self._start_spell(now)
-        self.on_handed_over(frame, False, now)
+            self.on_handed_over(frame, False, now)
+        if self.takes_turns and self.overlap.frame_follows:
+            self.air.on_handed_over(self._handshake.round_trip, 0, now)
+            self._test_ends_at = self.air.answer_at
+
+    def on_packet(self, frame: Reception, is_probe: bool, now: float) -> None:
+        """A peer that is not yet taking turns listens after a probe, or after its test."""
+        if self.takes_turns and not self.turns.agreed and (is_probe or now < self._test_ends_at):
+            self.on_handed_over(frame, False, now)
 
     def on_ack(self, hands_over: bool, leaving: bool, now: float) -> None:
         if self.is_signalled and not leaving:
@@ -159,7 +172,9 @@ class Duplex:
 
     def review(self, decoding: bool, now: float) -> None:
         """Call this between frames."""
-        if not (self.is_signalled and self.collisions) or self.overlap.is_running:
+        if not (self.is_signalled and self.collisions):
+            return
+        if self.overlap.is_running and not self.takes_turns:
             return
         if not (self.takes_turns or decoding) and self.air.is_quiet(now):
             self.collisions.on_quiet()
@@ -191,5 +206,6 @@ class Duplex:
         assert self.collisions
         self.turns.end_turn()
         self.collisions.forget()
+        self.overlap.stop()
         self.policy, self._frames_heard = self._free, 0
         self._on_change(False, now)

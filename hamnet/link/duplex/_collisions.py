@@ -13,6 +13,7 @@ from hamnet.link.adapt import Pacer
 from hamnet.link.duplex._waiting import LATE
 
 _MOST_TRUST, _NEAR_TRUST = 3.0, 0.25  # signs of collision that those first two outweigh
+_TESTED_TRUST = 2.0  # from the test in the handshake, whose two frames may miss each other
 _PEER_DELAY = 0.075  # seconds for which an acknowledgement may be put off
 _GARBLED_BYTES = 20  # about the shortest frame
 _HELD_BYTES = 20  # are not skipped at once, since they may begin a header
@@ -106,7 +107,7 @@ class Collisions:
         self._start_afresh()
 
     def on_overlap_survived(self) -> None:
-        self._trust = _MOST_TRUST
+        self._trust = _TESTED_TRUST
         self.forget()
 
     def on_quiet(self) -> None:

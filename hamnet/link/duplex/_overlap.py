@@ -2,8 +2,10 @@
 
 The end that says WELCOME knows when its peer will answer, and sends its first packet just then.
 If either frame is heard, the line is full duplex. If neither is, the WELCOME is repeated, and the
-peer, which has heard nothing between the two, knows that they collided. Noise would have to take
+peer, which has heard no frame between the two, knows that they collided. Noise would have to take
 both frames to fool it.
+
+Where not even garbled bytes came, it may be the WELCOME that was lost, so the test is repeated too.
 """
 
 import math
@@ -15,6 +17,7 @@ from hamnet.link.duplex._air import Air
 from hamnet.link.duplex._policy import Due
 from hamnet.link.duplex._waiting import PEER_DELAY
 
+_FEW_BYTES = 20  # fewer than any frame has
 _PATIENCE = 2  # times the wait before a WELCOME is repeated
 
 
@@ -30,7 +33,10 @@ class Overlap:
         self._port_rate = port_rate
         self._role = _Role.NONE
         self._frame_at = self._give_up_at = math.inf
+        self._welcome_at = math.inf  # when this end sent its latest
         self._frames_before = 0  # that this end had sent before its one
+        self._bytes_before = 0  # that it had heard by the latest WELCOME
+        self.frame_follows = False  # the peer repeats the test after that WELCOME
 
     @property
     def is_running(self) -> bool:
@@ -40,24 +46,39 @@ class Overlap:
     def _answer_time(self) -> float:
         return self._handshake.round_trip + self._air.turnaround.wait + PEER_DELAY
 
-    def start(self, now: float) -> None:
+    def start(self) -> None:
         """This end has just committed to its peer."""
-        self._role = _Role.ANSWERS if self._handshake.confirmed else _Role.ASKS
-        self._frames_before = self._stats.frames_sent
-        if self._role is _Role.ANSWERS:
-            self._give_up_at = now + _PATIENCE * self._answer_time
+        self._role = _Role.NONE if self._handshake.confirmed else _Role.ASKS
+
+    def stop(self) -> None:
+        self._role = _Role.NONE
 
     def on_welcome_sent(self, size: int, now: float) -> None:
-        if self._role is _Role.ASKS and self._frame_at == math.inf:
+        if self._role is not _Role.ASKS:
+            return
+        is_first, is_silent = self._welcome_at == math.inf, self._air.heard_at <= self._welcome_at
+        self._welcome_at, self._frame_at = now, math.inf
+        if is_silent:
             longer = (size - self._handshake.exchange_size / 2) / self._port_rate
             self._frame_at = now + self._handshake.round_trip / 2 + longer
             self._frames_before = self._stats.frames_sent + 1
-            self._handshake.repeat_at(now + self._answer_time + max(0.0, longer))
+            answer_at = now + max(0.0, longer) + self._answer_time * (1 if is_first else _PATIENCE)
+            self._handshake.repeat_at(answer_at, may_be_later=not is_first)
 
-    def on_welcome_heard(self) -> bool:
-        """Returns whether the two frames collided."""
-        role, self._role = self._role, _Role.NONE
-        return role is _Role.ANSWERS
+    def on_welcome_heard(self, size: int, now: float) -> bool:
+        """Returns whether two frames have collided since the last."""
+        if self._role is _Role.ASKS:
+            self._role = _Role.NONE
+            return False
+        collided = self._role is _Role.ANSWERS
+        self.frame_follows = self._stats.bytes_received - self._bytes_before < size + _FEW_BYTES
+        self._role = _Role.NONE if collided else _Role.ANSWERS
+        self._frames_before, self._bytes_before = (
+            self._stats.frames_sent,
+            self._stats.bytes_received,
+        )
+        self._give_up_at = now + _PATIENCE * self._answer_time
+        return collided
 
     def on_frame(self) -> bool:
         """Any other frame has come. Returns whether the two ends have thus sent at once."""

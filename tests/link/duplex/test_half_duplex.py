@@ -89,7 +89,8 @@ def test_turns_end_when_the_line_turns_out_to_be_full_duplex():
     send(network, a, b, 30_000)
     assert takes_turns(a)
     network.forward.line = network.back.line = Line()
-    send(network, a, b, 250_000)
+    for _ in range(250):
+        send(network, a, b, 1000)
     assert [takes_turns(a), takes_turns(b)] == [False, False]
 
 
