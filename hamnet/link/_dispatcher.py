@@ -85,6 +85,8 @@ class Dispatcher:
             if cause := handshake.reset_cause(packet):
                 self._ending.lose_peer(LinkResetError(cause))
             return False
+        if not handshake.confirmed:
+            self._parts.probes.forget_silence()  # the peer answers none until it has committed
         if kind is None or not handshake.admit(connection) or self._parts.lifecycle.finished:
             return False
         self._parts.duplex.on_frame(frame, now)

@@ -70,10 +70,9 @@ class Packer:
         may_be_brief = acks.unacked_bytes < _BRIEF_ACK_BYTES and not (acks.urgent or flags & GONE)
         brief = self._brief(packet, b"", form, len(packet)) if may_be_brief else None
         packed = brief or self.ordinary(packet, form)
-        careful = parts.pacer.may_overflow_modem and (acks.urgent or parts.coding.peer_sees_slips)
         acks.on_sent(len(packed.frame))
         parts.pacer.on_unpaced(len(packed.frame), parts.coding.frame_size, now)
-        return packed._replace(careful=True) if careful else packed
+        return packed._replace(careful=True) if parts.pacer.may_overflow_modem else packed
 
     @property
     def _may_abbreviate(self) -> bool:

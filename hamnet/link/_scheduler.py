@@ -16,6 +16,8 @@ from hamnet.link._state import State
 from hamnet.link._writing import Writing
 from hamnet.link.duplex import Due
 
+_CUT_HELLOS = 2  # of the peer's, after which this end's too are taken to overflow a modem
+
 
 class Scheduler:
     """Call `next_piece` until it gives nothing. `deadline` is then when it will give more."""
@@ -114,8 +116,8 @@ class Scheduler:
         packet = handshake.packet(self._parts.acks.take_report, now)
         packed = self._packer.ordinary(packet, form_for(len(packet)))
         handshake.on_framed(len(packed.frame))
-        self._parts.duplex.overlap.on_welcome_sent(len(packed.frame), now)
-        return packed
+        self._parts.duplex.overlap.on_hello_sent(len(packed.frame), now)
+        return packed._replace(careful=self._parts.stats.frames_cut >= _CUT_HELLOS)
 
     def _goodbye(self, now: float) -> Packed:
         parts = self._parts

@@ -136,7 +136,7 @@ class Duplex:
             self._on_welcome(frame, now)
 
     def _on_welcome(self, frame: Reception, now: float) -> None:
-        collided = self.overlap.on_welcome_heard(frame.size, now)
+        collided = self.overlap.on_welcome_heard(now)
         if collided and not self.takes_turns:
             self._spell = _TESTED_SPELL
             self._start_spell(now)

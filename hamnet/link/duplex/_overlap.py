@@ -35,7 +35,7 @@ class Overlap:
         self._frame_at = self._give_up_at = math.inf
         self._welcome_at = math.inf  # when this end sent its latest
         self._frames_before = 0  # that this end had sent before its one
-        self._bytes_before = 0  # that it had heard by the latest WELCOME
+        self._noise_before = 0  # by its latest HELLO, or the peer's latest WELCOME
         self.frame_follows = False  # the peer repeats the test after that WELCOME
 
     @property
@@ -46,6 +46,11 @@ class Overlap:
     def _answer_time(self) -> float:
         return self._handshake.round_trip + self._air.turnaround.wait + PEER_DELAY
 
+    @property
+    def _noise(self) -> int:
+        stats = self._stats
+        return stats.bytes_skipped + _FEW_BYTES * (stats.frames_failed + stats.frames_cut)
+
     def start(self) -> None:
         """This end has just committed to its peer."""
         self._role = _Role.NONE if self._handshake.confirmed else _Role.ASKS
@@ -53,7 +58,8 @@ class Overlap:
     def stop(self) -> None:
         self._role = _Role.NONE
 
-    def on_welcome_sent(self, size: int, now: float) -> None:
+    def on_hello_sent(self, size: int, now: float) -> None:
+        self._noise_before = self._noise
         if self._role is not _Role.ASKS:
             return
         is_first, is_silent = self._welcome_at == math.inf, self._air.heard_at <= self._welcome_at
@@ -65,18 +71,15 @@ class Overlap:
             answer_at = now + max(0.0, longer) + self._answer_time * (1 if is_first else _PATIENCE)
             self._handshake.repeat_at(answer_at, may_be_later=not is_first)
 
-    def on_welcome_heard(self, size: int, now: float) -> bool:
+    def on_welcome_heard(self, now: float) -> bool:
         """Returns whether two frames have collided since the last."""
         if self._role is _Role.ASKS:
             self._role = _Role.NONE
             return False
         collided = self._role is _Role.ANSWERS
-        self.frame_follows = self._stats.bytes_received - self._bytes_before < size + _FEW_BYTES
+        self.frame_follows = self._noise - self._noise_before < _FEW_BYTES
         self._role = _Role.NONE if collided else _Role.ANSWERS
-        self._frames_before, self._bytes_before = (
-            self._stats.frames_sent,
-            self._stats.bytes_received,
-        )
+        self._frames_before, self._noise_before = self._stats.frames_sent, self._noise
         self._give_up_at = now + _PATIENCE * self._answer_time
         return collided
 
@@ -90,6 +93,8 @@ class Overlap:
     def arbitrate(self, due: Due) -> Due:
         has_sent = self._stats.frames_sent > self._frames_before
         if self._role is _Role.ANSWERS:
+            if not self.frame_follows:
+                return due.not_before(self._air.answer_at)
             return due.not_before(self._give_up_at) if has_sent else due
         handshake = self._air.clear_after(due.handshake)
         if has_sent or self._frame_at == math.inf:
