@@ -138,7 +138,7 @@ class Handshake:
             self._noise, self._noise_is_old = noise, False
         if noise < self._noise + _HELLO_BYTES or not self._attempt:
             return False
-        self._noise, self._damaged = noise, stats.frames_failed + stats.frames_cut > 0
+        self._noise, self._damaged = noise, stats.frames_failed > 0
         waits = _HURRIED_WAITS * (_STRONG_EXPANSION if self._last_was_strong else 1)
         wait = waits * self._least_wait * self._rng.uniform(*_SPREAD)
         soon = max(now + self._rng.uniform(0, _HURRY_SPREAD), self._sent_at[self._attempt] + wait)

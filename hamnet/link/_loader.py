@@ -65,7 +65,8 @@ class Loader:
         parts, outgoing, heard = self._parts, self._parts.outgoing, self._parts.stats.bytes_received
         if parts.probes.first_met_silence(outgoing, heard, parts.pacer.rate, now):
             parts.pacer.on_silence(outgoing.in_flight)
-        if not parts.duplex.takes_turns and self._repeat_if_little():
+        may_hold_data = parts.handshake.confirmed and not parts.duplex.takes_turns
+        if may_hold_data and self._repeat_if_little():
             form, length = parts.coding.for_data(DATA_FORMAT.size + self._available(now))
         else:
             length = DATA_FORMAT.size

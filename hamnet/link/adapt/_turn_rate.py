@@ -14,6 +14,7 @@ MIN_RATE = 10.0  # a third of 300 baud
 _LEAST_GROWTH, _SPEED_UP, _MOST_GROWTH = 1 / 100, 3, 3.0
 _QUEUES = 1.5  # targets that the excess of a turn may come to
 _TOO_FAST = 1.2  # times the sure rate, above which bytes that vanish have most likely overflowed
+_FLOOD = 1.5  # times the line's rate, at which a full buffer would have taken the timed packet too
 _LEAST_BUFFER, _FEW_BYTES = 64, 8  # slips may take the second
 _SAME = 0.02  # two rates that differ by less cannot be told apart
 _CEILING_GROWTH = 1.08  # in each turn that meets no queue
@@ -94,6 +95,7 @@ class TurnRate:
         if ended.loss <= 0:
             self._roomy_queue = max(self._roomy_queue, queue)
         overflowed = ended.loss > 0 and queue > max(LEAST_QUEUE, _NEARLY * self._roomy_queue)
+        overflowed &= rate < _FLOOD * ended.sent / ended.seconds
         carried = ended.heard if overflowed else ended.sent
         if queue - self._usual_queue > max(least_queue, _SAME * ended.seconds):
             return self._on_full(rate, carried, ended)
@@ -131,7 +133,8 @@ class TurnRate:
         is_much = span.missing > _MUCH_MISSING / (2 if lost_end else 1)
         if rate >= _TOO_FAST * self.sure_rate:
             was_full = span.loss > 0 and queue - self._usual_queue > LEAST_QUEUE
-            if was_full or is_much or self._lost_ends > 1:
+            is_flood = rate > _FLOOD * _FLOOD * self.sure_rate  # its hand-over would be lost too
+            if (lost_end or not is_flood) and (was_full or is_much or self._lost_ends > 1):
                 return self._on_overflow(rate)
         elif (is_much and span.sent > _LONG_TURN / 2) or self._lost_ends > 1:
             share = max(_LEAST_SHARE, min(1 - span.missing, _BACK_OFF))

@@ -34,6 +34,7 @@ class Overlap:
         self._role = _Role.NONE
         self._frame_at = self._give_up_at = math.inf
         self._welcome_at = math.inf  # when this end sent its latest
+        self._is_repeat = False  # then its frame is a probe, which is over before the answer
         self._frames_before = 0  # that this end had sent before its one
         self._noise_before = 0  # by its latest HELLO, or the peer's latest WELCOME
         self.frame_follows = False  # the peer repeats the test after that WELCOME
@@ -62,14 +63,19 @@ class Overlap:
         self._noise_before = self._noise
         if self._role is not _Role.ASKS:
             return
-        is_first, is_silent = self._welcome_at == math.inf, self._air.heard_at <= self._welcome_at
+        self._is_repeat, is_silent = (
+            self._welcome_at < math.inf,
+            self._air.heard_at <= self._welcome_at,
+        )
         self._welcome_at, self._frame_at = now, math.inf
         if is_silent:
             longer = (size - self._handshake.exchange_size / 2) / self._port_rate
             self._frame_at = now + self._handshake.round_trip / 2 + longer
             self._frames_before = self._stats.frames_sent + 1
-            answer_at = now + max(0.0, longer) + self._answer_time * (1 if is_first else _PATIENCE)
-            self._handshake.repeat_at(answer_at, may_be_later=not is_first)
+            answer_at = (
+                now + max(0.0, longer) + self._answer_time * (_PATIENCE if self._is_repeat else 1)
+            )
+            self._handshake.repeat_at(answer_at, may_be_later=self._is_repeat)
 
     def on_welcome_heard(self, now: float) -> bool:
         """Returns whether two frames have collided since the last."""
@@ -99,6 +105,6 @@ class Overlap:
         handshake = self._air.clear_after(due.handshake)
         if has_sent or self._frame_at == math.inf:
             return Due(handshake)
-        if due.data < math.inf:
+        if due.data < math.inf and not self._is_repeat:
             return Due(handshake, data=self._frame_at)
         return Due(handshake, probe=self._frame_at)
