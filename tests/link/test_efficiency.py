@@ -164,7 +164,7 @@ def test_the_losses_of_a_trickle_never_cut_the_rate(seed):
         sender.link.write(bytes(16))
         sender.wake()
         network.clock.run(network.clock.now + 0.1)
-        assert sender.link._parts.pacer._trial is None
+        assert sender.link._parts.pacer._steering.trial is None
 
 
 @pytest.mark.slow

@@ -102,7 +102,7 @@ def test_datagrams_that_are_overtaken_a_little_are_seldom_sent_again():
 
 def test_acknowledging_a_fast_stream_does_not_hold_up_the_other_direction():
     network, a, b = connected(UDP)
-    b.link._parts.pacer.rate = 300  # as after a bad spell
+    b.link._parts.pacer._steering.set_rate(300)  # as after a bad spell
     write(a, bytes(4 << 20))
     network.clock.run(network.clock.now + 2)
     write(b, b"stop")
