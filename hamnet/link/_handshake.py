@@ -112,7 +112,8 @@ class Handshake:
             return False
         if self._answering or self._heard_rateless:
             return self._heard_rateless
-        if self._heard_spotless and self._attempt % _MANY_TRIES:  # it may be worse the other way
+        is_needless = self._heard_spotless and (self.is_slow or not self._damaged)
+        if is_needless and self._attempt % _MANY_TRIES:  # it may be worse the other way
             return False
         if self._last_was_strong or (self.heard_id and not self.peer_offers.rateless):
             return False

@@ -13,7 +13,7 @@ from hamnet.link._parts import Parts
 from hamnet.link.adapt import LEAST_PIECE
 
 _LIGHT_FRAME = 60  # bytes, which the smallest buffers hold
-_DOUBT = 3  # times slower than the rate that is guessed before any round trip
+_DOUBT, _FIRST_DOUBT = 1.3, 3  # times slower than the sure rate, which at first is only a guess
 
 
 class Writing:
@@ -53,8 +53,8 @@ class Writing:
             size = parts.pacer.piece(size, self._packed.rateless)
         if self._packed.careful and len(self._packed.frame) > _LIGHT_FRAME:
             size = min(size, LEAST_PIECE)
-            is_guess = not parts.handshake.established
-            self._careful_at = now + size / parts.pacer.turn.sure_rate * (_DOUBT if is_guess else 1)
+            doubt = _DOUBT if parts.handshake.established else _FIRST_DOUBT
+            self._careful_at = now + doubt * size / parts.pacer.turn.sure_rate
         if sent:
             parts.pacer.on_write(size, now)
             timed_byte = self._written < self._timed_place <= self._written + size

@@ -79,9 +79,9 @@ class Coding:
     def update(self, packed_report: int, pacer: Pacer, now: float) -> None:
         """Take the peer's latest report."""
         self._news = packed_report, pacer, now
-        gap_limit = self._cap if pacer.writes_whole_frames else pacer.turn.frame_limit
+        gap_limit = self._cap if pacer.writes_whole_frames else pacer.turn.gaps.frame_limit
         limit = int(min(self._sizes.limit, max(_LEAST_GAP_LIMIT, gap_limit)))
-        if gap_rate := pacer.turn.gap_rate:  # the peer takes gaps for slips, which markers mend
+        if gap_rate := pacer.turn.gaps.rate:  # the peer takes gaps for slips, which markers mend
             report = Report.unpack(packed_report)
             slips = max(SPOTLESS.slips, report.slips - _SLIPS_IN_A_GAP * gap_rate)
             packed_report = report._replace(slips=slips).pack()

@@ -136,6 +136,8 @@ class Damage:
         if flips > _ASTRAY_BER * bits:
             return
         if frame.outcome != DELIVERED:
+            if frame.offset < self._gaps_until:
+                return
             if flips <= _MUCH_WORSE * (1 + self._flips * bits / self._bits) or bits < _TELLING_BITS:
                 return
             if attempt.dispersion > _ASTRAY_DISPERSION:

@@ -31,6 +31,7 @@ _ROUNDS_TO_CORRECT = 2  # a correction shows a round late, so a full one each ro
 _LEAST_CORRECTION, _MOST_CORRECTION = -0.5, 0.25  # halve as TCP does, and probe as BBR does
 _TELLING_QUEUES = 2  # targets: a round that sent less cannot show a slower line by a short queue
 _RADIO_SHARE = 0.9  # of its sure rate: its packets are late by their length, which is no queue
+_RADIO_GAPS = 2e-5  # for each byte, where gaps are more than a memory
 _LONG_QUEUE = 2  # targets: this much is acted on even in a round that measured no rate
 
 # Trials.
@@ -171,7 +172,7 @@ class Steering:
             most = min(most, proven * (1 + target / horizon))
         steady = min(drain * (1 + correction), most)
         radio_rate = _RADIO_SHARE * self._turn.sure_rate
-        if self._turn.gap_rate and drain > _TRIAL_SHARE * radio_rate:
+        if self._turn.gaps.rate > _RADIO_GAPS and drain > _TRIAL_SHARE * radio_rate:
             steady = max(steady, radio_rate)
         if queue < target / _EMPTY:
             ceiling = drain * (_STARTUP_CEILING if self.starting_up else _CRUISE_CEILING)

@@ -7,6 +7,7 @@ is cut to what a small buffer could take.
 
 import math
 
+from hamnet.link.adapt._gaps import Gaps
 from hamnet.link.adapt._rounds import Round
 
 MIN_RATE = 10.0  # a third of 300 baud
@@ -28,7 +29,6 @@ _TELLING_BYTES = 200  # a shorter turn shows no rate
 _MUCH_MISSING = 0.3  # of the bytes: a radio's noise takes fewer
 _NEARLY = 0.7  # of the longest queue that lost nothing, above which a loss may be an overflow
 _NEAR_PORT = 0.5  # of its rate; a line that is slower has a modem or a radio in it
-_FRAME_OVERHEAD, _USUAL_GAP, _REMEMBERED_BYTES = 24, 128, 16_000  # a gap is a radio's packet
 
 
 class TurnRate:
@@ -43,7 +43,7 @@ class TurnRate:
         self._ceiling = math.inf  # near the lowest rate that has been too high
         self._usual_queue = 0.0  # at the sure rate: a radio's packets are late by their length
         self._lost_hand_over, self._lost_ends = False, 0  # the second counts turns in a row
-        self._gaps = self._bytes = 0.0
+        self.gaps = Gaps()
 
     @property
     def keeps_up_with_port(self) -> bool:
@@ -53,16 +53,6 @@ class TurnRate:
         """That so many bytes may take to leave."""
         margin = _FIRST_MARGIN if self._longest_turn < _LONG_TURN else _LATER_MARGIN
         return margin * size / self.sure_rate
-
-    @property
-    def gap_rate(self) -> float:
-        """For each byte sent, the times that many vanish at once."""
-        return self._gaps / self._bytes if self._gaps else 0.0
-
-    @property
-    def frame_limit(self) -> float:
-        """The size at which gaps waste as much as headers. No code mends a radio's lost packet."""
-        return math.sqrt(_FRAME_OVERHEAD / self.gap_rate) if self._gaps else math.inf
 
     def start(self, sure_rate: float, most_rate: float) -> None:
         self._most_rate = min(self._port_rate, most_rate)
@@ -131,21 +121,21 @@ class TurnRate:
         lost_end = self._lost_hand_over and span.sent - span.heard > _FEW_BYTES
         self._lost_hand_over, self._lost_ends = False, self._lost_ends + 1 if lost_end else 0
         is_much = span.missing > _MUCH_MISSING / (2 if lost_end else 1)
+        is_evident = (is_much and span.sent > _LONG_TURN / 2) or self._lost_ends > 1
         if rate >= _TOO_FAST * self.sure_rate:
             was_full = span.loss > 0 and queue - self._usual_queue > LEAST_QUEUE
             is_flood = rate > _FLOOD * _FLOOD * self.sure_rate  # its hand-over would be lost too
-            if (lost_end or not is_flood) and (was_full or is_much or self._lost_ends > 1):
+            if is_evident or ((was_full or is_much) and (lost_end or not is_flood)):
+                self.gaps.add(span, most=1)  # short frames lose less to the next
                 return self._on_overflow(rate)
-        elif (is_much and span.sent > _LONG_TURN / 2) or self._lost_ends > 1:
+        elif is_evident:
             share = max(_LEAST_SHARE, min(1 - span.missing, _BACK_OFF))
             self.sure_rate = max(self._least_rate, min(self.sure_rate, share * rate))
             self._growth = _LEAST_GROWTH
             return self.sure_rate
         elif lost_end:
             rate = min(rate, self.sure_rate)
-        keep = math.exp(-span.sent / _REMEMBERED_BYTES)
-        gaps = math.ceil((span.sent - span.heard) / _USUAL_GAP) if span.has_gap else 0
-        self._gaps, self._bytes = keep * self._gaps + gaps, keep * self._bytes + span.sent
+        self.gaps.add(span)
         return rate
 
     def _on_overflow(self, rate: float) -> float:

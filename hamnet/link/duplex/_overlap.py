@@ -82,7 +82,7 @@ class Overlap:
         if self._role is _Role.ASKS:
             self._role = _Role.NONE
             return False
-        collided = self._role is _Role.ANSWERS
+        collided = self._role is _Role.ANSWERS and self.frame_follows
         self.frame_follows = self._noise - self._noise_before < _FEW_BYTES
         self._role = _Role.NONE if collided else _Role.ANSWERS
         self._frames_before, self._noise_before = self._stats.frames_sent, self._noise

@@ -59,15 +59,17 @@ class Waiting:
     def _wait(self) -> float:
         air, tries = self._air, self._probes.unanswered
         peer_wait = max(air.peer_wait, air.turnaround.wait)
-        for losses in range(2, min(tries + 2, _MOST_RAISES)):  # as the peer's may have been
+        for losses in range(min(tries, _MOST_RAISES)):  # as the peer's may have been
             peer_wait = raised(peer_wait, losses)
-        wait = LATE * (self._pacer.latency + peer_wait) + PEER_DELAY
+        wait = LATE * self._pacer.latency + PEER_DELAY
         wait += _ANSWER_BYTES / self._pacer.turn.sure_rate
         if air.heard_at > air.left_at or air.left_at < max(self.light_until, self.bulk_until):
             # The peer may be sending data.
             wait += _LOST_PACKETS * self._packet_size / self._pacer.turn.sure_rate
         spread = _SPREAD * _BACKOFF ** min(tries, _MOST_BACKOFFS)
-        wait *= 1 + bool(self._peer_bytes) + self._chance * spread
+        wait = (wait + LATE * peer_wait) * (
+            1 + bool(self._peer_bytes)
+        ) + self._chance * spread * wait
         return wait + (self._yields and air.left_at < self.light_until) * self._head_start
 
     @property
