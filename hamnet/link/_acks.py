@@ -49,13 +49,13 @@ class Acks:
         longest_ack = ACK_FORMAT.size + self._bare_mask + 1  # with the count of kept blocks
         self._most_kept = max(0, largest_payload(0, frame_cap) - longest_ack) // KEPT_SIZE
         self.unacked_bytes = self._last_size = 0
-        self._told, self._told_at = WORST, now
+        self.told, self._told_at = WORST, now  # the latest report
         self._failures_told = self._bytes_reviewed = 0
 
     @property
     def _mask_bytes(self) -> int:
         """In a small frame, a long mask leaves no room for a code."""
-        is_quiet = self._told.clean or self._told.ber < _QUIET_BER
+        is_quiet = self.told.clean or self.told.ber < _QUIET_BER
         return self._bare_mask if is_quiet and self.patient else self._guarded_mask
 
     @property
@@ -100,7 +100,7 @@ class Acks:
         if self._bytes_reviewed == self._stats.bytes_received or now < self._told_at + interval:
             return
         self._bytes_reviewed = self._stats.bytes_received
-        new, old = self._damage.report(), self._told
+        new, old = self._damage.report(), self.told
         if self._stats.frames_failed > self._failures_told or new.ber > _WORSE * old.ber:
             self.hurry(urgent=True)
         elif new.clean != old.clean or (not new.clean and new.ber < old.ber / _BETTER):
@@ -108,9 +108,9 @@ class Acks:
 
     def take_report(self, now: float) -> int:
         """The damage report, for a packet that is about to go."""
-        self._told, self._told_at = self._damage.report(), now
+        self.told, self._told_at = self._damage.report(), now
         self._failures_told = self._stats.frames_failed
-        return self._told.pack()
+        return self.told.pack()
 
     def packet(self, to: int, flags: int, now: float) -> bytes:
         ack = self._incoming.acknowledge(flags, self.take_report(now), self._mask_bytes)

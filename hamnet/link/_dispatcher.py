@@ -28,7 +28,7 @@ from hamnet.link._packets import (
 )
 from hamnet.link._parts import Parts
 from hamnet.link._state import Event
-from hamnet.link.adapt import Report, hello_bulk
+from hamnet.link.adapt import hello_bulk
 
 _HOPEFUL_HELLOS = 3  # so many from the peer each start a default timeout afresh
 
@@ -210,8 +210,6 @@ class Dispatcher:
         parts.duplex.on_ack(over, leaving, now)
         if parts.duplex.takes_turns and (over or not parts.duplex.turns.agreed):
             parts.duplex.on_handed_over(frame, parts.outgoing.in_flight > 0, now)
-        if parts.duplex.takes_turns:
-            parts.coding.on_own_report(Report.unpack(parts.damage.report().pack()))
         parts.coding.on_ack(ack, parts.pacer, parts.duplex.policy.ack_hold, now)
         self._ending.advance()
         if ack.flags & CLOSED:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 NO_OFFER = b"\0"  # type 0 means nothing
 _FIRST_TYPE = 1  # the types are numbered from here, in the order of the fields
-_FIRST_TIME_TYPE, _MOST_TIME_SIZE, _TICKS_A_SECOND = 6, 3, 1000
+_MOST_TIME_SIZE, _TICKS_A_SECOND = 3, 1000
 _LEAST_TIME, _MOST_TIME = 0.02, 10_000.0  # seconds; less is not worth its bytes
 
 
@@ -22,28 +22,31 @@ class Offers(NamedTuple):
     takes_turns: bool = False  # it always does, because it knows that the line is half duplex
     held: float = 0.0  # seconds since it heard the attempt that it names
     wait: float = 0.0  # seconds that it now gives its peer to turn from sending to hearing
+    skips_test: bool = False  # no frame of the test for half duplex follows this WELCOME
 
     def pack(self) -> bytes:
-        packed = b""
-        for kind, value in enumerate(self, _FIRST_TYPE):
-            if kind < _FIRST_TIME_TYPE:
-                packed += bytes([kind << 4]) if value else b""
-            elif value >= _LEAST_TIME:
-                ticks = int(min(value, _MOST_TIME) * _TICKS_A_SECOND)
-                field = ticks.to_bytes(_MOST_TIME_SIZE).lstrip(b"\0")
-                packed += bytes([kind << 4 | len(field)]) + field
-        return packed
+        return b"".join(_pack(kind, value) for kind, value in enumerate(self, _FIRST_TYPE))
 
     @classmethod
     def unpack(cls, data: bytes) -> "Offers":
-        values = {}
+        fields = {}
         while data:
             end = 1 + (data[0] & 0xF)
-            values[data[0] >> 4], data = data[1:end], data[end:]
-        kinds = range(_FIRST_TYPE, _FIRST_TYPE + len(cls._fields))
+            fields[data[0] >> 4], data = data[1:end], data[end:]
         return cls._make(
-            kind in values
-            if kind < _FIRST_TIME_TYPE
-            else int.from_bytes(values.get(kind, b"")[:_MOST_TIME_SIZE]) / _TICKS_A_SECOND
-            for kind in kinds
+            kind in fields if default is False else _seconds(fields.get(kind, b""))
+            for kind, default in enumerate(cls(), _FIRST_TYPE)
         )
+
+
+def _pack(kind: int, value: float) -> bytes:
+    if value is True:
+        return bytes([kind << 4])
+    if value < _LEAST_TIME:
+        return b""
+    field = int(min(value, _MOST_TIME) * _TICKS_A_SECOND).to_bytes(_MOST_TIME_SIZE).lstrip(b"\0")
+    return bytes([kind << 4 | len(field)]) + field
+
+
+def _seconds(field: bytes) -> float:
+    return int.from_bytes(field[:_MOST_TIME_SIZE]) / _TICKS_A_SECOND

@@ -66,6 +66,7 @@ class Packer:
     def ack(self, flags: int, now: float) -> Packed:
         parts, acks = self._parts, self._parts.acks
         packet = acks.packet(parts.handshake.peer_id, flags, now)
+        parts.coding.on_own_report(acks.told)
         form = parts.coding.for_control(len(packet), acks.tries if acks.urgent else None)
         may_be_brief = acks.unacked_bytes < _BRIEF_ACK_BYTES and not (acks.urgent or flags & GONE)
         brief = self._brief(packet, b"", form, len(packet)) if may_be_brief else None
@@ -134,6 +135,7 @@ class Packer:
     def hand_over(self, ack: bytes, probe: bytes, unanswered: int | None, sent: Sent) -> Packed:
         """One that is tried again is never brief, as no other probe is."""
         both = bundle(ack, probe)
+        self._parts.coding.on_own_report(self._parts.acks.told)
         form = self._parts.coding.for_control(len(both), unanswered)
         if unanswered is None:
             return self.data(ack, probe, form, sent)

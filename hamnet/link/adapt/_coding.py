@@ -67,7 +67,9 @@ class Coding:
         self._markers_cross = True
 
     def on_own_report(self, report: Report) -> None:
-        self._own_slips = 0.0 if report.clean else report.slips
+        """On what this end receives. The way back most likely slips as often."""
+        slips = report.slips >= _MANY_SLIPS and not report.clean
+        self._own_slips = Report.unpack(report.pack()).slips if slips else 0.0
 
     def on_ack(self, ack: Ack, pacer: Pacer, hold: float, now: float) -> None:
         """`hold` is how long the line may keep the peer from acknowledging."""
@@ -176,8 +178,7 @@ class Coding:
         brevity, a strong code, and the strongest. No kind of damage can then doom them all.
         """
         report = self._ladder.report
-        if self._hold and self._own_slips >= max(_MANY_SLIPS, report.slips):
-            # A few acknowledgements show the peer little, and a lost one costs a turn's wait.
+        if self._own_slips > (0 if report.clean else report.slips):  # a few acks show it little
             report = report._replace(slips=self._own_slips, clean=False)
         if unanswered is None:
             return self._surest(report, report, length)

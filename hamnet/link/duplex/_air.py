@@ -22,6 +22,7 @@ class Air:
     def __init__(self, pacer: Pacer, port_rate: float) -> None:
         self._pacer, self._port_rate = pacer, port_rate
         self.left_at = -math.inf  # by when all that was written must have gone
+        self.written_at = -math.inf
         self.heard_at = -math.inf  # bytes that seemed to be the peer's
         self.answer_at = -math.inf  # if the peer has handed the line over since, when it can hear
         self.turnaround, self.peer_wait = Turnaround(), 0.0
@@ -36,7 +37,7 @@ class Air:
     def on_write(self, size: int, now: float) -> None:
         self.left_at = max(self.left_at, now) + self._pacer.turn.longest_time(size)
         self._port_free_at = max(self._port_free_at, now) + size / self._port_rate
-        self.answer_at = -math.inf
+        self.written_at, self.answer_at = now, -math.inf
 
     def on_ack(self, in_flight: int, now: float) -> None:
         self.left_at = min(self.left_at, now + self._pacer.turn.longest_time(in_flight))

@@ -105,6 +105,7 @@ class Duplex:
             self._on_hello_lost(0.0)
 
     def on_hello_due(self, now: float) -> None:
+        self.overlap.on_hello_due()
         if self._handshake.is_unanswered(now):
             self._on_hello_lost(0.0)
 
@@ -133,15 +134,15 @@ class Duplex:
         if commits and self.is_signalled:
             self.overlap.start()
         if hello.committed and self.is_signalled:
-            self._on_welcome(frame, now)
+            self._on_welcome(frame, not hello.offers.skips_test, now)
 
-    def _on_welcome(self, frame: Reception, now: float) -> None:
-        collided = self.overlap.on_welcome_heard(now)
+    def _on_welcome(self, frame: Reception, frame_follows: bool, now: float) -> None:
+        collided = self.overlap.on_welcome_heard(frame_follows, now)
         if collided and not self.takes_turns:
             self._spell = _TESTED_SPELL
             self._start_spell(now)
             self.on_handed_over(frame, False, now)
-        if self.takes_turns and self.overlap.frame_follows:
+        if self.takes_turns and frame_follows:
             self.air.on_handed_over(self._handshake.round_trip, 0, now)
             self._test_ends_at = self.air.answer_at
 
@@ -165,7 +166,7 @@ class Duplex:
         """So many probes have had none either. Returns whether this end now starts taking turns."""
         if self.takes_turns or self.overlap.is_running or not self.collisions:
             return False
-        self.collisions.on_no_answer(probes, self.air.is_quiet(now))
+        self.collisions.on_no_answer(probes, self.air.heard_at < self.air.written_at)
         if starts := self.collisions.suspected and self.is_signalled:
             self._start_spell(now)
         return starts

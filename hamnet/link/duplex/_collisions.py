@@ -115,8 +115,8 @@ class Collisions:
             self._count_sign()
             self._counted, self._near_bytes = self.suspected, self._near_bytes * self.suspected
 
-    def on_no_answer(self, probes: int, line_is_quiet: bool) -> None:
-        if line_is_quiet and (probes or self._packets > 1):
+    def on_no_answer(self, probes: int, met_silence: bool) -> None:
+        if met_silence and (probes or self._packets > 1):
             self._count_sign()
         self.suspected |= probes >= _HOPELESS_PROBES
 

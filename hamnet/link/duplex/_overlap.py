@@ -17,7 +17,6 @@ from hamnet.link.duplex._air import Air
 from hamnet.link.duplex._policy import Due
 from hamnet.link.duplex._waiting import PEER_DELAY
 
-_FEW_BYTES = 20  # fewer than any frame has
 _PATIENCE = 2  # times the wait before a WELCOME is repeated
 
 
@@ -32,12 +31,10 @@ class Overlap:
         self._handshake, self._air, self._stats = handshake, air, stats
         self._port_rate = port_rate
         self._role = _Role.NONE
-        self._frame_at = self._give_up_at = math.inf
         self._welcome_at = math.inf  # when this end sent its latest
         self._is_repeat = False  # then its frame is a probe, which is over before the answer
+        self._frame_at = self._give_up_at = math.inf
         self._frames_before = 0  # that this end had sent before its one
-        self._noise_before = 0  # by its latest HELLO, or the peer's latest WELCOME
-        self.frame_follows = False  # the peer repeats the test after that WELCOME
 
     @property
     def is_running(self) -> bool:
@@ -47,11 +44,6 @@ class Overlap:
     def _answer_time(self) -> float:
         return self._handshake.round_trip + self._air.turnaround.wait + PEER_DELAY
 
-    @property
-    def _noise(self) -> int:
-        stats = self._stats
-        return stats.bytes_skipped + _FEW_BYTES * (stats.frames_failed + stats.frames_cut)
-
     def start(self) -> None:
         """This end has just committed to its peer."""
         self._role = _Role.NONE if self._handshake.confirmed else _Role.ASKS
@@ -59,33 +51,28 @@ class Overlap:
     def stop(self) -> None:
         self._role = _Role.NONE
 
+    def on_hello_due(self) -> None:
+        if self._role is _Role.ASKS:
+            self._handshake.offer(skips_test=self._air.heard_at > self._welcome_at)
+
     def on_hello_sent(self, size: int, now: float) -> None:
-        self._noise_before = self._noise
         if self._role is not _Role.ASKS:
             return
-        self._is_repeat, is_silent = (
-            self._welcome_at < math.inf,
-            self._air.heard_at <= self._welcome_at,
-        )
+        self._is_repeat = self._welcome_at < math.inf
         self._welcome_at, self._frame_at = now, math.inf
-        if is_silent:
-            longer = (size - self._handshake.exchange_size / 2) / self._port_rate
-            self._frame_at = now + self._handshake.round_trip / 2 + longer
-            self._frames_before = self._stats.frames_sent + 1
-            answer_at = (
-                now + max(0.0, longer) + self._answer_time * (_PATIENCE if self._is_repeat else 1)
-            )
-            self._handshake.repeat_at(answer_at, may_be_later=self._is_repeat)
+        if self._handshake.offers.skips_test:
+            return
+        longer = (size - self._handshake.exchange_size / 2) / self._port_rate
+        self._frame_at = now + self._handshake.round_trip / 2 + longer
+        self._frames_before = self._stats.frames_sent + 1
+        wait = max(0.0, longer) + self._answer_time * (_PATIENCE if self._is_repeat else 1)
+        self._handshake.repeat_at(now + wait, may_be_later=self._is_repeat)
 
-    def on_welcome_heard(self, now: float) -> bool:
+    def on_welcome_heard(self, frame_follows: bool, now: float) -> bool:
         """Returns whether two frames have collided since the last."""
-        if self._role is _Role.ASKS:
-            self._role = _Role.NONE
-            return False
-        collided = self._role is _Role.ANSWERS and self.frame_follows
-        self.frame_follows = self._noise - self._noise_before < _FEW_BYTES
-        self._role = _Role.NONE if collided else _Role.ANSWERS
-        self._frames_before, self._noise_before = self._stats.frames_sent, self._noise
+        answers, collided = self._role is _Role.NONE and frame_follows, self._role is _Role.ANSWERS
+        self._role = _Role.ANSWERS if answers else _Role.NONE
+        self._frames_before = self._stats.frames_sent
         self._give_up_at = now + _PATIENCE * self._answer_time
         return collided
 
@@ -99,8 +86,6 @@ class Overlap:
     def arbitrate(self, due: Due) -> Due:
         has_sent = self._stats.frames_sent > self._frames_before
         if self._role is _Role.ANSWERS:
-            if not self.frame_follows:
-                return due.not_before(self._air.answer_at)
             return due.not_before(self._give_up_at) if has_sent else due
         handshake = self._air.clear_after(due.handshake)
         if has_sent or self._frame_at == math.inf:
