@@ -159,6 +159,7 @@ class Packer:
 
     def _filler(self, strength: Strength, length: int | None, always: bool = False) -> bytes:
         """While there is more data, the next frame will end this one."""
-        if self._parts.outgoing.has_data and not always:
+        parts = self._parts
+        if parts.outgoing.has_data and not (always or parts.duplex.overlap.is_running):
             return b""
-        return strength.filler(length)[: self._parts.cap - strength.frame_size(length)]
+        return strength.filler(length)[: parts.cap - strength.frame_size(length)]

@@ -293,10 +293,10 @@ class Pacer:
     def _look_at_span(self, end: Mark, report: int) -> float:
         start, self._span_start = self._span_start, end
         self.saw_gap = False
-        if not start or not self._path.is_serial or end.total <= start.total:
+        if not start or not self._path.is_serial or self.bare_wire or end.total <= start.total:
             return self.rate
         span = Round.between(start, end, Report.unpack(report).slips, math.inf, drops_bytes=True)
-        self.saw_gap = span.has_gap and not self.bare_wire
+        self.saw_gap = span.has_gap
         return self.turn.on_span(span, self.rate, self._path.delay.latest_queue)
 
     def _advance_round(self, latest: Mark, sent: Sent, report: int, now: float) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 _SHORTEST_SPAN = 1e-4  # a few ticks of the peer's stamps
 _SLIPPED_BYTES, _SLIPPED_DEVIATIONS = 4, 3  # so few missing bytes are slips, and no overflow
-_LEAST_GAP = 20  # bytes
+_LEAST_GAP, _GAP_SLIPS = 20, 5  # bytes, and more for each slip that is reported
 _DROPS = 2  # where most slips are drops: their report is good to this factor
 _CURED = 4  # the loss must fall by this factor
 _TELLING_LOSSES, _LONGEST_TRIAL = 4, 32  # packets; chance spares all four once in 50 times
@@ -32,6 +32,7 @@ class Round(NamedTuple):
     heard: int
     seconds: float
     loss: float
+    has_gap: bool  # more is missing than slips could take, as when a radio loses a packet
 
     @classmethod
     def between(
@@ -44,17 +45,13 @@ class Round(NamedTuple):
         slipped += drops_bytes * _DROPS * slips * sent
         hit = math.ceil(max(0, abs(sent - heard) - slipped) / min(lost_at_once, sent / packets))
         loss = math.copysign(min(1.0, hit / packets), sent - heard)
-        return cls(packets, sent, heard, seconds, loss)
+        has_gap = sent - heard >= _LEAST_GAP + _GAP_SLIPS * slips * sent
+        return cls(packets, sent, heard, seconds, loss, has_gap)
 
     @property
     def missing(self) -> float:
         """The share of bytes that never arrived, for whatever cause."""
         return 1 - self.heard / self.sent
-
-    @property
-    def has_gap(self) -> bool:
-        """Whether more is missing than slips could take, as when a radio loses a packet."""
-        return self.loss > 0 and self.sent - self.heard >= _LEAST_GAP
 
 
 class Trial(NamedTuple):
