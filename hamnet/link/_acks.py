@@ -11,6 +11,8 @@ from hamnet.link.adapt import WORST, Damage, Timeout
 _LONGEST_ACK = 64  # bytes, about; a longer frame that failed most likely held data
 _DATA_PER_ACK = 3  # times its size, so that the way back is never the busier one
 _DATA_PER_BUSY_ACK = 16  # or so many, where it takes the line from this end's own data
+_DATA_PER_BULK_ACK, _BULK_FRAME = 36, 200  # or so many, of such frames, for which nobody waits
+_HELD_BYTES = 1200  # what that comes to, with the frame that the acknowledgement rides in
 _DELAY, _DELAY_IN_ROUND_TRIPS = 0.005, 0.25  # an acknowledgement is put off by their sum at most
 # A peer that allows for it waits this long in place of the second, until it has sent so many bytes.
 # Messages that come 25 times a second or more then share acknowledgements, which can ride on data.
@@ -63,6 +65,12 @@ class Acks:
         """The packets that one acknowledgement reports on, besides a probe."""
         return min(8 * self._mask_bytes, _MOST_UNDER_WAY) - 1
 
+    @property
+    def peer_may_hold(self) -> int:
+        """The bytes that may be under way before a peer that sends bulk itself acknowledges."""
+        is_bulk = self.patient and self._incoming.arrived > _HELD_BYTES
+        return _HELD_BYTES if is_bulk else 0
+
     def hurry(self, urgent: bool = False) -> None:
         self.due = -math.inf
         self.urgent |= urgent
@@ -73,7 +81,8 @@ class Acks:
         delay = _DELAY + (PATIENCE if self.patient else _DELAY_IN_ROUND_TRIPS * round_trip)
         enough = max(_DATA_PER_ACK * self._last_size, PATIENT_BYTES * self.patient)
         if busy_rate and self.patient:
-            enough = max(enough, _DATA_PER_BUSY_ACK * self._last_size)
+            shares = _DATA_PER_BULK_ACK if size >= _BULK_FRAME else _DATA_PER_BUSY_ACK
+            enough = max(enough, shares * self._last_size)
             delay = max(
                 delay, min(self._timeout.seconds / _DELAYS_IN_A_TIMEOUT, enough / busy_rate)
             )

@@ -84,9 +84,7 @@ class Scheduler:
             return Due(handshake)
         if state is State.LEAVING:
             return Due(handshake, parts.farewell.due)
-        may_send = has_data and (
-            parts.duplex.takes_turns or outgoing.in_flight < pacer.window(parts.coding.frame_size)
-        )
+        may_send = has_data and (parts.duplex.takes_turns or outgoing.in_flight < self._window)
         data_is_next = may_send and not outgoing.wanting_checks
         ack_rides = data_is_next and self._packer.takes_rider(parts.coding.full_length, now)
         parity = math.inf if has_data or outgoing.unsent else parts.protector.due
@@ -99,6 +97,11 @@ class Scheduler:
             data=pacer.ready_at if may_send or outgoing.wanting_checks else math.inf,
             parity=max(parity, pacer.ready_at),
         )
+
+    @property
+    def _window(self) -> float:
+        parts = self._parts
+        return parts.pacer.window(parts.coding.frame_size, parts.acks.peer_may_hold)
 
     @property
     def _probe_timeout(self) -> float:

@@ -123,9 +123,12 @@ class Pacer:
         """From the last byte of a frame until the first of its answer."""
         return min(self._latency, self.round_trip.shortest_or_guess)
 
-    def window(self, frame_size: int) -> float:
-        """A bound on the bytes in flight, for when acknowledgements stop."""
-        paced = self.rate * self._flight_time + _SPARE_FRAMES * frame_size
+    def window(self, frame_size: int, held_bytes: int) -> float:
+        """A bound on the bytes in flight, for when acknowledgements stop.
+
+        The peer may put one off for `held_bytes`.
+        """
+        paced = self.rate * self._flight_time + max(held_bytes, _SPARE_FRAMES * frame_size)
         return min(paced, self._first_flight + _WINDOW_GAIN * self._proven_bytes) + self._burst
 
     @property
