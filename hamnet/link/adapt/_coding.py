@@ -34,6 +34,9 @@ _STARTUP_DIVISOR = 3
 _SMALL_LOSS = 1024  # bytes in a frame
 _GOOD_CHANCE = 0.97  # a short packet that a rung delivers this often needs no soft decoding
 _FAIR_CHANCE = 0.4  # an urgent packet tries the cheapest rung first, if it has this chance
+_CURES = _BRIEF, _STRONG, _STRONGEST = range(3)
+# Between turns on a quiet line, a lost frame has most likely collided or met a radio's lost packet.
+_CURES_IN_TURNS, _QUIET_BER = (_BRIEF, _BRIEF, _STRONG, _BRIEF, _BRIEF, _STRONGEST), 5e-4
 _STALE = 3  # an urgent frame allows for a line this many times worse than was last reported
 
 # The loss of frames that is put up with. On a stream, the receiver sees and reports most damage.
@@ -183,10 +186,16 @@ class Coding:
         if unanswered is None:
             return self._surest(report, report, length)
         brief = best_code(report, self._cap, length)
-        turn = (unanswered + (arrival_chance(brief, length, report) < _FAIR_CHANCE)) % 3
-        if turn == 0:
+        cures = _CURES_IN_TURNS if self._hold and report.ber < _QUIET_BER else _CURES
+        is_unlikely = arrival_chance(brief, length, report) < _FAIR_CHANCE
+        turn = (
+            _CURES[(unanswered + 1) % len(_CURES)]
+            if is_unlikely
+            else cures[unanswered % len(cures)]
+        )
+        if turn == _BRIEF:
             return brief
-        if turn == 1:
+        if turn == _STRONG:
             worse = report._replace(ber=_STALE * report.ber) if report.ber < WORST.ber else report
             return self._surest(WORST._replace(slips=max(WORST.slips, report.slips)), worse, length)
         return self.strongest(length) if self._may_use_rateless else self.for_stranger(length)

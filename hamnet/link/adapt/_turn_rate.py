@@ -18,6 +18,8 @@ _TOO_FAST = 1.2  # times the sure rate, above which bytes that vanish have most 
 _FLOOD = 1.5  # times the line's rate, at which a full buffer would have taken the timed packet too
 _LEAST_BUFFER, _FEW_BYTES = 64, 8  # slips may take the second
 _SAME = 0.02  # two rates that differ by less cannot be told apart
+_CLEARLY, _TIMERS = 0.08, 0.004  # a turn is late by this share, and by more than so many seconds
+_RADIO_BYTES = 512  # a packet crosses the port, and then the air
 _CEILING_GROWTH = 1.08  # in each turn that meets no queue
 _BACK_OFF = 0.93  # a factor on the rate, when turn after turn loses its end
 LEAST_QUEUE = 0.01  # seconds; no buffer holds less, or no program could keep it fed
@@ -42,6 +44,7 @@ class TurnRate:
         self._most_rate, self._longest_turn = port_rate, 0
         self._ceiling = math.inf  # near the lowest rate that has been too high
         self._usual_queue = 0.0  # at the sure rate: a radio's packets are late by their length
+        self._doubted_rate, self._loses_anyway = 0.0, False
         self._lost_hand_over, self._lost_ends = False, 0  # the second counts turns in a row
         self.gaps = Gaps()
 
@@ -87,10 +90,14 @@ class TurnRate:
         overflowed = ended.loss > 0 and queue > max(LEAST_QUEUE, _NEARLY * self._roomy_queue)
         overflowed &= rate < _FLOOD * ended.sent / ended.seconds
         carried = ended.heard if overflowed else ended.sent
+        least_queue = min(least_queue, max(_TIMERS, _CLEARLY * ended.seconds))
         if queue - self._usual_queue > max(least_queue, _SAME * ended.seconds):
             return self._on_full(rate, carried, ended)
-        if rate < (1 + 2 * _SAME) * self.sure_rate:
-            self._usual_queue = queue
+        if self._tries_slower(ended, overflowed):
+            return self.sure_rate
+        if rate < (1 + 2 * _SAME) * self.sure_rate and not overflowed:
+            explained = max(0.0, 1 - self.sure_rate / rate) * ended.seconds
+            self._usual_queue = max(0.0, min(queue - explained, _RADIO_BYTES / self.sure_rate))
         self.on_proven(min(rate, carried / ended.seconds))
         if overflowed or rate == self._port_rate:
             self._growth = _LEAST_GROWTH
@@ -98,6 +105,18 @@ class TurnRate:
         self._ceiling = max(self._ceiling, self.sure_rate) * _CEILING_GROWTH
         faster = min(self.sure_rate * (1 + growth), self._ceiling)
         return min(faster, self._port_rate) if rate < self._port_rate else faster
+
+    def _tries_slower(self, ended: Round, overflowed: bool) -> bool:
+        """A small buffer that stays full looks like a lossy radio, until it is fed more slowly."""
+        doubted_rate, self._doubted_rate = self._doubted_rate, 0.0
+        if doubted_rate and ended.missing > _SAME:
+            self.sure_rate, self._loses_anyway = doubted_rate, True
+        elif overflowed and ended.missing > _SAME and not self._loses_anyway:
+            self._doubted_rate = self._ceiling = self.sure_rate
+            self.sure_rate = min(self.sure_rate, _BACK_OFF * ended.heard / ended.seconds)
+        else:
+            return False
+        return True
 
     def _on_full(self, rate: float, carried: int, ended: Round) -> float:
         """The line's rate lies between two bounds, which are close if the turn was long."""
