@@ -20,7 +20,6 @@ PATIENCE, PATIENT_BYTES = 0.04, 320
 _DELAYS_IN_A_TIMEOUT = 5
 _STRONGEST_EXPANSION = 4  # an acknowledgement should fit a frame under the strongest code
 _LEAST_MASK_BYTES = 4
-_QUIET_BER = 5e-4  # at which four short frames in five arrive with no code
 _MOST_UNDER_WAY = 120  # packets, of which a fifth may fail and be kept
 _WORSE, _BETTER = 2, 4  # factors in the BER that are news; a worse line is the costlier surprise
 
@@ -57,8 +56,7 @@ class Acks:
     @property
     def _mask_bytes(self) -> int:
         """In a small frame, a long mask leaves no room for a code."""
-        is_quiet = self.told.clean or self.told.ber < _QUIET_BER
-        return self._bare_mask if is_quiet and self.patient else self._guarded_mask
+        return self._bare_mask if self.told.is_quiet and self.patient else self._guarded_mask
 
     @property
     def mask_reach(self) -> int:

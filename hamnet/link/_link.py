@@ -174,14 +174,15 @@ class Link:
             self._dispatcher.take(frame, now, frame.offset + frame.size, now)
         if self._reader.idle_junk:
             self._parts.pacer.on_idle_junk()
-        if not self._parts.handshake.confirmed and self._parts.handshake.on_noise(self.stats, now):
+        handshake = self._parts.handshake
+        if not handshake.confirmed and handshake.attempts.on_noise(self.stats, now):
             self._parts.duplex.on_garbled_hello(now)
 
     def _run_timers(self, now: float) -> None:
         parts, watchdog = self._parts, self._parts.watchdog
         if self.state is State.OPENING or not (parts.outgoing.waiting or parts.outgoing.available):
             watchdog.on_progress(now)
-        may_collide = parts.handshake.is_slow and not parts.handshake.confirmed
+        may_collide = parts.handshake.attempts.is_slow and not parts.handshake.confirmed
         watchdog.on_line(may_collide, parts.duplex.takes_turns)
         if watchdog.deadline <= now:
             give_up = self.lose_peer if watchdog.peer_is_silent(now) else self.abort

@@ -118,7 +118,7 @@ class Scheduler:
         form_for = coding.strongest if handshake.wants_strongest_code else coding.for_stranger
         packet = handshake.packet(self._parts.acks.take_report, now)
         packed = self._packer.ordinary(packet, form_for(len(packet)))
-        handshake.on_framed(len(packed.frame))
+        handshake.attempts.on_framed(len(packed.frame))
         self._parts.duplex.overlap.on_hello_sent(len(packed.frame), now)
         return packed._replace(careful=self._parts.stats.frames_cut >= _CUT_HELLOS)
 

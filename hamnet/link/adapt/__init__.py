@@ -1,6 +1,7 @@
 """What the line is like, and from that the code, the frame size and the rate."""
 
-from hamnet.link.adapt._coding import Coding, Form, expected_efficiency, size_under
+from hamnet.link.adapt._brevity import Form, size_under
+from hamnet.link.adapt._coding import Coding, expected_efficiency
 from hamnet.link.adapt._damage import Damage
 from hamnet.link.adapt._ladder import Ladder, best_plan, efficiency
 from hamnet.link.adapt._pacer import LEAST_PIECE, Pacer, hello_bulk

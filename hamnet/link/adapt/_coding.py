@@ -11,7 +11,7 @@ from hamnet.framing.brief import brief_size
 from hamnet.framing.rateless import LARGEST_FRAME, Block, Strength
 from hamnet.link._packets import DATA_FORMAT, Ack, Sent
 from hamnet.link.adapt._blocks import BlockPlan, Blocks, plan_blocks, sure_strength
-from hamnet.link.adapt._brevity import brief_plan, ordinary_cost
+from hamnet.link.adapt._brevity import Form, brief_plan, ordinary_cost
 from hamnet.link.adapt._budget import DecodingBudget
 from hamnet.link.adapt._fallback import Fallback
 from hamnet.link.adapt._ladder import Ladder, arrival_chance, best_code, best_plan, efficiency
@@ -19,15 +19,12 @@ from hamnet.link.adapt._pacer import Pacer
 from hamnet.link.adapt._report import HOPELESS, SPOTLESS, WORST, Report
 from hamnet.link.adapt._sizes import FrameSizes
 
-Form = int | Strength  # a code's number, or how strong a rateless frame is
-
 _FRAME_TIME = 0.4  # seconds: longer frames would slow the answer to a change of line
 _FRAMES_IN_A_TURN = 5  # where that answer waits anyway, unless a radio may lose packets
 _CHECKS_FOR_A_TURN = 0.06  # of a block, at least, where a further request would take a whole turn
 _LEAST_GAP_LIMIT = 100  # bytes; a shorter frame is hit about as often
 _SLIPS_IN_A_GAP = 3  # one gap may cut two frames, and reports are rounded up
 _HEAVY_BER = 0.02  # at which even short frames under a good code are often lost
-_MANY_SLIPS = 1e-3  # a byte, as when frames are cut short
 _LEAST_RATELESS_FRAME = 256  # in smaller frames its headers leave too little room
 # A round of the pacer takes about three frames, so they are short until it has found the rate.
 _STARTUP_DIVISOR = 3
@@ -36,7 +33,7 @@ _GOOD_CHANCE = 0.97  # a short packet that a rung delivers this often needs no s
 _FAIR_CHANCE = 0.4  # an urgent packet tries the cheapest rung first, if it has this chance
 _CURES = _BRIEF, _STRONG, _STRONGEST = range(3)
 # Between turns on a quiet line, a lost frame has most likely collided or met a radio's lost packet.
-_CURES_IN_TURNS, _QUIET_BER = (_BRIEF, _BRIEF, _STRONG, _BRIEF, _BRIEF, _STRONGEST), 5e-4
+_CURES_IN_TURNS = _BRIEF, _BRIEF, _STRONG, _BRIEF, _BRIEF, _STRONGEST
 _STALE = 3  # an urgent frame allows for a line this many times worse than was last reported
 
 # The loss of frames that is put up with. On a stream, the receiver sees and reports most damage.
@@ -71,8 +68,7 @@ class Coding:
 
     def on_own_report(self, report: Report) -> None:
         """On what this end receives. The way back most likely slips as often."""
-        slips = report.slips >= _MANY_SLIPS and not report.clean
-        self._own_slips = Report.unpack(report.pack()).slips if slips else 0.0
+        self._own_slips = Report.unpack(report.pack()).slips if report.is_slippery else 0.0
 
     def on_ack(self, ack: Ack, pacer: Pacer, hold: float, now: float) -> None:
         """`hold` is how long the line may keep the peer from acknowledging."""
@@ -145,13 +141,9 @@ class Coding:
         return self._block_plan.length if self._block_plan else self._ladder.length
 
     @property
-    def peer_sees_slips(self) -> bool:
-        return self._ladder.report.slips >= _MANY_SLIPS and not self._ladder.report.clean
-
-    @property
     def loses_short_frames(self) -> bool:
         report = self._ladder.report
-        return self.peer_sees_slips or (report.ber > _HEAVY_BER and not report.clean)
+        return report.is_slippery or (report.ber > _HEAVY_BER and not report.clean)
 
     @property
     def most_size(self) -> int:
@@ -186,7 +178,7 @@ class Coding:
         if unanswered is None:
             return self._surest(report, report, length)
         brief = best_code(report, self._cap, length)
-        cures = _CURES_IN_TURNS if self._hold and report.ber < _QUIET_BER else _CURES
+        cures = _CURES_IN_TURNS if self._hold and report.is_quiet else _CURES
         is_unlikely = arrival_chance(brief, length, report) < _FAIR_CHANCE
         turn = (
             _CURES[(unanswered + 1) % len(_CURES)]
@@ -250,10 +242,6 @@ class Coding:
         """Whether its first try tells how many checks a full frame needs."""
         plan = self._block_plan
         return block.frames_sent == 1 and plan is not None and 2 * block.length > plan.length
-
-
-def size_under(form: Form, length: int) -> int:
-    return frame_size(form, length) if isinstance(form, int) else form.frame_size(length)
 
 
 def expected_efficiency(report: Report, size: int) -> tuple[str, float]:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 _STEPS_PER_OCTAVE = 8
 _WORST_STEP = _STEPS_PER_OCTAVE  # a BER of one half
 _SLIP_OCTAVES = 6  # the most slips that can be told is one in 2^6 bytes
+_MANY_SLIPS = 1e-3  # a byte
+_QUIET_BER = 5e-4  # at which four short frames in five arrive with no code
 
 
 class Report(NamedTuple):
@@ -22,6 +24,16 @@ class Report(NamedTuple):
     dispersion: float
     slips: float
     clean: bool
+
+    @property
+    def is_slippery(self) -> bool:
+        """Whether even short frames often slip."""
+        return self.slips >= _MANY_SLIPS and not self.clean
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether short frames need no code."""
+        return self.ber < _QUIET_BER or self.clean
 
     def pack(self) -> int:
         ber = min(0xFF, max(_WORST_STEP, round(-_STEPS_PER_OCTAVE * math.log2(self.ber))))

@@ -1,9 +1,9 @@
 """Finding out whether the line is half duplex.
 
-Both ends start by sending freely, so a full-duplex line loses nothing. An end that suspects
-collisions takes turns for a spell, and its peer follows when it hears a hand-over. Then they try
-sending freely again. Each spell is longer than the last, so a half-duplex line loses little.
-An end that hears its own echo shares one wire with the peer, and always takes turns.
+The handshake ends with a test, and after it an end watches for collisions. One that has reason to
+takes turns for a spell, and its peer follows when it hears a hand-over. Then they try sending
+freely again, since noise can look like collisions. Each spell is longer than the last, so a
+half-duplex line loses little. An end that hears its own echo always takes turns.
 """
 
 import math
@@ -94,14 +94,15 @@ class Duplex:
 
     def on_frame(self, frame: Reception, now: float) -> None:
         """One has failed, or else it is the peer's and its packets are about to be taken."""
+        has_overlapped = self.overlap.on_frame()
         if self.collisions and not self.takes_turns:
             self._frames_heard += 1
-            if self.overlap.on_frame():
+            if has_overlapped:
                 self.collisions.on_overlap_survived()
             self.collisions.on_frame(frame.size, frame.outcome == DELIVERED, now)
 
     def on_garbled_hello(self, now: float) -> None:
-        if self.air.heard_at == now:
+        if self.air.heard_at == now and not self._handshake.established:
             self._on_hello_lost(0.0)
 
     def on_hello_due(self, now: float) -> None:
@@ -207,6 +208,5 @@ class Duplex:
         assert self.collisions
         self.turns.end_turn()
         self.collisions.forget()
-        self.overlap.stop()
         self.policy, self._frames_heard = self._free, 0
         self._on_change(False, now)

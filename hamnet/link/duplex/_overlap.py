@@ -48,9 +48,6 @@ class Overlap:
         """This end has just committed to its peer."""
         self._role = _Role.NONE if self._handshake.confirmed else _Role.ASKS
 
-    def stop(self) -> None:
-        self._role = _Role.NONE
-
     def on_hello_due(self) -> None:
         if self._role is _Role.ASKS:
             self._handshake.offer(skips_test=self._air.heard_at > self._welcome_at)
@@ -66,7 +63,7 @@ class Overlap:
         self._frame_at = now + self._handshake.round_trip / 2 + longer
         self._frames_before = self._stats.frames_sent + 1
         wait = max(0.0, longer) + self._answer_time * (_PATIENCE if self._is_repeat else 1)
-        self._handshake.repeat_at(now + wait, may_be_later=self._is_repeat)
+        self._handshake.attempts.repeat_at(now + wait, may_be_later=self._is_repeat)
 
     def on_welcome_heard(self, frame_follows: bool, now: float) -> bool:
         """Returns whether two frames have collided since the last."""
