@@ -6,11 +6,11 @@ python tests/drawn_lines.py 1 --from 42  replay seed 42
 The ends are given no option, but for a radio's packet size on half of the radios.
 """
 
-import argparse
 import math
-from concurrent.futures import ProcessPoolExecutor
 from random import Random
 from typing import NamedTuple
+
+from seeds import run_seeds
 
 from hamnet.link import Options
 from hamnet_sim import Line, channel
@@ -153,13 +153,7 @@ def share_passing(results, traffic):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("count", type=int)
-    parser.add_argument("--from", dest="first", type=int, default=0)
-    arguments = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
-        seeds = range(arguments.first, arguments.first + arguments.count)
-        results = list(pool.map(share_of_ceiling, seeds, chunksize=5))
+    results = run_seeds(share_of_ceiling, __doc__)
     print(f"{(failures := sum(not share for _, share in results))} of {len(results)} failed")
     for traffic in ("bulk", "both ways", "requests"):
         print(

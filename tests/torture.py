@@ -4,13 +4,13 @@ python tests/torture.py 10000        run seeds 0 to 9999 on every core
 python tests/torture.py 1 --from 42  replay seed 42
 """
 
-import argparse
 import itertools
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from random import Random
 from unittest import mock
+
+from seeds import run_seeds
 
 from hamnet.link import Link, Options, _incoming, _outgoing
 from hamnet.link._packets import ID_MASK
@@ -181,12 +181,6 @@ def verdict(seed):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("count", type=int)
-    parser.add_argument("--from", dest="first", type=int, default=0)
-    arguments = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
-        seeds = range(arguments.first, arguments.first + arguments.count)
-        verdicts = Counter(pool.map(verdict, seeds, chunksize=20))
+    verdicts = Counter(run_seeds(verdict, __doc__))
     print(dict(verdicts))
     raise SystemExit("FAILED" in verdicts)

@@ -135,6 +135,8 @@ class Dispatcher:
             return True
         if handshake.established and not was_established:
             self._on_peer_found()
+        if handshake.confirmed:
+            parts.acks.hurry()  # this end says no more WELCOME, so this must confirm it
         parts.coding.update(hello.report, parts.pacer, now)
         return True
 
@@ -146,8 +148,6 @@ class Dispatcher:
             key = Key.between(parts.handshake.peer_id, parts.handshake.own_id)
             parts.reading.reader.expect_brief(key, self._expand)
         parts.acks.patient = parts.handshake.peer_offers.live
-        if parts.handshake.confirmed:
-            parts.acks.hurry()  # this end says no WELCOME, so an acknowledgement must confirm it
         parts.lifecycle.on(Event.PEER_FOUND)
         self._ending.advance()
 

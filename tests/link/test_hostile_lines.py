@@ -44,7 +44,7 @@ def goodputs(size, noise_spec, line, seeds=3):
     ids=["XON and XOFF", "a cooked terminal", "telnet", "both sync words"],
 )
 def test_a_link_gets_through_a_line_that_eats_or_expands_a_few_values(replacements):
-    assert min(goodputs(12_000, Replaces(replacements), Line())) > 0.2
+    assert min(goodputs(40_000, Replaces(replacements), Line())) > 0.3
 
 
 def test_a_line_that_drops_bytes_by_itself_is_not_taken_for_a_small_buffer():

@@ -415,6 +415,8 @@ def test_offers_reach_the_peer_and_unknown_ones_are_skipped():
     network.clock.run(1)
     assert (a.link.peer_offers.only_receives, b.link.peer_offers.only_receives) == (True, False)
     assert Offers.unpack(b"\xe2\x10\x10") == Offers()
+    times = Offers(held=70.0, wait=0.25, skips_test=True)
+    assert (times.pack(), Offers.unpack(times.pack())) == (bytes.fromhex("63011170 71fa 80"), times)
     assert Offers.unpack(b"\xe1\x00\x10\xf9") == Offers(only_receives=True)
 
 

@@ -90,6 +90,9 @@ class TurnRate:
         overflowed = ended.loss > 0 and queue > max(LEAST_QUEUE, _NEARLY * self._roomy_queue)
         overflowed &= rate < _FLOOD * ended.sent / ended.seconds
         carried = ended.heard if overflowed else ended.sent
+        if overflowed:
+            self._has_overflowed = True
+            self._buffer = max(_LEAST_BUFFER, _NEARLY * queue * self.sure_rate)
         least_queue = min(least_queue, max(_TIMERS, _CLEARLY * ended.seconds))
         if queue - self._usual_queue > max(least_queue, _SAME * ended.seconds):
             return self._on_full(rate, carried, ended)

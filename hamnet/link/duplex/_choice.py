@@ -167,7 +167,11 @@ class Duplex:
         """So many probes have had none either. Returns whether this end now starts taking turns."""
         if self.takes_turns or self.overlap.is_running or not self.collisions:
             return False
-        self.collisions.on_no_answer(probes, self.air.heard_at < self.air.written_at)
+        # A frame that lost a byte is heard only when more come. A doubt will do to name a cause.
+        met_silence = self.air.heard_at < self.air.written_at
+        self.collisions.on_no_answer(
+            probes, met_silence if self.is_signalled else self.air.is_quiet(now)
+        )
         if starts := self.collisions.suspected and self.is_signalled:
             self._start_spell(now)
         return starts

@@ -97,7 +97,7 @@ class Collisions:
         began = now - size / min(self._rate, self._pacer.rate)
         answer_due = self._first_sent_at + LATE * self._pacer.round_trip.shortest_or_guess
         if self._busy_from < began - self._delay and now < self._busy_until:
-            self._trust, self._signs = _MOST_TRUST, 0
+            self._trust, self._signs = _MOST_TRUST, max(0, self._signs - 1)
         elif not delivered:
             return
         elif self._was_garbled or (self._packets > 1 and began > answer_due + _PEER_DELAY):

@@ -67,7 +67,8 @@ class Overlap:
 
     def on_welcome_heard(self, frame_follows: bool, now: float) -> bool:
         """Returns whether two frames have collided since the last."""
-        answers, collided = self._role is _Role.NONE and frame_follows, self._role is _Role.ANSWERS
+        collided, has_asked = self._role is _Role.ANSWERS, self._welcome_at < math.inf
+        answers = frame_follows and not (collided or has_asked)
         self._role = _Role.ANSWERS if answers else _Role.NONE
         self._frames_before = self._stats.frames_sent
         self._give_up_at = now + _PATIENCE * self._answer_time

@@ -11,7 +11,8 @@ _FIRST_WAIT, _GROWTH = 0.03, 3  # seconds, and a factor
 _AMPLE_WAIT, LONGEST_WAIT = 0.25, 1.0  # the first is enough for most radios
 _HOPELESS = 5  # losses in a row, after which it was not
 _WORTH = 1 / 3  # of the time that a lost HELLO has cost, which is spent to save the next
-_REMEMBERED, _TOO_MANY = 4, 2  # answers, and losses among them; twice as many in heavy noise
+_REMEMBERED = 6  # answers
+_FEW, _SOME, _MANY = 2, 3, 5  # losses among them: the costlier a longer wait, the more it takes
 _CHEAP = 0.02  # of the time from one turn to the next: such a wait is not worth a lost answer
 _FIRST_STEP, _LATER_STEP = 0.5, 0.8  # factors on the wait, before and after a try has failed
 _LONGEST_RUN, _RUN_GROWTH = 100, 6
@@ -43,19 +44,19 @@ class Turnaround:
         """Take what became of the first frame after a hand-over."""
         cheap_wait, self._answered_at = _CHEAP * (now - self._answered_at), now
         self._lost.append(not heard)
-        self._losses, self._run = (0, self._run + 1) if heard else (self._losses + 1, 0)
+        self._losses, self._run = 0 if heard else self._losses + 1, self._run + heard
         if heard:
             self._on_heard(may_shorten=self.wait > cheap_wait)
         elif self.wait < self._good_wait:
-            if not is_noisy or self._losses >= _TOO_MANY or self._good_wait < 2 * cheap_wait:
+            if not is_noisy or self._losses >= _FEW or self._good_wait < 2 * cheap_wait:
                 self.wait = self._good_wait
                 self._needed_run = min(_LONGEST_RUN, _RUN_GROWTH * self._needed_run)
                 self._lost.clear()
         else:
             longer = raised(self.wait, self._losses)
-            is_doubtful = is_noisy and longer > cheap_wait
-            if sum(self._lost) >= (_REMEMBERED if is_doubtful else _TOO_MANY):
-                self.wait, self._needed_run = longer, max(self._needed_run, _RUN_GROWTH)
+            enough = _MANY if is_noisy else _SOME if self.wait else _FEW
+            if sum(self._lost) >= (_FEW if longer < cheap_wait else enough):
+                self.wait, self._needed_run, self._run = longer, _RUN_GROWTH, 0
 
     def _on_heard(self, may_shorten: bool) -> None:
         if self.wait < self._good_wait:

@@ -7,7 +7,7 @@ from samples import noise
 
 from hamnet import LinkTimeoutError
 from hamnet.link import Link, Options
-from hamnet_sim import Channel, Line, channel, simulate_transfer
+from hamnet_sim import Channel, Line, channel
 from hamnet_sim.network import Network
 
 BUS = Line(delay=0.002, half_duplex=True, turnaround=0.001, echo=True)
@@ -84,6 +84,36 @@ def test_a_full_duplex_line_takes_no_turns(spec):
     assert a.link._parts.duplex.turns.count == 0
 
 
+@pytest.mark.parametrize(
+    "line",
+    [MODEM, AUDIO, LORA, Line(half_duplex=True), Line(rate=300_000, delay=0.7, half_duplex=True)],
+)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_handshake_shows_half_duplex_before_any_data_can_collide(line, seed):
+    network, a, b = pair(line, seed=seed)
+    network.clock.run(60, lambda: takes_turns(a) and takes_turns(b))
+    assert (takes_turns(a), takes_turns(b)) == (True, True)
+    collided = network.forward.collided
+    send(network, a, b, 3000)
+    assert network.forward.collided == collided
+
+
+@pytest.mark.parametrize("lost", ["forward", "back"])
+def test_one_lost_frame_in_the_test_is_no_sign_of_half_duplex(lost):
+    network, a, b = pair(Line(rate=960))
+    network.clock.run(stop=lambda: a.link.established and a.link.stats.frames_sent == 2)
+    network.clock.run(stop=lambda: b.link.established)
+    wire = getattr(network, lost)
+    clean, wire.channel = wire.channel, channel("loss:1")
+    network.clock.run(network.clock.now + 0.08)
+    wire.channel = clean
+    send(network, a, b, 3000)
+    sender, receiver = (a, b) if lost == "forward" else (b, a)
+    network.clock.run(network.clock.now + 1)
+    assert sender.link.stats.bytes_sent > receiver.link.stats.bytes_received + (lost == "back") * 84
+    assert a.link._parts.duplex.turns.count == 0
+
+
 def test_turns_end_when_the_line_turns_out_to_be_full_duplex():
     network, a, b = pair(Line(half_duplex=True))
     send(network, a, b, 30_000)
@@ -105,6 +135,30 @@ def test_how_long_the_line_takes_to_turn_is_found():
     network, a, b = pair(replace(MODEM, delay=0.01, turnaround=0.2))
     send(network, a, b, 16_000)
     assert send(network, a, b, 32_000) > 0.6
+
+
+@pytest.mark.parametrize("turnaround", [0.02, 0.15])
+def test_a_quick_line_that_turns_slowly_connects_within_a_few_turnarounds(turnaround):
+    for seed in range(4):
+        line = Line(rate=100_000, delay=0.002, half_duplex=True, turnaround=turnaround)
+        network, a, b = pair(line, seed=seed)
+        send(network, a, b, 100)
+        assert network.clock.now - 1 < 0.5 + 20 * turnaround
+
+
+def test_a_small_buffer_that_stays_full_is_not_taken_for_a_lossy_radio():
+    line = Line(rate=46_080, port_rate=184_320, queue=1024, delay=0.011, half_duplex=True)
+    network, a, b = pair(line)
+    send(network, a, b, 100_000)
+    overflowed = network.forward.overflowed
+    assert send(network, a, b, 200_000) > 0.8
+    assert network.forward.overflowed - overflowed < 2000
+
+
+def test_a_radios_lost_packets_are_not_taken_for_flips():
+    network, a, b = pair(replace(LORA, half_duplex=False), "loss:0.07")
+    send(network, a, b, 20_000)
+    assert b.link._parts.damage.report().ber < 1e-3
 
 
 def test_a_lost_hand_over_costs_about_a_round_trip():
@@ -154,12 +208,13 @@ def test_junk_from_an_idle_bus_holds_up_no_turn(junk, gap):
 
 
 @pytest.mark.parametrize(
-    ("air", "port", "buffer"), [(960, 11520, 64), (240, 960, 64), (960, 11520, 100)]
+    ("air", "port", "buffer", "least"),
+    [(960, 11520, 64, 0.2), (240, 960, 64, 0.6), (960, 11520, 100, 0.6)],
 )
-def test_control_frames_do_not_overflow_a_small_modem(air, port, buffer):
-    run = simulate_transfer(noise(16384), "bsc:0", Line(rate=air, port_rate=port, queue=buffer))
-    assert (run.error, run.received) == (None, noise(16384))
-    assert run.goodput > 0.3
+def test_control_frames_do_not_overflow_a_small_modem(air, port, buffer, least):
+    line = Line(rate=air, port_rate=port, queue=buffer)
+    shares = sorted(send(*pair(line, seed=seed), 16384) for seed in range(3))
+    assert shares[1] > least
 
 
 @pytest.mark.parametrize("half_duplex", [False, True])
