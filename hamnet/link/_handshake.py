@@ -50,6 +50,7 @@ class Handshake:
         self.other_link: int | None = None  # the latest link id heard that was not ours
         self.answers_lost = 0  # in a row, as the peer's repeats show
         self.heard_wait = 0.0  # that was offered with the attempt that the peer has heard
+        self._gives_way_until = -math.inf
         self.round_trip = 0.0
         self.exchange_size = 0  # of the two frames that took that long
 
@@ -165,10 +166,10 @@ class Handshake:
         if hello.committed or not may_test or hello.sender != self.heard_id:
             return False
         answered_at = self.attempts.answered_at
-        has_crossed = now - answered_at < _CROSSED * round_trip
-        if gives_way := has_crossed and self.own_id < hello.sender:
-            self.attempts.repeat_at(answered_at + ROUND_TRIPS * round_trip)
-        return gives_way
+        if now - answered_at < _CROSSED * round_trip and self.own_id < hello.sender:
+            self._gives_way_until = answered_at + ROUND_TRIPS * round_trip
+            self.attempts.repeat_at(self._gives_way_until)
+        return now < self._gives_way_until
 
     def _commit(self, hello: Hello, named: Attempt) -> None:
         self.peer_id, self.heard_wait, self._refusal_due = hello.sender, named.wait, math.inf

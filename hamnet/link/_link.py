@@ -184,6 +184,8 @@ class Link:
             watchdog.on_progress(now)
         may_collide = parts.handshake.attempts.is_slow and not parts.handshake.confirmed
         watchdog.on_line(may_collide, parts.duplex.takes_turns)
+        if watchdog.is_stalled(now):
+            parts.duplex.on_stall()
         if watchdog.deadline <= now:
             give_up = self.lose_peer if watchdog.peer_is_silent(now) else self.abort
             give_up(watchdog.error(parts.duplex.is_colliding, now))

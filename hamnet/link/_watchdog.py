@@ -5,6 +5,7 @@ from hamnet.link._causes import Causes
 from hamnet.link.adapt import Timeout
 
 _SHARED = 2  # times a default timeout, where the peer's frames may take half of the line's time
+_STALLED = 1 / 3  # of the timeout, which leaves time to try taking turns
 
 
 class Watchdog:
@@ -40,6 +41,9 @@ class Watchdog:
     def on_progress(self, now: float) -> None:
         """Data has arrived at the peer, or none is waiting to."""
         self._progress_at = now
+
+    def is_stalled(self, now: float) -> bool:
+        return now > self._progress_at + _STALLED * self._timeout.seconds
 
     def peer_is_silent(self, now: float) -> bool:
         return self.heard_at + self._silence <= now

@@ -176,6 +176,10 @@ class Duplex:
             self._start_spell(now)
         return starts
 
+    def on_stall(self) -> None:
+        if self.collisions and self.is_signalled:
+            self.collisions.on_stall()
+
     def review(self, decoding: bool, now: float) -> None:
         """Call this between frames."""
         if not (self.is_signalled and self.collisions):

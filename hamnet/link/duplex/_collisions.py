@@ -110,6 +110,10 @@ class Collisions:
         self._trust = _TESTED_TRUST
         self.forget()
 
+    def on_stall(self) -> None:
+        """No data has got through for long, so trust counts for nothing."""
+        self.suspected = True
+
     def on_quiet(self) -> None:
         if self._was_garbled:
             self._count_sign()
