@@ -114,6 +114,7 @@ def test_one_lost_frame_in_the_test_is_no_sign_of_half_duplex(lost):
     assert a.link._parts.duplex.turns.count == 0
 
 
+@pytest.mark.slow
 def test_turns_end_when_the_line_turns_out_to_be_full_duplex():
     network, a, b = pair(Line(half_duplex=True))
     send(network, a, b, 30_000)
@@ -146,6 +147,7 @@ def test_a_quick_line_that_turns_slowly_connects_within_a_few_turnarounds(turnar
         assert network.clock.now - 1 < 0.5 + 20 * turnaround
 
 
+@pytest.mark.slow
 def test_a_small_buffer_that_stays_full_is_not_taken_for_a_lossy_radio():
     line = Line(rate=46_080, port_rate=184_320, queue=1024, delay=0.011, half_duplex=True)
     network, a, b = pair(line)
@@ -173,6 +175,7 @@ def test_a_lost_hand_over_costs_about_a_round_trip():
     assert 0.1 < seconds_for_a_message(0.15) - seconds_for_a_message(0) < 0.35
 
 
+@pytest.mark.slow
 def test_a_word_gets_in_during_a_download():
     network, a, b = pair(MODEM, "bsc:1e-4")
     write(a, bytes(200_000))
@@ -266,6 +269,7 @@ def test_eaten_bytes_are_named():
     assert "eat XON, XOFF" in cause(network, b)
 
 
+@pytest.mark.slow
 def test_collisions_are_named_where_turns_are_ruled_out():
     network, a, b = pair(MODEM, half_duplex=False)
     for tick in range(3000):
