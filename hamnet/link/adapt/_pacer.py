@@ -128,7 +128,7 @@ class Pacer:
 
         The peer may put one off for `held_bytes`.
         """
-        paced = self.rate * self._flight_time + max(held_bytes, _SPARE_FRAMES * frame_size)
+        paced = self.rate * self._flight_time + _SPARE_FRAMES * frame_size + held_bytes
         return min(paced, self._first_flight + _WINDOW_GAIN * self._proven_bytes) + self._burst
 
     @property
