@@ -120,7 +120,8 @@ class Scheduler:
         packed = self._packer.ordinary(packet, form_for(len(packet)))
         handshake.attempts.on_framed(len(packed.frame))
         self._parts.duplex.overlap.on_hello_sent(len(packed.frame), now)
-        return packed._replace(careful=self._parts.stats.frames_cut >= _CUT_HELLOS)
+        overflows = self._parts.stats.frames_cut >= _CUT_HELLOS
+        return packed._replace(careful=overflows and not self._parts.pacer.writes_whole_frames)
 
     def _goodbye(self, now: float) -> Packed:
         parts = self._parts

@@ -121,6 +121,7 @@ def test_without_max_age_a_short_outage_loses_nothing(line):
         assert read_until(far, b"fresh", near).lstrip(b"!") == b"kept"
 
 
+@pytest.mark.slow
 def test_a_pty_drops_what_is_written_while_the_link_is_down_and_never_blocks(line):
     with opened(*line.ptys("--timeout", 2)) as (near, far):
         with line.outage():
@@ -131,6 +132,7 @@ def test_a_pty_drops_what_is_written_while_the_link_is_down_and_never_blocks(lin
         assert b"stale" not in read_until(far, b"fresh", near)
 
 
+@pytest.mark.slow
 def test_a_program_that_opens_a_pty_late_gets_no_old_data(line):
     near_path, far_path = line.ptys()
     with opened(near_path) as (near,):
@@ -141,6 +143,7 @@ def test_a_program_that_opens_a_pty_late_gets_no_old_data(line):
             assert b"stale" not in read_until(far, b"fresh", near)
 
 
+@pytest.mark.slow
 def test_an_overloaded_udp_bridge_drops_the_oldest_datagrams_whole(line):
     with (
         socket.socket(type=socket.SOCK_DGRAM) as sink,

@@ -71,7 +71,7 @@ def test_both_ends_can_send_at_once(line, spec, kib, least):
     assert [end.received for end in ends] == [noise(kib << 10)] * 2
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
 def test_goodput_is_steady_three_seconds_after_a_step_in_the_noise(seed):
     network = Network(Line(), channel("bsc:1e-5"), seed)
     receiver = flow(network, 1 << 20)
@@ -126,6 +126,7 @@ def test_random_loss_is_not_taken_for_congestion(seed):
     assert goodput(network, 5, receiver)[0] >= 0.70
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("head_start", [0, 2])
 def test_two_flows_share_a_bottleneck(head_start):
     network = Network(PATH, channel("bsc:0"), 0)

@@ -33,6 +33,7 @@ def goodputs(size, noise_spec, line, seeds=3):
     return [run.goodput for run in runs]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "replacements",
     [
@@ -47,6 +48,7 @@ def test_a_link_gets_through_a_line_that_eats_or_expands_a_few_values(replacemen
     assert min(goodputs(40_000, Replaces(replacements), Line())) > 0.3
 
 
+@pytest.mark.slow
 def test_a_line_that_drops_bytes_by_itself_is_not_taken_for_a_small_buffer():
     assert min(goodputs(150_000, Replaces({b"\x11": b"", b"\x13": b""}), Line(), seeds=2)) > 0.6
 
@@ -69,6 +71,7 @@ def test_losing_one_byte_in_128_stalls_neither_bulk_nor_short_writes():
         assert run.latency < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ber", "least"), [(1e-4, 0.35), (3e-4, 0.2), (1e-3, 0.05)])
 def test_frames_shrink_where_damaged_datagrams_vanish(ber, least):
     assert min(goodputs(64_000, f"bsc:{ber}+checksum", Line(datagrams=True))) > least
@@ -134,6 +137,7 @@ def slow_down_decoding(end, clock, seconds_a_step):
     end.wake = slowly
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seconds_a_step", "rateless"), [(0.002, True), (0.05, False)])
 def test_a_slow_processor_is_sent_codes_that_it_can_keep_up_with(seconds_a_step, rateless):
     network = Network(Line(), channel("bsc:1e-2"), 0)
@@ -157,3 +161,11 @@ def test_a_line_too_fast_to_decode_softly_keeps_to_the_ladder():
     a.link.write(bytes(1 << 20))
     network.clock.run(stop=lambda: not a.link.unacked)
     assert codes.count(RATELESS) < len(codes) / 20
+
+
+def test_a_hello_is_one_datagram_even_after_frames_were_cut_short():
+    link = Link(Options(), 0, datagrams=True)
+    hello = link.transmit(0)[0]
+    link.receive(hello[:30] * 4, 0)
+    assert link.stats.frames_cut >= 2
+    assert [len(write) >= len(hello) for write in link.transmit(5)] == [True]

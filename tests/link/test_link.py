@@ -277,6 +277,7 @@ def test_a_radio_with_long_uneven_delays_and_gaps_in_frames_causes_no_resends():
     assert run.goodput > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("air", "buffer"), [(960, 128), (960, 512), (5760, 256)])
 def test_sending_settles_at_the_air_rate_behind_a_small_modem_buffer(air, buffer):
     network, a, b = connected(Line(rate=air, port_rate=11520, queue=buffer, delay=0.05))

@@ -5,6 +5,7 @@ where it is expected to deliver more, at the rate at which the peer can decode i
 """
 
 import math
+from collections.abc import Sequence
 
 from hamnet.framing import code_name, frame_size
 from hamnet.framing.brief import brief_size
@@ -178,13 +179,10 @@ class Coding:
         if unanswered is None:
             return self._surest(report, report, length)
         brief = best_code(report, self._cap, length)
-        cures = _CURES_IN_TURNS if self._hold and report.is_quiet else _CURES
-        is_unlikely = arrival_chance(brief, length, report) < _FAIR_CHANCE
-        turn = (
-            _CURES[(unanswered + 1) % len(_CURES)]
-            if is_unlikely
-            else cures[unanswered % len(cures)]
-        )
+        cures: Sequence[int] = _CURES_IN_TURNS if self._hold and report.is_quiet else _CURES
+        if arrival_chance(brief, length, report) < _FAIR_CHANCE:
+            cures = _STRONG, _STRONGEST, _BRIEF
+        turn = cures[unanswered % len(cures)]
         if turn == _BRIEF:
             return brief
         if turn == _STRONG:

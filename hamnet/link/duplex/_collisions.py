@@ -117,7 +117,9 @@ class Collisions:
     def on_quiet(self) -> None:
         if self._was_garbled:
             self._count_sign()
-            self._counted, self._near_bytes = self.suspected, self._near_bytes * self.suspected
+            self._counted = self.suspected
+            if not self.suspected:  # the next garbled frame is a sign of its own
+                self._near_bytes = 0
 
     def on_no_answer(self, probes: int, met_silence: bool) -> None:
         if met_silence and (probes or self._packets > 1):

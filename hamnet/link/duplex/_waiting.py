@@ -67,9 +67,8 @@ class Waiting:
             # The peer may be sending data.
             wait += _LOST_PACKETS * self._packet_size / self._pacer.turn.sure_rate
         spread = _SPREAD * _BACKOFF ** min(tries, _MOST_BACKOFFS)
-        wait = (wait + LATE * peer_wait) * (
-            1 + bool(self._peer_bytes)
-        ) + self._chance * spread * wait
+        waits = 2 if self._peer_bytes else 1
+        wait = (wait + LATE * peer_wait) * waits + self._chance * spread * wait
         return wait + (self._yields and air.left_at < self.light_until) * self._head_start
 
     @property

@@ -210,6 +210,7 @@ def test_junk_from_an_idle_bus_holds_up_no_turn(junk, gap):
     assert network.clock.now - began < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("air", "port", "buffer", "least"),
     [(960, 11520, 64, 0.2), (240, 960, 64, 0.6), (960, 11520, 100, 0.6)],
