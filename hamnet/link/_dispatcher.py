@@ -30,7 +30,9 @@ from hamnet.link._parts import Parts
 from hamnet.link._state import Event
 from hamnet.link.adapt import hello_bulk
 
-_HOPEFUL_HELLOS = 3  # so many from the peer each start a default timeout afresh
+_HOPEFUL_HELLOS = (
+    3  # so many from the peer, and as many damaged, each start a default timeout afresh
+)
 
 
 class Dispatcher:
@@ -51,6 +53,8 @@ class Dispatcher:
         if frame.outcome != DELIVERED:
             parts.damage.observe(frame)
             parts.acks.on_failure(frame)
+            if not parts.handshake.confirmed:
+                self._on_sign_of_peer(parts.stats.frames_failed + parts.stats.frames_cut, now)
             if frame.outcome == CRC_FAILED:
                 parts.duplex.on_frame(frame, now)
         elif frame.kind == Kind.PACKET and self._on_frame_of_packets(frame, at, line_bytes, now):
@@ -117,8 +121,7 @@ class Dispatcher:
         was_established, was_confirmed = handshake.established, handshake.confirmed
         if not (hello := handshake.accept(frame, now)):
             return False
-        if parts.timeout.follows_line and handshake.hellos_heard <= _HOPEFUL_HELLOS:
-            parts.watchdog.on_heard(now)
+        self._on_sign_of_peer(handshake.hellos_heard, now)
         parts.duplex.on_hello(hello, frame, handshake.established and not was_established, now)
         if was_established and hello.sender != handshake.peer_id:
             # A restart, or a stale frame? Only a restarted peer answers a probe with a reset.
@@ -139,6 +142,10 @@ class Dispatcher:
             parts.acks.hurry()  # this end says no more WELCOME, so this must confirm it
         parts.coding.update(hello.report, parts.pacer, now)
         return True
+
+    def _on_sign_of_peer(self, count: int, now: float) -> None:
+        if self._parts.timeout.follows_line and count <= _HOPEFUL_HELLOS:
+            self._parts.watchdog.on_heard(now)
 
     def _on_peer_found(self) -> None:
         parts = self._parts
