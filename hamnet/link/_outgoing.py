@@ -279,7 +279,8 @@ class Outgoing:
                 or sent.end <= max(sent.start, self._acked)
             ):
                 continue
-            overtaken = self._newest_acked >= self._topped_up.get(sent.number, math.inf)
+            # A stale acknowledgement may have left the block out, and so cleared its entry.
+            overtaken = self._newest_acked >= self._topped_up.get(sent.number, -math.inf)
             if overtaken or self._kept[sent.number] >= sent.block.checks_sent:
                 self.wanting_checks.append(sent)
 

@@ -12,6 +12,10 @@ def test_schedules_of_faults_break_no_promise(first):
     assert {torture.run(seed) for seed in range(first, first + 25)} == {"completed", "raised"}
 
 
+def test_a_block_whose_checks_are_lost_survives_a_stale_acknowledgement():
+    assert torture.run(2391) == "completed"
+
+
 def a_gap_is_jumped(monkeypatch):
     append = Incoming._append
 
