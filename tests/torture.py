@@ -5,6 +5,7 @@ python tests/torture.py 1 --from 42  replay seed 42
 """
 
 import itertools
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from random import Random
@@ -23,6 +24,13 @@ MILD = ["bsc:0", "bsc:1e-4", "bsc:2e-3", "burst:1e-4", "slip:3e-4", "uart:1e-4"]
 HARSH = ["bsc:2e-2", "bsc:7e-2", "bsc:0.5", "burst:rate=1e-3,bits=200", "slip:1e-2", "uart:1e-2"]
 MILD_DATAGRAMS = ["loss:0.1", "duplicate:0.3", "reorder:0.3", "delay:seconds=0,jitter=0.2"]
 HARSH_DATAGRAMS = ["loss:0.6", "loss:1", "duplicate:0.5+reorder:p=0.3,seconds=6"]
+TICK = 2**-9  # seconds
+
+
+def coarsen(clock):
+    """Let things happen only on ticks, as in an event loop, so that frames go out together."""
+    at = clock.at
+    clock.at = lambda when, action: at(math.ceil(max(when, clock.now) / TICK) * TICK, action)
 
 
 class NearlyWrapping(Random):
@@ -68,6 +76,8 @@ class Schedule:
             half_duplex=half_duplex if datagrams or rng.random() < 0.5 else None,
         )
         self.network = Network(self.line, channel("bsc:0"), seed)
+        if datagrams and seed % 2:
+            coarsen(self.network.clock)
         if rng.random() < 0.5:
             self.network.rng = NearlyWrapping(seed)
         self.ends = self.network.pair(self.options)

@@ -60,16 +60,18 @@ class PeerCarrier:
         self._waiting: list[bytes] = []
         self._changed = asyncio.Event()
         self._evicted = False
-        self._proven: Callable[[], bool] = lambda: True
+        self._has_proof: Callable[[], bool] | None = None  # while it is rationed
         self._allowance = 0
 
     def ration_until(self, proven: Callable[[], bool]) -> None:
         """Send little until the address has proved that it hears us, in case it is forged."""
-        self._proven = proven
+        self._has_proof = proven
 
     @property
     def proven(self) -> bool:
-        return self._proven()
+        if self._has_proof and self._has_proof():
+            self._has_proof = None
+        return self._has_proof is None
 
     def answer_stranger(self, data: bytes, to_datagram: bytes, peer: Peer) -> None:
         """Write to another address, which has proved nothing."""
@@ -83,8 +85,9 @@ class PeerCarrier:
 
     def put(self, datagram: bytes) -> None:
         self._allowance += _AMPLIFICATION * len(datagram)
+        if not self._waiting:
+            self._changed.set()
         self._waiting.append(datagram)
-        self._changed.set()
 
     def evict(self) -> None:
         self._evicted = True
@@ -100,7 +103,7 @@ class PeerCarrier:
         return waiting
 
     def write(self, data: bytes) -> None:
-        if not self._proven():
+        if not self.proven:
             if len(data) > self._allowance:
                 return
             self._allowance -= len(data)

@@ -51,11 +51,12 @@ class LineReader:
         """Take the next bytes, or None at the end. Returns the frames that need not wait."""
         skipped_before = self._stats.bytes_skipped
         plain, start = self._plain.read(chunk), self._position
-        self._position += len(chunk or b"")
+        end = self._position = start + len(chunk or b"")
         if len(plain) == 1 and self._finder.idle and not self._backlog:
             frame = plain[0]  # as on nearly every read of a clean path of datagrams
-            if frame.outcome == DELIVERED and frame.offset <= start < self._position == _end(frame):
-                self._note_end(frame)
+            if frame.outcome == DELIVERED and frame.offset <= start < end == _end(frame):
+                if self._brief:
+                    self._brief.on_frame_end(end)
                 return plain
         frames: list[_Item] = []
         searched = start  # other frames lie between the plain ones that were delivered
@@ -66,11 +67,12 @@ class LineReader:
             if delivered:
                 frames += self._finder.interrupt(frame.offset)
             frames.append(frame)
-            self._note_end(frame)
+            if self._brief:
+                self._brief.on_frame_end(_end(frame))
             searched = max(until, _end(frame))
-        frames += self._search(chunk, start, searched, self._position)
+        frames += self._search(chunk, start, searched, end)
         if chunk is None:
-            frames += self._finder.interrupt(self._position)
+            frames += self._finder.interrupt(end)
         self._unskip(self._stats.bytes_skipped - skipped_before)
         return self._queue(frames)
 
@@ -111,10 +113,6 @@ class LineReader:
         if self._brief:
             found += self._brief.take(data, first, [_end(frame) for frame in found])
         return sorted(found, key=_end)
-
-    def _note_end(self, frame: Reception) -> None:
-        if self._brief:
-            self._brief.on_frame_end(_end(frame))
 
     def _unskip(self, newly_skipped: int) -> None:
         """To the reader of plain frames, the others are noise.

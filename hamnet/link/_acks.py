@@ -76,6 +76,8 @@ class Acks:
     def on_data(self, size: int, round_trip: float, busy_rate: float | None, now: float) -> None:
         """Small packets share an acknowledgement. `busy_rate` is this end's, if it has data too."""
         self.unacked_bytes += size
+        if self.due == -math.inf:  # as for most of a batch of datagrams
+            return
         delay = _DELAY + (PATIENCE if self.patient else _DELAY_IN_ROUND_TRIPS * round_trip)
         enough = max(_DATA_PER_ACK * self._last_size, PATIENT_BYTES * self.patient)
         if busy_rate and self.patient:

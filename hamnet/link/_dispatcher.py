@@ -30,9 +30,8 @@ from hamnet.link._parts import Parts
 from hamnet.link._state import Event
 from hamnet.link.adapt import hello_bulk
 
-_HOPEFUL_HELLOS = (
-    3  # so many from the peer, and as many damaged, each start a default timeout afresh
-)
+_PACKET = Kind.PACKET  # an enum's member is slow to look up
+_HOPEFUL_HELLOS = 3  # from the peer, and as many damaged, each start a default timeout afresh
 
 
 class Dispatcher:
@@ -49,39 +48,40 @@ class Dispatcher:
             self._on_frame(frame)
         if parts.lifecycle.finished:
             return
-        was_established = parts.handshake.established
         if frame.outcome != DELIVERED:
-            parts.damage.observe(frame)
-            parts.acks.on_failure(frame)
-            if not parts.handshake.confirmed:
-                self._on_sign_of_peer(parts.stats.frames_failed + parts.stats.frames_cut, now)
-            if frame.outcome == CRC_FAILED:
-                parts.duplex.on_frame(frame, now)
-        elif frame.kind == Kind.PACKET and self._on_frame_of_packets(frame, at, line_bytes, now):
-            parts.damage.observe(frame)
-            if parts.handshake.established and not was_established:
-                parts.save_estimates()
-            if frame.code == RATELESS or isinstance(frame, BriefReception):
-                parts.coding.on_marker_heard()
-            if parts.handshake.established:
-                parts.watchdog.on_heard(now)
-        else:
+            self._on_failure(frame, now)
+            return
+        was_established, is_brief = parts.handshake.established, isinstance(frame, BriefReception)
+        if isinstance(frame, BriefReception):
+            for packet in reversed(frame.packets):
+                self._on_packet(packet, frame, at, line_bytes, now)
+        elif frame.kind != _PACKET or not self._on_packet(
+            frame.payload, frame, at, line_bytes, now
+        ):
             self._foreign_bytes += frame.size
+            return
+        parts.damage.observe(frame)
+        if is_brief or frame.code == RATELESS:
+            parts.coding.on_marker_heard()
+        if parts.handshake.established:
+            parts.watchdog.on_heard(now)
+            if not was_established:
+                parts.save_estimates()
 
-    def _on_frame_of_packets(
-        self, frame: Reception, at: float, line_bytes: int, now: float
-    ) -> bool:
-        """Returns whether the frame came from the peer."""
-        if not isinstance(frame, BriefReception):
-            return self._on_packet(frame.payload, frame, at, line_bytes, now)
-        for packet in reversed(frame.packets):
-            self._on_packet(packet, frame, at, line_bytes, now)
-        return True
+    def _on_failure(self, frame: Reception, now: float) -> None:
+        parts = self._parts
+        parts.damage.observe(frame)
+        parts.acks.on_failure(frame)
+        if not parts.handshake.confirmed:
+            self._on_sign_of_peer(parts.stats.frames_failed + parts.stats.frames_cut, now)
+        if frame.outcome == CRC_FAILED:
+            parts.duplex.on_frame(frame, now)
 
     def _on_packet(
         self, packet: bytes, frame: Reception, at: float, line_bytes: int, now: float
     ) -> bool:
-        handshake = self._parts.handshake
+        """Returns whether the packet came from the peer."""
+        parts, handshake = self._parts, self._parts.handshake
         kind, connection = type_and_id(packet)
         if kind in (HELLO, WELCOME):
             return self._on_hello(frame, now)
@@ -90,14 +90,14 @@ class Dispatcher:
                 self._ending.lose_peer(LinkResetError(cause))
             return False
         if not handshake.confirmed:
-            self._parts.probes.forget_silence()  # the peer answers none until it has committed
-        if kind is None or not handshake.admit(connection) or self._parts.lifecycle.finished:
+            parts.probes.forget_silence()  # the peer answers none until it has committed
+        if kind is None or not handshake.admit(connection) or parts.lifecycle.finished:
             return False
-        self._parts.duplex.on_frame(frame, now)
+        parts.duplex.on_frame(frame, now)
         if kind in (DATA, FIN):
             arrival = line_bytes - self._foreign_bytes, at
             self._on_data(packet, kind == FIN, frame.size, arrival, now)
-            self._parts.duplex.on_packet(frame, len(packet) == DATA_FORMAT.size, now)
+            parts.duplex.on_packet(frame, len(packet) == DATA_FORMAT.size, now)
         elif kind in (ACK, BLOCK_ACK):
             self._on_ack(Ack.unpack(packet), frame, now)
         elif kind == BUNDLE:
@@ -111,9 +111,8 @@ class Dispatcher:
 
     def _expand(self, payload: bytes) -> tuple[bytes, ...]:
         parts = self._parts
-        context = Context(
-            parts.handshake.own_id, parts.outgoing.acked_offset, *parts.incoming.place
-        )
+        place = parts.incoming.number, parts.incoming.offset
+        context = Context(parts.handshake.own_id, parts.outgoing.acked_offset, *place)
         return expand(payload, context)
 
     def _on_hello(self, frame: Reception, now: float) -> bool:
@@ -162,33 +161,32 @@ class Dispatcher:
         self, packet: bytes, fin: bool, size: int, arrival: tuple[int, float] | None, now: float
     ) -> None:
         """`arrival` is the bytes heard and the time, unless the packet was rebuilt."""
-        parts = self._parts
+        parts, incoming, acks = self._parts, self._parts.incoming, self._parts.acks
         _, number, offset = DATA_FORMAT.unpack_from(packet)
-        data, arrived_before = packet[DATA_FORMAT.size :], parts.incoming.arrived
-        had_gap, is_next = parts.incoming.has_gap, number == parts.incoming.place[0] + 1 & 0xFFFF
-        is_first = not parts.incoming.has_heard_packet
-        if parts.incoming.accept(offset, data, fin) and arrival:
-            parts.incoming.on_arrival(number, bool(data), *arrival)
+        data, arrived_before, had_gap = (
+            packet[DATA_FORMAT.size :],
+            incoming.arrived,
+            incoming.has_gap,
+        )
+        is_next, is_first = number == incoming.number + 1 & 0xFFFF, not incoming.has_heard_packet
+        if incoming.accept(offset, data, fin) and arrival:
+            incoming.on_arrival(number, bool(data), *arrival)
             parts.rebuilder.on_packet(number, packet)
+        advanced, has_gap = incoming.arrived > arrived_before, incoming.has_gap
         is_probe, takes_turns = not (data or fin), parts.duplex.takes_turns
-        is_repeat = is_probe and not (takes_turns and (parts.acks.unacked_bytes or is_first))
+        is_repeat = is_probe and not (takes_turns and (acks.unacked_bytes or is_first))
         busy_rate = parts.pacer.rate if parts.outgoing.has_data and not takes_turns else None
-        parts.acks.on_data(size, parts.pacer.round_trip.least, busy_rate, now)
+        acks.on_data(size, parts.pacer.round_trip.least, busy_rate, now)
         if is_first or not is_probe:
-            parts.acks.on_progress()
+            acks.on_progress()
         if not is_probe:
             parts.duplex.turns.waiting.on_data_heard(len(data), now)
         if takes_turns:
-            is_new = parts.incoming.arrived > arrived_before or (
-                not is_probe and parts.incoming.has_gap
-            )
-            parts.duplex.turns.on_packet(is_new, is_next, now)
-        if parts.incoming.has_gap:
-            is_news = not (busy_rate and had_gap and parts.acks.patient)
-        else:
-            is_news = parts.incoming.arrived == arrived_before  # the peer is repeating itself
+            parts.duplex.turns.on_packet(advanced or (has_gap and not is_probe), is_next, now)
+        # With no gap, a packet that brings nothing new shows that the peer is repeating itself.
+        is_news = not (busy_rate and had_gap and acks.patient) if has_gap else not advanced
         if fin or is_probe or is_news:
-            parts.acks.hurry(urgent=is_repeat)
+            acks.hurry(urgent=is_repeat)
 
     def _on_parity(self, parity: bytes, now: float) -> None:
         for packet in self._parts.rebuilder.on_parity(parity):

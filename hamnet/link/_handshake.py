@@ -25,7 +25,7 @@ _LENGTHS = 2  # that HELLOs take in turn
 class Handshake:
     """A `passive` end only answers, so an unconfirmed address never gets more than it sent.
 
-    `peer_id` is 0 until this end commits. It is `confirmed` once the peer has committed too.
+    It is `established`, with a `peer_id`, once it commits, and `confirmed` once the peer has too.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class Handshake:
     ) -> None:
         self.own_id = rng.randint(1, ID_MASK)
         self.peer_id = 0
-        self.confirmed = False
+        self.established = self.confirmed = False
         self.offers, self.peer_offers = options.offers, Offers()
         self.attempts = Attempts(options, timeout, rng, rate, math.inf if passive else now)
         self._link_id, self._passive = options.link_id, passive
@@ -57,10 +57,6 @@ class Handshake:
         self._stray_id = 0  # of a connection that this end does not know
         self._refused_at, self._refusal_due = -math.inf, math.inf
         self._proof = b""  # that this end hears what is sent to its new address
-
-    @property
-    def established(self) -> bool:
-        return self.peer_id != 0
 
     @property
     def due(self) -> float:
@@ -173,6 +169,7 @@ class Handshake:
 
     def _commit(self, hello: Hello, named: Attempt) -> None:
         self.peer_id, self.heard_wait, self._refusal_due = hello.sender, named.wait, math.inf
+        self.established = self.peer_id != 0
         self.attempts.on_commit()
 
     def admit(self, connection: int) -> bool:

@@ -18,6 +18,7 @@ from hamnet.link._packets import (
 
 WINDOW = 1 << 20  # fixed by the wire format, since a sender assumes it until the first ACK
 MASK_BITS = 1024
+_FULL_MASK = (1 << MASK_BITS) - 1
 _MAX_EARLY_PACKETS = 8192  # so that tiny packets cannot cost much more memory than the window
 _MASKS_PER_PACKET = 4  # each packet is in this many, so a lost acknowledgement causes no resend
 _BLOCK_REACH = 128  # packets; a kept block that is farther off is stale, or not the peer's
@@ -26,7 +27,10 @@ _REORDERING = 16  # packets that a mask covers beyond those that are new
 
 
 class Incoming:
-    """Holds at most WINDOW bytes, in order or not, until they are read."""
+    """Holds at most WINDOW bytes, in order or not, until they are read.
+
+    `number` is the newest packet's, and all before `offset` has arrived.
+    """
 
     def __init__(self) -> None:
         self.closed = False  # nobody will read any more
@@ -36,36 +40,32 @@ class Incoming:
         self._early: list[tuple[int, bytes, bool]] = []  # a heap of offsets, data and FIN flags
         self._early_size = 0
         self._mask = self._heard = 0
-        self._arrived: float | None = None
+        self.has_gap = self.has_heard_packet = False
+        self._arrived_at = 0.0
         self.start(peer_id=0)
 
     def start(self, peer_id: int) -> None:
         """Expect the stream of this peer."""
-        self._offset = first_offset(peer_id)
-        self._number = first_number(peer_id) - 1
-        self._in_order = deque([self._number] * _TELLING_PACKETS, _TELLING_PACKETS)
-        self._reported = deque([self._number], maxlen=_MASKS_PER_PACKET)
-        self._limit_told = self._offset + WINDOW
+        self.offset = first_offset(peer_id)
+        self.number = first_number(peer_id) - 1
+        self._in_order = deque([self.number] * _TELLING_PACKETS, _TELLING_PACKETS)
+        self._reported = deque([self.number], maxlen=_MASKS_PER_PACKET)
+        self._limit_told = self.offset + WINDOW
 
     def close(self) -> None:
         self.closed = True
 
-    @property
-    def place(self) -> tuple[int, int]:
-        """The newest packet number, and the offset up to which all has arrived."""
-        return self._number, self._offset
-
     def accept(self, offset: int, data: bytes, fin: bool) -> bool:
         """Take a packet's part of the stream. Returns False if it cannot be kept."""
-        offset = nearest(offset, self._offset, OFFSET_BITS)
+        offset = nearest(offset, self.offset, OFFSET_BITS)
         end = offset + len(data)
-        if end + fin <= self._offset or not (data or fin):
+        if end + fin <= self.offset or not (data or fin):
             return True
-        if self.ended or end > self._offset + WINDOW - self.unread or (self.closed and data):
+        if self.ended or end > self.offset + WINDOW - self.unread or (self.closed and data):
             return False
-        if offset <= self._offset:
+        if offset <= self.offset:
             self._append(offset, data, fin)
-            while self._early and self._early[0][0] <= self._offset:
+            while self._early and self._early[0][0] <= self.offset:
                 self._early_size -= len(self._early[0][1])
                 self._append(*heappop(self._early))
         elif len(self._early) < _MAX_EARLY_PACKETS and self._early_size < WINDOW:
@@ -73,29 +73,30 @@ class Incoming:
             self._early_size += len(data)
         else:
             return False
+        self.has_gap = bool(self._early)
         return True
 
     def on_arrival(self, number: int, has_data: bool, heard: int, now: float) -> None:
         """Note a packet that was accepted, for the next acknowledgement."""
-        ahead = nearest(number, self._number, NUMBER_BITS) - self._number
+        ahead = nearest(number, self.number, NUMBER_BITS) - self.number
         if ahead > 0:
-            self._mask = (self._mask << ahead | 1) & (1 << MASK_BITS) - 1
-            self._number += ahead
-            self._arrived, self._heard = now, heard
+            self._mask = (self._mask << ahead | 1) & _FULL_MASK
+            self.number += ahead
+            self.has_heard_packet, self._arrived_at, self._heard = True, now, heard
             if has_data and not self._early:
-                self._in_order.append(self._number)
+                self._in_order.append(self.number)
         elif ahead > -MASK_BITS:
             self._mask |= 1 << -ahead
-            self._reported[-1] = min(self._reported[-1], self._number + ahead)
+            self._reported[-1] = min(self._reported[-1], self.number + ahead)
 
     def _append(self, offset: int, data: bytes, fin: bool) -> None:
-        if self.ended or offset + len(data) < self._offset:
+        if self.ended or offset + len(data) < self.offset:
             return
-        if fresh := data[self._offset - offset :]:
+        if size := len(fresh := data[self.offset - offset :]):
             self._ready.append(fresh)
-        self.arrived += len(fresh)
-        self.unread += len(fresh)
-        self._offset += len(fresh) + fin
+        self.arrived += size
+        self.unread += size
+        self.offset += size + fin
         self.ended = fin
 
     def read(self) -> bytes:
@@ -105,34 +106,26 @@ class Incoming:
         return data
 
     @property
-    def has_heard_packet(self) -> bool:
-        return self._arrived is not None
-
-    @property
-    def has_gap(self) -> bool:
-        return bool(self._early)
-
-    @property
     def window_reopened(self) -> bool:
         """Whether reading has made enough room that a waiting sender should hear of it."""
-        return self._offset + WINDOW - self.unread - self._limit_told >= WINDOW // 2
+        return self.offset + WINDOW - self.unread - self._limit_told >= WINDOW // 2
 
     def may_need(self, block: int) -> bool:
         """Whether a block with this number could hold data that is missing."""
-        number = nearest(block, self._number, BLOCK_BITS)
-        return number > self._in_order[0] and abs(number - self._number) < _BLOCK_REACH
+        number = nearest(block, self.number, BLOCK_BITS)
+        return number > self._in_order[0] and abs(number - self.number) < _BLOCK_REACH
 
     def acknowledge(self, flags: int, report: int, mask_bytes: int) -> Ack:
         # With no gap the offset says it all.
-        span = self._number - min(self._reported) + _REORDERING if self._early else 0
-        self._reported.append(self._number)
-        self._limit_told = self._offset + WINDOW - self.unread
+        span = self.number - min(self._reported) + _REORDERING if self._early else 0
+        self._reported.append(self.number)
+        self._limit_told = self.offset + WINDOW - self.unread
         return Ack(
-            self._offset,
-            flags | CLOSED * self.closed | SAMPLED * (self._arrived is not None),
+            self.offset,
+            flags | CLOSED * self.closed | SAMPLED * self.has_heard_packet,
             WINDOW - self.unread,
-            self._number,
-            round((self._arrived or 0) / STAMP_UNIT),
+            self.number,
+            round(self._arrived_at / STAMP_UNIT),
             self._heard,
             report,
             self._mask & (1 << min(span, 8 * mask_bytes)) - 1,

@@ -154,29 +154,28 @@ class Link:
 
     def transmit(self, now: float) -> list[bytes]:
         """Decode a step, run the timers, and return what to write now: an item for each write."""
-        parts, writes = self._parts, []
+        parts = self._parts
         decoding = self._reader.busy and not self.finished
         if decoding and (heard := parts.reading.work(now)):
             self._dispatcher.take(*heard, now)
         if not self.finished:
             self._run_timers(now)
-        while piece := self._scheduler.next_piece(now):
-            writes.append(piece)
+        writes = self._scheduler.writes(now)
         timers = now if decoding else parts.watchdog.deadline, parts.outgoing.loss_deadline
         self.deadline = math.inf if self.finished else min(self._scheduler.deadline, *timers)
         return writes
 
     def receive(self, data: bytes, now: float) -> None:
         """Take bytes from the carrier."""
-        self._parts.duplex.on_bytes(data, now)
-        self._parts.causes.on_bytes(data)
-        for frame in self._parts.reading.read(data, now):
+        parts, handshake = self._parts, self._parts.handshake
+        parts.duplex.on_bytes(data, now)
+        parts.causes.on_bytes(data)
+        for frame in parts.reading.read(data, now):
             self._dispatcher.take(frame, now, frame.offset + frame.size, now)
         if self._reader.idle_junk:
-            self._parts.pacer.on_idle_junk()
-        handshake = self._parts.handshake
+            parts.pacer.on_idle_junk()
         if not handshake.confirmed and handshake.attempts.on_noise(self.stats, now):
-            self._parts.duplex.on_garbled_hello(now)
+            parts.duplex.on_garbled_hello(now)
 
     def _run_timers(self, now: float) -> None:
         parts, watchdog = self._parts, self._parts.watchdog

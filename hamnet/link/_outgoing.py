@@ -135,7 +135,15 @@ class Outgoing:
     @property
     def has_data(self) -> bool:
         """Whether a packet could go, with bytes that were written or that the supply has."""
-        return self.available > 0 or (self._may_draw and bool(self.supply and self.supply.waiting))
+        if self.supply and self.supply.waiting and self._may_draw:
+            return True
+        return bool(self._buffer or self._fin is not None) and self.available > 0
+
+    def new_packets(self, length: int) -> int:
+        """How many of this length could go next, with nothing that must go again before them."""
+        if self._lost or self.wanting_checks:
+            return 0
+        return min(self.available // length, _MAX_IN_FLIGHT - len(self._flight))
 
     def was_heard(self, number: int) -> bool:
         """Whether a packet that has just been reported on arrived, or is kept for more checks."""
@@ -254,14 +262,16 @@ class Outgoing:
             self.in_flight -= sent.size
             if sent.number == number:
                 newest = sent
+        arrived = []
         for sent in waiting:
             if sent.end == sent.start:
                 continue
             if sent.end <= self._acked or mask >> number - sent.number & 1:
-                self._coding.on_outcome(sent, arrived=True)
-                self.arrivals += 1
+                arrived.append(sent)
             else:
                 self._overtaken.append(sent)
+        self._coding.on_arrivals(arrived)
+        self.arrivals += len(arrived)
         if self._reorder_window and any(mask >> number - late & 1 for late in self._given_up):
             self._given_up.clear()
             self._reorder_window = min(2 * self._reorder_window, _WIDEST_REORDER_WINDOW)
@@ -303,7 +313,7 @@ class Outgoing:
 
     def _resend(self, sent: Sent) -> None:
         if sent.end > max(sent.start, self._acked):
-            self._coding.on_outcome(sent, arrived=False)
+            self._coding.on_loss(sent)
             self._protector.on_loss()
             heappush(self._lost, (sent.start, sent.end))
             self._join_lost()

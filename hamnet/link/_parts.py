@@ -32,6 +32,7 @@ class Parts:
         self.stats = Stats()
         self.options = options
         self.has_packets = cap <= LARGEST_PACKET and not datagrams  # a radio's, one to a frame
+        self.sends_runs = datagrams and rate == math.inf and not options.half_duplex
         self.lifecycle = Lifecycle()
         timeout = self.timeout = Timeout(options.timeout, rate)
         self.handshake = Handshake(options, timeout, rng, passive, now, rate)

@@ -12,6 +12,7 @@ from hamnet.link._loader import Loader
 from hamnet.link._packer import Packed, Packer
 from hamnet.link._packets import GONE, OVER
 from hamnet.link._parts import Parts
+from hamnet.link._runs import rest_of_run
 from hamnet.link._state import State
 from hamnet.link._writing import Writing
 from hamnet.link.duplex import Due
@@ -20,14 +21,22 @@ _CUT_HELLOS = 2  # of the peer's, after which this end's too are taken to overfl
 
 
 class Scheduler:
-    """Call `next_piece` until it gives nothing. `deadline` is then when it will give more."""
+    """After `writes`, `deadline` is when there will be more."""
 
     def __init__(self, parts: Parts) -> None:
         self._parts, self._packer, self._writing = parts, Packer(parts), Writing(parts)
         self._loader = Loader(parts, self._packer)
         self.deadline = math.inf
 
-    def next_piece(self, now: float) -> bytes:
+    def writes(self, now: float) -> list[bytes]:
+        parts, writes = self._parts, []
+        while piece := self._next_piece(now):
+            writes.append(piece)
+            if parts.sends_runs and not parts.lifecycle.finished:
+                writes += rest_of_run(parts, self._writing.packed, self._window, now)
+        return writes
+
+    def _next_piece(self, now: float) -> bytes:
         writing, closed = self._writing, self._parts.lifecycle.finished
         if not writing.left:
             if not (packed := self._last_word() if closed else self._next_frame(now)):

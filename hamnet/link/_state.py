@@ -34,15 +34,12 @@ class Lifecycle:
 
     def __init__(self) -> None:
         self.state = State.OPENING
+        self.finished = False
         self.error: LinkError | None = None
-
-    @property
-    def finished(self) -> bool:
-        return self.state is State.CLOSED
 
     def on(self, event: Event) -> None:
         """An event that means nothing in the present state is ignored."""
         self.state = _TRANSITIONS.get((self.state, event), self.state)
 
     def end(self, error: LinkError | None) -> None:
-        self.state, self.error = State.CLOSED, error
+        self.state, self.finished, self.error = State.CLOSED, True, error

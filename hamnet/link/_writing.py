@@ -18,7 +18,7 @@ _DOUBT, _FIRST_DOUBT = 1.3, 3  # times slower than the sure rate, which at first
 
 class Writing:
     def __init__(self, parts: Parts) -> None:
-        self._parts, self._packed = parts, Packed(b"")
+        self._parts, self.packed = parts, Packed(b"")
         self.left = b""  # to write of the current frame
         self.numbered_size = 0  # of the latest frame with a new numbered packet
         self._written = self._timed_place = 0  # bytes of it, and the one that the peer times
@@ -27,7 +27,7 @@ class Writing:
 
     def begin(self, packed: Packed) -> None:
         parts, sent = self._parts, packed.sent
-        self._packed, self.left, self._written = packed, packed.frame + FILLER * packed.padding, 0
+        self.packed, self.left, self._written = packed, packed.frame + FILLER * packed.padding, 0
         self._timed_place = RATELESS_STAMP_PLACE if packed.rateless else len(packed.frame)
         self._careful_at = -math.inf
         self._without_gaps = parts.pacer.bare_wire  # a gap lets junk in
@@ -45,13 +45,13 @@ class Writing:
         """For the next piece. The first goes at once: data has waited, and the rest need not."""
         if not self._written or self._without_gaps:
             return -math.inf
-        return max(self._careful_at, self._parts.pacer.ready_at if self._packed.sent else -math.inf)
+        return max(self._careful_at, self._parts.pacer.ready_at if self.packed.sent else -math.inf)
 
     def take_piece(self, now: float) -> bytes:
-        parts, sent, size = self._parts, self._packed.sent, len(self.left)
-        if sent and len(self._packed.frame) > _LIGHT_FRAME:
-            size = parts.pacer.piece(size, self._packed.rateless)
-        if self._packed.careful and len(self._packed.frame) > _LIGHT_FRAME:
+        parts, sent, size = self._parts, self.packed.sent, len(self.left)
+        if sent and len(self.packed.frame) > _LIGHT_FRAME:
+            size = parts.pacer.piece(size, self.packed.rateless)
+        if self.packed.careful and len(self.packed.frame) > _LIGHT_FRAME:
             size = min(size, LEAST_PIECE)
             doubt = _DOUBT if parts.handshake.established else _FIRST_DOUBT
             self._careful_at = now + doubt * size / parts.pacer.turn.sure_rate

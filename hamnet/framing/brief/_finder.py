@@ -56,7 +56,8 @@ class BriefFinder:
         self.claimed = 0
 
     def on_frame_end(self, offset: int) -> None:
-        self._frame_ends = [*self._frame_ends[-_MOST_OPEN:], offset]
+        del self._frame_ends[:-_MOST_OPEN]
+        self._frame_ends.append(offset)
 
     def take(self, data: bytes, offset: int, ends: list[int]) -> list[Reception | Candidate]:
         """Take the bytes at `offset`, and the `ends` of other frames among them.

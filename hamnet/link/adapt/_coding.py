@@ -6,6 +6,7 @@ where it is expected to deliver more, at the rate at which the peer can decode i
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
 
 from hamnet.framing import code_name, frame_size
 from hamnet.framing.brief import brief_size
@@ -216,18 +217,29 @@ class Coding:
         strength = sure_strength(HOPELESS, length)
         return strength if strength.frame_size(length) <= self._cap else self.for_stranger(length)
 
-    def on_outcome(self, sent: Sent, arrived: bool) -> None:
-        """Take what became of a frame of data."""
-        self._sizes.on_outcome(sent.size, arrived)
+    def on_arrivals(self, frames: list[Sent]) -> None:
+        """These frames of data have arrived."""
+        for size, alike in groupby(sent.size for sent in frames):
+            self._sizes.on_outcome(size, arrived=True, count=len(list(alike)))
+        for sent in frames:
+            if not (sent.block or sent.brief):
+                self._plain_losses = 0
+                if self._fallback.turns:
+                    self._fallback.on_plain(arrived=True)
+                continue
+            self._markers_cross = True
+            self._fallback.on_marked(True, self._ladder.efficiency)
+            if sent.block and self._is_guide(sent.block):
+                self._blocks.on_first_try(self._ladder.report, sent.block, decoded=True)
+
+    def on_loss(self, sent: Sent) -> None:
+        self._sizes.on_outcome(sent.size, arrived=False)
         if sent.block or sent.brief:
-            self._markers_cross |= arrived
-            self._fallback.on_marked(arrived, self._ladder.efficiency)
+            self._fallback.on_marked(False, self._ladder.efficiency)
         else:
-            self._plain_losses = 0 if arrived else self._plain_losses + 1
-            self._fallback.on_plain(arrived)
-        if arrived and sent.block and self._is_guide(sent.block):
-            self._blocks.on_first_try(self._ladder.report, sent.block, decoded=True)
-        if self._news and not arrived:  # no more news may come until frames change
+            self._plain_losses += 1
+            self._fallback.on_plain(arrived=False)
+        if self._news:  # no more news may come until frames change
             self.update(*self._news)
 
     def on_block_failed(self, block: Block) -> None:

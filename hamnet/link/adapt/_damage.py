@@ -11,6 +11,7 @@ from hamnet.link.adapt._report import Report
 _REMEMBERED_FLIPS = 1500
 _REMEMBERED_SLIPS = 24
 _REMEMBERED_BITS = 4e7  # so that a line that was long clean can still be seen to worsen
+_OVERFULL_BITS = 1.01 * _REMEMBERED_BITS  # a clean line forgets in steps, which is cheaper
 
 _UNSEEN = 0.1  # events assumed beyond those seen, so that no rate is 0
 _FORGOTTEN = 0.05  # events left in memory below which the line counts as clean again
@@ -84,7 +85,7 @@ class Damage:
             size = frame.attempt.size if frame.outcome == DELIVERED else 0  # as for its slips
         self._bytes += size
         self._bytes_since_slip += size
-        last_was_too_weak = self._explain_last_failure(frame)
+        last_was_too_weak = self._unexplained and self._explain(self._unexplained, frame)
         if frame.outcome == CUT_SHORT:
             self._count_slips(1)
             self._gaps_until = frame.offset + _GAPS_REMEMBERED
@@ -96,7 +97,7 @@ class Damage:
         elif frame.outcome != DELIVERED and frame.offset < self._gaps_until:
             self._unexplained = frame
         elif frame.outcome == DELIVERED:
-            if frame.bits_corrected or self._flips or self._bits > _REMEMBERED_BITS:
+            if frame.bits_corrected or self._flips or self._bits > _OVERFULL_BITS:
                 self._count_flips(frame.bits_corrected, 8 * frame.size)
                 self._calibrate(frame, failed=False)
             else:
@@ -111,14 +112,12 @@ class Damage:
         else:
             self._unexplained = frame
 
-    def _explain_last_failure(self, frame: Reception) -> bool:
+    def _explain(self, failed: Reception, frame: Reception) -> bool:
         """Frames lie end to end, so where this one starts shows whether the last one slipped.
 
         Counts that failure as a slip or as flips, and returns whether it was flips.
         """
-        failed, self._unexplained = self._unexplained, None
-        if not failed:
-            return False
+        self._unexplained = None
         gap = frame.offset - failed.offset - failed.size
         if gap and (gap <= _LONGEST_SLIP or failed.offset < self._gaps_until):
             self._count_slips(1)

@@ -131,6 +131,12 @@ class Pacer:
         paced = self.rate * self._flight_time + _SPARE_FRAMES * frame_size + held_bytes
         return min(paced, self._first_flight + _WINDOW_GAIN * self._proven_bytes) + self._burst
 
+    def frames_allowed(self, size: int, room: float, now: float) -> int:
+        """How many of this size may go at once, with this `room` left in the window."""
+        if self._burst or now < self.ready_at:
+            return 0
+        return min(math.ceil(room / size), 1 + int((now - self.ready_at) * self.rate / size))
+
     @property
     def first_data(self) -> float:
         """The most data in a packet that starts a flight. Measuring starts once one has arrived."""

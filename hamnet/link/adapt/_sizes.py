@@ -25,21 +25,21 @@ class FrameSizes:
         count = 1 + max(0, math.floor(math.log(cap / _SMALLEST, _STEP)))
         self._sizes = [round(cap / _STEP**step) for step in range(count)]  # the largest first
         self._sent, self._arrived = [0.0] * count, [0.0] * count
-        self._outcomes = 0
+        self._unreviewed = 0
 
-    def on_outcome(self, size: int, arrived: bool) -> None:
+    def on_outcome(self, size: int, arrived: bool, count: int = 1) -> None:
         step = 0
         while step + 1 < len(self._sizes) and size <= self._sizes[step + 1]:
             step += 1
-        self._sent[step] += 1
-        self._arrived[step] += arrived
-        self._outcomes += 1
-        if review := self._outcomes % _REVIEW == 0:
+        self._sent[step] += count
+        self._arrived[step] += count * arrived
+        reviews, self._unreviewed = divmod(self._unreviewed + count, _REVIEW)
+        if reviews:
             for other, sent in enumerate(self._sent):
-                factor = min(1.0, _REMEMBERED / sent) if other == step else _FADE
+                factor = min(1.0, _REMEMBERED / sent) if other == step else _FADE**reviews
                 self._sent[other] *= factor
                 self._arrived[other] *= factor
-        if review or not arrived:
+        if reviews or not arrived:
             self.limit = self._best_size()
 
     def _best_size(self) -> int:

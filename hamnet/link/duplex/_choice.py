@@ -49,16 +49,16 @@ class Duplex:
             if collisions and self._may_change
             else FullDuplex()
         )
-        self.policy: Policy = turns if options.half_duplex else self._free
+        self._take_turns(bool(options.half_duplex))
         self._spell, self._spell_end = _FIRST_SPELL, math.inf
         self._hello_heard_at = self._test_ends_at = -math.inf
         self._frames_heard = 0  # since the last spell
         turns.on_agreement(bool(options.half_duplex))
         handshake.offer(may_take_turns=self._may_change, takes_turns=bool(options.half_duplex))
 
-    @property
-    def takes_turns(self) -> bool:
-        return self.policy is self.turns
+    def _take_turns(self, takes_turns: bool) -> None:
+        self.takes_turns = takes_turns
+        self.policy: Policy = self.turns if takes_turns else self._free
 
     @property
     def is_signalled(self) -> bool:
@@ -94,8 +94,10 @@ class Duplex:
 
     def on_frame(self, frame: Reception, now: float) -> None:
         """One has failed, or else it is the peer's and its packets are about to be taken."""
+        if not self.collisions:
+            return
         has_overlapped = self.overlap.on_frame()
-        if self.collisions and not self.takes_turns:
+        if not self.takes_turns:
             self._frames_heard += 1
             if has_overlapped:
                 self.collisions.on_overlap_survived()
@@ -129,7 +131,8 @@ class Duplex:
         self._hello_heard_at = now
         if self._may_change and (handshake.heard_echo or handshake.peer_offers.takes_turns):
             handshake.offer(may_take_turns=False, takes_turns=True)
-            self.policy, self._may_change = self.turns, False
+            self._take_turns(True)
+            self._may_change = False
             self.turns.on_agreement(True)
         self.on_handed_over(frame, False, now)
         if commits and self.is_signalled:
@@ -205,7 +208,7 @@ class Duplex:
     def _start_spell(self, now: float) -> None:
         settled = self._frames_heard > _SETTLED_FRAMES
         self._spell = _FIRST_SPELL if settled else self._spell
-        self.policy = self.turns
+        self._take_turns(True)
         self.turns.on_agreement(False)
         self.turns.waiting.on_spell(self._handshake.own_id < self._handshake.peer_id, now)
         self._spell_end = self.turns.count + self._spell
@@ -216,5 +219,6 @@ class Duplex:
         assert self.collisions
         self.turns.end_turn()
         self.collisions.forget()
-        self.policy, self._frames_heard = self._free, 0
+        self._take_turns(False)
+        self._frames_heard = 0
         self._on_change(False, now)
