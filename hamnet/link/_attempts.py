@@ -142,7 +142,8 @@ class Attempts:
         self._noise, self._heard_damage = noise, stats.frames_failed > 0
         waits = _HURRIED_WAITS * (_STRONG_EXPANSION if self._last_was_strong else 1)
         wait = waits * self._least_wait * self._rng.uniform(*_SPREAD)
-        soon = max(now + self._rng.uniform(0, _HURRY_SPREAD), self.sent[self.number].at + wait)
+        quiet_at = now + self._least_wait * self.is_slow  # a radio may have more of it on the air
+        soon = max(quiet_at + self._rng.uniform(0, _HURRY_SPREAD), self.sent[self.number].at + wait)
         if self._hurries < _MOST_HURRIES and soon < self.due < math.inf:
             self.due, self._hurries = soon, self._hurries + 1
         is_first, self._garbled_number = self._garbled_number != self.number, self.number

@@ -18,6 +18,9 @@ class Causes:
         if self._unseen:
             self._unseen = self._unseen.translate(None, data)
 
+    def has_seen(self, value: int) -> bool:
+        return value not in self._unseen
+
     def of_no_progress(self, wait: str, colliding: bool) -> str:
         cause = self._fault(colliding) or (
             "the line is too noisy for the code, or too slow for the timeout"

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from hamnet._errors import LinkResetError
 from hamnet.framing import CRC_FAILED, DELIVERED, RATELESS, Kind, Reception
 from hamnet.framing.brief import BriefReception, Key
+from hamnet.framing.rateless import MARKER
 from hamnet.link._abbreviation import Context, expand
 from hamnet.link._ending import Ending
 from hamnet.link._packets import (
@@ -51,17 +52,19 @@ class Dispatcher:
         if frame.outcome != DELIVERED:
             self._on_failure(frame, now)
             return
-        was_established, is_brief = parts.handshake.established, isinstance(frame, BriefReception)
+        was_established = parts.handshake.established
         if isinstance(frame, BriefReception):
             for packet in reversed(frame.packets):
                 self._on_packet(packet, frame, at, line_bytes, now)
-        elif frame.kind != _PACKET or not self._on_packet(
-            frame.payload, frame, at, line_bytes, now
-        ):
+            is_peers = has_marker = True
+        else:
+            is_packet, has_marker = frame.kind == _PACKET, frame.code == RATELESS
+            is_peers = is_packet and self._on_packet(frame.payload, frame, at, line_bytes, now)
+        if not is_peers:
             self._foreign_bytes += frame.size
             return
         parts.damage.observe(frame)
-        if is_brief or frame.code == RATELESS:
+        if has_marker:
             parts.coding.on_marker_heard()
         if parts.handshake.established:
             parts.watchdog.on_heard(now)
@@ -163,11 +166,8 @@ class Dispatcher:
         """`arrival` is the bytes heard and the time, unless the packet was rebuilt."""
         parts, incoming, acks = self._parts, self._parts.incoming, self._parts.acks
         _, number, offset = DATA_FORMAT.unpack_from(packet)
-        data, arrived_before, had_gap = (
-            packet[DATA_FORMAT.size :],
-            incoming.arrived,
-            incoming.has_gap,
-        )
+        data = packet[DATA_FORMAT.size :]
+        arrived_before, had_gap = incoming.arrived, incoming.has_gap
         is_next, is_first = number == incoming.number + 1 & 0xFFFF, not incoming.has_heard_packet
         if incoming.accept(offset, data, fin) and arrival:
             incoming.on_arrival(number, bool(data), *arrival)
@@ -215,6 +215,8 @@ class Dispatcher:
         parts.duplex.on_ack(over, leaving, now)
         if parts.duplex.takes_turns and (over or not parts.duplex.turns.agreed):
             parts.duplex.on_handed_over(frame, parts.outgoing.in_flight > 0, now)
+        if not parts.causes.has_seen(MARKER):
+            parts.coding.on_marker_absent()
         parts.coding.on_ack(ack, parts.pacer, parts.duplex.policy.ack_hold, now)
         self._ending.advance()
         if ack.flags & CLOSED:

@@ -63,7 +63,8 @@ class Loader:
         None is brief: a peer that has restarted, or sees a new address, needs the connection's id.
         """
         parts, outgoing, heard = self._parts, self._parts.outgoing, self._parts.stats.bytes_received
-        if parts.probes.first_met_silence(outgoing, heard, parts.pacer.rate, now):
+        met_silence = parts.probes.first_met_silence(outgoing, heard, parts.pacer.rate, now)
+        if met_silence and not parts.duplex.takes_turns:  # where it only says that one was lost
             parts.pacer.on_silence(outgoing.in_flight)
         may_hold_data = parts.handshake.confirmed and not parts.duplex.takes_turns
         if may_hold_data and self._repeat_if_little():

@@ -13,7 +13,6 @@ from hamnet.link.adapt import DEFAULT_TIMEOUT, WORST, best_plan
 MIN_FRAME = 40  # an acknowledgement with no code, and a little room
 DATAGRAM_FRAME = 1200  # fits the smallest IPv6 path, with room for tunnels
 MAX_LINK_FRAME = 8192
-LARGEST_PACKET = 256  # of a packet radio
 
 
 class LinkOptions(TypedDict, total=False):

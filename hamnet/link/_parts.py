@@ -9,14 +9,14 @@ from hamnet.link._causes import Causes
 from hamnet.link._farewell import Farewell
 from hamnet.link._handshake import Handshake
 from hamnet.link._incoming import Incoming
-from hamnet.link._options import LARGEST_PACKET, Options
+from hamnet.link._options import Options
 from hamnet.link._outgoing import Outgoing
 from hamnet.link._probes import Probes
 from hamnet.link._reading import Reading
 from hamnet.link._repair import Protector, Rebuilder
 from hamnet.link._state import Lifecycle
 from hamnet.link._watchdog import Watchdog
-from hamnet.link.adapt import Coding, Damage, Pacer, Timeout
+from hamnet.link.adapt import LARGEST_PACKET, Coding, Damage, Pacer, Timeout
 from hamnet.link.duplex import Air, Collisions, Duplex, Overlap, TakingTurns, Waiting
 
 _LITTLE_DATA = 300  # bytes; so few are resent after a collision without asking

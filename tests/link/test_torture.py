@@ -21,8 +21,8 @@ def a_gap_is_jumped(monkeypatch):
 
     def careless(self, offset, data, fin):
         append(self, offset, data, fin)
-        if self._early and 0 < self._early[0][0] - self._offset < 100:
-            self._offset = self._early[0][0]
+        if self._early and 0 < self._early[0][0] - self.offset < 100:
+            self.offset = self._early[0][0]
 
     monkeypatch.setattr(Incoming, "_append", careless)
 

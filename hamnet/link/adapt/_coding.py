@@ -11,7 +11,7 @@ from itertools import groupby
 from hamnet.framing import code_name, frame_size
 from hamnet.framing.brief import brief_size
 from hamnet.framing.rateless import LARGEST_FRAME, Block, Strength
-from hamnet.link._packets import DATA_FORMAT, Ack, Sent
+from hamnet.link._packets import ACK_FORMAT, DATA_FORMAT, Ack, Sent
 from hamnet.link.adapt._blocks import BlockPlan, Blocks, plan_blocks, sure_strength
 from hamnet.link.adapt._brevity import Form, brief_plan, ordinary_cost
 from hamnet.link.adapt._budget import DecodingBudget
@@ -22,6 +22,7 @@ from hamnet.link.adapt._report import HOPELESS, SPOTLESS, WORST, Report
 from hamnet.link.adapt._sizes import FrameSizes
 
 _FRAME_TIME = 0.4  # seconds: longer frames would slow the answer to a change of line
+_ANSWERS_IN_A_FRAME = 4  # a frame is at least as long as so many acknowledgements
 _FRAMES_IN_A_TURN = 5  # where that answer waits anyway, unless a radio may lose packets
 _CHECKS_FOR_A_TURN = 0.06  # of a block, at least, where a further request would take a whole turn
 _LEAST_GAP_LIMIT = 100  # bytes; a shorter frame is hit about as often
@@ -58,6 +59,7 @@ class Coding:
         self._news: tuple[int, Pacer, float] | None = None  # what `update` was last told
         self._hold = self._own_slips = 0.0
         self._plain_losses = 0  # in a row
+        self._plain_arrival = self._marked_arrival = -1  # the latest packet of each kind to arrive
         self.frame_size = self._ladder.frame_size
 
     def start(self, peer_reads_rateless: bool) -> None:
@@ -67,6 +69,11 @@ class Coding:
 
     def on_marker_heard(self) -> None:
         self._markers_cross = True
+
+    def on_marker_absent(self) -> None:
+        """No byte that has come so far has had its value."""
+        if self._ladder.report.is_slippery:
+            self._fallback.on_marker_absent()
 
     def on_own_report(self, report: Report) -> None:
         """On what this end receives. The way back most likely slips as often."""
@@ -82,13 +89,17 @@ class Coding:
     def update(self, packed_report: int, pacer: Pacer, now: float) -> None:
         """Take the peer's latest report."""
         self._news = packed_report, pacer, now
-        gap_limit = self._cap if pacer.writes_whole_frames else pacer.turn.gaps.frame_limit
+        answer_size = self._answer_size(Report.unpack(packed_report))
+        gap_limit = pacer.turn.gaps.frame_limit(overhead=answer_size / 2)
+        if pacer.writes_whole_frames:
+            gap_limit = self._cap
         limit = int(min(self._sizes.limit, max(_LEAST_GAP_LIMIT, gap_limit)))
         if gap_rate := pacer.turn.gaps.rate:  # the peer takes gaps for slips, which markers mend
             report = Report.unpack(packed_report)
             slips = max(SPOTLESS.slips, report.slips - _SLIPS_IN_A_GAP * gap_rate)
             packed_report = report._replace(slips=slips).pack()
-        self._ladder.update(packed_report, self._wanted_size(pacer), limit)
+        size = max(self._wanted_size(pacer), _ANSWERS_IN_A_FRAME * answer_size)
+        self._ladder.update(packed_report, size, limit)
         self._block_plan = self._plan_if_better(pacer, now)
         self.frame_size = self._block_plan.size if self._block_plan else self._ladder.frame_size
 
@@ -97,6 +108,12 @@ class Coding:
             return pacer.rate * _FRAME_TIME
         seconds = max(_FRAME_TIME, pacer.turn.keeps_up_with_port * self._hold / _FRAMES_IN_A_TURN)
         return min(pacer.turn.sure_rate * seconds, pacer.turn_bytes(math.inf))
+
+    def _answer_size(self, report: Report) -> int:
+        """Heavy noise makes headers and answers long, so frames must be long to be worth them."""
+        if report.clean or not self._may_use_rateless:
+            return 0
+        return sure_strength(report, ACK_FORMAT.size).frame_size(ACK_FORMAT.size)
 
     def _plan_if_better(self, pacer: Pacer, now: float) -> BlockPlan | None:
         report, size, rate = self._ladder.report, self._ladder.size, pacer.rate
@@ -141,6 +158,14 @@ class Coding:
     def full_length(self) -> int:
         """Of a packet that fills a frame."""
         return self._block_plan.length if self._block_plan else self._ladder.length
+
+    @property
+    def lost_share(self) -> float:
+        return self._sizes.lost_share
+
+    @property
+    def keeps_blocks(self) -> bool:
+        return self._block_plan is not None
 
     @property
     def loses_short_frames(self) -> bool:
@@ -223,22 +248,23 @@ class Coding:
             self._sizes.on_outcome(size, arrived=True, count=len(list(alike)))
         for sent in frames:
             if not (sent.block or sent.brief):
-                self._plain_losses = 0
+                self._plain_losses, self._plain_arrival = 0, sent.number
                 if self._fallback.turns:
                     self._fallback.on_plain(arrived=True)
                 continue
-            self._markers_cross = True
+            self._markers_cross, self._marked_arrival = True, sent.number
             self._fallback.on_marked(True, self._ladder.efficiency)
             if sent.block and self._is_guide(sent.block):
                 self._blocks.on_first_try(self._ladder.report, sent.block, decoded=True)
 
     def on_loss(self, sent: Sent) -> None:
         self._sizes.on_outcome(sent.size, arrived=False)
-        if sent.block or sent.brief:
-            self._fallback.on_marked(False, self._ladder.efficiency)
-        else:
-            self._plain_losses += 1
+        # Losses come to light after the arrivals among them, and are then no run.
+        if not (sent.block or sent.brief):
+            self._plain_losses += sent.number > self._plain_arrival
             self._fallback.on_plain(arrived=False)
+        elif sent.number > self._marked_arrival:
+            self._fallback.on_marked(False, self._ladder.efficiency)
         if self._news:  # no more news may come until frames change
             self.update(*self._news)
 

@@ -41,6 +41,15 @@ _DISPERSION_JUMP = 10  # one frame counts as at most this many times the dispers
 _MARGIN_STEP = 0.06  # some twenty unexpected failures raise the BER planned for by a factor of e
 _LEAST_MARGIN, _MOST_MARGIN = -0.3, 1.5  # the model is seldom too gloomy, and bursts fool it
 
+_Count = tuple[float, float]  # of flips, and of the bits that they were in
+_NOTHING: _Count = 0.0, 0.0
+
+
+def _surprise(one: _Count, other: _Count) -> float:
+    """The Poisson deviance of the two from one common rate."""
+    common = (one[0] + other[0]) / (one[1] + other[1])
+    return 2 * sum(f * math.log(f / (common * b)) for f, b in (one, other) if f > _NEXT_TO_NONE)
+
 
 class Damage:
     """Watches the frames from one peer, and forgets its past when the line clearly changes."""
@@ -48,6 +57,7 @@ class Damage:
     def __init__(self) -> None:
         self._flips, self._bits = 0.0, 1.0
         self._recent_flips = self._recent_bits = 0.0
+        self._lull = self._before_lull = _NOTHING
         self._slips, self._bytes = 0.0, 1.0
         self._bytes_since_slip = 1
         self._dispersion = 1.0  # variance over mean of the flips in a frame: 1 unless they cluster
@@ -156,27 +166,37 @@ class Damage:
     def _count_flips(self, flips: float, bits: float) -> None:
         self._recent_flips = _RECENT_WEIGHT * self._recent_flips + flips
         self._recent_bits = _RECENT_WEIGHT * self._recent_bits + bits
-        surprise = max(
-            self._surprise(flips, bits), self._surprise(self._recent_flips, self._recent_bits)
-        )
+        past, recent = (self._flips, self._bits), (self._recent_flips, self._recent_bits)
+        surprise = max(_surprise((flips, bits), past), _surprise(recent, past))
         changed = surprise > _SURPRISE * self._dispersion
+        has_calmed = self._extend_lull(flips, bits) > _SURPRISE * self._dispersion
         self._update_dispersion(flips, bits)
         if changed:
             self._restart(flips, bits)
+        elif has_calmed:
+            self._restart(*self._lull)
         else:
             self._flips += flips
             self._bits += bits
         self._forget_the_oldest()
 
+    def _extend_lull(self, flips: float, bits: float) -> float:
+        """Returns how surprising it is that so many frames in a row have had few flips.
+
+        After a burst, as from a collision or a radio's lost packet, no two or three of them tell.
+        """
+        if flips * _MUCH_WORSE >= self._flips * bits / self._bits:
+            self._lull = _NOTHING
+            return 0.0
+        if self._lull == _NOTHING:
+            self._before_lull = self._flips, self._bits
+        self._lull = self._lull[0] + flips, self._lull[1] + bits
+        return _surprise(self._lull, self._before_lull)
+
     def _restart(self, flips: float, bits: float) -> None:
         self._flips, self._bits = flips, bits
         self._recent_flips = self._recent_bits = self._margin = 0.0
-
-    def _surprise(self, flips: float, bits: float) -> float:
-        """The Poisson deviance of these flips and the past ones from one common rate."""
-        common = (flips + self._flips) / (bits + self._bits)
-        samples = ((flips, bits), (self._flips, self._bits))
-        return 2 * sum(f * math.log(f / (common * b)) for f, b in samples if f > _NEXT_TO_NONE)
+        self._lull = _NOTHING
 
     def _update_dispersion(self, flips: float, bits: float) -> None:
         expected = (self._flips + _JEFFREYS) / self._bits * bits

@@ -24,6 +24,7 @@ class OneWayDelay:
         self._step = 0
         self._recent: deque[int] = deque(maxlen=samples)
         self._least_by_epoch = deque([math.inf], maxlen=_EPOCHS)
+        self._least_if_fast = math.inf
 
     @property
     def least(self) -> float:
@@ -43,8 +44,11 @@ class OneWayDelay:
         """Among the same samples."""
         return (max(self._recent) - min(self._least_by_epoch)) * STAMP_UNIT
 
-    def add(self, sent_at: float, stamp: int) -> float:
-        """Take a packet's two times. Returns its arrival on the peer's clock, which never wraps."""
+    def add(self, sent_at: float, stamp: int, doubt: float = 0.0) -> float:
+        """Take a packet's two times. Returns its arrival on the peer's clock, which never wraps.
+
+        On a line as fast as its port, it would count as sent later by this `doubt`.
+        """
         delay = stamp - round(sent_at / STAMP_UNIT)
         if self._latest is not None:
             delay = nearest(delay, self._latest, STAMP_BITS)
@@ -52,6 +56,7 @@ class OneWayDelay:
         self._latest = delay
         self._recent.append(delay)
         self._least_by_epoch[-1] = min(self._least_by_epoch[-1], delay)
+        self._least_if_fast = min(self._least_if_fast, delay - round(doubt / STAMP_UNIT))
         return sent_at + delay * STAMP_UNIT
 
     def _update_jitter(self, step: int) -> None:
@@ -61,8 +66,12 @@ class OneWayDelay:
         self.jitter += (sample - self.jitter) / _JITTER_SMOOTHING
         self._step = step
 
+    def assume_fast_line(self) -> None:
+        self._least_by_epoch[-1] = min(self._least_by_epoch[-1], self._least_if_fast)
+
     def start_round(self) -> None:
         self._recent.clear()
 
     def start_epoch(self) -> None:
         self._least_by_epoch.append(math.inf)
+        self._least_if_fast = math.inf

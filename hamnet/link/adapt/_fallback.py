@@ -1,10 +1,11 @@
 """Spells of plain frames, for a line that dooms all others, as by eating their markers.
 
 After many rateless or brief frames fail in a row, the ladder gets a spell, longer each time. Its
-own losses shorten that.
+own losses shorten that. While the marker's value has never come the other way, few failures will
+do, and the spell is renewed until it does.
 """
 
-_HOPELESS_TRIES = 10
+_HOPELESS_TRIES, _TRIES_WITH_NO_MARKER = 10, 3
 _FIRST_SPELL, _SPELL_GROWTH = 128, 4  # frames
 _LOST_TURNS = 4  # a plain frame that is lost uses up this many
 _LEAST_EFFICIENCY = 0.1  # of the ladder, for it to be worth a spell
@@ -16,6 +17,10 @@ class Fallback:
     def __init__(self) -> None:
         self.turns = self._failed_tries = 0
         self._spell = _FIRST_SPELL
+
+    def on_marker_absent(self) -> None:
+        if self._failed_tries >= _TRIES_WITH_NO_MARKER:
+            self.turns = max(self.turns, _FIRST_SPELL)
 
     def on_plain(self, arrived: bool) -> None:
         self.turns = max(0, self.turns - (1 if arrived else _LOST_TURNS))

@@ -17,10 +17,9 @@ class Gaps:
         """For each byte sent."""
         return self._count / self._bytes if self._count else 0.0
 
-    @property
-    def frame_limit(self) -> float:
+    def frame_limit(self, overhead: float) -> float:
         """The size at which gaps waste as much as headers. No code mends one."""
-        return math.sqrt(_FRAME_OVERHEAD / self.rate) if self._count else math.inf
+        return math.sqrt(max(_FRAME_OVERHEAD, overhead) / self.rate) if self._count else math.inf
 
     def add(self, span: Round, most: float = math.inf) -> None:
         keep = math.exp(-span.sent / _REMEMBERED_BYTES)

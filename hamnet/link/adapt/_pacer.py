@@ -111,6 +111,10 @@ class Pacer:
         return is_stream and not (self.bare_wire or self.turn.keeps_up_with_port)
 
     @property
+    def may_be_too_fast(self) -> bool:
+        return self.turn.is_far_above_sure(self.rate)
+
+    @property
     def has_timed(self) -> bool:
         return self._latest is not None
 
@@ -237,6 +241,8 @@ class Pacer:
     def on_resume(self, total: int, now: float) -> None:
         """Sending starts on an empty line: measure from here, not from before the pause."""
         self._in_turn = False
+        if self._steering.trial and not self._idled:
+            return  # it is slow enough to empty the line, and would never have its round
         if self._round_start and self._round_began < now - self.round_trip.smoothed / _PAUSE:
             self._measure_from(total, now)
 
@@ -251,7 +257,9 @@ class Pacer:
 
     def plan_turn(self, seconds: float) -> float:
         """Set the rate for a turn of at most so long, and return its bytes."""
-        self._steering.set_rate(self.turn.first_rate(self.rate))
+        if (rate := self.turn.first_rate(self.rate)) > self.rate:
+            self._path.delay.assume_fast_line()
+        self._steering.set_rate(rate)
         return self.turn_bytes(seconds)
 
     def turn_bytes(self, seconds: float) -> float:
@@ -285,18 +293,22 @@ class Pacer:
         self._update_flight_time()
 
     def _mark(self, sent: Sent, ack: Ack) -> Mark:
-        path = self._path
+        path, doubt = self._path, 0.0
         # A short frame arrives sooner, which is no sign of a shorter queue.
         if path.packet_size:
-            head_start = max(0, path.packet_size - sent.size) / path.stated_rate
+            spared = max(0, path.packet_size - sent.size)
+            head_start = spared / path.stated_rate
+            if path.radio_packet and not self._in_turn:  # it crosses the port, and then the air
+                head_start += spared / min(self.rate, path.stated_rate)
         else:
             head_start = max(0, LEAST_PIECE - sent.size) / self.rate
+            doubt = head_start * max(0.0, 1 - self.rate / path.stated_rate)
         # A packet arrives whole, whichever of its bytes is timed.
         rest = sent.untimed if path.packet_size else 0
         total, heard = sent.total + rest, ack.heard + rest
         if latest := self._latest:
             heard = nearest(heard, latest.heard + total - latest.total, HEARD_BITS)
-        arrival = path.delay.add(sent.timed_at - head_start, ack.stamp)
+        arrival = path.delay.add(sent.timed_at - head_start, ack.stamp, doubt)
         return Mark(sent.number, total, heard, arrival)
 
     def _look_at_span(self, end: Mark, report: int) -> float:

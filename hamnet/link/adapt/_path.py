@@ -5,10 +5,12 @@ import math
 from hamnet.link.adapt._delay import OneWayDelay
 from hamnet.link.adapt._round_trip import RoundTrip
 
+LARGEST_PACKET = 256  # of a packet radio
+
 # The target queue. On a stream it covers late timers, and among packets the bunching of frames.
 _STREAM_TARGET, _STREAM_TARGET_BYTES = 0.03, 64
 _PACKET_TARGET, _PACKET_TARGET_FRAMES = 0.002, 8
-_RADIO_TARGET_FRAMES = 1.5  # a radio's buffer may hold only two
+_RADIO_TARGET_FRAMES = 1.0  # a radio's buffer may hold only two
 LONGEST_TARGET = 2.0  # seconds, however slow the line
 JITTERS = 3  # added to the target, so that jitter is seldom taken for a queue
 _LEAST_DEPTH, _DEPTH_RECOVERY = 0.25, 1.002  # a halved target is whole again in 350 rounds
@@ -28,6 +30,8 @@ class Path:
     ) -> None:
         self.packet_size, self.datagrams, self.stated_rate = packet_size, datagrams, stated_rate
         self.is_serial = stated_rate < math.inf
+        is_radio = self.is_serial and (packet_size or math.inf) <= LARGEST_PACKET
+        self.radio_packet = packet_size if packet_size and is_radio else 0
         self.round_trip = RoundTrip(round_trip)
         self.delay = OneWayDelay(_PACKET_SAMPLES if packet_size else _STREAM_SAMPLES)
         self.depth = 1.0

@@ -14,6 +14,7 @@ _OVERHEAD = 24  # bytes in a frame with no code
 _FEWEST = 4  # frames that say anything of a size
 _REMEMBERED = 128  # frames of each size
 _REVIEW, _FADE = 16, 0.9  # after so many frames, the counts of the other sizes fade by this factor
+_FIRST_FRAMES, _ALL_REMEMBERED = 10.0, 1000  # of any size: assumed at the start, and at most
 _WORTH_A_CHANGE = 1.05
 
 
@@ -26,8 +27,17 @@ class FrameSizes:
         self._sizes = [round(cap / _STEP**step) for step in range(count)]  # the largest first
         self._sent, self._arrived = [0.0] * count, [0.0] * count
         self._unreviewed = 0
+        self._lost, self._all = 1.0, _FIRST_FRAMES
+
+    @property
+    def lost_share(self) -> float:
+        """Of late, at all sizes. It counts at least one loss."""
+        return self._lost / self._all
 
     def on_outcome(self, size: int, arrived: bool, count: int = 1) -> None:
+        keep = min(1.0, _ALL_REMEMBERED / self._all)
+        self._lost = max(1.0, keep * self._lost + (0 if arrived else count))
+        self._all = keep * self._all + count
         step = 0
         while step + 1 < len(self._sizes) and size <= self._sizes[step + 1]:
             step += 1

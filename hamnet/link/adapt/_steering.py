@@ -13,7 +13,7 @@ import math
 from hamnet.link.adapt._loss import UsualLoss
 from hamnet.link.adapt._path import JITTERS, LONGEST_TARGET, Path
 from hamnet.link.adapt._rounds import Mark, Round, Trial
-from hamnet.link.adapt._turn_rate import LEAST_QUEUE, MIN_RATE, TurnRate
+from hamnet.link.adapt._turn_rate import LEAST_BACKLOG, LEAST_QUEUE, MIN_RATE, TurnRate
 
 # Growth is the share by which a round with an empty queue raises the rate. It triples each time,
 # as CUBIC's probing speeds up, so a steady line is barely disturbed and a freed one soon filled.
@@ -24,6 +24,7 @@ _GROWTH_NEAR_STATED = _STARTUP_GROWTH / _SPEED_UP**3  # three rounds short of st
 _GROWTH_AFTER_SILENCE = 0.25  # two rounds short of it
 _GROWTH_SETBACK = _SPEED_UP**2  # an overflow takes two rounds of speeding up away
 _STARTUP_CEILING, _CRUISE_CEILING = 3, 2  # times the drain rate: BBR's gains, rounded
+_FAR_BELOW_STATED, _HASTE = 8, 1.5  # factors on the rate
 
 # Steering.
 _EMPTY = 3  # a queue below one part in this many of the target counts as empty
@@ -76,6 +77,18 @@ class Steering:
         return self.starting_up and self._queue > self.target_queue
 
     @property
+    def _least_full_queue(self) -> float:
+        """With less ahead of a packet, no serial line's buffer can have been full."""
+        return max(LEAST_QUEUE, max(LEAST_BACKLOG, self._path.radio_packet / 2) / self.rate)
+
+    @property
+    def _haste(self) -> float:
+        """A serial line is seldom far slower than its port, so start-up hurries towards that."""
+        path = self._path
+        is_far = path.is_serial and _FAR_BELOW_STATED * self.rate < path.stated_rate
+        return _HASTE if is_far and self.starting_up and path.depth == 1 else 1.0
+
+    @property
     def _queue(self) -> float:
         """On a slow path, start-up cannot wait for several samples to agree."""
         delay = self._path.delay
@@ -126,7 +139,7 @@ class Steering:
         elif self._has_outrun_modem(ended, stalled):
             self._on_overflow(self._growth)
             self.rate = self._proven_rate = min(rate, self._turn.sure_rate)
-        elif self._has_unusual_loss(ended):
+        elif self._has_unusual_loss(ended, stalled):
             self._start_trial(ended, idled, now)
         else:
             self._steer(ended, idled)
@@ -139,16 +152,19 @@ class Steering:
         self._turn.on_proven(min(ended.heard / ended.seconds, rate))
         if not path.is_serial or path.bare_wire or ended.loss <= 0:
             return False
-        excess, was_full = 1 - self._turn.sure_rate / rate, path.delay.latest_queue > LEAST_QUEUE
+        excess = 1 - self._turn.sure_rate / rate
+        was_full = path.delay.latest_queue > self._least_full_queue
         return (
             excess > _LEAST_EXCESS and (was_full or stalled) and ended.missing > excess / _LOOSELY
         )
 
-    def _has_unusual_loss(self, ended: Round) -> bool:
+    def _has_unusual_loss(self, ended: Round, stalled: bool) -> bool:
         delay = self._path.delay
         self._usual_loss.add_round(ended.packets, ended.loss)
         self._room = max(_ROOM_DECAY * self._room, delay.queue - JITTERS * delay.jitter)
         had_room = self._path.datagrams and delay.longest_queue < _ROOMY * self._room
+        if self._path.is_serial and ended.has_gap and not stalled:
+            had_room = delay.queue < self._least_full_queue / 2
         if self._usual_loss.exceeded and had_room:
             self._usual_loss.add_trial(ended.packets, ended.loss)
         return self._usual_loss.exceeded
@@ -178,7 +194,8 @@ class Steering:
             ceiling = drain * (_STARTUP_CEILING if self.starting_up else _CRUISE_CEILING)
             if idled:  # then nothing suggests that the line is faster than its port
                 ceiling = min(ceiling, path.stated_rate)
-            self.rate = max(self.rate, steady, min(self.rate * (1 + self._growth), ceiling, most))
+            faster = self._haste * min(self.rate * (1 + self._growth), ceiling)
+            self.rate = max(self.rate, steady, min(faster, most))
             self._growth = min(_STARTUP_GROWTH, _SPEED_UP * self._growth)
         elif not idled or queue > _LONG_QUEUE * target:
             telling = ended.loss > 0 or ended.sent >= _TELLING_QUEUES * target * self.rate

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from hamnet.link._acks import Acks
 from hamnet.link._handshake import Handshake
-from hamnet.link.adapt import Coding, Pacer
+from hamnet.link.adapt import LEAST_BUFFER, Coding, Pacer
 from hamnet.link.duplex._air import Air
 from hamnet.link.duplex._policy import Due
 from hamnet.link.duplex._waiting import LIGHT_BYTES, PEER_DELAY, Waiting
@@ -22,7 +22,7 @@ _TALKED_OVER = 200  # bytes, which are more than a hand-over that was tried agai
 
 
 class TakingTurns:
-    """A turn holds no more packets than one acknowledgement can report on."""
+    """`keeps_line` says that a turn of this end's is under way."""
 
     def __init__(
         self,
@@ -61,6 +61,16 @@ class TakingTurns:
             seconds = max(_SHORTEST_BULK_TURN, round_trips * round_trip)
         return min(seconds, self.waiting.longest_turn)
 
+    @property
+    def _most_packets(self) -> float:
+        """A loss beyond an acknowledgement's reach wastes all the packets from there to its reach.
+
+        So a turn goes beyond it only until that is expected to cost as much as turning does.
+        """
+        turning = self._pacer.round_trip.shortest_or_guess * self._pacer.rate
+        beyond = math.sqrt(turning / self._coding.frame_size / self._coding.lost_share)
+        return self._acks.mask_reach + (0 if self._coding.keeps_blocks else beyond)
+
     def arbitrate(self, due: Due, now: float) -> Due:
         has_data, self._now = due.data < math.inf, now
         if not self.keeps_line:
@@ -74,7 +84,7 @@ class TakingTurns:
             if has_data and now < (listened_at := self.waiting.listen_until(now)):
                 return Due(data=listened_at)
             self._begin(may_fill=has_data and (due.probe > now or self._air.handed_over))
-        if has_data and self._bytes_left > self._next_size and self.packets < self._acks.mask_reach:
+        if has_data and self._bytes_left > self._next_size and self.packets < self._most_packets:
             return Due(data=due.data)
         return Due(hand_over=self._pacer.ready_at if self.packets else now)
 
@@ -82,7 +92,8 @@ class TakingTurns:
         """A turn is a bare hand-over until the peer agrees, and has answered the last."""
         if self.packets == 1 and not self._air.handed_over:
             self.on_report(lambda _: False)  # its one frame has drawn no answer
-        if self._bytes_sent > LIGHT_BYTES and not self._was_timed:
+        is_long = self._bytes_sent > (LEAST_BUFFER if self._pacer.may_be_too_fast else LIGHT_BYTES)
+        if is_long and not self._was_timed:
             self._pacer.on_turn_unanswered(goes_on=may_fill)
         self.waiting.on_own_turn()
         self._was_timed = False

@@ -8,16 +8,15 @@ try. Waits are random, so two ends that collided drift apart.
 import math
 from random import Random
 
-from hamnet.link._options import LARGEST_PACKET
 from hamnet.link._probes import Probes
-from hamnet.link.adapt import Pacer, Timeout
+from hamnet.link.adapt import LARGEST_PACKET, Pacer, Timeout
 from hamnet.link.duplex._air import Air
 from hamnet.link.duplex._turnaround import raised
 
 LIGHT_BYTES = 300  # a turn with no more data than this is part of a conversation
 PEER_DELAY = 0.06  # seconds for the peer's timers, and for its program to have a reply ready
 _REMEMBERED_TIME = 30.0  # seconds for which more of the same traffic may follow
-_TURNS_IN_A_TIMEOUT = 5  # at the least, so that both ends have theirs, and lost ones are survived
+_TURNS_IN_A_TIMEOUT = 4  # at the least, so that both ends have theirs, and lost ones are survived
 LATE = 1.25  # times the round trip, after which an answer is taken for lost
 _ANSWER_BYTES = 16  # that must have come for an answer to be noticed
 _LOST_PACKETS = 2.5  # a radio's longest packets, with which the peer may be busy and yet unheard
