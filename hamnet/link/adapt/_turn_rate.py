@@ -77,7 +77,9 @@ class TurnRate:
 
     def first_rate(self, rate: float) -> float:
         """Until something is known, turns go as fast as the line could be."""
-        return rate if self._knows_better or self._most_rate == math.inf else self._most_rate
+        if self._knows_better or self._most_rate == math.inf:
+            return rate
+        return max(self._most_rate, min(self.sure_rate, self._port_rate))  # a HELLO may be late
 
     def most_bytes(self, rate: float, seconds: float, target_queue: float) -> float:
         excess = 1 - self.sure_rate / rate

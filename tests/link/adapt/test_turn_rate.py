@@ -11,3 +11,10 @@ def test_a_turn_of_which_nothing_was_heard_leaves_a_rate_to_go_on_at(heard):
     ended = Round(packets=20, sent=4000, heard=heard, seconds=4.0, loss=1.0, has_gap=True)
     assert turn.on_turn(ended, rate=1000, queue=0.05, least_queue=0.1) >= MIN_RATE
     assert turn.sure_rate >= MIN_RATE
+
+
+def test_a_late_handshake_does_not_hold_turns_below_a_proven_rate():
+    turn = TurnRate(port_rate=960, guess=960, buffer=512)
+    turn.start(sure_rate=17, most_rate=22)
+    turn.on_proven(960)
+    assert turn.first_rate(22) == 960
