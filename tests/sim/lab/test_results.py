@@ -41,7 +41,8 @@ def test_a_dask_cluster_gives_the_same_counts(alone, start):
         program=[sys.executable],
     )
     assert ber(**EXPERIMENT, scheduler=cluster.stdout.readline().decode().strip()) == alone
-    assert cluster.finish()[0] == 0
+    cluster.communicate(timeout=150)  # as it closes, Dask may log a traceback of its own
+    assert cluster.returncode == 0
 
 
 @pytest.mark.slow
