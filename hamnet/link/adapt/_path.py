@@ -14,6 +14,7 @@ _RADIO_TARGET_FRAMES = 1.0  # a radio's buffer may hold only two
 LONGEST_TARGET = 2.0  # seconds, however slow the line
 JITTERS = 3  # added to the target, so that jitter is seldom taken for a queue
 _LEAST_DEPTH, _DEPTH_RECOVERY = 0.25, 1.002  # a halved target is whole again in 350 rounds
+_LOSSY_DEPTH_RECOVERY = 1.02  # or in 35
 _DEPTH_CUT, _SHARED_DEPTH_CUT = 0.5, 0.75  # after an overflow; flows share a path by their targets
 _STREAM_SAMPLES, _PACKET_SAMPLES = 2, 8  # of which the least is the queue
 
@@ -63,8 +64,10 @@ class Path:
         cut = _SHARED_DEPTH_CUT if self.datagrams else _DEPTH_CUT
         self.depth = max(_LEAST_DEPTH, cut * self.depth)
 
-    def on_good_round(self) -> None:
-        self.depth = min(1.0, self.depth * _DEPTH_RECOVERY)
+    def on_good_round(self, is_lossy: bool) -> None:
+        """Where datagrams are lost anyway, a cut may be an error that costs this flow its share."""
+        recovery = _LOSSY_DEPTH_RECOVERY if is_lossy and self.datagrams else _DEPTH_RECOVERY
+        self.depth = min(1.0, self.depth * recovery)
 
     def forget_overflows(self) -> None:
         self.depth = 1.0

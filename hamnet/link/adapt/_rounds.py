@@ -62,6 +62,7 @@ class Trial(NamedTuple):
     heard_rate: float
     cause: Round
     growth: float
+    is_burst: bool  # that round lost too much for an overflow of its own making
 
     def is_undecided(self, so_far: Round, stream: bool) -> bool:
         """In a short round, a path that keeps losing as much could well lose nothing."""

@@ -39,6 +39,8 @@ _LONG_QUEUE = 2  # targets: this much is acted on even in a round that measured 
 _TRIAL_SHARE = 0.85  # of the rate that was getting through, so that an overflow must stop
 _LEAST_EXCESS, _LOOSELY = 0.03, 4  # of the rate; the bytes lost are about that share
 _DEEPEST_CUT = 4  # one round's losses cut the rate by no more than this factor
+_TELLING_PACKETS = 24  # a burst in a shorter round counts as if it were among so many
+_LOSSY = 0.02  # of the packets
 _ROOMY, _ROOM_DECAY = 0.8, 0.999  # a loss under this share of the longest queue needs no trial
 _MOST_LOSS_MADE_UP, _STREAM_LOSS_MADE_UP = 0.9, 0.15  # a stream's frame that is hit loses a part
 _STREAM_LOSS = 128  # a stream loses parts of frames, and so many bytes count as one frame hit
@@ -176,7 +178,7 @@ class Steering:
     def _steer(self, ended: Round, idled: bool) -> None:
         path, drain = self._path, ended.sent / ended.seconds
         queue, target = self._queue, self.target_queue
-        path.on_good_round()
+        path.on_good_round(is_lossy=self._usual_loss.share > _LOSSY)
         if not ended.loss:
             self._proven_rate = max(self._proven_rate, min(drain, self.rate))
         horizon = _ROUNDS_TO_CORRECT * max(ended.seconds, path.round_trip.smoothed)
@@ -215,14 +217,27 @@ class Steering:
         else:
             seconds = min(ended.seconds, unpaused)
         heard_rate = min(self.rate, max(ended.heard / seconds, self.rate / _DEEPEST_CUT))
+        if is_burst := self._met_burst(ended):
+            ended = ended._replace(loss=ended.loss * ended.packets / _TELLING_PACKETS)
+            heard_rate = max(heard_rate, self.rate * (1 - ended.loss))
         if self._path.is_serial:
             heard_rate = max(heard_rate, min(self.rate, self._turn.sure_rate))
         if not self.starting_up:
             self._proven_rate = min(
                 self._proven_rate, max(heard_rate, _TRIAL_SHARE * self._proven_rate)
             )
-        self.trial = Trial(now, self.rate, heard_rate, ended, self._growth)
+        self.trial = Trial(now, self.rate, heard_rate, ended, self._growth, is_burst)
         self.rate, self._growth = max(MIN_RATE, _TRIAL_SHARE * heard_rate), _CRUISE_GROWTH
+
+    def _met_burst(self, ended: Round) -> bool:
+        """Whether a short round lost more datagrams than its own haste explains.
+
+        One burst can take most of a slow flow's round, and must not take its share too.
+        """
+        if not self._path.datagrams or ended.packets >= _TELLING_PACKETS:
+            return False
+        excess = max(0.0, 1 - self._proven_rate / self.rate) if self._proven_rate else 0.0
+        return (ended.loss - excess) * ended.packets > 1
 
     def _unpaused_seconds(self, ended: Round) -> float:
         """A line that took longer would have a longer queue, so the sender was held back."""
@@ -239,5 +254,5 @@ class Steering:
         self._growth = trial.growth
         if not self._path.packet_size and not trial.stopped_drops(ended):
             self._drops_bytes = True
-        elif trial.stopped_loss(max(ended.loss, usual)):
+        elif trial.stopped_loss(max(ended.loss, usual)) and not trial.is_burst:
             self._on_overflow(trial.growth)
