@@ -30,7 +30,7 @@ class Loader:
             if bundled_size(ack) > _MOST_RIDER_SHARE * self._room:
                 return self._packer.ack(0, now)
         overhead = DATA_FORMAT.size + bundled_size(ack)
-        form, length = parts.coding.for_data(overhead + available)
+        form, length = parts.coding.for_data(overhead + available, parts.outgoing.is_resending)
         length = max(1, length - overhead)
         may_hold_more = length < available and not (ack or parts.protector.active)
         if may_hold_more and (fill := self._packer.brief_fill(available, form)).length > length:

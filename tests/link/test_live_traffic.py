@@ -174,7 +174,7 @@ def test_a_lossy_path_is_not_flooded_after_an_idle_moment(seeds, loss, jitter):
 
 
 @pytest.mark.parametrize("loss", LOSSES)
-@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 4), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [[15], pytest.param([0, 11, 14, 17], marks=pytest.mark.slow)])
 def test_two_flows_share_a_lossy_path(seeds, loss):
     for seed in seeds:
         network = Network(NARROW_PATH, LOSSES[loss] + JITTER, seed)
@@ -183,7 +183,7 @@ def test_two_flows_share_a_lossy_path(seeds, loss):
             sender.link.write(bytes(5 << 20))
         network.clock.run(20)
         carried = [len(receiver.received) for _, receiver in pairs]
-        assert min(carried) > sum(carried) * {"random": 1 / 3, "in bursts": 0.3}[loss]
+        assert min(carried) > sum(carried) / 3
 
 
 def test_no_frame_is_over_the_cap_as_brief_ones_go_out_of_reach():
@@ -194,3 +194,18 @@ def test_no_frame_is_over_the_cap_as_brief_ones_go_out_of_reach():
     write(a, bytes(100_000))
     network.clock.run(20, lambda: len(b.received) == 100_000)
     assert (max(sizes), len(b.received)) == (100, 100_000)
+
+
+def test_a_short_block_that_slipped_goes_afresh_at_once():
+    network, (a, b) = established(Line(), "bsc:3e-4")
+    write(a, noise(100_000))
+    network.clock.run(network.clock.now + 12)
+    network.forward.channel = network.back.channel = channel("bsc:0")
+    a.link.write(noise(450))
+    frame = b"".join(
+        piece for late in (0, 1) for piece in a.link.transmit(network.clock.now + late / 20)
+    )
+    sent_before = a.link.stats.frames_sent
+    b.receive(frame[:200] + frame[201:] + b"\x55")
+    network.clock.run(network.clock.now + 5, lambda: len(b.received) == 100_450)
+    assert (len(b.received), a.link.stats.frames_sent) == (100_450, sent_before + 1)

@@ -47,9 +47,11 @@ class Block:
         seal = _seal(self._header, payload)
         self._data = whiten(payload, _key(seal)) + seal
         self.length, self.checks_sent, self.frames_sent = len(payload), 0, 0
+        self.marked = False  # in its first frame
 
     def frame(self, strength: Strength) -> bytes:
         header = self._header._replace(first=self.checks_sent, **strength._asdict())
+        self.marked |= bool(strength.spacing and not self.frames_sent)
         self.checks_sent += strength.checks
         self.frames_sent += 1
         return header.pack() + mark(body_for(header, self._data), strength.spacing)

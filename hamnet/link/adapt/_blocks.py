@@ -23,6 +23,8 @@ _LEAST_SCALE, _MOST_SCALE = 0.25, 2.5
 _MORE_SHARE, _MORE_GROWTH = 0.1, 2.0  # of the checks so far; from one request to the next
 _MORE_PER_HEADER = 2  # an increment is at least this many times its header, and so worth sending
 _SHORT = 512  # bytes; somebody waits for a shorter packet that fills no frame, so it is made sure
+_TELLING = 256  # bytes; if flips fail a longer block, the peer reports a worse line
+_SPARE = 1.8  # times the checks that most often do; a sure frame on a mild line has more
 _SHRINK = 2 ** (1 / 8)  # lengths come in few sizes, so that the code's tables can be cached
 
 
@@ -55,6 +57,14 @@ def sure_strength(report: Report, length: int) -> Strength:
     return rateless.sure_strength(length, report.ber, report.slips, length + LOSS_PENALTY)
 
 
+def has_slipped(report: Report, block: Block) -> bool:
+    """Whether a short block failed with checks to spare and no markers, which more seldom mend."""
+    likely = rateless.likely_checks(block.length, report.ber, 0.0, 0)
+    has_spare = CHECK_UNIT * block.checks_sent >= _SPARE * likely
+    is_bare = block.frames_sent == 1 and not block.marked
+    return _TELLING <= block.length <= _SHORT and is_bare and has_spare
+
+
 class Blocks:
     """No frame is over `cap` bytes."""
 
@@ -66,8 +76,11 @@ class Blocks:
     def first_frame(self, report: Report, length: int, full: bool, ease: float) -> Strength:
         """`ease` is a factor on the checks, which spares a decoder that is short of time."""
         if length <= _SHORT and not full:
-            return self._fitted(sure_strength(report, length), length)
+            return self.sure_frame(report, length)
         return self._fitted(_first_frame(report, length, ease * self._scale), length)
+
+    def sure_frame(self, report: Report, length: int) -> Strength:
+        return self._fitted(sure_strength(report, length), length)
 
     def more_checks(self, report: Report, block: Block, least: float) -> Strength | None:
         """At `least` so many bytes. None if the block has had all that it can be given."""

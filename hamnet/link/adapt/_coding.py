@@ -12,7 +12,7 @@ from hamnet.framing import code_name, frame_size
 from hamnet.framing.brief import brief_size
 from hamnet.framing.rateless import LARGEST_FRAME, Block, Strength
 from hamnet.link._packets import ACK_FORMAT, DATA_FORMAT, Ack, Sent
-from hamnet.link.adapt._blocks import BlockPlan, Blocks, plan_blocks, sure_strength
+from hamnet.link.adapt._blocks import BlockPlan, Blocks, has_slipped, plan_blocks, sure_strength
 from hamnet.link.adapt._brevity import Form, brief_plan, ordinary_cost
 from hamnet.link.adapt._budget import DecodingBudget
 from hamnet.link.adapt._fallback import Fallback
@@ -133,8 +133,8 @@ class Coding:
             return plan_blocks(report, early_size, self._budget.ease)
         return plan
 
-    def for_data(self, length: int) -> tuple[Form, int]:
-        """The form and length for a packet that could be up to `length` bytes."""
+    def for_data(self, length: int, again: bool = False) -> tuple[Form, int]:
+        """The form and length for a packet of up to `length` bytes, which may be going `again`."""
         plan, report = self._block_plan, self._ladder.report
         code, fitting = self._ladder.for_data(length)
         if not plan or (fitting == length < plan.length and self._is_cheap_and_safe(code, length)):
@@ -142,6 +142,9 @@ class Coding:
             trim = self._plain_losses // _DOOMED % _TRIMS
             return code, max(fitting - trim, DATA_FORMAT.size + 1)
         full, length = length >= plan.length, min(length, plan.length)
+        if again and not full:  # all that follows it waits, so it should survive a slip too
+            slips = max(report.slips, _STALE * WORST.slips)
+            return self._blocks.sure_frame(report._replace(slips=slips), length), length
         return self._blocks.first_frame(report, length, full, self._budget.ease), length
 
     def _is_cheap_and_safe(self, code: int, length: int) -> bool:
@@ -188,7 +191,7 @@ class Coding:
         return checks if cost < ordinary_cost(form, length, report) else None
 
     def for_more_checks(self, block: Block) -> Strength | None:
-        if self._fallback.turns:
+        if self._fallback.turns or has_slipped(self._ladder.report, block):
             return None
         least = block.length * _CHECKS_FOR_A_TURN if self._hold else 0
         return self._blocks.more_checks(self._ladder.report, block, least)
