@@ -1,7 +1,8 @@
 /* hamnet frames. docs/wire-format.md defines them; hamnet/framing/ is the same codec in Python.
  *
  * This file alone is the small codec, which works a bit at a time. With HAMNET_PRODUCTS,
- * hamnet_large.h adds the product decoder, and loops that work on whole words. */
+ * hamnet_large.c adds the product decoder, and loops that work on whole words. */
+#define HAMNET_PRIVATE
 #include "hamnet.h"
 
 #include <string.h>
@@ -30,7 +31,7 @@
 
 #if HAMNET_MAX_PAYLOAD <= 116 && !HAMNET_PRODUCTS
 typedef uint8_t line_t; /* a count of bits in a word, or its syndrome */
-#define OVERALL 0x80u
+#define OVERALL 0x80u    /* in a syndrome, the overall parity check */
 #else
 typedef uint16_t line_t;
 #define OVERALL 0x8000u
@@ -47,59 +48,6 @@ static inline uint8_t sync_distance(const uint8_t *p)
 {
     return (uint8_t)(ones(p[0] ^ (uint8_t)(SYNC >> 24)) + ones(p[1] ^ (uint8_t)(SYNC >> 16)) +
                      ones(p[2] ^ (uint8_t)(SYNC >> 8)) + ones(p[3] ^ (uint8_t)SYNC));
-}
-
-/* ---- Words: k data bits, then checks for positions 1, 2, 4..., then any overall parity ---- */
-
-/* Bits are `step` apart, counting from the high bit of bits[0] and going round at `wrap`. Data
- * bits from `unsent` on count as zeros, and the check bits then start `gap` bits early. */
-typedef struct {
-    uint8_t *bits;
-    hamnet_count first, step, wrap, unsent, gap;
-    line_t k;
-    uint8_t family;
-} word;
-
-static uint8_t check_bits(line_t k)
-{
-    uint8_t r = 2;
-    for (line_t room = 4; (line_t)(room - r) <= k; room = (line_t)(room << 1)) r++;
-    return r;
-}
-
-/* Flip the bit whose syndrome is `target`, or with `fill` the check bits that are wrong, and
- * return the word's syndrome after that: its failed checks, with OVERALL for the overall one. */
-static APART line_t walk(const word *w, line_t target, uint8_t fill)
-{
-    const line_t overall = w->family == HAMNET_FAMILY_HAMMING ? 0 : OVERALL;
-    line_t syndrome = 0, position = 2, check = 1, left = w->k, own;
-    hamnet_count at = w->first;
-    do {
-        uint8_t sent = 1, is_data = left != 0;
-        if (is_data) {
-            if (!(position & (position + 1))) position++;
-            own = ++position;
-            sent = at < w->unsent;
-            left--;
-        } else {
-            own = check < position ? check : 0;
-            check = (line_t)(check << 1);
-        }
-        if (w->family == HAMNET_FAMILY_PARITY) own = 0;
-        const line_t weight = own | overall;
-        const hamnet_count place = is_data ? at : (hamnet_count)(at - w->gap);
-        if (sent && weight) {
-            uint8_t *const byte = w->bits + (place >> 3), mask = (uint8_t)(0x80 >> (place & 7));
-            if (*byte & mask) syndrome ^= weight;
-            if (fill ? !is_data && syndrome & (own ? own : overall) : weight == target) {
-                *byte ^= mask;
-                syndrome ^= weight;
-            }
-        }
-        if ((at += w->step) >= w->wrap) at -= w->wrap;
-        own |= is_data;
-    } while (own);
-    return syndrome;
 }
 
 /* ---- Headers:  version (3 bits)  kind (3)  length (16)  code (22, in long headers only) ----
@@ -138,24 +86,61 @@ static APART void move_fields(uint8_t *block, uint8_t *fields, uint8_t rows, uin
         }
 }
 
+/* A row or column is a word: k data bits, then checks for positions 1, 2, 4..., then the overall
+ * parity. Its bits are `step` apart, from the high bit of the block, and go round at `cells`. */
+typedef struct {
+    uint8_t *block;
+    uint8_t first, step, cells, k;
+    uint8_t position_mask; /* 0 for a word with only the overall parity */
+} header_word;
+
+#define HEADER_OVERALL 0x80u
+
+/* Flip the bit whose syndrome is `target`, or with `fill` the check bits that are wrong, and
+ * return the word's syndrome after that: its failed checks, and HEADER_OVERALL. */
+static APART uint8_t walk(const header_word *w, uint8_t target, uint8_t fill)
+{
+    uint8_t syndrome = 0, position = 2, check = 1, left = w->k, at = w->first, own;
+    do {
+        uint8_t fills = 0;
+        if (left) {
+            if (!(position & (position + 1))) position++;
+            own = ++position;
+            left--;
+        } else {
+            own = check < position ? check & w->position_mask : 0;
+            fills = own ? own : HEADER_OVERALL;
+            check = (uint8_t)(check << 1);
+        }
+        const uint8_t weight = (own & w->position_mask) | HEADER_OVERALL;
+        uint8_t *const byte = w->block + (at >> 3), mask = (uint8_t)(0x80 >> (at & 7));
+        if (*byte & mask) syndrome ^= weight;
+        if (fill ? syndrome & fills : weight == target) {
+            *byte ^= mask;
+            syndrome ^= weight;
+        }
+        if ((at += w->step) >= w->cells) at -= w->cells;
+    } while (own);
+    return syndrome;
+}
+
 /* Fill in, or correct, each row and then each column. Returns whether any was wrong. */
 static APART uint8_t walk_header(uint8_t *block, uint8_t rows, uint8_t fill)
 {
     const uint8_t cells = (uint8_t)(16 * rows);
-    word w = {block, 0, (uint8_t)(cells - 15), cells, cells, 0, 11, HAMNET_FAMILY_SECDED};
-    uint8_t wrong = 0, first = 0, stride = 16;
+    header_word w = {block, 0, (uint8_t)(cells - 15), cells, 11, 0xFF};
+    uint8_t wrong = 0, stride = 16;
     for (uint8_t line = 0; line < (uint8_t)(rows + 16); line++) {
         if (line == rows) {
-            stride = (uint8_t)w.step;
+            stride = w.step;
             w.step = 16;
             w.k = (uint8_t)(rows + 1) >> 1;
-            if (rows == 3) w.family = HAMNET_FAMILY_PARITY;
+            if (rows == 3) w.position_mask = 0;
         }
-        w.first = first;
-        const line_t syndrome = walk(&w, 0, fill);
-        if (syndrome && w.family != HAMNET_FAMILY_PARITY) walk(&w, syndrome, 0);
-        wrong |= syndrome != 0;
-        if ((first += stride) >= cells) first -= cells;
+        const uint8_t syndrome = walk(&w, 0, fill);
+        if (syndrome & HEADER_OVERALL & w.position_mask) walk(&w, syndrome, 0);
+        wrong |= syndrome;
+        if ((w.first += stride) >= cells) w.first -= cells;
     }
     return wrong;
 }
@@ -178,6 +163,22 @@ static inline void write_block_by_bits(uint8_t *block, uint8_t *fields, uint8_t 
 
 /* ---- Geometry: a code shortened to fit one payload ---- */
 
+/* A single code has `size` bytes of data in k rows of `width`, and then a row for each check. Each
+ * column of bits is one word. */
+typedef struct {
+    uint8_t *bits;
+    hamnet_count size, width;
+    line_t k;
+    uint8_t r, family;
+} table;
+
+static uint8_t check_bits(line_t k)
+{
+    uint8_t r = 2;
+    for (line_t room = 4; (line_t)(room - r) <= k; room = (line_t)(room << 1)) r++;
+    return r;
+}
+
 static APART hamnet_count divide_up(hamnet_count a, hamnet_count b)
 {
     return (hamnet_count)((hamnet_count)(a - 1) / b + 1);
@@ -188,27 +189,24 @@ static uint8_t row_family(uint32_t code)
     return (uint16_t)code & 0x400 ? HAMNET_FAMILY_SECDED : HAMNET_FAMILY_HAMMING;
 }
 
-/* Describe the first word of a single code, whose rows are step / 8 bytes wide. Returns the size
- * of the body, or 0 if the header names no such code. */
-static APART hamnet_count fit_rows(word *w, const hamnet_header *h)
+/* Returns the size of the body, or 0 if the header names no single code. */
+static APART hamnet_count fit_rows(table *t, const hamnet_header *h)
 {
     const hamnet_count size = (hamnet_count)((hamnet_count)h->length + CRC_SIZE);
     const uint16_t k = (uint16_t)(((uint16_t)h->code >> 1 & 0xFC00) | ((uint16_t)h->code & 0x3FF));
     if (!h->code) return size;
     if (h->code >> 16 || !k || k > MAX_K) return 0;
-    const hamnet_count width = divide_up(size, k);
-    w->k = (line_t)divide_up(size, width);
-    w->family = row_family(h->code);
-    w->first = 0;
-    w->step = (hamnet_count)(8 * width);
-    w->wrap = (hamnet_count)-1;
-    w->unsent = (hamnet_count)(8 * size);
-    w->gap = (hamnet_count)(w->step * w->k - w->unsent);
-    return (hamnet_count)(size + (uint8_t)(check_bits(w->k) + w->family - 1) * width);
+    t->size = size;
+    t->family = row_family(h->code);
+    t->width = divide_up(size, k);
+    t->k = (line_t)divide_up(size, t->width);
+    t->r = check_bits(t->k);
+    return (hamnet_count)(t->size + (uint8_t)(t->r + t->family - 1) * t->width);
 }
 
 #if HAMNET_PRODUCTS
-#include "hamnet_large.h"
+#define HAMNET_WITHIN_CODEC
+#include "hamnet_large.c"
 #else
 /* Correct a header's block, and return its flips, or more than any header may have. Plain passes
  * mend less than the product decoder, but far more than a single code's frame survives. */
@@ -224,23 +222,51 @@ static uint8_t repair_header(uint8_t *block, const uint8_t *received, uint8_t ro
 
 static APART hamnet_count body_size(const hamnet_header *h)
 {
-    word w;
-    return fit_rows(&w, h);
+    table t;
+    return fit_rows(&t, h);
+}
+
+/* As `walk`, for the word that has the bit `mask` of each byte in a column. */
+static APART line_t walk_column(const table *t, uint8_t *byte, uint8_t mask, line_t target,
+                                uint8_t fill)
+{
+    uint8_t *const end = t->bits + t->size, *const checks = byte + t->size;
+    const line_t overall = t->family == HAMNET_FAMILY_HAMMING ? 0 : OVERALL;
+    line_t syndrome = 0, position = 2;
+    for (; byte < end; byte += t->width) {
+        if (!(position & (position + 1))) position++;
+        if ((++position | overall) == target) *byte ^= mask;
+        if (*byte & mask) syndrome ^= position | overall;
+    }
+    byte = checks;
+    uint8_t left = t->r;
+    for (line_t own = 1; own | overall; byte += t->width) {
+        const line_t weight = own | overall;
+        if (*byte & mask) syndrome ^= weight;
+        if (fill ? syndrome & (own ? own : overall) : weight == target) {
+            *byte ^= mask;
+            syndrome ^= weight;
+        }
+        if (!own) break;
+        own = --left ? (line_t)(own << 1) : 0;
+    }
+    return syndrome;
 }
 
 /* Fill in the check bits of a body or, given a frame to report in, correct it. */
 static APART void code_body(const hamnet_header *h, uint8_t *body, hamnet_frame *frame)
 {
-    word w;
-    w.bits = body;
-    w.step = w.first = 0;
-    for (fit_rows(&w, h); w.first < w.step; w.first++) {
-        const line_t syndrome = walk(&w, 0, !frame);
-        if (!syndrome) continue;
-        frame->suspects++;
-        if (walk(&w, syndrome, 0)) frame->words_detected++;
-        else frame->words_corrected = ++frame->bits_corrected;
-    }
+    table t;
+    t.bits = body;
+    t.width = 0;
+    for (fit_rows(&t, h); body < t.bits + t.width; body++)
+        for (uint8_t mask = 1; mask; mask = (uint8_t)(mask << 1)) {
+            const line_t syndrome = walk_column(&t, body, mask, 0, !frame);
+            if (!syndrome) continue;
+            frame->suspects++;
+            if (walk_column(&t, body, mask, syndrome, 0)) frame->words_detected++;
+            else frame->words_corrected = ++frame->bits_corrected;
+        }
 }
 #endif
 
@@ -248,7 +274,7 @@ static APART void code_body(const hamnet_header *h, uint8_t *body, hamnet_frame 
 
 #ifndef HAMNET_CRC32
 #define HAMNET_CRC32 crc32_by_bits
-static APART uint32_t crc32_by_bits(uint32_t crc, const uint8_t *data, size_t length)
+static uint32_t crc32_by_bits(uint32_t crc, const uint8_t *data, size_t length)
 {
     for (crc = ~crc; length--;) {
         crc ^= *data++;
@@ -258,11 +284,16 @@ static APART uint32_t crc32_by_bits(uint32_t crc, const uint8_t *data, size_t le
 }
 #endif
 
+APART uint32_t hamnet_crc32(uint32_t crc, const uint8_t *data, size_t length)
+{
+    return HAMNET_CRC32(crc, data, length);
+}
+
 static APART uint32_t frame_crc(const hamnet_header *h, const uint8_t *payload)
 {
     uint8_t fields[FIELD_BYTES];
     pack_fields(fields, h);
-    return HAMNET_CRC32(HAMNET_CRC32(0, fields, sizeof fields), payload, h->length);
+    return hamnet_crc32(hamnet_crc32(0, fields, sizeof fields), payload, h->length);
 }
 
 static inline uint32_t mix(uint32_t x)
@@ -304,7 +335,8 @@ APART size_t hamnet_frame_size(uint32_t code, size_t length)
     return body && (size_t)size == size ? (size_t)size : 0;
 }
 
-static APART void write_header(uint8_t *out, const hamnet_header *h)
+/* Returns the place of the body. */
+static uint8_t *write_header(uint8_t *out, const hamnet_header *h)
 {
     const uint8_t size = header_size(h->code), invert = size == LONG_SIZE ? 0 : 0xFF;
     uint8_t fields[FIELD_BYTES];
@@ -315,28 +347,31 @@ static APART void write_header(uint8_t *out, const hamnet_header *h)
     out[3] = (uint8_t)SYNC ^ invert;
     pack_fields(fields, h);
     HAMNET_WRITE_BLOCK(out + 4, fields, header_rows(size));
+    return out + size;
 }
 
-/* Turn the payload at `body` into the body. */
-static void write_body(uint8_t *body, const hamnet_header *h)
+APART void hamnet_seal(const hamnet_header *h, uint8_t *body, uint32_t crc)
 {
-    uint32_t crc = frame_crc(h, body);
     for (uint8_t i = 0; i < CRC_SIZE; i++, crc >>= 8) body[(size_t)h->length + i] = (uint8_t)crc;
     whiten(body, h->length);
     code_body(h, body, NULL);
+}
+
+void hamnet_wrap(const hamnet_header *h, uint8_t *out)
+{
+    uint8_t *const body = write_header(out, h);
+    hamnet_seal(h, body, frame_crc(h, body));
 }
 
 hamnet_status hamnet_encode(uint8_t *out, size_t capacity, size_t *size, uint32_t code,
                             uint8_t kind, const uint8_t *payload, size_t length)
 {
     const hamnet_header h = {code, (uint16_t)length, kind, 0};
-    uint8_t *const body = out + header_size(code);
     if (too_long(length)) return HAMNET_TOO_LONG;
     if (!(*size = hamnet_frame_size(code, length)) || kind > 7) return HAMNET_BAD_CODE;
     if (*size > capacity) return HAMNET_NO_ROOM;
-    if (length) memmove(body, payload, length);
-    write_header(out, &h);
-    write_body(body, &h);
+    if (length) memmove(out + header_size(code), payload, length);
+    hamnet_wrap(&h, out);
     return HAMNET_OK;
 }
 
@@ -368,10 +403,16 @@ static APART uint8_t read_header(hamnet_decoder *d, uint8_t size, hamnet_header 
     h->length = (uint16_t)((uint16_t)(fields[0] << 6 | fields[1] >> 2) << 8 |
                            (uint8_t)(fields[1] << 6 | fields[2] >> 2));
     fields[2] &= 3;
-    h->code = 0;
-    for (uint8_t i = 2; i < FIELD_BYTES; i++) h->code = h->code << 8 | fields[i];
-    h->code >>= 4;
+    uint32_t code = 0;
+    for (uint8_t i = 2; i < FIELD_BYTES; i++) code = code << 8 | fields[i];
+    h->code = code >> 4;
     return fields[0] >> 5 == VERSION && header_size(h->code) == size;
+}
+
+APART uint32_t hamnet_unseal(const hamnet_header *h, uint8_t *body, hamnet_frame *frame)
+{
+    code_body(h, body, frame);
+    return whiten(body, h->length);
 }
 
 /* Drop the frame under way and describe it, less `borrowed` bytes that belong to the next. */
@@ -385,8 +426,7 @@ static APART hamnet_status end_frame(hamnet_decoder *d, hamnet_frame *frame, uin
     frame->header = d->header;
     if (size > borrowed) frame->size = (hamnet_count)(size - borrowed);
     if (status == HAMNET_CRC_FAILED) {
-        code_body(&d->header, d->buffer, frame);
-        const uint32_t crc = whiten(d->buffer, d->header.length);
+        const uint32_t crc = hamnet_unseal(&d->header, d->buffer, frame);
         if (crc == frame_crc(&d->header, d->buffer)) {
             frame->payload = d->buffer;
             status = HAMNET_OK;

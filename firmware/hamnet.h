@@ -1,5 +1,6 @@
 /* hamnet frames in C99: an encoder and a streaming decoder with no heap and no globals.
- * Copy hamnet.h, hamnet.c and hamnet_large.h into your project. MIT licence. */
+ * They need only hamnet.c, and hamnet_large.c beside it. For a reliable stream, see hamnet_link.h.
+ * MIT licence. */
 #ifndef HAMNET_H
 #define HAMNET_H
 
@@ -101,6 +102,16 @@ hamnet_status hamnet_decode(hamnet_decoder *decoder, const uint8_t **data, size_
 
 /* The input has ended: HAMNET_CUT_SHORT if a frame was under way, or else HAMNET_NEED_MORE. */
 hamnet_status hamnet_finish(hamnet_decoder *decoder, hamnet_frame *frame);
+
+#ifdef HAMNET_PRIVATE /* for the link's frames; programs must not use these */
+uint32_t hamnet_crc32(uint32_t crc, const uint8_t *data, size_t length);
+/* Make a frame at `out` around a payload that is already in its place. */
+void hamnet_wrap(const hamnet_header *header, uint8_t *out);
+/* Turn the payload at `body` into a body with this CRC. */
+void hamnet_seal(const hamnet_header *header, uint8_t *body, uint32_t crc);
+/* Correct a body, counting in `*frame`, and leave its payload there. Returns the CRC it claims. */
+uint32_t hamnet_unseal(const hamnet_header *header, uint8_t *body, hamnet_frame *frame);
+#endif
 
 #ifdef __cplusplus
 }

@@ -209,8 +209,7 @@ static PyObject *encode(PyObject *Py_UNUSED(module), PyObject *const *args, Py_s
     const hamnet_header header = {code, (uint16_t)length, kind, 0};
     uint8_t *const out = (uint8_t *)PyBytes_AsString(frame), *const body = out + header_size(code);
     memcpy(body, payload, (size_t)length);
-    write_header(out, &header);
-    write_body(body, &header);
+    hamnet_wrap(&header, out);
     return frame;
 }
 

@@ -3,6 +3,10 @@
 import re
 
 import pytest
+from compilers import AVR, FIRMWARE, build, build_simulator
+from samples import flipped, needs
+
+from hamnet import FrameEncoder
 
 pytestmark = pytest.mark.slow
 
@@ -36,3 +40,19 @@ def test_the_programs_in_the_manual_print_the_same(released, current, start):
 
 def serial_example(version):
     return version.source / "examples" / "serial_link.py"
+
+
+@needs("avr-gcc", "simavr")
+@pytest.mark.parametrize("options", [[], ["-DHAMNET_PRODUCTS=1", "-DHAMNET_MAX_SIDE=32"]])
+def test_the_firmware_example_builds_as_it_did_and_answers_the_same(
+    released, options, start, tmp_path
+):
+    simulator, answers = build_simulator(tmp_path), []
+    question = flipped(FrameEncoder().encode(b"hello, board"), 5, 60, 170)
+    for folder in (released.source / "firmware", FIRMWARE):
+        sources = [released.source / "firmware" / "example" / "echo.c", folder / "hamnet.c"]
+        program = build(tmp_path / "echo.elf", *AVR, f"-I{folder}", *options, *sources)
+        board = start(program, program=[simulator])
+        board.stdin.write(question)
+        answers.append(b"".join(board.stdout.read(1) for _ in question))
+    assert answers == [FrameEncoder().encode(b"HELLO, BOARD")] * 2

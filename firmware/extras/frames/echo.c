@@ -1,6 +1,6 @@
 /* An Arduino Uno (ATmega328P at 16 MHz) that answers each message with the same in capitals.
  *
- *     avr-gcc -mmcu=atmega328p -Os -mcall-prologues -I.. echo.c ../hamnet.c -o echo.elf
+ *     avr-gcc -mmcu=atmega328p -Os -mcall-prologues -I../.. echo.c ../../hamnet.c -o echo.elf
  *
  * The host waits for each answer before it asks again, so one buffer serves both directions. */
 #include <avr/io.h>

@@ -5,6 +5,17 @@ from ctypes import c_size_t
 from pathlib import Path
 
 import pytest
+from compilers import (
+    AVR,
+    CORTEX_M0,
+    EXTRAS,
+    FIRMWARE,
+    SANITIZERS,
+    STRICT,
+    build,
+    build_simulator,
+    sizes,
+)
 from samples import flipped, needs, noise
 
 from hamnet import FrameDecoder, FrameEncoder
@@ -13,27 +24,12 @@ from hamnet.framing import code_number
 from hamnet_sim import channel
 
 HERE = Path(__file__).parent
-FIRMWARE = HERE.parent.parent / "firmware"
-STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Werror", f"-I{FIRMWARE}"]
-AVR = ["avr-gcc", "-mmcu=atmega328p", "-Os", "-mcall-prologues"]
-CORTEX_M0 = ["arm-none-eabi-gcc", "-mcpu=cortex-m0", "-mthumb", "-Os"]
 PRODUCTS = [
     "-DHAMNET_PRODUCTS=1",
     "-DHAMNET_MAX_SIDE=32",
     "-DCODE=HAMNET_PRODUCT(HAMNET_SECDED(26),HAMNET_FAMILY_SECDED,26)",
     "-DFRAME_SIZE=140",
 ]
-
-
-def build(output, *arguments):
-    subprocess.run([*arguments, "-o", output], check=True)
-    return output
-
-
-def sizes(tool, file):
-    """Bytes of flash and of static RAM."""
-    code, data, zeroed = map(int, subprocess.check_output([tool, file]).split()[6:9])
-    return code + data, data + zeroed
 
 
 @needs("avr-gcc", "arm-none-eabi-gcc")
@@ -51,9 +47,9 @@ def test_it_builds_without_warnings_or_globals(compiler, options, tmp_path):
     ("options", "code", "spec"), [([], "72,64", "bsc:1e-3"), (PRODUCTS, "32,26x32,26", "bsc:1e-2")]
 )
 def test_an_arduino_exchanges_damaged_frames_with_python(options, code, spec, start, tmp_path):
-    sources = [FIRMWARE / "example" / "echo.c", FIRMWARE / "hamnet.c"]
+    sources = [EXTRAS / "frames" / "echo.c", FIRMWARE / "hamnet.c"]
     program = build(tmp_path / "echo.elf", *AVR, *STRICT, *options, *sources)
-    board = start(program=[build(tmp_path / "board", "cc", HERE / "board.c", "-lsimavr"), program])
+    board = start(program=[build_simulator(tmp_path), program])
     line, decoder, asked = channel(spec), FrameDecoder(), 0
     with open(board.stdout.fileno(), "rb", closefd=False) as answers:
         for length in [*range(0, 64, 3), 64]:
@@ -91,15 +87,43 @@ def test_the_small_codec_writes_the_same_frames_as_python(most, code, tmp_path):
         assert out.raw[: size.value] == FrameEncoder(code).encode(noise(length))
 
 
+class Decoded(ctypes.Structure):
+    """A `hamnet_frame` of the small codec."""
+
+    _fields_ = (
+        ("header", ctypes.c_uint32 * 2),
+        ("payload", ctypes.c_void_p),
+        ("size", ctypes.c_uint16),
+        ("bits_corrected", ctypes.c_uint16),
+    )
+
+
+@needs("cc")
+@pytest.mark.parametrize("code", ["none", "3,1", "7,4", "8,4", "15,11", "72,64", "128,120"])
+def test_the_small_codec_corrects_what_python_does(code, tmp_path):
+    options = ["-shared", "-fPIC", FIRMWARE / "hamnet.c"]
+    library = ctypes.CDLL(build(tmp_path / "hamnet.so", "cc", *STRICT, *options))
+    decoder, buffer, frame = *map(ctypes.create_string_buffer, (99, 999)), Decoded()
+    line, delivered = channel("bsc:4e-3"), 0
+    for length in [*range(65)] * 3:
+        wire = line.apply(FrameEncoder(code).encode(noise(length)))
+        library.hamnet_decoder_init(decoder, buffer, c_size_t(len(buffer)))
+        arguments = map(ctypes.byref, (ctypes.c_char_p(wire), c_size_t(len(wire)), frame))
+        is_good = library.hamnet_decode(decoder, *arguments) == 0
+        found = [(buffer[:length], frame.bits_corrected)] * is_good
+        assert found == [(f.payload, f.corrected) for f in FrameDecoder().feed(wire)]
+        delivered += is_good
+    assert delivered > 40
+
+
 @pytest.mark.slow
 @needs("clang")
 @pytest.mark.parametrize(
     "options", [[], ["-DHAMNET_MAX_PAYLOAD=255"], ["-DHAMNET_MAX_PAYLOAD=2000", PRODUCTS[0]]]
 )
 def test_a_short_seeded_fuzz_run_finds_nothing(options, tmp_path):
-    sanitizers = ["-g", "-O1", "-fsanitize=fuzzer,address,undefined", "-fno-sanitize-recover=all"]
     sources = [HERE.parent / "fuzz" / "decoder.c", FIRMWARE / "hamnet.c"]
-    fuzzer = build(tmp_path / "fuzz", "clang", *sanitizers, *STRICT, *options, *sources)
+    fuzzer = build(tmp_path / "fuzz", "clang", *SANITIZERS, *STRICT, *options, *sources)
     done = subprocess.run(
         [fuzzer, "-seed=1", "-runs=30000", "-max_len=400"], cwd=tmp_path, check=False
     )

@@ -1,0 +1,27 @@
+"""Building the firmware."""
+
+import subprocess
+from pathlib import Path
+
+FIRMWARE = Path(__file__).parent.parent / "firmware"
+EXTRAS = FIRMWARE / "extras"
+SOURCES = sorted(FIRMWARE.glob("hamnet*.c"))
+STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Werror", f"-I{FIRMWARE}"]
+AVR = ["avr-gcc", "-mmcu=atmega328p", "-Os", "-mcall-prologues"]
+CORTEX_M0 = ["arm-none-eabi-gcc", "-mcpu=cortex-m0", "-mthumb", "-Os"]
+SANITIZERS = ["-g", "-O1", "-fsanitize=fuzzer,address,undefined", "-fno-sanitize-recover=all"]
+
+
+def build(output, *arguments):
+    subprocess.run([*arguments, "-o", output], check=True)
+    return output
+
+
+def build_simulator(folder):
+    return build(folder / "board", "cc", "-O2", EXTRAS / "simulator" / "board.c", "-lsimavr")
+
+
+def sizes(tool, file):
+    """Bytes of flash and of static RAM."""
+    code, data, zeroed = map(int, subprocess.check_output([tool, file]).split()[6:9])
+    return code + data, data + zeroed
