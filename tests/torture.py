@@ -2,6 +2,8 @@
 
 python tests/torture.py 10000        run seeds 0 to 9999 on every core
 python tests/torture.py 1 --from 42  replay seed 42
+
+torture_small.py runs them with the C link.
 """
 
 import itertools
@@ -57,6 +59,8 @@ class Life:
 
 
 class Schedule:
+    WRITES = (1, 16, 300, 3000, 12000)
+
     def __init__(self, seed):
         self.rng = rng = Random(seed)
         self.gentle = rng.random() < 0.3  # faults that the link must ride out
@@ -80,14 +84,17 @@ class Schedule:
             coarsen(self.network.clock)
         if rng.random() < 0.5:
             self.network.rng = NearlyWrapping(seed)
-        self.ends = self.network.pair(self.options)
+        self.ends = self.make_ends()
         self.current = [Life(end.link, end.received) for end in self.ends]
         self.lives = list(self.current)
+
+    def make_ends(self):
+        return self.network.pair(self.options)
 
     def write(self, side):
         life = self.current[side]
         if not (life.ended or life.link.finished):
-            data = self.rng.randbytes(self.rng.choice([1, 16, 300, 3000, 12000]))
+            data = self.rng.randbytes(self.rng.choice(self.WRITES))
             life.written += data
             life.link.write(data)
 
@@ -156,11 +163,11 @@ class Schedule:
         assert next(events) <= most, "the link spins"
 
     def judge(self):
-        by_id = {life.link._parts.handshake.own_id: life for life in self.lives}
+        by_id = {life.link.ids[0]: life for life in self.lives}
         for life in self.lives:
             life.received += life.link.read()
         for life in self.lives:
-            peer = by_id.get(life.link._parts.handshake.peer_id)
+            peer = by_id.get(life.link.ids[1])
             theirs = peer.written if peer else b""
             assert theirs.startswith(life.received), (
                 "what was read is not a prefix of what was written"
@@ -174,17 +181,17 @@ class Schedule:
         return "raised" if any(life.link.error for life in self.lives) else "completed"
 
 
-def run(seed):
+def run(seed, schedule=Schedule):
     with (
         mock.patch.object(_incoming, "WINDOW", SMALL_WINDOW),
         mock.patch.object(_outgoing, "WINDOW", SMALL_WINDOW),
     ):
-        return Schedule(seed).run()
+        return schedule(seed).run()
 
 
-def verdict(seed):
+def verdict(seed, schedule=Schedule):
     try:
-        return run(seed)
+        return run(seed, schedule)
     except Exception as error:
         print(f"seed {seed}: {error!r}", flush=True)
         return "FAILED"

@@ -11,6 +11,7 @@ The frame's CRC covers the packets in full, so a wrong guess at the high bits on
 import struct
 from typing import NamedTuple
 
+from hamnet.framing.brief import MAX_SMALL_PAYLOAD, brief_size
 from hamnet.link._incoming import WINDOW
 from hamnet.link._packets import (
     ACK,
@@ -33,6 +34,8 @@ _ACK_OFFSET_BITS, _NUMBER_BITS, _OFFSET_BITS = 24, 8, 16
 NUMBER_REACH, OFFSET_REACH = 1 << _NUMBER_BITS - 1, 1 << _OFFSET_BITS - 1  # of what is in flight
 BRIEF_DATA_HEAD = 1 + _SHORT_DATA.size
 RIDER_SIZE = _SHORT_ACK.size  # what a usual ACK adds to a frame of data
+_MOST_SMALL_CHECKS = 8
+_FRAMES_IN_A_WINDOW = 2  # of a small end: one is on the line while the other is acknowledged
 
 
 class Context(NamedTuple):
@@ -42,6 +45,12 @@ class Context(NamedTuple):
     acked_offset: int
     number: int
     offset: int
+
+
+def most_small_data(window: int, cap: int) -> int:
+    """The stream bytes in a frame of at most `cap` bytes, for a small end with this window."""
+    payload = min(MAX_SMALL_PAYLOAD, cap - brief_size(0, _MOST_SMALL_CHECKS))
+    return min(payload - BRIEF_DATA_HEAD, max(1, window // _FRAMES_IN_A_WINDOW))
 
 
 def abbreviate(ack: bytes, data: bytes) -> bytes:

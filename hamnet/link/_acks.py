@@ -3,12 +3,15 @@
 import math
 
 from hamnet.framing import Reception, Stats, largest_payload
+from hamnet.framing.brief import BriefReception
 from hamnet.link._incoming import MASK_BITS, Incoming
+from hamnet.link._offers import Offers
 from hamnet.link._packets import ACK_FORMAT, DATA_FORMAT, KEPT_SIZE
 from hamnet.link._reading import Reading
 from hamnet.link.adapt import WORST, Damage, Timeout
 
 _LONGEST_ACK = 64  # bytes, about; a longer frame that failed most likely held data
+_BRIEF_ACK = 16  # the payload of one from a small end, at most
 _DATA_PER_ACK = 3  # times its size, so that the way back is never the busier one
 _DATA_PER_BUSY_ACK = 16  # or so many, where it takes the line from this end's own data
 _DATA_PER_BULK_ACK, _BULK_FRAME = 36, 200  # or so many, of such frames, for which nobody waits
@@ -38,7 +41,7 @@ class Acks:
         now: float,
     ) -> None:
         self.due = math.inf
-        self.urgent = self.patient = False
+        self.urgent = self.patient = self._peer_is_small = False
         self._ride_at = math.inf
         self._incoming, self._damage, self._stats = incoming, damage, stats
         self._reading, self._timeout = reading, timeout
@@ -52,6 +55,10 @@ class Acks:
         self.unacked_bytes = self._last_size = 0
         self.told, self._told_at = WORST, now  # the latest report
         self._failures_told = self._bytes_reviewed = 0
+
+    def start(self, peer: Offers) -> None:
+        """A small peer has room for few frames, so it hears of each at once, and reads no mask."""
+        self.patient, self._peer_is_small = peer.live, peer.is_small
 
     @property
     def _mask_bytes(self) -> int:
@@ -86,7 +93,7 @@ class Acks:
             delay = max(
                 delay, min(self._timeout.seconds / _DELAYS_IN_A_TIMEOUT, enough / busy_rate)
             )
-        if self.unacked_bytes >= enough:
+        if self.unacked_bytes >= enough or self._peer_is_small:
             self.hurry()
         else:
             self.due = min(self.due, now + delay)
@@ -101,13 +108,18 @@ class Acks:
         self.tries = 0
 
     def on_failure(self, frame: Reception) -> None:
-        if frame.length > _LONGEST_ACK or self._kept():
+        if self._peer_is_small and isinstance(frame, BriefReception) and frame.length > _BRIEF_ACK:
+            self._incoming.on_missed()
+            self.hurry()
+        elif frame.length > _LONGEST_ACK or self._kept():
             self.hurry()  # silence would pass for collisions
 
     def review_report(self, interval: float, now: float) -> None:
         """An end that only sends data must still tell the peer how its acks are faring."""
         if self._bytes_reviewed == self._stats.bytes_received or now < self._told_at + interval:
             return
+        if self._peer_is_small:
+            return  # it has only one code
         self._bytes_reviewed = self._stats.bytes_received
         new, old = self._damage.report(), self.told
         if self._stats.frames_failed > self._failures_told or new.ber > _WORSE * old.ber:
@@ -123,6 +135,8 @@ class Acks:
 
     def packet(self, to: int, flags: int, now: float) -> bytes:
         ack = self._incoming.acknowledge(flags, self.take_report(now), self._mask_bytes)
+        if self._peer_is_small:
+            return ack._replace(mask=0).pack(to)
         self._reading.judge_load(now)
         if (kept := self._kept()) or self._reading.behind:
             ack = ack._replace(kept=kept, behind=self._reading.behind)

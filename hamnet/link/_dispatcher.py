@@ -6,7 +6,7 @@ from hamnet._errors import LinkResetError
 from hamnet.framing import CRC_FAILED, DELIVERED, RATELESS, Kind, Reception
 from hamnet.framing.brief import BriefReception, Key
 from hamnet.framing.rateless import MARKER
-from hamnet.link._abbreviation import Context, expand
+from hamnet.link._abbreviation import Context, expand, most_small_data
 from hamnet.link._ending import Ending
 from hamnet.link._packets import (
     ACK,
@@ -94,7 +94,7 @@ class Dispatcher:
             return False
         if not handshake.confirmed:
             parts.probes.forget_silence()  # the peer answers none until it has committed
-        if kind is None or not handshake.admit(connection) or parts.lifecycle.finished:
+        if kind is None or not handshake.admit(connection, frame.code) or parts.lifecycle.finished:
             return False
         parts.duplex.on_frame(frame, now)
         if kind in (DATA, FIN):
@@ -151,12 +151,16 @@ class Dispatcher:
 
     def _on_peer_found(self) -> None:
         parts = self._parts
+        peer = parts.handshake.peer_offers
         parts.incoming.start(parts.handshake.peer_id)
-        parts.coding.start(parts.handshake.peer_offers.rateless)
-        if parts.options.offers.live:
-            key = Key.between(parts.handshake.peer_id, parts.handshake.own_id)
+        parts.coding.start(peer.rateless)
+        parts.acks.start(peer)
+        if peer.is_small:
+            parts.coding.start_small(most_small_data(peer.small_window, parts.cap))
+            parts.outgoing.start_small(peer.small_window)
+        if parts.options.offers.live or peer.is_small:
+            key = Key.between(parts.handshake.peer_id, parts.handshake.own_id, peer.is_small)
             parts.reading.reader.expect_brief(key, self._expand)
-        parts.acks.patient = parts.handshake.peer_offers.live
         parts.lifecycle.on(Event.PEER_FOUND)
         self._ending.advance()
 

@@ -11,6 +11,7 @@ from random import Random
 from typing import Any
 
 from hamnet.framing import Reception
+from hamnet.framing.brief import SMALL_CODE
 from hamnet.link._attempts import FIRST_INTERVAL, ROUND_TRIPS, Attempt, Attempts
 from hamnet.link._offers import NO_OFFER, Offers
 from hamnet.link._options import Options
@@ -55,6 +56,7 @@ class Handshake:
         self.exchange_size = 0  # of the two frames that took that long
 
         self._stray_id = 0  # of a connection that this end does not know
+        self._stray_is_small = False
         self._refused_at, self._refusal_due = -math.inf, math.inf
         self._proof = b""  # that this end hears what is sent to its new address
 
@@ -73,6 +75,10 @@ class Handshake:
         """Whether the packet that is due should go under a code that not every peer can read."""
         is_hello = not self._proof and self.attempts.due <= self._refusal_due
         return is_hello and self.attempts.wants_strongest_code
+
+    def is_for_small_end(self, now: float) -> bool:
+        """Whether the packet that is due must go under the one code that such an end reads."""
+        return self.peer_offers.is_small or (self._stray_is_small and self.attempts.due > now)
 
     def packet(self, take_report: Callable[[float], int], now: float) -> bytes:
         """The PROOF, HELLO, WELCOME or RESET that is due."""
@@ -172,14 +178,15 @@ class Handshake:
         self.established = self.peer_id != 0
         self.attempts.on_commit()
 
-    def admit(self, connection: int) -> bool:
-        """Take the receiver's id in any other packet. Returns whether the peer sent it."""
+    def admit(self, connection: int, code: int) -> bool:
+        """Take the receiver's id and the code of any other packet. Returns if the peer sent it."""
         if self.peer_id and connection == self.own_id:
             self.confirmed = True
             return True
         if not self.peer_id and connection != self.own_id:
             # It may be for this end as it was before a restart: say that that one is gone.
             self._stray_id, self._refusal_due = connection, self._refused_at + FIRST_INTERVAL
+            self._stray_is_small = code == SMALL_CODE
         return False
 
     def reset_cause(self, packet: bytes) -> str | None:

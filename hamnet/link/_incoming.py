@@ -40,6 +40,7 @@ class Incoming:
         self._early: list[tuple[int, bytes, bool]] = []  # a heap of offsets, data and FIN flags
         self._early_size = 0
         self._mask = self._heard = 0
+        self._missed = 0  # frames of data that have failed since the newest packet
         self.has_gap = self.has_heard_packet = False
         self._arrived_at = 0.0
         self.start(peer_id=0)
@@ -81,13 +82,17 @@ class Incoming:
         ahead = nearest(number, self.number, NUMBER_BITS) - self.number
         if ahead > 0:
             self._mask = (self._mask << ahead | 1) & _FULL_MASK
-            self.number += ahead
+            self.number, self._missed = self.number + ahead, 0
             self.has_heard_packet, self._arrived_at, self._heard = True, now, heard
             if has_data and not self._early:
                 self._in_order.append(self.number)
         elif ahead > -MASK_BITS:
             self._mask |= 1 << -ahead
             self._reported[-1] = min(self._reported[-1], self.number + ahead)
+
+    def on_missed(self) -> None:
+        """A small peer takes an acknowledgement of a packet that failed as a call to resend it."""
+        self._missed += 1
 
     def _append(self, offset: int, data: bytes, fin: bool) -> None:
         if self.ended or offset + len(data) < self.offset:
@@ -122,9 +127,9 @@ class Incoming:
         self._limit_told = self.offset + WINDOW - self.unread
         return Ack(
             self.offset,
-            flags | CLOSED * self.closed | SAMPLED * self.has_heard_packet,
+            flags | CLOSED * self.closed | SAMPLED * (self.has_heard_packet or self._missed > 0),
             WINDOW - self.unread,
-            self.number,
+            self.number + self._missed,
             round(self._arrived_at / STAMP_UNIT),
             self._heard,
             report,

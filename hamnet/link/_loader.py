@@ -67,7 +67,11 @@ class Loader:
         if met_silence and not parts.duplex.takes_turns:  # where it only says that one was lost
             parts.pacer.on_silence(outgoing.in_flight)
         may_hold_data = parts.handshake.confirmed and not parts.duplex.takes_turns
-        if may_hold_data and self._repeat_if_little():
+        is_repeat = may_hold_data and self._repeat_if_little()
+        if is_repeat and parts.handshake.peer_offers.is_small:  # which reads only brief data
+            parts.probes.on_sent(heard, now)
+            return self.data(now)
+        if is_repeat:
             form, length = parts.coding.for_data(DATA_FORMAT.size + self._available(now))
         else:
             length = DATA_FORMAT.size
@@ -91,7 +95,8 @@ class Loader:
             return self._packer.ack(OVER, now)
         ack = parts.acks.packet(parts.handshake.peer_id, OVER, now)
         has_room = parts.coding.has_room_to_guard(DATA_FORMAT.size + bundled_size(ack))
-        if not (parts.handshake.peer_offers.live and has_room):
+        peer = parts.handshake.peer_offers
+        if not (has_room and (peer.live if is_retry else peer.reads_brief)):
             self._has_probed = True  # the acknowledgement follows by itself
             return self.probe(now)
         turns.end_turn()
@@ -168,7 +173,8 @@ class Loader:
     def _repeat_if_little(self) -> bool:
         parts, pacer = self._parts, self._parts.pacer
         little = max(_LEAST_PROBE_DATA, pacer.rate * pacer.round_trip.least / 2)
-        return not parts.probes.unanswered and parts.outgoing.repeat(min(little, self._room))
+        most = parts.handshake.peer_offers.small_window or min(little, self._room)
+        return not parts.probes.unanswered and parts.outgoing.repeat(most)
 
     def _next_packet(self, length: int, now: float) -> tuple[bytes, Sent]:
         parts = self._parts

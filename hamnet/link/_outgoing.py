@@ -24,6 +24,7 @@ from hamnet.link._packets import (
     NUMBER_BITS,
     OFFSET_BITS,
     SAMPLED,
+    WINDOW_UNIT,
     Ack,
     Sent,
     first_number,
@@ -69,11 +70,15 @@ class Outgoing:
         self._lost: list[tuple[int, int]] = []  # a heap of ranges; the first is not acknowledged
         self._reorder_window = _FIRST_REORDER_WINDOW if reorders else 0.0
         self._loss_delay = 0.0
-        self._peer_closed = False
+        self._peer_closed = self._peer_is_small = False
         self.supply: Supply | None = None
         self.in_flight = 0
         self.retransmissions = 0
         self.arrivals = 0  # packets of data that are known to have arrived, in order or not
+
+    def start_small(self, window: int) -> None:
+        """The peer counts its window in bytes, and keeps no packet that comes out of order."""
+        self._peer_is_small, self._limit = True, self._acked + window
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
         self._buffer += data
@@ -244,10 +249,13 @@ class Outgoing:
         self._peer_closed |= bool(ack.flags & CLOSED)
         while self._lost and self._lost[0][1] <= offset:
             heappop(self._lost)
-        self._limit = max(self._limit, offset + ack.window)
+        window, mask = ack.window, ack.mask | 1
+        if self._peer_is_small:
+            window, mask = window // WINDOW_UNIT, 0
+        self._limit = max(self._limit, offset + window)
         if number < self._newest_acked:
             return None
-        newest = self._settle(number, ack.mask | 1) if ack.flags & SAMPLED else None
+        newest = self._settle(number, mask) if ack.flags & SAMPLED else None
         if ack.kept or self._kept:
             self._on_kept(ack.kept)
         # As in Karn's rule, a block that was given more checks has no one time of sending.

@@ -77,12 +77,18 @@ class Packer:
 
     @property
     def _may_abbreviate(self) -> bool:
-        return self._parts.handshake.confirmed and self._parts.handshake.peer_offers.live
+        handshake = self._parts.handshake
+        return (handshake.confirmed and handshake.peer_offers.live) or self._peer_is_small
+
+    @property
+    def _peer_is_small(self) -> bool:
+        """It has no room for data in any frame but a brief one."""
+        return self._parts.handshake.peer_offers.is_small
 
     @property
     def _may_abbreviate_data(self) -> bool:
         parts = self._parts
-        return (
+        return self._peer_is_small or (
             parts.options.fixed_code is None
             and parts.outgoing.within_reach
             and self._may_abbreviate
@@ -91,7 +97,8 @@ class Packer:
     def brief_fill(self, available: int, form: Form) -> Fill:
         """How many of these bytes a frame holds if it is brief. None do if this form is better."""
         coding = self._parts.coding
-        if coding.most_size <= brief_size(MAX_BRIEF_PAYLOAD, 0) and self._may_abbreviate_data:
+        is_short = coding.most_size <= brief_size(MAX_BRIEF_PAYLOAD, 0)
+        if is_short and self._may_abbreviate_data and not self._peer_is_small:
             for checks in CHECK_SIZES:
                 length = min(available, coding.most_size - brief_size(BRIEF_DATA_HEAD, checks))
                 if length <= 0:
@@ -154,7 +161,8 @@ class Packer:
         return self._encode_brief(payload, ack + data, checks)
 
     def _encode_brief(self, payload: bytes, meaning: bytes, checks: int) -> Packed:
-        key = Key.between(self._parts.handshake.own_id, self._parts.handshake.peer_id)
+        handshake = self._parts.handshake
+        key = Key.between(handshake.own_id, handshake.peer_id, self._peer_is_small)
         return Packed(encode_brief(payload, meaning, checks, key), brief=True)
 
     def _filler(self, strength: Strength, length: int | None, always: bool = False) -> bytes:

@@ -125,6 +125,8 @@ class Scheduler:
         handshake, coding = self._parts.handshake, self._parts.coding
         self._parts.duplex.on_hello_due(now)
         form_for = coding.strongest if handshake.wants_strongest_code else coding.for_stranger
+        if handshake.is_for_small_end(now):
+            form_for = coding.for_small_end
         packet = handshake.packet(self._parts.acks.take_report, now)
         packed = self._packer.ordinary(packet, form_for(len(packet)))
         handshake.attempts.on_framed(len(packed.frame))

@@ -4,6 +4,8 @@ from hamnet.framing.brief._finder import BriefFinder, BriefReception, Candidate,
 from hamnet.framing.brief._format import (
     CHECK_SIZES,
     MAX_BRIEF_PAYLOAD,
+    MAX_SMALL_PAYLOAD,
+    SMALL_CODE,
     Key,
     brief_size,
     encode_brief,
@@ -12,6 +14,8 @@ from hamnet.framing.brief._format import (
 __all__ = [
     "CHECK_SIZES",
     "MAX_BRIEF_PAYLOAD",
+    "MAX_SMALL_PAYLOAD",
+    "SMALL_CODE",
     "BriefFinder",
     "BriefReception",
     "Candidate",

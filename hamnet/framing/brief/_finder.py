@@ -2,13 +2,13 @@
 
 Their header is too short to be trusted, so it breaks off no other frame. It may have flips only
 where a frame is expected, just after another. Only a perfect header in such a place is believed
-without its CRC, and so only that can report a failure.
+without its CRC, and so only that can report a failure. On a small link, fewer headers are valid
+and all are believed.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hamnet.codes import rateless_checks
 from hamnet.framing._header import Kind
 from hamnet.framing._reception import CRC_FAILED, DELIVERED, Reception, Stats, count_delivery
 from hamnet.framing.brief._format import (
@@ -20,6 +20,7 @@ from hamnet.framing.brief._format import (
     guesses,
     read_header,
     split,
+    with_checks,
 )
 from hamnet.framing.rateless import MARKER
 
@@ -87,7 +88,7 @@ class BriefFinder:
 
     def correct(self, candidate: Candidate) -> Reception | None:
         checks = candidate.header.checks
-        for data in guesses(candidate.body, checks) if checks else ():
+        for data in guesses(candidate.body, checks, self._key) if checks else ():
             if frame := self._deliver(candidate, data):
                 return frame
         if not candidate.believed:
@@ -109,7 +110,8 @@ class BriefFinder:
         expected = any(end <= start <= end + _REACH for end in self._frame_ends)
         if not header or (header.flips and not expected) or len(self._open) == _MOST_OPEN:
             return
-        size, believed = brief_size(header.length, header.checks), expected and not header.flips
+        size = brief_size(header.length, header.checks)
+        believed = self._key.small or (expected and not header.flips)
         self._open.append(Candidate(start, size, header, believed))
         self._frame_ends = [end for end in self._frame_ends if end > start or not believed]
         self._frame_ends.append(start + size)
@@ -131,7 +133,7 @@ class BriefFinder:
             return None
         flips = candidate.header.flips
         if checks:
-            sent = data + rateless_checks(data, range(checks))
+            sent = with_checks(data, checks, self._key)
             flips += (int.from_bytes(sent) ^ int.from_bytes(candidate.body)).bit_count()
         count_delivery(self._stats, flips, int(flips > 0))
         return self._reception(candidate, packets, flips)

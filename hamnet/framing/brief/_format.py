@@ -3,7 +3,8 @@
     marker   length (8 bits)  strength (3)  side (1)  Golay checks (12)   payload   CRC-32   checks
 
 The payload is short for something longer, its meaning, which the CRC covers too. So a frame that is
-stale, or another connection's, fails like a damaged one. The checks are the rateless code's first.
+stale, or another connection's, fails like a damaged one. The checks are the rateless code's first,
+or on a small link those of a SECDED code, which a microcontroller has time for.
 """
 
 import zlib
@@ -14,13 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hamnet.codes import Beliefs, rateless_checks, rateless_words
-from hamnet.framing._body import CRC_SIZE, whiten
+from hamnet.codes import Beliefs, parse_code, rateless_checks, rateless_words
+from hamnet.framing._body import CRC_SIZE, body_code, whiten
+from hamnet.framing._header import code_number
 from hamnet.framing.rateless import MARKER
 
 HEADER_SIZE = 4
 MAX_BRIEF_PAYLOAD = 0xFF
 CHECK_SIZES = (0, 4, 8, 12, 16, 24, 36, 56)  # bytes, by strength
+SMALL_CODE = code_number(parse_code("128,120"))
+MAX_SMALL_PAYLOAD = 116  # with its CRC, one byte for each data bit of that code
 _MOST_HEADER_FLIPS = 2  # Golay's code could correct three, but would then take most noise for one
 _GOLAY, _FIELD_BITS = 0xC75, 12  # its generator polynomial
 _FIELD_MASK, _WORD_MASK = (1 << _FIELD_BITS) - 1, (1 << 2 * _FIELD_BITS) - 1
@@ -34,10 +38,11 @@ class Key(NamedTuple):
 
     mask: int
     side: int
+    small: bool
 
     @classmethod
-    def between(cls, sender: int, receiver: int) -> "Key":
-        return cls((sender ^ receiver) & _WORD_MASK, sender > receiver)
+    def between(cls, sender: int, receiver: int, small: bool = False) -> "Key":
+        return cls((sender ^ receiver) & _WORD_MASK, sender > receiver, small)
 
 
 class BriefHeader(NamedTuple):
@@ -53,12 +58,20 @@ def brief_size(length: int, checks: int) -> int:
 
 
 def encode_brief(payload: bytes, meaning: bytes, checks: int, key: Key) -> bytes:
-    fields = len(payload) << 4 | CHECK_SIZES.index(checks) << 1 | key.side
+    """A small link has no choice of `checks`."""
+    strength = 0 if key.small else CHECK_SIZES.index(checks)
+    fields = len(payload) << 4 | strength << 1 | key.side
     word = (fields << _FIELD_BITS | _golay_checks(fields)) ^ key.mask
     crc = crc_of(payload, meaning)
     data = whiten(payload, crc) + crc.to_bytes(CRC_SIZE, "little")
     header = bytes([MARKER]) + word.to_bytes(HEADER_SIZE - 1)
-    return header + data + (rateless_checks(data, range(checks)) if checks else b"")
+    return header + with_checks(data, checks, key)
+
+
+def with_checks(data: bytes, checks: int, key: Key) -> bytes:
+    if key.small:
+        return body_code(SMALL_CODE, len(data) - CRC_SIZE).encode(data)
+    return data + rateless_checks(data, range(checks)) if checks else data
 
 
 def crc_of(payload: bytes, meaning: bytes) -> int:
@@ -74,7 +87,12 @@ def read_header(raw: bytes | bytearray, key: Key) -> BriefHeader | None:
     fields, flips = (word ^ error) >> _FIELD_BITS, flips + error.bit_count()
     if flips > _MOST_HEADER_FLIPS or fields & 1 != key.side or not fields >> 4:
         return None
-    return BriefHeader(fields >> 4, CHECK_SIZES[fields >> 1 & 7], flips)
+    length, strength = fields >> 4, fields >> 1 & 7
+    if not key.small:
+        return BriefHeader(length, CHECK_SIZES[strength], flips)
+    if strength or length > MAX_SMALL_PAYLOAD:
+        return None
+    return BriefHeader(length, body_code(SMALL_CODE, length).size - length - CRC_SIZE, flips)
 
 
 def split(data: bytes) -> tuple[bytes, int]:
@@ -83,8 +101,11 @@ def split(data: bytes) -> tuple[bytes, int]:
     return whiten(data[:-CRC_SIZE], crc), crc
 
 
-def guesses(body: bytes, checks: int) -> Iterator[bytes]:
+def guesses(body: bytes, checks: int, key: Key) -> Iterator[bytes]:
     """What a damaged body may have been, without its checks."""
+    if key.small:
+        yield body_code(SMALL_CODE, len(body) - checks - CRC_SIZE).decode(body)[0]
+        return
     length, bits = len(body) - checks, np.unpackbits(np.frombuffer(body, np.uint8))
     doubt = np.float32(max(1, checks / _CHECK_BYTES_PER_FLIP) / len(bits))
     beliefs = Beliefs(rateless_words(length, (range(checks),)), np.where(bits, 1 / doubt, doubt))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from hamnet.framing import code_name, frame_size
-from hamnet.framing.brief import brief_size
+from hamnet.framing.brief import SMALL_CODE, brief_size
 from hamnet.framing.rateless import LARGEST_FRAME, Block, Strength
 from hamnet.link._packets import ACK_FORMAT, DATA_FORMAT, Ack, Sent
 from hamnet.link.adapt._blocks import BlockPlan, Blocks, has_slipped, plan_blocks, sure_strength
@@ -49,10 +49,9 @@ class Coding:
     """`frame_size` is that of a full frame of data. Any frame may be up to `cap` bytes."""
 
     def __init__(self, cap: int, fixed: int | None, datagrams: bool) -> None:
-        self._cap, self._fixed, self._datagrams = cap, fixed, datagrams
-        self._ladder, self._blocks = Ladder(cap, fixed), Blocks(cap)
-        self._sizes = FrameSizes(cap, _TOLERATED_DATAGRAMS if datagrams else _TOLERATED_FRAMES)
-        self._may_use_rateless = False
+        self._cap, self._datagrams, self._blocks = cap, datagrams, Blocks(cap)
+        self._plan_within(cap, fixed)
+        self._may_use_rateless = self._peer_is_small = False
         self._markers_cross = False  # a rateless or brief frame has, in either direction
         self._block_plan: BlockPlan | None = None  # while data goes under the rateless code
         self._budget, self._fallback = DecodingBudget(), Fallback()
@@ -60,12 +59,21 @@ class Coding:
         self._hold = self._own_slips = 0.0
         self._plain_losses = 0  # in a row
         self._plain_arrival = self._marked_arrival = -1  # the latest packet of each kind to arrive
-        self.frame_size = self._ladder.frame_size
+
+    def _plan_within(self, cap: int, fixed: int | None) -> None:
+        tolerated = _TOLERATED_DATAGRAMS if self._datagrams else _TOLERATED_FRAMES
+        self._fixed, self._ladder = fixed, Ladder(cap, fixed)
+        self._sizes, self.frame_size = FrameSizes(cap, tolerated), self._ladder.frame_size
 
     def start(self, peer_reads_rateless: bool) -> None:
         self._may_use_rateless = (
             peer_reads_rateless and self._cap >= _LEAST_RATELESS_FRAME and self._fixed is None
         )
+
+    def start_small(self, most_data: int) -> None:
+        """The peer is a small end. Its frames are brief, and planned as if they were plain."""
+        self._peer_is_small, self._may_use_rateless = True, False
+        self._plan_within(frame_size(SMALL_CODE, DATA_FORMAT.size + most_data), SMALL_CODE)
 
     def on_marker_heard(self) -> None:
         self._markers_cross = True
@@ -92,7 +100,7 @@ class Coding:
         answer_size = self._answer_size(Report.unpack(packed_report))
         gap_limit = pacer.turn.gaps.frame_limit(overhead=answer_size / 2)
         if pacer.writes_whole_frames:
-            gap_limit = self._cap
+            gap_limit = math.inf
         limit = int(min(self._sizes.limit, max(_LEAST_GAP_LIMIT, gap_limit)))
         if gap_rate := pacer.turn.gaps.rate:  # the peer takes gaps for slips, which markers mend
             report = Report.unpack(packed_report)
@@ -182,6 +190,8 @@ class Coding:
 
     def for_brief(self, payload_size: int, form: Form, length: int, data: bool) -> int | None:
         """The checks for a brief frame, if it is better than a packet of this form and length."""
+        if self._peer_is_small:
+            return 0
         if self._fallback.turns or not (data or self._markers_cross):
             return None  # nothing would tell of lost acknowledgements
         report = self._ladder.report
@@ -202,6 +212,8 @@ class Coding:
         The report may then be out of date, so urgent packets take turns among three cures:
         brevity, a strong code, and the strongest. No kind of damage can then doom them all.
         """
+        if self._peer_is_small:
+            return self.for_small_end(length)
         report = self._ladder.report
         if self._own_slips > (0 if report.clean else report.slips):  # a few acks show it little
             report = report._replace(slips=self._own_slips, clean=False)
@@ -230,15 +242,18 @@ class Coding:
 
     def has_room_to_guard(self, length: int) -> bool:
         """Whether a frame can hold such a packet under a code that gives it a good chance."""
-        if self._may_use_rateless:
+        if self._may_use_rateless or self._peer_is_small:
             return True
         report = self._ladder.report
         code = best_code(report, self._cap, length)
         is_safe = report.clean or arrival_chance(code, length, report) >= _GOOD_CHANCE
         return is_safe and frame_size(code, length) <= self._cap
 
+    def for_small_end(self, length: int) -> int:
+        return SMALL_CODE if frame_size(SMALL_CODE, length) <= self._cap else 0
+
     def for_stranger(self, length: int) -> int:
-        """The strongest code that any peer can read."""
+        """The strongest code that any peer but a small one can read."""
         return best_code(WORST, self._cap, length)
 
     def strongest(self, length: int) -> Form:

@@ -65,7 +65,7 @@ def test_golden_frames_still_open():
 
 def test_headers_have_the_weights_of_golays_code():
     words = {
-        int.from_bytes(frame(bytes(length), checks, Key(0, side))[1:4])
+        int.from_bytes(frame(bytes(length), checks, Key(0, side, False))[1:4])
         for length in range(256)
         for checks in CHECK_SIZES
         for side in (0, 1)

@@ -1,0 +1,130 @@
+/* Agreeing on connection ids, as hamnet/link/_handshake.py does.
+ *
+ * An end repeats HELLO with its id, and answers a HELLO by naming the id that it heard. It commits
+ * to a peer only on hearing its own id named, and then says WELCOME until the peer has too. */
+#include "hamnet_link_private.h"
+
+/* An offer is its type (4 bits), the length of its value (4 bits), and that value. */
+enum { OFFER_TAKES_TURNS = 5, OFFER_WAIT = 7, OFFER_SMALL = 9 };
+enum { SMALL_OFFER_SIZE = 3, ALL_OFFERS_SIZE = 7 };
+enum { LONGEST_TURNAROUND = 4000 }; /* milliseconds */
+
+/* From the fields between these two: the seed or the last id, what was heard, and the time. */
+void hamnet_choose_id(hamnet_link *link)
+{
+    const size_t first = offsetof(hamnet_link, own_id), end = offsetof(hamnet_link, bits_corrected);
+    hamnet_put32(link->own_id, hamnet_crc32(0, (const uint8_t *)link + first, end - first) | 1);
+    link->own_id[0] &= ID_HIGH_MASK;
+    hamnet_put_first_offset(link->acked_offset, link->own_id);
+    link->out.number = hamnet_get16(link->own_id + 2);
+}
+
+void hamnet_send_hello(hamnet_link *link)
+{
+    uint8_t *const packet = hamnet_plain_packet(link), *const offers = packet + HELLO_SIZE;
+    hamnet_put_head(packet, link->phase == COMMITTED ? WELCOME : HELLO, link->own_id);
+    hamnet_put_head(packet + HELLO_HEARD_ID, 0, link->peer_id);
+    hamnet_put16(packet + HELLO_LINK_ID, link->link_id);
+    packet[HELLO_ATTEMPT] = ++link->attempt;
+    packet[HELLO_HEARD_ATTEMPT] = link->heard_attempt;
+    hamnet_put16(packet + HELLO_REPORT, hamnet_report(link));
+    offers[0] = OFFER_SMALL << 4 | 2;
+    hamnet_put16(offers + 1, link->capacity);
+    offers[3] = OFFER_TAKES_TURNS << 4;
+    offers[4] = OFFER_WAIT << 4 | 2;
+    hamnet_put16(offers + 5, link->turnaround);
+    link->timed_at = (uint16_t)link->now;
+    if (!link->answer_owed && link->tries < UINT8_MAX) link->tries++;
+    link->answer_owed = link->prompted = 0;
+    link->awaits_answer = 1;
+    hamnet_send_plain(link, HELLO_SIZE + (link->half_duplex ? ALL_OFFERS_SIZE : SMALL_OFFER_SIZE));
+}
+
+static void read_offers(hamnet_link *link, const uint8_t *offer, uint8_t left)
+{
+    uint16_t window = link->capacity;
+    link->peer_is_small = 0;
+    for (uint8_t size; left && (size = *offer & 0xF) < left; offer += size + 1, left -= size + 1) {
+        const uint8_t type = *offer >> 4;
+        const uint16_t value = size == 2 ? hamnet_get16(offer + 1) : size == 1 ? offer[1] : 0;
+        if (type == OFFER_TAKES_TURNS) link->half_duplex = 1;
+        if (type == OFFER_WAIT && value > link->turnaround && value < LONGEST_TURNAROUND)
+            link->turnaround = value;
+        if (type == OFFER_SMALL && value > 1) {
+            link->peer_is_small = 1;
+            if (value < window) window = value;
+        }
+    }
+    link->out.window = window;
+    window /= 2; /* one frame is on the line while the other is acknowledged */
+    link->most_frame_data = window < MOST_FRAME_DATA ? (uint8_t)window : MOST_FRAME_DATA;
+    link->out.frame_data = link->most_frame_data;
+}
+
+static void commit(hamnet_link *link, uint8_t named_attempt)
+{
+    link->phase = COMMITTED;
+    link->tries = 0;
+    link->in.number = (uint16_t)(hamnet_get16(link->peer_id + 2) - 1);
+    hamnet_put_first_offset(link->arrived_offset, link->peer_id);
+    if (named_attempt == link->attempt) hamnet_on_round_trip(link);
+}
+
+void hamnet_on_hello(hamnet_link *link, const uint8_t *packet, uint8_t size, uint8_t is_welcome)
+{
+    const uint8_t names_this_end = hamnet_is_same_id(packet + HELLO_HEARD_ID, link->own_id);
+    if (hamnet_get16(packet + HELLO_LINK_ID) != link->link_id) return;
+    if (is_welcome && !names_this_end) return;
+    if (hamnet_is_same_id(packet, link->own_id)) { /* an echo, or a twin that drew the same id */
+        if (link->phase == SEEKING && !link->half_duplex) hamnet_choose_id(link);
+        return;
+    }
+    if (link->phase < COMMITTED) {
+        link->phase = HEARD;
+        link->timers[LIFE_TIMER] = link->timeout;
+        hamnet_put_head(link->peer_id, 0, packet);
+        read_offers(link, packet + HELLO_SIZE, (uint8_t)(size - HELLO_SIZE));
+        if (names_this_end) commit(link, packet[HELLO_HEARD_ATTEMPT]);
+    }
+    link->timers[QUIET_TIMER] = link->turnaround;
+    if (!hamnet_is_same_id(packet, link->peer_id)) {
+        link->prompted = 1; /* a restart, or a stale frame? Only the first draws a RESET */
+    } else if (is_welcome) {
+        hamnet_on_confirmed(link);
+        link->in.ack_owed = 1;
+    } else {
+        link->heard_attempt = packet[HELLO_ATTEMPT];
+        link->answer_owed = link->prompted = 1; /* with a WELCOME, or else a probe */
+    }
+}
+
+/* ---- Restarts ---- */
+
+APART void hamnet_owe_reset(hamnet_link *link, const uint8_t *id)
+{
+    link->reset_owed = 1;
+    link->in.ack_owed = 0;
+    hamnet_put_head(link->reset_id, 0, id);
+}
+
+/* An end that aborts gives its own id. Any other says that that connection is unknown here. */
+void hamnet_send_reset(hamnet_link *link)
+{
+    uint8_t *const packet = hamnet_plain_packet(link);
+    link->reset_owed = link->in_turn = 0;
+    packet[RESET_REASON] = link->state != HAMNET_LINK_OPENING;
+    hamnet_put_head(packet, RESET, link->reset_id);
+    hamnet_put16(packet + RESET_LINK_ID, link->link_id);
+    hamnet_send_plain(link, RESET_SIZE);
+}
+
+/* A packet has come before any connection, so it may be for this end as it was before a restart.
+ * A board with no source of chance may have drawn the same id again, and must then drop it. */
+void hamnet_on_stray(hamnet_link *link, const uint8_t *receiver)
+{
+    if (hamnet_is_same_id(receiver, link->own_id)) {
+        if (link->phase == HEARD) return; /* the peer has committed, and its WELCOME was lost */
+        hamnet_choose_id(link);
+    }
+    hamnet_owe_reset(link, receiver);
+}

@@ -1,0 +1,181 @@
+"""The C link against Python's, and against itself, on the simulated clock."""
+
+import json
+import statistics
+from random import Random
+
+import pytest
+import small_ends
+import torture
+from samples import golden, needs, noise
+from torture_small import SmallSchedule
+
+from hamnet import LinkResetError
+from hamnet.link import Link, Options
+from hamnet_sim import Line, channel
+from hamnet_sim.network import Network
+
+pytestmark = needs("cc")
+
+WIRE = Line(rate=960)
+BUS = Line(rate=960, delay=0.002, half_duplex=True, echo=True, turnaround=0.001)
+NO_OPTIONS = Options()
+WAYS = {"to Python": [0], "from Python": [1], "both ways": [0, 1], "between boards": [0]}
+
+
+def connect(line, spec="bsc:0", seed=0, host=NO_OPTIONS, window=None):
+    network = Network(line, channel(spec), seed)
+    return network, small_ends.pair(network, Options(half_duplex=line.half_duplex), host, window)
+
+
+def efficiency(line, spec, way, size, seed=0, window=None):
+    """Of a transfer, with its opening and closing."""
+    host = None if way == "between boards" else Options()
+    network, ends = connect(line, spec, seed, host, window)
+    for side, end in enumerate(ends):
+        end.link.write(noise(size) if side in WAYS[way] else b"")
+        end.link.write_eof()
+    reading = list(ends)
+
+    def has_ended():
+        for end in [end for end in reading if end.link.at_eof]:
+            reading.remove(end)
+            end.link.close()
+            end.wake()
+        return all(end.link.finished for end in ends)
+
+    network.clock.run(3000, has_ended)
+    assert [end.link.error for end in ends] == [None, None]
+    assert all(ends[1 - side].received == noise(size) for side in WAYS[way])
+    return size / line.rate / network.clock.now
+
+
+@pytest.mark.parametrize("way", ["to Python", "from Python", "between boards"])
+def test_a_boards_buffers_use_most_of_a_wire(way):
+    assert efficiency(WIRE, "bsc:0", way, 16384) > 0.68
+    assert efficiency(WIRE, "bsc:1e-3", way, 8000) > 0.6
+    assert efficiency(WIRE, "uart:1e-3", way, 16384) > 0.4
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(
+    ("line", "spec", "least"),
+    [
+        (BUS, "bsc:1e-4", 0.2),
+        (Line(rate=960, delay=0.04, half_duplex=True, turnaround=0.02), "bsc:1e-3", 0.1),
+        (Line(rate=30, half_duplex=True), "bsc:1e-4", 0.15),
+        (Line(rate=30), "bsc:1e-4", 0.3),
+        (WIRE, "uart:5e-3", 0.03),
+    ],
+    ids=["bus", "radio", "slow radio", "300 baud", "bad wire"],
+)
+def test_python_needs_no_option_on_any_line(line, spec, least, way):
+    assert efficiency(line, spec, way, 1500) > least
+
+
+@pytest.mark.parametrize("way", ["to Python", "from Python"])
+def test_more_memory_fills_a_longer_line(way):
+    line = Line(rate=960, delay=0.1)
+    assert efficiency(line, "bsc:0", way, 16384, window=448) > 2 * efficiency(
+        line, "bsc:0", way, 4000
+    )
+
+
+@pytest.mark.parametrize("sender", [0, 1])
+def test_frames_shorten_when_the_line_slips(sender):
+    def usual_piece(spec):
+        network, ends = connect(WIRE, spec)
+        ends[sender].link.write(bytes(50_000))
+        network.clock.run(20)
+        reader, pieces = ends[1 - sender], []
+        while len(pieces) < 50:
+            reader.received.clear()
+            network.clock.run(stop=lambda: reader.received)
+            pieces.append(len(reader.received))
+        return statistics.median(pieces)
+
+    assert (usual_piece("bsc:0"), usual_piece("slip:1e-2") < 40) == (49, True)
+
+
+@pytest.mark.parametrize("reader", [0, 1])
+def test_a_reader_that_stalls_holds_the_sender_back_for_as_long_as_it_likes(reader):
+    network, ends = connect(WIRE, host=None if reader else Options())
+    ends[reader].reading = False
+    ends[1 - reader].link.write(noise(1000))
+    network.clock.run(200)
+    ends[reader].reading = True
+    ends[reader].wake()
+    assert len(ends[reader].received) == 98
+    network.clock.run(202)
+    assert ends[reader].received == noise(1000)
+
+
+@pytest.mark.parametrize("line", [WIRE, BUS], ids=["wire", "bus"])
+@pytest.mark.parametrize("same_id", [False, True])
+def test_a_board_that_resets_gives_an_error_and_connects_again(line, same_id):
+    network, (board, host) = connect(line)
+    host.link.write(noise(9000))
+    network.clock.run(3)
+    old_id = board.link.ids[0]
+    board.restart()
+    if same_id:
+        board.link.c.shim_set_id(board.link.link, old_id)
+    network.clock.run(8, lambda: host.link.finished)
+    assert isinstance(host.link.error, LinkResetError)
+    assert board.received == b""
+    host.restart()
+    host.link.write(b"again")
+    network.clock.run(15, lambda: board.received)
+    assert board.received == b"again"
+
+
+@pytest.mark.parametrize("line", [WIRE, BUS], ids=["wire", "bus"])
+def test_an_idle_board_soon_learns_that_the_host_has_restarted(line):
+    network, (board, host) = connect(line)
+    network.clock.run(3)
+    host.restart()
+    network.clock.run(4)
+    assert board.link.error == "reset"
+
+
+def test_a_board_that_has_long_waited_answers_a_hello_that_it_cannot_read():
+    network, (_, host) = connect(WIRE)
+    host.powered = False
+    network.clock.run(20)
+    host.powered = True
+    host.restart()
+    network.clock.run(20.6)
+    assert host.link.established
+
+
+@pytest.mark.parametrize("most", [40, 58])
+def test_no_frame_for_a_board_is_over_the_cap(most):
+    network, (board, host) = connect(WIRE, host=Options(max_frame=most))
+    sizes, send = [], host.wire.send
+    host.wire.send = lambda data, *to: (sizes.append(len(data)), send(data, *to))
+    host.link.write(noise(1000))
+    network.clock.run(10)
+    assert board.received == noise(1000)
+    assert most - 2 <= max(sizes) <= most
+
+
+def test_what_a_flashed_board_sends_is_still_read():
+    """Its whole side of a connection, to a host with this seed."""
+    sample = json.loads(golden("small-2.json").read_text())
+    host, received = Link(Options(), 0.0, rate=960, rng=Random(sample["seed"])), b""
+    host.write(sample["to the board"].encode())
+    host.write_eof()
+    for now, frame in sample["frames"]:
+        host.transmit(now - 0.05)
+        host.receive(bytes.fromhex(frame), now)
+        host.transmit(now)
+        received += host.read()
+    assert (received.decode(), host.at_eof) == (sample["from the board"], True)
+    assert (host.finished, host.error) == (True, None)
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(60), pytest.param(range(60, 1000), marks=pytest.mark.slow)], ids=str
+)
+def test_schedules_of_faults_break_no_promise(seeds):
+    assert {torture.run(seed, SmallSchedule) for seed in seeds} == {"completed", "raised"}
