@@ -2,6 +2,7 @@
 
 Two bridges keep one connection between them, and put each local connection on a stream of its
 own. They greet each other with: "HMB", version (1 byte), flags (1), and a random number (4).
+A small end has no bridge, and gets one connection's bare bytes.
 """
 
 import asyncio
@@ -12,6 +13,7 @@ import struct
 from collections.abc import Callable
 
 from hamnet._errors import ArgumentError, HamnetError, LinkError, LinkTimeoutError
+from hamnet.apps._bare import Bare
 from hamnet.apps._mux import MAX_STREAMS, Manner, Mux
 from hamnet.apps._session import aborted_on_failure, dial
 from hamnet.apps._substream import Substream
@@ -70,9 +72,9 @@ class Bridge:
         self._say, self._said = say, ""
         self._fixed: Pipe | None = None  # the pty or standard streams
         self._discarding: asyncio.Task[None] | None = None  # what a pty is sent, with no link
-        self._latest: Mux | None = None
+        self._latest: Mux | Bare | None = None
         self._fixed_in_use = asyncio.Lock()
-        self._mux: asyncio.Future[Mux] = asyncio.get_running_loop().create_future()
+        self._mux: asyncio.Future[Mux | Bare] = asyncio.get_running_loop().create_future()
         self._outcome: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._tasks = Tasks(self._on_error)
         self.stats = Stats()
@@ -156,12 +158,8 @@ class Bridge:
     async def _converse(self, streams: Streams) -> None:
         """Run one link until it ends."""
         self.stats = streams[1].get_extra_info("hamnet.stats")
-        opens, narrow = await self._greet(streams)
-        mux: Mux = Mux(
-            streams,
-            None if opens else lambda far: self._tasks.spawn(self._carry_in(far, mux)),
-            self._manner._replace(narrow=narrow),
-        )
+        is_small = connection_of(streams[1]).link.peer_offers.is_small
+        mux, opens = self._meet_small_end(streams) if is_small else await self._meet_bridge(streams)
         if self._local.scheme == "pty" and self._latest:
             self._latest.abort()  # or it would hold the pty until it timed out
         self._latest = mux
@@ -176,7 +174,7 @@ class Bridge:
                 async with self._fixed_in_use:  # until the output is written
                     mux.finish()
             else:
-                self._note("link down: the far bridge stopped")
+                self._note(f"link down: {'closed' if is_small else 'the far bridge stopped'}")
             streams[1].close()
             await streams[1].wait_closed()
             if self._local.scheme == "-" and not self._outcome.done():
@@ -184,6 +182,26 @@ class Bridge:
         finally:
             if self._mux.done():
                 self._mux = asyncio.get_running_loop().create_future()
+
+    def _meet_small_end(self, streams: Streams) -> tuple[Mux | Bare, bool]:
+        """Returns what carries the connections, and whether this end opens them."""
+        if self._local.scheme == "udp" or self._manner.max_age < math.inf:
+            raise ArgumentError(
+                "the far end is a board, which takes a byte stream: no UDP, and no --max-age"
+            )
+        bare, opens = Bare(streams), self._listen_local or self._fixed is not None
+        if not opens:
+            self._tasks.spawn(self._carry_in(bare.open(), bare))
+        return bare, opens
+
+    async def _meet_bridge(self, streams: Streams) -> tuple[Mux | Bare, bool]:
+        opens, narrow = await self._greet(streams)
+        mux: Mux = Mux(
+            streams,
+            None if opens else lambda far: self._tasks.spawn(self._carry_in(far, mux)),
+            self._manner._replace(narrow=narrow),
+        )
+        return mux, opens
 
     async def _greet(self, streams: Streams) -> tuple[bool, bool]:
         """Check that the bridges match. Returns whether this one opens, and both are narrow."""
@@ -223,8 +241,12 @@ class Bridge:
             if len(self._tasks) > _MOST_TASKS:
                 raise LinkError("too many connections are waiting")
             async with asyncio.timeout(self._options.least_timeout):
-                mux = await asyncio.shield(self._mux)
-                if self._local.scheme == "udp":
+                while isinstance(mux := await asyncio.shield(self._mux), Bare):
+                    if self._mux.done():  # the next program waits for the next link
+                        self._mux = asyncio.get_running_loop().create_future()
+                    if mux.running:
+                        break
+                if isinstance(mux, Mux) and self._local.scheme == "udp":
                     await mux.wait_for_room()  # which an evicted peer is about to make
             far = mux.open()
         except OSError as error:
@@ -233,7 +255,7 @@ class Bridge:
         else:
             await self._carry(local, far)
 
-    async def _carry_in(self, far: Substream, mux: Mux) -> None:
+    async def _carry_in(self, far: Substream | Bare, mux: Mux | Bare) -> None:
         """The far bridge has opened a stream: connect it to the local program."""
         if self._fixed:
             await self._carry_fixed(self._fixed, far, mux)
@@ -249,12 +271,12 @@ class Bridge:
         else:
             await self._carry(local, far)
 
-    async def _keep_fixed_open(self, fixed: Pipe, mux: Mux) -> None:
+    async def _keep_fixed_open(self, fixed: Pipe, mux: Mux | Bare) -> None:
         while mux.running:
             await self._carry_fixed(fixed, mux.open(), mux)
             await asyncio.sleep(REOPEN_INTERVAL)
 
-    async def _carry_fixed(self, fixed: Pipe, far: Substream, mux: Mux) -> None:
+    async def _carry_fixed(self, fixed: Pipe, far: Substream | Bare, mux: Mux | Bare) -> None:
         async with self._fixed_in_use:
             if isinstance(fixed, Port) and self._discarding:
                 self._discarding.cancel()
@@ -269,7 +291,7 @@ class Bridge:
                     raise
                 mux.finish()
 
-    async def _carry(self, local: Pipe, far: Substream) -> None:
+    async def _carry(self, local: Pipe, far: Substream | Bare) -> None:
         self.connections += 1
         if isinstance(local, SocketPipe):
             local.hold_at_most(lambda: far.depth)
