@@ -1,13 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-SOURCES = pyproject.toml $(wildcard hamnet/*.c hamnet/_kernels/*) $(wildcard firmware/hamnet*)
+SOURCES = pyproject.toml $(wildcard hamnet/*.c hamnet/_kernels/*) firmware/hamnet.h firmware/hamnet.c \
+	firmware/hamnet_large.c
 BENCHMARKS ?= codec rateless stream live lab scale line
+SKETCH ?= Sensor
 
-.PHONY: demo test test-slow lint bench fuzz
+.PHONY: demo board test test-slow lint bench fuzz
 
 demo: $(VENV)/with-
 	$(BIN)/hamnet demo
+
+board: $(VENV)/with-
+	firmware/extras/simulator/try $(BIN) $(SKETCH) $(CHANNEL)
 
 test: $(VENV)/with-test
 	$(BIN)/pytest -n auto --dist worksteal -m "not slow" $(TEST_OPTIONS)

@@ -1,0 +1,160 @@
+#ifdef ARDUINO /* other builds may compile every file in this folder */
+#include "HamnetLink.h"
+
+/* Milliseconds for the last word of a connection to go, before the next one starts. */
+static const unsigned long LINGER = 100;
+
+static_assert(HAMNET_WINDOW >= 32 && HAMNET_WINDOW <= 4095, "HAMNET_WINDOW is from 32 to 4095");
+
+HamnetLink::HamnetLink(Stream &port)
+    : options(), _port(port), _usedAt(0), _aliveAt(0), _connections(0), _driverPin(-1),
+      _wasOpen(false), _portTellsRoom(false), _link()
+{
+    _link.state = HAMNET_LINK_CLOSED; /* so that a sketch with no begin() connects all the same */
+}
+
+void HamnetLink::begin()
+{
+    open();
+    poll();
+}
+
+void HamnetLink::beginHalfDuplex(int driverPin)
+{
+    options.half_duplex = 1;
+    _driverPin = driverPin;
+    if (_driverPin >= 0) {
+        digitalWrite(_driverPin, LOW);
+        pinMode(_driverPin, OUTPUT);
+    }
+    begin();
+}
+
+void HamnetLink::open()
+{
+    _wasOpen = false;
+    hamnet_link_open(&_link, _memory, HAMNET_WINDOW, &options, micros(), millis());
+}
+
+bool HamnetLink::isOpen() const { return _link.state == HAMNET_LINK_OPEN; }
+
+/* Stream's own readers give up after its timeout, and the sketch may answer after that. */
+bool HamnetLink::isAbandoned() const { return millis() - _usedAt > _timeout + _timeout / 2; }
+
+/* ---- The port ---- */
+
+/* A Stream that cannot tell how much room it has always says none. */
+bool HamnetLink::portIsFull()
+{
+    const bool hasRoom = _port.availableForWrite() > 0;
+    _portTellsRoom |= hasRoom;
+    return _portTellsRoom && !hasRoom;
+}
+
+/* Take what has arrived, and send what is due. A turn on a half-duplex line goes whole. */
+void HamnetLink::exchange(bool mayWait)
+{
+    bool isDriving = false;
+    for (;;) {
+        for (int count = _port.available(); count > 0; count--)
+            hamnet_link_receive(&_link, (uint8_t)_port.read(), millis());
+        if (portIsFull() && !mayWait && !_link.half_duplex) break;
+        const int byte = hamnet_link_transmit(&_link, millis());
+        if (byte < 0) break;
+        if (_driverPin >= 0 && !isDriving) digitalWrite(_driverPin, HIGH);
+        isDriving = _driverPin >= 0;
+        _port.write((uint8_t)byte);
+    }
+    if (isDriving) {
+        _port.flush();
+        digitalWrite(_driverPin, LOW);
+    }
+}
+
+/* What a connection has left unread is kept for as long as the sketch goes on reading it. */
+void HamnetLink::serve(bool mayWait)
+{
+    exchange(mayWait);
+    if (isOpen() && !_wasOpen) {
+        _wasOpen = true;
+        _connections++;
+    }
+    if (_link.state < HAMNET_LINK_CLOSED) {
+        _aliveAt = millis();
+    } else if (millis() - _aliveAt > LINGER) {
+        const bool isRead = !hamnet_link_available(&_link);
+        if (isRead || (isAbandoned() && millis() - _aliveAt > _timeout)) open();
+    }
+}
+
+void HamnetLink::poll() { serve(false); }
+
+void HamnetLink::delay(unsigned long milliseconds)
+{
+    const unsigned long began = millis();
+    do {
+        poll();
+        yield();
+    } while (millis() - began < milliseconds);
+}
+
+HamnetLink::operator bool()
+{
+    poll();
+    return isOpen();
+}
+
+unsigned HamnetLink::connections() const { return _connections; }
+
+const hamnet_link &HamnetLink::status() const { return _link; }
+
+void HamnetLink::close()
+{
+    if (isOpen()) hamnet_link_close(&_link);
+    serve(true);
+}
+
+/* ---- Writing ---- */
+
+/* A connection starts between two lines, unless the sketch polls in the middle of one. */
+size_t HamnetLink::write(uint8_t byte)
+{
+    while (isOpen() && !hamnet_link_room(&_link)) delay(0);
+    const size_t taken = isOpen() ? hamnet_link_write(&_link, &byte, 1) : 0;
+    if (taken) _usedAt = millis();
+    if (byte == '\n') serve(true);
+    return taken;
+}
+
+int HamnetLink::availableForWrite() { return *this ? (int)hamnet_link_room(&_link) : 0; }
+
+void HamnetLink::flush()
+{
+    while (isOpen() && hamnet_link_unacknowledged(&_link)) delay(0);
+}
+
+/* ---- Reading ---- */
+
+/* A sketch that reads, and has had all that the peer will send, closes once it has answered. */
+int HamnetLink::available()
+{
+    poll();
+    if (hamnet_link_at_eof(&_link) && isAbandoned()) hamnet_link_close(&_link);
+    return (int)hamnet_link_available(&_link);
+}
+
+int HamnetLink::peek()
+{
+    if (!hamnet_link_available(&_link)) available();
+    return hamnet_link_peek(&_link);
+}
+
+int HamnetLink::read()
+{
+    uint8_t taken;
+    const int byte = peek();
+    if (hamnet_link_read(&_link, &taken, 1)) _usedAt = millis();
+    return byte;
+}
+
+#endif

@@ -1,0 +1,222 @@
+"""The C link on emulated processors, against the real command through a noisy line."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from compilers import (
+    AVR,
+    CORTEX_M0,
+    EXTRAS,
+    FIRMWARE,
+    SANITIZERS,
+    SOURCES,
+    STRICT,
+    build,
+    build_simulator,
+    sizes,
+)
+from samples import needs, noise
+
+import hamnet
+
+HERE = Path(__file__).parent
+AVR_AT_ITS_SMALLEST = [*AVR, "-flto", "-mrelax"]
+PORTS_RING_AND_CLOCK = 70  # bytes of RAM that are the program's own
+OVERFLOW_MICROSECONDS = 64 * 10 * 1e6 / 57600
+SYNC = bytes.fromhex("1acffc1d")
+NOISE = "uart:3e-4", "bsc:1e-3", "--baud", 57600
+ARDUINO = needs("arduino-builder", "simavr")
+
+
+def url(port):
+    return f"serial://{port}?baud=57600"
+
+
+def report(board):
+    """The deepest stack, and the longest call."""
+    board.terminate()
+    return map(int, re.search(r"stack (\d+), longest call (\d+)", board.finish()[1]).groups())
+
+
+@pytest.fixture(scope="module")
+def sketch(tmp_path_factory):
+    """Builds a sketch, and returns the command that runs it."""
+    out = tmp_path_factory.mktemp("sketches")
+
+    def sketch(name, folder=FIRMWARE / "examples"):
+        targets = [out / "board", out / f"{name}.elf"]
+        make = ["make", "-s", "-f", EXTRAS / "simulator" / "Makefile"]
+        subprocess.run([*make, f"OUT={out}", f"SKETCHES={folder}", *targets], check=True)
+        return targets
+
+    return sketch
+
+
+def test_the_library_is_described_alike_everywhere(root):
+    properties = dict(re.findall(r"(\w+)=(.*)", (FIRMWARE / "library.properties").read_text()))
+    manifest = json.loads((FIRMWARE / "library.json").read_text())
+    assert properties["version"] == manifest["version"] == hamnet.__version__
+    assert all(
+        (FIRMWARE / name).exists() for name in [properties["includes"], *manifest["headers"]]
+    )
+    sensor = (FIRMWARE / "examples" / "Sensor" / "Sensor.ino").read_text().partition("\n")[2]
+    assert sensor in (root / "README.md").read_text()
+
+
+@needs("avr-gcc", "arm-none-eabi-gcc")
+@pytest.mark.parametrize("compiler", [AVR, CORTEX_M0], ids=["AVR", "Cortex-M0"])
+def test_the_link_has_no_globals_and_no_heap(compiler, tmp_path):
+    built = build(tmp_path / "all.o", *compiler, *STRICT, "-nostdlib", "-r", *SOURCES)
+    assert sizes(compiler[0].replace("gcc", "size"), built)[1] == 0
+    used = subprocess.check_output([compiler[0].replace("gcc", "nm"), "-u", built], text=True)
+    assert set(re.findall(r"U ([a-z]\w*)", used)) == {"memcmp", "memcpy", "memmove", "memset"}
+
+
+@pytest.mark.parametrize(
+    ("compiler", "emulator"),
+    [
+        pytest.param(["cc"], [], marks=needs("cc"), id="this machine"),
+        *(
+            pytest.param(
+                [f"{name}-linux-gnu-gcc", "-static"],
+                [f"qemu-{name}"],
+                marks=[pytest.mark.slow, needs(f"{name}-linux-gnu-gcc", f"qemu-{name}")],
+                id=name,
+            )
+            for name in ["aarch64", "s390x"]
+        ),
+    ],
+)
+@pytest.mark.parametrize("options", [[], ["-DHAMNET_PRODUCTS=1"]], ids=["small", "large"])
+def test_the_c_tests_pass(compiler, emulator, options, tmp_path):
+    checks = build(
+        tmp_path / "checks", *compiler, "-O1", *STRICT, *options, HERE / "checks.c", *SOURCES
+    )
+    assert subprocess.check_output([*emulator, checks]) == b"passed\n"
+
+
+@pytest.mark.slow
+@needs("s390x-linux-gnu-gcc", "qemu-s390x")
+def test_a_big_endian_end_talks_to_python(noisy_ptys, start, run, tmp_path):
+    sources = [EXTRAS / "posix" / "pipe.c", *SOURCES]
+    pipe = build(tmp_path / "pipe", "s390x-linux-gnu-gcc", "-static", *STRICT, *sources)
+    host, far, _ = noisy_ptys(*NOISE)
+    (tmp_path / "sent").write_bytes(noise(3000))
+    board = start(far, program=["qemu-s390x", pipe], stdin=subprocess.DEVNULL)
+    assert run("send", url(host), "sent").returncode == 0
+    assert (board.finish(), board.output) == ((0, ""), noise(3000))
+
+
+@pytest.mark.slow
+@needs("avr-gcc", "simavr")
+def test_an_atmega328p_holds_it_all_in_10_kib_and_640_bytes(noisy_ptys, start, run, tmp_path):
+    program = build(
+        tmp_path / "a.elf", *AVR_AT_ITS_SMALLEST, *STRICT, EXTRAS / "avr" / "shout.c", *SOURCES
+    )
+    host, far, _ = noisy_ptys(*NOISE)
+    board = start(program, far, program=[build_simulator(tmp_path)])
+    done = run("bridge", "-", url(host), stdin=noise(4000))
+    assert (done.returncode, done.stdout) == (0, noise(4000).upper())
+    (stack, _), (flash, static) = report(board), sizes("avr-size", program)
+    print(f"{flash} bytes of flash, {static - PORTS_RING_AND_CLOCK} of RAM and {stack} of stack")
+    assert flash <= 10 * 1024
+    assert static - PORTS_RING_AND_CLOCK + stack <= 640
+
+
+@pytest.mark.slow
+@needs("avr-gcc", "simavr")
+def test_no_call_lets_a_64_byte_buffer_overflow(noisy_ptys, start, run, tmp_path):
+    """Headers that are beyond repair take longest. The times are in emulated cycles."""
+    program = build(tmp_path / "a.elf", *AVR, *STRICT, EXTRAS / "avr" / "shout.c", *SOURCES)
+    host, far, _ = noisy_ptys(*NOISE)
+    board = start(program, far, program=[build_simulator(tmp_path)])
+    port = os.open(host, os.O_WRONLY | os.O_NOCTTY)
+    os.write(port, b"".join(SYNC + noise(100, seed) for seed in range(150)))
+    os.close(port)
+    assert run("bridge", "-", url(host), stdin=b"hello" * 300).stdout == b"HELLO" * 300
+    _, longest = report(board)
+    print(f"the longest call took {longest} microseconds")
+    assert 1000 < longest < OVERFLOW_MICROSECONDS
+
+
+@pytest.mark.slow
+@needs("arm-none-eabi-gcc", "qemu-system-arm")
+def test_a_cortex_m_talks_to_the_command(noisy_ptys, start, run, tmp_path):
+    folder = EXTRAS / "cortex-m"
+    options = ["-nostartfiles", "-T", folder / "microbit.ld", folder / "shout.c"]
+    program = build(tmp_path / "m0.elf", *CORTEX_M0, *STRICT, *options, *SOURCES)
+    print(f"{sizes('arm-none-eabi-size', program)[0]} bytes of flash")
+    host, far, _ = noisy_ptys(*NOISE)
+    machine = ["-M", "microbit", "-display", "none", "-monitor", "none", "-kernel", program]
+    line = ["-chardev", f"serial,id=line,path={far}", "-serial", "chardev:line"]
+    start(*machine, *line, program=["qemu-system-arm"])
+    for seed in range(2):
+        done = run("bridge", "-", url(host), stdin=noise(3000, seed))
+        assert (done.returncode, done.stdout) == (0, noise(3000, seed).upper())
+
+
+@pytest.mark.slow
+@ARDUINO
+def test_the_sensor_logs_until_it_is_reset_and_then_logs_again(sketch, noisy_ptys, start, root):
+    program = sketch("Sensor")
+    host, far, _ = noisy_ptys(*NOISE)
+    board = start(far, program=program)
+    for _ in range(2):
+        log = start(root / "examples" / "sensor_log.py", host, program=[sys.executable])
+        seconds = [float(log.stdout.readline().split()[0]) for _ in range(4)]
+        assert seconds == pytest.approx([seconds[0] + 0.5 * n for n in range(4)], abs=0.15)
+        board.send_signal(signal.SIGUSR1)
+        assert log.finish() == (1, "the peer restarted, and does not know the connection\n")
+
+
+@pytest.mark.slow
+@ARDUINO
+def test_the_console_answers_each_bridge_in_turn(sketch, noisy_ptys, start, run):
+    program = sketch("Console")
+    host, far, _ = noisy_ptys(*NOISE)
+    start(far, program=program)
+    for typed, shown in [
+        (b"on\r\n" + b"help\n" * 30, b"the LED is on\r\n" + b"commands: on, off, noise\r\n" * 30),
+        (b"off", b"the LED is off\r\n"),
+    ]:
+        done = run("bridge", "-", url(host), stdin=typed)
+        assert (done.returncode, done.stdout) == (0, shown)
+
+
+@pytest.mark.slow
+@ARDUINO
+def test_a_reset_in_mid_transfer_fails_it_and_the_next_one_works(sketch, noisy_ptys, start, run):
+    program = sketch("Bus", HERE / "sketches")
+    host, far, _ = noisy_ptys(*NOISE, "--half-duplex", "--echo")
+    board = start(far, program=program)
+    bridge = start("bridge", "-", url(host))
+    bridge.stdin.write(noise(30_000))
+    assert noise(30_000).startswith(bridge.stdout.read(200))
+    board.send_signal(signal.SIGUSR1)
+    status, errors = bridge.finish()
+    assert (status, "the peer restarted" in errors) == (1, True)
+    done = run("bridge", "-", url(host), stdin=noise(1000))
+    assert (done.returncode, done.stdout) == (0, noise(1000))
+
+
+@pytest.mark.slow
+@ARDUINO
+def test_a_user_with_no_board_can_try_it(start, tmp_path):
+    command = [EXTRAS / "simulator" / "try", Path(sys.executable).parent, "Console"]
+    trial = start(program=command, env=os.environ | {"OUT": str(tmp_path)})
+    assert (trial.finish(b"on\n")[0], trial.output) == (0, b"the LED is on\r\n")
+
+
+@pytest.mark.slow
+@needs("clang")
+def test_a_short_seeded_fuzz_run_finds_nothing(tmp_path):
+    sources = [HERE.parent / "fuzz" / "link.c", *SOURCES]
+    fuzzer = build(tmp_path / "fuzz", "clang", *SANITIZERS, *STRICT, *sources)
+    done = subprocess.run([fuzzer, "-seed=1", "-runs=30000"], cwd=tmp_path, check=False)
+    assert done.returncode == 0
