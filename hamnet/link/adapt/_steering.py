@@ -184,6 +184,8 @@ class Steering:
         horizon = _ROUNDS_TO_CORRECT * max(ended.seconds, path.round_trip.smoothed)
         correction = min(_MOST_CORRECTION, max(_LEAST_CORRECTION, (target - queue) / horizon))
         most = _STARTUP_CEILING * self.rate  # a sample may be wild
+        if path.is_serial and not self.starting_up:  # as when a busy peer reads in bunches
+            most = min(most, max(path.stated_rate, self.rate * (1 + _MOST_CORRECTION)))
         if path.depth < 1 and not path.packet_size:
             # Past what is proven, add no more than a small buffer can take before it shows.
             proven = max(min(drain, ended.heard / ended.seconds, self.rate), self._proven_rate)
