@@ -40,7 +40,8 @@ _TRIAL_SHARE = 0.85  # of the rate that was getting through, so that an overflow
 _LEAST_EXCESS, _LOOSELY = 0.03, 4  # of the rate; the bytes lost are about that share
 _DEEPEST_CUT = 4  # one round's losses cut the rate by no more than this factor
 _TELLING_PACKETS = 24  # a burst in a shorter round counts as if it were among so many
-_LOSSY = 0.02  # of the packets
+_BURST_SHARE = 0.3  # of that round; a queue that others keep full drops fewer
+_LOSSY = 0.05  # of the packets, which is more than such a queue usually drops
 _ROOMY, _ROOM_DECAY = 0.8, 0.999  # a loss under this share of the longest queue needs no trial
 _MOST_LOSS_MADE_UP, _STREAM_LOSS_MADE_UP = 0.9, 0.15  # a stream's frame that is hit loses a part
 _STREAM_LOSS = 128  # a stream loses parts of frames, and so many bytes count as one frame hit
@@ -239,7 +240,7 @@ class Steering:
         if not self._path.datagrams or ended.packets >= _TELLING_PACKETS:
             return False
         excess = max(0.0, 1 - self._proven_rate / self.rate) if self._proven_rate else 0.0
-        return (ended.loss - excess) * ended.packets > 1
+        return ended.loss >= _BURST_SHARE and (ended.loss - excess) * ended.packets > 1
 
     def _unpaused_seconds(self, ended: Round) -> float:
         """A line that took longer would have a longer queue, so the sender was held back."""
