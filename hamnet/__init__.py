@@ -1,6 +1,7 @@
 """hamnet makes a noisy link clean.
 
 Streams     open_connection, start_server, wrap_stream: asyncio streams that arrive intact or raise
+Protocols   create_connection, create_server: the same for an asyncio.Protocol
 Messages    open_datagrams: corrected but never resent, so it needs no return path
 Frames      FrameEncoder, FrameDecoder: the same protection with no I/O
 Codes       Hamming: bits in, bits out
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from hamnet.transport import (
         DatagramLink,
         Server,
+        create_connection,
+        create_server,
         open_connection,
         open_datagrams,
         start_server,
@@ -48,6 +51,8 @@ __all__ = [
     "LinkTimeoutError",
     "Server",
     "Stats",
+    "create_connection",
+    "create_server",
     "open_connection",
     "open_datagrams",
     "start_server",

@@ -1,16 +1,20 @@
-"""What the commands do: move a file, bridge two programs, and measure a line."""
+"""What the commands do: move files, bridge two programs, and measure a line."""
 
 from hamnet.apps._bridge import Bridge
+from hamnet.apps._gauge import Gauge
 from hamnet.apps._probe import ProbeResult, probe_line
-from hamnet.apps._session import answer, dial
-from hamnet.apps._transfer import receive_file, send_file
+from hamnet.apps._session import Session
+from hamnet.apps.transfer import Destination, Selection, Sending, Tally, receive_into
 
 __all__ = [
     "Bridge",
+    "Destination",
+    "Gauge",
     "ProbeResult",
-    "answer",
-    "dial",
+    "Selection",
+    "Sending",
+    "Session",
+    "Tally",
     "probe_line",
-    "receive_file",
-    "send_file",
+    "receive_into",
 ]

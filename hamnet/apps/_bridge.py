@@ -10,16 +10,18 @@ import contextlib
 import math
 import secrets
 import struct
-from collections.abc import Callable
 
 from hamnet._errors import ArgumentError, HamnetError, LinkError, LinkTimeoutError
 from hamnet.apps._bare import Bare
+from hamnet.apps._gauge import Gauge
 from hamnet.apps._mux import MAX_STREAMS, Manner, Mux
-from hamnet.apps._session import aborted_on_failure, dial
+from hamnet.apps._session import Session, aborted_on_failure
 from hamnet.apps._substream import Substream
 from hamnet.carriers import (
     MOST_DATAGRAM_WAIT,
+    REOPEN_INTERVAL,
     Address,
+    Dialler,
     Pipe,
     Port,
     SocketPipe,
@@ -29,16 +31,13 @@ from hamnet.carriers import (
     UdpPipe,
     bound_address,
     describe,
-    link_address,
     listen_for_streams,
     open_streams,
     parse_url,
     splice,
     udp_carrier,
 )
-from hamnet.framing import Stats
-from hamnet.link import Options
-from hamnet.transport import REOPEN_INTERVAL, Capture, Streams, connection_of, serve
+from hamnet.transport import Streams, connection_of, serve
 
 _MOST_TASKS = 4 * MAX_STREAMS  # connections that are carried, or wait to be
 _LEAST_AGE, _MOST_AGE = 0.001, 86_400
@@ -49,16 +48,17 @@ _NARROW = 8  # it reads the narrow spelling of messages
 
 
 class Bridge:
-    """`say` gets a line for each event. `stats` are those of the current or latest link."""
+    """It waits for programs if `listen_local`, and for the far bridge if `listen_link`.
+
+    `gauge` is that of the current or latest link.
+    """
 
     def __init__(
         self,
         local: str,
-        link: str,
+        session: Session,
         listen_local: bool,
-        options: Options,
-        capture: Capture | None,
-        say: Callable[[str], object],
+        listen_link: bool,
         max_age: float | None = None,
     ) -> None:
         self._local = Address("-", "") if local.strip() == "-" else parse_url(local)
@@ -67,9 +67,9 @@ class Bridge:
                 f"LOCAL is tcp://, udp://, unix://, pty:///path or -, not {local!r}"
             )
         self._manner = _manner(self._local, max_age)
-        self._link, self._serial = link, link_address(link).scheme == "serial"
-        self._listen_local, self._options, self._capture = listen_local, options, capture
-        self._say, self._said = say, ""
+        self._session, self._serial = session, session.address.scheme == "serial"
+        self._listen_local, self._listen_link = listen_local, listen_link and not self._serial
+        self._say, self._note = session.say, session.note
         self._fixed: Pipe | None = None  # the pty or standard streams
         self._discarding: asyncio.Task[None] | None = None  # what a pty is sent, with no link
         self._latest: Mux | Bare | None = None
@@ -77,19 +77,23 @@ class Bridge:
         self._mux: asyncio.Future[Mux | Bare] = asyncio.get_running_loop().create_future()
         self._outcome: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._tasks = Tasks(self._on_error)
-        self.stats = Stats()
+        self.gauge: Gauge | None = None
         self.connections = 0
 
     async def run(self) -> None:
         """Serve until cancelled or, on standard streams, until the one connection ends."""
         async with contextlib.AsyncExitStack() as stack:
             await self._open_local(stack)
-            if self._listen_local or self._serial:
-                self._tasks.spawn(self._keep_dialling())
-            else:
-                server = await serve(self._on_peer, self._link, self._options, self._capture)
+            session = self._session
+            if self._listen_link:
+                server = await serve(
+                    self._on_peer, session.address, session.options, session.capture
+                )
                 await stack.enter_async_context(server)
                 self._say(f"listening on {server.url}")
+            else:
+                dialler = await stack.enter_async_context(session.dialler())
+                self._tasks.spawn(self._keep_dialling(dialler))
             try:
                 await self._outcome
             finally:
@@ -98,11 +102,6 @@ class Bridge:
     def _on_error(self, error: BaseException) -> None:
         if not self._outcome.done():
             self._outcome.set_exception(error)
-
-    def _note(self, event: str) -> None:
-        if event != self._said:
-            self._say(event)
-        self._said = event
 
     async def _open_local(self, stack: contextlib.AsyncExitStack) -> None:
         local = self._local
@@ -129,17 +128,19 @@ class Bridge:
     def _on_program(self, local: Pipe) -> None:
         self._tasks.spawn(self._carry_out(local))
 
-    async def _keep_dialling(self) -> None:
-        met = False
+    async def _keep_dialling(self, dialler: Dialler) -> None:
+        waits, met = self._session.waits, False
         while True:
+            streams = None
             try:
-                async with dial(self._link, self._options, self._capture) as streams:
+                streams = await self._session.dial(dialler)
+                async with aborted_on_failure(streams):
                     met = True
                     await self._converse(streams)
             except LinkError as error:
                 # A port that never opened is most likely a mistyped name.
                 never_opened = self._serial and not met and not isinstance(error, LinkTimeoutError)
-                if never_opened or self._local.scheme == "-":
+                if (never_opened or self._local.scheme == "-") and (streams or not waits):
                     raise
                 met = True
                 self._note(f"link down: {error}")
@@ -157,11 +158,12 @@ class Bridge:
 
     async def _converse(self, streams: Streams) -> None:
         """Run one link until it ends."""
-        self.stats = streams[1].get_extra_info("hamnet.stats")
-        is_small = connection_of(streams[1]).link.peer_offers.is_small
+        link = connection_of(streams[1]).link
+        self.gauge, is_small = Gauge(link), link.peer_offers.is_small
         mux, opens = self._meet_small_end(streams) if is_small else await self._meet_bridge(streams)
-        if self._local.scheme == "pty" and self._latest:
-            self._latest.abort()  # or it would hold the pty until it timed out
+        if self._latest and (self._local.scheme == "pty" or (opens and not self._fixed)):
+            self._latest.abort()  # or it would hold the local side until it timed out
+            self._await_next_link()
         self._latest = mux
         self._note("link up")
         try:
@@ -180,8 +182,12 @@ class Bridge:
             if self._local.scheme == "-" and not self._outcome.done():
                 self._outcome.set_result(None)
         finally:
-            if self._mux.done():
-                self._mux = asyncio.get_running_loop().create_future()
+            if self._latest is mux:
+                self._await_next_link()
+
+    def _await_next_link(self) -> None:
+        if self._mux.done():
+            self._mux = asyncio.get_running_loop().create_future()
 
     def _meet_small_end(self, streams: Streams) -> tuple[Mux | Bare, bool]:
         """Returns what carries the connections, and whether this end opens them."""
@@ -240,10 +246,9 @@ class Bridge:
         try:
             if len(self._tasks) > _MOST_TASKS:
                 raise LinkError("too many connections are waiting")
-            async with asyncio.timeout(self._options.least_timeout):
+            async with asyncio.timeout(self._session.options.least_timeout):
                 while isinstance(mux := await asyncio.shield(self._mux), Bare):
-                    if self._mux.done():  # the next program waits for the next link
-                        self._mux = asyncio.get_running_loop().create_future()
+                    self._await_next_link()  # which the next program gets
                     if mux.running:
                         break
                 if isinstance(mux, Mux) and self._local.scheme == "udp":

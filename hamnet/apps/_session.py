@@ -1,17 +1,95 @@
-"""A command's one connection: dialled or answered, and reset if the command fails."""
+"""A command's connection: dialled or answered, and reset if the command fails."""
 
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
 
-from hamnet._errors import LinkTimeoutError
-from hamnet.carriers import link_address, open_carrier
+from hamnet._errors import LinkError, LinkTimeoutError
+from hamnet.carriers import REOPEN_INTERVAL, Address, Dialler
 from hamnet.link import Options
 from hamnet.transport import Capture, Connection, Streams, connect, serve
 
-_INSISTENT = (
-    5  # arrivals: a sender on a noisy path tries more often than this, and a stray does not
-)
+_INSISTENT = 5  # arrivals: a sender on a noisy path tries more often, and a stray does not
+
+
+@dataclass
+class Session:
+    """How a command meets its peer. If it `waits`, no failure to connect is final."""
+
+    address: Address
+    options: Options
+    capture: Capture | None
+    say: Callable[[str], object]
+    waits: bool = False
+    _said: str = ""
+
+    def note(self, event: str) -> None:
+        """Say it, unless it is no news."""
+        if event != self._said:
+            self.say(event)
+        self._said = event
+
+    def meet(self, listens: bool) -> contextlib.AbstractAsyncContextManager[Streams]:
+        """One peer. On a serial line, neither end listens."""
+        return self._answer() if listens and self.address.scheme != "serial" else self._dial_once()
+
+    def dialler(self) -> contextlib.aclosing[Dialler]:
+        return contextlib.aclosing(Dialler(self.address, self.options.least_timeout))
+
+    async def dial(self, dialler: Dialler) -> Streams:
+        return await connect(await dialler.open(), self.options, self.capture)
+
+    @contextlib.asynccontextmanager
+    async def _dial_once(self) -> AsyncIterator[Streams]:
+        async with (
+            self.dialler() as dialler,
+            aborted_on_failure(await self._dial_patiently(dialler)) as streams,
+        ):
+            yield streams
+
+    async def _dial_patiently(self, dialler: Dialler) -> Streams:
+        while True:
+            try:
+                return await self.dial(dialler)
+            except LinkError as error:
+                if not self.waits:
+                    raise
+                self.note(f"still waiting: {error}")
+            await asyncio.sleep(REOPEN_INTERVAL)
+
+    @contextlib.asynccontextmanager
+    async def _answer(self) -> AsyncIterator[Streams]:
+        """With no timeout set it waits for ever too, unless a peer is all noise."""
+        first: asyncio.Future[Streams] = asyncio.get_running_loop().create_future()
+        timeout = None if self.waits else self.options.timeout
+
+        def take(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+            if first.done():
+                writer.transport.abort()
+            else:
+                first.set_result((reader, writer))
+            server.close()
+
+        def on_failure(connection: Connection, error: LinkTimeoutError) -> None:
+            if first.done():
+                return
+            is_noise = (
+                connection.arrivals >= _INSISTENT and not connection.link.stats.frames_delivered
+            )
+            if is_noise and not self.waits:
+                first.set_exception(error)
+            else:
+                self.say(f"still waiting, after a peer that did not connect: {error}")
+
+        server = await serve(take, self.address, self.options, self.capture, on_failure)
+        async with server:
+            self.say(f"listening on {server.url}")
+            await asyncio.wait([first], timeout=timeout)
+            if not first.done():
+                raise LinkTimeoutError(f"nobody connected to {server.url} in {timeout:g} s")
+            async with aborted_on_failure(first.result()) as streams:
+                yield streams
 
 
 @contextlib.asynccontextmanager
@@ -23,47 +101,3 @@ async def aborted_on_failure(streams: Streams) -> AsyncIterator[Streams]:
         streams[1].transport.abort()
         with contextlib.suppress(OSError):
             await streams[1].wait_closed()
-
-
-@contextlib.asynccontextmanager
-async def dial(url: str, options: Options, capture: Capture | None) -> AsyncIterator[Streams]:
-    carrier = await open_carrier(url, None, options.least_timeout)
-    async with aborted_on_failure(await connect(carrier, options, capture)) as streams:
-        yield streams
-
-
-@contextlib.asynccontextmanager
-async def answer(
-    url: str, options: Options, capture: Capture | None, patient: bool, say: Callable[[str], object]
-) -> AsyncIterator[Streams]:
-    """Wait for one peer. A `patient` listener waits for ever, unless a peer is all noise."""
-    if link_address(url).scheme == "serial":
-        async with dial(url, options, capture) as streams:
-            yield streams
-        return
-    first: asyncio.Future[Streams] = asyncio.get_running_loop().create_future()
-
-    def take(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if first.done():
-            writer.transport.abort()
-        else:
-            first.set_result((reader, writer))
-        server.close()
-
-    def on_failure(connection: Connection, error: LinkTimeoutError) -> None:
-        if first.done():
-            return
-        if connection.arrivals >= _INSISTENT and not connection.link.stats.frames_delivered:
-            first.set_exception(error)
-        else:
-            say(f"still waiting, after a peer that did not connect: {error}")
-
-    async with await serve(take, url, options, capture, on_failure) as server:
-        say(f"listening on {server.url}")
-        await asyncio.wait([first], timeout=None if patient else options.least_timeout)
-        if not first.done():
-            raise LinkTimeoutError(
-                f"nobody connected to {server.url} in {options.least_timeout:g} s"
-            )
-        async with aborted_on_failure(first.result()) as streams:
-            yield streams

@@ -1,11 +1,13 @@
 """What carries bytes: serial ports, sockets, ptys and files. The first layer that does I/O."""
 
 from hamnet.carriers._carrier import Carrier, Peer
+from hamnet.carriers._dialler import REOPEN_INTERVAL, Dialler
 from hamnet.carriers._failures import describe, failing_to, lost
 from hamnet.carriers._files import (
     CHUNK,
     Sink,
     Source,
+    is_link,
     read_start,
     read_whole,
     refuse_to_replace,
@@ -25,6 +27,8 @@ from hamnet.carriers._pipes import (
 )
 from hamnet.carriers._port import Port
 from hamnet.carriers._pty import Pty
+from hamnet.carriers._resumable import ResumableSink, is_unchanged, lasting_part, set_modified
+from hamnet.carriers._serial import list_adapters
 from hamnet.carriers._stream import StreamCarrier, open_streams
 from hamnet.carriers._tasks import Tasks, all_or_first_error, in_thread
 from hamnet.carriers._udp import DatagramCarrier, udp_carrier
@@ -34,10 +38,12 @@ __all__ = [
     "CHUNK",
     "DEFAULT_BAUD",
     "MOST_DATAGRAM_WAIT",
+    "REOPEN_INTERVAL",
     "Address",
     "Carrier",
     "DatagramCarrier",
     "Dated",
+    "Dialler",
     "Handler",
     "Listener",
     "Peer",
@@ -46,6 +52,7 @@ __all__ = [
     "Pipe",
     "Port",
     "Pty",
+    "ResumableSink",
     "Sink",
     "SocketPipe",
     "Source",
@@ -61,7 +68,11 @@ __all__ = [
     "describe",
     "failing_to",
     "in_thread",
+    "is_link",
+    "is_unchanged",
+    "lasting_part",
     "link_address",
+    "list_adapters",
     "listen_for_streams",
     "lost",
     "open_carrier",
@@ -71,6 +82,7 @@ __all__ = [
     "read_whole",
     "refuse_to_replace",
     "save",
+    "set_modified",
     "splice",
     "udp_carrier",
 ]

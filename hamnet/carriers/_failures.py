@@ -1,9 +1,11 @@
 """The system's errors as one line that says what was being done."""
 
 import contextlib
+import ctypes
 import errno
 import os
 import socket
+import sys
 from collections.abc import Iterator
 
 from hamnet._errors import HamnetError, LinkError
@@ -16,6 +18,13 @@ def describe(error: BaseException) -> str:
         return "no such host"
     if number == errno.ENOTTY:
         return "it is not a serial port"
+    if sys.platform == "win32" and isinstance(number, int):
+        if isinstance(error, ConnectionRefusedError):
+            return "connection refused"
+        # `strerror` knows no socket's errors, and most of Windows' own are given to it as EINVAL.
+        own = getattr(error, "winerror", None) if number == errno.EINVAL else None
+        if own or number > errno.WSABASEERR:
+            return ctypes.FormatError(own or number).rstrip(".").lower()
     if isinstance(number, int) and number in errno.errorcode:
         return os.strerror(number).lower()
     return str(error) or type(error).__name__

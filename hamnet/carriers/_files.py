@@ -4,12 +4,14 @@ import contextlib
 import os
 import secrets
 import select
+import stat
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from hamnet._errors import ArgumentError, HamnetError
-from hamnet.carriers._failures import failing_to
+from hamnet.carriers._failures import describe, failing_to
+from hamnet.formats.batch import part_name
 
 CHUNK = 1 << 18
 STDIN, STDOUT = 0, 1
@@ -31,6 +33,13 @@ def read_whole(path: str | Path, limit: int, name: str) -> bytes:
 def refuse_to_replace(path: Path, *, force: bool) -> None:
     if path.is_file() and not force:
         raise ArgumentError(f"{path} exists: use --force to replace it")
+
+
+def is_link(status: os.stat_result) -> bool:
+    """Whether what `lstat` found is a symbolic link, or one of Windows' junctions."""
+    if sys.platform == "win32" and status.st_reparse_tag == stat.IO_REPARSE_TAG_MOUNT_POINT:
+        return True
+    return stat.S_ISLNK(status.st_mode)
 
 
 class Source:
@@ -61,23 +70,29 @@ class Source:
 class Sink:
     """A file to write, or standard output for None or `-`. Call `commit` once it is whole."""
 
-    def __init__(self, path: Path | None, *, force: bool = False) -> None:
+    def __init__(self, path: Path | None, *, force: bool = False, name: str = "") -> None:
         self._path = None if path in (None, Path("-")) else path
         self._part: Path | None = None
         self._force = force
-        self.name = str(self._path or "standard output")
+        self.name = name or str(self._path or "standard output")
         with failing_to(f"write {self.name}", HamnetError):
             if self._path and (self._path.is_file() or not self._path.exists()):
                 refuse_to_replace(self._path, force=force)
                 self._path = self._path.resolve()
-                self._part = self._path.with_name(
-                    f".{self._path.name[:60]}.{secrets.token_hex(4)}.part"
-                )
+                self._part = self._part_for(self._path)
             target = self._part or self._path
             self._file = open(  # noqa: SIM115
                 target or STDOUT, "wb", 0, closefd=bool(target), opener=self._create
             )
         self.fileno = self._file.fileno
+
+    @property
+    def is_file(self) -> bool:
+        """Whether it is an ordinary one that is not yet whole, and no pipe or device."""
+        return self._part is not None
+
+    def _part_for(self, path: Path) -> Path:
+        return path.with_name(part_name(path.name, secrets.token_hex(4)))
 
     def _create(self, name: str, flags: int) -> int:
         """A file that replaces another has its owner and mode before it has any data."""
@@ -105,11 +120,19 @@ class Sink:
         if self._part and self._path:
             with failing_to(f"write {self.name}", HamnetError):
                 os.fsync(self._file.fileno())
-                self._file.close()
-                part, self._part = self._part, None
-                if self._path.exists() and not self._force:
-                    raise HamnetError(f"{self.name} appeared meanwhile: the data is in {part}")
+                if sys.platform == "win32":  # which renames no file that is open
+                    self._file.close()
+            part, self._part = self._part, None
+            if self._path.exists() and not self._force:
+                raise HamnetError(f"{self.name} appeared meanwhile: the data is in {part}")
+            try:
                 part.replace(self._path)
+            except OSError as error:
+                in_use = sys.platform == "win32" and isinstance(error, PermissionError)
+                cause = "it is open in another program, or read-only" if in_use else describe(error)
+                raise HamnetError(
+                    f"cannot replace {self.name}: {cause}; the data is in {part}"
+                ) from error
 
     def close(self) -> None:
         """Remove the file unless it was committed."""

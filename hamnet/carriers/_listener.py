@@ -22,6 +22,9 @@ class Listener:
         self.address = bound_address(self.sockets[0], address)
         self._file = _identity(self.address.place) if self.address.scheme == "unix" else None
 
+    async def start(self) -> None:
+        await self._server.start_serving()
+
     def close(self) -> None:
         """Stop listening, and remove a Unix socket's file unless another has taken its place."""
         file, self._file = self._file, None
@@ -32,17 +35,21 @@ class Listener:
 
 
 async def listen_for_streams(
-    where: Address | socket.socket, handler: Handler, *, take_over: bool = False
+    where: Address | socket.socket, handler: Handler, *, take_over: bool = False, start: bool = True
 ) -> Listener:
     """With `take_over`, a Unix socket's path is taken even from a live server, as asyncio does."""
     if isinstance(where, socket.socket):
-        return Listener(await asyncio.start_server(handler, sock=where), None)
+        return Listener(await asyncio.start_server(handler, sock=where, start_serving=start), None)
     with failing_to(f"listen on {where}"):
         if where.scheme != "unix":
-            return Listener(await asyncio.start_server(handler, where.place, where.port), where)
-        if not take_over and _is_served(where.place):
+            server = await asyncio.start_server(
+                handler, where.place, where.port, start_serving=start
+            )
+        elif not take_over and _is_served(where.place):
             raise OSError(errno.EADDRINUSE, "in use")
-        return Listener(await asyncio.start_unix_server(handler, where.place), where)
+        else:
+            server = await asyncio.start_unix_server(handler, where.place, start_serving=start)
+        return Listener(server, where)
 
 
 def _identity(path: str) -> tuple[int, int] | None:

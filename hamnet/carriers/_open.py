@@ -13,8 +13,8 @@ from hamnet.carriers._udp import DatagramCarrier, udp_carrier
 from hamnet.carriers._url import Address, parse_url
 
 
-def link_address(url: Any) -> Address:
-    address = url if isinstance(url, Address) else parse_url(url)
+def link_address(url: Any, baud: str | None = None) -> Address:
+    address = url if isinstance(url, Address) else parse_url(url, baud)
     if address.scheme == "pty":
         raise ArgumentError(f"{address} can only be the local side of a bridge")
     return address

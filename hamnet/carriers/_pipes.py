@@ -6,6 +6,7 @@ import math
 import os
 import socket
 import struct
+import sys
 import time
 from collections.abc import Callable
 from typing import Protocol, Self
@@ -18,6 +19,7 @@ MOST_DATAGRAM_WAIT = 2.0  # seconds in a queue, by default; UDP has no way to pu
 _UDP_WAITING = 256
 _MOST_READ = 1 << 16
 _LEAST_BUFFER, _MOST_BUFFER = 4096, 1 << 20
+_NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)  # close with a TCP reset
 
 
 class Dated(bytes):
@@ -107,11 +109,16 @@ class SocketPipe:
             if clean:
                 self._writer.close()
             else:
-                self._writer.transport.abort()
-                no_linger = struct.pack("ii", 1, 0)  # close with a TCP reset
-                sock = self._writer.get_extra_info("socket")
-                sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, no_linger)
+                self._reset()
             await self._writer.wait_closed()
+
+    def _reset(self) -> None:
+        sock = self._writer.get_extra_info("socket")
+        with contextlib.suppress(OSError):
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
+        self._writer.transport.abort()
+        if sys.platform == "win32":  # its loop is about to shut the socket down, with a FIN
+            sock._sock.close()
 
 
 class UdpPipe:

@@ -2,12 +2,14 @@
 
 import asyncio
 import contextlib
-import errno
 import math
 from typing import Any
 
 from hamnet.carriers._failures import failing_to
+from hamnet.carriers._serial import open_serial
 from hamnet.carriers._url import Address
+
+_STUCK = 1 << 14  # bytes, which are more than a paced link leaves waiting
 
 
 class StreamCarrier:
@@ -23,6 +25,13 @@ class StreamCarrier:
     ) -> None:
         self.name, self.rate = name, rate
         self._reader, self._writer = reader, writer
+
+    @property
+    def works(self) -> bool:
+        """Whether it has neither ended nor long stopped taking what is written."""
+        if self._writer.is_closing() or self._reader.at_eof() or self._reader.exception():
+            return False
+        return self._writer.transport.get_write_buffer_size() < _STUCK
 
     async def read(self) -> list[bytes]:
         if data := await self._reader.read(1 << 16):
@@ -71,15 +80,4 @@ async def open_streams(address: Address) -> tuple[asyncio.StreamReader, asyncio.
             return await asyncio.open_connection(address.place, address.port)
         if address.scheme == "unix":
             return await asyncio.open_unix_connection(address.place)
-        import serialx
-
-        try:
-            return await serialx.open_serial_connection(
-                url=address.place, close_timeout=None, **address.settings
-            )
-        except OSError as error:
-            if error.errno in (errno.EBUSY, errno.EAGAIN):
-                raise OSError("another program is using it") from error
-            raise
-        except Exception as error:  # termios and serialx have their own kinds
-            raise OSError(*error.args) from error
+        return await open_serial(address)

@@ -5,6 +5,7 @@ import contextlib
 import errno
 import math
 import socket
+from asyncio.proactor_events import BaseProactorEventLoop
 from typing import Any
 
 from hamnet.carriers._carrier import Peer
@@ -52,8 +53,11 @@ class DatagramCarrier:
         return batch
 
     async def _first(self) -> tuple[bytes, Peer]:
-        if not self._on_wildcard:
-            return await asyncio.get_running_loop().sock_recvfrom(self.sock, _LARGEST)
+        loop = asyncio.get_running_loop()
+        if isinstance(loop, BaseProactorEventLoop):  # Windows' loop cannot wait for readiness
+            return await loop.sock_recvfrom(self.sock, _LARGEST)
+        with contextlib.suppress(BlockingIOError):
+            return self._next()
         await ready(self.sock.fileno(), writing=False)
         return self._next()
 

@@ -11,13 +11,17 @@ from hamnet._errors import ArgumentError
 
 DEFAULT_BAUD = 115200
 _FORMS = "serial:///dev/ttyUSB0?baud=115200, udp://host:port, tcp://host:port or unix:///path"
+_SERIAL_SCHEMES = ("serial", "rfc2217")
 _PARITIES = {"n": "N", "none": "N", "e": "E", "even": "E", "o": "O", "odd": "O"}
-_SWITCH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_SWITCH = {
+    **dict.fromkeys(["1", "true", "yes", "on", "high"], True),
+    **dict.fromkeys(["0", "false", "no", "off", "low"], False),
+}
 
 
 @dataclass(frozen=True)
 class Address:
-    """`place` is a host or a path. `settings` are serialx's keyword arguments."""
+    """`place` is a host or a path. `settings` are a serial port's."""
 
     scheme: str
     place: str
@@ -25,10 +29,17 @@ class Address:
     settings: dict[str, Any] = field(default_factory=dict, hash=False)
 
     def __str__(self) -> str:
-        if self.scheme not in ("udp", "tcp"):
+        if self.is_remote_port:
+            return self.place
+        if self.scheme not in ("udp", "tcp", "rfc2217"):
             return f"{self.scheme}://{self.place}"
         host = f"[{self.place}]" if ":" in self.place else self.place
         return f"{self.scheme}://{host}:{self.port}"
+
+    @property
+    def is_remote_port(self) -> bool:
+        """Whether it is a serial port on a server, whose `place` is a URL."""
+        return self.scheme == "serial" and "://" in self.place
 
     @property
     def rate(self) -> float:
@@ -46,19 +57,27 @@ def bound_address(sock: Any, asked: Address | None = None) -> Address:
     return Address(scheme, asked.place if asked else name[0], name[1])
 
 
-def parse_url(url: str | Path) -> Address:
-    """Read a URL or a bare serial device. A missing host means loopback."""
+def parse_url(url: str | Path, baud: str | None = None) -> Address:
+    """Read a URL or a bare serial device, and any `--baud`. A missing host means loopback."""
     if not isinstance(url, str | Path):
         raise ArgumentError(f"a URL is a string such as {_FORMS}; not {url!r}")
     text = str(url).strip().strip("'\"")
     if re.match(r"(?i)[/.~\\]|com\d+(\?|$)", text):
         text = f"serial://{text}"
-    parts = re.fullmatch(r"(?i)(serial|udp|tcp|unix|pty):(?://)?([^?\0]+)(?:\?(.*))?", text)
+    parts = re.fullmatch(r"(?i)(serial|rfc2217|udp|tcp|unix|pty):(?://)?([^?\0]+)(?:\?(.*))?", text)
     if not parts:
         raise ArgumentError(f"{text!r} is not a link: write {_FORMS}")
     scheme, place, query = parts[1].lower(), parts[2], parts[3] or ""
-    if query and scheme != "serial":
+    if query and scheme not in _SERIAL_SCHEMES:
         raise ArgumentError(f"{text!r}: only serial URLs take settings after '?'")
+    if baud is not None and scheme not in _SERIAL_SCHEMES:
+        raise ArgumentError(f"--baud is for serial ports and rfc2217://, not for {text!r}")
+    if scheme == "unix" and not hasattr(socket, "AF_UNIX"):
+        raise ArgumentError(f"{text!r}: this system has no Unix sockets, so use tcp://")
+    settings = _serial_settings(query, baud) if scheme in _SERIAL_SCHEMES else {}
+    if scheme == "rfc2217":
+        server = _network_address(scheme, place.rstrip("/"), text)
+        return Address("serial", str(server), settings=settings)
     if scheme in ("udp", "tcp"):
         return _network_address(scheme, place.rstrip("/"), text)
     place = re.sub(r"(?i)^/(com\d+)$", r"\1", re.sub("^dev/", "/dev/", unquote(place)))
@@ -66,7 +85,7 @@ def parse_url(url: str | Path) -> Address:
         raise ArgumentError(f"{text!r} has a null byte in its path")
     if place.startswith("~/"):
         place = str(Path(place).expanduser())
-    return Address(scheme, place, settings=_serial_settings(query) if scheme == "serial" else {})
+    return Address(scheme, place, settings=settings)
 
 
 def _network_address(scheme: str, place: str, text: str) -> Address:
@@ -79,21 +98,32 @@ def _network_address(scheme: str, place: str, text: str) -> Address:
     return Address(scheme, parts[1] or parts[2] or "127.0.0.1", int(parts[3]))
 
 
-def _serial_settings(query: str) -> dict[str, Any]:
-    settings: dict[str, Any] = {"baudrate": DEFAULT_BAUD}
+def _serial_settings(query: str, baud: str | None) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
     for key, value in parse_qsl(query.lower(), keep_blank_values=True):
-        digits = re.sub(r"[\s,_]", "", value)
-        if key in ("baud", "baudrate") and re.fullmatch("[1-9][0-9]{0,8}", digits):
-            settings["baudrate"] = int(digits)
+        if key in ("baud", "baudrate") and (rate := _baud_rate(value)):
+            settings["baudrate"] = rate
         elif key == "parity" and value in _PARITIES:
             settings[key] = _PARITIES[value]
         elif key == "stopbits" and value in ("1", "2"):
             settings[key] = int(value)
-        elif key == "rtscts" and value in _SWITCH:
+        elif key in ("rtscts", "dtr", "rts") and value in _SWITCH:
             settings[key] = _SWITCH[value]
         else:
             raise ArgumentError(
                 f"{key + '=' + value!r} is not a serial setting: write baud=115200, "
-                "parity=none, even or odd, stopbits=1 or 2, or rtscts=1"
+                "parity=none, even or odd, stopbits=1 or 2, rtscts=1, or dtr= or rts= 0 or 1"
             )
-    return settings
+    if settings.get("rtscts") and "rts" in settings:
+        raise ArgumentError("rts= cannot be set with rtscts=1, which drives that pin itself")
+    if baud is not None:
+        if not (rate := _baud_rate(baud)):
+            raise ArgumentError(f"--baud takes a rate such as 115200, not {baud!r}")
+        if settings.setdefault("baudrate", rate) != rate:
+            raise ArgumentError(f"--baud says {rate}, but the URL says {settings['baudrate']}")
+    return {"baudrate": DEFAULT_BAUD} | settings
+
+
+def _baud_rate(text: str) -> int | None:
+    digits = re.sub(r"[\s,_]", "", text)
+    return int(digits) if re.fullmatch("[1-9][0-9]{0,8}", digits) else None

@@ -1,7 +1,6 @@
 """Arguments that several commands share, so that each has one name and one meaning."""
 
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
@@ -13,7 +12,7 @@ if TYPE_CHECKING:
 
 Force = Annotated[bool, Parameter(help="Replace output files that exist.")]
 Seed = Annotated[int, Parameter(help="The same seed gives the same noise.")]
-File = Annotated[Path | None, Parameter(allow_leading_hyphen=True)]
+PathOrDash = Annotated[str, Parameter(allow_leading_hyphen=True)]
 
 
 def read_code(text: str) -> "str | Hamming":

@@ -1,15 +1,17 @@
 """The flags of the commands that run a link."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
-from hamnet.carriers import refuse_to_replace
+from hamnet.apps import Session
+from hamnet.carriers import link_address, refuse_to_replace
 from hamnet.cli._arguments import Force, read_code
+from hamnet.cli._terminal import say
 from hamnet.link import Options
 from hamnet.transport import Capture
 
@@ -17,6 +19,10 @@ from hamnet.transport import Capture
 @Parameter(name="*", group="Link options")
 @dataclass(frozen=True, kw_only=True)
 class LinkFlags:
+    baud: str | None = None
+    "A serial port's rate (default 115200)."
+    wait: bool = False
+    "Wait for ever for the port to appear, and for the peer."
     code: str = "auto"
     "The code for data that this end sends: auto, none, 72,64, 64,57x64,57 and so on."
     timeout: float | None = None
@@ -44,10 +50,10 @@ class LinkFlags:
         )
 
     @contextlib.contextmanager
-    def capturing(self) -> Iterator[Capture | None]:
-        if not self.capture:
-            yield None
-            return
-        refuse_to_replace(self.capture, force=self.force)
-        with self.capture.open("wb") as file:
-            yield Capture(file)
+    def session(self, url: str, say: Callable[[str], object] = say) -> Iterator[Session]:
+        session = Session(link_address(url, self.baud), self.options(), None, say, self.wait)
+        with contextlib.ExitStack() as stack:
+            if self.capture:
+                refuse_to_replace(self.capture, force=self.force)
+                session.capture = Capture(stack.enter_context(self.capture.open("wb")))
+            yield session

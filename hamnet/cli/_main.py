@@ -14,9 +14,10 @@ from hamnet.cli._terminal import say
 
 COMMANDS = {
     "demo": ("hamnet_sim.cli", "Send a picture through noise three ways, and compare."),
-    "send": ("hamnet.cli", "Send a file or a pipe across a link."),
-    "receive": ("hamnet.cli", "Receive a file or a pipe from a link."),
+    "send": ("hamnet.cli", "Send files, folders or a pipe across a link."),
+    "receive": ("hamnet.cli", "Receive files, folders or a pipe from a link."),
     "bridge": ("hamnet.cli", "Carry unmodified programs across a link."),
+    "ports": ("hamnet.cli", "List the serial ports of this computer."),
     "encode": ("hamnet.cli", "Protect standard input, for storage or a one-way link."),
     "decode": ("hamnet.cli", "Correct and unpack what encode wrote."),
     "probe": ("hamnet.cli", "Measure the errors of a real link."),
@@ -24,6 +25,7 @@ COMMANDS = {
     "ber": ("hamnet_sim.cli", "Measure error rates by simulation."),
     "explain": ("hamnet.cli", "Show the working of a Hamming code, step by step."),
     "export": ("hamnet.cli", "Write a code's matrices, or Verilog for it."),
+    "completion": ("hamnet.cli", "Print a script with which a shell completes commands."),
 }
 
 

@@ -1,35 +1,36 @@
 import asyncio
 import contextlib
-import time
 
-from hamnet.apps import dial, send_file
-from hamnet.carriers import Source
-from hamnet.cli._arguments import File
+from hamnet.apps import Selection, Sending
+from hamnet.cli._arguments import PathOrDash
 from hamnet.cli._link_flags import LinkFlags
-from hamnet.cli._terminal import progress_bar, report_transfer
+from hamnet.cli._transfer_display import displayed
 
 
-def send(url: str, file: File = None, /, *, link: LinkFlags = LinkFlags()) -> None:
-    """Send a file or a pipe across a link. Succeeds only once the receiver has stored it.
+def send(
+    url: str, /, *file: PathOrDash, listen: bool = False, link: LinkFlags = LinkFlags()
+) -> None:
+    """Send files, folders or a pipe across a link. Succeeds only once the receiver has stored all.
+
+    Run the same two commands again to resume.
 
     Parameters
     ----------
     url
-        serial:///dev/ttyUSB0?baud=115200, udp://host:port, tcp://host:port or unix:///path.
+        A serial port, udp://host:port, tcp://host:port, rfc2217://host:port or unix:///path.
     file
-        What to send (default: standard input).
+        Files and folders to send (default: standard input).
+    listen
+        On a network, wait for a receiver that has --connect.
     """
-    options = link.options()
 
     async def run() -> None:
-        with contextlib.closing(Source(file)) as source, link.capturing() as capture:
-            with progress_bar(in_bytes=True, beside=[source.fileno()]) as show:
-                show(description=f"waiting for {url}")
-                async with dial(url, options, capture) as streams:
-                    show(description=source.name, total=source.size)
-                    began = time.monotonic()
-                    size = await send_file(streams, source, lambda done: show(completed=done))
-            stats = streams[1].get_extra_info("hamnet.stats")
-            report_transfer("sent", size, time.monotonic() - began, stats)
+        with contextlib.closing(Selection(file)) as selection, link.session(url) as session:
+            session.options = session.options.offering(batches=not selection.is_pipe)
+            beside = [selection.source.fileno()] if selection.source else []
+            async with displayed("sent", url, beside) as display, session.meet(listen) as streams:
+                sending = Sending(streams, display.tally)
+                display.on_connected(streams, lambda: sending.moved)
+                await sending.run(selection)
 
     asyncio.run(run())

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hamnet.framing import Stats
 
+_WIDEST_LABEL = 32  # characters beside a bar
+
 
 def printable(text: str) -> str:
     """Escape whatever a terminal might take for a command."""
@@ -26,26 +28,40 @@ def progress_bar(
 ) -> Iterator[Callable[..., None]]:
     """Yield a function that takes `description`, `completed` and `total`. For terminals only.
 
+    It also takes a line to show `below`, and whether progress `has_jumped`, which is no speed.
     A bar would overwrite data on the screen, so there is none `beside` a descriptor that is one.
     """
     if not sys.stderr.isatty() or any(map(os.isatty, beside)):
         yield lambda **_: None
         return
-    from rich import console, progress
+    from rich import console, live, progress, table, text
 
-    columns: list[Any] = [progress.TextColumn("{task.description}", markup=False)]
+    one_line = table.Column(no_wrap=True, max_width=_WIDEST_LABEL if bar else None)
+    columns: list[Any] = [
+        progress.TextColumn("{task.description}", markup=False, table_column=one_line)
+    ]
     if bar:
         sizes = [progress.DownloadColumn(binary_units=True), progress.TransferSpeedColumn()]
         columns += [progress.BarColumn(), *(sizes if in_bytes else [progress.TaskProgressColumn()])]
-    screen = console.Console(stderr=True)
-    with progress.Progress(
-        *columns, console=screen, transient=True, redirect_stdout=False
-    ) as shown:
-        task = shown.add_task("", total=None)
+        columns += [progress.TimeRemainingColumn(compact=True)]
+    screen, footer = console.Console(stderr=True), text.Text(no_wrap=True)
+    shown = progress.Progress(*columns, console=screen)
+    task = shown.add_task("", total=None)
 
-        def update(description: str | None = None, **amounts: Any) -> None:
-            shown.update(task, description=description and printable(description), **amounts)
+    def update(
+        description: str = "", below: str = "", has_jumped: bool = False, **amounts: Any
+    ) -> None:
+        if has_jumped:
+            shown.reset(task, completed=amounts["completed"])
+        shown.update(task, description=printable(description) or None, **amounts)
+        footer.plain = below
 
+    with live.Live(
+        console=screen,
+        transient=True,
+        redirect_stdout=False,
+        get_renderable=lambda: console.Group(shown, footer) if footer else shown,
+    ):
         yield update
 
 
@@ -57,8 +73,3 @@ def counters(stats: "Stats") -> str:
         f"{stats.words_detected:,} words detected as uncorrectable; "
         f"{stats.bytes_skipped:,} bytes skipped"
     )
-
-
-def report_transfer(verb: str, size: int, seconds: float, stats: "Stats") -> None:
-    say(f"{verb} {size:,} bytes in {seconds:.2f} s ({size / max(seconds, 1e-6):,.0f} bytes/s)")
-    say(counters(stats))

@@ -9,11 +9,11 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from hamnet._errors import LinkError
+from hamnet.formats._numbers import pack_pair, unpack_pair
 
 MAX_PIECE = 4096
 _WIDE = struct.Struct(">BII")
-_TYPE_BITS, _DIGIT_BITS, _MORE = 3, 7, 0x80
-_MOST_DIGITS = 5
+_TYPE_BITS, _MOST_DIGITS = 3, 5
 _NONSENSE = "the far bridge sent a message that makes no sense"
 
 
@@ -36,9 +36,7 @@ class Message(NamedTuple):
 
     def pack(self, narrow: bool) -> bytes:
         if narrow:
-            return (
-                _digits(self.substream << _TYPE_BITS | self.type) + _digits(self.value) + self.data
-            )
+            return pack_pair(self.substream << _TYPE_BITS | self.type, self.value) + self.data
         kind = Type.DATA if self.type is Type.PART else self.type
         return _WIDE.pack(kind, self.substream, self.value) + self.data
 
@@ -65,33 +63,13 @@ class MessageParser:
     def _head(self, held: bytes, start: int) -> tuple[Type, int, int, int] | None:
         """The fields and their end, once they are all there."""
         if self._narrow:
-            if not ((first := _number(held, start)) and (second := _number(held, first[1]))):
+            if not (head := unpack_pair(held, start, _MOST_DIGITS)):
                 return None
-            substream, kind = divmod(first[0], 1 << _TYPE_BITS)
-            return Type(kind), substream, *second
+            substream, kind = divmod(head[0], 1 << _TYPE_BITS)
+            return Type(kind), substream, *head[1:]
         if len(held) < start + _WIDE.size:
             return None
         kind, substream, value = _WIDE.unpack_from(held, start)
         if kind > Type.CREDIT:
             raise LinkError(_NONSENSE)
         return Type(kind), substream, value, start + _WIDE.size
-
-
-def _digits(number: int) -> bytes:
-    """Unsigned LEB128: the lowest bits first, with the top bit set in all bytes but the last."""
-    digits = bytearray()
-    while number >= _MORE:
-        number, digit = divmod(number, _MORE)
-        digits.append(digit | _MORE)
-    return bytes([*digits, number])
-
-
-def _number(held: bytes, start: int) -> tuple[int, int] | None:
-    number = 0
-    for place, digit in enumerate(held[start : start + _MOST_DIGITS]):
-        number |= (digit & ~_MORE) << _DIGIT_BITS * place
-        if digit < _MORE:
-            return number, start + place + 1
-    if len(held) >= start + _MOST_DIGITS:
-        raise LinkError(_NONSENSE)
-    return None

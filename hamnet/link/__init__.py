@@ -1,5 +1,6 @@
 """Frames to a reliable stream. Nothing here does I/O or reads a clock."""
 
+from hamnet.link._flow import Flow
 from hamnet.link._link import Link
 from hamnet.link._offers import Offers
 from hamnet.link._options import (
@@ -19,6 +20,7 @@ __all__ = [
     "DEFAULT_TIMEOUT",
     "MAX_LINK_FRAME",
     "TOKEN_SIZE",
+    "Flow",
     "Link",
     "LinkOptions",
     "Offers",

@@ -41,6 +41,12 @@ class Dispatcher:
     ) -> None:
         self._parts, self._ending, self._on_frame = parts, ending, on_frame
         self._foreign_bytes = 0  # in frames that were not for this connection
+        self._payload_bytes = self._line_bytes = 0
+
+    @property
+    def carried(self) -> tuple[int, int]:
+        """The bytes in the peer's packets, and those of the line up to the latest of them."""
+        return self._payload_bytes, self._line_bytes - self._foreign_bytes
 
     def take(self, frame: Reception, at: float, line_bytes: int, now: float) -> None:
         """The frame arrived `at` this time, when `line_bytes` had come off the line."""
@@ -63,6 +69,8 @@ class Dispatcher:
         if not is_peers:
             self._foreign_bytes += frame.size
             return
+        self._payload_bytes += len(frame.payload)
+        self._line_bytes = frame.offset + frame.size
         parts.damage.observe(frame)
         if has_marker:
             parts.coding.on_marker_heard()

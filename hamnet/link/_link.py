@@ -19,6 +19,7 @@ from hamnet._errors import LinkError
 from hamnet.framing import Reception
 from hamnet.link._dispatcher import Dispatcher
 from hamnet.link._ending import Ending
+from hamnet.link._flow import Flow
 from hamnet.link._offers import Offers
 from hamnet.link._options import Options
 from hamnet.link._outgoing import Supply
@@ -114,6 +115,15 @@ class Link:
     def arrived(self) -> int:
         """The bytes of the peer's stream that have arrived in order, read or not."""
         return self._parts.incoming.arrived
+
+    @property
+    def outward(self) -> Flow:
+        parts = self._parts
+        return Flow.of(parts.coding.peer_report, parts.outgoing.framed, self.stats.bytes_sent)
+
+    @property
+    def inward(self) -> Flow:
+        return Flow.of(self._parts.damage.report(), *self._dispatcher.carried)
 
     @property
     def at_eof(self) -> bool:

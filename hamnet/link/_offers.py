@@ -24,6 +24,8 @@ class Offers(NamedTuple):
     wait: float = 0.0  # seconds that it now gives its peer to turn from sending to hearing
     skips_test: bool = False  # no frame of the test for half duplex follows this WELCOME
     small_window: int = 0  # it is a small end, such as a microcontroller, with room for these bytes
+    batches: bool = False  # it sends a batch of files if its peer takes one, or else takes one
+    holds_files: bool = False  # it may have some of that batch already, and will say which
 
     @property
     def is_small(self) -> bool:

@@ -74,6 +74,7 @@ class Outgoing:
         self.supply: Supply | None = None
         self.in_flight = 0
         self.retransmissions = 0
+        self.framed = 0  # bytes of the stream, however often each was sent
         self.arrivals = 0  # packets of data that are known to have arrived, in order or not
 
     def start_small(self, window: int) -> None:
@@ -211,6 +212,7 @@ class Outgoing:
         """The packet takes `size` bytes of the line from `start`. The peer will time one."""
         sent.size, sent.total, sent.untimed = size, start + timed, size - timed
         self.in_flight += size
+        self.framed += sent.end - sent.start
 
     def on_more_checks(self) -> None:
         """The first block that was `wanting_checks` is being given them."""

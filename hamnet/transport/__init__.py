@@ -3,12 +3,18 @@
 from hamnet.transport._capture import LINK_TYPE, Capture
 from hamnet.transport._connection import Connection
 from hamnet.transport._datagrams import DatagramLink, open_datagrams
-from hamnet.transport._server import REOPEN_INTERVAL, Server, serve, start_server
-from hamnet.transport._streams import Streams, connect, connection_of, open_connection, wrap_stream
+from hamnet.transport._server import Server, create_server, serve, start_server
+from hamnet.transport._streams import (
+    Streams,
+    connect,
+    connection_of,
+    create_connection,
+    open_connection,
+    wrap_stream,
+)
 
 __all__ = [
     "LINK_TYPE",
-    "REOPEN_INTERVAL",
     "Capture",
     "Connection",
     "DatagramLink",
@@ -16,6 +22,8 @@ __all__ = [
     "Streams",
     "connect",
     "connection_of",
+    "create_connection",
+    "create_server",
     "open_connection",
     "open_datagrams",
     "serve",

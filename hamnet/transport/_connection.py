@@ -3,7 +3,11 @@
 import asyncio
 import contextlib
 import math
+import socket
+import time
+from asyncio.constants import _SendfileMode
 from asyncio.sslproto import SSLProtocol
+from asyncio.transports import _FlowControlMixin
 from collections.abc import Callable
 from typing import Any
 
@@ -13,29 +17,43 @@ from hamnet.link import Link, Options
 from hamnet.transport._capture import Capture, Tap
 from hamnet.transport._tls import Tls
 
-_HIGH_WATER = 1 << 16
+_FINE_CLOCK = 1e-3  # seconds
 _running = Tasks()
 
 
-class Connection(asyncio.Transport):
-    """Owns its carrier. Nothing is delivered until a protocol is set and reading is resumed.
+def _clock_for(loop: asyncio.AbstractEventLoop) -> Callable[[], float]:
+    """On Windows before Python 3.13, the loop's clock moves in steps that would pass for queues."""
+    is_fine = time.get_clock_info("monotonic").resolution <= _FINE_CLOCK
+    return loop.time if is_fine else time.perf_counter
+
+
+class Connection(_FlowControlMixin):
+    """Owns its carrier. Nothing is delivered until a protocol is given to `start`.
 
     The link may finish before the transport closes: after the peer has left cleanly, what it
     sent can still be read, and only a further write is an error.
     """
 
     _start_tls_compatible = True  # with _force_close, what loop.start_tls asks of a transport
+    _sendfile_compatible = _SendfileMode.FALLBACK  # with the base class, what loop.sendfile asks
+
+    # From the base class, which keeps the write buffer's limits as for asyncio's own transports.
+    _protocol_paused: bool
+    _low_water: int
+    _maybe_pause_protocol: Callable[[], None]
+    _maybe_resume_protocol: Callable[[], None]
 
     def __init__(
         self, carrier: Carrier, options: Options, capture: Capture | None, *, passive: bool = False
     ) -> None:
-        super().__init__()
         self._loop = asyncio.get_running_loop()
+        super().__init__(loop=self._loop)
+        self._now = _clock_for(self._loop)
         self._carrier = carrier
         self._tap = Tap(capture) if capture else None
         self.link = Link(
             options,
-            self._loop.time(),
+            self._now(),
             datagrams=carrier.datagrams,
             rate=carrier.rate,
             passive=passive,
@@ -45,20 +63,35 @@ class Connection(asyncio.Transport):
         self._tls: Tls | None = None
         self.arrivals = 0  # reads of the carrier, or datagrams
         self._error: BaseException | None = None
-        self._reading = self._closing = self._writing_paused = self._send_is_due = False
+        self._reading = True
+        self._started = self._closing = self._send_is_due = False
         self._eof_written = self._eof_delivered = self._lost = False
-        self._high, self._low = _HIGH_WATER, _HIGH_WATER // 4
-        self._timer: asyncio.TimerHandle | None = None
+        self._timer: asyncio.Handle | None = None
+        self._timer_due = math.inf
         self._scope: asyncio.Timeout | None = None
         self._settled = asyncio.Event()  # the handshake has succeeded or failed
         self.task = _running.spawn(self._run(), f"hamnet {carrier.name}")
         self.task.add_done_callback(lambda _: self._report_loss())
 
     @property
+    def top(self) -> asyncio.Transport:
+        """What the program holds: this, or TLS on top of it."""
+        return self._tls.transport if self._tls else self
+
+    @property
     def leaving(self) -> bool:
         """Whether it will end by itself: it, or TLS on top of it, is closing or has finished."""
-        tls_closing = self._tls is not None and self._tls.transport.is_closing()
-        return self.is_closing() or self.link.finished or tls_closing
+        return self.is_closing() or self.link.finished or self.top.is_closing()
+
+    def start(self, protocol: asyncio.BaseProtocol) -> None:
+        """As in asyncio, a task that `connection_made` spawns runs before any data comes."""
+        self.set_protocol(protocol)
+        protocol.connection_made(self)
+        self._loop.call_soon(self._start_delivering)
+
+    def _start_delivering(self) -> None:
+        self._started = True
+        self._step()
 
     async def established(self) -> None:
         """Wait for the handshake. If it fails or is cancelled, the carrier is closed first."""
@@ -104,7 +137,7 @@ class Connection(asyncio.Transport):
         except OSError as error:
             self.link.lose_peer(lost(self._carrier.name, error))
             return
-        now = self._loop.time()
+        now = self._now()
         self.arrivals += len(chunks)
         for chunk in chunks:
             if self._tap:
@@ -118,12 +151,12 @@ class Connection(asyncio.Transport):
     def _transmit(self) -> None:
         """Do what the link's new state calls for, short of calling the protocol."""
         link = self.link
-        if self._writing_paused and not self._reading and link.refused:
+        if self._protocol_paused and not self._reading and link.refused:
             # The program waits to write, for ever, and the peer waits for it to read.
             link.give_up_writing()
-        for data in link.transmit(self._loop.time()):
+        for data in link.transmit(self._now()):
             self._carrier.write(data)
-        if self._timer and (link.finished or link.deadline < self._timer.when()):
+        if self._timer and (link.finished or link.deadline < self._timer_due):
             self._timer.cancel()
             self._timer = None
         if link.finished:
@@ -134,11 +167,12 @@ class Connection(asyncio.Transport):
             if self._scope and not self._scope.expired():
                 self._scope.reschedule(0)
         elif not self._timer and link.deadline < math.inf:
-            self._timer = self._loop.call_at(link.deadline, self._on_timer)
+            self._timer_due = link.deadline
+            self._timer = self._loop.call_later(link.deadline - self._now(), self._on_timer)
         if link.established or link.finished:
             self._settled.set()
-        if self._writing_paused and link.unsent <= self._low and not link.finished:
-            self._loop.call_soon(self._resume_writing)
+        if self._protocol_paused and link.unsent <= self._low_water and not link.finished:
+            self._loop.call_soon(self._maybe_resume_protocol)
 
     def send_soon(self) -> None:
         """The link's supply has more. All that comes in this turn of the loop goes together."""
@@ -151,17 +185,12 @@ class Connection(asyncio.Transport):
         if not self.link.finished:
             self._transmit()
 
-    def _resume_writing(self) -> None:
-        if self._writing_paused and self.link.unsent <= self._low:
-            self._writing_paused = False
-            self._tell(lambda protocol: protocol.resume_writing())
-
     def _on_timer(self) -> None:
         self._timer = None
         self._step()
 
     def _deliver(self) -> None:
-        if not self._reading or self._closing:
+        if not (self._started and self.is_reading()):
             return
         if data := self.link.read():
             self._tell(lambda protocol: _feed_protocol(protocol, data))
@@ -174,15 +203,14 @@ class Connection(asyncio.Transport):
             try:
                 call(self._protocol)
             except Exception as error:
+                if not isinstance(error, OSError):  # a bug, which asyncio would report too
+                    context = {"message": "a protocol failed", "exception": error}
+                    self._loop.call_exception_handler(context | {"protocol": self._protocol})
                 self.fail(error)
 
     def _report_loss(self) -> None:
-        if (
-            self._protocol
-            and self.task.done()
-            and (self._closing or self._error)
-            and not self._lost
-        ):
+        has_ended = self.task.done() and self.is_closing()
+        if self._protocol is not None and has_ended and not self._lost:
             self._closing = self._lost = True
             self._protocol.connection_lost(self._error)  # type: ignore[arg-type]
 
@@ -200,6 +228,8 @@ class Connection(asyncio.Transport):
             return self.link.stats
         # A TLS carrier's details would make the streams take this transport for TLS.
         value = None if name.startswith("ssl") else self._carrier.info(name)
+        if name == "socket" and value and self._carrier.datagrams:
+            return _PassingForTcp(value)
         return default if value is None else value
 
     def set_protocol(self, protocol: asyncio.BaseProtocol) -> None:
@@ -209,7 +239,7 @@ class Connection(asyncio.Transport):
         self._loop.call_soon(self._report_loss)
 
     def get_protocol(self) -> asyncio.BaseProtocol:
-        assert self._protocol
+        assert self._protocol is not None
         return self._protocol
 
     def is_closing(self) -> bool:
@@ -245,9 +275,7 @@ class Connection(asyncio.Transport):
             return
         self.link.write(data)
         self._transmit()
-        if not self._writing_paused and self.link.unsent > self._high:
-            self._writing_paused = True
-            self._tell(lambda protocol: protocol.pause_writing())
+        self._maybe_pause_protocol()
 
     def can_write_eof(self) -> bool:
         return True
@@ -260,15 +288,19 @@ class Connection(asyncio.Transport):
     def get_write_buffer_size(self) -> int:
         return self.link.unsent
 
-    def get_write_buffer_limits(self) -> tuple[int, int]:
-        return self._low, self._high
 
-    def set_write_buffer_limits(self, high: int | None = None, low: int | None = None) -> None:
-        if high is None:
-            high = _HIGH_WATER if low is None else 4 * low
-        if not 0 <= (low := high // 4 if low is None else low) <= high:
-            raise ValueError(f"high ({high}) must be at least low ({low}), and low at least 0")
-        self._high, self._low = high, low
+class _PassingForTcp:
+    """A UDP socket that ignores TCP's options, which libraries set on the socket of any stream."""
+
+    def __init__(self, sock: socket.socket) -> None:
+        self._sock = sock
+
+    def setsockopt(self, level: int, *option: Any) -> None:
+        if level != socket.IPPROTO_TCP:
+            self._sock.setsockopt(level, *option)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._sock, name)
 
 
 def _feed_protocol(protocol: Any, data: bytes) -> None:
@@ -278,6 +310,7 @@ def _feed_protocol(protocol: Any, data: bytes) -> None:
     view = memoryview(data)
     while view:
         buffer = memoryview(protocol.get_buffer(len(view)))
-        size = min(len(buffer), len(view))
+        if not (size := min(len(buffer), len(view))):
+            raise RuntimeError("get_buffer() returned an empty buffer")
         buffer[:size], view = view[:size], view[size:]
         protocol.buffer_updated(size)

@@ -14,6 +14,7 @@ from hamnet.carriers import (
     Address,
     Carrier,
     DatagramCarrier,
+    Dialler,
     Handler,
     Listener,
     PeerCarrier,
@@ -25,7 +26,6 @@ from hamnet.carriers import (
     check_one_of,
     link_address,
     listen_for_streams,
-    open_carrier,
     udp_carrier,
 )
 from hamnet.link import LinkOptions, Options
@@ -36,8 +36,29 @@ from hamnet.transport._streams import DEFAULT_LIMIT, attach
 
 MAX_CONNECTIONS = 10_000
 MAX_HANDSHAKES = 2048
-REOPEN_INTERVAL = 0.5
+ProtocolFactory = Callable[[], asyncio.BaseProtocol]
 OnFailure = Callable[[Connection, LinkTimeoutError], object]
+
+
+async def create_server(
+    protocol_factory: ProtocolFactory,
+    url: str | None = None,
+    *,
+    sock: socket.socket | None = None,
+    ssl: SSLContext | None = None,
+    start_serving: bool = True,
+    **options: Unpack[LinkOptions],
+) -> "Server":
+    """Start a protocol for each peer that connects, as `loop.create_server` does.
+
+    With port 0 the system picks one, and `server.url` tells which.
+    """
+    check_one_of(url, sock)
+    server = Server(protocol_factory, Options(**options), None, ssl)
+    await server._listen(sock or link_address(url), take_over=True)
+    if start_serving:
+        await server.start_serving()
+    return server
 
 
 async def start_server(
@@ -47,49 +68,64 @@ async def start_server(
     sock: socket.socket | None = None,
     ssl: SSLContext | None = None,
     limit: int = DEFAULT_LIMIT,
+    start_serving: bool = True,
     **options: Unpack[LinkOptions],
 ) -> "Server":
     """Call `handler(reader, writer)` for each peer that connects, as `asyncio.start_server` does.
 
     With port 0 the system picks one, and `server.url` tells which.
     """
-    check_one_of(url, sock)
-    server = Server(handler, Options(**options), None, ssl, limit)
-    await server._listen(sock or link_address(url), take_over=True)
-    return server
+    factory = _calling(handler, limit)
+    return await create_server(
+        factory, url, sock=sock, ssl=ssl, start_serving=start_serving, **options
+    )
 
 
 async def serve(
     handler: Handler,
-    url: str,
+    address: Address,
     options: Options,
     capture: Capture | None,
     on_failure: OnFailure | None = None,
 ) -> "Server":
     """`start_server` for the commands. `on_failure` hears of each peer that failed to connect."""
-    server = Server(handler, options, capture, None, DEFAULT_LIMIT, on_failure)
-    await server._listen(link_address(url), take_over=False)
+    server = Server(_calling(handler, DEFAULT_LIMIT), options, capture, None, on_failure)
+    await server._listen(address, take_over=False)
+    await server.start_serving()
     return server
 
 
-class Server:
-    """What `start_server` returns. Leaving `async with` also aborts connections still open."""
+def _calling(handler: Handler, limit: int) -> ProtocolFactory:
+    async def handle(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        """asyncio would close after a handler that fails, and the peer see a false end of file."""
+        try:
+            if inspect.isawaitable(work := handler(reader, writer)):
+                await work
+        except BaseException:
+            if not writer.is_closing():
+                writer.transport.abort()
+            raise
+
+    return lambda: asyncio.StreamReaderProtocol(asyncio.StreamReader(limit), handle)
+
+
+class Server(asyncio.AbstractServer):
+    """Waits for peers, as asyncio's does. Leaving `async with` aborts connections still open."""
 
     url: str
     sockets: tuple[Any, ...] = ()
 
     def __init__(
         self,
-        handler: Handler,
+        protocol_factory: ProtocolFactory,
         options: Options,
         capture: Capture | None,
         ssl: SSLContext | None,
-        limit: int,
         on_failure: OnFailure | None = None,
     ) -> None:
-        self._handler, self._options, self._capture = handler, options, capture
-        self._ssl, self._limit, self._on_failure = ssl, limit, on_failure
-        self._closed = asyncio.Event()
+        self._protocol_factory, self._options, self._capture = protocol_factory, options, capture
+        self._ssl, self._on_failure, self._loop = ssl, on_failure, asyncio.get_running_loop()
+        self._started, self._closed = asyncio.Event(), asyncio.Event()
         self._listener: Listener | None = None
         self._receiver: asyncio.Task[None] | None = None
         self._tasks, self._rebinding = Tasks(), Rebinding()
@@ -98,15 +134,39 @@ class Server:
             MAX_HANDSHAKES, lambda oldest: oldest.fail(LinkError("too many peers are connecting"))
         )
 
+    def get_loop(self) -> asyncio.AbstractEventLoop:
+        return self._loop
+
+    def is_serving(self) -> bool:
+        return self._started.is_set() and not self._closed.is_set()
+
+    async def start_serving(self) -> None:
+        """Start to accept peers, after `start_serving=False`. Calling it again does nothing."""
+        if not (self._started.is_set() or self._closed.is_set()):
+            self._started.set()
+            if self._listener:
+                await self._listener.start()
+
     def close(self) -> None:
         """Accept no more peers. Those that are connected carry on."""
         self._closed.set()
+        self.sockets = ()
         if self._listener:
             self._listener.close()
         for connection in self._handshakes.entries():
             if not connection.link.answered:  # any other peer may already count as connected
                 connection.fail(LinkError("the server was closed"))
         self._stop_if_unused()
+
+    def close_clients(self) -> None:
+        """Close each connection, once what was written to it has arrived."""
+        for connection in list(self._connections):
+            connection.top.close()
+
+    def abort_clients(self) -> None:
+        """End each connection now. Its peer gets an error."""
+        for connection in list(self._connections):
+            connection.top.abort()
 
     async def wait_closed(self) -> None:
         """Wait for `close`, and for the connections that are closing to finish."""
@@ -117,8 +177,9 @@ class Server:
             await self._tasks.wait()
 
     async def serve_forever(self) -> None:
-        """Wait for `close`. If cancelled instead, abort the connections that are still open."""
+        """Serve until `close`. If cancelled instead, abort the connections that are still open."""
         try:
+            await self.start_serving()
             await self._closed.wait()
         except asyncio.CancelledError:
             await self.__aexit__()
@@ -141,13 +202,16 @@ class Server:
         elif isinstance(where, Address) and where.scheme == "udp":
             address = self._receive_datagrams(await udp_carrier(where, listen=True), where)
         elif isinstance(where, Address) and where.scheme == "serial":
-            carrier = await open_carrier(where, None, self._options.least_timeout)
-            first = self._accept(carrier, passive=False)
-            address, self._receiver = where, self._tasks.spawn(self._reopen(where, first))
+            dialler = Dialler(where, self._options.least_timeout)
+            address = where
+            self._receiver = self._tasks.spawn(self._serve_port(dialler, await dialler.open()))
         else:
-            self._listener = await listen_for_streams(where, self._on_stream, take_over=take_over)
+            self._listener = await listen_for_streams(
+                where, self._on_stream, take_over=take_over, start=False
+            )
             address, self.sockets = self._listener.address, self._listener.sockets
         self.url = str(address)
+        await asyncio.sleep(0)  # a receiver that was cancelled before it ran would release nothing
 
     def _on_stream(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if self._has_room():
@@ -168,26 +232,15 @@ class Server:
         return connection
 
     async def _greet(self, connection: Connection) -> None:
-        protocol = asyncio.StreamReaderProtocol(asyncio.StreamReader(self._limit), self._handle)
         try:
-            transport = await attach(connection, protocol, self._ssl, server_side=True)
+            await attach(connection, self._protocol_factory, self._ssl, accepted=True)
         except OSError as error:
             if self._on_failure and isinstance(error, LinkTimeoutError):
                 self._on_failure(connection, error)
-            return
+        except Exception as error:
+            self._loop.call_exception_handler({"message": "a protocol failed", "exception": error})
         finally:
             self._handshakes.remove(connection, connection)
-        protocol.connection_made(transport)
-
-    async def _handle(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        """asyncio would close after a handler that fails, and the peer see a false end of file."""
-        try:
-            if inspect.isawaitable(work := self._handler(reader, writer)):
-                await work
-        except BaseException:
-            if not writer.is_closing():
-                writer.transport.abort()
-            raise
 
     def _forget(self, connection: Connection) -> None:
         self._connections.discard(connection)
@@ -198,15 +251,16 @@ class Server:
         if self._closed.is_set() and self._receiver and not self._connections:
             self._receiver.cancel()
 
-    async def _reopen(self, address: Address, connection: Connection) -> None:
-        while True:
-            await asyncio.wait([connection.task])
-            try:
-                carrier = await open_carrier(address, None, self._options.least_timeout)
-            except LinkError:
-                await asyncio.sleep(REOPEN_INTERVAL)
-            else:
-                connection = self._accept(carrier, passive=False)
+    async def _serve_port(self, dialler: Dialler, carrier: Carrier) -> None:
+        try:
+            await self._started.wait()
+            while True:
+                await asyncio.wait([self._accept(carrier, passive=False).task])
+                carrier = await dialler.open_when_present()
+        finally:
+            if self._connections:  # the program is ending, and one that is closing needs the port
+                await asyncio.wait([connection.task for connection in self._connections])
+            await dialler.aclose()
 
     def _receive_datagrams(self, shared: DatagramCarrier, asked: Address | None) -> Address:
         self.sockets = (shared.sock,)
@@ -222,6 +276,7 @@ class Server:
         self._rebinding.add(link, carrier)
 
     async def _sort_datagrams(self, peers: UdpPeers) -> None:
+        await self._started.wait()
         with contextlib.suppress(OSError):  # the user closed the socket; each link times out
             try:
                 await peers.serve()

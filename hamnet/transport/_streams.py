@@ -1,9 +1,11 @@
-"""asyncio's own StreamReader and StreamWriter on top of a connection, with or without TLS."""
+"""A protocol, or asyncio's own reader and writer, on top of a connection, with or without TLS."""
 
 import asyncio
 import socket
+from asyncio.sslproto import SSLProtocol
+from collections.abc import Awaitable, Callable
 from ssl import PROTOCOL_TLS_SERVER, SSLContext, create_default_context
-from typing import Unpack
+from typing import Any, TypeVar, Unpack
 
 from hamnet._errors import ArgumentError, LinkResetError
 from hamnet.carriers import Carrier, StreamCarrier, link_address, open_carrier
@@ -12,7 +14,26 @@ from hamnet.transport._capture import Capture
 from hamnet.transport._connection import Connection
 
 Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
+AnyProtocol = TypeVar("AnyProtocol", bound=asyncio.BaseProtocol)
 DEFAULT_LIMIT = 1 << 16
+
+
+async def create_connection(
+    protocol_factory: Callable[[], AnyProtocol],
+    url: str | None = None,
+    *,
+    sock: socket.socket | None = None,
+    ssl: SSLContext | bool | None = None,
+    server_hostname: str | None = None,
+    **options: Unpack[LinkOptions],
+) -> tuple[asyncio.Transport, AnyProtocol]:
+    """Connect to a peer, and return a transport and a protocol as `loop.create_connection` does."""
+    checked = Options(**options)
+    if ssl and server_hostname is None and url and (address := link_address(url)).port:
+        server_hostname = address.place
+    context = _tls_context(ssl, server_hostname)
+    connection = Connection(await open_carrier(url, sock, checked.least_timeout), checked, None)
+    return await attach(connection, protocol_factory, context, server_hostname)
 
 
 async def open_connection(
@@ -30,12 +51,12 @@ async def open_connection(
     The reader gives exactly what the peer wrote, or raises LinkError. To be sure that your data
     arrived, call `writer.close()` and then `await writer.wait_closed()`.
     """
-    checked = Options(**options)
-    if ssl and server_hostname is None and url and (address := link_address(url)).port:
-        server_hostname = address.place
-    context = _tls_context(ssl, server_hostname)
-    carrier = await open_carrier(url, sock, checked.least_timeout)
-    return await connect(carrier, checked, None, context, server_hostname, limit)
+    return await _as_streams(
+        lambda factory: create_connection(
+            factory, url, sock=sock, ssl=ssl, server_hostname=server_hostname, **options
+        ),
+        limit,
+    )
 
 
 async def wrap_stream(
@@ -69,45 +90,59 @@ async def connect(
     limit: int = DEFAULT_LIMIT,
 ) -> Streams:
     connection = Connection(carrier, options, capture)
+    return await _as_streams(
+        lambda factory: attach(connection, factory, ssl, server_hostname), limit
+    )
+
+
+async def _as_streams(create: Callable[[Any], Awaitable[Any]], limit: int) -> Streams:
+    """`create` takes a protocol factory, and gives a transport and the protocol."""
     reader = asyncio.StreamReader(limit)
-    protocol = asyncio.StreamReaderProtocol(reader)
-    server_side = ssl is not None and ssl.protocol == PROTOCOL_TLS_SERVER
-    transport = await attach(connection, protocol, ssl, server_side, server_hostname)
-    protocol.connection_made(transport)
+    transport, protocol = await create(lambda: asyncio.StreamReaderProtocol(reader))
     return reader, asyncio.StreamWriter(transport, protocol, reader, asyncio.get_running_loop())
 
 
 async def attach(
     connection: Connection,
-    protocol: asyncio.Protocol,
+    protocol_factory: Callable[[], AnyProtocol],
     ssl: SSLContext | None,
-    server_side: bool,
     server_hostname: str | None = None,
-) -> asyncio.Transport:
-    """Finish the handshakes, and return the transport to pass to `connection_made`."""
+    *,
+    accepted: bool = False,
+) -> tuple[asyncio.Transport, AnyProtocol]:
+    """Finish the handshakes, and start a protocol. If that fails, the carrier is closed first."""
     await connection.established()
-    if not ssl:
-        connection.set_protocol(protocol)
-        connection.resume_reading()
-        return connection
-    closed = LinkResetError("the peer closed the connection during the TLS handshake")
     try:
-        transport = await asyncio.get_running_loop().start_tls(
-            connection,
-            protocol,
-            ssl,
-            server_side=server_side,
-            server_hostname=None if server_side else server_hostname,
-        )
-    except BaseException as error:
+        protocol = protocol_factory()
+        if ssl:
+            server_side = accepted or ssl.protocol == PROTOCOL_TLS_SERVER
+            await _start_tls(connection, protocol, ssl, server_side, server_hostname)
+        else:
+            connection.start(protocol)
+    except BaseException:
         connection.abort()
         await asyncio.wait([connection.task])
-        if type(error) is ConnectionResetError:  # how asyncio reports an end of file
-            raise closed from None
         raise
-    if transport is None:
-        raise closed
-    return transport
+    return connection.top, protocol
+
+
+async def _start_tls(
+    connection: Connection,
+    protocol: asyncio.BaseProtocol,
+    ssl: SSLContext,
+    server_side: bool,
+    server_hostname: str | None,
+) -> None:
+    """`loop.start_tls` would give data before `connection_made`, and uvloop's would refuse."""
+    loop = asyncio.get_running_loop()
+    shaken = loop.create_future()
+    connection.start(SSLProtocol(loop, protocol, ssl, shaken, server_side, server_hostname))
+    try:
+        await shaken
+    except ConnectionResetError as error:
+        if isinstance(error, LinkResetError):
+            raise
+        raise LinkResetError("the peer closed the connection during the TLS handshake") from None
 
 
 def connection_of(writer: asyncio.StreamWriter) -> Connection:

@@ -5,11 +5,13 @@ import pytest
 from samples import noise
 
 import hamnet
-from hamnet.apps import answer
+from hamnet.apps import Session
+from hamnet.carriers import link_address
 from hamnet.framing import Kind, encode
 from hamnet.link import Link, Options
+from hamnet.link.adapt import _timeout
 
-pytestmark = pytest.mark.usefixtures("no_leaks")
+pytestmark = pytest.mark.usefixtures("no_leaks", "short_timeout")
 STRAYS = {
     "an earlier connection": [encode(b"\x30\0\0\1" + bytes(9), 0, Kind.PACKET)] * 9,
     "a sender that died": Link(Options(), 0).transmit(0) * 9,
@@ -18,11 +20,18 @@ STRAYS = {
 }
 
 
+@pytest.fixture
+def short_timeout(monkeypatch):
+    """A timeout that the user sets would also end the wait for a peer."""
+    monkeypatch.setattr(_timeout, "DEFAULT_TIMEOUT", 0.3)
+
+
 async def patient_listener(datagrams):
     """Returns a task that reads the first stream, the lines that it says, and its URL."""
 
     async def listen():
-        async with answer("udp://:0", Options(timeout=0.3), None, True, said.put_nowait) as streams:
+        session = Session(link_address("udp://:0"), Options(), None, said.put_nowait)
+        async with session.meet(listens=True) as streams:
             return await streams[0].readexactly(2)
 
     said = asyncio.Queue()

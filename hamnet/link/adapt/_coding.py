@@ -75,6 +75,10 @@ class Coding:
         self._peer_is_small, self._may_use_rateless = True, False
         self._plan_within(frame_size(SMALL_CODE, DATA_FORMAT.size + most_data), SMALL_CODE)
 
+    @property
+    def peer_report(self) -> Report:
+        return Report.unpack(self._news[0]) if self._news else SPOTLESS
+
     def on_marker_heard(self) -> None:
         self._markers_cross = True
 

@@ -1,0 +1,8 @@
+"""What `send` and `receive` do: files and folders as a batch, or one stream of bare bytes."""
+
+from hamnet.apps.transfer._receiving import Destination, receive_into
+from hamnet.apps.transfer._selection import Selection
+from hamnet.apps.transfer._sending import Sending
+from hamnet.apps.transfer._tally import Tally
+
+__all__ = ["Destination", "Selection", "Sending", "Tally", "receive_into"]

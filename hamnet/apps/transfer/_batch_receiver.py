@@ -1,0 +1,217 @@
+"""From the notes of a batch to files, and the answers that tell what is here already.
+
+An entry that cannot be stored is reported to both users, and the rest go on. Only a peer that
+breaks the format, or a write that fails, ends the batch.
+"""
+
+import os
+import stat
+from collections import deque
+from dataclasses import dataclass
+from pathlib import Path
+
+from hamnet._errors import HamnetError, LinkError
+from hamnet.apps.transfer._digest import digest_of
+from hamnet.apps.transfer._places import Folder, Place, status_of
+from hamnet.apps.transfer._tally import Tally
+from hamnet.carriers import ResumableSink, failing_to, is_unchanged, lasting_part
+from hamnet.formats.batch import (
+    AHEAD,
+    BEGINNING,
+    HOLDING,
+    MAX_DEPTH,
+    MAX_ENTRIES,
+    NONSENSE,
+    STAMP,
+    Note,
+    NotePacker,
+    NoteParser,
+    Says,
+)
+
+
+@dataclass(slots=True)
+class _File:
+    """It has no `place` once it is refused. `part` and `whole` are what was hashed for the peer."""
+
+    number: int
+    place: Place | None = None
+    part: os.stat_result | None = None
+    whole: os.stat_result | None = None
+    stamp: tuple[int, bool] | None = None  # once it has started
+    sink: ResumableSink | None = None
+
+
+class BatchReceiver:
+    """Entries go inside the folder `path`. If there is none, a lone file takes that name.
+
+    Unless it `answers`, it has told the peer that it holds nothing.
+    """
+
+    def __init__(self, path: Path, answers: bool, force: bool, tally: Tally) -> None:
+        self._path, self._answers, self._force, self._tally = path, answers, force, tally
+        self._packer, self._parser = NotePacker(), NoteParser()
+        self._folders: list[Folder | None] = []  # by depth; None for one that was refused
+        self._lone_place: Place | None = None
+        self._files: deque[_File] = deque()  # listed, and not yet dealt with
+        self._entries = self._file_count = 0
+        self.finished = False
+
+    def take(self, data: bytes) -> bytes:
+        """Returns the answer."""
+        seen = self._file_count
+        for note in self._parser.take(data):
+            self._on_note(note)
+        if self._answers and self._file_count > seen:
+            self._packer.add(Note(Says.SEEN, self._file_count))
+        return self._packer.flush()
+
+    def close(self) -> None:
+        if self._files and (sink := self._files[0].sink):
+            sink.close()
+
+    def _on_note(self, note: Note) -> None:
+        _expect(not self.finished and (note.says is Says.BEGIN) == (not self._folders))
+        if note.says is Says.BEGIN:
+            self._begin(note)
+        elif note.says in (Says.FOLDER, Says.FILE):
+            self._on_entry(note)
+        elif note.says is Says.PROBLEM:
+            self._tally.on_problem(f"at the far end: {note.text}")
+        elif note.says is Says.DONE:
+            _expect(not self._files)
+            self.finished = True
+        else:
+            _expect(self._files)
+            self._on_contents(note, self._files[0])
+
+    def _begin(self, note: Note) -> None:
+        self._tally.total, is_alone = note.fields(BEGINNING)
+        self._tally.total_files = note.number
+        if is_alone and not self._path.is_dir():
+            path = self._path.resolve() if self._path.is_symlink() else self._path
+            self._lone_place = Place(str(path), Folder(str(path.parent)))
+        elif self._path.is_file():
+            raise HamnetError(
+                f"the peer sends a folder or several files, and {self._path} is a file"
+            )
+        else:
+            with failing_to(f"make the folder {self._path}", HamnetError):
+                self._path.mkdir(exist_ok=True)
+        self._folders.append(Folder(str(self._path)))
+
+    def _on_entry(self, note: Note) -> None:
+        depth, is_folder = note.number, note.says is Says.FOLDER
+        self._entries += 1
+        if self._entries > MAX_ENTRIES or depth >= MAX_DEPTH:
+            raise LinkError(
+                f"the peer sends over {MAX_ENTRIES:,} entries, or folders {MAX_DEPTH} deep"
+            )
+        _expect(depth < len(self._folders) and (is_folder or len(self._files) < AHEAD))
+        _expect(not self._lone_place or (self._entries == 1 and not is_folder))
+        del self._folders[depth + 1 :]
+        if is_folder:
+            modified, _ = note.fields(STAMP)
+            self._folders.append(self._make_folder(_name(note.data[STAMP.size :]), modified))
+        else:
+            self._list_file(_name(note.data))
+
+    def _make_folder(self, name: str, modified: int) -> Folder | None:
+        try:
+            parent = self._folders[-1]
+            return parent.place_for(name).make_folder(modified) if parent else None
+        except HamnetError as error:
+            self._problem(error)
+            return None
+
+    def _list_file(self, name: str) -> None:
+        self._files.append(file := _File(self._file_count))
+        self._file_count += 1
+        if not (folder := self._folders[-1]):
+            self._refuse(file)
+            return
+        try:
+            file.place = self._lone_place or folder.place_for(name)
+            if self._answers:
+                self._tell_what_is_held(file, file.place)
+        except HamnetError as error:
+            self._refuse(file, error)
+
+    def _tell_what_is_held(self, file: _File, place: Place) -> None:
+        whole, path = place.existing_file(), Path(place.path)
+        part_path = lasting_part(path)
+        with failing_to(f"read {place.path}", HamnetError):
+            part = status_of(part_path) if self._force or not whole else None
+            if part and stat.S_ISREG(part.st_mode):
+                file.part, says, path, size = part, Says.HAS_PART, part_path, part.st_size
+            elif whole:
+                file.whole, size = whole, whole.st_size
+                says = Says.HAS_WHOLE if self._force else Says.HAS_FOR_GOOD
+            else:
+                return
+            with path.open("rb") as held:
+                self._packer.add(Note(says, file.number, HOLDING.pack(size, digest_of(held, size))))
+
+    def _on_contents(self, note: Note, file: _File) -> None:
+        if note.says is Says.DATA:
+            _expect(file.stamp)
+            self._tally.moved += file.sink.write(note.data) if file.sink else 0
+            return
+        steps = {Says.START: self._start, Says.END: self._finish, Says.SAME: self._keep}
+        _expect(note.says in steps or note.says is Says.SKIP)
+        try:
+            if note.says in steps:
+                steps[note.says](file, note)
+        except LinkError:
+            raise
+        except HamnetError as error:
+            self._refuse(file, error)
+        if note.says is not Says.START:
+            self.close()
+            self._files.popleft()
+            if file.place:
+                file.place.folder.restamp()
+
+    def _start(self, file: _File, note: Note) -> None:
+        _expect(not file.stamp and note.number in (0, file.part and file.part.st_size))
+        file.stamp = note.fields(STAMP)
+        if place := file.place:
+            place.existing_file()
+            kept = file.part if note.number else None
+            file.sink = ResumableSink(Path(place.path), place.path, kept, force=self._force)
+            self._tally.name = place.path
+            self._tally.kept += note.number
+
+    def _finish(self, file: _File, _: Note) -> None:
+        _expect(file.stamp)
+        if file.sink and file.stamp:
+            file.sink.stamp(*file.stamp)
+            file.sink.commit()
+            self._tally.moved_files += 1
+
+    def _keep(self, file: _File, _: Note) -> None:
+        _expect(file.whole and not file.stamp)
+        if file.place and file.whole:
+            if not ((now := file.place.existing_file()) and is_unchanged(file.whole, now)):
+                raise HamnetError(f"{file.place.path} changed while it was compared")
+            self._tally.kept += now.st_size
+            self._tally.kept_files += 1
+
+    def _refuse(self, file: _File, error: HamnetError | None = None) -> None:
+        file.place = None
+        self._packer.add(Note(Says.UNWANTED, file.number))
+        if error:
+            self._problem(error)
+
+    def _problem(self, error: HamnetError) -> None:
+        self._tally.on_problem(str(error))
+        self._packer.add(Note.problem(str(error)))
+
+
+def _name(encoded: bytes) -> str:
+    return encoded.decode(errors="surrogateescape")
+
+
+def _expect(condition: object) -> None:
+    if not condition:
+        raise LinkError(NONSENSE)

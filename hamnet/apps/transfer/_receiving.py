@@ -1,0 +1,79 @@
+"""The receiver's side of a connection: a batch if the peer sends one, and otherwise bare bytes."""
+
+import asyncio
+import contextlib
+import os
+from functools import partial
+from pathlib import Path
+
+from hamnet._errors import HamnetError, LinkError
+from hamnet.apps.transfer._batch_receiver import BatchReceiver
+from hamnet.apps.transfer._tally import Tally
+from hamnet.carriers import CHUNK, Sink, failing_to, in_thread, lasting_part
+from hamnet.link import Options
+from hamnet.transport import Streams, connection_of
+
+
+class Destination:
+    """A folder, a name, or standard output. Any but a folder is also a `sink` for bare bytes."""
+
+    def __init__(self, given: str, *, force: bool) -> None:
+        self.path, self.force = Path(given), force
+        self.sink: Sink | None = None
+        if given != "-" and (self.path.is_dir() or given.endswith(("/", os.sep))):
+            with failing_to(f"write in {given}", HamnetError):
+                self.path.mkdir(parents=True, exist_ok=True)
+                self.holds_files = bool(os.listdir(self.path))
+        else:
+            self.sink = Sink(self.path, force=force)
+            path = self.path.resolve()
+            self.holds_files = self.sink.is_file and (path.exists() or lasting_part(path).exists())
+        self.takes_batch = not self.sink or self.sink.is_file
+
+    def offered_in(self, options: Options) -> Options:
+        return options.offering(
+            only_receives=True, batches=self.takes_batch, holds_files=self.holds_files
+        )
+
+    def close(self) -> None:
+        if self.sink:
+            self.sink.close()
+
+
+async def receive_into(destination: Destination, streams: Streams, tally: Tally) -> None:
+    reader, writer = streams
+    peer = connection_of(writer).link.peer_offers
+    if peer.only_receives:
+        await _close(writer)  # and no abort, which could come before the peer has learned the same
+        raise LinkError("the peer is receiving too: one end must send")
+    if peer.batches and destination.takes_batch:
+        destination.close()
+        batch = BatchReceiver(destination.path, destination.holds_files, destination.force, tally)
+        with contextlib.closing(batch):
+            await _receive_batch(streams, batch)
+    elif sink := destination.sink:
+        tally.name = sink.name
+        while data := await reader.read(CHUNK):
+            tally.moved += await in_thread(partial(sink.write, data))
+        await in_thread(sink.commit)
+    else:
+        raise HamnetError(
+            f"the peer sends bytes with no name, and {destination.path} is a folder: "
+            "name a file to receive them in"
+        )
+    await _close(writer)
+
+
+async def _receive_batch(streams: Streams, batch: BatchReceiver) -> None:
+    reader, writer = streams
+    while data := await reader.read(CHUNK):
+        writer.write(await in_thread(partial(batch.take, data)))
+        await writer.drain()
+    if not batch.finished:
+        raise LinkError("the peer closed the connection before the last file")
+
+
+async def _close(writer: asyncio.StreamWriter) -> None:
+    writer.close()
+    with contextlib.suppress(LinkError):  # what was stored is whole, whether or not the peer hears
+        await writer.wait_closed()

@@ -1,0 +1,102 @@
+"""The sender's side of a connection: a batch if the peer takes one, and otherwise bare bytes.
+
+The receiver ends its side only once all is stored, so a sender that succeeds knows that it is.
+"""
+
+import asyncio
+import contextlib
+from collections import deque
+from functools import partial
+
+from hamnet._errors import HamnetError, LinkError
+from hamnet.apps.transfer._batch_sender import BatchSender
+from hamnet.apps.transfer._selection import Selection
+from hamnet.apps.transfer._tally import Tally
+from hamnet.carriers import CHUNK, Source, all_or_first_error, in_thread
+from hamnet.transport import Streams, connection_of
+
+_FASTER_THAN_DEFLATE = 10e6  # bytes a second; on such a line, compressing would hold data up
+_ALSO_SENDING = "the peer is sending too: one end must receive"
+
+
+class Sending:
+    def __init__(self, streams: Streams, tally: Tally) -> None:
+        self._reader, self._writer = streams
+        self._link, self._tally = connection_of(self._writer).link, tally
+        self._written = 0
+        self._marks = deque([(0, 0)])  # after each piece: the bytes written, and those of files
+
+    @property
+    def moved(self) -> float:
+        """The bytes of files that have left. The tally also counts those that wait to."""
+        left, marks = self._forget_what_has_left(), self._marks
+        if len(marks) == 1:
+            return marks[0][1]
+        (start, before), (end, after) = marks[0], marks[1]
+        return before + (after - before) * (left - start) / (end - start)
+
+    def _forget_what_has_left(self) -> int:
+        left = self._written - self._link.unsent
+        while len(self._marks) > 1 and self._marks[1][0] <= left:
+            self._marks.popleft()
+        return left
+
+    async def run(self, selection: Selection) -> None:
+        peer = self._link.peer_offers
+        if peer.batches and peer.only_receives and not selection.is_pipe:
+            with contextlib.closing(BatchSender(selection, peer.holds_files, self._tally)) as batch:
+                await self._send_batch(batch)
+        elif selection.source:
+            await self._send_bare(selection.source)
+        elif peer.batches:
+            raise LinkError(_ALSO_SENDING)
+        else:
+            raise HamnetError(
+                "the peer takes only one file's bytes: to send a folder or several files, "
+                "run `hamnet receive URL FOLDER` there, with a release later than 1.0.0"
+            )
+        self._writer.close()
+        await self._writer.wait_closed()
+
+    async def _write(self, data: bytes) -> None:
+        self._forget_what_has_left()
+        self._written += len(data)
+        self._marks.append((self._written, self._tally.moved))
+        self._writer.write(data)
+        await self._writer.drain()
+
+    async def _send_bare(self, source: Source) -> None:
+        self._tally.name, self._tally.total = source.name, source.size
+
+        async def write() -> None:
+            while data := await in_thread(source.read):
+                self._tally.moved += len(data)
+                await self._write(data)
+            self._writer.write_eof()
+
+        async def await_receipt() -> None:
+            if await self._reader.read(1):
+                raise LinkError(_ALSO_SENDING)
+
+        await all_or_first_error(write(), await_receipt())
+
+    async def _send_batch(self, batch: BatchSender) -> None:
+        answered = asyncio.Event()
+
+        async def write() -> None:
+            while not batch.finished:
+                compress = self._link.rate < _FASTER_THAN_DEFLATE
+                await self._write(await in_thread(partial(batch.next_piece, compress)))
+                answered.clear()
+                if batch.waits_for_answer:
+                    await answered.wait()
+            self._writer.write_eof()
+
+        async def read_answers() -> None:
+            while data := await self._reader.read(CHUNK):
+                batch.take(data)
+                answered.set()
+            if not batch.finished:
+                raise LinkError("the peer closed the connection before the last file")
+
+        await all_or_first_error(write(), read_answers())

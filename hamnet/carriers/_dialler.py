@@ -1,0 +1,54 @@
+"""Carriers to one address, for one connection after another."""
+
+import asyncio
+import contextlib
+from typing import Any
+
+from hamnet._errors import LinkError
+from hamnet.carriers._carrier import Carrier
+from hamnet.carriers._open import open_carrier
+from hamnet.carriers._stream import StreamCarrier
+from hamnet.carriers._url import Address
+
+REOPEN_INTERVAL = 0.5
+
+
+class Dialler:
+    """A serial port stays open until `aclose` or a fault, because opening it resets many boards."""
+
+    def __init__(self, address: Address, timeout: float) -> None:
+        self._address, self._timeout = address, timeout
+        self._port: StreamCarrier | None = None
+
+    async def open(self) -> Carrier:
+        if not (self._port and self._port.works):
+            await self.aclose()
+            carrier = await open_carrier(self._address, None, self._timeout)
+            if not (self._address.scheme == "serial" and isinstance(carrier, StreamCarrier)):
+                return carrier
+            self._port = carrier
+        return _Lent(self._port)
+
+    async def open_when_present(self) -> Carrier:
+        while True:
+            with contextlib.suppress(LinkError):
+                return await self.open()
+            await asyncio.sleep(REOPEN_INTERVAL)
+
+    async def aclose(self) -> None:
+        port, self._port = self._port, None
+        if port:
+            await port.close()
+
+
+class _Lent:
+    """A carrier that its borrower cannot close."""
+
+    def __init__(self, carrier: Carrier) -> None:
+        self._carrier = carrier
+
+    async def close(self, seconds: float = 0.0) -> int:
+        return 0
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._carrier, name)

@@ -1,0 +1,35 @@
+"""A batch of files in a stream: its notes, and the names that may be stored."""
+
+from hamnet.formats.batch._names import fold, name_fault, part_name
+from hamnet.formats.batch._notes import (
+    AHEAD,
+    BEGINNING,
+    DIGEST_SIZE,
+    HOLDING,
+    MAX_DEPTH,
+    MAX_ENTRIES,
+    NONSENSE,
+    STAMP,
+    Note,
+    NotePacker,
+    NoteParser,
+    Says,
+)
+
+__all__ = [
+    "AHEAD",
+    "BEGINNING",
+    "DIGEST_SIZE",
+    "HOLDING",
+    "MAX_DEPTH",
+    "MAX_ENTRIES",
+    "NONSENSE",
+    "STAMP",
+    "Note",
+    "NotePacker",
+    "NoteParser",
+    "Says",
+    "fold",
+    "name_fault",
+    "part_name",
+]
