@@ -1,12 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-SOURCES = pyproject.toml $(wildcard hamnet/*.c hamnet/_kernels/*) firmware/hamnet.h firmware/hamnet.c \
-	firmware/hamnet_large.c
+SOURCES = pyproject.toml setup.py $(wildcard hamnet/*.c hamnet/_kernels/*) firmware/hamnet.h \
+	firmware/hamnet.c firmware/hamnet_large.c
 BENCHMARKS ?= codec rateless stream live lab scale line
 SKETCH ?= Sensor
 
-.PHONY: demo board test test-slow lint bench fuzz
+.PHONY: demo board test test-slow test-windows lint bench fuzz
 
 demo: $(VENV)/with-
 	$(BIN)/hamnet demo
@@ -19,6 +19,9 @@ test: $(VENV)/with-test
 
 test-slow: $(VENV)/with-test
 	$(BIN)/pytest -n auto --dist worksteal -m slow $(TEST_OPTIONS)
+
+test-windows: $(BIN)/pip
+	tests/windows $(BIN)/python $(TEST_OPTIONS)
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

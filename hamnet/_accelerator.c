@@ -1,5 +1,4 @@
 /* The firmware's codec as a Python module, with the interface of framing/_reference.py. */
-#define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 
 #if defined(__GNUC__) && !defined(__clang__)

@@ -1,6 +1,7 @@
 """Which frame codec this installation runs."""
 
 import os
+import sys
 from importlib import import_module
 
 
@@ -8,6 +9,8 @@ def accelerated() -> bool:
     """Whether the C codec was built, loads here, and HAMNET_PURE_PYTHON does not forbid it."""
     if os.environ.get("HAMNET_PURE_PYTHON", "").strip().lower() not in ("", "0", "no", "false"):
         return False
+    if not getattr(sys, "_is_gil_enabled", lambda: True)():
+        return False  # the C needs the GIL, and loading it would turn that on for the whole program
     try:
         import_module("hamnet._accelerator")
         import_module("hamnet._soft")

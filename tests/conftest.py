@@ -1,7 +1,8 @@
 import asyncio
 import os
-import select
 import subprocess
+import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -54,11 +55,15 @@ def run(tmp_path):
 class Running(subprocess.Popen):
     def wait_for(self, words):
         """The next line on standard error with these words in it."""
-        seen = []
-        while select.select([self.stderr], [], [], 60)[0] and (line := self.stderr.readline()):
-            seen.append(line.decode().strip())
-            if words in seen[-1]:
-                return seen[-1]
+        seen, watchdog = [], threading.Timer(60, self.kill)
+        watchdog.start()
+        try:
+            while line := self.stderr.readline():
+                seen.append(line.decode().strip())
+                if words in seen[-1]:
+                    return seen[-1]
+        finally:
+            watchdog.cancel()
         raise AssertionError(f"{words!r} never came, only {seen}")
 
     def url(self):
@@ -86,9 +91,15 @@ def start(tmp_path):
             process.kill()
 
 
+def _skip_on_windows():
+    if sys.platform == "win32":
+        pytest.skip("needs ptys")
+
+
 @pytest.fixture
 def noisy_ptys(start, tmp_path):
     """Two serial ports joined by `hamnet channel`. Returns their paths and the process."""
+    _skip_on_windows()
 
     def noisy_ptys(*noise):
         a, b = tmp_path / "port-a", tmp_path / "port-b"
@@ -101,6 +112,7 @@ def noisy_ptys(start, tmp_path):
 
 @pytest.fixture
 def silent_pty():
+    _skip_on_windows()
     line, port = os.openpty()
     yield os.ttyname(port)
     os.close(line)

@@ -6,15 +6,23 @@ tests/fuzz/parser.py drives these with atheris, and test_parsers.py with Hypothe
 import asyncio
 import contextlib
 import json
+import os
+import tempfile
+import zlib
 from pathlib import Path
 from unittest import mock
 
+from batches import BEGIN, folder, packed, receive
+
 import hamnet
+from hamnet.apps import Selection, Tally
 from hamnet.apps._measurement import measure
 from hamnet.apps._mux import Manner, Mux
+from hamnet.apps.transfer._batch_sender import BatchSender
 from hamnet.carriers import parse_url
 from hamnet.codes import parse_bits, parse_code, read_matrix
 from hamnet.formats import MessageReader, decode_records
+from hamnet.formats.batch import Note, Says
 from hamnet.framing import DELIVERED, FrameReader, Kind, LineReader, Stats, encode, framer
 from hamnet.framing.brief import CHECK_SIZES, Key, encode_brief
 from hamnet.framing.rateless._header import SPACINGS, BlockHeader
@@ -117,6 +125,24 @@ def substreams(raw):
     asyncio.run(serve())
 
 
+def batches(raw):
+    """Any bytes as a batch, as its notes once inflated, and as notes of any type."""
+    notes = [
+        Note(Says(piece[0] % len(Says)), piece[0] >> 6, piece[1:]) for piece in pieces(raw) if piece
+    ]
+    inflated = b"HMF\1" + zlib.compress(raw, wbits=-15)
+    with tempfile.TemporaryDirectory() as top:
+        for wire in (raw, inflated, packed(BEGIN, *notes), packed(BEGIN, folder(b"d"), *notes)):
+            with contextlib.suppress(hamnet.HamnetError):
+                receive(Path(top, "out"), wire, force=len(raw) % 2)
+        assert os.listdir(top) == ["out"]
+        sender = BatchSender(Selection([top]), True, Tally(len))
+        with contextlib.closing(sender):
+            sender.next_piece(True)
+            sender.take(packed(*(n._replace(says=Says(9 + n.says % 6)) for n in notes)))
+            sender.next_piece(True)
+
+
 def specs(raw):
     with mock.patch.object(_flips, "read_mask", return_value=b"\1"):
         for setting in sweep(text(raw))[:2]:
@@ -149,6 +175,7 @@ PARSERS = {
     "messages": messages,
     "records": records,
     "substreams": substreams,
+    "batches": batches,
     "pattern": lambda raw: measure(raw, 256),
     "urls": lambda raw: parse_url(text(raw)),
     "codes": lambda raw: hamnet.FrameEncoder(str(parse_code(text(raw)))).encode(b"x"),

@@ -11,6 +11,7 @@ import pytest
 
 HERE = Path(__file__).parent
 HAMNET = [sys.executable, "-W", "error", "-m", "hamnet"]
+unix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a Unix")
 
 
 def vectors(name):

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from samples import golden
+from samples import golden, needs
 
 import hamnet
 import hamnet_sim
@@ -145,6 +145,23 @@ def test_the_serial_example_runs(noisy_ptys, start):
     alice, bob = start(ports[0], "alice", program=program), start(ports[1], "bob", program=program)
     assert (alice.finish(), bob.finish()) == ((0, ""), (0, ""))
     assert (alice.output[:14], bob.output[:16]) == (b"hello from bob", b"hello from alice")
+
+
+@needs("ssh-keygen")
+@pytest.mark.parametrize(
+    ("name", "client", "shown"),
+    [("web", "get", "hello, alice\nhello, bob\n"), ("ssh", "call", "HELLO OVER SSH\n")],
+)
+def test_other_libraries_run_on_a_noisy_serial_line(
+    name, client, shown, noisy_ptys, start, tmp_path
+):
+    a, b, _ = noisy_ptys("bsc:1e-2")
+    subprocess.run(["ssh-keygen", "-qt", "ed25519", "-N", "", "-f", tmp_path / "key"], check=True)
+    program, key = [sys.executable, ROOT / "examples" / f"{name}_over_serial.py"], ["key"]
+    start("serve", a, *key * (name == "ssh"), program=program)
+    for _ in range(2):
+        example = start(client, b, *key * (name == "ssh"), program=program)
+        assert (example.finish()[0], example.output.decode()) == (0, shown)
 
 
 def simulates(block):

@@ -15,7 +15,6 @@
 #define UNROLLED
 #endif
 
-#define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 #include <math.h>
 #include <string.h>

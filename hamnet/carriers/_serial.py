@@ -52,6 +52,10 @@ async def open_serial(address: Address) -> tuple[asyncio.StreamReader, asyncio.S
         settings[f"{pin}_on_open"] = serialx.PinState.convert(level)
     if pins:  # they stay as they are when it closes, so that the next opening resets no board
         settings["dtr_on_close"] = settings["rts_on_close"] = serialx.PinState.UNDEFINED
+    if address.is_remote_port:
+        from hamnet.carriers._rfc2217 import RemotePort
+
+        settings["transport_cls"] = RemotePort
     try:
         reader, writer = await serialx.open_serial_connection(url=address.place, **settings)
         try:
@@ -62,6 +66,8 @@ async def open_serial(address: Address) -> tuple[asyncio.StreamReader, asyncio.S
         except BaseException:
             writer.transport.abort()
             raise
+    except TimeoutError as error:
+        raise OSError("no answer as RFC 2217 requires; for a raw port, use tcp://") from error
     except OSError as error:
         if address.is_remote_port or not (cause := _cause(error, address.place)):
             raise

@@ -13,6 +13,7 @@ from hamnet.carriers import parse_url
         ("serial:///COM3", "serial://COM3"),
         ("UDP://localhost:9000/", "udp://localhost:9000"),
         ("udp://:9000", "udp://127.0.0.1:9000"),
+        ("RFC2217://moxa:4001/?baud=9600", "rfc2217://moxa:4001"),
         ("tcp:9000", "tcp://127.0.0.1:9000"),
         ("tcp://[::1]:80", "tcp://[::1]:80"),
         ("'unix:///run/my%20link'", "unix:///run/my link"),

@@ -54,6 +54,14 @@ def test_a_file_crosses_a_noisy_serial_line(spec, flags, pair, noisy_ptys, start
     assert (tmp_path / "out").read_bytes() == noise(50_000)
 
 
+def test_a_folder_for_a_release_that_takes_none_fails_both_ends(released, start, run, tmp_path):
+    (tmp_path / "tree").mkdir()
+    receiver = start("receive", "udp://:0", "out", program=released.hamnet)
+    sender = run("send", receiver.url(), "tree")
+    assert (sender.returncode, receiver.finish()[0], (tmp_path / "out").exists()) == (1, 1, False)
+    assert "later than 1.0.0" in sender.stderr
+
+
 def test_a_stream_crosses_lossy_udp_both_ways(pair, start):
     far = start("bridge", "-", "udp://:0", "--listen", "link", program=pair[1].hamnet)
     path = start("channel", "bsc:1e-4", "loss:0.05", "--listen", "udp://:0", "--to", far.url())

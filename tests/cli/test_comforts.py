@@ -1,0 +1,91 @@
+"""Finding ports, waiting for them, watching the line, and completion."""
+
+import os
+import re
+import subprocess
+import types
+
+import pytest
+import serialx
+from samples import HAMNET, needs, noise, unix_only
+
+from hamnet.cli._ports import ports
+
+ADAPTER = {
+    "device": "/dev/serial/by-id/usb-FTDI",
+    "resolved_device": "/dev/ttyUSB0",
+    "manufacturer": "FTDI",
+    "product": "FT232R\x1b[2J",
+    "serial_number": None,
+    "vid": 0x0403,
+    "pid": 0x6001,
+}
+BUILT_IN = dict.fromkeys(ADAPTER) | dict.fromkeys(["device", "resolved_device"], "/dev/ttyS0")
+
+
+def test_ports_lists_adapters_first_and_escapes_their_names(monkeypatch, capsys):
+    found = [types.SimpleNamespace(**port) for port in (BUILT_IN, ADAPTER)]
+    monkeypatch.setattr(serialx, "list_serial_ports", lambda: found)
+    ports()
+    assert capsys.readouterr().out.splitlines() == [
+        r"/dev/ttyUSB0  FTDI FT232R\x1b[2J  0403:6001  /dev/serial/by-id/usb-FTDI",
+        "/dev/ttyS0",
+    ]
+
+
+def test_a_receiver_waits_for_its_port_and_for_its_sender(noisy_ptys, start, run, tmp_path):
+    receiver = start("receive", tmp_path / "port-b", "--wait", "--timeout", 0.5)
+    receiver.wait_for("no such file")
+    a, _, _ = noisy_ptys("bsc:0")
+    receiver.wait_for("no answer")
+    assert run("send", a, stdin=b"late").returncode == 0
+    assert (receiver.finish()[0], receiver.output) == (0, b"late")
+
+
+def test_a_bridge_as_a_service_waits_for_its_adapter_and_logs(noisy_ptys, start, tmp_path):
+    flags = ["--wait", "--timestamps", "--report-every", 0.3]
+    service = start("bridge", f"pty://{tmp_path}/near", tmp_path / "port-a", *flags)
+    assert re.match(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]", service.wait_for("no such file"))
+    _, b, _ = noisy_ptys("bsc:1e-3")
+    start("bridge", f"pty://{tmp_path}/far", b)
+    assert re.search(r"B out, .* bits corrected; BER .* resent", service.wait_for("1 open"))
+
+
+def test_progress_shows_the_line_and_the_time_left(noisy_ptys, start, tmp_path):
+    a, b, _ = noisy_ptys("bsc:1e-2", "--baud", 500_000)
+    (tmp_path / "in").write_bytes(noise(100_000))
+    start("send", a, "in")
+    screen, terminal = os.openpty()
+    receiver = start("receive", b, "out", stderr=terminal, env=os.environ | {"TERM": "xterm"})
+    os.close(terminal)
+    shown = b""
+    while b"received" not in shown:
+        shown += os.read(screen, 1 << 16)
+    assert receiver.wait(60) == 0
+    os.close(screen)
+    text = re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", shown.decode(errors="ignore"))
+    assert re.search(r"/97\.7 KiB .* 00:0\d", text)
+    assert re.search(r"BER (1e-2|9e-3), slips 0, checks [12]\d%, \d+ resent", text)
+
+
+@unix_only
+@needs("bash")
+def test_bash_completes_commands_and_flags():
+    script = subprocess.check_output([*HAMNET, "completion", "bash"], text=True)
+    for words, wanted in [("hamnet rec", "receive"), ("hamnet bridge a b --max-a", "--max-age")]:
+        ask = f"COMP_WORDS=({words}); COMP_CWORD={words.count(' ')}; _hamnet; echo $COMPREPLY"
+        assert subprocess.check_output(["bash"], input=script + ask, text=True).strip() == wanted
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["send", "udp://:9", "--baud", "9600"], "--baud is for serial ports"),
+        (["send", "COM99?baud=300", "--baud", "9600"], "the URL says 300"),
+        (["send", "COM99", "--baud", "fast"], "a rate such as 115200"),
+        (["bridge", "-", "udp://:9", "--report-every", "0"], "above 0"),
+    ],
+)
+def test_misuse_is_one_clear_line(arguments, words, run):
+    done = run(*arguments)
+    assert (done.returncode, done.stderr.count("\n"), words in done.stderr) == (2, 1, True)
