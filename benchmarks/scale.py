@@ -1,12 +1,16 @@
-"""Whether time and memory stay in bounds: junk input, many peers, long transfers, start-up."""
+"""Whether time and memory stay in bounds: junk, many files and peers, long transfers, start-up."""
 
 import asyncio
 import os
+import re
 import resource
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
+from functools import partial
+from pathlib import Path
 from random import Random
 
 from measure import HAMNET, heading, in_turns, row, seconds, verdict
@@ -95,8 +99,33 @@ def transfer(mebibytes, pause):
     return peak(sender), peak(receiver)
 
 
+def send_folder(count):
+    """The seconds that so many small files take once connected, and each end's peak memory."""
+    with tempfile.TemporaryDirectory() as top:
+        for number in range(count):
+            path = Path(top, "tree", str(number // 100), f"{number}.dat")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(Random(number).randbytes(200))
+        options = {"cwd": top, "stderr": subprocess.PIPE, "text": True}
+        receiver = subprocess.Popen([*HAMNET, "receive", "udp://:0", "out"], **options)
+        url = receiver.stderr.readline().split()[-1]
+        sender = subprocess.Popen([*HAMNET, "send", url, "tree"], **options)
+        report = re.search(rf"in {count:,} files, in (\S+) s", receiver.stderr.read())
+        return float(report[1]), peak(sender), peak(receiver)
+
+
+def folders():
+    heading("Folders: 10,000 files over 1,000", "Of", "1,000", "10,000", "Ratio", "Target")
+    runs = in_turns({count: partial(send_folder, count) for count in (1000, 10_000)}, 3)
+    medians = (map(statistics.median, zip(*run, strict=True)) for run in runs.values())
+    limits = {"seconds": 12, "MB at the sender": 1.2, "MB at the receiver": 1.2}
+    for (what, most), few, many in zip(limits.items(), *medians, strict=True):
+        row(what, f"{few:.2f}", f"{many:.2f}", f"{many / few:.2f}", verdict(many / few, most=most))
+
+
 def main():
     junk()
+    folders()
     heading("Peak memory", "Process", "MB", "Ratio", "Target")
     resource.setrlimit(
         resource.RLIMIT_NOFILE, (2 * PEERS, resource.getrlimit(resource.RLIMIT_NOFILE)[1])

@@ -1,13 +1,12 @@
 import asyncio
 import os
 import subprocess
-import sys
 import threading
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from samples import HAMNET
+from samples import HAMNET, skip_on_windows
 
 from hamnet._build import accelerated
 
@@ -91,15 +90,10 @@ def start(tmp_path):
             process.kill()
 
 
-def _skip_on_windows():
-    if sys.platform == "win32":
-        pytest.skip("needs ptys")
-
-
 @pytest.fixture
 def noisy_ptys(start, tmp_path):
     """Two serial ports joined by `hamnet channel`. Returns their paths and the process."""
-    _skip_on_windows()
+    skip_on_windows("needs ptys")
 
     def noisy_ptys(*noise):
         a, b = tmp_path / "port-a", tmp_path / "port-b"
@@ -112,7 +106,7 @@ def noisy_ptys(start, tmp_path):
 
 @pytest.fixture
 def silent_pty():
-    _skip_on_windows()
+    skip_on_windows("needs ptys")
     line, port = os.openpty()
     yield os.ttyname(port)
     os.close(line)

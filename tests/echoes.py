@@ -4,6 +4,8 @@ import asyncio
 import contextlib
 import socket
 
+from samples import skip_on_windows
+
 import hamnet
 from hamnet_sim import channel
 from hamnet_sim.proxy import Proxy
@@ -37,5 +39,6 @@ async def socket_pair(**options):
 
 @contextlib.asynccontextmanager
 async def serial_line(folder, spec="bsc:0", rate=None):
+    skip_on_windows("needs ptys")
     async with Proxy(channel(spec), 0, rate).running(f"pty://{folder}/a", f"pty://{folder}/b"):
         yield f"serial://{folder}/a", f"{folder}/b"

@@ -14,6 +14,11 @@ HAMNET = [sys.executable, "-W", "error", "-m", "hamnet"]
 unix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a Unix")
 
 
+def skip_on_windows(reason):
+    if sys.platform == "win32":
+        pytest.skip(reason)
+
+
 def vectors(name):
     """Outputs of other people's programs, and textbook examples. Each file names its source."""
     return json.loads((HERE / "vectors" / f"{name}.json").read_text())

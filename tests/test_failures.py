@@ -26,14 +26,14 @@ def bound_port():
 async def test_errors_name_their_cause(bound_port):
     with pytest.raises(hamnet.LinkError, match="connection refused"):
         await hamnet.open_connection(f"tcp://:{bound_port(socket.SOCK_STREAM)}")
-    with pytest.raises(hamnet.LinkError, match=r"in use|only one usage"):
+    with pytest.raises(hamnet.LinkError, match="address already in use"):
         await hamnet.start_server(print, f"udp://:{bound_port(socket.SOCK_DGRAM)}")
 
 
 @pytest.mark.parametrize("scheme", ["unix", "pty"])
 def test_a_path_that_cannot_be_used_is_one_line(scheme, run, tmp_path):
     done = run("bridge", f"{scheme}://{tmp_path}/no/such", "udp://:0", "--listen", "both")
-    cause = "Unix" if sys.platform == "win32" else "no such file"
+    cause = "this system has no" if sys.platform == "win32" else "no such file"
     assert (done.returncode > 0, done.stderr.count("\n"), cause in done.stderr) == (True, 1, True)
 
 
@@ -58,7 +58,7 @@ def test_a_link_that_fails_reaches_a_bridged_program_as_a_reset(start):
         threading.Thread(target=answer_half, daemon=True).start()
         far = start("bridge", f"tcp://:{site.getsockname()[1]}", "udp://:0", "--listen", "link")
         near = start("bridge", "tcp://:0", far.url(), "--timeout", 2)
-        with socket.create_connection(("127.0.0.1", int(near.url().split(":")[-1])), 30) as browser:
+        with socket.create_connection(("127.0.0.1", int(near.url().split(":")[-1]))) as browser:
             assert browser.recv(99) == b"first half"
             far.kill()
             with accepted[0], pytest.raises(ConnectionError):

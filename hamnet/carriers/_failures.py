@@ -21,6 +21,8 @@ def describe(error: BaseException) -> str:
     if sys.platform == "win32" and isinstance(number, int):
         if isinstance(error, ConnectionRefusedError):
             return "connection refused"
+        if number == errno.EADDRINUSE:
+            return "address already in use"
         # `strerror` knows no socket's errors, and most of Windows' own are given to it as EINVAL.
         own = getattr(error, "winerror", None) if number == errno.EINVAL else None
         if own or number > errno.WSABASEERR:

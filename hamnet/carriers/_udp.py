@@ -55,7 +55,10 @@ class DatagramCarrier:
     async def _first(self) -> tuple[bytes, Peer]:
         loop = asyncio.get_running_loop()
         if isinstance(loop, BaseProactorEventLoop):  # Windows' loop cannot wait for readiness
-            return await loop.sock_recvfrom(self.sock, _LARGEST)
+            data, peer = await loop.sock_recvfrom(self.sock, _LARGEST)
+            if peer is None:  # its way to tell that an earlier datagram found no listener
+                raise ConnectionRefusedError(errno.ECONNREFUSED, "connection refused")
+            return data, peer
         with contextlib.suppress(BlockingIOError):
             return self._next()
         await ready(self.sock.fileno(), writing=False)

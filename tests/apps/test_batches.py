@@ -18,7 +18,7 @@ from batches import (
 from samples import golden, noise, unix_only
 
 from hamnet import ArgumentError, LinkError
-from hamnet.apps.transfer import _batch_receiver, _places
+from hamnet.apps.transfer import _batch_receiver, _batch_sender, _places
 from hamnet.formats.batch import AHEAD, MAX_DEPTH, STAMP, Note, Says, name_fault
 
 SIZE = 1_000_000
@@ -45,12 +45,14 @@ def test_a_folder_arrives_identical_after_one_round_trip_and_is_not_sent_twice(t
     assert len(again.wire) < 8 * 500
 
 
-def test_more_files_than_may_be_listed_ahead_arrive(tmp_path, out):
+def test_more_files_than_may_be_listed_ahead_arrive(tmp_path, out, monkeypatch):
+    for module in (_batch_sender, _batch_receiver):
+        monkeypatch.setattr(module, "AHEAD", 40)
     (tmp_path / "many").mkdir()
-    for number in range(AHEAD + 9):
+    for number in range(99):
         (tmp_path / "many" / str(number)).touch()
-    assert Batch([tmp_path / "many"], out).round_trips <= 2
-    assert len(os.listdir(out / "many")) == AHEAD + 9
+    assert Batch([tmp_path / "many"], out).round_trips == 3
+    assert len(os.listdir(out / "many")) == 99
 
 
 def test_a_dot_sends_a_folders_contents(source, tmp_path_factory):

@@ -30,7 +30,6 @@ def openings(monkeypatch):
     return noted
 
 
-@unix_only
 async def test_an_idle_server_keeps_its_port_open_between_timeouts_and_peers(tmp_path, openings):
     async with serial_line(tmp_path) as (a, b), await hamnet.start_server(echo, a, timeout=0.3):
         await asyncio.sleep(1)

@@ -1,4 +1,5 @@
 import pytest
+from samples import unix_only
 
 from hamnet.carriers import parse_url
 
@@ -16,7 +17,7 @@ from hamnet.carriers import parse_url
         ("RFC2217://moxa:4001/?baud=9600", "rfc2217://moxa:4001"),
         ("tcp:9000", "tcp://127.0.0.1:9000"),
         ("tcp://[::1]:80", "tcp://[::1]:80"),
-        ("'unix:///run/my%20link'", "unix:///run/my link"),
+        pytest.param("'unix:///run/my%20link'", "unix:///run/my link", marks=unix_only),
     ],
 )
 def test_urls_are_taken_as_people_type_them(typed, meant):

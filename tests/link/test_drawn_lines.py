@@ -17,6 +17,7 @@ def test_a_hundred_drawn_lines_do_as_the_limits_say():
         pytest.param(3262, id="a HELLO waits for the rest of one that a radio has split"),
         pytest.param(1939, id="frames are long enough for the headers that heavy noise needs"),
         pytest.param(60, id="a delay that slowing down does not cure is no queue"),
+        pytest.param(4408, id="an answer to a probe leaves room for the hand-over behind it"),
     ],
 )
 def test_a_hard_line_reaches_its_share(seed):

@@ -6,6 +6,7 @@ import socket
 import sys
 
 import pytest
+from samples import skip_on_windows
 
 import hamnet
 
@@ -55,6 +56,7 @@ async def echo(reader, writer):
 
 @pytest.fixture
 async def behind_nat():
+    skip_on_windows("this NAT needs add_reader")
     with contextlib.ExitStack() as stack:
         async with await hamnet.start_server(echo, "udp://:0", timeout=10) as server:
             nat = Nat(server.sockets[0].getsockname(), stack)

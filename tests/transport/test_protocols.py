@@ -6,7 +6,7 @@ import sys
 
 import pytest
 from echoes import echo, round_trip, serial_line
-from samples import noise, unix_only
+from samples import noise
 
 import hamnet
 
@@ -148,7 +148,6 @@ def test_messages_cross(run_loop):
     assert run_loop(main()) == b"21.5 C"
 
 
-@unix_only
 def test_a_stream_crosses_a_noisy_serial_line(tmp_path, run_loop):
     async def main():
         async with serial_line(tmp_path, "bsc:1e-3") as (a, b), await hamnet.start_server(echo, a):

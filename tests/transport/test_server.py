@@ -5,7 +5,7 @@ import socket
 
 import pytest
 from echoes import echo, round_trip, serial_line
-from samples import noise
+from samples import noise, unix_only
 
 import hamnet
 from hamnet.framing import Kind, encode
@@ -25,7 +25,14 @@ def has_ipv6():
 
 
 @pytest.mark.parametrize(
-    "url", ["udp://127.0.0.1:0", "tcp://:0", "udp://[::1]:0", "tcp://[::1]:0", "unix://{}/s"]
+    "url",
+    [
+        "udp://127.0.0.1:0",
+        "tcp://:0",
+        "udp://[::1]:0",
+        "tcp://[::1]:0",
+        pytest.param("unix://{}/s", marks=unix_only),
+    ],
 )
 async def test_many_peers_each_get_their_own_stream(url, tmp_path):
     if "::1" in url and not has_ipv6():
@@ -146,6 +153,7 @@ async def test_a_client_that_has_connected_outlives_the_closing_of_the_server(sc
             await hamnet.open_connection(server.url, timeout=0.2)
 
 
+@unix_only
 async def test_closing_leaves_a_socket_path_that_another_server_has_taken(tmp_path):
     url = f"unix://{tmp_path}/s"
     first = await hamnet.start_server(echo, url)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from echoes import echo, round_trip, serial_line, socket_pair
-from samples import noise
+from samples import noise, skip_on_windows, unix_only
 
 import hamnet
 from hamnet_sim import channel
@@ -43,6 +43,7 @@ async def test_existing_streams_and_sockets_can_be_wrapped():
         assert await round_trip(await hamnet.open_connection(sock=client), b"hi") == b"hi"
 
 
+@unix_only
 async def test_all_byte_values_cross_ptys_that_start_cooked():
     loop, (a, b) = asyncio.get_running_loop(), (os.openpty(), os.openpty())
     opening = asyncio.gather(
@@ -129,6 +130,7 @@ async def test_a_program_that_writes_closes_and_exits_still_delivers(secure, tls
 
 
 async def test_a_udp_peer_that_starts_three_seconds_late_is_reached():
+    skip_on_windows("Wine 8 leaves any UDP socket deaf once it has been refused")
     async with await hamnet.start_server(echo, "udp://:0") as server:
         url = server.url
     connecting = asyncio.create_task(hamnet.open_connection(url))

@@ -53,6 +53,7 @@ class Duplex:
         self._spell, self._spell_end = _FIRST_SPELL, math.inf
         self._hello_heard_at = self._test_ends_at = -math.inf
         self._frames_heard = 0  # since the last spell
+        self._early_probes = 0  # heard in this one, before the peer has agreed to it
         turns.on_agreement(bool(options.half_duplex))
         handshake.offer(may_take_turns=self._may_change, takes_turns=bool(options.half_duplex))
 
@@ -151,9 +152,16 @@ class Duplex:
             self._test_ends_at = self.air.answer_at
 
     def on_packet(self, frame: Reception, is_probe: bool, now: float) -> None:
-        """A peer that is not yet taking turns listens after a probe, or after its test."""
+        """A peer that is not yet taking turns listens after a probe, or after its test.
+
+        But it may have begun to, and each answer may be ruining the hand-over behind its probe. So
+        every second answer waits for that.
+        """
         if self.takes_turns and not self.turns.agreed and (is_probe or now < self._test_ends_at):
             self.on_handed_over(frame, False, now)
+            self._early_probes += is_probe
+            if is_probe and self._early_probes % 2 == 0 and self.air.handed_over:
+                self.air.on_handed_over(self._handshake.round_trip, 0, now)
 
     def on_ack(self, hands_over: bool, leaving: bool, now: float) -> None:
         if self.is_signalled and not leaving:
@@ -210,6 +218,7 @@ class Duplex:
         self._spell = _FIRST_SPELL if settled else self._spell
         self._take_turns(True)
         self.turns.on_agreement(False)
+        self._early_probes = 0
         self.turns.waiting.on_spell(self._handshake.own_id < self._handshake.peer_id, now)
         self._spell_end = self.turns.count + self._spell
         self._spell = min(_LONGEST_SPELL, _SPELL_GROWTH * self._spell)
