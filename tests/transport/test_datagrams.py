@@ -2,7 +2,7 @@ import asyncio
 import socket
 
 import pytest
-from samples import flipped, noise
+from samples import flipped, noise, unix_only
 
 import hamnet
 from hamnet_sim import Channel, channel
@@ -66,6 +66,7 @@ async def test_lost_datagrams_are_rebuilt_once_the_delay_flushes_the_group():
         assert station.stats.frames_rebuilt == 3
 
 
+@unix_only
 async def test_messages_cross_a_noisy_serial_line_and_an_unplug_is_reported(tmp_path):
     async with Proxy(channel("bsc:3e-3"), 0).running(f"pty://{tmp_path}/a", f"pty://{tmp_path}/b"):
         station = await hamnet.open_datagrams(f"{tmp_path}/b")
@@ -86,6 +87,7 @@ async def test_closing_ends_iteration():
     await link.wait_closed()
 
 
+@unix_only
 async def test_rateless_messages_cross_a_bare_wire(tmp_path):
     line = Proxy(channel("uart:3e-3"), 0, rate=100_000)
     async with (

@@ -3,7 +3,6 @@ import os
 import socket
 import sys
 import threading
-from pathlib import Path
 
 import pytest
 from echoes import echo, round_trip, serial_line, socket_pair
@@ -191,7 +190,7 @@ async def test_a_cancelled_connect_releases_its_port(silent_pty):
     ("url", "options", "error", "words"),
     [
         ("/dev/no-such-port", {}, hamnet.LinkError, "no such file"),
-        (str(Path(__file__)), {}, hamnet.LinkError, "not a serial port"),
+        pytest.param(__file__, {}, hamnet.LinkError, "not a serial port", marks=unix_only),
         ("http://localhost", {}, ValueError, "not a link"),
         ("udp://localhost", {}, ValueError, "needs a port"),
         ("serial:///dev/x?baud=fast", {}, ValueError, "not a serial setting"),
