@@ -20,7 +20,7 @@ from hamnet.apps._measurement import measure
 from hamnet.apps._mux import Manner, Mux
 from hamnet.apps.transfer._batch_sender import BatchSender
 from hamnet.carriers import parse_url
-from hamnet.codes import parse_bits, parse_code, read_matrix
+from hamnet.codes import defined_by, hamming_of, parse_bits, parse_code, read_matrix, yardstick
 from hamnet.formats import MessageReader, decode_records
 from hamnet.formats.batch import Note, Says
 from hamnet.framing import DELIVERED, FrameReader, Kind, LineReader, Stats, encode, framer
@@ -29,8 +29,8 @@ from hamnet.framing.rateless._header import SPACINGS, BlockHeader
 from hamnet.link import Options
 from hamnet.transport import Connection
 from hamnet_sim import Line, channel
-from hamnet_sim.channels import _flips, sweep
-from hamnet_sim.lab._results import parse_document
+from hamnet_sim.channels import _mask, count, sweep
+from hamnet_sim.lab._files import parse_document
 from hamnet_sim.network import Network
 
 RESULTS = (Path(__file__).parent / "golden" / "results-1.json").read_bytes()
@@ -144,14 +144,13 @@ def batches(raw):
 
 
 def specs(raw):
-    with mock.patch.object(_flips, "read_mask", return_value=b"\1"):
+    with mock.patch.object(_mask, "read_mask", return_value=b"\1"):
         for setting in sweep(text(raw))[:2]:
             assert len(setting.channel.seeded(0).deliver(bytes(8))) < 1 << 20
 
 
 def matrices(raw):
-    matrix, check_positions = read_matrix(raw)
-    code = hamnet.Hamming.from_parity_check(matrix, check_positions=check_positions)
+    code = hamming_of(read_matrix(raw))
     assert not code.decode(code.encode([1] * code.k)).syndrome
 
 
@@ -181,7 +180,11 @@ PARSERS = {
     "codes": lambda raw: hamnet.FrameEncoder(str(parse_code(text(raw)))).encode(b"x"),
     "bits": lambda raw: parse_bits(text(raw)),
     "specs": specs,
+    "counts": lambda raw: count(text(raw)),
+    "masks": _mask.parse_mask,
     "matrices": matrices,
+    "yardsticks": lambda raw: yardstick(text(raw)),
+    "definitions": lambda raw: defined_by(text(raw)).generator,
     "results": results,
 }
 

@@ -1,6 +1,7 @@
 """What carries bytes: serial ports, sockets, ptys and files. The first layer that does I/O."""
 
 from hamnet.carriers._carrier import Carrier, Peer
+from hamnet.carriers._code_files import load_code
 from hamnet.carriers._dialler import REOPEN_INTERVAL, Dialler
 from hamnet.carriers._failures import describe, failing_to, lost
 from hamnet.carriers._files import (
@@ -74,6 +75,7 @@ __all__ = [
     "link_address",
     "list_adapters",
     "listen_for_streams",
+    "load_code",
     "lost",
     "open_carrier",
     "open_streams",

@@ -1,11 +1,12 @@
 """Arguments that several commands share, so that each has one name and one meaning."""
 
-import os
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
-from cyclopts import Parameter
+from cyclopts import Parameter, Token
 
 from hamnet._errors import ArgumentError
+from hamnet.cli._terminal import say
 
 if TYPE_CHECKING:
     from hamnet.codes import Hamming
@@ -15,21 +16,26 @@ Seed = Annotated[int, Parameter(help="The same seed gives the same noise.")]
 PathOrDash = Annotated[str, Parameter(allow_leading_hyphen=True)]
 
 
+def _in_any_case(kind: Any, tokens: Sequence[Token]) -> str:
+    choices = [choice for part in (kind, *get_args(kind)) for choice in get_args(part)]
+    choices = [choice for choice in choices if isinstance(choice, str)]
+    for choice in choices:
+        if choice.lower() == tokens[0].value.strip().lower():
+            return str(choice)
+    raise ValueError(f"choose from {', '.join(choices)}")
+
+
+AnyCase = Parameter(converter=_in_any_case)
+
+
 def read_code(text: str) -> "str | Hamming":
-    """A code's name as it is, or the code in a matrix file."""
-    from hamnet.codes import MAX_MATRIX_FILE, Hamming, is_code_name, read_matrix
+    """A code's name as it is, or the code in a matrix file, or Golay's or a repetition code."""
+    from hamnet.carriers import load_code
+    from hamnet.codes import hamming_of
 
-    if is_code_name(text):
+    if not (loaded := load_code(text, say)):
         return text
-    from hamnet.carriers import read_whole
-
-    if not os.path.lexists(os.path.expanduser(text)):
-        raise ArgumentError(
-            f"{text!r} is neither a code, such as 7,4 or 64,57x64,57, nor a matrix file"
-        )
-    raw = read_whole(text, MAX_MATRIX_FILE, f"the matrix {text!r}")
     try:
-        matrix, check_positions = read_matrix(raw)
-        return Hamming.from_parity_check(matrix, check_positions=check_positions)
+        return hamming_of(loaded[1])
     except ArgumentError as error:
-        raise ArgumentError(f"{text}: {error}") from None
+        raise ArgumentError(f"{text}: {error}; only `hamnet ber` takes such a code") from None

@@ -12,7 +12,7 @@ def explain(
     *bits: Annotated[str, Parameter(help="Data bits: 10011010, 1001 1010, 0b1001_1010 or 0x9A.")],
     received: bool = False,
     secded: bool = False,
-    odd: bool = False,
+    odd: Annotated[bool, Parameter(negative="--even")] = False,
     from_right: bool = False,
     code: str | None = None,
 ) -> None:
@@ -25,7 +25,7 @@ def explain(
     secded
         Add an overall parity bit, which detects double errors.
     odd
-        Use odd parity.
+        Use odd parity, or even (the default).
     from_right
         Number the positions from the right.
     code

@@ -1,9 +1,9 @@
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from hamnet._errors import ArgumentError
 from hamnet.carriers import save
-from hamnet.cli._arguments import Force, read_code
+from hamnet.cli._arguments import AnyCase, Force, read_code
 from hamnet.cli._terminal import say
 from hamnet.codes import Hamming, single_shape
 from hamnet.contrib import matrices, verilog
@@ -14,9 +14,9 @@ _FORMATS = {".m": "matlab", ".csv": "csv", ".v": "verilog", ".sv": "verilog"}
 def export(
     code: str,
     *,
-    format: Literal["matlab", "csv", "verilog"] | None = None,
-    matrix: Literal["G", "H"] | None = None,
-    layout: Literal["textbook", "matlab", "octave", "komm"] = "textbook",
+    format: Annotated[Literal["matlab", "csv", "verilog"] | None, AnyCase] = None,
+    matrix: Annotated[Literal["G", "H"] | None, AnyCase] = None,
+    layout: Annotated[Literal["textbook", "matlab", "octave", "komm"], AnyCase] = "textbook",
     name: str | None = None,
     output: Path | None = None,
     force: Force = False,

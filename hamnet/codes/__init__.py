@@ -1,11 +1,12 @@
-"""Hamming codes and their products: bits in, bits out."""
+"""Hamming codes, their products, and other linear codes to compare them with: bits in, bits out."""
 
 from hamnet.codes._beliefs import Beliefs, Floats
 from hamnet.codes._bits import from_rows, parse_bits, to_rows
 from hamnet.codes._chase import chase
-from hamnet.codes._checks import Bits, Checks, Rows
-from hamnet.codes._hamming import Decoded, Hamming, checks_of
-from hamnet.codes._matrix import MAX_MATRIX_FILE, decode_text, read_matrix
+from hamnet.codes._checks import Bits, Checks, Rows, columns_of, multiply
+from hamnet.codes._hamming import Decoded, Hamming, checks_of, hamming_of, linear_of
+from hamnet.codes._linear import MAX_CHECKS, MAX_LISTED_K, LinearCode, defined_by
+from hamnet.codes._matrix_file import MAX_MATRIX_FILE, read_matrix
 from hamnet.codes._product import Product, product
 from hamnet.codes._rateless import Indices, rateless_checks, rateless_words
 from hamnet.codes._shape import MAX_DATA_BITS, Family, Shape, check_bits, data_first
@@ -18,38 +19,55 @@ from hamnet.codes._spec import (
     single_shape,
     tidy,
 )
+from hamnet.codes._spectrum import Counts, mac_williams, span_weights, walsh
+from hamnet.codes._tables import decode_text, read_tables
+from hamnet.codes._yardsticks import yardstick
 
 __all__ = [
+    "MAX_CHECKS",
     "MAX_DATA_BITS",
+    "MAX_LISTED_K",
     "MAX_MATRIX_FILE",
     "MAX_PRODUCT_K",
     "Beliefs",
     "Bits",
     "Checks",
     "Code",
+    "Counts",
     "Decoded",
     "Family",
     "Floats",
     "Hamming",
     "Indices",
+    "LinearCode",
     "Product",
     "Rows",
     "Shape",
     "chase",
     "check_bits",
     "checks_of",
+    "columns_of",
     "data_first",
     "decode_text",
+    "defined_by",
     "from_rows",
+    "hamming_of",
     "is_code_name",
     "is_rateless",
+    "linear_of",
+    "mac_williams",
+    "multiply",
     "parse_bits",
     "parse_code",
     "product",
     "rateless_checks",
     "rateless_words",
     "read_matrix",
+    "read_tables",
     "single_shape",
+    "span_weights",
     "tidy",
     "to_rows",
+    "walsh",
+    "yardstick",
 ]

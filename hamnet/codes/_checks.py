@@ -5,7 +5,7 @@ of the array is one word, so one XOR of two rows does the work of eight words a 
 may be of any unsigned type.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,36 @@ from numpy.typing import NDArray
 
 Bits = NDArray[np.uint8]
 Rows = NDArray[np.unsignedinteger[Any]]
+
+_MOST_SYNDROMES_A_BIT = 4  # as in a shortened SECDED code; a row for each is then no waste
+_MOST_INT64_BITS = 62
+
+
+def multiply(matrix: Bits, rows: Rows) -> Rows:
+    """For each row of the matrix, the XOR of the rows that it names."""
+    sums = np.empty((len(matrix), *rows.shape[1:]), rows.dtype)
+    for index, named in enumerate(matrix.view(np.bool_)):
+        np.bitwise_xor.reduce(rows[named], keepdims=True, out=sums[index : index + 1])
+    return sums
+
+
+def columns_of(matrix: Bits) -> list[int]:
+    """Each column as an integer, with row 0 in its lowest bit."""
+    packed = np.packbits(matrix, axis=0, bitorder="little").T
+    return [int.from_bytes(column.tobytes(), "little") for column in packed]
+
+
+def eliminated(matrix: Bits, positions: Iterable[int]) -> Bits:
+    """The matrix after Gauss-Jordan elimination, with the identity in these columns."""
+    matrix = matrix.copy()
+    for row, position in enumerate(positions):
+        pivots = row + np.flatnonzero(matrix[row:, position])
+        if not pivots.size:
+            raise np.linalg.LinAlgError("the columns depend on each other")
+        matrix[[row, pivots[0]]] = matrix[[pivots[0], row]]
+        others = np.flatnonzero(matrix[:, position])
+        matrix[others[others != row]] ^= matrix[row]
+    return matrix
 
 
 @dataclass(frozen=True)
@@ -31,30 +61,22 @@ class Checks:
 
     `columns` are the columns of the parity-check matrix as integers, row 0 in the lowest bit.
     The columns at `check_positions` must be independent; the other bits carry data, in order.
+    It `is_dense` if each bit has a syndrome of its own and few are spare, as in a Hamming code.
     """
 
     def __init__(self, columns: Sequence[int], check_positions: Sequence[int]) -> None:
-        self.columns, self._column_array = list(columns), np.array(columns)
-        self.n, self.r = len(columns), len(check_positions)
+        self.columns, self.n, self.r = list(columns), len(columns), len(check_positions)
         self.k = self.n - self.r
+        self._column_array = np.array(columns, np.int64 if self.r <= _MOST_INT64_BITS else object)
         self.check_positions = np.array(check_positions, dtype=np.intp)
         self.data_positions = np.delete(np.arange(self.n), self.check_positions)
         self.matrix: Bits = (self._column_array >> np.arange(self.r)[:, None] & 1).astype(np.uint8)
-        self._unnamed = np.delete(np.arange(1 << self.r), [0, *columns])
-        self._sources = self._solved()[:, self.data_positions]
-        self._data_columns = (1 << np.arange(self.r)) @ self._sources
-
-    def _solved(self) -> Bits:
-        """The matrix after Gauss-Jordan elimination: each row holds just one check bit."""
-        matrix = self.matrix.copy()
-        for row, position in enumerate(self.check_positions):
-            pivots = row + np.flatnonzero(matrix[row:, position])
-            if not pivots.size:
-                raise np.linalg.LinAlgError("the check columns depend on each other")
-            matrix[[row, pivots[0]]] = matrix[[pivots[0], row]]
-            others = np.flatnonzero(matrix[:, position])
-            matrix[others[others != row]] ^= matrix[row]
-        return matrix
+        self._sources = eliminated(self.matrix, check_positions)[:, self.data_positions]
+        are_distinct = len({0, *self.columns}) > self.n
+        self.is_dense = are_distinct and 1 << self.r <= _MOST_SYNDROMES_A_BIT * self.n
+        if self.is_dense:
+            self._unnamed = np.delete(np.arange(1 << self.r), [0, *columns])
+            self._data_columns = (1 << np.arange(self.r)) @ self._sources
 
     @property
     def coverage(self) -> list[int]:
@@ -68,11 +90,15 @@ class Checks:
         """Turn k rows of data into n rows of words."""
         words = np.empty((self.n, *data.shape[1:]), data.dtype)
         words[self.data_positions] = data
-        words[self.check_positions] = self._fold(data, self._data_columns)
+        words[self.check_positions] = (
+            self._fold(data, self._data_columns) if self.is_dense else multiply(self._sources, data)
+        )
         return words
 
     def syndrome(self, words: Rows) -> Rows:
         """One row for each check, set where the check fails."""
+        if not self.is_dense:
+            return multiply(self.matrix, words)
         return self._fold(words, self._column_array)
 
     def _fold(self, rows: Rows, columns: NDArray[np.int64]) -> Rows:
@@ -82,8 +108,6 @@ class Checks:
         half onto the lower one leaves the same problem with one bit fewer.
         """
         sums = np.empty((self.r, *rows.shape[1:]), rows.dtype)
-        if self.r == 1:  # plain parity, where every bit has the same column
-            return np.bitwise_xor.reduce(rows, keepdims=True, out=sums)
         placed = np.zeros((1 << self.r, *rows.shape[1:]), rows.dtype)
         placed[columns] = rows
         for bit in reversed(range(self.r)):
@@ -93,7 +117,7 @@ class Checks:
         return sums
 
     def diagnose(self, words: Rows) -> Diagnosis:
-        """Find the single error in each word; a syndrome that names no bit is only detected."""
+        """Find the single error in each word of a dense code. Other syndromes are only detected."""
         syndrome = self.syndrome(words)
         # Split the words by one syndrome bit at a time; row s ends up marking syndrome s.
         having = np.empty((1 << self.r, *words.shape[1:]), words.dtype)

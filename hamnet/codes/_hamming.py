@@ -12,7 +12,8 @@ from hamnet._errors import ArgumentError, DataError
 from hamnet.codes._bits import as_words, from_rows, to_rows
 from hamnet.codes._checks import Bits, Checks
 from hamnet.codes._layouts import LAYOUTS
-from hamnet.codes._matrix import checks_from_matrix
+from hamnet.codes._linear import MAX_CHECKS, LinearCode
+from hamnet.codes._matrix import as_matrix, from_generator, from_parity_check
 from hamnet.codes._shape import Family, Shape, check_bits
 
 _BYTES_AT_ONCE = 1 << 18  # bits take a byte each while they are regrouped
@@ -23,7 +24,7 @@ class Decoded:
     """The result of `Hamming.decode`. Every field has one entry for each word.
 
     `syndrome` is the sum of the failed checks: in the textbook layout, the bad position, counted
-    from 1 (0 for SECDED's overall bit). `corrected` words had one bit flipped back. `detected`
+    from 1 (0 for SECDED's overall bit). `corrected` words had bits flipped back. `detected`
     words are known to be wrong, and are returned as they came.
     """
 
@@ -72,7 +73,7 @@ class Hamming:
         checks = LAYOUTS[layout](shape)
         if first == "right":
             checks = Checks(checks.columns[::-1], [n - 1 - int(i) for i in checks.check_positions])
-        self._checks = checks
+        self._linear, self._checks = LinearCode(checks), checks
         unusual = (f", {name}={v!r}" for name, v in options.items() if v != choices[name][0])
         self._name = f"Hamming({n}, {k}{''.join(unusual)})"
         # SECDED's overall check is not part of the position that a textbook syndrome names.
@@ -88,16 +89,34 @@ class Hamming:
     def from_parity_check(
         cls, H: ArrayLike, *, check_positions: Sequence[int] | None = None
     ) -> Self:
-        """The code whose parity-check matrix is H, such as another tool's or a Hsiao code.
+        """The code whose parity-check matrix is H, such as another tool's, Hsiao's or Golay's.
 
-        `check_positions` are the 0-based columns that hold check bits; by default, the identity
-        columns. Row i of H is bit i of a syndrome.
+        It corrects as many flips as its minimum distance allows. `check_positions` are the 0-based
+        columns that hold check bits; by default, the identity columns. Row i of H is bit i of a
+        syndrome.
         """
+        return cls._of(from_parity_check(as_matrix(H, "H"), check_positions), "from_parity_check")
+
+    @classmethod
+    def from_generator(cls, G: ArrayLike) -> Self:
+        """The code whose words are data · G. They need not hold the data as it is."""
+        return cls._of(from_generator(as_matrix(G, "G")), "from_generator")
+
+    @classmethod
+    def _of(cls, linear: LinearCode, maker: str) -> Self:
+        if linear.r > MAX_CHECKS:
+            raise ArgumentError(f"the code has {linear.r} check bits, and the most is {MAX_CHECKS}")
+        seen: dict[int, int] = {}
+        for index, column in enumerate(linear.checks.columns, start=1):
+            if not column or seen.setdefault(column, index) != index:
+                fault = f"equals column {seen[column]}" if column else "is all zeros"
+                raise ArgumentError(f"H cannot correct single errors: column {index} {fault}")
         code = cls.__new__(cls)
-        code._checks = checks_from_matrix(H, check_positions)
-        code._name = f"Hamming.from_parity_check(<{code._checks.r} x {code.n}>)"
-        code._syndrome_bits = code._checks.r
-        code._offset = np.zeros(code.n, np.uint8)
+        code._linear, code._checks = linear, linear.checks
+        rows = linear.k if maker == "from_generator" else linear.r
+        code._name = f"Hamming.{maker}(<{rows} x {linear.n}>)"
+        code._syndrome_bits = linear.r
+        code._offset = np.zeros(linear.n, np.uint8)
         return code
 
     @property
@@ -108,13 +127,23 @@ class Hamming:
     def k(self) -> int:
         return self._checks.k
 
+    @property
+    def G(self) -> Bits:
+        """The generator matrix: under even parity, a word is `data @ G % 2`."""
+        return self._linear.generator
+
+    @property
+    def H(self) -> Bits:
+        """The parity-check matrix. Row i is bit i of a syndrome. SECDED's overall check is last."""
+        return self._checks.matrix.copy()
+
     def __repr__(self) -> str:
         return self._name
 
     def encode(self, bits: ArrayLike) -> Bits:
         """Encode a string, a list or an array of shape (..., k) into an array (..., n)."""
         data = as_words(bits, self.k)
-        return from_rows(self._checks.encode(to_rows(data)), data.shape[:-1]) ^ self._offset
+        return from_rows(self._linear.encode(to_rows(data)), data.shape[:-1]) ^ self._offset
 
     def decode(self, bits: ArrayLike, *, correct: bool = True) -> Decoded:
         """Decode words of shape (..., n).
@@ -124,18 +153,23 @@ class Hamming:
         """
         words = as_words(bits, self.n)
         batch = words.shape[:-1]
-        found = self._checks.diagnose(to_rows(words ^ self._offset))
+        found = self._linear.diagnose(to_rows(words ^ self._offset), self._linear.strength)
         flags = from_rows(np.stack([found.corrected, found.detected]), batch).astype(np.bool_)
         corrected, detected = flags[..., 0], flags[..., 1]
         failed = from_rows(found.syndrome[: self._syndrome_bits], batch)
         codeword = words ^ from_rows(found.flips, batch) if correct else words.copy()
         return Decoded(
-            data=codeword[..., self._checks.data_positions],
+            data=self._unmixed(codeword[..., self._checks.data_positions]),
             codeword=codeword,
             syndrome=failed @ (1 << np.arange(self._syndrome_bits)),
             corrected=corrected & correct,
             detected=detected | (corrected & (not correct)),
         )
+
+    def _unmixed(self, carried: Bits) -> Bits:
+        if self._linear.mixing is None:
+            return carried
+        return from_rows(self._linear.unmix(to_rows(carried)), carried.shape[:-1])
 
     def encode_bytes(self, data: bytes | bytearray | memoryview) -> bytes:
         """Encode bytes, high bit first, and pack the words tightly.
@@ -148,8 +182,10 @@ class Hamming:
         step = self.k * max(1, _BYTES_AT_ONCE // self.k)
         for start in range(0, len(source), step):
             bits = np.unpackbits(source[start : start + step])
-            words = self.encode(np.pad(bits, (0, -len(bits) % self.k)).reshape(-1, self.k))
-            pieces.append(np.packbits(words[self._sent(len(bits))]).tobytes())
+            rows = np.pad(bits, (0, -len(bits) % self.k)).reshape(-1, self.k)
+            if len(bits) % self.k:  # a word that is to be shortened must hold its data as it is
+                rows[-1] = self._unmixed(rows[-1])
+            pieces.append(np.packbits(self.encode(rows)[self._sent(len(bits))]).tobytes())
         return b"".join(pieces)
 
     def decode_bytes(self, data: bytes | bytearray | memoryview) -> bytes:
@@ -174,6 +210,8 @@ class Hamming:
                     f"word {word}, at data byte {word * self.k // 8}, has more errors than "
                     f"{self} can correct"
                 )
+            if count % self.k:
+                decoded.data[-1] = decoded.codeword[-1, self._checks.data_positions]
             pieces.append(np.packbits(decoded.data.ravel()[:count]).tobytes())
         return b"".join(pieces)
 
@@ -188,3 +226,11 @@ class Hamming:
 def checks_of(code: Hamming) -> Checks:
     """A code's parity checks, for the layers that work on bit-sliced words or on matrices."""
     return code._checks
+
+
+def linear_of(code: Hamming) -> LinearCode:
+    return code._linear
+
+
+def hamming_of(linear: LinearCode) -> Hamming:
+    return Hamming._of(linear, "from_parity_check")

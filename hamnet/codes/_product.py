@@ -38,16 +38,16 @@ class Product:
             for shape, syndromes in zip((row, column), self.syndromes, strict=True)
         ]
         rows, columns = np.ogrid[: column.n, : row.n]
-        self._place = ((rows - columns) % column.n * row.n + columns).astype(np.int32)
-        self.data_positions = np.sort(self._place[: column.k, : row.k], axis=None)
+        self.place = ((rows - columns) % column.n * row.n + columns).astype(np.int32)
+        self.data_positions = np.sort(self.place[: column.k, : row.k], axis=None)
 
     def encode(self, data: Rows) -> Rows:
         """Turn k rows of data into n rows of words, which may be bit-sliced."""
         words = np.empty((self.n, data.shape[1]), data.dtype)
         words[self.data_positions] = data
-        columns = words[self._place[: self.column.k, : self.row.k].T]
+        columns = words[self.place[: self.column.k, : self.row.k].T]
         rows = self._checks[_ROWS].encode(columns).swapaxes(0, 1)
-        words[self._place] = self._checks[_COLUMNS].encode(rows)
+        words[self.place] = self._checks[_COLUMNS].encode(rows)
         return words
 
     def repair(self, words: Bits) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
@@ -56,7 +56,7 @@ class Product:
         Returns, for each, how many of its rows and columns failed on arrival, and whether some
         still do.
         """
-        blocks = words[self._place]
+        blocks = words[self.place]
         rows = np.bitwise_xor.reduce(blocks * self._weights[_ROWS][:, None], axis=1)
         columns = np.bitwise_xor.reduce(blocks * self._weights[_COLUMNS][:, None, None], axis=0)
         failing = np.count_nonzero(rows, axis=0) + np.count_nonzero(columns, axis=0)
@@ -66,7 +66,7 @@ class Product:
             search = _Search(self, rows[:, index].tolist(), columns[:, index].tolist())
             detected[index] = not search.run()
             for cell in search.flipped:
-                words[self._place[cell], index] ^= 1
+                words[self.place[cell], index] ^= 1
         return failing, detected
 
 

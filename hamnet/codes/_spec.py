@@ -9,8 +9,9 @@ from hamnet.codes._hamming import Hamming
 from hamnet.codes._shape import Family, Shape
 
 MAX_PRODUCT_K = (1013, 511)  # what a frame header has room for
+_DISTANCES = {Family.PARITY: 2, Family.HAMMING: 3, Family.SECDED: 4}
 
-_SIZE = r"(?:hamming|secded|ham|h)?[-_]?[(\[]?(\d{1,9})[,;:/ ](\d{1,9})[)\]]?"
+_SIZE = r"(?:hamming|secded|ham|h)?[-_]?[(\[]?(\d{1,9})[,;:/ ](\d{1,9})(?:[,;](\d))?[)\]]?"
 _NAME = re.compile(f"{_SIZE}(?:[x*\u00d7]{_SIZE})?")
 
 
@@ -60,13 +61,15 @@ def parse_code(code: str | Hamming) -> Code:
         raise ArgumentError("auto needs a return path, so only streams take it: name a code")
     if is_rateless(text):
         raise ArgumentError(
-            "the rateless code is named only for encode, open_datagrams and ber --level frames: "
+            "the rateless code is named only for encode, open_datagrams and ber: "
             "streams choose it by themselves under auto"
         )
     if not (sizes := _NAME.fullmatch(text)):
         raise ArgumentError(f"{code!r} is not a code: write 7,4 or 72,64 or 64,57x64,57 or none")
-    n, k, column_n, column_k = (int(size or 0) for size in sizes.groups())
-    if sizes[3] is None:
+    n, k, distance, column_n, column_k, column_distance = (int(s or 0) for s in sizes.groups())
+    _check_distance(n, k, distance)
+    _check_distance(column_n, column_k, column_distance)
+    if sizes[4] is None:
         return Code(Shape.of(n, k))
     if k > MAX_PRODUCT_K[0] or column_k > MAX_PRODUCT_K[1]:
         raise ArgumentError(
@@ -78,3 +81,11 @@ def parse_code(code: str | Hamming) -> Code:
     return Code(
         Shape.of(n, k), Shape(Family.PARITY, column_k) if parity else Shape.of(column_n, column_k)
     )
+
+
+def _check_distance(n: int, k: int, distance: int) -> None:
+    """A name such as [7,4,3] also gives the minimum distance."""
+    if distance:
+        family = Family.PARITY if n == k + 1 else Shape.of(n, k).family
+        if distance != (own := _DISTANCES[family]):
+            raise ArgumentError(f"the code ({n},{k}) has a distance of {own}, not {distance}")

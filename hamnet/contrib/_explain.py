@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from hamnet._errors import ArgumentError
-from hamnet.codes import Bits, Hamming, check_bits, checks_of
+from hamnet.codes import Bits, Hamming, check_bits, checks_of, linear_of
 
 MAX_EXPLAINED = 256
 
@@ -18,6 +18,7 @@ class _Working:
         if code.n > MAX_EXPLAINED:
             raise ArgumentError(f"explain shows words of up to {MAX_EXPLAINED} bits, not {code.n}")
         self.code, self.checks, self.textbook, self.odd = code, checks_of(code), textbook, odd
+        self.linear = linear_of(code)
         self.parity = "odd" if odd else "even"
         self.side = "right" if from_right else "left"
         self.positions = list(range(code.n, 0, -1) if from_right else range(1, code.n + 1))
@@ -35,9 +36,10 @@ class _Working:
     def table(self, rows: Sequence[tuple[str, Iterable[object], str]]) -> None:
         """Rows of (label, a cell for each bit, remark), under the positions and their roles."""
         roles = ["p" if p in self.names else "d" for p in self.positions]
+        has_roles = self.linear.mixing is None
         every: list[tuple[str, Iterable[object], str]] = [
             ("position", self.positions, ""),
-            ("role", roles, ""),
+            *[("role", roles, "")] * has_roles,
             *rows,
         ]
         width, margin = len(str(self.code.n)) + 1, max(len(row[0]) for row in every)
@@ -52,6 +54,12 @@ class _Working:
 
     def sizes(self) -> None:
         n, k, r = self.code.n, self.code.k, check_bits(self.code.k)
+        if self.linear.strength > 1:
+            self.lines.append(
+                f"The ({n},{k}) code has a minimum distance of {self.linear.distance}, so it "
+                f"corrects {self.linear.strength} errors"
+            )
+            return
         kind = " with SECDED" * self.secded
         self.lines.append(
             f"Hamming({n},{k}){kind}, {self.parity} parity, position 1 at the {self.side}"
@@ -72,6 +80,20 @@ def explain_encoding(code: Hamming, data: Bits, textbook: bool, odd: bool, from_
     work = _Working(code, textbook, odd, from_right)
     word = code.encode(data)
     work.sizes()
+    if work.linear.mixing is None:
+        _set_checks(work, word)
+    else:
+        work.step("Add the rows of G that the data names, modulo 2")
+        rows = [
+            (f"d{i + 1} = {bit}", row if bit else "." * code.n, "")
+            for i, (bit, row) in enumerate(zip(data, code.G, strict=True))
+        ]
+        work.table([*rows, ("word", word, "")])
+    return "\n".join([*work.lines, "", f"Codeword: {_text(word)}"]) + "\n"
+
+
+def _set_checks(work: _Working, word: Bits) -> None:
+    code, textbook = work.code, work.textbook
     work.step("Place the data")
     work.say(f"Check bits (p) take positions {_listed(work.names)}. Data bits (d) fill the rest.")
     blanks = ["_" if p in work.names else bit for p, bit in zip(work.positions, word, strict=True)]
@@ -93,7 +115,6 @@ def explain_encoding(code: Hamming, data: Bits, textbook: bool, odd: bool, from_
         remark = f"{_ones(int(word[covered].sum()))}, so p{work.names[row]} = {word[own]}"
         rows.append((work.label(row) if textbook else f"p{work.names[row]}", cells, remark))
     work.table([*rows, ("word", word, "")])
-    return "\n".join([*work.lines, "", f"Codeword: {_text(word)}"]) + "\n"
 
 
 def explain_decoding(code: Hamming, word: Bits, textbook: bool, odd: bool, from_right: bool) -> str:
@@ -116,7 +137,7 @@ def explain_decoding(code: Hamming, word: Bits, textbook: bool, odd: bool, from_
     if flipped.size:
         marks = ["^" if i in flipped else "" for i in range(code.n)]
         work.table([("received", word, ""), ("repaired", decoded.codeword, ""), ("", marks, "")])
-    if not decoded.detected:
+    if not decoded.detected and work.linear.strength == 1:
         work.step("What a double error would do")
         _double_error(work, decoded.codeword, decoded.data)
     result = [f"Codeword: {_text(decoded.codeword)}", f"Data:     {_text(decoded.data)}"]
@@ -131,17 +152,21 @@ def _name_the_error(work: _Working, failed: list[int], syndrome: int, flipped: l
         return
     if not work.textbook:
         work.say(f"Failed rows: {_listed(row + 1 for row in failed)}.")
-        work.say(
-            "One column of H has its ones in just those rows."
-            if flipped
-            else "No column of H matches."
-        )
+        if len(flipped) > 1:
+            work.say(f"Columns {_listed(flipped)} of H add up to ones in just those rows.")
+        elif flipped:
+            work.say("One column of H has its ones in just those rows.")
+        else:
+            sums = f", nor any sum of up to {work.linear.strength}" * (work.linear.strength > 1)
+            work.say(f"No column of H matches{sums}.")
     elif names := [work.names[row] for row in failed[: len(failed) - overall_fails]]:
         total = " + ".join(map(str, names)) + f" = {syndrome}" * (len(names) > 1)
         work.say(f"Failed checks: {_listed(names)}. Their sum is the syndrome: {total}.")
     else:
         work.say("Only the overall check fails, so the error is in its own bit.")
-    if flipped:
+    if len(flipped) > 1:
+        work.say("Those positions are wrong. Flip them back:")
+    elif flipped:
         work.say(f"Position {flipped[0]} is wrong. Flip it back:")
     elif work.secded and not overall_fails:
         work.say("But the overall check holds, so an even number of bits flipped: a double error.")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hamnet._errors import ArgumentError
-from hamnet.codes import Bits, Hamming, checks_of
+from hamnet.codes import Bits, Hamming, read_matrix
 
 MAX_GENERATOR_K = 4083
 
@@ -16,11 +16,20 @@ def matrices(code: Hamming, which: str, csv: bool) -> str:
         raise ArgumentError("a CSV file holds one matrix: add --matrix G or --matrix H")
     text = "" if csv else f"% The ({code.n},{code.k}) code: word = mod(data * G, 2)\n"
     for name in which:
-        matrix = (
-            code.encode(np.eye(code.k, dtype=np.uint8)) if name == "G" else checks_of(code).matrix
-        )
+        matrix = code.G if name == "G" else code.H
         text += _rows(matrix, ",") if csv else f"{name} = [\n{_rows(matrix, ' ')}];\n"
-    return text
+    return text if not csv or _reads_back(text, which, code) else f"# {which}\n{text}"
+
+
+def _reads_back(text: str, name: str, code: Hamming) -> bool:
+    """Whether rows with no label would be taken for the matrix that they are."""
+    try:
+        read = read_matrix(text.encode())
+    except ArgumentError:
+        return False
+    if name == "H":
+        return np.array_equal(read.checks.matrix, code.H)
+    return read.k == code.k and np.array_equal(read.generator, code.G)
 
 
 def _rows(matrix: Bits, separator: str) -> str:

@@ -2,18 +2,23 @@
 
 import re
 
+import numpy as np
+
 from hamnet._errors import ArgumentError
-from hamnet.codes import Hamming, checks_of
+from hamnet.codes import Bits, Hamming, LinearCode, linear_of
+
+_MOST_PATTERNS = 1 << 16
 
 
 def verilog(code: Hamming, name: str | None = None) -> str:
     """Two modules, NAME_encode and NAME_decode. A vector's high bit is the first of the word."""
-    checks = checks_of(code)
-    n, k, r = checks.n, checks.k, checks.r
+    linear = linear_of(code)
+    checks, n, k, r = linear.checks, linear.n, linear.k, linear.r
     name = name or f"hamming_{n}_{k}"
     if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,200}", name):
         raise ArgumentError(f"{name!r} is not a Verilog name: use letters, digits and underscores")
-    data_bits = [(n - 1 - int(at), k - 1 - i) for i, at in enumerate(checks.data_positions)]
+    encoding, reading = _copying(linear) if linear.mixing is None else _mixing(linear)
+    flipped = "one bit was" if linear.strength == 1 else "bits were"
     lines = [
         f"// The ({n},{k}) code, written by hamnet export. Bit {n - 1} is the first of the word.",
         "",
@@ -21,30 +26,26 @@ def verilog(code: Hamming, name: str | None = None) -> str:
         f"    input  wire [{k - 1}:0] data,",
         f"    output wire [{n - 1}:0] word",
         ");",
-        *(f"    assign word[{at}] = data[{bit}];" for at, bit in data_bits),
-        *(
-            f"    assign word[{n - 1 - at}] = ^(data & {_constant(f'{mask:0{k}b}'[::-1])});"
-            for at, mask in zip(checks.check_positions, checks.coverage, strict=True)
-        ),
+        *encoding,
         "endmodule",
         "",
         f"module {name}_decode (",
         f"    input  wire [{n - 1}:0] word,",
         f"    output wire [{k - 1}:0] data,",
         f"    output wire [{r - 1}:0] syndrome,  // bit i is row i of H",
-        "    output wire corrected,  // one bit was flipped back",
+        f"    output wire corrected,  // {flipped} flipped back",
         "    output wire detected  // the word is wrong, and is passed on as it came",
         ");",
         f"    wire [{n - 1}:0] flip;",
         *(
-            f"    assign syndrome[{i}] = ^(word & {_constant(''.join(map(str, row)))});"
+            f"    assign syndrome[{i}] = ^(word & {_constant(row)});"
             for i, row in enumerate(checks.matrix)
         ),
         *(
-            f"    assign flip[{n - 1 - at}] = syndrome == {r}'d{column};"
-            for at, column in enumerate(checks.columns)
+            f"    assign flip[{n - 1 - at}] = {' || '.join(tests)};"
+            for at, tests in enumerate(_tests(linear))
         ),
-        *(f"    assign data[{bit}] = word[{at}] ^ flip[{at}];" for at, bit in data_bits),
+        *reading,
         "    assign corrected = |flip;",
         "    assign detected = |syndrome & ~corrected;",
         "endmodule",
@@ -52,5 +53,41 @@ def verilog(code: Hamming, name: str | None = None) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _constant(bits: str) -> str:
-    return f"{len(bits)}'h{int(bits, 2):x}"
+def _copying(code: LinearCode) -> tuple[list[str], list[str]]:
+    """The lines that encode, and those that give the data, where a word holds it as it is."""
+    n, k, checks = code.n, code.k, code.checks
+    data_bits = [(n - 1 - int(at), k - 1 - i) for i, at in enumerate(checks.data_positions)]
+    encoding = [f"    assign word[{at}] = data[{bit}];" for at, bit in data_bits]
+    encoding += [
+        f"    assign word[{n - 1 - at}] = ^(data & {_constant(f'{mask:0{k}b}'[::-1])});"
+        for at, mask in zip(checks.check_positions, checks.coverage, strict=True)
+    ]
+    return encoding, [f"    assign data[{bit}] = word[{at}] ^ flip[{at}];" for at, bit in data_bits]
+
+
+def _mixing(code: LinearCode) -> tuple[list[str], list[str]]:
+    encoding = [
+        f"    assign word[{code.n - 1 - at}] = ^(data & {_constant(column)});"
+        for at, column in enumerate(code.generator.T)
+    ]
+    return encoding, [
+        f"    assign data[{code.k - 1 - bit}] = ^((word ^ flip) & {_constant(row)});"
+        for bit, row in enumerate(code.readout)
+    ]
+
+
+def _tests(code: LinearCode) -> list[list[str]]:
+    """For each bit, a test for each syndrome whose error pattern has it."""
+    cosets = code.cosets(code.strength)
+    if sum(cosets.counts) > _MOST_PATTERNS:
+        raise ArgumentError(f"Verilog is written for up to {_MOST_PATTERNS:,} patterns of errors")
+    syndromes = np.flatnonzero(cosets.known).astype(np.int32)
+    tests: list[list[str]] = [[] for _ in range(code.n + 1)]
+    for bits in cosets.flips(syndromes):
+        for bit, syndrome in zip(bits, syndromes, strict=True):
+            tests[bit].append(f"syndrome == {code.r}'d{syndrome}")
+    return tests[:-1]
+
+
+def _constant(bits: str | Bits) -> str:
+    return f"{len(bits)}'h{int(''.join(map(str, bits)), 2):x}"

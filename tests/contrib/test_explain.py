@@ -62,3 +62,17 @@ def test_a_matrix_file_is_explained_by_its_rows(explain, tmp_path):
 def test_mistakes_are_named(arguments, words, explain):
     with pytest.raises(ValueError, match=words):
         explain(*arguments.split())
+
+
+def test_even_parity_may_be_asked_for_by_name(explain):
+    assert explain("1011", "--even") == explain("1011") != explain("1011", "--odd")
+
+
+def test_a_generator_that_mixes_the_data_is_worked_both_ways(explain, tmp_path):
+    (tmp_path / "g.m").write_text("G = [1101000; 0110100; 0011010; 0001101]")
+    assert explain("1011", "--code", f"{tmp_path}/g.m").endswith("1111111")
+    assert explain("--received", "1101111", "--code", f"{tmp_path}/g.m").endswith("Data: 1011")
+
+
+def test_a_stronger_code_is_explained_to_its_full_strength(explain):
+    assert explain("--received", "10101", "--code", "rep5").endswith("Codeword: 11111 Data: 1")

@@ -7,9 +7,11 @@ from samples import needs, text
 
 from hamnet import ArgumentError, Hamming
 from hamnet.cli._main import build_app
-from hamnet.codes import read_matrix
+from hamnet.codes import hamming_of, read_matrix, yardstick
 from hamnet.contrib import matrices, verilog
 
+CYCLIC = Hamming.from_generator(["1101000", "0110100", "0011010", "0001101"])
+GOLAY = hamming_of(yardstick("golay:24,12")[1])
 BENCH = """
 module bench;
     reg [{n}-1:0] words [0:{count}-1];
@@ -34,16 +36,27 @@ endmodule
 
 @needs("iverilog")
 @pytest.mark.parametrize(
-    ("n", "k", "layout"),
-    [(7, 4, "textbook"), (12, 8, "textbook"), (72, 64, "textbook"), (16, 11, "komm")],
+    ("code", "words_for_it"),
+    [
+        (Hamming(7, 4), "7,4"),
+        (Hamming(12, 8), "12,8"),
+        (Hamming(72, 64), "72,64"),
+        (Hamming(16, 11, layout="komm"), "16,11 --layout KOMM"),
+        (CYCLIC, "cyclic.m"),
+        (GOLAY, "golay24"),
+    ],
+    ids=str,
 )
-def test_verilog_agrees_with_python_on_every_single_and_double_error(n, k, layout, run, tmp_path):
-    code = Hamming(n, k, layout=layout)
+def test_verilog_agrees_with_python_on_every_single_and_double_error(
+    code, words_for_it, run, tmp_path
+):
+    n, k = code.n, code.k
+    (tmp_path / "cyclic.m").write_text(matrices(CYCLIC, "G", False))
     errors = [list(hit) for weight in (0, 1, 2) for hit in combinations(range(n), weight)]
     words = code.encode(np.random.default_rng(0).integers(2, size=(len(errors), k)))
     for word, hit in zip(words, errors, strict=True):
         word[hit] ^= 1
-    run("export", f"{n},{k}", "--layout", layout, "--output", "code.v")
+    run("export", *words_for_it.split(), "--output", "code.v")
     (tmp_path / "words.txt").write_text("\n".join(map(text, words)))
     (tmp_path / "bench.v").write_text(BENCH.format(n=n, k=k, count=len(words)))
     command = "iverilog -g2001 bench.v code.v && vvp a.out"
@@ -56,13 +69,14 @@ def test_verilog_agrees_with_python_on_every_single_and_double_error(n, k, layou
 
 
 @pytest.mark.parametrize(
-    "code", [Hamming(8, 4), Hamming(12, 8), Hamming(15, 11, layout="matlab")], ids=repr
+    "code",
+    [Hamming(6, 3), Hamming(7, 3), Hamming(8, 4), Hamming(15, 11, layout="matlab"), CYCLIC, GOLAY],
+    ids=repr,
 )
-@pytest.mark.parametrize(("which", "csv"), [("GH", False), ("G", False), ("H", True)])
-def test_exported_matrices_read_back_as_the_same_code(code, which, csv):
-    matrix, positions = read_matrix(matrices(code, which, csv).encode())
-    again = Hamming.from_parity_check(matrix, check_positions=positions)
-    assert (again.encode(np.eye(code.k)) == code.encode(np.eye(code.k))).all()
+@pytest.mark.parametrize(("which", "csv"), [("GH", False), ("G", False), ("G", True), ("H", True)])
+def test_exported_matrices_read_back_as_what_they_are(code, which, csv):
+    again = hamming_of(read_matrix(matrices(code, which, csv).encode()))
+    assert np.array_equal(again.H, code.H) if which == "H" else np.array_equal(again.G, code.G)
 
 
 def test_a_name_cannot_inject_verilog():

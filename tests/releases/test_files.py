@@ -1,6 +1,5 @@
 """What a release stored opens in the working tree, and what the tree stores opens in a release."""
 
-import csv
 import json
 
 import pytest
@@ -61,20 +60,28 @@ def test_saved_results_load_whole(pair, python, tmp_path):
     assert again | {"progress": None} == saved | {"progress": None}
 
 
-@pytest.mark.parametrize("name", ["cut.json", "cut.csv"])
-def test_an_interrupted_experiment_resumes_to_the_same_counts(name, pair, python, tmp_path):
-    python(pair[0], INTERRUPTED, name)
-    state = tmp_path / (name if name.endswith("json") else f"{name}.unfinished.json")
-    assert [point.stopped_by for point in Results.load(state).points] == ["bits", None]
-    python(pair[1], WHOLE, name)
-    python(pair[0], WHOLE, f"un{name}")
-    assert len(points_in(tmp_path / name)) == 6
-    assert points_in(tmp_path / name) == points_in(tmp_path / f"un{name}")
+def test_an_interrupted_experiment_resumes_to_the_same_counts(pair, python, tmp_path):
+    python(pair[0], INTERRUPTED, "cut.json")
+    assert [p.stopped_by for p in Results.load(tmp_path / "cut.json").points] == ["bits", None]
+    python(pair[1], WHOLE, "cut.json")
+    python(pair[0], WHOLE, "uncut.json")
+    cut, uncut = (Results.load(tmp_path / name).points for name in ("cut.json", "uncut.json"))
+    assert (len(cut), cut) == (6, uncut)
 
 
-def points_in(path):
-    """The points without the version, which names both for a run that one of them began."""
-    if path.suffix == ".json":
-        return Results.load(path).points
-    with path.open(newline="") as file:
-        return [row | {"version": None} for row in csv.DictReader(file)]
+def test_an_interrupted_csv_resumes_from_the_file_beside_it(released, current, python, tmp_path):
+    python(released, INTERRUPTED, "cut.csv")
+    assert (tmp_path / "cut.csv.unfinished.json").exists()
+    python(current, WHOLE, "cut.csv")
+    python(released, WHOLE, "uncut.csv")
+    cut, uncut = (Results.load(tmp_path / name).points for name in ("cut.csv", "uncut.csv"))
+    assert (len(cut), cut) == (6, uncut)
+    assert not (tmp_path / "cut.csv.unfinished.json").exists()
+
+
+def test_a_finished_experiment_grows(released, current, python, tmp_path):
+    python(released, WHOLE, "grown.json")
+    for name in ("grown.json", "whole.json"):
+        python(current, WHOLE.replace("4e6", "9e6"), name)
+    grown, whole = (Results.load(tmp_path / name).points for name in ("grown.json", "whole.json"))
+    assert (len(grown), grown) == (6, whole)

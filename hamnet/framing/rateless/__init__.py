@@ -1,6 +1,7 @@
 """Frames under the rateless code: bytes off the line, to odds for each bit, to one soft decoder."""
 
 from hamnet.framing.rateless._block import FILLER, Block, Strength, filler_size
+from hamnet.framing.rateless._decoder import MAX_SWEEPS
 from hamnet.framing.rateless._finder import Finder, Found
 from hamnet.framing.rateless._header import (
     BLOCK_BITS,
@@ -38,6 +39,7 @@ __all__ = [
     "MAX_BLOCK_FRAMES",
     "MAX_BLOCK_PAYLOAD",
     "MAX_CHECK_UNITS",
+    "MAX_SWEEPS",
     "Block",
     "BlockReception",
     "Finder",

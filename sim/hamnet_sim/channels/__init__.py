@@ -1,31 +1,27 @@
 """Seeded models of what a line does to bytes and datagrams."""
 
+from hamnet_sim.channels._bpsk import Bpsk, with_code_rate
 from hamnet_sim.channels._channel import Channel, stages
 from hamnet_sim.channels._datagrams import needs_datagrams, require_stream
 from hamnet_sim.channels._fit import fit_gilbert_elliott
-from hamnet_sim.channels._flips import (
-    Awgn,
-    Flips,
-    Mask,
-    Memoryless,
-    error_bytes,
-    from_anywhere,
-    read_mask,
-    with_code_rate,
-)
+from hamnet_sim.channels._flips import Erasure, Flips, Memoryless, error_bytes
+from hamnet_sim.channels._mask import Mask, from_anywhere, read_mask
 from hamnet_sim.channels._model import reach
-from hamnet_sim.channels._spec import MAX_POINTS, Setting, as_channel, channel, number, sweep
+from hamnet_sim.channels._numbers import MAX_POINTS, count, number
+from hamnet_sim.channels._spec import Setting, as_channel, channel, sweep
 
 __all__ = [
     "MAX_POINTS",
-    "Awgn",
+    "Bpsk",
     "Channel",
+    "Erasure",
     "Flips",
     "Mask",
     "Memoryless",
     "Setting",
     "as_channel",
     "channel",
+    "count",
     "error_bytes",
     "fit_gilbert_elliott",
     "from_anywhere",

@@ -1,21 +1,12 @@
 """Channels that flip bits whatever their values. Bits count from the high end of each byte."""
 
-import copy
-import math
-import re
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hamnet import ArgumentError
-from hamnet.carriers import read_whole
-from hamnet.codes import Bits, decode_text, parse_bits
-from hamnet_sim.channels._channel import Channel, rebuilt
+from hamnet.codes import Bits
 from hamnet_sim.channels._model import Events, Model, Positions, between
 
-MAX_MASK = 64 << 20
 _BYTES_AT_ONCE = 1 << 16
 
 
@@ -66,25 +57,22 @@ class BinarySymmetric(Memoryless):
 
 
 @dataclass
-class Awgn(Memoryless):
-    """BPSK in Gaussian noise at `ebn0` dB for each data bit, of which a sent bit holds `rate`."""
+class Erasure(Memoryless):
+    """Each bit is erased with chance `p`. A receiver that is not told so must guess it."""
 
-    name = "awgn"
-    ebn0: float = between(-50, 50)
-    rate: float = between(1e-6, 1, default=1.0)
-
-    @property
-    def sigma(self) -> float:
-        return math.sqrt(1 / (2 * self.rate * 10 ** (self.ebn0 / 10)))
+    name = "bec"
+    p: float = between(0, 1)
 
     @property
     def crossover(self) -> float:
-        return math.erfc(1 / self.sigma / math.sqrt(2)) / 2
+        return self.p / 2
 
-    def soft(self, bits: Bits) -> NDArray[np.float32]:
-        """What the receiver measures: 1 for a 0 bit and -1 for a 1 bit, plus noise."""
-        noise = self.rng.standard_normal(bits.shape, np.float32) * np.float32(self.sigma)
-        return noise + 1 - 2 * bits.astype(np.float32)
+    def start(self) -> None:
+        super().start()
+        self._erasures = Events(self.p, self.rng)
+
+    def erasures(self, bits: int) -> Positions:
+        return self._erasures.take(bits)
 
 
 @dataclass
@@ -156,56 +144,3 @@ def _within(begins: Positions, lengths: Positions, events: Events) -> Positions:
     totals = np.cumsum(lengths)
     hits = events.take(int(totals[-1]))
     return np.asarray(hits + (begins + lengths - totals)[np.searchsorted(totals, hits, "right")])
-
-
-@dataclass
-class Mask(Flips):
-    """Replays a file of sent XOR received bytes in a loop, from bit `offset`."""
-
-    name = "mask"
-    file: str
-    offset: int = between(0, 1 << 62, default=0)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.pattern = read_mask(self.file)
-
-    @property
-    def reach(self) -> float:
-        return 8 * len(self.pattern)
-
-    def start(self) -> None:
-        self._at = self.offset % (8 * len(self.pattern))
-
-    def positions(self, bits: int) -> Positions:
-        first, skip = divmod(self._at, 8)
-        span = np.arange(first, first + (skip + bits + 7) // 8) % len(self.pattern)
-        self._at = (self._at + bits) % (8 * len(self.pattern))
-        mask = np.frombuffer(self.pattern, np.uint8)[span]
-        return np.flatnonzero(np.unpackbits(mask)[skip : skip + bits])
-
-
-def with_code_rate(channel: Channel, rate: float) -> Channel:
-    """The channel with the energy of a data bit spread over the bits sent for it."""
-    return rebuilt(channel, lambda s: replace(s, rate=s.rate * rate) if isinstance(s, Awgn) else s)
-
-
-def from_anywhere(channel: Channel, rng: np.random.Generator) -> Channel:
-    """The channel with each mask starting at a random place, so that batches differ."""
-
-    def moved(stage: Channel) -> Channel:
-        if isinstance(stage := copy.copy(stage), Mask):
-            stage.offset = int(rng.integers(8 * len(stage.pattern)))
-        return stage
-
-    return rebuilt(channel, moved)
-
-
-def read_mask(file: str | Path) -> bytes:
-    """Read an error mask: raw bytes, or text that holds only 0s and 1s."""
-    if not (raw := read_whole(file, MAX_MASK, f"the mask {file}")):
-        raise ArgumentError(f"the mask {file} is empty")
-    if re.fullmatch(r"\s*[01][01\s,;]*", text := decode_text(raw)):
-        bits = parse_bits(text)  # repeated until it fills whole bytes
-        return np.packbits(np.tile(bits, 8 // math.gcd(len(bits), 8))).tobytes()
-    return raw

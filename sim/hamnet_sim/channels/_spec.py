@@ -1,29 +1,35 @@
 """Channels by name: `bsc:1e-3`, `burst:rate=1e-4,bits=16`, `bsc:1e-3+loss:0.1`, and sweeps."""
 
-import math
 import re
 from dataclasses import MISSING, fields
 from typing import NamedTuple
 
-import numpy as np
-
 from hamnet import ArgumentError
+from hamnet_sim.channels._bpsk import Awgn, Rayleigh
 from hamnet_sim.channels._channel import Chain, Channel, Checksum, Seed
 from hamnet_sim.channels._datagrams import Delay, Duplicate, Loss, Reorder
-from hamnet_sim.channels._flips import Awgn, BinarySymmetric, Bursts, GilbertElliott, Mask
+from hamnet_sim.channels._flips import BinarySymmetric, Bursts, Erasure, GilbertElliott
+from hamnet_sim.channels._mask import Mask
 from hamnet_sim.channels._model import Model
+from hamnet_sim.channels._numbers import number, values
 from hamnet_sim.channels._slips import Slips, Uart
 
-MAX_POINTS = 1000
 _MODELS: dict[str, type[Model]] = {
     model.name: model
     for model in (
-        *(BinarySymmetric, Bursts, GilbertElliott, Awgn, Mask, Uart, Slips),
+        *(BinarySymmetric, Bursts, GilbertElliott, Awgn, Rayleigh, Erasure, Mask, Uart, Slips),
         *(Loss, Duplicate, Reorder, Delay),
     )
 }
 _NAMES = [*_MODELS, "checksum"]
-_ALIASES = {"bursts": "burst", "gilbert": "ge", "gilbert-elliott": "ge", "dup": "duplicate"}
+_ALIASES = {
+    "bursts": "burst",
+    "gilbert": "ge",
+    "gilbert-elliott": "ge",
+    "dup": "duplicate",
+    "erasure": "bec",
+    "fading": "rayleigh",
+}
 
 
 class Setting(NamedTuple):
@@ -52,24 +58,24 @@ def as_channel(given: str | Channel) -> Channel:
 
 
 def sweep(spec: str) -> list[Setting]:
-    """Every channel that a spec names: several if one of its values is `low..high[/points]`."""
+    """Every channel that a spec names: several if one of its values is a range or a list."""
     parts = [_stage(part) for part in re.split(r"\+(?=\s*[A-Za-z-]+\s*(?:[:+]|$))", spec)]
     numbers = [(i, key) for i, (_, given) in enumerate(parts) for key in given if key != "file"]
-    swept = [(i, key) for i, key in numbers if ".." in parts[i][1][key]]
+    read = {(i, key): values(parts[i][1][key], key in ("ebn0", "bits")) for i, key in numbers}
+    swept = [(i, key) for i, key in numbers if len(read[i, key]) > 1 or ".." in parts[i][1][key]]
     if len(swept) > 1:
         raise ArgumentError(f"{spec} sweeps {len(swept)} values: sweep one at a time")
     if not numbers:
         return [Setting(built := _build(parts), str(built))]
     index, key = (swept or numbers)[0]
     name, given = parts[index]
-    values = _values(given[key], linear=key in ("ebn0", "bits"))
     given[key] = "*"
     curve = "+".join(
         f"{name}:{','.join(f'{k}={v}' for k, v in given.items())}".removesuffix(":")
         for name, given in parts
     )
     settings = []
-    for value in values:
+    for value in read[index, key]:
         given[key] = repr(value)
         settings.append(Setting(_build(parts), curve, f"{name} {key}", value))
     return settings
@@ -108,38 +114,3 @@ def _build(parts: list[tuple[str, dict[str, str]]]) -> Channel:
         convert = {str: str, float: number, int: lambda text: round(number(text))}
         built.append(_MODELS[name](**{k: convert[kinds[k]](v) for k, v in given.items()}))  # type: ignore[index,operator]
     return built[0] if len(built) == 1 else Chain(built)
-
-
-def number(text: str) -> float:
-    """Read `0.001`, `1e-3`, `10^-3`, `0.1%` or `6 dB`."""
-    plain = re.sub(r"\s|db$", "", text.lower().replace("\u2212", "-"))
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3}){2,}", plain):  # one comma might be a decimal one
-        plain = plain.replace(",", "")
-    plain = re.sub(r"^10(\^|\*\*)", "1e", plain)
-    try:
-        value = float(plain[:-1]) / 100 if plain.endswith("%") else float(plain)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise ArgumentError(f"{text!r} is not a number: write it as 0.001 or 1e-3")
-    return value
-
-
-def _values(text: str, linear: bool) -> list[float]:
-    if ".." not in text:
-        return [number(text)]
-    ends, _, points = text.partition("/")
-    low, high = (number(end) for end in ends.split("..", 1))
-    linear = linear or min(low, high) <= 0
-    if points:
-        count = number(points)
-    elif linear:
-        count = abs(high - low) + 1 if abs(high - low) > 1 else 11
-    else:
-        count = max(2, 3 * abs(math.log10(high) - math.log10(low)) + 1)
-    if not 1 <= count <= MAX_POINTS:
-        raise ArgumentError(f"a sweep has 1 to {MAX_POINTS} points, not {count:g}")
-    values = (np.linspace if linear else np.geomspace)(low, high, round(count))
-    digits = 3 if count < 30 and abs(high - low) > 0.5 * abs(low) else 8
-    inner = [float(f"{value:.{digits}g}") for value in values[1:-1]]
-    return list(dict.fromkeys([low, *inner, high][: round(count)]))

@@ -4,42 +4,48 @@ from typing import Annotated
 from cyclopts import Parameter
 from rich.console import Console
 
-from hamnet.cli import Force, Seed, progress_bar, read_code
-from hamnet_sim.channels import number
-from hamnet_sim.cli._table import results_table
+from hamnet import ArgumentError
+from hamnet.cli import Force, Seed, progress_bar, say
+from hamnet_sim.cli._table import fitted_table
 from hamnet_sim.lab import (
-    Decoder,
+    DEFAULT_GAIN_AT,
     Experiment,
-    Level,
-    Method,
+    Results,
     Run,
     check_plot_path,
+    gain_target,
+    measure_for,
+    tables_of,
+    with_settings,
 )
 from hamnet_sim.network import Line
 
-_Several = Parameter(consume_multiple=True, json_list=False)
+Several = Annotated[list[str] | None, Parameter(consume_multiple=True, json_list=False)]
 
 
 def ber(
     *,
-    code: Annotated[list[str], _Several],
-    channel: Annotated[list[str], _Several],
-    level: Level = "words",
-    decoder: Annotated[list[Decoder] | None, _Several] = None,
-    method: Method = "plain",
+    code: Several = None,
+    channel: Several = None,
+    level: str = "words",
+    decoder: Several = None,
+    method: str = "plain",
     errors: str | None = None,
     bits: str | None = None,
-    seconds: float | None = None,
-    interleave: int = 1,
-    payload: int | None = None,
-    baud: int = 115200,
-    delay: float = 0.01,
+    seconds: str | None = None,
+    interleave: str = "1",
+    payload: str | None = None,
+    baud: str | None = None,
+    delay: str | None = None,
     uncoded: Annotated[bool, Parameter(negative="--no-uncoded")] = True,
     seed: Seed = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     output: Path | None = None,
+    load: Path | None = None,
     plot: Path | None = None,
+    measure: str | None = None,
+    gain_at: str | None = None,
     force: Force = False,
 ) -> None:
     """Measure error rates by simulation, with 95% intervals and exact theory beside them.
@@ -47,19 +53,19 @@ def ber(
     Parameters
     ----------
     code
-        One or more codes or matrix files, such as 7,4 63,57 64,57x64,57.
+        One or more codes or matrix files, such as 7,4 64,57x64,57 golay rep5 mine.m.
     channel
-        One or more channels or sweeps, such as bsc:1e-4..1e-1 or awgn:0..10.
+        One or more channels or sweeps, such as bsc:1e-4..1e-1 awgn:0:2:10 rayleigh:20 bec:0.1.
     level
-        What is sent: bare words, frames, or a transfer over the whole link.
+        What is sent: words, frames, or link for a transfer over the whole link.
     decoder
-        One or more decoders for single codes (default hard). chase needs the awgn channel.
+        One or more of hard (the default), complete, detect, soft and chase.
     method
-        stratified samples each number of flips apart, and so reaches tiny rates.
+        plain, or stratified: each number of flips apart, which reaches tiny rates.
     errors
         Stop a point after this many errors (default 10000, if no limit is given).
     bits
-        Stop a point after this many data bits, such as 1e9.
+        Stop a point after this many data bits, such as 1e9 or 100M.
     seconds
         Stop a point after this long.
     interleave
@@ -67,9 +73,9 @@ def ber(
     payload
         Bytes in a frame (default 256) or a transfer (default 65536).
     baud
-        The line's speed at the link level, ten bits a byte.
+        The line's speed at the link level, ten bits a byte (default 115200).
     delay
-        The line's one-way delay at the link level, in seconds.
+        The line's one-way delay at the link level, in seconds (default 0.01).
     uncoded
         Measure without a code too.
     workers
@@ -77,31 +83,55 @@ def ber(
     scheduler
         Use the Dask cluster at this address.
     output
-        Save as .json or .csv. Run the same command again to resume.
+        Save as .json or .csv. Run again to resume, or with more bits, points or codes to add them.
+    load
+        Show or plot these saved results, and measure nothing.
     plot
         Draw as .png, .svg or .pdf.
+    measure
+        What the table and the plot show: ber, or wer for the word error rate.
+    gain_at
+        The BER at which to give the coding gain, on awgn and rayleigh (default 1e-5).
     """
     if plot:
         check_plot_path(plot)
-    experiment = Experiment(
-        codes=[read_code(name) for name in code],
-        channels=channel,
-        level=level,
-        decoders=decoder or ["hard"],
-        method=method,
-        errors=None if errors is None else round(number(errors)),
-        bits=None if bits is None else round(number(bits)),
-        seconds=seconds,
-        interleave=interleave,
-        payload=payload,
-        line=Line(rate=baud / 10, delay=delay),
-        uncoded=uncoded,
-        seed=seed,
-    )
-    run = Run(experiment, output, force)
-    console = Console(highlight=False)
-    if not console.is_terminal:
-        console.width = 200
+    target = gain_target(gain_at or DEFAULT_GAIN_AT)
+    if load:
+        if code or channel or output:
+            raise ArgumentError("--load measures nothing: to add to a run, name it as --output")
+        _print(results := Results.load(load), measure, target)
+    elif not (code and channel):
+        raise ArgumentError("name --code and --channel, as in: --code 7,4 --channel bsc:1e-2")
+    else:
+        experiment = Experiment(
+            code,
+            channel,
+            level=level,
+            decoder=decoder or "hard",
+            method=method,
+            errors=errors,
+            bits=bits,
+            seconds=seconds,
+            interleave=interleave,
+            payload=payload,
+            line=with_settings(Line(), baud, delay),
+            uncoded=uncoded,
+            seed=seed,
+            say=say,
+        )
+        measure_for(experiment.parameters, measure)
+        run = Run(experiment, output, force)
+        try:
+            _complete(run, workers, scheduler, is_saved=bool(output))
+        finally:
+            _print(results := run.results(), measure, target)
+    if gain_at and not results.coding_gain(target):
+        say("warning: a coding gain needs bare words on awgn or rayleigh, so there is none")
+    if plot:
+        results.plot(plot, measure=measure)
+
+
+def _complete(run: Run, workers: int | None, scheduler: str | None, is_saved: bool) -> None:
     try:
         with progress_bar() as show:
             run.complete(
@@ -109,11 +139,17 @@ def ber(
             )
     except KeyboardInterrupt:
         advice = (
-            "run the same command again to resume" if output else "with --output a run can resume"
+            "run the same command again to resume" if is_saved else "with --output a run can resume"
         )
         raise KeyboardInterrupt(f"interrupted: {advice}") from None
-    finally:
-        if (results := run.results()).points:
-            console.print(results_table(results, console.width))
-    if plot:
-        results.plot(plot)
+
+
+def _print(results: Results, measure: str | None, gain_at: float) -> None:
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = 200
+    for number, columns in enumerate(
+        tables_of(results, measure, gain_at) if results.points else []
+    ):
+        console.line(number)
+        console.print(fitted_table(columns, console.width))

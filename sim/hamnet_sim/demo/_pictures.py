@@ -68,12 +68,20 @@ def from_file(path: Path) -> Subject:
         raise ArgumentError(f"{path} is empty")
     try:
         with Image.open(path, formats=["PNG", "JPEG", "GIF", "BMP", "WEBP", "PPM"]) as image:
-            picture = ImageOps.exif_transpose(image).convert("RGB")
+            picture = _as_shown(ImageOps.exif_transpose(image))
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
         part = f"the first {MAX_DEMO_BYTES >> 10} KiB of " * (len(data) > MAX_DEMO_BYTES)
         return Subject(data[:MAX_DEMO_BYTES], f"{part}{path.name}")
     picture = ImageOps.pad(picture, (2 * _SIZE[0], 2 * _SIZE[1]))
     return Subject(picture.tobytes(), f"the pixels of {path.name}", picture.size)
+
+
+def _as_shown(image: Image.Image) -> Image.Image:
+    """In 8-bit colour, on white. Pillow would drop transparency, and clip deep greys."""
+    if image.mode.startswith("I"):
+        image = Image.fromarray((np.asarray(image).clip(0, 0xFFFF) >> 8).astype(np.uint8))
+    paper = Image.new("RGBA", image.size, "white")
+    return Image.alpha_composite(paper, image.convert("RGBA")).convert("RGB")
 
 
 def as_text(picture: Image.Image, colour: bool) -> Text:

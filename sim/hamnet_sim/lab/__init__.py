@@ -1,19 +1,26 @@
 """Error-rate experiments: what to measure, running it, and the results."""
 
-from hamnet_sim.lab._experiment import Decoder, Experiment, Level, Method
+from hamnet_sim.lab._ber import ber, with_settings
+from hamnet_sim.lab._curves import DEFAULT_GAIN_AT
+from hamnet_sim.lab._experiment import Experiment
 from hamnet_sim.lab._plot import check_plot_path
 from hamnet_sim.lab._point import Point
-from hamnet_sim.lab._results import Results
-from hamnet_sim.lab._run import Run, ber
+from hamnet_sim.lab._results import Results, gain_target, measure_for, tables_of
+from hamnet_sim.lab._run import Run
+from hamnet_sim.lab._tables import TEXT_COLUMNS, Columns
 
 __all__ = [
-    "Decoder",
+    "DEFAULT_GAIN_AT",
+    "TEXT_COLUMNS",
+    "Columns",
     "Experiment",
-    "Level",
-    "Method",
     "Point",
     "Results",
     "Run",
     "ber",
     "check_plot_path",
+    "gain_target",
+    "measure_for",
+    "tables_of",
+    "with_settings",
 ]

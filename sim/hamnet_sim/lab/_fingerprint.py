@@ -1,7 +1,8 @@
 """Telling apart codes and channels that share a name.
 
 A built-in channel's name holds its parameters. A user's is known only by its class, so it is told
-by its attributes, the numbers in its code, and what it does to a fixed sample.
+by its attributes, the numbers in its code, and what it does to a fixed sample. A user's codec is
+told by the last alone, since codecs often fill caches as they run.
 """
 
 import contextlib
@@ -14,22 +15,26 @@ from pathlib import PurePath
 
 import numpy as np
 
-from hamnet import Hamming
-from hamnet.codes import checks_of
 from hamnet_sim.channels import Channel, stages
+from hamnet_sim.lab.codes import BlockCode, OwnCode, WordCode
 
 _SAMPLE = bytes(range(256))
+_SAMPLE_BITS, _MOST_SAMPLE_FLIPS = 1 << 14, 0.2
 _DEPTH = 10  # enough for objects within lists within objects; it also ends any cycle
 _PLAIN = (Number, str, bytes, PurePath, np.generic, range, type(None))
 _SET_BY_SEEDING = ("rng", "counts")
 
 
-def fingerprint(code: str | Hamming, channel: Channel) -> str | None:
+def fingerprint(code: WordCode, decoder: str, channel: Channel) -> str | None:
     """A digest of what a point's names leave out, or None if they say it all."""
     own = [stage for stage in stages(channel) if not _is_built_in(type(stage))]
-    if isinstance(code, str) and not own:
+    facts: list[object] = []
+    if isinstance(code, OwnCode):
+        facts.append(_codec_behaviour(code, decoder))
+    elif isinstance(code, BlockCode) and not code.is_named:
+        facts.append(code.linear.definition)
+    elif not own:
         return None
-    facts: list[object] = [] if isinstance(code, str) else [checks_of(code).data_positions]
     for stage in own:
         attributes = {k: v for k, v in vars(stage).items() if k not in _SET_BY_SEEDING}
         facts += [attributes, type(stage), _behaviour(stage)]
@@ -42,6 +47,22 @@ def has_own_stage(channel: Channel) -> bool:
 
 def _is_built_in(kind: type) -> bool:
     return kind is object or kind.__module__.startswith("hamnet_sim.")
+
+
+@functools.lru_cache(maxsize=8)
+def _codec_behaviour(code: OwnCode, decoder: str) -> object:
+    """Its words, and what it makes of them in rising noise, unless that varies."""
+    rng, size = np.random.default_rng(0), max(1, _SAMPLE_BITS // (8 * code.n))
+    words = code.encode(rng.integers(256, size=(code.k, size), dtype=np.uint8))
+    flips = rng.random((code.n, 8 * size)) < np.linspace(0, _MOST_SAMPLE_FLIPS, 8 * size)
+    received = words ^ np.packbits(flips, axis=1)
+    values = rng.uniform(1, 4, flips.shape).astype(np.float32)
+    values[np.unpackbits(received, axis=1) > 0] *= -1
+    first, second = (
+        code.decode_soft(values, decoder) if decoder == "soft" else code.decode(received, decoder)
+        for _ in range(2)
+    )
+    return words, np.array_equal(first.data, second.data) and first
 
 
 def _behaviour(stage: Channel) -> object:

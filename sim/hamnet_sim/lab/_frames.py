@@ -17,7 +17,7 @@ def run_frames(
     job: Job, channel: Channel, frames: int, rng: np.random.Generator, deadline: Deadline
 ) -> Tallies:
     """A frame that never arrives counts as detected. Bit errors are those in delivered payloads."""
-    encoder, feed = framer(job.code), _decoder_for(job)
+    encoder, feed = framer(job.frame_code), _decoder_for(job)
     stretches: list[Counter[str]] = [Counter() for _ in range(frames // job.unit)]
     awaited: dict[bytes, int] = {}
     previous = b""
@@ -45,11 +45,11 @@ def run_frames(
 
 
 def _decoder_for(job: Job) -> Callable[[bytes], list[Frame]]:
-    if not is_rateless(job.name):
+    if not is_rateless(job.frame_code):
         return FrameDecoder().feed  # which is quicker, for not looking for rateless frames
     line = LineReader(Stats(), MAX_BODY)
     return lambda data: [
-        Frame(frame.payload, job.name, frame.bits_corrected)
+        Frame(frame.payload, job.frame_code, frame.bits_corrected)
         for frame in line.read_all(data)
         if frame.outcome == DELIVERED
     ]
@@ -62,7 +62,7 @@ def run_transfers(
     for _ in range(transfers):
         data = rng.bytes(job.payload)
         seed = int(rng.integers(1 << 62))
-        run = run_transfer(data, channel, job.line, seed, {"code": job.code}, deadline.passed)
+        run = run_transfer(data, channel, job.line, seed, {"code": job.frame_code}, deadline.passed)
         wrong = int.from_bytes(run.received) ^ int.from_bytes(data[: len(run.received)])
         # Duplicates arrive more than once, so the count of arrivals can pass the count sent.
         frames = max(run.sender.frames_sent, run.receiver.frames_delivered)

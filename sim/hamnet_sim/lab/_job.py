@@ -3,24 +3,27 @@
 import math
 import time
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from hamnet import Hamming
 from hamnet_sim.channels import Setting
+from hamnet_sim.lab.codes import WordCode
 from hamnet_sim.network import Line
 
 # Counts by stratum: the number of flips in each word, or "all" for plain sampling. A name ending
 # in "^2" is the sum of squares over `units`, the samples that are independent of each other.
 Tallies = dict[str, Counter[str]]
 RATES = ("bit_errors", "word_errors", "undetected")
+DEFAULT_ERRORS = 10_000
 
 
 @dataclass(frozen=True)
 class Job:
     """Sizes are in words. A word is a frame, or a whole transfer, at the higher levels."""
 
-    code: str | Hamming
-    name: str
+    code: WordCode
+    frame_code: str  # its name for frames and links
     decoder: str
     setting: Setting
     level: str
@@ -35,6 +38,25 @@ class Job:
     first_batch: int
     largest_batch: int
     default_bits: int
+
+
+class Limits(NamedTuple):
+    """A point stops at the first of these that it reaches."""
+
+    errors: float
+    bits: float
+    seconds: float
+
+
+def limits_for(job: Job, given: Mapping[str, Any]) -> Limits:
+    errors, bits, seconds = (given.get(name) for name in Limits._fields)
+    if (errors, bits, seconds) == (None, None, None):
+        return Limits(
+            math.inf if job.level == "link" else DEFAULT_ERRORS, job.default_bits, math.inf
+        )
+    # Some points never meet an error, so a limit on errors is never the only one.
+    bits = bits or (math.inf if seconds else 10 * job.default_bits)
+    return Limits(errors or math.inf, bits, seconds or math.inf)
 
 
 class Deadline:

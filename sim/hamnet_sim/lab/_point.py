@@ -3,11 +3,12 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from hamnet_sim.channels import Awgn, Memoryless, with_code_rate
+from hamnet_sim.channels import Memoryless, with_code_rate
 from hamnet_sim.lab._intervals import Estimate, estimate, mean_interval
 from hamnet_sim.lab._job import Job, Tallies
-from hamnet_sim.lab._theory import awgn_capacity, bsc_capacity, exact, strata
-from hamnet_sim.lab._word_code import WordCode
+from hamnet_sim.lab.theory import Theory, capacity, strata, theory
+
+LATER_FIELDS = ("ber_bound", "wer_bound")  # files have them only where they hold something
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +54,12 @@ class Point:
     latency_high: float | None = None
     failed_transfers: int | None = None
     stopped_by: str | None
+    ber_bound: float | None = None
+    wer_bound: float | None = None
+
+
+def label_of(point: Point) -> str:
+    return point.code + f" {point.decoder}" * (point.decoder != "hard")
 
 
 def totals(tallies: Tallies) -> Counter[str]:
@@ -60,6 +67,14 @@ def totals(tallies: Tallies) -> Counter[str]:
     for tally in tallies.values():
         total.update(tally)
     return total
+
+
+def added(before: Tallies, batch: Tallies) -> Tallies:
+    """A new sum. A batch that was cut short may lack some strata, or be empty."""
+    return before | {
+        stratum: totals({"old": before.get(stratum, Counter()), "new": new})
+        for stratum, new in batch.items()
+    }
 
 
 def data_bits(job: Job, tally: Counter[str]) -> int:
@@ -70,8 +85,7 @@ def _chances(job: Job) -> tuple[dict[str, float], float]:
     channel = with_code_rate(job.setting.channel, job.code_rate)
     if not (job.stratified and isinstance(channel, Memoryless)):
         return {"all": 1.0}, 0.0
-    code = WordCode(job.code, correct=job.decoder != "detect")
-    chances, rest = strata(code.n, code.sure_flips, channel.crossover)
+    chances, rest = strata(job.code.n, job.code.sure_flips(job.decoder), channel.crossover)
     return {str(weight): chance for weight, chance in chances.items()}, rest
 
 
@@ -88,15 +102,9 @@ def summarise(job: Job, tallies: Tallies, stopped_by: str | None) -> Point:
     total, (chances, unsampled) = totals(tallies), _chances(job)
     # Where time ran out before each stratum was sampled, there is only an upper bound.
     unreached = [chance for stratum, chance in chances.items() if stratum not in tallies]
-    channel = with_code_rate(job.setting.channel, job.code_rate)
-    theory = capacity = None
-    if isinstance(channel, Awgn) and job.decoder == "chase":
-        capacity = awgn_capacity(channel.sigma)
-    elif isinstance(channel, Memoryless):
-        capacity = bsc_capacity(channel.crossover)
-        if job.level == "words":
-            theory = exact(WordCode(job.code, correct=job.decoder != "detect"), channel.crossover)
-    fields: dict[str, object] = {}
+    channel, is_bare = job.setting.channel, job.level == "words"
+    known = theory(job.code, job.decoder, channel) if is_bare else Theory()
+    fields: dict[str, object] = dict(known._asdict())
     for prefix, count in (
         ("ber", "bit_errors"),
         ("wer", "word_errors"),
@@ -107,7 +115,6 @@ def summarise(job: Job, tallies: Tallies, stopped_by: str | None) -> Point:
         value, low = (0.0, 0.0) if unreached else (measured.value, low)
         fields["undetected_rate" if prefix == count else prefix] = value
         fields[f"{prefix}_low"], fields[f"{prefix}_high"] = low, high
-        fields[f"{prefix}_theory"] = theory and getattr(theory, prefix)
     if job.level == "link":
         fields["failed_transfers"] = total["failed"]
         for name, runs in (
@@ -127,14 +134,14 @@ def summarise(job: Job, tallies: Tallies, stopped_by: str | None) -> Point:
     ):
         fields[name] = int(total[name])
     return Point(
-        code=job.name,
+        code=job.code.name,
         decoder=job.decoder,
         channel=str(job.setting.channel),
         curve=job.setting.curve,
         axis=job.setting.axis,
         x=job.setting.x,
         bits=data_bits(job, total),
-        capacity=capacity,
+        capacity=capacity(with_code_rate(channel, job.code_rate), job.decoder, is_bare),
         stopped_by=stopped_by,
         **fields,  # type: ignore[arg-type]
     )

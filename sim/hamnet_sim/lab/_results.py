@@ -1,25 +1,23 @@
-"""Results, and the JSON and CSV files that hold them."""
+"""Results, and the ways to keep and show them."""
 
-import csv
-import io
-import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from hamnet import ArgumentError
-from hamnet.carriers import read_whole, save
-from hamnet.codes import decode_text
+from hamnet import ArgumentError, HamnetError
+from hamnet_sim.lab._curves import DEFAULT_GAIN_AT, coding_gains
+from hamnet_sim.lab._files import Document, read_document, write_document
+from hamnet_sim.lab._inputs import Amount, amount, choice
 from hamnet_sim.lab._plot import plot
 from hamnet_sim.lab._point import Point
+from hamnet_sim.lab._tables import Columns, as_html, as_text, gains_table, results_table
 
-FORMAT = 1
-MAX_RESULTS_FILE = 256 << 20
+_USUAL_MEASURES = {"words": "ber", "frames": "wer", "link": "goodput"}
 
 
 @dataclass(frozen=True)
 class Results:
-    """The points of an experiment, with all that is needed to repeat it."""
+    """The points of an experiment, with all that is needed to repeat it. It shows as a table."""
 
     points: list[Point]
     seed: int
@@ -28,75 +26,57 @@ class Results:
 
     @staticmethod
     def load(path: str | Path) -> "Results":
-        """Read results that were saved as JSON."""
-        return read_document(Path(path))[0]
+        """Read results that were saved as JSON or CSV."""
+        return Results(*read_document(Path(path))[:-1])
 
     def save(self, path: str | Path) -> None:
         """Write .json or .csv, replacing any file of that name."""
-        if check_results_path(Path(path)) == ".json":
-            write_document(Path(path), self, [])
-            return
-        run = {"format": FORMAT, "version": self.version, "seed": self.seed}
-        run["parameters"] = json.dumps(self.parameters)
-        text = io.StringIO()
-        table = csv.writer(text)
-        table.writerow([*(field.name for field in fields(Point)), *run])
-        table.writerows(map(_inert, (asdict(point) | run).values()) for point in self.points)
-        save(Path(path), text.getvalue().encode(errors="replace"), force=True)
+        write_document(Path(path), Document(**vars(self), progress=[]))
 
-    def plot(self, path: str | Path) -> None:
-        """Draw as .png, .svg or .pdf, replacing any file of that name. Needs the `plot` extra."""
-        plot(self.points, self.parameters.get("level", "words"), Path(path))
+    def plot(
+        self, path: str | Path | None = None, *, ax: Any = None, measure: str | None = None
+    ) -> Any:
+        """Draw on Matplotlib's axes `ax`, or on new ones, and return them. Needs the `plot` extra.
 
+        With a `path`, save them as .png, .svg or .pdf, replacing any file of that name. Otherwise
+        they show in a notebook, or with `pyplot.show()`. `measure` may be "ber" or "wer".
+        """
+        chosen = measure_for(self.parameters, measure)
+        return plot(self.points, self.parameters, chosen, None if path is None else Path(path), ax)
 
-def _inert(cell: object) -> object:
-    """Keep a spreadsheet from taking text for a formula."""
-    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(
-        ("=", "+", "-", "@", "\t", "\r", "\n")
-    )
-    return f"'{cell}" if risky else cell
+    def coding_gain(self, ber: Amount = DEFAULT_GAIN_AT) -> dict[str, float | None]:
+        """For each curve against Eb/N0, the decibels that it saves at this BER, if known."""
+        gains = coding_gains(self.points, self.parameters, gain_target(ber))
+        return {gain.label: gain.gain for gain in gains}
 
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame, with a row for each point and a column for each field."""
+        try:
+            import pandas
+        except ImportError:
+            raise HamnetError("a DataFrame needs pandas: pip install pandas") from None
+        return pandas.DataFrame(self.points)
 
-def check_results_path(path: Path) -> str:
-    if (suffix := path.suffix.lower()) not in (".json", ".csv"):
-        raise ArgumentError(f"results are saved as .json or .csv, not as {path.name}")
-    return suffix
+    def __str__(self) -> str:
+        return "\n\n".join(map(as_text, tables_of(self)))
 
-
-def write_document(path: Path, results: Results, progress: list[dict[str, Any]]) -> None:
-    document = {"format": FORMAT, "version": results.version, "seed": results.seed}
-    document |= {"parameters": results.parameters, "points": [vars(p) for p in results.points]}
-    save(path, json.dumps(document | {"progress": progress}, indent=1).encode() + b"\n", force=True)
+    def _repr_html_(self) -> str:
+        return "".join(map(as_html, tables_of(self)))
 
 
-def read_document(path: Path) -> tuple[Results, list[Any]]:
-    raw = read_whole(path, MAX_RESULTS_FILE, str(path))
-    try:
-        return parse_document(raw)
-    except ArgumentError as error:
-        raise ArgumentError(f"{path} {error}") from None
+def tables_of(
+    results: Results, measure: str | None = None, gain_at: float = DEFAULT_GAIN_AT
+) -> list[Columns]:
+    points, parameters = results.points, results.parameters
+    main = results_table(points, parameters, measure_for(parameters, measure))
+    return list(filter(None, [main, gains_table(points, parameters, gain_at)]))
 
 
-def parse_document(raw: bytes) -> tuple[Results, list[Any]]:
-    try:
-        document = json.loads(decode_text(raw))
-        if (newer := document["format"]) <= FORMAT:
-            points = [_point(point) for point in document["points"]]
-            seed, version = int(document["seed"]), str(document["version"])
-            results = Results(points, seed, version, dict(document["parameters"]))
-            return results, list(document.get("progress", []))
-    except (LookupError, TypeError, ValueError, ArithmeticError, RecursionError):
-        raise ArgumentError("does not hold results that hamnet saved as JSON") from None
-    raise ArgumentError(f"has results format {newer}: upgrade hamnet to read it")
+def measure_for(parameters: dict[str, Any], given: str | None) -> str:
+    if not (usual := _USUAL_MEASURES.get(str(parameters.get("level", "words")))):
+        raise ArgumentError("these results are of a level that this release does not know")
+    return choice("measure", given or usual, tuple(dict.fromkeys(["ber", "wer", usual])))
 
 
-def _point(saved: dict[str, Any]) -> Point:
-    values: dict[str, Any] = {}
-    for field in fields(Point):
-        value, kind = saved[field.name], cast(type, field.type)
-        if isinstance(value, int | float) and not isinstance(value, kind) and value == int(value):
-            value = int(value) if isinstance(value, float) else float(value)  # 0 for 0.0, or back
-        if not isinstance(value, kind):
-            raise TypeError(field.name)
-        values[field.name] = value
-    return Point(**values)
+def gain_target(ber: Amount) -> float:
+    return amount("the BER for a coding gain", ber, 1e-30, 0.4)

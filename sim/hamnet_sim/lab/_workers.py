@@ -16,9 +16,10 @@ from itertools import count, islice
 
 import numpy as np
 
-from hamnet import ArgumentError, HamnetError
+from hamnet import HamnetError
 from hamnet_sim.channels import from_anywhere, with_code_rate
 from hamnet_sim.lab._frames import run_frames, run_transfers
+from hamnet_sim.lab._inputs import Amount, whole
 from hamnet_sim.lab._job import Deadline, Job, Tallies
 from hamnet_sim.lab._point import totals
 from hamnet_sim.lab._words import run_words
@@ -33,7 +34,8 @@ def run_batch(job: Job, seed: int, index: int, words: int, deadline: Deadline) -
         return {}
     # Freeing one large block teaches glibc to keep the working arrays' pages between uses.
     np.empty(1 << 24, np.uint8)
-    point = zlib.crc32(f"{job.name} {job.decoder} {job.setting.channel}".encode(errors="replace"))
+    names = f"{job.code.identity} {job.decoder} {job.setting.channel}"
+    point = zlib.crc32(names.encode(errors="replace"))
     rng = np.random.Generator(np.random.SFC64([seed, point, index, 1]))
     channel = from_anywhere(with_code_rate(job.setting.channel, job.code_rate), rng)
     run = {"words": run_words, "frames": run_frames, "link": run_transfers}[job.level]
@@ -59,12 +61,11 @@ def _sizes(job: Job, bits: float) -> Iterator[int]:
 
 
 class Workers(contextlib.ExitStack):
-    def __init__(self, workers: int | None, scheduler: str | None) -> None:
+    def __init__(self, workers: Amount | None, scheduler: str | None) -> None:
         import loky
 
         super().__init__()
-        if workers is not None and not 1 <= workers <= MAX_WORKERS:
-            raise ArgumentError(f"workers must be from 1 to {MAX_WORKERS}, not {workers}")
+        workers = None if workers is None else whole("workers", workers, 1, MAX_WORKERS)
         self._count: int = workers or loky.cpu_count()
         self._executor: Executor | None = None
         self._began = time.monotonic()

@@ -6,13 +6,15 @@ from samples import distance, golden, noise
 
 from hamnet import ArgumentError
 from hamnet_sim import channel, fit_gilbert_elliott
-from hamnet_sim.channels import sweep
+from hamnet_sim.channels import count, sweep
 
 STREAMS = [
     "bsc:1e-2",
     "burst:rate=2e-3,bits=100",
     "ge:enter=1e-3,leave=0.02,good=1e-3,bad=0.3",
     "awgn:3",
+    "rayleigh:10",
+    "bec:0.05",
     "uart:5e-3",
     "slip:1e-2",
     f"mask:{golden('mask-1.bin')}",
@@ -46,7 +48,9 @@ def test_output_depends_on_the_seed_and_not_on_chunking(spec):
         ("burst:rate=1e-3,bits=10,density=1", 1 - 0.999**10),
         ("ge:enter=1e-3,leave=0.1,good=1e-3,bad=0.4", (0.1 * 1e-3 + 1e-3 * 0.4) / 0.101),
         ("awgn:4", 1.25e-2),  # Q(sqrt(2 Eb/N0)), from any table of BPSK
-        ("awgn:ebn0=7.0103,rate=0.5", 1.25e-2),
+        ("awgn:ebn0=7.0103,rate=1/2", 1.25e-2),
+        ("rayleigh:10", 2.33e-2),  # from any plot of BPSK in fading
+        ("bec:0.02", 0.01),  # a receiver that is not told of an erasure guesses
     ],
 )
 def test_the_flip_rate_is_as_asked(spec, rate):
@@ -95,16 +99,67 @@ def test_a_fit_recovers_gilbert_elliott_parameters():
     )
 
 
-def test_a_mask_may_be_saved_as_text(tmp_path):
-    (tmp_path / "mask.txt").write_text("1000 0001\r\n0000 0011\r\n", "utf-16")
-    assert channel(f"mask:{tmp_path}/mask.txt").apply(bytes(3)) == b"\x81\x03\x81"
+MASK = "1000000100000011"
 
 
 @pytest.mark.parametrize(
-    "typed", ["bsc:1e-3", " BSC: 0.001", "bsc:p=1E-3", "bsc:0.1%", "bsc:10^-3"]
+    "saved",
+    [
+        b"\x81\x03",
+        "1000 0001\r\n0000 0011\r\n".encode("utf-16"),
+        "\n".join(["error", *MASK]).encode("utf-8-sig"),
+        "\n".join([",error", *(f"{i},{bit}" for i, bit in enumerate(MASK))]).encode(),
+        "\n".join(["# bench 2", *(f"{int(bit):.18e}" for bit in MASK)]).encode(),
+        str([bit == "1" for bit in MASK]).encode(),
+    ],
+    ids=["raw", "UTF-16", "header", "pandas", "savetxt", "booleans"],
+)
+def test_a_mask_is_read_as_people_save_it(saved, tmp_path):
+    (tmp_path / "mask").write_bytes(saved)
+    assert channel(f"mask:{tmp_path}/mask").apply(bytes(3)) == b"\x81\x03\x81"
+
+
+@pytest.mark.parametrize(
+    ("saved", "words"),
+    [
+        ("no errors today", "holds no runs of bits"),
+        ("0\n1\n2\n1\n", "line 3: '2' is not a bit"),
+        ("0\n1\nlost sync\n0\n", "line 3 is 'lost sync'"),
+        ("sent,received\n0,0\n1,0\n", "several columns"),
+    ],
+)
+def test_text_is_never_replayed_as_raw_bytes(saved, words, tmp_path):
+    (tmp_path / "mask").write_text(saved)
+    with pytest.raises(ArgumentError, match=words):
+        channel(f"mask:{tmp_path}/mask")
+
+
+@pytest.mark.parametrize(
+    "typed", ["bsc:1e-3", " BSC: 0.001", "bsc:p=1E-3", "bsc:0.1%", "bsc:10^-3", "bsc:1\u00d710^-3"]
 )
 def test_specs_are_taken_as_people_type_them(typed):
     assert str(channel(typed)) == "bsc:0.001"
+
+
+@pytest.mark.parametrize(
+    ("typed", "values"),
+    [
+        ("awgn:0...4", [0, 1, 2, 3, 4]),
+        ("awgn:0:2:10", [0, 2, 4, 6, 8, 10]),
+        ("awgn:0:0.1:0.3", [0, 0.1, 0.2, 0.3]),
+        ("awgn:0,2,4", [0, 2, 4]),
+        ("awgn:[0 2 4] dB", [0, 2, 4]),
+        ("bsc:1e-3,1e-2", [1e-3, 1e-2]),
+        ("awgn:0,2,4,rate=4/7", [0, 2, 4]),
+    ],
+)
+def test_sweeps_are_taken_as_people_type_them(typed, values):
+    assert [setting.x for setting in sweep(typed)] == values
+
+
+@pytest.mark.parametrize("typed", ["100000", "100,000", "100_000", "1e5", "100k", "0.1M", "10^5"])
+def test_counts_are_taken_as_people_type_them(typed):
+    assert count(typed) == 100_000
 
 
 def test_sweeps_are_logarithmic_for_rates_and_even_for_decibels():
@@ -117,7 +172,8 @@ def test_sweeps_are_logarithmic_for_rates_and_even_for_decibels():
     ("spec", "words"),
     [
         ("bsc:1.5", "p must be from 0 to 1"),
-        ("bsc:0,001", "write it as 0.001"),
+        ("bsc:0,001", "ambiguous: write 0.001"),
+        ("awgn:0:10:2", "first:step:last"),
         ("bsc", "needs its p"),
         ("fog:1", "one of bsc, burst"),
         ("burst:1e-3,size=4", "rate, bits, density"),

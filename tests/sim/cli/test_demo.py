@@ -1,8 +1,11 @@
 import re
 
+import numpy as np
 import pytest
 from PIL import Image
 from samples import noise
+
+from hamnet_sim.demo._pictures import from_file
 
 
 def table(done):
@@ -30,3 +33,20 @@ def test_the_demo_takes_any_file_and_any_channel(run, tmp_path):
     done = run("demo", "notes[1].bin", "--channel", "burst:1e-3+loss:0.1")
     assert (done.returncode, table(done)["Bytes wrong or missing"][2]) == (0, 0)
     assert b"notes[1].bin, 5,000 bytes" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("pixels", "greys"),
+    [
+        (np.array([[[0, 0, 0, 255], [0, 0, 0, 0]]], np.uint8), [0, 255]),
+        (np.array([[0x4000, 0xC000]], np.uint16), [0x40, 0xC0]),
+    ],
+    ids=["transparent", "16-bit"],
+)
+def test_a_picture_is_sent_as_a_viewer_shows_it(pixels, greys, tmp_path):
+    Image.fromarray(pixels).save(tmp_path / "picture.png")
+    sent = from_file(tmp_path / "picture.png")
+    middle_row = np.frombuffer(sent.data, np.uint8).reshape(-1, sent.size[0], 3)[sent.size[1] // 2]
+    assert middle_row[[0, -1], 0].tolist() == pytest.approx(
+        greys, abs=20
+    )  # scaling overshoots at edges

@@ -6,10 +6,10 @@ import pytest
 
 from hamnet import ArgumentError, Hamming
 from hamnet.codes import check_bits
-from hamnet_sim import Channel, ber
+from hamnet_sim import Channel, ber, channel
 from hamnet_sim.lab._job import Deadline
-from hamnet_sim.lab._theory import awgn_capacity, bsc_capacity, exact
-from hamnet_sim.lab._word_code import WordCode
+from hamnet_sim.lab.codes import word_code
+from hamnet_sim.lab.theory import capacity, theory
 
 
 def point(code, spec, **options):
@@ -47,8 +47,8 @@ def test_theory_matches_enumeration_of_every_error_pattern(k, secded, correct):
         enumerated = [
             float(sum(int(t) * c for t, c in zip(ts, chances, strict=True))) for ts in totals
         ]
-        theory = exact(WordCode(code, correct), p)
-        assert (theory.ber * k, *theory[1:]) == pytest.approx(enumerated, rel=1e-12, abs=0)
+        exact = theory(word_code(code), "hard" if correct else "detect", channel(f"bsc:{p}"))
+        assert (exact.ber_theory * k, *exact[1:3]) == pytest.approx(enumerated, rel=1e-12, abs=0)
 
 
 @pytest.mark.slow
@@ -59,6 +59,12 @@ def test_theory_matches_enumeration_of_every_error_pattern(k, secded, correct):
         ("63,57", "bsc:1e-2", {"bits": 2e5}),
         ("72,64", "bsc:3e-4", {"errors": 30}),
         ("7,4", "bsc:1e-8", {"method": "stratified", "bits": 1e3}),
+        ("golay", "bsc:0.02", {"errors": 50}),
+        ("none", "rayleigh:20", {"bits": 1e5}),
+        ("7,4", "rayleigh:15", {"errors": 100}),
+        ("rep3", "rayleigh:10", {"decoder": "soft", "errors": 100}),
+        ("none", "bec:0.01", {"bits": 1e5}),
+        ("15,11", "bec:0.05", {"errors": 100}),
     ],
 )
 def test_intervals_cover_the_exact_value_about_95_times_in_100(code, spec, options):
@@ -118,8 +124,10 @@ def test_awgn_applies_the_code_rate():
 
 
 def test_capacity_is_one_half_where_the_literature_says():
-    assert bsc_capacity(0.11) == pytest.approx(0.5, abs=1e-3)
-    assert awgn_capacity(10 ** (-0.187 / 20)) == pytest.approx(0.5, abs=1e-3)
+    assert capacity(channel("bsc:0.11"), "hard", True) == pytest.approx(0.5, abs=1e-3)
+    assert capacity(channel("bec:0.5"), "hard", True) == 0.5
+    for spec in ("awgn:0.187,rate=1/2", "rayleigh:1.83,rate=1/2"):
+        assert capacity(channel(spec), "soft", True) == pytest.approx(0.5, abs=1e-3)
 
 
 def test_interleaving_as_deep_as_a_burst_defeats_it():
@@ -155,6 +163,7 @@ def test_the_link_level_gives_goodput_and_latency():
         ("slip:0.01", {}, "use the frames level"),
         ("loss:0.1", {}, "frames or link level"),
         ("bsc:0.1", {"decoder": "chase"}, "needs the awgn"),
+        ("bec:0.1", {"decoder": "detect"}, "erasures are filled by the hard decoder"),
         ("burst:0.1", {"method": "stratified"}, "needs bsc or awgn"),
         ("bsc:0.1", {"level": "bytes"}, "words or frames or link"),
         ("bsc:0.1", {"errors": 0}, "errors must be from 1"),

@@ -11,7 +11,7 @@ from samples import golden
 
 from hamnet import ArgumentError, Hamming, HamnetError
 from hamnet_sim import Channel, Results, ber, channel
-from hamnet_sim.lab import _plot, _workers
+from hamnet_sim.lab import _workers
 
 EXPERIMENT = {
     "codes": ["7,4", "63,57"],
@@ -112,36 +112,6 @@ def test_text_is_never_a_spreadsheet_formula(alone, tmp_path):
     assert (row["channel"], row["seed"]) == ("'=1+1", "7")
 
 
-def test_a_point_with_no_errors_is_drawn_and_printed_as_an_upper_bound(run, tmp_path):
-    done = run(
-        "ber",
-        "--code",
-        "7,4",
-        "--channel",
-        "bsc:1e-7..1e-1/3",
-        "--bits",
-        "1e5",
-        "--output",
-        "r.json",
-    )
-    points = Results.load(tmp_path / "r.json").points
-    assert f"<{points[0].ber_high:.1e}" in done.stdout.decode()
-    (axes,) = _plot.figure(points, "words").axes
-    bounds = [line.get_ydata()[0] for line in axes.lines if line.get_gid() == "upper bound"]
-    assert bounds == [p.ber_high for p in points if not p.bit_errors] != []
-    assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
-
-
-@pytest.mark.parametrize(
-    ("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
-)
-def test_plots_are_saved_in_each_format(alone, suffix, start, tmp_path):
-    replace(alone, points=[replace(p, code="$\\bad{") for p in alone.points]).plot(
-        tmp_path / f"p.{suffix}"
-    )
-    assert (tmp_path / f"p.{suffix}").read_bytes().startswith(start)
-
-
 def test_a_missing_extra_says_what_to_install(alone, monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     monkeypatch.setitem(sys.modules, "distributed", None)
@@ -204,14 +174,6 @@ def test_a_file_with_no_fingerprint_is_resumed_only_if_its_counts_can_be_repeate
 def test_points_are_never_resumed_from_the_counts_of_others(tmp_path):
     matrix = ["1001011", "0101110", "0010111"]
     codes = [Hamming.from_parity_check(matrix, check_positions=p) for p in ([0, 1, 2], [4, 5, 6])]
-    for name, first, second in (
-        ("a.json", (codes[0], "bsc:0.1"), (codes[1], "bsc:0.1")),
-        (
-            "b.json",
-            ("7,4", ["bsc:0.1", "bsc:0.1", "bsc:0.2"]),
-            ("7,4", ["bsc:0.1", "bsc:0.2", "bsc:0.2"]),
-        ),
-    ):
-        ber(*first, bits=1e3, output=tmp_path / name)
-        with pytest.raises(ArgumentError, match="another experiment"):
-            ber(*second, bits=1e3, output=tmp_path / name)
+    ber(codes[0], "bsc:0.1", bits=1e3, output=tmp_path / "r.json")
+    with pytest.raises(ArgumentError, match="another experiment"):
+        ber(codes[1], "bsc:0.1", bits=1e3, output=tmp_path / "r.json")

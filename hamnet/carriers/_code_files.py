@@ -1,0 +1,34 @@
+"""The code that a user names, where it is no Hamming code by its size: a file, or a yardstick."""
+
+import os
+import re
+from collections.abc import Callable
+
+from hamnet._errors import ArgumentError
+from hamnet.carriers._files import read_whole
+from hamnet.codes import MAX_MATRIX_FILE, LinearCode, is_code_name, read_matrix, yardstick
+
+
+def load_code(text: str, say: Callable[[str], object]) -> tuple[str, LinearCode] | None:
+    """Its name and the code, or None for a name that frames may use. `say` is told of guesses."""
+    if is_code_name(text):
+        return yardstick(text)
+    kind, path = "", text
+    if not _exists(path) and (labelled := re.fullmatch(r"(?is)\s*([GH])\s*=\s*(.+)", text)):
+        kind, path = labelled[1].upper(), labelled[2]
+    if not _exists(path):
+        if named := yardstick(text):
+            return named
+        raise ArgumentError(
+            f"{text!r} is neither a code, such as 7,4 or 64,57x64,57, nor a matrix file"
+        )
+    raw = read_whole(path, MAX_MATRIX_FILE, f"the matrix {path!r}")
+    try:
+        code = read_matrix(raw, path, kind, say)
+    except ArgumentError as error:
+        raise ArgumentError(f"{path}: {error}") from None
+    return f"{os.path.basename(path)} [{code.n},{code.k},{code.distance}]", code
+
+
+def _exists(path: str) -> bool:
+    return os.path.lexists(os.path.expanduser(path))

@@ -1,0 +1,144 @@
+"""Any small linear block code, decoded to its full strength. Words are bit-sliced."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hamnet._errors import ArgumentError
+from hamnet.codes._bits import from_rows, to_rows
+from hamnet.codes._checks import Bits, Checks, Diagnosis, Rows, columns_of, eliminated, multiply
+from hamnet.codes._cosets import Cosets
+from hamnet.codes._spectrum import Counts, mac_williams, span_weights
+
+MAX_CHECKS = 20  # for a table of every syndrome
+MAX_LISTED_K, MAX_LISTED_N = 16, 256  # for a list of every codeword
+_SCORES_AT_ONCE = 1 << 18
+
+
+def require_small(n: int, k: int) -> None:
+    if n - k > MAX_CHECKS and (k > MAX_LISTED_K or n > MAX_LISTED_N):
+        raise ArgumentError(
+            f"a ({n},{k}) code is too large to decode exactly: that takes at most {MAX_CHECKS} "
+            f"check bits, or {MAX_LISTED_K} data bits in {MAX_LISTED_N}"
+        )
+
+
+class LinearCode:
+    """A word has data · `mixing` at its data positions. With none, it has the data itself."""
+
+    def __init__(self, checks: Checks, mixing: Bits | None = None) -> None:
+        require_small(checks.n, checks.k)
+        self.checks, self.mixing = checks, mixing
+        self.n, self.k, self.r = checks.n, checks.k, checks.r
+        self._cosets: dict[int, Cosets] = {}
+        self._unmixing: Bits | None = None
+        if mixing is not None:
+            beside = np.hstack([mixing, np.eye(self.k, dtype=np.uint8)])
+            self._unmixing = eliminated(beside, range(self.k))[:, self.k :]
+
+    @cached_property
+    def definition(self) -> str:
+        """In hexadecimal: the columns of H, the check positions, and any columns of `mixing`."""
+        mixing = [] if self.mixing is None else columns_of(self.mixing)
+        parts = self.checks.columns, self.checks.check_positions, mixing
+        return "/".join(" ".join(f"{number:x}" for number in part) for part in parts)
+
+    def __reduce__(self) -> tuple[Callable[[str], "LinearCode"], tuple[str]]:
+        """A process that is sent the same code again keeps the tables that it has built."""
+        return defined_by, (self.definition,)
+
+    def encode(self, data: Rows) -> Rows:
+        return self.checks.encode(data if self.mixing is None else multiply(self.mixing.T, data))
+
+    def unmix(self, carried: Rows) -> Rows:
+        """The data, from the bits at the data positions."""
+        return carried if self._unmixing is None else multiply(self._unmixing.T, carried)
+
+    def data_of(self, words: Rows) -> Rows:
+        return self.unmix(words[self.checks.data_positions])
+
+    @property
+    def generator(self) -> Bits:
+        return from_rows(self.encode(to_rows(np.eye(self.k, dtype=np.uint8))), (self.k,))
+
+    @property
+    def readout(self) -> Bits:
+        """For each data bit, the bits of a word whose XOR it is."""
+        return from_rows(self.data_of(to_rows(np.eye(self.n, dtype=np.uint8))), (self.n,)).T
+
+    @cached_property
+    def dual_weights(self) -> Counts:
+        return span_weights(self.checks.columns, self.r)
+
+    @cached_property
+    def codeword_weights(self) -> Counts:
+        """By their data, whose bit i is bit i of the place. Only for few data bits."""
+        return span_weights(columns_of(self.generator), self.k)
+
+    @cached_property
+    def distance(self) -> int:
+        if self.r > MAX_CHECKS:
+            return int(self.codeword_weights[1:].min())
+        counts = mac_williams(np.bincount(self.dual_weights, minlength=self.n + 1), self.r)
+        return next(weight for weight, count in islice(enumerate(counts), 1, None) if count)
+
+    @property
+    def strength(self) -> int:
+        """The flips that it always corrects."""
+        return (self.distance - 1) // 2
+
+    def cosets(self, most_flips: int) -> Cosets:
+        if most_flips not in self._cosets:
+            self._cosets[most_flips] = Cosets(self.checks, most_flips)
+        return self._cosets[most_flips]
+
+    def diagnose(self, words: Rows, most_flips: int) -> Diagnosis:
+        """Find each word's nearest codeword. If that takes more flips, it is only detected."""
+        if most_flips == 1 and self.checks.is_dense:
+            return self.checks.diagnose(words)
+        if self.r <= MAX_CHECKS:
+            return self.cosets(most_flips).diagnose(words)
+        bits = from_rows(words, (8 * words[0].nbytes,))
+        flips = bits ^ self.closest(1 - 2 * bits.astype(np.float32))
+        flips[flips.sum(axis=1) > most_flips] = 0
+        syndrome, rows = self.checks.syndrome(words), to_rows(flips).view(words.dtype)
+        corrected = np.bitwise_or.reduce(rows)
+        return Diagnosis(syndrome, rows, corrected, np.bitwise_or.reduce(syndrome) & ~corrected)
+
+    @cached_property
+    def codewords(self) -> Bits:
+        """In the order of `codeword_weights`."""
+        data = np.arange(1 << self.k)[:, None] >> np.arange(self.k) & 1
+        return from_rows(self.encode(to_rows(data.astype(np.uint8))), (1 << self.k,))
+
+    @cached_property
+    def _signals(self) -> NDArray[np.float32]:
+        return np.ascontiguousarray(1 - 2 * self.codewords.T.astype(np.float32))
+
+    def closest(self, values: NDArray[np.float32]) -> Bits:
+        """The codewords that best match these values (count, n), positive for 0. It tries all."""
+        best, step = np.empty(len(values), np.intp), max(1, _SCORES_AT_ONCE >> self.k)
+        for start in range(0, len(values), step):
+            some = slice(start, start + step)
+            best[some] = (values[some] @ self._signals).argmax(axis=1)
+        return self.codewords.take(best, axis=0)
+
+
+@lru_cache(maxsize=32)
+def defined_by(definition: str) -> LinearCode:
+    """Undo `LinearCode.definition`."""
+    try:
+        columns, positions, mixed = (
+            [int(number, 16) for number in part.split()] for part in definition.split("/")
+        )
+        n, r = len(columns), len(positions)
+        require_small(n, n - r)
+        if not (0 < r < n and len(mixed) in (0, n - r)) or any(c >> r for c in columns):
+            raise ValueError
+        mixing = [[column >> row & 1 for column in mixed] for row in range(len(mixed))]
+        return LinearCode(Checks(columns, positions), np.array(mixing, np.uint8) if mixed else None)
+    except (ValueError, LookupError, OverflowError):
+        raise ArgumentError("the definition of a code is damaged") from None

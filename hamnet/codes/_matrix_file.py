@@ -1,0 +1,124 @@
+"""The code in a matrix file: whether it holds G or H, and which way round."""
+
+import contextlib
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from hamnet._errors import ArgumentError
+from hamnet.codes._checks import Bits, multiply
+from hamnet.codes._layouts import LAYOUTS
+from hamnet.codes._linear import MAX_CHECKS, LinearCode
+from hamnet.codes._matrix import as_matrix, from_generator, from_parity_check, independent_rows
+from hamnet.codes._shape import Shape, check_bits
+from hamnet.codes._tables import decode_text, kind_named_in, read_tables
+
+MAX_MATRIX_FILE = 64 << 20
+_MOST_ALIST_CELLS = 1 << 24
+_GOLAY_GENERATOR = (12, 23)
+_MEANINGS = {"G": "a generator", "H": "a parity-check matrix"}
+Say = Callable[[str], object]
+
+
+def read_matrix(raw: bytes, name: str = "", kind: str = "", say: Say = len) -> LinearCode:
+    """Read the file `name`, as G or H if its `kind` is given. `say` is told of each guess."""
+    text = decode_text(raw)
+    matrices, hints = {"H": alist} if (alist := _alist(text)) is not None else {}, ""
+    if not matrices:
+        matrices, hints = _labelled(text)
+    for label, matrix in matrices.items():
+        if len(matrix) > matrix.shape[1]:
+            matrices[label] = matrix.T
+            say(f"{name} has more rows than columns, so it is read transposed")
+    if kind:
+        return _code(kind, matrices.get(kind, next(iter(matrices.values()))), name, say)
+    if {"G", "H"} <= set(matrices):
+        return _from_both(matrices["G"], matrices["H"], name, say)
+    ((kind, matrix),) = matrices.items()
+    if own := _own_export(matrix, kind):
+        return own
+    if not kind:
+        kind, reason = _guess(matrix, name, hints)
+        other = "H" if kind == "G" else "G"
+        say(
+            f"{name} has no label, and is read by its {reason} as {kind}, {_MEANINGS[kind]}. "
+            f"For {other}, name it as {other}={name}, or write `{other} =` in front of its rows"
+        )
+    return _code(kind, matrix, name, say)
+
+
+def _labelled(text: str) -> tuple[dict[str, Bits], str]:
+    """G and H, or else the one matrix with no such label; and the comments."""
+    tables, comments = read_tables(text)
+    readable = [table for table in tables if not table.fault]
+    if labelled := {table.kind: table.matrix() for table in readable if table.kind}:
+        return labelled, comments
+    if failed := [table for table in tables if table.fault and (table.kind or not readable)]:
+        raise ArgumentError(failed[0].fault)
+    if not readable:
+        raise ArgumentError("no rows of 0s and 1s found")
+    return {"": readable[-1].matrix()}, comments
+
+
+def _alist(text: str) -> Bits | None:
+    """MacKay's format: the sizes, the greatest weights, each weight, then each column's ones."""
+    lines = [cells for line in text.splitlines() if (cells := line.partition("#")[0].split())]
+    if len(lines) < 4 or not all(re.fullmatch("[0-9]{1,6}", c) for line in lines for c in line):
+        return None
+    numbers = [list(map(int, line)) for line in lines]
+    if len(numbers[1]) != 2 or numbers[0] != [len(numbers[2]), len(numbers[3])]:
+        return None
+    n, r = numbers[0]
+    if n * r > _MOST_ALIST_CELLS:
+        raise ArgumentError(f"an alist of {r} x {n} is too large to decode exactly")
+    h = np.zeros((r, n), np.uint8)
+    for column, ones in enumerate(numbers[4 : 4 + n]):
+        h[[row - 1 for row in ones if 0 < row <= r], column] = 1
+    if [h.sum(axis=axis).tolist() for axis in (0, 1)] != numbers[2:4]:
+        raise ArgumentError("the ones that this alist lists do not match the weights that it gives")
+    return h
+
+
+def _own_export(matrix: Bits, label: str) -> LinearCode | None:
+    """The Hamming code, if this is its G or its H in one of the layouts."""
+    rows, n = matrix.shape
+    for kind, k in (("G", rows), ("H", n - rows)):
+        for layout in LAYOUTS.values() if label in ("", kind) else ():
+            with contextlib.suppress(ArgumentError):
+                code = LinearCode(layout(Shape.of(n, k)))
+                if np.array_equal(matrix, code.generator if kind == "G" else code.checks.matrix):
+                    return code
+    return None
+
+
+def _guess(matrix: Bits, name: str, comments: str) -> tuple[str, str]:
+    """G or H, and what says so."""
+    stem = re.split(r"[/\\]", name)[-1].rsplit(".", 1)[0]
+    words = re.sub(r"(?<=[GH])(?:sys|mat\w*)|[_\d]", " ", stem.upper() if len(stem) == 1 else stem)
+    for reason, text in (("comments", comments), ("name", words)):
+        if kind := kind_named_in(text):
+            return kind, reason
+    rows, n = matrix.shape
+    # (7,3) is a SECDED code too, but four rows of seven are far more often the G of (7,4).
+    spare_as_g, spare_as_h = n - rows - check_bits(rows), rows - check_bits(n - rows)
+    fits_as_g = spare_as_g in (0, 1) and not 0 <= spare_as_h <= spare_as_g
+    is_no_h = rows == 1 or n - rows <= MAX_CHECKS < rows or matrix.shape == _GOLAY_GENERATOR
+    return "G" if fits_as_g or is_no_h else "H", "size"
+
+
+def _from_both(g: Bits, h: Bits, name: str, say: Say) -> LinearCode:
+    checks, (k, n) = independent_rows(h), g.shape
+    if checks.shape == (n - k, n) and not multiply(checks, g.T).any():
+        return from_generator(as_matrix(g, "G"), checks)
+    say(f"G and H in {name} are not of one code, so H is used. For G, name it as G={name}")
+    return _code("H", h, name, say)
+
+
+def _code(kind: str, matrix: Bits, name: str, say: Say) -> LinearCode:
+    if kind == "G":
+        return from_generator(as_matrix(matrix, "G"))
+    checks = independent_rows(matrix)
+    if 0 < len(checks) < len(matrix):
+        say(f"the rows of {name} depend on each other: {len(checks)} of {len(matrix)} are used")
+    return from_parity_check(as_matrix(checks if len(checks) else matrix, "H"))

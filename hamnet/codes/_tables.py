@@ -1,0 +1,191 @@
+"""Rows of bits in a text file, as people and their tools save them.
+
+Cells may stand in brackets, in CSV or in LaTeX, among titles and comments, under a row of
+positions and beside a column of labels. A matrix may also be joined from named ones and `eye`.
+"""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from hamnet._errors import ArgumentError
+from hamnet.codes._bits import parse_bits
+from hamnet.codes._checks import Bits
+
+_MOST_JOINED = 1 << 24  # cells
+_COMMENT = re.compile(r"(?:#(?![A-Z]+[/!])|%|//)(.*)")
+_CELL = re.compile(r"[^\s,;|\[\]()]+")
+_NUMBER = re.compile(r"(?i)[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|0b[01_]+|0x[0-9a-f]+|[01_]+")
+_SIZE = re.compile(r"(?i)\s*[dkmnrt]\s*=\s*\d+\W*")
+_NAMED = re.compile(r"(?i:\b(generator)|\bparity.check)|\b(G)\b|\bH\b")
+_VARIABLE = re.compile(
+    r"(?i)(?:\w+_)?(?:(g)|h)(?:sys\w*|mat\w*|[_\d]\w*|[a-z]?)|(gen)\w*|par(?:mat|ity_?check)\w*"
+)
+# These are applied in order, and keep each line where it is.
+_TIDYING = [
+    (r"\\(?:mathbf|mathrm|boldsymbol|bm|text)\{(\w+)\}", r"\1"),
+    (r"\\\\", ";"),
+    (r"\\begin\{(?:array|tabular)\}\{.*?\}|\\(?:begin|end)\{\w+\*?\}|\\(?:left|right|hline)", " "),
+    (r"\b(?:np|numpy|sympy)\.|\b(?:array|[Mm]atrix)(?=\()|\b(?:dtype|axis) *= *[\w.]+", ""),
+    (r"(?m)^[ |:]*--[-|: +]*$|[\\$&\"`\x1a]|\.\.\.", " "),
+    (r"(?m)^[01],0+(?:;[01],0+){2,}$", lambda cells: re.sub(",0+", "", cells[0])),
+    (r"(?i)(?<![\d.])([01])(?:\.0*)?(?:e[+-]?0+)?(?![\d.e])", r"\1"),
+    (r"\[,\d+\]|\[\d+,\]", " "),  # R's labels
+    (r"(?i)\btrue\b", "1"),
+    (r"(?i)\bfalse\b", "0"),
+    (r"\{", "["),
+    (r"\}", "]"),
+]
+_BLOCK = re.compile(
+    r"(?P<identity>(?:eye|identity)\([^)]*\)|\bI(?:_?\[?(?:\d+|[kmr]|n-k)\]?)?(?!\w))"
+    r"|(?P<turned>transpose\()?"
+    r"(?:(?P<cells>\[\s*\[[01\s,\[\]]+?\]\s*\]|\[[01\s,;]+\])|(?P<name>[A-Za-z]\w*))"
+    r"(?P<mark>\.?'|\.T\b|\^\[?T)?"
+)
+_JOINING = ("hstack", "horzcat", "concatenate", "block", "c_", "vstack", "vertcat")
+
+
+def decode_text(raw: bytes) -> str:
+    """Decode a text file, whichever of the usual encodings it was saved in."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return raw.decode("utf-32", "replace")
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", "replace")
+    if 0 in raw[:2]:
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace")
+    return raw.decode("utf-8-sig", "replace")
+
+
+def kind_named_in(words: str) -> str:
+    """G or H if these words name one, or else nothing."""
+    named = _NAMED.search(words)
+    return "" if not named else "G" if named[1] or named[2] else "H"
+
+
+@dataclass
+class Table:
+    """The cells under one name, and the `titles` among them. Each has the number of its line."""
+
+    kind: str = ""
+    cells: list[tuple[int, list[str]]] = field(default_factory=list)
+    titles: list[tuple[int, str]] = field(default_factory=list)
+    fault: str = ""  # why it could not be worked out
+
+    def rows(self) -> Iterator[tuple[int, Bits]]:
+        """Less any row of positions and any column of labels."""
+        lines, positions = self.cells, []
+        if lines and _are_positions(lines[0][1]):
+            positions, lines = lines[0][1], lines[1:]
+        has_labels = all(len(cells) > 1 for _, cells in lines) and (
+            _are_labels([cells[0] for _, cells in lines])
+            or all(len(cells) == len(positions) + 1 for _, cells in lines)
+        )
+        for number, cells in lines:
+            try:
+                yield number, parse_bits(" ".join(cells[has_labels:]))
+            except ArgumentError as error:
+                raise ArgumentError(f"line {number}: {str(error).partition(':')[0]}") from None
+
+    def matrix(self) -> Bits:
+        if self.fault or not (rows := list(self.rows())):
+            raise ArgumentError(self.fault or "no rows of 0s and 1s found")
+        for number, row in rows:
+            if len(row) != len(rows[0][1]):
+                raise ArgumentError(
+                    f"line {number}: a row of {len(row)} bits after rows of {len(rows[0][1])}"
+                )
+        return np.array([row for _, row in rows])
+
+
+def read_tables(text: str) -> tuple[list[Table], str]:
+    """The tables that have cells or a fault, and the text of the comments."""
+    text = "\n".join(unicodedata.normalize("NFKC", text).splitlines())
+    text = re.sub(r"(?m)^[#%] *([GH]) *$", r"\1", text)
+    comments, text = " ".join(_COMMENT.findall(text)), _COMMENT.sub("", text)
+    for pattern, replacement in _TIDYING:
+        text = re.sub(pattern, replacement, text)  # type: ignore[call-overload]
+    tables = {"": (table := Table())}
+    for number, line in enumerate(text.split("\n"), start=1):
+        for statement in re.split(r"(?<=[;,])\s*(?=[A-Za-z]\w*\s*=)", line):
+            if not _SIZE.fullmatch(statement):
+                table = _take(number, statement, table, tables)
+    return [table for table in tables.values() if table.cells or table.fault], comments
+
+
+def _take(number: int, statement: str, table: Table, tables: dict[str, Table]) -> Table:
+    """Add a statement to the table in hand, or to a new one. Returns which."""
+    title, assigns, values = statement.rpartition("=")
+    variable = re.search(r"([A-Za-z]\w*)[\s\[\]\d:']*$", title) if assigns else None
+    cells = _CELL.findall(values.replace("'", " "))
+    words = [cell for cell in cells if re.search(r"[^\W\d]", cell) and not _NUMBER.fullmatch(cell)]
+    if variable:
+        known = _VARIABLE.fullmatch(variable[1])
+        kind = ("G" if known[1] or known[2] else "H") if known else kind_named_in(title)
+        table = Table(kind or ("" if table.cells else table.kind))
+        if words:
+            _join(number, values, table, tables)
+        tables[variable[1]] = table
+    elif words and 2 * sum(not cell.strip("01") for cell in cells) <= len(cells):
+        if kind := kind_named_in(statement):
+            table = tables.setdefault(kind, Table(kind))
+        table.titles.append((number, statement))
+        return table
+    if not (variable and words):
+        table.cells += [(number, row) for row in _rows_in(values)]
+    return table
+
+
+def _rows_in(values: str) -> list[list[str]]:
+    """A semicolon ends a row, as in MATLAB, unless it stands between single cells."""
+    parts = re.split(r"\]\s*,?\s*\[", values.replace("'", " "))
+    lengths = {len(cell) for cell in _CELL.findall(values)}
+    if re.search(r"\d[\s,]+\d", values) or 1 not in lengths:
+        parts = [row for part in parts for row in part.split(";")]
+    return list(filter(None, map(_CELL.findall, parts)))
+
+
+def _join(number: int, values: str, table: Table, tables: dict[str, Table]) -> None:
+    """Work out an expression such as `[eye(4) P]` or `hstack([P.T, eye(3)])`."""
+    blocks: list[Bits | None] = []
+    between = _BLOCK.sub("", values).strip().rstrip(";")
+    is_stacked = ";" in between or bool(re.search("vstack|vertcat", values))
+    try:
+        for found in _BLOCK.finditer(values):
+            if found["identity"]:
+                blocks.append(None)
+            elif found["name"] not in _JOINING:
+                cells = [(number, row) for row in _rows_in(found["cells"] or "")]
+                block = (Table(cells=cells) if cells else tables[found["name"]]).matrix()
+                is_turned = bool(found["turned"] or found["mark"])
+                blocks.append(block.T if is_turned != is_stacked else block)
+        (height,) = {len(block) for block in blocks if block is not None}
+        size = sum(height * height if block is None else block.size for block in blocks)
+        if re.search(r"[^\s,;|\[\]()-]", between) or size > _MOST_JOINED:
+            raise ValueError
+        joined = np.hstack([np.eye(height, dtype=np.uint8) if b is None else b for b in blocks])
+    except (KeyError, ValueError):
+        table.fault = f"line {number}: cannot work out {values.strip()[:60]!r}: write out its rows"
+        return
+    table.cells = [(number, list(map(str, row))) for row in (joined.T if is_stacked else joined)]
+
+
+def _are_positions(cells: list[str]) -> bool:
+    """Whether these count up from 0 or 1, or down to it."""
+    counts = ([str(first + i) for i in range(len(cells))] for first in (0, 1))
+    return "2" in cells and any(count in (cells, cells[::-1]) for count in counts)
+
+
+def _are_labels(cells: list[str]) -> bool:
+    """Whether these are words, or numbers that rise or fall, and not bits."""
+    if len(cells) < 2 or not any(cell.strip("01") for cell in cells):
+        return False
+    try:
+        numbers = [float(cell) for cell in cells]
+    except ValueError:
+        return not any(map(_NUMBER.fullmatch, cells))
+    return any(all(a < b for a, b in pairwise(order)) for order in (numbers, numbers[::-1]))

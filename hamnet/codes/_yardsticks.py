@@ -1,0 +1,66 @@
+"""Repetition, parity and Golay codes by name. They are for comparing with: no frame uses them."""
+
+import re
+
+import numpy as np
+
+from hamnet._errors import ArgumentError
+from hamnet.codes._checks import Bits, eliminated
+from hamnet.codes._linear import MAX_LISTED_N, LinearCode
+from hamnet.codes._matrix import from_generator
+from hamnet.codes._shape import check_bits
+from hamnet.codes._spec import tidy
+
+_GOLAY_POLYNOMIAL = [1, 0, 1, 0, 1, 1, 1, 0, 0, 0, 1, 1]  # from x^0 up to x^11
+_GOLAY_N, _GOLAY_K = 23, 12
+_MOST_PARITY_N = 4096
+_FAMILIES = {"rep": "repetition", "repeat": "repetition", "spc": "parity"}
+_NAME = re.compile(
+    r"(repetition|repeat|rep|parity|spc|golay)?[-_:=]?"
+    r"(?:[(\[]?(\d{1,9})(?:[,;:/ ](\d{1,9})(?:[,;:/ ](\d{1,9}))?)?[)\]]?)?"
+)
+
+
+def yardstick(text: str) -> tuple[str, LinearCode] | None:
+    """Its full name and the code, for `golay`, `rep5`, `parity:9,8`, or a size that only one has.
+
+    >>> yardstick("Golay (24, 12)")[0], yardstick("5,1")[1].distance, yardstick("7,4")
+    ('golay:24,12', 5, None)
+    """
+    if not (named := _NAME.fullmatch(tidy(text))):
+        return None
+    n, k, distance = (int(size or 0) for size in named.groups()[1:])
+    if not (family := _FAMILIES.get(named[1], named[1]) or _family_of(n, k)):
+        return None
+    code = from_generator(_generator(family, n))
+    if k not in (0, code.k) or distance not in (0, code.distance):
+        raise ArgumentError(f"the {family} code of {code.n} bits is [{n},{code.k},{code.distance}]")
+    return f"{family}:{code.n},{code.k}", code
+
+
+def _family_of(n: int, k: int) -> str:
+    if not k or n - k - check_bits(k) in (0, 1):  # which is a Hamming code
+        return ""
+    if k == _GOLAY_K and n - _GOLAY_N in (0, 1):
+        return "golay"
+    return "repetition" if k == 1 else "parity" if n == k + 1 else ""
+
+
+def _generator(family: str, n: int) -> Bits:
+    """Each starts with the data."""
+    if family == "golay":
+        if n not in (0, _GOLAY_N, _GOLAY_N + 1):
+            raise ArgumentError("the Golay codes are golay:23,12 and golay:24,12")
+        first = np.pad(np.array(_GOLAY_POLYNOMIAL, np.uint8), (0, _GOLAY_K - 1))
+        g = eliminated(np.array([np.roll(first, i) for i in range(_GOLAY_K)]), range(_GOLAY_K))
+        return _with_parity(g) if n > _GOLAY_N else g
+    most = MAX_LISTED_N if family == "repetition" else _MOST_PARITY_N
+    if not 2 <= n <= most:
+        raise ArgumentError(f"a {family} code has 2 to {most} bits a word: write {family}:5")
+    if family == "repetition":
+        return np.ones((1, n), np.uint8)
+    return _with_parity(np.eye(n - 1, dtype=np.uint8))
+
+
+def _with_parity(g: Bits) -> Bits:
+    return np.column_stack([g, np.bitwise_xor.reduce(g, axis=1)])

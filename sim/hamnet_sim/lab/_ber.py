@@ -1,0 +1,86 @@
+"""An experiment in one call."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from hamnet_sim.channels import Channel
+from hamnet_sim.lab._experiment import Experiment
+from hamnet_sim.lab._inputs import Amount, amount
+from hamnet_sim.lab._notebook import notebook_progress
+from hamnet_sim.lab._plot import check_plot_path
+from hamnet_sim.lab._results import Results
+from hamnet_sim.lab._run import Run
+from hamnet_sim.lab.codes import GivenCode
+from hamnet_sim.network import Line
+
+_BITS_A_BYTE = 10  # on a serial line
+
+
+def ber(
+    codes: GivenCode | Iterable[GivenCode],
+    channels: str | Channel | Iterable[str | Channel],
+    *,
+    level: str = "words",
+    decoder: str | Iterable[str] = "hard",
+    method: str = "plain",
+    errors: Amount | None = None,
+    bits: Amount | None = None,
+    seconds: Amount | None = None,
+    interleave: Amount = 1,
+    payload: Amount | None = None,
+    line: Line = Line(),
+    baud: Amount | None = None,
+    delay: Amount | None = None,
+    uncoded: bool = True,
+    seed: Amount = 0,
+    workers: Amount | None = None,
+    scheduler: str | None = None,
+    output: str | Path | None = None,
+    plot: str | Path | None = None,
+    force: bool = False,
+) -> Results:
+    """Measure each code on each channel, as `hamnet ber` does.
+
+    A code is a name, a matrix file, a Hamming, or your own codec with `n`, `k`, `encode` and
+    `decode`. A point stops at the first of `errors`, `bits` and `seconds` that is given. With
+    `output`, results are saved as they come, and a later call goes on from them.
+
+    >>> point = ber("7,4", "bsc:0.01", bits=1e7).points[0]
+    >>> f"{point.ber:.0e} {point.ber_theory:.2e}"
+    '9e-04 8.74e-04'
+    """
+    if plot:
+        check_plot_path(Path(plot))
+    notes: list[str] = []
+    experiment = Experiment(
+        codes,
+        channels,
+        level=level,
+        decoder=decoder,
+        method=method,
+        errors=errors,
+        bits=bits,
+        seconds=seconds,
+        interleave=interleave,
+        payload=payload,
+        line=with_settings(line, baud, delay),
+        uncoded=uncoded,
+        seed=seed,
+        say=notes.append,
+    )
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    run = Run(experiment, None if output is None else Path(output), force)
+    with notebook_progress() as show:
+        run.complete(workers, scheduler, show)
+    if plot:
+        run.results().plot(plot)
+    return run.results()
+
+
+def with_settings(line: Line, baud: Amount | None, delay: Amount | None) -> Line:
+    if baud is not None:
+        line = replace(line, rate=amount("baud", baud, 1, 1e12, counted=True) / _BITS_A_BYTE)
+    return line if delay is None else replace(line, delay=amount("delay", delay, 0, 1e6))

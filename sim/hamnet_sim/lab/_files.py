@@ -1,0 +1,153 @@
+"""The JSON and CSV files that hold results, with what is needed to carry them on."""
+
+import contextlib
+import csv
+import io
+import json
+from collections.abc import Iterator
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NamedTuple, cast
+
+from hamnet import ArgumentError
+from hamnet.carriers import read_whole, save
+from hamnet.codes import decode_text
+from hamnet_sim.lab._point import LATER_FIELDS, Point
+
+FORMAT = 1
+MAX_RESULTS_FILE = 256 << 20
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+class Document(NamedTuple):
+    """`progress` has an entry for each point, or none at all."""
+
+    points: list[Point]
+    seed: int
+    version: str
+    parameters: dict[str, Any]
+    progress: list[Any]
+
+
+def check_results_path(path: Path) -> str:
+    if (suffix := path.suffix.lower()) not in (".json", ".csv"):
+        raise ArgumentError(f"results are saved as .json or .csv, not as {path.name}")
+    return suffix
+
+
+def write_document(path: Path, document: Document) -> None:
+    unused = [n for n in LATER_FIELDS if all(getattr(p, n) is None for p in document.points)]
+    names = [field.name for field in fields(Point) if field.name not in unused]
+    rows = [{name: getattr(point, name) for name in names} for point in document.points]
+    run = {"format": FORMAT, "version": document.version, "seed": document.seed}
+    if check_results_path(path) == ".json":
+        whole = run | {"parameters": document.parameters, "points": rows}
+        text = json.dumps(whole | {"progress": document.progress}, indent=1) + "\n"
+    else:
+        run["parameters"] = json.dumps(document.parameters)
+        text = _as_csv(names, rows, run, document.progress)
+    save(path, text.encode(errors="replace"), force=True)
+
+
+def _as_csv(
+    names: list[str], rows: list[dict[str, Any]], run: dict[str, Any], progress: list[Any]
+) -> str:
+    """Later fields come last, so that each column of release 1.0.0 keeps its place."""
+    columns = [name for name in [*names, *run] if name not in LATER_FIELDS]
+    columns += ["progress"] * bool(progress) + [name for name in names if name in LATER_FIELDS]
+    for row, state in zip(rows, progress, strict=False):
+        row["progress"] = json.dumps(state, separators=(",", ":"))
+    table = csv.writer(text := io.StringIO())
+    table.writerow(columns)
+    table.writerows([_inert((row | run)[name]) for name in columns] for row in rows)
+    return text.getvalue()
+
+
+def _inert(cell: object) -> object:
+    """Keep a spreadsheet from taking text for a formula."""
+    is_risky = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{cell}" if is_risky else cell
+
+
+def read_document(path: Path) -> Document:
+    raw = read_whole(path, MAX_RESULTS_FILE, str(path))
+    try:
+        return parse_document(raw)
+    except ArgumentError as error:
+        raise ArgumentError(f"{path} {error}") from None
+
+
+def parse_document(raw: bytes) -> Document:
+    text = decode_text(raw)
+    try:
+        saved = json.loads(text) if text.lstrip().startswith("{") else _from_csv(text)
+        if (newer := saved["format"]) <= FORMAT:
+            return Document(
+                [_point(point) for point in saved["points"]],
+                int(saved["seed"]),
+                str(saved["version"]),
+                dict(saved["parameters"]),
+                list(saved.get("progress", [])),
+            )
+    except (LookupError, TypeError, ValueError, ArithmeticError, RecursionError, csv.Error):
+        raise ArgumentError("does not hold results that hamnet saved as JSON or CSV") from None
+    raise ArgumentError(f"has results format {newer}: upgrade hamnet to read it")
+
+
+def _from_csv(text: str) -> dict[str, Any]:
+    """A spreadsheet may have changed its separator and its numbers, and added rows."""
+    lines = io.StringIO(text, newline="").readlines()
+    start = ["undetected_rate" in line.lower() for line in lines].index(True)
+    with _cells_of_any_size():
+        header, *rest = csv.reader(lines[start:], delimiter=max(",;\t|", key=lines[start].count))
+    names = [name.strip().lower() for name in header]
+    rows = [dict(zip(names, map(str.strip, cells), strict=False)) for cells in rest]
+    rows = [row for row in rows if row.get("decoder") and row["decoder"] != "decoder"]
+    run = rows[0] if rows else {"format": "1", "seed": "0", "version": "", "parameters": "{}"}
+    return {
+        "format": _number(run["format"]),
+        "seed": _number(run["seed"]),
+        "version": run["version"],
+        "parameters": json.loads(run["parameters"]),
+        "points": list(map(_typed, rows)),
+        "progress": [json.loads(row["progress"]) for row in rows if row.get("progress")],
+    }
+
+
+@contextlib.contextmanager
+def _cells_of_any_size() -> Iterator[None]:
+    usual = csv.field_size_limit(MAX_RESULTS_FILE)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(usual)
+
+
+def _typed(row: dict[str, str]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for field in (field for field in fields(Point) if field.name in row):
+        cell, kind = row[field.name], cast(type, field.type)
+        if not cell and isinstance(None, kind):
+            values[field.name] = None
+        elif isinstance(cell, kind):
+            values[field.name] = cell[1:] if _inert(cell[1:]) == cell else cell
+        else:
+            values[field.name] = _number(cell)
+    return values
+
+
+def _number(cell: str) -> float:
+    return int(cell) if cell.isdigit() else float(cell.replace(",", "."))
+
+
+def _point(saved: dict[str, Any]) -> Point:
+    values: dict[str, Any] = {}
+    for field in fields(Point):
+        value = saved.get(field.name) if field.name in LATER_FIELDS else saved[field.name]
+        kind = cast(type, field.type)
+        if isinstance(value, int | float) and not isinstance(value, kind) and value == int(value):
+            value = int(value) if isinstance(value, float) else float(value)  # 0 for 0.0, or back
+        if not isinstance(value, kind):
+            raise TypeError(field.name)
+        values[field.name] = value
+    return Point(**values)

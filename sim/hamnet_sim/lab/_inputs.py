@@ -1,0 +1,49 @@
+"""An experiment's arguments as people give them: typed text, or Python's and NumPy's values."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any, SupportsFloat
+
+from hamnet import ArgumentError
+from hamnet_sim.channels import count, number
+
+Amount = SupportsFloat | str
+
+
+def several(given: Any) -> list[Any]:
+    """One thing, or any collection of them. A tuple of whole numbers is a code's size."""
+    if isinstance(given, str) or not isinstance(given, Iterable) or hasattr(given, "encode"):
+        return [given]
+    items = list(given)
+    if _is_size(items):
+        items = [items]
+    return [",".join(map(str, item)) if _is_size(item) else item for item in items]
+
+
+def _is_size(item: object) -> bool:
+    is_short = isinstance(item, list | tuple) and len(item) in (2, 3)
+    return is_short and all(isinstance(part, Integral) for part in item)  # type: ignore[attr-defined]
+
+
+def choice(name: str, given: object, choices: tuple[str, ...]) -> str:
+    if (chosen := str(given).strip().lower()) not in choices:
+        raise ArgumentError(f"{name} is {' or '.join(choices)}, not {given!r}")
+    return chosen
+
+
+def amount(name: str, given: Amount, low: float, high: float, *, counted: bool = False) -> float:
+    """As a plain int or float."""
+    value: Any = given
+    if isinstance(given, str):
+        value = count(given) if counted else number(given)
+    elif hasattr(given, "item") and getattr(given, "size", 0) == 1:
+        value = given.item()
+    if not isinstance(value, Real) or not low <= float(value) <= high:
+        raise ArgumentError(f"{name} must be from {low:g} to {high:g}, not {given}")
+    return value if isinstance(value, int) else float(value)
+
+
+def whole(name: str, given: Amount, low: int, high: int) -> int:
+    if (value := amount(name, given, low, high, counted=True)) != int(value):
+        raise ArgumentError(f"{name} must be a whole number, not {given}")
+    return int(value)

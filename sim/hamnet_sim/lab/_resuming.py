@@ -1,0 +1,107 @@
+"""Taking over the work in a saved run, for the same experiment or for a larger one."""
+
+from collections import defaultdict
+from itertools import islice
+from typing import Any
+
+from hamnet_sim.channels import Setting, sweep
+from hamnet_sim.lab._experiment import Experiment, line_parameters
+from hamnet_sim.lab._files import Document
+from hamnet_sim.lab._fingerprint import fingerprint, has_own_stage
+from hamnet_sim.lab._job import Job, Limits, Tallies, limits_for
+from hamnet_sim.lab._point import Point, added, label_of, summarise
+from hamnet_sim.lab._progress import Progress
+from hamnet_sim.lab._workers import Workers
+from hamnet_sim.lab.codes import BlockCode
+from hamnet_sim.network import Line
+
+_MAY_GROW = {*Limits._fields, "codes", "decoders", "channels", "matrices"}
+
+
+class DifferentError(Exception):
+    """The saved run is another experiment. The text says in what."""
+
+
+def carried_over(experiment: Experiment, saved: Document) -> dict[int, Progress]:
+    """The progress of each job that has some. Saved points on its curves join the experiment."""
+    _compare_parameters(experiment, saved)
+    experiment.add_settings(_settings_left_out(experiment, saved.points))
+    waiting = defaultdict(list)
+    for index, job in enumerate(experiment.jobs):
+        waiting[job.decoder, str(job.setting.channel)].append(index)
+    progress = {}
+    for point, state in zip(saved.points, saved.progress, strict=True):
+        places = waiting[point.decoder, point.channel]
+        named = [i for i in places if point.code in _names_of(experiment.jobs[i])]
+        where = f"{label_of(point)} on {point.channel}"
+        if not named:
+            raise DifferentError(f"it has {where}, which this one leaves out")
+        places.remove(index := named[0])
+        job, kept = experiment.jobs[index], Progress.from_saved(state)
+        summarise(job, kept.tallies, kept.stopped_by)  # which raises if the counts are damaged
+        old, new = limits_for(job, saved.parameters), experiment.limits(job)
+        if not _is_the_same(job, kept, state.get("fingerprint"), experiment.seed, old):
+            raise DifferentError(f"the code or the channel of {where} has changed")
+        progress[index] = kept if old == new else _within(job, kept, old, new, where)
+    return progress
+
+
+def _compare_parameters(experiment: Experiment, saved: Document) -> None:
+    here, there = (
+        _flat(parameters) | {"seed": seed}
+        for parameters, seed in (
+            (experiment.parameters, experiment.seed),
+            (saved.parameters, saved.seed),
+        )
+    )
+    for name, value in here.items():
+        if name not in _MAY_GROW and there.get(name, value) != value:
+            raise DifferentError(f"its {name} is {there[name]}, and this one's is {value}")
+
+
+def _flat(parameters: dict[str, Any]) -> dict[str, Any]:
+    line = line_parameters(Line()) | (parameters.get("line") or {})
+    return parameters | {"line": None} | {f"line's {name}": value for name, value in line.items()}
+
+
+def _settings_left_out(experiment: Experiment, points: list[Point]) -> list[Setting]:
+    swept = {_shape(job.setting) for job in experiment.jobs if job.setting.axis}
+    asked = {str(job.setting.channel) for job in experiment.jobs}
+    left_out = {p.channel: p for p in points if p.channel not in asked and _shape(p) in swept}
+    return [sweep(p.curve.replace("=*", f"={p.x!r}"))[0] for p in left_out.values()]
+
+
+def _shape(on_curve: Setting | Point) -> tuple[str, str]:
+    return on_curve.curve, on_curve.axis
+
+
+def _names_of(job: Job) -> tuple[str, str]:
+    return job.code.name, job.code.identity
+
+
+def _is_the_same(job: Job, kept: Progress, digest: str | None, seed: int, old: Limits) -> bool:
+    """A file with no fingerprint is believed only if its names say all, or its batches repeat."""
+    if digest:
+        return digest == fingerprint(job.code, job.decoder, job.setting.channel)
+    is_matrix = isinstance(job.code, BlockCode) and not job.code.is_named
+    if not (is_matrix or has_own_stage(job.setting.channel)):
+        return True
+    tallies: Tallies = {}
+    with Workers(1, None) as pool:
+        for batch in islice(pool.batches(job, seed, old.bits, 0), kept.batches):
+            tallies = added(tallies, batch)
+    return tallies == kept.tallies
+
+
+def _within(job: Job, kept: Progress, old: Limits, new: Limits, where: str) -> Progress:
+    """Where a run with the new limits would have stood, had it been asked for from the start."""
+    reopened = kept.reopened()
+    for name, share in kept.shares(job, new).items():
+        is_lower = getattr(new, name) < getattr(old, name)
+        is_passed = share > 1 if name == "bits" else reopened.shares(job, new)[name] >= 1
+        if is_lower and is_passed:
+            raise DifferentError(
+                f"it has {share * getattr(new, name):.3g} {name} for {where}, "
+                f"and this one stops at {getattr(new, name):.3g}"
+            )
+    return reopened

@@ -1,0 +1,17 @@
+"""Every kind of code that an experiment can measure, behind one interface."""
+
+from hamnet_sim.lab.codes._block import BlockCode
+from hamnet_sim.lab.codes._naming import GivenCode, named_code, word_code
+from hamnet_sim.lab.codes._own import OwnCode
+from hamnet_sim.lab.codes._word_code import Decision, Uncoded, WordCode
+
+__all__ = [
+    "BlockCode",
+    "Decision",
+    "GivenCode",
+    "OwnCode",
+    "Uncoded",
+    "WordCode",
+    "named_code",
+    "word_code",
+]

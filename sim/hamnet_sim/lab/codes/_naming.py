@@ -1,0 +1,54 @@
+"""From what a user gives as a code to the code."""
+
+import os
+import re
+from collections.abc import Callable
+
+from hamnet import ArgumentError, Hamming
+from hamnet.carriers import load_code
+from hamnet.codes import is_rateless, linear_of, parse_code, tidy, yardstick
+from hamnet_sim.lab.codes._block import BlockCode
+from hamnet_sim.lab.codes._own import Codec, OwnCode
+from hamnet_sim.lab.codes._product import ProductCode
+from hamnet_sim.lab.codes._rateless import RatelessCode
+from hamnet_sim.lab.codes._word_code import Uncoded, WordCode
+
+GivenCode = str | os.PathLike[str] | Hamming | Codec
+
+
+def word_code(given: GivenCode, say: Callable[[str], object] = len) -> WordCode:
+    """`say` is told what had to be guessed in a file."""
+    if isinstance(given, Hamming):
+        return _of_hamming(given)
+    if not isinstance(given, str | os.PathLike):
+        return OwnCode(given)
+    if loaded := load_code(os.fspath(given), say):
+        return BlockCode(loaded[1], loaded[0], is_named="[" not in loaded[0])
+    return named_code(os.fspath(given))
+
+
+def named_code(name: str) -> WordCode:
+    """The same for a name alone. It reads no file."""
+    if named := yardstick(name):
+        return BlockCode(named[1], named[0], is_named=True)
+    if is_rateless(name):
+        if not (sizes := re.fullmatch(r"rateless[:=]\(?(\d{1,9}),(\d{1,9})\)?", tidy(name))):
+            raise ArgumentError(
+                f"{name} needs --level frames. For bare words, give n and k: rateless:2048,1024"
+            )
+        return RatelessCode(int(sizes[1]), int(sizes[2]))
+    row, column = parse_code(name)
+    if not row:
+        return Uncoded()
+    return ProductCode(row, column) if column else _of_hamming(Hamming(row.n, row.k))
+
+
+def _of_hamming(code: Hamming) -> BlockCode:
+    is_named = repr(code) == f"Hamming({code.n}, {code.k})"
+    block = BlockCode(linear_of(code), f"{code.n},{code.k}", is_named=is_named)
+    block.name = block.identity
+    if block.linear.strength > 1:
+        block.name = block.name.replace(
+            f"{code.n},{code.k}", f"[{code.n},{code.k},{block.linear.distance}]"
+        )
+    return block

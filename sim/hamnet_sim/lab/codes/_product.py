@@ -1,0 +1,104 @@
+"""A product code. Soft values go between rows and columns, as in a turbo product code."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hamnet.codes import Family, Floats, Product, Rows, Shape, data_first, product
+from hamnet_sim.lab.codes._erasures import fill
+from hamnet_sim.lab.codes._word_code import Decision, WordCode, sliced, spread
+
+Doubles = NDArray[np.float64]
+_MOST_SOFT_BITS = 1 << 16
+_MOST_PASSES = 24  # over the rows or the columns
+_TRUST = 0.8  # in what a word tells its bits, since rows and columns soon echo each other
+_SUREST, _LEAST_LEAN = 30.0, 1e-6  # these keep sums in double precision away from 0 / 0
+
+
+class ProductCode(WordCode):
+    fills_erasures = is_slow = True
+
+    def __init__(self, row: Shape, column: Shape) -> None:
+        self._shapes, self.name = (row, column), f"{row}x{column}"
+        self.n, self.k = row.n * column.n, row.k * column.k
+        self.decoders = ("hard", "soft") if self.n <= _MOST_SOFT_BITS else ("hard",)
+
+    @property
+    def _product(self) -> Product:
+        return product(*self._shapes)
+
+    def sure_flips(self, decoder: str) -> int:
+        return 3 if all(shape.family is Family.SECDED for shape in self._shapes) else 1
+
+    def encode(self, data: Rows) -> Rows:
+        return self._product.encode(data)
+
+    def decode(self, words: Rows, decoder: str) -> Decision:
+        bits = spread(words)
+        _, detected = self._product.repair(bits)
+        return Decision(sliced(bits[self._product.data_positions]), np.packbits(detected))
+
+    def decode_soft(self, values: Floats, decoder: str) -> Decision:
+        """Blocks that become codewords drop out. Each pass turns the rest by a quarter."""
+        place, count = self._product.place, values.shape[1]
+        line = values.T[:, place].astype(np.float64)  # by block, row and column
+        told, open_blocks = np.zeros_like(line), np.arange(count)
+        decided = np.empty(line.shape, np.uint8)
+        for number in range(_MOST_PASSES):
+            side = number % 2
+            news = _extrinsic(self._shapes[side], line + told)
+            bits = (line + told + news < 0).view(np.uint8)
+            decided[open_blocks] = bits = bits.swapaxes(1, 2) if side else bits
+            is_open = self._fails(bits)
+            line, told = line[is_open].swapaxes(1, 2), _TRUST * news[is_open].swapaxes(1, 2)
+            if not (open_blocks := open_blocks[is_open]).size:
+                break
+        words = np.empty(values.shape, np.uint8)
+        words[place] = decided.transpose(1, 2, 0)
+        detected = np.packbits(np.isin(np.arange(count), open_blocks))
+        return Decision(sliced(words[self._product.data_positions]), detected)
+
+    def _fails(self, blocks: NDArray[np.uint8]) -> NDArray[np.bool_]:
+        across, down = (np.array(columns, np.uint16) for columns in self._product.syndromes)
+        rows = np.bitwise_xor.reduce(blocks * across, axis=2)
+        columns = np.bitwise_xor.reduce(blocks * down[:, None], axis=1)
+        return np.asarray(rows.any(axis=1) | columns.any(axis=1))
+
+    def fill(self, words: Rows, erased: Rows) -> tuple[Rows, Rows]:
+        """Columns and then rows, until neither fills any more."""
+        place, (row, column) = self._product.place, self._shapes
+        blocks, gaps, before = words[place], erased[place], None
+        while before is None or not np.array_equal(before, gaps):
+            before = gaps
+            for shape in (column, row):
+                filled = fill(data_first(shape).matrix, blocks, gaps)
+                blocks, gaps = (rows.swapaxes(0, 1) for rows in filled)
+        words, erased = np.empty_like(words), np.empty_like(erased)
+        words[place], erased[place] = blocks, gaps
+        return words[self._product.data_positions], erased[self._product.data_positions]
+
+
+def _extrinsic(shape: Shape, values: Doubles) -> Doubles:
+    """What the other bits of each word, along the last axis, say of each bit.
+
+    It is exact, by Hartmann and Rudolph's sum over the dual code.
+    """
+    dual, shown = _dual_words(shape), values.shape
+    leans = np.tanh(values.reshape(-1, shape.n).clip(-_SUREST, _SUREST) / 2)
+    leans = np.copysign(np.maximum(np.abs(leans), _LEAST_LEAN), leans)
+    signs = 1 - 2 * (((leans < 0) @ dual.T).astype(np.int32) & 1)
+    products = signs * np.exp(np.log(np.abs(leans)) @ dual.T)
+    covering = products @ dual
+    others = products.sum(axis=1, keepdims=True) - covering
+    covering /= leans
+    floor = np.finfo(np.float64).eps
+    odds = np.maximum(others + covering, floor) / np.maximum(others - covering, floor)
+    return np.asarray(np.log(odds).reshape(shown))
+
+
+@lru_cache(maxsize=8)
+def _dual_words(shape: Shape) -> Doubles:
+    checks = data_first(shape)
+    covered = np.arange(1 << checks.r)[:, None] & np.array(checks.columns)
+    return np.asarray(np.bitwise_count(covered) & 1, np.float64)

@@ -1,0 +1,60 @@
+"""The rateless code at one fixed size, with no header and no seal."""
+
+import math
+
+import numpy as np
+
+from hamnet import ArgumentError
+from hamnet.codes import Beliefs, Floats, Rows, from_rows, rateless_checks, rateless_words, to_rows
+from hamnet.framing.rateless import MAX_SWEEPS
+from hamnet_sim.lab.codes._word_code import Decision, WordCode, spread
+
+_LEAST_DATA, _LEAST_CHECKS, _MOST_DATA, _MOST_CHECKS = 64, 16, 32768, 32768  # bits
+_SUREST = 15.0  # as log P(0) / P(1); the odds must stay within single precision
+_OVER_SHANNON = 1.5  # times the least checks that a line needs, which this code about takes
+
+
+class RatelessCode(WordCode):
+    decoders, is_slow = ("hard", "soft"), True
+
+    def __init__(self, n: int, k: int) -> None:
+        is_in_range = _LEAST_DATA <= k <= _MOST_DATA and _LEAST_CHECKS <= n - k <= _MOST_CHECKS
+        if n % 8 or k % 8 or not is_in_range:
+            raise ArgumentError(
+                f"a rateless word has whole bytes: {_LEAST_DATA} to {_MOST_DATA} bits of data, and "
+                f"{_LEAST_CHECKS} to {_MOST_CHECKS} of checks. So write rateless:2048,1024"
+            )
+        self.name, self.n, self.k = f"rateless:{n},{k}", n, k
+        self._span = range((n - k) // 8)
+
+    def _word(self, data: bytes) -> bytes:
+        return data + rateless_checks(data, self._span)
+
+    def encode(self, data: Rows) -> Rows:
+        blocks = np.packbits(from_rows(data, (8 * data[0].nbytes,)), axis=1)
+        words = np.frombuffer(b"".join(self._word(block.tobytes()) for block in blocks), np.uint8)
+        return to_rows(np.unpackbits(words).reshape(-1, self.n)).view(data.dtype)
+
+    def decode(self, words: Rows, decoder: str) -> Decision:
+        """Every bit is trusted as on the worst line that the code survives."""
+        flips = np.geomspace(1e-5, 0.4, 200)
+        entropy = -flips * np.log2(flips) - (1 - flips) * np.log2(1 - flips)
+        worst = np.interp((1 - self.k / self.n) / _OVER_SHANNON, entropy, flips)
+        trust = np.float32(math.log((1 - worst) / worst))
+        return self.decode_soft(trust * (1 - 2 * spread(words).astype(np.float32)), "soft")
+
+    def decode_soft(self, values: Floats, decoder: str) -> Decision:
+        odds = np.exp(-values.T.clip(-_SUREST, _SUREST), order="C")
+        words, detected = zip(*map(self._decode_one, odds), strict=True)
+        bits = np.unpackbits(np.frombuffer(b"".join(words), np.uint8)).reshape(-1, self.n)
+        return Decision(to_rows(bits[:, : self.k]), np.packbits(detected))
+
+    def _decode_one(self, odds: Floats) -> tuple[bytes, bool]:
+        """Sweep until the decisions are a codeword. Returns them, and whether that failed."""
+        beliefs = Beliefs(rateless_words(self.k // 8, (self._span,)), odds)
+        for _ in range(MAX_SWEEPS):
+            beliefs.sweep()
+            word = beliefs.decisions(self.n // 8)
+            if word == self._word(word[: self.k // 8]):
+                return word, False
+        return word, True

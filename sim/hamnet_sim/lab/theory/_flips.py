@@ -1,0 +1,95 @@
+"""Exact rates after hard decoding, where each bit flips with chance p.
+
+The chance of any set of syndromes is a sum over the dual code of powers of z = 1 - 2p, by
+MacWilliams' identity. The terms nearly cancel at a small p, so they are kept as whole numbers, and
+summed with as many digits as that takes.
+"""
+
+import math
+from decimal import Decimal, localcontext
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hamnet.codes import MAX_CHECKS, Counts, LinearCode, span_weights, walsh
+
+_MOST_TERMS = 1 << 25  # data bits times syndromes, for the bit errors of a general code
+_SPARE_DIGITS = 40
+Rates = tuple[float | None, float | None, float | None]
+
+
+def after_hard_decoding(code: LinearCode, most_flips: int, p: float) -> Rates:
+    """The rates of wrong bits, of wrong words, and of words that are wrong with no warning."""
+    if p == 0:
+        return 0.0, 0.0, 0.0
+    if code.r > MAX_CHECKS:
+        return _without_a_table(code, most_flips, p)
+    leaders = code.cosets(most_flips).counts
+    accepted, agreement = _polynomials(code, most_flips)
+    highest_power = max(len(leaders), code.distance) + 2
+    with localcontext(prec=_SPARE_DIGITS - highest_power * math.floor(math.log10(p))):
+        flip = Decimal(p)
+
+        def at_z(coefficients: Counts) -> Decimal:
+            powers = map(int, np.flatnonzero(coefficients))
+            terms = (int(coefficients[w]) * _power(1 - 2 * flip, w) for w in powers)
+            return sum(terms, Decimal(0)) / (1 << code.r)
+
+        right = sum(
+            c * _power(flip, w) * _power(1 - flip, code.n - w) for w, c in enumerate(leaders)
+        )
+        ber = None if agreement is None else float((1 - at_z(agreement) / code.k) / 2)
+        return ber, float(1 - right), max(0.0, float(at_z(accepted) - right))
+
+
+def _power(base: Decimal, exponent: int) -> Decimal:
+    return base**exponent if exponent else Decimal(1)
+
+
+@lru_cache(maxsize=32)
+def _polynomials(code: LinearCode, most_flips: int) -> tuple[Counts, Counts | None]:
+    """2^r times: the chance that a word is accepted; and its right data bits less the wrong."""
+    cosets, weights = code.cosets(most_flips), code.dual_weights
+    accepted = _by_power(code, weights, walsh(cosets.known))
+    if len(cosets.counts) == 2 and code.distance > 2 and code.mixing is None:
+        return accepted, _agreement_after_one_flip(code)
+    if not most_flips and code.mixing is None:
+        return accepted, _by_power(code, 1, code.k << code.r)
+    if code.k << code.r > _MOST_TERMS:
+        return accepted, None
+    flips = cosets.flips(np.arange(1 << code.r, dtype=np.int32))
+    agreement = np.zeros_like(accepted)
+    for sources in code.readout:
+        changes = sum((np.append(sources, 0)[bits] for bits in flips), np.zeros_like(weights)) % 2
+        powers = span_weights(code.checks.columns, code.r, plus=sources)
+        agreement += _by_power(code, powers, walsh(1 - 2 * changes))
+    return accepted, agreement
+
+
+def _agreement_after_one_flip(code: LinearCode) -> Counts:
+    """The same sum, for all data bits at once. Each is changed at its own syndrome alone."""
+    columns, weights = np.array(code.checks.columns), code.dual_weights
+    covered = span_weights(columns[code.checks.data_positions].tolist(), code.r)
+    return (
+        _by_power(code, 1, code.k << code.r)
+        + _by_power(code, np.maximum(weights - 1, 0), 2 * covered)
+        - _by_power(code, weights + 1, 2 * (code.k - covered))
+    )
+
+
+def _by_power(code: LinearCode, powers: ArrayLike, terms: ArrayLike) -> Counts:
+    coefficients = np.zeros(code.n + 2, np.int64)
+    np.add.at(coefficients, np.asarray(powers), terms)
+    return coefficients
+
+
+def _without_a_table(code: LinearCode, most_flips: int, p: float) -> Rates:
+    """A word is right unless it has too many flips. A repetition code's is then wrong."""
+    from scipy.special import bdtrc
+
+    is_perfect = code.k == 1 and code.distance == code.n and code.n % 2 and most_flips
+    if most_flips > code.strength and not is_perfect:
+        return None, None, None
+    wer = float(bdtrc(min(most_flips, code.strength), code.n, p))
+    return (wer, wer, wer) if is_perfect else (None, wer, None)
