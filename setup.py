@@ -32,7 +32,7 @@ setup(
             **SETTINGS,
         ),
         Extension(
-            "hamnet._soft",
+            "hamnet._loops",
             sorted(path.replace("\\", "/") for path in glob("hamnet/_kernels/*.c")),
             depends=["hamnet/_kernels/kernels.h"],
             **SETTINGS,

@@ -14,36 +14,54 @@ import re, sys, hamnet_sim
 hamnet_sim.ber("7,4", "bsc:1e-2", bits=float(sys.argv[1]), workers=1, uncoded=False)
 print(int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024)
 """
+CROSSOVER, EBN0 = 1e-2, 4  # the second in dB
+BATCH_WORDS = (256, 1024, 4096, 16384, 65536)
+KOMM_BITS = 2_000_000
 
 
-def ours(code, bits, workers=1):
-    options = {"bits": bits, "workers": workers, "uncoded": False}
-    return lambda: bits / seconds(lambda: ber(code, "bsc:1e-2", **options)) / 1e6
+def ours(code, bits, workers=1, channel=f"bsc:{CROSSOVER}", decoder="hard"):
+    options = {"bits": bits, "workers": workers, "decoder": decoder, "uncoded": False}
+    return lambda: bits / seconds(lambda: ber(code, channel, **options)) / 1e6
 
 
-def theirs(checks):
+def theirs(code, receive):
     """komm at whichever batch size does best in each round."""
-    code, rng = komm.HammingCode(checks), np.random.default_rng(0)
-    line, decoder = komm.BinarySymmetricChannel(1e-2), komm.SyndromeTableDecoder(code)
+    rng = np.random.default_rng(0)
 
-    def simulate(words):
-        for _ in range(4_000_000 // (words * code.dimension)):
+    def simulate(words, batches):
+        for _ in range(batches):
             data = rng.integers(2, size=(words, code.dimension))
-            np.count_nonzero(decoder.decode(line.transmit(code.encode(data))) != data)
+            np.count_nonzero(receive(code.encode(data)) != data)
 
     def speed(words):
-        bits = 4_000_000 // (words * code.dimension) * words * code.dimension
-        return bits / seconds(lambda: simulate(words)) / 1e6
+        batches = max(1, KOMM_BITS // (words * code.dimension))
+        return batches * words * code.dimension / seconds(lambda: simulate(words, batches)) / 1e6
 
-    return lambda: max(map(speed, (256, 1024, 4096, 16384, 65536)))
+    return lambda: max(map(speed, BATCH_WORDS))
+
+
+def their_hard(code):
+    line, decoder = komm.BinarySymmetricChannel(CROSSOVER), komm.SyndromeTableDecoder(code)
+    return theirs(code, lambda words: decoder.decode(line.transmit(words)))
+
+
+def their_soft(code):
+    rng, decoder = np.random.default_rng(0), komm.ExhaustiveCodewordDecoder(code, input_type="soft")
+    sigma = (2 * code.rate * 10 ** (EBN0 / 10)) ** -0.5
+    return theirs(code, lambda words: decoder.decode(rng.normal(1 - 2 * words, sigma)))
 
 
 def main():
     ours("7,4", 1e6)()  # loads SciPy
-    comparisons("Simulation on a binary symmetric channel at 1e-2", "Mbit/s")
-    for code, checks in (("7,4", 3), ("63,57", 6)):
-        figures = in_turns({code: ours(code, 1e9), "komm": theirs(checks)}, 7)
-        compare(figures, code, "komm", least=40)
+    comparisons(f"Simulation on bsc:{CROSSOVER}, or if soft on awgn:{EBN0}", "Mbit/s")
+    soft = ours("7,4", 5e7, channel=f"awgn:{EBN0}", decoder="soft")
+    for name, run, peer, least in (
+        ("7,4", ours("7,4", 2e9), their_hard(komm.HammingCode(3)), 75),
+        ("63,57", ours("63,57", 2e9), their_hard(komm.HammingCode(6)), 75),
+        ("golay", ours("golay", 2e8), their_hard(komm.GolayCode()), 10),
+        ("7,4 soft", soft, their_soft(komm.HammingCode(3)), 10),
+    ):
+        compare(in_turns({name: run, "komm": peer}, 7), name, "komm", least=least)
     figures = in_turns({"two workers": ours("7,4", 4e10, 2), "one worker": ours("7,4", 1e10)}, 3)
     compare(figures, "two workers", "one worker", least=1.7)
     heading("Peak memory of a worker", "Bits", "MB", "Target")

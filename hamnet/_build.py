@@ -13,7 +13,7 @@ def accelerated() -> bool:
         return False  # the C needs the GIL, and loading it would turn that on for the whole program
     try:
         import_module("hamnet._accelerator")
-        import_module("hamnet._soft")
+        import_module("hamnet._loops")
     except ImportError:
         return False
     return True

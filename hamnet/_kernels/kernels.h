@@ -1,4 +1,5 @@
-/* What the inner loops of the rateless decoder share. Each has a twin in Python, which explains it.
+/* What the inner loops of soft decoding and of the simulator share. Each has a twin in Python,
+ * which explains it.
  *
  * They are plain C, in shapes that a compiler turns into vector operations. No sum is reordered
  * and no multiplication is fused, so every width of vector gives the same results. */
@@ -17,6 +18,7 @@
 
 #include <Python.h>
 #include <math.h>
+#include <stdint.h>
 #include <string.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__)
@@ -49,9 +51,19 @@ INLINE float at_least(float value, float least) { return value > least ? value :
 /* Room for `size` bytes, the same for every call, or NULL. The interpreter's lock guards it. */
 void *hamnet_scratch(size_t size);
 
-/* Release a call's arguments, and give its result: None, or the error. */
+/* Release a call's arguments, and give `result`, or an error if they do not fit each other. */
+PyObject *hamnet_give(Py_buffer *views, int count, int fits, PyObject *result);
+
+/* The same for a call that needed scratch memory, and has no result. */
 PyObject *hamnet_finish(Py_buffer *views, int count, int fits, const void *scratch);
 
+PyObject *hamnet_cheapest(PyObject *module, PyObject *args);
+PyObject *hamnet_count_ones(PyObject *module, PyObject *args);
+PyObject *hamnet_fold(PyObject *module, PyObject *args);
+PyObject *hamnet_gaussian(PyObject *module, PyObject *args);
+PyObject *hamnet_locate(PyObject *module, PyObject *args);
+PyObject *hamnet_place(PyObject *module, PyObject *args);
+PyObject *hamnet_set_bits(PyObject *module, PyObject *args);
 PyObject *hamnet_tell(PyObject *module, PyObject *args);
 PyObject *hamnet_track(PyObject *module, PyObject *args);
 PyObject *hamnet_vote(PyObject *module, PyObject *args);

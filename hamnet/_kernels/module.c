@@ -1,4 +1,4 @@
-/* The extension `hamnet._soft`. */
+/* The extension `hamnet._loops`. */
 #include "kernels.h"
 
 #define CACHE_LINE 64
@@ -16,14 +16,27 @@ void *hamnet_scratch(size_t size)
     return memory ? memory + -(uintptr_t)memory % CACHE_LINE : NULL;
 }
 
-PyObject *hamnet_finish(Py_buffer *views, int count, int fits, const void *scratch)
+PyObject *hamnet_give(Py_buffer *views, int count, int fits, PyObject *result)
 {
     EACH(i, count) PyBuffer_Release(&views[i]);
-    if (!fits) return PyErr_Format(PyExc_ValueError, "the arrays do not fit each other");
-    return scratch ? Py_NewRef(Py_None) : PyErr_NoMemory();
+    if (fits) return result;
+    Py_XDECREF(result);
+    return PyErr_Format(PyExc_ValueError, "the arrays do not fit each other");
+}
+
+PyObject *hamnet_finish(Py_buffer *views, int count, int fits, const void *scratch)
+{
+    return hamnet_give(views, count, fits, scratch || !fits ? Py_NewRef(Py_None) : PyErr_NoMemory());
 }
 
 static PyMethodDef functions[] = {
+    {"cheapest", hamnet_cheapest, METH_VARARGS, NULL},
+    {"count_ones", hamnet_count_ones, METH_VARARGS, NULL},
+    {"fold", hamnet_fold, METH_VARARGS, NULL},
+    {"gaussian", hamnet_gaussian, METH_VARARGS, NULL},
+    {"locate", hamnet_locate, METH_VARARGS, NULL},
+    {"place", hamnet_place, METH_VARARGS, NULL},
+    {"set_bits", hamnet_set_bits, METH_VARARGS, NULL},
     {"tell", hamnet_tell, METH_VARARGS, NULL},
     {"track", hamnet_track, METH_VARARGS, NULL},
     {"vote", hamnet_vote, METH_VARARGS, NULL},
@@ -31,7 +44,7 @@ static PyMethodDef functions[] = {
     {NULL, NULL, 0, NULL},
 };
 static PyModuleDef definition = {
-    PyModuleDef_HEAD_INIT, "hamnet._soft", NULL, -1, functions, NULL, NULL, NULL, NULL,
+    PyModuleDef_HEAD_INIT, "hamnet._loops", NULL, -1, functions, NULL, NULL, NULL, NULL,
 };
 
-PyMODINIT_FUNC PyInit__soft(void) { return PyModule_Create(&definition); }
+PyMODINIT_FUNC PyInit__loops(void) { return PyModule_Create(&definition); }

@@ -6,6 +6,7 @@ from hamnet.codes._chase import chase
 from hamnet.codes._checks import Bits, Checks, Rows, columns_of, multiply
 from hamnet.codes._hamming import Decoded, Hamming, checks_of, hamming_of, linear_of
 from hamnet.codes._linear import MAX_CHECKS, MAX_LISTED_K, LinearCode, defined_by
+from hamnet.codes._listing import likeliest
 from hamnet.codes._matrix_file import MAX_MATRIX_FILE, read_matrix
 from hamnet.codes._product import Product, product
 from hamnet.codes._rateless import Indices, rateless_checks, rateless_words
@@ -54,6 +55,7 @@ __all__ = [
     "hamming_of",
     "is_code_name",
     "is_rateless",
+    "likeliest",
     "linear_of",
     "mac_williams",
     "multiply",

@@ -50,7 +50,7 @@ _COVERED = np.array(
 if TYPE_CHECKING or not accelerated():
     _tell = _tell_in_python
 else:
-    from hamnet._soft import tell as _tell
+    from hamnet._loops import tell as _tell
 
 
 class Beliefs:

@@ -7,10 +7,12 @@ may be of any unsigned type.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from hamnet._build import accelerated
 
 Bits = NDArray[np.uint8]
 Rows = NDArray[np.unsignedinteger[Any]]
@@ -25,6 +27,37 @@ def multiply(matrix: Bits, rows: Rows) -> Rows:
     for index, named in enumerate(matrix.view(np.bool_)):
         np.bitwise_xor.reduce(rows[named], keepdims=True, out=sums[index : index + 1])
     return sums
+
+
+def _fold_in_python(rows: Rows, columns: NDArray[np.int64], r: int, sums: Rows) -> None:
+    """With each row placed at its column, those with the top bit are the upper half.
+
+    Folding that half onto the lower one leaves the same problem with one bit fewer.
+    """
+    placed = np.zeros((1 << r, *rows.shape[1:]), rows.dtype)
+    placed[columns] = rows
+    for bit in reversed(range(r)):
+        low, high = placed[: 1 << bit], placed[1 << bit : 2 << bit]
+        np.bitwise_xor.reduce(high, out=sums[bit])
+        low ^= high
+
+
+def _locate_in_python(syndrome: Rows, columns: NDArray[np.int64], r: int, flips: Rows) -> None:
+    """Split the words by one syndrome bit at a time, until row s marks those with syndrome s."""
+    having = np.empty((1 << r, *syndrome.shape[1:]), syndrome.dtype)
+    having[0], having[1] = ~syndrome[0], syndrome[0]
+    for bit, failing in enumerate(syndrome[1:], start=1):
+        low, high = having[: 1 << bit], having[1 << bit : 2 << bit]
+        np.bitwise_and(low, failing, out=high)
+        low ^= high
+    having.take(columns, axis=0, out=flips, mode="clip")
+
+
+if TYPE_CHECKING or not accelerated():
+    _fold, _locate = _fold_in_python, _locate_in_python
+else:
+    from hamnet._loops import fold as _fold
+    from hamnet._loops import locate as _locate
 
 
 def columns_of(matrix: Bits) -> list[int]:
@@ -75,8 +108,7 @@ class Checks:
         are_distinct = len({0, *self.columns}) > self.n
         self.is_dense = are_distinct and 1 << self.r <= _MOST_SYNDROMES_A_BIT * self.n
         if self.is_dense:
-            self._unnamed = np.delete(np.arange(1 << self.r), [0, *columns])
-            self._data_columns = (1 << np.arange(self.r)) @ self._sources
+            self._data_columns = (1 << np.arange(self.r, dtype=np.int64)) @ self._sources
 
     @property
     def coverage(self) -> list[int]:
@@ -102,30 +134,17 @@ class Checks:
         return self._fold(words, self._column_array)
 
     def _fold(self, rows: Rows, columns: NDArray[np.int64]) -> Rows:
-        """For each bit b, the XOR of the rows whose column has it.
-
-        With each row placed at its column, those with the top bit are the upper half. Folding that
-        half onto the lower one leaves the same problem with one bit fewer.
-        """
+        """For each bit b, the XOR of the rows whose column has it."""
         sums = np.empty((self.r, *rows.shape[1:]), rows.dtype)
-        placed = np.zeros((1 << self.r, *rows.shape[1:]), rows.dtype)
-        placed[columns] = rows
-        for bit in reversed(range(self.r)):
-            low, high = placed[: 1 << bit], placed[1 << bit : 2 << bit]
-            np.bitwise_xor.reduce(high, out=sums[bit])
-            low ^= high
+        _fold(np.ascontiguousarray(rows), columns, self.r, sums)
         return sums
 
     def diagnose(self, words: Rows) -> Diagnosis:
         """Find the single error in each word of a dense code. Other syndromes are only detected."""
         syndrome = self.syndrome(words)
-        # Split the words by one syndrome bit at a time; row s ends up marking syndrome s.
-        having = np.empty((1 << self.r, *words.shape[1:]), words.dtype)
-        having[0], having[1] = ~syndrome[0], syndrome[0]
-        for bit, failing in enumerate(syndrome[1:], start=1):
-            low, high = having[: 1 << bit], having[1 << bit : 2 << bit]
-            np.bitwise_and(low, failing, out=high)
-            low ^= high
-        flips = having[self._column_array]
-        detected = np.bitwise_or.reduce(having[self._unnamed])
-        return Diagnosis(syndrome, flips, ~(having[0] | detected), detected)
+        flips = np.empty_like(words, order="C")
+        _locate(syndrome, self._column_array, self.r, flips)
+        failing = np.bitwise_or.reduce(syndrome)
+        is_perfect = self.n + 1 == 1 << self.r
+        corrected = failing if is_perfect else np.bitwise_or.reduce(flips)
+        return Diagnosis(syndrome, flips, corrected, failing ^ corrected)

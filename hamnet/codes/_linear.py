@@ -5,17 +5,16 @@ from functools import cached_property, lru_cache
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hamnet._errors import ArgumentError
 from hamnet.codes._bits import from_rows, to_rows
 from hamnet.codes._checks import Bits, Checks, Diagnosis, Rows, columns_of, eliminated, multiply
 from hamnet.codes._cosets import Cosets
+from hamnet.codes._listing import likeliest
 from hamnet.codes._spectrum import Counts, mac_williams, span_weights
 
 MAX_CHECKS = 20  # for a table of every syndrome
 MAX_LISTED_K, MAX_LISTED_N = 16, 256  # for a list of every codeword
-_SCORES_AT_ONCE = 1 << 18
 
 
 def require_small(n: int, k: int) -> None:
@@ -102,7 +101,7 @@ class LinearCode:
         if self.r <= MAX_CHECKS:
             return self.cosets(most_flips).diagnose(words)
         bits = from_rows(words, (8 * words[0].nbytes,))
-        flips = bits ^ self.closest(1 - 2 * bits.astype(np.float32))
+        flips = bits ^ self.codewords[likeliest(self.codewords, 1 - 2 * bits.T.astype(np.float32))]
         flips[flips.sum(axis=1) > most_flips] = 0
         syndrome, rows = self.checks.syndrome(words), to_rows(flips).view(words.dtype)
         corrected = np.bitwise_or.reduce(rows)
@@ -113,18 +112,6 @@ class LinearCode:
         """In the order of `codeword_weights`."""
         data = np.arange(1 << self.k)[:, None] >> np.arange(self.k) & 1
         return from_rows(self.encode(to_rows(data.astype(np.uint8))), (1 << self.k,))
-
-    @cached_property
-    def _signals(self) -> NDArray[np.float32]:
-        return np.ascontiguousarray(1 - 2 * self.codewords.T.astype(np.float32))
-
-    def closest(self, values: NDArray[np.float32]) -> Bits:
-        """The codewords that best match these values (count, n), positive for 0. It tries all."""
-        best, step = np.empty(len(values), np.intp), max(1, _SCORES_AT_ONCE >> self.k)
-        for start in range(0, len(values), step):
-            some = slice(start, start + step)
-            best[some] = (values[some] @ self._signals).argmax(axis=1)
-        return self.codewords.take(best, axis=0)
 
 
 @lru_cache(maxsize=32)

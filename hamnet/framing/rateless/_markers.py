@@ -77,4 +77,4 @@ def _track_in_python(
 if TYPE_CHECKING or not accelerated():
     _track = _track_in_python
 else:
-    from hamnet._soft import track as _track
+    from hamnet._loops import track as _track

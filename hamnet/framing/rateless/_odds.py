@@ -190,4 +190,4 @@ def _padded(rows: Floats, places: Indices) -> Floats:
 if TYPE_CHECKING or not accelerated():
     _weigh = _weigh_in_python
 else:
-    from hamnet._soft import weigh as _weigh
+    from hamnet._loops import weigh as _weigh

@@ -136,4 +136,4 @@ def _near_markers(data: bytes, first: int, copies: int, most_flips: int) -> Iter
 if TYPE_CHECKING or not accelerated():
     _vote = _vote_in_python
 else:
-    from hamnet._soft import vote as _vote
+    from hamnet._loops import vote as _vote

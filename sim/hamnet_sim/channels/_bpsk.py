@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hamnet.codes import Bits, Floats
 from hamnet_sim.channels._channel import Channel, rebuilt
 from hamnet_sim.channels._flips import Memoryless
+from hamnet_sim.channels._gaussian import noisy_signs
 from hamnet_sim.channels._model import between
 
 _POWERS = np.geomspace(1e-9, 40, 400)  # of a fade, which nearly always lies among these
@@ -34,6 +35,10 @@ class Bpsk(Memoryless):
         """What the receiver makes of each bit: log P(0) / P(1)."""
         raise NotImplementedError
 
+    def soft_word_by_word(self, bits: Bits) -> Floats:
+        """The same, from the draws that release 1.0.0 made, for the seeds of its experiments."""
+        return self.soft(bits)
+
     def pairwise(self, distance: int) -> float:
         """The chance that soft values favour a given other word, which differs in so many bits."""
         raise NotImplementedError
@@ -52,11 +57,14 @@ class Awgn(Bpsk):
         return math.erfc(1 / self.sigma / math.sqrt(2)) / 2
 
     def soft(self, bits: Bits) -> Floats:
-        values = self.rng.standard_normal(bits.shape, np.float32)
+        return noisy_signs(bits, 4 * self.esn0, 4 * self.esn0 * self.sigma, self.rng)
+
+    def soft_word_by_word(self, bits: Bits) -> Floats:
+        values = self.rng.standard_normal(bits.T.shape, np.float32)
         values *= np.float32(self.sigma)
-        values += 1 - 2 * bits.view(np.int8)
+        values += 1 - 2 * bits.T.view(np.int8)
         values *= np.float32(4 * self.esn0)
-        return values
+        return values.T
 
     def pairwise(self, distance: int) -> float:
         return math.erfc(math.sqrt(distance * self.esn0)) / 2

@@ -1,19 +1,32 @@
 """Channels that flip bits whatever their values. Bits count from the high end of each byte."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hamnet._build import accelerated
 from hamnet.codes import Bits
 from hamnet_sim.channels._model import Events, Model, Positions, between
 
 _BYTES_AT_ONCE = 1 << 16
 
 
-def error_bytes(positions: Positions, size: int) -> Bits:
-    """Bytes with just these bits set. No position repeats, so adding will do, and is faster."""
-    errors = np.zeros(size, np.uint8)
+def _set_bits_in_python(positions: Positions, errors: Bits) -> None:
+    """No position repeats, so adding will do, and is faster."""
     np.add.at(errors, positions >> 3, np.uint8(0x80) >> (positions.astype(np.uint8) & 7))
+
+
+if TYPE_CHECKING or not accelerated():
+    _set_bits = _set_bits_in_python
+else:
+    from hamnet._loops import set_bits as _set_bits
+
+
+def error_bytes(positions: Positions, size: int) -> Bits:
+    """Bytes with just these bits set."""
+    errors = np.zeros(size, np.uint8)
+    _set_bits(np.ascontiguousarray(positions, np.int64), errors)
     return errors
 
 

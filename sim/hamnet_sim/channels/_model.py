@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hamnet import ArgumentError
+from hamnet._build import accelerated
 from hamnet_sim.channels._channel import Channel, Checksum, stages
 
 Positions = NDArray[np.int64]
+_LONGEST_GAP = 2.0**56
 
 
 def between(low: float, high: float, **default: Any) -> Any:
@@ -56,6 +58,19 @@ def reach(channel: Channel) -> float:
     return max((s.reach if isinstance(s, Model) else math.inf for s in known), default=1)
 
 
+def _place_in_python(draws: NDArray[np.float64], scale: float, last: int, out: Positions) -> None:
+    """Turn exponential draws into geometric gaps, and those into the positions after `last`."""
+    np.add(np.minimum(draws * scale, _LONGEST_GAP), 1, out=out, casting="unsafe")
+    out[0] += last
+    np.cumsum(out, out=out)
+
+
+if TYPE_CHECKING or not accelerated():
+    _place = _place_in_python
+else:
+    from hamnet._loops import place as _place
+
+
 class Events:
     """Independent events, placed by drawing the gaps between them: cost follows their number.
 
@@ -76,15 +91,11 @@ class Events:
             return np.arange(count if self._chance else 0, dtype=np.int64)
         while self._last < count:
             expected = (count - self._last) * self._chance
-            gaps = self._rng.standard_exponential(int(expected + 4 * math.sqrt(expected)) + 16)
-            gaps *= min(1e300, -1 / math.log1p(-self._chance))
-            if self._chance < 1e-12:
-                np.minimum(gaps, 2.0**56, out=gaps)
-            kept, self._ahead = self._ahead, np.empty(len(self._ahead) + len(gaps), np.int64)
-            self._ahead[: len(kept)], drawn = kept, self._ahead[len(kept) :]
-            np.add(gaps, 1, out=drawn, casting="unsafe")
-            drawn[0] += self._last
-            np.cumsum(drawn, out=drawn)
+            draws = self._rng.standard_exponential(int(expected + 4 * math.sqrt(expected)) + 16)
+            kept, self._ahead = self._ahead, np.empty(len(self._ahead) + len(draws), np.int64)
+            self._ahead[: len(kept)] = kept
+            scale = min(1e300, -1 / math.log1p(-self._chance))
+            _place(draws, scale, self._last, self._ahead[len(kept) :])
             self._last = int(self._ahead[-1])
         cut = np.searchsorted(self._ahead, count)
         hits, self._ahead = self._ahead[:cut], self._ahead[cut:] - count

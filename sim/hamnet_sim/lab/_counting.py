@@ -1,12 +1,12 @@
 """Counting what became of bit-sliced words."""
 
 import math
-from collections import Counter
-from itertools import combinations
-from typing import NamedTuple
+from itertools import combinations_with_replacement
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from hamnet._build import accelerated
 from hamnet.codes import Rows
 
 
@@ -19,34 +19,39 @@ class Outcome(NamedTuple):
     detected: Rows
 
 
-def tally_of(outcome: Outcome, stretch: int | None) -> Counter[str]:
+def tally_of(outcome: Outcome, stretch: int | None) -> dict[str, int]:
     """Each word is an independent sample, or else each `stretch` of so many is."""
     hit, wrong, changed, detected = outcome
     words, undetected = 8 * hit.nbytes, np.bitwise_or.reduce(wrong) & ~detected
     failed = detected | undetected
-    tally = Counter(
-        words=words,
-        clean=words - _ones(hit),
-        corrected=_ones(hit & ~failed),
-        detected=_ones(detected),
-        miscorrected=_ones(undetected & changed),
-        units=math.ceil(words / (stretch or 1)),
-    )
+    tally = {
+        "words": words,
+        "clean": words - _ones(hit),
+        "corrected": _ones(hit & ~failed),
+        "detected": _ones(detected),
+        "miscorrected": _ones(undetected & changed),
+        "units": math.ceil(words / (stretch or 1)),
+    }
     rates = {"bit_errors": wrong, "word_errors": failed[None], "undetected": undetected[None]}
     for name, rows in rates.items():
         tally[name], tally[f"{name}^2"] = _by_stretch(rows, stretch) if stretch else _by_word(rows)
     return tally
 
 
-def _ones(rows: Rows) -> int:
-    return int(np.bitwise_count(rows).sum(dtype=np.uint32))
+def _ones(row: Rows) -> int:
+    return _by_word(row[None])[0]
 
 
 def _by_word(rows: Rows) -> tuple[int, int]:
-    """The sum and the sum of squares of the set bits in each word, by a bit-sliced adder tree."""
+    """The sum and the sum of squares of the set bits in each word."""
+    return _count_ones(np.ascontiguousarray(rows), len(rows))
+
+
+def _count_ones_in_python(rows: Rows, height: int) -> tuple[int, int]:
+    """By a bit-sliced adder tree. `hamnet/_kernels/count.c` is the same count in C."""
     digits = [rows]  # digits[i] has bit i of a count, for each of the rows still to be added up
-    while (size := len(digits[0])) > 1:
-        half, carry, sums = size // 2, None, []
+    while height > 1:
+        half, carry, sums = height // 2, None, []
         for digit in digits:
             total, both = np.empty_like(digit[half:]), np.empty_like(digit[half:])
             np.bitwise_xor(digit[:half], digit[half : 2 * half], out=total[:half])
@@ -58,15 +63,19 @@ def _by_word(rows: Rows) -> tuple[int, int]:
             carry = both
             sums.append(total)
         assert carry is not None
-        digits = [*sums, carry] if carry.max() else sums
-    ones = [_ones(digit) for digit in digits]
-    pairs = (
-        _ones(digits[i] & digits[j]) << i + j + 1 for i, j in combinations(range(len(digits)), 2)
-    )
-    return (
-        sum(count << i for i, count in enumerate(ones)),
-        sum(count << 2 * i for i, count in enumerate(ones)) + sum(pairs),
-    )
+        digits, height = [*sums, carry] if carry.max() else sums, height - half
+    count = squares = 0
+    for low, high in combinations_with_replacement(range(len(digits)), 2):
+        ones = int(np.bitwise_count(digits[low] & digits[high]).sum(dtype=np.uint32))
+        count += ones << low if low == high else 0
+        squares += ones << low + high + (low != high)
+    return count, squares
+
+
+if TYPE_CHECKING or not accelerated():
+    _count_ones = _count_ones_in_python
+else:
+    from hamnet._loops import count_ones as _count_ones
 
 
 def _by_stretch(rows: Rows, words: int) -> tuple[int, int]:

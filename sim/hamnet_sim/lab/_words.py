@@ -78,8 +78,7 @@ def _flipped(job: Job, errors: Rows, data: Rows, sent: Rows, deadline: Deadline)
 
 def _measured(job: Job, channel: Bpsk, data: Rows, sent: Rows, deadline: Deadline) -> Outcome:
     bits = np.unpackbits(sent.view(np.uint8), axis=1)
-    # Chase's noise goes word by word, so that its seeds keep the counts that they always had.
-    values = channel.soft(bits.T.copy()).T if job.decoder == "chase" else channel.soft(bits)
+    values = channel.soft_word_by_word(bits) if job.decoder == "chase" else channel.soft(bits)
     received = np.ascontiguousarray(np.packbits(values < 0, axis=1)).view(sent.dtype)
     decision = _decode_until(deadline, job, job.code.decode_soft, values, 8)
     return _judged(job.code, decision, data, received, np.bitwise_or.reduce(received ^ sent))

@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from hamnet.codes import MAX_CHECKS, MAX_LISTED_K, Floats, LinearCode, Rows, chase
+from hamnet.codes import MAX_CHECKS, MAX_LISTED_K, Floats, LinearCode, Rows, chase, likeliest
 from hamnet_sim.lab.codes._erasures import fill
 from hamnet_sim.lab.codes._trellis import cheapest_flips
 from hamnet_sim.lab.codes._word_code import Decision, WordCode, sliced, spread
@@ -12,7 +12,8 @@ from hamnet_sim.lab.codes._word_code import Decision, WordCode, sliced, spread
 _MOST_BRANCHES = 1 << 22  # of a trellis, or in a list of all codewords
 _MOST_COSET_STEPS = 1 << 28
 _MOST_CHASE_CHECKS = 16
-_LIST_ADVANTAGE = 4  # in bits: a list's product of matrices is so much quicker than a trellis
+_LIST_ADVANTAGE = 4  # in bits: a list is so much quicker than a trellis of its size
+_SHORT_LIST_K = 6  # trying so few codewords costs less than picking out the words that need it
 
 
 class BlockCode(WordCode):
@@ -68,6 +69,10 @@ class BlockCode(WordCode):
         if decoder == "chase":
             words, unanswered = chase(self.linear.checks, values.T)
             return Decision(self.linear.data_of(sliced(words.T)), sliced(unanswered.view(np.uint8)))
+        if self._has_list and self.k <= _SHORT_LIST_K:
+            best = likeliest(self.linear.codewords, values).astype(np.uint8)
+            data = sliced(best & np.uint8(1) << np.arange(self.k, dtype=np.uint8)[:, None])
+            return Decision(data, np.zeros_like(data[0]))
         # Where the signs alone make a codeword, that is the likeliest.
         bits = (values < 0).view(np.uint8)
         syndromes = self.linear.checks.syndrome(sliced(bits))
@@ -75,7 +80,7 @@ class BlockCode(WordCode):
         places = np.flatnonzero(spread(failing).view(np.bool_))
         doubtful = values.take(places, axis=1)
         if self._has_list:
-            bits[:, places] = self.linear.closest(doubtful.T).T
+            bits[:, places] = self.linear.codewords[likeliest(self.linear.codewords, doubtful)].T
         else:
             numbers = (1 << np.arange(self.linear.r)) @ spread(syndromes).take(places, axis=1)
             bits[:, places] ^= cheapest_flips(self.linear.checks, numbers, np.abs(doubtful))
