@@ -5,7 +5,7 @@ from hamnet._errors import ArgumentError
 from hamnet.carriers import save
 from hamnet.cli._arguments import AnyCase, Force, read_code
 from hamnet.cli._terminal import say
-from hamnet.codes import Hamming, single_shape
+from hamnet.codes import Hamming, Layout, single_shape
 from hamnet.contrib import matrices, verilog
 
 _FORMATS = {".m": "matlab", ".csv": "csv", ".v": "verilog", ".sv": "verilog"}
@@ -16,7 +16,7 @@ def export(
     *,
     format: Annotated[Literal["matlab", "csv", "verilog"] | None, AnyCase] = None,
     matrix: Annotated[Literal["G", "H"] | None, AnyCase] = None,
-    layout: Annotated[Literal["textbook", "matlab", "octave", "komm"], AnyCase] = "textbook",
+    layout: Annotated[Layout, AnyCase] = "textbook",
     name: str | None = None,
     output: Path | None = None,
     force: Force = False,

@@ -4,7 +4,8 @@ from hamnet.codes._beliefs import Beliefs, Floats
 from hamnet.codes._bits import from_rows, parse_bits, to_rows
 from hamnet.codes._chase import chase
 from hamnet.codes._checks import Bits, Checks, Rows, columns_of, multiply
-from hamnet.codes._hamming import Decoded, Hamming, checks_of, hamming_of, linear_of
+from hamnet.codes._convention import Convention
+from hamnet.codes._hamming import Decoded, Hamming, Layout, checks_of, hamming_of, linear_of
 from hamnet.codes._linear import MAX_CHECKS, MAX_LISTED_K, LinearCode, defined_by
 from hamnet.codes._listing import likeliest
 from hamnet.codes._matrix_file import MAX_MATRIX_FILE, read_matrix
@@ -34,12 +35,14 @@ __all__ = [
     "Bits",
     "Checks",
     "Code",
+    "Convention",
     "Counts",
     "Decoded",
     "Family",
     "Floats",
     "Hamming",
     "Indices",
+    "Layout",
     "LinearCode",
     "Product",
     "Rows",

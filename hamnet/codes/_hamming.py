@@ -16,6 +16,7 @@ from hamnet.codes._linear import MAX_CHECKS, LinearCode
 from hamnet.codes._matrix import as_matrix, from_generator, from_parity_check
 from hamnet.codes._shape import Family, Shape, check_bits
 
+Layout = Literal["textbook", "matlab", "octave", "komm"]
 _BYTES_AT_ONCE = 1 << 18  # bits take a byte each while they are regrouped
 
 
@@ -58,7 +59,7 @@ class Hamming:
         *,
         parity: Literal["even", "odd"] = "even",
         first: Literal["left", "right"] = "left",
-        layout: Literal["textbook", "matlab", "octave", "komm"] = "textbook",
+        layout: Layout = "textbook",
     ) -> None:
         try:
             shape = Shape.of(operator.index(n), operator.index(k))

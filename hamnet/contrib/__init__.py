@@ -1,7 +1,6 @@
 """Leaves that only the command imports, and `hamnet.contrib.scapy`, which needs Scapy."""
 
-from hamnet.contrib._explain import explain_decoding, explain_encoding
 from hamnet.contrib._matrices import matrices
 from hamnet.contrib._verilog import verilog
 
-__all__ = ["explain_decoding", "explain_encoding", "matrices", "verilog"]
+__all__ = ["matrices", "verilog"]

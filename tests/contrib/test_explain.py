@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from samples import vectors
 
@@ -7,12 +9,17 @@ TEXTBOOK = vectors("textbook")
 
 
 @pytest.fixture
-def explain(capsys):
-    def explain(*arguments):
-        build_app()(["explain", *arguments], result_action="return_none")
-        return " ".join(capsys.readouterr().out.split())
+def sheet(capsys):
+    def sheet(*arguments):
+        build_app()(["explain", *map(str, arguments)], result_action="return_none")
+        return capsys.readouterr().out
 
-    return explain
+    return sheet
+
+
+@pytest.fixture
+def explain(sheet):
+    return lambda *arguments: " ".join(sheet(*arguments).split())
 
 
 def side(case):
@@ -57,7 +64,24 @@ def test_a_matrix_file_is_explained_by_its_rows(explain, tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
-    [("1021", "'2' is not a bit"), ("--received 10110011", "SECDED"), ("", "give some bits")],
+    [
+        ("1021", "'2' is not a bit.*--text"),
+        ("--received 10110011", "SECDED"),
+        ("--received Hi", "'h' is not a bit"),
+        ("", "give some bits"),
+        ("--table --flip 3", "give some bits"),
+        ("10110 --code 7,4", "needs 4 data bits, and 5 do not"),
+        ("1011 --flip 0", "positions 1 to 7, and no 0"),
+        ("1011 --flip two", "--flip takes positions"),
+        ("1011 --layout komm --odd", "even parity"),
+        ("1011 --layout komm --from-zero", "no position 0"),
+        ("1 --code rep5 --secded", "a matrix fixes the code"),
+        ("--table --code rep15", "up to 12 checks"),
+        ("--exercises 0", "1 to 1000"),
+        ("1011 --exercises 3", "its own words"),
+        ("1011 --key", "--exercises 10"),
+        ("x" * 257, "up to 256 words"),
+    ],
 )
 def test_mistakes_are_named(arguments, words, explain):
     with pytest.raises(ValueError, match=words):
@@ -76,3 +100,95 @@ def test_a_generator_that_mixes_the_data_is_worked_both_ways(explain, tmp_path):
 
 def test_a_stronger_code_is_explained_to_its_full_strength(explain):
     assert explain("--received", "10101", "--code", "rep5").endswith("Codeword: 11111 Data: 1")
+
+
+def test_text_is_cut_into_words(explain):
+    assert explain("Hi").endswith("Codewords: 000110011000 010111001001")
+    assert explain("Hi", "--code", "7,4").endswith("1001100 1110000 1100110 0011001")
+    assert "'1' is 00110001" in explain("10", "--text")
+
+
+def test_a_code_of_seven_data_bits_takes_ascii_as_tanenbaum_does(explain):
+    assert explain("Ha", "--code", "11,7").endswith("00110010000 10111001001")
+    received = ["00110010001", "10111001001"]
+    assert explain("--received", *received, "--code", "11,7").endswith("As text: 'Ha'")
+
+
+@pytest.mark.parametrize("code", ["7,4", "11,7", "15,11", "golay"])
+def test_any_text_comes_back_after_a_flip_in_each_word(code, explain):
+    assert explain("Grüß", "dich", "--code", code, "--flip", 3).endswith("As text: 'Grüß dich'")
+
+
+def test_flips_are_corrected_miscorrected_or_detected(explain):
+    single = explain("1011", "--flip", 6)
+    assert "In binary it is 110" in single
+    assert single.endswith("Data: 1011")
+    double = explain("1011", "--flip", "3,6")
+    assert "Position 5 is wrong" in double
+    assert double.endswith("Data: 0101 That is wrong, and nothing shows it: 1011 was sent.")
+    assert double == explain("1011", "--flip", 6, "--flip", 3) == explain("1011", "--flip", "3, 6")
+    assert explain("1011", "--flip", "3,6", "--secded").endswith("cannot be trusted.")
+
+
+def test_positions_are_shown_in_binary(explain):
+    assert "has 4 0 0 0 1 1 1 1 has 2 0 1 1 0 0 1 1 has 1 1 0 1 0 1 0 1" in explain("1011")
+
+
+@pytest.mark.parametrize("flags", [[], ["--from-right"], ["--odd"], ["--layout", "textbook"]])
+def test_the_overall_bit_may_stand_at_position_0(flags, explain):
+    last = explain("1101", "--secded", *flags)[-8:]
+    moved = last[1:] + last[0] if "--from-right" in flags else last[-1] + last[:-1]
+    assert explain("1101", "--from-zero", *flags).endswith(moved)
+    for position in range(8):
+        working = explain("1101", "--from-zero", "--flip", position, *flags)
+        assert f"Position {position} is wrong" in working
+        assert working.endswith(f"Codeword: {moved} Data: 1101")
+
+
+def test_a_layout_is_worked_with_its_matrices(explain):
+    """MATLAB's `hammgen(3)` gives this H."""
+    working = explain("1011", "--layout", "MATLAB", "--flip", 5)
+    assert "G row 4 1 0 1 0 0 0 1 d4 = 1: add c 1 0 0 1 0 1 1" in working
+    assert "H row 1 1 0 0 1 0 1 1 4 shared, so s1 = 0 H row 2 0 1 0 1 1 1 0" in working
+    assert "s is 011, from the top down. That is the column of H at position 5." in working
+
+
+def test_the_table_has_each_syndrome_and_the_weights(explain):
+    table = explain("--table")
+    assert "1 of weight 0, 7 of weight 3, 7 of weight 4, 1 of weight 7" in table
+    assert "d = 3" in table
+    for position in range(1, 8):
+        assert f"{position:03b} {128 >> position:07b} flip position {position}" in table
+    assert explain("--table", "--code", "12,8", "--odd").count("detected:") == 3
+    golay = explain("--table", "--code", "golay")
+    assert ("253 of weight 7" in golay, golay.count("flip position")) == (True, 2047)
+
+
+@pytest.mark.parametrize("size", [11, 12, 26, 64, 247])
+@pytest.mark.parametrize("flags", [["--secded"], ["--layout", "textbook"]])
+def test_long_words_wrap_and_lose_no_column(size, flags, sheet):
+    lines = sheet("1" * size, "--flip", 9, *flags).splitlines()
+    assert max(len(line) for line in lines if line.startswith(" ")) <= 80
+    repaired = [line.split()[1:] for line in lines if line.startswith("   repaired")]
+    assert lines[-2] == "Codeword: " + "".join(map("".join, repaired))
+
+
+@pytest.mark.parametrize("flags", [[], ["--secded"], ["--code", "golay"], ["--from-right"]])
+def test_the_key_answers_the_exercises_as_their_working_does(flags, explain):
+    questions, key = (explain("--exercises", 14, *more, *flags) for more in ([], ["--key"]))
+    assert "codeword is" not in questions
+    encodings = re.findall(r"Encode (\d+)\. The codeword is (\d+)", key)
+    decodings = re.findall(r"(\d+) was received.*?(?:data is (\d+)|not corrected)", key)
+    assert (len(set(encodings)), len(set(decodings))) == (7, 7)
+    for data, word in encodings:
+        assert f"Encode {data}." in questions
+        assert explain(data, *flags).endswith(word)
+    for word, data in decodings:
+        assert f"{word} was received" in questions
+        assert explain("--received", word, *flags).endswith(data or "trusted.")
+
+
+def test_a_seed_sets_its_own_exercises(explain):
+    first, again, other = (explain("--exercises", 4, "--seed", seed) for seed in (1, 1, 2))
+    assert first == again != other.replace("seed 2", "seed 1")
+    assert explain("--exercises", 6, "--seed", 1).startswith(first)

@@ -1,0 +1,103 @@
+"""A code as a course writes it down: the order of its bits, and their numbers."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from hamnet._errors import ArgumentError
+from hamnet.codes._bits import as_words
+from hamnet.codes._checks import Bits
+from hamnet.codes._hamming import Decoded, Hamming, Layout, linear_of
+from hamnet.codes._shape import Family, Shape
+
+
+class Convention:
+    """Words go in and come out as they are written. A *place* counts from 0 at the left.
+
+    If it is `by_position`, each check is named for position 1, 2, 4... and the names of those that
+    fail add up to the error. Otherwise the checks are the rows of H.
+
+    >>> written = Convention.of(Shape.of(8, 4), from_zero=True)
+    >>> written.positions, written.encode("1000").tolist()
+    ([0, 1, 2, 3, 4, 5, 6, 7], [1, 1, 1, 1, 0, 0, 0, 0])
+    """
+
+    def __init__(self, code: Hamming) -> None:
+        self._code, self.linear, self.n, self.k = code, linear_of(code), code.n, code.k
+        self._order = np.arange(code.n)  # for each place, the code's own bit
+        self.positions = list(range(1, code.n + 1))
+        self.layout: Layout | None = None
+        self.by_position = self.is_secded = self.odd = self.from_right = False
+
+    @classmethod
+    def of(
+        cls,
+        shape: Shape,
+        layout: Layout | None = None,
+        *,
+        odd: bool = False,
+        from_right: bool = False,
+        from_zero: bool = False,
+    ) -> Self:
+        """`from_zero` puts the overall bit of a SECDED code at position 0, and not last."""
+        self = cls(
+            Hamming(
+                shape.n,
+                shape.k,
+                parity="odd" if odd else "even",
+                first="right" if from_right else "left",
+                layout=layout or "textbook",
+            )
+        )
+        self.layout, self.odd, self.from_right = layout, odd, from_right
+        self.by_position, self.is_secded = layout is None, shape.family is Family.SECDED
+        if from_zero:
+            self._order = np.roll(self._order, -1 if from_right else 1)
+            self.positions = list(range(shape.n))
+        if from_right:
+            self.positions.reverse()
+        return self
+
+    @property
+    def G(self) -> Bits:
+        return self._code.G[:, self._order]
+
+    @property
+    def H(self) -> Bits:
+        return self._code.H[:, self._order]
+
+    @property
+    def check_places(self) -> list[int]:
+        """One for each row of H."""
+        return [self._order.tolist().index(bit) for bit in self.linear.checks.check_positions]
+
+    @property
+    def check_names(self) -> list[int]:
+        """The positions at those places."""
+        return [self.positions[place] for place in self.check_places]
+
+    def encode(self, data: Bits | str) -> Bits:
+        return self._code.encode(data)[..., self._order]
+
+    def decode(self, words: Bits) -> Decoded:
+        decoded = self._code.decode(as_words(words, self.n)[..., np.argsort(self._order)])
+        return replace(decoded, codeword=decoded.codeword[..., self._order])
+
+    def failing(self, words: Bits) -> Bits:
+        """For each row of H, 1 if that check fails."""
+        return ((words.astype(np.intp) @ self.H.T + self.odd) % 2).astype(np.uint8)
+
+    def flipped(self, word: Bits, positions: Iterable[int]) -> Bits:
+        damaged = word.copy()
+        for position in positions:
+            if position not in self.positions:
+                first, last = min(self.positions), max(self.positions)
+                raise ArgumentError(f"the word has positions {first} to {last}, and no {position}")
+            damaged[self.positions.index(position)] ^= 1
+        return damaged
+
+    def differences(self, word: Bits, other: Bits) -> list[int]:
+        """The positions, in rising order."""
+        return sorted(self.positions[place] for place in np.flatnonzero(word != other))
