@@ -29,13 +29,16 @@ class Port(Pty):
         self._hang_ups = select.poll()
         self._hang_ups.register(self._line, select.POLLHUP)
         self._held: deque[Dated] = deque(maxlen=_MOST_HELD)
+        self._burst, self._burst_began = b"", 0.0  # as much as has been read
         self._was_used = False
 
     async def discard_input(self) -> None:
         """Run this while there is no link. The last moments' writes are kept for the next."""
-        with contextlib.suppress(OSError):  # what is there already has waited for the last link
-            for _ in range(_MOST_HELD * self._was_used):
-                os.read(self._line, _LONGEST_BURST)
+        if self._was_used:  # what is there already has waited for the last link
+            self._burst = b""
+            with contextlib.suppress(OSError):
+                for _ in range(_MOST_HELD):
+                    os.read(self._line, _LONGEST_BURST)
         while True:
             self._held.append(await self._read_burst())
 
@@ -57,18 +60,19 @@ class Port(Pty):
                 return
 
     async def _read_burst(self) -> Dated:
-        burst = b""
-        while not burst:
+        """If this is cancelled within a burst, the next call goes on with it."""
+        while not self._burst:
             await ready(self._line, writing=False)
-            if not (burst := self._read_some(_LONGEST_BURST)):
+            self._burst, self._burst_began = self._read_some(_LONGEST_BURST), time.monotonic()
+            if not self._burst:
                 await asyncio.sleep(_POLL)
-        began = time.monotonic()
-        while len(burst) < _LONGEST_BURST:
+        while len(self._burst) < _LONGEST_BURST:
             await asyncio.sleep(_QUIET)
-            if not (more := self._read_some(_LONGEST_BURST - len(burst))):
+            if not (more := self._read_some(_LONGEST_BURST - len(self._burst))):
                 break
-            burst += more
-        return Dated(burst, began)
+            self._burst += more
+        burst, self._burst = Dated(self._burst, self._burst_began), b""
+        return burst
 
     def _read_some(self, size: int) -> bytes:
         try:

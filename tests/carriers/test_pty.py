@@ -1,10 +1,11 @@
+import asyncio
 import os
 import time
 
 import pytest
 
 from hamnet import LinkError
-from hamnet.carriers import Pty
+from hamnet.carriers import Port, Pty
 
 
 def test_a_path_in_use_is_refused_and_left_alone(tmp_path):
@@ -45,3 +46,18 @@ def test_removing_leaves_a_path_that_now_belongs_to_another(silent_pty, tmp_path
     path.symlink_to(silent_pty)
     pty.remove()
     assert str(path.readlink()) == silent_pty
+
+
+async def test_a_burst_that_is_half_read_as_the_link_comes_up_is_kept_whole(monkeypatch):
+    monkeypatch.setattr("hamnet.carriers._port._QUIET", 0.3)
+    port = Port(None)
+    with open(os.open(port.name, os.O_RDWR | os.O_NOCTTY), "wb", buffering=0) as program:
+        discarding = asyncio.create_task(port.discard_input())
+        program.write(b"first half, ")
+        await asyncio.sleep(0.05)
+        discarding.cancel()
+        await asyncio.wait([discarding])
+        program.write(b"second half")
+        burst = await port.read()
+    port.remove()
+    assert burst == b"first half, second half"
