@@ -24,6 +24,7 @@ def test_a_folder_crosses_a_bare_wire(noisy_ptys, start, run, tmp_path):
     assert "in 501 files" in sender.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", [0, 1], ids=["sender", "receiver"])
 def test_the_same_commands_resume_after_either_is_killed(victim, start, tmp_path):
     def both():

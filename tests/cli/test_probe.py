@@ -15,6 +15,7 @@ def rows(process):
     return {line[:18].strip(): line[18:] for line in process.output.decode().splitlines()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ber", "slips"), [(1e-4, 0), (1e-2, 2e-4)])
 def test_two_probes_find_the_noise_and_the_mask_replays(
     ber, slips, noisy_ptys, start, run, tmp_path

@@ -42,6 +42,7 @@ def test_it_builds_without_warnings_or_globals(compiler, options, tmp_path):
     assert options or flash <= 4096
 
 
+@pytest.mark.slow
 @needs("avr-gcc", "simavr")
 @pytest.mark.parametrize(
     ("options", "code", "spec"), [([], "72,64", "bsc:1e-3"), (PRODUCTS, "32,26x32,26", "bsc:1e-2")]

@@ -71,6 +71,7 @@ def seconds_for(line, spec, size, both_ways, windows):
     return network.clock.now
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "spec", "size", "both_ways"),
     [
