@@ -11,7 +11,8 @@ from hamnet import ArgumentError, HamnetError
 from hamnet.carriers import Sink
 from hamnet.cli import Force, Seed, printable, say
 from hamnet_sim.channels import channel as make_channel
-from hamnet_sim.demo import Outcome, as_png, as_text, from_file, landscape, three_ways, wrong_bytes
+from hamnet_sim.demo import Outcome, as_png, from_file, landscape, three_ways, wrong_bytes
+from hamnet_sim.lab import word_code
 
 
 def demo(
@@ -20,6 +21,7 @@ def demo(
     *,
     ber: str | None = None,
     channel: str | None = None,
+    code: str = "13,8",
     picture: Path | None = None,
     seed: Seed = 0,
     force: Force = False,
@@ -29,21 +31,24 @@ def demo(
     Parameters
     ----------
     file
-        A picture or any other file (default: a generated picture).
+        A picture, a text or any other file (default: a generated picture).
     ber
         The chance that a bit flips (default 0.01).
     channel
         Other noise, such as burst:1e-3 or bsc:1e-3+loss:0.1.
+    code
+        The code of the middle column, such as 7,4, golay, 32,26x32,26 or a matrix file.
     picture
         Also save the result as this PNG.
     """
     if ber and channel:
         raise ArgumentError("give --ber or --channel, not both")
     noise = make_channel(channel or f"bsc:{ber or 0.01}", seed=seed)
+    middle = word_code(code, say)
     subject = from_file(file) if file else landscape()
     with contextlib.ExitStack() as stack:
         sink = picture and stack.enter_context(contextlib.closing(Sink(picture, force=force)))
-        outcomes = asyncio.run(three_ways(subject.data, noise, seed))
+        outcomes = asyncio.run(three_ways(subject.data, middle, noise, seed))
         heading = printable(
             f"Sent {subject.description}, {len(subject.data):,} bytes, through {noise}"
         )
@@ -52,13 +57,13 @@ def demo(
         width = max(12, min(60, (console.width - 2) // 3))
         colour = bool(console.color_system) and not (console.no_color or console.options.ascii_only)
         panels = Table(*rows[0][1:], box=None, padding=(0, 1, 0, 0), pad_edge=False)
-        panels.add_row(*(as_text(subject.draw(o.received, width), colour) for o in outcomes))
+        panels.add_row(*(subject.show(o.received, width, colour) for o in outcomes))
         table = Table(*rows[0], box=box.SIMPLE_HEAD)
         for column in table.columns[1:]:
             column.justify = "right"
         for row in rows[1:]:
             table.add_row(*row)
-        console.print(Text(heading + "\n"), panels, table)
+        console.print(Text(heading + "\n"), panels, table, _legend(outcomes, middle.name))
         if sink:
             sink.write(as_png([subject.draw(o.received, 360) for o in outcomes], heading, rows))
             sink.commit()
@@ -66,6 +71,18 @@ def demo(
         say(f"warning: {picture} holds a PNG, whatever its suffix")
     if outcomes[-1].error:
         raise HamnetError(f"the link did not finish on this channel: {outcomes[-1].error}")
+
+
+def _legend(outcomes: list[Outcome], code: str) -> Table:
+    meanings = [
+        "the bytes as they are, so every flip stays",
+        f"the code {printable(code)} corrects what it can, and nothing is resent",
+        "a code that adapts, a check on each frame, and resending",
+    ]
+    legend = Table.grid(padding=(0, 1))
+    for outcome, meaning in zip(outcomes, meanings, strict=True):
+        legend.add_row(f"{outcome.way}:", Text(meaning))
+    return legend
 
 
 def _rows(sent: bytes, outcomes: list[Outcome]) -> list[list[str]]:

@@ -1,12 +1,11 @@
 """What `hamnet demo` sends, and how it shows what arrived."""
 
-from hamnet_sim.demo._pictures import as_png, as_text, from_file, landscape
+from hamnet_sim.demo._pictures import as_png, from_file, landscape
 from hamnet_sim.demo._three_ways import Outcome, three_ways, wrong_bytes
 
 __all__ = [
     "Outcome",
     "as_png",
-    "as_text",
     "from_file",
     "landscape",
     "three_ways",

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from hamnet import ArgumentError
 from hamnet.carriers import read_start
+from hamnet_sim.demo._texts import Writing, text_in
 from hamnet_sim.demo._three_ways import wrong_bytes
 
 MAX_DEMO_BYTES = 1 << 19
@@ -25,6 +26,9 @@ class Subject:
     data: bytes
     description: str
     size: tuple[int, int] | None = None
+
+    def show(self, received: bytes, width: int, colour: bool) -> Text:
+        return _as_text(self.draw(received, width), colour)
 
     def draw(self, received: bytes, width: int) -> Image.Image:
         if self.size:
@@ -62,8 +66,8 @@ def landscape() -> Subject:
     return Subject(pixels.astype(np.uint8).tobytes(), "a generated picture", _SIZE)
 
 
-def from_file(path: Path) -> Subject:
-    """A picture's pixels, scaled down, or else the start of the file as it is."""
+def from_file(path: Path) -> Subject | Writing:
+    """A picture's pixels, scaled down, or else the start of the file, as text if it is that."""
     if not (data := read_start(path, MAX_DEMO_BYTES + 1, str(path))):
         raise ArgumentError(f"{path} is empty")
     try:
@@ -71,6 +75,8 @@ def from_file(path: Path) -> Subject:
             picture = _as_shown(ImageOps.exif_transpose(image))
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
         part = f"the first {MAX_DEMO_BYTES >> 10} KiB of " * (len(data) > MAX_DEMO_BYTES)
+        if text := text_in(data[:MAX_DEMO_BYTES]):
+            return Writing(text.encode(), f"{part}{path.name}")
         return Subject(data[:MAX_DEMO_BYTES], f"{part}{path.name}")
     picture = ImageOps.pad(picture, (2 * _SIZE[0], 2 * _SIZE[1]))
     return Subject(picture.tobytes(), f"the pixels of {path.name}", picture.size)
@@ -84,7 +90,7 @@ def _as_shown(image: Image.Image) -> Image.Image:
     return Image.alpha_composite(paper, image.convert("RGBA")).convert("RGB")
 
 
-def as_text(picture: Image.Image, colour: bool) -> Text:
+def _as_text(picture: Image.Image, colour: bool) -> Text:
     """Two pixels to a character: a coloured half block, or a shade where there is no colour."""
     pixels, text = np.asarray(picture), Text(no_wrap=True)
     for upper, lower in zip(pixels[::2].tolist(), pixels[1::2].tolist(), strict=False):

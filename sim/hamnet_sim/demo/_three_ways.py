@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,17 +10,22 @@ from numpy.typing import NDArray
 
 import hamnet
 from hamnet.carriers import Address, parse_url, udp_carrier
+from hamnet.codes import Bits
 from hamnet_sim.channels import Channel
+from hamnet_sim.lab import WordCode
 from hamnet_sim.proxy import Proxy
 
-_WORD = hamnet.Hamming(13, 8)
-_DATAGRAM = 80 * _WORD.n  # whole words, so that a lost datagram takes no others with it
+_DATAGRAM = 1040  # bytes, or the nearest that holds whole words
+_MOST_AHEAD = 16 * _DATAGRAM  # of the proxy, so that no socket buffer adds losses of its own
+_MOST_WORD_BITS = 1 << 14
+_MOST_CODED_BYTES = 1 << 22
+_HAMMING_NAME = re.compile(r"[\d,x]+")
 _LINK_SECONDS = 6.0
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`undetected` counts words delivered wrong with no warning; here a word is a byte."""
+    """`undetected` counts words delivered wrong with no warning. With no code, a word is a byte."""
 
     way: str
     received: bytes
@@ -40,32 +46,58 @@ def wrong_bytes(sent: bytes, received: bytes) -> NDArray[np.bool_]:
     return wrong
 
 
-async def three_ways(data: bytes, channel: Channel, seed: int) -> list[Outcome]:
-    raw, proxy = await _unaided(data, channel, seed)
+async def three_ways(data: bytes, code: WordCode, channel: Channel, seed: int) -> list[Outcome]:
+    coded = await _coded(data, code, channel, seed)
+    raw, proxy = await _unaided(data, _DATAGRAM, channel, seed)
     wrong = int(wrong_bytes(data, raw)[: len(raw)].sum())
     unprotected = Outcome("Unprotected", raw, len(data), proxy.counts["bits flipped"], 0, 0, wrong)
+    return [unprotected, coded, await _linked(data, channel, seed)]
 
-    bits = np.unpackbits(np.frombuffer(data, np.uint8)).reshape(-1, 8)
-    wire = np.packbits(_WORD.encode(bits)).tobytes()
-    raw, proxy = await _unaided(wire, channel, seed)
-    count = min(len(data), 8 * len(raw) // _WORD.n)
-    words = np.unpackbits(np.frombuffer(raw, np.uint8), count=count * _WORD.n)
-    decoded = _WORD.decode(words.reshape(count, _WORD.n))
-    received = np.packbits(decoded.data).tobytes()
-    bad = wrong_bytes(data, received)[:count]
-    hamming = Outcome(
-        "Hamming alone",
-        received,
+
+async def _coded(data: bytes, code: WordCode, channel: Channel, seed: int) -> Outcome:
+    if code.n > _MOST_WORD_BITS:
+        raise hamnet.ArgumentError(
+            f"the demo takes words of up to {_MOST_WORD_BITS:,} bits, "
+            f"and {code.name} has {code.n:,}"
+        )
+    if len(data) * code.n > _MOST_CODED_BYTES * code.k:
+        raise hamnet.ArgumentError(
+            f"under {code.name}, the demo can send {_MOST_CODED_BYTES * code.k // code.n:,} bytes, "
+            f"and not {len(data):,}"
+        )
+    # The code takes a row for each bit of a word, with eight words to a byte.
+    count = -(-8 * len(data) // code.k)
+    messages = _words(data, code.k, count)
+    codewords = np.unpackbits(code.encode(np.packbits(messages, axis=1)), axis=1, count=count)
+    wire = np.packbits(codewords.T).tobytes()
+    # Each n bytes are eight whole words, so that a lost datagram takes no others with it.
+    raw, proxy = await _unaided(wire, code.n * max(1, _DATAGRAM // code.n), channel, seed)
+
+    arrived = _words(raw, code.n, count)
+    decision = code.decode(np.packbits(arrived, axis=1), "hard")
+    count = min(count, 8 * len(raw) // code.n)
+    decoded = np.unpackbits(decision.data, axis=1, count=count)
+    detected = np.unpackbits(decision.detected, count=count) == 1
+    wrong = (decoded != messages[:, :count]).any(axis=0)
+    flips = (arrived != codewords).sum(axis=0)[:count]
+    return Outcome(
+        "Hamming alone" if _HAMMING_NAME.fullmatch(code.name) else "The code alone",
+        np.packbits(decoded.T).tobytes()[: len(data)],
         len(wire),
         proxy.counts["bits flipped"],
-        int((decoded.corrected & ~bad).sum()),
-        int(decoded.detected.sum()),
-        int((bad & ~decoded.detected).sum()),
+        int(flips[~wrong & ~detected].sum()),
+        int(detected.sum()),
+        int((wrong & ~detected).sum()),
     )
-    return [unprotected, hamming, await _linked(data, channel, seed)]
 
 
-async def _unaided(data: bytes, channel: Channel, seed: int) -> tuple[bytes, Proxy]:
+def _words(data: bytes, size: int, count: int) -> Bits:
+    """A column for each word. Zeros make up for bits that are missing."""
+    padded = np.frombuffer(data.ljust(count * size // 8 + 1, b"\0"), np.uint8)
+    return np.unpackbits(padded, count=count * size).reshape(count, size).T
+
+
+async def _unaided(data: bytes, datagram: int, channel: Channel, seed: int) -> tuple[bytes, Proxy]:
     proxy, received, loop = Proxy(channel, seed), bytearray(), asyncio.get_running_loop()
     sink = await udp_carrier(Address("udp", "127.0.0.1"), listen=True)
 
@@ -76,11 +108,10 @@ async def _unaided(data: bytes, channel: Channel, seed: int) -> tuple[bytes, Pro
     async with proxy.running("udp://:0", f"udp://:{sink.info('sockname')[1]}") as url:
         collecting = asyncio.create_task(collect())
         source = await udp_carrier(parse_url(url), listen=False)
-        for number, start in enumerate(range(0, len(data), _DATAGRAM)):
-            # Stay just ahead of the proxy, so that no socket buffer adds losses of its own.
-            while proxy.counts["bytes carried"] < (number - 16) * _DATAGRAM:
+        for start in range(0, len(data), datagram):
+            while proxy.counts["bytes carried"] < start - _MOST_AHEAD:
                 await asyncio.sleep(0)
-            source.write(data[start : start + _DATAGRAM])
+            source.write(data[start : start + datagram])
         while proxy.counts["bytes carried"] < len(data):
             await asyncio.sleep(0.001)
         await asyncio.sleep(proxy.quiet_at - loop.time() + 0.05)

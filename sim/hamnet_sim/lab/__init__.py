@@ -8,6 +8,7 @@ from hamnet_sim.lab._point import Point
 from hamnet_sim.lab._results import Results, gain_target, measure_for, tables_of
 from hamnet_sim.lab._run import Run
 from hamnet_sim.lab._tables import TEXT_COLUMNS, Columns
+from hamnet_sim.lab.codes import WordCode, word_code
 
 __all__ = [
     "DEFAULT_GAIN_AT",
@@ -17,10 +18,12 @@ __all__ = [
     "Point",
     "Results",
     "Run",
+    "WordCode",
     "ber",
     "check_plot_path",
     "gain_target",
     "measure_for",
     "tables_of",
     "with_settings",
+    "word_code",
 ]

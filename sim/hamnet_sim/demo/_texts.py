@@ -1,0 +1,82 @@
+"""Text files in the demo: telling them from other files, and showing what arrived as text."""
+
+import itertools
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from PIL import Image, ImageDraw, ImageFont
+from rich.text import Text
+
+from hamnet.codes import decode_text
+
+_UNREADABLE = "?"
+_MOST_ODD_SHARE = 0.01  # of the characters of a text, those that cannot be printed
+_TERMINAL_LINES = 12
+_PICTURE_COLUMNS, _PICTURE_LINES = 40, 12
+_FONT_SIZE, _LINE_HEIGHT, _MARGIN = 15, 20, 4  # pixels
+
+Line = list[tuple[str, bool]]  # each character as it arrived, and whether that is wrong
+
+
+def text_in(raw: bytes) -> str | None:
+    """A file's text, with plain line ends, or None if it is not text."""
+    text = decode_text(raw)
+    if "\ufffd" in text[:-1]:  # the last character may have been cut
+        text = raw.decode("cp1252", "replace")
+    odd = sum(c == "\ufffd" or not (c.isprintable() or c.isspace()) for c in text)
+    if not text.strip() or odd > _MOST_ODD_SHARE * len(text):
+        return None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+@dataclass(frozen=True)
+class Writing:
+    """Text to send, in UTF-8. Its start is shown, laid out as it was sent whatever arrives."""
+
+    data: bytes
+    description: str
+
+    def show(self, received: bytes, width: int, colour: bool) -> Text:
+        page = Text(no_wrap=True)
+        for line in itertools.islice(self._lines(received, width - 1), _TERMINAL_LINES):
+            for character, is_wrong in line:
+                page.append(character, "reverse" + " red" * colour if is_wrong else None)
+            page.append("\n")
+        return page[:-1]
+
+    def draw(self, received: bytes, width: int) -> Image.Image:
+        picture = Image.new("RGB", (width, _PICTURE_LINES * _LINE_HEIGHT + 2 * _MARGIN), "#f8f8f4")
+        pen, font = ImageDraw.Draw(picture), ImageFont.load_default(_FONT_SIZE)
+        lines = itertools.islice(self._lines(received, _PICTURE_COLUMNS), _PICTURE_LINES)
+        for number, line in enumerate(lines):
+            left, top = float(_MARGIN), _MARGIN + number * _LINE_HEIGHT
+            for character, is_wrong in line:
+                right = left + pen.textlength(character, font)
+                if is_wrong:
+                    pen.rectangle((left, top, right, top + _LINE_HEIGHT - 1), "#c02020")
+                pen.text((left, top), character, "white" if is_wrong else "black", font)
+                left = right
+        return picture
+
+    def _lines(self, received: bytes, columns: int) -> Iterator[Line]:
+        wrapper = textwrap.TextWrapper(
+            columns, expand_tabs=False, replace_whitespace=False, drop_whitespace=False
+        )
+        start = 0
+        for paragraph in self.data.decode().splitlines(keepends=True):
+            for sent_line in wrapper.wrap(paragraph):
+                line = []
+                for character in sent_line:
+                    sent = character.encode()
+                    line.append(_as_shown(sent, received[start : start + len(sent)]))
+                    start += len(sent)
+                yield line
+
+
+def _as_shown(sent: bytes, arrived: bytes) -> tuple[str, bool]:
+    character, is_wrong = arrived.decode(errors="ignore"), arrived != sent
+    if character.isspace() and not is_wrong:
+        return " ", False
+    is_readable = len(character) == 1 and character.isprintable()
+    return character if is_readable else _UNREADABLE, is_wrong
