@@ -247,7 +247,9 @@ def test_a_hangup_tells_the_peer_and_removes_the_path_unless_under_nohup(start, 
         "link",
         program=["nohup", *HAMNET],
     )
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may be under nohup too
     near = start("bridge", f"pty://{tmp_path}/near", far.url())
+    signal.signal(signal.SIGHUP, inherited)
     for bridge in (far, near):
         bridge.wait_for("link up")
     for bridge in (far, near):
