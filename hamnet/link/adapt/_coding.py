@@ -35,8 +35,9 @@ _SMALL_LOSS = 1024  # bytes in a frame
 _GOOD_CHANCE = 0.97  # a short packet that a rung delivers this often needs no soft decoding
 _FAIR_CHANCE = 0.4  # an urgent packet tries the cheapest rung first, if it has this chance
 _CURES = _BRIEF, _STRONG, _STRONGEST = range(3)
-# Between turns on a quiet line, a lost frame has most likely collided or met a radio's lost packet.
-_CURES_IN_TURNS = _BRIEF, _BRIEF, _STRONG, _BRIEF, _BRIEF, _STRONGEST
+# On a quiet line, a frame between turns has most likely collided or met a radio's lost packet, and
+# a datagram has been dropped, perhaps by a checksum. A longer frame would only fare worse.
+_CURES_FOR_LOSS = _BRIEF, _BRIEF, _STRONG, _BRIEF, _BRIEF, _STRONGEST
 _STALE = 3  # an urgent frame allows for a line this many times worse than was last reported
 
 # The loss of frames that is put up with. On a stream, the receiver sees and reports most damage.
@@ -224,7 +225,8 @@ class Coding:
         if unanswered is None:
             return self._surest(report, report, length)
         brief = best_code(report, self._cap, length)
-        cures: Sequence[int] = _CURES_IN_TURNS if self._hold and report.is_quiet else _CURES
+        is_likely_lost = report.is_quiet and (self._hold or self._datagrams)
+        cures: Sequence[int] = _CURES_FOR_LOSS if is_likely_lost else _CURES
         if arrival_chance(brief, length, report) < _FAIR_CHANCE:
             cures = _STRONG, _STRONGEST, _BRIEF
         turn = cures[unanswered % len(cures)]
