@@ -176,6 +176,7 @@ def _join(number: int, values: str, table: Table, tables: dict[str, Table]) -> N
 
 def _are_positions(cells: list[str]) -> bool:
     """Whether these count up from 0 or 1, or down to it."""
+    cells = [cell.removesuffix(".0") for cell in cells]
     counts = ([str(first + i) for i in range(len(cells))] for first in (0, 1))
     return "2" in cells and any(count in (cells, cells[::-1]) for count in counts)
 

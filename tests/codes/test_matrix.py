@@ -24,6 +24,7 @@ SAVED = {
     "generator": b"1101000\n0110100\n1110010\n1010001\n",
     "transposed": b"100\n010\n001\n110\n011\n111\n101\n",
     "pandas": b",0,1,2,3,4,5,6\n0,1,0,0,1,0,1,1\n1,0,1,0,1,1,1,0\n2,0,0,1,0,1,1,1\n",
+    "floats under positions": f"1 2 3 4 5 6 7\n{PLAIN}".replace(" ", ".0,").encode(),
     "positions": f"1 2 3 4 5 6 7\n{PLAIN}".encode(),
     "labels": b"check,a,b,c,d,e,f,g\ns0,1,0,0,1,0,1,1\ns1,0,1,0,1,1,1,0\ns2,0,0,1,0,1,1,1\n",
     "LaTeX": (

@@ -16,6 +16,7 @@ from hamnet_sim.channels._flips import Flips
 from hamnet_sim.channels._model import Positions, between
 
 MAX_MASK = 64 << 20
+_NO_VALUE = re.compile(r"(?i)nan|[-+]?inf(inity)?|n/?a|null|#[A-Z].*")  # a bit is missing there
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
 _FEW_COLUMNS = (2, 3)  # under titles, so many are more likely sent, received and so on
 
@@ -82,7 +83,7 @@ def _bits_in_table(text: str) -> Bits:
         raise ArgumentError(f"it holds {len(tables) if len(tables) > 1 else 'no'} runs of bits")
     titles, first, last = tables[0].titles, rows[0][0], rows[-1][0]
     for number, title in titles:
-        if first < number < last:
+        if first < number < last or _NO_VALUE.fullmatch(title.strip()):
             raise ArgumentError(f"line {number} is {title.strip()[:40]!r}")
     if titles and all(len(row) in _FEW_COLUMNS for _, row in rows):
         raise ArgumentError("it has several columns, so keep only that of sent XOR received")

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
@@ -17,6 +18,7 @@ from hamnet_sim.lab._point import LATER_FIELDS, Point
 FORMAT = 1
 MAX_RESULTS_FILE = 256 << 20
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_GROUPED = re.compile(r"\d{1,3}[,.]\d{3}")  # either thousands or three decimal places
 
 
 class Document(NamedTuple):
@@ -89,6 +91,10 @@ def parse_document(raw: bytes) -> Document:
                 dict(saved["parameters"]),
                 list(saved.get("progress", [])),
             )
+    except ArgumentError:
+        raise
+    except KeyError as missing:
+        raise ArgumentError(f"does not hold results: it has no {missing} field") from None
     except (LookupError, TypeError, ValueError, ArithmeticError, RecursionError, csv.Error):
         raise ArgumentError("does not hold results that hamnet saved as JSON or CSV") from None
     raise ArgumentError(f"has results format {newer}: upgrade hamnet to read it")
@@ -132,8 +138,17 @@ def _typed(row: dict[str, str]) -> dict[str, Any]:
         elif isinstance(cell, kind):
             values[field.name] = cell[1:] if _inert(cell[1:]) == cell else cell
         else:
-            values[field.name] = _number(cell)
+            values[field.name] = _number_in(field.name, cell, is_count=not isinstance(0.5, kind))
     return values
+
+
+def _number_in(column: str, cell: str, is_count: bool) -> float:
+    if not (is_count and _GROUPED.fullmatch(cell)):
+        with contextlib.suppress(ValueError):
+            return _number(cell)
+    raise ArgumentError(
+        f"has {cell[:40]!r} in the column {column}: save plain numbers, with no thousands marks"
+    )
 
 
 def _number(cell: str) -> float:

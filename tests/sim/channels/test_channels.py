@@ -125,6 +125,7 @@ def test_a_mask_is_read_as_people_save_it(saved, tmp_path):
         ("no errors today", "holds no runs of bits"),
         ("0\n1\n2\n1\n", "line 3: '2' is not a bit"),
         ("0\n1\nlost sync\n0\n", "line 3 is 'lost sync'"),
+        ("error\nNaN\n0\n1\n", "line 2 is 'NaN'"),
         ("sent,received\n0,0\n1,0\n", "several columns"),
     ],
 )

@@ -177,3 +177,19 @@ def test_points_are_never_resumed_from_the_counts_of_others(tmp_path):
     ber(codes[0], "bsc:0.1", bits=1e3, output=tmp_path / "r.json")
     with pytest.raises(ArgumentError, match="another experiment"):
         ber(codes[1], "bsc:0.1", bits=1e3, output=tmp_path / "r.json")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        (",4096,", ',"4,096",', "'4,096' in the column bits"),
+        (",4096,", ",#N/A,", "'#N/A' in the column bits"),
+        (",bit_errors,", ",wrong,", "no 'bit_errors' field"),
+    ],
+)
+def test_a_spoilt_csv_is_refused_with_its_cause(old, new, words, tmp_path):
+    path = tmp_path / "saved.csv"
+    ber("7,4", "bsc:0.1", bits=4096, workers=1, uncoded=False).save(path)
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(ArgumentError, match=words):
+        Results.load(path)
