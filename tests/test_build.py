@@ -22,7 +22,8 @@ build_meta.build_wheel("dist")
 
 @pytest.mark.slow
 def test_a_wheel_builds_for_free_threaded_python(root, tmp_path):
-    copy = shutil.copytree(root, tmp_path / "copy", ignore=shutil.ignore_patterns(".*", "*.so"))
+    made = shutil.ignore_patterns(".*", "*.so", "build")  # Wine keeps a link to / in the last
+    copy = shutil.copytree(root, tmp_path / "copy", symlinks=True, ignore=made)
     no_compiler = os.environ | {"CC": "false"}
     subprocess.run([sys.executable, "-c", AS_FREE_THREADED], cwd=copy, env=no_compiler, check=True)
     (wheel,) = (copy / "dist").iterdir()

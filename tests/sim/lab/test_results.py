@@ -57,7 +57,7 @@ def test_an_interrupted_run_keeps_its_results_and_resumes_to_the_same_counts(
         "--channel",
         "bsc:0.02",
         "--bits",
-        "2e9",
+        "1e10",  # which takes several times the second between saves
         "--no-uncoded",
         "--output",
     ]
@@ -66,11 +66,9 @@ def test_an_interrupted_run_keeps_its_results_and_resumes_to_the_same_counts(
         time.sleep(0.02)
     process.send_signal(how)
     assert process.finish()[0] == (130 if how == signal.SIGINT else -how)
-    assert 0 < Results.load(tmp_path / "cut.json").points[0].bits < 2e9
+    assert 0 < Results.load(tmp_path / "cut.json").points[0].bits < 1e10
     run(*command, "cut.json")
-    assert Results.load(tmp_path / "cut.json") == ber(
-        "7,4", "bsc:0.02", bits=2 * 10**9, uncoded=False
-    )
+    assert Results.load(tmp_path / "cut.json") == ber("7,4", "bsc:0.02", bits=10**10, uncoded=False)
 
 
 def test_results_of_another_experiment_are_not_overwritten(tmp_path):
