@@ -1,7 +1,15 @@
 """The steps from a received word to its data."""
 
 from hamnet.codes import Bits, Decoded, check_bits
-from hamnet.contrib.explain._sheet import Row, Sheet, counted, listed, spelt
+from hamnet.contrib.explain._sheet import (
+    Row,
+    Sheet,
+    counted,
+    covered_cells,
+    listed,
+    marks_under,
+    spelt,
+)
 
 
 def work_decoding(sheet: Sheet, word: Bits, *, with_double_error: bool) -> Decoded:
@@ -33,7 +41,7 @@ def _test_checks(sheet: Sheet, word: Bits, failing: Bits) -> None:
     )
     rows = []
     for row, covered in enumerate(code.H):
-        cells = [bit if inside else "." for bit, inside in zip(word, covered, strict=True)]
+        cells = covered_cells(word, covered)
         remark = f"{counted(cells.count(1), 'one')}: {'FAILS' if failing[row] else 'holds'}"
         rows.append(Row(sheet.check_label(row), cells, remark))
     sheet.table([Row("received", word), *rows])
@@ -83,8 +91,7 @@ def _repair(sheet: Sheet, word: Bits, codeword: Bits, blamed: list[int]) -> None
         sheet.say("Those positions are wrong. Flip them back:")
     else:
         sheet.say(f"Position {blamed[0]} is wrong. Flip it back:")
-    marks = ["^" if differs else "" for differs in word != codeword]
-    sheet.table([Row("received", word), Row("repaired", codeword), Row("", marks)])
+    sheet.table([Row("received", word), Row("repaired", codeword), marks_under(word, codeword)])
 
 
 def _double_error(sheet: Sheet, right: Decoded) -> None:

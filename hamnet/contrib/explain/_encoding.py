@@ -1,7 +1,7 @@
 """The steps from data to a codeword."""
 
 from hamnet.codes import Bits, check_bits
-from hamnet.contrib.explain._sheet import Row, Sheet, counted, listed, spelt
+from hamnet.contrib.explain._sheet import Row, Sheet, counted, covered_cells, listed, spelt
 
 
 def work_encoding(sheet: Sheet, data: Bits) -> Bits:
@@ -37,7 +37,7 @@ def _set_checks(sheet: Sheet, word: Bits) -> None:
     sheet.say("Check 1 covers the positions that have a 1, check 2 those that have a 2...")
     rows = []
     for row, (covered, own) in enumerate(zip(code.H, code.check_places, strict=True)):
-        cells = [bit if inside else "." for bit, inside in zip(word, covered, strict=True)]
+        cells = covered_cells(word, covered)
         cells[own] = "_"
         remark = f"{counted(cells.count(1), 'one')}, so p{code.positions[own]} = {word[own]}"
         rows.append(Row(sheet.check_label(row), cells, remark))

@@ -10,7 +10,7 @@ from hamnet._errors import ArgumentError
 from hamnet.codes import Bits, Convention, Decoded, parse_bits
 from hamnet.contrib.explain._decoding import work_decoding
 from hamnet.contrib.explain._encoding import work_encoding
-from hamnet.contrib.explain._sheet import Row, Sheet, counted, named, spelt
+from hamnet.contrib.explain._sheet import Row, Sheet, counted, marks_under, named, spelt
 
 MAX_WORDS = 256
 _BYTE, _ASCII = 8, 7  # bits in a character; textbooks give a code of 7 data bits one of ASCII
@@ -87,8 +87,7 @@ def _cut(bits: Bits, size: int, what: str) -> Bits:
 def _flip_and_decode(sheet: Sheet, word: Bits, flips: Sequence[int]) -> Decoded:
     damaged, right = sheet.code.flipped(word, flips), sheet.code.decode(word)
     sheet.step(f"Flip {named(flips)}")
-    marks = ["^" if differs else "" for differs in word != damaged]
-    sheet.table([Row("sent", word), Row("received", damaged), Row("", marks)])
+    sheet.table([Row("sent", word), Row("received", damaged), marks_under(word, damaged)])
     decoded = work_decoding(sheet, damaged, with_double_error=False)
     if not (decoded.detected or right.detected) and (decoded.data != right.data).any():
         sheet.lines.append(f"That is wrong, and nothing shows it: {spelt(right.data)} was sent.")

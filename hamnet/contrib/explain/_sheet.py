@@ -101,6 +101,16 @@ def _title(code: Convention) -> str:
     return f"Hamming{size}{' with SECDED' * code.is_secded}, {manner}, {start}"
 
 
+def marks_under(word: Bits, other: Bits) -> Row:
+    """It points at the bits that differ."""
+    return Row("", ["^" if differs else "" for differs in word != other])
+
+
+def covered_cells(word: Bits, covered: Bits) -> list[object]:
+    """A dot stands for each bit that the check leaves out."""
+    return [bit if inside else "." for bit, inside in zip(word, covered, strict=True)]
+
+
 def spelt(bits: Bits) -> str:
     return "".join(map(str, bits))
 

@@ -12,7 +12,7 @@ import hamnet
 from hamnet.carriers import Address, parse_url, udp_carrier
 from hamnet.codes import Bits
 from hamnet_sim.channels import Channel
-from hamnet_sim.lab import WordCode
+from hamnet_sim.lab import WordCode, sliced, spread
 from hamnet_sim.proxy import Proxy
 
 _DATAGRAM = 1040  # bytes, or the nearest that holds whole words
@@ -65,19 +65,18 @@ async def _coded(data: bytes, code: WordCode, channel: Channel, seed: int) -> Ou
             f"under {code.name}, the demo can send {_MOST_CODED_BYTES * code.k // code.n:,} bytes, "
             f"and not {len(data):,}"
         )
-    # The code takes a row for each bit of a word, with eight words to a byte.
     count = -(-8 * len(data) // code.k)
     messages = _words(data, code.k, count)
-    codewords = np.unpackbits(code.encode(np.packbits(messages, axis=1)), axis=1, count=count)
+    codewords = spread(code.encode(sliced(messages)))[:, :count]
     wire = np.packbits(codewords.T).tobytes()
     # Each n bytes are eight whole words, so that a lost datagram takes no others with it.
     raw, proxy = await _unaided(wire, code.n * max(1, _DATAGRAM // code.n), channel, seed)
 
     arrived = _words(raw, code.n, count)
-    decision = code.decode(np.packbits(arrived, axis=1), "hard")
+    decision = code.decode(sliced(arrived), "hard")
     count = min(count, 8 * len(raw) // code.n)
-    decoded = np.unpackbits(decision.data, axis=1, count=count)
-    detected = np.unpackbits(decision.detected, count=count) == 1
+    decoded = spread(decision.data)[:, :count]
+    detected = spread(decision.detected)[:count] == 1
     wrong = (decoded != messages[:, :count]).any(axis=0)
     flips = (arrived != codewords).sum(axis=0)[:count]
     return Outcome(

@@ -8,7 +8,7 @@ from hamnet_sim.lab._point import Point
 from hamnet_sim.lab._results import Results, gain_target, measure_for, tables_of
 from hamnet_sim.lab._run import Run
 from hamnet_sim.lab._tables import TEXT_COLUMNS, Columns
-from hamnet_sim.lab.codes import WordCode, word_code
+from hamnet_sim.lab.codes import WordCode, sliced, spread, word_code
 
 __all__ = [
     "DEFAULT_GAIN_AT",
@@ -23,6 +23,8 @@ __all__ = [
     "check_plot_path",
     "gain_target",
     "measure_for",
+    "sliced",
+    "spread",
     "tables_of",
     "with_settings",
     "word_code",

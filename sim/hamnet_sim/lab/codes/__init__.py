@@ -3,7 +3,7 @@
 from hamnet_sim.lab.codes._block import BlockCode
 from hamnet_sim.lab.codes._naming import GivenCode, named_code, word_code
 from hamnet_sim.lab.codes._own import OwnCode
-from hamnet_sim.lab.codes._word_code import Decision, Uncoded, WordCode
+from hamnet_sim.lab.codes._word_code import Decision, Uncoded, WordCode, sliced, spread
 
 __all__ = [
     "BlockCode",
@@ -13,5 +13,7 @@ __all__ = [
     "Uncoded",
     "WordCode",
     "named_code",
+    "sliced",
+    "spread",
     "word_code",
 ]
