@@ -14,7 +14,7 @@ from seeds import run_seeds
 
 from hamnet.link import Options
 from hamnet_sim import Line, channel
-from hamnet_sim.network import Network
+from hamnet_sim.network import Network, most_rate
 
 BAUDS = [300, 600, 1200, 2400, 4800, 9600, 19200, 57600, 115200, 460800, 1000000, 3000000]
 LEAST_SHARE, PASSING = 0.6, 0.95  # of the ceiling, and of the bulk runs
@@ -43,7 +43,7 @@ class Case(NamedTuple):
     @property
     def least_seconds(self):
         """The data at capacity, and round trips to open, to close and to find the rate."""
-        line, rate = self.line, self.line.capacity * self.usable
+        line, rate = self.line, most_rate(self.line) * self.usable
         if self.traffic == "requests":
             return (OPENING_ROUND_TRIPS + EXCHANGES) * self.round_trip
         if line.packet or line.queue < math.inf:
@@ -94,7 +94,7 @@ def draw(seed):
         fields["queue"] = max(fields["queue"], 2 * packet)
         max_frame = rng.choice([None, packet])
     line = Line(rate=rate, **fields)
-    size = min(MOST_BULK, max(LEAST_BULK, int(BULK_SECONDS * line.capacity)))
+    size = min(MOST_BULK, max(LEAST_BULK, int(BULK_SECONDS * most_rate(line))))
     traffic = rng.choice(["bulk", "bulk", "both ways", "requests"])
     return Case(line, *draw_noise(rng, kind), max_frame, traffic, size)
 

@@ -5,7 +5,7 @@ from hamnet.codes._bits import from_rows, parse_bits, to_rows
 from hamnet.codes._chase import chase
 from hamnet.codes._checks import Bits, Checks, Rows, columns_of, multiply
 from hamnet.codes._convention import Convention
-from hamnet.codes._hamming import Decoded, Hamming, Layout, checks_of, hamming_of, linear_of
+from hamnet.codes._hamming import Decoded, Hamming, Layout, hamming_of, linear_of
 from hamnet.codes._linear import MAX_CHECKS, MAX_LISTED_K, LinearCode, defined_by
 from hamnet.codes._listing import likeliest
 from hamnet.codes._matrix_file import MAX_MATRIX_FILE, read_matrix
@@ -49,7 +49,6 @@ __all__ = [
     "Shape",
     "chase",
     "check_bits",
-    "checks_of",
     "columns_of",
     "data_first",
     "decode_text",

@@ -224,12 +224,8 @@ class Hamming:
         return sent
 
 
-def checks_of(code: Hamming) -> Checks:
-    """A code's parity checks, for the layers that work on bit-sliced words or on matrices."""
-    return code._checks
-
-
 def linear_of(code: Hamming) -> LinearCode:
+    """For the layers that work on bit-sliced words or on matrices."""
     return code._linear
 
 

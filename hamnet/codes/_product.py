@@ -6,17 +6,29 @@ the best evidence to the worst, and a worse rule is used only when no better one
 firmware follows the same rules in the same order, so both make the same flips.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hamnet.codes._checks import Bits, Rows
 from hamnet.codes._shape import Family, Shape, data_first
 
 MAX_STEPS = 40
 _ROWS, _COLUMNS = 0, 1
+_MOST_FAILING = 15 / 16  # of a block's rows and columns; with more it is noise, and not searched
+
+Cell = tuple[int, int]  # a row and a column
+
+
+class Step(NamedTuple):
+    """The search has applied one `rule`, `by_rows` or by columns, and flipped these `cells`."""
+
+    rule: str
+    by_rows: bool
+    cells: frozenset[Cell]
 
 
 class Product:
@@ -56,18 +68,34 @@ class Product:
         Returns, for each, how many of its rows and columns failed on arrival, and whether some
         still do.
         """
-        blocks = words[self.place]
-        rows = np.bitwise_xor.reduce(blocks * self._weights[_ROWS][:, None], axis=1)
-        columns = np.bitwise_xor.reduce(blocks * self._weights[_COLUMNS][:, None, None], axis=0)
+        rows, columns = self.failing(words)
         failing = np.count_nonzero(rows, axis=0) + np.count_nonzero(columns, axis=0)
         detected = failing > 0
-        # A block in which nearly everything fails is noise, not worth the search.
-        for index in np.flatnonzero(detected & (16 * failing <= 15 * (len(rows) + len(columns)))):
+        for index in np.flatnonzero(detected & self._is_worth_searching(failing)):
             search = _Search(self, rows[:, index].tolist(), columns[:, index].tolist())
-            detected[index] = not search.run()
-            for cell in search.flipped:
-                words[self.place[cell], index] ^= 1
+            for step in search.steps():
+                for cell in step.cells:
+                    words[self.place[cell], index] ^= 1
+            detected[index] = not search.is_settled
         return failing, detected
+
+    def steps(self, word: Bits) -> list[Step]:
+        """The way in which `repair` would correct one word of n bits."""
+        rows, columns = (side[:, 0] for side in self.failing(word[:, None]))
+        if not self._is_worth_searching(np.count_nonzero(np.append(rows, columns))):
+            return []
+        return list(_Search(self, rows.tolist(), columns.tolist()).steps())
+
+    def failing(self, words: Bits) -> tuple[NDArray[np.uint16], NDArray[np.uint16]]:
+        """The syndromes of each word's rows, and of its columns."""
+        blocks = words[self.place]
+        return (
+            np.bitwise_xor.reduce(blocks * self._weights[_ROWS][:, None], axis=1),
+            np.bitwise_xor.reduce(blocks * self._weights[_COLUMNS][:, None, None], axis=0),
+        )
+
+    def _is_worth_searching(self, failing: ArrayLike) -> NDArray[np.bool_]:
+        return np.asarray(failing) <= _MOST_FAILING * (self.row.n + self.column.n)
 
 
 @lru_cache(maxsize=32)
@@ -82,32 +110,38 @@ class _Search:
         self._syndromes, self._positions = code.syndromes, code.positions
         self._failing = (rows, columns)
         self._most = len(rows) + len(columns)  # more flips than this are never the right ones
-        self._moves = 0
-        self.flipped: set[tuple[int, int]] = set()
+        self._flipped: set[Cell] = set()
+        self._moves: list[Cell] = []  # of the present step
 
-    def run(self) -> bool:
+    def steps(self) -> Iterator[Step]:
         """At each step, apply the first rule that flips anything."""
-        rules: list[Callable[[int], None]] = [self._crossed, self._last, self._pairs, self._alone]
+        rules = {
+            "crossed": self._crossed,
+            "last": self._last,
+            "pairs": self._pairs,
+            "alone": self._alone,
+        }
         for _ in range(MAX_STEPS):
-            if self._settled():
-                break
-            before = self._moves
-            for rule, side in ((rule, side) for rule in rules for side in (_COLUMNS, _ROWS)):
-                rule(side)
-                if self._moves > before:
+            if self.is_settled:
+                return
+            self._moves = []
+            for name, side in ((name, side) for name in rules for side in (_COLUMNS, _ROWS)):
+                rules[name](side)
+                if self._moves:
+                    yield Step(name, side == _ROWS, frozenset(self._moves))
                     break
             else:
-                break
-        return self._settled()
+                return
 
-    def _settled(self) -> bool:
+    @property
+    def is_settled(self) -> bool:
         return not any(self._failing[_ROWS]) and not any(self._failing[_COLUMNS])
 
     def _flip(self, side: int, word: int, bit: int) -> None:
         cell = (word, bit) if side == _ROWS else (bit, word)
-        if cell in self.flipped or len(self.flipped) < self._most:
-            self.flipped ^= {cell}
-            self._moves += 1
+        if cell in self._flipped or len(self._flipped) < self._most:
+            self._flipped ^= {cell}
+            self._moves.append(cell)
             self._failing[side][word] ^= self._syndromes[side][bit]
             self._failing[1 - side][bit] ^= self._syndromes[1 - side][word]
 

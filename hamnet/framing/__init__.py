@@ -11,14 +11,12 @@ from hamnet.framing._frames import (
 )
 from hamnet.framing._header import (
     LONG,
-    MAX_PAYLOAD,
     RATELESS,
     SHORT,
     VERSION,
     Kind,
     code_name,
     code_number,
-    numbered_code,
 )
 from hamnet.framing._line import LineReader
 from hamnet.framing._reception import (
@@ -39,7 +37,6 @@ __all__ = [
     "DELIVERED",
     "LONG",
     "MAX_BODY",
-    "MAX_PAYLOAD",
     "OUTCOMES",
     "RATELESS",
     "SHORT",
@@ -60,5 +57,4 @@ __all__ = [
     "framer",
     "largest_payload",
     "longest_payload",
-    "numbered_code",
 ]

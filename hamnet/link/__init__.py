@@ -11,7 +11,6 @@ from hamnet.link._options import (
     check_link_id,
     check_max_frame,
 )
-from hamnet.link._outgoing import Supply
 from hamnet.link._packets import TOKEN_SIZE, addressee, challenge, nearest, proof_in
 from hamnet.link.adapt import DEFAULT_TIMEOUT
 
@@ -25,7 +24,6 @@ __all__ = [
     "LinkOptions",
     "Offers",
     "Options",
-    "Supply",
     "addressee",
     "challenge",
     "check_link_id",

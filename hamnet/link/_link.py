@@ -117,6 +117,12 @@ class Link:
         return self._parts.incoming.arrived
 
     @property
+    def holds_early_data(self) -> bool:
+        """Whether more has come than has `arrived`: out of order, or in a block that is kept."""
+        incoming = self._parts.incoming
+        return incoming.has_gap or any(map(incoming.may_need, self._reader.kept))
+
+    @property
     def outward(self) -> Flow:
         parts = self._parts
         return Flow.of(parts.coding.peer_report, parts.outgoing.framed, self.stats.bytes_sent)

@@ -5,7 +5,7 @@ import pytest
 from samples import flipped, noise, text, vectors
 
 from hamnet import ArgumentError, DataError, Hamming
-from hamnet.codes import chase, check_bits, checks_of
+from hamnet.codes import chase, check_bits, linear_of
 
 TEXTBOOK = vectors("textbook")
 PEERS = [(peer, code) for peer in ("komm", "octave", "liquid") for code in vectors(peer)["codes"]]
@@ -80,7 +80,7 @@ def test_odd_parity_makes_every_check_odd():
         Hamming(13, 8, parity="odd"),
         Hamming(8, 4, parity="odd"),
     ):
-        assert (checks_of(code).matrix @ a_word(code)[1] % 2 == 1).all()
+        assert (code.H @ a_word(code)[1] % 2 == 1).all()
 
 
 @pytest.mark.parametrize(("n", "k", "most"), [(7, 4, 2), (12, 8, 2), (8, 4, 3), (22, 16, 3)])
@@ -177,4 +177,4 @@ def test_chase_nearly_always_finds_the_most_likely_word():
         "f"
     )
     likeliest = every[(values @ (1 - 2.0 * every.T)).argmax(axis=1)]
-    assert (chase(checks_of(code), values)[0] == likeliest).all(axis=1).mean() > 0.998
+    assert (chase(linear_of(code).checks, values)[0] == likeliest).all(axis=1).mean() > 0.998

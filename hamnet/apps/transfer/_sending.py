@@ -53,7 +53,7 @@ class Sending:
         else:
             raise HamnetError(
                 "the peer takes only one file's bytes: to send a folder or several files, "
-                "run `hamnet receive URL FOLDER` there, with a release later than 1.0.0"
+                "run `hamnet receive URL FOLDER` there, with release 1.1.0 or later"
             )
         self._writer.close()
         await self._writer.wait_closed()

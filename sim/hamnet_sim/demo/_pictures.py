@@ -11,8 +11,8 @@ from rich.text import Text
 
 from hamnet import ArgumentError
 from hamnet.carriers import read_start
+from hamnet_sim.demo._bare_words import wrong_bytes
 from hamnet_sim.demo._texts import Writing, text_in
-from hamnet_sim.demo._three_ways import wrong_bytes
 
 MAX_DEMO_BYTES = 1 << 19
 _SIZE = (120, 80)

@@ -2,24 +2,19 @@
 
 import asyncio
 import contextlib
-import re
 from dataclasses import dataclass
-
-import numpy as np
-from numpy.typing import NDArray
 
 import hamnet
 from hamnet.carriers import Address, parse_url, udp_carrier
-from hamnet.codes import Bits
 from hamnet_sim.channels import Channel
-from hamnet_sim.lab import WordCode, sliced, spread
+from hamnet_sim.demo._bare_words import NO_CODE, BareWords, wrong_bytes
+from hamnet_sim.lab import WordCode
 from hamnet_sim.proxy import Proxy
 
 _DATAGRAM = 1040  # bytes, or the nearest that holds whole words
 _MOST_AHEAD = 16 * _DATAGRAM  # of the proxy, so that no socket buffer adds losses of its own
 _MOST_WORD_BITS = 1 << 14
 _MOST_CODED_BYTES = 1 << 22
-_HAMMING_NAME = re.compile(r"[\d,x]+")
 _LINK_SECONDS = 6.0
 
 
@@ -38,23 +33,17 @@ class Outcome:
     error: str = ""
 
 
-def wrong_bytes(sent: bytes, received: bytes) -> NDArray[np.bool_]:
-    """For each byte sent, whether it is wrong or missing."""
-    wrong = np.ones(len(sent), np.bool_)
-    size = min(len(sent), len(received))
-    wrong[:size] = np.frombuffer(sent, np.uint8, size) != np.frombuffer(received, np.uint8, size)
-    return wrong
-
-
 async def three_ways(data: bytes, code: WordCode, channel: Channel, seed: int) -> list[Outcome]:
-    coded = await _coded(data, code, channel, seed)
-    raw, proxy = await _unaided(data, _DATAGRAM, channel, seed)
-    wrong = int(wrong_bytes(data, raw)[: len(raw)].sum())
-    unprotected = Outcome("Unprotected", raw, len(data), proxy.counts["bits flipped"], 0, 0, wrong)
-    return [unprotected, coded, await _linked(data, channel, seed)]
+    _check_size(data, code)
+    title = "Hamming alone" if code.is_hamming else "The code alone"
+    return [
+        await _alone("Unprotected", data, NO_CODE, channel, seed),
+        await _alone(title, data, code, channel, seed),
+        await _linked(data, channel, seed),
+    ]
 
 
-async def _coded(data: bytes, code: WordCode, channel: Channel, seed: int) -> Outcome:
+def _check_size(data: bytes, code: WordCode) -> None:
     if code.n > _MOST_WORD_BITS:
         raise hamnet.ArgumentError(
             f"the demo takes words of up to {_MOST_WORD_BITS:,} bits, "
@@ -65,35 +54,15 @@ async def _coded(data: bytes, code: WordCode, channel: Channel, seed: int) -> Ou
             f"under {code.name}, the demo can send {_MOST_CODED_BYTES * code.k // code.n:,} bytes, "
             f"and not {len(data):,}"
         )
-    count = -(-8 * len(data) // code.k)
-    messages = _words(data, code.k, count)
-    codewords = spread(code.encode(sliced(messages)))[:, :count]
-    wire = np.packbits(codewords.T).tobytes()
+
+
+async def _alone(way: str, data: bytes, code: WordCode, channel: Channel, seed: int) -> Outcome:
+    sent = BareWords(data, code)
     # Each n bytes are eight whole words, so that a lost datagram takes no others with it.
-    raw, proxy = await _unaided(wire, code.n * max(1, _DATAGRAM // code.n), channel, seed)
-
-    arrived = _words(raw, code.n, count)
-    decision = code.decode(sliced(arrived), "hard")
-    count = min(count, 8 * len(raw) // code.n)
-    decoded = spread(decision.data)[:, :count]
-    detected = spread(decision.detected)[:count] == 1
-    wrong = (decoded != messages[:, :count]).any(axis=0)
-    flips = (arrived != codewords).sum(axis=0)[:count]
-    return Outcome(
-        "Hamming alone" if _HAMMING_NAME.fullmatch(code.name) else "The code alone",
-        np.packbits(decoded.T).tobytes()[: len(data)],
-        len(wire),
-        proxy.counts["bits flipped"],
-        int(flips[~wrong & ~detected].sum()),
-        int(detected.sum()),
-        int((wrong & ~detected).sum()),
-    )
-
-
-def _words(data: bytes, size: int, count: int) -> Bits:
-    """A column for each word. Zeros make up for bits that are missing."""
-    padded = np.frombuffer(data.ljust(count * size // 8 + 1, b"\0"), np.uint8)
-    return np.unpackbits(padded, count=count * size).reshape(count, size).T
+    raw, proxy = await _unaided(sent.wire, code.n * max(1, _DATAGRAM // code.n), channel, seed)
+    received, corrected, detected, undetected = sent.decode(raw)
+    flips = proxy.counts["bits flipped"]
+    return Outcome(way, received, len(sent.wire), flips, corrected, detected, undetected)
 
 
 async def _unaided(data: bytes, datagram: int, channel: Channel, seed: int) -> tuple[bytes, Proxy]:

@@ -8,7 +8,8 @@ from hamnet_sim.lab._point import Point
 from hamnet_sim.lab._results import Results, gain_target, measure_for, tables_of
 from hamnet_sim.lab._run import Run
 from hamnet_sim.lab._tables import TEXT_COLUMNS, Columns
-from hamnet_sim.lab.codes import WordCode, sliced, spread, word_code
+from hamnet_sim.lab.codes import Uncoded, WordCode, sliced, spread, word_code
+from hamnet_sim.lab.theory import capacity
 
 __all__ = [
     "DEFAULT_GAIN_AT",
@@ -18,8 +19,10 @@ __all__ = [
     "Point",
     "Results",
     "Run",
+    "Uncoded",
     "WordCode",
     "ber",
+    "capacity",
     "check_plot_path",
     "gain_target",
     "measure_for",

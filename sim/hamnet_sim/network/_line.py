@@ -38,10 +38,10 @@ class Line:
         if self.packet is not None and (self.packet < 1 or self.datagrams):
             raise ArgumentError("a radio's packet is 1 byte or more, of a byte stream")
 
-    @property
-    def capacity(self) -> float:
-        """The most bytes a second that it carries one way."""
-        if not self.packet:
-            return self.rate
-        in_packets = self.packet / (self.preamble + self.packet / self.rate)
-        return min(self.port_rate or self.rate, in_packets)
+
+def most_rate(line: Line) -> float:
+    """The most bytes a second that it carries one way."""
+    if not line.packet:
+        return line.rate
+    in_packets = line.packet / (line.preamble + line.packet / line.rate)
+    return min(line.port_rate or line.rate, in_packets)

@@ -8,7 +8,7 @@ from typing import Unpack
 from hamnet import Stats
 from hamnet.link import LinkOptions, Options
 from hamnet_sim.channels import Channel, as_channel, require_stream
-from hamnet_sim.network._line import Line
+from hamnet_sim.network._line import Line, most_rate
 from hamnet_sim.network._network import Network
 
 _MESSAGES = 10
@@ -74,7 +74,7 @@ def run_transfer(
 
     seconds = carry(data, lambda: receiver.received and out_of_time())
     received = bytes(receiver.received)
-    goodput = len(received) / (line.capacity * seconds) if received else 0.0
+    goodput = len(received) / (most_rate(line) * seconds) if received else 0.0
     if len(received) < len(data) and not sender.link.finished:
         return Transfer(
             received, seconds, goodput, None, None, sender.link.stats, receiver.link.stats

@@ -46,7 +46,7 @@ def named_code(name: str) -> WordCode:
 def _of_hamming(code: Hamming) -> BlockCode:
     is_named = repr(code) == f"Hamming({code.n}, {code.k})"
     block = BlockCode(linear_of(code), f"{code.n},{code.k}", is_named=is_named)
-    block.name = block.identity
+    block.name, block.is_hamming = block.identity, is_named
     if block.linear.strength > 1:
         block.name = block.name.replace(
             f"{code.n},{code.k}", f"[{code.n},{code.k},{block.linear.distance}]"

@@ -17,7 +17,7 @@ _SUREST, _LEAST_LEAN = 30.0, 1e-6  # these keep sums in double precision away fr
 
 
 class ProductCode(WordCode):
-    fills_erasures = is_slow = True
+    fills_erasures = is_slow = is_hamming = True
 
     def __init__(self, row: Shape, column: Shape) -> None:
         self._shapes, self.name = (row, column), f"{row}x{column}"

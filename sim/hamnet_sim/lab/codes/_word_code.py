@@ -38,6 +38,7 @@ class WordCode:
     k: int
     decoders: tuple[str, ...] = ("hard",)
     fills_erasures = is_slow = False
+    is_hamming = False  # it was named as one of Hamming's codes, or a product of them
 
     @property
     def identity(self) -> str:
