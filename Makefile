@@ -6,10 +6,13 @@ SOURCES = pyproject.toml setup.py $(wildcard hamnet/*.c hamnet/_kernels/*) firmw
 BENCHMARKS ?= codec rateless stream live lab scale line
 SKETCH ?= Sensor
 
-.PHONY: demo board test test-slow test-windows lint bench fuzz
+.PHONY: demo web board test test-slow test-windows lint bench fuzz
 
 demo: $(VENV)/with-
 	$(BIN)/hamnet demo
+
+web: $(VENV)/with-web
+	$(BIN)/hamnet demo --web
 
 board: $(VENV)/with-
 	firmware/extras/simulator/try $(BIN) $(SKETCH) $(CHANNEL)

@@ -16,6 +16,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--codec", choices=["C", "Python"], help="fail unless this codec is loaded")
+    parser.addoption("--command", help="an installed `hamnet` to serve the page in tests/sim/web")
 
 
 def pytest_configure(config):

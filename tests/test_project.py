@@ -24,7 +24,10 @@ LAYERS = [
         f"hamnet.{name}"
         for name in [*PURE_LAYERS, "carriers", "transport", "apps", "contrib", "cli"]
     ),
-    *(f"hamnet_sim.{name}" for name in ["channels", "network", "proxy", "lab", "demo", "cli"]),
+    *(
+        f"hamnet_sim.{name}"
+        for name in ["channels", "network", "proxy", "lab", "demo", "web", "cli"]
+    ),
 ]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 IO = {"asyncio", "socket", "serialx", "os", "time", "pathlib", "threading", "ssl"}

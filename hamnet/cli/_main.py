@@ -13,7 +13,7 @@ from hamnet._build import accelerated
 from hamnet.cli._terminal import say
 
 COMMANDS = {
-    "demo": ("hamnet_sim.cli", "Send a picture through noise three ways, and compare."),
+    "demo": ("hamnet_sim.cli", "Show error correction at work, here or on a web page."),
     "send": ("hamnet.cli", "Send files, folders or a pipe across a link."),
     "receive": ("hamnet.cli", "Receive files, folders or a pipe from a link."),
     "bridge": ("hamnet.cli", "Carry unmodified programs across a link."),

@@ -11,8 +11,11 @@ from hamnet import ArgumentError, HamnetError
 from hamnet.carriers import Sink
 from hamnet.cli import Force, Seed, printable, say
 from hamnet_sim.channels import channel as make_channel
+from hamnet_sim.cli._page import serve_page
 from hamnet_sim.demo import Outcome, as_png, from_file, landscape, three_ways, wrong_bytes
 from hamnet_sim.lab import word_code
+
+_USUAL_CODE = "13,8"
 
 
 def demo(
@@ -21,10 +24,12 @@ def demo(
     *,
     ber: str | None = None,
     channel: str | None = None,
-    code: str = "13,8",
+    code: str = _USUAL_CODE,
     picture: Path | None = None,
     seed: Seed = 0,
     force: Force = False,
+    web: bool = False,
+    listen: str | None = None,
 ) -> None:
     """Send a picture through a noisy proxy on loopback: bare, Hamming-coded, and over a full link.
 
@@ -40,7 +45,19 @@ def demo(
         The code of the middle column, such as 7,4, golay, 32,26x32,26 or a matrix file.
     picture
         Also save the result as this PNG.
+    web
+        Instead, open a page on which you flip bits and set the noise yourself.
+    listen
+        Serve that page at this address, such as 0.0.0.0 for a class (default: loopback).
     """
+    if web or listen is not None:
+        if file or ber or channel or picture or code != _USUAL_CODE:
+            raise ArgumentError(
+                "the page has its own controls: "
+                "leave out FILE, --ber, --channel, --code and --picture"
+            )
+        serve_page(listen or "", seed)
+        return
     if ber and channel:
         raise ArgumentError("give --ber or --channel, not both")
     noise = make_channel(channel or f"bsc:{ber or 0.01}", seed=seed)
@@ -64,6 +81,7 @@ def demo(
         for row in rows[1:]:
             table.add_row(*row)
         console.print(Text(heading + "\n"), panels, table, _legend(outcomes, middle.name))
+        console.print("\nTo flip bits and set the noise yourself: hamnet demo --web")
         if sink:
             sink.write(as_png([subject.draw(o.received, 360) for o in outcomes], heading, rows))
             sink.commit()

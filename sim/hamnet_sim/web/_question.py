@@ -1,0 +1,45 @@
+"""What the page asks, as JSON. Nothing in it is trusted."""
+
+import json
+from typing import Any, TypeVar
+
+from hamnet import ArgumentError
+
+Answer = dict[str, Any]
+_Kind = TypeVar("_Kind")
+
+
+class Question:
+    def __init__(self, text: str | bytes) -> None:
+        try:
+            self._fields = json.loads(text)
+        except (ValueError, RecursionError):
+            self._fields = None
+        if not isinstance(self._fields, dict):
+            raise ArgumentError("a question is a JSON object")
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._fields
+
+    def field(self, name: str, kind: type[_Kind]) -> _Kind:
+        if not isinstance(value := self._fields.get(name), kind):
+            raise ArgumentError(f"{name} must be a {kind.__name__}")
+        return value
+
+    def number(self, name: str, most: float) -> float:
+        value = self._fields.get(name)
+        if not (isinstance(value, int | float) and 0 <= value <= most):
+            raise ArgumentError(f"{name} must be a number from 0 to {most:g}")
+        return value
+
+    def choice(self, name: str, choices: dict[str, _Kind]) -> _Kind:
+        if (chosen := self.field(name, str)) not in choices:
+            raise ArgumentError(f"{name} must be one of {', '.join(choices)}")
+        return choices[chosen]
+
+    def members(self, name: str, among: range | list[int]) -> list[int]:
+        """A set of numbers, in the order that they have `among` all."""
+        given = self.field(name, list)
+        if len(given) > len(among) or not all(type(n) is int and n in among for n in given):
+            raise ArgumentError(f"{name} must be numbers from {min(among)} to {max(among)}")
+        return [number for number in among if number in given]

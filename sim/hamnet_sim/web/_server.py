@@ -1,0 +1,128 @@
+"""The page's files, and a WebSocket for each open page.
+
+No other site can drive it. A socket opens only for a page of the same origin, and a request must
+name this computer, so a site cannot pass for it by pointing its own name here.
+"""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import AsyncIterator
+from importlib.resources import files
+from pathlib import PurePath
+
+from aiohttp import WSCloseCode, WSMsgType, web
+from aiohttp.typedefs import Handler
+
+from hamnet import ArgumentError, HamnetError
+from hamnet.carriers import Tasks, failing_to
+from hamnet_sim.web._address import USUAL_PORT, Place
+from hamnet_sim.web._seats import Seats
+from hamnet_sim.web._visitor import Visitor
+
+MAX_VISITORS = 200
+MAX_QUESTION = 1 << 16  # bytes
+_LEAST_REST = 0.02  # seconds after each answer; or as long as it took, so none takes a whole core
+_HEARTBEAT, _CLOSING_TIME = 30.0, 1.0  # seconds
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+
+@contextlib.asynccontextmanager
+async def serving(place: Place, seed: int) -> AsyncIterator[Place]:
+    """Yields the place with the port that it got."""
+    if seed < 0:
+        raise ArgumentError(f"a seed is a whole number from 0 up, not {seed}")
+    runner = web.AppRunner(_Site(place, seed).app, shutdown_timeout=_CLOSING_TIME)
+    await runner.setup()
+    try:
+        try:
+            await _listen(runner, place.host, USUAL_PORT if place.port is None else place.port)
+        except HamnetError:
+            if place.port is not None:
+                raise
+            await _listen(runner, place.host, 0)
+        yield place._replace(port=runner.addresses[0][1])
+    finally:
+        await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, host: str, port: int) -> None:
+    with failing_to(f"listen on {host}{f':{port}' * bool(port)}"):
+        await web.TCPSite(runner, host, port).start()
+
+
+class _Site:
+    def __init__(self, place: Place, seed: int) -> None:
+        self._place, self._seed = place, seed
+        self._seats: Seats[web.WebSocketResponse] = Seats(MAX_VISITORS)
+        self._closing = Tasks()
+        page = files(__package__).joinpath("page").iterdir()
+        self._files = {f.name: f.read_bytes() for f in page if PurePath(f.name).suffix in _TYPES}
+        self.app = web.Application(middlewares=[self._check_host])
+        self.app.add_routes([web.get("/socket", self._visit), web.get("/{name:.*}", self._file)])
+        self.app.on_shutdown.append(self._close_all)
+
+    @web.middleware
+    async def _check_host(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        if not self._place.answers_to(request.headers.get("Host", "")):
+            raise web.HTTPForbidden(
+                text="Open this page by the computer's IP address, or give its name to --listen."
+            )
+        return await handler(request)
+
+    async def _file(self, request: web.Request) -> web.Response:
+        if (name := request.match_info["name"] or "index.html") not in self._files:
+            raise web.HTTPNotFound
+        kind = _TYPES[PurePath(name).suffix]
+        return web.Response(
+            body=self._files[name], content_type=kind, charset="utf-8", headers=_HEADERS
+        )
+
+    async def _visit(self, request: web.Request) -> web.WebSocketResponse:
+        if request.headers.get("Origin", "").partition("://")[2] != request.host:
+            raise web.HTTPForbidden(text="Only the page itself may open this socket.")
+        socket = web.WebSocketResponse(
+            timeout=_CLOSING_TIME, heartbeat=_HEARTBEAT, compress=False, max_msg_size=MAX_QUESTION
+        )
+        await socket.prepare(request)
+        if (leaving := self._seats.take(socket, request.remote or "")) is not None:
+            self._closing.spawn(_close(leaving, WSCloseCode.TRY_AGAIN_LATER))
+        try:
+            with contextlib.suppress(ConnectionError):
+                await self._converse(socket)
+        finally:
+            self._seats.leave(socket)
+        return socket
+
+    async def _converse(self, socket: web.WebSocketResponse) -> None:
+        visitor = Visitor(self._seed)
+        async for message in socket:
+            if message.type not in (WSMsgType.TEXT, WSMsgType.BINARY):
+                return
+            began = time.perf_counter()
+            answer = await visitor.answer(message.data)
+            rest = max(_LEAST_REST, time.perf_counter() - began)
+            await socket.send_json(answer)
+            await asyncio.sleep(rest)
+
+    async def _close_all(self, _: web.Application) -> None:
+        for socket in list(self._seats.taken):
+            self._closing.spawn(_close(socket, WSCloseCode.GOING_AWAY))
+        await self._closing.wait()
+
+
+async def _close(socket: web.WebSocketResponse, code: WSCloseCode) -> None:
+    await socket.close(code=code, drain=False)

@@ -1,0 +1,295 @@
+"""The page in Chromium, held against the library."""
+
+import re
+import shutil
+from random import Random
+
+import numpy as np
+import pytest
+from PIL import Image
+from playwright.async_api import async_playwright, expect
+from samples import needs, text
+
+from hamnet import Hamming
+from hamnet.codes import parse_code, product
+from hamnet.link import Options
+from hamnet_sim import Line, channel
+from hamnet_sim.demo import landscape
+from hamnet_sim.network import Network
+
+pytestmark = [pytest.mark.slow, needs("chromium")]
+expect.set_options(timeout=60_000)
+SEED = 3
+
+
+@pytest.fixture
+async def site(serve):
+    """A page at a named address, and its server. Any error, or request elsewhere, fails a test."""
+    url, server = serve("--listen", "localhost:0", "--seed", SEED)
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page, faults = await browser.new_page(viewport={"width": 1280, "height": 720}), []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("request", lambda asked: asked.url.startswith(url) or faults.append(asked.url))
+        await page.goto(url)
+        yield page, server
+        await browser.close()
+    assert faults == []
+
+
+@pytest.fixture
+def page(site):
+    return site[0]
+
+
+def row(page, name):
+    return page.locator(f'[data-row="{name}"]')
+
+
+async def flip(page, position):
+    bit = page.locator(f'#word-figure [aria-label^="Position {position}:"]')
+    await bit.click()
+    await expect(bit).to_have_attribute("aria-pressed", "true")
+
+
+@pytest.mark.parametrize(("n", "k"), [(7, 4), (8, 4), (15, 11), (16, 11)])
+async def test_a_word_is_the_librarys(page, n, k):
+    code, rng, is_secded = Hamming(n, k), Random(n), n % 2 == 0
+    data = [rng.getrandbits(1) for _ in range(k)]
+
+    def shown(word):  # the library puts the overall bit last, and the page at position 0
+        return list(text(np.roll(word, is_secded)))
+
+    await page.check(f'[value="{n},{k}"]')
+    await page.fill("#word-data", " ".join(text(data)))
+    word = code.encode(data)
+    await expect(row(page, "Sent")).to_have_text(shown(word))
+    assert await page.locator("#word-figure circle").count() == 3 * (k == 4)
+    headlines = "Corrected", "Detected" if is_secded else "Miscorrected"
+    for position, headline in zip(rng.sample(range(1, n), 2), headlines, strict=True):
+        await flip(page, position)
+        word[position - 1] ^= 1
+        decoded = code.decode(word)
+        await expect(row(page, "Received")).to_have_text(shown(word))
+        await expect(row(page, "Decoded")).to_have_text(shown(decoded.codeword))
+        await expect(page.locator("#word-headline")).to_contain_text(headline)
+        lit = " ".join(await page.locator("#word-figure text.fails").all_text_contents())
+        assert sum(map(int, re.findall(r"Check (\d+) FAILS", lit))) == decoded.syndrome
+        if decoded.corrected:
+            reason = await page.inner_text("#word-reason")
+            assert f"flips bit {decoded.syndrome}." in reason
+            assert text(decoded.data) in reason
+    if not is_secded:
+        await page.get_by_role("button", name="Try the same flips with SECDED").click()
+        await expect(page.locator("#word-headline")).to_contain_text("Detected")
+
+
+async def block_on(page):
+    labels = await page.locator("#block-grid button").evaluate_all(
+        "cells => cells.map(cell => cell.getAttribute('aria-label'))"
+    )
+    return np.array([int(label.split(": ")[1][0]) for label in labels], np.uint8).reshape(16, 16)
+
+
+async def test_a_block_ends_as_the_librarys_decoder_leaves_it(page):
+    code, word_code = product(*parse_code("16,11x16,11")), Hamming(16, 11)
+    order = [2, 4, 5, 6, 8, 9, 10, 11, 12, 13, 14, 0, 1, 3, 7, 15]  # a row's bits, data first
+    await page.click("nav >> text=A block")
+    await expect(page.locator("#block-wrong")).to_have_text("16")
+    await page.click("#block-clear")
+    await expect(page.locator("#block-wrong")).to_have_text("0")
+    sent, endings = await block_on(page), set()
+    for count in (5, 14, 22, 38):
+        await page.fill("#block-count", str(count))
+        await expect(page.locator("#block-headline")).to_contain_text(re.compile(f"{count} |Det"))
+        await expect(page.locator("#block-wrong")).to_have_text(str(count))
+        word = np.zeros((code.n, 1), np.uint8)
+        word[code.place, 0] = await block_on(page)
+        while True:
+            block = await block_on(page)
+            failing = [
+                (side @ word_code.H[:, order].T % 2).any(axis=1) for side in (block, block.T)
+            ]
+            expected = [(block != sent).sum(), *(side.sum() for side in failing)]
+            assert await page.locator(".tally dd").all_inner_texts() == list(map(str, expected))
+            if await page.get_attribute("#block-step", "aria-disabled") == "true":
+                break
+            await page.click("#block-step")
+        (detected,) = code.repair(word)[1]
+        assert (word[code.place, 0] == block).all()
+        assert ("Detected" in await page.inner_text("#block-headline")) == detected
+        endings.add(bool(detected))
+    assert endings == {True, False}
+    await page.fill("#block-count", "9")
+    await expect(page.locator("#block-wrong")).to_have_text("9")
+    await page.click("#block-play")
+    await expect(page.locator("#block-headline")).to_contain_text("All corrected")
+
+
+async def counts_on(page):
+    rows = await page.locator("#line-counts tbody tr").evaluate_all(
+        "rows => rows.map(row => Array.from(row.cells, cell => cell.textContent))"
+    )
+    return {name: [int(cell.replace(",", "")) for cell in cells] for name, *cells in rows}
+
+
+async def pause_after(page, seconds):
+    """Returns the time on the line."""
+    clock = "Number(document.getElementById('line-clock').textContent.split(' ')[1])"
+    while not await page.evaluate(f"{clock} >= {seconds}"):
+        await page.wait_for_timeout(100)
+    await page.click("#line-pause")
+    shown = None
+    while shown != (shown := await page.evaluate(clock)):  # a tick may be under way
+        await page.wait_for_timeout(1000)
+    return shown
+
+
+async def picture_on(page, way):
+    """Without the left edge, where an arrow shows the row that is arriving."""
+    pixels = (
+        await page.locator("canvas")
+        .nth(way)
+        .evaluate("canvas => Array.from(canvas.getContext('2d').getImageData(0, 0, 120, 80).data)")
+    )
+    return np.reshape(pixels, (80, 120, 4))[:, 6:, :3]
+
+
+def as_picture(received, size):
+    last = np.frombuffer(received[-size:], np.uint8)
+    return np.roll(last, len(received) % size).reshape(80, 120, 3)[:, 6:]
+
+
+async def test_a_line_has_the_librarys_counts_and_pictures(page):
+    await page.click("nav >> text=A line")
+    seconds = await pause_after(page, 9)
+    picture, size = landscape().data, round(5760 * seconds)
+    data, counts = picture * 20, await counts_on(page)
+    noises = [channel("bsc:0.01", seed=[SEED, 0, *way]) for way in ([0], [1], [2, 0], [2, 1])]
+
+    bare = noises[0].apply(data[:size])
+    code = Hamming(13, 8)
+    words = noises[1].apply(code.encode_bytes(data[: size // 13 * 8]))
+    decoded = code.decode(np.unpackbits(np.frombuffer(words, np.uint8)).reshape(-1, 13))
+    network = Network(Line(rate=5760), noises[2], SEED)
+    network.forward.channel, network.back.channel = noises[2:]
+    sender, receiver = network.pair(Options(half_duplex=False))
+    sender.link.write(data)
+    network.clock.run(seconds)
+
+    ways = bare, np.packbits(decoded.data).tobytes(), bytes(receiver.received)
+    wrong = [sum(a != b for a, b in zip(got, data, strict=False)) for got in ways]
+    stats = receiver.link.stats
+    assert counts["Bytes wrong"] == wrong
+    assert wrong[0] > wrong[1] > wrong[2] == 0
+    assert counts["Bytes right"] == [len(got) - bad for got, bad in zip(ways, wrong, strict=True)]
+    assert counts["Bits flipped"] == [noise.counts["bits flipped"] for noise in noises[:3]]
+    assert counts["Words detected"] == [0, decoded.detected.sum(), stats.words_detected]
+    assert counts["Bits corrected"][2] == stats.bits_corrected
+    assert counts["Frames resent"] == [0, 0, sender.link.stats.retransmissions]
+    for way, received in enumerate(ways):
+        assert (await picture_on(page, way) == as_picture(received, len(picture))).all()
+    await expect(page.locator("#line-state")).to_contain_text(re.compile(r"8\d% .* limit is 92%"))
+
+
+async def test_the_lines_controls_act_and_typed_text_stays_text(page):
+    typed = "<img src=x onerror=alert(1)> <b>Grüße</b> &amp;"
+    await page.click("nav >> text=A line")
+    await page.check('[value="text"]')
+    await page.fill("#line-text", typed)
+    bare, _, link = await page.locator(".screen").all()
+    await expect(link).to_contain_text(f"{typed} {typed}")
+    await expect(bare.locator("mark").first).to_be_attached()
+    assert await page.locator(".screen :is(img, b)").count() == 0
+    assert await link.locator("mark").count() == 0
+    await page.fill("#line-noise", "0")
+    await expect(bare.locator("mark")).to_have_count(0)
+    await page.check("#line-bursts")
+    await expect(page.locator("#line-state")).to_contain_text("limit is 99%")
+    await expect(bare.locator("mark").first).to_be_attached()
+    await page.check("#line-cut")
+    await expect(bare).to_have_text(re.compile(r"^[· ]+$"))
+    await page.uncheck("#line-cut")
+    await expect(page.locator("#line-state")).to_contain_text("It delivers")
+    counts = await counts_on(page)
+    assert counts["Bytes lost"][0] > counts["Bytes lost"][2] == counts["Bytes wrong"][2] == 0
+    await page.fill("#line-text", "")
+    await expect(page.locator("#line-note")).to_contain_text("type 1 to 400 characters")
+
+
+async def test_a_visitors_own_picture_is_sent(page, tmp_path):
+    Image.new("RGB", (300, 500), (10, 200, 90)).save(tmp_path / "green.png")
+    (tmp_path / "<b>.png").write_text("no picture")
+    await page.click("nav >> text=A line")
+    await expect(page.locator("#line-note")).to_contain_text("57,600 baud")
+    await page.set_input_files("#line-file", tmp_path / "<b>.png")
+    await expect(page.locator("#line-note")).to_contain_text("cannot read <b>.png")
+    await page.set_input_files("#line-file", tmp_path / "green.png")
+    await expect(page.locator("#line-note")).to_contain_text("57,600 baud")
+    await pause_after(page, 3)
+    assert ((await picture_on(page, 2))[:10] == (10, 200, 90)).all()
+
+
+async def tab_to(page, selector):
+    for _ in range(40):
+        await page.keyboard.press("Tab")
+        if await page.locator(f"{selector}:focus").count():
+            return
+    raise AssertionError(f"Tab never reaches {selector}")
+
+
+async def test_every_view_works_by_keyboard(page):
+    press = page.keyboard.press
+    await tab_to(page, '#word-figure [aria-label^="Position 3"]')
+    await press("Space")
+    await expect(page.locator("#word-reason")).to_contain_text("flips bit 3")
+    await press("Enter")  # the focus has stayed
+    await expect(page.locator("#word-headline")).to_have_text("No errors")
+
+    await tab_to(page, '[href="#block"]')
+    await press("Enter")
+    await tab_to(page, "#block-clear")
+    await press("Enter")
+    await tab_to(page, "#block-grid .cell")
+    for key in ("ArrowDown", "ArrowRight", "ArrowRight", "Space"):
+        await press(key)
+    await expect(page.locator("#block-grid .wrong")).to_have_attribute(
+        "aria-label", "Row 2, column 3: 0, wrong"
+    )
+    await press("Tab")
+    await press("Enter")
+    await expect(page.locator("#block-headline")).to_contain_text("All corrected in 1 step")
+
+    await tab_to(page, '[href="#line"]')
+    await press("Enter")
+    await tab_to(page, "#line-noise")
+    await press("ArrowRight")
+    await expect(page.locator("#line-noise-shown")).to_have_text("1 bit in 50 flips")
+    await tab_to(page, "#line-cut")
+    await press("Space")
+    await expect(page.locator("#line-state")).to_contain_text("The line is cut")
+
+
+async def test_each_view_fits_a_projector_and_the_width_of_a_phone(page):
+    await page.check('[value="16,11"]')
+    for view, last in (
+        ("word", "#word-reason"),
+        ("block", "#block-reason"),
+        ("line", "#line-state"),
+    ):
+        await page.click(f'[href="#{view}"]')
+        await expect(page.locator(last)).not_to_be_empty()
+        for width, height in ((1920, 1080), (1280, 720), (390, 1500)):
+            await page.set_viewport_size({"width": width, "height": height})
+            size = "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
+            assert await page.evaluate(size) == [width, height], view
+
+
+async def test_the_page_says_when_hamnet_has_gone(site):
+    page, server = site
+    await page.click("nav >> text=A line")
+    await expect(page.locator("#line-state")).not_to_be_empty()
+    server.terminate()
+    await expect(page.get_by_role("alert")).to_contain_text("connection to hamnet has ended")
+    assert server.finish() == (130, "hamnet: stopped\n")
