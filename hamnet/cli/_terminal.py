@@ -31,7 +31,7 @@ def progress_bar(
     It also takes a line to show `below`, and whether progress `has_jumped`, which is no speed.
     A bar would overwrite data on the screen, so there is none `beside` a descriptor that is one.
     """
-    if not sys.stderr.isatty() or any(map(os.isatty, beside)):
+    if not sys.stderr.isatty() or any(map(os.isatty, beside)) or _is_in_background():
         yield lambda **_: None
         return
     from rich import console, live, progress, table, text
@@ -63,6 +63,13 @@ def progress_bar(
         get_renderable=lambda: console.Group(shown, footer) if footer else shown,
     ):
         yield update
+
+
+def _is_in_background() -> bool:
+    """Whether a shell started this with `&`, and has the terminal for its own prompt."""
+    with contextlib.suppress(OSError):
+        return sys.platform != "win32" and os.tcgetpgrp(sys.stderr.fileno()) != os.getpgrp()
+    return False
 
 
 def counters(stats: "Stats") -> str:

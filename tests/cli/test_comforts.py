@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import subprocess
 import types
 
@@ -66,6 +67,22 @@ def test_progress_shows_the_line_and_the_time_left(noisy_ptys, start, tmp_path):
     text = re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", shown.decode(errors="ignore"))
     assert re.search(r"/97\.7 KiB .* 00:0\d", text)
     assert re.search(r"BER (1e-2|9e-3), slips 0, checks [12]\d%, \d+ resent", text)
+
+
+@needs("bash")
+@pytest.mark.parametrize("in_background", [True, False])
+def test_a_job_in_the_background_draws_no_progress(in_background, silent_pty, start):
+    screen, terminal = os.openpty()
+    job = shlex.join([*HAMNET, "receive", silent_pty, "--timeout", "0.5"])
+    script = f"exec 2<>{os.ttyname(terminal)}; set -m; {job} {'&' if in_background else ';'} wait"
+    environment = os.environ | {"TERM": "xterm"}
+    start("-c", script, program=["bash"], env=environment, start_new_session=True)
+    shown = b""
+    while b"no answer" not in shown:
+        shown += os.read(screen, 1 << 16)
+    os.close(screen)
+    os.close(terminal)
+    assert (b"waiting on" in shown) != in_background
 
 
 @unix_only
