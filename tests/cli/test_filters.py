@@ -27,8 +27,10 @@ def test_decode_says_where_data_is_lost_and_writes_no_wrong_byte(run):
     assert (salvaged.returncode, salvaged.stdout) == (1, DATA[:3237] + bytes(3237) + DATA[6474:])
 
 
-def test_a_file_encoded_by_version_1_still_decodes(run):
-    done = run("decode", stdin=golden("encoded-1.bin").read_bytes())
+@pytest.mark.parametrize("name", ["encoded-1.bin", "encoded-2.bin"])
+def test_a_file_that_a_release_encoded_still_decodes(name, run):
+    """The second is rateless, and has since been through flips and slips."""
+    done = run("decode", stdin=golden(name).read_bytes())
     assert (done.returncode, done.stdout) == (0, b"".join(b"line %d\n" % i for i in range(100)))
 
 

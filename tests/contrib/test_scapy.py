@@ -3,7 +3,7 @@ import subprocess
 from collections import Counter
 
 import pytest
-from samples import flipped, needs, noise
+from samples import flipped, golden, needs, noise
 from scapy.utils import rdpcap
 
 from hamnet import FrameDecoder, FrameEncoder
@@ -69,3 +69,9 @@ def test_tshark_shows_each_outcome(captured):
 def test_a_rateless_frame_is_built_and_dissected():
     frame = Hamnet(flipped(bytes(Hamnet(code="rateless:1e-2") / noise(90)), 400, 500))
     assert (frame.code, frame.corrected, bytes(frame.payload)) == ("rateless", 2, noise(90))
+
+
+def test_a_capture_that_a_release_saved_still_opens():
+    frames = rdpcap(str(golden("capture-1.1.0.pcapng")))
+    assert {"16,11x8,4", "rateless"} <= {frame.code for frame in frames if frame.crc == "ok"}
+    assert any(b"line 99\n" in bytes(frame.payload) for frame in frames)

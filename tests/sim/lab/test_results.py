@@ -98,6 +98,20 @@ def test_results_of_format_1_still_load_resume_and_keep_their_columns(tmp_path):
     assert (tmp_path / "r.csv").read_text() == golden("results-1.csv").read_text()
 
 
+@pytest.mark.parametrize("suffix", ["json", "csv"])
+def test_results_with_matrices_and_bounds_still_load_whole_and_grow(suffix, tmp_path):
+    sample, copy = golden(f"results-1.1.0.{suffix}"), tmp_path / f"r.{suffix}"
+    saved = Results.load(sample)
+    written = json.loads(golden("results-1.1.0.json").read_text())["points"]
+    assert [vars(point) for point in saved.points] == written
+    assert saved.coding_gain()["mine.txt [6,3,3]"] == pytest.approx(-0.06, abs=0.01)
+    copy.write_bytes(sample.read_bytes())
+    (tmp_path / "mine.txt").write_text("G = [1 0 0 1 1 0; 0 1 0 0 1 1; 0 0 1 1 0 1]")
+    codes, options = ["golay", tmp_path / "mine.txt"], {"decoder": ["hard", "soft"], "seed": 1}
+    grown = ber(codes, "awgn:2,4", bits=2e4, output=copy, workers=1, **options)
+    assert all(new.bits > old.bits for new, old in zip(grown.points, saved.points, strict=True))
+
+
 def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "r.json").write_text(json.dumps({"format": 2}))
     with pytest.raises(ArgumentError, match="upgrade hamnet"):
