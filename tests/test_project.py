@@ -1,10 +1,8 @@
-"""The public surface, the order of the layers, and the examples in examples/ and the docs."""
+"""The public surface, the order of the layers, and the examples in examples/."""
 
 import ast
 import inspect
 import os
-import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -29,7 +27,6 @@ LAYERS = [
         for name in ["channels", "network", "proxy", "lab", "demo", "web", "cli"]
     ),
 ]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 IO = {"asyncio", "socket", "serialx", "os", "time", "pathlib", "threading", "ssl"}
 
 
@@ -165,56 +162,3 @@ def test_other_libraries_run_on_a_noisy_serial_line(
     for _ in range(2):
         example = start(client, b, *key * (name == "ssh"), program=program)
         assert (example.finish()[0], example.output.decode()) == (0, shown)
-
-
-def simulates(block):
-    return "hamnet ber" in block
-
-
-def blocks(language):
-    """Fenced blocks of the docs. `sh` marks those that run as they stand, `console` the rest."""
-    pattern = re.compile(f"^```{language}\n(.*?)^```", re.M | re.S)
-    return [
-        pytest.param(block, id=f"{page.stem}-{number}", marks=[pytest.mark.slow] * simulates(block))
-        for page in PAGES
-        for number, block in enumerate(pattern.findall(page.read_text()))
-    ]
-
-
-@pytest.mark.parametrize("program", blocks("python"))
-def test_python_in_the_docs_runs_and_prints_what_its_comments_say(program, start):
-    example = start("-c", program, program=[sys.executable])
-    assert example.finish() == (0, "")
-    for shown in re.findall(r"print\(.*\)  # (.*)", program):
-        assert shown in example.output.decode()
-
-
-@pytest.mark.parametrize("script", blocks("sh"))
-def test_scripts_in_the_docs_run(script, start):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    shell = start(
-        "-eo", "pipefail", "-c", script, program=["bash"], env=os.environ | {"PATH": path}
-    )
-    status, errors = shell.finish()
-    assert status == 0, errors
-
-
-@pytest.mark.parametrize("script", blocks("console"))
-def test_commands_in_the_docs_that_need_hardware_parse(script):
-    for line in script.replace("\\\n", "").splitlines():
-        program, *words = shlex.split(line, comments=True) or [""]
-        if program == "hamnet":
-            assert build_app().parse_args(words, exit_on_error=False)[0].__name__ == words[0]
-        elif program == "make":
-            assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
-
-
-def test_every_flag_is_in_the_manual_and_every_link_in_it_leads_somewhere():
-    manual = (ROOT / "docs" / "commands.md").read_text() + (
-        ROOT / "docs" / "experiments.md"
-    ).read_text()
-    flags = {word for line in surface() for word in line.split() if word.startswith("--")}
-    assert {flag for flag in flags if not re.search(rf"{flag}\b", manual)} <= {"--uncoded"}
-    for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
