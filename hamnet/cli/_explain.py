@@ -1,6 +1,4 @@
-import io
 import re
-import sys
 from typing import Annotated
 
 from cyclopts import Parameter
@@ -94,8 +92,6 @@ def explain(
         sheets.append(working.syndrome_table(written))
     if exercises is not None:
         sheets.append(working.exercises(written, exercises, seed or 0, with_key=key))
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a file on Windows may lack some characters
     print("\n".join(sheets), end="")
 
 

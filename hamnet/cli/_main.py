@@ -1,6 +1,7 @@
 """The list of subcommands, and how errors become one line and an exit status."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -46,6 +47,8 @@ def build_app() -> App:
 def main() -> NoReturn:
     """Exit 0 on success, 1 if the job failed, 2 on misuse, and 130 if interrupted."""
     _stop_on_signals()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # its encoding may lack some characters
     try:
         build_app()(print_error=False, exit_on_error=False, result_action="return_none")
         sys.stdout.flush()

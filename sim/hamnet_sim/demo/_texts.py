@@ -1,7 +1,9 @@
 """Text files in the demo: telling them from other files, and showing what arrived as text."""
 
 import itertools
+import re
 import textwrap
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,6 +14,7 @@ from hamnet.codes import decode_text
 
 _UNREADABLE = "?"
 _MOST_ODD_SHARE = 0.01  # of the characters of a text, those that cannot be printed
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")  # as in a log that was saved from a terminal
 _TERMINAL_LINES = 12
 _PICTURE_COLUMNS, _PICTURE_LINES = 40, 12
 _FONT_SIZE, _LINE_HEIGHT, _MARGIN = 15, 20, 4  # pixels
@@ -24,10 +27,18 @@ def text_in(raw: bytes) -> str | None:
     text = decode_text(raw)
     if "\ufffd" in text[:-1]:  # the last character may have been cut
         text = raw.decode("cp1252", "replace")
-    odd = sum(c == "\ufffd" or not (c.isprintable() or c.isspace()) for c in text)
+    text = unicodedata.normalize("NFC", _COLOUR_CODE.sub("", text))
+    odd = sum(map(_is_odd, text))
     if not text.strip() or odd > _MOST_ODD_SHARE * len(text):
         return None
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _is_odd(character: str) -> bool:
+    is_format = unicodedata.category(character) == "Cf"  # such as the joiner within an emoji
+    return character == "\ufffd" or not (
+        character.isprintable() or character.isspace() or is_format
+    )
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,5 @@
 import asyncio
+import os
 import re
 
 import numpy as np
@@ -98,3 +99,10 @@ def test_a_text_file_is_shown_as_text(run, tmp_path):
     done = run("demo", "note.txt", "--ber", "0", "--picture", "note.png")
     assert done.stdout.count(b"[b]Meet at noon.") == 3 * 12
     assert (tmp_path / "note.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_text_with_accents_emoji_and_colours_is_still_text_in_any_locale(run, tmp_path):
+    (tmp_path / "log").write_text("\x1b[31mcafe\u0301\x1b[0m \U0001f469\u200d\U0001f527", "utf-8")
+    assert from_file(tmp_path / "log").data.decode() == "caf\xe9 \U0001f469\u200d\U0001f527"
+    done = run("demo", "log", "--ber", 0, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, done.stdout.count(b"caf? ")) == (0, 3)
