@@ -6,7 +6,6 @@ the best evidence to the worst, and a worse rule is used only when no better one
 firmware follows the same rules in the same order, so both make the same flips.
 """
 
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -28,7 +27,7 @@ class Step(NamedTuple):
 
     rule: str
     by_rows: bool
-    cells: frozenset[Cell]
+    cells: list[Cell]
 
 
 class Product:
@@ -73,10 +72,10 @@ class Product:
         detected = failing > 0
         for index in np.flatnonzero(detected & self._is_worth_searching(failing)):
             search = _Search(self, rows[:, index].tolist(), columns[:, index].tolist())
-            for step in search.steps():
-                for cell in step.cells:
-                    words[self.place[cell], index] ^= 1
+            search.run()
             detected[index] = not search.is_settled
+            for cell in search.flipped:
+                words[self.place[cell], index] ^= 1
         return failing, detected
 
     def steps(self, word: Bits) -> list[Step]:
@@ -84,7 +83,7 @@ class Product:
         rows, columns = (side[:, 0] for side in self.failing(word[:, None]))
         if not self._is_worth_searching(np.count_nonzero(np.append(rows, columns))):
             return []
-        return list(_Search(self, rows.tolist(), columns.tolist()).steps())
+        return _Search(self, rows.tolist(), columns.tolist()).run()
 
     def failing(self, words: Bits) -> tuple[NDArray[np.uint16], NDArray[np.uint16]]:
         """The syndromes of each word's rows, and of its columns."""
@@ -110,28 +109,30 @@ class _Search:
         self._syndromes, self._positions = code.syndromes, code.positions
         self._failing = (rows, columns)
         self._most = len(rows) + len(columns)  # more flips than this are never the right ones
-        self._flipped: set[Cell] = set()
+        self.flipped: set[Cell] = set()
         self._moves: list[Cell] = []  # of the present step
 
-    def steps(self) -> Iterator[Step]:
-        """At each step, apply the first rule that flips anything."""
+    def run(self) -> list[Step]:
+        steps: list[Step] = []
+        while len(steps) < MAX_STEPS and not self.is_settled and (step := self._step()):
+            steps.append(step)
+        return steps
+
+    def _step(self) -> Step | None:
+        """Apply the first rule that flips anything."""
         rules = {
             "crossed": self._crossed,
             "last": self._last,
             "pairs": self._pairs,
             "alone": self._alone,
         }
-        for _ in range(MAX_STEPS):
-            if self.is_settled:
-                return
-            self._moves = []
-            for name, side in ((name, side) for name in rules for side in (_COLUMNS, _ROWS)):
-                rules[name](side)
+        self._moves = []
+        for name, rule in rules.items():
+            for side in (_COLUMNS, _ROWS):
+                rule(side)
                 if self._moves:
-                    yield Step(name, side == _ROWS, frozenset(self._moves))
-                    break
-            else:
-                return
+                    return Step(name, side == _ROWS, self._moves)
+        return None
 
     @property
     def is_settled(self) -> bool:
@@ -139,8 +140,8 @@ class _Search:
 
     def _flip(self, side: int, word: int, bit: int) -> None:
         cell = (word, bit) if side == _ROWS else (bit, word)
-        if cell in self._flipped or len(self._flipped) < self._most:
-            self._flipped ^= {cell}
+        if cell in self.flipped or len(self.flipped) < self._most:
+            self.flipped ^= {cell}
             self._moves.append(cell)
             self._failing[side][word] ^= self._syndromes[side][bit]
             self._failing[1 - side][bit] ^= self._syndromes[1 - side][word]
