@@ -59,7 +59,7 @@ def test_a_folder_for_a_release_that_takes_none_fails_both_ends(released, start,
     receiver = start("receive", "udp://:0", "out", program=released.hamnet)
     sender = run("send", receiver.url(), "tree")
     assert (sender.returncode, receiver.finish()[0], (tmp_path / "out").exists()) == (1, 1, False)
-    assert "later than 1.0.0" in sender.stderr
+    assert "1.1.0 or later" in sender.stderr
 
 
 def test_a_stream_crosses_lossy_udp_both_ways(pair, start):
