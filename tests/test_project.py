@@ -147,6 +147,7 @@ def test_the_serial_example_runs(noisy_ptys, start):
     assert (alice.output[:14], bob.output[:16]) == (b"hello from bob", b"hello from alice")
 
 
+@pytest.mark.slow
 @needs("ssh-keygen")
 @pytest.mark.parametrize(
     ("name", "client", "shown"),

@@ -65,6 +65,7 @@ async def test_a_denied_port_names_its_group(silent_pty, monkeypatch):
         await hamnet.open_connection(silent_pty)
 
 
+@pytest.mark.slow
 @needs("ser2net")
 async def test_a_port_on_ser2net_takes_its_settings_and_carries_a_link(tmp_path, start):
     async with serial_line(tmp_path, "bsc:1e-3") as (_, b):

@@ -62,6 +62,7 @@ def test_connections_share_a_serial_line_and_a_stalled_one_blocks_none(reverser,
             assert list(pool.map(exchange, [entry] * 4, sent)) == [data[::-1] for data in sent]
 
 
+@pytest.mark.slow
 def test_a_bridge_survives_a_peer_restart_and_a_replugged_adapter(reverser, noisy_ptys, start):
     a, b, line = noisy_ptys("bsc:1e-3")
     far = start("bridge", reverser, b, "--listen", "link")

@@ -101,6 +101,7 @@ def test_a_burst_comes_out_as_one_burst(line):
             assert read_burst(far) == noise(size)
 
 
+@pytest.mark.slow
 def test_with_max_age_nothing_from_an_outage_is_delivered(line):
     with opened(*line.ptys("--max-age", 0.5)) as (near, far):
         read_until(far, b"!", near)
@@ -112,6 +113,7 @@ def test_with_max_age_nothing_from_an_outage_is_delivered(line):
         assert b"stale" not in read_until(far, b"fresh", near)
 
 
+@pytest.mark.slow
 def test_without_max_age_a_short_outage_loses_nothing(line):
     with opened(*line.ptys()) as (near, far):
         read_until(far, b"!", near)

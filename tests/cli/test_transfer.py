@@ -100,6 +100,7 @@ def test_two_senders_do_not_both_claim_success(noisy_ptys, start):
     assert [sender.finish()[0] for sender in senders] == [1, 1]
 
 
+@pytest.mark.slow
 def test_on_a_hopeless_line_both_commands_say_why(noisy_ptys, start):
     a, b, _ = noisy_ptys("bsc:0.2")
     ends = [start("send", a, "--timeout", 3), start("receive", b, "--timeout", 3)]

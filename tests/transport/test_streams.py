@@ -128,6 +128,7 @@ async def test_a_program_that_writes_closes_and_exits_still_delivers(secure, tls
         assert await arrived == noise(200_000)
 
 
+@pytest.mark.slow
 async def test_a_udp_peer_that_starts_three_seconds_late_is_reached():
     skip_on_windows("Wine 8 leaves any UDP socket deaf once it has been refused")
     async with await hamnet.start_server(echo, "udp://:0") as server:
