@@ -6,6 +6,7 @@ from samples import noise
 
 from hamnet import FrameEncoder, Stats
 from hamnet.formats import Loss, decode_records, encode_records
+from hamnet.framing import body_code
 
 DATA = noise(20_000)
 ENCODED = b"".join(encode_records([DATA], "64,57x64,57", 4116))
@@ -31,6 +32,7 @@ def test_halves_of_different_streams_are_not_taken_for_one():
 
 
 def test_both_filters_stream_in_constant_memory():
+    body_code.cache_clear()  # or growing a cache that other tests filled would count too
     tracemalloc.start()
     decoded = decode_records(encode_records(repeat(DATA, 200), "72,64", 4116), Stats())
     assert sum(map(len, decoded)) == 200 * len(DATA)
