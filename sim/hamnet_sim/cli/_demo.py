@@ -12,10 +12,16 @@ from hamnet.carriers import Sink
 from hamnet.cli import Force, Seed, printable, say
 from hamnet_sim.channels import channel as make_channel
 from hamnet_sim.cli._page import serve_page
-from hamnet_sim.demo import Outcome, as_png, from_file, landscape, three_ways, wrong_bytes
+from hamnet_sim.demo import (
+    USUAL_CODE,
+    Outcome,
+    as_png,
+    from_file,
+    landscape,
+    three_ways,
+    wrong_bytes,
+)
 from hamnet_sim.lab import word_code
-
-_USUAL_CODE = "13,8"
 
 
 def demo(
@@ -24,7 +30,7 @@ def demo(
     *,
     ber: str | None = None,
     channel: str | None = None,
-    code: str = _USUAL_CODE,
+    code: str = USUAL_CODE,
     picture: Path | None = None,
     seed: Seed = 0,
     force: Force = False,
@@ -51,7 +57,7 @@ def demo(
         Serve that page at this address, such as 0.0.0.0 for a class (default: loopback).
     """
     if web or listen is not None:
-        if file or ber or channel or picture or code != _USUAL_CODE:
+        if file or ber or channel or picture or code != USUAL_CODE:
             raise ArgumentError(
                 "the page has its own controls: "
                 "leave out FILE, --ber, --channel, --code and --picture"

@@ -16,6 +16,7 @@ class _Bytes(Uncoded):
 
 
 NO_CODE = _Bytes()
+USUAL_CODE = "13,8"  # for "Hamming alone", in the terminal and on the page
 
 
 class Arrival(NamedTuple):

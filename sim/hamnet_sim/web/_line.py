@@ -6,7 +6,7 @@ import binascii
 import time
 
 from hamnet import ArgumentError
-from hamnet_sim.demo import NO_CODE, landscape
+from hamnet_sim.demo import NO_CODE, USUAL_CODE, landscape
 from hamnet_sim.lab import word_code
 from hamnet_sim.web._noise import MOST_BER, Noise
 from hamnet_sim.web._question import Answer, Question
@@ -17,7 +17,7 @@ MAX_TEXT = 400  # characters
 _PAGE_BYTES = 600  # a short text is repeated to about this size, or few errors would show
 _PICTURE_BAUD, _TEXT_BAUD = 57_600, 9_600  # slow enough to watch
 _BITS_A_BYTE = 10
-_HAMMING = "13,8"
+_PICTURE, _HAMMING = landscape(), word_code(USUAL_CODE)
 _SLICE = 0.005  # seconds of work, after which other visitors have their turn
 _SLIDER = 0, 10_000, 5000, 2000, 1000, 500, 200, 100, 50, 20, 10  # one bit in so many flips
 _LEVELS = [{"oneIn": n, "ber": (ber := n and 1 / n), "limit": Noise(ber).limit} for n in _SLIDER]
@@ -27,21 +27,20 @@ class LiveLine:
     """It sends the question's `text`, its `pixels`, or else a generated picture."""
 
     def __init__(self, question: Question, seed: int) -> None:
-        picture = landscape()
-        data, baud = picture.data, _PICTURE_BAUD
+        data, baud = _PICTURE.data, _PICTURE_BAUD
         if "text" in question:
             data, baud = _page_of(question.field("text", str)), _TEXT_BAUD
         elif "pixels" in question:
             data = _pixels_of(question.field("pixels", str), len(data))
         self.description: Answer = {
             "sent": _as_text(data),
-            "size": picture.size,
+            "size": _PICTURE.size,
             "baud": baud,
             "tick": 1 / TICKS_A_SECOND,
             "levels": _LEVELS,
         }
         rate = baud / _BITS_A_BYTE
-        self._alone = Alone(data, rate, NO_CODE), Alone(data, rate, word_code(_HAMMING))
+        self._alone = Alone(data, rate, NO_CODE), Alone(data, rate, _HAMMING)
         self._link = FullLink(data, rate, seed)
         self._seed, self._ticks, self._limit = seed, 0, 1.0
         self._noise: Noise | None = None

@@ -14,8 +14,9 @@ from pathlib import PurePath
 from aiohttp import WSCloseCode, WSMsgType, web
 from aiohttp.typedefs import Handler
 
-from hamnet import ArgumentError, HamnetError
+from hamnet import HamnetError
 from hamnet.carriers import Tasks, failing_to
+from hamnet_sim.channels import Channel
 from hamnet_sim.web._address import USUAL_PORT, Place
 from hamnet_sim.web._seats import Seats
 from hamnet_sim.web._visitor import Visitor
@@ -43,8 +44,7 @@ _HEADERS = {
 @contextlib.asynccontextmanager
 async def serving(place: Place, seed: int) -> AsyncIterator[Place]:
     """Yields the place with the port that it got."""
-    if seed < 0:
-        raise ArgumentError(f"a seed is a whole number from 0 up, not {seed}")
+    Channel().seeded(seed)  # refuses a bad seed now, and not at the first visit
     runner = web.AppRunner(_Site(place, seed).app, shutdown_timeout=_CLOSING_TIME)
     await runner.setup()
     try:
