@@ -67,7 +67,7 @@ class Alone(Way):
         self._channel = noise.channel(seed, self._injected)
 
     def run(self, until: float) -> None:
-        groups = int(until * self._rate) // self._code.n  # eight words fill n bytes
+        groups = round(until * self._rate) // self._code.n  # eight words fill n bytes
         if not (size := groups * self._code.k - self.position):
             return
         sent = BareWords(self._sent(self.position, size), self._code)

@@ -93,6 +93,15 @@ async def test_the_line_counts_what_arrives_and_the_link_stays_under_shannon(ask
     assert all(answers[end]["share"] > 0.8 * answers[end]["limit"] for end in (79, 159, 239))
 
 
+@pytest.mark.parametrize(("subject", "bytes_a_tick"), [({}, 576), ({"text": "Hi"}, 96)])
+async def test_every_tick_carries_all_of_its_bytes(ask, subject, bytes_a_tick):
+    await ask("line", **subject)
+    for tick, answer in enumerate(await ticks(ask, 100, ber=0), start=1):
+        bare, hamming, _ = answer["ways"]
+        carried = tick * bytes_a_tick
+        assert (bare["end"], hamming["end"]) == (carried, carried // 13 * 8), tick
+
+
 @pytest.mark.parametrize(("cut_ticks", "gives_up"), [(30, False), (350, True)])
 async def test_a_cut_costs_the_link_no_byte(ask, cut_ticks, gives_up):
     sent = base64.b64decode((await ask("line", text="Grüße,\n 世界"))["sent"])
