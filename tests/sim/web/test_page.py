@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from contextlib import asynccontextmanager
 from random import Random
 
 import numpy as np
@@ -127,6 +128,17 @@ async def test_a_block_ends_as_the_librarys_decoder_leaves_it(page):
     await expect(page.locator("#block-headline")).to_contain_text("All corrected")
 
 
+async def test_clear_leaves_nothing_of_a_scatter_that_was_under_way(page):
+    await page.click("nav >> text=A block")
+    await expect(page.locator("#block-wrong")).to_have_text("16")
+    await page.locator("#block-scatter").evaluate(
+        "scatter => { scatter.click(); document.getElementById('block-clear').click(); }"
+    )
+    await expect(page.locator("#block-wrong")).to_have_text("0")
+    await page.locator("#block-grid .cell").first.click()
+    await expect(page.locator("#block-wrong")).to_have_text("1")
+
+
 async def counts_on(page):
     rows = await page.locator("#line-counts tbody tr").evaluate_all(
         "rows => rows.map(row => Array.from(row.cells, cell => cell.textContent))"
@@ -134,16 +146,20 @@ async def counts_on(page):
     return {name: [int(cell.replace(",", "")) for cell in cells] for name, *cells in rows}
 
 
-async def pause_after(page, seconds):
-    """Returns the time on the line."""
-    clock = "Number(document.getElementById('line-clock').textContent.split(' ')[1])"
-    while not await page.evaluate(f"{clock} >= {seconds}"):
-        await page.wait_for_timeout(100)
-    await page.click("#line-pause")
-    shown = None
-    while shown != (shown := await page.evaluate(clock)):  # a tick may be under way
-        await page.wait_for_timeout(1000)
-    return shown
+@asynccontextmanager
+async def pausing_at(page, seconds):
+    """The line that the body starts is paused on that very tick, however busy the machine is."""
+    clock, shown = page.locator("#line-clock"), f"After {seconds:.1f} s"
+    await clock.evaluate(
+        """(clock, shown) => new MutationObserver((_, observer) => {
+            if (clock.textContent !== shown) return;
+            observer.disconnect();
+            document.getElementById("line-pause").click();
+        }).observe(clock, { childList: true })""",
+        shown,
+    )
+    yield
+    await expect(clock).to_have_text(shown)
 
 
 async def picture_on(page, way):
@@ -162,8 +178,9 @@ def as_picture(received, size):
 
 
 async def test_a_line_has_the_librarys_counts_and_pictures(page):
-    await page.click("nav >> text=A line")
-    seconds = await pause_after(page, 9)
+    seconds = 9.2
+    async with pausing_at(page, seconds):
+        await page.click("nav >> text=A line")
     picture, size = landscape().data, round(5760 * seconds)
     data, counts = picture * 20, await counts_on(page)
     noises = [channel("bsc:0.01", seed=[SEED, 0, *way]) for way in ([0], [1], [2, 0], [2, 1])]
@@ -221,17 +238,18 @@ async def test_the_lines_controls_act_and_typed_text_stays_text(page):
 async def test_a_visitors_own_picture_is_sent(page, tmp_path):
     Image.new("RGB", (300, 500), (10, 200, 90)).save(tmp_path / "green.png")
     (tmp_path / "<b>.png").write_text("no picture")
-    await page.click("nav >> text=A line")
-    await expect(page.locator("#line-note")).to_contain_text("57,600 baud")
+    async with pausing_at(page, 0.1):
+        await page.click("nav >> text=A line")
     await page.set_input_files("#line-file", tmp_path / "<b>.png")
     await expect(page.locator("#line-note")).to_contain_text("cannot read <b>.png")
-    await page.set_input_files("#line-file", tmp_path / "green.png")
+    async with pausing_at(page, 3):
+        await page.set_input_files("#line-file", tmp_path / "green.png")
     await expect(page.locator("#line-note")).to_contain_text("57,600 baud")
-    await pause_after(page, 3)
     assert ((await picture_on(page, 2))[:10] == (10, 200, 90)).all()
 
 
 async def tab_to(page, selector):
+    await expect(page.locator(selector).first).to_be_visible()
     for _ in range(40):
         await page.keyboard.press("Tab")
         if await page.locator(f"{selector}:focus").count():
@@ -272,18 +290,22 @@ async def test_every_view_works_by_keyboard(page):
 
 
 async def test_each_view_fits_a_projector_and_the_width_of_a_phone(page):
-    await page.check('[value="16,11"]')
-    for view, last in (
-        ("word", "#word-reason"),
-        ("block", "#block-reason"),
-        ("line", "#line-state"),
-    ):
-        await page.click(f'[href="#{view}"]')
-        await expect(page.locator(last)).not_to_be_empty()
+    async def check_fit(view):
         for width, height in ((1920, 1080), (1280, 720), (390, 1500)):
             await page.set_viewport_size({"width": width, "height": height})
             size = "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
             assert await page.evaluate(size) == [width, height], view
+
+    await page.check('[value="16,11"]')
+    await expect(row(page, "Sent")).to_have_count(16)
+    await check_fit("word")
+    await page.click('[href="#block"]')
+    await expect(page.locator("#block-reason")).not_to_be_empty()
+    await check_fit("block")
+    async with pausing_at(page, 4):
+        await page.click('[href="#line"]')
+    await expect(page.locator("#line-state")).to_contain_text("It delivers")  # its longest words
+    await check_fit("line")
 
 
 async def test_the_page_says_when_hamnet_has_gone(site):

@@ -14,6 +14,7 @@ const RULES = {
 };
 
 let block = null; // hamnet's latest answer
+let questions = 0; // how many were asked
 let step = 0;
 let errors = []; // the cells that came wrong
 let cells, rowFlags, columnFlags;
@@ -29,7 +30,10 @@ const isAtEnd = () => step === block.states.length - 1;
 
 async function damage(how) {
   stopPlaying();
-  block = await ask({ ask: "block", ...how });
+  const question = ++questions;
+  const answer = await ask({ ask: "block", ...how });
+  if (question !== questions) return; // a later click has replaced it
+  block = answer;
   if (!how.errors) errors = block.states[0].wrong;
   if (!cells) layOut();
   goTo(0);
