@@ -131,6 +131,8 @@ class Dispatcher:
         was_established, was_confirmed = handshake.established, handshake.confirmed
         if not (hello := handshake.accept(frame, now)):
             return False
+        if handshake.hellos_heard == 1:
+            parts.watchdog.on_first_hello(now)
         self._on_sign_of_peer(handshake.hellos_heard, now)
         parts.duplex.on_hello(hello, frame, handshake.established and not was_established, now)
         if was_established and hello.sender != handshake.peer_id:

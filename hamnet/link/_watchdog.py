@@ -6,6 +6,7 @@ from hamnet.link.adapt import Timeout
 
 _SHARED = 2  # times a default timeout, where the peer's frames may take half of the line's time
 _STALLED = 1 / 3  # of the timeout, which leaves time to try taking turns
+_TO_CONNECT = 1 / 2  # of the timeout, which is the least that a newly heard peer gets
 
 
 class Watchdog:
@@ -37,6 +38,10 @@ class Watchdog:
 
     def on_heard(self, now: float) -> None:
         self.heard_at = now
+
+    def on_first_hello(self, now: float) -> None:
+        """The peer will take the answer for a connection, so leave time to finish making it."""
+        self.heard_at = max(self.heard_at, now - (1 - _TO_CONNECT) * self._silence)
 
     def on_progress(self, now: float) -> None:
         """Data has arrived at the peer, or none is waiting to."""

@@ -35,7 +35,7 @@ def test_ports_lists_adapters_first_and_escapes_their_names(monkeypatch, capsys)
 
 
 def test_a_receiver_waits_for_its_port_and_for_its_sender(noisy_ptys, start, run, tmp_path):
-    receiver = start("receive", tmp_path / "port-b", "--wait", "--timeout", 0.5)
+    receiver = start("receive", tmp_path / "port-b", "--wait", "--timeout", 2)
     receiver.wait_for("no such file")
     a, _, _ = noisy_ptys("bsc:0")
     receiver.wait_for("no answer")

@@ -214,6 +214,34 @@ def test_a_peer_that_starts_late_is_reached_at_once_by_its_own_hello():
     assert b.received == b"hello"
 
 
+@pytest.mark.parametrize("timeout", [None, 5])
+@pytest.mark.parametrize("seconds_left", [0.3, 0.5, 0.7])
+def test_a_peer_that_is_answered_just_before_the_timeout_is_not_abandoned(timeout, seconds_left):
+    network = Network(Line(delay=0.25), channel("bsc:0"), 0)
+    a, b = network.pair(Options(timeout=timeout))
+    b.powered = False
+    network.clock.run(a.link.timeout - seconds_left)
+    b.powered = True
+    b.restart()
+    write(b, b"late")
+    network.clock.run(network.clock.now + 3)
+    assert (a.received, a.link.error, b.link.error) == (b"late", None, None)
+
+
+@pytest.mark.parametrize(("first_heard", "fails"), [(0, 5), (4.5, 7)])
+def test_a_peer_that_never_hears_cannot_put_off_a_chosen_timeout_for_long(first_heard, fails):
+    network = Network(Line(), channel("bsc:0"), 0)
+    network.forward.channel = channel("bsc:0.5")
+    a, b = network.pair(Options(timeout=5))
+    b.powered = False
+    network.clock.run(first_heard)
+    b.powered = True
+    b.restart()
+    network.clock.run(30, lambda: a.link.error)
+    assert "only one way" in str(a.link.error)
+    assert network.clock.now == pytest.approx(fails, abs=0.1)
+
+
 @pytest.mark.parametrize("delay", [0.005, 0.4])
 def test_a_lost_packet_is_probed_for_after_a_few_round_trips(delay):
     network, a, b = connected(Line(delay=delay, datagrams=True, rate=1e6))
