@@ -32,7 +32,6 @@ from hamnet.link._state import Event
 from hamnet.link.adapt import hello_bulk
 
 _PACKET = Kind.PACKET  # an enum's member is slow to look up
-_HOPEFUL_HELLOS = 3  # from the peer, and as many damaged, each start a default timeout afresh
 
 
 class Dispatcher:
@@ -84,7 +83,8 @@ class Dispatcher:
         parts.damage.observe(frame)
         parts.acks.on_failure(frame)
         if not parts.handshake.confirmed:
-            self._on_sign_of_peer(parts.stats.frames_failed + parts.stats.frames_cut, now)
+            damaged = parts.stats.frames_failed + parts.stats.frames_cut
+            parts.watchdog.on_sign_of_peer(damaged, now, is_hello=False)
         if frame.outcome == CRC_FAILED:
             parts.duplex.on_frame(frame, now)
 
@@ -131,9 +131,7 @@ class Dispatcher:
         was_established, was_confirmed = handshake.established, handshake.confirmed
         if not (hello := handshake.accept(frame, now)):
             return False
-        if handshake.hellos_heard == 1:
-            parts.watchdog.on_first_hello(now)
-        self._on_sign_of_peer(handshake.hellos_heard, now)
+        parts.watchdog.on_sign_of_peer(handshake.hellos_heard, now, is_hello=True)
         parts.duplex.on_hello(hello, frame, handshake.established and not was_established, now)
         if was_established and hello.sender != handshake.peer_id:
             # A restart, or a stale frame? Only a restarted peer answers a probe with a reset.
@@ -154,10 +152,6 @@ class Dispatcher:
             parts.acks.hurry()  # this end says no more WELCOME, so this must confirm it
         parts.coding.update(hello.report, parts.pacer, now)
         return True
-
-    def _on_sign_of_peer(self, count: int, now: float) -> None:
-        if self._parts.timeout.follows_line and count <= _HOPEFUL_HELLOS:
-            self._parts.watchdog.on_heard(now)
 
     def _on_peer_found(self) -> None:
         parts = self._parts

@@ -6,7 +6,8 @@ from hamnet.link.adapt import Timeout
 
 _SHARED = 2  # times a default timeout, where the peer's frames may take half of the line's time
 _STALLED = 1 / 3  # of the timeout, which leaves time to try taking turns
-_TO_CONNECT = 1 / 2  # of the timeout, which is the least that a newly heard peer gets
+_HOPEFUL_HELLOS = 3  # from the peer, and as many damaged, each start a default timeout afresh
+_TO_CONNECT = 1 / 2  # of a chosen timeout, which is the least that a newly heard peer gets
 
 
 class Watchdog:
@@ -39,9 +40,12 @@ class Watchdog:
     def on_heard(self, now: float) -> None:
         self.heard_at = now
 
-    def on_first_hello(self, now: float) -> None:
-        """The peer will take the answer for a connection, so leave time to finish making it."""
-        self.heard_at = max(self.heard_at, now - (1 - _TO_CONNECT) * self._silence)
+    def on_sign_of_peer(self, count: int, now: float, *, is_hello: bool) -> None:
+        """So many HELLOs, or damaged frames, have come. Leave time to finish connecting."""
+        if self._timeout.follows_line and count <= _HOPEFUL_HELLOS:
+            self.heard_at = now
+        elif is_hello and count == 1:  # the peer will take the answer for a connection
+            self.heard_at = max(self.heard_at, now - (1 - _TO_CONNECT) * self._silence)
 
     def on_progress(self, now: float) -> None:
         """Data has arrived at the peer, or none is waiting to."""

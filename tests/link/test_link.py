@@ -43,6 +43,13 @@ def write(end, data):
     end.wake()
 
 
+def start_late(network, end, when):
+    end.powered = False
+    network.clock.run(when)
+    end.powered = True
+    end.restart()
+
+
 def close(end):
     end.link.close()
     end.wake()
@@ -205,11 +212,8 @@ def test_a_reboot_resets_the_survivor_and_old_frames_never_enter_the_new_connect
 def test_a_peer_that_starts_late_is_reached_at_once_by_its_own_hello():
     network = Network(Line(), channel("bsc:1e-3"), 0)
     a, b = network.pair(Options())
-    b.powered = False
     write(a, b"hello")
-    network.clock.run(20)
-    b.powered = True
-    b.restart()
+    start_late(network, b, 20)
     network.clock.run(20.5)
     assert b.received == b"hello"
 
@@ -219,10 +223,7 @@ def test_a_peer_that_starts_late_is_reached_at_once_by_its_own_hello():
 def test_a_peer_that_is_answered_just_before_the_timeout_is_not_abandoned(timeout, seconds_left):
     network = Network(Line(delay=0.25), channel("bsc:0"), 0)
     a, b = network.pair(Options(timeout=timeout))
-    b.powered = False
-    network.clock.run(a.link.timeout - seconds_left)
-    b.powered = True
-    b.restart()
+    start_late(network, b, a.link.timeout - seconds_left)
     write(b, b"late")
     network.clock.run(network.clock.now + 3)
     assert (a.received, a.link.error, b.link.error) == (b"late", None, None)
@@ -233,10 +234,7 @@ def test_a_peer_that_never_hears_cannot_put_off_a_chosen_timeout_for_long(first_
     network = Network(Line(), channel("bsc:0"), 0)
     network.forward.channel = channel("bsc:0.5")
     a, b = network.pair(Options(timeout=5))
-    b.powered = False
-    network.clock.run(first_heard)
-    b.powered = True
-    b.restart()
+    start_late(network, b, first_heard)
     network.clock.run(30, lambda: a.link.error)
     assert "only one way" in str(a.link.error)
     assert network.clock.now == pytest.approx(fails, abs=0.1)
