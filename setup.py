@@ -28,7 +28,12 @@ setup(
             "hamnet._accelerator",
             ["hamnet/_accelerator.c"],
             include_dirs=["firmware"],
-            depends=["firmware/hamnet.c", "firmware/hamnet.h", "firmware/hamnet_large.c"],
+            depends=[
+                "hamnet/_host_codec.h",
+                "firmware/hamnet.c",
+                "firmware/hamnet.h",
+                "firmware/hamnet_large.c",
+            ],
             **SETTINGS,
         ),
         Extension(
