@@ -21,6 +21,14 @@ def build_simulator(folder):
     return build(folder / "board", "cc", "-O2", EXTRAS / "simulator" / "board.c", "-lsimavr")
 
 
+def build_sketch(out, name, folder=FIRMWARE / "examples", library=FIRMWARE):
+    """Builds a sketch against a copy of the library. Returns the command that simulates it."""
+    targets = [out / "board", out / f"{name}.elf"]
+    make = ["make", "-s", "-f", library / "extras" / "simulator" / "Makefile"]
+    subprocess.run([*make, f"OUT={out}", f"SKETCHES={folder}", *targets], check=True)
+    return targets
+
+
 def sizes(tool, file):
     """Bytes of flash and of static RAM."""
     code, data, zeroed = map(int, subprocess.check_output([tool, file]).split()[6:9])

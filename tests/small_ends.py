@@ -7,7 +7,7 @@ import tempfile
 from ctypes import c_size_t, c_uint16, c_uint32
 from pathlib import Path
 
-from compilers import SOURCES, STRICT, build
+from compilers import FIRMWARE, STRICT, build
 
 from hamnet.link._packets import ID_MASK
 from hamnet_sim.network._network import End
@@ -16,11 +16,18 @@ OPENING, OPEN, CLOSED, RESET, TIMED_OUT = range(5)
 WRAP, MOST_BEFORE_WRAP = 2**32, 6000  # the millisecond clock wraps early in each life
 
 
-@functools.cache
 def library():
+    return library_of(FIRMWARE.parent)
+
+
+@functools.cache
+def library_of(tree):
+    """The C link of a source tree, which may be a release's."""
+    firmware = tree / "firmware"
+    sources = [tree / "tests" / "firmware" / "shim.c", *sorted(firmware.glob("hamnet*.c"))]
+    options = [f"-I{firmware}", *STRICT, "-O2", "-shared", "-fPIC"]
     with tempfile.TemporaryDirectory() as folder:
-        shim, built = Path(__file__).parent / "firmware" / "shim.c", Path(folder, "link.so")
-        loaded = ctypes.CDLL(build(built, "cc", *STRICT, "-O2", "-shared", "-fPIC", shim, *SOURCES))
+        loaded = ctypes.CDLL(build(Path(folder, "link.so"), "cc", *options, *sources))
     loaded.hamnet_link_idle_time.restype = c_uint16
     return loaded
 

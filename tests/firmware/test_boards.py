@@ -1,5 +1,6 @@
 """The C link on emulated processors, against the real command through a noisy line."""
 
+import functools
 import json
 import os
 import re
@@ -19,6 +20,7 @@ from compilers import (
     STRICT,
     build,
     build_simulator,
+    build_sketch,
     sizes,
 )
 from samples import needs, noise
@@ -47,15 +49,7 @@ def report(board):
 @pytest.fixture(scope="module")
 def sketch(tmp_path_factory):
     """Builds a sketch, and returns the command that runs it."""
-    out = tmp_path_factory.mktemp("sketches")
-
-    def sketch(name, folder=FIRMWARE / "examples"):
-        targets = [out / "board", out / f"{name}.elf"]
-        make = ["make", "-s", "-f", EXTRAS / "simulator" / "Makefile"]
-        subprocess.run([*make, f"OUT={out}", f"SKETCHES={folder}", *targets], check=True)
-        return targets
-
-    return sketch
+    return functools.partial(build_sketch, tmp_path_factory.mktemp("sketches"))
 
 
 def test_the_library_is_described_alike_everywhere(root):

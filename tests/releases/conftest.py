@@ -1,5 +1,6 @@
 """Each release, installed from the history, and the working tree beside it."""
 
+import functools
 import os
 import subprocess
 import sys
@@ -7,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from versions import RELEASES
 
 ROOT = Path(__file__).parents[2]
-RELEASES = {"1.0.0": "ea4bf5b972f04c449d47a339b5d5e959959a0d8b"}
 
 
 @dataclass(frozen=True)
@@ -23,21 +24,34 @@ class Version:
     def hamnet(self):
         return [*self.python, "-m", "hamnet"]
 
+    @property
+    def firmware(self):
+        return self.source / "firmware"
+
 
 @pytest.fixture(scope="session")
 def current():
     return Version(ROOT, [sys.executable])
 
 
-@pytest.fixture(scope="session", params=RELEASES)
-def released(request, tmp_path_factory):
-    commit, folder = RELEASES[request.param], tmp_path_factory.mktemp("release")
+@pytest.fixture(scope="session")
+def installed(tmp_path_factory):
+    """A function that gives a release, and installs it the first time that it is asked for."""
+    return functools.cache(lambda release: install(release, tmp_path_factory.mktemp("release")))
+
+
+@pytest.fixture(params=RELEASES)
+def released(request, installed):
+    return installed(request.param)
+
+
+def install(release, folder):
     source, site = folder / "source", folder / "site"
     try:
-        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", RELEASES[release]], cwd=ROOT)
     except (OSError, subprocess.CalledProcessError):
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop(f"release {request.param} is not in this checkout's history")
+        stop(f"release {release} is not in this checkout's history")
     source.mkdir()
     subprocess.run(["tar", "-x"], input=archive, cwd=source, check=True)
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]

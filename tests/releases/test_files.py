@@ -4,6 +4,7 @@ import json
 
 import pytest
 from samples import noise
+from versions import since
 
 from hamnet_sim import Results, channel
 
@@ -47,6 +48,23 @@ def test_encoded_data_decodes(code, pair, start):
     assert decoder.output == noise(20_000) * 2
 
 
+@since("1.1.0")
+@pytest.mark.parametrize(
+    ("code", "spec"),
+    [
+        ("rateless:3e-2", "bsc:2e-2"),
+        ("rateless:1e-2,slips=1e-3", "bsc:5e-3+slip:5e-4"),
+        ("rateless:uart=1e-3", "uart:5e-4"),
+    ],
+)
+def test_data_under_a_rateless_strength_decodes(code, spec, pair, start):
+    encoder = start("encode", "--code", code, program=pair[0].hamnet)
+    assert encoder.finish(noise(20_000))[0] == 0
+    decoder = start("decode", program=pair[1].hamnet)
+    assert decoder.finish(channel(spec).apply(encoder.output))[0] == 0
+    assert decoder.output == noise(20_000)
+
+
 def test_frames_are_written_as_flashed_boards_expect(released, current, python):
     program = "import hamnet; print(hamnet.FrameEncoder().encode(bytes(range(60))).hex())"
     assert python(current, program) == python(released, program)
@@ -69,9 +87,9 @@ def test_an_interrupted_experiment_resumes_to_the_same_counts(pair, python, tmp_
     assert (len(cut), cut) == (6, uncut)
 
 
-def test_an_interrupted_csv_resumes_from_the_file_beside_it(released, current, python, tmp_path):
+def test_an_interrupted_csv_resumes(released, current, python, tmp_path):
+    """Release 1.0.0 kept its progress in a second file, which must be taken up and removed."""
     python(released, INTERRUPTED, "cut.csv")
-    assert (tmp_path / "cut.csv.unfinished.json").exists()
     python(current, WHOLE, "cut.csv")
     python(released, WHOLE, "uncut.csv")
     cut, uncut = (Results.load(tmp_path / name).points for name in ("cut.csv", "uncut.csv"))

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from samples import noise
+from versions import only, since
 
 pytestmark = pytest.mark.slow
 
@@ -54,6 +55,30 @@ def test_a_file_crosses_a_noisy_serial_line(spec, flags, pair, noisy_ptys, start
     assert (tmp_path / "out").read_bytes() == noise(50_000)
 
 
+@since("1.1.0")
+@pytest.mark.parametrize(
+    ("line", "flags", "size"),
+    [
+        ("bsc:1e-3 --baud 115200 --half-duplex --echo --turnaround 0.002", "", 20_000),
+        ("uart:2e-4 --baud 115200 --half-duplex", "--half-duplex", 20_000),
+        (
+            "loss:0.05 --baud 115200 --half-duplex --air-rate 3000 --packet 58 --buffer 512",
+            "--half-duplex --max-frame 58",
+            3000,
+        ),
+    ],
+    ids=["bus with no option", "bare bus", "packet radio"],
+)
+def test_a_file_crosses_a_half_duplex_line(line, flags, size, pair, noisy_ptys, start, tmp_path):
+    a, b, _ = noisy_ptys(*line.split())
+    (tmp_path / "in").write_bytes(noise(size))
+    sender = start("send", a, "in", *flags.split(), program=pair[0].hamnet)
+    receiver = start("receive", b, "out", *flags.split(), program=pair[1].hamnet)
+    assert (sender.finish()[0], receiver.finish()[0]) == (0, 0)
+    assert (tmp_path / "out").read_bytes() == noise(size)
+
+
+@only("1.0.0")
 def test_a_folder_for_a_release_that_takes_none_fails_both_ends(released, start, run, tmp_path):
     (tmp_path / "tree").mkdir()
     receiver = start("receive", "udp://:0", "out", program=released.hamnet)
@@ -109,6 +134,19 @@ def test_bridges_carry_datagrams(pair, start):
             assert (arrived, client.recv(65536)) == (message, message[::-1])
 
 
+@since("1.1.0")
+def test_bridges_carry_dated_datagrams(pair, start):
+    with udp_socket() as server, udp_socket() as client:
+        target = f"udp://:{server.getsockname()[1]}"
+        far = start("bridge", target, "tcp://:0", "--listen", "link", program=pair[1].hamnet)
+        near = start("bridge", "udp://:0", far.url(), "--max-age", 30, program=pair[0].hamnet)
+        client.connect(port_of(near.url()))
+        client.send(noise(9000))
+        arrived, source = server.recvfrom(65536)
+        server.sendto(b"fresh", source)
+        assert (arrived, client.recv(65536)) == (noise(9000), b"fresh")
+
+
 def test_bridges_join_two_ptys(pair, noisy_ptys, start, tmp_path):
     *line, _ = noisy_ptys("bsc:1e-3")
     bridges = [
@@ -135,6 +173,16 @@ def test_lost_messages_are_rebuilt_from_parity(pair, start):
     assert (sensor.finish(), station.finish()) == ((0, ""), (0, ""))
     *messages, rebuilt = station.output.decode().splitlines()
     assert (sorted(messages), rebuilt) == (sorted(f"reading {n**3}" for n in range(24)), "9")
+
+
+@since("1.1.0")
+def test_rateless_messages_cross_heavy_noise(pair, start):
+    station = start("-c", STATION, program=pair[1].python)
+    path = start("channel", "bsc:2e-2", "--listen", "udp://:0", "--to", station.url())
+    program = SENSOR.replace("parity=8", 'code="rateless:5e-2"')
+    sensor = start("-c", program, path.url(), program=pair[0].python)
+    assert (sensor.finish(), station.finish()) == ((0, ""), (0, ""))
+    assert station.output.decode().splitlines()[:-1] == [f"reading {n**3}" for n in range(24)]
 
 
 def test_two_probes_meet(released, current, noisy_ptys, start):

@@ -1,10 +1,12 @@
 """A release's examples and the programs in its manual run, unchanged, on the working tree."""
 
 import re
+import subprocess
 
 import pytest
 from compilers import AVR, FIRMWARE, build, build_simulator
 from samples import flipped, needs
+from versions import since
 
 from hamnet import FrameEncoder
 
@@ -12,7 +14,9 @@ pytestmark = pytest.mark.slow
 
 
 def test_the_examples_run(released, current, start):
-    examples = set(released.source.glob("examples/*.py")) - {serial_example(released)}
+    examples = [
+        path for path in released.source.glob("examples/*.py") if "sys.argv" not in path.read_text()
+    ]
     assert len(examples) >= 6
     for path in sorted(examples):
         example = start(path, program=current.python)
@@ -25,6 +29,27 @@ def test_the_serial_example_greets_the_release(released, current, noisy_ptys, st
     old = start(serial_example(released), ports[1], "old", program=released.python)
     assert (new.finish(), old.finish()) == ((0, ""), (0, ""))
     assert (new.output[:14], old.output[:14]) == (b"hello from old", b"hello from new")
+
+
+@since("1.1.0")
+@needs("ssh-keygen")
+@pytest.mark.parametrize(
+    ("name", "client", "keys", "shown"),
+    [
+        ("ssh", "call", ["key"], "HELLO OVER SSH\n"),
+        ("web", "get", [], "hello, alice\nhello, bob\n"),
+    ],
+    ids=["ssh", "web"],
+)
+def test_the_examples_of_other_libraries_talk_to_the_release(
+    name, client, keys, shown, released, pair, noisy_ptys, start, tmp_path
+):
+    subprocess.run(["ssh-keygen", "-qt", "ed25519", "-N", "", "-f", tmp_path / "key"], check=True)
+    a, b, _ = noisy_ptys("bsc:1e-3")
+    example = released.source / "examples" / f"{name}_over_serial.py"
+    start(example, "serve", a, *keys, program=pair[0].python)
+    calling = start(example, client, b, *keys, program=pair[1].python)
+    assert (calling.finish()[0], calling.output.decode()) == (0, shown)
 
 
 def test_the_programs_in_the_manual_print_the_same(released, current, start):
@@ -49,8 +74,8 @@ def test_the_firmware_example_builds_as_it_did_and_answers_the_same(
 ):
     simulator, answers = build_simulator(tmp_path), []
     question = flipped(FrameEncoder().encode(b"hello, board"), 5, 60, 170)
-    for folder in (released.source / "firmware", FIRMWARE):
-        sources = [released.source / "firmware" / "example" / "echo.c", folder / "hamnet.c"]
+    for folder in (released.firmware, FIRMWARE):
+        sources = [*released.firmware.rglob("echo.c"), folder / "hamnet.c"]
         program = build(tmp_path / "echo.elf", *AVR, f"-I{folder}", *options, *sources)
         board = start(program, program=[simulator])
         board.stdin.write(question)
