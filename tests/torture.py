@@ -3,16 +3,19 @@
 python tests/torture.py 10000        run seeds 0 to 9999 on every core
 python tests/torture.py 1 --from 42  replay seed 42
 
-torture_small.py runs them with the C link.
+In one schedule of four, a bridge's multiplexer feeds the link, and some of its writes expire.
+torture_small.py runs the others with the C link.
 """
 
 import itertools
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 from random import Random
 from unittest import mock
 
+import multiplexed
 from seeds import run_seeds
 
 from hamnet.link import Link, Options, _incoming, _outgoing
@@ -27,6 +30,7 @@ HARSH = ["bsc:2e-2", "bsc:7e-2", "bsc:0.5", "burst:rate=1e-3,bits=200", "slip:1e
 MILD_DATAGRAMS = ["loss:0.1", "duplicate:0.3", "reorder:0.3", "delay:seconds=0,jitter=0.2"]
 HARSH_DATAGRAMS = ["loss:0.6", "loss:1", "duplicate:0.5+reorder:p=0.3,seconds=6"]
 TICK = 2**-9  # seconds
+PATIENCE = 300  # seconds on a healed line, within which a link must do its work or raise
 
 
 def coarsen(clock):
@@ -57,6 +61,15 @@ class Life:
     closed: bool = False
     aborted: bool = False
 
+    def write(self, data):
+        self.written += data
+        self.link.write(data)
+
+    def has_delivered(self, peer):
+        """Returns a test of whether all that is written by now has reached the peer's program."""
+        size = len(self.written)
+        return lambda: len(peer.received) >= size
+
 
 class Schedule:
     WRITES = (1, 16, 300, 3000, 12000)
@@ -85,18 +98,19 @@ class Schedule:
         if rng.random() < 0.5:
             self.network.rng = NearlyWrapping(seed)
         self.ends = self.make_ends()
-        self.current = [Life(end.link, end.received) for end in self.ends]
+        self.current = [self.start_life(side) for side in range(2)]
         self.lives = list(self.current)
 
     def make_ends(self):
         return self.network.pair(self.options)
 
-    def write(self, side):
+    def start_life(self, side):
+        return Life(self.ends[side].link, self.ends[side].received)
+
+    def write(self, side, size=None):
         life = self.current[side]
         if not (life.ended or life.link.finished):
-            data = self.rng.randbytes(self.rng.choice(self.WRITES))
-            life.written += data
-            life.link.write(data)
+            life.write(self.rng.randbytes(size or self.rng.choice(self.WRITES)))
 
     def write_eof(self, side):
         self.current[side].ended = True
@@ -117,7 +131,7 @@ class Schedule:
 
     def restart(self, side):
         self.ends[side].restart()
-        self.current[side] = Life(self.ends[side].link, self.ends[side].received)
+        self.current[side] = self.start_life(side)
         self.lives.append(self.current[side])
 
     def stall(self, side):
@@ -135,7 +149,7 @@ class Schedule:
         self.ends[side].wake()
 
     def run(self):
-        clock, rng = self.network.clock, self.rng
+        rng = self.rng
         actions = [self.write] * 6 + [self.weather] * 5 + [self.stall] * 2
         if not self.gentle:
             endings = [self.write_eof, self.close, self.write_and_close, self.restart, self.abort]
@@ -147,15 +161,33 @@ class Schedule:
             self.wait(rng.choice([0, 0.001, 0.02, 0.3, 2]) * rng.random())
         for side, end in enumerate(self.ends):
             end.wire.channel, end.reading = channel("bsc:0"), True
+            self.act(partial(self.write, size=1), side)
+        self.check_that_it_moves()
+        self.end_both()
+        return self.judge()
+
+    def check_that_it_moves(self):
+        """Both programs keep writing, so the link is never silent, though it may be stuck."""
+        deadline, lives = self.network.clock.now + PATIENCE, self.current
+        if any(life.ended for life in lives):
+            return
+        checks = [lives[0].has_delivered(lives[1]), lives[1].has_delivered(lives[0])]
+        while not (all(check() for check in checks) or any(life.link.finished for life in lives)):
+            assert self.network.clock.now < deadline, "the link neither moves nor raises"
+            for side in range(2):
+                self.act(partial(self.write, size=16), side)
+            self.wait(1)
+
+    def end_both(self):
+        deadline = self.network.clock.now + PATIENCE
+        for side in range(2):
             self.act(self.write_eof, side)
-        healed = clock.now
         while not all(life.link.finished for life in self.current):
-            assert clock.now < healed + 300, "the line healed, but the link neither ends nor raises"
+            assert self.network.clock.now < deadline, "the link neither ends nor raises"
             self.wait(0.25)
             for side, life in enumerate(self.current):
                 if life.link.at_eof and not life.closed:
                     self.act(self.close, side)
-        return self.judge()
 
     def wait(self, seconds):
         events, most = itertools.count(), SPIN + EVENTS_A_BYTE * self.line.rate * seconds
@@ -181,7 +213,41 @@ class Schedule:
         return "raised" if any(life.link.error for life in self.lives) else "completed"
 
 
-def run(seed, schedule=Schedule):
+class BridgedLife(Life):
+    """An end whose program is a bridge."""
+
+    bridge: multiplexed.Bridge
+
+    def write(self, data):
+        self.bridge.write(data)
+
+    def has_delivered(self, peer):
+        return self.bridge.has_delivered(peer.bridge)
+
+
+class BridgedSchedule(Schedule):
+    def start_life(self, side):
+        life = BridgedLife(self.ends[side].link, self.ends[side].received)
+        life.bridge = multiplexed.Bridge(life, self.ends[side], side == 0, self.network, self.rng)
+        return life
+
+    def run(self):
+        with multiplexed.simulated(self.network.clock, self.rng):
+            return super().run()
+
+    def judge(self):
+        by_id = {life.link.ids[0]: life for life in self.lives}
+        for life in self.lives:
+            if peer := by_id.get(life.link.ids[1]):
+                life.bridge.check_what_came_from(peer.bridge)
+        return super().judge()
+
+
+def either_schedule(seed):
+    return (Schedule if seed % 4 else BridgedSchedule)(seed)
+
+
+def run(seed, schedule=either_schedule):
     with (
         mock.patch.object(_incoming, "WINDOW", SMALL_WINDOW),
         mock.patch.object(_outgoing, "WINDOW", SMALL_WINDOW),
@@ -189,7 +255,7 @@ def run(seed, schedule=Schedule):
         return schedule(seed).run()
 
 
-def verdict(seed, schedule=Schedule):
+def verdict(seed, schedule=either_schedule):
     try:
         return run(seed, schedule)
     except Exception as error:

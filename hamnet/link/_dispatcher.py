@@ -131,12 +131,12 @@ class Dispatcher:
         was_established, was_confirmed = handshake.established, handshake.confirmed
         if not (hello := handshake.accept(frame, now)):
             return False
-        parts.watchdog.on_sign_of_peer(handshake.hellos_heard, now, is_hello=True)
-        parts.duplex.on_hello(hello, frame, handshake.established and not was_established, now)
         if was_established and hello.sender != handshake.peer_id:
             # A restart, or a stale frame? Only a restarted peer answers a probe with a reset.
             parts.probes.challenge()
             return False
+        parts.watchdog.on_sign_of_peer(handshake.hellos_heard, now, is_hello=True)
+        parts.duplex.on_hello(hello, frame, handshake.established and not was_established, now)
         if handshake.established:
             plain_trip = handshake.round_trip / hello_bulk(handshake.exchange_size)
             parts.timeout.on_round_trip(min(plain_trip, parts.pacer.round_trip.least))
@@ -203,7 +203,7 @@ class Dispatcher:
 
     def _on_ack(self, ack: Ack, frame: Reception, now: float) -> None:
         parts = self._parts
-        acked_before, arrivals_before = parts.outgoing.acked_offset, parts.outgoing.arrivals
+        acked_before = parts.outgoing.acked_offset
         if timed := parts.outgoing.on_ack(ack, now):
             parts.pacer.on_arrival(timed, ack, now)
             if parts.pacer.saw_gap:
@@ -217,7 +217,8 @@ class Dispatcher:
         if timed:
             parts.duplex.turns.on_report(parts.outgoing.was_heard)
             parts.duplex.turns.on_timed(not parts.outgoing.in_flight)
-        if advanced or parts.outgoing.arrivals > arrivals_before or ack.flags & CLOSED:
+        # Packets that arrive behind a gap are no progress, because nobody can read them yet.
+        if advanced or ack.flags & CLOSED:
             parts.watchdog.on_progress(now)
         over, leaving = bool(ack.flags & OVER), bool(ack.flags & GONE)
         parts.duplex.on_ack(over, leaving, now)

@@ -20,9 +20,16 @@ class Loader:
         self._parts, self._packer = parts, packer
         self._has_probed = False  # ahead of a hand-over
 
-    def data(self, now: float) -> Packed:
-        """New or resent bytes, with any acknowledgement that can ride on them."""
-        parts, available = self._parts, self._available(now)
+    def data(self, now: float) -> Packed | None:
+        """Pack new or resent bytes, with any acknowledgement that can ride on them.
+
+        Returns None if there are none after all, as when a bridge's write has just expired.
+        """
+        available = self._available(now)
+        return self._data(available, now) if self._parts.outgoing.available else None
+
+    def _data(self, available: int, now: float) -> Packed:
+        parts = self._parts
         if ack := self._riding_hand_over(available, now):
             parts.duplex.turns.end_turn()
         elif self._packer.takes_rider(min(available, self._room), now):
@@ -70,7 +77,7 @@ class Loader:
         is_repeat = may_hold_data and self._repeat_if_little()
         if is_repeat and parts.handshake.peer_offers.is_small:  # which reads only brief data
             parts.probes.on_sent(heard, now)
-            return self.data(now)
+            return self._data(self._available(now), now)
         if is_repeat:
             form, length = parts.coding.for_data(DATA_FORMAT.size + self._available(now))
         else:
@@ -87,8 +94,8 @@ class Loader:
         is_retry = is_bare and outgoing.last_sent is not None
         if is_retry and self._riding_hand_over(outgoing.unacked, now) and self._repeat_if_little():
             parts.probes.on_sent(parts.stats.bytes_received, now)
-        if is_bare and self._riding_hand_over(self._available(now), now):
-            return self.data(now)
+        if is_bare and self._riding_hand_over(available := self._available(now), now):
+            return self._data(available, now)
         has_probed, self._has_probed = self._has_probed, False
         if has_probed or not (outgoing.last_sent or outgoing.has_data or probe_is_due):
             turns.end_turn()

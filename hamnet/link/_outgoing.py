@@ -48,7 +48,10 @@ class Supply(Protocol):
     def waiting(self) -> bool: ...
 
     def take(self, room: int, rate: float) -> bytes:
-        """About `room` bytes at most, for a line that carries `rate` a second."""
+        """Return about `room` bytes at most, for a line that carries `rate` bytes a second.
+
+        What was `waiting` may have expired since. Then return nothing, and stop `waiting`.
+        """
 
 
 class Outgoing:
@@ -75,7 +78,6 @@ class Outgoing:
         self.in_flight = 0
         self.retransmissions = 0
         self.framed = 0  # bytes of the stream, however often each was sent
-        self.arrivals = 0  # packets of data that are known to have arrived, in order or not
 
     def start_small(self, window: int) -> None:
         """The peer counts its window in bytes, and keeps no packet that comes out of order."""
@@ -285,7 +287,6 @@ class Outgoing:
             else:
                 self._overtaken.append(sent)
         self._coding.on_arrivals(arrived)
-        self.arrivals += len(arrived)
         if self._reorder_window and any(mask >> number - late & 1 for late in self._given_up):
             self._given_up.clear()
             self._reorder_window = min(2 * self._reorder_window, _WIDEST_REORDER_WINDOW)

@@ -75,7 +75,7 @@ class Scheduler:
         if due.data <= now and parts.outgoing.wanting_checks:
             return self._loader.more_checks(now) or self._next_frame(now)
         if due.data <= now:
-            return self._loader.data(now)
+            return self._loader.data(now) or self._next_frame(now)
         if due.parity <= now:
             return self._loader.parity(now)
         if due.hand_over <= now:

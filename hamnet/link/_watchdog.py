@@ -48,7 +48,7 @@ class Watchdog:
             self.heard_at = max(self.heard_at, now - (1 - _TO_CONNECT) * self._silence)
 
     def on_progress(self, now: float) -> None:
-        """Data has arrived at the peer, or none is waiting to."""
+        """The peer has more of the stream in order than before, or there is nothing to send."""
         self._progress_at = now
 
     def is_stalled(self, now: float) -> bool:

@@ -460,3 +460,52 @@ def test_the_states_follow_in_order_even_if_close_comes_first():
         "LEAVING",
         "CLOSED",
     ]
+
+
+class Expiring:
+    """A supply whose one write expires between the look at it and the draw."""
+
+    waiting = True
+
+    def take(self, room, rate):
+        self.waiting = False
+        return b""
+
+
+@pytest.mark.parametrize("half_duplex", [False, True])
+def test_a_write_that_expires_as_it_is_drawn_takes_no_place_in_the_stream(half_duplex):
+    network, a, b = connected(Line(half_duplex=half_duplex), half_duplex=half_duplex)
+    a.link.draw_from(Expiring())
+    a.wake()
+    network.clock.run(network.clock.now + 1)
+    write(a, b"still moving")
+    network.clock.run(network.clock.now + 1)
+    assert (b.received, a.link.unacked) == (b"still moving", 0)
+
+
+def test_packets_that_arrive_behind_a_gap_which_is_never_filled_do_not_put_off_the_timeout():
+    network, a, b = connected(timeout=5)
+    outgoing = a.link._parts.outgoing
+    outgoing.write(b"?")
+    outgoing._next += 1  # This byte counts as sent, but no packet holds it.
+    began = network.clock.now
+    while not a.link.finished and network.clock.now < began + 60:
+        write(a, bytes(40))
+        network.clock.run(network.clock.now + 0.1)
+    assert (b.received, "no data has got through" in str(a.link.error)) == (b"", True)
+    assert network.clock.now < began + 6
+
+
+@pytest.mark.parametrize("half_duplex", [None, True])
+def test_a_strangers_hello_does_not_change_how_a_live_link_takes_turns(half_duplex):
+    line = Line(half_duplex=bool(half_duplex))
+    _, a, _ = connected(line, half_duplex=half_duplex)
+    duplex = a.link._parts.duplex
+    before = duplex.air.turnaround.wait, duplex.takes_turns
+    stranger = Link(Options(half_duplex=True), 0.0, rate=line.rate, rng=Random(1))
+    stranger._parts.handshake.offer(wait=2.0)
+    heard = a.link.stats.frames_delivered
+    while a.link.stats.frames_delivered == heard:
+        for piece in stranger.transmit(stranger.deadline):
+            a.receive(piece)
+    assert (duplex.air.turnaround.wait, duplex.takes_turns) == before

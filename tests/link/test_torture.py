@@ -1,8 +1,12 @@
+import math
+
 import pytest
 import torture
 
 from hamnet.link._incoming import Incoming
+from hamnet.link._loader import Loader
 from hamnet.link._outgoing import Outgoing
+from hamnet.link._watchdog import Watchdog
 
 
 @pytest.mark.parametrize(
@@ -46,6 +50,15 @@ def nothing_is_resent(monkeypatch):
     monkeypatch.setattr(Outgoing, "detect_losses", lambda self, now: self._overtaken.clear())
 
 
+def an_empty_draw_takes_an_offset(monkeypatch):
+    monkeypatch.setattr(Loader, "data", lambda self, now: self._data(self._available(now), now))
+
+
+def a_stuck_link_never_gives_up(monkeypatch):
+    nothing_is_resent(monkeypatch)
+    monkeypatch.setattr(Watchdog, "deadline", math.inf)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("plant", "complaint"),
@@ -54,6 +67,8 @@ def nothing_is_resent(monkeypatch):
         (an_early_end_is_believed, "false end of file"),
         (close_does_not_wait_for_acknowledgement, "without delivery"),
         (nothing_is_resent, "mild faults broke the link"),
+        (an_empty_draw_takes_an_offset, "mild faults broke the link"),
+        (a_stuck_link_never_gives_up, "neither moves nor raises"),
     ],
 )
 def test_a_planted_bug_is_caught(monkeypatch, plant, complaint):
