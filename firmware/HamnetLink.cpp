@@ -1,14 +1,23 @@
 #ifdef ARDUINO /* other builds may compile every file in this folder */
 #include "HamnetLink.h"
 
+#include <string.h>
+
 /* Milliseconds for the last word of a connection to go, before the next one starts. */
 static const unsigned long LINGER = 100;
+
+/* A call that could leave the port alone serves it anyway after so many milliseconds. A port's
+ * 64-byte buffer fills in 5.5 ms at 115,200 baud. */
+static const unsigned long LONGEST_NEGLECT = 5;
+
+/* After so many bytes with no newline, the sketch is taken to write binary data. */
+static const uint8_t LONGEST_LINE = 120;
 
 static_assert(HAMNET_WINDOW >= 32 && HAMNET_WINDOW <= 4095, "HAMNET_WINDOW is from 32 to 4095");
 
 HamnetLink::HamnetLink(Stream &port)
-    : options(), _port(port), _usedAt(0), _aliveAt(0), _connections(0), _driverPin(-1),
-      _wasOpen(false), _portTellsRoom(false), _link()
+    : options(), _port(port), _usedAt(0), _aliveAt(0), _servedAt(0), _connections(0),
+      _driverPin(-1), _lineLength(0), _isAnnounced(false), _portTellsRoom(false), _link()
 {
     _link.state = HAMNET_LINK_CLOSED; /* so that a sketch with no begin() connects all the same */
 }
@@ -32,7 +41,7 @@ void HamnetLink::beginHalfDuplex(int driverPin)
 
 void HamnetLink::open()
 {
-    _wasOpen = false;
+    _isAnnounced = false;
     hamnet_link_open(&_link, _memory, HAMNET_WINDOW, &options, micros(), millis());
 }
 
@@ -75,10 +84,7 @@ void HamnetLink::exchange(bool mayWait)
 void HamnetLink::serve(bool mayWait)
 {
     exchange(mayWait);
-    if (isOpen() && !_wasOpen) {
-        _wasOpen = true;
-        _connections++;
-    }
+    _servedAt = millis();
     if (_link.state < HAMNET_LINK_CLOSED) {
         _aliveAt = millis();
     } else if (millis() - _aliveAt > LINGER) {
@@ -87,7 +93,22 @@ void HamnetLink::serve(bool mayWait)
     }
 }
 
-void HamnetLink::poll() { serve(false); }
+bool HamnetLink::isNeglected() const { return millis() - _servedAt >= LONGEST_NEGLECT; }
+
+/* A new connection takes no writes until this has been called. */
+void HamnetLink::announce()
+{
+    if (isOpen() && !_isAnnounced) {
+        _isAnnounced = true;
+        _connections++;
+    }
+}
+
+void HamnetLink::poll()
+{
+    serve(false);
+    announce();
+}
 
 void HamnetLink::delay(unsigned long milliseconds)
 {
@@ -104,9 +125,18 @@ HamnetLink::operator bool()
     return isOpen();
 }
 
-unsigned HamnetLink::connections() const { return _connections; }
+/* These two are const to the sketch, but it may call nothing else while it waits for a change. */
+unsigned HamnetLink::connections() const
+{
+    const_cast<HamnetLink *>(this)->poll();
+    return _connections;
+}
 
-const hamnet_link &HamnetLink::status() const { return _link; }
+const hamnet_link &HamnetLink::status() const
+{
+    const_cast<HamnetLink *>(this)->poll();
+    return _link;
+}
 
 void HamnetLink::close()
 {
@@ -116,21 +146,36 @@ void HamnetLink::close()
 
 /* ---- Writing ---- */
 
-/* A connection starts between two lines, unless the sketch polls in the middle of one. */
-size_t HamnetLink::write(uint8_t byte)
+size_t HamnetLink::write(uint8_t byte) { return write(&byte, 1); }
+
+size_t HamnetLink::write(const uint8_t *data, size_t size)
 {
-    while (isOpen() && !hamnet_link_room(&_link)) delay(0);
-    const size_t taken = isOpen() ? hamnet_link_write(&_link, &byte, 1) : 0;
+    size_t taken = 0;
+    while (taken < size && _isAnnounced && isOpen()) {
+        taken += hamnet_link_write(&_link, data + taken, size - taken);
+        if (taken < size) delay(0);
+    }
     if (taken) _usedAt = millis();
-    if (byte == '\n') serve(true);
+    if (isNeglected() || memchr(data, '\n', size)) serve(true);
+    if (endsRecord(data, size)) announce();
     return taken;
+}
+
+/* The peer's first bytes should start a line of text, or else start one write of binary data. */
+bool HamnetLink::endsRecord(const uint8_t *data, size_t size)
+{
+    if (size && data[size - 1] == '\n') _lineLength = 0;
+    else if (size < (size_t)(LONGEST_LINE - _lineLength)) _lineLength += size;
+    else _lineLength = LONGEST_LINE;
+    return _lineLength == 0 || _lineLength == LONGEST_LINE;
 }
 
 int HamnetLink::availableForWrite() { return *this ? (int)hamnet_link_room(&_link) : 0; }
 
 void HamnetLink::flush()
 {
-    while (isOpen() && hamnet_link_unacknowledged(&_link)) delay(0);
+    do delay(0);
+    while (isOpen() && hamnet_link_unacknowledged(&_link));
 }
 
 /* ---- Reading ---- */
@@ -145,7 +190,7 @@ int HamnetLink::available()
 
 int HamnetLink::peek()
 {
-    if (!hamnet_link_available(&_link)) available();
+    if (!hamnet_link_available(&_link) || isNeglected()) available();
     return hamnet_link_peek(&_link);
 }
 

@@ -1,7 +1,7 @@
 /* A reliable, error-correcting Stream over another Stream, for Arduino. MIT licence.
  *
  * It connects by itself, and again whenever a connection ends. It works only inside its own
- * methods, so call one at least every few milliseconds, and use link.delay in place of delay. */
+ * methods, so call one at least every few milliseconds, and use its delay in place of Arduino's. */
 #ifndef HAMNET_ARDUINO_LINK_H
 #define HAMNET_ARDUINO_LINK_H
 
@@ -33,9 +33,11 @@ public:
     explicit operator bool();
     unsigned connections() const;
 
-    /* Written bytes go at a newline, when the buffer is full, or at the next other call. A write
-     * waits for room. With no connection, it takes nothing. */
+    /* Written bytes go at a newline, when the buffer is full, or at the next other call. A sketch
+     * that only writes sends every 5 ms. A write waits for room. With no connection, it takes
+     * nothing. */
     size_t write(uint8_t byte) override;
+    size_t write(const uint8_t *data, size_t size);
     using Print::write;
     int availableForWrite() override;
     /* Wait until all that was written has arrived, or the connection has ended. */
@@ -58,15 +60,20 @@ private:
     void open();
     void serve(bool mayWait);
     void exchange(bool mayWait);
+    void announce();
+    bool endsRecord(const uint8_t *data, size_t size);
     bool portIsFull();
     bool isOpen() const;
     bool isAbandoned() const;
+    bool isNeglected() const;
 
     Stream &_port;
     unsigned long _usedAt, _aliveAt; /* when the sketch last read or wrote, and it had not ended */
+    unsigned long _servedAt;
     unsigned _connections;
     int _driverPin;
-    bool _wasOpen, _portTellsRoom;
+    uint8_t _lineLength; /* The sketch has written so many bytes since its last newline. */
+    bool _isAnnounced, _portTellsRoom;
     hamnet_link _link;
     uint8_t _memory[HAMNET_LINK_MEMORY(HAMNET_WINDOW)];
 };

@@ -185,6 +185,40 @@ def test_the_console_answers_each_bridge_in_turn(sketch, noisy_ptys, start, run)
 
 @pytest.mark.slow
 @ARDUINO
+@pytest.mark.parametrize(
+    ("name", "size", "expected"),
+    [
+        ("Printing", 200, rb"(reading \d+ of many\r\n){8}.*"),
+        ("Binary", 50, rb"(\xaa\x01\x02\x03\x00){10}"),
+        ("Waiting", 1, rb"!"),
+    ],
+)
+def test_any_method_keeps_the_link_running(name, size, expected, sketch, noisy_ptys, start):
+    program = sketch(name, HERE / "sketches")
+    host, far, _ = noisy_ptys(*NOISE)
+    start(far, program=program)
+    bridge = start("bridge", "-", url(host), "--timeout", 10)
+    heard = b"".join(bridge.stdout.read(1) for _ in range(size))
+    assert re.fullmatch(expected, heard, re.DOTALL)
+
+
+@needs("arm-none-eabi-gcc")
+@pytest.mark.parametrize("example", sorted(FIRMWARE.glob("examples/*/*.ino")), ids=lambda p: p.stem)
+def test_the_examples_use_only_names_that_an_esp32_leaves_free(example):
+    """Its Arduino.h includes these headers of newlib, and may not define LED_BUILTIN."""
+    text = example.read_text()
+    headers = ["unistd", "stdio", "stdlib", "string", "math", "time", "signal", "fcntl"]
+    names = re.findall(r"^\w+ (\w+)", text, re.MULTILINE)
+    program = "".join(f"#include <{header}.h>\n" for header in headers)
+    program += "".join(f"struct {{ int x; }} {name};\n" for name in names)
+    check = ["arm-none-eabi-gcc", "-D_GNU_SOURCE", "-fsyntax-only", "-x", "c", "-"]
+    subprocess.run(check, input=program, text=True, check=True)
+    assert {"setup", "loop"} < set(names)
+    assert ("LED_BUILTIN" in text) == ("#ifndef LED_BUILTIN" in text)
+
+
+@pytest.mark.slow
+@ARDUINO
 def test_a_reset_in_mid_transfer_fails_it_and_the_next_one_works(sketch, noisy_ptys, start, run):
     program = sketch("Bus", HERE / "sketches")
     host, far, _ = noisy_ptys(*NOISE, "--half-duplex", "--echo")

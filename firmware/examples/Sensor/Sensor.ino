@@ -1,16 +1,16 @@
 // Logs a reading twice a second. On the computer: python examples/sensor_log.py PORT
 #include <HamnetLink.h>
 
-HamnetLink link(Serial);
+HamnetLink serialLink(Serial);
 
 void setup() {
   Serial.begin(57600);
-  link.begin();
+  serialLink.begin();
 }
 
 void loop() {
-  link.print(millis());
-  link.print(',');
-  link.println(analogRead(A0));
-  link.delay(500);
+  serialLink.print(millis());
+  serialLink.print(',');
+  serialLink.println(analogRead(A0));
+  serialLink.delay(500);
 }
