@@ -292,11 +292,30 @@ static line_t all_failing(const product *b)
     return (line_t)(count_failing(b, ROWS) + count_failing(b, COLUMNS));
 }
 
+/* Whether one error in each failing word of this side explains every syndrome. */
+static int has_only_single_errors(const product *b, uint8_t s)
+{
+    line_t crossing[SIDE_LIMIT], unexplained = 0;
+    memcpy(crossing, FAILING(b, 1 - s), LINES(b, 1 - s) * sizeof(line_t));
+    for (line_t line = 0; line < LINES(b, s); line++) {
+        if (!FAILING(b, s)[line]) continue;
+        const line_t named = bit_named(&b->side[s], FAILING(b, s)[line]);
+        if (named == NOWHERE) return 0;
+        crossing[named] ^= WEIGHT(b, 1 - s, line);
+    }
+    for (line_t bit = 0; bit < LINES(b, 1 - s); bit++) unexplained |= crossing[bit];
+    return !unexplained;
+}
+
 /* From the syndromes, list the block's errors in `flipped`. Returns how many lines came failing. */
 static line_t search(product *b)
 {
     line_t suspects = all_failing(b);
     b->flips = 0;
+    if (!suspects) return 0;
+    if (has_only_single_errors(b, COLUMNS)) apply_rule(b, ALONE, COLUMNS);
+    else if (has_only_single_errors(b, ROWS)) apply_rule(b, ALONE, ROWS);
+    /* A block in which over 15/16 of the words fail is taken for noise, and is not searched. */
     b->moved = 16u * suspects <= 15u * (LINES(b, ROWS) + LINES(b, COLUMNS));
     for (uint8_t step = 0; step < MAX_STEPS && b->moved && all_failing(b); step++) {
         b->moved = 0;

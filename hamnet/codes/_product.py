@@ -4,13 +4,17 @@ The decoder keeps the syndrome of each row and column and updates both on every 
 three errors names a wrong bit just as a word with one names the right one, so the rules go from
 the best evidence to the worst, and a worse rule is used only when no better one applies. The
 firmware follows the same rules in the same order, so both make the same flips.
+
+A block with at most one error in every row, or in every column, is always corrected, provided that
+the code of those words corrects one error.
 """
 
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from hamnet.codes._checks import Bits, Rows
 from hamnet.codes._shape import Family, Shape, data_first
@@ -70,7 +74,7 @@ class Product:
         rows, columns = self.failing(words)
         failing = np.count_nonzero(rows, axis=0) + np.count_nonzero(columns, axis=0)
         detected = failing > 0
-        for index in np.flatnonzero(detected & self._is_worth_searching(failing)):
+        for index in np.flatnonzero(detected):
             search = _Search(self, rows[:, index].tolist(), columns[:, index].tolist())
             search.run()
             detected[index] = not search.is_settled
@@ -81,8 +85,6 @@ class Product:
     def steps(self, word: Bits) -> list[Step]:
         """The way in which `repair` would correct one word of n bits."""
         rows, columns = (side[:, 0] for side in self.failing(word[:, None]))
-        if not self._is_worth_searching(np.count_nonzero(np.append(rows, columns))):
-            return []
         return _Search(self, rows.tolist(), columns.tolist()).run()
 
     def failing(self, words: Bits) -> tuple[NDArray[np.uint16], NDArray[np.uint16]]:
@@ -92,9 +94,6 @@ class Product:
             np.bitwise_xor.reduce(blocks * self._weights[_ROWS][:, None], axis=1),
             np.bitwise_xor.reduce(blocks * self._weights[_COLUMNS][:, None, None], axis=0),
         )
-
-    def _is_worth_searching(self, failing: ArrayLike) -> NDArray[np.bool_]:
-        return np.asarray(failing) <= _MOST_FAILING * (self.row.n + self.column.n)
 
 
 @lru_cache(maxsize=32)
@@ -113,6 +112,12 @@ class _Search:
         self._moves: list[Cell] = []  # of the present step
 
     def run(self) -> list[Step]:
+        for side in (_COLUMNS, _ROWS):
+            if not self.is_settled and self._has_only_single_errors(side):
+                self._alone(side)
+                return [Step("singles", side == _ROWS, self._moves)]
+        if sum(map(bool, chain(*self._failing))) > _MOST_FAILING * self._most:
+            return []
         steps: list[Step] = []
         while len(steps) < MAX_STEPS and not self.is_settled and (step := self._step()):
             steps.append(step)
@@ -137,6 +142,19 @@ class _Search:
     @property
     def is_settled(self) -> bool:
         return not any(self._failing[_ROWS]) and not any(self._failing[_COLUMNS])
+
+    def _has_only_single_errors(self, side: int) -> bool:
+        """Return whether one error in each failing word of this side explains every syndrome.
+
+        No pattern with fewer errors can have the same syndromes, so this is never a worse guess.
+        """
+        positions, crossing = self._positions[side], self._failing[1 - side].copy()
+        for word, syndrome in enumerate(self._failing[side]):
+            if syndrome in positions:
+                crossing[positions[syndrome]] ^= self._syndromes[1 - side][word]
+            elif syndrome:
+                return False
+        return not any(crossing)
 
     def _flip(self, side: int, word: int, bit: int) -> None:
         cell = (word, bit) if side == _ROWS else (bit, word)

@@ -56,7 +56,25 @@ def test_a_burst_as_long_as_a_row_is_corrected_anywhere():
     errors, rng = np.zeros((code.n, 400), np.uint8), np.random.default_rng(0)
     for index in range(400):
         errors[10 * index : 10 * index + 64, index] = rng.integers(2, size=64)
-    assert repaired(code, errors).mean() > 0.99
+    assert repaired(code, errors).all()
+
+
+@pytest.mark.parametrize("name", ["7,4x7,4", "16,11x16,11", "15,11x8,4", "13,8x32,26"])
+def test_one_error_in_every_row_or_in_every_column_is_always_corrected(name):
+    code, rng = product(*parse_code(name)), np.random.default_rng(0)
+    height, width, patterns = code.column.n, code.row.n, []
+    for share in [1] * 100 + [0.9, 0.5] * 50:
+        rows = np.flatnonzero(rng.random(height) < share)
+        columns = np.flatnonzero(rng.random(width) < share)
+        patterns.append([(row, rng.integers(width)) for row in rows])
+        patterns.append([(rng.integers(height), column) for column in columns])
+    assert repaired(code, cells(code, *patterns)).all()
+
+
+def test_junk_is_not_searched():
+    code = product(*parse_code("64,57x64,57"))
+    junk = np.random.default_rng(0).integers(2, size=(20, code.n), dtype=np.uint8)
+    assert [code.steps(block) for block in junk] == [[]] * 20
 
 
 @pytest.mark.parametrize(

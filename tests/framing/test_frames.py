@@ -63,6 +63,12 @@ def test_a_burst_as_wide_as_a_row_is_corrected_anywhere_in_the_body():
         assert payloads(flipped(wire, *range(start, start + 32))) == [noise(252)]
 
 
+def test_a_burst_that_fails_every_row_and_column_of_a_product_is_corrected():
+    wire = FrameEncoder("16,11x16,11").encode(b"eleven byte")  # This makes one whole block.
+    for start in range(160, 8 * len(wire) - 15):
+        assert payloads(flipped(wire, *range(start, start + 16))) == [b"eleven byte"]
+
+
 def test_three_or_more_flips_in_a_word_never_reach_the_application():
     wire, decoder = FrameEncoder("15,11").encode(b"7 bytes"), FrameDecoder()  # one byte a row
     word = range(160, 8 * len(wire), 8)

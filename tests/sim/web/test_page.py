@@ -128,6 +128,17 @@ async def test_a_block_ends_as_the_librarys_decoder_leaves_it(page):
     await expect(page.locator("#block-headline")).to_contain_text("All corrected")
 
 
+async def test_the_burst_that_the_page_offers_is_corrected(page):
+    await page.click("nav >> text=A block")
+    for _ in range(5):
+        await page.click("#block-clear")
+        await expect(page.locator("#block-wrong")).to_have_text("0")
+        await page.click("#block-burst")
+        await expect(page.locator("#block-wrong")).to_have_text("16")
+        await page.click("#block-step")
+        await expect(page.locator("#block-headline")).to_contain_text("All corrected in 1 step")
+
+
 async def test_clear_leaves_nothing_of_a_scatter_that_was_under_way(page):
     await page.click("nav >> text=A block")
     await expect(page.locator("#block-wrong")).to_have_text("16")

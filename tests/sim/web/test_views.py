@@ -60,9 +60,9 @@ async def test_each_number_of_flips_has_the_outcome_that_theory_gives(ask, code,
 
 async def test_a_burst_meets_each_row_and_column_once(ask):
     for _ in range(10):
-        first, *_, last = (await ask("block", burst=15))["states"]
-        assert first["columns"].count("one") == 15
-        assert first["rows"].count("one") >= 13  # where it crosses to the next diagonal
+        first, *_, last = (await ask("block", burst=16))["states"]
+        assert first["columns"].count("one") == 16
+        assert first["rows"].count("one") >= 14  # where it crosses to the next diagonal
         assert last["wrong"] == []
 
 

@@ -7,6 +7,7 @@ const PLAY_INTERVAL = 1800; // milliseconds, in which a step can be read
 const FLAGS = { holds: "✓", one: "1", several: "2" };
 // The decoder's rules, in the order in which it tries them.
 const RULES = {
+  singles: (word) => `No ${word} has more than one error, so each flips the bit that it names.`,
   crossed: (word, other) => `Each ${word} that names a bit flips it, if the ${other} there fails too.`,
   last: (word, other) => `Only one ${word} still fails, and the failing ${other}s show where.`,
   pairs: (word, other) => `A ${word} with two errors finds the only two failing ${other}s that explain it.`,
