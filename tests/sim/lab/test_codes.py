@@ -230,3 +230,11 @@ def test_a_codec_of_ones_own_is_measured_as_ours_is(decoder):
 def test_a_code_that_cannot_be_measured_is_refused_with_the_cause(code, options, words):
     with pytest.raises(ArgumentError, match=words):
         point(code, "awgn:4", **options)
+
+
+def test_a_parity_bit_that_the_line_is_sure_of_does_not_flag_a_rateless_word():
+    code = word_code("rateless:576,288")
+    values = np.full((code.n, code.n), 20, np.float32)
+    np.fill_diagonal(values, -20)
+    decision = code.decode_soft(values, "soft")
+    assert (decision.data.any(), decision.detected.any()) == (False, False)

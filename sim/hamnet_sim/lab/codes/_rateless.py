@@ -10,7 +10,9 @@ from hamnet.framing.rateless import MAX_SWEEPS
 from hamnet_sim.lab.codes._word_code import Decision, WordCode, spread
 
 _LEAST_DATA, _LEAST_CHECKS, _MOST_DATA, _MOST_CHECKS = 64, 16, 32768, 32768  # bits
-_SUREST = 15.0  # as log P(0) / P(1); the odds must stay within single precision
+# This bounds the line's log-likelihood ratios. A parity bit is in one Hamming word alone, whose
+# messages saturate at 9.9. If the line could be surer, a wrong parity bit would never be corrected.
+_SUREST = 7.0
 _OVER_SHANNON = 1.5  # times the least checks that a line needs, which this code about takes
 
 
