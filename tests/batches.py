@@ -38,21 +38,29 @@ def receive(path, wire, force=False):
 
 
 class Batch:
-    """Moves `sources` into `path`, or stops dead after `most` bytes."""
+    """Moves `sources` into `path`, or stops dead after `most` bytes.
 
-    def __init__(self, sources, path, force=False, most=1 << 40):
+    `meanwhile` is called once, when a part of the first long file has gone.
+    """
+
+    def __init__(self, sources, path, force=False, most=1 << 40, asks=True, meanwhile=None):
         self.said, self.wire, self.round_trips = [], bytearray(), 0
-        self.tally = Tally(self.said.append)
+        self.said_far = []
+        self.tally, self.far_tally = Tally(self.said.append), Tally(self.said_far.append)
         with (
             contextlib.closing(Selection([str(source) for source in sources])) as selection,
-            contextlib.closing(BatchSender(selection, True, self.tally)) as sender,
-            contextlib.closing(BatchReceiver(path, True, force, Tally(len))) as receiver,
+            contextlib.closing(BatchSender(selection, asks, self.tally)) as sender,
+            contextlib.closing(BatchReceiver(path, asks, force, self.far_tally)) as receiver,
         ):
             while not sender.finished and len(self.wire) < most:
                 piece = sender.next_piece(compress=True)[: most - len(self.wire)]
                 self.wire += piece
                 self.round_trips += sender.waits_for_answer
                 sender.take(receiver.take(piece))
+                if meanwhile and self.tally.progress.moved:
+                    meanwhile()
+                    meanwhile = None
+            sender.count_stored()
 
 
 def make_tree(top, count):

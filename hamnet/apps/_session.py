@@ -5,10 +5,10 @@ import contextlib
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 
-from hamnet._errors import LinkError, LinkTimeoutError
+from hamnet._errors import HamnetError, LinkError, LinkTimeoutError
 from hamnet.carriers import REOPEN_INTERVAL, Address, Dialler
 from hamnet.link import Options
-from hamnet.transport import Capture, Connection, Streams, connect, serve
+from hamnet.transport import Capture, Connection, Streams, connect, connection_of, serve
 
 _INSISTENT = 5  # arrivals: a sender on a noisy path tries more often, and a stray does not
 
@@ -94,9 +94,12 @@ class Session:
 
 @contextlib.asynccontextmanager
 async def aborted_on_failure(streams: Streams) -> AsyncIterator[Streams]:
-    """A failure must reach the peer as a reset, never as an end of file."""
+    """A failure must reach the peer as a reset with its cause, never as an end of file."""
     try:
         yield streams
+    except HamnetError as error:
+        connection_of(streams[1]).abort(cause=str(error))
+        raise
     finally:
         streams[1].transport.abort()
         with contextlib.suppress(OSError):

@@ -2,6 +2,7 @@
 
 from hamnet.carriers._carrier import Carrier, Peer
 from hamnet.carriers._code_files import load_code
+from hamnet.carriers._console import is_on_port
 from hamnet.carriers._dialler import REOPEN_INTERVAL, Dialler
 from hamnet.carriers._failures import describe, failing_to, lost
 from hamnet.carriers._files import (
@@ -28,7 +29,13 @@ from hamnet.carriers._pipes import (
 )
 from hamnet.carriers._port import Port
 from hamnet.carriers._pty import Pty
-from hamnet.carriers._resumable import ResumableSink, is_unchanged, lasting_part, set_modified
+from hamnet.carriers._resumable import (
+    ResumableSink,
+    is_unchanged,
+    lasting_part,
+    set_modified,
+    set_stamp,
+)
 from hamnet.carriers._serial import list_adapters
 from hamnet.carriers._stream import StreamCarrier, open_streams
 from hamnet.carriers._tasks import Tasks, all_or_first_error, in_thread
@@ -70,6 +77,7 @@ __all__ = [
     "failing_to",
     "in_thread",
     "is_link",
+    "is_on_port",
     "is_unchanged",
     "lasting_part",
     "link_address",
@@ -85,6 +93,7 @@ __all__ = [
     "refuse_to_replace",
     "save",
     "set_modified",
+    "set_stamp",
     "splice",
     "udp_carrier",
 ]

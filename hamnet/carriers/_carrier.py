@@ -6,12 +6,15 @@ Peer = tuple[Any, ...] | str
 
 
 class Carrier(Protocol):
-    """`rate` is its stated bytes a second. `trouble` is the last error that did not end it."""
+    """`rate` is its stated bytes a second."""
 
     name: str
     datagrams: bool
     rate: float
-    trouble: str
+
+    @property
+    def trouble(self) -> str:
+        """A fault that did not end the carrier, but may explain why a link times out."""
 
     async def read(self) -> list[bytes]:
         """Wait for input. Raises OSError once there can be no more."""

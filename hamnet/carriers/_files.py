@@ -15,6 +15,7 @@ from hamnet.formats.batch import part_name
 
 CHUNK = 1 << 18
 STDIN, STDOUT = 0, 1
+OWNER_ACCESS = stat.S_IRUSR | stat.S_IWUSR
 
 
 def read_start(path: str | Path, size: int, name: str) -> bytes:
@@ -40,6 +41,11 @@ def is_link(status: os.stat_result) -> bool:
     if sys.platform == "win32" and status.st_reparse_tag == stat.IO_REPARSE_TAG_MOUNT_POINT:
         return True
     return stat.S_ISLNK(status.st_mode)
+
+
+def set_mode(path: str | Path, mode: int) -> None:
+    with contextlib.suppress(OSError):  # Some file systems, such as FAT, have no modes.
+        os.chmod(path, mode)
 
 
 class Source:
@@ -73,6 +79,7 @@ class Sink:
     def __init__(self, path: Path | None, *, force: bool = False, name: str = "") -> None:
         self._path = None if path in (None, Path("-")) else path
         self._part: Path | None = None
+        self._final_mode: int | None = None
         self._force = force
         self.name = name or str(self._path or "standard output")
         with failing_to(f"write {self.name}", HamnetError):
@@ -95,7 +102,10 @@ class Sink:
         return path.with_name(part_name(path.name, secrets.token_hex(4)))
 
     def _create(self, name: str, flags: int) -> int:
-        """A file that replaces another has its owner and mode before it has any data."""
+        """A file that replaces another has its owner and mode before it has any data.
+
+        Until it is whole its owner may also read and write it, so that a later run can resume.
+        """
         if not (self._part and self._path and self._path.exists()):
             return os.open(name, flags, 0o666)
         old, descriptor = self._path.stat(), os.open(name, flags, 0o600)
@@ -103,8 +113,8 @@ class Sink:
             for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
                 with contextlib.suppress(OSError):  # only root may give a file away
                     os.fchown(descriptor, owner, group)
-            with contextlib.suppress(OSError):  # FAT has no modes
-                os.fchmod(descriptor, old.st_mode & 0o777)
+            self._final_mode = old.st_mode & 0o777
+            set_mode(name, self._final_mode | OWNER_ACCESS)
         return descriptor
 
     def write(self, data: bytes) -> int:
@@ -119,6 +129,7 @@ class Sink:
     def commit(self) -> None:
         if self._part and self._path:
             with failing_to(f"write {self.name}", HamnetError):
+                self._set_metadata(self._part)
                 os.fsync(self._file.fileno())
                 if sys.platform == "win32":  # which renames no file that is open
                     self._file.close()
@@ -133,6 +144,10 @@ class Sink:
                 raise HamnetError(
                     f"cannot replace {self.name}: {cause}; the data is in {part}"
                 ) from error
+
+    def _set_metadata(self, part: Path) -> None:
+        if self._final_mode is not None:
+            set_mode(part, self._final_mode)
 
     def close(self) -> None:
         """Remove the file unless it was committed."""

@@ -2,12 +2,16 @@
 
 import asyncio
 import contextlib
+import dataclasses
 import socket
 from typing import Any
 
 from hamnet._errors import ArgumentError, LinkTimeoutError
 from hamnet.carriers._carrier import Carrier
+from hamnet.carriers._console import console_baud, is_console
+from hamnet.carriers._failures import failing_to
 from hamnet.carriers._listener import listen_for_streams
+from hamnet.carriers._serial_carrier import SerialCarrier
 from hamnet.carriers._stream import StreamCarrier, open_streams
 from hamnet.carriers._udp import DatagramCarrier, udp_carrier
 from hamnet.carriers._url import Address, parse_url
@@ -17,6 +21,11 @@ def link_address(url: Any, baud: str | None = None) -> Address:
     address = url if isinstance(url, Address) else parse_url(url, baud)
     if address.scheme == "pty":
         raise ArgumentError(f"{address} can only be the local side of a bridge")
+    if address.scheme == "serial" and is_console(address.place):
+        # A console keeps its speed unless one is given.
+        with failing_to(f"open {address}"):
+            settings = {"baudrate": console_baud(address.place) or address.baud}
+        return dataclasses.replace(address, settings=settings | address.settings)
     return address
 
 
@@ -36,15 +45,13 @@ async def open_carrier(url: Any, sock: socket.socket | None, timeout: float) -> 
         async with asyncio.timeout(timeout) as limit:
             if address.scheme == "udp":
                 return await udp_carrier(address, listen=False)
-            reader, writer = await open_streams(address)
+            if address.scheme == "serial":
+                return await SerialCarrier.open(address)
+            return StreamCarrier(*await open_streams(address), str(address))
     except TimeoutError:
         if limit.expired():
             raise LinkTimeoutError(f"no answer from {address} in {timeout:g} s") from None
         raise
-    if address.scheme != "serial":
-        return StreamCarrier(reader, writer, str(address))
-    writer.transport.set_write_buffer_limits(256)  # so that `drain` follows the line
-    return StreamCarrier(reader, writer, str(address), address.rate)
 
 
 async def accept_carrier(address: Address, timeout: float) -> Carrier:

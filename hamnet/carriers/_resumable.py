@@ -7,10 +7,12 @@ import sys
 import time
 from pathlib import Path
 
-from hamnet.carriers._files import Sink
+from hamnet.carriers._files import OWNER_ACCESS, Sink, set_mode
 from hamnet.formats.batch import part_name
 
-_READ_BITS, _READ_TO_EXECUTE = 0o444, 2  # of a mode, and the places that they move by
+_READ_BITS = 0o444
+_EXECUTE_BITS = 0o111
+_READ_TO_EXECUTE = 2  # In a mode, each bit to execute is so many places below the bit to read.
 
 
 def lasting_part(path: Path) -> Path:
@@ -27,19 +29,43 @@ def set_modified(path: Path, nanoseconds: int) -> None:
         os.utime(path, ns=(time.time_ns(), nanoseconds))
 
 
-class ResumableSink(Sink):
-    """It goes on from the part that was `kept`, as it was when hashed, or starts afresh."""
+def set_stamp(path: Path, modified: int, executable: bool) -> None:
+    """Give a file its time and its executable bit. Whoever may read such a file may run it."""
+    mode = stat.S_IMODE(path.stat().st_mode)
+    if executable and not mode & stat.S_IXUSR:
+        set_mode(path, mode | (mode & _READ_BITS) >> _READ_TO_EXECUTE)
+    elif not executable and mode & stat.S_IXUSR:
+        set_mode(path, mode & ~_EXECUTE_BITS)
+    set_modified(path, modified)
 
-    def __init__(self, path: Path, name: str, kept: os.stat_result | None, *, force: bool) -> None:
-        self._kept = kept
+
+class ResumableSink(Sink):
+    """It goes on from the part that was `kept`, as it was when hashed, or starts afresh.
+
+    The `stamp` is the time of modification and the executable bit that the whole file gets.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        name: str,
+        kept: os.stat_result | None,
+        stamp: tuple[int, bool],
+        *,
+        force: bool,
+    ) -> None:
+        self._kept, self._stamp = kept, stamp
         super().__init__(path.absolute(), force=force, name=name)
 
     def _part_for(self, path: Path) -> Path:
         return lasting_part(path)
 
     def _create(self, name: str, flags: int) -> int:
-        if os.path.lexists(name) and not _is_lone_file(os.lstat(name)):
-            raise OSError(f"{name} is in the way")
+        if os.path.lexists(name):
+            if not _is_lone_file(status := os.lstat(name)):
+                raise OSError(f"{name} is in the way")
+            # Release 1.1.0 made the part of a read-only file read-only too.
+            set_mode(name, stat.S_IMODE(status.st_mode) | OWNER_ACCESS)
         descriptor = super()._create(name, flags & ~os.O_TRUNC | getattr(os, "O_NOFOLLOW", 0))
         try:
             _lock(descriptor)
@@ -52,14 +78,13 @@ class ResumableSink(Sink):
             raise
         return descriptor
 
-    def stamp(self, modified: int, executable: bool) -> None:
-        """Call it after the last write. Whoever may read an `executable` file may run it."""
-        assert self._part
-        if executable:
-            with contextlib.suppress(OSError):  # FAT has no modes
-                mode = stat.S_IMODE(self._part.stat().st_mode)
-                self._part.chmod(mode | (mode & _READ_BITS) >> _READ_TO_EXECUTE)
-        set_modified(self._part, modified)
+    def _set_metadata(self, part: Path) -> None:
+        super()._set_metadata(part)
+        set_stamp(part, *self._stamp)
+
+    def discard(self) -> None:
+        """Close it, and remove the part."""
+        super().close()
 
     def close(self) -> None:
         if not self._file.closed and os.fstat(self.fileno()).st_size:

@@ -46,7 +46,7 @@ async def open_serial(address: Address) -> tuple[asyncio.StreamReader, asyncio.S
     """Raises an OSError whose text is the cause."""
     import serialx
 
-    settings: dict[str, Any] = dict(address.settings, close_timeout=None)
+    settings: dict[str, Any] = dict(address.settings, baudrate=address.baud, close_timeout=None)
     pins = {pin: settings.pop(pin) for pin in ("dtr", "rts") if pin in settings}
     for pin, level in pins.items():
         settings[f"{pin}_on_open"] = serialx.PinState.convert(level)

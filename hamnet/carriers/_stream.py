@@ -14,7 +14,6 @@ _STUCK = 1 << 14  # bytes, which are more than a paced link leaves waiting
 
 class StreamCarrier:
     datagrams = False
-    trouble = ""
 
     def __init__(
         self,
@@ -25,6 +24,10 @@ class StreamCarrier:
     ) -> None:
         self.name, self.rate = name, rate
         self._reader, self._writer = reader, writer
+
+    @property
+    def trouble(self) -> str:
+        return ""
 
     @property
     def works(self) -> bool:

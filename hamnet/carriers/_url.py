@@ -42,10 +42,14 @@ class Address:
         return self.scheme == "serial" and "://" in self.place
 
     @property
+    def baud(self) -> int:
+        return int(self.settings.get("baudrate", DEFAULT_BAUD))
+
+    @property
     def rate(self) -> float:
         """The bytes a second that a serial port's settings allow."""
         bits = 9 + self.settings.get("stopbits", 1) + (self.settings.get("parity", "N") != "N")
-        return float(self.settings["baudrate"] / bits)
+        return float(self.baud / bits)
 
 
 def bound_address(sock: Any, asked: Address | None = None) -> Address:
@@ -121,7 +125,7 @@ def _serial_settings(query: str, baud: str | None) -> dict[str, Any]:
             raise ArgumentError(f"--baud takes a rate such as 115200, not {baud!r}")
         if settings.setdefault("baudrate", rate) != rate:
             raise ArgumentError(f"--baud says {rate}, but the URL says {settings['baudrate']}")
-    return {"baudrate": DEFAULT_BAUD} | settings
+    return settings
 
 
 def _baud_rate(text: str) -> int | None:

@@ -49,9 +49,10 @@ def bridge(
         say(f"{now} {line}" if timestamps else line)
 
     async def run() -> None:
+        data_files = [0, 1] if local == "-" else []
         with (
-            flags.session(link, log) as session,
-            progress_bar(bar=False, beside=[0, 1] * (local == "-")) as show,
+            flags.session(link, log, data_files=data_files) as session,
+            progress_bar(bar=False, beside=data_files) as show,
         ):
             listens = listen in ("local", "both"), listen in ("link", "both")
             job = Bridge(local, session, *listens, max_age)

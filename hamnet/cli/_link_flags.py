@@ -1,7 +1,7 @@
 """The flags of the commands that run a link."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +11,7 @@ from cyclopts import Parameter
 from hamnet.apps import Session
 from hamnet.carriers import link_address, refuse_to_replace
 from hamnet.cli._arguments import Force, read_code
+from hamnet.cli._own_line import only_frames_on
 from hamnet.cli._terminal import say
 from hamnet.link import Options
 from hamnet.transport import Capture
@@ -50,9 +51,13 @@ class LinkFlags:
         )
 
     @contextlib.contextmanager
-    def session(self, url: str, say: Callable[[str], object] = say) -> Iterator[Session]:
+    def session(
+        self, url: str, say: Callable[[str], object] = say, *, data_files: Sequence[int]
+    ) -> Iterator[Session]:
+        """`data_files` are the descriptors of what the command reads or writes beside the link."""
         session = Session(link_address(url, self.baud), self.options(), None, say, self.wait)
         with contextlib.ExitStack() as stack:
+            stack.enter_context(only_frames_on(session.address, data_files))
             if self.capture:
                 refuse_to_replace(self.capture, force=self.force)
                 session.capture = Capture(stack.enter_context(self.capture.open("wb")))

@@ -5,9 +5,10 @@ import io
 import os
 import signal
 import sys
+import warnings
 from typing import NoReturn
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
 from hamnet import ArgumentError, HamnetError, __version__
 from hamnet._build import accelerated
@@ -28,6 +29,11 @@ COMMANDS = {
     "export": ("hamnet.cli", "Write a code's matrices, or Verilog for it."),
     "completion": ("hamnet.cli", "Print a script with which a shell completes commands."),
 }
+_USAGE = {
+    "encode": "it is a filter, so write `hamnet encode < FILE > OUTPUT`",
+    "decode": "it is a filter, so write `hamnet decode < FILE > OUTPUT`",
+    "ber": "each value needs its flag, as in `hamnet ber --code 7,4 --channel bsc:0.01`",
+}
 
 
 def build_app() -> App:
@@ -47,11 +53,14 @@ def build_app() -> App:
 def main() -> NoReturn:
     """Exit 0 on success, 1 if the job failed, 2 on misuse, and 130 if interrupted."""
     _stop_on_signals()
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # its encoding may lack some characters
     try:
         build_app()(print_error=False, exit_on_error=False, result_action="return_none")
         sys.stdout.flush()
+    except UnusedCliTokensError as error:
+        _fail(2, _advice_on_stray_argument(error))
     except CycloptsError as error:
         error.verbose = False
         _fail(2, " ".join(str(error).split()))
@@ -66,6 +75,13 @@ def main() -> NoReturn:
         _fail(130, str(interrupt) or "interrupted")
     gc.freeze()  # a last collection would only delay whoever waits for the exit
     sys.exit(0)
+
+
+def _advice_on_stray_argument(error: UnusedCliTokensError) -> str:
+    command = " ".join(error.command_chain or ())
+    stray = " ".join(error.unused_tokens or ())
+    advice = _USAGE.get(command, f"see `hamnet {command} --help` for what it takes")
+    return f"{command} does not take {stray!r}: {advice}"
 
 
 def _stop_on_signals() -> None:

@@ -3,8 +3,9 @@ import contextlib
 from pathlib import Path
 
 from hamnet.apps import ProbeResult, probe_line
-from hamnet.carriers import Sink
+from hamnet.carriers import Sink, link_address
 from hamnet.cli._arguments import Force
+from hamnet.cli._own_line import only_frames_on
 from hamnet.cli._terminal import progress_bar
 from hamnet.link import DEFAULT_TIMEOUT
 
@@ -39,7 +40,7 @@ def probe(
     """
     with contextlib.ExitStack() as stack:
         sink = output and stack.enter_context(contextlib.closing(Sink(output, force=force)))
-        with progress_bar() as show:
+        with only_frames_on(link_address(url)), progress_bar() as show:
             show(description=url, total=seconds)
             rate = None if baud is None else baud / 10
             result = asyncio.run(

@@ -25,15 +25,14 @@ def receive(
     async def run() -> None:
         with (
             contextlib.closing(Destination(file, force=link.force)) as destination,
-            link.session(url) as session,
+            link.session(url, data_files=destination.descriptors) as session,
         ):
             session.options = destination.offered_in(session.options)
-            beside = [destination.sink.fileno()] if destination.sink else []
             async with (
-                displayed("received", url, beside) as display,
+                displayed("received", url, destination.descriptors) as display,
                 session.meet(not connect) as streams,
             ):
-                display.on_connected(streams, lambda: display.tally.moved)
+                display.on_connected(streams, lambda: display.tally.progress.moved)
                 await receive_into(destination, streams, display.tally)
 
     asyncio.run(run())

@@ -25,10 +25,15 @@ def send(
     """
 
     async def run() -> None:
-        with contextlib.closing(Selection(file)) as selection, link.session(url) as session:
+        with (
+            contextlib.closing(Selection(file)) as selection,
+            link.session(url, data_files=selection.descriptors) as session,
+        ):
             session.options = session.options.offering(batches=not selection.is_pipe)
-            beside = [selection.source.fileno()] if selection.source else []
-            async with displayed("sent", url, beside) as display, session.meet(listen) as streams:
+            async with (
+                displayed("sent", url, selection.descriptors) as display,
+                session.meet(listen) as streams,
+            ):
                 sending = Sending(streams, display.tally)
                 display.on_connected(streams, lambda: sending.moved)
                 await sending.run(selection)

@@ -3,13 +3,17 @@
 import contextlib
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hamnet.cli._bar import Bar
     from hamnet.framing import Stats
 
-_WIDEST_LABEL = 32  # characters beside a bar
+_ERASE_BELOW = "\x1b[J"
+_bars: list["Bar"] = []  # The bar that is on the screen, if there is one.
+_screen_lock = threading.RLock()  # Threads that read or write files report their problems too.
 
 
 def printable(text: str) -> str:
@@ -18,8 +22,12 @@ def printable(text: str) -> str:
 
 
 def say(line: str) -> None:
-    with contextlib.suppress(OSError):
-        print(printable(line), file=sys.stderr, flush=True)
+    with contextlib.suppress(OSError), _screen_lock:
+        for bar in _bars:
+            bar.erase()
+        # Another command may be in the foreground, with its own bar under the cursor.
+        erase = _ERASE_BELOW if _is_in_background() and os.getenv("TERM") != "dumb" else ""
+        print(erase + printable(line), file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
@@ -34,35 +42,21 @@ def progress_bar(
     if not sys.stderr.isatty() or any(map(os.isatty, beside)) or _is_in_background():
         yield lambda **_: None
         return
-    from rich import console, live, progress, table, text
+    from hamnet.cli._bar import Bar
 
-    one_line = table.Column(no_wrap=True, max_width=_WIDEST_LABEL if bar else None)
-    columns: list[Any] = [
-        progress.TextColumn("{task.description}", markup=False, table_column=one_line)
-    ]
-    if bar:
-        sizes = [progress.DownloadColumn(binary_units=True), progress.TransferSpeedColumn()]
-        columns += [progress.BarColumn(), *(sizes if in_bytes else [progress.TaskProgressColumn()])]
-        columns += [progress.TimeRemainingColumn(compact=True)]
-    screen, footer = console.Console(stderr=True), text.Text(no_wrap=True)
-    shown = progress.Progress(*columns, console=screen)
-    task = shown.add_task("", total=None)
+    shown = Bar(in_bytes=in_bytes, has_bar=bar)
 
-    def update(
-        description: str = "", below: str = "", has_jumped: bool = False, **amounts: Any
-    ) -> None:
-        if has_jumped:
-            shown.reset(task, completed=amounts["completed"])
-        shown.update(task, description=printable(description) or None, **amounts)
-        footer.plain = below
+    def update(description: str = "", **state: Any) -> None:
+        with contextlib.suppress(OSError), _screen_lock:
+            shown.update(printable(description), **state)
 
-    with live.Live(
-        console=screen,
-        transient=True,
-        redirect_stdout=False,
-        get_renderable=lambda: console.Group(shown, footer) if footer else shown,
-    ):
+    _bars.append(shown)
+    try:
         yield update
+    finally:
+        with contextlib.suppress(OSError), _screen_lock:
+            _bars.remove(shown)
+            shown.erase()
 
 
 def _is_in_background() -> bool:

@@ -28,8 +28,9 @@ class Display:
         while True:
             await asyncio.sleep(_REFRESH)
             if self._gauge:
-                has_jumped, kept = tally.kept > kept, tally.kept
-                done, count = tally.moved_files + tally.kept_files, tally.total_files
+                progress = tally.progress
+                has_jumped, kept = progress.kept > kept, progress.kept
+                done, count = progress.moved_files + progress.kept_files, tally.total_files
                 show(
                     description=f"{done:,}/{count:,} files" if count > 1 else tally.name,
                     completed=kept + self._moved(),
@@ -41,12 +42,13 @@ class Display:
     def report(self, verb: str) -> None:
         assert self._gauge
         tally, seconds = self.tally, max(time.monotonic() - self._began, 1e-6)
-        files = f" in {_count(tally.moved_files, 'file')}," if tally.total_files != 1 else ""
-        speed = f"{tally.moved / seconds:,.0f} bytes/s"
-        say(f"{verb} {tally.moved:,} bytes{files} in {seconds:.2f} s ({speed})")
-        if tally.kept or tally.kept_files:
-            whole = f", with {_count(tally.kept_files, 'whole file')}" if tally.kept_files else ""
-            say(f"the receiver had {tally.kept:,} bytes already{whole}")
+        stored = tally.stored
+        files = f" in {_count(stored.moved_files, 'file')}," if tally.total_files != 1 else ""
+        speed = f"{stored.moved / seconds:,.0f} bytes/s"
+        say(f"{verb} {stored.moved:,} bytes{files} in {seconds:.2f} s ({speed})")
+        if stored.kept or stored.kept_files:
+            whole = f", with {_count(stored.kept_files, 'whole file')}" if stored.kept_files else ""
+            say(f"the receiver had {stored.kept:,} bytes already{whole}")
         say(counters(self._gauge.link.stats))
         if tally.problems:
             raise HamnetError(f"not all was {verb}, because of {_count(tally.problems, 'problem')}")

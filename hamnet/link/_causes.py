@@ -6,6 +6,9 @@ from hamnet.link._handshake import Handshake
 _TELLING_BYTES = 4000  # of whitened frames, in which any value is absent once in six million times
 _MOST_EATEN = 8  # values; with more absent, the bytes were no whitened frames
 _ALL_VALUES = bytes(range(256))
+_TEXT_BYTES = 100  # So many random bytes lack control characters once in 40,000 times.
+_CONTROLS = frozenset(range(32)) - set(b"\a\b\t\n\r\x1b")  # A terminal prints the other six.
+_TELLING_VALUES = 32  # So many random values all fit a 7-bit line once in 10^9 times.
 _NAMES = {0x11: "XON", 0x13: "XOFF"}
 
 
@@ -33,7 +36,27 @@ class Causes:
         cause = self._fault(colliding) or "it has gone, or the line is too noisy"
         return f"nothing valid from the peer for {wait}: {cause}"
 
+    def _wrong_kind_of_line(self) -> str:
+        """Frames hold all byte values alike, and so does noise. Other things leave some out."""
+        seen = set(_ALL_VALUES) - set(self._unseen)
+        is_text = seen & set(b" ^\n") and not seen & _CONTROLS
+        if is_text and self._stats.bytes_received >= _TEXT_BYTES:
+            return (
+                "only text arrives, as from a login prompt or a shell that echoes, so start hamnet "
+                "at the far end"
+            )
+        # On a 7-bit line, the eighth bit is always the same, or else it is a parity bit.
+        eighth_bits = {value >> 7 for value in seen}
+        parities = {value.bit_count() % 2 for value in seen}
+        if len(seen) >= _TELLING_VALUES and 1 in (len(eighth_bits), len(parities)):
+            return (
+                "the line seems to carry only 7 bits of each byte, so set all of it to 8 data bits"
+            )
+        return ""
+
     def _fault(self, colliding: bool) -> str:
+        if fault := self._wrong_kind_of_line():
+            return fault
         if self._stats.bytes_received >= _TELLING_BYTES and 0 < len(self._unseen) <= _MOST_EATEN:
             names = ", ".join(_NAMES.get(value, f"0x{value:02X}") for value in self._unseen)
             return f"the line seems to eat {names}, so make sure that it passes all 256 byte values"
@@ -42,6 +65,8 @@ class Causes:
         return ""
 
     def _of_no_connection(self, wait: str) -> str:
+        if fault := self._wrong_kind_of_line():
+            return f"no connection in {wait}: {fault}"
         handshake, stats = self._handshake, self._stats
         failed = stats.frames_failed + stats.frames_cut
         noise = stats.bytes_skipped + failed * SHORT.size

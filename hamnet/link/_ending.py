@@ -28,9 +28,15 @@ class Ending:
             if parts.outgoing.complete:
                 parts.lifecycle.on(Event.ALL_ACKNOWLEDGED)
 
-    def abort(self, error: LinkError | None) -> None:
-        handshake = self._parts.handshake
-        self.finish(error, handshake.abort() if handshake.heard_id else None)
+    def abort(self, error: LinkError | None, cause: str = "") -> None:
+        parts, handshake = self._parts, self._parts.handshake
+        if parts.lifecycle.finished:
+            return
+        self.finish(error, handshake.abort().pack() if handshake.heard_id else None)
+        if cause and handshake.established and not handshake.peer_offers.is_small:
+            # The longer packet goes first. If noise ruins it, the short ones still end the link.
+            explained = handshake.abort()._replace(cause=cause)
+            parts.farewell.say_first(explained.pack(parts.coding.full_length))
 
     def give_up_writing(self) -> None:
         self.abort(LinkResetError(_UNREAD))

@@ -16,7 +16,7 @@ class Farewell:
         self.goodbyes = 0
         self.due = -math.inf
         self._timeout = timeout
-        self._last_words: list[bytes] = []
+        self._last_words: list[tuple[bytes, int | None]] = []
 
     def given_up(self, now: float) -> bool:
         """Whether the last goodbye has had its time, too."""
@@ -27,11 +27,11 @@ class Farewell:
         self.due = now + min(probe_timeout, self._timeout.seconds / _WAITS_IN_A_TIMEOUT)
 
     def leave_last_word(self, packet: bytes) -> None:
-        self._last_words = [packet] * _LAST_WORD_COPIES
+        self._last_words = [(packet, copy) for copy in range(_LAST_WORD_COPIES)]
 
-    @property
-    def last_words_left(self) -> int:
-        return len(self._last_words)
+    def say_first(self, packet: bytes) -> None:
+        self._last_words.append((packet, None))
 
-    def take_last_word(self) -> bytes | None:
+    def take_last_word(self) -> tuple[bytes, int | None] | None:
+        """Return a packet, and which copy it is if it is one. Each copy gets another code."""
         return self._last_words.pop() if self._last_words else None

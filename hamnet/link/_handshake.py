@@ -120,8 +120,8 @@ class Handshake:
         _, token = TOKEN_FORMAT.unpack_from(packet)
         self._proof = TOKEN_FORMAT.pack(PROOF << ID_BITS | self.peer_id, token)
 
-    def abort(self) -> bytes:
-        return Reset(self.own_id, self._link_id, aborted=True).pack()
+    def abort(self) -> Reset:
+        return Reset(self.own_id, self._link_id, aborted=True)
 
     def accept(self, frame: Reception, now: float) -> Hello | None:
         """Take a HELLO or WELCOME, and return it unless it is an echo or for another end."""
@@ -191,7 +191,9 @@ class Handshake:
 
     def reset_cause(self, packet: bytes) -> str | None:
         """Why the peer ends the connection with this RESET, if it is the peer's."""
-        connection, link_id, aborted = Reset.unpack(packet)
+        connection, link_id, aborted, cause = Reset.unpack(packet)
         if not self.peer_id or (connection, link_id) != (self.peer_id, self._link_id):
             return None
-        return f"the peer {'aborted' if aborted else 'restarted, and does not know'} the connection"
+        if not aborted:
+            return "the peer restarted, and does not know the connection"
+        return "the peer aborted the connection" + (f": {cause}" if cause else "")

@@ -156,9 +156,9 @@ class Link:
         """Read no more, and finish once all that was written is acknowledged."""
         self._ending.close()
 
-    def abort(self, error: LinkError | None = None) -> None:
-        """Finish now, and tell the peer."""
-        self._ending.abort(error)
+    def abort(self, error: LinkError | None = None, *, cause: str = "") -> None:
+        """Finish now, with this error. The peer is told so, and is given any `cause`."""
+        self._ending.abort(error, cause)
 
     def give_up_writing(self) -> None:
         """Abort because what was written is `refused`."""

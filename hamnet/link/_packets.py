@@ -41,6 +41,7 @@ _HELLO_FORMAT = struct.Struct(">IIHBBH")
 DATA_FORMAT = struct.Struct(">IHI")
 ACK_FORMAT = struct.Struct(">IIHH3s3sH")
 _RESET_FORMAT = struct.Struct(">IHB")
+_LONGEST_RESET = 200  # Bytes, which bounds the time that an abort takes on a slow line.
 PARITY_FORMAT = struct.Struct(">IHBI")
 TOKEN_SIZE = 8
 TOKEN_FORMAT = struct.Struct(f">I{TOKEN_SIZE}s")
@@ -138,14 +139,21 @@ class Reset(NamedTuple):
     connection: int
     link_id: int
     aborted: bool
+    cause: str = ""
 
-    def pack(self) -> bytes:
-        return _RESET_FORMAT.pack(RESET << ID_BITS | self.connection, self.link_id, self.aborted)
+    def pack(self, room: int = _LONGEST_RESET) -> bytes:
+        """A cause that is too long for the `room` loses its start, since its end says the most."""
+        head = _RESET_FORMAT.pack(RESET << ID_BITS | self.connection, self.link_id, self.aborted)
+        text, room = self.cause.encode(errors="replace"), min(room, _LONGEST_RESET) - len(head)
+        if len(text) > room:
+            text = b"..." + text[len(text) - room + 3 :] if room > 3 else b""
+        return head + text
 
     @classmethod
     def unpack(cls, packet: bytes) -> "Reset":
         head, link_id, reason = _RESET_FORMAT.unpack_from(packet)
-        return cls(head & ID_MASK, link_id, reason == 1)
+        text = packet[_RESET_FORMAT.size : _LONGEST_RESET].decode(errors="ignore")
+        return cls(head & ID_MASK, link_id, reason == 1, "".join(filter(str.isprintable, text)))
 
 
 class Ack(NamedTuple):

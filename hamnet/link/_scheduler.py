@@ -141,7 +141,7 @@ class Scheduler:
         return self._packer.ack(GONE | OVER, now)
 
     def _last_word(self) -> Packed | None:
-        if not (packet := self._parts.farewell.take_last_word()):
+        if not (last_word := self._parts.farewell.take_last_word()):
             return None
-        turn = self._parts.farewell.last_words_left
-        return self._packer.ordinary(packet, self._parts.coding.for_control(len(packet), turn))
+        packet, copy = last_word
+        return self._packer.ordinary(packet, self._parts.coding.for_control(len(packet), copy))

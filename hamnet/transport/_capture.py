@@ -9,6 +9,7 @@ from hamnet.framing.brief import BriefReception
 
 LINK_TYPE = 147  # the first of the link types kept for private use
 _KEPT = 1 << 19  # bytes of input held back in case they are part of a frame
+_LONGEST_PACKET = 65_535  # Scapy cuts a packet here, and Wireshark rejects one of over 256 KiB.
 
 
 class Capture:
@@ -48,11 +49,17 @@ class Tap:
             self._capture.packet(data, _comment(frame))
         self._written = frame.offset + frame.size
 
+    def close(self) -> None:
+        """Write what came after the last frame."""
+        self._skip_to(self._start + len(self._kept))
+
     def _skip_to(self, offset: int) -> None:
         """The last frame's bytes are kept until now, because after a slip two frames share some."""
         if offset > self._start:
-            if skipped := self._kept[max(0, self._written - self._start) : offset - self._start]:
-                self._capture.packet(skipped, "skipped: not part of any frame")
+            skipped = self._kept[max(0, self._written - self._start) : offset - self._start]
+            for start in range(0, len(skipped), _LONGEST_PACKET):
+                piece = skipped[start : start + _LONGEST_PACKET]
+                self._capture.packet(piece, "skipped: not part of any frame")
             del self._kept[: offset - self._start]
             self._start = offset
 

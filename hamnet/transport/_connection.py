@@ -11,7 +11,7 @@ from asyncio.transports import _FlowControlMixin
 from collections.abc import Callable
 from typing import Any
 
-from hamnet._errors import LinkError, LinkResetError
+from hamnet._errors import LinkError, LinkResetError, LinkTimeoutError
 from hamnet.carriers import Carrier, Tasks, lost
 from hamnet.link import Link, Options
 from hamnet.transport._capture import Capture, Tap
@@ -118,6 +118,8 @@ class Connection(_FlowControlMixin):
             self.link.abort(LinkError("the connection was cancelled"))
             self._step()
             await self._carrier.close()
+            if self._tap:
+                self._tap.close()
 
     async def _pump(self, limit: float | None) -> None:
         """Feed the link until it finishes, at which point `_transmit` expires the scope."""
@@ -161,9 +163,7 @@ class Connection(_FlowControlMixin):
             self._timer = None
         if link.finished:
             if link.error and not self._error:
-                trouble = "" if link.established else self._carrier.trouble
-                note = f" ({self._carrier.name}: {trouble})" if trouble else ""
-                self._error = type(link.error)(f"{link.error}{note}")
+                self._error = self._explained(link.error)
             if self._scope and not self._scope.expired():
                 self._scope.reschedule(0)
         elif not self._timer and link.deadline < math.inf:
@@ -173,6 +173,14 @@ class Connection(_FlowControlMixin):
             self._settled.set()
         if self._protocol_paused and link.unsent <= self._low_water and not link.finished:
             self._loop.call_soon(self._maybe_resume_protocol)
+
+    def _explained(self, error: LinkError) -> LinkError:
+        """Add the carrier's trouble to a timeout. A UDP socket's may date from the handshake."""
+        carrier = self._carrier
+        is_stale = carrier.datagrams and self.link.established
+        if isinstance(error, LinkTimeoutError) and not is_stale and (trouble := carrier.trouble):
+            return LinkTimeoutError(f"{error} ({carrier.name}: {trouble})")
+        return error
 
     def send_soon(self) -> None:
         """The link's supply has more. All that comes in this turn of the loop goes together."""
@@ -252,7 +260,9 @@ class Connection(_FlowControlMixin):
             self._transmit()
             self._loop.call_soon(self._report_loss)
 
-    def abort(self) -> None:
+    def abort(self, *, cause: str = "") -> None:
+        """The peer's error will give the `cause`."""
+        self.link.abort(cause=cause)
         self.fail(None)
 
     def is_reading(self) -> bool:

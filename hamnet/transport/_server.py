@@ -5,6 +5,7 @@ import contextlib
 import inspect
 import math
 import socket
+from collections import OrderedDict
 from collections.abc import Callable
 from ssl import SSLContext
 from typing import Any, Self, Unpack
@@ -18,7 +19,6 @@ from hamnet.carriers import (
     Handler,
     Listener,
     PeerCarrier,
-    PeerTable,
     StreamCarrier,
     Tasks,
     UdpPeers,
@@ -32,10 +32,11 @@ from hamnet.link import LinkOptions, Options
 from hamnet.transport._capture import Capture
 from hamnet.transport._connection import Connection
 from hamnet.transport._rebinding import Rebinding
-from hamnet.transport._streams import DEFAULT_LIMIT, attach
+from hamnet.transport._streams import DEFAULT_LIMIT, StreamProtocol, attach
 
 MAX_CONNECTIONS = 10_000
 MAX_HANDSHAKES = 2048
+HANDSHAKE_GRACE = 5.0  # For so many seconds, a peer that was answered makes way for no other.
 ProtocolFactory = Callable[[], asyncio.BaseProtocol]
 OnFailure = Callable[[Connection, LinkTimeoutError], object]
 
@@ -106,7 +107,7 @@ def _calling(handler: Handler, limit: int) -> ProtocolFactory:
                 writer.transport.abort()
             raise
 
-    return lambda: asyncio.StreamReaderProtocol(asyncio.StreamReader(limit), handle)
+    return lambda: StreamProtocol(asyncio.StreamReader(limit), handle)
 
 
 class Server(asyncio.AbstractServer):
@@ -130,9 +131,7 @@ class Server(asyncio.AbstractServer):
         self._receiver: asyncio.Task[None] | None = None
         self._tasks, self._rebinding = Tasks(), Rebinding()
         self._connections: set[Connection] = set()
-        self._handshakes: PeerTable[Connection] = PeerTable(
-            MAX_HANDSHAKES, lambda oldest: oldest.fail(LinkError("too many peers are connecting"))
-        )
+        self._handshakes: OrderedDict[Connection, float] = OrderedDict()  # When each one began.
 
     def get_loop(self) -> asyncio.AbstractEventLoop:
         return self._loop
@@ -153,7 +152,7 @@ class Server(asyncio.AbstractServer):
         self.sockets = ()
         if self._listener:
             self._listener.close()
-        for connection in self._handshakes.entries():
+        for connection in list(self._handshakes):
             if not connection.link.answered:  # any other peer may already count as connected
                 connection.fail(LinkError("the server was closed"))
         self._stop_if_unused()
@@ -214,19 +213,33 @@ class Server(asyncio.AbstractServer):
         await asyncio.sleep(0)  # a receiver that was cancelled before it ran would release nothing
 
     def _on_stream(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if self._has_room():
+        if self._make_room():
             self._accept(StreamCarrier(reader, writer, "the peer's socket"), passive=True)
         else:
             writer.transport.abort()
 
-    def _has_room(self) -> bool:
+    def _make_room(self) -> bool:
+        """Return whether a new peer may start a handshake. An old one may have to make way.
+
+        If the oldest always made way, then in a rush each would be gone before its answer came.
+        So a newcomer is turned away instead, and on UDP it asks again.
+        """
         connected = len(self._connections) - len(self._handshakes)
-        return not self._closed.is_set() and connected < MAX_CONNECTIONS
+        if self._closed.is_set() or connected >= MAX_CONNECTIONS:
+            return False
+        if len(self._handshakes) >= MAX_HANDSHAKES:
+            oldest, began = next(iter(self._handshakes.items()))
+            sent_junk = oldest.arrivals and not oldest.link.answered
+            if not sent_junk and self._loop.time() < began + HANDSHAKE_GRACE:
+                return False
+            del self._handshakes[oldest]
+            oldest.fail(LinkError("too many peers are connecting"))
+        return True
 
     def _accept(self, carrier: Carrier, *, passive: bool) -> Connection:
         connection = Connection(carrier, self._options, self._capture, passive=passive)
         self._connections.add(connection)
-        self._handshakes.add(connection, connection)
+        self._handshakes[connection] = self._loop.time()
         connection.task.add_done_callback(lambda _: self._forget(connection))
         self._tasks.spawn(self._greet(connection))
         return connection
@@ -240,7 +253,7 @@ class Server(asyncio.AbstractServer):
         except Exception as error:
             self._loop.call_exception_handler({"message": "a protocol failed", "exception": error})
         finally:
-            self._handshakes.remove(connection, connection)
+            self._handshakes.pop(connection, None)
 
     def _forget(self, connection: Connection) -> None:
         self._connections.discard(connection)
@@ -265,7 +278,9 @@ class Server(asyncio.AbstractServer):
     def _receive_datagrams(self, shared: DatagramCarrier, asked: Address | None) -> Address:
         self.sockets = (shared.sock,)
         # The limits on handshakes and connections bound the table, and spare those who are idle.
-        peers = UdpPeers(shared, self._on_address, math.inf, self._has_room, self._rebinding.claims)
+        peers = UdpPeers(
+            shared, self._on_address, math.inf, self._make_room, self._rebinding.claims
+        )
         self._receiver = self._tasks.spawn(self._sort_datagrams(peers))
         self._receiver.add_done_callback(lambda _: shared.sock.close())
         return bound_address(shared.sock, asked)

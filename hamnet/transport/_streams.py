@@ -18,6 +18,21 @@ AnyProtocol = TypeVar("AnyProtocol", bound=asyncio.BaseProtocol)
 DEFAULT_LIMIT = 1 << 16
 
 
+class StreamProtocol(asyncio.StreamReaderProtocol):
+    """Keeps the link's error for `drain`, where asyncio's class may say only "Connection lost"."""
+
+    _error: Exception | None = None
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._error = exc
+        super().connection_lost(exc)
+
+    async def _drain_helper(self) -> None:
+        if self._error:
+            raise self._error
+        await super()._drain_helper()  # type: ignore[misc]
+
+
 async def create_connection(
     protocol_factory: Callable[[], AnyProtocol],
     url: str | None = None,
@@ -98,7 +113,7 @@ async def connect(
 async def _as_streams(create: Callable[[Any], Awaitable[Any]], limit: int) -> Streams:
     """`create` takes a protocol factory, and gives a transport and the protocol."""
     reader = asyncio.StreamReader(limit)
-    transport, protocol = await create(lambda: asyncio.StreamReaderProtocol(reader))
+    transport, protocol = await create(lambda: StreamProtocol(reader))
     return reader, asyncio.StreamWriter(transport, protocol, reader, asyncio.get_running_loop())
 
 

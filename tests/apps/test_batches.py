@@ -41,7 +41,7 @@ def test_a_folder_arrives_identical_after_one_round_trip_and_is_not_sent_twice(t
     first = Batch([tree], out)
     assert (snapshot(out / "tree"), first.round_trips, first.said) == (snapshot(tree), 1, [])
     again = Batch([tree], out)
-    assert (again.tally.kept_files, again.tally.moved) == (500, 0)
+    assert (again.tally.stored.kept_files, again.tally.stored.moved) == (500, 0)
     assert len(again.wire) < 8 * 500
 
 
@@ -84,7 +84,7 @@ def test_a_part_that_is_not_the_sources_start_is_sent_afresh(changed, source, ou
     with path.open("r+b") as opened:
         opened.truncate(500_000) if changed == "shorter source" else opened.write(b"edit")
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
-    assert Batch([source], out).tally.kept == 0
+    assert Batch([source], out).tally.stored.kept == 0
     assert [path.read_bytes() for path in out.iterdir()] == [source.read_bytes()]
 
 
@@ -92,9 +92,9 @@ def test_a_different_file_is_replaced_only_by_force_and_the_rest_go_on(source, t
     (other := tmp_path / "other").write_text("new")
     (out / "in").write_text("precious")
     refused = Batch([source, other], out)
-    assert ("--force" in refused.said[0], refused.tally.moved) == (True, 3)
+    assert ("--force" in refused.said[0], refused.tally.stored.moved) == (True, 3)
     assert [(out / name).read_text() for name in ("in", "other")] == ["precious", "new"]
-    assert Batch([source, other], out, force=True).tally.moved == SIZE
+    assert Batch([source, other], out, force=True).tally.stored.moved == SIZE
     assert (out / "in").read_bytes() == noise(SIZE)
 
 

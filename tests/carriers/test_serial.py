@@ -1,8 +1,10 @@
 import asyncio
 import contextlib
 import os
+import re
 import socket
 import subprocess
+import sys
 import threading
 import types
 
@@ -13,6 +15,7 @@ from echoes import echo, round_trip, serial_line
 from samples import needs, noise, unix_only
 
 import hamnet
+from hamnet.carriers import _sharing
 
 pytestmark = pytest.mark.usefixtures("no_leaks")
 
@@ -113,3 +116,32 @@ async def test_a_port_on_pyserials_server_takes_its_settings_and_carries_a_link(
         back, _ = await asyncio.gather(round_trip(ours, noise(20_000)), echo(*theirs))
         await asyncio.gather(serving, theirs[1].wait_closed())
     assert (port.baudrate, port.parity, port.dtr, back) == (921600, "E", False, noise(20_000))
+
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+
+
+@linux_only
+async def test_a_second_reader_of_the_port_is_named_but_the_maker_of_a_pty_is_not(
+    noisy_ptys, start
+):
+    port, _, _ = noisy_ptys("bsc:0")
+    with pytest.raises(hamnet.LinkTimeoutError, match=r"in 0.1 s$"):
+        await hamnet.open_connection(port, timeout=0.1)
+    with open(os.open(port, os.O_RDONLY | os.O_NOCTTY)) as opened:
+        other = start(60, program=["sleep"], stdin=opened)
+    with pytest.raises(hamnet.LinkError, match=rf"another program.*sleep \(process {other.pid}\)"):
+        await hamnet.open_connection(port, timeout=0.1)
+
+
+@linux_only
+@pytest.mark.parametrize("is_pty", [False, True])
+async def test_a_port_is_taken_exclusively_unless_it_is_a_pty(is_pty, silent_pty, monkeypatch):
+    import fcntl
+
+    if not is_pty:  # No test may touch a real port, so a pty has to pass for one.
+        monkeypatch.setattr(_sharing, "_PTY", re.compile("no name"))
+    get_exclusive = 0x80045440  # This is TIOCGEXCL, which Python's termios lacks.
+    with open(os.open(silent_pty, os.O_RDONLY | os.O_NOCTTY)) as earlier:
+        async with await hamnet.open_datagrams(silent_pty):
+            assert any(fcntl.ioctl(earlier, get_exclusive, bytes(4))) != is_pty

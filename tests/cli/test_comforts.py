@@ -4,8 +4,10 @@ import os
 import re
 import shlex
 import subprocess
+import sys
 import types
 
+import pyte
 import pytest
 import serialx
 from samples import HAMNET, needs, noise, unix_only
@@ -85,6 +87,44 @@ def test_a_job_in_the_background_draws_no_progress(in_background, silent_pty, st
     assert (b"waiting on" in shown) != in_background
 
 
+@pytest.mark.slow
+@needs("bash")
+def test_a_report_from_the_background_is_not_mixed_with_the_foregrounds_bar(
+    noisy_ptys, start, tmp_path
+):
+    """These are the tutorial's steps, on an emulated screen."""
+    a, b, _ = noisy_ptys("bsc:1e-3", "--baud", 115200)
+    (tmp_path / "in").write_bytes(noise(15_000))
+    receive, send = (shlex.join([*HAMNET, *words]) for words in (["receive"], ["send"]))
+    wire, terminal = os.openpty()
+    script = f"exec 2<>{os.ttyname(terminal)}; set -m; {receive} {b} out & {send} {a} in; wait"
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "200"}
+    shell = start("-c", script, program=["bash"], env=environment, start_new_session=True)
+    written, screen = b"", pyte.Screen(200, 24)
+    while written.count(b"bytes skipped") < 2:
+        written += os.read(wire, 1 << 16)
+    assert (shell.wait(60), b"BER " in written) == (0, True)
+    os.close(wire)
+    os.close(terminal)
+    pyte.ByteStream(screen).feed(written)
+    lines = [line.strip() for line in screen.display if re.match(r"[^ \[]", line)]
+    assert sorted(line.split()[0] for line in lines) == ["frames:", "frames:", "received", "sent"]
+    assert all(line.endswith(("bytes/s)", "bytes skipped")) for line in lines)
+
+
+def test_ctrl_c_while_the_command_is_still_loading_is_one_line(start):
+    program = """
+import runpy, sys
+class Interrupting:
+    def find_spec(self, name, *_):
+        if name == "cyclopts":
+            raise KeyboardInterrupt
+sys.meta_path.insert(0, Interrupting())
+runpy.run_module("hamnet", run_name="__main__")
+"""
+    assert start("-c", program, program=[sys.executable]).finish() == (130, "hamnet: interrupted\n")
+
+
 @unix_only
 @needs("bash")
 def test_bash_completes_commands_and_flags():
@@ -101,6 +141,9 @@ def test_bash_completes_commands_and_flags():
         (["send", "COM99?baud=300", "--baud", "9600"], "the URL says 300"),
         (["send", "COM99", "--baud", "fast"], "a rate such as 115200"),
         (["bridge", "-", "udp://:9", "--report-every", "0"], "above 0"),
+        (["encode", "notes.txt"], "encode does not take 'notes.txt': it is a filter"),
+        (["ber", "7,4", "bsc:0.01"], "each value needs its flag"),
+        (["ports", "all"], "see `hamnet ports --help`"),
     ],
 )
 def test_misuse_is_one_clear_line(arguments, words, run):

@@ -5,7 +5,7 @@ import time
 
 import pytest
 from batches import log_text, make_tree, snapshot
-from samples import noise
+from samples import noise, unix_only
 
 
 def moved(report):
@@ -76,3 +76,31 @@ def test_a_file_that_is_refused_fails_both_ends(start, run, tmp_path):
     for status, report in [(sender.returncode, sender.stderr), receiver.finish()]:
         assert (status, "receive with --force" in report) == (1, True)
     assert (tmp_path / "out" / "in").read_text() == "precious"
+
+
+@unix_only
+@pytest.mark.parametrize("source", ["long", "-"], ids=["batch", "bare bytes"])
+def test_both_ends_name_a_file_that_does_not_fit_and_the_cause(source, start, run, tmp_path):
+    import resource
+
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    (tmp_path / "long").write_bytes(noise(300_000))
+    receiver = start("receive", "udp://:0", "copy", preexec_fn=limit_file_size)
+    sender = run("send", receiver.url(), source, stdin=noise(300_000))
+    for status, report in [(sender.returncode, sender.stderr), receiver.finish()]:
+        assert (status, "copy: file too large" in report) == (1, True)
+    assert [path.name for path in tmp_path.iterdir()] == ["long"]
+
+
+def test_a_file_that_is_rewritten_on_its_way_to_a_pipe_fails_both_ends(start, tmp_path):
+    size = 8 << 20  # The buffers on the way hold less, so the sender must wait for the pipe.
+    (tmp_path / "in").write_bytes(bytes(size))
+    receiver = start("receive", "tcp://:0")
+    sender = start("send", receiver.url(), "in")
+    receiver.stdout.read(1)
+    with (tmp_path / "in").open("r+b") as file:
+        file.write(b"new")
+    for status, report in [receiver.finish(), sender.finish()]:
+        assert (status, "in changed while it was read" in report) == (1, True)

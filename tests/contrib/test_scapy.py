@@ -1,4 +1,5 @@
 import re
+import socket
 import subprocess
 from collections import Counter
 
@@ -75,3 +76,17 @@ def test_a_capture_that_a_release_saved_still_opens():
     frames = rdpcap(str(golden("capture-1.1.0.pcapng")))
     assert {"16,11x8,4", "rateless"} <= {frame.code for frame in frames if frame.crc == "ok"}
     assert any(b"line 99\n" in bytes(frame.payload) for frame in frames)
+
+
+@needs("tshark")
+def test_a_capture_holds_every_byte_of_junk_in_packets_that_wireshark_takes(start, tmp_path):
+    came = noise(300_000) + FrameEncoder().encode(b"one frame") + noise(100)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        sender = start("send", f"tcp://:{server.getsockname()[1]}", "--capture", "junk.pcapng")
+        with server.accept()[0] as peer:
+            peer.sendall(came)
+            peer.shutdown(socket.SHUT_WR)
+            assert sender.finish()[0] == 1
+    assert b"".join(packet.original for packet in rdpcap(str(tmp_path / "junk.pcapng"))) == came
+    fields = ["-r", tmp_path / "junk.pcapng", "-T", "fields", "-e", "frame.len"]
+    assert sum(map(int, subprocess.check_output(["tshark", *fields]).split())) == len(came)

@@ -169,3 +169,44 @@ def test_a_hello_is_one_datagram_even_after_frames_were_cut_short():
     link.receive(hello[:30] * 4, 0)
     assert link.stats.frames_cut >= 2
     assert [len(write) >= len(hello) for write in link.transmit(5)] == [True]
+
+
+def as_a_terminal_echoes(byte):
+    if byte in b"\r\n":
+        return b"\r\n"
+    return bytes([ord("^"), byte + 64] if byte < 32 and byte != 9 else [byte])
+
+
+class Translates(Channel):
+    def __init__(self, translate):
+        self.translate = translate
+
+    def apply(self, data):
+        return b"".join(map(self.translate, data))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_echo_of_a_login_prompt_is_not_taken_for_a_peer_in_noise(seed):
+    network = Network(Line(), Translates(as_a_terminal_echoes), seed)
+    end, absent = network.pair(Options(timeout=3))
+    absent.powered, end.sinks = False, [end]
+    end.receive(b"\r\nDebian GNU/Linux 12 pump ttyS0\r\n\r\npump login: ")
+    network.clock.run(60)
+    assert "login prompt" in str(end.link.error)
+
+
+@pytest.mark.parametrize(
+    "eighth_bit",
+    [lambda low: 0, lambda low: 1, lambda low: low.bit_count() % 2],
+    ids=["stripped", "a stop bit", "even parity"],
+)
+def test_a_line_of_7_bits_is_named(eighth_bit):
+    line = Translates(lambda byte: bytes([byte & 127 | eighth_bit(byte & 127) << 7]))
+    assert "only 7 bits" in str(simulate_transfer(noise(5000), line, timeout=5).error)
+
+
+@pytest.mark.parametrize("spec", ["bsc:0.2", "bsc:0.5", "uart:0.1"])
+def test_noise_is_taken_for_neither_text_nor_a_line_of_7_bits(spec):
+    for seed in range(3):
+        error = simulate_transfer(b"data", spec, seed=seed, timeout=3).error
+        assert ("only text" in error, "only 7 bits" in error) == (False, False)

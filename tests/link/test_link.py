@@ -1,6 +1,7 @@
 """Connections on the simulated clock."""
 
 import json
+import re
 from dataclasses import replace
 from itertools import count
 from random import Random
@@ -509,3 +510,15 @@ def test_a_strangers_hello_does_not_change_how_a_live_link_takes_turns(half_dupl
         for piece in stranger.transmit(stranger.deadline):
             a.receive(piece)
     assert (duplex.air.turnaround.wait, duplex.takes_turns) == before
+
+
+@pytest.mark.parametrize("max_frame", [None, 40, 100])
+def test_an_abort_gives_the_peer_as_much_of_its_cause_as_a_frame_holds(max_frame):
+    network, a, b = connected(max_frame=max_frame)
+    sizes, send = [], a.wire.send
+    a.wire.send = lambda data, *to: (sizes.append(len(data)), send(data, *to))
+    a.link.abort(cause="cannot write " + "deep/" * 100 + "\x1b: full")
+    a.wake()
+    network.clock.run(network.clock.now + 1)
+    assert re.fullmatch(r"the peer aborted the connection: \.\.\.[dep/]*: full", str(b.link.error))
+    assert max(sizes) <= (max_frame or 400)

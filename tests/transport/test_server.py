@@ -111,6 +111,28 @@ async def test_half_open_handshakes_are_bounded_and_do_not_lock_out_a_real_peer(
             assert len(server._connections) <= 6
 
 
+async def test_a_rush_of_more_peers_than_may_connect_at_once_is_served_in_turn(monkeypatch):
+    async def visit(url):
+        return await round_trip(await hamnet.open_connection(url), b"me")
+
+    monkeypatch.setattr(_server, "MAX_HANDSHAKES", 8)
+    async with await hamnet.start_server(echo, "udp://:0") as server:
+        assert await asyncio.gather(*(visit(server.url) for _ in range(20))) == [b"me"] * 20
+
+
+async def test_peers_that_never_finish_connecting_make_way_in_time(monkeypatch):
+    monkeypatch.setattr(_server, "MAX_HANDSHAKES", 2)
+    monkeypatch.setattr(_server, "HANDSHAKE_GRACE", 0.2)
+    async with await hamnet.start_server(echo, "udp://:0") as server:
+        with contextlib.ExitStack() as stack:
+            for _ in range(2):
+                hello = Link(Options(), 0, datagrams=True).transmit(0)[0]
+                sock = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+                sock.sendto(hello, server.sockets[0].getsockname())
+            streams = await hamnet.open_connection(server.url, timeout=10)
+            assert await round_trip(streams, b"me") == b"me"
+
+
 @pytest.mark.parametrize(
     ("scheme", "closes_server"), [("udp", False), ("udp", True), ("tcp", True)]
 )

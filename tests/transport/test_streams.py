@@ -230,3 +230,18 @@ async def test_a_greeting_that_is_never_read_does_not_cut_off_a_slow_reader():
     await writer.wait_closed()
     with pytest.raises(hamnet.LinkResetError):
         await far.wait_closed()
+
+
+async def test_a_writer_that_never_waits_gets_the_cause_of_an_abort():
+    plain = [await asyncio.open_connection(sock=sock) for sock in socket.socketpair()]
+    (_, near), (_, far) = await asyncio.gather(*(hamnet.wrap_stream(*pair) for pair in plain))
+
+    async def write_until_it_fails():
+        while True:
+            if not near.is_closing():
+                await asyncio.sleep(0)
+            await near.drain()
+
+    far.transport.abort()
+    with pytest.raises(hamnet.LinkResetError, match="the peer aborted"):
+        await write_until_it_fails()

@@ -1,20 +1,20 @@
 """From the notes of a batch to files, and the answers that tell what is here already.
 
 An entry that cannot be stored is reported to both users, and the rest go on. Only a peer that
-breaks the format, or a write that fails, ends the batch.
+breaks the format ends the batch.
 """
 
 import os
 import stat
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from hamnet._errors import HamnetError, LinkError
-from hamnet.apps.transfer._digest import digest_of
 from hamnet.apps.transfer._places import Folder, Place, status_of
-from hamnet.apps.transfer._tally import Tally
-from hamnet.carriers import ResumableSink, failing_to, is_unchanged, lasting_part
+from hamnet.apps.transfer._tally import Counts, Tally
+from hamnet.apps.transfer._watched_file import WatchedFile
+from hamnet.carriers import ResumableSink, failing_to, is_unchanged, lasting_part, set_stamp
 from hamnet.formats.batch import (
     AHEAD,
     BEGINNING,
@@ -38,8 +38,9 @@ class _File:
     place: Place | None = None
     part: os.stat_result | None = None
     whole: os.stat_result | None = None
-    stamp: tuple[int, bool] | None = None  # once it has started
+    has_started: bool = False
     sink: ResumableSink | None = None
+    counts: Counts = field(default_factory=Counts)
 
 
 class BatchReceiver:
@@ -149,15 +150,18 @@ class BatchReceiver:
                 says = Says.HAS_WHOLE if self._force else Says.HAS_FOR_GOOD
             else:
                 return
-            with path.open("rb") as held:
-                self._packer.add(Note(says, file.number, HOLDING.pack(size, digest_of(held, size))))
+            with path.open("rb", 0) as opened:
+                held = WatchedFile(opened.fileno(), place.path)
+                held.skip(size)
+            self._packer.add(Note(says, file.number, HOLDING.pack(size, held.digest)))
 
     def _on_contents(self, note: Note, file: _File) -> None:
-        if note.says is Says.DATA:
-            _expect(file.stamp)
-            self._tally.moved += file.sink.write(note.data) if file.sink else 0
-            return
-        steps = {Says.START: self._start, Says.END: self._finish, Says.SAME: self._keep}
+        steps = {
+            Says.START: self._start,
+            Says.DATA: self._write,
+            Says.END: self._finish,
+            Says.SAME: self._keep,
+        }
         _expect(note.says in steps or note.says is Says.SKIP)
         try:
             if note.says in steps:
@@ -166,36 +170,53 @@ class BatchReceiver:
             raise
         except HamnetError as error:
             self._refuse(file, error)
-        if note.says is not Says.START:
+        if note.says not in (Says.START, Says.DATA):
             self.close()
             self._files.popleft()
             if file.place:
                 file.place.folder.restamp()
 
     def _start(self, file: _File, note: Note) -> None:
-        _expect(not file.stamp and note.number in (0, file.part and file.part.st_size))
-        file.stamp = note.fields(STAMP)
+        _expect(not file.has_started and note.number in (0, file.part and file.part.st_size))
+        file.has_started, stamp = True, note.fields(STAMP)
         if place := file.place:
             place.existing_file()
             kept = file.part if note.number else None
-            file.sink = ResumableSink(Path(place.path), place.path, kept, force=self._force)
+            file.sink = ResumableSink(Path(place.path), place.path, kept, stamp, force=self._force)
+            file.counts.kept = note.number
             self._tally.name = place.path
-            self._tally.kept += note.number
+            self._tally.progress.kept += note.number
+
+    def _write(self, file: _File, note: Note) -> None:
+        _expect(file.has_started)
+        self._tally.progress.moved += len(note.data)
+        if sink := file.sink:
+            try:
+                file.counts.moved += sink.write(note.data)
+            except HamnetError:
+                file.sink = None
+                sink.discard()  # The disk is most likely full, and the other files need the room.
+                raise
 
     def _finish(self, file: _File, _: Note) -> None:
-        _expect(file.stamp)
-        if file.sink and file.stamp:
-            file.sink.stamp(*file.stamp)
+        _expect(file.has_started)
+        self._tally.progress.moved_files += 1
+        if file.sink:
             file.sink.commit()
-            self._tally.moved_files += 1
+            file.counts.moved_files = 1
+            self._tally.stored.add(file.counts)
 
-    def _keep(self, file: _File, _: Note) -> None:
-        _expect(file.whole and not file.stamp)
+    def _keep(self, file: _File, note: Note) -> None:
+        _expect(file.whole and not file.has_started)
         if file.place and file.whole:
             if not ((now := file.place.existing_file()) and is_unchanged(file.whole, now)):
                 raise HamnetError(f"{file.place.path} changed while it was compared")
-            self._tally.kept += now.st_size
-            self._tally.kept_files += 1
+            if note.data:  # Release 1.1.0 sends no stamp here.
+                with failing_to(f"write {file.place.path}", HamnetError):
+                    set_stamp(Path(file.place.path), *note.fields(STAMP))
+            counts = Counts(kept=now.st_size, kept_files=1)
+            self._tally.progress.add(counts)
+            self._tally.stored.add(counts)
 
     def _refuse(self, file: _File, error: HamnetError | None = None) -> None:
         file.place = None

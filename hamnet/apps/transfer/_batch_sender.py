@@ -1,23 +1,22 @@
 """From a selection to the notes of a batch, less what the receiver turns out to hold."""
 
 import contextlib
-import os
 import stat
 from collections import deque
 from collections.abc import Generator, Iterator
-from io import BufferedReader
 
 from hamnet._errors import HamnetError, LinkError
-from hamnet.apps.transfer._digest import digest_of
 from hamnet.apps.transfer._selection import Entry, Found, Selection
-from hamnet.apps.transfer._tally import Tally
-from hamnet.carriers import CHUNK, failing_to, is_unchanged
+from hamnet.apps.transfer._tally import Counts, Tally
+from hamnet.apps.transfer._watched_file import WatchedFile
+from hamnet.carriers import CHUNK, failing_to
 from hamnet.formats.batch import (
     AHEAD,
     BEGINNING,
     HOLDING,
     NONSENSE,
     STAMP,
+    STAMP_TIMES,
     Note,
     NotePacker,
     NoteParser,
@@ -25,6 +24,7 @@ from hamnet.formats.batch import (
 )
 
 _ABOUT_A_FILE = (Says.HAS_PART, Says.HAS_WHOLE, Says.HAS_FOR_GOOD, Says.UNWANTED)
+_OUT_OF_RANGE = "is not within the years 1678 to 2261"
 
 
 class BatchSender:
@@ -41,6 +41,8 @@ class BatchSender:
         self._listed: deque[Entry] = deque()  # and not yet dealt with
         self._place = self._seen = 0  # of the first of those; files that the receiver has answered
         self._answers: dict[int, Note] = {}
+        self._sent: dict[int, Counts] = {}  # The files that went whole, by their place.
+        self._unwanted: set[int] = set()
         self.finished = False
 
     @property
@@ -62,8 +64,16 @@ class BatchSender:
                 self._seen = note.number
             elif note.says not in _ABOUT_A_FILE or note.number > self._place + AHEAD:
                 raise LinkError(NONSENSE)
+            elif note.says is Says.UNWANTED:
+                self._unwanted.add(note.number)
             elif note.number >= self._place:
                 self._answers[note.number] = note
+
+    def count_stored(self) -> None:
+        """Call this after the last answer, because the receiver may refuse a file that has gone."""
+        for place, counts in self._sent.items():
+            if place not in self._unwanted:
+                self._tally.stored.add(counts)
 
     def close(self) -> None:
         with contextlib.suppress(ValueError):  # a thread is still in it, and the program is ending
@@ -88,7 +98,10 @@ class BatchSender:
             self._listed.append(entry)
             yield Note(Says.FILE, entry.depth, name)
         elif entry.found is Found.FOLDER:
-            yield Note(Says.FOLDER, entry.depth, STAMP.pack(entry.modified, False) + name)
+            modified = min(max(entry.modified, STAMP_TIMES[0]), STAMP_TIMES[-1])
+            if modified != entry.modified:
+                yield self._problem(f"{entry.path} loses its date, because that {_OUT_OF_RANGE}")
+            yield Note(Says.FOLDER, entry.depth, STAMP.pack(modified, False) + name)
         elif entry.found is Found.OTHER:
             self._tally.say(f"left out {entry.path}: {entry.cause}")
         else:
@@ -100,8 +113,8 @@ class BatchSender:
                 yield None
             path = self._tally.name = self._listed[0].path
             try:
-                with failing_to(f"read {path}", HamnetError), open(path, "rb") as file:
-                    yield from self._deal_with(file, path)
+                with failing_to(f"read {path}", HamnetError), open(path, "rb", 0) as file:
+                    yield from self._deal_with(WatchedFile(file.fileno(), path), path)
             except HamnetError as error:
                 yield self._problem(str(error))
                 yield Note(Says.SKIP)
@@ -109,46 +122,46 @@ class BatchSender:
             self._place += 1
             self._answers.pop(self._place - 1, None)
 
-    def _deal_with(self, file: BufferedReader, path: str) -> Iterator[Note]:
-        tally, status, answer = self._tally, os.fstat(file.fileno()), self._answers.get(self._place)
-        says, kept = (answer.says, _kept_size(answer, file)) if answer else (None, None)
-        if kept is not None and says is not Says.HAS_PART:
-            tally.kept, tally.kept_files = tally.kept + kept, tally.kept_files + 1
-            yield Note(Says.SAME)
+    def _deal_with(self, file: WatchedFile, path: str) -> Iterator[Note]:
+        progress, answer = self._tally.progress, self._answers.get(self._place)
+        if file.status.st_mtime_ns not in STAMP_TIMES:
+            raise HamnetError(f"cannot send {path}: its date {_OUT_OF_RANGE}, so `touch` it")
+        stamp = STAMP.pack(file.status.st_mtime_ns, bool(file.status.st_mode & stat.S_IXUSR))
+        if not (answer and _skip_what_is_held(answer, file)):
+            if answer and answer.says is Says.HAS_FOR_GOOD:
+                raise HamnetError(
+                    f"{path} differs from the file at the far end: receive with --force"
+                )
+            file.rewind()
+        elif answer.says is not Says.HAS_PART:
+            self._sent[self._place] = counts = Counts(kept=file.size_read, kept_files=1)
+            progress.add(counts)
+            yield Note(Says.SAME, 0, stamp)
             return
-        if says is Says.HAS_FOR_GOOD:
-            raise HamnetError(f"{path} differs from the file at the far end: receive with --force")
-        tally.kept += file.seek(kept or 0)
-        executable = bool(status.st_mode & stat.S_IXUSR)
-        yield Note(Says.START, kept or 0, STAMP.pack(status.st_mtime_ns, executable))
-        while self._is_wanted and (data := file.read(CHUNK)):
-            tally.moved += len(data)
+        kept = file.size_read
+        progress.kept += kept
+        yield Note(Says.START, kept, stamp)
+        while self._place not in self._unwanted:
+            if not (data := file.read()):
+                self._sent[self._place] = Counts(file.size_read - kept, kept, moved_files=1)
+                progress.moved_files += 1
+                yield Note(Says.END)
+                return
+            progress.moved += len(data)
             yield Note(Says.DATA, 0, data)
-        if not self._is_wanted:
-            yield Note(Says.SKIP)
-            return
-        if not is_unchanged(status, os.fstat(file.fileno())):
-            tally.say(f"{path} changed while it was read")
-        tally.moved_files += 1
-        yield Note(Says.END)
-
-    @property
-    def _is_wanted(self) -> bool:
-        answer = self._answers.get(self._place)
-        return not answer or answer.says is not Says.UNWANTED
+        yield Note(Says.SKIP)
 
     def _problem(self, text: str) -> Note:
         self._tally.on_problem(text)
         return Note.problem(text)
 
 
-def _kept_size(answer: Note, file: BufferedReader) -> int | None:
-    """The size of what the receiver holds, if that is this file or, for a part, its start."""
-    if answer.says is Says.UNWANTED:
-        return None
+def _skip_what_is_held(answer: Note, file: WatchedFile) -> bool:
+    """Read as much as the receiver holds. Return whether that is this file, or a part's start."""
     size, digest = answer.fields(HOLDING)
-    matches = digest_of(file, size) == digest and file.tell() == size
-    return file.tell() if matches and (answer.says is Says.HAS_PART or not file.peek(1)) else None
+    file.skip(size)
+    is_start = (file.size_read, file.digest) == (size, digest)
+    return is_start and (answer.says is Says.HAS_PART or not file.read())
 
 
 def _encoded(name: str) -> bytes:

@@ -29,6 +29,7 @@ class Destination:
             path = self.path.resolve()
             self.holds_files = self.sink.is_file and (path.exists() or lasting_part(path).exists())
         self.takes_batch = not self.sink or self.sink.is_file
+        self.descriptors = [self.sink.fileno()] if self.sink else []
 
     def offered_in(self, options: Options) -> Options:
         return options.offering(
@@ -54,8 +55,9 @@ async def receive_into(destination: Destination, streams: Streams, tally: Tally)
     elif sink := destination.sink:
         tally.name = sink.name
         while data := await reader.read(CHUNK):
-            tally.moved += await in_thread(partial(sink.write, data))
+            tally.progress.moved += await in_thread(partial(sink.write, data))
         await in_thread(sink.commit)
+        tally.stored = tally.progress
     else:
         raise HamnetError(
             f"the peer sends bytes with no name, and {destination.path} is a folder: "

@@ -41,6 +41,7 @@ class Selection:
         paths = [match for path in paths or ["-"] for match in _expanded(path)]
         is_alone = len(paths) == 1 and (paths[0] == "-" or not os.path.isdir(paths[0]))
         self.source = Source(Path(paths[0])) if is_alone else None
+        self.descriptors = [self.source.fileno()] if self.source else []
         self.is_pipe = is_alone and (Path(paths[0]) == Path("-") or not os.path.isfile(paths[0]))
         self._tops = [] if self.is_pipe else _tops(paths)
         self.files = self.size = 0

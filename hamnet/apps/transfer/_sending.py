@@ -5,6 +5,8 @@ The receiver ends its side only once all is stored, so a sender that succeeds kn
 
 import asyncio
 import contextlib
+import os
+import stat
 from collections import deque
 from functools import partial
 
@@ -12,6 +14,7 @@ from hamnet._errors import HamnetError, LinkError
 from hamnet.apps.transfer._batch_sender import BatchSender
 from hamnet.apps.transfer._selection import Selection
 from hamnet.apps.transfer._tally import Tally
+from hamnet.apps.transfer._watched_file import WatchedFile
 from hamnet.carriers import CHUNK, Source, all_or_first_error, in_thread
 from hamnet.transport import Streams, connection_of
 
@@ -61,16 +64,18 @@ class Sending:
     async def _write(self, data: bytes) -> None:
         self._forget_what_has_left()
         self._written += len(data)
-        self._marks.append((self._written, self._tally.moved))
+        self._marks.append((self._written, self._tally.progress.moved))
         self._writer.write(data)
         await self._writer.drain()
 
     async def _send_bare(self, source: Source) -> None:
         self._tally.name, self._tally.total = source.name, source.size
+        is_file = stat.S_ISREG(os.fstat(source.fileno()).st_mode)
+        read = WatchedFile(source.fileno(), source.name).read if is_file else source.read
 
         async def write() -> None:
-            while data := await in_thread(source.read):
-                self._tally.moved += len(data)
+            while data := await in_thread(read):
+                self._tally.progress.moved += len(data)
                 await self._write(data)
             self._writer.write_eof()
 
@@ -79,6 +84,7 @@ class Sending:
                 raise LinkError(_ALSO_SENDING)
 
         await all_or_first_error(write(), await_receipt())
+        self._tally.stored = self._tally.progress
 
     async def _send_batch(self, batch: BatchSender) -> None:
         answered = asyncio.Event()
@@ -100,3 +106,4 @@ class Sending:
                 raise LinkError("the peer closed the connection before the last file")
 
         await all_or_first_error(write(), read_answers())
+        batch.count_stored()

@@ -21,6 +21,7 @@ AHEAD = 2048  # files that may be listed and not yet dealt with
 DIGEST_SIZE = 16  # the first bytes of a SHA-256
 BEGINNING = struct.Struct(">Q?")  # the bytes in all files; whether the user named one file alone
 STAMP = struct.Struct(">q?")  # when it was modified, in nanoseconds; whether it is executable
+STAMP_TIMES = range(-(2**63), 2**63)  # These are the times that a STAMP can hold.
 HOLDING = struct.Struct(f">Q{DIGEST_SIZE}s")  # a size, and the digest of so many bytes
 NONSENSE = "the peer sent a batch of files that makes no sense"
 
@@ -38,7 +39,7 @@ class Says(IntEnum):
     START = 3  # the bytes of the next file that the receiver keeps, and a STAMP
     DATA = 4
     END = 5
-    SAME = 6  # the receiver has the next file already
+    SAME = 6  # The receiver has the next file already. It may have a STAMP.
     SKIP = 7  # this file, or else the next, is given up
     DONE = 8
     PROBLEM = 9  # from either end: a line of text, which makes both fail in the end

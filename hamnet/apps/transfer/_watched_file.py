@@ -1,0 +1,62 @@
+"""Reading a file that another program may be writing."""
+
+import hashlib
+import os
+
+from hamnet._errors import HamnetError
+from hamnet.carriers import CHUNK, failing_to, is_unchanged
+from hamnet.formats.batch import DIGEST_SIZE
+
+
+class WatchedFile:
+    """Reads an ordinary file, and raises at its end if the bytes may be a mix of two versions.
+
+    A file that has only grown, as a log does, is fine. The caller closes the descriptor.
+    """
+
+    def __init__(self, descriptor: int, name: str) -> None:
+        self._descriptor, self._name = descriptor, name
+        self.status = os.fstat(descriptor)
+        self._start = os.lseek(descriptor, 0, os.SEEK_CUR)
+        self.rewind()
+
+    @property
+    def digest(self) -> bytes:
+        """The hash of all that has been read, as a batch states it."""
+        return self._hash.digest()[:DIGEST_SIZE]
+
+    def rewind(self) -> None:
+        os.lseek(self._descriptor, self._start, os.SEEK_SET)
+        self._hash, self.size_read = hashlib.sha256(), 0
+
+    def read(self) -> bytes:
+        """Return the next chunk, or nothing at the end."""
+        data = self._read(CHUNK)
+        if not data and self._was_rewritten():
+            raise HamnetError(f"{self._name} changed while it was read: send it again")
+        return data
+
+    def skip(self, size: int) -> None:
+        """Read so many bytes for the sake of their hash, or as many as there are."""
+        while size and (data := self._read(min(size, CHUNK))):
+            size -= len(data)
+
+    def _read(self, size: int) -> bytes:
+        with failing_to(f"read {self._name}", HamnetError):
+            data = os.read(self._descriptor, size)
+        self._hash.update(data)
+        self.size_read += len(data)
+        return data
+
+    def _was_rewritten(self) -> bool:
+        before, now = self.status, os.fstat(self._descriptor)
+        if is_unchanged(before, now) and before.st_ctime_ns == now.st_ctime_ns:
+            return False
+        if now.st_size <= before.st_size and not is_unchanged(before, now):
+            return True
+        # The file has grown, or it was renamed, or a writer has put its old time back. Only a
+        # second reading can tell whether what was read is still there.
+        size, digest = self.size_read, self.digest
+        self.rewind()
+        self.skip(size)
+        return self.digest != digest
