@@ -30,7 +30,7 @@ from hamnet.framing.rateless._header import SPACINGS, BlockHeader
 from hamnet.link import Options
 from hamnet.transport import Connection
 from hamnet_sim import Line, channel
-from hamnet_sim.channels import _mask, count, sweep
+from hamnet_sim.channels import _mask, _mask_file, count, sweep
 from hamnet_sim.lab._files import parse_document
 from hamnet_sim.network import Network
 
@@ -192,7 +192,7 @@ PARSERS = {
     "bits": lambda raw: parse_bits(text(raw)),
     "specs": specs,
     "counts": lambda raw: count(text(raw)),
-    "masks": _mask.parse_mask,
+    "masks": _mask_file.parse_mask,
     "matrices": matrices,
     "yardsticks": lambda raw: yardstick(text(raw)),
     "definitions": lambda raw: defined_by(text(raw)).generator,

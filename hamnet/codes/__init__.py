@@ -11,6 +11,7 @@ from hamnet.codes._listing import likeliest
 from hamnet.codes._matrix_file import MAX_MATRIX_FILE, read_matrix
 from hamnet.codes._product import Product, product
 from hamnet.codes._rateless import Indices, rateless_checks, rateless_words
+from hamnet.codes._saved_files import decode_text, encoding_of, holds_only_bits, saved_array
 from hamnet.codes._shape import MAX_DATA_BITS, Family, Shape, check_bits, data_first
 from hamnet.codes._spec import (
     MAX_PRODUCT_K,
@@ -22,7 +23,7 @@ from hamnet.codes._spec import (
     tidy,
 )
 from hamnet.codes._spectrum import Counts, mac_williams, span_weights, walsh
-from hamnet.codes._tables import decode_text, read_tables
+from hamnet.codes._tables import read_tables
 from hamnet.codes._yardsticks import yardstick
 
 __all__ = [
@@ -53,8 +54,10 @@ __all__ = [
     "data_first",
     "decode_text",
     "defined_by",
+    "encoding_of",
     "from_rows",
     "hamming_of",
+    "holds_only_bits",
     "is_code_name",
     "is_rateless",
     "likeliest",
@@ -68,6 +71,7 @@ __all__ = [
     "rateless_words",
     "read_matrix",
     "read_tables",
+    "saved_array",
     "single_shape",
     "span_weights",
     "tidy",

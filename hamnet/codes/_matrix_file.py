@@ -11,8 +11,9 @@ from hamnet.codes._checks import Bits, multiply
 from hamnet.codes._layouts import LAYOUTS
 from hamnet.codes._linear import MAX_CHECKS, LinearCode
 from hamnet.codes._matrix import as_matrix, from_generator, from_parity_check, independent_rows
+from hamnet.codes._saved_files import decode_text, saved_array
 from hamnet.codes._shape import Shape, check_bits
-from hamnet.codes._tables import decode_text, kind_named_in, read_tables
+from hamnet.codes._tables import Table, kind_named_in, read_tables, refuse_too_many_rows
 
 MAX_MATRIX_FILE = 64 << 20
 _MOST_ALIST_CELLS = 1 << 24
@@ -23,10 +24,12 @@ Say = Callable[[str], object]
 
 def read_matrix(raw: bytes, name: str = "", kind: str = "", say: Say = len) -> LinearCode:
     """Read the file `name`, as G or H if its `kind` is given. `say` is told of each guess."""
-    text = decode_text(raw)
-    matrices, hints = {"H": alist} if (alist := _alist(text)) is not None else {}, ""
-    if not matrices:
-        matrices, hints = _labelled(text)
+    matrices, hints = _matrices(raw, name, say)
+    if not kind and ("P" in matrices or ("" in matrices and _stem(name) == "P")):
+        raise ArgumentError(
+            "it holds only P, the parity part of a matrix: call it `P =`, and add a line such as "
+            "`G = [eye(4) P]` or `G = [P eye(4)]`"
+        )
     for label, matrix in matrices.items():
         if len(matrix) > matrix.shape[1]:
             matrices[label] = matrix.T
@@ -48,22 +51,46 @@ def read_matrix(raw: bytes, name: str = "", kind: str = "", say: Say = len) -> L
     return _code(kind, matrix, name, say)
 
 
-def _labelled(text: str) -> tuple[dict[str, Bits], str]:
-    """G and H, or else the one matrix with no such label; and the comments."""
+def _matrices(raw: bytes, name: str, say: Say) -> tuple[dict[str, Bits], str]:
+    """Return G and H, or else one matrix, under "P" or no label. Return the comments too."""
+    if (array := saved_array(raw)) is not None:
+        if array.ndim not in (1, 2):
+            raise ArgumentError(f"it is a NumPy array of {array.ndim} dimensions, not a matrix")
+        return {"": np.atleast_2d(array)}, ""
+    text = decode_text(raw)
+    refuse_too_many_rows(max(text.count("\n"), text.count("\r")))
+    if (alist := _alist(text)) is not None:
+        return {"H": alist}, ""
     tables, comments = read_tables(text)
+    chosen = _chosen(tables)
+    matrices = {label: table.matrix() for label, table in chosen.items()}
+    for table in chosen.values():
+        if sum(other.kind == table.kind for other in tables) > 1:
+            say(f"{name} holds several matrices, and the one from line {table.cells[0][0]} is used")
+        for number, title in table.interruptions()[:1]:
+            say(f"{name} is read as one matrix, though line {number} is {title.strip()[:40]!r}")
+    return matrices, comments
+
+
+def _chosen(tables: list[Table]) -> dict[str, Table]:
     readable = [table for table in tables if not table.fault]
-    if labelled := {table.kind: table.matrix() for table in readable if table.kind}:
-        return labelled, comments
+    if labelled := {table.kind: table for table in readable if table.kind}:
+        return labelled
     if failed := [table for table in tables if table.fault and (table.kind or not readable)]:
         raise ArgumentError(failed[0].fault)
     if not readable:
         raise ArgumentError("no rows of 0s and 1s found")
-    return {"": readable[-1].matrix()}, comments
+    last = readable[-1]
+    names = [last.name, *(title.strip(" :") for _, title in last.titles)]
+    return {"P" if "P" in names else "": last}
 
 
 def _alist(text: str) -> Bits | None:
     """MacKay's format: the sizes, the greatest weights, each weight, then each column's ones."""
-    lines = [cells for line in text.splitlines() if (cells := line.partition("#")[0].split())]
+    uncommented = (line.partition("#")[0] for line in text.splitlines())
+    split_lines = filter(None, map(str.split, uncommented))
+    lines = [next(split_lines, [])]
+    lines += split_lines if len(lines[0]) == 2 else []
     if len(lines) < 4 or not all(re.fullmatch("[0-9]{1,6}", c) for line in lines for c in line):
         return None
     numbers = [list(map(int, line)) for line in lines]
@@ -92,9 +119,13 @@ def _own_export(matrix: Bits, label: str) -> LinearCode | None:
     return None
 
 
+def _stem(name: str) -> str:
+    return re.split(r"[/\\]", name)[-1].rsplit(".", 1)[0]
+
+
 def _guess(matrix: Bits, name: str, comments: str) -> tuple[str, str]:
     """G or H, and what says so."""
-    stem = re.split(r"[/\\]", name)[-1].rsplit(".", 1)[0]
+    stem = _stem(name)
     words = re.sub(r"(?<=[GH])(?:sys|mat\w*)|[_\d]", " ", stem.upper() if len(stem) == 1 else stem)
     for reason, text in (("comments", comments), ("name", words)):
         if kind := kind_named_in(text):

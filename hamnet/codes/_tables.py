@@ -4,9 +4,9 @@ Cells may stand in brackets, in CSV or in LaTeX, among titles and comments, unde
 positions and beside a column of labels. A matrix may also be joined from named ones and `eye`.
 """
 
-import codecs
 import re
 import unicodedata
+from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -17,6 +17,7 @@ from hamnet._errors import ArgumentError
 from hamnet.codes._bits import parse_bits
 from hamnet.codes._checks import Bits
 
+MAX_ROWS = 1 << 18
 _MOST_JOINED = 1 << 24  # cells
 _COMMENT = re.compile(r"(?:#(?![A-Z]+[/!])|%|//)(.*)")
 _CELL = re.compile(r"[^\s,;|\[\]()]+")
@@ -26,20 +27,28 @@ _NAMED = re.compile(r"(?i:\b(generator)|\bparity.check)|\b(G)\b|\bH\b")
 _VARIABLE = re.compile(
     r"(?i)(?:\w+_)?(?:(g)|h)(?:sys\w*|mat\w*|[_\d]\w*|[a-z]?)|(gen)\w*|par(?:mat|ity_?check)\w*"
 )
+_COLUMN_RANGE = re.compile(r"(?i)\s*columns? (\d{1,9})(?: (?:through|to|and) (\d{1,9}))?:?\s*")
 # These are applied in order, and keep each line where it is.
 _TIDYING = [
     (r"\\(?:mathbf|mathrm|boldsymbol|bm|text)\{(\w+)\}", r"\1"),
     (r"\\\\", ";"),
     (r"\\begin\{(?:array|tabular)\}\{.*?\}|\\(?:begin|end)\{\w+\*?\}|\\(?:left|right|hline)", " "),
     (r"\b(?:np|numpy|sympy)\.|\b(?:array|[Mm]atrix)(?=\()|\b(?:dtype|axis) *= *[\w.]+", ""),
-    (r"(?m)^[ |:]*--[-|: +]*$|[\\$&\"`\x1a]|\.\.\.", " "),
+    (r"(?m)^[ |:]*--[-|: +]*$|[\\$&\"`\x1a]", " "),
     (r"(?m)^[01],0+(?:;[01],0+){2,}$", lambda cells: re.sub(",0+", "", cells[0])),
-    (r"(?i)(?<![\d.])([01])(?:\.0*)?(?:e[+-]?0+)?(?![\d.e])", r"\1"),
-    (r"\[,\d+\]|\[\d+,\]", " "),  # R's labels
+    (r"(?i)(?<=[01])(?<![\d.][01])(?=[.e])(?:\.0*)?(?:e[+-]?0+)?(?![\d.e])", ""),
+    (r"(?m)^ *\[,(\d+)\](?: *\[,(\d+)\])* *$", lambda r: f"Columns {r[1]} to {r[2] or r[1]}"),
+    (r"\[,\d+\]|\[\d+,\]", " "),  # These are R's labels, as are those of the line above.
     (r"(?i)\btrue\b", "1"),
     (r"(?i)\bfalse\b", "0"),
     (r"\{", "["),
     (r"\}", "]"),
+    # MATLAB continues a line after three dots, and NumPy wraps a long row inside its brackets.
+    (r"(?m)^(?:.*[01;,\[\]=][ \t]*\.\.\.[ \t]*\n)++.*", lambda m: _unwrapped(m[0], r"\.{3}\s*?\n")),
+    (
+        r"\[\s*+(?:\[[01\s,]*+\][\s,]*+){2,}+\]",
+        lambda rows: re.sub(r"\[[01\s,]*+\]", lambda row: _unwrapped(row[0], r"\n"), rows[0]),
+    ),
 ]
 _BLOCK = re.compile(
     r"(?P<identity>(?:eye|identity)\([^)]*\)|\bI(?:_?\[?(?:\d+|[kmr]|n-k)\]?)?(?!\w))"
@@ -48,17 +57,6 @@ _BLOCK = re.compile(
     r"(?P<mark>\.?'|\.T\b|\^\[?T)?"
 )
 _JOINING = ("hstack", "horzcat", "concatenate", "block", "c_", "vstack", "vertcat")
-
-
-def decode_text(raw: bytes) -> str:
-    """Decode a text file, whichever of the usual encodings it was saved in."""
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return raw.decode("utf-32", "replace")
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16", "replace")
-    if 0 in raw[:2]:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace")
-    return raw.decode("utf-8-sig", "replace")
 
 
 def kind_named_in(words: str) -> str:
@@ -72,6 +70,7 @@ class Table:
     """The cells under one name, and the `titles` among them. Each has the number of its line."""
 
     kind: str = ""
+    name: str = ""
     cells: list[tuple[int, list[str]]] = field(default_factory=list)
     titles: list[tuple[int, str]] = field(default_factory=list)
     fault: str = ""  # why it could not be worked out
@@ -86,6 +85,8 @@ class Table:
             or all(len(cells) == len(positions) + 1 for _, cells in lines)
         )
         for number, cells in lines:
+            if "..." in cells:
+                raise ArgumentError(f"line {number} leaves cells out: save it without the `...`")
             try:
                 yield number, parse_bits(" ".join(cells[has_labels:]))
             except ArgumentError as error:
@@ -94,15 +95,50 @@ class Table:
     def matrix(self) -> Bits:
         if self.fault or not (rows := list(self.rows())):
             raise ArgumentError(self.fault or "no rows of 0s and 1s found")
-        for number, row in rows:
-            if len(row) != len(rows[0][1]):
-                raise ArgumentError(
-                    f"line {number}: a row of {len(row)} bits after rows of {len(rows[0][1])}"
-                )
-        return np.array([row for _, row in rows])
+        ranges = [(n, found) for n, text in self.titles if (found := _COLUMN_RANGE.fullmatch(text))]
+        return _side_by_side(ranges, rows) if ranges else _stacked(rows)
+
+    def interruptions(self) -> list[tuple[int, str]]:
+        """Return the titles that stand between rows, and that `matrix` passes over."""
+        first, last = self.cells[0][0], self.cells[-1][0]
+        inner = [(number, text) for number, text in self.titles if first < number < last]
+        return [(number, text) for number, text in inner if not _COLUMN_RANGE.fullmatch(text)]
 
 
-def read_tables(text: str) -> tuple[list[Table], str]:
+def _stacked(rows: list[tuple[int, Bits]]) -> Bits:
+    for number, row in rows:
+        if len(row) != len(rows[0][1]):
+            raise ArgumentError(
+                f"line {number}: a row of {len(row)} bits after rows of {len(rows[0][1])}"
+            )
+    return np.array([row for _, row in rows])
+
+
+def _side_by_side(ranges: list[tuple[int, re.Match[str]]], rows: list[tuple[int, Bits]]) -> Bits:
+    """Join the blocks that MATLAB, Octave and R print under titles like `Columns 1 through 8`."""
+    starts = [bisect(rows, number, key=lambda row: row[0]) for number, _ in ranges]
+    blocks: list[Bits] = []
+    width = 0
+    for (number, title), (start, end) in zip(ranges, pairwise([*starts, len(rows)]), strict=True):
+        first, last = int(title[1]), int(title[2] or title[1])
+        blocks.append(_stacked(rows[start:end]))
+        if starts[0] or first != width + 1 or blocks[-1].shape != (len(blocks[0]), last - width):
+            raise ArgumentError(f"line {number}: some columns or rows are missing around here")
+        width = last
+    return np.hstack(blocks)
+
+
+def _unwrapped(text: str, line_break: str) -> str:
+    """Take the breaks out of one row. They go after it, so that later lines keep their numbers."""
+    return re.sub(line_break, " ", text) + "\n" * text.count("\n")
+
+
+def refuse_too_many_rows(count: int) -> None:
+    if count > MAX_ROWS:
+        raise ArgumentError(f"it has over {MAX_ROWS:,} lines or rows")
+
+
+def read_tables(text: str, first_line: int = 1) -> tuple[list[Table], str]:
     """The tables that have cells or a fault, and the text of the comments."""
     text = "\n".join(unicodedata.normalize("NFKC", text).splitlines())
     text = re.sub(r"(?m)^[#%] *([GH]) *$", r"\1", text)
@@ -110,7 +146,7 @@ def read_tables(text: str) -> tuple[list[Table], str]:
     for pattern, replacement in _TIDYING:
         text = re.sub(pattern, replacement, text)  # type: ignore[call-overload]
     tables = {"": (table := Table())}
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in enumerate(text.split("\n"), first_line):
         for statement in re.split(r"(?<=[;,])\s*(?=[A-Za-z]\w*\s*=)", line):
             if not _SIZE.fullmatch(statement):
                 table = _take(number, statement, table, tables)
@@ -122,29 +158,32 @@ def _take(number: int, statement: str, table: Table, tables: dict[str, Table]) -
     title, assigns, values = statement.rpartition("=")
     variable = re.search(r"([A-Za-z]\w*)[\s\[\]\d:']*$", title) if assigns else None
     cells = _CELL.findall(values.replace("'", " "))
-    words = [cell for cell in cells if re.search(r"[^\W\d]", cell) and not _NUMBER.fullmatch(cell)]
+    words = [c for c in set(cells) if re.search(r"[^\W\d]", c) and not _NUMBER.fullmatch(c)]
     if variable:
         known = _VARIABLE.fullmatch(variable[1])
         kind = ("G" if known[1] or known[2] else "H") if known else kind_named_in(title)
-        table = Table(kind or ("" if table.cells else table.kind))
+        table = Table(kind or ("" if table.cells else table.kind), variable[1])
+        words += re.findall(r"\[\s*\[[01\s,]*+;", values)  # These blocks stand side by side.
         if words:
             _join(number, values, table, tables)
         tables[variable[1]] = table
     elif words and 2 * sum(not cell.strip("01") for cell in cells) <= len(cells):
         if kind := kind_named_in(statement):
-            table = tables.setdefault(kind, Table(kind))
+            table = tables.setdefault(kind, Table(kind, kind))
         table.titles.append((number, statement))
         return table
     if not (variable and words):
         table.cells += [(number, row) for row in _rows_in(values)]
+        refuse_too_many_rows(len(table.cells))
     return table
 
 
 def _rows_in(values: str) -> list[list[str]]:
     """A semicolon ends a row, as in MATLAB, unless it stands between single cells."""
-    parts = re.split(r"\]\s*,?\s*\[", values.replace("'", " "))
-    lengths = {len(cell) for cell in _CELL.findall(values)}
+    parts = re.split(r"\]\s*,?\s*\[", values.replace("'", " "), maxsplit=MAX_ROWS)
+    lengths = set(map(len, _CELL.findall(values)))
     if re.search(r"\d[\s,]+\d", values) or 1 not in lengths:
+        refuse_too_many_rows(values.count(";"))
         parts = [row for part in parts for row in part.split(";")]
     return list(filter(None, map(_CELL.findall, parts)))
 

@@ -2,10 +2,11 @@
 
 from hamnet_sim.channels._bpsk import Bpsk, with_code_rate
 from hamnet_sim.channels._channel import Channel, stages
-from hamnet_sim.channels._datagrams import needs_datagrams, require_stream
+from hamnet_sim.channels._datagrams import Delay, needs_datagrams, require_stream
 from hamnet_sim.channels._fit import fit_gilbert_elliott
 from hamnet_sim.channels._flips import Erasure, Flips, Memoryless, error_bytes
-from hamnet_sim.channels._mask import Mask, from_anywhere, read_mask
+from hamnet_sim.channels._mask import Mask, from_anywhere
+from hamnet_sim.channels._mask_file import read_mask
 from hamnet_sim.channels._model import reach
 from hamnet_sim.channels._numbers import MAX_POINTS, count, number
 from hamnet_sim.channels._spec import Setting, as_channel, channel, sweep
@@ -14,6 +15,7 @@ __all__ = [
     "MAX_POINTS",
     "Bpsk",
     "Channel",
+    "Delay",
     "Erasure",
     "Flips",
     "Mask",

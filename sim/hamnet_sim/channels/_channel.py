@@ -1,6 +1,7 @@
 """What a channel is, and how channels join."""
 
 import copy
+import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Self
@@ -48,6 +49,11 @@ class Channel:
 
     def apply(self, data: bytes) -> bytes:
         """The next bytes of a stream, as they come out."""
+        if type(self).deliver is not Channel.deliver:
+            warnings.warn(
+                f"{self} acts on whole datagrams, so `apply` leaves it out: call `deliver`",
+                stacklevel=2,
+            )
         return data
 
     def idle(self, size: int) -> bytes:
@@ -56,7 +62,7 @@ class Channel:
 
     def deliver(self, datagram: bytes) -> list[Arrival]:
         """Each copy of a datagram that arrives, with its extra delay in seconds."""
-        return [(0.0, self.apply(datagram))]
+        return [(0.0, _damaged(self, datagram))]
 
     def __add__(self, other: "Channel") -> "Channel":
         parts = [*stages(self), *stages(other)]
@@ -69,6 +75,10 @@ class Channel:
 
 class Checksum(Channel):
     """Drops each datagram that the stages before it damaged, as UDP does."""
+
+    def deliver(self, datagram: bytes) -> list[Arrival]:
+        """Only the chain knows what was sent, so it does the dropping."""
+        return [(0.0, datagram)]
 
     def __str__(self) -> str:
         return "checksum"
@@ -90,7 +100,7 @@ class Chain(Channel):
     def idle(self, size: int) -> bytes:
         junk = b""
         for part in self.parts:
-            junk = (part.apply(junk) if junk else b"") + part.idle(max(0, size - len(junk)))
+            junk = (_damaged(part, junk) if junk else b"") + part.idle(max(0, size - len(junk)))
         return junk
 
     def deliver(self, datagram: bytes) -> list[Arrival]:
@@ -107,6 +117,12 @@ class Chain(Channel):
 
     def __str__(self) -> str:
         return "+".join(map(str, self.parts))
+
+
+def _damaged(channel: Channel, data: bytes) -> bytes:
+    """Apply a channel, unless it has no `apply` of its own, and so changes no byte."""
+    is_inherited = getattr(channel.apply, "__func__", None) is Channel.apply
+    return data if is_inherited else channel.apply(data)
 
 
 def stages(channel: Channel) -> list[Channel]:

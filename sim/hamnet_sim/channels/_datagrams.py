@@ -51,6 +51,10 @@ class Delay(Model):
     seconds: float = between(0, 3600)
     jitter: float = between(0, 3600, default=0.0)
 
+    def apply(self, data: bytes) -> bytes:
+        """The same bytes come out of a stream, only later."""
+        return data
+
     def deliver(self, datagram: bytes) -> list[Arrival]:
         return [(self.seconds + self.jitter * self.rng.random(), datagram)]
 

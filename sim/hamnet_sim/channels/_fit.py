@@ -8,6 +8,7 @@ from hamnet_sim.channels._channel import Channel
 from hamnet_sim.channels._flips import GilbertElliott
 
 _MAX_ERRORS = 20_000  # enough for two digits; the fit uses the mask up to there
+_CHUNK = 1 << 20  # The places of all the errors in a large mask would not fit in memory.
 
 
 def fit_gilbert_elliott(mask: bytes) -> Channel:
@@ -16,7 +17,9 @@ def fit_gilbert_elliott(mask: bytes) -> Channel:
     from scipy.special import expit, logit
 
     raw = np.frombuffer(mask, np.uint8)
-    hit = np.flatnonzero(raw)[:_MAX_ERRORS]
+    hit = np.empty(0, np.intp)
+    for start in range(0, len(raw), _CHUNK):
+        hit = np.append(hit, start + np.flatnonzero(raw[start : start + _CHUNK]))[:_MAX_ERRORS]
     errors = (8 * hit[:, None] + np.arange(8)).ravel()[np.unpackbits(raw[hit]) > 0][:_MAX_ERRORS]
     if len(errors) < 10:
         raise ArgumentError(f"a fit needs at least 10 errors, and this mask has {len(errors)}")

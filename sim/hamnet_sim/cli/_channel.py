@@ -9,8 +9,8 @@ from cyclopts import Parameter
 from hamnet import ArgumentError
 from hamnet.carriers import Sink, Source
 from hamnet.cli import Seed, say
+from hamnet_sim.channels import Delay, fit_gilbert_elliott, read_mask, require_stream, stages
 from hamnet_sim.channels import channel as make_channel
-from hamnet_sim.channels import fit_gilbert_elliott, read_mask, require_stream
 from hamnet_sim.cli._line_flags import LineFlags
 from hamnet_sim.proxy import Proxy
 
@@ -56,6 +56,8 @@ def channel(
         raise ArgumentError("a proxy needs both --listen and --to")
     else:
         require_stream(noise, "use a UDP proxy, with --listen and --to")
+        if any(isinstance(stage, Delay) for stage in stages(noise)):
+            say("warning: a filter adds no delay: use a proxy, with --listen and --to")
         with contextlib.closing(Source(None)) as source, contextlib.closing(Sink(None)) as sink:
             for chunk in source:
                 noise.counts["bytes carried"] += len(chunk)

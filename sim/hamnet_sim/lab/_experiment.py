@@ -25,7 +25,7 @@ from hamnet_sim.channels import (
     stages,
     sweep,
 )
-from hamnet_sim.lab._inputs import Amount, amount, choice, several, whole
+from hamnet_sim.lab._inputs import Amount, amount, choice, could_be_a_list, several, whole
 from hamnet_sim.lab._job import Job, Limits, limits_for
 from hamnet_sim.lab.codes import BlockCode, OwnCode, Uncoded, WordCode, word_code
 from hamnet_sim.lab.theory import SOFT_DECODERS
@@ -72,6 +72,10 @@ class Experiment:
             name: None if given is None else amount(name, given, 1, _MOST_COUNT, counted=True)
             for name, given in (("errors", errors), ("bits", bits))
         } | {"seconds": None if seconds is None else amount("seconds", seconds, 1e-3, 1e9)}
+        if could_be_a_list(interleave):
+            raise ArgumentError(
+                f"interleave takes one depth, with no comma, not {interleave}: run once for each"
+            )
         self._interleave = whole("interleave", interleave, 1, MAX_INTERLEAVE)
         most = MAX_TRANSFER if self._level == "link" else _MOST_FRAME_PAYLOAD
         self._payload = None if payload is None else whole("payload", payload, 1, most)

@@ -107,8 +107,13 @@ def _from_csv(text: str) -> dict[str, Any]:
     with _cells_of_any_size():
         header, *rest = csv.reader(lines[start:], delimiter=max(",;\t|", key=lines[start].count))
     names = [name.strip().lower() for name in header]
-    rows = [dict(zip(names, map(str.strip, cells), strict=False)) for cells in rest]
-    rows = [row for row in rows if row.get("decoder") and row["decoder"] != "decoder"]
+    if not {"code", "decoder", "channel"} <= set(names):
+        raise ValueError("this line is not the header of a table of results")
+    filled = [cells for cells in rest if "".join(cells).strip() and cells != header]
+    named = [dict(zip(names, map(str.strip, cells), strict=False)) for cells in filled]
+    rows = list(filter(_is_a_point, named))
+    if filled and not rows:
+        raise ValueError("no line under the header is a point")
     run = rows[0] if rows else {"format": "1", "seed": "0", "version": "", "parameters": "{}"}
     return {
         "format": _number(run["format"]),
@@ -118,6 +123,13 @@ def _from_csv(text: str) -> dict[str, Any]:
         "points": list(map(_typed, rows)),
         "progress": [json.loads(row["progress"]) for row in rows if row.get("progress")],
     }
+
+
+def _is_a_point(row: dict[str, str]) -> bool:
+    """A row that a user added, such as a total or a note, is not a point."""
+    if not row.get("decoder") and row.get("code") and row.get("channel"):
+        raise ArgumentError(f"has a row for {row['channel'][:40]!r} with no decoder")
+    return row.get("decoder", "").lower() not in ("", "decoder")
 
 
 @contextlib.contextmanager

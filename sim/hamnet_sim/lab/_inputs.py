@@ -1,5 +1,7 @@
 """An experiment's arguments as people give them: typed text, or Python's and NumPy's values."""
 
+import re
+import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any, SupportsFloat
@@ -8,6 +10,7 @@ from hamnet import ArgumentError
 from hamnet_sim.channels import count, number
 
 Amount = SupportsFloat | str
+_LIST_OR_THOUSANDS = re.compile(r"\s*[1-9]\d{0,2},[1-9]\d\d\s*")
 
 
 def several(given: Any) -> list[Any]:
@@ -46,4 +49,11 @@ def amount(name: str, given: Amount, low: float, high: float, *, counted: bool =
 def whole(name: str, given: Amount, low: int, high: int) -> int:
     if (value := amount(name, given, low, high, counted=True)) != int(value):
         raise ArgumentError(f"{name} must be a whole number, not {given}")
+    if could_be_a_list(given):
+        warnings.warn(f"{name} takes one number, so {given} is read as {value}", stacklevel=1)
     return int(value)
+
+
+def could_be_a_list(given: Amount) -> bool:
+    """Return whether this is typed like `1,128`, which may be one number or two."""
+    return isinstance(given, str) and bool(_LIST_OR_THOUSANDS.fullmatch(given))

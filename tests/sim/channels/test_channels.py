@@ -5,7 +5,7 @@ import pytest
 from samples import distance, golden, noise
 
 from hamnet import ArgumentError
-from hamnet_sim import channel, fit_gilbert_elliott
+from hamnet_sim import Channel, channel, fit_gilbert_elliott
 from hamnet_sim.channels import count, sweep
 
 STREAMS = [
@@ -99,42 +99,6 @@ def test_a_fit_recovers_gilbert_elliott_parameters():
     )
 
 
-MASK = "1000000100000011"
-
-
-@pytest.mark.parametrize(
-    "saved",
-    [
-        b"\x81\x03",
-        "1000 0001\r\n0000 0011\r\n".encode("utf-16"),
-        "\n".join(["error", *MASK]).encode("utf-8-sig"),
-        "\n".join([",error", *(f"{i},{bit}" for i, bit in enumerate(MASK))]).encode(),
-        "\n".join(["# bench 2", *(f"{int(bit):.18e}" for bit in MASK)]).encode(),
-        str([bit == "1" for bit in MASK]).encode(),
-    ],
-    ids=["raw", "UTF-16", "header", "pandas", "savetxt", "booleans"],
-)
-def test_a_mask_is_read_as_people_save_it(saved, tmp_path):
-    (tmp_path / "mask").write_bytes(saved)
-    assert channel(f"mask:{tmp_path}/mask").apply(bytes(3)) == b"\x81\x03\x81"
-
-
-@pytest.mark.parametrize(
-    ("saved", "words"),
-    [
-        ("no errors today", "holds no runs of bits"),
-        ("0\n1\n2\n1\n", "line 3: '2' is not a bit"),
-        ("0\n1\nlost sync\n0\n", "line 3 is 'lost sync'"),
-        ("error\nNaN\n0\n1\n", "line 2 is 'NaN'"),
-        ("sent,received\n0,0\n1,0\n", "several columns"),
-    ],
-)
-def test_text_is_never_replayed_as_raw_bytes(saved, words, tmp_path):
-    (tmp_path / "mask").write_text(saved)
-    with pytest.raises(ArgumentError, match=words):
-        channel(f"mask:{tmp_path}/mask")
-
-
 @pytest.mark.parametrize(
     "typed", ["bsc:1e-3", " BSC: 0.001", "bsc:p=1E-3", "bsc:0.1%", "bsc:10^-3", "bsc:1\u00d710^-3"]
 )
@@ -200,3 +164,17 @@ def test_an_idle_wire_makes_junk_and_other_lines_do_not():
     assert len(junk) == pytest.approx(1000, rel=0.15)
     assert junk.count(0xFF) > 0.97 * len(junk)
     assert channel("bsc:0.1").idle(1000) == b""
+
+
+class Drops(Channel):
+    def deliver(self, datagram):
+        return super().deliver(datagram)[1:]
+
+
+@pytest.mark.parametrize("stage", ["loss:1", "duplicate:1", "reorder:1", "checksum", Drops()])
+def test_apply_says_that_it_leaves_out_a_stage_for_datagrams(stage):
+    chain = channel("uart:0.5") + (channel(stage) if isinstance(stage, str) else stage)
+    chain.deliver(b"abc")
+    chain.idle(100)
+    with pytest.warns(UserWarning, match="acts on whole datagrams"):
+        chain.apply(b"abc")

@@ -218,3 +218,11 @@ def test_rateless_frames_are_measured_on_the_line_that_they_name_and_beyond():
     assert beyond.wer > 0.8
     with pytest.raises(ArgumentError, match="--level frames"):
         point("rateless:1e-2", "bsc:0.01")
+
+
+def test_a_list_is_never_taken_for_one_number_in_silence():
+    with pytest.raises(ArgumentError, match="interleave takes one depth"):
+        point("7,4", "bsc:0.01", interleave="1,128")
+    with pytest.warns(UserWarning, match="16,256 is read as 16256"):
+        point("7,4", "bsc:0.01", level="frames", payload="16,256", bits=1e4)
+    assert point("7,4", "bsc:0.01", interleave="1,024", bits=1e4).words >= 1024

@@ -205,3 +205,24 @@ def test_a_spoilt_csv_is_refused_with_its_cause(old, new, words, tmp_path):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(ArgumentError, match=words):
         Results.load(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "edit"),
+    [
+        ("run.json", lambda text: "// my first run\n" + text),
+        ("run.csv", lambda text: text.replace(",", ";", text.partition("\n")[0].count(","))),
+        ("run.csv", lambda text: text.replace(",hard,", ",,", 1)),
+        ("run.csv", lambda _: "Ask about undetected_rate\n"),
+    ],
+    ids=["a comment", "two separators", "an empty cell", "notes"],
+)
+def test_a_file_that_is_not_understood_is_an_error_and_is_kept(name, edit, tmp_path):
+    path = tmp_path / name
+    ber("7,4", "bsc:0.1", bits=4096, workers=1).save(path)
+    path.write_text(edited := edit(path.read_text()))
+    with pytest.raises(ArgumentError, match=name):
+        Results.load(path)
+    with pytest.raises(ArgumentError, match="--force"):
+        ber("8,4", "bsc:0.01", bits=4096, workers=1, output=path)
+    assert path.read_text() == edited

@@ -1,0 +1,128 @@
+"""Reading an error mask: raw bytes, a NumPy array, or text of 0s and 1s.
+
+A mask may be large, so text is read in blocks. A block of bare digits takes a quick path.
+"""
+
+import io
+import itertools
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from hamnet import ArgumentError
+from hamnet.carriers import read_whole
+from hamnet.codes import Bits, encoding_of, holds_only_bits, read_tables, saved_array
+
+MAX_MASK = 64 << 20
+_BLOCK = 1 << 14  # A block has so many characters, and then the rest of its last line.
+_LONGEST_LINE = 1 << 19  # A longer line is cut between two cells.
+_LONGEST_CELL = 64
+_NO_VALUE = re.compile(r"(?i)nan|[-+]?inf(inity)?|n/?a|null|#[A-Z].*")  # A bit is missing there.
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
+_BARE_DIGITS = re.compile(r"\s*[01][01\s,;]*", re.ASCII)
+_FEW_COLUMNS = (2, 3)  # Under titles, so many columns are more likely sent, received and so on.
+_TELLING_ONES = 3  # So many real errors all hit the last bit of a byte once in 512 masks.
+
+
+def read_mask(file: str | Path) -> bytes:
+    if not (raw := read_whole(file, MAX_MASK, f"the mask {file}")):
+        raise ArgumentError(f"the mask {file} is empty")
+    try:
+        mask = parse_mask(raw)
+    except ArgumentError as error:
+        raise ArgumentError(f"cannot read the mask {file}: {error}") from None
+    # A recorded mask could hold the same bytes, so this is no error.
+    if mask is raw and _has_a_number_for_each_bit(raw):
+        warnings.warn(
+            f"the mask {file} is read as raw bytes, 8 bits to a byte, but it looks like an array "
+            "of 0s and 1s from `tofile` or `fwrite`. If so, save it as text or with numpy.save",
+            stacklevel=1,
+        )
+    return mask
+
+
+def parse_mask(raw: bytes) -> bytes:
+    """Raw bytes stay as they are. Bits repeat until they fill whole bytes."""
+    if (array := saved_array(raw)) is not None:
+        if array.ndim > 1 and array.shape[-1] in _FEW_COLUMNS:
+            raise ArgumentError("it has several columns, so keep only that of sent XOR received")
+        bits = array.ravel()
+        return _packed([bits[start : start + _BLOCK] for start in range(0, len(bits), _BLOCK)])
+    return _packed(list(_bits_in_text(raw))) if _is_text(raw) else raw
+
+
+def _has_a_number_for_each_bit(raw: bytes) -> bool:
+    """Integers of any width hold only the bytes 0 and 1, so `uint8` stands for them all."""
+    for kind in (np.uint8, np.float32, np.float64):
+        values = np.frombuffer(raw, kind, len(raw) // np.dtype(kind).itemsize)
+        with np.errstate(invalid="ignore"):
+            if holds_only_bits(values) and np.count_nonzero(values) >= _TELLING_ONES:
+                return True
+    return False
+
+
+def _packed(runs: list[Bits]) -> bytes:
+    packed, spare = io.BytesIO(), np.empty(0, np.uint8)
+    while not packed.tell() or spare.size:
+        for run in runs:
+            bits = np.concatenate([spare, run])
+            whole, spare = np.split(bits, [len(bits) - len(bits) % 8])
+            packed.write(np.packbits(whole).data)
+    return packed.getvalue()
+
+
+def _blocks(raw: bytes) -> Iterator[str]:
+    """Only a short file has a short block, because a column of labels takes many rows to show."""
+    file = io.TextIOWrapper(io.BytesIO(raw), encoding_of(raw), "replace")
+    held = ""
+    while block := file.read(_BLOCK):
+        block += file.readline(_LONGEST_LINE)
+        for _ in range(_LONGEST_CELL):
+            if block[-1] not in "\n\t ,;":
+                block += file.read(1)
+        if held and len(block) >= _BLOCK:
+            yield held
+            held = ""
+        held += block
+    yield held
+
+
+def _is_text(raw: bytes) -> bool:
+    plain = total = 0
+    for block in _blocks(raw):
+        if _CONTROL.search(block):
+            return False
+        plain, total = plain + len(block.encode("ascii", "ignore")), total + len(block)
+    return 2 * plain > total
+
+
+def _bits_in_text(raw: bytes) -> Iterator[Bits]:
+    first_line = 1
+    blocks = itertools.pairwise(itertools.chain(_blocks(raw), [""]))
+    for index, (block, following) in enumerate(blocks):
+        if _BARE_DIGITS.fullmatch(block):
+            characters = np.frombuffer(block.encode(), np.uint8)
+            yield characters[characters | 1 == ord("1")] & 1
+        else:
+            yield _bits_in_table(block, first_line, is_first=not index, is_last=not following)
+        first_line += block.count("\n")
+
+
+def _bits_in_table(text: str, first_line: int, *, is_first: bool, is_last: bool) -> Bits:
+    """Titles may stand before the file's first bit, and after its last."""
+    tables, _ = read_tables(text, first_line)
+    if len(tables) > 1 or (tables and tables[0].name and not is_first):
+        raise ArgumentError("it holds several runs of bits")
+    if not tables or not (rows := list(tables[0].rows())):
+        raise ArgumentError("it is text, and holds no runs of bits")
+    titles, first, last = tables[0].titles, rows[0][0], rows[-1][0]
+    for number, title in titles:
+        is_outside = (is_first and number <= first) or (is_last and number >= last)
+        if not is_outside or _NO_VALUE.fullmatch(title.strip()):
+            raise ArgumentError(f"line {number} is {title.strip()[:40]!r}")
+    if titles and all(len(row) in _FEW_COLUMNS for _, row in rows):
+        raise ArgumentError("it has several columns, so keep only that of sent XOR received")
+    return np.concatenate([row for _, row in rows])
