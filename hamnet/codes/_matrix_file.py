@@ -18,6 +18,8 @@ from hamnet.codes._tables import Table, kind_named_in, read_tables, refuse_too_m
 MAX_MATRIX_FILE = 64 << 20
 _MOST_ALIST_CELLS = 1 << 24
 _GOLAY_GENERATOR = (12, 23)
+# This finds a gap in a row that a spreadsheet saved.
+_EMPTY_CELL = re.compile(r"(?m)^\d++(?:,[01])*+,(?:,|\r?$)|^\d++(?:([;\t])[01])++\1{2,}+[01]")
 _MEANINGS = {"G": "a generator", "H": "a parity-check matrix"}
 Say = Callable[[str], object]
 
@@ -64,6 +66,9 @@ def _matrices(raw: bytes, name: str, say: Say) -> tuple[dict[str, Bits], str]:
     tables, comments = read_tables(text)
     chosen = _chosen(tables)
     matrices = {label: table.matrix() for label, table in chosen.items()}
+    if gap := _EMPTY_CELL.search(text):
+        number = text.count("\n", 0, gap.start()) + 1
+        say(f"line {number} of {name} has an empty cell, which is left out: write 0 if it is a bit")
     for table in chosen.values():
         if sum(other.kind == table.kind for other in tables) > 1:
             say(f"{name} holds several matrices, and the one from line {table.cells[0][0]} is used")

@@ -142,6 +142,8 @@ def test_a_matrix_is_read_from_numpy_save(order):
     ("saved", "words"),
     [
         (f"H1 =\n1 1 1\nH2 =\n{PLAIN}", "several matrices, and the one from line 4"),
+        ("1,1,,0,1\n0,1,,1,1\n", "line 1 of mine.txt has an empty cell"),
+        ("1,1,0,\n0,1,1,\n", "line 1 of mine.txt has an empty cell"),
         ("H =\n" + PLAIN.replace("\n", "\nNaN NaN\n", 1), "though line 3 is 'NaN NaN'"),
     ],
 )

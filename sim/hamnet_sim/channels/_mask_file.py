@@ -21,6 +21,8 @@ _BLOCK = 1 << 14  # A block has so many characters, and then the rest of its las
 _LONGEST_LINE = 1 << 19  # A longer line is cut between two cells.
 _LONGEST_CELL = 64
 _NO_VALUE = re.compile(r"(?i)nan|[-+]?inf(inity)?|n/?a|null|#[A-Z].*")  # A bit is missing there.
+_EMPTY_CELL = re.compile('(?m)^""$')  # This is how CSV writes a row of one missing value.
+_REMARKED_BIT = re.compile(r"[^\W\d]+ [01]")  # Under a header, this is a cell and not a title.
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
 _BARE_DIGITS = re.compile(r"\s*[01][01\s,;]*", re.ASCII)
 _FEW_COLUMNS = (2, 3)  # Under titles, so many columns are more likely sent, received and so on.
@@ -113,7 +115,7 @@ def _bits_in_text(raw: bytes) -> Iterator[Bits]:
 
 def _bits_in_table(text: str, first_line: int, *, is_first: bool, is_last: bool) -> Bits:
     """Titles may stand before the file's first bit, and after its last."""
-    tables, _ = read_tables(text, first_line)
+    tables, _ = read_tables(_EMPTY_CELL.sub("NaN", text), first_line)
     if len(tables) > 1 or (tables and tables[0].name and not is_first):
         raise ArgumentError("it holds several runs of bits")
     if not tables or not (rows := list(tables[0].rows())):
@@ -121,7 +123,8 @@ def _bits_in_table(text: str, first_line: int, *, is_first: bool, is_last: bool)
     titles, first, last = tables[0].titles, rows[0][0], rows[-1][0]
     for number, title in titles:
         is_outside = (is_first and number <= first) or (is_last and number >= last)
-        if not is_outside or _NO_VALUE.fullmatch(title.strip()):
+        is_cell = titles[0][0] < number == first - 1 and _REMARKED_BIT.fullmatch(title.strip())
+        if is_cell or not is_outside or _NO_VALUE.fullmatch(title.strip()):
             raise ArgumentError(f"line {number} is {title.strip()[:40]!r}")
     if titles and all(len(row) in _FEW_COLUMNS for _, row in rows):
         raise ArgumentError("it has several columns, so keep only that of sent XOR received")

@@ -4,7 +4,9 @@ import contextlib
 import csv
 import io
 import json
+import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
@@ -177,4 +179,14 @@ def _point(saved: dict[str, Any]) -> Point:
         if not isinstance(value, kind):
             raise TypeError(field.name)
         values[field.name] = value
+    values["decoder"] = _keyword(values["decoder"]).lower().rstrip(".")
+    values["axis"] = _keyword(values["axis"])
+    x = values["x"]
+    if (x is None) == bool(values["axis"]) or not math.isfinite(x or 0):
+        raise ArgumentError(f"has a point on {values['channel'][:40]!r} with a damaged axis or x")
     return Point(**values)
+
+
+def _keyword(text: str) -> str:
+    """Undo what an editor may have done to a word that hamnet wrote."""
+    return unicodedata.normalize("NFKC", text).strip()

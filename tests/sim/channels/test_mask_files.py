@@ -38,6 +38,8 @@ def test_a_mask_is_read_as_people_save_it(saved, tmp_path):
         ("0\n1\n2\n1\n", "line 3: '2' is not a bit"),
         ("0\n1\nlost sync\n0\n", "line 3 is 'lost sync'"),
         ("error\nNaN\n0\n1\n", "line 2 is 'NaN'"),
+        ('error\n0\n""\n1\n', "line 3 is 'NaN'"),
+        ("error\nabout 0\n0\n1\n", "line 2 is 'about 0'"),
         ("sent,received\n0,0\n1,0\n", "several columns"),
     ],
 )

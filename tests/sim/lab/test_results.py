@@ -196,6 +196,7 @@ def test_points_are_never_resumed_from_the_counts_of_others(tmp_path):
     [
         (",4096,", ',"4,096",', "'4,096' in the column bits"),
         (",4096,", ",#N/A,", "'#N/A' in the column bits"),
+        (",0.1,", ",NaN,", "damaged axis or x"),
         (",bit_errors,", ",wrong,", "no 'bit_errors' field"),
     ],
 )
