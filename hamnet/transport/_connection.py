@@ -18,6 +18,7 @@ from hamnet.transport._capture import Capture, Tap
 from hamnet.transport._tls import Tls
 
 _FINE_CLOCK = 1e-3  # seconds
+_LINGER = 1.0  # A socket stays open for so many seconds, for the peer to read why it was aborted.
 _running = Tasks()
 
 
@@ -65,7 +66,7 @@ class Connection(_FlowControlMixin):
         self._error: BaseException | None = None
         self._reading = True
         self._started = self._closing = self._send_is_due = False
-        self._eof_written = self._eof_delivered = self._lost = False
+        self._eof_written = self._eof_delivered = self._lost = self._gave_cause = False
         self._timer: asyncio.Handle | None = None
         self._timer_due = math.inf
         self._scope: asyncio.Timeout | None = None
@@ -117,9 +118,20 @@ class Connection(_FlowControlMixin):
         finally:
             self.link.abort(LinkError("the connection was cancelled"))
             self._step()
-            await self._carrier.close()
             if self._tap:
                 self._tap.close()
+            try:
+                await self._linger()
+            finally:
+                await self._carrier.close()
+
+    async def _linger(self) -> None:
+        """If the peer wrote to a closed stream socket, it would lose what it had not yet read."""
+        if self._gave_cause and self._carrier.info("socket") and not self._carrier.datagrams:
+            with contextlib.suppress(OSError):
+                async with asyncio.timeout(_LINGER):
+                    while True:
+                        await self._carrier.read()
 
     async def _pump(self, limit: float | None) -> None:
         """Feed the link until it finishes, at which point `_transmit` expires the scope."""
@@ -262,6 +274,7 @@ class Connection(_FlowControlMixin):
 
     def abort(self, *, cause: str = "") -> None:
         """The peer's error will give the `cause`."""
+        self._gave_cause |= bool(cause) and not self.link.finished
         self.link.abort(cause=cause)
         self.fail(None)
 
