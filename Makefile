@@ -6,7 +6,7 @@ SOURCES = pyproject.toml setup.py $(wildcard hamnet/*.[ch] hamnet/_kernels/*) fi
 BENCHMARKS ?= codec rateless stream live lab scale line
 SKETCH ?= Sensor
 
-.PHONY: demo web board test test-slow test-windows lint bench fuzz
+.PHONY: demo web board test test-slow bytecode test-windows lint bench fuzz
 
 demo: $(VENV)/with-
 	$(BIN)/hamnet demo
@@ -17,11 +17,15 @@ web: $(VENV)/with-web
 board: $(VENV)/with-
 	firmware/extras/simulator/try $(BIN) $(SKETCH) $(CHANNEL)
 
-test: $(VENV)/with-test
+test: bytecode
 	$(BIN)/pytest -n auto --dist worksteal -m "not slow" $(TEST_OPTIONS)
 
-test-slow: $(VENV)/with-test
+test-slow: bytecode
 	$(BIN)/pytest -n auto --dist worksteal -m slow $(TEST_OPTIONS)
+
+# The tests start the command hundreds of times, and Python may be set not to cache what it compiles.
+bytecode: $(VENV)/with-test
+	$(BIN)/python -m compileall -q hamnet sim
 
 test-windows: $(BIN)/pip
 	tests/windows $(BIN)/python $(TEST_OPTIONS)

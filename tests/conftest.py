@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import os
 import subprocess
 import threading
@@ -12,6 +13,8 @@ from hamnet._build import accelerated
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+# Tests run side by side, so NumPy's own threads would only slow each start of the command.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_addoption(parser):
@@ -23,6 +26,11 @@ def pytest_configure(config):
     loaded, wanted = "C" if accelerated() else "Python", config.getoption("--codec")
     if wanted not in (None, loaded):
         raise pytest.UsageError(f"the {loaded} codec is loaded, not the {wanted} codec")
+
+
+def pytest_collection_finish():
+    """A full garbage collection over all the imported libraries would stall real-time tests."""
+    gc.freeze()
 
 
 def pytest_report_header():

@@ -36,6 +36,7 @@ def test_the_c_is_not_loaded_where_it_would_turn_the_gil_on(monkeypatch):
     assert not accelerated()
 
 
+@pytest.mark.slow
 @needs("clang")
 def test_the_c_needs_nothing_that_msvc_lacks(root):
     """That is C11, less arrays of variable length, with none of GNU's extensions."""

@@ -48,6 +48,7 @@ def test_saving_over_a_file_that_is_open_loses_nothing(tmp_path):
     assert "new" in [kept.read_text() for kept in tmp_path.iterdir()]
 
 
+@pytest.mark.slow
 def test_a_link_that_fails_reaches_a_bridged_program_as_a_reset(start):
     def answer_half():
         accepted.append(site.accept()[0])

@@ -48,6 +48,7 @@ def reverser():
         server.shutdown(socket.SHUT_RDWR)
 
 
+@pytest.mark.slow
 def test_connections_share_a_serial_line_and_a_stalled_one_blocks_none(reverser, noisy_ptys, start):
     a, b, _ = noisy_ptys("bsc:1e-4")
     start("bridge", reverser, b, "--listen", "link")
@@ -122,6 +123,7 @@ def test_a_far_end_that_cannot_write_fails_both_bridges(start):
     assert (start("bridge", "-", far.url()).finish(b"data")[0], far.wait(60)) == (1, 1)
 
 
+@pytest.mark.slow
 def test_a_listening_pty_goes_to_the_restarted_peer_at_once(start, tmp_path):
     far = start("bridge", f"pty://{tmp_path}/far", "udp://:0", "--listen", "link", "--timeout", 900)
     url = far.url()
@@ -210,6 +212,7 @@ def test_curl_fetches_through_heavy_noise_while_a_second_request_completes(
     assert (big.finish()[0], (tmp_path / "fetched").read_bytes()) == (0, noise(1 << 20))
 
 
+@pytest.mark.slow
 def test_a_full_table_of_udp_peers_makes_way_and_keeps_the_one_that_is_active(start):
     with contextlib.ExitStack() as stack:
         server, regular, *one_shots = (
@@ -229,6 +232,7 @@ def test_a_full_table_of_udp_peers_makes_way_and_keeps_the_one_that_is_active(st
     assert len(seen_as) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("local", ["pty", "unix"])
 def test_a_second_bridge_leaves_the_first_ones_path_alone(local, silent_pty, start, run, tmp_path):
     command = ("bridge", f"{local}://{tmp_path}/path", silent_pty)

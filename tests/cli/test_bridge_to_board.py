@@ -8,7 +8,7 @@ import pytest
 from compilers import EXTRAS, SOURCES, STRICT, build
 from samples import needs
 
-pytestmark = needs("cc")
+pytestmark = [pytest.mark.slow, needs("cc")]
 
 
 @pytest.fixture(scope="module")

@@ -36,6 +36,7 @@ def test_ports_lists_adapters_first_and_escapes_their_names(monkeypatch, capsys)
     ]
 
 
+@pytest.mark.slow
 def test_a_receiver_waits_for_its_port_and_for_its_sender(noisy_ptys, start, run, tmp_path):
     receiver = start("receive", tmp_path / "port-b", "--wait", "--timeout", 2)
     receiver.wait_for("no such file")
@@ -45,6 +46,7 @@ def test_a_receiver_waits_for_its_port_and_for_its_sender(noisy_ptys, start, run
     assert (receiver.finish()[0], receiver.output) == (0, b"late")
 
 
+@pytest.mark.slow
 def test_a_bridge_as_a_service_waits_for_its_adapter_and_logs(noisy_ptys, start, tmp_path):
     flags = ["--wait", "--timestamps", "--report-every", 0.3]
     service = start("bridge", f"pty://{tmp_path}/near", tmp_path / "port-a", *flags)
@@ -54,6 +56,7 @@ def test_a_bridge_as_a_service_waits_for_its_adapter_and_logs(noisy_ptys, start,
     assert re.search(r"B out, .* bits corrected; BER .* resent", service.wait_for("1 open"))
 
 
+@pytest.mark.slow
 def test_progress_shows_the_line_and_the_time_left(noisy_ptys, start, tmp_path):
     a, b, _ = noisy_ptys("bsc:1e-2", "--baud", 500_000)
     (tmp_path / "in").write_bytes(noise(100_000))
@@ -71,6 +74,7 @@ def test_progress_shows_the_line_and_the_time_left(noisy_ptys, start, tmp_path):
     assert re.search(r"BER (1e-2|9e-3), slips 0, checks [12]\d%, \d+ resent", text)
 
 
+@pytest.mark.slow
 @needs("bash")
 @pytest.mark.parametrize("in_background", [True, False])
 def test_a_job_in_the_background_draws_no_progress(in_background, silent_pty, start):

@@ -40,6 +40,7 @@ def test_decode_fails_if_an_appended_stream_is_unreadable(run):
     assert "200 bytes of input after byte 20000 of the data are unreadable" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "spec"), [("rateless:5e-2", "bsc:5e-2"), ("rateless:uart=3e-3", "uart:3e-3")]
 )

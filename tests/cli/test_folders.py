@@ -12,6 +12,7 @@ def moved(report):
     return int(re.search(r"(?:sent|received) ([\d,]+) bytes", report)[1].replace(",", ""))
 
 
+@pytest.mark.slow
 def test_a_folder_crosses_a_bare_wire(noisy_ptys, start, run, tmp_path):
     a, b, _ = noisy_ptys("uart:1e-4")
     tree = make_tree(tmp_path / "tree", 500)

@@ -34,6 +34,7 @@ def test_two_probes_find_the_noise_and_the_mask_replays(
     assert run("channel", "mask:line.mask", stdin=bytes(len(mask) + 9)).stdout == mask + mask[:9]
 
 
+@pytest.mark.slow
 def test_a_loopback_plug_is_recognised(start):
     def plug():
         with contextlib.suppress(OSError):  # once the port is closed
@@ -56,6 +57,7 @@ def test_a_mask_saved_by_version_1_still_replays():
     assert channel(f"mask:{golden('mask-1.bin')}").apply(bytes(len(mask))) == mask
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ruin", "row"), [(noise, "out of sync"), (lambda size: b"", "lost")])
 def test_a_line_that_fails_for_the_last_part_of_a_run_is_not_called_clean(ruin, row, start):
     def forward(source, sink, good_bytes):

@@ -19,6 +19,7 @@ def until_data_is_written(folder):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", ["bsc:1e-3", "burst:1e-4", "slip:1e-4"])
 def test_a_file_crosses_a_noisy_serial_line(spec, noisy_ptys, start, run, tmp_path):
     a, b, _ = noisy_ptys(spec)
@@ -31,6 +32,7 @@ def test_a_file_crosses_a_noisy_serial_line(spec, noisy_ptys, start, run, tmp_pa
     assert "received 65,536 bytes" in report
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scheme", "size"), [("udp", 60_000), ("tcp", 0)])
 def test_a_pipe_crosses_a_proxy_which_reports_its_flips(scheme, size, start, tmp_path):
     receiver = start("receive", f"{scheme}://:0")
@@ -55,6 +57,7 @@ def test_nothing_is_overwritten_unasked(start, run, tmp_path):
     assert (receiver.finish()[0], (tmp_path / "out").read_text()) == (0, "new")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 @pytest.mark.parametrize("victim", ["sender", "receiver"])
 def test_a_killed_end_fails_the_other_and_leaves_no_file(victim, how, start, tmp_path):
@@ -94,6 +97,7 @@ def test_a_closed_pipe_fails_both_ends(start, run):
     assert receiver.finish() == (1, "hamnet: cannot write standard output: broken pipe\n")
 
 
+@pytest.mark.slow
 def test_two_senders_do_not_both_claim_success(noisy_ptys, start):
     *ports, _ = noisy_ptys("bsc:0")
     senders = [start("send", port, __file__) for port in ports]
@@ -135,6 +139,7 @@ def test_a_failure_is_one_clear_line(arguments, status, words, run, silent_pty):
     assert words in line
 
 
+@pytest.mark.slow
 def test_two_receivers_say_so_and_store_nothing(noisy_ptys, start, tmp_path):
     *ports, _ = noisy_ptys("bsc:1e-3")
     receivers = [start("receive", port, f"out-{port.name}") for port in ports]
@@ -143,14 +148,12 @@ def test_two_receivers_say_so_and_store_nothing(noisy_ptys, start, tmp_path):
     assert not list(tmp_path.glob("*out*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [
         "bsc:1e-4 --half-duplex --echo --turnaround 0.002",
-        pytest.param(
-            "loss:0.02 --half-duplex --air-rate 6000 --packet 120 --preamble 0.002 --buffer 1000",
-            marks=pytest.mark.slow,
-        ),
+        "loss:0.02 --half-duplex --air-rate 6000 --packet 120 --preamble 0.002 --buffer 1000",
     ],
     ids=["bus", "radio"],
 )

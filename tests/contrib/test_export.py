@@ -34,6 +34,7 @@ endmodule
 """
 
 
+@pytest.mark.slow
 @needs("iverilog")
 @pytest.mark.parametrize(
     ("code", "words_for_it"),

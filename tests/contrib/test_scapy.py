@@ -59,6 +59,7 @@ def test_scapy_counts_the_same_corrections_as_the_link(captured):
     assert (outcomes["ok"], outcomes["failed"]) == (delivered, failed)
 
 
+@pytest.mark.slow
 @needs("tshark")
 def test_tshark_shows_each_outcome(captured):
     path, delivered, failed, _ = captured

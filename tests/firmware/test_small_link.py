@@ -50,6 +50,7 @@ def efficiency(line, spec, way, size, seed=0, window=None):
     return size / line.rate / network.clock.now
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["to Python", "from Python", "between boards"])
 def test_a_boards_buffers_use_most_of_a_wire(way):
     assert efficiency(WIRE, "bsc:0", way, 16384) > 0.68

@@ -1,8 +1,9 @@
 import pytest
 from drawn_lines import LEAST_SHARE, share_of_ceiling, share_passing
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_a_hundred_drawn_lines_do_as_the_limits_say():
     """docs/limits.md gives the shares that fall short, from more lines."""
     results = [share_of_ceiling(seed) for seed in range(100)]

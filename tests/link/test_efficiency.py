@@ -10,6 +10,8 @@ from hamnet.link import Options
 from hamnet_sim import Line, channel, simulate_transfer
 from hamnet_sim.network import Network
 
+pytestmark = pytest.mark.slow
+
 PATH = Line(rate=1.25e6, delay=0.05, queue=125_000, datagrams=True)
 TARGETS = {
     "bsc:0": 0.98,
@@ -43,8 +45,7 @@ def goodput(network, seconds, *receivers):
 
 @pytest.mark.parametrize(
     ("spec", "seed"),
-    [(spec, 0) for spec in QUICK]
-    + [pytest.param(spec, 1, marks=pytest.mark.slow) for spec in TARGETS],
+    [(spec, 0) for spec in QUICK] + [(spec, 1) for spec in TARGETS],
 )
 def test_auto_keeps_a_serial_line_full(spec, seed):
     data = noise((256 if TARGETS[spec] >= 0.7 else 128) << 10)
@@ -71,7 +72,7 @@ def test_both_ends_can_send_at_once(line, spec, kib, least):
     assert [end.received for end in ends] == [noise(kib << 10)] * 2
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
+@pytest.mark.parametrize("seed", range(3))
 def test_goodput_is_steady_three_seconds_after_a_step_in_the_noise(seed):
     network = Network(Line(), channel("bsc:1e-5"), seed)
     receiver = flow(network, 1 << 20)
@@ -126,7 +127,6 @@ def test_random_loss_is_not_taken_for_congestion(seed):
     assert goodput(network, 5, receiver)[0] >= 0.70
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("head_start", [0, 2])
 def test_two_flows_share_a_bottleneck(head_start):
     network = Network(PATH, channel("bsc:0"), 0)
@@ -168,7 +168,6 @@ def test_the_losses_of_a_trickle_never_cut_the_rate(seed):
         assert sender.link._parts.pacer._steering.trial is None
 
 
-@pytest.mark.slow
 def test_a_route_that_grows_longer_is_not_taken_for_a_queue_for_good():
     network = Network(replace(PATH, rate=125_000, delay=0.01), channel("bsc:0"), 0)
     receiver = flow(network, 12 << 20)

@@ -34,6 +34,7 @@ def goodputs(size, noise_spec, line, seeds=3):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "replacements",
     [
@@ -77,6 +78,7 @@ def test_frames_shrink_where_damaged_datagrams_vanish(ber, least):
     assert min(goodputs(64_000, f"bsc:{ber}+checksum", Line(datagrams=True))) > least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mtu", [1100, 500, 200])
 def test_frames_shrink_to_a_small_mtu(mtu):
     assert min(goodputs(300_000, SmallMtu(mtu), Line(rate=1e5, datagrams=True), seeds=1)) > 0.2
@@ -94,6 +96,7 @@ def test_frames_grow_again_when_the_mtu_does():
     assert set(sizes) == {1200}
 
 
+@pytest.mark.slow
 def test_loss_that_does_not_depend_on_size_does_not_leave_frames_small():
     run = simulate_transfer(noise(600_000), "loss:0.3", Line(rate=1e5, datagrams=True))
     assert run.sender.bytes_sent / run.sender.frames_sent > 350
@@ -103,6 +106,7 @@ def test_a_slow_path_of_datagrams_is_not_flooded_at_the_start():
     assert min(goodputs(8192, "bsc:1e-3", Line(rate=120, datagrams=True))) > 0.6
 
 
+@pytest.mark.slow
 def test_junk_from_an_idle_wire_does_not_trap_a_sender_that_starts_slowly():
     assert min(goodputs(40_000, "uart:3e-3", Line(delay=0.2), seeds=2)) > 0.2
 

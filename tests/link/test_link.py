@@ -283,6 +283,7 @@ def test_a_code_too_weak_for_the_line_fails_and_says_so():
     assert noise(5000).startswith(run.received)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cap", [58, 200, None])
 @pytest.mark.parametrize("ber", [0, 2e-3])
 def test_no_frame_is_over_the_cap(cap, ber):
@@ -316,6 +317,7 @@ def test_sending_settles_at_the_air_rate_behind_a_small_modem_buffer(air, buffer
     assert network.forward.overflowed - dropped < 0.02 * 100 * air
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("echo", [False, True])
 def test_half_duplex_ends_that_start_at_once_both_finish(seed, echo):

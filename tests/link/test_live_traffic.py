@@ -9,6 +9,8 @@ from hamnet.link._packets import PARITY, type_and_id
 from hamnet_sim import Channel, Line, channel
 from hamnet_sim.network import Network
 
+pytestmark = pytest.mark.slow
+
 SERIAL, IP_AND_UDP = Line(rate=5760), 28
 
 
@@ -174,7 +176,7 @@ def test_a_lossy_path_is_not_flooded_after_an_idle_moment(seeds, loss, jitter):
 
 
 @pytest.mark.parametrize("loss", LOSSES)
-@pytest.mark.parametrize("seeds", [[15], pytest.param([0, 11, 14, 17], marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [[15], [0, 11, 14, 17]])
 def test_two_flows_share_a_lossy_path(seeds, loss):
     for seed in seeds:
         network = Network(NARROW_PATH, LOSSES[loss] + JITTER, seed)

@@ -8,10 +8,10 @@ from hamnet.link._loader import Loader
 from hamnet.link._outgoing import Outgoing
 from hamnet.link._watchdog import Watchdog
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.parametrize(
-    "first", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(25, 200, 25))]
-)
+
+@pytest.mark.parametrize("first", range(0, 200, 25))
 def test_schedules_of_faults_break_no_promise(first):
     assert {torture.run(seed) for seed in range(first, first + 25)} == {"completed", "raised"}
 
@@ -59,7 +59,6 @@ def a_stuck_link_never_gives_up(monkeypatch):
     monkeypatch.setattr(Watchdog, "deadline", math.inf)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plant", "complaint"),
     [

@@ -68,6 +68,7 @@ def test_split_mix_gives_its_published_outputs():
     assert _gaussian._split_mix(1234567, 3).tolist() == first
 
 
+@pytest.mark.slow
 def test_noise_is_the_normal_quantile_of_each_draw_and_the_same_in_both_languages(kernel, rng):
     bits = rng.integers(2, size=200_001, dtype=np.uint8)
     values, twins = np.empty((2, len(bits)), np.float32)

@@ -71,6 +71,7 @@ async def behind_nat():
             await writer.wait_closed()
 
 
+@pytest.mark.slow
 async def test_a_stream_follows_its_client_to_new_ports(behind_nat):
     nat, exchange = behind_nat
     for data in (b"first", b"short", bytes(100_000), b"again"):

@@ -13,6 +13,7 @@ import hamnet
 pytestmark = pytest.mark.usefixtures("no_leaks")
 
 
+@pytest.mark.slow
 async def test_verified_tls_works_over_a_noisy_serial_line(tmp_path, tls):
     async with serial_line(tmp_path, "bsc:1e-2") as (a, b):
         near, far = await asyncio.gather(

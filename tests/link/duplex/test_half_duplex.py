@@ -46,6 +46,7 @@ def takes_turns(end):
     return end.link._parts.duplex.takes_turns
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "spec", "kib", "max_frame", "least"),
     [

@@ -33,6 +33,7 @@ def test_the_demo_counts_what_really_happened(run, tmp_path):
         assert picture.width > 1000
 
 
+@pytest.mark.slow
 def test_the_demo_takes_any_file_and_any_channel(run, tmp_path):
     (tmp_path / "notes[1].bin").write_bytes(noise(5000))
     done = run("demo", "notes[1].bin", "--channel", "burst:1e-3+loss:0.1")
@@ -57,6 +58,7 @@ def test_a_picture_is_sent_as_a_viewer_shows_it(pixels, greys, tmp_path):
     )  # scaling overshoots at edges
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "n", "k", "strength"), [("7,4", 7, 4, 1), ("golay", 23, 12, 3)])
 def test_a_perfect_code_misses_the_words_that_theory_says(name, n, k, strength, run):
     done = run("demo", "--code", name, "--ber", "0.04")

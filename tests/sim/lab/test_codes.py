@@ -40,6 +40,7 @@ def chances(patterns, p):
     return p**ones * (1 - p) ** (patterns.shape[1] - ones)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ours", "theirs"),
     [("golay", komm.GolayCode()), ("rep5", komm.RepetitionCode(5))],

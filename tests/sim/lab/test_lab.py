@@ -102,6 +102,7 @@ def test_stratified_sampling_reaches_rates_that_plain_cannot():
     assert 8.8e-16 < measured.ber_low <= 9e-16 <= measured.ber_high < 9.2e-16
 
 
+@pytest.mark.slow
 def test_stratified_and_plain_estimates_of_a_product_agree():
     plain, stratified = (
         point("8,4x8,4", "bsc:0.08", method=m, errors=100) for m in ("plain", "stratified")
