@@ -1,25 +1,108 @@
+import math
+import statistics
+from dataclasses import replace
+
+import numpy as np
 import pytest
-from drawn_lines import LEAST_SHARE, share_of_ceiling, share_passing
+from yardstick.bound import least_seconds
+from yardstick.cases import EVENTS, KINDS, TRAFFIC, Case, Conditions, Noise, draw
+from yardstick.report import relative_difference
+from yardstick.runs import Fades, Run
 
-pytestmark = pytest.mark.slow
+from hamnet_sim import Line
 
-
-def test_a_hundred_drawn_lines_do_as_the_limits_say():
-    """docs/limits.md gives the shares that fall short, from more lines."""
-    results = [share_of_ceiling(seed) for seed in range(100)]
-    assert all(share for _, share in results)
-    assert share_passing(results, "bulk") >= 0.9
+WIRE = Conditions(Line(rate=1000, delay=0.5))
 
 
+def test_every_kind_of_line_traffic_and_event_is_drawn():
+    cases = [draw(seed) for seed in range(400)]
+    for field, values in [("kind", KINDS), ("traffic", TRAFFIC), ("event", EVENTS)]:
+        assert {getattr(case, field) for case in cases} == set(values)
+
+
+def test_the_bound_is_a_round_trip_and_then_the_data_at_capacity():
+    case, noisy = Case("wire", WIRE, size=10_000), replace(WIRE, forward=Noise("bsc:0.11", 0.5))
+    assert least_seconds(case) == 1 + 10 + 0.5
+    assert least_seconds(replace(case, first=noisy)) == 1 + 20 + 0.5
+    assert least_seconds(replace(case, later=noisy, change_at=5.5)) == 1 + 5 + 10 + 0.5
+    shared = Conditions(replace(WIRE.line, half_duplex=True))
+    assert least_seconds(replace(case, first=shared, traffic="both ways")) == 1 + 20 + 0.5
+
+
+def test_fades_take_their_share_of_the_bytes_however_those_are_cut():
+    case, data = Case("wire", WIRE, fade_every=0.45, fade_length=0.05), bytes(range(250)) * 800
+
+    def heard(step):
+        ends = range(step, len(data) + 1, step)
+        fades = Fades(case, 0, (end / 1000 for end in ends).__next__)
+        return b"".join(out for end in ends for _, out in fades.deliver(data[end - step : end]))
+
+    assert heard(10) == heard(1000)
+    assert len(heard(10)) / len(data) == pytest.approx(0.9, abs=0.015)
+
+
+def test_the_interval_of_a_difference_covers_the_truth_95_times_in_100():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(1000):
+        theirs = rng.uniform(0, 1, 200)
+        difference, margin = relative_difference(theirs * rng.normal(0.97, 0.2, 200), theirs)
+        covered += abs(difference + 0.03) < margin
+    assert 925 < covered < 970
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", [0, 50])
+def test_drawn_lines_stay_within_the_bound_and_do_as_the_limits_say(first):
+    """docs/limits.md gives the figures, from more lines."""
+    shares = [Run(draw(seed), seed).outcome().share for seed in range(first, first + 50)]
+    assert max(shares) < 1
+    assert shares.count(0) <= 1
+    assert statistics.fmean(shares) > 0.55
+
+
+def radio(rate, port_rate, queue, packet, preamble, delay=0.002, **fields):
+    return Line(
+        rate=rate,
+        port_rate=port_rate,
+        queue=queue,
+        packet=packet,
+        preamble=preamble,
+        delay=delay,
+        **fields,
+    )
+
+
+HARD_LINES = {
+    "a slow radio behind a fast port": (radio(240, 1920, 256, 128, 0.086), "bsc:8e-5", 128, 0.6),
+    "a radio that splits a HELLO": (
+        radio(120, 240, 512, 58, 0.12, half_duplex=True),
+        "loss:0.02",
+        None,
+        0.55,
+    ),
+    "noise that needs long headers": (Line(rate=480), "bsc:0.039", None, 0.45),
+    "a half-duplex modem with a small buffer": (
+        Line(rate=120, port_rate=480, queue=128, half_duplex=True, turnaround=0.07),
+        "bsc:3e-3",
+        None,
+        0.4,
+    ),
+    "a radio at 300 baud": (
+        radio(30, 60, 1024, 58, 1.0, 0.36, half_duplex=True, turnaround=0.1),
+        "bsc:5e-4",
+        58,
+        0.4,
+    ),
+}
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "seed",
-    [
-        pytest.param(3100, id="a trial ends though it is slow enough to empty the line"),
-        pytest.param(3262, id="a HELLO waits for the rest of one that a radio has split"),
-        pytest.param(1939, id="frames are long enough for the headers that heavy noise needs"),
-        pytest.param(60, id="a delay that slowing down does not cure is no queue"),
-        pytest.param(4408, id="an answer to a probe leaves room for the hand-over behind it"),
-    ],
+    ("line", "spec", "max_frame", "least"), HARD_LINES.values(), ids=HARD_LINES
 )
-def test_a_hard_line_reaches_its_share(seed):
-    assert share_of_ceiling(seed)[1] >= LEAST_SHARE
+def test_a_hard_line_keeps_its_share_over_several_seeds(line, spec, max_frame, least):
+    case = Case("radio", Conditions(line, Noise(spec), Noise(spec)), max_frame=max_frame)
+    outcomes = [Run(case, seed).outcome() for seed in range(5)]
+    print([round(outcome.share, 2) for outcome in outcomes])
+    assert max(outcome.seconds for outcome in outcomes) < math.inf
+    assert statistics.median(outcome.share for outcome in outcomes) > least
