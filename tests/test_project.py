@@ -99,7 +99,7 @@ def test_a_layer_imports_only_the_front_doors_of_those_before_it(layer):
 def test_adaptation_knows_only_the_packets_of_the_link():
     used = {m for path in folder_of("hamnet.link.adapt").glob("*.py") for m in imports(path)}
     outside = {m for m in used if m.startswith("hamnet.link") and ".adapt." not in m}
-    assert outside == {"hamnet.link._packets"}
+    assert outside == {"hamnet.link._packets", "hamnet.link._trace"}
 
 
 def test_the_laboratory_needs_no_transport():

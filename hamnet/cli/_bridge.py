@@ -59,11 +59,11 @@ def bridge(
             running, reported_at = asyncio.create_task(job.run()), time.monotonic()
             try:
                 while not (await asyncio.wait([running], timeout=_REFRESH))[0]:
-                    traffic, line = _traffic(job), job.gauge.read() if job.gauge else ""
-                    show(description=traffic, below=line)
+                    traffic, lines = _traffic(job), job.gauge.read() if job.gauge else []
+                    show(description=traffic, below="\n".join(lines))
                     if time.monotonic() >= reported_at + (report_every or math.inf):
                         reported_at = time.monotonic()
-                        log("; ".join(filter(None, [traffic, line])))
+                        log("; ".join([traffic, *lines]))
                 running.result()
             finally:
                 running.cancel()

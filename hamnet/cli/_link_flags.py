@@ -1,6 +1,7 @@
 """The flags of the commands that run a link."""
 
 import contextlib
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,6 +40,8 @@ class LinkFlags:
     capture: Path | None = None
     "Write received frames to this pcapng file."
     force: Force = False
+    verbose: Annotated[bool, Parameter(name=["--verbose", "-v"])] = False
+    "Print each decision of the link, with its cause."
 
     def options(self) -> Options:
         return Options(
@@ -58,7 +61,24 @@ class LinkFlags:
         session = Session(link_address(url, self.baud), self.options(), None, say, self.wait)
         with contextlib.ExitStack() as stack:
             stack.enter_context(only_frames_on(session.address, data_files))
+            if self.verbose:
+                stack.enter_context(_trace_shown(say))
             if self.capture:
                 refuse_to_replace(self.capture, force=self.force)
                 session.capture = Capture(stack.enter_context(self.capture.open("wb")))
             yield session
+
+
+@contextlib.contextmanager
+def _trace_shown(say: Callable[[str], object]) -> Iterator[None]:
+    class Saying(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            say(record.getMessage())
+
+    logger, handler = logging.getLogger("hamnet.link"), Saying()
+    logger.setLevel(logging.DEBUG)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)

@@ -35,7 +35,7 @@ class Display:
                     description=f"{done:,}/{count:,} files" if count > 1 else tally.name,
                     completed=kept + self._moved(),
                     total=tally.total,
-                    below=self._gauge.read(),
+                    below="\n".join(self._gauge.read()),
                     has_jumped=has_jumped,
                 )
 
@@ -50,6 +50,8 @@ class Display:
             whole = f", with {_count(stored.kept_files, 'whole file')}" if stored.kept_files else ""
             say(f"the receiver had {stored.kept:,} bytes already{whole}")
         say(counters(self._gauge.link.stats))
+        if summary := self._gauge.summary():
+            say(summary)
         if tally.problems:
             raise HamnetError(f"not all was {verb}, because of {_count(tally.problems, 'problem')}")
 

@@ -52,6 +52,16 @@ class Stats:
     frames_sent: int = 0
     bytes_sent: int = 0
     retransmissions: int = 0
+    # Only a stream fills in the rest.
+    round_trip: float | None = None
+    line_rate: float | None = None
+    code: str | None = None
+    takes_turns: bool = False
+    seconds_data: float = 0.0
+    seconds_fec: float = 0.0
+    seconds_headers: float = 0.0
+    seconds_resends: float = 0.0
+    seconds_waiting: float = 0.0
 
 
 def count_delivery(stats: Stats, bits_corrected: int, words_corrected: int) -> None:

@@ -1,5 +1,6 @@
 """Frames to a reliable stream. Nothing here does I/O or reads a clock."""
 
+from hamnet.link._airtime import Airtime, Wait
 from hamnet.link._flow import Flow
 from hamnet.link._link import Link
 from hamnet.link._offers import Offers
@@ -19,11 +20,13 @@ __all__ = [
     "DEFAULT_TIMEOUT",
     "MAX_LINK_FRAME",
     "TOKEN_SIZE",
+    "Airtime",
     "Flow",
     "Link",
     "LinkOptions",
     "Offers",
     "Options",
+    "Wait",
     "addressee",
     "challenge",
     "check_link_id",

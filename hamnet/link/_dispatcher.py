@@ -40,12 +40,12 @@ class Dispatcher:
     ) -> None:
         self._parts, self._ending, self._on_frame = parts, ending, on_frame
         self._foreign_bytes = 0  # in frames that were not for this connection
-        self._payload_bytes = self._line_bytes = 0
+        self._data_bytes = self._line_bytes = 0
 
     @property
     def carried(self) -> tuple[int, int]:
-        """The bytes in the peer's packets, and those of the line up to the latest of them."""
-        return self._payload_bytes, self._line_bytes - self._foreign_bytes
+        """Return the bytes of data in the peer's packets, and those that the line took for them."""
+        return self._data_bytes, self._line_bytes - self._foreign_bytes
 
     def take(self, frame: Reception, at: float, line_bytes: int, now: float) -> None:
         """The frame arrived `at` this time, when `line_bytes` had come off the line."""
@@ -68,7 +68,6 @@ class Dispatcher:
         if not is_peers:
             self._foreign_bytes += frame.size
             return
-        self._payload_bytes += len(frame.payload)
         self._line_bytes = frame.offset + frame.size
         parts.damage.observe(frame)
         if has_marker:
@@ -175,6 +174,7 @@ class Dispatcher:
         parts, incoming, acks = self._parts, self._parts.incoming, self._parts.acks
         _, number, offset = DATA_FORMAT.unpack_from(packet)
         data = packet[DATA_FORMAT.size :]
+        self._data_bytes += len(data)
         arrived_before, had_gap = incoming.arrived, incoming.has_gap
         is_next, is_first = number == incoming.number + 1 & 0xFFFF, not incoming.has_heard_packet
         if incoming.accept(offset, data, fin) and arrival:
@@ -203,7 +203,7 @@ class Dispatcher:
 
     def _on_ack(self, ack: Ack, frame: Reception, now: float) -> None:
         parts = self._parts
-        acked_before = parts.outgoing.acked_offset
+        acked_before, arrivals_before = parts.outgoing.acked_offset, parts.outgoing.new_arrivals
         if timed := parts.outgoing.on_ack(ack, now):
             parts.pacer.on_arrival(timed, ack, now)
             if parts.pacer.saw_gap:
@@ -217,9 +217,10 @@ class Dispatcher:
         if timed:
             parts.duplex.turns.on_report(parts.outgoing.was_heard)
             parts.duplex.turns.on_timed(not parts.outgoing.in_flight)
-        # Packets that arrive behind a gap are no progress, because nobody can read them yet.
         if advanced or ack.flags & CLOSED:
             parts.watchdog.on_progress(now)
+        elif parts.outgoing.new_arrivals > arrivals_before:
+            parts.watchdog.on_arrival_behind_gap(now)
         over, leaving = bool(ack.flags & OVER), bool(ack.flags & GONE)
         parts.duplex.on_ack(over, leaving, now)
         if parts.duplex.takes_turns and (over or not parts.duplex.turns.agreed):

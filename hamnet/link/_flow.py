@@ -14,10 +14,11 @@ class Flow(NamedTuple):
     slips: float
     data_bytes: int
     line_bytes: int
+    frames: int
 
     @classmethod
-    def of(cls, report: Report, data_bytes: int, line_bytes: int) -> "Flow":
+    def of(cls, report: Report, data_bytes: int, line_bytes: int, frames: int) -> "Flow":
         if report.clean:
-            return cls(0.0, 0.0, data_bytes, line_bytes)
+            return cls(0.0, 0.0, data_bytes, line_bytes, frames)
         has_slipped = report.slips > _LEAST_SLIPS and report.slips * line_bytes > 1 / 2
-        return cls(report.ber, report.slips * has_slipped, data_bytes, line_bytes)
+        return cls(report.ber, report.slips * has_slipped, data_bytes, line_bytes, frames)

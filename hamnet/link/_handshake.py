@@ -15,7 +15,7 @@ from hamnet.framing.brief import SMALL_CODE
 from hamnet.link._attempts import FIRST_INTERVAL, ROUND_TRIPS, Attempt, Attempts
 from hamnet.link._offers import NO_OFFER, Offers
 from hamnet.link._options import Options
-from hamnet.link._packets import ID_BITS, ID_MASK, PROOF, TOKEN_FORMAT, Hello, Reset
+from hamnet.link._packets import ID_BITS, PROOF, TOKEN_FORMAT, Hello, Reset
 from hamnet.link.adapt import Timeout
 
 _CROSSED = 0.9  # of a round trip, within which a HELLO cannot be the reply to an answer
@@ -31,6 +31,7 @@ class Handshake:
 
     def __init__(
         self,
+        own_id: int,
         options: Options,
         timeout: Timeout,
         rng: Random,
@@ -38,7 +39,7 @@ class Handshake:
         now: float,
         rate: float,
     ) -> None:
-        self.own_id = rng.randint(1, ID_MASK)
+        self.own_id = own_id
         self.peer_id = 0
         self.established = self.confirmed = False
         self.offers, self.peer_offers = options.offers, Offers()

@@ -17,6 +17,7 @@ from random import Random, SystemRandom
 
 from hamnet._errors import LinkError
 from hamnet.framing import Reception
+from hamnet.link._airtime import Wait
 from hamnet.link._dispatcher import Dispatcher
 from hamnet.link._ending import Ending
 from hamnet.link._flow import Flow
@@ -26,6 +27,8 @@ from hamnet.link._outgoing import Supply
 from hamnet.link._parts import Parts
 from hamnet.link._scheduler import Scheduler
 from hamnet.link._state import State
+
+_STATS_INTERVAL = 0.05  # The estimates in `stats` are brought up to date at most this often.
 
 
 class Link:
@@ -49,7 +52,8 @@ class Link:
         self._parts = Parts(options, now, datagrams, rate, passive, rng or SystemRandom())
         self._scheduler, self._ending = Scheduler(self._parts), Ending(self._parts)
         self._dispatcher = Dispatcher(self._parts, self._ending, on_frame)
-        self.stats = self._parts.stats
+        self.stats, self.airtime = self._parts.stats, self._parts.airtime
+        self._wait, self._wait_began, self._stats_due = Wait.HANDSHAKE, now, now
         self.deadline = now
         self._reader = self._parts.reading.reader
 
@@ -123,13 +127,18 @@ class Link:
         return incoming.has_gap or any(map(incoming.may_need, self._reader.kept))
 
     @property
+    def is_behind_with_decoding(self) -> bool:
+        return self._parts.reading.behind
+
+    @property
     def outward(self) -> Flow:
-        parts = self._parts
-        return Flow.of(parts.coding.peer_report, parts.outgoing.framed, self.stats.bytes_sent)
+        report, stats = self._parts.coding.peer_report, self.stats
+        return Flow.of(report, self.airtime.data, stats.bytes_sent, stats.frames_sent)
 
     @property
     def inward(self) -> Flow:
-        return Flow.of(self._parts.damage.report(), *self._dispatcher.carried)
+        report = self._parts.damage.report()
+        return Flow.of(report, *self._dispatcher.carried, self.stats.frames_delivered)
 
     @property
     def at_eof(self) -> bool:
@@ -171,6 +180,7 @@ class Link:
     def transmit(self, now: float) -> list[bytes]:
         """Decode a step, run the timers, and return what to write now: an item for each write."""
         parts = self._parts
+        parts.trace.now = now
         decoding = self._reader.busy and not self.finished
         if decoding and (heard := parts.reading.work(now)):
             self._dispatcher.take(*heard, now)
@@ -179,11 +189,26 @@ class Link:
         writes = self._scheduler.writes(now)
         timers = now if decoding else parts.watchdog.deadline, parts.outgoing.loss_deadline
         self.deadline = math.inf if self.finished else min(self._scheduler.deadline, *timers)
+        self._account(now)
         return writes
+
+    def _account(self, now: float) -> None:
+        """Note what the time since the last call went on, and refresh the estimates in `stats`."""
+        parts, stats = self._parts, self.stats
+        self.airtime.waits[self._wait] += max(0.0, now - self._wait_began)
+        self._wait_began = math.inf if self.finished else now
+        self._wait = self._scheduler.waits_for
+        if self.established and (now >= self._stats_due or self.finished):
+            self._stats_due = now + _STATS_INTERVAL
+            stats.round_trip = parts.pacer.round_trip.smoothed
+            stats.line_rate = parts.pacer.turn.sure_rate
+            stats.code, stats.takes_turns = parts.coding.code_name, parts.duplex.takes_turns
+            self.airtime.show_in(stats, stats.line_rate)
 
     def receive(self, data: bytes, now: float) -> None:
         """Take bytes from the carrier."""
         parts, handshake = self._parts, self._parts.handshake
+        parts.trace.now = now
         parts.duplex.on_bytes(data, now)
         parts.causes.on_bytes(data)
         for frame in parts.reading.read(data, now):

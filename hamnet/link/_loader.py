@@ -122,7 +122,7 @@ class Loader:
         packet = parts.protector.packet(parts.handshake.peer_id, now)
         packed = self._packer.ordinary(packet, parts.coding.for_control(len(packet)))
         parts.pacer.on_write(len(packed.frame), now)
-        return packed
+        return packed._replace(fec=len(packed.frame))
 
     def review_protection(self, packet_size: int) -> bool:
         """The line has room. Returns whether there is now data to send.

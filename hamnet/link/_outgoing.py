@@ -77,7 +77,7 @@ class Outgoing:
         self.supply: Supply | None = None
         self.in_flight = 0
         self.retransmissions = 0
-        self.framed = 0  # bytes of the stream, however often each was sent
+        self.new_arrivals = 0  # So many packets of data have arrived at their first sending.
 
     def start_small(self, window: int) -> None:
         """The peer counts its window in bytes, and keeps no packet that comes out of order."""
@@ -111,6 +111,11 @@ class Outgoing:
     def waiting(self) -> bool:
         """Whether something that was sent is still to be acknowledged in order."""
         return self._acked < self._next and not self.refused
+
+    @property
+    def is_finishing(self) -> bool:
+        """Whether the stream has ended, and is not yet all acknowledged."""
+        return self._fin is not None and not self.complete
 
     @property
     def complete(self) -> bool:
@@ -194,7 +199,7 @@ class Outgoing:
     def packet(self, to: int, length: int) -> tuple[bytes, Sent]:
         """The next packet, of `length` offsets at most `available`. With 0 it is a probe."""
         start = self._next
-        if length and self._lost:
+        if is_resend := bool(length and self._lost):
             start, end = heappop(self._lost)
             start = max(start, self._acked)
             if start + length < end:
@@ -203,7 +208,7 @@ class Outgoing:
             self.retransmissions += 1
         else:
             self._next += length
-        sent = Sent(self._number, start, start + length)
+        sent = Sent(self._number, start, start + length, is_resend)
         self._number += 1
         self._flight.append(sent)
         kind = FIN if length and sent.end - 1 == self._fin else DATA
@@ -214,7 +219,6 @@ class Outgoing:
         """The packet takes `size` bytes of the line from `start`. The peer will time one."""
         sent.size, sent.total, sent.untimed = size, start + timed, size - timed
         self.in_flight += size
-        self.framed += sent.end - sent.start
 
     def on_more_checks(self) -> None:
         """The first block that was `wanting_checks` is being given them."""
@@ -284,6 +288,7 @@ class Outgoing:
                 continue
             if sent.end <= self._acked or mask >> number - sent.number & 1:
                 arrived.append(sent)
+                self.new_arrivals += not sent.is_resend
             else:
                 self._overtaken.append(sent)
         self._coding.on_arrivals(arrived)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hamnet.framing import Kind, encode
+from hamnet.framing import Kind, encode, frame_size
 from hamnet.framing.brief import CHECK_SIZES, MAX_BRIEF_PAYLOAD, Key, brief_size, encode_brief
 from hamnet.framing.rateless import Block, Strength
 from hamnet.link._abbreviation import BRIEF_DATA_HEAD, RIDER_SIZE, abbreviate
@@ -30,6 +30,7 @@ class Packed(NamedTuple):
     """
 
     frame: bytes
+    fec: int  # So many of its bytes are there to correct errors.
     sent: Sent | None = None
     rateless: bool = False
     brief: bool = False
@@ -49,19 +50,21 @@ class Packer:
         self._parts = parts
 
     def ordinary(self, packet: bytes, form: Form, numbered: Sent | None = None) -> Packed:
+        uncoded = frame_size(0, len(packet))
         if isinstance(form, int):
-            return Packed(encode(packet, form, Kind.PACKET), numbered)
+            frame = encode(packet, form, Kind.PACKET)
+            return Packed(frame, len(frame) - uncoded, numbered)
         if numbered and numbered.end > numbered.start:
             block = Block(packet, Kind.PACKET, numbered.number, kept=True)
             frame = block.frame(form) + self._filler(form, len(packet))
-            return Packed(frame, numbered, rateless=True, block=block)
+            return Packed(frame, len(frame) - uncoded, numbered, rateless=True, block=block)
         once = Block(packet, Kind.PACKET, self._parts.stats.frames_sent, kept=False)
         frame = once.frame(form) + self._filler(form, len(packet), always=True)
-        return Packed(frame, numbered, rateless=True)
+        return Packed(frame, len(frame) - uncoded, numbered, rateless=True)
 
     def more_checks(self, block: Block, strength: Strength, sent: Sent) -> Packed:
         frame = block.frame(strength) + self._filler(strength, None)
-        return Packed(frame, sent, rateless=True, more_checks=True)
+        return Packed(frame, len(frame), sent, rateless=True, more_checks=True)
 
     def ack(self, flags: int, now: float) -> Packed:
         parts, acks = self._parts, self._parts.acks
@@ -163,7 +166,7 @@ class Packer:
     def _encode_brief(self, payload: bytes, meaning: bytes, checks: int) -> Packed:
         handshake = self._parts.handshake
         key = Key.between(handshake.own_id, handshake.peer_id, self._peer_is_small)
-        return Packed(encode_brief(payload, meaning, checks, key), brief=True)
+        return Packed(encode_brief(payload, meaning, checks, key), checks, brief=True)
 
     def _filler(self, strength: Strength, length: int | None, always: bool = False) -> bytes:
         """While there is more data, the next frame will end this one."""

@@ -240,6 +240,7 @@ class Sent:
     number: int
     start: int
     end: int
+    is_resend: bool = False
     size: int = 0  # on the line
     total: int = 0  # all bytes put on the line, up to the one that the peer times
     untimed: int = 0  # bytes of its frame after that one

@@ -5,19 +5,22 @@ from random import Random
 
 from hamnet.framing import Stats
 from hamnet.link._acks import Acks
+from hamnet.link._airtime import Airtime
 from hamnet.link._causes import Causes
 from hamnet.link._farewell import Farewell
 from hamnet.link._handshake import Handshake
 from hamnet.link._incoming import Incoming
 from hamnet.link._options import Options
 from hamnet.link._outgoing import Outgoing
+from hamnet.link._packets import ID_MASK
 from hamnet.link._probes import Probes
 from hamnet.link._reading import Reading
 from hamnet.link._repair import Protector, Rebuilder
 from hamnet.link._state import Lifecycle
+from hamnet.link._trace import Trace
 from hamnet.link._watchdog import Watchdog
 from hamnet.link.adapt import LARGEST_PACKET, Coding, Damage, Pacer, Timeout
-from hamnet.link.duplex import Air, Collisions, Duplex, Overlap, TakingTurns, Waiting
+from hamnet.link.duplex import Air, Collisions, Duplex, Overlap, TakingTurns, Turnaround, Waiting
 
 _LITTLE_DATA = 300  # bytes; so few are resent after a collision without asking
 
@@ -29,13 +32,15 @@ class Parts:
         self, options: Options, now: float, datagrams: bool, rate: float, passive: bool, rng: Random
     ) -> None:
         cap = self.cap = options.frame_cap(datagrams)
-        self.stats = Stats()
+        own_id = rng.randint(1, ID_MASK)
+        trace = self.trace = Trace(own_id, now)
+        self.stats, self.airtime = Stats(), Airtime()
         self.options = options
         self.has_packets = cap <= LARGEST_PACKET and not datagrams  # a radio's, one to a frame
         self.sends_runs = datagrams and rate == math.inf and not options.half_duplex
         self.lifecycle = Lifecycle()
-        timeout = self.timeout = Timeout(options.timeout, rate)
-        self.handshake = Handshake(options, timeout, rng, passive, now, rate)
+        timeout = self.timeout = Timeout(options.timeout, rate, trace)
+        self.handshake = Handshake(own_id, options, timeout, rng, passive, now, rate)
         self.farewell = Farewell(timeout)
         self.causes = Causes(options.link_id, self.handshake, self.stats)
         self.watchdog = Watchdog(timeout, self.causes, now)
@@ -46,21 +51,21 @@ class Parts:
         self.damage = Damage()
         self.acks = Acks(self.incoming, self.reading, self.damage, self.stats, cap, timeout, now)
 
-        self.coding = Coding(cap, options.fixed_code, datagrams)
+        self.coding = Coding(cap, options.fixed_code, datagrams, trace)
         self.protector = Protector()
         self.outgoing = Outgoing(self.handshake.own_id, datagrams, self.coding, self.protector)
         self.probes = Probes(timeout)
         self.pacer = Pacer(
-            cap if datagrams or options.max_frame else None, datagrams, rate, timeout
+            cap if datagrams or options.max_frame else None, datagrams, rate, timeout, trace
         )
 
-        air = Air(self.pacer, rate)
+        air = Air(self.pacer, rate, Turnaround(trace))
         waiting = Waiting(air, self.pacer, self.probes, timeout, rng)
         turns = TakingTurns(air, waiting, self.pacer, self.coding, self.handshake, self.acks)
         collisions = Collisions(self.pacer, self.stats, rate) if rate < math.inf else None
         overlap = Overlap(self.handshake, air, self.stats, rate)
         self.duplex = Duplex(
-            options, self.handshake, air, turns, collisions, overlap, self._on_duplex_change
+            options, self.handshake, air, turns, collisions, overlap, self._on_duplex_change, trace
         )
 
     def _on_duplex_change(self, collided: bool, now: float) -> None:

@@ -30,7 +30,9 @@ def rest_of_run(parts: Parts, first: Packed, window: float, now: float) -> list[
         outgoing.on_written(sent, True, True, now)
         stats.bytes_sent += size
         frames.append(encode(packet, code, kind))
-    if frames:
-        stats.frames_sent += len(frames)
-        pacer.on_write(size * len(frames), now)
+    if count := len(frames):
+        fec = size - frame_size(0, length)
+        parts.airtime.count_frames(size * count, data=room * count, fec=fec * count)
+        stats.frames_sent += count
+        pacer.on_write(size * count, now)
     return frames

@@ -8,6 +8,7 @@ Acknowledgements do not, and only delay what does.
 import math
 
 from hamnet.link._acks import PATIENCE, PATIENT_BYTES
+from hamnet.link._airtime import Wait
 from hamnet.link._loader import Loader
 from hamnet.link._packer import Packed, Packer
 from hamnet.link._packets import GONE, OVER
@@ -35,6 +36,23 @@ class Scheduler:
             if parts.sends_runs and not parts.lifecycle.finished:
                 writes += rest_of_run(parts, self._writing.packed, self._window, now)
         return writes
+
+    @property
+    def waits_for(self) -> Wait:
+        """After `writes`, this is why there are no more."""
+        parts, outgoing = self._parts, self._parts.outgoing
+        if not parts.handshake.established:
+            return Wait.HANDSHAKE
+        if self._writing.left or parts.duplex.policy.keeps_line:
+            return Wait.PACER
+        has_data = outgoing.has_data or outgoing.wanting_checks
+        if outgoing.unsent and not (has_data or outgoing.waiting):
+            return Wait.READER
+        if not (has_data or outgoing.unsent or outgoing.is_finishing):
+            return Wait.WRITER
+        if parts.duplex.takes_turns:
+            return Wait.TURN
+        return Wait.PACER if has_data and outgoing.in_flight < self._window else Wait.ACKS
 
     def _next_piece(self, now: float) -> bytes:
         writing, closed = self._writing, self._parts.lifecycle.finished

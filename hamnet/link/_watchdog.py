@@ -7,6 +7,7 @@ from hamnet.link.adapt import Timeout
 _SHARED = 2  # times a default timeout, where the peer's frames may take half of the line's time
 _STALLED = 1 / 3  # of the timeout, which leaves time to try taking turns
 _HOPEFUL_HELLOS = 3  # from the peer, and as many damaged, each start a default timeout afresh
+_GAP_TIMEOUTS = 3  # A gap may stay open for so many timeouts, while new data arrives behind it.
 _TO_CONNECT = 1 / 2  # of a chosen timeout, which is the least that a newly heard peer gets
 
 
@@ -15,7 +16,7 @@ class Watchdog:
 
     def __init__(self, timeout: Timeout, causes: Causes, now: float) -> None:
         self._timeout, self._causes = timeout, causes
-        self.heard_at = self._progress_at = now
+        self.heard_at = self._progress_at = self._in_order_at = now
         self._may_collide = self._takes_turns = False
 
     @property
@@ -49,7 +50,11 @@ class Watchdog:
 
     def on_progress(self, now: float) -> None:
         """The peer has more of the stream in order than before, or there is nothing to send."""
-        self._progress_at = now
+        self._progress_at = self._in_order_at = now
+
+    def on_arrival_behind_gap(self, now: float) -> None:
+        """The line works, and a gap may need many round trips. But nobody can read past it."""
+        self._progress_at = min(now, self._in_order_at + (_GAP_TIMEOUTS - 1) * self._standstill)
 
     def is_stalled(self, now: float) -> bool:
         return now > self._progress_at + _STALLED * self._timeout.seconds

@@ -18,7 +18,7 @@ _DOUBT, _FIRST_DOUBT = 1.3, 3  # times slower than the sure rate, which at first
 
 class Writing:
     def __init__(self, parts: Parts) -> None:
-        self._parts, self.packed = parts, Packed(b"")
+        self._parts, self.packed = parts, Packed(b"", 0)
         self.left = b""  # to write of the current frame
         self.numbered_size = 0  # of the latest frame with a new numbered packet
         self._written = self._timed_place = 0  # bytes of it, and the one that the peer times
@@ -31,12 +31,15 @@ class Writing:
         self._timed_place = RATELESS_STAMP_PLACE if packed.rateless else len(packed.frame)
         self._careful_at = -math.inf
         self._without_gaps = parts.pacer.bare_wire  # a gap lets junk in
+        data, is_resend = 0, False
         if sent and not packed.more_checks:
+            data, is_resend = sent.end - sent.start, sent.is_resend
             self.numbered_size = len(self.left)
             parts.outgoing.on_framed(
                 sent, parts.stats.bytes_sent, len(self.left), self._timed_place
             )
             sent.block, sent.brief = packed.block, packed.brief
+        parts.airtime.count_frames(len(self.left), data=data, fec=packed.fec, is_resend=is_resend)
         parts.stats.frames_sent += 1
         parts.stats.bytes_sent += len(self.left)
 

@@ -110,7 +110,7 @@ def test_datagrams_that_are_overtaken_a_little_are_seldom_sent_again():
 
 def test_acknowledging_a_fast_stream_does_not_hold_up_the_other_direction():
     network, a, b = connected(UDP)
-    b.link._parts.pacer._steering.set_rate(300)  # as after a bad spell
+    b.link._parts.pacer._steering.set_rate(300, "as after a bad period")
     write(a, bytes(4 << 20))
     network.clock.run(network.clock.now + 2)
     write(b, b"stop")
@@ -486,7 +486,7 @@ def test_a_write_that_expires_as_it_is_drawn_takes_no_place_in_the_stream(half_d
     assert (b.received, a.link.unacked) == (b"still moving", 0)
 
 
-def test_packets_that_arrive_behind_a_gap_which_is_never_filled_do_not_put_off_the_timeout():
+def test_packets_that_arrive_behind_a_gap_which_is_never_filled_only_put_off_the_timeout():
     network, a, b = connected(timeout=5)
     outgoing = a.link._parts.outgoing
     outgoing.write(b"?")
@@ -496,7 +496,7 @@ def test_packets_that_arrive_behind_a_gap_which_is_never_filled_do_not_put_off_t
         write(a, bytes(40))
         network.clock.run(network.clock.now + 0.1)
     assert (b.received, "no data has got through" in str(a.link.error)) == (b"", True)
-    assert network.clock.now < began + 6
+    assert began + 10 < network.clock.now < began + 16
 
 
 @pytest.mark.parametrize("half_duplex", [None, True])

@@ -22,6 +22,10 @@ class DecodingBudget:
         self.worth = self.ease = 1.0
         self._decodable, self._behind_at = float(_MOST_DECODABLE), -math.inf
 
+    @property
+    def is_spent(self) -> bool:
+        return self.worth < 1 / (1 + _PRICE)
+
     def on_behind(self, rate: float, now: float) -> None:
         share = _BEHIND_SHARE if self.ease == 1 else _EASED_SHARE
         self._decodable, self._behind_at = share * rate, now

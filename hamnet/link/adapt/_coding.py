@@ -12,6 +12,7 @@ from hamnet.framing import code_name, frame_size
 from hamnet.framing.brief import SMALL_CODE, brief_size
 from hamnet.framing.rateless import LARGEST_FRAME, Block, Strength
 from hamnet.link._packets import ACK_FORMAT, DATA_FORMAT, Ack, Sent
+from hamnet.link._trace import Decision, Trace
 from hamnet.link.adapt._blocks import BlockPlan, Blocks, has_slipped, plan_blocks, sure_strength
 from hamnet.link.adapt._brevity import Form, brief_plan, ordinary_cost
 from hamnet.link.adapt._budget import DecodingBudget
@@ -49,7 +50,8 @@ _DOOMED, _TRIMS = 4, 8  # after so many plain frames are lost in a row, try one 
 class Coding:
     """`frame_size` is that of a full frame of data. Any frame may be up to `cap` bytes."""
 
-    def __init__(self, cap: int, fixed: int | None, datagrams: bool) -> None:
+    def __init__(self, cap: int, fixed: int | None, datagrams: bool, trace: Trace) -> None:
+        self._trace = trace
         self._cap, self._datagrams, self._blocks = cap, datagrams, Blocks(cap)
         self._plan_within(cap, fixed)
         self._may_use_rateless = self._peer_is_small = False
@@ -115,6 +117,35 @@ class Coding:
         self._ladder.update(packed_report, size, limit)
         self._block_plan = self._plan_if_better(pacer, now)
         self.frame_size = self._block_plan.size if self._block_plan else self._ladder.frame_size
+        if self._trace.is_on:
+            self._record_choice(gap_limit, answer_size)
+
+    @property
+    def code_name(self) -> str:
+        """This is the code of a full frame of data."""
+        return "rateless" if self._block_plan else code_name(self._ladder.code)
+
+    def _record_choice(self, gap_limit: float, answer_size: int) -> None:
+        report, size = self._ladder.report, self._ladder.size
+        cause = f"the peer reports {report}"
+        if self._fixed is not None:
+            cause = "the peer is a small end" if self._peer_is_small else "the option"
+        elif self._fallback.turns:
+            cause = "rateless frames keep failing"
+        elif self._budget.is_spent:
+            cause += ", and cannot decode rateless frames at this rate"
+        self._trace.record(Decision.CODE, self.code_name, cause)
+        if size >= self._cap:
+            cause = "the best for this code, within the largest frame allowed"
+        elif size >= self._sizes.limit:
+            cause = "longer frames vanish"
+        elif size >= gap_limit - 1:
+            cause = "runs of bytes go missing"
+        elif size < 2 * _ANSWERS_IN_A_FRAME * answer_size:
+            cause = "noise makes headers and ACKs long"
+        else:
+            cause = "the best for this code, at this rate"
+        self._trace.record(Decision.FRAME_SIZE, self.frame_size, cause)
 
     def _wanted_size(self, pacer: Pacer) -> float:
         if not self._hold:

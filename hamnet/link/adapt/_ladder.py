@@ -132,6 +132,10 @@ class Ladder:
         self.efficiency = efficiency(self._plan, report)
 
     @property
+    def code(self) -> int:
+        return self._plan.code
+
+    @property
     def length(self) -> int:
         return self._plan.length
 

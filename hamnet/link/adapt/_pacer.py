@@ -11,6 +11,7 @@ the three things that `_steering` and `_turn_rate` set the rate by:
 import math
 
 from hamnet.link._packets import HEARD_BITS, RATELESS_STAMP_PLACE, Ack, Sent, nearest
+from hamnet.link._trace import Trace
 from hamnet.link.adapt._path import Path
 from hamnet.link.adapt._report import Report
 from hamnet.link.adapt._round_trip import RoundTrip
@@ -54,7 +55,12 @@ class Pacer:
     """Rates are line bytes a second. The next write may go at `ready_at`."""
 
     def __init__(
-        self, packet_size: int | None, datagrams: bool, stated_rate: float, timeout: Timeout
+        self,
+        packet_size: int | None,
+        datagrams: bool,
+        stated_rate: float,
+        timeout: Timeout,
+        trace: Trace,
     ) -> None:
         round_trip = max(_GUESSED_ROUND_TRIP, _HANDSHAKE_BYTES / stated_rate)
         self._path, self._timeout = Path(packet_size, datagrams, stated_rate, round_trip), timeout
@@ -66,7 +72,7 @@ class Pacer:
         self._full_flight = self._first_flight
         rate = min(stated_rate, self._first_flight / _GUESSED_ROUND_TRIP)
         self.turn = TurnRate(stated_rate, rate, self._first_flight)
-        self._steering = Steering(self._path, self.turn, rate)
+        self._steering = Steering(self._path, self.turn, rate, trace)
 
         self.ready_at = -math.inf
         self.sent_by = -math.inf  # when the latest paced write should have left
@@ -184,9 +190,9 @@ class Pacer:
         self.turn.start(min(rate, exchange_size / round_trip), most_rate)
         low, high = _NEAR_STATED
         near_stated = low * stated_rate < rate < high * stated_rate
-        self._steering.start(rate, near_stated)
+        self._steering.start(rate, "a guess from the handshake", near_stated=near_stated)
         if (near_stated and most_rate >= stated_rate) or self.bare_wire:
-            self._steering.take_stated_rate()
+            self._steering.take_stated_rate("the line seems to be as fast as its port")
         if self.bare_wire:
             self.turn.on_proven(self.rate)
 
@@ -230,7 +236,7 @@ class Pacer:
     def on_idle_junk(self) -> None:
         """A bare wire is as fast as its port."""
         if not (self._path.heard_idle_junk or self.has_queue or self._path.depth < 1):
-            self._steering.take_stated_rate()
+            self._steering.take_stated_rate("junk on the idle line shows a bare wire")
             self.turn.on_proven(self.rate)
         self._path.on_idle_junk()
 
@@ -253,13 +259,15 @@ class Pacer:
         self._measure_from(total, now)
 
     def on_turn_unanswered(self, goes_on: bool) -> None:
-        self._steering.set_rate(self.turn.on_unanswered(self.rate, goes_on))
+        self._steering.set_rate(
+            self.turn.on_unanswered(self.rate, goes_on), "a turn drew no answer"
+        )
 
     def plan_turn(self, seconds: float) -> float:
         """Set the rate for a turn of at most so long, and return its bytes."""
         if (rate := self.turn.first_rate(self.rate)) > self.rate:
             self._path.delay.assume_fast_line()
-        self._steering.set_rate(rate)
+        self._steering.set_rate(rate, "a first turn goes as fast as the line could be")
         return self.turn_bytes(seconds)
 
     def turn_bytes(self, seconds: float) -> float:
@@ -284,12 +292,14 @@ class Pacer:
         self._proven_bytes = sent.total + sent.untimed
         is_first, self._latest = self._latest is None, (mark := self._mark(sent, ack))
         if is_first and is_probe and sent.total > self._first_flight:  # and no data has come
-            steering.set_rate(max(min(self.rate, self.turn.sure_rate), self.rate / 2))
+            slower = max(min(self.rate, self.turn.sure_rate), self.rate / 2)
+            steering.set_rate(slower, "the whole first flight was lost")
         rate, span_rate = self.rate, self._look_at_span(mark, ack.report)
         if not steering.trial or sent.timed_at > steering.trial.began:
             self._advance_round(mark, sent, ack.report, now)
         if self._in_turn and span_rate < rate:
-            steering.set_rate(min(self.rate, max(span_rate, self.turn.sure_rate)))
+            slower = min(self.rate, max(span_rate, self.turn.sure_rate))
+            steering.set_rate(slower, "bytes of the turn went missing")
         self._update_flight_time()
 
     def _mark(self, sent: Sent, ack: Ack) -> Mark:

@@ -35,6 +35,11 @@ class Report(NamedTuple):
         """Whether short frames need no code."""
         return self.ber < _QUIET_BER or self.clean
 
+    def __str__(self) -> str:
+        if self.clean:
+            return "no damage"
+        return f"a BER of {self.ber:.1e}, and {self.slips:.0e} slips a byte"
+
     def pack(self) -> int:
         ber = min(0xFF, max(_WORST_STEP, round(-_STEPS_PER_OCTAVE * math.log2(self.ber))))
         dispersion = min(0x7, round(math.log2(self.dispersion)))

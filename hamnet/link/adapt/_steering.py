@@ -10,6 +10,7 @@ is the path's own, and becomes the usual.
 
 import math
 
+from hamnet.link._trace import Decision, Trace
 from hamnet.link.adapt._loss import UsualLoss
 from hamnet.link.adapt._path import JITTERS, LONGEST_TARGET, Path
 from hamnet.link.adapt._rounds import Mark, Round, Trial
@@ -51,8 +52,8 @@ _OVERFLOW_LOSS = 8  # or so many, behind a buffer that has overflowed before
 class Steering:
     """`rate` is in line bytes a second. While ends take turns, `turn` chooses it instead."""
 
-    def __init__(self, path: Path, turn: TurnRate, rate: float) -> None:
-        self._path, self._turn = path, turn
+    def __init__(self, path: Path, turn: TurnRate, rate: float, trace: Trace) -> None:
+        self._path, self._turn, self._trace = path, turn, trace
         self.rate = self._saved_rate = rate
         self.trial: Trial | None = None
         self._earlier_rate = math.inf  # at which the packets of this round were sent
@@ -98,24 +99,29 @@ class Steering:
         is_long = self.starting_up and delay.latest_queue > LONGEST_TARGET
         return delay.latest_queue if is_long else delay.queue
 
-    def start(self, rate: float, near_stated: bool) -> None:
-        self.rate, self._growth = rate, _GROWTH_NEAR_STATED if near_stated else _STARTUP_GROWTH
+    def start(self, rate: float, cause: str, *, near_stated: bool) -> None:
+        self.set_rate(rate, cause)
+        self._growth = _GROWTH_NEAR_STATED if near_stated else _STARTUP_GROWTH
 
-    def take_stated_rate(self) -> None:
+    def take_stated_rate(self, cause: str) -> None:
         if self._path.is_serial:
-            self.start(max(self.rate, self._path.stated_rate), near_stated=True)
+            self.start(max(self.rate, self._path.stated_rate), cause, near_stated=True)
 
-    def set_rate(self, rate: float) -> None:
+    def set_rate(self, rate: float, cause: str) -> None:
+        """Every change of the rate passes through here."""
         self.rate = rate
+        self._trace.record(Decision.RATE, rate, cause)
 
     def save(self) -> None:
         self._saved_rate = self.rate
 
     def roll_back(self) -> None:
-        self.rate, self.trial, self._usual_loss = self._saved_rate, None, UsualLoss()
+        self.set_rate(self._saved_rate, "the recent losses were collisions")
+        self.trial, self._usual_loss = None, UsualLoss()
 
     def on_silence(self) -> None:
-        self.rate, self._growth = max(MIN_RATE, self.rate / 2), _GROWTH_AFTER_SILENCE
+        self.set_rate(max(MIN_RATE, self.rate / 2), "a flight and a probe drew no answer")
+        self._growth = _GROWTH_AFTER_SILENCE
 
     def on_turn(self) -> None:
         self.trial = None
@@ -131,7 +137,7 @@ class Steering:
 
     def end_turn(self, ended: Round) -> None:
         queue, self._earlier_rate = self._path.delay.latest_queue, self.rate
-        self.rate = self._turn.on_turn(ended, self.rate, queue, self.least_queue)
+        self.set_rate(*self._turn.on_turn(ended, self.rate, queue, self.least_queue))
         self._growth = _CRUISE_GROWTH
 
     def end_round(self, ended: Round, idled: bool, stalled: bool, now: float) -> None:
@@ -141,7 +147,8 @@ class Steering:
             self._end_trial(self.trial, ended)
         elif self._has_outrun_modem(ended, stalled):
             self._on_overflow(self._growth)
-            self.rate = self._proven_rate = min(rate, self._turn.sure_rate)
+            self._proven_rate = min(rate, self._turn.sure_rate)
+            self.set_rate(self._proven_rate, "a buffer overflowed above the confirmed rate")
         elif self._has_unusual_loss(ended, stalled):
             self._start_trial(ended, idled, now)
         else:
@@ -200,7 +207,7 @@ class Steering:
             if idled:  # then nothing suggests that the line is faster than its port
                 ceiling = min(ceiling, path.stated_rate)
             faster = self._haste * min(self.rate * (1 + self._growth), ceiling)
-            self.rate = max(self.rate, steady, min(faster, most))
+            self.set_rate(max(self.rate, steady, min(faster, most)), "the queue is empty")
             self._growth = min(_STARTUP_GROWTH, _SPEED_UP * self._growth)
         elif not idled or queue > _LONG_QUEUE * target:
             telling = ended.loss > 0 or ended.sent >= _TELLING_QUEUES * target * self.rate
@@ -208,11 +215,17 @@ class Steering:
                 steady = max(steady, self.rate)  # so few bytes may have met an older queue
             if queue < target:
                 steady = max(steady, ended.sent / self._unpaused_seconds(ended))
-            self.rate, self._growth = max(MIN_RATE, steady), _CRUISE_GROWTH
+            self.set_rate(max(MIN_RATE, steady), self._queue_as_cause(queue, target))
+            self._growth = _CRUISE_GROWTH
+
+    def _queue_as_cause(self, queue: float, target: float) -> str:
+        if not self._trace.is_on:
+            return ""
+        return f"the one-way delay shows a queue of {queue:.3f} s, and the target is {target:.3f} s"
 
     def _start_trial(self, ended: Round, idled: bool, now: float) -> None:
         if self.starting_up and self._path.delay.latest_queue > _LONG_QUEUE * self.target_queue:
-            self.rate = min(self.rate, ended.sent / ended.seconds)  # whatever caused the loss
+            self.set_rate(min(self.rate, ended.sent / ended.seconds), "start-up met a long queue")
         # The round may hold pauses. Without them it would have taken this long, or a little more.
         unpaused = self._unpaused_seconds(ended)
         if self.starting_up and not (idled and self._path.packet_size):
@@ -230,7 +243,9 @@ class Steering:
                 self._proven_rate, max(heard_rate, _TRIAL_SHARE * self._proven_rate)
             )
         self.trial = Trial(now, self.rate, heard_rate, ended, self._growth, is_burst)
-        self.rate, self._growth = max(MIN_RATE, _TRIAL_SHARE * heard_rate), _CRUISE_GROWTH
+        cause = "more bytes than usual are missing, so a trial tests for an overflow"
+        self.set_rate(max(MIN_RATE, _TRIAL_SHARE * heard_rate), cause)
+        self._growth = _CRUISE_GROWTH
 
     def _met_burst(self, ended: Round) -> bool:
         """Whether a short round lost more datagrams than its own haste explains.
@@ -253,9 +268,10 @@ class Steering:
         arriving = 1 - min(
             usual, _MOST_LOSS_MADE_UP if self._path.packet_size else _STREAM_LOSS_MADE_UP
         )
-        self.rate = max(MIN_RATE, min(trial.rate, trial.heard_rate / arriving))
-        self._growth = trial.growth
+        self._growth, cause = trial.growth, "the trial shows that the loss is the line's own"
         if not self._path.packet_size and not trial.stopped_drops(ended):
             self._drops_bytes = True
         elif trial.stopped_loss(max(ended.loss, usual)) and not trial.is_burst:
             self._on_overflow(trial.growth)
+            cause = "the trial shows that a buffer overflowed"
+        self.set_rate(max(MIN_RATE, min(trial.rate, trial.heard_rate / arriving)), cause)

@@ -6,6 +6,7 @@ is cut to what a small buffer could take.
 """
 
 import math
+from typing import NamedTuple
 
 from hamnet.link.adapt._gaps import Gaps
 from hamnet.link.adapt._rounds import Round
@@ -35,6 +36,11 @@ _LOSSY_TURNS = 3  # after which lost hand-overs are no sign of a full buffer
 _MUCH_MISSING = 0.3  # of the bytes: a radio's noise takes fewer
 _NEARLY = 0.7  # of the longest queue that lost nothing, above which a loss may be an overflow
 _NEAR_PORT = 0.5  # of its rate; a line that is slower has a modem or a radio in it
+
+
+class NewRate(NamedTuple):
+    rate: float
+    cause: str
 
 
 class TurnRate:
@@ -95,10 +101,10 @@ class TurnRate:
             fitting = min(fitting, _LENGTHENING * self._longest_turn)
         return min(rate * seconds, max(fitting, 2 * _TELLING_BYTES))
 
-    def on_turn(self, ended: Round, rate: float, queue: float, least_queue: float) -> float:
+    def on_turn(self, ended: Round, rate: float, queue: float, least_queue: float) -> NewRate:
         """Take a turn at this rate that ended with this queue. Returns the rate for the next."""
         if ended.sent < _TELLING_BYTES:
-            return rate
+            return NewRate(rate, "the turn was too short to show a rate")
         self._knows_better, self._longest_turn = True, max(self._longest_turn, ended.sent)
         if ended.loss <= 0:
             self._roomy_queue = max(self._roomy_queue, queue)
@@ -115,10 +121,10 @@ class TurnRate:
             self._usual_queue = min(queue, _RADIO_BYTES / self.sure_rate)  # slowing did not cure it
         if queue - self._usual_queue > max(least_queue, _SAME * ended.seconds):
             self._full_queue = queue
-            return self._on_full(rate, carried, ended)
+            return NewRate(self._on_full(rate, carried, ended), "the turn ended with a queue")
         self._lossy_turns += ended.has_gap and not overflowed and not self.is_far_above_sure(rate)
         if self._tries_slower(ended, overflowed):
-            return self.sure_rate
+            return NewRate(self.sure_rate, "the turn lost bytes, perhaps to a full buffer")
         if rate < (1 + 2 * _SAME) * self.sure_rate and not overflowed:
             explained = max(0.0, 1 - self.sure_rate / rate) * ended.seconds
             self._usual_queue = max(0.0, min(queue - explained, _RADIO_BYTES / self.sure_rate))
@@ -130,7 +136,8 @@ class TurnRate:
         self._lift = _CEILING_GROWTH * (self._lift if rate >= self._ceiling else 1)
         self._ceiling = max(max(self._ceiling, self.sure_rate) * self._lift, half_way)
         faster = min(self.sure_rate * (1 + growth), self._ceiling)
-        return min(faster, self._port_rate) if rate < self._port_rate else faster
+        faster = min(faster, self._port_rate) if rate < self._port_rate else faster
+        return NewRate(faster, "the turn ended with no queue")
 
     def _tries_slower(self, ended: Round, overflowed: bool) -> bool:
         """A small buffer that stays full looks like a lossy radio, until it is fed more slowly."""

@@ -19,13 +19,13 @@ _PEER_WAIT_DECAY = 0.8  # with each answer that comes sooner
 class Air:
     """`peer_wait` is how long the peer has lately waited before it answered."""
 
-    def __init__(self, pacer: Pacer, port_rate: float) -> None:
+    def __init__(self, pacer: Pacer, port_rate: float, turnaround: Turnaround) -> None:
         self._pacer, self._port_rate = pacer, port_rate
         self.left_at = -math.inf  # by when all that was written must have gone
         self.written_at = -math.inf
         self.heard_at = -math.inf  # bytes that seemed to be the peer's
         self.answer_at = -math.inf  # if the peer has handed the line over since, when it can hear
-        self.turnaround, self.peer_wait = Turnaround(), 0.0
+        self.turnaround, self.peer_wait = turnaround, 0.0
         self._asked, self._port_free_at = False, -math.inf
         self._byte_time = 1 / port_rate  # as lately heard
         self._latest_bytes: deque[float] = deque([-math.inf], maxlen=_TELLING_BYTES)

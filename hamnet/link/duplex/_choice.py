@@ -14,6 +14,7 @@ from hamnet.framing.rateless import filler_size
 from hamnet.link._handshake import Handshake
 from hamnet.link._options import Options
 from hamnet.link._packets import Hello
+from hamnet.link._trace import Decision, Trace
 from hamnet.link.duplex._air import Air
 from hamnet.link.duplex._collisions import Collisions
 from hamnet.link.duplex._overlap import Overlap
@@ -39,6 +40,7 @@ class Duplex:
         collisions: Collisions | None,
         overlap: Overlap,
         on_change: Callable[[bool, float], None],
+        trace: Trace,
     ) -> None:
         """There are `collisions` to watch for only on a serial line."""
         self._options, self._handshake, self._on_change = options, handshake, on_change
@@ -49,7 +51,9 @@ class Duplex:
             if collisions and self._may_change
             else FullDuplex()
         )
-        self._take_turns(bool(options.half_duplex))
+        self._trace = trace
+        cause = "the default" if options.half_duplex is None else "the option"
+        self._take_turns(bool(options.half_duplex), cause)
         self._spell, self._spell_end = _FIRST_SPELL, math.inf
         self._hello_heard_at = self._test_ends_at = -math.inf
         self._frames_heard = 0  # since the last spell
@@ -57,8 +61,9 @@ class Duplex:
         turns.on_agreement(bool(options.half_duplex))
         handshake.offer(may_take_turns=self._may_change, takes_turns=bool(options.half_duplex))
 
-    def _take_turns(self, takes_turns: bool) -> None:
+    def _take_turns(self, takes_turns: bool, cause: str) -> None:
         self.takes_turns = takes_turns
+        self._trace.record(Decision.TURNS, "on" if takes_turns else "off", cause)
         self.policy: Policy = self.turns if takes_turns else self._free
 
     @property
@@ -132,7 +137,8 @@ class Duplex:
         self._hello_heard_at = now
         if self._may_change and (handshake.heard_echo or handshake.peer_offers.takes_turns):
             handshake.offer(may_take_turns=False, takes_turns=True)
-            self._take_turns(True)
+            cause = "this end hears its own echo" if handshake.heard_echo else "the peer's option"
+            self._take_turns(True, cause)
             self._may_change = False
             self.turns.on_agreement(True)
         self.on_handed_over(frame, False, now)
@@ -145,7 +151,7 @@ class Duplex:
         collided = self.overlap.on_welcome_heard(frame_follows, now)
         if collided and not self.takes_turns:
             self._spell = _TESTED_SPELL
-            self._start_spell(now)
+            self._start_spell("the frames of the handshake's test collided", now)
             self.on_handed_over(frame, False, now)
         if self.takes_turns and frame_follows:
             self.air.on_handed_over(self._handshake.round_trip, 0, now)
@@ -169,9 +175,9 @@ class Duplex:
             if (hands_over or suspected) and not self.takes_turns:
                 if self._frames_heard == 1:  # the peer's answer to the test
                     self._spell = _TESTED_SPELL
-                self._start_spell(now)
+                self._start_spell("the peer takes turns" if hands_over else self._evidence, now)
             elif not hands_over and self.takes_turns and self.turns.agreed:
-                self._end_spell(now)
+                self._end_spell("the peer sends freely", now)
             self.turns.on_agreement(hands_over)
 
     def on_no_answer(self, probes: int, now: float) -> bool:
@@ -184,7 +190,7 @@ class Duplex:
             probes, met_silence if self.is_signalled else self.air.is_quiet(now)
         )
         if starts := self.collisions.suspected and self.is_signalled:
-            self._start_spell(now)
+            self._start_spell(self._evidence, now)
         return starts
 
     def on_stall(self) -> None:
@@ -200,9 +206,9 @@ class Duplex:
         if not (self.takes_turns or decoding) and self.air.is_quiet(now):
             self.collisions.on_quiet()
         if not self.takes_turns and self.collisions.suspected:
-            self._start_spell(now)
+            self._start_spell(self._evidence, now)
         elif self.takes_turns and self.turns.count >= self._spell_end and self.air.handed_over:
-            self._end_spell(now)
+            self._end_spell("noise can look like collisions, so full duplex is tried again", now)
 
     def on_handed_over(self, frame: Reception, unanswered: bool, now: float) -> None:
         """It does not count if it may have crossed this end's own, which is still `unanswered`."""
@@ -213,10 +219,14 @@ class Duplex:
         self.air.on_handed_over(self._options.turnaround * self.takes_turns, trailing_bytes, now)
         self.turns.waiting.on_handed_over(now)
 
-    def _start_spell(self, now: float) -> None:
+    @property
+    def _evidence(self) -> str:
+        return self.collisions.evidence if self.collisions else ""
+
+    def _start_spell(self, cause: str, now: float) -> None:
         settled = self._frames_heard > _SETTLED_FRAMES
         self._spell = _FIRST_SPELL if settled else self._spell
-        self._take_turns(True)
+        self._take_turns(True, cause)
         self.turns.on_agreement(False)
         self._early_probes = 0
         self.turns.waiting.on_spell(self._handshake.own_id < self._handshake.peer_id, now)
@@ -224,10 +234,10 @@ class Duplex:
         self._spell = min(_LONGEST_SPELL, _SPELL_GROWTH * self._spell)
         self._on_change(not settled, now)
 
-    def _end_spell(self, now: float) -> None:
+    def _end_spell(self, cause: str, now: float) -> None:
         assert self.collisions
         self.turns.end_turn()
         self.collisions.forget()
-        self._take_turns(False)
+        self._take_turns(False, cause)
         self._frames_heard = 0
         self._on_change(False, now)

@@ -36,6 +36,7 @@ class Collisions:
 
     def forget(self) -> None:
         self.suspected = False
+        self.evidence = ""  # This is the latest sign, in words.
         self._first_heard_at = math.inf  # of the first bytes that came while this end was sending
         self._start_afresh()
 
@@ -81,7 +82,7 @@ class Collisions:
         self._first_sent_at = min(self._first_sent_at, now + size / self._pacer.rate)
         wait = self._pacer.round_trip.shortest_or_guess + size / self._pacer.turn.sure_rate
         if self._packets > _SILENT_PACKETS and now > self._first_sent_at + _SILENT_WAITS * wait:
-            self._count_sign()
+            self._count_sign("several packets drew no answer")
             self._start_afresh()
 
     def on_bytes(self, count: int, now: float) -> None:
@@ -101,7 +102,7 @@ class Collisions:
         elif not delivered:
             return
         elif self._was_garbled or (self._packets > 1 and began > answer_due + _PEER_DELAY):
-            self._count_sign()
+            self._count_sign("the peer is heard only when this end pauses")
         elif 2 * self._near_bytes > size:
             self._trust = min(_MOST_TRUST, self._trust + _NEAR_TRUST)
         self._start_afresh()
@@ -112,19 +113,20 @@ class Collisions:
 
     def on_stall(self) -> None:
         """No data has got through for long, so trust counts for nothing."""
-        self.suspected = True
+        self.suspected, self.evidence = True, "no data has got through for long"
 
     def on_quiet(self) -> None:
         if self._was_garbled:
-            self._count_sign()
+            self._count_sign("garbled bytes came while this end was sending")
             self._counted = self.suspected
             if not self.suspected:  # the next garbled frame is a sign of its own
                 self._near_bytes = 0
 
     def on_no_answer(self, probes: int, met_silence: bool) -> None:
         if met_silence and (probes or self._packets > 1):
-            self._count_sign()
-        self.suspected |= probes >= _HOPELESS_PROBES
+            self._count_sign("a probe met silence")
+        if probes >= _HOPELESS_PROBES:
+            self.suspected, self.evidence = True, "many probes drew no answer"
 
     @property
     def _was_garbled(self) -> bool:
@@ -135,9 +137,10 @@ class Collisions:
         near, skipped = self._near_bytes, self._stats.bytes_skipped - self._skipped_before
         return near >= _GARBLED_BYTES and near - _HELD_BYTES < skipped < _MOST_SKIPPED * near
 
-    def _count_sign(self) -> None:
+    def _count_sign(self, evidence: str) -> None:
         """One silence is one sign, however long."""
         if not self._counted:
+            self.evidence = evidence
             self._counted, self._signs = True, self._signs + 1
             is_chance = self._pacer.bare_wire and self._signs <= _CHANCE_SIGNS
             self.suspected |= self._trust < 1 and not is_chance

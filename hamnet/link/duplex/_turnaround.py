@@ -7,6 +7,8 @@ one is tried. Each try that fails makes the next run longer.
 import math
 from collections import deque
 
+from hamnet.link._trace import Decision, Trace
+
 _FIRST_WAIT, _GROWTH = 0.03, 3  # seconds, and a factor
 _AMPLE_WAIT, LONGEST_WAIT = 0.25, 1.0  # the first is enough for most radios
 _HOPELESS = 5  # losses in a row, after which it was not
@@ -25,7 +27,8 @@ def raised(wait: float, losses: int) -> float:
 
 
 class Turnaround:
-    def __init__(self) -> None:
+    def __init__(self, trace: Trace) -> None:
+        self._trace = trace
         self.wait = self._good_wait = 0.0
         self._lost: deque[bool] = deque(maxlen=_REMEMBERED)
         self._losses = self._run = 0  # in a row, and the arrivals since the wait changed
@@ -34,11 +37,18 @@ class Turnaround:
     def on_hello_lost(self, cost: float) -> None:
         """A handshake has few frames, so there one loss is enough. It has no `cost` if unproven."""
         self._losses += cost > 0
-        self.wait = max(raised(self.wait, self._losses), min(_AMPLE_WAIT, _WORTH * cost))
+        wait = max(raised(self.wait, self._losses), min(_AMPLE_WAIT, _WORTH * cost))
+        self._set_wait(wait, "a HELLO was lost")
+
+    def _set_wait(self, wait: float, cause: str) -> None:
+        if wait != self.wait:
+            self._trace.record(Decision.GUARD_TIME, wait, cause)
+        self.wait = wait
 
     def settle(self, wait: float) -> None:
         """This has been enough for one of the two ends, and they most likely need the same."""
-        self.wait, self._losses = min(LONGEST_WAIT, wait), 0
+        self._set_wait(min(LONGEST_WAIT, wait), "this was enough in the handshake")
+        self._losses = 0
 
     def on_answer(self, heard: bool, is_noisy: bool, now: float) -> None:
         """Take what became of the first frame after a hand-over."""
@@ -49,19 +59,21 @@ class Turnaround:
             self._on_heard(may_shorten=self.wait > cheap_wait)
         elif self.wait < self._good_wait:
             if not is_noisy or self._losses >= _FEW or self._good_wait < 2 * cheap_wait:
-                self.wait = self._good_wait
+                self._set_wait(self._good_wait, "the shorter wait lost an answer")
                 self._needed_run = min(_LONGEST_RUN, _RUN_GROWTH * self._needed_run)
                 self._lost.clear()
         else:
             longer = raised(self.wait, self._losses)
             enough = _MANY if is_noisy else _SOME if self.wait else _FEW
             if sum(self._lost) >= (_FEW if longer < cheap_wait else enough):
-                self.wait, self._needed_run, self._run = longer, _RUN_GROWTH, 0
+                self._set_wait(longer, "answers are being lost")
+                self._needed_run, self._run = _RUN_GROWTH, 0
 
     def _on_heard(self, may_shorten: bool) -> None:
         if self.wait < self._good_wait:
             self._needed_run = max(1, self._needed_run // 2)
         self._good_wait = self.wait
         if may_shorten and self._run >= self._needed_run:
-            self.wait *= _FIRST_STEP if self._needed_run == 1 else _LATER_STEP
+            step = _FIRST_STEP if self._needed_run == 1 else _LATER_STEP
+            self._set_wait(step * self.wait, "answers arrive, so a shorter wait is tried")
             self._run = 0

@@ -1,11 +1,13 @@
 import math
 
 from hamnet.link._packets import SAMPLED, STAMP_UNIT, Ack, Sent
+from hamnet.link._trace import Trace
 from hamnet.link.adapt import Pacer, Timeout
 
 
 def rate_after_losing_every_other_packet(trickling):
-    pacer = Pacer(1200, True, math.inf, Timeout(30, math.inf))
+    trace = Trace(1, 0)
+    pacer = Pacer(1200, True, math.inf, Timeout(30, math.inf, trace), trace)
     pacer.start(0.1, 80, True, 0.0)
     first = pacer.rate
     for round_number in range(1, 6):

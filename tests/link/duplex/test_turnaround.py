@@ -2,12 +2,13 @@ from random import Random
 
 import pytest
 
+from hamnet.link._trace import Trace
 from hamnet.link.duplex._turnaround import Turnaround
 
 
 def waits(needed, loss, turn, start=0.0):
     """The wait before each of 300 answers, and whether it was heard."""
-    turnaround, rng, history = Turnaround(), Random(0), []
+    turnaround, rng, history = Turnaround(Trace(1, 0)), Random(0), []
     turnaround.settle(start)
     for count in range(300):
         heard = turnaround.wait >= needed and rng.random() >= loss

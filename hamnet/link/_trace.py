@@ -1,0 +1,59 @@
+"""A record of each decision that a link makes, with its cause.
+
+The records go to the logger `hamnet.link`, at the level DEBUG. Besides its message, each has the
+attributes `connection`, `link_time`, `decision`, `old`, `new` and `cause`.
+"""
+
+import logging
+from enum import Enum
+
+logger = logging.getLogger("hamnet.link")
+
+_NOTABLE_CHANGE = 0.05  # A number is recorded again once it has changed by this share.
+
+
+class Decision(Enum):
+    """Each value is the decision's name in a record, and the format and unit of its amounts."""
+
+    RATE = "rate", ",.0f", " bytes/s"
+    CODE = "code", "", ""
+    FRAME_SIZE = "frame size", ",", " bytes"
+    TURNS = "turns", "", ""
+    GUARD_TIME = "guard time", ".3f", " s"
+    TIMEOUT = "timeout", ",.1f", " s"
+
+
+class Trace:
+    """The link keeps `now` up to date. A caller with a costly cause should first test `is_on`."""
+
+    def __init__(self, connection: int, now: float) -> None:
+        self._connection = connection
+        self.now = self._began = now
+        self._latest: dict[Decision, float | str] = {}
+
+    @property
+    def is_on(self) -> bool:
+        return logger.isEnabledFor(logging.DEBUG)
+
+    def record(self, decision: Decision, new: float | str, cause: str) -> None:
+        """Nothing is recorded if the value is about the same as in the last record of its kind."""
+        if not self.is_on or _is_about_equal(old := self._latest.get(decision), new):
+            return
+        self._latest[decision] = new
+        name, spec, unit = decision.value
+        change = (
+            " -> ".join(format(value, spec) for value in (old, new) if value is not None) + unit
+        )
+        seconds = self.now - self._began
+        details = {"connection": self._connection, "link_time": seconds, "decision": name}
+        logger.debug(
+            "[%07x %7.3f s] %s %s: %s",
+            *(self._connection, seconds, name, change, cause),
+            extra=details | {"old": old, "new": new, "cause": cause},
+        )
+
+
+def _is_about_equal(old: float | str | None, new: float | str) -> bool:
+    if old is None or isinstance(old, str) or isinstance(new, str):
+        return old == new
+    return abs(new - old) <= _NOTABLE_CHANGE * old
