@@ -4,9 +4,9 @@
  * to a peer only on hearing its own id named, and then says WELCOME until the peer has too. */
 #include "hamnet_link_private.h"
 
-/* An offer is its type (4 bits), the length of its value (4 bits), and that value. */
-enum { OFFER_TAKES_TURNS = 5, OFFER_WAIT = 7, OFFER_SMALL = 9 };
-enum { SMALL_OFFER_SIZE = 3, ALL_OFFERS_SIZE = 7 };
+/* A capability is its type (4 bits), the length of its value (4 bits), and that value. */
+enum { CAPABILITY_TAKES_TURNS = 5, CAPABILITY_WAIT = 7, CAPABILITY_SMALL = 9 };
+enum { SMALL_CAPABILITY_SIZE = 3, ALL_CAPABILITIES_SIZE = 7 };
 enum { LONGEST_TURNAROUND = 4000 }; /* milliseconds */
 
 /* From the fields between these two: the seed or the last id, what was heard, and the time. */
@@ -21,36 +21,36 @@ void hamnet_choose_id(hamnet_link *link)
 
 void hamnet_send_hello(hamnet_link *link)
 {
-    uint8_t *const packet = hamnet_plain_packet(link), *const offers = packet + HELLO_SIZE;
+    uint8_t *const packet = hamnet_plain_packet(link), *const capabilities = packet + HELLO_SIZE;
     hamnet_put_head(packet, link->phase == COMMITTED ? WELCOME : HELLO, link->own_id);
     hamnet_put_head(packet + HELLO_HEARD_ID, 0, link->peer_id);
     hamnet_put16(packet + HELLO_LINK_ID, link->link_id);
     packet[HELLO_ATTEMPT] = ++link->attempt;
     packet[HELLO_HEARD_ATTEMPT] = link->heard_attempt;
     hamnet_put16(packet + HELLO_REPORT, hamnet_report(link));
-    offers[0] = OFFER_SMALL << 4 | 2;
-    hamnet_put16(offers + 1, link->capacity);
-    offers[3] = OFFER_TAKES_TURNS << 4;
-    offers[4] = OFFER_WAIT << 4 | 2;
-    hamnet_put16(offers + 5, link->turnaround);
+    capabilities[0] = CAPABILITY_SMALL << 4 | 2;
+    hamnet_put16(capabilities + 1, link->capacity);
+    capabilities[3] = CAPABILITY_TAKES_TURNS << 4;
+    capabilities[4] = CAPABILITY_WAIT << 4 | 2;
+    hamnet_put16(capabilities + 5, link->turnaround);
     link->timed_at = (uint16_t)link->now;
     if (!link->answer_owed && link->tries < UINT8_MAX) link->tries++;
     link->answer_owed = link->prompted = 0;
     link->awaits_answer = 1;
-    hamnet_send_plain(link, HELLO_SIZE + (link->half_duplex ? ALL_OFFERS_SIZE : SMALL_OFFER_SIZE));
+    hamnet_send_plain(link, HELLO_SIZE + (link->half_duplex ? ALL_CAPABILITIES_SIZE : SMALL_CAPABILITY_SIZE));
 }
 
-static void read_offers(hamnet_link *link, const uint8_t *offer, uint8_t left)
+static void read_capabilities(hamnet_link *link, const uint8_t *entry, uint8_t left)
 {
     uint16_t window = link->capacity;
     link->peer_is_small = 0;
-    for (uint8_t size; left && (size = *offer & 0xF) < left; offer += size + 1, left -= size + 1) {
-        const uint8_t type = *offer >> 4;
-        const uint16_t value = size == 2 ? hamnet_get16(offer + 1) : size == 1 ? offer[1] : 0;
-        if (type == OFFER_TAKES_TURNS) link->half_duplex = 1;
-        if (type == OFFER_WAIT && value > link->turnaround && value < LONGEST_TURNAROUND)
+    for (uint8_t size; left && (size = *entry & 0xF) < left; entry += size + 1, left -= size + 1) {
+        const uint8_t type = *entry >> 4;
+        const uint16_t value = size == 2 ? hamnet_get16(entry + 1) : size == 1 ? entry[1] : 0;
+        if (type == CAPABILITY_TAKES_TURNS) link->half_duplex = 1;
+        if (type == CAPABILITY_WAIT && value > link->turnaround && value < LONGEST_TURNAROUND)
             link->turnaround = value;
-        if (type == OFFER_SMALL && value > 1) {
+        if (type == CAPABILITY_SMALL && value > 1) {
             link->peer_is_small = 1;
             if (value < window) window = value;
         }
@@ -83,7 +83,7 @@ void hamnet_on_hello(hamnet_link *link, const uint8_t *packet, uint8_t size, uin
         link->phase = HEARD;
         link->timers[LIFE_TIMER] = link->timeout;
         hamnet_put_head(link->peer_id, 0, packet);
-        read_offers(link, packet + HELLO_SIZE, (uint8_t)(size - HELLO_SIZE));
+        read_capabilities(link, packet + HELLO_SIZE, (uint8_t)(size - HELLO_SIZE));
         if (names_this_end) commit(link, packet[HELLO_HEARD_ATTEMPT]);
     }
     link->timers[QUIET_TIMER] = link->turnaround;

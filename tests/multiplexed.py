@@ -11,8 +11,8 @@ from collections import deque
 from unittest import mock
 
 from hamnet.apps import _mux
-from hamnet.apps._mux import Manner, Mux
-from hamnet.carriers import Dated
+from hamnet.apps._mux import BridgeOptions, Mux
+from hamnet.carriers import TimestampedWrite
 
 MAX_AGES = (0.002, 0.01, 0.1, 2.0)  # seconds
 READING_TIMES = (1e-5, 1e-3)  # seconds that pass each time that the bridge looks at its clock
@@ -82,9 +82,9 @@ class Bridge:
         self.link, self.plain, self.dated = life.link, Conversation(), Conversation()
         self._life, self._end, self._opens = life, end, opens
         self._clock, self._rng = network.clock, rng
-        self._manner = Manner(narrow=True, whole=True, max_age=rng.choice(MAX_AGES))
+        self._options = BridgeOptions(narrow=True, whole=True, max_age=rng.choice(MAX_AGES))
         self._mux, self._coroutines, self._parsed = None, [], 0
-        self._unattached = deque([(self.plain, bytes), (self.dated, Dated)])
+        self._unattached = deque([(self.plain, bytes), (self.dated, TimestampedWrite)])
         end.on_frame = lambda frame: self._clock.at(self._clock.now, self._resume)
 
     def write(self, data):
@@ -121,7 +121,7 @@ class Bridge:
     def _start(self):
         reader = types.SimpleNamespace(read=self._read)
         writer = types.SimpleNamespace(link=self.link, write=self._post, send_soon=self._send_soon)
-        self._mux = Mux((reader, writer), None if self._opens else self._attach, self._manner)
+        self._mux = Mux((reader, writer), None if self._opens else self._attach, self._options)
         self.link.draw_from(self)
         self._coroutines.append(self._mux.serve())
         while self._opens and self._unattached:

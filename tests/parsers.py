@@ -18,7 +18,7 @@ from batches import BEGIN, folder, packed, receive
 import hamnet
 from hamnet.apps import Selection, Tally
 from hamnet.apps._measurement import measure
-from hamnet.apps._mux import Manner, Mux
+from hamnet.apps._mux import BridgeOptions, Mux
 from hamnet.apps.transfer._batch_sender import BatchSender
 from hamnet.carriers import parse_url
 from hamnet.codes import defined_by, hamming_of, parse_bits, parse_code, read_matrix, yardstick
@@ -73,7 +73,7 @@ def packets(raw):
             head = (piece[0] % 16 << 28 | ids[piece[0] >> 7]).to_bytes(4)
             end.receive(encode(head + counters + piece[1 + size :], 0, Kind.PACKET))
             end.receive(encode(head + piece[1:], 0, Kind.PACKET))
-            meaning = b"".join(end.link._dispatcher._expand(piece))
+            meaning = b"".join(end.link._dispatcher._decompress(piece))
             end.receive(encode_brief(piece, meaning, 0, Key.between(*reversed(ids))))
         network.clock.run(network.clock.now + 0.004)
     network.clock.run(network.clock.now + 0.2)
@@ -130,8 +130,8 @@ def substreams(raw):
         writer.transport = mock.Mock(Connection, link=mock.Mock(rate=1e4, round_trip=0.1))
         reader.feed_data(raw)
         reader.feed_eof()
-        manner = Manner(narrow=len(raw) % 2 == 0, whole=len(raw) % 3 == 0)
-        await Mux((reader, writer), lambda stream: None, manner).serve()
+        options = BridgeOptions(narrow=len(raw) % 2 == 0, whole=len(raw) % 3 == 0)
+        await Mux((reader, writer), lambda stream: None, options).serve()
 
     asyncio.run(serve())
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from compilers import FIRMWARE, STRICT, build
 
-from hamnet.link._packets import ID_MASK
+from hamnet.link.wire._packets import ID_MASK
 from hamnet_sim.network._network import End
 
 OPENING, OPEN, CLOSED, RESET, TIMED_OUT = range(5)

@@ -27,6 +27,7 @@ LAYERS = [
         for name in ["channels", "network", "proxy", "lab", "demo", "web", "cli"]
     ),
 ]
+LINK_PARTS = ["wire", "path", "rate", "coding", "stream", "handshake", "access"]
 IO = {"asyncio", "socket", "serialx", "os", "time", "pathlib", "threading", "ssl"}
 
 
@@ -96,10 +97,13 @@ def test_a_layer_imports_only_the_front_doors_of_those_before_it(layer):
                 assert module.split(".")[0] not in IO, f"{path} does I/O"
 
 
-def test_adaptation_knows_only_the_packets_of_the_link():
-    used = {m for path in folder_of("hamnet.link.adapt").glob("*.py") for m in imports(path)}
-    outside = {m for m in used if m.startswith("hamnet.link") and ".adapt." not in m}
-    assert outside == {"hamnet.link._packets", "hamnet.link._trace"}
+@pytest.mark.parametrize("part", LINK_PARTS)
+def test_a_part_of_the_link_imports_only_the_front_doors_of_those_before_it(part):
+    earlier = [f"hamnet.link.{name}" for name in LINK_PARTS[: LINK_PARTS.index(part)]]
+    used = {m for path in folder_of(f"hamnet.link.{part}").glob("*.py") for m in imports(path)}
+    others = {m for m in used if m.startswith("hamnet.link") and f".{part}." not in m}
+    assert used
+    assert others <= {*earlier, "hamnet.link._options", "hamnet.link._trace"}
 
 
 def test_the_laboratory_needs_no_transport():

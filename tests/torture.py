@@ -18,13 +18,14 @@ from unittest import mock
 import multiplexed
 from seeds import run_seeds
 
-from hamnet.link import Link, Options, _incoming, _outgoing
-from hamnet.link._packets import ID_MASK
+from hamnet.link import Link, Options
+from hamnet.link.stream import _receive_buffer, _send_buffer
+from hamnet.link.wire._packets import ID_MASK
 from hamnet_sim import Line, channel
 from hamnet_sim.network import Network
 
 SMALL_WINDOW = 8192  # so that stalled readers fill it
-SPIN, EVENTS_A_BYTE = 200_000, 0.25  # more events than a line full of the shortest frames causes
+SPIN, EVENTS_A_BYTE = 200_000, 0.25  # more events than a line full of the shortest frames diagnosis
 MILD = ["bsc:0", "bsc:1e-4", "bsc:2e-3", "burst:1e-4", "slip:3e-4", "uart:1e-4"]
 HARSH = ["bsc:2e-2", "bsc:7e-2", "bsc:0.5", "burst:rate=1e-3,bits=200", "slip:1e-2", "uart:1e-2"]
 MILD_DATAGRAMS = ["loss:0.1", "duplicate:0.3", "reorder:0.3", "delay:seconds=0,jitter=0.2"]
@@ -249,8 +250,8 @@ def either_schedule(seed):
 
 def run(seed, schedule=either_schedule):
     with (
-        mock.patch.object(_incoming, "WINDOW", SMALL_WINDOW),
-        mock.patch.object(_outgoing, "WINDOW", SMALL_WINDOW),
+        mock.patch.object(_receive_buffer, "WINDOW", SMALL_WINDOW),
+        mock.patch.object(_send_buffer, "WINDOW", SMALL_WINDOW),
     ):
         return schedule(seed).run()
 

@@ -14,7 +14,7 @@ import struct
 from hamnet._errors import ArgumentError, HamnetError, LinkError, LinkTimeoutError
 from hamnet.apps._bare import Bare
 from hamnet.apps._gauge import Gauge
-from hamnet.apps._mux import MAX_STREAMS, Manner, Mux
+from hamnet.apps._mux import MAX_STREAMS, BridgeOptions, Mux
 from hamnet.apps._session import Session, aborted_on_failure
 from hamnet.apps._substream import Substream
 from hamnet.carriers import (
@@ -66,7 +66,7 @@ class Bridge:
             raise ArgumentError(
                 f"LOCAL is tcp://, udp://, unix://, pty:///path or -, not {local!r}"
             )
-        self._manner = _manner(self._local, max_age)
+        self._bridge_options = _bridge_options(self._local, max_age)
         self._session, self._serial = session, session.address.scheme == "serial"
         self._listen_local, self._listen_link = listen_local, listen_link and not self._serial
         self._say, self._note = session.say, session.note
@@ -159,7 +159,7 @@ class Bridge:
     async def _converse(self, streams: Streams) -> None:
         """Run one link until it ends."""
         link = connection_of(streams[1]).link
-        self.gauge, is_small = Gauge(link), link.peer_offers.is_small
+        self.gauge, is_small = Gauge(link), link.peer_capabilities.is_small
         mux, opens = self._meet_small_end(streams) if is_small else await self._meet_bridge(streams)
         if self._latest and (self._local.scheme == "pty" or (opens and not self._fixed)):
             self._latest.abort()  # or it would hold the local side until it timed out
@@ -191,7 +191,7 @@ class Bridge:
 
     def _meet_small_end(self, streams: Streams) -> tuple[Mux | Bare, bool]:
         """Returns what carries the connections, and whether this end opens them."""
-        if self._local.scheme == "udp" or self._manner.max_age < math.inf:
+        if self._local.scheme == "udp" or self._bridge_options.max_age < math.inf:
             raise ArgumentError(
                 "the far end is a board, which takes a byte stream: no UDP, and no --max-age"
             )
@@ -205,7 +205,7 @@ class Bridge:
         mux: Mux = Mux(
             streams,
             None if opens else lambda far: self._tasks.spawn(self._carry_in(far, mux)),
-            self._manner._replace(narrow=narrow),
+            self._bridge_options._replace(narrow=narrow),
         )
         return mux, opens
 
@@ -308,10 +308,10 @@ class Bridge:
             self.connections -= 1
 
 
-def _manner(local: Address, max_age: float | None) -> Manner:
+def _bridge_options(local: Address, max_age: float | None) -> BridgeOptions:
     whole = local.scheme in ("pty", "udp")
     if max_age is None:
-        return Manner(
+        return BridgeOptions(
             whole=whole, max_wait=MOST_DATAGRAM_WAIT if local.scheme == "udp" else math.inf
         )
     if not whole:
@@ -320,4 +320,4 @@ def _manner(local: Address, max_age: float | None) -> Manner:
         raise ArgumentError(
             f"--max-age is in seconds, from {_LEAST_AGE} to {_MOST_AGE:,}, not {max_age:g}"
         )
-    return Manner(whole=True, max_age=max_age)
+    return BridgeOptions(whole=True, max_age=max_age)

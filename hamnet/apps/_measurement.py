@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hamnet.apps._alignment import SLICE, align
 from hamnet.codes import Bits
-from hamnet.link.adapt import Report, expected_efficiency
+from hamnet.link import Report, expected_efficiency
 
 BURST_GAP = 16  # errors at most this many bits apart belong to one event
 _BURST_ERRORS = 3

@@ -22,7 +22,7 @@ _DEPTH_TIME, _LEAST_DEPTH = 0.5, 512  # seconds of the line, a little over a fra
 _READ_SIZE = 1 << 16
 
 
-class Manner(NamedTuple):
+class BridgeOptions(NamedTuple):
     """How this bridge treats its local traffic, and whether the far one reads `narrow` messages.
 
     With `whole`, the far end's writes are kept whole. The ages are in seconds, as in `Sharing`.
@@ -38,10 +38,10 @@ class Mux:
     """`accept` is called with each stream that the peer opens. Keep `serve` running."""
 
     def __init__(
-        self, streams: Streams, accept: Callable[[Substream], object] | None, manner: Manner
+        self, streams: Streams, accept: Callable[[Substream], object] | None, options: BridgeOptions
     ) -> None:
         self._reader, self._writer = streams
-        self._accept, self._manner = accept, manner
+        self._accept, self._options = accept, options
         self.running, self.max_age = True, math.inf
         self._opened = 0
         self._streams: dict[int, Substream] = {}
@@ -49,13 +49,13 @@ class Mux:
         self._released = asyncio.Event()
         self._connection = connection_of(self._writer)
         self._connection.link.draw_from(self)
-        if manner.max_age < math.inf and manner.narrow:
-            self.post(Message(Type.MAX_AGE, 0, max(1, ticks(manner.max_age))))
-        self._keep_fresh(manner.max_age)
+        if options.max_age < math.inf and options.narrow:
+            self.post(Message(Type.MAX_AGE, 0, max(1, ticks(options.max_age))))
+        self._keep_fresh(options.max_age)
 
     @property
     def max_wait(self) -> float:
-        return self.max_age if self.max_age < math.inf else self._manner.max_wait
+        return self.max_age if self.max_age < math.inf else self._options.max_wait
 
     @property
     def depth(self) -> int:
@@ -66,7 +66,7 @@ class Mux:
         return self.running and self._turns.waiting
 
     def take(self, room: int, rate: float) -> bytes:
-        return self._turns.take(room, rate, self._manner.narrow)
+        return self._turns.take(room, rate, self._options.narrow)
 
     def on_waiting(self, stream: Substream) -> None:
         if self.running:
@@ -97,7 +97,7 @@ class Mux:
     def post(self, message: Message) -> None:
         """Send a message ahead of all data that waits."""
         if self.running:
-            self._writer.write(message.pack(self._manner.narrow))
+            self._writer.write(message.pack(self._options.narrow))
 
     def finish(self) -> None:
         """Send no more. The peer then closes the link, once it has passed on what it has."""
@@ -112,7 +112,7 @@ class Mux:
     async def serve(self) -> None:
         """Returns when the peer closes the link. Every stream still open then fails."""
         error: OSError = LinkResetError("the far bridge stopped")
-        parser = MessageParser(self._manner.narrow)
+        parser = MessageParser(self._options.narrow)
         try:
             while data := await self._reader.read(_READ_SIZE):
                 for message in parser.take(data):
@@ -126,13 +126,13 @@ class Mux:
                 stream.fail(error)
 
     def _add(self, number: int) -> Substream:
-        narrow, whole, *_ = self._manner
+        narrow, whole, *_ = self._options
         stream = self._streams[number] = Substream(self, number, whole=whole, dates=narrow)
         return stream
 
     def _keep_fresh(self, max_age: float) -> None:
         """A first date, sent while the line is good, lets the far bridge judge the rest."""
-        if max_age < math.inf == self.max_age and self._manner.narrow:
+        if max_age < math.inf == self.max_age and self._options.narrow:
             self.post(Message(Type.DATE, 0, ticks(time.monotonic())))
         self.max_age = min(self.max_age, max_age)
 

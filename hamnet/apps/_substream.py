@@ -1,6 +1,6 @@
 """One of the connections that share a link: what waits to go, and what has come.
 
-Bytes wait their turn, and their writer with them. A write that is `Dated` stays whole, and with a
+Bytes wait their turn, and their writer with them. A `TimestampedWrite` stays whole, and with a
 `max_age` it makes nobody wait: it is dropped instead, once it is too old.
 """
 
@@ -13,7 +13,7 @@ from typing import Protocol
 
 from hamnet._errors import LinkResetError
 from hamnet.apps._freshness import ticks
-from hamnet.carriers import Dated
+from hamnet.carriers import TimestampedWrite
 from hamnet.formats import MAX_PIECE, Message, Type
 
 WINDOW = 1 << 18
@@ -73,11 +73,11 @@ class Substream:
             self._give_credit(size)
             if len(pieces) != 1:
                 return b"".join(pieces)
-            if not (isinstance(pieces[0], Dated) and pieces[0].is_stale()):
+            if not (isinstance(pieces[0], TimestampedWrite) and pieces[0].is_stale()):
                 return pieces[0]
 
     async def write(self, data: bytes) -> None:
-        drops = isinstance(data, Dated) and self._link.max_wait < math.inf
+        drops = isinstance(data, TimestampedWrite) and self._link.max_wait < math.inf
         await self._until(lambda: not self._error and (drops or self.queued < self._link.depth))
         self._outbox.append(data)
         self.queued += len(data)
@@ -133,9 +133,9 @@ class Substream:
         if not first:
             self._outbox.popleft()
             return [Message(Type.END, self.number)]
-        dated = isinstance(first, Dated)
+        dated = isinstance(first, TimestampedWrite)
         messages = []
-        if isinstance(first, Dated) and not self._taken and self._sends_dates:
+        if isinstance(first, TimestampedWrite) and not self._taken and self._sends_dates:
             messages.append(Message(Type.DATE, self.number, ticks(first.at)))
         piece = self._cut(room)
         while not dated and len(piece) < room and self._outbox and self._outbox[0]:
@@ -160,7 +160,9 @@ class Substream:
     def _drop_stale(self) -> None:
         """The oldest writes go, but not one that has been begun."""
         place, oldest = int(self._taken > 0), time.monotonic() - self._link.max_wait
-        while len(self._outbox) > place and isinstance(write := self._outbox[place], Dated):
+        while len(self._outbox) > place and isinstance(
+            write := self._outbox[place], TimestampedWrite
+        ):
             if oldest == -math.inf or (write.at >= oldest and self.queued <= WINDOW):
                 return
             self.queued -= len(write)
@@ -172,7 +174,11 @@ class Substream:
         self._date = None
         if not self._whole:
             return data
-        return Dated(data) if date is None else Dated(data, date, self._link.max_age)
+        return (
+            TimestampedWrite(data)
+            if date is None
+            else TimestampedWrite(data, date, self._link.max_age)
+        )
 
     def _give_credit(self, size: int) -> None:
         self._unread -= size

@@ -20,10 +20,10 @@ from hamnet.carriers._open import accept_carrier, check_one_of, link_address, op
 from hamnet.carriers._peers import PeerCarrier, PeerTable, UdpPeers
 from hamnet.carriers._pipes import (
     MOST_DATAGRAM_WAIT,
-    Dated,
     Pipe,
     SocketPipe,
     StdioPipe,
+    TimestampedWrite,
     UdpPipe,
     splice,
 )
@@ -50,7 +50,6 @@ __all__ = [
     "Address",
     "Carrier",
     "DatagramCarrier",
-    "Dated",
     "Dialler",
     "Handler",
     "Listener",
@@ -67,6 +66,7 @@ __all__ = [
     "StdioPipe",
     "StreamCarrier",
     "Tasks",
+    "TimestampedWrite",
     "UdpPeers",
     "UdpPipe",
     "accept_carrier",

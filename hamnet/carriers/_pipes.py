@@ -22,7 +22,7 @@ _LEAST_BUFFER, _MOST_BUFFER = 4096, 1 << 20
 _NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)  # close with a TCP reset
 
 
-class Dated(bytes):
+class TimestampedWrite(bytes):
     """One datagram, or one burst on a port. It was written `at` this time, and keeps so long."""
 
     at: float
@@ -136,7 +136,7 @@ class UdpPipe:
                 for datagram in await self._carrier.read():
                     if self._waiting.qsize() == _UDP_WAITING:
                         self._waiting.get_nowait()
-                    self._waiting.put_nowait(Dated(len(datagram).to_bytes(2) + datagram))
+                    self._waiting.put_nowait(TimestampedWrite(len(datagram).to_bytes(2) + datagram))
         except OSError as error:
             self._waiting.put_nowait(error)
 

@@ -11,7 +11,7 @@ import select
 import time
 from collections import deque
 
-from hamnet.carriers._pipes import Dated
+from hamnet.carriers._pipes import TimestampedWrite
 from hamnet.carriers._pty import Pty
 from hamnet.carriers._tasks import ready
 
@@ -28,7 +28,7 @@ class Port(Pty):
         self._let_go_of_port()  # the pty then shows whether a program has it open
         self._hang_ups = select.poll()
         self._hang_ups.register(self._line, select.POLLHUP)
-        self._held: deque[Dated] = deque(maxlen=_MOST_HELD)
+        self._held: deque[TimestampedWrite] = deque(maxlen=_MOST_HELD)
         self._burst, self._burst_began = b"", 0.0  # as much as has been read
         self._was_used = False
 
@@ -50,7 +50,7 @@ class Port(Pty):
         return await self._read_burst()
 
     async def write(self, data: bytes) -> None:
-        write = data if isinstance(data, Dated) else Dated(data)
+        write = data if isinstance(data, TimestampedWrite) else TimestampedWrite(data)
         while data and not (len(data) == len(write) and write.is_stale()):
             if not self._hang_ups.poll(0):
                 data = await self._write_some(data)
@@ -59,7 +59,7 @@ class Port(Pty):
             else:
                 return
 
-    async def _read_burst(self) -> Dated:
+    async def _read_burst(self) -> TimestampedWrite:
         """If this is cancelled within a burst, the next call goes on with it."""
         while not self._burst:
             await ready(self._line, writing=False)
@@ -71,7 +71,7 @@ class Port(Pty):
             if not (more := self._read_some(_LONGEST_BURST - len(self._burst))):
                 break
             self._burst += more
-        burst, self._burst = Dated(self._burst, self._burst_began), b""
+        burst, self._burst = TimestampedWrite(self._burst, self._burst_began), b""
         return burst
 
     def _read_some(self, size: int) -> bytes:

@@ -27,7 +27,7 @@ def receive(
             contextlib.closing(Destination(file, force=link.force)) as destination,
             link.session(url, data_files=destination.descriptors) as session,
         ):
-            session.options = destination.offered_in(session.options)
+            session.options = destination.announced_in(session.options)
             async with (
                 displayed("received", url, destination.descriptors) as display,
                 session.meet(not connect) as streams,

@@ -29,7 +29,7 @@ def send(
             contextlib.closing(Selection(file)) as selection,
             link.session(url, data_files=selection.descriptors) as session,
         ):
-            session.options = session.options.offering(batches=not selection.is_pipe)
+            session.options = session.options.announcing(batches=not selection.is_pipe)
             async with (
                 displayed("sent", url, selection.descriptors) as display,
                 session.meet(listen) as streams,

@@ -1,19 +1,26 @@
 """Frames to a reliable stream. Nothing here does I/O or reads a clock."""
 
-from hamnet.link._airtime import Airtime, Wait
-from hamnet.link._flow import Flow
+from hamnet.link._airtime import Airtime, Flow, Wait
 from hamnet.link._link import Link
-from hamnet.link._offers import Offers
 from hamnet.link._options import (
     DATAGRAM_FRAME,
-    MAX_LINK_FRAME,
     LinkOptions,
     Options,
     check_link_id,
     check_max_frame,
 )
-from hamnet.link._packets import TOKEN_SIZE, addressee, challenge, nearest, proof_in
-from hamnet.link.adapt import DEFAULT_TIMEOUT
+from hamnet.link.coding import expected_efficiency
+from hamnet.link.path import DEFAULT_TIMEOUT
+from hamnet.link.wire import (
+    MAX_LINK_FRAME,
+    TOKEN_SIZE,
+    Capabilities,
+    Report,
+    addressee,
+    challenge,
+    nearest,
+    proof_in,
+)
 
 __all__ = [
     "DATAGRAM_FRAME",
@@ -21,16 +28,18 @@ __all__ = [
     "MAX_LINK_FRAME",
     "TOKEN_SIZE",
     "Airtime",
+    "Capabilities",
     "Flow",
     "Link",
     "LinkOptions",
-    "Offers",
     "Options",
+    "Report",
     "Wait",
     "addressee",
     "challenge",
     "check_link_id",
     "check_max_frame",
+    "expected_efficiency",
     "nearest",
     "proof_in",
 ]

@@ -1,10 +1,30 @@
-"""Where the time of an end's outgoing line goes: into which bytes, and into waiting for what."""
+"""What a link measures for its user: what each direction carries, and where its time goes."""
 
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import Self
+from typing import NamedTuple, Self
 
 from hamnet.framing import Stats
+from hamnet.link.wire import Report
+
+_LEAST_SLIPS = 1e-6  # a byte; a report tells of some even where there are none
+
+
+class Flow(NamedTuple):
+    """The rates are estimates: flips a bit, and slips a byte. The sizes are totals so far."""
+
+    ber: float
+    slips: float
+    data_bytes: int
+    line_bytes: int
+    frames: int
+
+    @classmethod
+    def of(cls, report: Report, data_bytes: int, line_bytes: int, frames: int) -> "Flow":
+        if report.clean:
+            return cls(0.0, 0.0, data_bytes, line_bytes, frames)
+        has_slipped = report.slips > _LEAST_SLIPS and report.slips * line_bytes > 1 / 2
+        return cls(report.ber, report.slips * has_slipped, data_bytes, line_bytes, frames)
 
 
 class Wait(IntEnum):

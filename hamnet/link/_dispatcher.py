@@ -6,9 +6,11 @@ from hamnet._errors import LinkResetError
 from hamnet.framing import CRC_FAILED, DELIVERED, RATELESS, Kind, Reception
 from hamnet.framing.brief import BriefReception, Key
 from hamnet.framing.rateless import MARKER
-from hamnet.link._abbreviation import Context, expand, most_small_data
 from hamnet.link._ending import Ending
-from hamnet.link._packets import (
+from hamnet.link._lifecycle import Event
+from hamnet.link._parts import Parts
+from hamnet.link.rate import hello_bulk
+from hamnet.link.wire import (
     ACK,
     BLOCK_ACK,
     BUNDLE,
@@ -24,12 +26,12 @@ from hamnet.link._packets import (
     RESET,
     WELCOME,
     Ack,
+    Context,
+    decompress,
+    most_small_data,
     type_and_id,
     unbundle,
 )
-from hamnet.link._parts import Parts
-from hamnet.link._state import Event
-from hamnet.link.adapt import hello_bulk
 
 _PACKET = Kind.PACKET  # an enum's member is slow to look up
 
@@ -69,7 +71,7 @@ class Dispatcher:
             self._foreign_bytes += frame.size
             return
         self._line_bytes = frame.offset + frame.size
-        parts.damage.observe(frame)
+        parts.error_estimate.observe(frame)
         if has_marker:
             parts.coding.on_marker_heard()
         if parts.handshake.established:
@@ -79,7 +81,7 @@ class Dispatcher:
 
     def _on_failure(self, frame: Reception, now: float) -> None:
         parts = self._parts
-        parts.damage.observe(frame)
+        parts.error_estimate.observe(frame)
         parts.acks.on_failure(frame)
         if not parts.handshake.confirmed:
             damaged = parts.stats.frames_failed + parts.stats.frames_cut
@@ -119,11 +121,11 @@ class Dispatcher:
             handshake.on_challenge(packet)
         return True
 
-    def _expand(self, payload: bytes) -> tuple[bytes, ...]:
+    def _decompress(self, payload: bytes) -> tuple[bytes, ...]:
         parts = self._parts
         place = parts.incoming.number, parts.incoming.offset
         context = Context(parts.handshake.own_id, parts.outgoing.acked_offset, *place)
-        return expand(payload, context)
+        return decompress(payload, context)
 
     def _on_hello(self, frame: Reception, now: float) -> bool:
         parts, handshake = self._parts, self._parts.handshake
@@ -154,16 +156,16 @@ class Dispatcher:
 
     def _on_peer_found(self) -> None:
         parts = self._parts
-        peer = parts.handshake.peer_offers
+        peer = parts.handshake.peer_capabilities
         parts.incoming.start(parts.handshake.peer_id)
         parts.coding.start(peer.rateless)
         parts.acks.start(peer)
         if peer.is_small:
             parts.coding.start_small(most_small_data(peer.small_window, parts.cap))
             parts.outgoing.start_small(peer.small_window)
-        if parts.options.offers.live or peer.is_small:
+        if parts.options.capabilities.live or peer.is_small:
             key = Key.between(parts.handshake.peer_id, parts.handshake.own_id, peer.is_small)
-            parts.reading.reader.expect_brief(key, self._expand)
+            parts.reading.reader.expect_brief(key, self._decompress)
         parts.lifecycle.on(Event.PEER_FOUND)
         self._ending.advance()
 
@@ -179,7 +181,7 @@ class Dispatcher:
         is_next, is_first = number == incoming.number + 1 & 0xFFFF, not incoming.has_heard_packet
         if incoming.accept(offset, data, fin) and arrival:
             incoming.on_arrival(number, bool(data), *arrival)
-            parts.rebuilder.on_packet(number, packet)
+            parts.parity_receiver.on_packet(number, packet)
         advanced, has_gap = incoming.arrived > arrived_before, incoming.has_gap
         is_probe, takes_turns = not (data or fin), parts.duplex.takes_turns
         is_repeat = is_probe and not (takes_turns and (acks.unacked_bytes or is_first))
@@ -192,12 +194,12 @@ class Dispatcher:
         if takes_turns:
             parts.duplex.turns.on_packet(advanced or (has_gap and not is_probe), is_next, now)
         # With no gap, a packet that brings nothing new shows that the peer is repeating itself.
-        is_news = not (busy_rate and had_gap and acks.patient) if has_gap else not advanced
+        is_news = not (busy_rate and had_gap and acks.may_delay) if has_gap else not advanced
         if fin or is_probe or is_news:
             acks.hurry(urgent=is_repeat)
 
     def _on_parity(self, parity: bytes, now: float) -> None:
-        for packet in self._parts.rebuilder.on_parity(parity):
+        for packet in self._parts.parity_receiver.on_parity(parity):
             if (kind := type_and_id(packet)[0]) in (DATA, FIN):
                 self._on_data(packet, kind == FIN, len(packet), None, now)
 
@@ -208,10 +210,10 @@ class Dispatcher:
             parts.pacer.on_arrival(timed, ack, now)
             if parts.pacer.saw_gap:
                 parts.outgoing.give_up_blocks()
-            parts.protector.on_arrival(timed, ack.heard)
+            parts.parity_sender.on_arrival(timed, ack.heard)
             parts.timeout.on_round_trip(parts.pacer.round_trip.least)
             parts.duplex.air.on_ack(parts.outgoing.in_flight, now)
-        answered = timed is not None or bool(parts.outgoing.wanting_checks)
+        answered = timed is not None or bool(parts.outgoing.needing_increment)
         advanced = parts.outgoing.acked_offset > acked_before
         parts.probes.on_ack(answered or advanced, now)
         if timed:
@@ -225,7 +227,7 @@ class Dispatcher:
         parts.duplex.on_ack(over, leaving, now)
         if parts.duplex.takes_turns and (over or not parts.duplex.turns.agreed):
             parts.duplex.on_handed_over(frame, parts.outgoing.in_flight > 0, now)
-        if not parts.causes.has_seen(MARKER):
+        if not parts.diagnosis.has_seen(MARKER):
             parts.coding.on_marker_absent()
         parts.coding.on_ack(ack, parts.pacer, parts.duplex.policy.ack_hold, now)
         self._ending.advance()

@@ -1,9 +1,9 @@
 """The ways in which a link ends: a close that both ends complete, an abort, or a lost peer."""
 
 from hamnet._errors import LinkError, LinkResetError
-from hamnet.link._packets import GONE, OVER
+from hamnet.link._lifecycle import Event, State
 from hamnet.link._parts import Parts
-from hamnet.link._state import Event, State
+from hamnet.link.wire import GONE, OVER
 
 _UNREAD = "the peer closed the connection before it had read everything"
 
@@ -33,7 +33,7 @@ class Ending:
         if parts.lifecycle.finished:
             return
         self.finish(error, handshake.abort().pack() if handshake.heard_id else None)
-        if cause and handshake.established and not handshake.peer_offers.is_small:
+        if cause and handshake.established and not handshake.peer_capabilities.is_small:
             # The longer packet goes first. If noise ruins it, the short ones still end the link.
             explained = handshake.abort()._replace(cause=cause)
             parts.farewell.say_first(explained.pack(parts.coding.full_length))

@@ -17,16 +17,15 @@ from random import Random, SystemRandom
 
 from hamnet._errors import LinkError
 from hamnet.framing import Reception
-from hamnet.link._airtime import Wait
+from hamnet.link._airtime import Flow, Wait
 from hamnet.link._dispatcher import Dispatcher
 from hamnet.link._ending import Ending
-from hamnet.link._flow import Flow
-from hamnet.link._offers import Offers
+from hamnet.link._lifecycle import State
 from hamnet.link._options import Options
-from hamnet.link._outgoing import Supply
 from hamnet.link._parts import Parts
 from hamnet.link._scheduler import Scheduler
-from hamnet.link._state import State
+from hamnet.link.stream import Supply
+from hamnet.link.wire import Capabilities
 
 _STATS_INTERVAL = 0.05  # The estimates in `stats` are brought up to date at most this often.
 
@@ -91,8 +90,8 @@ class Link:
         return self._parts.timeout.seconds
 
     @property
-    def peer_offers(self) -> Offers:
-        return self._parts.handshake.peer_offers
+    def peer_capabilities(self) -> Capabilities:
+        return self._parts.handshake.peer_capabilities
 
     @property
     def finished(self) -> bool:
@@ -137,7 +136,7 @@ class Link:
 
     @property
     def inward(self) -> Flow:
-        report = self._parts.damage.report()
+        report = self._parts.error_estimate.report()
         return Flow.of(report, *self._dispatcher.carried, self.stats.frames_delivered)
 
     @property
@@ -201,7 +200,7 @@ class Link:
         if self.established and (now >= self._stats_due or self.finished):
             self._stats_due = now + _STATS_INTERVAL
             stats.round_trip = parts.pacer.round_trip.smoothed
-            stats.line_rate = parts.pacer.turn.sure_rate
+            stats.line_rate = parts.pacer.turn.confirmed_rate
             stats.code, stats.takes_turns = parts.coding.code_name, parts.duplex.takes_turns
             self.airtime.show_in(stats, stats.line_rate)
 
@@ -210,7 +209,7 @@ class Link:
         parts, handshake = self._parts, self._parts.handshake
         parts.trace.now = now
         parts.duplex.on_bytes(data, now)
-        parts.causes.on_bytes(data)
+        parts.diagnosis.on_bytes(data)
         for frame in parts.reading.read(data, now):
             self._dispatcher.take(frame, now, frame.offset + frame.size, now)
         if self._reader.idle_junk:

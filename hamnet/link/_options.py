@@ -7,12 +7,12 @@ from typing import TypedDict
 from hamnet._errors import ArgumentError
 from hamnet.codes import Hamming, parse_code, tidy
 from hamnet.framing import code_number
-from hamnet.link._offers import Offers
-from hamnet.link.adapt import DEFAULT_TIMEOUT, WORST, best_plan
+from hamnet.link.coding import best_plan
+from hamnet.link.path import DEFAULT_TIMEOUT
+from hamnet.link.wire import MAX_LINK_FRAME, WORST, Capabilities
 
 MIN_FRAME = 40  # an acknowledgement with no code, and a little room
 DATAGRAM_FRAME = 1200  # fits the smallest IPv6 path, with room for tunnels
-MAX_LINK_FRAME = 8192
 
 
 class LinkOptions(TypedDict, total=False):
@@ -37,7 +37,9 @@ class Options:
     turnaround: float = 0.01
     link_id: int = 0
     fixed_code: int | None = field(init=False)
-    offers: Offers = field(init=False, default=Offers(rateless=True, live=True))  # see `offering`
+    capabilities: Capabilities = field(
+        init=False, default=Capabilities(rateless=True, live=True)
+    )  # see `announcing`
 
     def __post_init__(self) -> None:
         auto = isinstance(self.code, str) and tidy(self.code) == "auto"
@@ -59,9 +61,9 @@ class Options:
         """The one that was set, or else that of a quick line."""
         return DEFAULT_TIMEOUT if self.timeout is None else self.timeout
 
-    def offering(self, **offers: bool) -> "Options":
+    def announcing(self, **capabilities: bool) -> "Options":
         changed = replace(self)
-        object.__setattr__(changed, "offers", self.offers._replace(**offers))
+        object.__setattr__(changed, "capabilities", self.capabilities._replace(**capabilities))
         return changed
 
     def frame_cap(self, datagrams: bool) -> int:

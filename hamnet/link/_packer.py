@@ -5,28 +5,30 @@ from typing import NamedTuple
 from hamnet.framing import Kind, encode, frame_size
 from hamnet.framing.brief import CHECK_SIZES, MAX_BRIEF_PAYLOAD, Key, brief_size, encode_brief
 from hamnet.framing.rateless import Block, Strength
-from hamnet.link._abbreviation import BRIEF_DATA_HEAD, RIDER_SIZE, abbreviate
-from hamnet.link._packets import (
+from hamnet.link._parts import Parts
+from hamnet.link.coding import Form, size_under
+from hamnet.link.wire import (
     ACK_FORMAT,
     BLOCK_ACK,
+    BRIEF_DATA_HEAD,
     DATA_FORMAT,
     GONE,
+    PIGGYBACK_SIZE,
     Sent,
     bundle,
     bundled_size,
+    compress,
     type_and_id,
 )
-from hamnet.link._parts import Parts
-from hamnet.link.adapt import Form, size_under
 
 _BRIEF_ACK_BYTES = 1000  # after more data than this, an acknowledgement is too cheap to shorten
-_RIDER_WORTH = 30  # data this many times longer would delay one by more than its frame costs
+_PIGGYBACK_RATIO = 30  # data this many times longer would delay one by more than its frame costs
 
 
 class Packed(NamedTuple):
     """A frame, and the packet in it if that is numbered.
 
-    If it is the first of a kept `block`, it may be followed by one of `more_checks`.
+    If it is the first of a kept `block`, it may be followed by one that `is_increment`.
     """
 
     frame: bytes
@@ -35,7 +37,7 @@ class Packed(NamedTuple):
     rateless: bool = False
     brief: bool = False
     block: Block | None = None
-    more_checks: bool = False
+    is_increment: bool = False
     padding: int = 0
     careful: bool = False  # written whole, it might overflow a modem
 
@@ -62,9 +64,9 @@ class Packer:
         frame = once.frame(form) + self._filler(form, len(packet), always=True)
         return Packed(frame, len(frame) - uncoded, numbered, rateless=True)
 
-    def more_checks(self, block: Block, strength: Strength, sent: Sent) -> Packed:
+    def increment(self, block: Block, strength: Strength, sent: Sent) -> Packed:
         frame = block.frame(strength) + self._filler(strength, None)
-        return Packed(frame, len(frame), sent, rateless=True, more_checks=True)
+        return Packed(frame, len(frame), sent, rateless=True, is_increment=True)
 
     def ack(self, flags: int, now: float) -> Packed:
         parts, acks = self._parts, self._parts.acks
@@ -79,29 +81,27 @@ class Packer:
         return packed._replace(careful=True) if parts.pacer.may_overflow_modem else packed
 
     @property
-    def _may_abbreviate(self) -> bool:
+    def _may_compress(self) -> bool:
         handshake = self._parts.handshake
-        return (handshake.confirmed and handshake.peer_offers.live) or self._peer_is_small
+        return (handshake.confirmed and handshake.peer_capabilities.live) or self._peer_is_small
 
     @property
     def _peer_is_small(self) -> bool:
         """It has no room for data in any frame but a brief one."""
-        return self._parts.handshake.peer_offers.is_small
+        return self._parts.handshake.peer_capabilities.is_small
 
     @property
-    def _may_abbreviate_data(self) -> bool:
+    def _may_compress_data(self) -> bool:
         parts = self._parts
         return self._peer_is_small or (
-            parts.options.fixed_code is None
-            and parts.outgoing.within_reach
-            and self._may_abbreviate
+            parts.options.fixed_code is None and parts.outgoing.within_reach and self._may_compress
         )
 
     def brief_fill(self, available: int, form: Form) -> Fill:
         """How many of these bytes a frame holds if it is brief. None do if this form is better."""
         coding = self._parts.coding
         is_short = coding.most_size <= brief_size(MAX_BRIEF_PAYLOAD, 0)
-        if is_short and self._may_abbreviate_data and not self._peer_is_small:
+        if is_short and self._may_compress_data and not self._peer_is_small:
             for checks in CHECK_SIZES:
                 length = min(available, coding.most_size - brief_size(BRIEF_DATA_HEAD, checks))
                 if length <= 0:
@@ -116,23 +116,23 @@ class Packer:
     def filled(self, packet: bytes, checks: int, sent: Sent) -> Packed:
         """A packet that was cut to a `brief_fill`, and so fits no other frame."""
         return self._padded(
-            self._encode_brief(abbreviate(b"", packet), packet, checks)._replace(sent=sent)
+            self._encode_brief(compress(b"", packet), packet, checks)._replace(sent=sent)
         )
 
-    def takes_rider(self, length: int, now: float) -> bool:
+    def should_piggyback(self, length: int, now: float) -> bool:
         """Whether an acknowledgement should go with a packet of data this long, and not alone."""
-        if self._parts.duplex.takes_turns or not self._parts.acks.may_ride(now):
+        if self._parts.duplex.takes_turns or not self._parts.acks.may_piggyback(now):
             return False
         form = self._parts.coding.for_control(ACK_FORMAT.size)
-        return length < _RIDER_WORTH * size_under(form, ACK_FORMAT.size)
+        return length < _PIGGYBACK_RATIO * size_under(form, ACK_FORMAT.size)
 
     def data(self, ack: bytes, packet: bytes, form: Form, sent: Sent) -> Packed:
         """With the acknowledgement, unless that is empty. The frame is brief if that is better."""
         parts, both, brief = self._parts, bundle(ack, packet), None
-        if len(packet) <= DATA_FORMAT.size + MAX_BRIEF_PAYLOAD and self._may_abbreviate_data:
+        if len(packet) <= DATA_FORMAT.size + MAX_BRIEF_PAYLOAD and self._may_compress_data:
             brief = self._brief(ack, packet, form, len(both))
         if ack:
-            parts.acks.on_sent(RIDER_SIZE if brief else bundled_size(ack))
+            parts.acks.on_sent(PIGGYBACK_SIZE if brief else bundled_size(ack))
         return self._padded(brief._replace(sent=sent) if brief else self.ordinary(both, form, sent))
 
     def _padded(self, packed: Packed) -> Packed:
@@ -156,9 +156,9 @@ class Packer:
 
     def _brief(self, ack: bytes, data: bytes, form: Form, length: int) -> Packed | None:
         """None if the packets would do better as they are, with this form and length."""
-        if not self._may_abbreviate or type_and_id(ack)[0] == BLOCK_ACK:
+        if not self._may_compress or type_and_id(ack)[0] == BLOCK_ACK:
             return None
-        payload = abbreviate(ack, data)
+        payload = compress(ack, data)
         if (checks := self._parts.coding.for_brief(len(payload), form, length, bool(data))) is None:
             return None
         return self._encode_brief(payload, ack + data, checks)

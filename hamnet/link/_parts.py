@@ -4,23 +4,27 @@ import math
 from random import Random
 
 from hamnet.framing import Stats
-from hamnet.link._acks import Acks
 from hamnet.link._airtime import Airtime
-from hamnet.link._causes import Causes
-from hamnet.link._farewell import Farewell
-from hamnet.link._handshake import Handshake
-from hamnet.link._incoming import Incoming
+from hamnet.link._diagnosis import Diagnosis
+from hamnet.link._lifecycle import Farewell, Lifecycle
 from hamnet.link._options import Options
-from hamnet.link._outgoing import Outgoing
-from hamnet.link._packets import ID_MASK
-from hamnet.link._probes import Probes
-from hamnet.link._reading import Reading
-from hamnet.link._repair import Protector, Rebuilder
-from hamnet.link._state import Lifecycle
 from hamnet.link._trace import Trace
 from hamnet.link._watchdog import Watchdog
-from hamnet.link.adapt import LARGEST_PACKET, Coding, Damage, Pacer, Timeout
-from hamnet.link.duplex import Air, Collisions, Duplex, Overlap, TakingTurns, Turnaround, Waiting
+from hamnet.link.access import Air, Collisions, Duplex, GuardTime, Overlap, TakingTurns, Waiting
+from hamnet.link.coding import Coding
+from hamnet.link.handshake import Handshake
+from hamnet.link.path import LARGEST_PACKET, ErrorEstimate, Timeout
+from hamnet.link.rate import Pacer
+from hamnet.link.stream import (
+    Acks,
+    ParityReceiver,
+    ParitySender,
+    Probes,
+    Reading,
+    ReceiveBuffer,
+    SendBuffer,
+)
+from hamnet.link.wire import ID_MASK
 
 _LITTLE_DATA = 300  # bytes; so few are resent after a collision without asking
 
@@ -42,24 +46,28 @@ class Parts:
         timeout = self.timeout = Timeout(options.timeout, rate, trace)
         self.handshake = Handshake(own_id, options, timeout, rng, passive, now, rate)
         self.farewell = Farewell(timeout)
-        self.causes = Causes(options.link_id, self.handshake, self.stats)
-        self.watchdog = Watchdog(timeout, self.causes, now)
+        self.diagnosis = Diagnosis(options.link_id, self.handshake, self.stats)
+        self.watchdog = Watchdog(timeout, self.diagnosis, now)
 
         self.reading = Reading(self.stats, now)
-        self.incoming = Incoming()
-        self.rebuilder = Rebuilder()
-        self.damage = Damage()
-        self.acks = Acks(self.incoming, self.reading, self.damage, self.stats, cap, timeout, now)
+        self.incoming = ReceiveBuffer()
+        self.parity_receiver = ParityReceiver()
+        self.error_estimate = ErrorEstimate()
+        self.acks = Acks(
+            self.incoming, self.reading, self.error_estimate, self.stats, cap, timeout, now
+        )
 
         self.coding = Coding(cap, options.fixed_code, datagrams, trace)
-        self.protector = Protector()
-        self.outgoing = Outgoing(self.handshake.own_id, datagrams, self.coding, self.protector)
+        self.parity_sender = ParitySender()
+        self.outgoing = SendBuffer(
+            self.handshake.own_id, datagrams, self.coding, self.parity_sender
+        )
         self.probes = Probes(timeout)
         self.pacer = Pacer(
             cap if datagrams or options.max_frame else None, datagrams, rate, timeout, trace
         )
 
-        air = Air(self.pacer, rate, Turnaround(trace))
+        air = Air(self.pacer, rate, GuardTime(trace))
         waiting = Waiting(air, self.pacer, self.probes, timeout, rng)
         turns = TakingTurns(air, waiting, self.pacer, self.coding, self.handshake, self.acks)
         collisions = Collisions(self.pacer, self.stats, rate) if rate < math.inf else None
@@ -71,7 +79,7 @@ class Parts:
     def _on_duplex_change(self, collided: bool, now: float) -> None:
         """What collisions did says nothing of the line. An acknowledgement tells the peer."""
         if collided:
-            self.damage.roll_back()
+            self.error_estimate.roll_back()
             self.pacer.roll_back()
             self.outgoing.give_up_blocks()
             self.outgoing.repeat(_LITTLE_DATA)
@@ -82,5 +90,5 @@ class Parts:
         self.probes.forget_silence()
 
     def save_estimates(self) -> None:
-        self.damage.save()
+        self.error_estimate.save()
         self.pacer.save()

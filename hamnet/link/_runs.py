@@ -6,8 +6,8 @@ bears on the choice changes while frames go out at one instant, except the room 
 
 from hamnet.framing import Kind, encode, frame_size
 from hamnet.link._packer import Packed
-from hamnet.link._packets import DATA_FORMAT
 from hamnet.link._parts import Parts
+from hamnet.link.wire import DATA_FORMAT
 
 
 def rest_of_run(parts: Parts, first: Packed, window: float, now: float) -> list[bytes]:
@@ -17,7 +17,7 @@ def rest_of_run(parts: Parts, first: Packed, window: float, now: float) -> list[
     if not first.sent or first.sent.end - first.sent.start != room or first.brief:
         return []
     count = outgoing.new_packets(room) - 1  # the last may be stretched, or end the stream
-    if count < 1 or parts.protector.active or first.rateless:
+    if count < 1 or parts.parity_sender.active or first.rateless:
         return []
     code, fitting = parts.coding.for_data(DATA_FORMAT.size + outgoing.available)
     if not isinstance(code, int) or fitting != length:

@@ -7,16 +7,16 @@ Acknowledgements do not, and only delay what does.
 
 import math
 
-from hamnet.link._acks import PATIENCE, PATIENT_BYTES
 from hamnet.link._airtime import Wait
-from hamnet.link._loader import Loader
+from hamnet.link._builder import PacketBuilder
+from hamnet.link._lifecycle import State
 from hamnet.link._packer import Packed, Packer
-from hamnet.link._packets import GONE, OVER
 from hamnet.link._parts import Parts
 from hamnet.link._runs import rest_of_run
-from hamnet.link._state import State
 from hamnet.link._writing import Writing
-from hamnet.link.duplex import Due
+from hamnet.link.access import Due
+from hamnet.link.stream import ACK_DELAY, ACK_DELAY_BYTES
+from hamnet.link.wire import GONE, OVER
 
 _CUT_HELLOS = 2  # of the peer's, after which this end's too are taken to overflow a modem
 
@@ -26,7 +26,7 @@ class Scheduler:
 
     def __init__(self, parts: Parts) -> None:
         self._parts, self._packer, self._writing = parts, Packer(parts), Writing(parts)
-        self._loader = Loader(parts, self._packer)
+        self._builder = PacketBuilder(parts, self._packer)
         self.deadline = math.inf
 
     def writes(self, now: float) -> list[bytes]:
@@ -45,7 +45,7 @@ class Scheduler:
             return Wait.HANDSHAKE
         if self._writing.left or parts.duplex.policy.keeps_line:
             return Wait.PACER
-        has_data = outgoing.has_data or outgoing.wanting_checks
+        has_data = outgoing.has_data or outgoing.needing_increment
         if outgoing.unsent and not (has_data or outgoing.waiting):
             return Wait.READER
         if not (has_data or outgoing.unsent or outgoing.is_finishing):
@@ -89,39 +89,41 @@ class Scheduler:
         if due.ack <= now:
             return self._packer.ack(0 if duplex.is_signalled else OVER, now)
         if due.probe <= now:
-            return self._loader.probe(now)
-        if due.data <= now and parts.outgoing.wanting_checks:
-            return self._loader.more_checks(now) or self._next_frame(now)
+            return self._builder.probe(now)
+        if due.data <= now and parts.outgoing.needing_increment:
+            return self._builder.increment(now) or self._next_frame(now)
         if due.data <= now:
-            return self._loader.data(now) or self._next_frame(now)
+            return self._builder.data(now) or self._next_frame(now)
         if due.parity <= now:
-            return self._loader.parity(now)
+            return self._builder.parity(now)
         if due.hand_over <= now:
-            return self._loader.hand_over(wanted.probe <= now, now)
+            return self._builder.hand_over(wanted.probe <= now, now)
         self.deadline = min(due)
         return None
 
     def _due(self, now: float) -> Due:
         parts, outgoing, pacer = self._parts, self._parts.outgoing, self._parts.pacer
-        if not ((has_data := outgoing.has_data) or outgoing.wanting_checks):
+        if not ((has_data := outgoing.has_data) or outgoing.needing_increment):
             pacer.on_idle()
-            has_data = self._loader.review_protection(self._writing.numbered_size)
+            has_data = self._builder.review_protection(self._writing.numbered_size)
         state, handshake = parts.lifecycle.state, parts.handshake.due
         if state is State.OPENING:
             return Due(handshake)
         if state is State.LEAVING:
             return Due(handshake, parts.farewell.due)
         may_send = has_data and (parts.duplex.takes_turns or outgoing.in_flight < self._window)
-        data_is_next = may_send and not outgoing.wanting_checks
-        ack_rides = data_is_next and self._packer.takes_rider(parts.coding.full_length, now)
-        parity = math.inf if has_data or outgoing.unsent else parts.protector.due
+        data_is_next = may_send and not outgoing.needing_increment
+        ack_is_piggybacked = data_is_next and self._packer.should_piggyback(
+            parts.coding.full_length, now
+        )
+        parity = math.inf if has_data or outgoing.unsent else parts.parity_sender.due
         return Due(
             handshake,
-            ack=math.inf if ack_rides else parts.acks.due,
+            ack=math.inf if ack_is_piggybacked else parts.acks.due,
             probe=parts.probes.due(
                 outgoing, self._probe_timeout, parts.watchdog.heard_at, pacer.sent_by
             ),
-            data=pacer.ready_at if may_send or outgoing.wanting_checks else math.inf,
+            data=pacer.ready_at if may_send or outgoing.needing_increment else math.inf,
             parity=max(parity, pacer.ready_at),
         )
 
@@ -135,8 +137,8 @@ class Scheduler:
         parts = self._parts
         if parts.duplex.takes_turns:
             return 0.0  # the wait for a turn takes its place
-        if parts.acks.patient and parts.outgoing.in_flight < PATIENT_BYTES:
-            return parts.pacer.round_trip.probe_timeout_if_held(PATIENCE)
+        if parts.acks.may_delay and parts.outgoing.in_flight < ACK_DELAY_BYTES:
+            return parts.pacer.round_trip.probe_timeout_if_held(ACK_DELAY)
         return parts.pacer.round_trip.probe_timeout
 
     def _handshake(self, now: float) -> Packed:

@@ -1,8 +1,8 @@
 """When to give up on a peer."""
 
 from hamnet._errors import LinkTimeoutError
-from hamnet.link._causes import Causes
-from hamnet.link.adapt import Timeout
+from hamnet.link._diagnosis import Diagnosis
+from hamnet.link.path import Timeout
 
 _SHARED = 2  # times a default timeout, where the peer's frames may take half of the line's time
 _STALLED = 1 / 3  # of the timeout, which leaves time to try taking turns
@@ -14,8 +14,8 @@ _TO_CONNECT = 1 / 2  # of a chosen timeout, which is the least that a newly hear
 class Watchdog:
     """The peer must be heard, and data that is under way must advance, within the timeout."""
 
-    def __init__(self, timeout: Timeout, causes: Causes, now: float) -> None:
-        self._timeout, self._causes = timeout, causes
+    def __init__(self, timeout: Timeout, diagnosis: Diagnosis, now: float) -> None:
+        self._timeout, self._diagnosis = timeout, diagnosis
         self.heard_at = self._progress_at = self._in_order_at = now
         self._may_collide = self._takes_turns = False
 
@@ -65,7 +65,7 @@ class Watchdog:
     def error(self, colliding: bool, now: float) -> LinkTimeoutError:
         """For a deadline that has passed."""
         if now <= self.heard_at + self._silence / 2:
-            cause, seconds = self._causes.of_no_progress, self._standstill
+            cause, seconds = self._diagnosis.of_no_progress, self._standstill
         else:
-            cause, seconds = self._causes.of_silence, self._silence
+            cause, seconds = self._diagnosis.of_silence, self._silence
         return LinkTimeoutError(cause(f"{round(seconds, 3 if seconds < 10 else 0):g} s", colliding))

@@ -8,12 +8,15 @@ import math
 
 from hamnet.framing.rateless import FILLER
 from hamnet.link._packer import Packed
-from hamnet.link._packets import RATELESS_STAMP_PLACE
 from hamnet.link._parts import Parts
-from hamnet.link.adapt import LEAST_PIECE
+from hamnet.link.rate import LEAST_PIECE
+from hamnet.link.wire import RATELESS_STAMP_PLACE
 
 _LIGHT_FRAME = 60  # bytes, which the smallest buffers hold
-_DOUBT, _FIRST_DOUBT = 1.3, 3  # times slower than the sure rate, which at first is only a guess
+_DOUBT, _FIRST_DOUBT = (
+    1.3,
+    3,
+)  # times slower than the confirmed rate, which at first is only a guess
 
 
 class Writing:
@@ -32,7 +35,7 @@ class Writing:
         self._careful_at = -math.inf
         self._without_gaps = parts.pacer.bare_wire  # a gap lets junk in
         data, is_resend = 0, False
-        if sent and not packed.more_checks:
+        if sent and not packed.is_increment:
             data, is_resend = sent.end - sent.start, sent.is_resend
             self.numbered_size = len(self.left)
             parts.outgoing.on_framed(
@@ -57,7 +60,7 @@ class Writing:
         if self.packed.careful and len(self.packed.frame) > _LIGHT_FRAME:
             size = min(size, LEAST_PIECE)
             doubt = _DOUBT if parts.handshake.established else _FIRST_DOUBT
-            self._careful_at = now + doubt * size / parts.pacer.turn.sure_rate
+            self._careful_at = now + doubt * size / parts.pacer.turn.confirmed_rate
         if sent:
             parts.pacer.on_write(size, now)
             timed_byte = self._written < self._timed_place <= self._written + size

@@ -34,7 +34,7 @@ class Rebinding:
             return False
         packet = frames[0].payload
         link, carrier = self._known.get(addressee(packet), (None, None))
-        if not (link and carrier and link.established and link.peer_offers.live):
+        if not (link and carrier and link.established and link.peer_capabilities.live):
             return False
         token = hmac.digest(self._secret, repr((link.ids, peer)).encode(), "sha256")[:TOKEN_SIZE]
         if hmac.compare_digest(proof_in(packet), token):

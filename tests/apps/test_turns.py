@@ -9,7 +9,7 @@ import pytest
 from hamnet.apps._freshness import FarClock, ticks
 from hamnet.apps._substream import Substream
 from hamnet.apps._turns import Turns
-from hamnet.carriers import Dated
+from hamnet.carriers import TimestampedWrite
 from hamnet.formats import Message, MessageParser, Type
 
 RATE, FRAME = 11520, 4000
@@ -61,7 +61,7 @@ async def test_small_writes_that_wait_are_joined():
 async def test_a_write_that_is_too_old_goes_whole_unless_it_was_begun(monkeypatch):
     (next_frame, (stream,)), now = sharing(1, max_age=1.0), time.monotonic()
     for data, at in ((b"a" * 500, now), (b"b" * 500, now), (b"c", now + 5)):
-        await stream.write(Dated(data, at))
+        await stream.write(TimestampedWrite(data, at))
     messages = next_frame(200)
     monkeypatch.setattr(time, "monotonic", lambda: now + 5.5)
     messages += next_frame()

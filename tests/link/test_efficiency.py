@@ -88,7 +88,7 @@ def test_goodput_is_steady_three_seconds_after_a_step_in_the_noise(seed):
 
 def test_the_choice_of_a_rung_does_not_oscillate():
     network = Network(Line(), channel("bsc:3e-3"), 0)
-    receiver, codes = flow(network, 1 << 20, Options().offering(rateless=False)), []
+    receiver, codes = flow(network, 1 << 20, Options().announcing(rateless=False)), []
     network.clock.run(5)
     receiver.on_frame = lambda frame: frame.size > 1500 and codes.append(frame.code)
     network.clock.run(65)
@@ -107,7 +107,7 @@ def test_the_choice_of_a_rung_does_not_oscillate():
 )
 def test_the_ladder_keeps_the_line_full_for_a_peer_that_reads_nothing_else(spec, kib, least):
     network = Network(Line(), channel(spec), 0)
-    receiver = flow(network, kib << 10, Options().offering(rateless=False))
+    receiver = flow(network, kib << 10, Options().announcing(rateless=False))
     network.clock.run((kib << 10) / 11520 / least)
     assert len(receiver.received) == kib << 10
 
@@ -165,7 +165,7 @@ def test_the_losses_of_a_trickle_never_cut_the_rate(seed):
         sender.link.write(bytes(16))
         sender.wake()
         network.clock.run(network.clock.now + 0.1)
-        assert sender.link._parts.pacer._steering.trial is None
+        assert sender.link._parts.pacer._controller.trial is None
 
 
 def test_a_route_that_grows_longer_is_not_taken_for_a_queue_for_good():

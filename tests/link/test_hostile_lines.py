@@ -112,11 +112,11 @@ def test_junk_from_an_idle_wire_does_not_trap_a_sender_that_starts_slowly():
 
 
 @pytest.mark.parametrize("old_end", [0, 1])
-def test_a_peer_that_offers_nothing_is_sent_only_plain_frames(old_end):
+def test_a_peer_that_announces_nothing_is_sent_only_plain_frames(old_end):
     network = Network(Line(), channel("bsc:1e-2"), 0)
     ends, codes = network.pair(Options()), []
     ends[old_end].link = Link(
-        Options().offering(rateless=False), 0, rate=11520, on_frame=lambda f: codes.append(f.code)
+        Options().announcing(rateless=False), 0, rate=11520, on_frame=lambda f: codes.append(f.code)
     )
     network.clock.run(1)
     codes.clear()

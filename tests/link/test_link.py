@@ -11,8 +11,8 @@ from samples import distance, golden, noise
 
 from hamnet import FrameDecoder, LinkResetError, LinkTimeoutError
 from hamnet.framing import code_name
-from hamnet.link import Link, Offers, Options
-from hamnet.link._incoming import WINDOW
+from hamnet.link import Capabilities, Link, Options
+from hamnet.link.wire._packets import WINDOW
 from hamnet_sim import Channel, Line, channel, simulate_transfer
 from hamnet_sim.network import Network
 
@@ -110,7 +110,7 @@ def test_datagrams_that_are_overtaken_a_little_are_seldom_sent_again():
 
 def test_acknowledging_a_fast_stream_does_not_hold_up_the_other_direction():
     network, a, b = connected(UDP)
-    b.link._parts.pacer._steering.set_rate(300, "as after a bad period")
+    b.link._parts.pacer._controller.set_rate(300, "as after a bad period")
     write(a, bytes(4 << 20))
     network.clock.run(network.clock.now + 2)
     write(b, b"stop")
@@ -438,16 +438,22 @@ def test_an_end_that_aborts_after_answering_tells_the_peer_that_is_connected_alr
     assert isinstance(a.link.error, LinkResetError)
 
 
-def test_offers_reach_the_peer_and_unknown_ones_are_skipped():
+def test_capabilities_reach_the_peer_and_unknown_ones_are_skipped():
     network = Network(Line(), channel("bsc:0"), 0)
     a, b = network.pair(Options())
-    b.link = Link(Options().offering(only_receives=True), 0)
+    b.link = Link(Options().announcing(only_receives=True), 0)
     network.clock.run(1)
-    assert (a.link.peer_offers.only_receives, b.link.peer_offers.only_receives) == (True, False)
-    assert Offers.unpack(b"\xe2\x10\x10") == Offers()
-    times = Offers(held=70.0, wait=0.25, skips_test=True)
-    assert (times.pack(), Offers.unpack(times.pack())) == (bytes.fromhex("63011170 71fa 80"), times)
-    assert Offers.unpack(b"\xe1\x00\x10\xf9") == Offers(only_receives=True)
+    assert (a.link.peer_capabilities.only_receives, b.link.peer_capabilities.only_receives) == (
+        True,
+        False,
+    )
+    assert Capabilities.unpack(b"\xe2\x10\x10") == Capabilities()
+    times = Capabilities(held=70.0, wait=0.25, skips_test=True)
+    assert (times.pack(), Capabilities.unpack(times.pack())) == (
+        bytes.fromhex("63011170 71fa 80"),
+        times,
+    )
+    assert Capabilities.unpack(b"\xe1\x00\x10\xf9") == Capabilities(only_receives=True)
 
 
 def test_the_states_follow_in_order_even_if_close_comes_first():
@@ -504,14 +510,14 @@ def test_a_strangers_hello_does_not_change_how_a_live_link_takes_turns(half_dupl
     line = Line(half_duplex=bool(half_duplex))
     _, a, _ = connected(line, half_duplex=half_duplex)
     duplex = a.link._parts.duplex
-    before = duplex.air.turnaround.wait, duplex.takes_turns
+    before = duplex.air.guard_time.wait, duplex.takes_turns
     stranger = Link(Options(half_duplex=True), 0.0, rate=line.rate, rng=Random(1))
-    stranger._parts.handshake.offer(wait=2.0)
+    stranger._parts.handshake.announce(wait=2.0)
     heard = a.link.stats.frames_delivered
     while a.link.stats.frames_delivered == heard:
         for piece in stranger.transmit(stranger.deadline):
             a.receive(piece)
-    assert (duplex.air.turnaround.wait, duplex.takes_turns) == before
+    assert (duplex.air.guard_time.wait, duplex.takes_turns) == before
 
 
 @pytest.mark.parametrize("max_frame", [None, 40, 100])

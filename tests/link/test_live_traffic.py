@@ -5,7 +5,7 @@ from samples import noise
 
 from hamnet.framing import DELIVERED
 from hamnet.link import Options
-from hamnet.link._packets import PARITY, type_and_id
+from hamnet.link.wire._packets import PARITY, type_and_id
 from hamnet_sim import Channel, Line, channel
 from hamnet_sim.network import Network
 

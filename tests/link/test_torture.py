@@ -3,10 +3,10 @@ import math
 import pytest
 import torture
 
-from hamnet.link._incoming import Incoming
-from hamnet.link._loader import Loader
-from hamnet.link._outgoing import Outgoing
+from hamnet.link._builder import PacketBuilder
 from hamnet.link._watchdog import Watchdog
+from hamnet.link.stream._receive_buffer import ReceiveBuffer
+from hamnet.link.stream._send_buffer import SendBuffer
 
 pytestmark = pytest.mark.slow
 
@@ -21,37 +21,39 @@ def test_a_block_whose_checks_are_lost_survives_a_stale_acknowledgement():
 
 
 def a_gap_is_jumped(monkeypatch):
-    append = Incoming._append
+    append = ReceiveBuffer._append
 
     def careless(self, offset, data, fin):
         append(self, offset, data, fin)
         if self._early and 0 < self._early[0][0] - self.offset < 100:
             self.offset = self._early[0][0]
 
-    monkeypatch.setattr(Incoming, "_append", careless)
+    monkeypatch.setattr(ReceiveBuffer, "_append", careless)
 
 
 def an_early_end_is_believed(monkeypatch):
-    accept = Incoming.accept
+    accept = ReceiveBuffer.accept
 
     def hasty(self, offset, data, fin):
         kept = accept(self, offset, data, fin)
         self.ended |= fin
         return kept
 
-    monkeypatch.setattr(Incoming, "accept", hasty)
+    monkeypatch.setattr(ReceiveBuffer, "accept", hasty)
 
 
 def close_does_not_wait_for_acknowledgement(monkeypatch):
-    monkeypatch.setattr(Outgoing, "complete", property(lambda self: not self.unsent))
+    monkeypatch.setattr(SendBuffer, "complete", property(lambda self: not self.unsent))
 
 
 def nothing_is_resent(monkeypatch):
-    monkeypatch.setattr(Outgoing, "detect_losses", lambda self, now: self._overtaken.clear())
+    monkeypatch.setattr(SendBuffer, "detect_losses", lambda self, now: self._overtaken.clear())
 
 
 def an_empty_draw_takes_an_offset(monkeypatch):
-    monkeypatch.setattr(Loader, "data", lambda self, now: self._data(self._available(now), now))
+    monkeypatch.setattr(
+        PacketBuilder, "data", lambda self, now: self._data(self._available(now), now)
+    )
 
 
 def a_stuck_link_never_gives_up(monkeypatch):

@@ -31,8 +31,8 @@ class Destination:
         self.takes_batch = not self.sink or self.sink.is_file
         self.descriptors = [self.sink.fileno()] if self.sink else []
 
-    def offered_in(self, options: Options) -> Options:
-        return options.offering(
+    def announced_in(self, options: Options) -> Options:
+        return options.announcing(
             only_receives=True, batches=self.takes_batch, holds_files=self.holds_files
         )
 
@@ -43,7 +43,7 @@ class Destination:
 
 async def receive_into(destination: Destination, streams: Streams, tally: Tally) -> None:
     reader, writer = streams
-    peer = connection_of(writer).link.peer_offers
+    peer = connection_of(writer).link.peer_capabilities
     if peer.only_receives:
         await _close(writer)  # and no abort, which could come before the peer has learned the same
         raise LinkError("the peer is receiving too: one end must send")

@@ -45,7 +45,7 @@ class Sending:
         return left
 
     async def run(self, selection: Selection) -> None:
-        peer = self._link.peer_offers
+        peer = self._link.peer_capabilities
         if peer.batches and peer.only_receives and not selection.is_pipe:
             with contextlib.closing(BatchSender(selection, peer.holds_files, self._tally)) as batch:
                 await self._send_batch(batch)

@@ -1,0 +1,243 @@
+"""Finding out whether the line is half duplex.
+
+The handshake ends with a test, and after it an end watches for collisions. One that has reason to
+takes turns for a period, and its peer follows when it hears a hand-over. Then they try sending
+freely again, since noise can look like collisions. Each period is longer than the last, so a
+half-duplex line loses little. An end that hears its own echo always takes turns.
+"""
+
+import math
+from collections.abc import Callable
+
+from hamnet.framing import DELIVERED, RATELESS, Reception
+from hamnet.framing.rateless import filler_size
+from hamnet.link._options import Options
+from hamnet.link._trace import Decision, Trace
+from hamnet.link.access._air import Air
+from hamnet.link.access._collisions import Collisions
+from hamnet.link.access._overlap import Overlap
+from hamnet.link.access._policy import FullDuplex, Policy
+from hamnet.link.access._presumed import PresumedFullDuplex
+from hamnet.link.access._turns import TakingTurns
+from hamnet.link.handshake import Handshake
+from hamnet.link.wire import Hello
+
+_FIRST_PERIOD, _PERIOD_GROWTH, _LONGEST_PERIOD = 12, 16, 3000  # turns of this end's
+_TESTED_PERIOD = 200  # after the test in the handshake, which is seldom wrong
+_LOST_TO_NOISE = 2  # answers to a WELCOME, since the same wait has already been enough once
+_SETTLED_FRAMES = 64  # heard with no sign of collision, after which a period is a first one again
+
+
+class Duplex:
+    """`policy` is the present one. `on_change` is told if frames have collided, and the time."""
+
+    def __init__(
+        self,
+        options: Options,
+        handshake: Handshake,
+        air: Air,
+        turns: TakingTurns,
+        collisions: Collisions | None,
+        overlap: Overlap,
+        on_change: Callable[[bool, float], None],
+        trace: Trace,
+    ) -> None:
+        """There are `collisions` to watch for only on a serial line."""
+        self._options, self._handshake, self._on_change = options, handshake, on_change
+        self.air, self.turns, self.collisions, self.overlap = air, turns, collisions, overlap
+        self._may_change = collisions is not None and options.half_duplex is None
+        self._free = (
+            PresumedFullDuplex(air, collisions, overlap)
+            if collisions and self._may_change
+            else FullDuplex()
+        )
+        self._trace = trace
+        cause = "the default" if options.half_duplex is None else "the option"
+        self._take_turns(bool(options.half_duplex), cause)
+        self._period, self._period_end = _FIRST_PERIOD, math.inf
+        self._hello_heard_at = self._test_ends_at = -math.inf
+        self._frames_heard = 0  # since the last period
+        self._early_probes = 0  # heard in this one, before the peer has agreed to it
+        turns.on_agreement(bool(options.half_duplex))
+        handshake.announce(may_take_turns=self._may_change, takes_turns=bool(options.half_duplex))
+
+    def _take_turns(self, takes_turns: bool, cause: str) -> None:
+        self.takes_turns = takes_turns
+        self._trace.record(Decision.TURNS, "on" if takes_turns else "off", cause)
+        self.policy: Policy = self.turns if takes_turns else self._free
+
+    @property
+    def is_signalled(self) -> bool:
+        """Whether a hand-over tells the peer to take turns, and any other ack to stop."""
+        peer = self._handshake.peer_capabilities
+        return self._may_change and peer.may_take_turns and self._handshake.peer_id != 0
+
+    @property
+    def is_colliding(self) -> bool:
+        """Whether frames seem to, and the two ends cannot start taking turns by themselves."""
+        is_stuck = not (self.is_signalled or self.takes_turns)
+        return is_stuck and self.collisions is not None and self.collisions.are_evident
+
+    def on_write(self, size: int, now: float) -> None:
+        if self.collisions or self.takes_turns:
+            self.air.on_write(size, now)
+        if self.collisions:
+            self.collisions.on_write(size, now)
+
+    def on_data_sent(self, size: int, number: int | None, waiting: float, now: float) -> None:
+        if self.takes_turns:
+            self.turns.on_data_sent(size, number, waiting)
+        elif self.collisions:
+            self.collisions.on_data_sent(size, now)
+
+    def on_bytes(self, data: bytes, now: float) -> None:
+        if self.collisions or self.takes_turns:
+            count = self.air.on_bytes(data, now)
+            if not self._handshake.heard_echo or now > self.air.left_at:
+                self.turns.on_bytes(count)
+            if self.collisions:
+                self.collisions.on_bytes(count, now)
+
+    def on_frame(self, frame: Reception, now: float) -> None:
+        """One has failed, or else it is the peer's and its packets are about to be taken."""
+        if not self.collisions:
+            return
+        has_overlapped = self.overlap.on_frame()
+        if not self.takes_turns:
+            self._frames_heard += 1
+            if has_overlapped:
+                self.collisions.on_overlap_survived()
+            self.collisions.on_frame(frame.size, frame.outcome == DELIVERED, now)
+
+    def on_garbled_hello(self, now: float) -> None:
+        if self.air.heard_at == now and not self._handshake.established:
+            self._on_hello_lost(0.0)
+
+    def on_hello_due(self, now: float) -> None:
+        self.overlap.on_hello_due()
+        if self._handshake.is_unanswered(now):
+            self._on_hello_lost(0.0)
+
+    def _on_hello_lost(self, cost: float) -> None:
+        if self._may_change or self.takes_turns:
+            self.air.guard_time.on_hello_lost(cost)
+            self._handshake.announce(wait=self.air.guard_time.wait)
+
+    def on_hello(self, hello: Hello, frame: Reception, commits: bool, now: float) -> None:
+        """It is the peer's, and `commits` this end if that had not yet done so."""
+        handshake = self._handshake
+        if self.collisions:
+            self.collisions.forget()
+        lost_to_noise = _LOST_TO_NOISE if handshake.established else 0
+        if commits or hello.capabilities.wait > self.air.guard_time.wait:
+            self.air.guard_time.settle(max(handshake.heard_wait, hello.capabilities.wait))
+            handshake.announce(wait=self.air.guard_time.wait)
+        elif handshake.answers_lost > lost_to_noise and self._hello_heard_at < self.air.left_at:
+            self._on_hello_lost(now - self._hello_heard_at)
+        self._hello_heard_at = now
+        if self._may_change and (handshake.heard_echo or handshake.peer_capabilities.takes_turns):
+            handshake.announce(may_take_turns=False, takes_turns=True)
+            cause = "this end hears its own echo" if handshake.heard_echo else "the peer's option"
+            self._take_turns(True, cause)
+            self._may_change = False
+            self.turns.on_agreement(True)
+        self.on_handed_over(frame, False, now)
+        if commits and self.is_signalled:
+            self.overlap.start()
+        if hello.committed and self.is_signalled:
+            self._on_welcome(frame, not hello.capabilities.skips_test, now)
+
+    def _on_welcome(self, frame: Reception, frame_follows: bool, now: float) -> None:
+        collided = self.overlap.on_welcome_heard(frame_follows, now)
+        if collided and not self.takes_turns:
+            self._period = _TESTED_PERIOD
+            self._start_period("the frames of the handshake's test collided", now)
+            self.on_handed_over(frame, False, now)
+        if self.takes_turns and frame_follows:
+            self.air.on_handed_over(self._handshake.round_trip, 0, now)
+            self._test_ends_at = self.air.answer_at
+
+    def on_packet(self, frame: Reception, is_probe: bool, now: float) -> None:
+        """A peer that is not yet taking turns listens after a probe, or after its test.
+
+        But it may have begun to, and each answer may be ruining the hand-over behind its probe. So
+        every second answer waits for that.
+        """
+        if self.takes_turns and not self.turns.agreed and (is_probe or now < self._test_ends_at):
+            self.on_handed_over(frame, False, now)
+            self._early_probes += is_probe
+            if is_probe and self._early_probes % 2 == 0 and self.air.handed_over:
+                self.air.on_handed_over(self._handshake.round_trip, 0, now)
+
+    def on_ack(self, hands_over: bool, leaving: bool, now: float) -> None:
+        if self.is_signalled and not leaving:
+            suspected = self.collisions is not None and self.collisions.suspected
+            if (hands_over or suspected) and not self.takes_turns:
+                if self._frames_heard == 1:  # the peer's answer to the test
+                    self._period = _TESTED_PERIOD
+                self._start_period("the peer takes turns" if hands_over else self._evidence, now)
+            elif not hands_over and self.takes_turns and self.turns.agreed:
+                self._end_period("the peer sends freely", now)
+            self.turns.on_agreement(hands_over)
+
+    def on_no_answer(self, probes: int, now: float) -> bool:
+        """So many probes have had none either. Returns whether this end now starts taking turns."""
+        if self.takes_turns or self.overlap.is_running or not self.collisions:
+            return False
+        # A frame that lost a byte is heard only when more come. A doubt will do to name a cause.
+        met_silence = self.air.heard_at < self.air.written_at
+        self.collisions.on_no_answer(
+            probes, met_silence if self.is_signalled else self.air.is_quiet(now)
+        )
+        if starts := self.collisions.suspected and self.is_signalled:
+            self._start_period(self._evidence, now)
+        return starts
+
+    def on_stall(self) -> None:
+        if self.collisions and self.is_signalled:
+            self.collisions.on_stall()
+
+    def review(self, decoding: bool, now: float) -> None:
+        """Call this between frames."""
+        if not (self.is_signalled and self.collisions):
+            return
+        if self.overlap.is_running and not self.takes_turns:
+            return
+        if not (self.takes_turns or decoding) and self.air.is_quiet(now):
+            self.collisions.on_quiet()
+        if not self.takes_turns and self.collisions.suspected:
+            self._start_period(self._evidence, now)
+        elif self.takes_turns and self.turns.count >= self._period_end and self.air.handed_over:
+            self._end_period("noise can look like collisions, so full duplex is tried again", now)
+
+    def on_handed_over(self, frame: Reception, unanswered: bool, now: float) -> None:
+        """It does not count if it may have crossed this end's own, which is still `unanswered`."""
+        if unanswered and self.air.may_have_crossed(frame.size, now):
+            return
+        is_shared = self.takes_turns or self.air.guard_time.wait > 0
+        trailing_bytes = filler_size(frame.size) * (is_shared and frame.code == RATELESS)
+        self.air.on_handed_over(self._options.turnaround * self.takes_turns, trailing_bytes, now)
+        self.turns.waiting.on_handed_over(now)
+
+    @property
+    def _evidence(self) -> str:
+        return self.collisions.evidence if self.collisions else ""
+
+    def _start_period(self, cause: str, now: float) -> None:
+        settled = self._frames_heard > _SETTLED_FRAMES
+        self._period = _FIRST_PERIOD if settled else self._period
+        self._take_turns(True, cause)
+        self.turns.on_agreement(False)
+        self._early_probes = 0
+        self.turns.waiting.on_period(self._handshake.own_id < self._handshake.peer_id, now)
+        self._period_end = self.turns.count + self._period
+        self._period = min(_LONGEST_PERIOD, _PERIOD_GROWTH * self._period)
+        self._on_change(not settled, now)
+
+    def _end_period(self, cause: str, now: float) -> None:
+        assert self.collisions
+        self.turns.end_turn()
+        self.collisions.forget()
+        self._take_turns(False, cause)
+        self._frames_heard = 0
+        self._on_change(False, now)

@@ -1,0 +1,93 @@
+"""A test for half duplex as the handshake ends: both ends send one frame at the same moment.
+
+The end that says WELCOME knows when its peer will answer, and sends its first packet just then.
+If either frame is heard, the line is full duplex. If neither is, the WELCOME is repeated, and the
+peer, which has heard no frame between the two, knows that they collided. Noise would have to take
+both frames to fool it.
+
+Where not even garbled bytes came, it may be the WELCOME that was lost, so the test is repeated too.
+"""
+
+import math
+from enum import Enum, auto
+
+from hamnet.framing import Stats
+from hamnet.link.access._air import Air
+from hamnet.link.access._policy import Due
+from hamnet.link.access._waiting import PEER_DELAY
+from hamnet.link.handshake import Handshake
+
+_PATIENCE = 2  # times the wait before a WELCOME is repeated
+
+
+class _Role(Enum):
+    NONE = auto()
+    ASKS = auto()
+    ANSWERS = auto()
+
+
+class Overlap:
+    def __init__(self, handshake: Handshake, air: Air, stats: Stats, port_rate: float) -> None:
+        self._handshake, self._air, self._stats = handshake, air, stats
+        self._port_rate = port_rate
+        self._role = _Role.NONE
+        self._welcome_at = math.inf  # when this end sent its latest
+        self._is_repeat = False  # then its frame is a probe, which is over before the answer
+        self._frame_at = self._give_up_at = math.inf
+        self._frames_before = 0  # that this end had sent before its one
+
+    @property
+    def is_running(self) -> bool:
+        return self._role is not _Role.NONE
+
+    @property
+    def _answer_time(self) -> float:
+        return self._handshake.round_trip + self._air.guard_time.wait + PEER_DELAY
+
+    def start(self) -> None:
+        """This end has just committed to its peer."""
+        self._role = _Role.NONE if self._handshake.confirmed else _Role.ASKS
+
+    def on_hello_due(self) -> None:
+        if self._role is _Role.ASKS:
+            self._handshake.announce(skips_test=self._air.heard_at > self._welcome_at)
+
+    def on_hello_sent(self, size: int, now: float) -> None:
+        if self._role is not _Role.ASKS:
+            return
+        self._is_repeat = self._welcome_at < math.inf
+        self._welcome_at, self._frame_at = now, math.inf
+        if self._handshake.capabilities.skips_test:
+            return
+        longer = (size - self._handshake.exchange_size / 2) / self._port_rate
+        self._frame_at = now + self._handshake.round_trip / 2 + longer
+        self._frames_before = self._stats.frames_sent + 1
+        wait = max(0.0, longer) + self._answer_time * (_PATIENCE if self._is_repeat else 1)
+        self._handshake.attempts.repeat_at(now + wait, may_be_later=self._is_repeat)
+
+    def on_welcome_heard(self, frame_follows: bool, now: float) -> bool:
+        """Returns whether two frames have collided since the last."""
+        collided, has_asked = self._role is _Role.ANSWERS, self._welcome_at < math.inf
+        answers = frame_follows and not (collided or has_asked)
+        self._role = _Role.ANSWERS if answers else _Role.NONE
+        self._frames_before = self._stats.frames_sent
+        self._give_up_at = now + _PATIENCE * self._answer_time
+        return collided
+
+    def on_frame(self) -> bool:
+        """Any other frame has come. Returns whether the two ends have thus sent at once."""
+        if not (self.is_running and self._handshake.confirmed):
+            return False
+        self._role = _Role.NONE
+        return self._stats.frames_sent == self._frames_before + 1
+
+    def arbitrate(self, due: Due) -> Due:
+        has_sent = self._stats.frames_sent > self._frames_before
+        if self._role is _Role.ANSWERS:
+            return due.not_before(self._give_up_at) if has_sent else due
+        handshake = self._air.clear_after(due.handshake)
+        if has_sent or self._frame_at == math.inf:
+            return Due(handshake)
+        if due.data < math.inf and not self._is_repeat:
+            return Due(handshake, data=self._frame_at)
+        return Due(handshake, probe=self._frame_at)

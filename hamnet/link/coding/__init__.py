@@ -1,0 +1,7 @@
+"""The choice of code and frame size."""
+
+from hamnet.link.coding._brief import Form, size_under
+from hamnet.link.coding._choice import Coding, expected_efficiency
+from hamnet.link.coding._ladder import best_plan
+
+__all__ = ["Coding", "Form", "best_plan", "expected_efficiency", "size_under"]

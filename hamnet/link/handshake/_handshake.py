@@ -1,0 +1,201 @@
+"""Agreeing on connection ids. Both ends run the same steps, so either may start.
+
+An end repeats HELLO with its id, and answers a HELLO by naming the id that it heard. It commits
+to a peer only on hearing its own id named, which no frame from an earlier connection can do.
+From then on it says WELCOME instead, until the peer shows that it has committed too.
+"""
+
+import math
+from collections.abc import Callable
+from random import Random
+from typing import Any
+
+from hamnet.framing import Reception
+from hamnet.framing.brief import SMALL_CODE
+from hamnet.link._options import Options
+from hamnet.link.handshake._attempts import FIRST_INTERVAL, ROUND_TRIPS, Attempt, Attempts
+from hamnet.link.path import Timeout
+from hamnet.link.wire import ID_BITS, NO_CAPABILITY, PROOF, TOKEN_FORMAT, Capabilities, Hello, Reset
+
+_CROSSED = 0.9  # of a round trip, within which a HELLO cannot be the reply to an answer
+_PUT_OFF = 3  # round trips
+_LENGTHS = 2  # that HELLOs take in turn
+
+
+class Handshake:
+    """A `passive` end only answers, so an unconfirmed address never gets more than it sent.
+
+    It is `established`, with a `peer_id`, once it commits, and `confirmed` once the peer has too.
+    """
+
+    def __init__(
+        self,
+        own_id: int,
+        options: Options,
+        timeout: Timeout,
+        rng: Random,
+        passive: bool,
+        now: float,
+        rate: float,
+    ) -> None:
+        self.own_id = own_id
+        self.peer_id = 0
+        self.established = self.confirmed = False
+        self.capabilities, self.peer_capabilities = options.capabilities, Capabilities()
+        self.attempts = Attempts(options, timeout, rng, rate, math.inf if passive else now)
+        self._link_id, self._passive = options.link_id, passive
+
+        self.heard_id = self._heard_attempt = self.hellos_heard = 0
+        self._heard_at = now
+        self.heard_echo = False
+        self.other_link: int | None = None  # the latest link id heard that was not ours
+        self.answers_lost = 0  # in a row, as the peer's repeats show
+        self.heard_wait = 0.0  # that was announced with the attempt that the peer has heard
+        self._gives_way_until = -math.inf
+        self.round_trip = 0.0
+        self.exchange_size = 0  # of the two frames that took that long
+
+        self._stray_id = 0  # of a connection that this end does not know
+        self._stray_is_small = False
+        self._refused_at, self._refusal_due = -math.inf, math.inf
+        self._proof = b""  # that this end hears what is sent to its new address
+
+    @property
+    def due(self) -> float:
+        if self._proof:
+            return -math.inf
+        return math.inf if self.confirmed else min(self.attempts.due, self._refusal_due)
+
+    def is_unanswered(self, now: float) -> bool:
+        """Whether a HELLO is due again because the peer, though known, has not answered."""
+        return self.attempts.is_unanswered and self.attempts.due <= now and not self.established
+
+    @property
+    def wants_strongest_code(self) -> bool:
+        """Whether the packet that is due should go under a code that not every peer can read."""
+        is_hello = not self._proof and self.attempts.due <= self._refusal_due
+        return is_hello and self.attempts.wants_strongest_code
+
+    def is_for_small_end(self, now: float) -> bool:
+        """Whether the packet that is due must go under the one code that such an end reads."""
+        return self.peer_capabilities.is_small or (self._stray_is_small and self.attempts.due > now)
+
+    def packet(self, take_report: Callable[[float], int], now: float) -> bytes:
+        """The PROOF, HELLO, WELCOME or RESET that is due."""
+        if proof := self._proof:
+            self._proof = b""
+            return proof
+        is_hello = self.attempts.due <= now
+        return self._hello(take_report(now), now) if is_hello else self._refusal(now)
+
+    def _hello(self, report: int, now: float) -> bytes:
+        repeats = self.established or not self._passive
+        self.attempts.begin(self.round_trip, self.capabilities.wait, repeats, now)
+        hello = Hello(
+            committed=self.peer_id != 0,
+            sender=self.own_id,
+            heard_id=self.heard_id,
+            link_id=self._link_id,
+            attempt=self.attempts.number,
+            heard_attempt=self._heard_attempt,
+            report=report,
+            capabilities=self.capabilities._replace(
+                held=now - self._heard_at if self.heard_id else 0.0
+            ),
+        )
+        # A plain header depends only on the code and length, and a line may eat a byte of it.
+        return hello.pack() + NO_CAPABILITY * (self.attempts.number % _LENGTHS == 0)
+
+    def _refusal(self, now: float) -> bytes:
+        self._refused_at, self._refusal_due = now, math.inf
+        return Reset(self._stray_id, self._link_id, aborted=False).pack()
+
+    def put_off(self, free_at: float) -> None:
+        """The peer's answer has most likely collided, so let another packet ask first."""
+        if not self.attempts.answering:
+            self.attempts.repeat_at(free_at + _PUT_OFF * self.round_trip)
+
+    def announce(self, **capabilities: Any) -> None:
+        self.capabilities = self.capabilities._replace(**capabilities)
+
+    def on_challenge(self, packet: bytes) -> None:
+        _, token = TOKEN_FORMAT.unpack_from(packet)
+        self._proof = TOKEN_FORMAT.pack(PROOF << ID_BITS | self.peer_id, token)
+
+    def abort(self) -> Reset:
+        return Reset(self.own_id, self._link_id, aborted=True)
+
+    def accept(self, frame: Reception, now: float) -> Hello | None:
+        """Take a HELLO or WELCOME, and return it unless it is an echo or for another end."""
+        hello = Hello.unpack(frame.payload)
+        if hello.link_id != self._link_id:
+            self.other_link = hello.link_id
+            return None
+        names_this_end = hello.heard_id == self.own_id
+        self.heard_echo |= hello.sender == self.own_id
+        if hello.sender in (0, self.own_id) or (hello.committed and not names_this_end):
+            return None
+        self.hellos_heard += 1
+        # On a slow line, HELLOs that crossed a WELCOME keep coming, and need no more answer.
+        latest = self.attempts.sent.get(self.attempts.number)
+        answer_at = max(now, latest.at + self.round_trip) if latest and self.peer_id else now
+        if names_this_end and self.peer_id in (0, hello.sender):
+            named = self.attempts.sent.get(hello.heard_attempt, Attempt(now - FIRST_INTERVAL, 0.0))
+            took = now - named.at
+            took -= hello.capabilities.held if hello.capabilities.held < took else 0
+            if not self.peer_id:
+                if self._gives_way(hello, took, now):
+                    return hello
+                self._commit(hello, named)
+            # A repeat names the same attempt as the answer did, so the shortest time is the truest.
+            if took < (self.round_trip or math.inf):
+                self.round_trip, self.exchange_size = took, (named.size or frame.size) + frame.size
+        if self.peer_id in (0, hello.sender):
+            self._hear(hello, frame, answer_at, now)
+        return hello
+
+    def _hear(self, hello: Hello, frame: Reception, answer_at: float, now: float) -> None:
+        repeated = self.heard_id == hello.sender and (self.confirmed or not hello.committed)
+        answered = self.confirmed or (not self.attempts.answering and now >= answer_at)
+        lost = repeated and answered and (self.peer_id or hello.heard_id != self.own_id)
+        self.answers_lost = self.answers_lost + 1 if lost else 0
+        self.heard_id, self._heard_attempt, self._heard_at = hello.sender, hello.attempt, now
+        self.confirmed |= hello.committed
+        self.peer_capabilities = hello.capabilities
+        self.attempts.on_hello(frame, hello.capabilities.rateless, self.answers_lost, answer_at)
+
+    def _gives_way(self, hello: Hello, round_trip: float, now: float) -> bool:
+        """Where two answers cross, only one end says WELCOME, as the test for half duplex needs."""
+        may_test = self.capabilities.may_take_turns and hello.capabilities.may_take_turns
+        if hello.committed or not may_test or hello.sender != self.heard_id:
+            return False
+        answered_at = self.attempts.answered_at
+        if now - answered_at < _CROSSED * round_trip and self.own_id < hello.sender:
+            self._gives_way_until = answered_at + ROUND_TRIPS * round_trip
+            self.attempts.repeat_at(self._gives_way_until)
+        return now < self._gives_way_until
+
+    def _commit(self, hello: Hello, named: Attempt) -> None:
+        self.peer_id, self.heard_wait, self._refusal_due = hello.sender, named.wait, math.inf
+        self.established = self.peer_id != 0
+        self.attempts.on_commit()
+
+    def admit(self, connection: int, code: int) -> bool:
+        """Take the receiver's id and the code of any other packet. Returns if the peer sent it."""
+        if self.peer_id and connection == self.own_id:
+            self.confirmed = True
+            return True
+        if not self.peer_id and connection != self.own_id:
+            # It may be for this end as it was before a restart: say that that one is gone.
+            self._stray_id, self._refusal_due = connection, self._refused_at + FIRST_INTERVAL
+            self._stray_is_small = code == SMALL_CODE
+        return False
+
+    def reset_cause(self, packet: bytes) -> str | None:
+        """Why the peer ends the connection with this RESET, if it is the peer's."""
+        connection, link_id, aborted, cause = Reset.unpack(packet)
+        if not self.peer_id or (connection, link_id) != (self.peer_id, self._link_id):
+            return None
+        if not aborted:
+            return "the peer restarted, and does not know the connection"
+        return "the peer aborted the connection" + (f": {cause}" if cause else "")

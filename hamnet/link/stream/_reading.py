@@ -1,0 +1,64 @@
+"""Decoding what arrives a step at a time, and noticing when the processor cannot keep up."""
+
+from collections import deque
+from typing import NamedTuple
+
+from hamnet.framing import RATELESS, LineReader, Reception, Stats
+from hamnet.link.wire import MAX_LINK_FRAME, RATELESS_STAMP_PLACE
+
+_PERIOD = 0.5  # seconds over which the load is judged; one hard block is over sooner
+_FULL_LOAD = 0.85  # of that time spent with frames waiting
+_READS_REMEMBERED = 2 * MAX_LINK_FRAME  # enough for a frame that comes a byte at a time
+
+
+class Heard(NamedTuple):
+    """A frame that arrived `at` this time, when `line_bytes` had come off the line.
+
+    Time that it waited for the decoder counts as time on the way, and so slows the sender.
+    """
+
+    frame: Reception
+    at: float
+    line_bytes: int
+
+
+class Reading:
+    def __init__(self, stats: Stats, now: float) -> None:
+        self.reader, self._stats = LineReader(stats, MAX_LINK_FRAME), stats
+        self.behind = False
+        self._reads: deque[tuple[int, float]] = deque(maxlen=_READS_REMEMBERED)  # ends and times
+        self._began: float | None = None  # on the frame that is being decoded
+        self._period_began, self._busy_time = now, 0.0
+
+    def read(self, data: bytes, now: float) -> list[Reception]:
+        """Returns the frames that need no steps, and wait behind none that do."""
+        frames = self.reader.read(data)
+        if frames and not self.reader.busy:
+            self._reads.clear()
+        self._reads.append((self._stats.bytes_received, now))
+        return frames
+
+    def work(self, now: float) -> Heard | None:
+        """While the reader is busy, take one step."""
+        began = self._began = now if self._began is None else self._began
+        frame = self.reader.work()
+        if frame or not self.reader.busy:
+            self._began = None
+            self._busy_time += now - began
+        if not frame:
+            return None
+        end = frame.offset + frame.size
+        place = frame.offset + RATELESS_STAMP_PLACE if frame.code == RATELESS else end
+        at = self._time_of(place)
+        return Heard(frame, at + began - self._time_of(end), place)
+
+    def _time_of(self, offset: int) -> float:
+        """When the bytes up to this offset had come. Earlier times are forgotten."""
+        while len(self._reads) > 1 and self._reads[0][0] < offset:
+            self._reads.popleft()
+        return self._reads[0][1]
+
+    def judge_load(self, now: float) -> None:
+        if now >= self._period_began + _PERIOD and self._began is None:
+            self.behind = self._busy_time > _FULL_LOAD * (now - self._period_began)
+            self._period_began, self._busy_time = now, 0.0

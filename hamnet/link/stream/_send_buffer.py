@@ -1,0 +1,348 @@
+"""The sending half of a stream: what is written, what is in flight, and what must go again.
+
+Packets are numbered apart from stream offsets, and no number is used twice. So a round trip is
+never ambiguous, and lost bytes can be cut anew to suit another code. Bytes are kept until the
+peer's cumulative offset has passed them; the mask only decides what to resend.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from heapq import heappop, heappush
+from itertools import chain
+from typing import Protocol
+
+from hamnet.framing.rateless import BLOCK_BITS
+from hamnet.link.coding import Coding
+from hamnet.link.stream._parity import ParitySender
+from hamnet.link.wire import (
+    CLOSED,
+    DATA,
+    DATA_FORMAT,
+    FIN,
+    ID_BITS,
+    NUMBER_BITS,
+    NUMBER_REACH,
+    OFFSET_BITS,
+    OFFSET_REACH,
+    SAMPLED,
+    WINDOW,
+    WINDOW_UNIT,
+    Ack,
+    Sent,
+    first_number,
+    first_offset,
+    nearest,
+)
+
+_MAX_IN_FLIGHT = 8192  # packets; well inside the half of 2^16 that can be told apart
+# On a carrier that reorders, a packet that was overtaken is given this share of a round trip more.
+# It starts as in RFC 9002, and widens as in RFC 8985 whenever a packet given up for lost arrives.
+_FIRST_REORDER_WINDOW, _WIDEST_REORDER_WINDOW = 0.125, 2.0
+_GIVEN_UP_REMEMBERED = 64
+
+
+class Supply(Protocol):
+    """Bytes that are chosen only as a frame starts, so that urgent ones wait behind no others."""
+
+    @property
+    def waiting(self) -> bool: ...
+
+    def take(self, room: int, rate: float) -> bytes:
+        """Return about `room` bytes at most, for a line that carries `rate` bytes a second.
+
+        What was `waiting` may have expired since. Then return nothing, and stop `waiting`.
+        """
+
+
+class SendBuffer:
+    def __init__(
+        self, own_id: int, reorders: bool, coding: Coding, parity_sender: ParitySender
+    ) -> None:
+        self._coding, self._parity_sender = coding, parity_sender
+        self._buffer = bytearray()
+        self._acked = self._next = first_offset(own_id)
+        self._limit = self._acked + WINDOW
+        self._fin: int | None = None
+        self._number = first_number(own_id)
+        self._newest_acked = self._number - 1
+        self._flight: deque[Sent] = deque()
+        self._overtaken: deque[Sent] = deque()
+        self._held: dict[int, Sent] = {}  # overtaken, but kept by the peer for more checks
+        self._kept: dict[int, int] = {}  # by the peer: each block's number, and the checks it tried
+        self._topped_up: dict[int, int] = {}  # for these packets, the next number at that time
+        self.needing_increment: deque[Sent] = deque()
+        self._given_up: deque[int] = deque(maxlen=_GIVEN_UP_REMEMBERED)
+        self._lost: list[tuple[int, int]] = []  # a heap of ranges; the first is not acknowledged
+        self._reorder_window = _FIRST_REORDER_WINDOW if reorders else 0.0
+        self._loss_delay = 0.0
+        self._peer_closed = self._peer_is_small = False
+        self.supply: Supply | None = None
+        self.in_flight = 0
+        self.retransmissions = 0
+        self.new_arrivals = 0  # So many packets of data have arrived at their first sending.
+
+    def start_small(self, window: int) -> None:
+        """The peer counts its window in bytes, and keeps no packet that comes out of order."""
+        self._peer_is_small, self._limit = True, self._acked + window
+
+    def write(self, data: bytes | bytearray | memoryview) -> None:
+        self._buffer += data
+
+    def write_eof(self) -> None:
+        if self._fin is None:
+            self._fin = self._acked + len(self._buffer)
+
+    @property
+    def unsent(self) -> int:
+        return max(0, self._acked + len(self._buffer) - self._next)
+
+    @property
+    def unacked(self) -> int:
+        return len(self._buffer)
+
+    @property
+    def acked_offset(self) -> int:
+        return self._acked
+
+    @property
+    def refused(self) -> bool:
+        """Whether there are bytes that the peer will never take, because it reads no more."""
+        return self._peer_closed and bool(self._buffer)
+
+    @property
+    def waiting(self) -> bool:
+        """Whether something that was sent is still to be acknowledged in order."""
+        return self._acked < self._next and not self.refused
+
+    @property
+    def is_finishing(self) -> bool:
+        """Whether the stream has ended, and is not yet all acknowledged."""
+        return self._fin is not None and not self.complete
+
+    @property
+    def complete(self) -> bool:
+        return self._fin is not None and self._acked > self._fin
+
+    @property
+    def last_sent(self) -> Sent | None:
+        """The latest packet, or block with more checks, that has not been answered."""
+        if not self._topped_up:
+            return self._flight[-1] if self._flight else None
+        blocks = [sent for sent in self._unsettled() if sent.number in self._topped_up]
+        return max(chain(blocks, self._flight), key=lambda sent: sent.at, default=None)
+
+    def _unsettled(self) -> Iterator[Sent]:
+        return chain(self._held.values(), self._overtaken, self._flight)
+
+    @property
+    def available(self) -> int:
+        """How many offsets the next packet could carry."""
+        if len(self._flight) >= _MAX_IN_FLIGHT or self.refused:
+            return 0
+        if self._lost:
+            start, end = self._lost[0]
+            return end - max(start, self._acked)
+        end = self._acked + len(self._buffer)
+        if end > self._limit:
+            return self._limit - self._next
+        return (end if self._fin is None else self._fin + 1) - self._next
+
+    @property
+    def is_resending(self) -> bool:
+        return bool(self._lost)
+
+    @property
+    def has_data(self) -> bool:
+        """Whether a packet could go, with bytes that were written or that the supply has."""
+        if self.supply and self.supply.waiting and self._may_draw:
+            return True
+        return bool(self._buffer or self._fin is not None) and self.available > 0
+
+    def new_packets(self, length: int) -> int:
+        """How many of this length could go next, with nothing that must go again before them."""
+        if self._lost or self.needing_increment:
+            return 0
+        return min(self.available // length, _MAX_IN_FLIGHT - len(self._flight))
+
+    def was_heard(self, number: int) -> bool:
+        """Whether a packet that has just been reported on arrived, or is kept for more checks."""
+        return number in self._kept or all(sent.number != number for sent in self._overtaken)
+
+    def has_more_than(self, count: int) -> bool:
+        """Whether anything would still wait after a packet of so many offsets."""
+        if self.needing_increment or (self.supply and self.supply.waiting):
+            return True
+        ranges = len(self._lost) + (self.unsent > 0)
+        return ranges > 1 or self.available > count
+
+    @property
+    def _may_draw(self) -> bool:
+        has_room = self._next < self._limit and len(self._flight) < _MAX_IN_FLIGHT
+        return has_room and not (self.unsent or self._lost or self.refused) and self._fin is None
+
+    def draw(self, room: int, rate: float) -> None:
+        """Fill the next frame from the supply, if nothing else is to go in it."""
+        if self.supply and self._may_draw:
+            self._buffer += self.supply.take(room, rate)
+
+    @property
+    def within_reach(self) -> bool:
+        """Whether so little is under way that the peer can decompress a packet's header."""
+        numbers, offsets = self._number - self._newest_acked, self._next - self._acked
+        return numbers < NUMBER_REACH and offsets < OFFSET_REACH
+
+    def repeat(self, most: float) -> bool:
+        """Queue again all that is not acknowledged, if that is some and at `most` so many bytes."""
+        if not 0 < self._next - self._acked <= most or self._lost or self.refused:
+            return False
+        self._lost.append((self._acked, self._next))
+        return True
+
+    def packet(self, to: int, length: int) -> tuple[bytes, Sent]:
+        """The next packet, of `length` offsets at most `available`. With 0 it is a probe."""
+        start = self._next
+        if is_resend := bool(length and self._lost):
+            start, end = heappop(self._lost)
+            start = max(start, self._acked)
+            if start + length < end:
+                heappush(self._lost, (start + length, end))
+            self._join_lost()
+            self.retransmissions += 1
+        else:
+            self._next += length
+        sent = Sent(self._number, start, start + length, is_resend)
+        self._number += 1
+        self._flight.append(sent)
+        kind = FIN if length and sent.end - 1 == self._fin else DATA
+        head = DATA_FORMAT.pack(kind << ID_BITS | to, sent.number & 0xFFFF, start & 0xFFFFFFFF)
+        return head + self._buffer[start - self._acked : sent.end - self._acked], sent
+
+    def on_framed(self, sent: Sent, start: int, size: int, timed: int) -> None:
+        """The packet takes `size` bytes of the line from `start`. The peer will time one."""
+        sent.size, sent.total, sent.untimed = size, start + timed, size - timed
+        self.in_flight += size
+
+    def on_increment_sent(self) -> None:
+        """The first block that was `needing_increment` is being given them."""
+        sent = self.needing_increment.popleft()
+        sent.at, self._topped_up[sent.number] = math.inf, self._number
+
+    def on_out_of_increments(self) -> None:
+        """The first block that was `needing_increment` has had all. Its data must go afresh."""
+        sent = self.needing_increment.popleft()
+        self._held.pop(sent.number, None)
+        self._resend(sent)
+        sent.end = sent.start  # so that it is not resent again
+
+    def give_up_blocks(self) -> None:
+        """Those that do not arrive are to go afresh, because a collision leaves little to mend."""
+        for sent in self._unsettled():
+            sent.block = None
+        self._overtaken.extendleft(reversed(self._held.values()))
+        self._held, self._topped_up = {}, {}
+        self.needing_increment.clear()
+
+    def on_written(self, sent: Sent, timed_byte: bool, last_byte: bool, now: float) -> None:
+        if timed_byte:
+            sent.timed_at = now
+        if last_byte:
+            sent.at = now
+
+    def on_ack(self, ack: Ack, now: float) -> Sent | None:
+        """Apply an acknowledgement. Returns the packet that it times, if that is news."""
+        offset = nearest(ack.offset, self._acked, OFFSET_BITS)
+        number = nearest(ack.number, self._number, NUMBER_BITS)
+        if not self._acked <= offset <= self._next or number >= self._number:
+            return None
+        del self._buffer[: offset - self._acked]
+        self._acked = offset
+        self._peer_closed |= bool(ack.flags & CLOSED)
+        while self._lost and self._lost[0][1] <= offset:
+            heappop(self._lost)
+        window, mask = ack.window, ack.mask | 1
+        if self._peer_is_small:
+            window, mask = window // WINDOW_UNIT, 0
+        self._limit = max(self._limit, offset + window)
+        if number < self._newest_acked:
+            return None
+        newest = self._settle(number, mask) if ack.flags & SAMPLED else None
+        if ack.kept or self._kept:
+            self._on_kept(ack.kept)
+        # As in Karn's rule, a block that was given more checks has no one time of sending.
+        if not newest or newest.at > now or (newest.block and newest.block.frames_sent > 1):
+            return None
+        self._loss_delay = (now - newest.at) * (1 + self._reorder_window)
+        return newest
+
+    def _settle(self, number: int, mask: int) -> Sent | None:
+        """Sort the packets up to `number` into arrived and overtaken. Returns that one, if new."""
+        self._newest_acked, newest, flight = number, None, self._flight
+        waiting = [*self._held.values(), *self._overtaken]
+        self._held, self._overtaken = {}, deque()
+        while flight and flight[0].number <= number:
+            waiting.append(sent := flight.popleft())
+            self.in_flight -= sent.size
+            if sent.number == number:
+                newest = sent
+        arrived = []
+        for sent in waiting:
+            if sent.end == sent.start:
+                continue
+            if sent.end <= self._acked or mask >> number - sent.number & 1:
+                arrived.append(sent)
+                self.new_arrivals += not sent.is_resend
+            else:
+                self._overtaken.append(sent)
+        self._coding.on_arrivals(arrived)
+        if self._reorder_window and any(mask >> number - late & 1 for late in self._given_up):
+            self._given_up.clear()
+            self._reorder_window = min(2 * self._reorder_window, _WIDEST_REORDER_WINDOW)
+        return newest
+
+    def _on_kept(self, kept: tuple[tuple[int, int], ...]) -> None:
+        """A block wants more checks once its last ones have been tried, or were lost."""
+        self._kept = {nearest(block, self._number, BLOCK_BITS): tried for block, tried in kept}
+        self._topped_up = {n: at for n, at in self._topped_up.items() if n in self._kept}
+        self.needing_increment.clear()
+        for sent in self._unsettled():
+            if (
+                sent.number not in self._kept
+                or not sent.block
+                or sent.end <= max(sent.start, self._acked)
+            ):
+                continue
+            # A stale acknowledgement may have left the block out, and so cleared its entry.
+            overtaken = self._newest_acked >= self._topped_up.get(sent.number, -math.inf)
+            if overtaken or self._kept[sent.number] >= sent.block.checks_sent:
+                self.needing_increment.append(sent)
+
+    @property
+    def loss_deadline(self) -> float:
+        return self._overtaken[0].at + self._loss_delay if self._overtaken else math.inf
+
+    def detect_losses(self, now: float) -> None:
+        """Queue again each packet that a later one overtook long enough ago, unless it is kept."""
+        while self._overtaken:
+            sent = self._overtaken[0]
+            if sent.block and sent.number in self._kept:
+                self._held[sent.number] = sent
+            elif not self._reorder_window or self.loss_deadline <= now:
+                self._given_up.append(sent.number)
+                self._resend(sent)
+            else:
+                return
+            self._overtaken.popleft()
+
+    def _resend(self, sent: Sent) -> None:
+        if sent.end > max(sent.start, self._acked):
+            self._coding.on_loss(sent)
+            self._parity_sender.on_loss()
+            heappush(self._lost, (sent.start, sent.end))
+            self._join_lost()
+
+    def _join_lost(self) -> None:
+        """The first range takes in those that it touches, so that they go in full frames."""
+        while len(self._lost) > 1 and min(self._lost[1:3])[0] <= self._lost[0][1]:
+            (start, end), (_, later_end) = heappop(self._lost), heappop(self._lost)
+            heappush(self._lost, (start, max(end, later_end)))
