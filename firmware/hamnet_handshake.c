@@ -1,4 +1,4 @@
-/* Agreeing on connection ids, as hamnet/link/_handshake.py does.
+/* Agreeing on connection ids, as hamnet/link/handshake/_handshake.py does.
  *
  * An end repeats HELLO with its id, and answers a HELLO by naming the id that it heard. It commits
  * to a peer only on hearing its own id named, and then says WELCOME until the peer has too. */
@@ -19,9 +19,9 @@ void hamnet_choose_id(hamnet_link *link)
     link->out.number = hamnet_get16(link->own_id + 2);
 }
 
-void hamnet_send_hello(hamnet_link *link)
+uint8_t hamnet_pack_hello(hamnet_link *link, uint8_t *packet)
 {
-    uint8_t *const packet = hamnet_plain_packet(link), *const capabilities = packet + HELLO_SIZE;
+    uint8_t *const capabilities = packet + HELLO_SIZE;
     hamnet_put_head(packet, link->phase == COMMITTED ? WELCOME : HELLO, link->own_id);
     hamnet_put_head(packet + HELLO_HEARD_ID, 0, link->peer_id);
     hamnet_put16(packet + HELLO_LINK_ID, link->link_id);
@@ -37,7 +37,7 @@ void hamnet_send_hello(hamnet_link *link)
     if (!link->answer_owed && link->tries < UINT8_MAX) link->tries++;
     link->answer_owed = link->prompted = 0;
     link->awaits_answer = 1;
-    hamnet_send_plain(link, HELLO_SIZE + (link->half_duplex ? ALL_CAPABILITIES_SIZE : SMALL_CAPABILITY_SIZE));
+    return HELLO_SIZE + (link->half_duplex ? ALL_CAPABILITIES_SIZE : SMALL_CAPABILITY_SIZE);
 }
 
 static void read_capabilities(hamnet_link *link, const uint8_t *entry, uint8_t left)
@@ -68,6 +68,14 @@ static void commit(hamnet_link *link, uint8_t named_attempt)
     link->in.number = (uint16_t)(hamnet_get16(link->peer_id + 2) - 1);
     hamnet_put_first_offset(link->arrived_offset, link->peer_id);
     if (named_attempt == link->attempt) hamnet_on_round_trip(link);
+}
+
+APART void hamnet_on_confirmed(hamnet_link *link)
+{
+    if (link->phase != COMMITTED) return;
+    link->phase = CONFIRMED;
+    link->state = HAMNET_LINK_OPEN;
+    link->tries = 0;
 }
 
 void hamnet_on_hello(hamnet_link *link, const uint8_t *packet, uint8_t size, uint8_t is_welcome)
@@ -108,14 +116,13 @@ APART void hamnet_owe_reset(hamnet_link *link, const uint8_t *id)
 }
 
 /* An end that aborts gives its own id. Any other says that that connection is unknown here. */
-void hamnet_send_reset(hamnet_link *link)
+uint8_t hamnet_pack_reset(hamnet_link *link, uint8_t *packet)
 {
-    uint8_t *const packet = hamnet_plain_packet(link);
     link->reset_owed = link->in_turn = 0;
     packet[RESET_REASON] = link->state != HAMNET_LINK_OPENING;
     hamnet_put_head(packet, RESET, link->reset_id);
     hamnet_put16(packet + RESET_LINK_ID, link->link_id);
-    hamnet_send_plain(link, RESET_SIZE);
+    return RESET_SIZE;
 }
 
 /* A packet has come before any connection, so it may be for this end as it was before a restart.

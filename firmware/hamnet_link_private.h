@@ -1,11 +1,14 @@
 /* What the link's source files share. docs/wire-format.md defines the packets.
+ * Each file calls only those above it.
  *
- *     hamnet_link.c       the timers, and what goes on the line next
  *     hamnet_fields.c     numbers as they are on the wire
- *     hamnet_frames.c     packets to plain and brief frames, and back
- *     hamnet_handshake.c  opening, and restarts
+ *     hamnet_timing.c     the round trip, and the wait for an answer
  *     hamnet_outgoing.c   the stream that is written
- *     hamnet_incoming.c   the stream that is read */
+ *     hamnet_incoming.c   the stream that is read
+ *     hamnet_handshake.c  opening, and restarts
+ *     hamnet_packets.c    where each packet goes, and ending
+ *     hamnet_frames.c     packets to plain and brief frames, and back
+ *     hamnet_link.c       the clock, and what goes on the line next */
 #ifndef HAMNET_LINK_PRIVATE_H
 #define HAMNET_LINK_PRIVATE_H
 
@@ -49,12 +52,6 @@ enum { EOF_UNWRITTEN, EOF_WRITTEN, EOF_ACKNOWLEDGED };
  * owed; until the line counts as quiet; and until the link gives up. */
 enum { RETRY_TIMER, ACK_TIMER, QUIET_TIMER, LIFE_TIMER };
 
-/* hamnet_link.c */
-void hamnet_on_packet(hamnet_link *link, uint8_t *packet, uint8_t size, const uint8_t *data);
-void hamnet_on_confirmed(hamnet_link *link);
-void hamnet_on_round_trip(hamnet_link *link);
-void hamnet_await_answer(hamnet_link *link);
-
 /* hamnet_fields.c. Ids and offsets have four bytes. */
 uint16_t hamnet_get16(const uint8_t *field);
 void hamnet_put16(uint8_t *field, uint16_t value);
@@ -66,21 +63,10 @@ void hamnet_put_first_offset(uint8_t *offset, const uint8_t *id);
 void hamnet_put_sum(uint8_t *field, const uint8_t *offset, int16_t step);
 uint16_t hamnet_distance(const uint8_t *from, const uint8_t *to); /* at most UINT16_MAX */
 
-/* hamnet_frames.c */
-enum { WITH_ACK = 1, NO_DATA = -1 }; /* a flag beside the ACK's own, and a length */
-uint8_t *hamnet_frame_buffer(const hamnet_link *link);
-uint8_t *hamnet_plain_packet(const hamnet_link *link); /* write it here, and then send it */
-void hamnet_send_plain(hamnet_link *link, uint8_t size);
-void hamnet_send_brief(hamnet_link *link, uint8_t ack_flags, int8_t length);
-void hamnet_read_frames(hamnet_link *link, uint8_t byte);
-
-/* hamnet_handshake.c */
-void hamnet_choose_id(hamnet_link *link);
-void hamnet_send_hello(hamnet_link *link);
-void hamnet_on_hello(hamnet_link *link, const uint8_t *packet, uint8_t size, uint8_t is_welcome);
-void hamnet_owe_reset(hamnet_link *link, const uint8_t *id);
-void hamnet_send_reset(hamnet_link *link);
-void hamnet_on_stray(hamnet_link *link, const uint8_t *receiver);
+/* hamnet_timing.c */
+void hamnet_on_round_trip(hamnet_link *link);
+uint16_t hamnet_patience(const hamnet_link *link);
+void hamnet_await_answer(hamnet_link *link);
 
 /* hamnet_outgoing.c */
 int8_t hamnet_next_length(const hamnet_link *link);
@@ -94,5 +80,27 @@ uint16_t hamnet_report(const hamnet_link *link);
 void hamnet_on_data(hamnet_link *link, const uint8_t *packet, const uint8_t *data, uint8_t length,
                     uint8_t is_fin);
 void hamnet_on_failure(hamnet_link *link, uint8_t held_data);
+
+/* hamnet_handshake.c. Each `pack` returns the size of the packet. */
+void hamnet_choose_id(hamnet_link *link);
+uint8_t hamnet_pack_hello(hamnet_link *link, uint8_t *packet);
+void hamnet_on_confirmed(hamnet_link *link);
+void hamnet_on_hello(hamnet_link *link, const uint8_t *packet, uint8_t size, uint8_t is_welcome);
+void hamnet_owe_reset(hamnet_link *link, const uint8_t *id);
+uint8_t hamnet_pack_reset(hamnet_link *link, uint8_t *packet);
+void hamnet_on_stray(hamnet_link *link, const uint8_t *receiver);
+
+/* hamnet_packets.c */
+#define HAS_ENDED(link) ((link)->state >= HAMNET_LINK_CLOSED)
+void hamnet_lose_peer(hamnet_link *link, uint8_t state);
+void hamnet_on_packet(hamnet_link *link, uint8_t *packet, uint8_t size, const uint8_t *data);
+
+/* hamnet_frames.c */
+enum { WITH_ACK = 1, NO_DATA = -1 }; /* a flag beside the ACK's own, and a length */
+uint8_t *hamnet_frame_buffer(const hamnet_link *link);
+uint8_t *hamnet_plain_packet(const hamnet_link *link); /* write it here, and then send it */
+void hamnet_send_plain(hamnet_link *link, uint8_t size);
+void hamnet_send_brief(hamnet_link *link, uint8_t ack_flags, int8_t length);
+void hamnet_read_frames(hamnet_link *link, uint8_t byte);
 
 #endif

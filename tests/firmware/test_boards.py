@@ -72,6 +72,20 @@ def test_the_link_has_no_globals_and_no_heap(compiler, tmp_path):
     assert set(re.findall(r"U ([a-z]\w*)", used)) == {"memcmp", "memcpy", "memmove", "memset"}
 
 
+@needs("cc")
+def test_each_file_of_the_link_calls_only_those_that_its_map_puts_first(tmp_path):
+    mapped = re.findall(
+        r"(?m)^ \* +(hamnet_\w+\.c) ", (FIRMWARE / "hamnet_link_private.h").read_text()
+    )
+    assert {"hamnet.c", "hamnet_large.c", *mapped} == {path.name for path in SOURCES}
+    defined = set()
+    for name in ["hamnet.c", *mapped]:
+        built = build(tmp_path / "part.o", "cc", "-c", *STRICT, FIRMWARE / name)
+        symbols = subprocess.check_output(["nm", built], text=True)
+        assert set(re.findall(r"U (hamnet\w+)", symbols)) <= defined, name
+        defined |= set(re.findall(r"T (hamnet\w+)", symbols))
+
+
 @pytest.mark.parametrize(
     ("compiler", "emulator"),
     [

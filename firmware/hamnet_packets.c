@@ -1,0 +1,64 @@
+/* Where each packet that arrives goes, and the ways in which a link ends. */
+#include "hamnet_link_private.h"
+
+void hamnet_link_close(hamnet_link *link)
+{
+    hamnet_link_write_eof(link);
+    link->in.closed = 1;
+}
+
+void hamnet_link_abort(hamnet_link *link)
+{
+    if (HAS_ENDED(link)) return;
+    link->state = HAMNET_LINK_RESET;
+    if (link->phase != SEEKING) hamnet_owe_reset(link, link->own_id);
+}
+
+/* It is no failure if nothing more was to go either way. */
+void hamnet_lose_peer(hamnet_link *link, uint8_t state)
+{
+    const uint8_t owes_nothing = link->in.ended && !link->out.count;
+    link->state = owes_nothing || link->phase == LEAVING ? HAMNET_LINK_CLOSED : state;
+    link->in.ack_owed = 0;
+}
+
+/* The peer reads no more, and may be leaving too. */
+static void on_peer_closed(hamnet_link *link, uint8_t flags)
+{
+    link->out.refused = 1;
+    if (flags & ACK_GONE && link->in.ended) {
+        hamnet_lose_peer(link, HAMNET_LINK_RESET);
+        link->in.ack_owed = link->phase != LEAVING; /* a goodbye, unless this end has said one */
+    } else if (link->in.closed && link->out.count) {
+        hamnet_link_abort(link);
+    }
+}
+
+/* `data` is where a DATA or FIN has its bytes, which count in `size`. The packet loses its type, so
+ * that it starts with an id. */
+APART void hamnet_on_packet(hamnet_link *link, uint8_t *packet, uint8_t size, const uint8_t *data)
+{
+    if (size < RESET_SIZE || HAS_ENDED(link)) return;
+    const uint8_t type = packet[0] >> 4;
+    packet[0] &= ID_HIGH_MASK;
+    if (type == HELLO || type == WELCOME) {
+        if (size >= HELLO_SIZE) hamnet_on_hello(link, packet, size, type == WELCOME);
+    } else if (link->phase < COMMITTED) {
+        if (type != RESET) hamnet_on_stray(link, packet);
+    } else if (type == RESET) {
+        const uint8_t is_for_link = hamnet_get16(packet + RESET_LINK_ID) == link->link_id;
+        if (is_for_link && hamnet_is_same_id(packet, link->peer_id))
+            hamnet_lose_peer(link, HAMNET_LINK_RESET);
+    } else if (hamnet_is_same_id(packet, link->own_id)) {
+        hamnet_on_confirmed(link);
+        if (type == ACK && size >= ACK_SIZE) {
+            hamnet_on_ack(link, packet);
+            if (packet[ACK_WINDOW] & ACK_OVER) link->timers[QUIET_TIMER] = link->turnaround;
+            if (packet[ACK_WINDOW] & ACK_CLOSED) on_peer_closed(link, packet[ACK_WINDOW]);
+        } else if ((type == DATA || type == FIN) && size >= DATA_SIZE) {
+            hamnet_on_data(link, packet, data, (uint8_t)(size - DATA_SIZE), type == FIN);
+        }
+        /* While data is under way, only its arrival is a sign of life. */
+        if (!link->out.sent || link->out.refused) link->timers[LIFE_TIMER] = link->timeout;
+    }
+}
