@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-SOURCES = pyproject.toml setup.py $(wildcard hamnet/*.[ch] hamnet/_kernels/*) firmware/hamnet.h \
+SOURCES = pyproject.toml setup.py $(wildcard hamnet/_native/*.[ch]) firmware/hamnet.h \
 	firmware/hamnet.c firmware/hamnet_large.c
 BENCHMARKS ?= codec rateless stream live lab scale line
 SKETCH ?= Sensor

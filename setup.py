@@ -8,6 +8,8 @@ from setuptools.command.build_ext import build_ext
 
 # One wheel serves Python 3.11 and all later ones, but for free-threaded builds.
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
+C_FILES = sorted(path.replace("\\", "/") for path in glob("hamnet/_native/*.c"))
+KERNELS = [path for path in C_FILES if "/codec_" not in path]
 SETTINGS = {
     "optional": True,
     "py_limited_api": STABLE_ABI,
@@ -25,11 +27,11 @@ class BuildModules(build_ext):
 setup(
     ext_modules=[
         Extension(
-            "hamnet._accelerator",
-            ["hamnet/_accelerator.c"],
+            "hamnet._native.codec",
+            ["hamnet/_native/codec_module.c"],
             include_dirs=["firmware"],
             depends=[
-                "hamnet/_host_codec.h",
+                "hamnet/_native/codec_fast_paths.h",
                 "firmware/hamnet.c",
                 "firmware/hamnet.h",
                 "firmware/hamnet_large.c",
@@ -37,9 +39,9 @@ setup(
             **SETTINGS,
         ),
         Extension(
-            "hamnet._loops",
-            sorted(path.replace("\\", "/") for path in glob("hamnet/_kernels/*.c")),
-            depends=["hamnet/_kernels/kernels.h"],
+            "hamnet._native.kernels",
+            KERNELS,
+            depends=["hamnet/_native/kernels.h"],
             **SETTINGS,
         ),
     ],

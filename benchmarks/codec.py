@@ -9,7 +9,7 @@ from random import Random
 from measure import compare, comparisons, in_turns, seconds
 
 from hamnet import FrameDecoder, FrameEncoder
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 from hamnet_sim import channel
 
 # Lengths are mixed, as in real traffic.

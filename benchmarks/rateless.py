@@ -14,7 +14,7 @@ from random import Random
 from measure import heading, row, verdict
 
 from hamnet import Stats
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 from hamnet.framing import LineReader
 from hamnet_sim import Channel, Line, channel, simulate_transfer
 

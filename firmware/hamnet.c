@@ -152,7 +152,7 @@ static inline void write_block_by_bits(uint8_t *block, uint8_t *fields, uint8_t 
     walk_header(block, rows, 1);
 }
 
-/* A host with memory for tables can supply quicker ways, as hamnet/_host_codec.h does. The second
+/* A host with memory for tables can supply quicker ways, as hamnet/_native/codec_fast_paths.h does. The second
  * fills in `fields` and gives 1 if the block has no errors. A 0 leaves the block to be repaired. */
 #ifndef HAMNET_WRITE_BLOCK
 #define HAMNET_WRITE_BLOCK write_block_by_bits

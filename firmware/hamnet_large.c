@@ -456,7 +456,7 @@ static inline void find_distances(uint8_t *distances, const uint8_t *data, size_
 }
 
 #ifndef HAMNET_FIND_DISTANCES
-#define HAMNET_FIND_DISTANCES find_distances /* hamnet/_host_codec.h has a quicker one for AVX2 */
+#define HAMNET_FIND_DISTANCES find_distances /* hamnet/_native/codec_fast_paths.h has a quicker one for AVX2 */
 #endif
 
 /* How many of the next bytes, at least 1, can be taken with no header ending before the last. */

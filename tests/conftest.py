@@ -9,7 +9,7 @@ import pytest
 from hypothesis import settings
 from samples import HAMNET, skip_on_windows
 
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

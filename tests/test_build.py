@@ -10,7 +10,7 @@ import zipfile
 import pytest
 from samples import needs
 
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 
 AS_FREE_THREADED = """
 import sysconfig
@@ -28,7 +28,10 @@ def test_a_wheel_builds_for_free_threaded_python(root, tmp_path):
     subprocess.run([sys.executable, "-c", AS_FREE_THREADED], cwd=copy, env=no_compiler, check=True)
     (wheel,) = (copy / "dist").iterdir()
     with zipfile.ZipFile(wheel) as archive:
-        assert ("abi3" in wheel.name, "hamnet/_build.py" in archive.namelist()) == (False, True)
+        assert ("abi3" in wheel.name, "hamnet/_native/__init__.py" in archive.namelist()) == (
+            False,
+            True,
+        )
 
 
 def test_the_c_is_not_loaded_where_it_would_turn_the_gil_on(monkeypatch):

@@ -7,7 +7,7 @@ import threading
 import pytest
 
 import hamnet
-from hamnet.carriers import save
+from hamnet.files._files import save
 
 
 @pytest.fixture

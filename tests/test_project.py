@@ -20,7 +20,16 @@ PURE_LAYERS = ["codes", "framing", "link", "formats"]
 LAYERS = [
     *(
         f"hamnet.{name}"
-        for name in [*PURE_LAYERS, "carriers", "transport", "apps", "contrib", "cli"]
+        for name in [
+            *PURE_LAYERS,
+            "files",
+            "carriers",
+            "transport",
+            "apps",
+            "teaching",
+            "contrib",
+            "cli",
+        ]
     ),
     *(
         f"hamnet_sim.{name}"
@@ -80,7 +89,7 @@ def folder_of(package):
 
 
 def test_every_package_is_a_layer():
-    found = [*ROOT.glob("hamnet/*/__init__.py"), *ROOT.glob("sim/hamnet_sim/*/__init__.py")]
+    found = [*ROOT.glob("hamnet/[a-z]*/__init__.py"), *ROOT.glob("sim/hamnet_sim/*/__init__.py")]
     assert {path.parent for path in found} == set(map(folder_of, LAYERS))
 
 

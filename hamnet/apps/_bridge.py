@@ -12,6 +12,8 @@ import secrets
 import struct
 
 from hamnet._errors import ArgumentError, HamnetError, LinkError, LinkTimeoutError
+from hamnet._failures import describe
+from hamnet._tasks import Tasks
 from hamnet.apps._bare import Bare
 from hamnet.apps._gauge import Gauge
 from hamnet.apps._mux import MAX_STREAMS, BridgeOptions, Mux
@@ -26,11 +28,9 @@ from hamnet.carriers import (
     Port,
     SocketPipe,
     StdioPipe,
-    Tasks,
     UdpPeers,
     UdpPipe,
     bound_address,
-    describe,
     listen_for_streams,
     open_streams,
     parse_url,

@@ -12,16 +12,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from hamnet._errors import ArgumentError, LinkError, LinkTimeoutError
+from hamnet._failures import lost
+from hamnet._tasks import all_or_first_error
 from hamnet.apps._measurement import Measurement, measure
-from hamnet.carriers import (
-    DEFAULT_BAUD,
-    Carrier,
-    accept_carrier,
-    all_or_first_error,
-    link_address,
-    lost,
-    open_carrier,
-)
+from hamnet.carriers import DEFAULT_BAUD, Carrier, accept_carrier, link_address, open_carrier
 from hamnet.formats import (
     ANSWER,
     READY,

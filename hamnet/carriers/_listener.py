@@ -7,7 +7,7 @@ import os
 import socket
 from collections.abc import Awaitable, Callable
 
-from hamnet.carriers._failures import failing_to
+from hamnet._failures import failing_to
 from hamnet.carriers._url import Address, bound_address
 
 Handler = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None] | None]

@@ -7,9 +7,9 @@ import socket
 from typing import Any
 
 from hamnet._errors import ArgumentError, LinkTimeoutError
+from hamnet._failures import failing_to
 from hamnet.carriers._carrier import Carrier
 from hamnet.carriers._console import console_baud, is_console
-from hamnet.carriers._failures import failing_to
 from hamnet.carriers._listener import listen_for_streams
 from hamnet.carriers._serial_carrier import SerialCarrier
 from hamnet.carriers._stream import StreamCarrier, open_streams

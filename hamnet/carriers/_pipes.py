@@ -11,9 +11,9 @@ import time
 from collections.abc import Callable
 from typing import Protocol, Self
 
+from hamnet._tasks import all_or_first_error, in_thread
 from hamnet.carriers._carrier import Carrier
-from hamnet.carriers._files import Sink, Source
-from hamnet.carriers._tasks import all_or_first_error, in_thread
+from hamnet.files import Sink, Source
 
 MOST_DATAGRAM_WAIT = 2.0  # seconds in a queue, by default; UDP has no way to push back
 _UDP_WAITING = 256

@@ -11,9 +11,9 @@ import select
 import time
 from collections import deque
 
+from hamnet._tasks import ready
 from hamnet.carriers._pipes import TimestampedWrite
 from hamnet.carriers._pty import Pty
-from hamnet.carriers._tasks import ready
 
 _GRACE = 1.0  # seconds that data waits for a program or a link, so that either may start second
 _QUIET = 0.002  # seconds that end a burst; Modbus RTU's own gap is 1.75 ms or more

@@ -4,8 +4,8 @@ import contextlib
 import os
 
 from hamnet._errors import ArgumentError
+from hamnet._tasks import ready
 from hamnet.carriers._pty_path import PtyPath
-from hamnet.carriers._tasks import ready
 
 
 class Pty:

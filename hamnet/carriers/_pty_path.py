@@ -10,7 +10,7 @@ import os
 from pathlib import Path
 
 from hamnet._errors import LinkError
-from hamnet.carriers._failures import failing_to
+from hamnet._failures import failing_to
 
 
 class PtyPath:

@@ -7,7 +7,7 @@ import os
 import sys
 from typing import Any, NamedTuple
 
-from hamnet.carriers._failures import describe
+from hamnet._failures import describe
 from hamnet.carriers._url import Address
 
 _MOST_NAMED = 8  # ports in a message

@@ -5,7 +5,7 @@ import contextlib
 import math
 from typing import Any
 
-from hamnet.carriers._failures import failing_to
+from hamnet._failures import failing_to
 from hamnet.carriers._serial import open_serial
 from hamnet.carriers._url import Address
 

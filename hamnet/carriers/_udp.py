@@ -8,9 +8,9 @@ import socket
 from asyncio.proactor_events import BaseProactorEventLoop
 from typing import Any
 
+from hamnet._failures import describe, failing_to
+from hamnet._tasks import ready
 from hamnet.carriers._carrier import Peer
-from hamnet.carriers._failures import describe, failing_to
-from hamnet.carriers._tasks import ready
 from hamnet.carriers._url import Address
 from hamnet.carriers._wildcard import Caller, ask_for_called_address, receive_with_called_address
 

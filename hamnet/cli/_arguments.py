@@ -30,8 +30,8 @@ AnyCase = Parameter(converter=_in_any_case)
 
 def read_code(text: str) -> "str | Hamming":
     """A code's name as it is, or the code in a matrix file, or Golay's or a repetition code."""
-    from hamnet.carriers import load_code
     from hamnet.codes import hamming_of
+    from hamnet.files import load_code
 
     if not (loaded := load_code(text, say)):
         return text

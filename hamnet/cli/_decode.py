@@ -1,8 +1,8 @@
 import contextlib
 
 from hamnet._errors import DataError
-from hamnet.carriers import Sink, Source
 from hamnet.cli._terminal import counters, say
+from hamnet.files import Sink, Source
 from hamnet.formats import Loss, decode_records
 from hamnet.framing import Stats
 

@@ -1,7 +1,7 @@
 import contextlib
 
-from hamnet.carriers import Sink, Source
 from hamnet.cli._arguments import read_code
+from hamnet.files import Sink, Source
 from hamnet.formats import encode_records
 
 

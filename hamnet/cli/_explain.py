@@ -3,10 +3,10 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from hamnet import teaching
 from hamnet._errors import ArgumentError
 from hamnet.cli._arguments import AnyCase, read_code
 from hamnet.codes import Convention, Family, Hamming, Layout, Shape, single_shape
-from hamnet.contrib import explain as working
 
 _TEXT_K, _USUAL_K = 8, 4  # data bits in a word: for text, and where nothing is given
 _HELP = "Data bits, such as 10011010, 1001 1010, 0b1001_1010 or 0x9A; or text, such as Hi."
@@ -61,7 +61,7 @@ def explain(
     """
     if text and received:
         raise ArgumentError("received words are bits, so leave out --text")
-    message = working.read_message(" ".join(bits), is_text=text, may_be_text=not received)
+    message = teaching.read_message(" ".join(bits), is_text=text, may_be_text=not received)
     has_message = bool(message.text or message.bits.size)
     if exercises is not None and (has_message or received or flip):
         raise ArgumentError("--exercises draws its own words: give no BITS, --received or --flip")
@@ -87,15 +87,15 @@ def explain(
     sheets = []
     if has_message:
         flips = _positions(flip or [])
-        sheets.append(working.explain_message(written, message, is_received=received, flips=flips))
+        sheets.append(teaching.explain_message(written, message, is_received=received, flips=flips))
     if table:
-        sheets.append(working.syndrome_table(written))
+        sheets.append(teaching.syndrome_table(written))
     if exercises is not None:
-        sheets.append(working.exercises(written, exercises, seed or 0, with_key=key))
+        sheets.append(teaching.exercises(written, exercises, seed or 0, with_key=key))
     print("\n".join(sheets), end="")
 
 
-def _shape(name: str | None, message: working.Message, *, received: bool, secded: bool) -> Shape:
+def _shape(name: str | None, message: teaching.Message, *, received: bool, secded: bool) -> Shape:
     family = Family.SECDED if secded else Family.HAMMING
     if name:
         shape = single_shape(name)

@@ -2,11 +2,11 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from hamnet._errors import ArgumentError
-from hamnet.carriers import save
 from hamnet.cli._arguments import AnyCase, Force, read_code
 from hamnet.cli._terminal import say
 from hamnet.codes import Hamming, Layout, single_shape
 from hamnet.contrib import matrices, verilog
+from hamnet.files import save
 
 _FORMATS = {".m": "matlab", ".csv": "csv", ".v": "verilog", ".sv": "verilog"}
 

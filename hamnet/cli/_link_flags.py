@@ -10,10 +10,11 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from hamnet.apps import Session
-from hamnet.carriers import link_address, refuse_to_replace
+from hamnet.carriers import link_address
 from hamnet.cli._arguments import Force, read_code
 from hamnet.cli._own_line import only_frames_on
 from hamnet.cli._terminal import say
+from hamnet.files import refuse_to_replace
 from hamnet.link import Options
 from hamnet.transport import Capture
 

@@ -11,7 +11,7 @@ from typing import NoReturn
 from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
 from hamnet import ArgumentError, HamnetError, __version__
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 from hamnet.cli._terminal import say
 
 COMMANDS = {

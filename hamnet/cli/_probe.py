@@ -3,10 +3,11 @@ import contextlib
 from pathlib import Path
 
 from hamnet.apps import ProbeResult, probe_line
-from hamnet.carriers import Sink, link_address
+from hamnet.carriers import link_address
 from hamnet.cli._arguments import Force
 from hamnet.cli._own_line import only_frames_on
 from hamnet.cli._terminal import progress_bar
+from hamnet.files import Sink
 from hamnet.link import DEFAULT_TIMEOUT
 
 

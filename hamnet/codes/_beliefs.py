@@ -2,7 +2,7 @@
 
 Odds are P(1) / P(0), and a lean is P(0) - P(1). Each word tells each of its bits the odds that
 the word's other bits give it. These are exact, by Hartmann and Rudolph's sum over the dual code,
-which has only sixteen words. `hamnet/_kernels/tell.c` is the same step in C.
+which has only sixteen words. `hamnet/_native/tell.c` is the same step in C.
 """
 
 from typing import TYPE_CHECKING
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 from hamnet.codes._rateless import GROUP, SYNDROMES, Dimension, Indices
 
 Floats = NDArray[np.float32]
@@ -50,7 +50,7 @@ _COVERED = np.array(
 if TYPE_CHECKING or not accelerated():
     _tell = _tell_in_python
 else:
-    from hamnet._loops import tell as _tell
+    from hamnet._native.kernels import tell as _tell
 
 
 class Beliefs:

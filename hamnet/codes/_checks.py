@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 
 Bits = NDArray[np.uint8]
 Rows = NDArray[np.unsignedinteger[Any]]
@@ -56,8 +56,8 @@ def _locate_in_python(syndrome: Rows, columns: NDArray[np.int64], r: int, flips:
 if TYPE_CHECKING or not accelerated():
     _fold, _locate = _fold_in_python, _locate_in_python
 else:
-    from hamnet._loops import fold as _fold
-    from hamnet._loops import locate as _locate
+    from hamnet._native.kernels import fold as _fold
+    from hamnet._native.kernels import locate as _locate
 
 
 def columns_of(matrix: Bits) -> list[int]:

@@ -1,11 +1,11 @@
-"""Decoding by trying every codeword. `hamnet/_kernels/cheapest.c` is the same search in C."""
+"""Decoding by trying every codeword. `hamnet/_native/cheapest.c` is the same search in C."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 from hamnet.codes._beliefs import Floats
 from hamnet.codes._checks import Bits
 
@@ -34,4 +34,4 @@ def _cheapest_in_python(values: Floats, codewords: Bits, n: int, best: NDArray[n
 if TYPE_CHECKING or not accelerated():
     _cheapest = _cheapest_in_python
 else:
-    from hamnet._loops import cheapest as _cheapest
+    from hamnet._native.kernels import cheapest as _cheapest

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 from hamnet.framing._header import code_name
 from hamnet.framing._reception import Frame, Reception
 
 if TYPE_CHECKING or not accelerated():
     from hamnet.framing._reference import FrameReader, encode
 else:
-    from hamnet._accelerator import FrameReader, encode, report_as
+    from hamnet._native.codec import FrameReader, encode, report_as
 
     report_as(Reception, Frame, code_name)
 

@@ -12,7 +12,9 @@ from collections.abc import Callable
 from typing import Any
 
 from hamnet._errors import LinkError, LinkResetError, LinkTimeoutError
-from hamnet.carriers import Carrier, Tasks, lost
+from hamnet._failures import lost
+from hamnet._tasks import Tasks
+from hamnet.carriers import Carrier
 from hamnet.link import Link, Options
 from hamnet.transport._capture import Capture, Tap
 from hamnet.transport._tls import Tls

@@ -8,15 +8,14 @@ from collections import deque
 from typing import Any, Self
 
 from hamnet._errors import ArgumentError, LinkError
+from hamnet._failures import failing_to, lost
 from hamnet.carriers import (
     Carrier,
     DatagramCarrier,
     Peer,
     PeerTable,
     check_one_of,
-    failing_to,
     link_address,
-    lost,
     open_carrier,
     udp_carrier,
 )

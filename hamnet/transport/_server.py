@@ -11,6 +11,7 @@ from ssl import SSLContext
 from typing import Any, Self, Unpack
 
 from hamnet._errors import LinkError, LinkTimeoutError
+from hamnet._tasks import Tasks
 from hamnet.carriers import (
     Address,
     Carrier,
@@ -20,7 +21,6 @@ from hamnet.carriers import (
     Listener,
     PeerCarrier,
     StreamCarrier,
-    Tasks,
     UdpPeers,
     bound_address,
     check_one_of,

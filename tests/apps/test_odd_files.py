@@ -10,7 +10,7 @@ from samples import noise, unix_only
 
 from hamnet import HamnetError
 from hamnet.apps.transfer._tally import Counts
-from hamnet.carriers import Sink
+from hamnet.files._files import Sink
 
 SIZE = 1_000_000
 FAR_FUTURE = 10**10  # This many seconds after 1970 is in the year 2286.

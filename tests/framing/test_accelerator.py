@@ -10,7 +10,7 @@ from hamnet.framing import Frame, Reception, Stats, _reference, code_name, code_
 from hamnet.framing._header import LONG, SHORT
 from hamnet_sim import channel
 
-accelerator = pytest.importorskip("hamnet._accelerator", reason="built without a compiler")
+accelerator = pytest.importorskip("hamnet._native.codec", reason="built without a compiler")
 accelerator.report_as(Reception, Frame, code_name)  # not yet done if Python is forced
 
 

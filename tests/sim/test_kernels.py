@@ -14,7 +14,9 @@ def kernel(request):
     def find(module, name):
         if request.param == "Python":
             return getattr(module, f"_{name}_in_python")
-        return getattr(pytest.importorskip("hamnet._loops", reason="built with no compiler"), name)
+        return getattr(
+            pytest.importorskip("hamnet._native.kernels", reason="built with no compiler"), name
+        )
 
     return find
 
@@ -83,7 +85,7 @@ def test_noise_is_the_normal_quantile_of_each_draw_and_the_same_in_both_language
 
 
 def test_the_c_refuses_arrays_that_do_not_fit():
-    loops = pytest.importorskip("hamnet._loops", reason="built with no compiler")
+    loops = pytest.importorskip("hamnet._native.kernels", reason="built with no compiler")
     eight, one = np.array([8], np.int64), bytearray(1)
     for name, arguments in {
         "count_ones": (bytes(5), 2),

@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hamnet._errors import HamnetError, LinkError
+from hamnet._failures import failing_to
 from hamnet.apps.transfer._places import Folder, Place, status_of
 from hamnet.apps.transfer._tally import Counts, Tally
 from hamnet.apps.transfer._watched_file import WatchedFile
-from hamnet.carriers import ResumableSink, failing_to, is_unchanged, lasting_part, set_stamp
+from hamnet.files import ResumableSink, is_unchanged, lasting_part, set_stamp
 from hamnet.formats.batch import (
     AHEAD,
     BEGINNING,

@@ -6,10 +6,11 @@ from collections import deque
 from collections.abc import Generator, Iterator
 
 from hamnet._errors import HamnetError, LinkError
+from hamnet._failures import failing_to
 from hamnet.apps.transfer._selection import Entry, Found, Selection
 from hamnet.apps.transfer._tally import Counts, Tally
 from hamnet.apps.transfer._watched_file import WatchedFile
-from hamnet.carriers import CHUNK, failing_to
+from hamnet.files import CHUNK
 from hamnet.formats.batch import (
     AHEAD,
     BEGINNING,

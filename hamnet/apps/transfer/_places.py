@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hamnet._errors import HamnetError
-from hamnet.carriers import failing_to, is_link, set_modified
+from hamnet._failures import failing_to
+from hamnet.files import is_link, set_modified
 from hamnet.formats.batch import fold, name_fault
 
 

@@ -7,9 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from hamnet._errors import HamnetError, LinkError
+from hamnet._failures import failing_to
+from hamnet._tasks import in_thread
 from hamnet.apps.transfer._batch_receiver import BatchReceiver
 from hamnet.apps.transfer._tally import Tally
-from hamnet.carriers import CHUNK, Sink, failing_to, in_thread, lasting_part
+from hamnet.files import CHUNK, Sink, lasting_part
 from hamnet.link import Options
 from hamnet.transport import Streams, connection_of
 

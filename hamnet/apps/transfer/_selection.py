@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hamnet._errors import ArgumentError, HamnetError
-from hamnet.carriers import Source, describe, failing_to, is_link
+from hamnet._failures import describe, failing_to
+from hamnet.files import Source, is_link
 from hamnet.formats.batch import MAX_DEPTH, MAX_ENTRIES
 
 

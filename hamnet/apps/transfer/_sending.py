@@ -11,11 +11,12 @@ from collections import deque
 from functools import partial
 
 from hamnet._errors import HamnetError, LinkError
+from hamnet._tasks import all_or_first_error, in_thread
 from hamnet.apps.transfer._batch_sender import BatchSender
 from hamnet.apps.transfer._selection import Selection
 from hamnet.apps.transfer._tally import Tally
 from hamnet.apps.transfer._watched_file import WatchedFile
-from hamnet.carriers import CHUNK, Source, all_or_first_error, in_thread
+from hamnet.files import CHUNK, Source
 from hamnet.transport import Streams, connection_of
 
 _FASTER_THAN_DEFLATE = 10e6  # bytes a second; on such a line, compressing would hold data up

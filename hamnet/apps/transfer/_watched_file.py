@@ -4,7 +4,8 @@ import hashlib
 import os
 
 from hamnet._errors import HamnetError
-from hamnet.carriers import CHUNK, failing_to, is_unchanged
+from hamnet._failures import failing_to
+from hamnet.files import CHUNK, is_unchanged
 from hamnet.formats.batch import DIGEST_SIZE
 
 

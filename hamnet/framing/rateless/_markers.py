@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 from hamnet.codes import Bits, Floats, Indices
 
 # On a wire its only falling edge is its start bit, so it puts a UART back in step. So does 0xFF,
@@ -77,4 +77,4 @@ def _track_in_python(
 if TYPE_CHECKING or not accelerated():
     _track = _track_in_python
 else:
-    from hamnet._loops import track as _track
+    from hamnet._native.kernels import track as _track

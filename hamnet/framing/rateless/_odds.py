@@ -4,7 +4,7 @@ This is the forward-backward algorithm over the line's state and its drift. Each
 what the decoder believes of all other bits, so that bursts and slips are pinned down as it goes.
 
 The body is cut into windows, which are worked on apart. Each follows a few drifts, its lanes,
-around the one that the markers show. `hamnet/_kernels/weigh.c` is the same pass in C.
+around the one that the markers show. `hamnet/_native/weigh.c` is the same pass in C.
 """
 
 import math
@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 from hamnet.codes import Bits, Floats, Indices
 from hamnet.framing.rateless._line_model import CALM, STATES, Evidence, LineModel
 from hamnet.framing.rateless._markers import MARKER, body_places, marked_size, track_drift
@@ -190,4 +190,4 @@ def _padded(rows: Floats, places: Indices) -> Floats:
 if TYPE_CHECKING or not accelerated():
     _weigh = _weigh_in_python
 else:
-    from hamnet._loops import weigh as _weigh
+    from hamnet._native.kernels import weigh as _weigh

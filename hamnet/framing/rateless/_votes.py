@@ -2,7 +2,7 @@
 
 One copy is read alone, and three, five or seven by a majority of each bit, wherever their first
 bytes are near to markers. A quick vote sifts those places by 16 bits of the CRC, and the few that
-pass are read in full. `hamnet/_kernels/vote.c` is the quick vote in C.
+pass are read in full. `hamnet/_native/vote.c` is the quick vote in C.
 """
 
 import re
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 from hamnet.codes import Bits
 from hamnet.framing.rateless._header import (
     CELL,
@@ -136,4 +136,4 @@ def _near_markers(data: bytes, first: int, copies: int, most_flips: int) -> Iter
 if TYPE_CHECKING or not accelerated():
     _vote = _vote_in_python
 else:
-    from hamnet._loops import vote as _vote
+    from hamnet._native.kernels import vote as _vote

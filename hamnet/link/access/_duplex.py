@@ -15,9 +15,8 @@ from hamnet.link._options import Options
 from hamnet.link._trace import Decision, Trace
 from hamnet.link.access._air import Air
 from hamnet.link.access._collisions import Collisions
-from hamnet.link.access._overlap import Overlap
+from hamnet.link.access._overlap import Overlap, PresumedFullDuplex
 from hamnet.link.access._policy import FullDuplex, Policy
-from hamnet.link.access._presumed import PresumedFullDuplex
 from hamnet.link.access._turns import TakingTurns
 from hamnet.link.handshake import Handshake
 from hamnet.link.wire import Hello

@@ -13,7 +13,8 @@ from enum import Enum, auto
 
 from hamnet.framing import Stats
 from hamnet.link.access._air import Air
-from hamnet.link.access._policy import Due
+from hamnet.link.access._collisions import Collisions
+from hamnet.link.access._policy import Due, FullDuplex
 from hamnet.link.access._waiting import PEER_DELAY
 from hamnet.link.handshake import Handshake
 
@@ -91,3 +92,19 @@ class Overlap:
         if due.data < math.inf and not self._is_repeat:
             return Due(handshake, data=self._frame_at)
         return Due(handshake, probe=self._frame_at)
+
+
+class PresumedFullDuplex(FullDuplex):
+    """At the start it listens a little, so that a half-duplex line can connect and show itself."""
+
+    def __init__(self, air: Air, collisions: Collisions, overlap: Overlap) -> None:
+        self._air, self._collisions, self._overlap = air, collisions, overlap
+
+    def arbitrate(self, due: Due, now: float) -> Due:
+        if self._overlap.is_running:
+            return self._overlap.arbitrate(due)
+        if due.handshake < math.inf:
+            due = due._replace(handshake=self._air.clear_after(due.handshake))
+        if now < self._collisions.verdict_at:
+            due = due._replace(data=max(due.data, self._collisions.verdict_at))
+        return due.not_before(self._air.answer_at) if now < self._air.answer_at else due

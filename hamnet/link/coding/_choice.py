@@ -14,8 +14,7 @@ from hamnet.framing.rateless import LARGEST_FRAME, Block, Strength
 from hamnet.link._trace import Decision, Trace
 from hamnet.link.coding._blocks import BlockPlan, Blocks, has_slipped, plan_blocks, sure_strength
 from hamnet.link.coding._brief import Form, brief_plan, ordinary_cost
-from hamnet.link.coding._budget import DecodingBudget
-from hamnet.link.coding._fallback import Fallback
+from hamnet.link.coding._fallback import DecodingBudget, Fallback
 from hamnet.link.coding._ladder import Ladder, arrival_chance, best_code, best_plan, efficiency
 from hamnet.link.coding._sizes import FrameSizes
 from hamnet.link.rate import Pacer

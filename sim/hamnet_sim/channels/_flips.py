@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 from hamnet.codes import Bits
 from hamnet_sim.channels._model import Events, Model, Positions, between
 
@@ -20,7 +20,7 @@ def _set_bits_in_python(positions: Positions, errors: Bits) -> None:
 if TYPE_CHECKING or not accelerated():
     _set_bits = _set_bits_in_python
 else:
-    from hamnet._loops import set_bits as _set_bits
+    from hamnet._native.kernels import set_bits as _set_bits
 
 
 def error_bytes(positions: Positions, size: int) -> Bits:

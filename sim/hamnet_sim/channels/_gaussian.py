@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 from hamnet.codes import Bits, Floats
 
 _FRACTION_BITS = 16
@@ -68,4 +68,4 @@ def _gaussian_in_python(
 if TYPE_CHECKING or not accelerated():
     _gaussian = _gaussian_in_python
 else:
-    from hamnet._loops import gaussian as _gaussian
+    from hamnet._native.kernels import gaussian as _gaussian

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from hamnet import ArgumentError
-from hamnet.carriers import read_whole
 from hamnet.codes import Bits, encoding_of, holds_only_bits, read_tables, saved_array
+from hamnet.files import read_whole
 
 MAX_MASK = 64 << 20
 _BLOCK = 1 << 14  # A block has so many characters, and then the rest of its last line.

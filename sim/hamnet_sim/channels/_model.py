@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hamnet import ArgumentError
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 from hamnet_sim.channels._channel import Channel, Checksum, stages
 
 Positions = NDArray[np.int64]
@@ -68,7 +68,7 @@ def _place_in_python(draws: NDArray[np.float64], scale: float, last: int, out: P
 if TYPE_CHECKING or not accelerated():
     _place = _place_in_python
 else:
-    from hamnet._loops import place as _place
+    from hamnet._native.kernels import place as _place
 
 
 class Events:

@@ -7,8 +7,8 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from hamnet import ArgumentError
-from hamnet.carriers import Sink, Source
 from hamnet.cli import Seed, say
+from hamnet.files import Sink, Source
 from hamnet_sim.channels import Delay, fit_gilbert_elliott, read_mask, require_stream, stages
 from hamnet_sim.channels import channel as make_channel
 from hamnet_sim.cli._line_flags import LineFlags

@@ -8,8 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from hamnet import ArgumentError, HamnetError
-from hamnet.carriers import Sink
 from hamnet.cli import Force, Seed, printable, say
+from hamnet.files import Sink
 from hamnet_sim.channels import channel as make_channel
 from hamnet_sim.cli._page import serve_page
 from hamnet_sim.demo import (

@@ -8,7 +8,7 @@ import webbrowser
 from importlib.util import find_spec
 
 from hamnet import HamnetError
-from hamnet.carriers import in_thread
+from hamnet._tasks import in_thread
 from hamnet.cli import say
 
 

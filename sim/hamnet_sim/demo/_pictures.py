@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 from rich.text import Text
 
 from hamnet import ArgumentError
-from hamnet.carriers import read_start
+from hamnet.files import read_start
 from hamnet_sim.demo._bare_words import wrong_bytes
 from hamnet_sim.demo._texts import Writing, text_in
 

@@ -66,7 +66,7 @@ async def _alone(way: str, data: bytes, code: WordCode, channel: Channel, seed: 
 
 
 async def _unaided(data: bytes, datagram: int, channel: Channel, seed: int) -> tuple[bytes, Proxy]:
-    proxy, received, loop = Proxy(channel, seed), bytearray(), asyncio.get_running_loop()
+    proxy, received = Proxy(channel, seed), bytearray()
     sink = await udp_carrier(Address("udp", "127.0.0.1"), listen=True)
 
     async def collect() -> None:
@@ -80,9 +80,9 @@ async def _unaided(data: bytes, datagram: int, channel: Channel, seed: int) -> t
             while proxy.counts["bytes carried"] < start - _MOST_AHEAD:
                 await asyncio.sleep(0)
             source.write(data[start : start + datagram])
-        while proxy.counts["bytes carried"] < len(data):
+        while proxy.counts["bytes carried"] < len(data) or not proxy.is_quiet:
             await asyncio.sleep(0.001)
-        await asyncio.sleep(proxy.quiet_at - loop.time() + 0.05)
+        await asyncio.sleep(0.05)
         collecting.cancel()
         await asyncio.wait([collecting])
     await source.close()

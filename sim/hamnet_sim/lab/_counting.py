@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hamnet._build import accelerated
+from hamnet._native import accelerated
 from hamnet.codes import Rows
 
 
@@ -48,7 +48,7 @@ def _by_word(rows: Rows) -> tuple[int, int]:
 
 
 def _count_ones_in_python(rows: Rows, height: int) -> tuple[int, int]:
-    """By a bit-sliced adder tree. `hamnet/_kernels/count.c` is the same count in C."""
+    """By a bit-sliced adder tree. `hamnet/_native/count.c` is the same count in C."""
     digits = [rows]  # digits[i] has bit i of a count, for each of the rows still to be added up
     while height > 1:
         half, carry, sums = height // 2, None, []
@@ -75,7 +75,7 @@ def _count_ones_in_python(rows: Rows, height: int) -> tuple[int, int]:
 if TYPE_CHECKING or not accelerated():
     _count_ones = _count_ones_in_python
 else:
-    from hamnet._loops import count_ones as _count_ones
+    from hamnet._native.kernels import count_ones as _count_ones
 
 
 def _by_stretch(rows: Rows, words: int) -> tuple[int, int]:

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from hamnet import ArgumentError
-from hamnet.carriers import read_whole, save
 from hamnet.codes import decode_text
+from hamnet.files import read_whole, save
 from hamnet_sim.lab._point import LATER_FIELDS, Point
 
 FORMAT = 1

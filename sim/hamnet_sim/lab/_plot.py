@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hamnet import ArgumentError, HamnetError
-from hamnet.carriers import save
+from hamnet.files import save
 from hamnet_sim.lab._curves import Curve, curves_of
 from hamnet_sim.lab._point import Point
 

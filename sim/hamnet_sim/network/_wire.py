@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Protocol
 
-from hamnet_sim.channels import Channel
+from hamnet_sim.channels import Channel, stages
 from hamnet_sim.network._line import Line
 
 _IDLE_HEARD = 1.0  # seconds of an idle line that are simulated; more junk would change nothing
@@ -37,6 +37,8 @@ class Wire:
         self._clock = clock
         self._busy: deque[tuple[float, float]] = deque([(-math.inf, -math.inf)])
         self._last_arrival, self._port_free_at = 0.0, -math.inf
+        self.has_idle_time = not (line.datagrams or line.packet)
+        self._idle_passed_at = -math.inf
 
     @property
     def overflowed(self) -> int:
@@ -83,14 +85,29 @@ class Wire:
         line, now = self.line, self._clock.now
         start = max(now, self.free_at)
         end = start + preamble + len(data) / line.rate
-        has_idle_noise = not (line.datagrams or line.packet)
-        idle = int(min(start - self.free_at, start, _IDLE_HEARD) * line.rate) * has_idle_noise
+        idle = self._idle_bytes_before(start)
         self._busy.append((start, end))
         while self._busy[0][1] < now - line.delay - _REMEMBERED_TIME:
             self._busy.popleft()
         if line.echo and sender:
             self._clock.at(end, partial(sender.receive, data))
         self._clock.at(end + line.delay, lambda: self._arrive(data, start, end, idle, sinks))
+
+    @property
+    def makes_idle_junk(self) -> bool:
+        return self.has_idle_time and any(
+            type(stage).idle is not Channel.idle for stage in stages(self.channel)
+        )
+
+    def pass_idle_time(self, sinks: list[Sink]) -> None:
+        """Deliver the junk of an idle line now. Otherwise it comes just ahead of the next data."""
+        if (idle := self._idle_bytes_before(self._clock.now)) > 0:
+            self._idle_passed_at = self._clock.now
+            self._hand_over(self.channel.idle(idle), 0.0, sinks)
+
+    def _idle_bytes_before(self, time: float) -> int:
+        seconds = min(time - max(self.free_at, self._idle_passed_at), time, _IDLE_HEARD)
+        return int(seconds * self.line.rate) if self.has_idle_time else 0
 
     def _arrive(self, data: bytes, start: float, end: float, idle: int, sinks: list[Sink]) -> None:
         """Junk from the `idle` bytes of time before the data comes just ahead of it."""

@@ -1,58 +1,80 @@
-"""A simulated line between two real programs, on the event loop's clock."""
+"""Two real programs' byte streams, joined by a simulated line."""
 
 import asyncio
-from collections.abc import Callable
 
-from hamnet.carriers import Pipe, all_or_first_error
-from hamnet_sim.channels import Channel
-from hamnet_sim.network import Line, Wire, wires
+from hamnet._tasks import all_or_first_error
+from hamnet.carriers import Pipe
+from hamnet_sim.network import Wire
+from hamnet_sim.proxy._real_time import RealTimeClock
 
-_READ_AHEAD = 0.005  # seconds of a port's bytes taken early, so that a late timer leaves no gap
-
-
-class _LoopClock:
-    @property
-    def now(self) -> float:
-        return asyncio.get_running_loop().time()
-
-    def at(self, when: float, action: Callable[[], object]) -> None:
-        asyncio.get_running_loop().call_at(when, action)
+_TICK = 0.005  # Bytes are carried in pieces of so many seconds.
+# A stream is read so many seconds early, so that a late timer leaves no gap in it. A modem's buffer
+# must not see bytes long before its port would bring them.
+_READ_AHEAD = 0.1
+_MODEM_READ_AHEAD = _TICK
+# Reading pauses while so many pieces wait for the far program, or are under way.
+_MOST_UNWRITTEN = 64
+_MOST_UNDER_WAY = 1024
 
 
 class _Port:
     """One program's end of the line. An empty item is the end of what arrives."""
 
-    def __init__(self, pipe: Pipe) -> None:
-        self.pipe = pipe
-        self.arrived: asyncio.Queue[bytes] = asyncio.Queue()
+    def __init__(self, pipe: Pipe, clock: RealTimeClock) -> None:
+        self._pipe, self._clock = pipe, clock
+        self.arrived: asyncio.Queue[bytes | OSError] = asyncio.Queue()
 
     def receive(self, data: bytes) -> None:
         if data:
             self.arrived.put_nowait(data)
 
     async def write_out(self) -> None:
-        while data := await self.arrived.get():
-            await self.pipe.write(data)
-        self.pipe.write_eof()
+        while item := await self.arrived.get():
+            if isinstance(item, OSError):
+                raise item
+            await self._pipe.write(item)
+        self._pipe.write_eof()
 
     async def send_to(self, far: "_Port", wire: Wire) -> None:
-        clock, rate, free_at = _LoopClock(), wire.line.port_rate or wire.line.rate, 0.0
-        step = int(rate * _READ_AHEAD) + 1
-        while data := await self.pipe.read():
+        """An end of file, or a failure, reaches the far port after all that was sent before it."""
+        ending: bytes | OSError = b""
+        idling = asyncio.create_task(self._pass_idle_time(far, wire))
+        try:
+            await self._carry(far, wire)
+        except OSError as error:
+            ending = error
+        finally:
+            idling.cancel()
+        while self._clock.run_due() < wire.quiet_at:
+            await asyncio.sleep(wire.quiet_at - self._clock.now)
+        far.arrived.put_nowait(ending)
+
+    async def _carry(self, far: "_Port", wire: Wire) -> None:
+        clock, rate, free_at = self._clock, wire.line.port_rate or wire.line.rate, 0.0
+        step = int(rate * _TICK) + 1
+        read_ahead = _MODEM_READ_AHEAD if wire.line.port_rate else _READ_AHEAD
+        while data := await self._pipe.read():
             for start in range(0, len(data), step):
-                await asyncio.sleep(free_at - clock.now - _READ_AHEAD)
+                await asyncio.sleep(free_at - clock.now - read_ahead)
+                while far.arrived.qsize() > _MOST_UNWRITTEN or clock.pending > _MOST_UNDER_WAY:
+                    await asyncio.sleep(_TICK)
                 piece = data[start : start + step]
                 free_at = max(free_at, clock.now) + len(piece) / rate
                 wire.channel.counts["bytes carried"] += len(piece)
                 wire.send(piece, [far], self)
-        while clock.now < wire.quiet_at:
-            await asyncio.sleep(wire.quiet_at - clock.now + _READ_AHEAD)
-        far.arrived.put_nowait(b"")
+
+    async def _pass_idle_time(self, far: "_Port", wire: Wire) -> None:
+        while wire.makes_idle_junk:
+            await asyncio.sleep(_TICK)
+            self._clock.run_due()
+            wire.pass_idle_time([far] if far.arrived.empty() else [])
 
 
-async def join_by_line(near: Pipe, far: Pipe, line: Line, forward: Channel, back: Channel) -> None:
-    """Until both have ended, or either fails."""
-    (there, home), a, b = wires(_LoopClock(), line, forward, back), _Port(near), _Port(far)
+async def join_by_line(
+    near: Pipe, far: Pipe, wires: tuple[Wire, Wire], clock: RealTimeClock
+) -> None:
+    """Carry both ways until both programs have ended, or either fails."""
+    (there, home), a, b = wires, _Port(near, clock), _Port(far, clock)
     clean = False
     try:
         await all_or_first_error(

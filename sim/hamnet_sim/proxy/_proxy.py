@@ -5,31 +5,31 @@ import contextlib
 from collections import Counter
 from collections.abc import AsyncIterator
 from itertools import count
+from weakref import WeakSet
 
 from hamnet import ArgumentError, LinkError
+from hamnet._tasks import Tasks, all_or_first_error
 from hamnet.carriers import (
     Address,
     Carrier,
     Pipe,
     Pty,
     SocketPipe,
-    Tasks,
     UdpPeers,
-    all_or_first_error,
     bound_address,
     listen_for_streams,
     open_streams,
     parse_url,
-    splice,
     udp_carrier,
 )
 from hamnet_sim.channels import Channel, require_stream
-from hamnet_sim.network import Line
+from hamnet_sim.network import Line, Wire, wires
 from hamnet_sim.proxy._line_pipe import join_by_line
-from hamnet_sim.proxy._noisy_pipe import Direction, NoisyPipe
+from hamnet_sim.proxy._real_time import RealTimeClock
 
 MAX_CLIENTS = 512
 _QUEUE_SECONDS = 0.25  # of datagrams that may wait for a paced line
+_UNPACED = 1e12  # A line of so many bytes a second takes no time worth counting.
 _REFUSED = "connections refused by the target"
 _OVERFLOWED = "datagrams overflowing the queue"
 
@@ -49,7 +49,12 @@ class Proxy:
         self._line, self._copies = line, count()
         self._tasks = Tasks()
         self.counts: Counter[str] = Counter()
-        self.quiet_at = 0.0  # when the last datagram under way arrives
+        self._clocks: WeakSet[RealTimeClock] = WeakSet()
+
+    @property
+    def is_quiet(self) -> bool:
+        """Whether nothing is under way."""
+        return not any(clock.pending for clock in self._clocks)
 
     @contextlib.asynccontextmanager
     async def running(self, listen: str, to: str) -> AsyncIterator[str]:
@@ -83,15 +88,17 @@ class Proxy:
     def _copy(self) -> Channel:
         return self._channel.seeded([self._seed, next(self._copies)], self.counts)
 
-    def _direction(self) -> Direction:
-        return Direction(self._copy(), self._rate)
+    def _new_line(self, *, datagrams: bool) -> tuple[tuple[Wire, Wire], RealTimeClock]:
+        self._clocks.add(clock := RealTimeClock())
+        line = self._line or Line(rate=self._rate or _UNPACED, delay=0, datagrams=datagrams)
+        both = wires(clock, line, self._copy(), self._copy())
+        for wire in both:
+            wire.has_idle_time &= line.rate < _UNPACED
+        return both, clock
 
     async def _join(self, near: Pipe, far: Pipe) -> None:
         with contextlib.suppress(OSError):
-            if self._line:
-                await join_by_line(near, far, self._line, self._copy(), self._copy())
-            else:
-                await splice(NoisyPipe(near, self._direction()), NoisyPipe(far, self._direction()))
+            await join_by_line(near, far, *self._new_line(datagrams=False))
 
     async def _carry_streams(
         self, near: Address, far: Address, stack: contextlib.AsyncExitStack
@@ -129,21 +136,28 @@ class Proxy:
                 self.counts[_REFUSED] += 1
                 return
             stack.push_async_callback(server.close)
+            (there, home), clock = self._new_line(datagrams=True)
             with contextlib.suppress(OSError):  # the client made way for another
                 await all_or_first_error(
-                    self._pass_on(client, server), self._pass_on(server, client)
+                    self._pass_on(client, server, there, clock),
+                    self._pass_on(server, client, home, clock),
                 )
 
-    async def _pass_on(self, source: Carrier, sink: Carrier) -> None:
-        loop, direction = asyncio.get_running_loop(), self._direction()
+    async def _pass_on(
+        self, source: Carrier, sink: Carrier, wire: Wire, clock: RealTimeClock
+    ) -> None:
         while True:
             for data in await source.read():
-                if direction.busy_until > loop.time() + _QUEUE_SECONDS:
+                if wire.free_at > clock.now + _QUEUE_SECONDS:
                     self.counts[_OVERFLOWED] += 1
-                    continue
-                for when, out in direction.carry(data):
-                    self.quiet_at = max(self.quiet_at, when)
-                    if when <= loop.time():
-                        sink.write(out)
-                    else:
-                        loop.call_at(when, sink.write, out)
+                else:
+                    self.counts["bytes carried"] += len(data)
+                    wire.send(data, [_Forwarding(sink)])
+
+
+class _Forwarding:
+    def __init__(self, carrier: Carrier) -> None:
+        self._carrier = carrier
+
+    def receive(self, data: bytes) -> None:
+        self._carrier.write(data)

@@ -7,18 +7,20 @@ name this computer, so a site cannot pass for it by pointing its own name here.
 import asyncio
 import contextlib
 import time
+from collections import Counter
 from collections.abc import AsyncIterator
 from importlib.resources import files
 from pathlib import PurePath
+from typing import Generic, TypeVar
 
 from aiohttp import WSCloseCode, WSMsgType, web
 from aiohttp.typedefs import Handler
 
 from hamnet import HamnetError
-from hamnet.carriers import Tasks, failing_to
+from hamnet._failures import failing_to
+from hamnet._tasks import Tasks
 from hamnet_sim.channels import Channel
 from hamnet_sim.web._address import USUAL_PORT, Place
-from hamnet_sim.web._seats import Seats
 from hamnet_sim.web._visitor import Visitor
 
 MAX_VISITORS = 200
@@ -39,6 +41,29 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
+
+_Page = TypeVar("_Page")
+
+
+class Seats(Generic[_Page]):
+    """A whole class may have one address, so none has a limit until all seats are taken."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self.taken: dict[_Page, str] = {}  # each page's address, the oldest first
+
+    def take(self, page: _Page, address: str) -> _Page | None:
+        """Returns any page that has to go: the newest from the address that has the most."""
+        self.taken[page] = address
+        if len(self.taken) <= self._count:
+            return None
+        held = Counter(self.taken.values())
+        leaving = max(reversed(self.taken), key=lambda other: held[self.taken[other]])
+        self.leave(leaving)
+        return leaving
+
+    def leave(self, page: _Page) -> None:
+        self.taken.pop(page, None)
 
 
 @contextlib.asynccontextmanager

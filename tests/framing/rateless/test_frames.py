@@ -200,7 +200,7 @@ def test_every_payload_up_to_the_longest_fits(name):
 
 @pytest.mark.parametrize("spec", ["bsc:3e-3", "bsc:8e-2", "uart:2e-2"])
 def test_c_and_python_find_the_same_headers(spec, monkeypatch):
-    soft = pytest.importorskip("hamnet._loops", reason="built without a compiler")
+    soft = pytest.importorskip("hamnet._native.kernels", reason="built without a compiler")
     blocks = (Block(noise(20), 1, number, kept=False) for number in range(64))
     sent = b"".join(block.frame(Strength(1, 8, 1 + n % 8)) for n, block in enumerate(blocks))
     received, found = channel(spec).apply(sent + 500 * b"\xff"), []

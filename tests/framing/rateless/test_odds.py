@@ -53,7 +53,7 @@ def test_the_evidence_counts_what_the_line_did():
 )
 @pytest.mark.parametrize("size", [5, 1500])
 def test_c_and_python_give_the_same_odds(spec, spacing, size, monkeypatch):
-    soft = pytest.importorskip("hamnet._loops", reason="built without a compiler")
+    soft = pytest.importorskip("hamnet._native.kernels", reason="built without a compiler")
     received, found = channel(spec).apply(mark(DATA[:size], spacing))[:-2], []
     leans = leans_of(DATA[:size]) * np.random.default_rng(0).random(8 * size, np.float32)
     for track, weigh in (

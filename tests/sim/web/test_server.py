@@ -9,7 +9,7 @@ import pytest
 
 from hamnet import ArgumentError
 from hamnet_sim.web import _server, parse_place, serving
-from hamnet_sim.web._seats import Seats
+from hamnet_sim.web._server import Seats
 
 WORD = {"ask": "word", "code": "7,4", "data": "1011", "flips": []}
 TICK = {"ask": "tick", "ber": 0.01, "bursts": False, "cut": False}

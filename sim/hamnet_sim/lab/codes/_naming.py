@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable
 
 from hamnet import ArgumentError, Hamming
-from hamnet.carriers import load_code
 from hamnet.codes import is_rateless, linear_of, parse_code, tidy, yardstick
+from hamnet.files import load_code
 from hamnet_sim.lab.codes._block import BlockCode
 from hamnet_sim.lab.codes._own import Codec, OwnCode
 from hamnet_sim.lab.codes._product import ProductCode

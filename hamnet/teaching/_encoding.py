@@ -1,7 +1,7 @@
 """The steps from data to a codeword."""
 
 from hamnet.codes import Bits, check_bits
-from hamnet.contrib.explain._sheet import Row, Sheet, counted, covered_cells, listed, spelt
+from hamnet.teaching._sheet import Row, Sheet, counted, covered_cells, listed, spelt
 
 
 def work_encoding(sheet: Sheet, data: Bits) -> Bits:

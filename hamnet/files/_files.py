@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hamnet._errors import ArgumentError, HamnetError
-from hamnet.carriers._failures import describe, failing_to
+from hamnet._failures import describe, failing_to
 from hamnet.formats.batch import part_name
 
 CHUNK = 1 << 18

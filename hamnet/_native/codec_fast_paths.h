@@ -1,5 +1,5 @@
 /* The firmware's codec, with the tables and vector instructions that a host can afford.
- * Only _accelerator.c includes it. Fill the CRC and header tables before using the codec. */
+ * Only codec_module.c includes it. Fill the CRC and header tables before using the codec. */
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>

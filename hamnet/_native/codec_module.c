@@ -1,7 +1,7 @@
 /* The firmware's codec as a Python module, with the interface of framing/_reference.py. */
 #include <Python.h>
 
-#include "_host_codec.h"
+#include "codec_fast_paths.h"
 
 static PyTypeObject *reception_type, *frame_type;
 static PyObject *code_name;
@@ -201,7 +201,7 @@ static PyType_Slot reader_slots[] = {
     {0, NULL},
 };
 static PyType_Spec reader_spec = {
-    "hamnet._accelerator.FrameReader", sizeof(Reader), 0, Py_TPFLAGS_DEFAULT, reader_slots,
+    "hamnet._native.codec.FrameReader", sizeof(Reader), 0, Py_TPFLAGS_DEFAULT, reader_slots,
 };
 
 /* Given later rather than imported, so that loading this module does not load NumPy. */
@@ -220,10 +220,10 @@ static PyMethodDef functions[] = {
     {NULL, NULL, 0, NULL},
 };
 static PyModuleDef definition = {
-    PyModuleDef_HEAD_INIT, "hamnet._accelerator", NULL, -1, functions, NULL, NULL, NULL, NULL,
+    PyModuleDef_HEAD_INIT, "hamnet._native.codec", NULL, -1, functions, NULL, NULL, NULL, NULL,
 };
 
-PyMODINIT_FUNC PyInit__accelerator(void)
+PyMODINIT_FUNC PyInit_codec(void)
 {
     PyObject *module = PyModule_Create(&definition), *reader = PyType_FromSpec(&reader_spec);
     fill_crc_table();

@@ -1,4 +1,8 @@
-"""Which frame codec this installation runs."""
+"""The optional C for hosts, and whether this installation runs it.
+
+The module `codec` binds the firmware's frame codec, and is built from the files `codec_*`. The
+other files make the module `kernels`, whose inner loops each have a twin in Python.
+"""
 
 import os
 import sys
@@ -12,8 +16,8 @@ def accelerated() -> bool:
     if not getattr(sys, "_is_gil_enabled", lambda: True)():
         return False  # the C needs the GIL, and loading it would turn that on for the whole program
     try:
-        import_module("hamnet._accelerator")
-        import_module("hamnet._loops")
+        import_module("hamnet._native.codec")
+        import_module("hamnet._native.kernels")
     except ImportError:
         return False
     return True

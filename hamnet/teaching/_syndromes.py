@@ -4,7 +4,7 @@ import numpy as np
 
 from hamnet._errors import ArgumentError
 from hamnet.codes import Bits, Convention, check_bits, mac_williams
-from hamnet.contrib.explain._sheet import Sheet, named, spelt
+from hamnet.teaching._sheet import Sheet, named, spelt
 
 MAX_TABLE_CHECKS = 12
 _LONGEST_SPELT = 32  # bits in a word, up to which its patterns and weights are shown

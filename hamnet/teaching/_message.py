@@ -8,9 +8,9 @@ import numpy as np
 
 from hamnet._errors import ArgumentError
 from hamnet.codes import Bits, Convention, Decoded, parse_bits
-from hamnet.contrib.explain._decoding import work_decoding
-from hamnet.contrib.explain._encoding import work_encoding
-from hamnet.contrib.explain._sheet import Row, Sheet, counted, marks_under, named, spelt
+from hamnet.teaching._decoding import work_decoding
+from hamnet.teaching._encoding import work_encoding
+from hamnet.teaching._sheet import Row, Sheet, counted, marks_under, named, spelt
 
 MAX_WORDS = 256
 _BYTE, _ASCII = 8, 7  # bits in a character; textbooks give a code of 7 data bits one of ASCII

@@ -1,4 +1,4 @@
-/* The extension `hamnet._loops`. */
+/* The extension `hamnet._native.kernels`. */
 #include "kernels.h"
 
 #define CACHE_LINE 64
@@ -44,7 +44,7 @@ static PyMethodDef functions[] = {
     {NULL, NULL, 0, NULL},
 };
 static PyModuleDef definition = {
-    PyModuleDef_HEAD_INIT, "hamnet._loops", NULL, -1, functions, NULL, NULL, NULL, NULL,
+    PyModuleDef_HEAD_INIT, "hamnet._native.kernels", NULL, -1, functions, NULL, NULL, NULL, NULL,
 };
 
-PyMODINIT_FUNC PyInit__loops(void) { return PyModule_Create(&definition); }
+PyMODINIT_FUNC PyInit_kernels(void) { return PyModule_Create(&definition); }

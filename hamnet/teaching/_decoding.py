@@ -1,7 +1,7 @@
 """The steps from a received word to its data."""
 
 from hamnet.codes import Bits, Decoded, check_bits
-from hamnet.contrib.explain._sheet import (
+from hamnet.teaching._sheet import (
     Row,
     Sheet,
     counted,

@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from hamnet.carriers._files import OWNER_ACCESS, Sink, set_mode
+from hamnet.files._files import OWNER_ACCESS, Sink, set_mode
 from hamnet.formats.batch import part_name
 
 _READ_BITS = 0o444

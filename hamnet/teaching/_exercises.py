@@ -7,7 +7,7 @@ import numpy as np
 
 from hamnet._errors import ArgumentError
 from hamnet.codes import Bits, Convention
-from hamnet.contrib.explain._sheet import Row, Sheet, named, spelt
+from hamnet.teaching._sheet import Row, Sheet, named, spelt
 
 MAX_EXERCISES = 1000
 _CLEAN_SHARE = 0.1  # of received words, so that nobody can count on an error

@@ -5,7 +5,7 @@ import stat
 import pytest
 
 from hamnet import ArgumentError
-from hamnet.carriers import Sink, read_whole
+from hamnet.files._files import Sink, read_whole
 
 
 @pytest.mark.parametrize("mode", [0o600, 0o755, 0o666])

@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable
 
 from hamnet._errors import ArgumentError
-from hamnet.carriers._files import read_whole
 from hamnet.codes import MAX_MATRIX_FILE, LinearCode, is_code_name, read_matrix, yardstick
+from hamnet.files._files import read_whole
 
 
 def load_code(text: str, say: Callable[[str], object]) -> tuple[str, LinearCode] | None:
