@@ -36,7 +36,18 @@ LAYERS = [
         for name in ["channels", "network", "proxy", "lab", "demo", "web", "cli"]
     ),
 ]
-LINK_PARTS = ["wire", "path", "rate", "coding", "stream", "handshake", "access"]
+LINK_PARTS = [
+    "wire",
+    "path",
+    "rate",
+    "coding",
+    "stream",
+    "handshake",
+    "lifecycle",
+    "access",
+    "receive",
+    "send",
+]
 IO = {"asyncio", "socket", "serialx", "os", "time", "pathlib", "threading", "ssl"}
 
 
@@ -112,7 +123,10 @@ def test_a_part_of_the_link_imports_only_the_front_doors_of_those_before_it(part
     used = {m for path in folder_of(f"hamnet.link.{part}").glob("*.py") for m in imports(path)}
     others = {m for m in used if m.startswith("hamnet.link") and f".{part}." not in m}
     assert used
-    assert others <= {*earlier, "hamnet.link._options", "hamnet.link._trace"}
+    assert others <= {
+        *earlier,
+        *(f"hamnet.link._{name}" for name in ["options", "trace", "airtime"]),
+    }
 
 
 def test_the_laboratory_needs_no_transport():

@@ -165,7 +165,7 @@ def test_the_losses_of_a_trickle_never_cut_the_rate(seed):
         sender.link.write(bytes(16))
         sender.wake()
         network.clock.run(network.clock.now + 0.1)
-        assert sender.link._parts.pacer._controller.trial is None
+        assert sender.link._pacer._controller.trial is None
 
 
 def test_a_route_that_grows_longer_is_not_taken_for_a_queue_for_good():

@@ -110,7 +110,7 @@ def test_datagrams_that_are_overtaken_a_little_are_seldom_sent_again():
 
 def test_acknowledging_a_fast_stream_does_not_hold_up_the_other_direction():
     network, a, b = connected(UDP)
-    b.link._parts.pacer._controller.set_rate(300, "as after a bad period")
+    b.link._pacer._controller.set_rate(300, "as after a bad period")
     write(a, bytes(4 << 20))
     network.clock.run(network.clock.now + 2)
     write(b, b"stop")
@@ -272,7 +272,7 @@ def test_on_a_hopeless_line_both_ends_fail_in_time_and_say_why():
     for end in ends:
         network.clock.run(stop=lambda end=end: end.link.finished)
         assert "too noisy" in str(end.link.error)
-    heard_at = max(end.link._parts.watchdog.heard_at for end in ends)  # a HELLO may pass
+    heard_at = max(end.link._watchdog.heard_at for end in ends)  # a HELLO may pass
     assert network.clock.now == pytest.approx(heard_at + 10)
     assert heard_at < 10
 
@@ -494,7 +494,7 @@ def test_a_write_that_expires_as_it_is_drawn_takes_no_place_in_the_stream(half_d
 
 def test_packets_that_arrive_behind_a_gap_which_is_never_filled_only_put_off_the_timeout():
     network, a, b = connected(timeout=5)
-    outgoing = a.link._parts.outgoing
+    outgoing = a.link._outgoing
     outgoing.write(b"?")
     outgoing._next += 1  # This byte counts as sent, but no packet holds it.
     began = network.clock.now
@@ -509,15 +509,15 @@ def test_packets_that_arrive_behind_a_gap_which_is_never_filled_only_put_off_the
 def test_a_strangers_hello_does_not_change_how_a_live_link_takes_turns(half_duplex):
     line = Line(half_duplex=bool(half_duplex))
     _, a, _ = connected(line, half_duplex=half_duplex)
-    duplex = a.link._parts.duplex
-    before = duplex.air.guard_time.wait, duplex.takes_turns
+    duplex = a.link._duplex
+    before = duplex._air.guard_time.wait, duplex.takes_turns
     stranger = Link(Options(half_duplex=True), 0.0, rate=line.rate, rng=Random(1))
-    stranger._parts.handshake.announce(wait=2.0)
+    stranger._handshake.announce(wait=2.0)
     heard = a.link.stats.frames_delivered
     while a.link.stats.frames_delivered == heard:
         for piece in stranger.transmit(stranger.deadline):
             a.receive(piece)
-    assert (duplex.air.guard_time.wait, duplex.takes_turns) == before
+    assert (duplex._air.guard_time.wait, duplex.takes_turns) == before
 
 
 @pytest.mark.parametrize("max_frame", [None, 40, 100])

@@ -2,7 +2,8 @@ import pytest
 from samples import noise
 from torture import coarsen
 
-from hamnet.link import Options, _scheduler
+from hamnet.link import Options
+from hamnet.link.send import Runs
 from hamnet_sim import Line, channel
 from hamnet_sim.network import Network
 
@@ -30,14 +31,14 @@ def datagrams_sent(spec, sizes):
 @pytest.mark.parametrize("spec", ["bsc:0", "loss:0.02", "bsc:1e-6"])
 @pytest.mark.parametrize("sizes", [(300_000, 0), (200_000, 200_000)])
 def test_a_run_holds_the_frames_that_would_have_gone_one_by_one(spec, sizes, monkeypatch):
-    rest_of_run, in_runs = _scheduler.rest_of_run, []
+    rest_of_run, in_runs = Runs.rest_of_run, []
 
     def counted(*arguments):
         in_runs.extend(frames := rest_of_run(*arguments))
         return frames
 
-    monkeypatch.setattr(_scheduler, "rest_of_run", counted)
+    monkeypatch.setattr(Runs, "rest_of_run", counted)
     with_runs = datagrams_sent(spec, sizes)
-    monkeypatch.setattr(_scheduler, "rest_of_run", lambda *arguments: [])
+    monkeypatch.setattr(Runs, "rest_of_run", lambda *arguments: [])
     assert with_runs == datagrams_sent(spec, sizes)
     assert len(in_runs) > 50

@@ -3,8 +3,8 @@ import math
 import pytest
 import torture
 
-from hamnet.link._builder import PacketBuilder
-from hamnet.link._watchdog import Watchdog
+from hamnet.link.lifecycle._watchdog import Watchdog
+from hamnet.link.send._builder import PacketBuilder
 from hamnet.link.stream._receive_buffer import ReceiveBuffer
 from hamnet.link.stream._send_buffer import SendBuffer
 

@@ -63,7 +63,7 @@ class Air:
         return count
 
     def on_handed_over(self, least_wait: float, trailing_bytes: int, now: float) -> None:
-        trailing_time = trailing_bytes / self._pacer.turn.confirmed_rate
+        trailing_time = trailing_bytes / self._pacer.confirmed_rate
         self.answer_at = now + trailing_time + max(least_wait, self.guard_time.wait)
         self.left_at, self._asked = min(self.left_at, now), False
         self._latest_bytes.extend([-math.inf] * _TELLING_BYTES)
@@ -74,7 +74,7 @@ class Air:
 
     def is_quiet(self, now: float) -> bool:
         """Whether nothing has come for longer than the gap between two pieces of a frame."""
-        return now > self.heard_at + _PAUSE_TIME + _GAP_BYTES / self._pacer.turn.confirmed_rate
+        return now > self.heard_at + _PAUSE_TIME + _GAP_BYTES / self._pacer.confirmed_rate
 
     def clear_after(self, when: float) -> float:
         """The first time from then at which the peer is not in the middle of a frame."""

@@ -80,7 +80,7 @@ class Collisions:
     def on_data_sent(self, size: int, now: float) -> None:
         self._packets += 1
         self._first_sent_at = min(self._first_sent_at, now + size / self._pacer.rate)
-        wait = self._pacer.round_trip.shortest_or_guess + size / self._pacer.turn.confirmed_rate
+        wait = self._pacer.round_trip.shortest_or_guess + size / self._pacer.confirmed_rate
         if self._packets > _SILENT_PACKETS and now > self._first_sent_at + _SILENT_WAITS * wait:
             self._count_sign("several packets drew no answer")
             self._start_afresh()

@@ -8,17 +8,24 @@ half-duplex line loses little. An end that hears its own echo always takes turns
 
 import math
 from collections.abc import Callable
+from random import Random
 
-from hamnet.framing import DELIVERED, RATELESS, Reception
+from hamnet.framing import DELIVERED, RATELESS, Reception, Stats
 from hamnet.framing.rateless import filler_size
 from hamnet.link._options import Options
 from hamnet.link._trace import Decision, Trace
 from hamnet.link.access._air import Air
 from hamnet.link.access._collisions import Collisions
+from hamnet.link.access._guard_time import GuardTime
 from hamnet.link.access._overlap import Overlap, PresumedFullDuplex
-from hamnet.link.access._policy import FullDuplex, Policy
+from hamnet.link.access._policy import Due, FullDuplex, Policy
 from hamnet.link.access._turns import TakingTurns
+from hamnet.link.access._waiting import Waiting
+from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
+from hamnet.link.path import Timeout
+from hamnet.link.rate import Pacer
+from hamnet.link.stream import Acks, Probes
 from hamnet.link.wire import Hello
 
 _FIRST_PERIOD, _PERIOD_GROWTH, _LONGEST_PERIOD = 12, 16, 3000  # turns of this end's
@@ -28,22 +35,36 @@ _SETTLED_FRAMES = 64  # heard with no sign of collision, after which a period is
 
 
 class Duplex:
-    """`policy` is the present one. `on_change` is told if frames have collided, and the time."""
+    """This is all that the rest of the link sees of medium access.
+
+    `on_change` is called when this end starts or stops taking turns. It is told whether frames have
+    collided, and the time.
+    """
 
     def __init__(
         self,
+        *,
         options: Options,
+        port_rate: float,
         handshake: Handshake,
-        air: Air,
-        turns: TakingTurns,
-        collisions: Collisions | None,
-        overlap: Overlap,
-        on_change: Callable[[bool, float], None],
+        pacer: Pacer,
+        coding: Coding,
+        acks: Acks,
+        probes: Probes,
+        timeout: Timeout,
+        stats: Stats,
+        rng: Random,
         trace: Trace,
+        on_change: Callable[[bool, float], None],
     ) -> None:
-        """There are `collisions` to watch for only on a serial line."""
         self._options, self._handshake, self._on_change = options, handshake, on_change
-        self.air, self.turns, self.collisions, self.overlap = air, turns, collisions, overlap
+        air = self._air = Air(pacer, port_rate, GuardTime(trace))
+        self._waiting = Waiting(air, pacer, probes, timeout, rng)
+        turns = self._turns = TakingTurns(air, self._waiting, pacer, coding, handshake, acks)
+        overlap = self._overlap = Overlap(handshake, air, stats, port_rate)
+        # Only a serial line is watched for collisions.
+        collisions = Collisions(pacer, stats, port_rate) if port_rate < math.inf else None
+        self._collisions = collisions
         self._may_change = collisions is not None and options.half_duplex is None
         self._free = (
             PresumedFullDuplex(air, collisions, overlap)
@@ -63,7 +84,41 @@ class Duplex:
     def _take_turns(self, takes_turns: bool, cause: str) -> None:
         self.takes_turns = takes_turns
         self._trace.record(Decision.TURNS, "on" if takes_turns else "off", cause)
-        self.policy: Policy = self.turns if takes_turns else self._free
+        self._policy: Policy = self._turns if takes_turns else self._free
+
+    @property
+    def free_at(self) -> float:
+        """No frame may start before this time."""
+        return self._policy.free_at
+
+    @property
+    def keeps_line(self) -> bool:
+        """Whether a turn of this end's is under way."""
+        return self._policy.keeps_line
+
+    @property
+    def turn_is_empty(self) -> bool:
+        return not self._turns.packets
+
+    @property
+    def ack_hold(self) -> float:
+        """How long this end's turn may keep the peer from acknowledging."""
+        return self._policy.ack_hold
+
+    @property
+    def is_testing(self) -> bool:
+        """Whether the handshake's test for half duplex is under way."""
+        return self._overlap.is_running
+
+    def arbitrate(self, due: Due, now: float) -> Due:
+        """Take or give up the line, and return what may go as things then stand."""
+        return self._policy.arbitrate(due, now)
+
+    def end_turn(self, *, asks: bool = False) -> None:
+        """The frame that is being made ends the turn. If it `asks`, the peer must answer it."""
+        self._turns.end_turn()
+        if asks:
+            self._air.on_asked()
 
     @property
     def is_signalled(self) -> bool:
@@ -75,63 +130,66 @@ class Duplex:
     def is_colliding(self) -> bool:
         """Whether frames seem to, and the two ends cannot start taking turns by themselves."""
         is_stuck = not (self.is_signalled or self.takes_turns)
-        return is_stuck and self.collisions is not None and self.collisions.are_evident
+        return is_stuck and self._collisions is not None and self._collisions.are_evident
 
     def on_write(self, size: int, now: float) -> None:
-        if self.collisions or self.takes_turns:
-            self.air.on_write(size, now)
-        if self.collisions:
-            self.collisions.on_write(size, now)
+        if self._collisions or self.takes_turns:
+            self._air.on_write(size, now)
+        if self._collisions:
+            self._collisions.on_write(size, now)
 
     def on_data_sent(self, size: int, number: int | None, waiting: float, now: float) -> None:
         if self.takes_turns:
-            self.turns.on_data_sent(size, number, waiting)
-        elif self.collisions:
-            self.collisions.on_data_sent(size, now)
+            self._turns.on_data_sent(size, number, waiting)
+        elif self._collisions:
+            self._collisions.on_data_sent(size, now)
 
     def on_bytes(self, data: bytes, now: float) -> None:
-        if self.collisions or self.takes_turns:
-            count = self.air.on_bytes(data, now)
-            if not self._handshake.heard_echo or now > self.air.left_at:
-                self.turns.on_bytes(count)
-            if self.collisions:
-                self.collisions.on_bytes(count, now)
+        if self._collisions or self.takes_turns:
+            count = self._air.on_bytes(data, now)
+            if not self._handshake.heard_echo or now > self._air.left_at:
+                self._turns.on_bytes(count)
+            if self._collisions:
+                self._collisions.on_bytes(count, now)
 
     def on_frame(self, frame: Reception, now: float) -> None:
         """One has failed, or else it is the peer's and its packets are about to be taken."""
-        if not self.collisions:
+        if not self._collisions:
             return
-        has_overlapped = self.overlap.on_frame()
+        has_overlapped = self._overlap.on_frame()
         if not self.takes_turns:
             self._frames_heard += 1
             if has_overlapped:
-                self.collisions.on_overlap_survived()
-            self.collisions.on_frame(frame.size, frame.outcome == DELIVERED, now)
+                self._collisions.on_overlap_survived()
+            self._collisions.on_frame(frame.size, frame.outcome == DELIVERED, now)
 
     def on_garbled_hello(self, now: float) -> None:
-        if self.air.heard_at == now and not self._handshake.established:
+        if self._air.heard_at == now and not self._handshake.established:
             self._on_hello_lost(0.0)
 
     def on_hello_due(self, now: float) -> None:
-        self.overlap.on_hello_due()
+        self._overlap.on_hello_due()
         if self._handshake.is_unanswered(now):
             self._on_hello_lost(0.0)
 
+    def on_hello_sent(self, size: int, now: float) -> None:
+        self._overlap.on_hello_sent(size, now)
+
     def _on_hello_lost(self, cost: float) -> None:
         if self._may_change or self.takes_turns:
-            self.air.guard_time.on_hello_lost(cost)
-            self._handshake.announce(wait=self.air.guard_time.wait)
+            self._air.guard_time.on_hello_lost(cost)
+            self._handshake.announce(wait=self._air.guard_time.wait)
 
-    def on_hello(self, hello: Hello, frame: Reception, commits: bool, now: float) -> None:
+    def on_hello(self, hello: Hello, frame: Reception, now: float, *, commits: bool) -> None:
         """It is the peer's, and `commits` this end if that had not yet done so."""
         handshake = self._handshake
-        if self.collisions:
-            self.collisions.forget()
+        if self._collisions:
+            self._collisions.forget()
         lost_to_noise = _LOST_TO_NOISE if handshake.established else 0
-        if commits or hello.capabilities.wait > self.air.guard_time.wait:
-            self.air.guard_time.settle(max(handshake.heard_wait, hello.capabilities.wait))
-            handshake.announce(wait=self.air.guard_time.wait)
-        elif handshake.answers_lost > lost_to_noise and self._hello_heard_at < self.air.left_at:
+        if commits or hello.capabilities.wait > self._air.guard_time.wait:
+            self._air.guard_time.settle(max(handshake.heard_wait, hello.capabilities.wait))
+            handshake.announce(wait=self._air.guard_time.wait)
+        elif handshake.answers_lost > lost_to_noise and self._hello_heard_at < self._air.left_at:
             self._on_hello_lost(now - self._hello_heard_at)
         self._hello_heard_at = now
         if self._may_change and (handshake.heard_echo or handshake.peer_capabilities.takes_turns):
@@ -139,104 +197,126 @@ class Duplex:
             cause = "this end hears its own echo" if handshake.heard_echo else "the peer's option"
             self._take_turns(True, cause)
             self._may_change = False
-            self.turns.on_agreement(True)
-        self.on_handed_over(frame, False, now)
+            self._turns.on_agreement(True)
+        self._on_handed_over(frame, now)
         if commits and self.is_signalled:
-            self.overlap.start()
+            self._overlap.start()
         if hello.committed and self.is_signalled:
             self._on_welcome(frame, not hello.capabilities.skips_test, now)
 
     def _on_welcome(self, frame: Reception, frame_follows: bool, now: float) -> None:
-        collided = self.overlap.on_welcome_heard(frame_follows, now)
+        collided = self._overlap.on_welcome_heard(frame_follows, now)
         if collided and not self.takes_turns:
             self._period = _TESTED_PERIOD
             self._start_period("the frames of the handshake's test collided", now)
-            self.on_handed_over(frame, False, now)
+            self._on_handed_over(frame, now)
         if self.takes_turns and frame_follows:
-            self.air.on_handed_over(self._handshake.round_trip, 0, now)
-            self._test_ends_at = self.air.answer_at
+            self._air.on_handed_over(self._handshake.round_trip, 0, now)
+            self._test_ends_at = self._air.answer_at
 
-    def on_packet(self, frame: Reception, is_probe: bool, now: float) -> None:
+    def on_data(
+        self, size: int, now: float, *, is_probe: bool, is_new: bool, is_next: bool
+    ) -> None:
+        """A numbered packet has come. It `is_next` if no number before it is missing."""
+        if not is_probe:
+            self._waiting.on_data_heard(size, now)
+        if self.takes_turns:
+            self._turns.on_packet(is_new, is_next, now)
+
+    def on_packet(self, frame: Reception, now: float, *, is_probe: bool) -> None:
         """A peer that is not yet taking turns listens after a probe, or after its test.
 
         But it may have begun to, and each answer may be ruining the hand-over behind its probe. So
         every second answer waits for that.
         """
-        if self.takes_turns and not self.turns.agreed and (is_probe or now < self._test_ends_at):
-            self.on_handed_over(frame, False, now)
+        if self.takes_turns and not self._turns.agreed and (is_probe or now < self._test_ends_at):
+            self._on_handed_over(frame, now)
             self._early_probes += is_probe
-            if is_probe and self._early_probes % 2 == 0 and self.air.handed_over:
-                self.air.on_handed_over(self._handshake.round_trip, 0, now)
+            if is_probe and self._early_probes % 2 == 0 and self._air.handed_over:
+                self._air.on_handed_over(self._handshake.round_trip, 0, now)
 
-    def on_ack(self, hands_over: bool, leaving: bool, now: float) -> None:
-        if self.is_signalled and not leaving:
-            suspected = self.collisions is not None and self.collisions.suspected
-            if (hands_over or suspected) and not self.takes_turns:
+    def on_timed_packet(self, in_flight: int, was_heard: Callable[[int], bool], now: float) -> None:
+        """An ACK has brought news. `was_heard` tells whether the packet of a number arrived."""
+        self._air.on_ack(in_flight, now)
+        self._turns.on_report(was_heard)
+        self._turns.on_timed(is_last=not in_flight)
+
+    def on_ack(self, frame: Reception, now: float, *, hands_over: bool, in_flight: int) -> None:
+        if self.takes_turns and (hands_over or not self._turns.agreed):
+            self._on_handed_over(frame, now, unanswered=in_flight > 0)
+
+    def follow_peer(self, now: float, *, peer_takes_turns: bool) -> None:
+        """Each ACK shows whether its sender takes turns, since it then hands the line over."""
+        if self.is_signalled:
+            suspected = self._collisions is not None and self._collisions.suspected
+            if (peer_takes_turns or suspected) and not self.takes_turns:
                 if self._frames_heard == 1:  # the peer's answer to the test
                     self._period = _TESTED_PERIOD
-                self._start_period("the peer takes turns" if hands_over else self._evidence, now)
-            elif not hands_over and self.takes_turns and self.turns.agreed:
+                self._start_period(
+                    "the peer takes turns" if peer_takes_turns else self._evidence, now
+                )
+            elif not peer_takes_turns and self.takes_turns and self._turns.agreed:
                 self._end_period("the peer sends freely", now)
-            self.turns.on_agreement(hands_over)
+            self._turns.on_agreement(peer_takes_turns)
 
     def on_no_answer(self, probes: int, now: float) -> bool:
         """So many probes have had none either. Returns whether this end now starts taking turns."""
-        if self.takes_turns or self.overlap.is_running or not self.collisions:
+        if self.takes_turns or self._overlap.is_running or not self._collisions:
             return False
         # A frame that lost a byte is heard only when more come. A doubt will do to name a cause.
-        met_silence = self.air.heard_at < self.air.written_at
-        self.collisions.on_no_answer(
-            probes, met_silence if self.is_signalled else self.air.is_quiet(now)
+        met_silence = self._air.heard_at < self._air.written_at
+        self._collisions.on_no_answer(
+            probes, met_silence if self.is_signalled else self._air.is_quiet(now)
         )
-        if starts := self.collisions.suspected and self.is_signalled:
+        if starts := self._collisions.suspected and self.is_signalled:
             self._start_period(self._evidence, now)
         return starts
 
     def on_stall(self) -> None:
-        if self.collisions and self.is_signalled:
-            self.collisions.on_stall()
+        if self._collisions and self.is_signalled:
+            self._collisions.on_stall()
 
-    def review(self, decoding: bool, now: float) -> None:
+    def review(self, now: float, *, is_decoding: bool) -> None:
         """Call this between frames."""
-        if not (self.is_signalled and self.collisions):
+        if not (self.is_signalled and self._collisions):
             return
-        if self.overlap.is_running and not self.takes_turns:
+        if self._overlap.is_running and not self.takes_turns:
             return
-        if not (self.takes_turns or decoding) and self.air.is_quiet(now):
-            self.collisions.on_quiet()
-        if not self.takes_turns and self.collisions.suspected:
+        if not (self.takes_turns or is_decoding) and self._air.is_quiet(now):
+            self._collisions.on_quiet()
+        if not self.takes_turns and self._collisions.suspected:
             self._start_period(self._evidence, now)
-        elif self.takes_turns and self.turns.count >= self._period_end and self.air.handed_over:
+        elif self.takes_turns and self._turns.count >= self._period_end and self._air.handed_over:
             self._end_period("noise can look like collisions, so full duplex is tried again", now)
 
-    def on_handed_over(self, frame: Reception, unanswered: bool, now: float) -> None:
+    def _on_handed_over(self, frame: Reception, now: float, *, unanswered: bool = False) -> None:
         """It does not count if it may have crossed this end's own, which is still `unanswered`."""
-        if unanswered and self.air.may_have_crossed(frame.size, now):
+        if unanswered and self._air.may_have_crossed(frame.size, now):
             return
-        is_shared = self.takes_turns or self.air.guard_time.wait > 0
+        is_shared = self.takes_turns or self._air.guard_time.wait > 0
         trailing_bytes = filler_size(frame.size) * (is_shared and frame.code == RATELESS)
-        self.air.on_handed_over(self._options.turnaround * self.takes_turns, trailing_bytes, now)
-        self.turns.waiting.on_handed_over(now)
+        self._air.on_handed_over(self._options.turnaround * self.takes_turns, trailing_bytes, now)
+        self._waiting.on_handed_over(now)
 
     @property
     def _evidence(self) -> str:
-        return self.collisions.evidence if self.collisions else ""
+        return self._collisions.evidence if self._collisions else ""
 
     def _start_period(self, cause: str, now: float) -> None:
         settled = self._frames_heard > _SETTLED_FRAMES
         self._period = _FIRST_PERIOD if settled else self._period
         self._take_turns(True, cause)
-        self.turns.on_agreement(False)
+        self._turns.on_agreement(False)
         self._early_probes = 0
-        self.turns.waiting.on_period(self._handshake.own_id < self._handshake.peer_id, now)
-        self._period_end = self.turns.count + self._period
+        self._waiting.on_period(self._handshake.own_id < self._handshake.peer_id, now)
+        self._period_end = self._turns.count + self._period
         self._period = min(_LONGEST_PERIOD, _PERIOD_GROWTH * self._period)
         self._on_change(not settled, now)
 
     def _end_period(self, cause: str, now: float) -> None:
-        assert self.collisions
-        self.turns.end_turn()
-        self.collisions.forget()
+        assert self._collisions
+        self._turns.end_turn()
+        self._collisions.forget()
         self._take_turns(False, cause)
         self._frames_heard = 0
         self._on_change(False, now)

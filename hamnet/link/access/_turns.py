@@ -35,7 +35,7 @@ class TakingTurns:
         acks: Acks,
     ) -> None:
         self._coding, self._handshake = coding, handshake
-        self._air, self.waiting, self._pacer, self._acks = air, waiting, pacer, acks
+        self._air, self._waiting, self._pacer, self._acks = air, waiting, pacer, acks
         self.agreed = False  # the peer is known to take turns
         self.keeps_line = False
         self.count = 0.0  # of this end's turns with data
@@ -49,18 +49,18 @@ class TakingTurns:
 
     @property
     def free_at(self) -> float:
-        return -math.inf if self.keeps_line else self.waiting.free_at
+        return -math.inf if self.keeps_line else self._waiting.free_at
 
     @property
     def ack_hold(self) -> float:
         """The length of a turn. It is shorter if the peer wants the line too."""
         round_trip = self._pacer.round_trip.shortest_or_guess + self._air.guard_time.wait
-        if self._now < self.waiting.light_until:
+        if self._now < self._waiting.light_until:
             seconds = _CONVERSATION_TURN * (round_trip + PEER_DELAY)
         else:
-            round_trips = _SHARED_TURN if self._now < self.waiting.bulk_until else _BULK_TURN
+            round_trips = _SHARED_TURN if self._now < self._waiting.bulk_until else _BULK_TURN
             seconds = max(_SHORTEST_BULK_TURN, round_trips * round_trip)
-        return min(seconds, self.waiting.longest_turn)
+        return min(seconds, self._waiting.longest_turn)
 
     @property
     def _most_packets(self) -> float:
@@ -76,13 +76,13 @@ class TakingTurns:
         has_data, self._now = due.data < math.inf, now
         if not self.keeps_line:
             if min(due.handshake, due.goodbye) <= now:  # such a frame is a whole turn
-                self.waiting.on_own_turn()
+                self._waiting.on_own_turn()
                 return due
             if not self._handshake.confirmed:
                 return Due(due.handshake)
             if not (has_data or min(due.ack, due.probe) <= now):
                 return due._replace(parity=math.inf)
-            if has_data and now < (listened_at := self.waiting.listen_until(now)):
+            if has_data and now < (listened_at := self._waiting.listen_until(now)):
                 return Due(data=listened_at)
             self._begin(may_fill=has_data and (due.probe > now or self._air.handed_over))
         if has_data and self._bytes_left > self._next_size and self.packets < self._most_packets:
@@ -96,7 +96,7 @@ class TakingTurns:
         is_long = self._bytes_sent > (LEAST_BUFFER if self._pacer.may_be_too_fast else LIGHT_BYTES)
         if is_long and not self._was_timed:
             self._pacer.on_turn_unanswered(goes_on=may_fill)
-        self.waiting.on_own_turn()
+        self._waiting.on_own_turn()
         self._was_timed = False
         self.keeps_line, self._took_over = True, self._air.handed_over
         self.packets = self._bytes_sent = self._talked_over = 0
@@ -119,7 +119,7 @@ class TakingTurns:
         self.keeps_line = False
 
     def on_bytes(self, count: int) -> None:
-        self.waiting.on_bytes(count)
+        self._waiting.on_bytes(count)
         self._talked_over += count
         if self._talked_over > _TALKED_OVER:
             self._bytes_left = 0.0  # both ends think that it is their turn
@@ -137,7 +137,7 @@ class TakingTurns:
 
     def on_packet(self, is_new: bool, is_next: bool, now: float) -> None:
         """If the peer only repeats itself, it has not heard an answer that held no data."""
-        is_retry = is_next and not is_new and self.waiting.may_be_retry(now)
+        is_retry = is_next and not is_new and self._waiting.may_be_retry(now)
         if self._took_over and not self.packets and (is_new or is_retry):
             self._air.guard_time.on_answer(is_new, self._coding.loses_short_frames, now)
         self._took_over = False

@@ -62,10 +62,10 @@ class Waiting:
         for losses in range(min(tries, _MOST_RAISES)):  # as the peer's may have been
             peer_wait = raised(peer_wait, losses)
         wait = LATE * self._pacer.latency + PEER_DELAY
-        wait += _ANSWER_BYTES / self._pacer.turn.confirmed_rate
+        wait += _ANSWER_BYTES / self._pacer.confirmed_rate
         if air.heard_at > air.left_at or air.left_at < max(self.light_until, self.bulk_until):
             # The peer may be sending data.
-            wait += _LOST_PACKETS * self._packet_size / self._pacer.turn.confirmed_rate
+            wait += _LOST_PACKETS * self._packet_size / self._pacer.confirmed_rate
         spread = _SPREAD * _BACKOFF ** min(tries, _MOST_BACKOFFS)
         waits = 2 if self._peer_bytes else 1
         wait = (wait + LATE * peer_wait) * waits + self._chance * spread * wait
@@ -74,7 +74,7 @@ class Waiting:
     @property
     def _head_start(self) -> float:
         """In this time, an end that waits hears that the other has begun."""
-        return LATE * self._pacer.latency / 2 + _ANSWER_BYTES / self._pacer.turn.confirmed_rate
+        return LATE * self._pacer.latency / 2 + _ANSWER_BYTES / self._pacer.confirmed_rate
 
     def may_be_retry(self, now: float) -> bool:
         """Whether a probe comes too soon to be one that only keeps the link alive."""

@@ -66,7 +66,7 @@ class Coding:
         self._fixed, self._ladder = fixed, Ladder(cap, fixed)
         self._sizes, self.frame_size = FrameSizes(cap, tolerated), self._ladder.frame_size
 
-    def start(self, peer_reads_rateless: bool) -> None:
+    def start(self, *, peer_reads_rateless: bool) -> None:
         self._may_use_rateless = (
             peer_reads_rateless and self._cap >= _LEAST_RATELESS_FRAME and self._fixed is None
         )
@@ -149,7 +149,7 @@ class Coding:
         if not self._hold:
             return pacer.rate * _FRAME_TIME
         seconds = max(_FRAME_TIME, pacer.turn.keeps_up_with_port * self._hold / _FRAMES_IN_A_TURN)
-        return min(pacer.turn.confirmed_rate * seconds, pacer.turn_bytes(math.inf))
+        return min(pacer.confirmed_rate * seconds, pacer.turn_bytes(math.inf))
 
     def _answer_size(self, report: Report) -> int:
         """Heavy noise makes headers and answers long, so frames must be long to be worth them."""
@@ -175,7 +175,7 @@ class Coding:
             return plan_blocks(report, early_size, self._budget.ease)
         return plan
 
-    def for_data(self, length: int, again: bool = False) -> tuple[Form, int]:
+    def for_data(self, length: int, *, again: bool = False) -> tuple[Form, int]:
         """The form and length for a packet of up to `length` bytes, which may be going `again`."""
         plan, report = self._block_plan, self._ladder.report
         code, fitting = self._ladder.for_data(length)
@@ -222,11 +222,13 @@ class Coding:
         """Of a frame of data."""
         return self._ladder.size
 
-    def for_brief(self, payload_size: int, form: Form, length: int, data: bool) -> int | None:
+    def for_brief(
+        self, payload_size: int, form: Form, length: int, *, has_data: bool
+    ) -> int | None:
         """The checks for a brief frame, if it is better than a packet of this form and length."""
         if self._peer_is_small:
             return 0
-        if self._fallback.turns or not (data or self._markers_cross):
+        if self._fallback.turns or not (has_data or self._markers_cross):
             return None  # nothing would tell of lost acknowledgements
         report = self._ladder.report
         cost, checks = brief_plan(payload_size, report)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from random import Random
 from typing import Any
 
-from hamnet.framing import Reception
+from hamnet.framing import Reception, Stats
 from hamnet.framing.brief import SMALL_CODE
 from hamnet.link._options import Options
 from hamnet.link.handshake._attempts import FIRST_INTERVAL, ROUND_TRIPS, Attempt, Attempts
@@ -34,9 +34,10 @@ class Handshake:
         options: Options,
         timeout: Timeout,
         rng: Random,
-        passive: bool,
         now: float,
         rate: float,
+        *,
+        passive: bool,
     ) -> None:
         self.own_id = own_id
         self.peer_id = 0
@@ -109,6 +110,18 @@ class Handshake:
     def _refusal(self, now: float) -> bytes:
         self._refused_at, self._refusal_due = now, math.inf
         return Reset(self._stray_id, self._link_id, aborted=False).pack()
+
+    @property
+    def may_collide(self) -> bool:
+        """Whether HELLOs are still going, on a line so slow that they may collide many times."""
+        return self.attempts.is_slow and not self.confirmed
+
+    def on_framed(self, size: int) -> None:
+        self.attempts.on_framed(size)
+
+    def on_noise(self, stats: Stats, now: float) -> bool:
+        """Return whether the bytes that have come may have been a HELLO that collided."""
+        return self.attempts.on_noise(stats, now)
 
     def put_off(self, free_at: float) -> None:
         """The peer's answer has most likely collided, so let another packet ask first."""

@@ -91,6 +91,11 @@ class Pacer:
         return self._controller.rate
 
     @property
+    def confirmed_rate(self) -> float:
+        """The line has been seen to carry this much."""
+        return self.turn.confirmed_rate
+
+    @property
     def round_trip(self) -> RoundTrip:
         return self._path.round_trip
 
@@ -148,7 +153,7 @@ class Pacer:
         """The most data in a packet that starts a flight. Measuring starts once one has arrived."""
         return math.inf if self._latest or self._path.datagrams else _FIRST_DATA
 
-    def piece(self, size: int, timed_at_start: bool) -> int:
+    def piece(self, size: int, *, timed_at_start: bool) -> int:
         """How much of the `size` bytes left of a frame to write now.
 
         A modem with a small buffer needs a frame paced within itself. The odd piece goes at the
@@ -159,7 +164,7 @@ class Pacer:
         step = max(LEAST_PIECE, int(self.rate * _PIECE_TIME))
         return min(size, step) if timed_at_start else size % step or step
 
-    def start(self, round_trip: float, exchange_size: int, answers: bool, now: float) -> None:
+    def start(self, round_trip: float, exchange_size: int, now: float, *, answers: bool) -> None:
         """Begin from the handshake's round trip, or again from a shorter one."""
         if self._latest or round_trip >= self.round_trip.least:
             return

@@ -66,7 +66,7 @@ class Probes:
         self._challenged, self._sent_at, self._heard = False, now, heard
         self.unanswered += 1
 
-    def on_ack(self, has_news: bool, now: float) -> None:
+    def on_ack(self, now: float, *, has_news: bool) -> None:
         self._acked_at = now
         if has_news:
             self._answered_at, self.unanswered = now, 0

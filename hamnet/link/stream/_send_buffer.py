@@ -57,7 +57,7 @@ class Supply(Protocol):
 
 class SendBuffer:
     def __init__(
-        self, own_id: int, reorders: bool, coding: Coding, parity_sender: ParitySender
+        self, own_id: int, coding: Coding, parity_sender: ParitySender, *, reorders: bool
     ) -> None:
         self._coding, self._parity_sender = coding, parity_sender
         self._buffer = bytearray()
@@ -79,7 +79,6 @@ class SendBuffer:
         self._peer_closed = self._peer_is_small = False
         self.supply: Supply | None = None
         self.in_flight = 0
-        self.retransmissions = 0
         self.new_arrivals = 0  # So many packets of data have arrived at their first sending.
 
     def start_small(self, window: int) -> None:
@@ -208,7 +207,6 @@ class SendBuffer:
             if start + length < end:
                 heappush(self._lost, (start + length, end))
             self._join_lost()
-            self.retransmissions += 1
         else:
             self._next += length
         sent = Sent(self._number, start, start + length, is_resend)
@@ -242,12 +240,6 @@ class SendBuffer:
         self._overtaken.extendleft(reversed(self._held.values()))
         self._held, self._topped_up = {}, {}
         self.needing_increment.clear()
-
-    def on_written(self, sent: Sent, timed_byte: bool, last_byte: bool, now: float) -> None:
-        if timed_byte:
-            sent.timed_at = now
-        if last_byte:
-            sent.at = now
 
     def on_ack(self, ack: Ack, now: float) -> Sent | None:
         """Apply an acknowledgement. Returns the packet that it times, if that is news."""

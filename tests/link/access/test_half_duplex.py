@@ -43,7 +43,7 @@ def send(network, a, b, size):
 
 
 def takes_turns(end):
-    return end.link._parts.duplex.takes_turns
+    return end.link._duplex.takes_turns
 
 
 @pytest.mark.slow
@@ -82,7 +82,7 @@ def test_a_full_duplex_line_takes_no_turns(spec):
     network, a, b = pair(Line(), spec)
     forced = send(*pair(Line(), spec, half_duplex=False), 100_000)
     assert send(network, a, b, 100_000) > 0.995 * forced
-    assert a.link._parts.duplex.turns.count == 0
+    assert a.link._duplex._turns.count == 0
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_one_lost_frame_in_the_test_is_no_sign_of_half_duplex(lost):
     sender, receiver = (a, b) if lost == "forward" else (b, a)
     network.clock.run(network.clock.now + 1)
     assert sender.link.stats.bytes_sent > receiver.link.stats.bytes_received + (lost == "back") * 84
-    assert a.link._parts.duplex.turns.count == 0
+    assert a.link._duplex._turns.count == 0
 
 
 @pytest.mark.slow
@@ -161,7 +161,7 @@ def test_a_small_buffer_that_stays_full_is_not_taken_for_a_lossy_radio():
 def test_a_radios_lost_packets_are_not_taken_for_flips():
     network, a, b = pair(replace(LORA, half_duplex=False), "loss:0.07")
     send(network, a, b, 20_000)
-    assert b.link._parts.error_estimate.report().ber < 1e-3
+    assert b.link._error_estimate.report().ber < 1e-3
 
 
 def test_a_lost_hand_over_costs_about_a_round_trip():

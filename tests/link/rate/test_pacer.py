@@ -9,7 +9,7 @@ from hamnet.link.wire._packets import SAMPLED, STAMP_UNIT, Ack, Sent
 def rate_after_losing_every_other_packet(trickling):
     trace = Trace(1, 0)
     pacer = Pacer(1200, True, math.inf, Timeout(30, math.inf, trace), trace)
-    pacer.start(0.1, 80, True, 0.0)
+    pacer.start(0.1, 80, 0.0, answers=True)
     first = pacer.rate
     for round_number in range(1, 6):
         if trickling:

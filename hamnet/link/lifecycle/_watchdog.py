@@ -1,7 +1,7 @@
 """When to give up on a peer."""
 
 from hamnet._errors import LinkTimeoutError
-from hamnet.link._diagnosis import Diagnosis
+from hamnet.link.lifecycle._diagnosis import Diagnosis
 from hamnet.link.path import Timeout
 
 _SHARED = 2  # times a default timeout, where the peer's frames may take half of the line's time
@@ -34,7 +34,7 @@ class Watchdog:
     def _seconds(self, is_shared: bool) -> float:
         return self._timeout.seconds * (_SHARED if is_shared and self._timeout.follows_line else 1)
 
-    def on_line(self, may_collide: bool, takes_turns: bool) -> None:
+    def on_line(self, *, may_collide: bool, takes_turns: bool) -> None:
         """HELLOs `may_collide` many times over on a slow line."""
         self._may_collide, self._takes_turns = may_collide, takes_turns
 
@@ -62,7 +62,7 @@ class Watchdog:
     def peer_is_silent(self, now: float) -> bool:
         return self.heard_at + self._silence <= now
 
-    def error(self, colliding: bool, now: float) -> LinkTimeoutError:
+    def error(self, now: float, *, colliding: bool) -> LinkTimeoutError:
         """For a deadline that has passed."""
         if now <= self.heard_at + self._silence / 2:
             cause, seconds = self._diagnosis.of_no_progress, self._standstill

@@ -1,0 +1,16 @@
+"""The states of a link, how it ends, when it gives up, and what it then says."""
+
+from hamnet.link.lifecycle._diagnosis import Diagnosis
+from hamnet.link.lifecycle._ending import Ending
+from hamnet.link.lifecycle._states import Event, Farewell, Lifecycle, State
+from hamnet.link.lifecycle._watchdog import Watchdog
+
+__all__ = [
+    "Diagnosis",
+    "Ending",
+    "Event",
+    "Farewell",
+    "Lifecycle",
+    "State",
+    "Watchdog",
+]

@@ -1,0 +1,70 @@
+"""The ways in which a link ends: a close that both ends complete, an abort, or a lost peer."""
+
+from dataclasses import dataclass
+
+from hamnet._errors import LinkError, LinkResetError
+from hamnet.link.coding import Coding
+from hamnet.link.handshake import Handshake
+from hamnet.link.lifecycle._states import Event, Farewell, Lifecycle, State
+from hamnet.link.stream import Acks, Probes, ReceiveBuffer, SendBuffer
+from hamnet.link.wire import GONE, OVER
+
+_UNREAD = "the peer closed the connection before it had read everything"
+
+
+@dataclass(kw_only=True, eq=False)
+class Ending:
+    lifecycle: Lifecycle
+    farewell: Farewell
+    handshake: Handshake
+    incoming: ReceiveBuffer
+    outgoing: SendBuffer
+    acks: Acks
+    probes: Probes
+    coding: Coding
+
+    def close(self) -> None:
+        self.outgoing.write_eof()
+        self.incoming.close()
+        if self.outgoing.refused:
+            self.probes.challenge()  # The probe's answer ends the link, once the peer has our ACK.
+        self.advance()
+
+    def advance(self) -> None:
+        """Take any step that is now possible. `close` may have come before the handshake ended."""
+        if self.incoming.closed:
+            self.lifecycle.on(Event.CLOSE_CALLED)
+            if self.outgoing.complete:
+                self.lifecycle.on(Event.ALL_ACKNOWLEDGED)
+
+    def abort(self, error: LinkError | None, cause: str = "") -> None:
+        handshake = self.handshake
+        if self.lifecycle.finished:
+            return
+        self.finish(error, handshake.abort().pack() if handshake.heard_id else None)
+        if cause and handshake.established and not handshake.peer_capabilities.is_small:
+            # The longer packet goes first. If noise ruins it, the short ones still end the link.
+            explained = handshake.abort()._replace(cause=cause)
+            self.farewell.say_first(explained.pack(self.coding.full_length))
+
+    def give_up_writing(self) -> None:
+        self.abort(LinkResetError(_UNREAD))
+
+    def lose_peer(self, error: LinkError) -> None:
+        owes_nothing = self.incoming.ended and not self.outgoing.unacked
+        self.finish(None if owes_nothing or self.lifecycle.state is State.LEAVING else error)
+
+    def on_peer_closed(self, now: float, *, is_leaving: bool) -> None:
+        if is_leaving and self.incoming.ended:
+            goodbye = None
+            if not self.farewell.goodbyes:
+                goodbye = self.acks.packet(self.handshake.peer_id, GONE | OVER, now)
+            self.finish(LinkResetError(_UNREAD) if self.outgoing.unacked else None, goodbye)
+        elif self.incoming.closed and self.outgoing.unacked:
+            self.give_up_writing()
+
+    def finish(self, error: LinkError | None, last_word: bytes | None = None) -> None:
+        if not self.lifecycle.finished:
+            self.lifecycle.end(error)
+            if last_word:
+                self.farewell.leave_last_word(last_word)

@@ -1,0 +1,60 @@
+"""What a HELLO or WELCOME does to the rest of a link."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hamnet.framing import Reception
+from hamnet.link.access import Duplex
+from hamnet.link.coding import Coding
+from hamnet.link.handshake import Handshake
+from hamnet.link.lifecycle import Watchdog
+from hamnet.link.path import Timeout
+from hamnet.link.rate import Pacer, hello_bulk
+from hamnet.link.stream import Acks, Probes
+
+
+@dataclass(kw_only=True, eq=False)
+class HelloHandler:
+    """`on_peer_found` is called when this end commits to a peer."""
+
+    handshake: Handshake
+    watchdog: Watchdog
+    timeout: Timeout
+    acks: Acks
+    probes: Probes
+    pacer: Pacer
+    coding: Coding
+    duplex: Duplex
+    on_peer_found: Callable[[], object]
+
+    def on_hello(self, frame: Reception, now: float) -> bool:
+        """Return whether it came from the peer, or from an end that may become the peer."""
+        handshake = self.handshake
+        was_established, was_confirmed = handshake.established, handshake.confirmed
+        if not (hello := handshake.accept(frame, now)):
+            return False
+        if was_established and hello.sender != handshake.peer_id:
+            # The peer has restarted, or the frame is stale. A probe draws a RESET only in the
+            # first case.
+            self.probes.challenge()
+            return False
+        commits = handshake.established and not was_established
+        self.watchdog.on_sign_of_peer(handshake.hellos_heard, now, is_hello=True)
+        self.duplex.on_hello(hello, frame, now, commits=commits)
+        if handshake.established:
+            self._start_from_round_trip(now)
+        if was_confirmed:
+            self.acks.hurry(urgent=True)  # The peer has heard nothing that confirms the connection.
+            return True
+        if commits:
+            self.on_peer_found()
+        if handshake.confirmed:
+            self.acks.hurry()  # This end sends no more WELCOMEs, so an ACK must confirm it.
+        self.coding.update(hello.report, self.pacer, now)
+        return True
+
+    def _start_from_round_trip(self, now: float) -> None:
+        round_trip, exchange_size = self.handshake.round_trip, self.handshake.exchange_size
+        if_plain = round_trip / hello_bulk(exchange_size)
+        self.timeout.on_round_trip(min(if_plain, self.pacer.round_trip.least))
+        self.pacer.start(round_trip, exchange_size, now, answers=not self.handshake.confirmed)

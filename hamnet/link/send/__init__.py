@@ -1,0 +1,9 @@
+"""From what is due to bytes on the line. Start at `_scheduler`."""
+
+from hamnet.link.send._builder import PacketBuilder
+from hamnet.link.send._packer import Packer
+from hamnet.link.send._runs import Runs
+from hamnet.link.send._scheduler import Scheduler
+from hamnet.link.send._writer import FrameWriter
+
+__all__ = ["FrameWriter", "Packer", "PacketBuilder", "Runs", "Scheduler"]

@@ -1,0 +1,190 @@
+"""What goes on the line next. Every byte that a link sends passes through here.
+
+A frame, once begun, is finished before the next. Of those that are due and that `Duplex` allows,
+the most urgent goes first, in the order of `Due`. Data and parity wait for the pacer. ACKs do not
+wait, but their bytes delay the data behind them.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+from hamnet.framing import Stats
+from hamnet.link._airtime import Wait
+from hamnet.link.access import Due, Duplex
+from hamnet.link.coding import Coding
+from hamnet.link.handshake import Handshake
+from hamnet.link.lifecycle import Farewell, Lifecycle, State, Watchdog
+from hamnet.link.rate import Pacer
+from hamnet.link.send._builder import PacketBuilder
+from hamnet.link.send._packer import Packed, Packer
+from hamnet.link.send._runs import Runs
+from hamnet.link.send._writer import FrameWriter
+from hamnet.link.stream import (
+    ACK_DELAY,
+    ACK_DELAY_BYTES,
+    Acks,
+    ParitySender,
+    Probes,
+    Reading,
+    SendBuffer,
+)
+from hamnet.link.wire import GONE, OVER
+
+# After so many of the peer's frames were cut short, this end's HELLOs may overflow a modem too.
+_CUT_HELLOS = 2
+
+
+@dataclass(kw_only=True, eq=False)
+class Scheduler:
+    """After `writes`, `deadline` is when there will be more. Only a fast path has `runs`."""
+
+    builder: PacketBuilder
+    packer: Packer
+    writer: FrameWriter
+    runs: Runs | None
+    lifecycle: Lifecycle
+    farewell: Farewell
+    handshake: Handshake
+    watchdog: Watchdog
+    outgoing: SendBuffer
+    reading: Reading
+    acks: Acks
+    probes: Probes
+    parity: ParitySender
+    pacer: Pacer
+    coding: Coding
+    duplex: Duplex
+    stats: Stats
+
+    deadline: float = field(default=math.inf, init=False)
+
+    def writes(self, now: float) -> list[bytes]:
+        writes = []
+        while piece := self._next_piece(now):
+            writes.append(piece)
+            if self.runs and not self.lifecycle.finished:
+                writes += self.runs.rest_of_run(self.writer.packed, self._window, now)
+        return writes
+
+    @property
+    def waits_for(self) -> Wait:
+        """After `writes`, this is why there are no more."""
+        outgoing = self.outgoing
+        if not self.handshake.established:
+            return Wait.HANDSHAKE
+        if self.writer.left or self.duplex.keeps_line:
+            return Wait.PACER
+        has_data = outgoing.has_data or outgoing.needing_increment
+        if outgoing.unsent and not (has_data or outgoing.waiting):
+            return Wait.READER
+        if not (has_data or outgoing.unsent or outgoing.is_finishing):
+            return Wait.WRITER
+        if self.duplex.takes_turns:
+            return Wait.TURN
+        return Wait.PACER if has_data and outgoing.in_flight < self._window else Wait.ACKS
+
+    def _next_piece(self, now: float) -> bytes:
+        writer, is_closed = self.writer, self.lifecycle.finished
+        if not writer.left:
+            if not (packed := self._last_word() if is_closed else self._next_frame(now)):
+                return b""
+            writer.begin(packed)
+        if is_closed:
+            return writer.take_rest()
+        if now < writer.ready_at:
+            self.deadline = writer.ready_at
+            return b""
+        return writer.take_piece(now)
+
+    def _next_frame(self, now: float) -> Packed | None:
+        """Return the most urgent frame that is due. If there is none, note when there will be."""
+        duplex = self.duplex
+        duplex.review(now, is_decoding=self.reading.reader.busy)
+        if now < (free_at := duplex.free_at):
+            self.deadline = free_at
+            return None
+        wanted = self._due(now)
+        due = duplex.arbitrate(wanted, now)
+        asks_again = min(due.handshake, due.probe) <= now and self.outgoing.last_sent
+        if asks_again and duplex.on_no_answer(self.probes.unanswered, now):
+            return self._next_frame(now)  # This end now takes turns, so all is decided afresh.
+        if duplex.keeps_line and duplex.turn_is_empty:
+            self.pacer.on_turn(self.stats.bytes_sent, now)
+
+        if due.handshake <= now:
+            return self._handshake_frame(now)
+        if due.goodbye <= now:
+            return self._goodbye(now)
+        if due.ack <= now:
+            return self.packer.ack(0 if duplex.is_signalled else OVER, now)
+        if due.probe <= now:
+            return self.builder.probe(now)
+        if due.data <= now and self.outgoing.needing_increment:
+            return self.builder.increment(now) or self._next_frame(now)
+        if due.data <= now:
+            return self.builder.data(now) or self._next_frame(now)
+        if due.parity <= now:
+            return self.builder.parity_packet(now)
+        if due.hand_over <= now:
+            return self.builder.hand_over(now, probe_is_due=wanted.probe <= now)
+        self.deadline = min(due)
+        return None
+
+    def _due(self, now: float) -> Due:
+        outgoing, pacer = self.outgoing, self.pacer
+        if not ((has_data := outgoing.has_data) or outgoing.needing_increment):
+            pacer.on_idle()
+            has_data = self.builder.review_parity(self.writer.numbered_size)
+        state, handshake = self.lifecycle.state, self.handshake.due
+        if state is State.OPENING:
+            return Due(handshake)
+        if state is State.LEAVING:
+            return Due(handshake, self.farewell.due)
+        may_send = has_data and (self.duplex.takes_turns or outgoing.in_flight < self._window)
+        data_is_next = may_send and not outgoing.needing_increment
+        piggybacks = data_is_next and self.packer.should_piggyback(self.coding.full_length, now)
+        parity = math.inf if has_data or outgoing.unsent else self.parity.due
+        heard_at = self.watchdog.heard_at
+        return Due(
+            handshake,
+            ack=math.inf if piggybacks else self.acks.due,
+            probe=self.probes.due(outgoing, self._probe_timeout, heard_at, pacer.sent_by),
+            data=pacer.ready_at if may_send or outgoing.needing_increment else math.inf,
+            parity=max(parity, pacer.ready_at),
+        )
+
+    @property
+    def _window(self) -> float:
+        return self.pacer.window(self.coding.frame_size, self.acks.peer_may_hold)
+
+    @property
+    def _probe_timeout(self) -> float:
+        if self.duplex.takes_turns:
+            return 0.0  # The wait for the next turn serves as the timeout.
+        if self.acks.may_delay and self.outgoing.in_flight < ACK_DELAY_BYTES:
+            return self.pacer.round_trip.probe_timeout_if_held(ACK_DELAY)
+        return self.pacer.round_trip.probe_timeout
+
+    def _handshake_frame(self, now: float) -> Packed:
+        handshake, coding = self.handshake, self.coding
+        self.duplex.on_hello_due(now)
+        form_for = coding.strongest if handshake.wants_strongest_code else coding.for_stranger
+        if handshake.is_for_small_end(now):
+            form_for = coding.for_small_end
+        packet = handshake.packet(self.acks.take_report, now)
+        packed = self.packer.ordinary(packet, form_for(len(packet)))
+        handshake.on_framed(len(packed.frame))
+        self.duplex.on_hello_sent(len(packed.frame), now)
+        may_overflow = self.stats.frames_cut >= _CUT_HELLOS and not self.pacer.writes_whole_frames
+        return packed._replace(careful=may_overflow)
+
+    def _goodbye(self, now: float) -> Packed:
+        self.acks.hurry(urgent=self.farewell.goodbyes > 0)
+        self.farewell.on_goodbye(self.pacer.round_trip.probe_timeout, now)
+        return self.packer.ack(GONE | OVER, now)
+
+    def _last_word(self) -> Packed | None:
+        if not (last_word := self.farewell.take_last_word()):
+            return None
+        packet, copy = last_word
+        return self.packer.ordinary(packet, self.coding.for_control(len(packet), copy))
