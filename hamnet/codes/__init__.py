@@ -1,4 +1,7 @@
-"""Hamming codes, their products, and other linear codes to compare them with: bits in, bits out."""
+"""This package encodes and decodes bits under Hamming codes and their products.
+
+It also holds the rateless code, and other linear codes to compare these with.
+"""
 
 from hamnet.codes._beliefs import Beliefs, Floats
 from hamnet.codes._bits import from_rows, parse_bits, to_rows

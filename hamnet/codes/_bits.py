@@ -1,4 +1,4 @@
-"""Bits as people type them and as arrays hold them."""
+"""This module converts bits between typed text, arrays and bit-sliced rows."""
 
 import re
 import unicodedata
@@ -29,7 +29,8 @@ def as_words(bits: ArrayLike, width: int) -> Bits:
     """Check that `bits` holds only 0 and 1, `width` of them along its last axis."""
     try:
         array = parse_bits(bits) if isinstance(bits, str) else np.asarray(bits)
-        if array.dtype.kind == "U":  # a string for each bit, or for each word
+        # An array of strings has one string for each bit, or one for each codeword.
+        if array.dtype.kind == "U":
             words = np.array([parse_bits(str(text)) for text in array.ravel()])
             array = words.reshape(array.shape if words.size == array.size else (*array.shape, -1))
     except ArgumentError:
@@ -51,6 +52,6 @@ def to_rows(words: Bits) -> Rows:
 
 
 def from_rows(rows: Rows, batch: tuple[int, ...]) -> Bits:
-    """Undo `to_rows`, giving shape (*batch, len(rows))."""
+    """Undo `to_rows`. The result has the shape (*batch, len(rows))."""
     bits = np.unpackbits(rows.view(np.uint8), axis=1, count=int(np.prod(batch)))
     return np.ascontiguousarray(bits.T).reshape(*batch, len(rows))

@@ -1,36 +1,39 @@
-"""Soft-decision decoding of single words, by Chase's second algorithm."""
+"""This module soft-decodes single codewords by Chase's second algorithm."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hamnet.codes._checks import Bits, Checks
 
-_DOUBTFUL_BITS = 4
+_UNRELIABLE_BITS = 4
 
 
 def chase(checks: Checks, values: NDArray[np.float32]) -> tuple[Bits, NDArray[np.bool_]]:
-    """Decode measurements (count, n), positive for 0. Returns the words, and which had no answer.
+    """Decode measurements of shape (count, n), in which a positive value stands for a 0.
 
-    Each pattern of flips among the least certain bits is tried with the hard decoder, and the
-    word that contradicts the least total certainty wins.
+    Each pattern of flips among the least reliable bits is tried with the hard decoder. The winner
+    is the codeword whose flipped bits have the least total reliability. Returns the codewords, and
+    a flag for each that is set if no pattern led to a codeword.
     """
-    words, certainty = (values < 0).astype(np.uint8), np.abs(values)
+    words, reliability = (values < 0).astype(np.uint8), np.abs(values)
     columns = np.array(checks.columns, np.uint16)
-    named = np.full(1 << checks.r, -1)
-    named[columns] = np.arange(checks.n)
-    doubtful = np.argsort(certainty, axis=1)[:, :_DOUBTFUL_BITS]
+    bit_of_syndrome = np.full(1 << checks.r, -1)
+    bit_of_syndrome[columns] = np.arange(checks.n)
+    unreliable = np.argsort(reliability, axis=1)[:, :_UNRELIABLE_BITS]
     rows = np.arange(len(words))
     syndromes = np.bitwise_xor.reduce(words * columns, axis=1)[:, None]
     costs = np.zeros((len(words), 1), np.float32)
-    for bit in doubtful.T:  # pattern i flips the doubtful bits that are set in i
+    # Test pattern i flips the unreliable bits whose ranks are the set bits of i.
+    for bit in unreliable.T:
         syndromes = np.hstack([syndromes, syndromes ^ columns[bit, None]])
-        costs = np.hstack([costs, costs + certainty[rows, bit, None]])
-    # A last flip that undoes one of the pattern's is overpriced, but another pattern finds it.
-    last = named[syndromes]
-    costs += np.where(last >= 0, certainty[rows[:, None], last], np.where(syndromes, np.inf, 0))
+        costs = np.hstack([costs, costs + reliability[rows, bit, None]])
+    # The hard decoder's flip may undo one of the pattern's flips, and the cost is then too high.
+    # That does no harm, because another pattern finds the same codeword at its true cost.
+    last = bit_of_syndrome[syndromes]
+    costs += np.where(last >= 0, reliability[rows[:, None], last], np.where(syndromes, np.inf, 0))
     best = costs.argmin(axis=1)
     found = np.isfinite(costs[rows, best])
-    for place, bit in enumerate(doubtful.T):
+    for place, bit in enumerate(unreliable.T):
         words[rows, bit] ^= (best >> place & 1).astype(np.uint8)
     words[rows, last[rows, best]] ^= last[rows, best] >= 0
     return words, ~found

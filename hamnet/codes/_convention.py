@@ -1,4 +1,4 @@
-"""A code as a course writes it down: the order of its bits, and their numbers."""
+"""This module orders and numbers the bits of a code in the way that a given course does."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -14,10 +14,12 @@ from hamnet.codes._shape import Family, Shape
 
 
 class Convention:
-    """Words go in and come out as they are written. A *place* counts from 0 at the left.
+    """A convention takes and returns codewords in the order in which they are written.
 
-    If it is `by_position`, each check is named for position 1, 2, 4... and the names of those that
-    fail add up to the error. Otherwise the checks are the rows of H.
+    A *place* counts from 0 at the left. A *position* is the number that the course gives to a bit.
+
+    If `by_position` is true, the checks are named for positions 1, 2, 4 and so on. The names of the
+    failing checks then add up to the position of the error. Otherwise the checks are the rows of H.
 
     >>> written = Convention.of(Shape.of(8, 4), from_zero=True)
     >>> written.positions, written.encode("1000").tolist()
@@ -26,7 +28,8 @@ class Convention:
 
     def __init__(self, code: Hamming) -> None:
         self._code, self.linear, self.n, self.k = code, linear_of(code), code.n, code.k
-        self._order = np.arange(code.n)  # for each place, the code's own bit
+        # `_order` maps each place to the index of that bit in the code's own order.
+        self._order = np.arange(code.n)
         self.positions = list(range(1, code.n + 1))
         self.layout: Layout | None = None
         self.by_position = self.is_secded = self.odd = self.from_right = False
@@ -41,7 +44,7 @@ class Convention:
         from_right: bool = False,
         from_zero: bool = False,
     ) -> Self:
-        """`from_zero` puts the overall bit of a SECDED code at position 0, and not last."""
+        """Build a convention. `from_zero` moves SECDED's overall parity bit to position 0."""
         self = cls(
             Hamming(
                 shape.n,
@@ -70,12 +73,12 @@ class Convention:
 
     @property
     def check_places(self) -> list[int]:
-        """One for each row of H."""
+        """This list has the place of one parity bit for each row of H."""
         return [self._order.tolist().index(bit) for bit in self.linear.checks.check_positions]
 
     @property
     def check_names(self) -> list[int]:
-        """The positions at those places."""
+        """Each check is named for the position of its parity bit."""
         return [self.positions[place] for place in self.check_places]
 
     def encode(self, data: Bits | str) -> Bits:
@@ -86,7 +89,7 @@ class Convention:
         return replace(decoded, codeword=decoded.codeword[..., self._order])
 
     def failing(self, words: Bits) -> Bits:
-        """For each row of H, 1 if that check fails."""
+        """Return a bit for each row of H, which is 1 if that check fails."""
         return ((words.astype(np.intp) @ self.H.T + self.odd) % 2).astype(np.uint8)
 
     def flipped(self, word: Bits, positions: Iterable[int]) -> Bits:
@@ -99,5 +102,5 @@ class Convention:
         return damaged
 
     def differences(self, word: Bits, other: Bits) -> list[int]:
-        """The positions, in rising order."""
+        """Return the positions at which two codewords differ, in rising order."""
         return sorted(self.positions[place] for place in np.flatnonzero(word != other))

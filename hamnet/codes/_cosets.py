@@ -1,4 +1,4 @@
-"""The syndrome table: the lightest error pattern that leaves each syndrome."""
+"""This module builds the syndrome table, which gives each syndrome's lightest error pattern."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,14 +9,19 @@ Indices = NDArray[np.int32]
 
 
 class Cosets:
-    """It is `known` for patterns of up to `most_flips`, and has `counts` of each weight.
+    """This table holds the coset leaders: the lightest error patterns, up to `most_flips` bits.
 
-    For each syndrome it keeps one flip of the pattern. The rest is the pattern of what remains.
+    `known` marks the syndromes that have such a pattern. `counts[w]` is the number of patterns of
+    weight w.
+
+    The table stores only one bit of each pattern. Flipping that bit leaves another syndrome, whose
+    pattern is the rest.
     """
 
     def __init__(self, checks: Checks, most_flips: int) -> None:
         self._checks = checks
-        self._columns = np.array([*checks.columns, 0], np.int32)  # bit n stands for no flip
+        # The extra column, number n, stands for no flip.
+        self._columns = np.array([*checks.columns, 0], np.int32)
         self._last_flip = np.full(1 << checks.r, checks.n, np.int32)
         self.known = np.zeros(1 << checks.r, np.bool_)
         self.known[0], self.counts, latest = True, [1], np.zeros(1, np.int32)
@@ -25,14 +30,17 @@ class Cosets:
             self.counts.append(len(latest))
 
     def _reach(self, syndromes: Indices, bit: int) -> Indices:
-        """Enter those that one more flip makes for the first time."""
+        """Record and return the new syndromes that result from also flipping `bit`."""
         reached: Indices = syndromes ^ self._columns[bit]
         reached = reached[~self.known[reached]]
         self.known[reached], self._last_flip[reached] = True, bit
         return reached
 
     def flips(self, syndromes: Indices) -> list[Indices]:
-        """The bits to flip: the first for each syndrome, then the second... and n for none."""
+        """Return the bits to flip, where n stands for no flip.
+
+        The first array has the first bit for each syndrome, the second has the second, and so on.
+        """
         flips = []
         for _ in self.counts[1:]:
             flips.append(self._last_flip.take(syndromes))
@@ -52,8 +60,9 @@ class Cosets:
 
 
 def _numbers(rows: Rows, places: NDArray[np.intp]) -> Indices:
-    """For the words at these places, the number whose bit i is in row i."""
-    bits = np.unpackbits(rows.view(np.uint8), axis=1).view(np.uint64)  # eight words to each
+    """Return, for each codeword at `places`, the number whose bit i is in row i."""
+    # Each 64-bit element holds one byte for each of eight codewords.
+    bits = np.unpackbits(rows.view(np.uint8), axis=1).view(np.uint64)
     bits <<= (np.arange(len(rows), dtype=np.uint64) % 8)[:, None]
     numbers = np.zeros(len(places), np.int32)
     for low in range(0, len(rows), 8):

@@ -1,4 +1,4 @@
-"""Single Hamming codes: bits in, bits out."""
+"""This module holds `Hamming`, the public class that encodes and decodes a single code."""
 
 import operator
 from collections.abc import Sequence
@@ -17,16 +17,18 @@ from hamnet.codes._matrix import as_matrix, from_generator, from_parity_check
 from hamnet.codes._shape import Family, Shape, check_bits
 
 Layout = Literal["textbook", "matlab", "octave", "komm"]
-_BYTES_AT_ONCE = 1 << 18  # bits take a byte each while they are regrouped
+# Long data is coded in pieces, because each bit takes a byte while the bits are regrouped.
+_BYTES_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
-    """The result of `Hamming.decode`. Every field has one entry for each word.
+    """`Hamming.decode` returns this result. Every field has one entry for each codeword.
 
-    `syndrome` is the sum of the failed checks: in the textbook layout, the bad position, counted
-    from 1 (0 for SECDED's overall bit). `corrected` words had bits flipped back. `detected`
-    words are known to be wrong, and are returned as they came.
+    `syndrome` is the sum of the failed checks. In the textbook layout it is the position of the bit
+    error, counted from 1, or 0 for SECDED's overall parity bit. `corrected` marks the codewords in
+    which bits were flipped back. `detected` marks those that are known to be wrong, which are
+    returned as they came.
     """
 
     data: Bits
@@ -37,11 +39,11 @@ class Decoded:
 
 
 class Hamming:
-    """The Hamming code with n bits a word, k of them data.
+    """This is the Hamming code whose codewords have n bits, of which k are data.
 
-    Check bits sit at positions 1, 2, 4, 8... and the code is shortened to fit k. With one check
-    bit more than it needs, as in (8, 4) or (72, 64), it is SECDED: the last position holds the
-    parity of the whole word, and double errors are detected.
+    The parity bits sit at positions 1, 2, 4, 8 and so on. The code is shortened to fit k. With one
+    parity bit more than it needs, as in (8, 4) or (72, 64), the code is SECDED: the last position
+    holds the parity of the whole codeword, and double errors are detected.
 
     >>> code = Hamming(12, 8)
     >>> code.encode("10011010")
@@ -79,7 +81,8 @@ class Hamming:
         self._name = f"Hamming({n}, {k}{''.join(unusual)})"
         # SECDED's overall check is not part of the position that a textbook syndrome names.
         self._syndrome_bits = check_bits(k) if layout == "textbook" else checks.r
-        # Odd parity is the even code plus the one word of check bits that fails every check.
+        # Odd parity is the even code plus an offset: the one pattern of parity bits that fails
+        # every check.
         self._offset = np.zeros(n, np.uint8)
         if parity == "odd":
             self._offset[checks.check_positions] = 1
@@ -90,17 +93,17 @@ class Hamming:
     def from_parity_check(
         cls, H: ArrayLike, *, check_positions: Sequence[int] | None = None
     ) -> Self:
-        """The code whose parity-check matrix is H, such as another tool's, Hsiao's or Golay's.
+        """Build the code whose parity-check matrix is H, such as Hsiao's, Golay's or a tool's.
 
-        It corrects as many flips as its minimum distance allows. `check_positions` are the 0-based
-        columns that hold check bits; by default, the identity columns. Row i of H is bit i of a
-        syndrome.
+        The code corrects as many bit errors as its minimum distance allows. `check_positions` are
+        the 0-based columns that hold parity bits. By default they are the identity columns. Row i
+        of H is bit i of a syndrome.
         """
         return cls._of(from_parity_check(as_matrix(H, "H"), check_positions), "from_parity_check")
 
     @classmethod
     def from_generator(cls, G: ArrayLike) -> Self:
-        """The code whose words are data · G. They need not hold the data as it is."""
+        """Build the code whose codewords are data · G. G need not be systematic."""
         return cls._of(from_generator(as_matrix(G, "G")), "from_generator")
 
     @classmethod
@@ -130,12 +133,15 @@ class Hamming:
 
     @property
     def G(self) -> Bits:
-        """The generator matrix: under even parity, a word is `data @ G % 2`."""
+        """G is the generator matrix. Under even parity, a codeword is `data @ G % 2`."""
         return self._linear.generator
 
     @property
     def H(self) -> Bits:
-        """The parity-check matrix. Row i is bit i of a syndrome. SECDED's overall check is last."""
+        """H is the parity-check matrix.
+
+        Row i is bit i of a syndrome. SECDED's overall check is the last row.
+        """
         return self._checks.matrix.copy()
 
     def __repr__(self) -> str:
@@ -147,9 +153,9 @@ class Hamming:
         return from_rows(self._linear.encode(to_rows(data)), data.shape[:-1]) ^ self._offset
 
     def decode(self, bits: ArrayLike, *, correct: bool = True) -> Decoded:
-        """Decode words of shape (..., n).
+        """Decode codewords of shape (..., n).
 
-        With `correct=False` nothing is changed and every failed check counts as detected, which
+        With `correct=False`, nothing is changed and every failed check counts as detected. That
         catches all double errors, and with SECDED all triple errors.
         """
         words = as_words(bits, self.n)
@@ -173,10 +179,10 @@ class Hamming:
         return from_rows(self._linear.unmix(to_rows(carried)), carried.shape[:-1])
 
     def encode_bytes(self, data: bytes | bytearray | memoryview) -> bytes:
-        """Encode bytes, high bit first, and pack the words tightly.
+        """Encode bytes, high bit first, and pack the codewords tightly.
 
-        A last word with fewer than k data bits is shortened by leaving the missing ones out, so
-        the length of the result always tells the length of the data.
+        If the last codeword has fewer than k data bits, it is shortened by leaving the missing ones
+        out. So the length of the result always determines the length of the data.
         """
         pieces = []
         source = np.frombuffer(data, np.uint8)
@@ -184,16 +190,18 @@ class Hamming:
         for start in range(0, len(source), step):
             bits = np.unpackbits(source[start : start + step])
             rows = np.pad(bits, (0, -len(bits) % self.k)).reshape(-1, self.k)
-            if len(bits) % self.k:  # a word that is to be shortened must hold its data as it is
+            # A codeword can be shortened only if it holds its data bits unmixed.
+            if len(bits) % self.k:
                 rows[-1] = self._unmixed(rows[-1])
             pieces.append(np.packbits(self.encode(rows)[self._sent(len(bits))]).tobytes())
         return b"".join(pieces)
 
     def decode_bytes(self, data: bytes | bytearray | memoryview) -> bytes:
-        """Undo `encode_bytes`, correcting what can be. Raises DataError on a detected error."""
+        """Undo `encode_bytes` and correct bit errors. Raises DataError on a detected error."""
         pieces = []
         source = np.frombuffer(data, np.uint8)
-        groups = max(1, _BYTES_AT_ONCE // self.k)  # of eight words: n bytes in, k bytes out
+        # A group is eight codewords, so its n bytes decode to k bytes.
+        groups = max(1, _BYTES_AT_ONCE // self.k)
         for start in range(0, len(source), self.n * groups):
             bits = np.unpackbits(source[start : start + self.n * groups])
             whole, rest = divmod(len(bits), self.n)
@@ -217,7 +225,7 @@ class Hamming:
         return b"".join(pieces)
 
     def _sent(self, data_bits: int) -> NDArray[np.bool_]:
-        """Which bits of the words for this much data are sent."""
+        """Return a mask of the codeword bits that are sent for `data_bits` bits of data."""
         sent = np.ones((-(-data_bits // self.k), self.n), np.bool_)
         if used := data_bits % self.k:
             sent[-1, self._checks.data_positions[used:]] = False
@@ -225,7 +233,7 @@ class Hamming:
 
 
 def linear_of(code: Hamming) -> LinearCode:
-    """For the layers that work on bit-sliced words or on matrices."""
+    """Return the linear code inside, for layers that use bit-sliced codewords or matrices."""
     return code._linear
 
 

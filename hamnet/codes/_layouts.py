@@ -1,4 +1,4 @@
-"""Where each tool puts the bits of a Hamming word."""
+"""This module says where each tool puts the bits of a Hamming codeword."""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -7,7 +7,7 @@ from hamnet._errors import ArgumentError
 from hamnet.codes._checks import Checks
 from hamnet.codes._shape import Family, Shape, check_bits
 
-# The primitive polynomials that `hammgen` uses by default, by degree.
+# These are the primitive polynomials that `hammgen` uses by default, keyed by degree.
 _POLYNOMIALS = dict(
     enumerate([7, 11, 19, 37, 67, 137, 285, 529, 1033, 2053, 4179, 8219, 17475, 32771], start=2)
 )
@@ -28,7 +28,7 @@ def _full_length_checks(shape: Shape, layout: str) -> int:
 
 
 def _matlab(shape: Shape) -> Checks:
-    """Check bits first; column i is the i-th power of a primitive element."""
+    """Put the parity bits first. Column i is the i-th power of a primitive element."""
     r = _full_length_checks(shape, "matlab")
     if shape.family is Family.SECDED:
         raise ArgumentError(f"the matlab layout has no SECDED: use ({shape.n - 1},{shape.k})")
@@ -40,7 +40,7 @@ def _matlab(shape: Shape) -> Checks:
 
 
 def _komm(shape: Shape) -> Checks:
-    """Data bits first, their columns in order of weight; SECDED makes every weight odd."""
+    """Put the data bits first, in order of column weight. SECDED makes every weight odd."""
     r = _full_length_checks(shape, "komm")
     columns = [
         sum(1 << row for row in rows) | (shape.family is Family.SECDED and weight % 2 == 0) << r

@@ -1,4 +1,7 @@
-"""Any small linear block code, decoded to its full strength. Words are bit-sliced."""
+"""This module decodes any small linear block code up to half its minimum distance.
+
+Codewords are bit-sliced, as `_checks.py` describes.
+"""
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
@@ -13,8 +16,10 @@ from hamnet.codes._cosets import Cosets
 from hamnet.codes._listing import likeliest
 from hamnet.codes._spectrum import Counts, mac_williams, span_weights
 
-MAX_CHECKS = 20  # for a table of every syndrome
-MAX_LISTED_K, MAX_LISTED_N = 16, 256  # for a list of every codeword
+MAX_CHECKS = 20  # A table of every syndrome is built for at most this many parity bits.
+# A list of every codeword is built only for a code within both of these sizes.
+MAX_LISTED_K = 16
+MAX_LISTED_N = 256
 
 
 def require_small(n: int, k: int) -> None:
@@ -26,7 +31,10 @@ def require_small(n: int, k: int) -> None:
 
 
 class LinearCode:
-    """A word has data · `mixing` at its data positions. With none, it has the data itself."""
+    """A linear code is defined by its parity checks and an optional `mixing` matrix.
+
+    A codeword has data · `mixing` at its data positions. Without `mixing`, it has the data itself.
+    """
 
     def __init__(self, checks: Checks, mixing: Bits | None = None) -> None:
         require_small(checks.n, checks.k)
@@ -40,20 +48,23 @@ class LinearCode:
 
     @cached_property
     def definition(self) -> str:
-        """In hexadecimal: the columns of H, the check positions, and any columns of `mixing`."""
+        """The definition is a text from which `defined_by` rebuilds this code.
+
+        It lists the columns of H, the parity positions and any columns of `mixing`, in hexadecimal.
+        """
         mixing = [] if self.mixing is None else columns_of(self.mixing)
         parts = self.checks.columns, self.checks.check_positions, mixing
         return "/".join(" ".join(f"{number:x}" for number in part) for part in parts)
 
     def __reduce__(self) -> tuple[Callable[[str], "LinearCode"], tuple[str]]:
-        """A process that is sent the same code again keeps the tables that it has built."""
+        """Pickle the definition, so that a process that gets the code again reuses its tables."""
         return defined_by, (self.definition,)
 
     def encode(self, data: Rows) -> Rows:
         return self.checks.encode(data if self.mixing is None else multiply(self.mixing.T, data))
 
     def unmix(self, carried: Rows) -> Rows:
-        """The data, from the bits at the data positions."""
+        """Recover the data from the bits at the data positions."""
         return carried if self._unmixing is None else multiply(self._unmixing.T, carried)
 
     def data_of(self, words: Rows) -> Rows:
@@ -65,7 +76,7 @@ class LinearCode:
 
     @property
     def readout(self) -> Bits:
-        """For each data bit, the bits of a word whose XOR it is."""
+        """Row i of this matrix marks the codeword bits whose XOR is data bit i."""
         return from_rows(self.data_of(to_rows(np.eye(self.n, dtype=np.uint8))), (self.n,)).T
 
     @cached_property
@@ -74,7 +85,10 @@ class LinearCode:
 
     @cached_property
     def codeword_weights(self) -> Counts:
-        """By their data, whose bit i is bit i of the place. Only for few data bits."""
+        """Entry j is the weight of the codeword whose data bit i is bit i of j.
+
+        The array has 2^k entries, so use it only for a code with few data bits.
+        """
         return span_weights(columns_of(self.generator), self.k)
 
     @cached_property
@@ -86,7 +100,7 @@ class LinearCode:
 
     @property
     def strength(self) -> int:
-        """The flips that it always corrects."""
+        """The strength is the number of bit errors that the code always corrects."""
         return (self.distance - 1) // 2
 
     def cosets(self, most_flips: int) -> Cosets:
@@ -95,7 +109,10 @@ class LinearCode:
         return self._cosets[most_flips]
 
     def diagnose(self, words: Rows, most_flips: int) -> Diagnosis:
-        """Find each word's nearest codeword. If that takes more flips, it is only detected."""
+        """Find the codeword nearest to each received one.
+
+        If none is within `most_flips` bits, the error is only detected.
+        """
         if most_flips == 1 and self.checks.is_dense:
             return self.checks.diagnose(words)
         if self.r <= MAX_CHECKS:
@@ -109,7 +126,7 @@ class LinearCode:
 
     @cached_property
     def codewords(self) -> Bits:
-        """In the order of `codeword_weights`."""
+        """This array lists every codeword, in the order of `codeword_weights`."""
         data = np.arange(1 << self.k)[:, None] >> np.arange(self.k) & 1
         return from_rows(self.encode(to_rows(data.astype(np.uint8))), (1 << self.k,))
 

@@ -1,4 +1,4 @@
-"""Codes from their parity-check and generator matrices."""
+"""This module builds codes from their parity-check and generator matrices."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,8 @@ from hamnet.codes._bits import as_words, parse_bits
 from hamnet.codes._checks import Bits, Checks, columns_of, eliminated
 from hamnet.codes._linear import LinearCode, require_small
 
-_MOST_MIXED = 1024  # data bits in a G that does not copy them
+# A G that is not systematic may have at most this many data bits.
+_MAX_MIXED_DATA_BITS = 1024
 
 
 def as_matrix(given: ArrayLike, name: str) -> Bits:
@@ -28,7 +29,7 @@ def as_matrix(given: ArrayLike, name: str) -> Bits:
 
 
 def from_parity_check(h: Bits, check_positions: Sequence[int] | None = None) -> LinearCode:
-    """By default the check bits are the identity columns, wherever H has them."""
+    """Build the code of H. By default the parity bits are at its identity columns, if any."""
     (r, n), columns = h.shape, columns_of(h)
     require_small(n, n - r)
     if check_positions is None:
@@ -44,7 +45,7 @@ def from_parity_check(h: Bits, check_positions: Sequence[int] | None = None) -> 
 
 
 def from_generator(g: Bits, h: Bits | None = None) -> LinearCode:
-    """The code whose words are data · G. Its syndromes are those of any H that goes with it."""
+    """Build the code whose codewords are data · G. If `h` is given, it defines the syndromes."""
     k, n = g.shape
     require_small(n, k)
     data = sorted(_lightest_basis(columns_of(g)))
@@ -52,8 +53,10 @@ def from_generator(g: Bits, h: Bits | None = None) -> LinearCode:
         raise ArgumentError("the rows of G depend on each other: leave the spare ones out")
     checks, mixing = np.delete(np.arange(n), data), g[:, data]
     is_systematic = np.array_equal(mixing, np.eye(k, dtype=np.uint8))
-    if not is_systematic and k > _MOST_MIXED:
-        raise ArgumentError(f"a G of over {_MOST_MIXED} rows must copy the data bits in order")
+    if not is_systematic and k > _MAX_MIXED_DATA_BITS:
+        raise ArgumentError(
+            f"a G of over {_MAX_MIXED_DATA_BITS} rows must copy the data bits in order"
+        )
     if h is None:
         h = np.zeros((n - k, n), np.uint8)
         h[:, data] = (g if is_systematic else eliminated(g, data))[:, checks].T
@@ -70,7 +73,7 @@ def _lightest_basis(columns: list[int]) -> list[int]:
 
 
 def _basis(vectors: list[int], order: Sequence[int]) -> list[int]:
-    """The places of those that are no sum of others which come earlier in this order."""
+    """Return the indices of the vectors that are not a sum of earlier ones in `order`."""
     by_top_bit: dict[int, int] = {}
     places = []
     for place in order:

@@ -1,4 +1,8 @@
-"""The code in a matrix file: whether it holds G or H, and which way round."""
+"""This module reads a code from a matrix file.
+
+A file often does not say whether it holds G or H, or whether the matrix is transposed. The reader
+then guesses, and reports its guess.
+"""
 
 import contextlib
 import re
@@ -16,16 +20,19 @@ from hamnet.codes._shape import Shape, check_bits
 from hamnet.codes._tables import Table, kind_named_in, read_tables, refuse_too_many_rows
 
 MAX_MATRIX_FILE = 64 << 20
-_MOST_ALIST_CELLS = 1 << 24
-_GOLAY_GENERATOR = (12, 23)
-# This finds a gap in a row that a spreadsheet saved.
+_MAX_ALIST_CELLS = 1 << 24
+_GOLAY_GENERATOR_SHAPE = (12, 23)
+# This pattern finds an empty cell in a row that a spreadsheet saved.
 _EMPTY_CELL = re.compile(r"(?m)^\d++(?:,[01])*+,(?:,|\r?$)|^\d++(?:([;\t])[01])++\1{2,}+[01]")
 _MEANINGS = {"G": "a generator", "H": "a parity-check matrix"}
 Say = Callable[[str], object]
 
 
 def read_matrix(raw: bytes, name: str = "", kind: str = "", say: Say = len) -> LinearCode:
-    """Read the file `name`, as G or H if its `kind` is given. `say` is told of each guess."""
+    """Read `raw`, the contents of the file `name`.
+
+    `kind` is "G" or "H", if the user said which. `say` is called with a message for each guess.
+    """
     matrices, hints = _matrices(raw, name, say)
     if not kind and ("P" in matrices or ("" in matrices and _stem(name) == "P")):
         raise ArgumentError(
@@ -54,7 +61,7 @@ def read_matrix(raw: bytes, name: str = "", kind: str = "", say: Say = len) -> L
 
 
 def _matrices(raw: bytes, name: str, say: Say) -> tuple[dict[str, Bits], str]:
-    """Return G and H, or else one matrix, under "P" or no label. Return the comments too."""
+    """Return the file's matrices by label, and its comments. A label is "G", "H", "P" or empty."""
     if (array := saved_array(raw)) is not None:
         if array.ndim not in (1, 2):
             raise ArgumentError(f"it is a NumPy array of {array.ndim} dimensions, not a matrix")
@@ -91,7 +98,10 @@ def _chosen(tables: list[Table]) -> dict[str, Table]:
 
 
 def _alist(text: str) -> Bits | None:
-    """MacKay's format: the sizes, the greatest weights, each weight, then each column's ones."""
+    """Read MacKay's alist format, or return None if the text is not in that format.
+
+    It lists the sizes, the greatest weights, every weight, and then the ones of each column.
+    """
     uncommented = (line.partition("#")[0] for line in text.splitlines())
     split_lines = filter(None, map(str.split, uncommented))
     lines = [next(split_lines, [])]
@@ -102,7 +112,7 @@ def _alist(text: str) -> Bits | None:
     if len(numbers[1]) != 2 or numbers[0] != [len(numbers[2]), len(numbers[3])]:
         return None
     n, r = numbers[0]
-    if n * r > _MOST_ALIST_CELLS:
+    if n * r > _MAX_ALIST_CELLS:
         raise ArgumentError(f"an alist of {r} x {n} is too large to decode exactly")
     h = np.zeros((r, n), np.uint8)
     for column, ones in enumerate(numbers[4 : 4 + n]):
@@ -113,7 +123,7 @@ def _alist(text: str) -> Bits | None:
 
 
 def _own_export(matrix: Bits, label: str) -> LinearCode | None:
-    """The Hamming code, if this is its G or its H in one of the layouts."""
+    """Return the Hamming code that has this matrix as its G or H in a known layout, if any."""
     rows, n = matrix.shape
     for kind, k in (("G", rows), ("H", n - rows)):
         for layout in LAYOUTS.values() if label in ("", kind) else ():
@@ -129,17 +139,19 @@ def _stem(name: str) -> str:
 
 
 def _guess(matrix: Bits, name: str, comments: str) -> tuple[str, str]:
-    """G or H, and what says so."""
+    """Return "G" or "H", and the name of the evidence for that guess."""
     stem = _stem(name)
-    words = re.sub(r"(?<=[GH])(?:sys|mat\w*)|[_\d]", " ", stem.upper() if len(stem) == 1 else stem)
-    for reason, text in (("comments", comments), ("name", words)):
+    in_name = re.sub(
+        r"(?<=[GH])(?:sys|mat\w*)|[_\d]", " ", stem.upper() if len(stem) == 1 else stem
+    )
+    for reason, text in (("comments", comments), ("name", in_name)):
         if kind := kind_named_in(text):
             return kind, reason
     rows, n = matrix.shape
     # (7,3) is a SECDED code too, but four rows of seven are far more often the G of (7,4).
     spare_as_g, spare_as_h = n - rows - check_bits(rows), rows - check_bits(n - rows)
     fits_as_g = spare_as_g in (0, 1) and not 0 <= spare_as_h <= spare_as_g
-    is_no_h = rows == 1 or n - rows <= MAX_CHECKS < rows or matrix.shape == _GOLAY_GENERATOR
+    is_no_h = rows == 1 or n - rows <= MAX_CHECKS < rows or matrix.shape == _GOLAY_GENERATOR_SHAPE
     return "G" if fits_as_g or is_no_h else "H", "size"
 
 

@@ -1,12 +1,15 @@
-"""Product codes: a block whose every row is a word of one code, and every column of another.
+"""This module encodes and decodes product codes.
 
-The decoder keeps the syndrome of each row and column and updates both on every flip. A word with
-three errors names a wrong bit just as a word with one names the right one, so the rules go from
-the best evidence to the worst, and a worse rule is used only when no better one applies. The
+In a block of a product code, every row is a codeword of one code, and every column is a codeword of
+another. The decoder keeps the syndrome of each row and column, and updates both on every flip.
+
+The difficulty is that a syndrome can mislead. A codeword with three errors can point to a wrong
+bit, just as a codeword with one error points to the right bit. So the decoder's rules are ordered
+from the best evidence to the worst. A worse rule is used only when no better one applies. The
 firmware follows the same rules in the same order, so both make the same flips.
 
-A block with at most one error in every row, or in every column, is always corrected, provided that
-the code of those words corrects one error.
+A block with at most one error in every row is always corrected, provided that the row code corrects
+one error. The same holds for columns.
 """
 
 from functools import lru_cache
@@ -20,14 +23,16 @@ from hamnet.codes._checks import Bits, Rows
 from hamnet.codes._shape import Family, Shape, data_first
 
 MAX_STEPS = 40
-_ROWS, _COLUMNS = 0, 1
-_MOST_FAILING = 15 / 16  # of a block's rows and columns; with more it is noise, and not searched
+_ROWS = 0
+_COLUMNS = 1
+# If a greater share of its rows and columns fail, a block is taken for noise and is not searched.
+_MAX_FAILING_SHARE = 15 / 16
 
-Cell = tuple[int, int]  # a row and a column
+Cell = tuple[int, int]  # A cell is given by its row and its column.
 
 
 class Step(NamedTuple):
-    """The search has applied one `rule`, `by_rows` or by columns, and flipped these `cells`."""
+    """In one step, the search applies one `rule` to the rows or the columns, and flips `cells`."""
 
     rule: str
     by_rows: bool
@@ -35,11 +40,12 @@ class Step(NamedTuple):
 
 
 class Product:
-    """A word is a block of column.n rows and row.n columns, with the data at the top left.
+    """A product codeword is a block of column.n rows and row.n columns.
 
-    The block is read along its diagonals, so that a burst hits each row and each column once: bit
-    j of diagonal d is in row (d + j) mod column.n, column j. Data bits fill their cells in that
-    order too. Words come in arrays (n, count) of 0s and 1s.
+    The data is at the top left. The block is read along its diagonals, so that a burst hits each
+    row and each column once. Bit j of diagonal d is in row (d + j) mod column.n, column j. The data
+    bits fill their cells in that order too. Codewords are passed as arrays of 0s and 1s, of shape
+    (n, count).
     """
 
     def __init__(self, row: Shape, column: Shape) -> None:
@@ -57,7 +63,7 @@ class Product:
         self.data_positions = np.sort(self.place[: column.k, : row.k], axis=None)
 
     def encode(self, data: Rows) -> Rows:
-        """Turn k rows of data into n rows of words, which may be bit-sliced."""
+        """Turn k rows of data into n rows of codewords. The rows may be bit-sliced."""
         words = np.empty((self.n, data.shape[1]), data.dtype)
         words[self.data_positions] = data
         columns = words[self.place[: self.column.k, : self.row.k].T]
@@ -66,10 +72,10 @@ class Product:
         return words
 
     def repair(self, words: Bits) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-        """Correct words in place.
+        """Correct codewords in place.
 
-        Returns, for each, how many of its rows and columns failed on arrival, and whether some
-        still do.
+        Returns two arrays with an entry for each codeword. The first counts its rows and columns
+        that failed on arrival. The second says whether some still fail.
         """
         rows, columns = self.failing(words)
         failing = np.count_nonzero(rows, axis=0) + np.count_nonzero(columns, axis=0)
@@ -83,12 +89,12 @@ class Product:
         return failing, detected
 
     def steps(self, word: Bits) -> list[Step]:
-        """The way in which `repair` would correct one word of n bits."""
+        """Return the steps by which `repair` would correct one codeword of n bits."""
         rows, columns = (side[:, 0] for side in self.failing(word[:, None]))
         return _Search(self, rows.tolist(), columns.tolist()).run()
 
     def failing(self, words: Bits) -> tuple[NDArray[np.uint16], NDArray[np.uint16]]:
-        """The syndromes of each word's rows, and of its columns."""
+        """Return the syndromes of each codeword's rows, and those of its columns."""
         blocks = words[self.place]
         return (
             np.bitwise_xor.reduce(blocks * self._weights[_ROWS][:, None], axis=1),
@@ -102,21 +108,23 @@ def product(row: Shape, column: Shape) -> Product:
 
 
 class _Search:
-    """The search for one block's errors. A `side` is the rows or the columns."""
+    """This class searches for one block's errors. A `side` is either the rows or the columns."""
 
     def __init__(self, code: Product, rows: list[int], columns: list[int]) -> None:
         self._syndromes, self._positions = code.syndromes, code.positions
         self._failing = (rows, columns)
-        self._most = len(rows) + len(columns)  # more flips than this are never the right ones
+        # A block has this many row and column codewords. A pattern with more flips than that is
+        # never the right one.
+        self._word_count = len(rows) + len(columns)
         self.flipped: set[Cell] = set()
-        self._moves: list[Cell] = []  # of the present step
+        self._step_flips: list[Cell] = []  # The current step has flipped these cells.
 
     def run(self) -> list[Step]:
         for side in (_COLUMNS, _ROWS):
             if not self.is_settled and self._has_only_single_errors(side):
                 self._alone(side)
-                return [Step("singles", side == _ROWS, self._moves)]
-        if sum(map(bool, chain(*self._failing))) > _MOST_FAILING * self._most:
+                return [Step("singles", side == _ROWS, self._step_flips)]
+        if sum(map(bool, chain(*self._failing))) > _MAX_FAILING_SHARE * self._word_count:
             return []
         steps: list[Step] = []
         while len(steps) < MAX_STEPS and not self.is_settled and (step := self._step()):
@@ -131,12 +139,12 @@ class _Search:
             "pairs": self._pairs,
             "alone": self._alone,
         }
-        self._moves = []
+        self._step_flips = []
         for name, rule in rules.items():
             for side in (_COLUMNS, _ROWS):
                 rule(side)
-                if self._moves:
-                    return Step(name, side == _ROWS, self._moves)
+                if self._step_flips:
+                    return Step(name, side == _ROWS, self._step_flips)
         return None
 
     @property
@@ -144,7 +152,7 @@ class _Search:
         return not any(self._failing[_ROWS]) and not any(self._failing[_COLUMNS])
 
     def _has_only_single_errors(self, side: int) -> bool:
-        """Return whether one error in each failing word of this side explains every syndrome.
+        """Return whether one error in each failing codeword of this side explains every syndrome.
 
         No pattern with fewer errors can have the same syndromes, so this is never a worse guess.
         """
@@ -158,21 +166,24 @@ class _Search:
 
     def _flip(self, side: int, word: int, bit: int) -> None:
         cell = (word, bit) if side == _ROWS else (bit, word)
-        if cell in self.flipped or len(self.flipped) < self._most:
+        if cell in self.flipped or len(self.flipped) < self._word_count:
             self.flipped ^= {cell}
-            self._moves.append(cell)
+            self._step_flips.append(cell)
             self._failing[side][word] ^= self._syndromes[side][bit]
             self._failing[1 - side][bit] ^= self._syndromes[1 - side][word]
 
     def _crossed(self, side: int) -> None:
-        """Flip the bit that a word names, if the word crossing there fails too."""
+        """Flip the bit that a syndrome points to, if the codeword that crosses there fails too."""
         positions, crossing = self._positions[side], self._failing[1 - side]
         for word, syndrome in enumerate(self._failing[side]):
             if syndrome in positions and crossing[positions[syndrome]]:
                 self._flip(side, word, positions[syndrome])
 
     def _last(self, side: int) -> None:
-        """If one word is left, and the failing crossing words explain it, flip them all."""
+        """If only one codeword of this side fails, flip its bits at all the failing crossings.
+
+        The bits are flipped only if together they explain its syndrome.
+        """
         words = [word for word, syndrome in enumerate(self._failing[side]) if syndrome]
         if len(words) == 1:
             bits = [bit for bit, syndrome in enumerate(self._failing[1 - side]) if syndrome]
@@ -183,7 +194,7 @@ class _Search:
                 self._flip(side, words[0], bit)
 
     def _pairs(self, side: int) -> None:
-        """Clear a stall: flip the only two failing crossings that explain a double error."""
+        """Clear a stall: correct a double error if only one pair of failing crossings fits it."""
         positions, crossing = self._positions[side], self._failing[1 - side]
         for word, syndrome in enumerate(self._failing[side]):
             if syndrome and syndrome not in positions:
@@ -198,7 +209,7 @@ class _Search:
                     self._flip(side, word, bit)
 
     def _alone(self, side: int) -> None:
-        """Trust every word that names a bit."""
+        """Flip every bit that a syndrome of this side points to, with no further evidence."""
         positions = self._positions[side]
         for word, syndrome in enumerate(self._failing[side]):
             if syndrome in positions:

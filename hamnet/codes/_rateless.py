@@ -1,11 +1,15 @@
-"""The rateless Hamming code: data, and as many checks after it as the line turns out to need.
+"""This module defines the rateless Hamming code.
 
-The data bits are put in three orders, called dimensions. Along each runs the syndrome of the
-(15,11) code: the XOR of `i mod 15 + 1` over the set bits so far. A check is that running value at
-one cut. The bits between two cuts, with the two checks that bound them, are a Hamming word, so
-each further check splits a word in two and makes the code stronger.
+A sender often cannot know how much redundancy the line needs. This code sends the data first, and
+then as many checks as turn out to be needed. A check is four parity bits.
 
-A check has four bits. Spans of checks are given in bytes, two checks to each.
+The data bits are put in three orders, called dimensions. A running syndrome of the (15,11) code is
+kept along each order: it is the XOR of `i mod 15 + 1` over the places i of the set bits so far. A
+check is that running value at one cut. The bits between two cuts form a Hamming codeword, together
+with the two checks that bound them. So each further check splits a codeword in two, which makes the
+code stronger.
+
+A span of checks is given in bytes. Each byte holds two checks.
 """
 
 import math
@@ -17,21 +21,29 @@ from numpy.typing import NDArray
 
 from hamnet.codes._checks import Bits
 
-DIMENSIONS = 3  # two are too few to decode well
+DIMENSIONS = 3  # Two dimensions are too few to decode well.
 SYNDROMES = 16
-GROUP = 16  # words that are decoded side by side
+GROUP = 16  # The decoder works on this many codewords side by side.
 _CHECK_BITS = 4
 _CHECK_PLACES = np.arange(_CHECK_BITS, dtype=np.int32)
-_CHECK_WEIGHTS = np.array([8, 4, 2, 1], np.int32)  # the syndromes of a check's own bits
+# These are the syndromes of a check's own four bits.
+_CHECK_SYNDROMES = np.array([8, 4, 2, 1], np.int32)
 _CUT_BITS = 16
 _REVERSED = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)])
-_MULTIPLIER, _ADDEND, _ROUNDS = 0x9E35, 0x7F4B, 3  # of the hash that orders the bits
+# These constants define the hash that orders the data bits.
+_HASH_MULTIPLIER = 0x9E35
+_HASH_ADDEND = 0x7F4B
+_HASH_ROUNDS = 3
 
 Indices = NDArray[np.int32]
 
 
 class Dimension(NamedTuple):
-    """The edges between bits and words. Their cells go by group, syndrome and word in the group."""
+    """A dimension lists the edges between bits and codewords, for one order of the data.
+
+    Edge e joins bit `bits[e]` to cell `cells[e]`. A cell is a flat index into an array whose axes
+    are the group, the bit's syndrome, and the codeword within the group.
+    """
 
     bits: Indices
     cells: Indices
@@ -39,7 +51,7 @@ class Dimension(NamedTuple):
 
 
 def rateless_checks(data: bytes, span: range) -> bytes:
-    """These bytes of the endless run of checks.
+    """Return the bytes in `span` of the endless sequence of checks for `data`.
 
     >>> rateless_checks(bytes(range(78)), range(6)).hex()
     'cd3eaff17f54'
@@ -55,7 +67,7 @@ def rateless_checks(data: bytes, span: range) -> bytes:
 
 @lru_cache(maxsize=8)
 def rateless_words(length: int, spans: tuple[range, ...]) -> list[Dimension]:
-    """The words over `length` bytes of data followed by these spans of checks, end to end."""
+    """Return the codewords over `length` data bytes and then these spans of checks, end to end."""
     size = 8 * length
     numbers = np.concatenate([np.arange(2 * span.start, 2 * span.stop) for span in spans])
     ranks, dimension_of = np.divmod(numbers, DIMENSIONS)
@@ -63,7 +75,7 @@ def rateless_words(length: int, spans: tuple[range, ...]) -> list[Dimension]:
     by_cut = cuts.argsort(kind="stable").astype(np.int32)
     group, place = np.divmod(np.arange(len(cuts), dtype=np.int32), GROUP)
     first_cells = group * (SYNDROMES * GROUP) + place
-    check_cells = (first_cells[:, None] + GROUP * _CHECK_WEIGHTS).ravel()
+    check_cells = (first_cells[:, None] + GROUP * _CHECK_SYNDROMES).ravel()
     syndrome_cells = np.multiply(_syndromes(size), GROUP, dtype=np.int32)
     dimensions = []
     for dimension, order in enumerate(_orders(size)):
@@ -72,7 +84,7 @@ def rateless_words(length: int, spans: tuple[range, ...]) -> list[Dimension]:
         lengths[1:] -= cuts[checks[:-1]]
         data_cells = first_cells[: len(checks)].repeat(lengths)
         data_cells += syndrome_cells[: len(data_cells)]
-        # A check ends its own word and begins the next.
+        # A check ends its own codeword and begins the next one.
         check_bits = (size + _CHECK_BITS * checks[:, None] + _CHECK_PLACES).ravel()
         ended = check_cells[: len(check_bits)]
         bits = np.concatenate([order[: len(data_cells)], check_bits, check_bits[:-_CHECK_BITS]])
@@ -82,7 +94,10 @@ def rateless_words(length: int, spans: tuple[range, ...]) -> list[Dimension]:
 
 
 def _cuts(size: int, ranks: NDArray[np.intp]) -> NDArray[np.intp]:
-    """How many bits each check covers. Ranks with their bits reversed halve the longest word."""
+    """Return how many bits each check covers.
+
+    The bits of each rank are reversed, so that each new cut halves one of the longest codewords.
+    """
     reversed_ranks: NDArray[np.intp] = _REVERSED[ranks & 0xFF] << 8 | _REVERSED[ranks >> 8]
     return size - (size * reversed_ranks >> _CUT_BITS)
 
@@ -94,13 +109,16 @@ def _syndromes(size: int) -> Bits:
 
 @lru_cache(maxsize=16)
 def _orders(size: int) -> Indices:
-    """For each dimension, a permutation of the next power of two, less what is out of range."""
+    """Return each dimension's order of the `size` data bits.
+
+    The hash permutes the numbers below the next power of two. Results out of range are dropped.
+    """
     width = (size - 1).bit_length()
     orders = []
     for dimension in range(DIMENSIONS):
         order = np.arange(1 << width)
-        for step in range(_ROUNDS * dimension + 1, _ROUNDS * (dimension + 1) + 1):
-            order = (order * _MULTIPLIER + _ADDEND * step) & (1 << width) - 1
+        for step in range(_HASH_ROUNDS * dimension + 1, _HASH_ROUNDS * (dimension + 1) + 1):
+            order = (order * _HASH_MULTIPLIER + _HASH_ADDEND * step) & (1 << width) - 1
             order ^= order >> (width + 1) // 2
         orders.append(order[order < size])
     return np.array(orders, np.int32)

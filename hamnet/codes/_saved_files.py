@@ -1,4 +1,4 @@
-"""Telling what kind of file a user saved: text in some encoding, a NumPy array, or neither."""
+"""This module recognises whether a saved file is text, a NumPy array or another format."""
 
 import codecs
 import io

@@ -1,4 +1,4 @@
-"""The sizes that a code's words can have, and the checks that go with each."""
+"""This module defines the sizes that a codeword can have, and the parity checks for each size."""
 
 from enum import IntEnum
 from functools import lru_cache
@@ -7,11 +7,12 @@ from typing import NamedTuple
 from hamnet._errors import ArgumentError
 from hamnet.codes._checks import Checks
 
-MAX_DATA_BITS = 32752  # 15 check bits and SECDED's one more: a syndrome fits in 16 bits
+# This many data bits need 15 parity bits, or 16 with SECDED. So a syndrome fits in 16 bits.
+MAX_DATA_BITS = 32752
 
 
 class Family(IntEnum):
-    """How a word is checked. The values appear in frame headers."""
+    """A family says which parity bits a codeword has. The values appear in frame headers."""
 
     HAMMING = 1
     SECDED = 2
@@ -19,19 +20,19 @@ class Family(IntEnum):
 
 
 def check_bits(k: int) -> int:
-    """The fewest check bits r with 2^r >= k + r + 1."""
+    """Return the smallest number of parity bits r for which 2^r >= k + r + 1."""
     return (k + k.bit_length()).bit_length()
 
 
 class Shape(NamedTuple):
-    """A code with k data bits a word, whatever the order of its bits."""
+    """A shape is a code's family and its number of data bits. It does not fix the bit order."""
 
     family: Family
     k: int
 
     @classmethod
     def of(cls, n: int, k: int) -> "Shape":
-        """The Hamming or SECDED code (n, k), or an error that names the valid n."""
+        """Return the Hamming or SECDED shape (n, k), or raise an error that names the valid n."""
         if not 1 <= k <= MAX_DATA_BITS:
             raise ArgumentError(f"a word has 1 to {MAX_DATA_BITS} data bits, not {k}")
         plain = k + check_bits(k)
@@ -44,7 +45,7 @@ class Shape(NamedTuple):
 
     @classmethod
     def of_length(cls, family: Family, n: int) -> "Shape":
-        """The code of this family whose words have n bits."""
+        """Return the shape of this family whose codewords have n bits."""
         plain = n - (family is Family.SECDED)
         shape = cls(family, plain - plain.bit_length())
         if shape.k < 1 or shape.n != n:
@@ -66,7 +67,10 @@ class Shape(NamedTuple):
         return Shape(self.family, k)
 
     def textbook_columns(self) -> list[int]:
-        """Each bit's syndrome: its position from 1, under SECDED's overall check if any."""
+        """Return each bit's syndrome, which is its position counted from 1.
+
+        SECDED's overall check adds one higher bit to every syndrome.
+        """
         if self.family is Family.PARITY:
             return [1] * self.n
         r = check_bits(self.k)
@@ -76,14 +80,17 @@ class Shape(NamedTuple):
         return [position | 1 << r for position in (*positions, 0)]
 
     def textbook_check_positions(self) -> list[int]:
-        """0-based: positions 1, 2, 4, 8..., then the overall parity bit, which comes last."""
+        """Return the 0-based indices of the parity bits.
+
+        They are at positions 1, 2, 4, 8 and so on. An overall parity bit comes last.
+        """
         powers = [] if self.family is Family.PARITY else range(check_bits(self.k))
         return [(1 << i) - 1 for i in powers] + [self.n - 1] * (self.family is not Family.HAMMING)
 
 
 @lru_cache(maxsize=128)
 def data_first(shape: Shape) -> Checks:
-    """The textbook code with its check bits moved to the end, as frames and products send it."""
+    """Return the textbook code with its parity bits last, as frames and products send it."""
     columns, checks = shape.textbook_columns(), shape.textbook_check_positions()
     data = [column for position, column in enumerate(columns) if position not in checks]
     return Checks(data + [columns[position] for position in checks], range(shape.k, shape.n))

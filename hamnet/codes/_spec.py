@@ -1,4 +1,7 @@
-"""Codes by name: `7,4`, `64,57x64,57`, `none`, and the other ways that people type them."""
+"""This module parses the names of codes, such as `7,4`, `64,57x64,57` and `none`.
+
+It also accepts the other ways in which people type those names.
+"""
 
 import re
 import unicodedata
@@ -8,7 +11,8 @@ from hamnet._errors import ArgumentError
 from hamnet.codes._hamming import Hamming
 from hamnet.codes._shape import Family, Shape
 
-MAX_PRODUCT_K = (1013, 511)  # what a frame header has room for
+# A frame header has room for this many data bits in a product's row, and in its column.
+MAX_PRODUCT_K = (1013, 511)
 _DISTANCES = {Family.PARITY: 2, Family.HAMMING: 3, Family.SECDED: 4}
 
 _SIZE = r"(?:hamming|secded|ham|h)?[-_]?[(\[]?(\d{1,9})[,;:/ ](\d{1,9})(?:[,;](\d))?[)\]]?"
@@ -16,7 +20,7 @@ _NAME = re.compile(f"{_SIZE}(?:[x*\u00d7]{_SIZE})?")
 
 
 class Code(NamedTuple):
-    """No code, a single code (`row` alone), or a product."""
+    """A `Code` is a product, a single code (`row` alone), or no code (neither field)."""
 
     row: Shape | None = None
     column: Shape | None = None
@@ -26,13 +30,13 @@ class Code(NamedTuple):
 
 
 def tidy(text: str) -> str:
-    """Lower case, with no quotes, and no spaces but those that part two numbers."""
+    """Return the text in lower case, unquoted, and with spaces only between two numbers."""
     text = " ".join(unicodedata.normalize("NFKC", text).lower().split()).strip("'\" ")
     return re.sub(r"(?<!\d) | (?!\d)", "", text)
 
 
 def is_code_name(text: str) -> bool:
-    """Whether this is meant as a code's name, be it a possible code or not."""
+    """Return whether the text is meant as a code's name, even if no such code exists."""
     named = tidy(text) in ("none", "uncoded", "auto") or is_rateless(text)
     return named or bool(_NAME.fullmatch(tidy(text)))
 
@@ -49,7 +53,7 @@ def single_shape(name: str) -> Shape:
 
 
 def parse_code(code: str | Hamming) -> Code:
-    """Find the sizes that a code names. Its bit order is dropped: frames have their own."""
+    """Find the sizes that a code names. Its bit order is dropped, as frames have their own."""
     if isinstance(code, Hamming):
         return Code(Shape.of(code.n, code.k))
     if not isinstance(code, str):
@@ -84,7 +88,7 @@ def parse_code(code: str | Hamming) -> Code:
 
 
 def _check_distance(n: int, k: int, distance: int) -> None:
-    """A name such as [7,4,3] also gives the minimum distance."""
+    """Raise an error if a name such as [7,4,3] gives the wrong minimum distance."""
     if distance:
         family = Family.PARITY if n == k + 1 else Shape.of(n, k).family
         if distance != (own := _DISTANCES[family]):

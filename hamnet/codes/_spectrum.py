@@ -1,4 +1,4 @@
-"""How many words of each weight a code has, from the code itself or from its dual."""
+"""This module counts a code's codewords of each weight, from the code or from its dual."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,7 +9,7 @@ Counts = NDArray[np.int64]
 
 
 def walsh(values: ArrayLike) -> Counts:
-    """The Walsh-Hadamard transform of 2^r whole numbers."""
+    """Return the Walsh-Hadamard transform of 2^r integers."""
     sums = np.array(values, np.int64)
     for level in range(len(sums).bit_length() - 1):
         low, high = sums.reshape(-1, 2, 1 << level).swapaxes(0, 1)
@@ -18,7 +18,9 @@ def walsh(values: ArrayLike) -> Counts:
 
 
 def span_weights(columns: Sequence[int], rows: int, plus: ArrayLike = 0) -> Counts:
-    """The weight of each sum of a matrix's rows, `plus` one more word. Bit i of a place is row i.
+    """Return the weight of each sum of a matrix's rows, with the vector `plus` added to it.
+
+    Entry j of the result is for the sum that includes row i if bit i of j is set.
 
     >>> span_weights([0b01, 0b10, 0b11], 2).tolist()
     [0, 2, 2, 2]
@@ -29,7 +31,10 @@ def span_weights(columns: Sequence[int], rows: int, plus: ArrayLike = 0) -> Coun
 
 
 def mac_williams(dual_counts: Counts, r: int) -> Iterator[int]:
-    """The words of weight 0, 1, 2..., from those of the dual code, by Krawtchouk's polynomials."""
+    """Yield the number of codewords of weight 0, 1, 2 and so on, from the dual code's counts.
+
+    This is the MacWilliams identity, computed with Krawtchouk's polynomials.
+    """
     n, weights = len(dual_counts) - 1, np.flatnonzero(dual_counts)
     counts, slopes = dual_counts[weights].astype(object), (n - 2 * weights).astype(object)
     before, now = 0 * slopes, 0 * slopes + 1

@@ -1,7 +1,8 @@
-"""Rows of bits in a text file, as people and their tools save them.
+"""This module reads rows of bits from a text file, as people and their tools save them.
 
-Cells may stand in brackets, in CSV or in LaTeX, among titles and comments, under a row of
-positions and beside a column of labels. A matrix may also be joined from named ones and `eye`.
+Cells may stand in brackets, in CSV or in LaTeX. They may be mixed with titles and comments. They
+may have a row of positions above them and a column of labels beside them. A matrix may also be
+joined from named matrices and `eye`.
 """
 
 import re
@@ -18,7 +19,7 @@ from hamnet.codes._bits import parse_bits
 from hamnet.codes._checks import Bits
 
 MAX_ROWS = 1 << 18
-_MOST_JOINED = 1 << 24  # cells
+_MAX_JOINED_CELLS = 1 << 24
 _COMMENT = re.compile(r"(?:#(?![A-Z]+[/!])|%|//)(.*)")
 _CELL = re.compile(r"[^\s,;|\[\]()]+")
 _NUMBER = re.compile(r"(?i)[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|0b[01_]+|0x[0-9a-f]+|[01_]+")
@@ -28,7 +29,7 @@ _VARIABLE = re.compile(
     r"(?i)(?:\w+_)?(?:(g)|h)(?:sys\w*|mat\w*|[_\d]\w*|[a-z]?)|(gen)\w*|par(?:mat|ity_?check)\w*"
 )
 _COLUMN_RANGE = re.compile(r"(?i)\s*columns? (\d{1,9})(?: (?:through|to|and) (\d{1,9}))?:?\s*")
-# These are applied in order, and keep each line where it is.
+# These substitutions are applied in order. They leave the line numbers unchanged.
 _TIDYING = [
     (r"\\(?:mathbf|mathrm|boldsymbol|bm|text)\{(\w+)\}", r"\1"),
     (r"\\\\", ";"),
@@ -38,7 +39,7 @@ _TIDYING = [
     (r"(?m)^[01],0+(?:;[01],0+){2,}$", lambda cells: re.sub(",0+", "", cells[0])),
     (r"(?i)(?<=[01])(?<![\d.][01])(?=[.e])(?:\.0*)?(?:e[+-]?0+)?(?![\d.e])", ""),
     (r"(?m)^ *\[,(\d+)\](?: *\[,(\d+)\])* *$", lambda r: f"Columns {r[1]} to {r[2] or r[1]}"),
-    (r"\[,\d+\]|\[\d+,\]", " "),  # These are R's labels, as are those of the line above.
+    (r"\[,\d+\]|\[\d+,\]", " "),  # This pattern and the one above match R's labels.
     (r"(?i)\btrue\b", "1"),
     (r"(?i)\bfalse\b", "0"),
     (r"\{", "["),
@@ -59,24 +60,27 @@ _BLOCK = re.compile(
 _JOINING = ("hstack", "horzcat", "concatenate", "block", "c_", "vstack", "vertcat")
 
 
-def kind_named_in(words: str) -> str:
-    """G or H if these words name one, or else nothing."""
-    named = _NAMED.search(words)
+def kind_named_in(text: str) -> str:
+    """Return "G" or "H" if the text names one of them, and otherwise an empty string."""
+    named = _NAMED.search(text)
     return "" if not named else "G" if named[1] or named[2] else "H"
 
 
 @dataclass
 class Table:
-    """The cells under one name, and the `titles` among them. Each has the number of its line."""
+    """A table holds the rows of cells under one name, and the `titles` among them.
+
+    Each row and each title is stored with its line number.
+    """
 
     kind: str = ""
     name: str = ""
     cells: list[tuple[int, list[str]]] = field(default_factory=list)
     titles: list[tuple[int, str]] = field(default_factory=list)
-    fault: str = ""  # why it could not be worked out
+    fault: str = ""  # The fault says why the table's expression could not be evaluated.
 
     def rows(self) -> Iterator[tuple[int, Bits]]:
-        """Less any row of positions and any column of labels."""
+        """Yield each row with its line number, leaving out any positions and labels."""
         lines, positions = self.cells, []
         if lines and _are_positions(lines[0][1]):
             positions, lines = lines[0][1], lines[1:]
@@ -129,7 +133,7 @@ def _side_by_side(ranges: list[tuple[int, re.Match[str]]], rows: list[tuple[int,
 
 
 def _unwrapped(text: str, line_break: str) -> str:
-    """Take the breaks out of one row. They go after it, so that later lines keep their numbers."""
+    """Move the line breaks in one row to its end, so that later lines keep their numbers."""
     return re.sub(line_break, " ", text) + "\n" * text.count("\n")
 
 
@@ -139,7 +143,7 @@ def refuse_too_many_rows(count: int) -> None:
 
 
 def read_tables(text: str, first_line: int = 1) -> tuple[list[Table], str]:
-    """The tables that have cells or a fault, and the text of the comments."""
+    """Return the tables that have cells or a fault, and the text of the comments."""
     text = "\n".join(unicodedata.normalize("NFKC", text).splitlines())
     text = re.sub(r"(?m)^[#%] *([GH]) *$", r"\1", text)
     comments, text = " ".join(_COMMENT.findall(text)), _COMMENT.sub("", text)
@@ -154,32 +158,36 @@ def read_tables(text: str, first_line: int = 1) -> tuple[list[Table], str]:
 
 
 def _take(number: int, statement: str, table: Table, tables: dict[str, Table]) -> Table:
-    """Add a statement to the table in hand, or to a new one. Returns which."""
+    """Add a statement to the current table or to a new one, and return that table."""
     title, assigns, values = statement.rpartition("=")
     variable = re.search(r"([A-Za-z]\w*)[\s\[\]\d:']*$", title) if assigns else None
     cells = _CELL.findall(values.replace("'", " "))
-    words = [c for c in set(cells) if re.search(r"[^\W\d]", c) and not _NUMBER.fullmatch(c)]
+    non_numbers = [c for c in set(cells) if re.search(r"[^\W\d]", c) and not _NUMBER.fullmatch(c)]
     if variable:
         known = _VARIABLE.fullmatch(variable[1])
         kind = ("G" if known[1] or known[2] else "H") if known else kind_named_in(title)
         table = Table(kind or ("" if table.cells else table.kind), variable[1])
-        words += re.findall(r"\[\s*\[[01\s,]*+;", values)  # These blocks stand side by side.
-        if words:
+        # This pattern finds literal blocks that stand side by side.
+        non_numbers += re.findall(r"\[\s*\[[01\s,]*+;", values)
+        if non_numbers:
             _join(number, values, table, tables)
         tables[variable[1]] = table
-    elif words and 2 * sum(not cell.strip("01") for cell in cells) <= len(cells):
+    elif non_numbers and 2 * sum(not cell.strip("01") for cell in cells) <= len(cells):
         if kind := kind_named_in(statement):
             table = tables.setdefault(kind, Table(kind, kind))
         table.titles.append((number, statement))
         return table
-    if not (variable and words):
+    if not (variable and non_numbers):
         table.cells += [(number, row) for row in _rows_in(values)]
         refuse_too_many_rows(len(table.cells))
     return table
 
 
 def _rows_in(values: str) -> list[list[str]]:
-    """A semicolon ends a row, as in MATLAB, unless it stands between single cells."""
+    """Split values into rows.
+
+    A semicolon ends a row, as in MATLAB, unless it stands between single cells.
+    """
     parts = re.split(r"\]\s*,?\s*\[", values.replace("'", " "), maxsplit=MAX_ROWS)
     lengths = set(map(len, _CELL.findall(values)))
     if re.search(r"\d[\s,]+\d", values) or 1 not in lengths:
@@ -189,7 +197,7 @@ def _rows_in(values: str) -> list[list[str]]:
 
 
 def _join(number: int, values: str, table: Table, tables: dict[str, Table]) -> None:
-    """Work out an expression such as `[eye(4) P]` or `hstack([P.T, eye(3)])`."""
+    """Evaluate an expression such as `[eye(4) P]` or `hstack([P.T, eye(3)])` into `table`."""
     blocks: list[Bits | None] = []
     between = _BLOCK.sub("", values).strip().rstrip(";")
     is_stacked = ";" in between or bool(re.search("vstack|vertcat", values))
@@ -204,7 +212,7 @@ def _join(number: int, values: str, table: Table, tables: dict[str, Table]) -> N
                 blocks.append(block.T if is_turned != is_stacked else block)
         (height,) = {len(block) for block in blocks if block is not None}
         size = sum(height * height if block is None else block.size for block in blocks)
-        if re.search(r"[^\s,;|\[\]()-]", between) or size > _MOST_JOINED:
+        if re.search(r"[^\s,;|\[\]()-]", between) or size > _MAX_JOINED_CELLS:
             raise ValueError
         joined = np.hstack([np.eye(height, dtype=np.uint8) if b is None else b for b in blocks])
     except (KeyError, ValueError):
@@ -214,14 +222,14 @@ def _join(number: int, values: str, table: Table, tables: dict[str, Table]) -> N
 
 
 def _are_positions(cells: list[str]) -> bool:
-    """Whether these count up from 0 or 1, or down to it."""
+    """Return whether the cells count up from 0 or 1, or down to 0 or 1."""
     cells = [cell.removesuffix(".0") for cell in cells]
     counts = ([str(first + i) for i in range(len(cells))] for first in (0, 1))
     return "2" in cells and any(count in (cells, cells[::-1]) for count in counts)
 
 
 def _are_labels(cells: list[str]) -> bool:
-    """Whether these are words, or numbers that rise or fall, and not bits."""
+    """Return whether the cells are labels and not bits: text, or numbers that rise or fall."""
     if len(cells) < 2 or not any(cell.strip("01") for cell in cells):
         return False
     try:

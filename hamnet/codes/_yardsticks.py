@@ -1,4 +1,7 @@
-"""Repetition, parity and Golay codes by name. They are for comparing with: no frame uses them."""
+"""This module builds repetition, parity and Golay codes by name.
+
+These codes serve only for comparison. A frame cannot be sent under them.
+"""
 
 import re
 
@@ -11,9 +14,10 @@ from hamnet.codes._matrix import from_generator
 from hamnet.codes._shape import check_bits
 from hamnet.codes._spec import tidy
 
-_GOLAY_POLYNOMIAL = [1, 0, 1, 0, 1, 1, 1, 0, 0, 0, 1, 1]  # from x^0 up to x^11
-_GOLAY_N, _GOLAY_K = 23, 12
-_MOST_PARITY_N = 4096
+_GOLAY_POLYNOMIAL = [1, 0, 1, 0, 1, 1, 1, 0, 0, 0, 1, 1]  # The coefficients run from x^0 to x^11.
+_GOLAY_N = 23
+_GOLAY_K = 12
+_MAX_PARITY_N = 4096
 _FAMILIES = {"rep": "repetition", "repeat": "repetition", "spc": "parity"}
 _NAME = re.compile(
     r"(repetition|repeat|rep|parity|spc|golay)?[-_:=]?"
@@ -22,7 +26,9 @@ _NAME = re.compile(
 
 
 def yardstick(text: str) -> tuple[str, LinearCode] | None:
-    """Its full name and the code, for `golay`, `rep5`, `parity:9,8`, or a size that only one has.
+    """Return the full name and the code that `text` names, or None if it names none of these.
+
+    The text is a name such as `golay`, `rep5` or `parity:9,8`, or a size that only one family has.
 
     >>> yardstick("Golay (24, 12)")[0], yardstick("5,1")[1].distance, yardstick("7,4")
     ('golay:24,12', 5, None)
@@ -39,7 +45,8 @@ def yardstick(text: str) -> tuple[str, LinearCode] | None:
 
 
 def _family_of(n: int, k: int) -> str:
-    if not k or n - k - check_bits(k) in (0, 1):  # which is a Hamming code
+    # A size that fits a Hamming or SECDED code is taken as that code.
+    if not k or n - k - check_bits(k) in (0, 1):
         return ""
     if k == _GOLAY_K and n - _GOLAY_N in (0, 1):
         return "golay"
@@ -47,14 +54,14 @@ def _family_of(n: int, k: int) -> str:
 
 
 def _generator(family: str, n: int) -> Bits:
-    """Each starts with the data."""
+    """Return a systematic generator matrix, whose codewords start with the data."""
     if family == "golay":
         if n not in (0, _GOLAY_N, _GOLAY_N + 1):
             raise ArgumentError("the Golay codes are golay:23,12 and golay:24,12")
         first = np.pad(np.array(_GOLAY_POLYNOMIAL, np.uint8), (0, _GOLAY_K - 1))
         g = eliminated(np.array([np.roll(first, i) for i in range(_GOLAY_K)]), range(_GOLAY_K))
         return _with_parity(g) if n > _GOLAY_N else g
-    most = MAX_LISTED_N if family == "repetition" else _MOST_PARITY_N
+    most = MAX_LISTED_N if family == "repetition" else _MAX_PARITY_N
     if not 2 <= n <= most:
         raise ArgumentError(f"a {family} code has 2 to {most} bits a word: write {family}:5")
     if family == "repetition":

@@ -1,4 +1,7 @@
-"""Bytes to frames and back, with no I/O. docs/wire-format.md defines the format."""
+"""This package turns bytes into frames and back, with no I/O.
+
+docs/wire-format.md defines the format.
+"""
 
 from hamnet.framing._body import CRC_SIZE, body_code, frame_size, largest_payload
 from hamnet.framing._codec import FrameReader, encode

@@ -1,4 +1,7 @@
-"""The body of a frame: the whitened payload and its CRC-32, under the frame's code."""
+"""This module encodes and decodes the body of a plain frame.
+
+The body is the whitened payload and its CRC-32, protected by the frame's code.
+"""
 
 import zlib
 from bisect import bisect_right
@@ -14,7 +17,7 @@ CRC_SIZE = 4
 
 @lru_cache(maxsize=8192)
 def body_code(code: int, length: int) -> BodyCode:
-    """The code with this number, fitted to a payload of this length and its CRC."""
+    """Return the code with this number, shortened to fit `length` payload bytes and the CRC."""
     row, column = numbered_code(code)
     if row and column:
         return ProductCode(row, column, length + CRC_SIZE)
@@ -22,15 +25,16 @@ def body_code(code: int, length: int) -> BodyCode:
 
 
 def frame_size(code: int, length: int) -> int:
-    """The bytes on the line for a payload of this length."""
+    """Return the size in bytes of the frame for a payload of this length."""
     return (LONG if code else SHORT).size + body_code(code, length).size
 
 
 @lru_cache(maxsize=1024)
 def largest_payload(code: int, size: int) -> int:
-    """A payload length that fills a frame of `size` bytes without passing it; -1 if none fits.
+    """Return a payload length that fills a frame of at most `size` bytes, or -1 if none fits.
 
-    Sizes rise with length, but not strictly: a slightly shorter payload may round up to more.
+    Frame sizes rise with the length, but not steadily. A slightly shorter payload may round up to a
+    larger frame.
     """
     lengths = range(min(size, MAX_PAYLOAD) + 1)
     return bisect_right(lengths, size, key=lambda length: frame_size(code, length)) - 1
@@ -41,7 +45,7 @@ def _crc(header: Header, payload: bytes) -> int:
 
 
 def whiten(data: bytes, crc: int) -> bytes:
-    """XOR with a stream keyed by the CRC, so that no payload is sent looking like a frame."""
+    """XOR data with a stream keyed by the CRC, so that no payload looks like a frame when sent."""
     x = np.arange(1, len(data) // 4 + 2, dtype=np.uint32) * 0x9E3779B9 + crc
     x = (x ^ x >> 15) * 0x85EBCA6B
     key = (x ^ x >> 13).astype("<u4").view(np.uint8)
@@ -55,7 +59,7 @@ def encode_body(header: Header, payload: bytes) -> bytes:
 
 
 def decode_body(header: Header, body: bytes) -> tuple[bytes, bool, Repair]:
-    """Returns the payload, whether its CRC holds, and what was repaired."""
+    """Return the payload, whether its CRC holds, and what was corrected."""
     data, repair = body_code(header.code, header.length).decode(body)
     crc = int.from_bytes(data[-CRC_SIZE:], "little")
     payload = whiten(data[:-CRC_SIZE], crc)

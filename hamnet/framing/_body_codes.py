@@ -1,4 +1,4 @@
-"""The codes that protect a frame's body, each shortened to fit one length of data."""
+"""These codes protect a frame's body. Each is shortened to fit one length of data."""
 
 import math
 from typing import NamedTuple, Protocol
@@ -7,15 +7,27 @@ import numpy as np
 
 from hamnet.codes import Bits, Family, Shape, data_first, product
 
-# The Weibull curve of a product's failures, fitted to the decoder in `codes`. Its scale is in
-# flips a block. Each pair is a factor and a power of the block's bits. A test holds the fit.
-_SCALE, _SHAPE = (2.8, 0.4), (3.0, 0.1075)
-_PARITY_SCALE, _PARITY_SHAPE = (2.6, 0.17, 0.37), 3.8  # powers of a row's and a column's bits
-_HAMMING_SCALE, _HAMMING_SHAPE = 0.79, 0.82  # for each side that cannot detect a double error
+# A Weibull curve gives the chance that a block of a product code fails. It is fitted to the decoder
+# in `hamnet.codes`, and a test checks the fit. Its scale is in bit errors per block.
+#
+# Each of these two pairs is a factor and an exponent for the number of bits in the block.
+_WEIBULL_SCALE = (2.8, 0.4)
+_WEIBULL_SHAPE = (3.0, 0.1075)
+# These two apply instead if the columns have only a parity bit. The scale is a factor, an exponent
+# for the bits in a row, and an exponent for the bits in a column.
+_PARITY_WEIBULL_SCALE = (2.6, 0.17, 0.37)
+_PARITY_WEIBULL_SHAPE = 3.8
+# These factors apply once for each side with a Hamming code, which cannot detect a double error.
+_HAMMING_SCALE_FACTOR = 0.79
+_HAMMING_SHAPE_FACTOR = 0.82
 
 
 class Repair(NamedTuple):
-    """What decoding found. `suspects` counts the words, or rows and columns, that came failing."""
+    """A `Repair` reports what decoding found.
+
+    `suspects` counts the codewords that failed their checks on arrival. For a product code, it
+    counts the rows and columns that did.
+    """
 
     bits_corrected: int = 0
     words_corrected: int = 0
@@ -24,21 +36,22 @@ class Repair(NamedTuple):
 
 
 class BodyCode(Protocol):
-    """Turns a fixed length of data into a body of `size` bytes, and back."""
+    """A body code turns a fixed length of data into a body of `size` bytes, and back."""
 
     size: int
-    block_bits: int  # data fills the code best in multiples of this; 0 if any length does
+    # Data fills the code best in multiples of this many bits. It is 0 if any length fills it.
+    block_bits: int
 
     def encode(self, data: bytes) -> bytes: ...
 
     def decode(self, body: bytes) -> tuple[bytes, Repair]:
-        """The likeliest data. Only the frame's CRC can tell whether it is right."""
+        """Return the likeliest data. Only the frame's CRC can show whether it is right."""
 
     def hazard(self, ber: float) -> float:
-        """Minus the logarithm of the chance that a body decodes, if bits flip independently."""
+        """Return -ln of the chance that a body decodes, if bit errors are independent."""
 
     def expected_suspects(self, ber: float) -> float:
-        """The mean of `Repair.suspects` at this bit error rate."""
+        """Return the mean of `Repair.suspects` at this bit error rate."""
 
 
 class Uncoded:
@@ -61,9 +74,10 @@ class Uncoded:
 
 
 class SingleCode:
-    """Rows of w bytes, in which each bit column is one word.
+    """This code cuts the data into rows of w bytes, in which each bit column is one codeword.
 
-    The data keeps its place, check rows follow, and a burst of up to 8w bits hits no word twice:
+    The data keeps its place, and the check rows of parity bits follow it. A burst of up to 8w bits
+    hits no codeword twice.
 
         payload ..................     <- row 0, w bytes
         ..........................
@@ -92,14 +106,15 @@ class SingleCode:
         rows = self._rows(body[:length], body[length:])
         found = data_first(self._word).diagnose(rows)
         flips = found.flips.ravel()
-        flips[length : self._word.k * self._width] = 0  # naming an unsent bit is only a detection
+        # A syndrome that points to a bit that was never sent counts only as a detected error.
+        flips[length : self._word.k * self._width] = 0
         corrected = int(np.bitwise_count(flips).sum())
         suspects = int(np.bitwise_count(found.corrected | found.detected).sum())
         data = np.bitwise_xor(rows.ravel()[:length], flips[:length]).tobytes()
         return data, Repair(corrected, corrected, suspects - corrected, suspects)
 
     def hazard(self, ber: float) -> float:
-        """Exact: every word must have at most one flip."""
+        """Return the exact hazard. A body decodes if no codeword has more than one bit error."""
         others = self._word.n - 1
         return -8 * self._width * (others * math.log1p(-ber) + math.log1p(others * ber))
 
@@ -108,13 +123,17 @@ class SingleCode:
 
 
 class ProductCode:
-    """Blocks whose rows and columns are words. They take turns bit by bit, in data and in body."""
+    """This code spreads the data over blocks whose rows and columns are codewords.
+
+    The blocks are interleaved bit by bit, both in the data and in the body.
+    """
 
     def __init__(self, row: Shape, column: Shape, length: int) -> None:
         self._length, self.block_bits = length, row.k * column.k
         self._blocks = _divide_up(8 * length, self.block_bits)
         bits = _divide_up(8 * length, self._blocks)
-        # Shorten both sides alike: the fewest rows with rows^2 >= bits * column.k / row.k.
+        # Both sides are shortened in proportion.
+        # `rows` is the smallest number for which rows^2 >= bits * column.k / row.k.
         rows = math.isqrt(_divide_up(bits * column.k, row.k) - 1) + 1
         self._row, self._column = row.shortened(_divide_up(bits, rows)), column.shortened(rows)
         self.size = _divide_up(self._row.n * self._column.n * self._blocks, 8)
@@ -142,13 +161,16 @@ class ProductCode:
         row, column = self._row, self._column
         bits = row.n * column.n
         if column.family is Family.PARITY:
-            factor, row_power, column_power = _PARITY_SCALE
-            scale, shape = factor * row.n**row_power * column.n**column_power, _PARITY_SHAPE
+            factor, row_power, column_power = _PARITY_WEIBULL_SCALE
+            scale = factor * row.n**row_power * column.n**column_power
+            shape = _PARITY_WEIBULL_SHAPE
         else:
-            scale, shape = (factor * bits**power for factor, power in (_SCALE, _SHAPE))
+            scale, shape = (
+                factor * bits**power for factor, power in (_WEIBULL_SCALE, _WEIBULL_SHAPE)
+            )
         for side in (row, column):
             if side.family is Family.HAMMING:
-                scale, shape = _HAMMING_SCALE * scale, _HAMMING_SHAPE * shape
+                scale, shape = _HAMMING_SCALE_FACTOR * scale, _HAMMING_SHAPE_FACTOR * shape
         return float(self._blocks * (bits * ber / scale) ** shape)
 
     def expected_suspects(self, ber: float) -> float:

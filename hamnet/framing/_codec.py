@@ -1,4 +1,4 @@
-"""The choice between the C accelerator and the Python reference, made once at import."""
+"""This module chooses the C accelerator or the Python reference, once, when it is imported."""
 
 from typing import TYPE_CHECKING
 

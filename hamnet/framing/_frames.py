@@ -1,4 +1,4 @@
-"""Frames as users see them: payloads in, bytes out, and back."""
+"""This module holds the public classes that turn payloads into frames and back."""
 
 from hamnet._errors import ArgumentError
 from hamnet.codes import Hamming, parse_code
@@ -7,11 +7,12 @@ from hamnet.framing._header import MAX_PAYLOAD, code_number
 from hamnet.framing._reception import Frame, Stats
 
 DEFAULT_CODE = "72,64"
-MAX_BODY = 1 << 21  # above the largest payload under the heaviest code
+# This limit is above the body size of the largest payload under the heaviest code.
+MAX_BODY = 1 << 21
 
 
 class FrameEncoder:
-    """Turns payloads of up to 65,535 bytes into frames. Send the result any way you like.
+    """An encoder turns payloads of up to 65,535 bytes into frames. Send them any way you like.
 
     >>> FrameDecoder().feed(FrameEncoder(code="7,4").encode(b"hello"))
     [Frame(payload=b'hello', code='7,4', corrected=0)]
@@ -29,7 +30,7 @@ class FrameEncoder:
 
 
 class FrameDecoder:
-    """Finds frames in a byte stream, however it is split and whatever lies between them."""
+    """A decoder finds frames in a byte stream, however it is split and whatever is between them."""
 
     def __init__(self) -> None:
         self.stats = Stats()

@@ -1,11 +1,12 @@
-"""The sync word and header that open a frame.
+"""This module encodes and decodes the sync word and header that open a plain frame.
 
     short, for `none`:   ~sync (4 bytes)   16,11x3,2 block (6 bytes):  version kind length
     long, for any code:   sync (4 bytes)   16,11x8,4 block (16 bytes): version kind length code
                                                                  bits:    3     3     16    22
 
-A header is accepted only within a few flips of a perfect one, sync word included. That bound is
-its check: random bytes come this close about once in 10^14 positions at most.
+A header is accepted only if it is within a few bit errors of a perfect one, sync word included.
+That bound takes the place of a checksum. Random bytes come this close at most about once in 10^14
+positions.
 """
 
 from enum import IntEnum
@@ -18,12 +19,14 @@ from hamnet.codes import MAX_DATA_BITS, MAX_PRODUCT_K, Code, Family, Product, Sh
 
 VERSION = 1
 MAX_PAYLOAD = 0xFFFF
-RATELESS = 1 << 22  # stands for the code in a reception; no header has room for it
-_SYNC = 0x1ACFFC1D  # the CCSDS marker, chosen for its distance from its own shifts
+# This code number marks a rateless frame in a `Reception`. It is too large for any header.
+RATELESS = 1 << 22
+# This is the CCSDS sync marker, chosen for its distance from its own shifts.
+_SYNC = 0x1ACFFC1D
 
 
 class Kind(IntEnum):
-    """What a payload holds."""
+    """The kind says what a payload holds."""
 
     MESSAGE = 0
     PACKET = 1
@@ -33,7 +36,10 @@ class Kind(IntEnum):
 
 
 class Form(NamedTuple):
-    """One of the two sizes of header, with the flips that it tolerates."""
+    """A form is one of the two sizes of header.
+
+    It tolerates `sync_flips` bit errors in the sync word, and `flips` bit errors in all.
+    """
 
     sync: int
     block: Product
@@ -48,7 +54,7 @@ LONG = Form(_SYNC, product(_ROW, Shape(Family.SECDED, 4)), 20, 5, 16)
 
 
 class Header(NamedTuple):
-    """`code` is a code's number, from `code_number`."""
+    """A header holds these fields. `code` is a code's number, from `code_number`."""
 
     kind: int
     length: int
@@ -101,7 +107,7 @@ def encode_header(header: Header) -> bytes:
 
 @lru_cache(maxsize=256)
 def decode_header(raw: bytes) -> tuple[Header, int] | None:
-    """Read 10 or 20 bytes as a header. Returns it with the number of flips that it had."""
+    """Read 10 or 20 bytes as a header. Return it with its number of bit errors, or else None."""
     form = SHORT if len(raw) == SHORT.size else LONG
     flips = (int.from_bytes(raw[:4]) ^ form.sync).bit_count()
     if flips > form.sync_flips:

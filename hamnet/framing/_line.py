@@ -1,7 +1,8 @@
-"""All the frames on one line, plain, rateless and brief, in the order in which they came.
+"""This module reads the plain, rateless and brief frames on one line, in order of arrival.
 
-A plain frame is decoded as it arrives, and so is a brief one with no flips. The rest need soft
-decoding, so they join a backlog that `work` takes a short step at a time. Later frames wait too.
+A plain frame is decoded as it arrives, and so is a brief frame with no bit errors. The rest need
+soft decoding, which is slow. They join a backlog that `work` handles one short step at a time.
+Later frames wait behind them, so that the order is kept.
 """
 
 from collections import deque
@@ -12,14 +13,18 @@ from hamnet.framing._reception import DELIVERED, Reception, Stats
 from hamnet.framing.brief import BriefFinder, Candidate, Expand, Key
 from hamnet.framing.rateless import Finder, Found, Receiver
 
-_MOST_BACKLOG = 1 << 18  # bytes; more are dropped, as an overrun port drops them
+# Frames that arrive while the backlog is this large are dropped, as an overrun port drops bytes.
+_MAX_BACKLOG_BYTES = 1 << 18
 _BYTES_AT_ONCE = 1 << 16
 
 _Item = Reception | Found | Candidate
 
 
 class LineReader:
-    """A plain frame whose body is over `max_body` bytes counts as noise."""
+    """A reader takes the bytes from one line, and reports the frames among them.
+
+    A plain frame whose body is over `max_body` bytes counts as noise.
+    """
 
     def __init__(self, stats: Stats, max_body: int) -> None:
         self._stats, self._plain = stats, FrameReader(stats, max_body)
@@ -53,13 +58,15 @@ class LineReader:
         plain, start = self._plain.read(chunk), self._position
         end = self._position = start + len(chunk or b"")
         if len(plain) == 1 and self._finder.idle and not self._backlog:
-            frame = plain[0]  # as on nearly every read of a clean path of datagrams
+            # This fast path serves nearly every read on a clean datagram path.
+            frame = plain[0]
             if frame.outcome == DELIVERED and frame.offset <= start < end == _end(frame):
                 if self._brief:
                     self._brief.on_frame_end(end)
                 return plain
         frames: list[_Item] = []
-        searched = start  # other frames lie between the plain ones that were delivered
+        # Rateless and brief frames can lie only between the plain frames that were delivered.
+        searched = start
         for frame in plain:
             delivered = frame.outcome == DELIVERED
             until = max(searched, frame.offset if delivered else _end(frame))
@@ -77,7 +84,10 @@ class LineReader:
         return self._queue(frames)
 
     def work(self) -> Reception | None:
-        """While `busy`, take one step. Returns the frame that it finished, if any."""
+        """Do one step of the backlog, and return any frame that it finishes.
+
+        Call this only while `busy` is true.
+        """
         item = self._backlog[0]
         frame: Reception | None
         if isinstance(item, Found):
@@ -97,7 +107,7 @@ class LineReader:
         return frame
 
     def read_all(self, chunk: bytes | None) -> Iterator[Reception]:
-        """`read` and `work`, for a caller that can wait."""
+        """Call `read`, and then `work` until the backlog is empty, for a caller that can wait."""
         size = len(chunk or b"")
         for start in range(0, max(1, size), _BYTES_AT_ONCE):
             yield from self.read(chunk and chunk[start : start + _BYTES_AT_ONCE])
@@ -115,9 +125,10 @@ class LineReader:
         return sorted(found, key=_end)
 
     def _unskip(self, newly_skipped: int) -> None:
-        """To the reader of plain frames, the others are noise.
+        """Take the bytes of rateless and brief frames back out of `stats.bytes_skipped`.
 
-        A rateless frame claims its bytes before they come, and a brief one once it is decoded.
+        The reader of plain frames counts those bytes as noise. A rateless frame claims its bytes
+        before they arrive. A brief frame claims them once it is decoded.
         """
         rateless = max(0, min(newly_skipped, self._finder.claimed - self._rateless_unskipped))
         self._skipped += newly_skipped - rateless
@@ -134,7 +145,7 @@ class LineReader:
         for frame in frames:
             if isinstance(frame, Reception) and not self._backlog:
                 ready.append(frame)
-            elif self._backlog_size < _MOST_BACKLOG:
+            elif self._backlog_size < _MAX_BACKLOG_BYTES:
                 self._backlog.append(frame)
                 self._backlog_size += frame.size
         return ready

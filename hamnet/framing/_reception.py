@@ -1,4 +1,4 @@
-"""What became of each frame whose header arrived, one by one and in total."""
+"""These types record the outcome of each frame whose header arrived, and the totals."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,7 +9,7 @@ OUTCOMES = ("delivered", "failed the CRC", "cut short")
 
 @dataclass(slots=True)
 class Frame:
-    """A payload whose CRC held, the code that it came under, and the bits that were repaired."""
+    """A frame has a payload whose CRC held, the name of its code, and a count of corrected bits."""
 
     payload: bytes
     code: str
@@ -17,9 +17,10 @@ class Frame:
 
 
 class Reception(NamedTuple):
-    """One frame, `size` bytes long at `offset` in the input.
+    """A reception reports one frame, which is `size` bytes long at `offset` in the input.
 
-    Unless it was delivered, its payload is empty and only the header's flips count as corrected.
+    If the frame was not delivered, its payload is empty, and only the header's bit errors count as
+    corrected.
     """
 
     outcome: int
@@ -37,7 +38,10 @@ class Reception(NamedTuple):
 
 @dataclass(slots=True)
 class Stats:
-    """Live counters for one end of a link. Corrections count only in frames whose CRC held."""
+    """These are the live counters for one end of a link.
+
+    Corrections count only in frames whose CRC held.
+    """
 
     bits_corrected: int = 0
     words_corrected: int = 0
@@ -52,7 +56,7 @@ class Stats:
     frames_sent: int = 0
     bytes_sent: int = 0
     retransmissions: int = 0
-    # Only a stream fills in the rest.
+    # Only a stream fills in the fields below.
     round_trip: float | None = None
     line_rate: float | None = None
     code: str | None = None

@@ -1,8 +1,10 @@
-"""The frame codec in Python. The accelerator offers the same two names and gives the same results.
+"""This module is the plain frame codec in Python.
 
-The reader looks for a header at every byte, also inside a frame, and a header that it finds
-always starts a new frame. So a lost byte or a sender that stopped halfway costs only the frame
-that was hit, no byte is decoded twice, and how the input is split cannot matter.
+The C accelerator offers the same two names, `encode` and `FrameReader`, and gives the same results.
+
+The reader looks for a header at every byte, even inside a frame. A header that it finds always
+starts a new frame. So a lost byte, or a sender that stopped halfway, costs only the frame that was
+hit. No byte is decoded twice, and the results do not depend on how the input is split.
 """
 
 import numpy as np
@@ -29,15 +31,17 @@ def encode(payload: bytes, code: int, kind: int) -> bytes:
 
 
 class FrameReader:
-    """Reports every frame in a byte stream, failed ones too, and counts them in `stats`.
+    """A reader reports every frame in a byte stream, even failed ones, and counts it in `stats`.
 
     A frame whose body is over `max_body` bytes counts as noise.
     """
 
     def __init__(self, stats: Stats, max_body: int, /) -> None:
         self._stats, self._max_body = stats, max_body
-        self._tail = b""  # the last bytes, which may yet turn out to start a header
-        self._position = self._counted = 0  # bytes taken, and bytes counted as framed or skipped
+        self._tail = b""  # The tail is the last bytes, which may yet turn out to start a header.
+        # `_position` is the number of bytes taken. `_counted` is the number of those that have been
+        # counted as framed or skipped.
+        self._position = self._counted = 0
         self._header: Header | None = None
         self._start = self._flips = 0
         self._body = bytearray()
@@ -55,7 +59,10 @@ class FrameReader:
         return found
 
     def frames(self, chunk: bytes | bytearray | memoryview, /) -> list[Frame]:
-        """Only the good frames. It goes by slices, so that reports of others never pile up."""
+        """Return only the good frames.
+
+        The chunk is read in slices, so that the reports of failed frames never pile up.
+        """
         view = memoryview(chunk).cast("B")
         return [
             Frame(found.payload, code_name(found.code), found.bits_corrected)
@@ -129,9 +136,9 @@ class FrameReader:
 
 
 def _sync_words(window: bytes, seen: int) -> list[tuple[int, int]]:
-    """The end and size of each possible header that ends after the first `seen` bytes."""
-    words = np.ndarray(max(0, len(window) - 3), ">u4", window, strides=1)
-    flips = np.bitwise_count(words ^ np.uint32(LONG.sync))
+    """Return the end and size of each possible header that ends after the first `seen` bytes."""
+    candidates = np.ndarray(max(0, len(window) - 3), ">u4", window, strides=1)
+    flips = np.bitwise_count(candidates ^ np.uint32(LONG.sync))
     return [
         (start + form.size, form.size)
         for form, near in (
