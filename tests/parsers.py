@@ -88,15 +88,15 @@ def blocks(raw):
         fields = length % 48, first % 4, checks % 4, SPACINGS[spacing % 8], 1 + copies % 8
         wire += BlockHeader(block % 2, True, 1, *fields).pack() + piece[6:]
     for frame in [*reader.read_all(raw + wire), *reader.read_all(None)]:
-        assert frame.outcome != DELIVERED or holds_seal(raw, frame.payload)
+        assert frame.outcome != DELIVERED or holds_check_value(raw, frame.payload)
 
 
-def holds_seal(raw, payload):
-    """A fuzzer learns true seals by watching the check. A marker or flip may spoil half of one."""
+def holds_check_value(raw, payload):
+    """A fuzzer can learn true check values. A marker or a bit error may spoil half of one."""
     for block in range(2):
         covered = block.to_bytes(2) + bytes([Kind.PACKET]) + payload
-        seal = zlib.crc32(covered).to_bytes(4, "little") + crc_hqx(covered, 0).to_bytes(2)
-        if seal[:3] in raw or seal[3:] in raw:
+        value = zlib.crc32(covered).to_bytes(4, "little") + crc_hqx(covered, 0).to_bytes(2)
+        if value[:3] in raw or value[3:] in raw:
             return True
     return False
 

@@ -1,7 +1,7 @@
-"""The optional C for hosts, and whether this installation runs it.
+"""This package holds the optional C modules, and decides whether this installation uses them.
 
 The module `codec` binds the firmware's frame codec, and is built from the files `codec_*`. The
-other files make the module `kernels`, whose inner loops each have a twin in Python.
+other files make the module `kernels`. Each of its inner loops has an equivalent in Python.
 """
 
 import os
@@ -10,11 +10,12 @@ from importlib import import_module
 
 
 def accelerated() -> bool:
-    """Whether the C codec was built, loads here, and HAMNET_PURE_PYTHON does not forbid it."""
+    """Return whether the C modules were built, load here, and HAMNET_PURE_PYTHON allows them."""
     if os.environ.get("HAMNET_PURE_PYTHON", "").strip().lower() not in ("", "0", "no", "false"):
         return False
     if not getattr(sys, "_is_gil_enabled", lambda: True)():
-        return False  # the C needs the GIL, and loading it would turn that on for the whole program
+        # The C modules need the GIL. Loading them would turn it on for the whole program.
+        return False
     try:
         import_module("hamnet._native.codec")
         import_module("hamnet._native.kernels")

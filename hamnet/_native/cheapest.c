@@ -1,24 +1,28 @@
-/* The likeliest of a list of codewords: `_cheapest_in_python` in codes/_listing.py. */
+/* This file finds the likeliest codeword in a list. Its Python equivalent is
+ * `_cheapest_in_python` in codes/_listing.py. */
 #include "kernels.h"
 
 #if defined(__GNUC__) && !defined(__clang__)
-#pragma GCC optimize("no-loop-unroll-and-jam", "no-tree-loop-distribute-patterns") /* sums stay in vectors */
+/* These options keep the sums in vectors. */
+#pragma GCC optimize("no-loop-unroll-and-jam", "no-tree-loop-distribute-patterns")
 #endif
 
-#define TILE 32 /* words that are tried side by side */
-#define MOST_BITS 256
+#define TILE 32 /* This many received codewords are decoded side by side. */
+#define MAX_BITS 256
 
-/* `ones` has, for each codeword in turn, its weight and then the places of its set bits. */
-VECTORS static void cheapest(const float (*restrict values)[TILE], const uint16_t *ones, const uint16_t *end,
-                             int32_t *restrict best)
+/* `ones` lists each codeword in turn, as its weight and then the places of its set bits. */
+VECTORS static void cheapest(const float (*restrict values)[TILE], const uint16_t *ones,
+                             const uint16_t *end, int32_t *restrict best)
 {
     float least[TILE], cost[TILE];
     EACH(i, TILE) least[i] = INFINITY, best[i] = 0;
     for (int32_t codeword = 0; ones < end; codeword++) {
         AS_A_VECTOR EACH(i, TILE) cost[i] = 0;
-        for (int weight = *ones++; weight; weight--, ones++) AS_A_VECTOR EACH(i, TILE) cost[i] += values[*ones][i];
+        for (int weight = *ones++; weight; weight--, ones++)
+            AS_A_VECTOR EACH(i, TILE) cost[i] += values[*ones][i];
         AS_A_VECTOR EACH(i, TILE) {
-            const int32_t winner = codeword & -(cost[i] < least[i]); /* later ones have higher numbers */
+            /* A later codeword has a higher number, so a maximum keeps the latest winner. */
+            const int32_t winner = codeword & -(cost[i] < least[i]);
             best[i] = winner > best[i] ? winner : best[i];
             least[i] = cost[i] < least[i] ? cost[i] : least[i];
         }
@@ -45,10 +49,12 @@ PyObject *hamnet_cheapest(PyObject *Py_UNUSED(module), PyObject *args)
     Py_ssize_t n;
     if (!PyArg_ParseTuple(args, "y*y*nw*", &v[VALUES], &v[CODEWORDS], &n, &v[BEST])) return NULL;
     const Py_ssize_t count = COUNT(v[BEST], int32_t);
-    const int fits = n > 0 && n <= MOST_BITS && COUNT(v[VALUES], float) == n * count && v[CODEWORDS].len % n == 0;
-    uint16_t *ones = fits ? hamnet_scratch(sizeof *ones * (2 * (size_t)v[CODEWORDS].len + 1)) : NULL;
+    const int fits = n > 0 && n <= MAX_BITS && COUNT(v[VALUES], float) == n * count &&
+                     v[CODEWORDS].len % n == 0;
+    uint16_t *ones =
+        fits ? hamnet_scratch(sizeof *ones * (2 * (size_t)v[CODEWORDS].len + 1)) : NULL;
     const uint16_t *end = ones ? list_ones(v[CODEWORDS].buf, v[CODEWORDS].len / n, n, ones) : NULL;
-    float tile[MOST_BITS][TILE] = {{0}};
+    float tile[MAX_BITS][TILE] = {{0}};
     int32_t best[TILE];
     for (Py_ssize_t at = 0; ones && at < count; at += TILE) {
         const float *values = (const float *)v[VALUES].buf + at;
@@ -60,5 +66,5 @@ PyObject *hamnet_cheapest(PyObject *Py_UNUSED(module), PyObject *args)
         cheapest((const float(*)[TILE])tile, ones, end, best);
         memcpy((int32_t *)v[BEST].buf + at, best, (words < TILE ? words : TILE) * sizeof *best);
     }
-    return hamnet_finish(v, VIEWS, fits, ones);
+    return hamnet_return_none(v, VIEWS, fits, ones);
 }

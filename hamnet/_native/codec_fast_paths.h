@@ -1,14 +1,17 @@
-/* The firmware's codec, with the tables and vector instructions that a host can afford.
- * Only codec_module.c includes it. Fill the CRC and header tables before using the codec. */
+/* This header builds the firmware's codec with the tables and vector instructions that a host
+ * can afford. Only codec_module.c includes it. Fill the CRC and header tables before using the
+ * codec. */
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
 #if defined(__GNUC__) && !defined(__clang__)
-#pragma GCC optimize("O3") /* many Pythons build extensions at -O2, which vectorises little */
+/* Many Pythons build extensions at -O2, which vectorises little. */
+#pragma GCC optimize("O3")
 #endif
 
-/* CRC-32 sixteen bytes at a step: row i has the effect of a byte that i others follow. */
+/* This table computes the CRC-32 sixteen bytes at a time. Row i holds the effect of a byte that
+ * is followed by i others. */
 static uint32_t crc_table[16][256];
 
 static void fill_crc_table(void)
@@ -42,12 +45,18 @@ static uint32_t crc32_by_table(uint32_t crc, const uint8_t *data, size_t length)
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__)
 #include <immintrin.h>
 
-/* Folding replaces sixteen bytes, by carry-less multiplication, with sixteen that have the same
- * effect on the CRC when they are XORed in further on. To move them d bits takes x^(d + 32) and
- * x^(d - 32) modulo the CRC's polynomial, bit-reversed. */
-enum { FOLD_BYTES = 16, FOLD_WAYS = 4, FOLD_ROUND = FOLD_WAYS * FOLD_BYTES };
-#define ACROSS_FOLD_BYTES _mm_set_epi64x(0x0CCAA009E, 0x1751997D0) /* x^96 and x^160 */
-#define ACROSS_FOLD_ROUND _mm_set_epi64x(0x1C6E41596, 0x154442BD4) /* x^480 and x^544 */
+/* Folding uses carry-less multiplication to replace sixteen bytes with sixteen others. The new
+ * bytes have the same effect on the CRC when they are XORed in further on. Moving them by d bits
+ * takes x^(d + 32) and x^(d - 32) modulo the CRC's polynomial, bit-reversed. */
+enum {
+    FOLD_BYTES = 16,
+    FOLD_WAYS = 4,
+    FOLD_ROUND = FOLD_WAYS * FOLD_BYTES,
+};
+/* These multipliers are x^96 and x^160. */
+#define ACROSS_FOLD_BYTES _mm_set_epi64x(0x0CCAA009E, 0x1751997D0)
+/* These multipliers are x^480 and x^544. */
+#define ACROSS_FOLD_ROUND _mm_set_epi64x(0x1C6E41596, 0x154442BD4)
 
 static inline __m128i load(const uint8_t *data) { return _mm_loadu_si128((const __m128i *)data); }
 
@@ -56,10 +65,11 @@ __attribute__((target("pclmul"))) static inline __m128i fold(__m128i sum, __m128
     return _mm_clmulepi64_si128(sum, powers, 0x00) ^ _mm_clmulepi64_si128(sum, powers, 0x11);
 }
 
-/* Fold a message of at least FOLD_ROUND bytes down to sixteen and a tail, which the table takes.
- * A multiplication is slow to finish, so several sums are kept that need not wait for each other. */
+/* Fold a message of at least FOLD_ROUND bytes down to sixteen bytes and a tail, and finish those
+ * by table. A multiplication has a long latency, so the loop keeps several independent sums. */
 __attribute__((target("pclmul"))) static uint32_t crc32_by_folding(uint32_t crc,
-                                                                   const uint8_t *data, size_t length)
+                                                                   const uint8_t *data,
+                                                                   size_t length)
 {
     const uint8_t *const end = data + length;
     __m128i sums[FOLD_WAYS];
@@ -70,13 +80,15 @@ __attribute__((target("pclmul"))) static uint32_t crc32_by_folding(uint32_t crc,
             sums[i] = fold(sums[i], ACROSS_FOLD_ROUND) ^ load(data);
     __m128i sum = sums[0];
     for (int i = 1; i < FOLD_WAYS; i++) sum = fold(sum, ACROSS_FOLD_BYTES) ^ sums[i];
-    for (; end - data >= FOLD_BYTES; data += FOLD_BYTES) sum = fold(sum, ACROSS_FOLD_BYTES) ^ load(data);
+    for (; end - data >= FOLD_BYTES; data += FOLD_BYTES)
+        sum = fold(sum, ACROSS_FOLD_BYTES) ^ load(data);
     crc = crc32_by_table(0xFFFFFFFFu, (const uint8_t *)&sum, FOLD_BYTES);
     return crc32_by_table(crc, data, (size_t)(end - data));
 }
 
-/* The firmware's find_distances, 32 places at a step. It counts the bits that differ with a shuffle,
- * which looks up 32 nibbles at once in a table of sixteen bytes. Compilers do not find this way. */
+/* This function does the work of the firmware's find_distances, 32 places at a time. It counts
+ * the differing bits with a shuffle, which looks up 32 nibbles at once in a table of sixteen
+ * bytes. Compilers do not find this method by themselves. */
 __attribute__((target("avx2"))) static void find_distances_by_shuffle(uint8_t *distances,
                                                                       const uint8_t *data,
                                                                       size_t count, uint32_t sync)
@@ -86,7 +98,8 @@ __attribute__((target("avx2"))) static void find_distances_by_shuffle(uint8_t *d
     const __m256i low_nibble = _mm256_set1_epi8(0x0F);
     for (size_t at = 0; at < count; at += sizeof(__m256i)) {
         __m256i sum = _mm256_setzero_si256();
-        for (int i = 0; i < 4; i++) { /* the sync word's bytes, highest first */
+        /* This loop takes the bytes of the sync word, highest first. */
+        for (int i = 0; i < 4; i++) {
             const __m256i differing = _mm256_loadu_si256((const __m256i *)(data + at + i)) ^
                                       _mm256_set1_epi8((char)(sync >> (24 - 8 * i)));
             const __m256i low = differing & low_nibble;
@@ -98,7 +111,7 @@ __attribute__((target("avx2"))) static void find_distances_by_shuffle(uint8_t *d
     }
 }
 
-/* All are chosen at run time, so the module runs on any x86-64. */
+/* Every fast path is chosen at run time, so the module runs on any x86-64. */
 #define CAN_FOLD(length) ((length) >= FOLD_ROUND && __builtin_cpu_supports("pclmul"))
 #define HAMNET_CRC32(crc, data, length) \
     (CAN_FOLD(length) ? crc32_by_folding : crc32_by_table)(crc, data, length)
@@ -120,18 +133,25 @@ static int read_clean_block(const uint8_t *block, uint8_t *fields, uint8_t rows)
 #define HAMNET_MAX_SIDE 1024
 #include "hamnet.c"
 
-/* Headers by table. Their code is linear: the block for some fields is the XOR of the blocks for
- * each of their nibbles alone, and likewise from a block back to its fields. Tables of nibbles are
- * an eighth the size of tables of bytes, which leaves the processor's cache to the payload. */
-enum { NIBBLE_VALUES = 16, ROW_BYTES = 2, BLOCK_BYTES = LONG_SIZE - sizeof(uint32_t) };
+/* Headers are encoded and decoded by table. Their code is linear, so the block for some fields
+ * is the XOR of the blocks for each of their nibbles alone. The same holds from a block back to
+ * its fields. Tables of nibbles are an eighth the size of tables of bytes, which leaves the
+ * processor's cache to the payload. */
+enum {
+    NIBBLE_VALUES = 16,
+    ROW_BYTES = 2,
+    BLOCK_BYTES = LONG_SIZE - sizeof(uint32_t),
+};
 
-/* A block or its fields, padded with zeros, so that they can be XORed a word at a time. */
+/* This union holds a block or its fields, padded with zeros so that it can be XORed 64 bits at a
+ * time. */
 typedef union {
     uint8_t bytes[BLOCK_BYTES];
-    uint64_t words[BLOCK_BYTES / sizeof(uint64_t)];
+    uint64_t chunks[BLOCK_BYTES / sizeof(uint64_t)];
 } header_bits;
 
-/* What one byte of the input adds to the output, by the value of each of its nibbles. */
+/* This table holds what one input byte adds to the output, for each value of each of its
+ * nibbles. */
 typedef struct {
     header_bits high[NIBBLE_VALUES], low[NIBBLE_VALUES];
 } byte_table;
@@ -170,8 +190,8 @@ static header_bits look_up(const byte_table *tables, const uint8_t *input, int l
     for (int i = 0; i < length; i++) {
         const header_bits *const high = &tables[i].high[input[i] >> 4];
         const header_bits *const low = &tables[i].low[input[i] & 0x0F];
-        sum.words[0] ^= high->words[0] ^ low->words[0];
-        sum.words[1] ^= high->words[1] ^ low->words[1];
+        sum.chunks[0] ^= high->chunks[0] ^ low->chunks[0];
+        sum.chunks[1] ^= high->chunks[1] ^ low->chunks[1];
     }
     return sum;
 }

@@ -1,4 +1,5 @@
-/* The firmware's codec as a Python module, with the interface of framing/_reference.py. */
+/* This file makes the firmware's codec a Python module, with the interface of
+ * framing/_reference.py. */
 #include <Python.h>
 
 #include "codec_fast_paths.h"
@@ -18,7 +19,7 @@ static PyObject *encode(PyObject *Py_UNUSED(module), PyObject *const *args, Py_s
     if (!size || kind > 7) return PyErr_Format(PyExc_ValueError, "no frame has these fields");
     PyObject *frame = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)size);
     if (!frame) return NULL;
-    /* hamnet_encode, less the checks that were made above */
+    /* The rest does what hamnet_encode does, without repeating the checks above. */
     const hamnet_header header = {code, (uint16_t)length, kind, 0};
     uint8_t *const out = (uint8_t *)PyBytes_AsString(frame), *const body = out + header_size(code);
     memcpy(body, payload, (size_t)length);
@@ -30,11 +31,15 @@ typedef struct {
     PyObject_HEAD
     PyObject *stats;
     hamnet_decoder decoder;
-    long long position, counted; /* bytes taken, and bytes counted as framed or skipped */
+    /* `position` is the number of bytes taken. `counted` is the number of those that have been
+     * counted as framed or skipped. */
+    long long position, counted;
 } Reader;
 
-/* The attributes of a Stats, then those of a Frame. */
-enum { RECEIVED, SKIPPED, DELIVERED, FAILED, CUT, BITS, WORDS, DETECTED, MENDED, COUNTERS };
+/* These constants index `names`: first the attributes of a Stats, and then those of a Frame. */
+enum {
+    RECEIVED, SKIPPED, DELIVERED, FAILED, CUT, BITS, WORDS, DETECTED, FRAMES_CORRECTED, COUNTERS
+};
 enum { PAYLOAD = COUNTERS, CODE, CORRECTED, ATTRIBUTES };
 static const char *const names[ATTRIBUTES] = {
     "bytes_received", "bytes_skipped",  "frames_delivered", "frames_failed",
@@ -68,7 +73,8 @@ static void reader_dealloc(Reader *self)
 }
 
 /* Append a Reception for a frame that starts at `offset`. Returns -1 on failure. */
-static int append_reception(PyObject *found, hamnet_status status, const hamnet_frame *f, long long offset)
+static int append_reception(PyObject *found, hamnet_status status, const hamnet_frame *f,
+                            long long offset)
 {
     const long long fields[] = {
         status, 0, f->header.kind, f->header.code, f->header.length, offset, f->size,
@@ -101,7 +107,7 @@ static PyObject *name_of(uint32_t code)
     return Py_XNewRef(last_name);
 }
 
-/* Append a Frame, if this one was delivered. */
+/* Append a Frame if the frame was delivered. Returns -1 on failure. */
 static int append_frame(PyObject *found, hamnet_status status, const hamnet_frame *f,
                         long long Py_UNUSED(offset))
 {
@@ -157,8 +163,9 @@ static PyObject *decode(Reader *self, PyObject *chunk, appender *append)
     while (found) {
         hamnet_frame frame;
         const size_t before = left;
-        const hamnet_status status = chunk == Py_None ? hamnet_finish(decoder, &frame)
-                                                      : hamnet_decode(decoder, &data, &left, &frame);
+        const hamnet_status status = chunk == Py_None
+                                         ? hamnet_finish(decoder, &frame)
+                                         : hamnet_decode(decoder, &data, &left, &frame);
         self->position += (long long)(before - left);
         if (status == HAMNET_NEED_MORE) break;
         const long long end = decoder->need ? frame_start(self) : self->position;
@@ -166,12 +173,13 @@ static PyObject *decode(Reader *self, PyObject *chunk, appender *append)
         counts[DELIVERED + status]++;
         counts[DETECTED] += frame.words_detected;
         counts[BITS] += status == HAMNET_OK ? frame.bits_corrected : 0;
-        counts[MENDED] += status == HAMNET_OK && frame.bits_corrected;
+        counts[FRAMES_CORRECTED] += status == HAMNET_OK && frame.bits_corrected;
         counts[WORDS] += status == HAMNET_OK ? frame.words_corrected : 0;
         if (append(found, status, &frame, end - frame.size) < 0) Py_CLEAR(found);
     }
     PyBuffer_Release(&view);
-    long long settled = self->position - (decoder->seen < LONG_SIZE ? decoder->seen : LONG_SIZE - 1);
+    long long settled =
+        self->position - (decoder->seen < LONG_SIZE ? decoder->seen : LONG_SIZE - 1);
     if (decoder->need && frame_start(self) < settled) settled = frame_start(self);
     account(self, counts, settled, settled);
     for (int i = 0; found && i < COUNTERS; i++)
@@ -204,13 +212,14 @@ static PyType_Spec reader_spec = {
     "hamnet._native.codec.FrameReader", sizeof(Reader), 0, Py_TPFLAGS_DEFAULT, reader_slots,
 };
 
-/* Given later rather than imported, so that loading this module does not load NumPy. */
+/* Python passes in the Reception type, the Frame type and the function that names a code.
+ * Importing them here would load NumPy whenever this module is loaded. */
 static PyObject *report_as(PyObject *Py_UNUSED(module), PyObject *args)
 {
     if (!PyArg_ParseTuple(args, "O!O!O", &PyType_Type, &reception_type, &PyType_Type, &frame_type,
                           &code_name))
         return NULL;
-    Py_INCREF(args); /* the three are kept for good */
+    Py_INCREF(args); /* This reference keeps the three objects alive for good. */
     Py_RETURN_NONE;
 }
 
@@ -231,7 +240,8 @@ PyMODINIT_FUNC PyInit_codec(void)
     fill_header_tables(header_rows(LONG_SIZE));
     for (int i = 0; module && i < ATTRIBUTES; i++)
         if (!(keys[i] = PyUnicode_InternFromString(names[i]))) Py_CLEAR(module);
-    if (module && (!reader || PyModule_AddObjectRef(module, "FrameReader", reader) < 0)) Py_CLEAR(module);
+    if (module && (!reader || PyModule_AddObjectRef(module, "FrameReader", reader) < 0))
+        Py_CLEAR(module);
     Py_XDECREF(reader);
     return module;
 }

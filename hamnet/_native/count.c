@@ -1,10 +1,11 @@
-/* The set bits of bit-sliced words: `_count_ones_in_python` in the simulator's lab/_counting.py. */
+/* This file counts the set bits of bit-sliced codewords. Its Python equivalent is
+ * `_count_ones_in_python` in the simulator's lab/_counting.py. */
 #include "kernels.h"
 
-#define TILE 32 /* columns of 64 words that are counted together */
-#define MOST_DIGITS 24
+#define TILE 32 /* This many columns of 64 codewords each are counted together. */
+#define MAX_DIGITS 24
 
-/* Compilers know this shape, and use the processor's own instruction where there is one. */
+/* Compilers recognise this population count, and use the processor's instruction if it has one. */
 INLINE uint64_t ones(uint64_t bits)
 {
     bits -= bits >> 1 & 0x5555555555555555u;
@@ -12,10 +13,11 @@ INLINE uint64_t ones(uint64_t bits)
     return ((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0Fu) * 0x0101010101010101u >> 56;
 }
 
-/* Each word has a binary counter. digits[d] holds digit d of the counters of one tile. */
-VECTORS static void count(const char *rows, Py_ssize_t height, Py_ssize_t width, uint64_t *sum, uint64_t *squares)
+/* Each codeword has a binary counter. digits[d] holds digit d of the counters of one tile. */
+VECTORS static void count(const char *rows, Py_ssize_t height, Py_ssize_t width, uint64_t *sum,
+                          uint64_t *squares)
 {
-    uint64_t digits[MOST_DIGITS][TILE], carry[TILE];
+    uint64_t digits[MAX_DIGITS][TILE], carry[TILE];
     for (Py_ssize_t start = 0; start < width; start += sizeof carry) {
         const size_t left = (size_t)(width - start);
         int used = 0;
@@ -46,7 +48,8 @@ PyObject *hamnet_count_ones(PyObject *Py_UNUSED(module), PyObject *args)
     Py_ssize_t height;
     uint64_t sum = 0, squares = 0;
     if (!PyArg_ParseTuple(args, "y*n", &rows, &height)) return NULL;
-    const int fits = height > 0 && height < 1 << MOST_DIGITS && rows.len % height == 0;
+    const int fits = height > 0 && height < 1 << MAX_DIGITS && rows.len % height == 0;
     if (fits) count(rows.buf, height, rows.len / height, &sum, &squares);
-    return hamnet_give(&rows, 1, fits, Py_BuildValue("KK", (unsigned long long)sum, (unsigned long long)squares));
+    return hamnet_return(&rows, 1, fits,
+                         Py_BuildValue("KK", (unsigned long long)sum, (unsigned long long)squares));
 }

@@ -1,14 +1,15 @@
-/* What the inner loops of soft decoding and of the simulator share. Each has a twin in Python,
- * which explains it.
+/* This header holds what the inner loops of soft decoding and of the simulator share. Each loop
+ * has an equivalent in Python, which explains it.
  *
- * They are plain C, in shapes that a compiler turns into vector operations. No sum is reordered
- * and no multiplication is fused, so every width of vector gives the same results. */
+ * The loops are plain C, in forms that a compiler turns into vector operations. No sum is
+ * reordered and no multiplication is fused, so every vector width gives the same results. */
 #ifndef HAMNET_KERNELS_H
 #define HAMNET_KERNELS_H
 
 #if defined(__GNUC__) && !defined(__clang__)
 #pragma GCC optimize("O3", "no-trapping-math", "fp-contract=off")
-/* Keeps GCC from unrolling a short loop into scalar operations before it sees the vector in it. */
+/* AS_A_VECTOR keeps GCC from unrolling a short loop into scalar operations before it can
+ * vectorise the loop. */
 #define AS_A_VECTOR _Pragma("GCC unroll 4")
 #define UNROLLED _Pragma("GCC unroll 8")
 #else
@@ -25,7 +26,8 @@
 #include <xmmintrin.h>
 #define VECTORS __attribute__((target_clones("avx512f", "avx2", "default")))
 #define INLINE static inline __attribute__((always_inline))
-/* Products of many doubts become denormal, which is a hundred times slower and no use. */
+/* A product of many small values becomes denormal. Denormals are a hundred times slower and of
+ * no use here, so this macro flushes them to zero. */
 #define WITHOUT_DENORMALS(work)                      \
     do {                                             \
         const unsigned usual = _mm_getcsr();         \
@@ -39,7 +41,7 @@
 #define WITHOUT_DENORMALS(work) work
 #endif
 
-#define WIDTH 16 /* words or windows that are worked on side by side */
+#define WIDTH 16 /* This many codewords or windows are processed side by side. */
 typedef float vector[WIDTH];
 
 #define EACH(i, count) for (Py_ssize_t i = 0; i < (count); i++)
@@ -48,25 +50,28 @@ typedef float vector[WIDTH];
 
 INLINE float at_least(float value, float least) { return value > least ? value : least; }
 
-/* Room for `size` bytes, the same for every call, or NULL. The interpreter's lock guards it. */
+/* Return at least `size` bytes of scratch memory, or NULL. All calls share that memory, and the
+ * GIL guards it. */
 void *hamnet_scratch(size_t size);
 
-/* Release a call's arguments, and give `result`, or an error if they do not fit each other. */
-PyObject *hamnet_give(Py_buffer *views, int count, int fits, PyObject *result);
+/* Release a call's buffers and return `result`. If `fits` is 0, the arguments did not fit each
+ * other, and a ValueError is raised instead. */
+PyObject *hamnet_return(Py_buffer *views, int count, int fits, PyObject *result);
 
-/* The same for a call that needed scratch memory, and has no result. */
-PyObject *hamnet_finish(Py_buffer *views, int count, int fits, const void *scratch);
+/* Do the same for a call that needed scratch memory and returns None. If the arguments fit but
+ * `scratch` is NULL, a MemoryError is raised. */
+PyObject *hamnet_return_none(Py_buffer *views, int count, int fits, const void *scratch);
 
 PyObject *hamnet_cheapest(PyObject *module, PyObject *args);
 PyObject *hamnet_count_ones(PyObject *module, PyObject *args);
 PyObject *hamnet_fold(PyObject *module, PyObject *args);
+PyObject *hamnet_forward_backward(PyObject *module, PyObject *args);
 PyObject *hamnet_gaussian(PyObject *module, PyObject *args);
 PyObject *hamnet_locate(PyObject *module, PyObject *args);
 PyObject *hamnet_place(PyObject *module, PyObject *args);
 PyObject *hamnet_set_bits(PyObject *module, PyObject *args);
-PyObject *hamnet_tell(PyObject *module, PyObject *args);
 PyObject *hamnet_track(PyObject *module, PyObject *args);
+PyObject *hamnet_update_check_nodes(PyObject *module, PyObject *args);
 PyObject *hamnet_vote(PyObject *module, PyObject *args);
-PyObject *hamnet_weigh(PyObject *module, PyObject *args);
 
 #endif

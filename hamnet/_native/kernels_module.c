@@ -1,9 +1,10 @@
-/* The extension `hamnet._native.kernels`. */
+/* This file defines the extension module `hamnet._native.kernels`. */
 #include "kernels.h"
 
 #define CACHE_LINE 64
 
-/* Fresh memory for each call would cost more in page faults than the call itself. */
+/* The memory is reused, because fresh memory would cost more in page faults than the call
+ * itself. */
 void *hamnet_scratch(size_t size)
 {
     static char *memory;
@@ -16,7 +17,7 @@ void *hamnet_scratch(size_t size)
     return memory ? memory + -(uintptr_t)memory % CACHE_LINE : NULL;
 }
 
-PyObject *hamnet_give(Py_buffer *views, int count, int fits, PyObject *result)
+PyObject *hamnet_return(Py_buffer *views, int count, int fits, PyObject *result)
 {
     EACH(i, count) PyBuffer_Release(&views[i]);
     if (fits) return result;
@@ -24,23 +25,24 @@ PyObject *hamnet_give(Py_buffer *views, int count, int fits, PyObject *result)
     return PyErr_Format(PyExc_ValueError, "the arrays do not fit each other");
 }
 
-PyObject *hamnet_finish(Py_buffer *views, int count, int fits, const void *scratch)
+PyObject *hamnet_return_none(Py_buffer *views, int count, int fits, const void *scratch)
 {
-    return hamnet_give(views, count, fits, scratch || !fits ? Py_NewRef(Py_None) : PyErr_NoMemory());
+    return hamnet_return(views, count, fits,
+                         scratch || !fits ? Py_NewRef(Py_None) : PyErr_NoMemory());
 }
 
 static PyMethodDef functions[] = {
     {"cheapest", hamnet_cheapest, METH_VARARGS, NULL},
     {"count_ones", hamnet_count_ones, METH_VARARGS, NULL},
     {"fold", hamnet_fold, METH_VARARGS, NULL},
+    {"forward_backward", hamnet_forward_backward, METH_VARARGS, NULL},
     {"gaussian", hamnet_gaussian, METH_VARARGS, NULL},
     {"locate", hamnet_locate, METH_VARARGS, NULL},
     {"place", hamnet_place, METH_VARARGS, NULL},
     {"set_bits", hamnet_set_bits, METH_VARARGS, NULL},
-    {"tell", hamnet_tell, METH_VARARGS, NULL},
     {"track", hamnet_track, METH_VARARGS, NULL},
+    {"update_check_nodes", hamnet_update_check_nodes, METH_VARARGS, NULL},
     {"vote", hamnet_vote, METH_VARARGS, NULL},
-    {"weigh", hamnet_weigh, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 static PyModuleDef definition = {

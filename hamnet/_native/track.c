@@ -1,10 +1,12 @@
-/* The drift at each marker: `track` in framing/rateless/_markers.py. */
+/* This file finds the drift at each marker by Viterbi's algorithm. Its Python equivalent is
+ * `_track_in_python` in framing/rateless/_markers.py. */
 #include "kernels.h"
 
 #define LONGEST_STEP 3
 #define STEPS (2 * LONGEST_STEP + 1)
 
-/* Row n of `best` scores each drift after n markers, between margins that no path may enter. */
+/* Row n of `best` holds the score of each drift after n markers. Each row has a margin on both
+ * sides, which no path may enter. */
 static VECTORS void track_markers(const uint8_t *received, Py_ssize_t size, const int32_t *markers,
                                   Py_ssize_t count, const float *byte_scores, const float *steps,
                                   int32_t *drifts, Py_ssize_t reach, float *best)
@@ -15,7 +17,8 @@ static VECTORS void track_markers(const uint8_t *received, Py_ssize_t size, cons
     EACH(n, count) {
         const float *restrict before = best + n * row;
         float *restrict after = best + (n + 1) * row + LONGEST_STEP;
-        EACH(s, STEPS) EACH(d, width) after[d] = at_least(before[d + s] + steps[STEPS - 1 - s], after[d]);
+        EACH(s, STEPS) EACH(d, width)
+            after[d] = at_least(before[d + s] + steps[STEPS - 1 - s], after[d]);
         EACH(d, width) {
             const Py_ssize_t at = markers[n] + d - reach;
             if (at >= 0 && at < size) after[d] += byte_scores[received[at]];
@@ -53,5 +56,5 @@ PyObject *hamnet_track(PyObject *Py_UNUSED(module), PyObject *args)
     if (best)
         track_markers(v[RECEIVED].buf, v[RECEIVED].len, v[MARKERS].buf, count, v[BYTE_SCORES].buf,
                       v[STEP_SCORES].buf, v[DRIFTS].buf, reach, best);
-    return hamnet_finish(v, VIEWS, fits, best);
+    return hamnet_return_none(v, VIEWS, fits, best);
 }

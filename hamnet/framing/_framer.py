@@ -1,4 +1,4 @@
-"""Frames under a code that the user names, for uses with no return path."""
+"""This module makes frames under a code that the user names, for uses with no return path."""
 
 import re
 from bisect import bisect_right
@@ -16,16 +16,26 @@ from hamnet.framing.rateless import (
     MAX_BLOCK_PAYLOAD,
     Block,
     Strength,
-    hides_a_header,
+    contains_false_header,
     sure_strength,
 )
 
-_UNEVEN = 1024  # frame sizes do not rise evenly, so this many lengths below the longest are tried
-_STAKE = 30  # nothing is resent, so a lost header is taken to cost this many frames
-_HEADER_STAKE = 64  # bytes that any frame is worth, however short its payload
-_NUMBERS_TRIED = 4  # one frame in 100,000 hides a header, and a new number gives new bytes
-_MOST_BER, _MOST_SLIPS, _MOST_UART = 0.1, 0.03, 0.015
-_UART_FLIPS, _UART_SLIPS = 4, 2  # for each flip on a bare wire, with the bytes that it garbles
+# Frame sizes do not rise steadily, so this many lengths below the longest are also checked.
+_LENGTHS_RECHECKED = 1024
+# Nothing is resent, so a lost header is taken to cost as much as this many frames.
+_LOSS_COST_FRAMES = 30
+# In that cost, a frame is worth this many bytes more than its payload.
+_FRAME_BASE_COST_BYTES = 64
+# One frame in 100,000 contains a false header by chance. Another block number gives other bytes, so
+# up to this many numbers are tried.
+_BLOCK_NUMBERS_TRIED = 4
+_MAX_BER = 0.1
+_MAX_SLIP_RATE = 0.03
+_MAX_WIRE_BER = 0.015
+# An error on a bare UART wire can garble whole bytes. These factors turn the wire's BER into the
+# BER and the slips per byte that the receiver sees.
+_UART_BER_FACTOR = 4
+_UART_SLIP_FACTOR = 2
 _RATE = r"([0-9.]+(?:e[-+]?\d+)?%?)"
 _RATELESS = re.compile(rf"rateless[:=](?:(?:ber=)?{_RATE}(?:[,;]slips?={_RATE})?|uart[=:]{_RATE})")
 
@@ -36,7 +46,7 @@ class Framer(Protocol):
     most_frame: int | None
 
     def size(self, length: int) -> int:
-        """The bytes on the line for a payload of this length."""
+        """Return the bytes on the line for a payload of this length."""
 
     def encode(self, payload: bytes, kind: int) -> bytes: ...
 
@@ -46,13 +56,13 @@ def framer(code: str | Hamming) -> Framer:
 
 
 def longest_payload(frames: Framer, max_frame: int | None) -> int:
-    """The length up to which every payload fits a frame; -1 if none does."""
+    """Return the length up to which every payload fits in a frame, or -1 if none does."""
     caps = [cap for cap in (max_frame, frames.most_frame) if cap]
     if not caps:
         return frames.most_payload
     cap = min(caps)
     longest = bisect_right(range(min(cap, frames.most_payload) + 1), cap, key=frames.size) - 1
-    near = range(max(0, longest - _UNEVEN), longest)
+    near = range(max(0, longest - _LENGTHS_RECHECKED), longest)
     return next((length - 1 for length in near if frames.size(length) > cap), longest)
 
 
@@ -81,18 +91,21 @@ class _Rateless:
                 f"{name!r} needs the line that it must survive: write rateless:1e-2 for that BER, "
                 "rateless:1e-2,slips=1e-3 with bytes lost or added, or rateless:uart=1e-3"
             )
-        self._ber = _rate(given[1], "BER", _MOST_BER)
-        self._slips = _rate(given[2], "rate of slips", _MOST_SLIPS)
+        self._ber = _rate(given[1], "BER", _MAX_BER)
+        self._slips = _rate(given[2], "rate of slips", _MAX_SLIP_RATE)
         self.name = f"rateless:{self._ber:g}" + f",slips={self._slips:g}" * bool(self._slips)
         if given[3]:
-            wire = _rate(given[3], "BER on a bare wire", _MOST_UART)
-            self._ber, self._slips = _UART_FLIPS * wire, _UART_SLIPS * wire
+            wire = _rate(given[3], "BER on a bare wire", _MAX_WIRE_BER)
+            self._ber, self._slips = _UART_BER_FACTOR * wire, _UART_SLIP_FACTOR * wire
             self.name = f"rateless:uart={wire:g}"
-        self._numbers = count()  # so that a repeated payload is not sent as the same bytes
-        self._tail = b""  # the end of what was encoded so far
+        # Each block gets a new number, so that a repeated payload is not sent as the same bytes.
+        self._numbers = count()
+        self._tail = b""  # The tail is the last bytes that were encoded.
 
     def _strength(self, length: int) -> Strength:
-        return sure_strength(length, self._ber, self._slips, _STAKE * (length + _HEADER_STAKE))
+        return sure_strength(
+            length, self._ber, self._slips, _LOSS_COST_FRAMES * (length + _FRAME_BASE_COST_BYTES)
+        )
 
     def size(self, length: int) -> int:
         strength = self._strength(length)
@@ -100,10 +113,10 @@ class _Rateless:
 
     def encode(self, payload: bytes, kind: int) -> bytes:
         strength = self._strength(len(payload))
-        for _ in range(_NUMBERS_TRIED):
+        for _ in range(_BLOCK_NUMBERS_TRIED):
             block = Block(payload, kind, next(self._numbers), kept=False)
             frame = block.frame(strength) + strength.filler(len(payload))
-            if not hides_a_header(self._tail, frame, strength.copies):
+            if not contains_false_header(self._tail, frame, strength.copies):
                 break
         self._tail = (self._tail + frame)[-LONGEST_HEADER:]
         return frame

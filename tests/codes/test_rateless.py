@@ -7,7 +7,9 @@ from samples import noise
 from hamnet.codes import Beliefs, _beliefs, rateless_checks, rateless_words
 from hamnet.codes._rateless import GROUP
 
-TELLERS = list(dict.fromkeys([_beliefs._tell_in_python, _beliefs._tell]))
+UPDATES = list(
+    dict.fromkeys([_beliefs._update_check_nodes_in_python, _beliefs._update_check_nodes])
+)
 
 
 def test_checks_do_not_depend_on_how_they_are_asked_for():
@@ -29,9 +31,9 @@ def test_data_and_checks_satisfy_every_word_even_with_a_span_missing(spans):
         assert set(dimension.bits.tolist()) >= set(range(8 * len(data)))
 
 
-@pytest.mark.parametrize("tell", TELLERS)
+@pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("seed", range(3))
-def test_a_word_gives_the_odds_that_enumeration_does(tell, seed):
+def test_a_word_gives_the_odds_that_enumeration_does(update, seed):
     rng, syndromes = (
         np.random.default_rng(seed),
         np.array([1, 2, 4, 8, 3, 5, 9, 14, 15, 7, 7], np.int32),
@@ -41,7 +43,7 @@ def test_a_word_gives_the_odds_that_enumeration_does(tell, seed):
     words = patterns[np.bitwise_xor.reduce(patterns * syndromes, axis=1) == 0]
     weights = (line_odds.astype(float) ** words).prod(axis=1)
     odds, bits = line_odds.copy(), np.arange(len(syndromes), dtype=np.int32)
-    tell(odds, np.ones_like(odds), bits, GROUP * syndromes, 1)
+    update(odds, np.ones_like(odds), bits, GROUP * syndromes, 1)
     assert odds == pytest.approx((weights @ words) / (weights @ (1 - words)), rel=2e-3)
 
 
@@ -53,5 +55,5 @@ def test_erased_bytes_are_filled_in():
     beliefs = Beliefs(rateless_words(len(data), (range(40),)), odds)
     assert beliefs.decisions(len(data)) != data
     for _ in range(10):
-        beliefs.sweep()
+        beliefs.iterate()
     assert beliefs.decisions(len(data)) == data

@@ -1,4 +1,4 @@
-"""Brief frames: eight bytes around a short payload, between two ends that know each other."""
+"""Brief frames add only eight bytes to a short payload, between ends that know each other."""
 
 from hamnet.framing.brief._finder import BriefFinder, BriefReception, Candidate, Expand
 from hamnet.framing.brief._format import (

@@ -1,9 +1,11 @@
-"""Finding brief frames among the bytes that other frames leave.
+"""This module finds brief frames among the bytes that other frames leave.
 
-Their header is too short to be trusted, so it breaks off no other frame. It may have flips only
-where a frame is expected, just after another. Only a perfect header in such a place is believed
-without its CRC, and so only that can report a failure. On a small link, fewer headers are valid
-and all are believed.
+A brief header is so short that noise can look like one. So it never breaks off another frame. It
+may have bit errors only where a frame is expected, which is just after another frame.
+
+A header is trusted before its CRC holds only if it is perfect and in such a place. Only a trusted
+header can report a failed frame. On a link with a small end (a microcontroller), fewer headers are
+valid, so every accepted header is trusted.
 """
 
 from collections.abc import Callable
@@ -24,30 +26,35 @@ from hamnet.framing.brief._format import (
 )
 from hamnet.framing.rateless import MARKER
 
-Expand = Callable[[bytes], tuple[bytes, ...]]  # a payload's packets, or none if it is nonsense
+# An `Expand` function returns the packets that a payload stands for, or none if it is invalid.
+Expand = Callable[[bytes], tuple[bytes, ...]]
 
-_REACH = 12  # bytes of filler or junk that may stand between two frames
-_MOST_OPEN = 4  # headers whose bodies overlap; this bounds the decoding that any input can cause
+_MAX_GAP_BYTES = 12  # This much filler or junk may stand between two frames.
+# At most this many candidates may overlap. That bounds the decoding that any input can cause.
+_MAX_OPEN_CANDIDATES = 4
 
 
 class BriefReception(Reception):
-    """Its payload is its `packets`, end to end."""
+    """This reception reports a brief frame. Its payload is its `packets`, joined end to end."""
 
     packets: tuple[bytes, ...]
 
 
 class Candidate(NamedTuple):
-    """What may be a frame. Its `body` is empty until all of it has come."""
+    """A candidate is a possible frame. Its `body` is empty until the whole body has arrived."""
 
     offset: int
     size: int
     header: BriefHeader
-    believed: bool
+    trusted: bool
     body: bytes = b""
 
 
 class BriefFinder:
-    """`claimed` counts the bytes that frames took up."""
+    """A finder reads the brief frames of one connection.
+
+    `claimed` counts the bytes that those frames took up.
+    """
 
     def __init__(self, stats: Stats, key: Key, expand: Expand) -> None:
         self._stats, self._key, self._expand = stats, key, expand
@@ -57,7 +64,7 @@ class BriefFinder:
         self.claimed = 0
 
     def on_frame_end(self, offset: int) -> None:
-        del self._frame_ends[:-_MOST_OPEN]
+        del self._frame_ends[:-_MAX_OPEN_CANDIDATES]
         self._frame_ends.append(offset)
 
     def take(self, data: bytes, offset: int, ends: list[int]) -> list[Reception | Candidate]:
@@ -91,15 +98,20 @@ class BriefFinder:
         for data in guesses(candidate.body, checks, self._key) if checks else ():
             if frame := self._deliver(candidate, data):
                 return frame
-        if not candidate.believed:
+        if not candidate.trusted:
             return None
         self._stats.frames_failed += 1
         self._stats.words_detected += 1
         return self._reception(candidate, (), 0)
 
     def _next_place(self) -> int:
-        """The next marker, or place where a frame is expected, or else the end of what is held."""
-        self._frame_ends = [end for end in self._frame_ends if end + _REACH >= self._searched]
+        """Return the next offset that has a marker, or at which a frame is expected.
+
+        If there is no such offset, return the end of the bytes that are held.
+        """
+        self._frame_ends = [
+            end for end in self._frame_ends if end + _MAX_GAP_BYTES >= self._searched
+        ]
         marker = self._held.find(MARKER, self._searched - self._held_from)
         first = self._held_from + (len(self._held) if marker < 0 else marker)
         return max(self._searched, min([first, *self._frame_ends]))
@@ -107,13 +119,13 @@ class BriefFinder:
     def _try_header(self, start: int) -> None:
         self._searched, at = start + 1, start - self._held_from
         header = read_header(self._held[at : at + HEADER_SIZE], self._key)
-        expected = any(end <= start <= end + _REACH for end in self._frame_ends)
-        if not header or (header.flips and not expected) or len(self._open) == _MOST_OPEN:
+        expected = any(end <= start <= end + _MAX_GAP_BYTES for end in self._frame_ends)
+        if not header or (header.flips and not expected) or len(self._open) == _MAX_OPEN_CANDIDATES:
             return
         size = brief_size(header.length, header.checks)
-        believed = self._key.small or (expected and not header.flips)
-        self._open.append(Candidate(start, size, header, believed))
-        self._frame_ends = [end for end in self._frame_ends if end > start or not believed]
+        trusted = self._key.small or (expected and not header.flips)
+        self._open.append(Candidate(start, size, header, trusted))
+        self._frame_ends = [end for end in self._frame_ends if end > start or not trusted]
         self._frame_ends.append(start + size)
 
     def _complete(self, end: int) -> list[Reception | Candidate]:

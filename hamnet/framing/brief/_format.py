@@ -1,10 +1,13 @@
-"""The layout of a brief frame, and its correction.
+"""This module defines the layout of a brief frame, and corrects its bit errors.
 
     marker   length (8 bits)  strength (3)  side (1)  Golay checks (12)   payload   CRC-32   checks
 
-The payload is short for something longer, its meaning, which the CRC covers too. So a frame that is
-stale, or another connection's, fails like a damaged one. The checks are the rateless code's first,
-or on a small link those of a SECDED code, which a microcontroller has time for.
+The payload is a compressed form of longer packets, which are called its meaning. The CRC covers the
+meaning too. So a frame that is stale, or that belongs to another connection, fails like a damaged
+one.
+
+The checks are the first checks of the rateless code. On a link with a small end they are the parity
+bits of a SECDED code, which a microcontroller has time to decode.
 """
 
 import zlib
@@ -22,19 +25,25 @@ from hamnet.framing.rateless import MARKER
 
 HEADER_SIZE = 4
 MAX_BRIEF_PAYLOAD = 0xFF
-CHECK_SIZES = (0, 4, 8, 12, 16, 24, 36, 56)  # bytes, by strength
+CHECK_SIZES = (0, 4, 8, 12, 16, 24, 36, 56)  # Each strength has this many bytes of checks.
 SMALL_CODE = code_number(parse_code("128,120"))
-MAX_SMALL_PAYLOAD = 116  # with its CRC, one byte for each data bit of that code
-_MOST_HEADER_FLIPS = 2  # Golay's code could correct three, but would then take most noise for one
-_GOLAY, _FIELD_BITS = 0xC75, 12  # its generator polynomial
-_FIELD_MASK, _WORD_MASK = (1 << _FIELD_BITS) - 1, (1 << 2 * _FIELD_BITS) - 1
-_SWEEPS = 12
-_MOST_GUESSES = 4  # each is one more chance in 2^32 of a wrong frame
-_CHECK_BYTES_PER_FLIP = 8  # about as senders choose them, which gives the decoder its BER
+# The longest payload and its CRC have one byte for each of the 120 data bits of `SMALL_CODE`.
+MAX_SMALL_PAYLOAD = 116
+# The Golay code could correct three bit errors, but it would then accept most noise as a header.
+_MAX_HEADER_ERRORS = 2
+_GOLAY_POLYNOMIAL = 0xC75
+_FIELD_BITS = 12
+_FIELD_MASK = (1 << _FIELD_BITS) - 1
+_WORD_MASK = (1 << 2 * _FIELD_BITS) - 1
+_MAX_ITERATIONS = 12
+_MAX_GUESSES = 4  # Each guess adds one chance in 2^32 of delivering a wrong frame.
+# Senders choose about this many bytes of checks for each bit error that they expect. The decoder
+# estimates the BER from that.
+_CHECK_BYTES_PER_ERROR = 8
 
 
 class Key(NamedTuple):
-    """What sets one direction of a connection apart from its echo, and from other connections."""
+    """A key distinguishes one direction of a connection from its echo and other connections."""
 
     mask: int
     side: int
@@ -46,7 +55,7 @@ class Key(NamedTuple):
 
 
 class BriefHeader(NamedTuple):
-    """`checks` is in bytes. The header had so many `flips`."""
+    """This is a decoded header. `checks` is in bytes, and `flips` counts its bit errors."""
 
     length: int
     checks: int
@@ -58,7 +67,7 @@ def brief_size(length: int, checks: int) -> int:
 
 
 def encode_brief(payload: bytes, meaning: bytes, checks: int, key: Key) -> bytes:
-    """A small link has no choice of `checks`."""
+    """Encode one brief frame. If the key is for a small end, `checks` is ignored."""
     strength = 0 if key.small else CHECK_SIZES.index(checks)
     fields = len(payload) << 4 | strength << 1 | key.side
     word = (fields << _FIELD_BITS | _golay_checks(fields)) ^ key.mask
@@ -79,13 +88,13 @@ def crc_of(payload: bytes, meaning: bytes) -> int:
 
 
 def read_header(raw: bytes | bytearray, key: Key) -> BriefHeader | None:
-    if (flips := (raw[0] ^ MARKER).bit_count()) > _MOST_HEADER_FLIPS:
+    if (flips := (raw[0] ^ MARKER).bit_count()) > _MAX_HEADER_ERRORS:
         return None
     word = int.from_bytes(raw[1:]) ^ key.mask
     if (error := _errors().get(_syndrome(word))) is None:
         return None
     fields, flips = (word ^ error) >> _FIELD_BITS, flips + error.bit_count()
-    if flips > _MOST_HEADER_FLIPS or fields & 1 != key.side or not fields >> 4:
+    if flips > _MAX_HEADER_ERRORS or fields & 1 != key.side or not fields >> 4:
         return None
     length, strength = fields >> 4, fields >> 1 & 7
     if not key.small:
@@ -96,36 +105,36 @@ def read_header(raw: bytes | bytearray, key: Key) -> BriefHeader | None:
 
 
 def split(data: bytes) -> tuple[bytes, int]:
-    """A body without its checks, as its payload and the CRC that it claims."""
+    """Split a body without its checks into the payload and the CRC that it claims."""
     crc = int.from_bytes(data[-CRC_SIZE:], "little")
     return whiten(data[:-CRC_SIZE], crc), crc
 
 
 def guesses(body: bytes, checks: int, key: Key) -> Iterator[bytes]:
-    """What a damaged body may have been, without its checks."""
+    """Yield guesses at what a damaged body was when it was sent, without its checks."""
     if key.small:
         yield body_code(SMALL_CODE, len(body) - checks - CRC_SIZE).decode(body)[0]
         return
     length, bits = len(body) - checks, np.unpackbits(np.frombuffer(body, np.uint8))
-    doubt = np.float32(max(1, checks / _CHECK_BYTES_PER_FLIP) / len(bits))
-    beliefs = Beliefs(rateless_words(length, (range(checks),)), np.where(bits, 1 / doubt, doubt))
+    ber = np.float32(max(1, checks / _CHECK_BYTES_PER_ERROR) / len(bits))
+    beliefs = Beliefs(rateless_words(length, (range(checks),)), np.where(bits, 1 / ber, ber))
     tried = {body[:length]}
-    for _ in range(_SWEEPS):
-        beliefs.sweep()
+    for _ in range(_MAX_ITERATIONS):
+        beliefs.iterate()
         if (guess := beliefs.decisions(length)) not in tried:
             yield guess
             tried.add(guess)
-        if len(tried) > _MOST_GUESSES:
+        if len(tried) > _MAX_GUESSES:
             return
 
 
 @cache
 def _golay_checks(fields: int) -> int:
-    """Eleven bits of remainder, then the parity of the whole word."""
+    """Return the parity bits: eleven bits of remainder, then the parity of the whole codeword."""
     remainder = fields << _FIELD_BITS - 1
     for shift in reversed(range(_FIELD_BITS)):
         if remainder >> shift + _FIELD_BITS - 1:
-            remainder ^= _GOLAY << shift
+            remainder ^= _GOLAY_POLYNOMIAL << shift
     return remainder << 1 | (fields.bit_count() + remainder.bit_count()) & 1
 
 
@@ -136,5 +145,5 @@ def _syndrome(word: int) -> int:
 @cache
 def _errors() -> dict[int, int]:
     bits = [1 << place for place in range(2 * _FIELD_BITS)]
-    errors = (sum(some) for n in range(_MOST_HEADER_FLIPS + 1) for some in combinations(bits, n))
+    errors = (sum(some) for n in range(_MAX_HEADER_ERRORS + 1) for some in combinations(bits, n))
     return {_syndrome(error): error for error in errors}

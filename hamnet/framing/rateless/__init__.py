@@ -1,7 +1,10 @@
-"""Frames under the rateless code: bytes off the line, to odds for each bit, to one soft decoder."""
+"""This package sends and receives frames under the rateless code.
+
+The receiver turns the bytes from the line into odds for each bit, which feed one soft decoder.
+"""
 
 from hamnet.framing.rateless._block import FILLER, Block, Strength, filler_size
-from hamnet.framing.rateless._decoder import MAX_SWEEPS
+from hamnet.framing.rateless._decoder import MAX_ITERATIONS
 from hamnet.framing.rateless._finder import Finder, Found
 from hamnet.framing.rateless._header import (
     BLOCK_BITS,
@@ -26,7 +29,7 @@ from hamnet.framing.rateless._strength import (
     sure_checks,
     sure_strength,
 )
-from hamnet.framing.rateless._votes import hides_a_header
+from hamnet.framing.rateless._votes import contains_false_header
 
 __all__ = [
     "BLOCK_BITS",
@@ -39,7 +42,7 @@ __all__ = [
     "MAX_BLOCK_FRAMES",
     "MAX_BLOCK_PAYLOAD",
     "MAX_CHECK_UNITS",
-    "MAX_SWEEPS",
+    "MAX_ITERATIONS",
     "Block",
     "BlockReception",
     "Finder",
@@ -49,8 +52,8 @@ __all__ = [
     "best_copies",
     "best_spacing",
     "check_units",
+    "contains_false_header",
     "filler_size",
-    "hides_a_header",
     "likely_checks",
     "sure_checks",
     "sure_strength",

@@ -1,4 +1,7 @@
-"""A block: one payload, sealed with a check, and the frames that carry it and its checks."""
+"""This module makes the frames of a block, which is one payload with its 48-bit check value.
+
+The first frame carries the data and some checks. Later frames carry incremental redundancy.
+"""
 
 import binascii
 import zlib
@@ -9,45 +12,59 @@ from hamnet.framing._body import whiten
 from hamnet.framing.rateless._header import BLOCK_BITS, CELL, CHECK_UNIT, SPACINGS, BlockHeader
 from hamnet.framing.rateless._markers import mark, marked_size
 
-# A decoder tests a block hundreds of times, so a CRC-16 joins the CRC-32 of other frames.
-SEAL_SIZE = 6
-FILLER = b"\x55"  # unlike a marker, whichever way it is shifted
-_LEAST_FILLER, _MARKERS_PER_FILLER = 3, 6  # markers are spaced for under one slip in six of them
+# A decoder may test a block hundreds of times, so the CRC-32 of other frames is not enough. The
+# check value adds a CRC-16 to it.
+CHECK_VALUE_SIZE = 6
+FILLER = b"\x55"  # This byte is unlike a marker, whichever way it is shifted.
+_MIN_FILLER_BYTES = 3
+# Markers are spaced so that there is less than one slip for every six markers.
+_MARKERS_PER_FILLER_BYTE = 6
 
 
 class Strength(NamedTuple):
-    """How a frame is protected: its units of checks, its markers and its header's copies."""
+    """A strength says how a frame is protected.
+
+    `checks` is in units of `CHECK_UNIT` bytes. `spacing` is the number of bytes between markers, or
+    0 for no markers. `copies` is the number of copies of the header.
+    """
 
     checks: int
     spacing: int
     copies: int
 
     def frame_size(self, length: int | None) -> int:
-        """With a payload of this length, or with None for a frame of checks alone."""
-        data = 0 if length is None else length + SEAL_SIZE
+        """Return the frame's size for a payload of `length` bytes, or for checks alone if None."""
+        data = 0 if length is None else length + CHECK_VALUE_SIZE
         return CELL * self.copies + marked_size(data + CHECK_UNIT * self.checks, self.spacing)
 
     def filler(self, length: int | None) -> bytes:
-        """What follows a marked frame if no other will, so that lost bytes do not leave it open."""
+        """Return the bytes to send after a marked frame if no other frame follows it.
+
+        Without them, a receiver would keep waiting for the end of a frame that lost bytes.
+        """
         if not self.spacing:
             return b""
         return FILLER * filler_size(self.frame_size(length), self.spacing)
 
 
 def filler_size(frame_size: int, spacing: int = SPACINGS[1]) -> int:
-    """By default, the most that can follow a frame of this size."""
-    return _LEAST_FILLER + frame_size // spacing // _MARKERS_PER_FILLER
+    """Return the size of a frame's filler. The default spacing gives the largest possible size."""
+    return _MIN_FILLER_BYTES + frame_size // spacing // _MARKERS_PER_FILLER_BYTE
 
 
 class Block:
-    """`checks_sent` is in units. If the block is `kept`, call `frame` again for more of them."""
+    """A block makes the frames for one payload.
+
+    If the block is `kept`, call `frame` again for incremental redundancy. `checks_sent` is in units
+    of `CHECK_UNIT` bytes.
+    """
 
     def __init__(self, payload: bytes, kind: int, number: int, *, kept: bool) -> None:
         self._header = BlockHeader(number % (1 << BLOCK_BITS), kept, kind, len(payload), 0, 0, 0, 0)
-        seal = _seal(self._header, payload)
-        self._data = whiten(payload, _key(seal)) + seal
+        check_value = _check_value(self._header, payload)
+        self._data = whiten(payload, _whitening_key(check_value)) + check_value
         self.length, self.checks_sent, self.frames_sent = len(payload), 0, 0
-        self.marked = False  # in its first frame
+        self.marked = False  # This says whether the first frame had markers.
 
     def frame(self, strength: Strength) -> bytes:
         header = self._header._replace(first=self.checks_sent, **strength._asdict())
@@ -58,25 +75,25 @@ class Block:
 
 
 def body_size(header: BlockHeader) -> int:
-    """Without its markers."""
-    return len(header.span) + (0 if header.first else header.length + SEAL_SIZE)
+    """Return the size of a frame's body without its markers."""
+    return len(header.span) + (0 if header.first else header.length + CHECK_VALUE_SIZE)
 
 
 def body_for(header: BlockHeader, data: bytes) -> bytes:
     return (b"" if header.first else data) + rateless_checks(data, header.span)
 
 
-def unseal(header: BlockHeader, data: bytes) -> bytes | None:
-    """The payload, if these are the right data."""
-    seal = data[-SEAL_SIZE:]
-    payload = whiten(data[:-SEAL_SIZE], _key(seal))
-    return payload if _seal(header, payload) == seal else None
+def verified_payload(header: BlockHeader, data: bytes) -> bytes | None:
+    """Return the payload in `data` if its check value holds, and otherwise None."""
+    check_value = data[-CHECK_VALUE_SIZE:]
+    payload = whiten(data[:-CHECK_VALUE_SIZE], _whitening_key(check_value))
+    return payload if _check_value(header, payload) == check_value else None
 
 
-def _seal(header: BlockHeader, payload: bytes) -> bytes:
+def _check_value(header: BlockHeader, payload: bytes) -> bytes:
     covered = header.block.to_bytes(2) + bytes([header.kind]) + payload
     return zlib.crc32(covered).to_bytes(4, "little") + binascii.crc_hqx(covered, 0).to_bytes(2)
 
 
-def _key(seal: bytes) -> int:
-    return int.from_bytes(seal[:4], "little")
+def _whitening_key(check_value: bytes) -> int:
+    return int.from_bytes(check_value[:4], "little")

@@ -1,4 +1,9 @@
-"""Decoding a block from all its frames so far, by turns between the line's model and the code."""
+"""This module decodes a block from all the frames that have arrived for it.
+
+Soft decoding needs odds for each bit, but a line delivers only hard bits. So a forward-backward
+pass over a model of the line supplies the odds, and belief propagation over the code refines them.
+The two alternate, as in turbo equalisation, until the check value holds or progress ends.
+"""
 
 import math
 from functools import reduce
@@ -7,18 +12,26 @@ from typing import NamedTuple
 import numpy as np
 
 from hamnet.codes import Beliefs, Floats, rateless_words
-from hamnet.framing.rateless._block import SEAL_SIZE, body_for, body_size, unseal
+from hamnet.framing.rateless._block import CHECK_VALUE_SIZE, body_for, body_size, verified_payload
 from hamnet.framing.rateless._header import CELL, BlockHeader
 from hamnet.framing.rateless._line_model import Evidence, LineModel
-from hamnet.framing.rateless._odds import Body, Steps, leans_of
+from hamnet.framing.rateless._odds import Body, Steps, soft_bits_of
 
-MAX_SWEEPS = 48
-_SWEEPS_PER_PASS = 3  # a pass over the line costs as much as two or three sweeps of the code
-_PROGRESS, _PATIENCE = 0.95, 7  # give up if the doubt has not fallen by 5% in so many sweeps
+MAX_ITERATIONS = 48
+# A forward-backward pass costs as much as two or three iterations of belief propagation.
+_ITERATIONS_PER_PASS = 3
+# An iteration counts as progress if it brings the expected number of bit errors below this share of
+# the last number that counted.
+_PROGRESS_RATIO = 0.95
+# The decoder gives up after this many iterations without progress.
+_MAX_STALLED_ITERATIONS = 7
 
 
 class Part(NamedTuple):
-    """One frame of a block, as it came. Its header had `flips` in the `copies` that were read."""
+    """A part is one frame of a block, as it arrived.
+
+    `copies` is the number of header copies that were read. `flips` counts the bit errors in them.
+    """
 
     header: BlockHeader
     received: bytes
@@ -27,7 +40,11 @@ class Part(NamedTuple):
 
 
 class Attempt(NamedTuple):
-    """`flips` and `slips` are over `size` bytes. With no payload, they are only guesses."""
+    """An attempt is the result of decoding a block once.
+
+    `flips` and `slips` count the bit errors and slips in `size` bytes. If decoding failed,
+    `payload` is None and those counts are only guesses.
+    """
 
     payload: bytes | None
     flips: int
@@ -37,19 +54,19 @@ class Attempt(NamedTuple):
 
 
 class Decoder:
-    """Keeps what it has learned of one line."""
+    """A decoder serves one line, and keeps the model that it has learned of that line."""
 
     def __init__(self) -> None:
         self._model = LineModel()
 
     def decode(self, parts: list[Part]) -> Steps[Attempt]:
-        """The first part holds the data."""
-        header, length = parts[0].header, parts[0].header.length + SEAL_SIZE
+        """Decode a block from its frames. The first part must hold the data."""
+        header, length = parts[0].header, parts[0].header.length + CHECK_VALUE_SIZE
         in_headers = Evidence.of_calm_bytes(
             sum(CELL * part.copies for part in parts), sum(part.flips for part in parts)
         )
         size = sum(len(part.received) + CELL * part.copies for part in parts)
-        if (payload := unseal(header, _data_as_received(parts[0]))) is not None:
+        if (payload := verified_payload(header, _data_as_received(parts[0]))) is not None:
             self._model = self._model.after(in_headers.plus(Evidence.of_calm_bytes(length, 0)))
             return Attempt(payload, parts[0].flips, 0.0, length + CELL * parts[0].copies)
 
@@ -59,31 +76,36 @@ class Decoder:
             bodies.append(Body(part.received, body_size(part.header), part.header.spacing, model))
             yield
         nothing_known = np.zeros(8 * sum(body.size for body in bodies), np.float32)
-        line_odds, evidence = yield from _weigh(bodies, nothing_known, model)
+        line_odds, evidence = yield from _forward_backward_pass(bodies, nothing_known, model)
         yield
         beliefs = Beliefs(
             rateless_words(length, tuple(part.header.span for part in parts)), line_odds
         )
-        least_doubt, improved_at = math.inf, 0
-        for sweep in range(1, MAX_SWEEPS + 1):
+        fewest_errors, improved_at = math.inf, 0
+        for iteration in range(1, MAX_ITERATIONS + 1):
             yield
-            beliefs.sweep()
+            beliefs.iterate()
             data = beliefs.decisions(length)
-            if (payload := unseal(header, data)) is not None:
+            if (payload := verified_payload(header, data)) is not None:
                 sent = b"".join(body_for(part.header, data) for part in parts)
-                _, evidence = yield from _weigh(bodies, leans_of(sent), model)
+                _, evidence = yield from _forward_backward_pass(bodies, soft_bits_of(sent), model)
                 break
-            if (doubt := beliefs.expected_errors()) < _PROGRESS * least_doubt:
-                least_doubt, improved_at = doubt, sweep
-            elif sweep - improved_at >= _PATIENCE:
+            if (errors := beliefs.expected_errors()) < _PROGRESS_RATIO * fewest_errors:
+                fewest_errors, improved_at = errors, iteration
+            elif iteration - improved_at >= _MAX_STALLED_ITERATIONS:
                 break
-            if sweep % _SWEEPS_PER_PASS == 1:
-                fresh, evidence = yield from _weigh(bodies, beliefs.leans_from_words(), model)
+            if iteration % _ITERATIONS_PER_PASS == 1:
+                fresh, evidence = yield from _forward_backward_pass(
+                    bodies, beliefs.extrinsic_soft_bits(), model
+                )
                 model = self._model.after(evidence.plus(in_headers))
-                line_odds = np.sqrt(line_odds * fresh)  # damped, or the two would chase each other
-                beliefs.revise(line_odds)
+                # The geometric mean damps the update. Without it, the line model and the code would
+                # chase each other.
+                line_odds = np.sqrt(line_odds * fresh)
+                beliefs.set_line_odds(line_odds)
         evidence = evidence.plus(in_headers)
-        # A decoder that has lost its way blames bursts for everything, and must not learn that.
+        # A failed decoding blames bursts for everything, so the model then learns only from the bit
+        # errors in the calm state.
         self._model = self._model.after(
             evidence if payload is not None else evidence.calm_flips_only()
         )
@@ -94,14 +116,17 @@ def _data_as_received(part: Part) -> bytes:
     data, spacing, length = bytearray(part.received), part.header.spacing, part.header.length
     if spacing:
         del data[spacing :: spacing + 1]
-    return bytes(data[: length + SEAL_SIZE]).ljust(length + SEAL_SIZE, b"\0")
+    return bytes(data[: length + CHECK_VALUE_SIZE]).ljust(length + CHECK_VALUE_SIZE, b"\0")
 
 
-def _weigh(bodies: list[Body], leans: Floats, model: LineModel) -> Steps[tuple[Floats, Evidence]]:
-    odds, evidence, start = np.empty_like(leans), [], 0
+def _forward_backward_pass(
+    bodies: list[Body], soft_bits: Floats, model: LineModel
+) -> Steps[tuple[Floats, Evidence]]:
+    """Run the forward-backward pass over each body, and combine the odds and the evidence."""
+    odds, evidence, start = np.empty_like(soft_bits), [], 0
     for body in bodies:
         yield
         bits = slice(start, start := start + 8 * body.size)
-        odds[bits], found = yield from body.odds(leans[bits], model)
+        odds[bits], found = yield from body.odds(soft_bits[bits], model)
         evidence.append(found)
     return odds, reduce(Evidence.plus, evidence)

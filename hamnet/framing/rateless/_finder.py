@@ -1,7 +1,8 @@
-"""Finding rateless frames in a byte stream.
+"""This module finds rateless frames in a byte stream.
 
-A header is looked for at every byte, and one that is found always starts a new frame. A body ends
-when it has its full size, or sooner if the next frame starts, as it does after lost bytes.
+The finder looks for a header at every byte. A header that it finds starts a new frame, unless it is
+another copy of the current frame's header. A body ends when it has its full size. It ends sooner if
+the next frame starts, as happens after bytes were lost.
 """
 
 from typing import NamedTuple
@@ -16,15 +17,20 @@ from hamnet.framing.rateless._header import (
 from hamnet.framing.rateless._markers import marked_size
 from hamnet.framing.rateless._votes import Sighting, find_headers
 
-_MOST_SLIPPED, _MOST_SLIPPED_SHARE = CELL - 1, 1 / 16  # a frame that lacks more was broken off
-# Each is a lone flip, taken for a start bit. No frame has so many in a row.
+# Slips may change a frame's size by this many bytes, plus this share of its body if it has markers.
+# A frame that lacks more was broken off.
+_MAX_SLIPPED_BYTES = CELL - 1
+_MAX_SLIPPED_SHARE = 1 / 16
+# A UART takes a lone bit error on an idle wire for a start bit, and delivers 0xFF. No frame has
+# this many of those bytes in a row.
 _IDLE_JUNK = b"\xff" * 6
 
 
 class Found(NamedTuple):
-    """A frame of `size` bytes at `offset`. It is `cut` if too little of it came to decode.
+    """This is a frame of `size` bytes that was found at `offset`.
 
-    `follows_slip` says that the frame before it lost or gained a few bytes.
+    `cut` is true if too little of the frame arrived to decode it. `follows_slip` is true if the
+    frame before it lost or gained a few bytes.
     """
 
     part: Part
@@ -35,7 +41,7 @@ class Found(NamedTuple):
 
 
 class _Open(NamedTuple):
-    part: Part  # with nothing received yet
+    part: Part  # This part has no received bytes yet.
     body_start: int
     follows_slip: bool
 
@@ -49,20 +55,23 @@ class _Open(NamedTuple):
         return self.body_start + marked_size(body_size(header), header.spacing)
 
     @property
-    def most_slipped(self) -> float:
+    def max_slipped(self) -> float:
         marked = self.part.header.spacing > 0
-        return _MOST_SLIPPED + marked * _MOST_SLIPPED_SHARE * (self.end - self.body_start)
+        return _MAX_SLIPPED_BYTES + marked * _MAX_SLIPPED_SHARE * (self.end - self.body_start)
 
 
 class Finder:
-    """`claimed` counts the bytes that frames took up.
-    `idle_junk` says that the line has delivered what a UART makes of flips on an idle wire.
+    """A finder cuts the rateless frames out of one line's bytes.
+
+    `claimed` counts the bytes that those frames took up. `idle_junk` becomes true once the line has
+    delivered the junk that a UART makes of bit errors on an idle wire.
     """
 
     def __init__(self) -> None:
         self._held, self._held_from = bytearray(), 0
         self._open: _Open | None = None
-        self._last: _Open | None = None  # the frame before, until the next one's start is known
+        # `_last` holds the previous frame until the start of the next one is known.
+        self._last: _Open | None = None
         self.claimed = 0
         self.idle_junk = False
 
@@ -89,7 +98,7 @@ class Finder:
         return found
 
     def interrupt(self, offset: int) -> list[Found]:
-        """A frame of another kind starts here, or the input ends."""
+        """End any open frame, because a frame of another kind starts at `offset` or input ends."""
         found = self._close(offset)
         self._note_next_start(offset)
         self._held.clear()
@@ -102,7 +111,8 @@ class Finder:
         part = Part(header, b"", sighting.flips, sighting.copies)
         known = self._open
         if known and known.part.header == header and body_start < known.body_start + CELL:
-            # A later copy of the same header places the body better. A vote covers earlier ones.
+            # A later copy of the same header locates the body better. A majority vote already
+            # includes the earlier copies, so only a single copy adds to their counts.
             if sighting.copies == 1:
                 part = Part(header, b"", known.part.flips + part.flips, known.part.copies + 1)
             self._open = known._replace(part=part, body_start=body_start)
@@ -121,10 +131,10 @@ class Finder:
         self.claimed -= frame.end - end
         first, last = (max(0, at - self._held_from) for at in (frame.body_start, end))
         part = frame.part._replace(received=bytes(self._held[first:last]))
-        cut = frame.end - end > (frame.most_slipped if part.header.spacing else 0)
+        cut = frame.end - end > (frame.max_slipped if part.header.spacing else 0)
         return [Found(part, frame.start, end - frame.start, cut, frame.follows_slip)]
 
     def _note_next_start(self, start: int) -> bool:
-        """Returns whether it shows that the frame before slipped."""
+        """Return whether a frame that starts at `start` shows that the previous frame slipped."""
         last, self._last = self._last, None
-        return last is not None and 0 < abs(last.end - start) <= last.most_slipped
+        return last is not None and 0 < abs(last.end - start) <= last.max_slipped

@@ -1,11 +1,12 @@
-"""The header of a rateless frame: up to eight copies of one cell.
+"""This module defines the header of a rateless frame, which is up to eight copies of one cell.
 
     marker  block (12 bits)  kept (1)  kind (3)  length (12)  first (11)  checks (11)
             spacing (3)  copies - 1 (3)   CRC-32 of these seven bytes
 
-The marker puts a UART back in step. The rest of each copy is masked by how many copies follow it,
-so any one of them tells where the body starts, and no byte value can doom them all. One copy
-survives a slip in the others. A majority of three, five or seven survives many flips.
+The marker resynchronises a UART. The rest of each copy is XORed with a mask that depends on how
+many copies follow it. So any one copy shows where the body starts, and a line that damages one byte
+value cannot destroy them all. One copy can be read despite a slip in the others. A majority vote of
+three, five or seven copies survives many bit errors.
 """
 
 import zlib
@@ -14,28 +15,33 @@ from typing import NamedTuple
 from hamnet.framing._body import whiten
 from hamnet.framing.rateless._markers import MARKER
 
-CELL = 12
+CELL = 12  # One copy of the header takes this many bytes.
 MAX_COPIES = 8
-CHECK_UNIT = 8  # bytes
+CHECK_UNIT = 8  # A header counts checks in units of this many bytes.
 MAX_CHECK_UNITS = (1 << 11) - 1
 MAX_BLOCK_PAYLOAD = (1 << 12) - 1
 BLOCK_BITS = 12
-MAX_MARKED_BODY = 8192  # with its markers
-LARGEST_FRAME = 4800  # that hamnet plans for, so that no step of decoding takes long
-SPACINGS = (0, 8, 13, 21, 34, 60, 110, 220)  # bytes between markers, each 1.6 to 2 times the last
+MAX_MARKED_BODY = 8192  # This size includes the markers.
+LARGEST_FRAME = 4800  # hamnet plans no larger frame, so that no step of decoding takes long.
+# A spacing is the number of bytes between markers, or 0 for no markers. From 8 on, each is 1.6 to 2
+# times the one before.
+SPACINGS = (0, 8, 13, 21, 34, 60, 110, 220)
 MAJORITIES = (3, 5, 7)
 LONGEST_HEADER = CELL * MAX_COPIES
 
-_FORMAT_VERSION = 2  # it starts the CRC
-_WIDTHS = (BLOCK_BITS, 1, 3, 12, 11, 11, 3, 3)
-_FIELD_BYTES, CODED_BYTES = 7, CELL - 1
+_FORMAT_VERSION = 2  # The version is the initial value of the header's CRC.
+_FIELD_WIDTHS = (BLOCK_BITS, 1, 3, 12, 11, 11, 3, 3)
+_FIELD_BYTES = 7
+CODED_BYTES = CELL - 1
 MASKS = [int.from_bytes(whiten(bytes(CODED_BYTES), following)) for following in range(MAX_COPIES)]
 
 
 class BlockHeader(NamedTuple):
-    """The body is `checks` units of checks from `first`, behind the data if `first` is 0.
+    """A header describes one frame of a block.
 
-    A receiver should keep a `kept` block that fails, because more checks will follow on request.
+    The body holds `checks` units of checks, starting at unit `first`. If `first` is 0, the data
+    comes before them. A receiver should keep a `kept` block that fails, because it can request
+    incremental redundancy.
     """
 
     block: int
@@ -54,7 +60,7 @@ class BlockHeader(NamedTuple):
     def pack(self) -> bytes:
         number = 0
         values = (*self[:-2], SPACINGS.index(self.spacing), self.copies - 1)
-        for value, width in zip(values, _WIDTHS, strict=True):
+        for value, width in zip(values, _FIELD_WIDTHS, strict=True):
             number = number << width | value
         cell = number << 32 | zlib.crc32(number.to_bytes(_FIELD_BYTES), _FORMAT_VERSION)
         masks = reversed(MASKS[: self.copies])
@@ -62,9 +68,9 @@ class BlockHeader(NamedTuple):
 
     @classmethod
     def unpack(cls, cell: int) -> "BlockHeader":
-        """From a copy without its marker and mask."""
+        """Read a header from one copy whose marker and mask have been removed."""
         number, values = cell >> 32, []
-        for width in reversed(_WIDTHS):
+        for width in reversed(_FIELD_WIDTHS):
             number, value = divmod(number, 1 << width)
             values.append(value)
         copies, spacing, checks, first, length, kind, kept, block = values
@@ -72,5 +78,5 @@ class BlockHeader(NamedTuple):
 
 
 def syndrome(cell: int) -> int:
-    """0 for a copy without its marker and mask, if its CRC holds."""
+    """Return the CRC syndrome of a copy without its marker and mask. It is 0 if the CRC holds."""
     return zlib.crc32((cell >> 32).to_bytes(_FIELD_BYTES), _FORMAT_VERSION) ^ cell & 0xFFFFFFFF

@@ -1,9 +1,12 @@
-"""What the line is believed to do to each byte, learned from the frames that cross it.
+"""This module learns a hidden Markov model of the line from the frames that cross it.
 
-The line is calm or in a burst, and each of these states has its own BER. A byte may be dropped, the
-state may then change, and a byte of junk may follow. Those three chances depend on the state, and
-on whether the byte is a marker. So one model covers plain flips, a radio's bursts, a modem that
-loses bytes, and a UART that garbles a few bytes until it falls back into step.
+The soft decoder needs to know how likely each kind of damage is, and that differs from line to
+line. In the model, the line is either calm or in a burst. Each of these states has its own BER.
+
+Each byte takes one step: the byte may be dropped, the state may then change, and a junk byte may
+follow. Those three chances depend on the state, and on whether the byte is a marker. So one model
+covers independent bit errors, a radio's bursts, a modem that loses bytes, and a UART that garbles a
+few bytes until it resynchronises.
 """
 
 from itertools import product
@@ -18,58 +21,72 @@ CALM, BURST = STATES = range(2)
 Table = NDArray[np.float64]
 _Pair = tuple[float, float]
 
-# A rate's past counts for no more than this many events, or bytes: a line may change at any time.
-_REMEMBERED_EVENTS, _REMEMBERED_BYTES = 10, 4096
+# A line may change at any time. So the past of a rate counts for at most this many events, and for
+# at most this many bytes.
+_REMEMBERED_EVENTS = 10
+_REMEMBERED_BYTES = 4096
 
-# The rows of a table of rates. Each has a column for each state.
+# These constants index the rows of a table of rates, which has a column for each state. Each slice
+# has a row for ordinary bytes and then a row for markers.
 _FLIP = 0
-_DROP, _SWITCH, _ADD = (slice(row, row + 2) for row in (1, 3, 5))  # for other bytes, for markers
+_DROP = slice(1, 3)
+_SWITCH = slice(3, 5)
+_ADD = slice(5, 7)
 
 
 def _table(flip: _Pair, drop: _Pair, switch: _Pair, add: _Pair) -> Table:
     return np.array([flip, drop, drop, switch, switch, add, add])
 
 
-_FIRST = _table(flip=(1e-2, 0.4), drop=(1e-3, 0.1), switch=(2e-3, 0.3), add=(1e-3, 0.02))
-# No rate falls so low that its return could not be noticed, or rises to where the states blur.
-_LEAST = _table(flip=(2e-5, 0.2), drop=(2e-5, 1e-3), switch=(5e-5, 0.05), add=(2e-5, 1e-3))
-_MOST = _table(flip=(0.2, 0.5), drop=(0.05, 0.6), switch=(0.06, 0.95), add=(0.05, 0.3))
+_INITIAL_RATES = _table(flip=(1e-2, 0.4), drop=(1e-3, 0.1), switch=(2e-3, 0.3), add=(1e-3, 0.02))
+# The lower bounds keep each rate high enough for the model to notice when its event returns. The
+# upper bounds keep the two states distinct.
+_MIN_RATES = _table(flip=(2e-5, 0.2), drop=(2e-5, 1e-3), switch=(5e-5, 0.05), add=(2e-5, 1e-3))
+_MAX_RATES = _table(flip=(0.2, 0.5), drop=(0.05, 0.6), switch=(0.06, 0.95), add=(0.05, 0.3))
 _REMEMBERED_TRIALS = _REMEMBERED_BYTES * _table((8, 8), (1, 1), (1, 1), (1, 1))
-# Without markers no slip can be followed, so none is allowed for.
-_POSSIBLE = {True: np.ones_like(_FIRST), False: _table((1, 1), (0, 0), (1, 1), (0, 0))}
+# This mask is keyed by whether the body has markers. Without markers no slip can be tracked, so the
+# model allows none.
+_POSSIBLE = {True: np.ones_like(_INITIAL_RATES), False: _table((1, 1), (0, 0), (1, 1), (0, 0))}
 
 
 def _choices(marker: int, state: int, dropped: int, after: int, added: int) -> list[int]:
-    """A step's three places in a table of the events that do not happen, then of those that do."""
+    """Return the flat indices of a step's three choices: to drop, to switch state and to add.
+
+    They index two stacked tables of rates. The first is for events that do not happen, and the
+    second is for events that do.
+    """
     cells = (
         (dropped, _DROP.start + marker, state),
         (state ^ after, _SWITCH.start + marker, state),
         (added, _ADD.start + marker, after),
     )
-    return [int(np.ravel_multi_index(cell, (2, *_FIRST.shape))) for cell in cells]
+    return [int(np.ravel_multi_index(cell, (2, *_INITIAL_RATES.shape))) for cell in cells]
 
 
-# A step is what befalls one byte. They go by marker, state, dropped, next state and added.
+# A step is what happens to one byte. Steps are ordered by marker, state, dropped, next state and
+# added.
 _CHOICES = np.array([_choices(*step) for step in product(range(2), repeat=5)])
 
 
 class Evidence(NamedTuple):
-    """For each rate, how often its event happened, and how often it could have."""
+    """Evidence counts, for each rate, how often its event happened and how often it could have."""
 
     events: Table
     trials: Table
 
     @classmethod
     def of_calm_bytes(cls, size: float, flips: float) -> "Evidence":
-        events, trials = np.zeros((2, *_FIRST.shape))
+        events, trials = np.zeros((2, *_INITIAL_RATES.shape))
         events[_FLIP, CALM], trials[_FLIP, CALM] = flips, 8 * size
         return cls(events, trials)
 
     @classmethod
     def of_steps(cls, steps: Floats, flips: Floats, marked: bool) -> "Evidence":
-        """`steps` counts how many bytes took each step."""
-        counts = np.bincount(_CHOICES.ravel(), steps.repeat(_CHOICES.shape[1]), 2 * _FIRST.size)
-        spared, events = counts.reshape(2, *_FIRST.shape)
+        """Build the evidence from `steps`, which counts how many bytes took each step."""
+        counts = np.bincount(
+            _CHOICES.ravel(), steps.repeat(_CHOICES.shape[1]), 2 * _INITIAL_RATES.size
+        )
+        spared, events = counts.reshape(2, *_INITIAL_RATES.shape)
         trials = spared + events
         events[_FLIP], trials[_FLIP] = flips, 8 * spared[_DROP].sum(axis=0)
         return cls(events, trials * _POSSIBLE[marked])
@@ -86,7 +103,10 @@ class Evidence(NamedTuple):
 
     @property
     def dispersion(self) -> float:
-        """The variance of the count of flips over its mean, if burst lengths are geometric."""
+        """The dispersion is the variance of the count of bit errors, divided by its mean.
+
+        The estimate assumes that burst lengths are geometric.
+        """
         calm, in_bursts = self.events[_FLIP]
         bursts = max(1.0, self.events[_SWITCH][:, CALM].sum())
         return max(1.0, float((calm + 2 * in_bursts**2 / bursts) / max(1.0, self.flips)))
@@ -97,32 +117,32 @@ class Evidence(NamedTuple):
 
 
 class LineModel(NamedTuple):
-    rates: Table = _FIRST
+    rates: Table = _INITIAL_RATES
 
     @property
     def bers(self) -> Table:
-        """Of each state."""
+        """This array holds the BER of each state."""
         return np.asarray(self.rates[_FLIP])
 
     @property
     def slips(self) -> float:
-        """About how many bytes are dropped or added for each that is sent."""
+        """This rate estimates how many bytes are dropped or added for each byte that is sent."""
         switch, slip = self.rates[_SWITCH][0], self.rates[_DROP][0] + self.rates[_ADD][0]
         return float(slip @ switch[::-1] / switch.sum())
 
     @property
     def shares(self) -> Table:
-        """Of the time spent in each state."""
+        """This array holds the share of the time that the line spends in each state."""
         switch = self.rates[_SWITCH][0]
         return np.asarray(switch[::-1] / switch.sum())
 
     def after(self, evidence: Evidence) -> "LineModel":
-        """One step of Baum and Welch's algorithm, with this model as the prior."""
+        """Return the model after one Baum-Welch update, with this model as the prior."""
         weight = np.minimum(_REMEMBERED_EVENTS / self.rates, _REMEMBERED_TRIALS)
         rates = (weight * self.rates + evidence.events) / (weight + evidence.trials)
-        return LineModel(np.minimum(np.maximum(rates, _LEAST), _MOST))
+        return LineModel(np.minimum(np.maximum(rates, _MIN_RATES), _MAX_RATES))
 
     def steps(self, marked: bool) -> Floats:
-        """The chance of each step."""
+        """Return the chance of each step."""
         rates = self.rates * _POSSIBLE[marked]
         return np.asarray(np.array([1 - rates, rates], np.float32).take(_CHOICES).prod(axis=1))

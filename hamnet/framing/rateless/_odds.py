@@ -1,10 +1,15 @@
-"""From the bytes of one body to odds for each bit that was sent.
+"""This module turns the received bytes of one body into odds for each bit that was sent.
 
-This is the forward-backward algorithm over the line's state and its drift. Each bit's odds take in
-what the decoder believes of all other bits, so that bursts and slips are pinned down as it goes.
+A received bit is worth little if it lies in a burst, and it is out of place after a slip. The
+receiver can see neither directly. So it runs the forward-backward algorithm over the line's state
+and its drift. Each bit's odds use the decoder's soft bits for all the other bits. Bursts and slips
+are therefore located more exactly as decoding goes on.
 
-The body is cut into windows, which are worked on apart. Each follows a few drifts, its lanes,
-around the one that the markers show. `hamnet/_native/weigh.c` is the same pass in C.
+The body is cut into windows, which are processed independently. Each window follows a few drifts
+around the one that the markers show. Those drifts are called its lanes.
+
+Odds are P(1) / P(0), and a soft bit is P(0) - P(1). `hamnet/_native/forward_backward.c` is the same
+pass in C.
 """
 
 import math
@@ -21,48 +26,60 @@ from hamnet.framing.rateless._line_model import CALM, STATES, Evidence, LineMode
 from hamnet.framing.rateless._markers import MARKER, body_places, marked_size, track_drift
 
 LANES = 8
-_LEAST_CORE = 80  # bytes whose odds a window gives; over many more, the drift could leave its lanes
-_MARGIN = 12  # bytes before and after those, in which the state settles
-_DOUBT_PER_LANE = 0.02  # the odds, at a window's ends, of a drift one off that at the markers
-_FLOOR = 1e-12  # keeps every state possible, and the arithmetic out of the slow denormal range
-_SUREST = 5e4  # odds; beyond this, single precision fails the decoder
+# A window gives odds for at least this many bytes, unless the body is shorter. Over many more
+# bytes, the drift could leave the window's lanes.
+_MIN_CORE_BYTES = 80
+# A window also reads this many bytes on each side of its core, in which the state settles.
+_MARGIN_BYTES = 12
+# At a window's ends, a lane's weight falls by this factor for each byte by which its drift differs
+# from the drift at the markers.
+_WEIGHT_PER_LANE = 0.02
+# This floor keeps every state possible. It also keeps the arithmetic out of the slow denormal
+# range.
+_MIN_WEIGHT = 1e-12
+_MAX_ODDS = 5e4  # With greater odds, single precision is not enough for the decoder.
 
 _Result = TypeVar("_Result")
-Steps = Generator[None, None, _Result]  # work that yields often, so that the event loop can run
+# `Steps` is a computation that yields often, so that the event loop can run.
+Steps = Generator[None, None, _Result]
 
 
 class Windows(NamedTuple):
-    """Window w gives odds for `core` bytes from w * `core`. Its lane 0 has the drift `drifts[w]`.
+    """This tuple describes how a body is cut into windows.
 
-    `ends` holds the weight of each state and lane at each window's start, and at its end.
+    Window w gives odds for `core` bytes, starting at w * `core`. Its lane 0 has the drift
+    `drifts[w]`. `ends` holds the weight of each state and lane at each window's start, and at its
+    end.
     """
 
     drifts: Indices
     ends: Floats
     core: int
     margin: int
-    period: int  # from one marker to the next, or 0
+    period: int  # The period is the distance from one marker to the next, or 0 without markers.
 
 
-def leans_of(known: bytes) -> Floats:
+def soft_bits_of(known: bytes) -> Floats:
+    """Return the soft bits of known bytes: 1 for each 0 bit, and -1 for each 1 bit."""
     return 1 - 2 * np.unpackbits(np.frombuffer(known, np.uint8)).astype(np.float32)
 
 
-_MARKER_LEANS = leans_of(bytes([MARKER]))
+_MARKER_SOFT_BITS = soft_bits_of(bytes([MARKER]))
 
 
 class Body:
-    """The bytes that arrived for a body of `size` bytes, with a marker after each `spacing`."""
+    """A body holds the bytes that arrived for `size` bytes sent with a marker every `spacing`."""
 
     def __init__(self, received: bytes, size: int, spacing: int, model: LineModel) -> None:
         self.size = size
         self._received, self._marked = np.frombuffer(received, np.uint8), spacing > 0
         self._places = body_places(size, spacing)
-        # For each place, its byte of the body. A marker's is the one after the last.
+        # `_sources` maps each offset in the marked body to its byte in the unmarked body. A marker
+        # maps to `size`, which is one past the last byte.
         self._sources = np.full(marked_size(size, spacing), size)
         self._sources[self._places] = np.arange(size)
         period = spacing + 1
-        core = period * math.ceil(min(_LEAST_CORE, len(self._sources)) / period)
+        core = period * math.ceil(min(_MIN_CORE_BYTES, len(self._sources)) / period)
         count = math.ceil(len(self._sources) / core)
         if spacing:
             drifts = track_drift(self._received, size, spacing, model.bers[CALM], model.slips)
@@ -72,27 +89,37 @@ class Body:
         lanes = np.arange(LANES if spacing else 1)
         lowest = (bounds[:-1] + bounds[1:] + 1) // 2 - len(lanes) // 2
         expected = np.array([bounds[:-1], bounds[1:]]) - lowest
-        weights = _DOUBT_PER_LANE ** np.minimum(np.abs(lanes - expected[..., None]), LANES // 2)
+        weights = _WEIGHT_PER_LANE ** np.minimum(np.abs(lanes - expected[..., None]), LANES // 2)
         by_state = np.array([model.shares, np.ones(len(STATES))])
         ends = (by_state[:, None, :, None] * weights[:, :, None]).astype(np.float32)
         self._windows = Windows(
-            lowest, ends.reshape(2, count, -1), core, _MARGIN, period * self._marked
+            lowest, ends.reshape(2, count, -1), core, _MARGIN_BYTES, period * self._marked
         )
 
-    def odds(self, leans: Floats, model: LineModel) -> Steps[tuple[Floats, Evidence]]:
-        """The line's odds for each bit, given the `leans` of the others, and what the line did."""
-        rows = np.concatenate([leans, _MARKER_LEANS]).reshape(-1, 8).take(self._sources, axis=0)
+    def odds(self, soft_bits: Floats, model: LineModel) -> Steps[tuple[Floats, Evidence]]:
+        """Return the line's odds for each bit, and the evidence of what the line did.
+
+        A bit's odds depend on the `soft_bits` of the other bits, but not on its own.
+        """
+        rows = (
+            np.concatenate([soft_bits, _MARKER_SOFT_BITS])
+            .reshape(-1, 8)
+            .take(self._sources, axis=0)
+        )
         chances, bers = model.steps(self._marked), model.bers.astype(np.float32)
         odds, usage, flips = np.empty_like(rows), np.empty_like(chances), np.empty_like(bers)
-        steps = _weigh(self._received, rows, bers, chances, odds, usage, flips, *self._windows)
-        yield from steps or ()  # in C it is done already
+        steps = _forward_backward(
+            self._received, rows, bers, chances, odds, usage, flips, *self._windows
+        )
+        # The C version has already finished, and returns None.
+        yield from steps or ()
         evidence = Evidence.of_steps(chances * usage, flips, self._marked)
         return odds.take(self._places, axis=0).ravel(), evidence
 
 
-def _weigh_in_python(
+def _forward_backward_in_python(
     received: Bits,
-    leans: Floats,
+    soft_bits: Floats,
     bers: Floats,
     chances: Floats,
     odds: Floats,
@@ -104,32 +131,39 @@ def _weigh_in_python(
     margin: int,
     period: int,
 ) -> Steps[None]:
-    """Fill in `odds`, each state's expected `flips`, and the `usage` of each step over its chance.
+    """Fill in `odds`, `flips` and `usage`.
 
-    All windows take their steps together. Arrays go by step, then window.
+    `flips` gets the expected number of bit errors in each state. `usage` gets the expected number
+    of times that each kind of step was taken, divided by its chance.
+
+    All windows advance together. The arrays are indexed by step first, and then by window.
     """
     count, states = ends.shape[1:]
     lanes, steps = states // len(STATES), np.arange(-margin, core + margin)
     places = steps[:, None] + core * np.arange(count)
-    sent = _padded(leans, places)
+    sent = _padded(soft_bits, places)
     bits = np.unpackbits(received).reshape(-1, 8).astype(np.float32)
-    # For each lane, which of the bits arrived as 0, then which as 1. A missing byte has neither.
+    # For each lane, `arrived` marks the bits that arrived as 0, and then those that arrived as 1. A
+    # missing byte has neither mark.
     arrived = _padded(np.hstack([1 - bits, bits]), (places + drifts)[..., None] + np.arange(lanes))
     is_marker = steps % period == period - 1 if period else np.zeros(len(steps), bool)
 
-    # How much likelier than random each state makes each value of each bit, and so each lane.
+    # `by_bit` is the likelihood of each value of each bit in each state, relative to a random bit.
+    # `likelihoods` is the same ratio for the whole byte in each lane.
     agreement = np.concatenate([sent, -sent], axis=-1)[:, :, None]
     by_bit = 1 + (1 - 2 * bers)[:, None] * agreement
     scores = np.log(by_bit) @ arrived.swapaxes(-1, -2)
-    fits = np.exp(np.maximum(scores, math.log(_FLOOR))).reshape(len(steps), count, states)
+    likelihoods = np.exp(np.maximum(scores, math.log(_MIN_WEIGHT))).reshape(
+        len(steps), count, states
+    )
 
     yield
     shapes = _step_shapes(lanes)
     by_marker = (chances.reshape(2, -1) @ shapes).reshape(2, states, 2 * states)
     matrices = by_marker[is_marker.astype(int)]
-    forward, backward = _forward_backward(fits, matrices, ends)
+    forward, backward = _run_recursions(likelihoods, matrices, ends)
     yield
-    inner, real = slice(margin, margin + core), places[margin:-margin, :, None] < len(leans)
+    inner, real = slice(margin, margin + core), places[margin:-margin, :, None] < len(soft_bits)
     forward, backward, matrices = forward[inner], backward[inner], matrices[inner]
     weights = forward * (backward @ matrices)
     scale = real / weights.sum(axis=-1, keepdims=True)
@@ -137,7 +171,8 @@ def _weigh_in_python(
     moves = [used[is_marker[inner] == kind].sum(axis=0).ravel() for kind in (False, True)]
     usage[:] = (moves @ shapes.T).ravel()
 
-    # The chance that each bit came as 0 or as 1 in each state, with its own lean taken out.
+    # `came` is the chance that each bit arrived as 0 or as 1 in each state. The bit's own soft bit
+    # is then divided out.
     kept = (weights[..., :states] * scale).reshape(core, count, len(STATES), lanes)
     came = kept @ arrived[inner]
     unheard = np.maximum(1 - (came[..., 0] + came[..., 8]).sum(axis=-1, keepdims=True), 0)
@@ -146,33 +181,43 @@ def _weigh_in_python(
     right, wrong = (2 - 2 * bers) @ came, (2 * bers) @ came
     one = right[..., 8:] + wrong[..., :8] + unheard
     zero = right[..., :8] + wrong[..., 8:] + unheard
-    odds[:] = np.clip(one / zero, 1 / _SUREST, _SUREST).swapaxes(0, 1).reshape(-1, 8)[: len(leans)]
+    odds[:] = (
+        np.clip(one / zero, 1 / _MAX_ODDS, _MAX_ODDS)
+        .swapaxes(0, 1)
+        .reshape(-1, 8)[: len(soft_bits)]
+    )
 
 
-def _forward_backward(fits: Floats, matrices: Floats, ends: Floats) -> tuple[Floats, Floats]:
-    """For each byte: the past's weights if it arrives and if it is dropped, and the future's."""
-    steps, count, states = fits.shape
-    factors = np.concatenate([fits, np.ones_like(fits)], axis=-1).reshape(steps, count, 2, states)
-    forward, backward = np.empty_like(factors), np.empty_like(fits)
+def _run_recursions(likelihoods: Floats, matrices: Floats, ends: Floats) -> tuple[Floats, Floats]:
+    """Return the forward weights and the backward weights for each byte.
+
+    There are two sets of forward weights: for a byte that arrives, and for one that is dropped.
+    """
+    steps, count, states = likelihoods.shape
+    factors = np.concatenate([likelihoods, np.ones_like(likelihoods)], axis=-1).reshape(
+        steps, count, 2, states
+    )
+    forward, backward = np.empty_like(factors), np.empty_like(likelihoods)
     total = np.ones((states, 1), np.float32)
     past, future = ends
     for step in range(steps):
         np.multiply(factors[step], past[:, None], out=forward[step])
         past = forward[step].reshape(count, -1) @ matrices[step].T
-        past = past / (past @ total) + _FLOOR
+        past = past / (past @ total) + _MIN_WEIGHT
     for step in reversed(range(steps)):
         backward[step] = future
         both = future @ matrices[step]
-        future = both[:, :states] * fits[step] + both[:, states:]
-        future = future / (future @ total) + _FLOOR
+        future = both[:, :states] * likelihoods[step] + both[:, states:]
+        future = future / (future @ total) + _MIN_WEIGHT
     return forward.reshape(steps, count, -1), backward
 
 
 @cache
 def _step_shapes(lanes: int) -> Floats:
-    """For each kind of step, a matrix of the moves that it makes among states and drifts.
+    """Return, for each kind of step, a matrix of the moves that it makes among states and drifts.
 
-    Rows are the next state and lane. Columns are whether the byte is dropped, the state and lane.
+    A row stands for the next state and lane. A column stands for whether the byte is dropped, the
+    state and the lane.
     """
     shapes = np.zeros((2, 2, 2, 2, 2, lanes, 2, 2, lanes), np.float32)
     for state, dropped, after, added in product(range(2), repeat=4):
@@ -182,12 +227,12 @@ def _step_shapes(lanes: int) -> Floats:
 
 
 def _padded(rows: Floats, places: Indices) -> Floats:
-    """The rows at these places, and zeros where there are none."""
+    """Return the rows at `places`, with zeros for each place that is out of range."""
     zeros = np.zeros((1, rows.shape[1]), np.float32)
     return np.concatenate([zeros, rows, zeros]).take(places + 1, axis=0, mode="clip")
 
 
 if TYPE_CHECKING or not accelerated():
-    _weigh = _weigh_in_python
+    _forward_backward = _forward_backward_in_python
 else:
-    from hamnet._native.kernels import weigh as _weigh
+    from hamnet._native.kernels import forward_backward as _forward_backward

@@ -1,4 +1,7 @@
-"""From rateless frames to receptions, keeping each block that fails until more checks come."""
+"""This module turns rateless frames into receptions.
+
+The receiver keeps a block that fails, so that incremental redundancy (HARQ) can complete it.
+"""
 
 from collections.abc import Generator
 
@@ -14,13 +17,15 @@ from hamnet.framing._reception import (
 from hamnet.framing.rateless._decoder import Attempt, Decoder, Part
 from hamnet.framing.rateless._finder import Found
 
-# These bound what any input can cost: so much is kept, and each block is tried so often.
-MAX_KEPT_BLOCKS, MAX_KEPT_BYTES = 32, 1 << 18
+# These limits bound what any input can cost. The first two limit the memory for kept blocks. The
+# third limits how often one block is decoded.
+MAX_KEPT_BLOCKS = 32
+MAX_KEPT_BYTES = 1 << 18
 MAX_BLOCK_FRAMES = 8
 
 
 class BlockReception(Reception):
-    """A rateless frame. `attempt` covers all of its block that has come so far."""
+    """This reception reports a rateless frame. `attempt` covers all its block's frames so far."""
 
     attempt: Attempt
     marked: bool
@@ -29,12 +34,14 @@ class BlockReception(Reception):
 class Receiver:
     def __init__(self, stats: Stats) -> None:
         self._stats, self._decoder = stats, Decoder()
-        self._kept: dict[int, list[Part]] = {}  # the oldest first
-        self._unmarked_failure: int | None = None  # the block of the latest frame, if it was one
+        self._kept: dict[int, list[Part]] = {}  # The oldest block comes first.
+        # If the latest frame was the first of a kept block, had no markers and failed, this is the
+        # number of that block.
+        self._unmarked_failure: int | None = None
 
     @property
     def kept(self) -> dict[int, int]:
-        """For each block that needs more checks, the units of them that have been tried."""
+        """This maps each kept block's number to the unit at which the checks tried so far end."""
         return {
             n: parts[-1].header.first + parts[-1].header.checks for n, parts in self._kept.items()
         }
@@ -44,10 +51,14 @@ class Receiver:
         return sum(len(part.received) for parts in self._kept.values() for part in parts)
 
     def receive(self, found: Found) -> Generator[None, None, Reception | None]:
-        """Yields between the steps of decoding. Checks for a block that is not kept give None."""
+        """Decode a frame, and yield between the steps of decoding.
+
+        Returns None for a frame of checks that matches no kept block.
+        """
         header = found.part.header
         if found.follows_slip and self._unmarked_failure is not None:
-            self._kept.pop(self._unmarked_failure, None)  # no checks can mend that
+            # No amount of redundancy can correct a slip in a frame without markers.
+            self._kept.pop(self._unmarked_failure, None)
         self._unmarked_failure = None
         if found.cut:
             self._stats.frames_cut += 1

@@ -1,55 +1,80 @@
-"""How strong a frame must be for a line with a given BER, and given slips a byte."""
+"""This module computes how strong a frame must be for a given BER and rate of slips per byte.
+
+A "likely" strength decodes most blocks, and leaves the rest to incremental redundancy. A "sure"
+strength is for a frame that must decode at the first try.
+"""
 
 import math
 from functools import lru_cache
 
-from hamnet.framing.rateless._block import SEAL_SIZE, Strength
+from hamnet.framing.rateless._block import CHECK_VALUE_SIZE, Strength
 from hamnet.framing.rateless._header import CELL, CHECK_UNIT, MAJORITIES, MAX_CHECK_UNITS, SPACINGS
 
-_MOST_BER = 0.14  # beyond this, even the strongest header is too often lost
-# Four blocks in five decode with this many times Shannon's least checks, and this many times their
-# square root in bytes. That is measured on independent flips, and a test holds it.
-_OVER_SHANNON, _SPREAD = 1.35, 4.0
-_SURE_SPREAD = 13.0  # in place of that, for a frame that gets no second chance
-_SLIP_BYTES, _SLIP_SHARE = 1.2, 0.3  # a slip takes these checks, and this share of a marker's span
-_SURE_SLIP_SHARE, _SURE_SLIPS = 0.6, 3.0  # for a sure frame: that share, and deviations of slips
-_COPIES = (1, 2, 3, 4, 5, 7)
-_MOST_HEADER_LOSS = 0.1  # a line that seems worse has its flips in bursts, which copies do survive
+_MAX_BER = 0.14  # Above this BER, even the strongest header is lost too often.
+# Let s be Shannon's bound on the bytes of checks. Four blocks in five decode with
+# _SHANNON_FACTOR * s + _LIKELY_MARGIN_FACTOR * sqrt(s) bytes. That was measured with independent
+# bit errors, and a test checks it.
+_SHANNON_FACTOR = 1.35
+_LIKELY_MARGIN_FACTOR = 4.0
+_SURE_MARGIN_FACTOR = 13.0  # A sure frame uses this margin instead.
+# Each slip costs this many bytes of checks, plus this share of the spacing between markers.
+_CHECK_BYTES_PER_SLIP = 1.2
+_SPACING_SHARE_PER_SLIP = 0.3
+_SURE_SPACING_SHARE_PER_SLIP = 0.6  # A sure frame uses this share instead.
+# A sure frame allows for this many standard deviations above the expected number of slips.
+_SURE_SLIP_DEVIATIONS = 3.0
+_COPY_CHOICES = (1, 2, 3, 4, 5, 7)
+# A line that seems to lose a greater share of headers has its bit errors in bursts. Copies do
+# survive bursts, so such a line gets the most copies.
+_MAX_HEADER_LOSS = 0.1
 _CELL_BITS = 8 * CELL
 
 
 def likely_checks(length: int, ber: float, slips: float, spacing: int) -> float:
-    """The bytes of checks with which a payload of this length most often decodes."""
+    """Return the bytes of checks with which a payload of this length usually decodes."""
     least = _least_checks(length, ber)
-    for_slips = slips * length * (_SLIP_BYTES + _SLIP_SHARE * spacing) if spacing else 0.0
-    # On a bare wire, the bytes around each slip are also most of the flips.
-    return math.hypot(_OVER_SHANNON * least + _SPREAD * math.sqrt(least), for_slips)
+    for_slips = (
+        slips * length * (_CHECK_BYTES_PER_SLIP + _SPACING_SHARE_PER_SLIP * spacing)
+        if spacing
+        else 0.0
+    )
+    # The two costs overlap: on a bare wire, the bytes around the slips hold most of the bit errors.
+    return math.hypot(_SHANNON_FACTOR * least + _LIKELY_MARGIN_FACTOR * math.sqrt(least), for_slips)
 
 
 def sure_checks(length: int, ber: float) -> float:
-    """The bytes of checks with which flips alone fail a payload once in 100 times, or less."""
+    """Return the bytes of checks with which bit errors alone fail at most 1 payload in 100."""
     least = _least_checks(length, ber)
-    return _OVER_SHANNON * least + _SURE_SPREAD * math.sqrt(least)
+    return _SHANNON_FACTOR * least + _SURE_MARGIN_FACTOR * math.sqrt(least)
 
 
 def best_spacing(length: int, slips: float) -> int:
-    """Closer markers take more of the line, and make each slip cheaper. With none it costs all."""
+    """Return the spacing of markers that costs the least.
+
+    Closer markers take more of the line, but make each slip cheaper. Without markers, a slip costs
+    the whole frame.
+    """
 
     def cost(spacing: int) -> float:
-        return 1 / spacing + slips * _SLIP_SHARE * spacing if spacing else slips * length
+        return (
+            1 / spacing + slips * _SPACING_SHARE_PER_SLIP * spacing if spacing else slips * length
+        )
 
     return min(SPACINGS, key=cost)
 
 
-def best_copies(ber: float, slips: float, stake: float) -> int:
-    """For the header of a frame whose loss would cost `stake` bytes."""
-    best = min(_COPIES, key=lambda copies: CELL * copies + stake * header_loss(copies, ber, slips))
-    return best if header_loss(best, ber, slips) < _MOST_HEADER_LOSS else max(_COPIES)
+def best_copies(ber: float, slips: float, loss_cost: float) -> int:
+    """Return the best number of header copies for a frame whose loss costs `loss_cost` bytes."""
+    best = min(
+        _COPY_CHOICES,
+        key=lambda copies: CELL * copies + loss_cost * header_loss(copies, ber, slips),
+    )
+    return best if header_loss(best, ber, slips) < _MAX_HEADER_LOSS else max(_COPY_CHOICES)
 
 
 @lru_cache(maxsize=1024)
 def header_loss(copies: int, ber: float, slips: float) -> float:
-    """The chance that no copy and no vote can be read, if flips are independent."""
+    """Return the chance that no copy and no vote can be read, if bit errors are independent."""
     loss = (1 - _readable(ber) * math.exp(-slips * CELL)) ** copies
     for votes in (count for count in MAJORITIES if count <= copies):
         outvoted = sum(
@@ -61,18 +86,20 @@ def header_loss(copies: int, ber: float, slips: float) -> float:
 
 
 @lru_cache(maxsize=1024)
-def sure_strength(length: int, ber: float, slips: float, stake: float) -> Strength:
-    """The leanest frame that decodes at the first try about 99 times in 100, or more."""
+def sure_strength(length: int, ber: float, slips: float, loss_cost: float) -> Strength:
+    """Return the cheapest strength that decodes at the first try about 99 times in 100, or more."""
     for_flips = sure_checks(length, ber)
-    expected, copies = slips * (length + for_flips), best_copies(ber, slips, stake)
+    expected, copies = slips * (length + for_flips), best_copies(ber, slips, loss_cost)
 
     def with_markers(spacing: int) -> Strength:
-        count = expected + _SURE_SLIPS * math.sqrt(expected) + 1 if spacing else 0
-        checks = for_flips + count * (_SLIP_BYTES + _SURE_SLIP_SHARE * spacing)
+        count = expected + _SURE_SLIP_DEVIATIONS * math.sqrt(expected) + 1 if spacing else 0
+        checks = for_flips + count * (
+            _CHECK_BYTES_PER_SLIP + _SURE_SPACING_SHARE_PER_SLIP * spacing
+        )
         return Strength(check_units(checks), spacing, copies)
 
     def cost(strength: Strength) -> float:
-        return strength.frame_size(length) + (0 if strength.spacing else stake * expected)
+        return strength.frame_size(length) + (0 if strength.spacing else loss_cost * expected)
 
     return min(map(with_markers, SPACINGS), key=cost)
 
@@ -82,12 +109,15 @@ def check_units(size: float) -> int:
 
 
 def _least_checks(length: int, ber: float) -> float:
-    """Shannon's bound in bytes. The checks are flipped too, so they must also cover themselves."""
-    ber = min(ber, _MOST_BER)
+    """Return Shannon's bound on the checks, in bytes.
+
+    The checks suffer bit errors too, so they must also protect themselves.
+    """
+    ber = min(ber, _MAX_BER)
     entropy = -ber * math.log2(ber) - (1 - ber) * math.log2(1 - ber) if ber else 0.0
-    return (length + SEAL_SIZE) * entropy / (1 - entropy)
+    return (length + CHECK_VALUE_SIZE) * entropy / (1 - entropy)
 
 
 def _readable(ber: float) -> float:
-    """The chance that a cell has at most one flip."""
+    """Return the chance that one copy of the header has at most one bit error."""
     return (1 - ber) ** (_CELL_BITS - 1) * (1 + (_CELL_BITS - 1) * ber)

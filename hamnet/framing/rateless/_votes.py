@@ -1,8 +1,11 @@
-"""Reading headers from bytes that are noisy, and start anywhere.
+"""This module finds rateless headers in noisy bytes, where a header may start at any offset.
 
-One copy is read alone, and three, five or seven by a majority of each bit, wherever their first
-bytes are near to markers. A quick vote sifts those places by 16 bits of the CRC, and the few that
-pass are read in full. `hamnet/_native/vote.c` is the quick vote in C.
+A header is read from one copy alone, or by a majority vote on each bit of three, five or seven
+copies. A full reading at every offset would be slow, so two filters come first. The first bytes of
+the copies must differ from markers in only a few bits. A quick vote must then pass a sieve on 16
+bits of the CRC. Only the few offsets that pass are read in full.
+
+`hamnet/_native/vote.c` is the same two filters in C.
 """
 
 import re
@@ -25,8 +28,9 @@ from hamnet.framing.rateless._header import (
 )
 from hamnet.framing.rateless._markers import MARKER
 
-# By the number of copies: the flips that their markers may have, a quarter of a majority's bits.
-_MOST_MARKER_FLIPS = {1: 1} | {copies: 2 * copies for copies in MAJORITIES}
+# This maps a number of copies to the bit errors that their markers may have in all. For a majority
+# vote, that is a quarter of the markers' bits.
+_MAX_MARKER_ERRORS = {1: 1} | {copies: 2 * copies for copies in MAJORITIES}
 _FLIPS_FROM_MARKER = bytes((byte ^ MARKER).bit_count() for byte in range(256))
 _SIEVE_MASK = 0xFFFF
 
@@ -34,7 +38,11 @@ _Cell = TypeVar("_Cell", int, Bits)
 
 
 class Sighting(NamedTuple):
-    """A header, from the copy that ends at `end`. It had `flips` in the `copies` that were read."""
+    """A sighting is one reading of a header, from the copy that ends at `end`.
+
+    `following` is the number of copies after that one. `copies` is the number of copies that were
+    read, and `flips` counts the bit errors in them.
+    """
 
     end: int
     header: BlockHeader
@@ -44,22 +52,25 @@ class Sighting(NamedTuple):
 
 
 def find_headers(data: bytes, seen: int) -> list[Sighting]:
-    """Every reading of a header whose copy ends after the first `seen` bytes, in order."""
+    """Return every reading of a header whose copy ends after the first `seen` bytes, in order."""
     places = []
-    for copies, most_flips in _MOST_MARKER_FLIPS.items():
+    for copies, most_flips in _MAX_MARKER_ERRORS.items():
         first = max(CELL * (copies - 1), seen + 1 - CELL)
         places += [(at, copies) for at in _vote(data, first, copies, most_flips, *_tables())]
     return [found for at, copies in sorted(places) if (found := _read(data, at, copies))]
 
 
-def hides_a_header(before: bytes, frame: bytes, copies: int) -> bool:
-    """Whether a frame that follows these bytes reads, by chance, as if another began inside it."""
+def contains_false_header(before: bytes, frame: bytes, copies: int) -> bool:
+    """Return whether a frame sent after `before` reads, by chance, as if another began in it."""
     own = range(len(before) + CELL, len(before) + CELL * copies + 1, CELL)
     return any(found.end not in own for found in find_headers(before + frame, len(before)))
 
 
 def _read(data: bytes, last: int, copies: int) -> Sighting | None:
-    """One copy may be any of a header's. A majority is of its last ones."""
+    """Read a header from `copies` copies, of which the last starts at `last`.
+
+    A single copy may be any one of the header's copies. A majority vote must use its last copies.
+    """
     starts = range(last, last - CELL * copies, -CELL)
     cells = [int.from_bytes(data[at + 1 : at + CELL]) ^ MASKS[n] for n, at in enumerate(starts)]
     voted = _majority(cells)
@@ -76,7 +87,8 @@ def _read(data: bytes, last: int, copies: int) -> Sighting | None:
 
 def _majority(cells: Sequence[_Cell]) -> _Cell:
     none = cells[0] ^ cells[0]
-    set_in = [~none] + [none] * (len(cells) // 2 + 1)  # [n] has the bits that are set in n cells
+    # `set_in[n]` has the bits that are set in at least n cells.
+    set_in = [~none] + [none] * (len(cells) // 2 + 1)
     for cell in cells:
         for votes in reversed(range(1, len(set_in))):
             set_in[votes] = set_in[votes] | set_in[votes - 1] & cell
@@ -85,7 +97,10 @@ def _majority(cells: Sequence[_Cell]) -> _Cell:
 
 @cache
 def _repairs() -> dict[int, tuple[int, int]]:
-    """The CRC is linear, so a cell's syndrome names how many copies follow, and any one flip."""
+    """Map each correctable syndrome to the number of copies that follow, and the bit to flip.
+
+    The CRC is linear, so a cell's syndrome identifies both its mask and any single bit error.
+    """
     flips = [0, *(1 << bit for bit in range(8 * CODED_BYTES))]
     return {
         syndrome(syndrome(0) ^ MASKS[0] ^ mask ^ flip): (following, flip)
@@ -96,7 +111,11 @@ def _repairs() -> dict[int, tuple[int, int]]:
 
 @cache
 def _tables() -> tuple[Bits, NDArray[np.uint16], Bits]:
-    """The masks, what each byte of a cell adds to its syndrome, and the sums worth reading."""
+    """Return the three tables for the quick vote.
+
+    The first holds the masks. The second holds what each byte of a cell adds to its syndrome. The
+    third is the sieve, which marks the sums that are worth a full reading.
+    """
     masks = np.array([list(mask.to_bytes(CODED_BYTES)) for mask in MASKS], np.uint8)
     shifts, empty = reversed(range(0, 8 * CODED_BYTES, 8)), syndrome(0)
     added = [[(syndrome(byte << n) ^ empty) & _SIEVE_MASK for byte in range(256)] for n in shifts]
@@ -114,7 +133,7 @@ def _vote_in_python(
     syndromes: NDArray[np.uint16],
     sieve: Bits,
 ) -> list[int]:
-    """The places from `first` at which the last of so many copies may start."""
+    """Return the offsets, from `first` on, at which the last of `copies` copies may start."""
     starts = np.fromiter(_near_markers(data, first, copies, most_flips), np.intp)
     if not starts.size:
         return []
@@ -126,7 +145,8 @@ def _vote_in_python(
 
 
 def _near_markers(data: bytes, first: int, copies: int, most_flips: int) -> Iterator[int]:
-    # In one long number, each byte adds up the flips of a marker and of those before it.
+    # The bytes are added as one long integer. Each byte of the sum counts the bit errors in a
+    # possible marker and in the markers of the copies before it.
     flips = int.from_bytes(data.translate(_FLIPS_FROM_MARKER))
     sums = sum(flips >> 8 * CELL * n for n in range(copies)).to_bytes(len(data))
     few_enough = re.compile(b"[\\x00-\\x%02x]" % most_flips)

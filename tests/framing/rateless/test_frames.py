@@ -12,7 +12,7 @@ from hamnet import ArgumentError, FrameEncoder, Stats
 from hamnet.framing import CRC_FAILED, DELIVERED, LineReader, framer, longest_payload
 from hamnet.framing._body import whiten
 from hamnet.framing.rateless import Block, Strength, _votes, check_units, likely_checks
-from hamnet.framing.rateless._decoder import MAX_SWEEPS
+from hamnet.framing.rateless._decoder import MAX_ITERATIONS
 from hamnet.framing.rateless._header import BlockHeader
 from hamnet.framing.rateless._receiver import MAX_BLOCK_FRAMES, MAX_KEPT_BLOCKS
 from hamnet.framing.rateless._votes import find_headers
@@ -152,9 +152,9 @@ def test_crafted_frames_cost_bounded_memory_and_steps_in_proportion_to_their_byt
         return sum(1 for _ in iter(lambda: reader.busy and (reader.work(), True), False))
 
     reader = LineReader(Stats(), 0)
-    assert steps(hopeless(0, 0, 500)) <= 2 * MAX_SWEEPS
+    assert steps(hopeless(0, 0, 500)) <= 2 * MAX_ITERATIONS
     tiny_requests = b"".join(hopeless(0, first, 500) for first in range(1, 500))
-    assert steps(tiny_requests) <= 500 + 2 * MAX_SWEEPS * MAX_BLOCK_FRAMES
+    assert steps(tiny_requests) <= 500 + 2 * MAX_ITERATIONS * MAX_BLOCK_FRAMES
     bare_headers = b"".join(hopeless(block, 0, 4000)[:12] for block in range(1000))
     assert steps(bare_headers) < 1000
     steps(b"".join(hopeless(block, 0, 10) for block in range(2 * MAX_KEPT_BLOCKS)))

@@ -5,14 +5,14 @@ from samples import noise
 from hamnet.framing.rateless import _markers, _odds
 from hamnet.framing.rateless._line_model import LineModel
 from hamnet.framing.rateless._markers import mark, track_drift
-from hamnet.framing.rateless._odds import Body, leans_of
+from hamnet.framing.rateless._odds import Body, soft_bits_of
 from hamnet_sim import channel
 
 DATA = noise(1500)
 
 
-def odds_of(body, leans, model):
-    steps = body.odds(leans, model)
+def odds_of(body, soft_bits, model):
+    steps = body.odds(soft_bits, model)
     try:
         while True:
             next(steps)
@@ -32,9 +32,9 @@ def test_on_a_line_of_flips_the_model_learns_their_rate_and_gives_their_odds(ber
     line, model = channel(f"bsc:{ber}"), LineModel()
     for _ in range(30):
         body = Body(received := line.apply(DATA), len(DATA), 0, model)
-        model = model.after(odds_of(body, leans_of(DATA), model)[1])
+        model = model.after(odds_of(body, soft_bits_of(DATA), model)[1])
     odds, _ = odds_of(body, np.zeros(8 * len(DATA), np.float32), model)
-    assert np.median(odds ** leans_of(received)) == pytest.approx(ber / (1 - ber), rel=0.45)
+    assert np.median(odds ** soft_bits_of(received)) == pytest.approx(ber / (1 - ber), rel=0.45)
 
 
 def test_the_evidence_counts_what_the_line_did():
@@ -42,7 +42,7 @@ def test_the_evidence_counts_what_the_line_did():
     flips = slips = 0
     for _ in range(10):
         body = Body(line.apply(mark(DATA, 13)), len(DATA), 13, model)
-        evidence = odds_of(body, leans_of(DATA), model)[1]
+        evidence = odds_of(body, soft_bits_of(DATA), model)[1]
         model, flips, slips = model.after(evidence), flips + evidence.flips, slips + evidence.slips
     assert flips == pytest.approx(line.counts["bits flipped"], rel=0.1)
     assert slips == pytest.approx(line.counts["bytes lost"] + line.counts["bytes added"], rel=0.1)
@@ -55,14 +55,14 @@ def test_the_evidence_counts_what_the_line_did():
 def test_c_and_python_give_the_same_odds(spec, spacing, size, monkeypatch):
     soft = pytest.importorskip("hamnet._native.kernels", reason="built without a compiler")
     received, found = channel(spec).apply(mark(DATA[:size], spacing))[:-2], []
-    leans = leans_of(DATA[:size]) * np.random.default_rng(0).random(8 * size, np.float32)
-    for track, weigh in (
-        (soft.track, soft.weigh),
-        (_markers._track_in_python, _odds._weigh_in_python),
+    soft_bits = soft_bits_of(DATA[:size]) * np.random.default_rng(0).random(8 * size, np.float32)
+    for track, forward_backward in (
+        (soft.track, soft.forward_backward),
+        (_markers._track_in_python, _odds._forward_backward_in_python),
     ):
         monkeypatch.setattr(_markers, "_track", track)
-        monkeypatch.setattr(_odds, "_weigh", weigh)
-        found.append(odds_of(Body(received, size, spacing, LineModel()), leans, LineModel()))
+        monkeypatch.setattr(_odds, "_forward_backward", forward_backward)
+        found.append(odds_of(Body(received, size, spacing, LineModel()), soft_bits, LineModel()))
     (ours, our_evidence), (theirs, their_evidence) = found
     assert np.log(ours) == pytest.approx(np.log(theirs), abs=0.01)
     assert our_evidence.events == pytest.approx(their_evidence.events, rel=0.01, abs=1e-3)

@@ -1,4 +1,4 @@
-"""The rateless code at one fixed size, with no header and no seal."""
+"""The rateless code at one fixed size, with no header and no check value."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from hamnet import ArgumentError
 from hamnet.codes import Beliefs, Floats, Rows, from_rows, rateless_checks, rateless_words, to_rows
-from hamnet.framing.rateless import MAX_SWEEPS
+from hamnet.framing.rateless import MAX_ITERATIONS
 from hamnet_sim.lab.codes._word_code import Decision, WordCode, spread
 
 _LEAST_DATA, _LEAST_CHECKS, _MOST_DATA, _MOST_CHECKS = 64, 16, 32768, 32768  # bits
@@ -52,10 +52,10 @@ class RatelessCode(WordCode):
         return Decision(to_rows(bits[:, : self.k]), np.packbits(detected))
 
     def _decode_one(self, odds: Floats) -> tuple[bytes, bool]:
-        """Sweep until the decisions are a codeword. Returns them, and whether that failed."""
+        """Iterate until the decisions are a codeword. Returns them, and whether that failed."""
         beliefs = Beliefs(rateless_words(self.k // 8, (self._span,)), odds)
-        for _ in range(MAX_SWEEPS):
-            beliefs.sweep()
+        for _ in range(MAX_ITERATIONS):
+            beliefs.iterate()
             word = beliefs.decisions(self.n // 8)
             if word == self._word(word[: self.k // 8]):
                 return word, False
