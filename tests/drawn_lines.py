@@ -2,6 +2,7 @@
 
 python tests/drawn_lines.py 2000 --against 1.1.0   compare with a release or a commit, on new seeds
 python tests/drawn_lines.py 500 --from 0           run seeds 0 to 499
+python tests/drawn_lines.py 200 --only radio       run only lines that are described with this text
 python tests/drawn_lines.py 1 --from 42            replay seed 42, and show its trace
 
 A line's share is the least time that its traffic could take, over the time that it took. A failure
@@ -15,12 +16,14 @@ import json
 import logging
 import secrets
 from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
 
 from yardstick.cases import draw
-from yardstick.report import Row, print_report
+from yardstick.report import Row, describe, print_report
 from yardstick.revisions import ROOT, install, link_package
 from yardstick.runs import Outcome, Run
 
+MOST_DRAWS_A_LINE = 200
 # An outcome of another revision is kept for as long as none of these changes.
 SIMULATOR = [
     "tests/yardstick/cases.py",
@@ -60,9 +63,13 @@ def main():
     parser.add_argument("count", type=int)
     parser.add_argument("--from", dest="first", type=int, default=secrets.randbelow(10**9))
     parser.add_argument("--against", metavar="REVISION")
+    parser.add_argument("--only", default="", metavar="TEXT")
     arguments = parser.parse_args()
     folder = arguments.against and install(arguments.against)
-    seeds = range(arguments.first, arguments.first + arguments.count)
+    drawn = range(arguments.first, arguments.first + MOST_DRAWS_A_LINE * arguments.count)
+    matching = (seed for seed in drawn if arguments.only in describe(draw(seed)))
+    if not (seeds := list(islice(matching, arguments.count))):
+        parser.error("no such line is drawn")
     print(f"Seeds {seeds[0]} to {seeds[-1]}", flush=True)
     if len(seeds) == 1:
         print(draw(seeds[0]), flush=True)

@@ -42,7 +42,6 @@ from hamnet.link.stream import (
 from hamnet.link.wire import ID_MASK, Capabilities, Context, decompress, most_small_data
 
 _STATS_INTERVAL = 0.05  # The estimates in `stats` are brought up to date at most this often.
-_LITTLE_DATA = 300  # After a collision, up to so many bytes are resent without asking the peer.
 
 
 class Link:
@@ -223,7 +222,6 @@ class Link:
             duplex=self._duplex,
             stats=self.stats,
             on_frame=on_frame,
-            on_established=self._save_estimates,
         )
 
     @property
@@ -432,17 +430,10 @@ class Link:
 
     def _on_duplex_change(self, collided: bool, now: float) -> None:
         """This end has started or stopped taking turns. The next ACK tells the peer."""
-        if collided:  # What the collisions did says nothing of the line.
-            self._error_estimate.roll_back()
-            self._pacer.roll_back()
-            self._outgoing.give_up_blocks()
-            self._outgoing.repeat(_LITTLE_DATA)
+        if collided:
+            self._outgoing.give_up_blocks()  # A collision leaves too little of a block to repair.
             self._handshake.put_off(max(now, self._duplex.free_at))
-        self._save_estimates()
+        self._pacer.on_duplex_change()
         self._acks.on_progress()
         self._acks.hurry()
         self._probes.forget_silence()
-
-    def _save_estimates(self) -> None:
-        self._error_estimate.save()
-        self._pacer.save()

@@ -5,7 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from yardstick.bound import least_seconds
-from yardstick.cases import EVENTS, KINDS, TRAFFIC, Case, Conditions, Noise, draw
+from yardstick.cases import (
+    EVENTS,
+    KINDS,
+    LEAST_BULK,
+    MOST_BULK,
+    TRAFFIC,
+    Case,
+    Conditions,
+    Noise,
+    draw,
+)
 from yardstick.report import relative_difference
 from yardstick.runs import Fades, Run
 
@@ -87,6 +97,18 @@ HARD_LINES = {
         None,
         0.4,
     ),
+    "a fast radio far away, whose first turn must show its rate": (
+        radio(11520, 92160, 1024, 240, 0.0008, 0.95, half_duplex=True, turnaround=0.08),
+        "bsc:0",
+        None,
+        0.35,
+    ),
+    "a lossy radio, on which turns must lengthen by steps": (
+        radio(11520, 92160, 480, 240, 0.00185, 0.344, half_duplex=True, turnaround=0.196),
+        "bsc:0+loss:0.0353",
+        None,
+        0.33,
+    ),
     "a radio at 300 baud": (
         radio(30, 60, 1024, 58, 1.0, 0.36, half_duplex=True, turnaround=0.1),
         "bsc:5e-4",
@@ -101,8 +123,8 @@ HARD_LINES = {
     ("line", "spec", "max_frame", "least"), HARD_LINES.values(), ids=HARD_LINES
 )
 def test_a_hard_line_keeps_its_share_over_several_seeds(line, spec, max_frame, least):
-    case = Case("radio", Conditions(line, Noise(spec), Noise(spec)), max_frame=max_frame)
+    size = MOST_BULK if line.rate > 10_000 else LEAST_BULK
+    case = Case("radio", Conditions(line, Noise(spec), Noise(spec)), size=size, max_frame=max_frame)
     outcomes = [Run(case, seed).outcome() for seed in range(5)]
-    print([round(outcome.share, 2) for outcome in outcomes])
     assert max(outcome.seconds for outcome in outcomes) < math.inf
     assert statistics.median(outcome.share for outcome in outcomes) > least

@@ -1,7 +1,7 @@
 """Signs that frames collide, and signs that they do not, while both ends send freely.
 
-A header that arrives while this end is surely sending shows a full-duplex line, and a frame that
-arrives at about that time suggests one. Three things suggest a half-duplex line: acknowledgements
+A header that arrives while this end is surely sending shows a full-duplex line.
+Three things suggest a half-duplex line: acknowledgements
 that come only once this end stops; bytes that came while it was sending and were no frame; and
 silence after several packets, or after a probe.
 """
@@ -12,12 +12,11 @@ from hamnet.framing import Stats
 from hamnet.link.access._waiting import LATE
 from hamnet.link.rate import Pacer
 
-_MOST_TRUST, _NEAR_TRUST = 3.0, 0.25  # signs of collision that those first two outweigh
+_MOST_TRUST = 3.0  # A sign of full duplex outweighs so many signs of collision.
 _TESTED_TRUST = 2.0  # from the test in the handshake, whose two frames may miss each other
 _PEER_DELAY = 0.075  # seconds for which an acknowledgement may be put off
 _GARBLED_BYTES = 20  # about the shortest frame
 _HELD_BYTES = 20  # are not skipped at once, since they may begin a header
-_VERDICT_BYTES = 160  # byte times for an acknowledgement, and for the quiet after it
 _CHANCE_SIGNS = 2  # that a bare wire gives by itself, before its noise is known
 _MOST_SKIPPED = 3  # times the bytes that came while this end was sending
 _SILENT_PACKETS, _SILENT_WAITS = 4, 2  # with no answer, though there was time for so many
@@ -37,7 +36,6 @@ class Collisions:
     def forget(self) -> None:
         self.suspected = False
         self.evidence = ""  # This is the latest sign, in words.
-        self._first_heard_at = math.inf  # of the first bytes that came while this end was sending
         self._start_afresh()
 
     def _start_afresh(self) -> None:
@@ -65,13 +63,6 @@ class Collisions:
         """Whether there is more than the one silence that a peer which has gone would leave."""
         return self._signs > 1 or self._was_garbled
 
-    @property
-    def verdict_at(self) -> float:
-        """If the first such bytes are still arriving, it is worth waiting to see what they are."""
-        if self._trust or not self._near_bytes or self._pacer.has_timed:
-            return -math.inf
-        return self._first_heard_at + _VERDICT_BYTES / self._port_rate
-
     def on_write(self, size: int, now: float) -> None:
         if now > self._busy_until + _SLACK:
             self._busy_from = now
@@ -90,8 +81,6 @@ class Collisions:
             if not self._near_bytes:
                 self._skipped_before = self._stats.bytes_skipped
             self._near_bytes += count
-            if count:
-                self._first_heard_at = min(self._first_heard_at, now)
 
     def on_frame(self, size: int, delivered: bool, now: float) -> None:
         """A frame has come. If it was not `delivered`, at least its header was."""
@@ -103,8 +92,6 @@ class Collisions:
             return
         elif self._was_garbled or (self._packets > 1 and began > answer_due + _PEER_DELAY):
             self._count_sign("the peer is heard only when this end pauses")
-        elif 2 * self._near_bytes > size:
-            self._trust = min(_MOST_TRUST, self._trust + _NEAR_TRUST)
         self._start_afresh()
 
     def on_overlap_survived(self) -> None:

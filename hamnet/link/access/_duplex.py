@@ -66,11 +66,7 @@ class Duplex:
         collisions = Collisions(pacer, stats, port_rate) if port_rate < math.inf else None
         self._collisions = collisions
         self._may_change = collisions is not None and options.half_duplex is None
-        self._free = (
-            PresumedFullDuplex(air, collisions, overlap)
-            if collisions and self._may_change
-            else FullDuplex()
-        )
+        self._free = PresumedFullDuplex(air, overlap) if self._may_change else FullDuplex()
         self._trace = trace
         cause = "the default" if options.half_duplex is None else "the option"
         self._take_turns(bool(options.half_duplex), cause)
@@ -148,7 +144,7 @@ class Duplex:
         if self._collisions or self.takes_turns:
             count = self._air.on_bytes(data, now)
             if not self._handshake.heard_echo or now > self._air.left_at:
-                self._turns.on_bytes(count)
+                self._waiting.on_bytes(count)
             if self._collisions:
                 self._collisions.on_bytes(count, now)
 

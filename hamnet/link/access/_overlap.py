@@ -13,7 +13,6 @@ from enum import Enum, auto
 
 from hamnet.framing import Stats
 from hamnet.link.access._air import Air
-from hamnet.link.access._collisions import Collisions
 from hamnet.link.access._policy import Due, FullDuplex
 from hamnet.link.access._waiting import PEER_DELAY
 from hamnet.link.handshake import Handshake
@@ -97,14 +96,12 @@ class Overlap:
 class PresumedFullDuplex(FullDuplex):
     """At the start it listens a little, so that a half-duplex line can connect and show itself."""
 
-    def __init__(self, air: Air, collisions: Collisions, overlap: Overlap) -> None:
-        self._air, self._collisions, self._overlap = air, collisions, overlap
+    def __init__(self, air: Air, overlap: Overlap) -> None:
+        self._air, self._overlap = air, overlap
 
     def arbitrate(self, due: Due, now: float) -> Due:
         if self._overlap.is_running:
             return self._overlap.arbitrate(due)
         if due.handshake < math.inf:
             due = due._replace(handshake=self._air.clear_after(due.handshake))
-        if now < self._collisions.verdict_at:
-            due = due._replace(data=max(due.data, self._collisions.verdict_at))
         return due.not_before(self._air.answer_at) if now < self._air.answer_at else due

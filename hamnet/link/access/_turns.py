@@ -19,7 +19,6 @@ from hamnet.link.stream import Acks
 _BULK_TURN, _SHARED_TURN, _CONVERSATION_TURN = 36, 15, 4
 _SHORTEST_BULK_TURN = 1.5  # seconds: on a quick line, timers are the cost of turning
 _LIGHT_TURN = 1 / 16  # of a turn, in a period, since a conversation loses little by taking them
-_TALKED_OVER = 200  # bytes, which are more than a hand-over that was tried again
 
 
 class TakingTurns:
@@ -41,7 +40,6 @@ class TakingTurns:
         self.count = 0.0  # of this end's turns with data
         self.packets = self._bytes_sent = 0  # of data in this turn
         self._bytes_left = self._next_size = 0.0  # the size is a guess, from the last frame
-        self._talked_over = 0  # bytes heard during this turn
         self._took_over = False  # it answers a hand-over, and nothing has come since
         self._first: int | None = None  # the packet that did so
         self._was_timed = False  # an acknowledgement has shown how fast this turn went
@@ -64,9 +62,9 @@ class TakingTurns:
 
     @property
     def _most_packets(self) -> float:
-        """A loss beyond an acknowledgement's reach wastes all the packets from there to its reach.
+        """An ACK reports on only so many packets. A loss further back makes others go again too.
 
-        So a turn goes beyond it only until that is expected to cost as much as turning does.
+        So a turn exceeds that reach only until this is expected to cost as much as turning does.
         """
         turning = self._pacer.round_trip.shortest_or_guess * self._pacer.rate
         beyond = math.sqrt(turning / self._coding.frame_size / self._coding.lost_share)
@@ -82,8 +80,6 @@ class TakingTurns:
                 return Due(due.handshake)
             if not (has_data or min(due.ack, due.probe) <= now):
                 return due._replace(parity=math.inf)
-            if has_data and now < (listened_at := self._waiting.listen_until(now)):
-                return Due(data=listened_at)
             self._begin(may_fill=has_data and (due.probe > now or self._air.handed_over))
         if has_data and self._bytes_left > self._next_size and self.packets < self._most_packets:
             return Due(data=due.data)
@@ -99,7 +95,7 @@ class TakingTurns:
         self._waiting.on_own_turn()
         self._was_timed = False
         self.keeps_line, self._took_over = True, self._air.handed_over
-        self.packets = self._bytes_sent = self._talked_over = 0
+        self.packets = self._bytes_sent = 0
         may_fill &= self.agreed and (self._pacer.has_timed or self._pacer.turn.keeps_up_with_port)
         self._bytes_left = self._pacer.plan_turn(self.ack_hold) if may_fill else 0.0
         self._next_size = 0.0
@@ -117,12 +113,6 @@ class TakingTurns:
 
     def end_turn(self) -> None:
         self.keeps_line = False
-
-    def on_bytes(self, count: int) -> None:
-        self._waiting.on_bytes(count)
-        self._talked_over += count
-        if self._talked_over > _TALKED_OVER:
-            self._bytes_left = 0.0  # both ends think that it is their turn
 
     def on_report(self, was_heard: Callable[[int], bool]) -> None:
         """If the first packet went too soon after the hand-over, the peer could not yet hear it."""

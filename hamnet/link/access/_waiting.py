@@ -37,7 +37,6 @@ class Waiting:
         self.light_until = self.bulk_until = -math.inf
         self._peer_bytes = 0  # of data in its present turn
         self._valid_at = self._start_at = -math.inf
-        self._ready_at = math.inf  # since when this end has had data for an idle line
         self._packet_size = self._chance = 0.0
         self._yields = False
 
@@ -80,19 +79,12 @@ class Waiting:
         """Whether a probe comes too soon to be one that only keeps the link alive."""
         return now < self._air.left_at + self._probes.longest_wait
 
-    def listen_until(self, now: float) -> float:
-        """Two ends that write by the clock would collide each time, so one lets the other start."""
-        if self._air.handed_over or now > self.light_until or now < self.free_at + PEER_DELAY:
-            return now
-        self._ready_at = min(self._ready_at, now)
-        return self._ready_at + self._head_start
-
     def on_period(self, yields: bool, now: float) -> None:
         """Both ends may have just given up at once, so one of them `yields`."""
         self._yields, self._start_at = yields, now + yields * 2 * self._head_start
 
     def on_own_turn(self) -> None:
-        self._peer_bytes, self._ready_at, self._chance = 0, math.inf, self._rng.random()
+        self._peer_bytes, self._chance = 0, self._rng.random()
         self._packet_size *= _PACKET_DECAY
 
     def on_bytes(self, count: int) -> None:

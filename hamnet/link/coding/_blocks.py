@@ -16,7 +16,6 @@ from hamnet.link.wire import DATA_FORMAT, Report
 
 _FAILURE_WEIGHT = 4  # a failure undoes this many successes, so one block in five fails
 _FIRST_STEP, _LAST_STEP, _STEP_DECAY = 0.06, 0.012, 0.9  # bold at first, and then steady
-_LONG_RUN, _STEP_GROWTH = 8, 1.3  # so many successes in a row call for bolder steps again
 _ALIKE = 1.15
 _LEAST_SCALE, _MOST_SCALE = 0.25, 2.5
 _MORE_SHARE, _MORE_GROWTH = 0.1, 2.0  # of the checks so far; from one request to the next
@@ -70,16 +69,12 @@ class Blocks:
     def __init__(self, cap: int) -> None:
         self._cap = cap
         self._scale, self._step = 1.0, _FIRST_STEP
-        self._successes = 0  # in a row
 
     def first_frame(self, report: Report, length: int, full: bool, ease: float) -> Strength:
         """`ease` is a factor on the checks, which spares a decoder that is short of time."""
         if length <= _SHORT and not full:
-            return self.sure_frame(report, length)
+            return self._fitted(sure_strength(report, length), length)
         return self._fitted(_first_frame(report, length, ease * self._scale), length)
-
-    def sure_frame(self, report: Report, length: int) -> Strength:
-        return self._fitted(sure_strength(report, length), length)
 
     def increment(self, report: Report, block: Block, least: float) -> Strength | None:
         """At `least` so many bytes. None if the block has had all that it can be given."""
@@ -105,9 +100,7 @@ class Blocks:
             return
         change = -self._step if decoded else _FAILURE_WEIGHT * self._step
         self._scale = min(_MOST_SCALE, max(_LEAST_SCALE, self._scale * math.exp(change)))
-        self._successes = self._successes + 1 if decoded else 0
-        factor = _STEP_DECAY if self._successes < _LONG_RUN else _STEP_GROWTH
-        self._step = min(_FIRST_STEP, max(_LAST_STEP, factor * self._step))
+        self._step = max(_LAST_STEP, _STEP_DECAY * self._step)
 
     def _fitted(self, strength: Strength, length: int | None) -> Strength:
         while strength.checks > 1 and (excess := strength.frame_size(length) - self._cap) > 0:

@@ -57,13 +57,13 @@ class Coding:
         self._block_plan: BlockPlan | None = None  # while data goes under the rateless code
         self._budget, self._fallback = DecodingBudget(), Fallback()
         self._news: tuple[int, Pacer, float] | None = None  # what `update` was last told
-        self._hold = self._own_slips = 0.0
+        self._hold = 0.0
         self._plain_losses = 0  # in a row
         self._plain_arrival = self._marked_arrival = -1  # the latest packet of each kind to arrive
 
     def _plan_within(self, cap: int, fixed: int | None) -> None:
         tolerated = _TOLERATED_DATAGRAMS if self._datagrams else _TOLERATED_FRAMES
-        self._fixed, self._ladder = fixed, Ladder(cap, fixed)
+        self._fixed, self._ladder = fixed, Ladder(cap, fixed, presumes_clean=self._datagrams)
         self._sizes, self.frame_size = FrameSizes(cap, tolerated), self._ladder.frame_size
 
     def start(self, *, peer_reads_rateless: bool) -> None:
@@ -87,10 +87,6 @@ class Coding:
         """No byte that has come so far has had its value."""
         if self._ladder.report.is_slippery:
             self._fallback.on_marker_absent()
-
-    def on_own_report(self, report: Report) -> None:
-        """On what this end receives. The way back most likely slips as often."""
-        self._own_slips = Report.unpack(report.pack()).slips if report.is_slippery else 0.0
 
     def on_ack(self, ack: Ack, pacer: Pacer, hold: float, now: float) -> None:
         """`hold` is how long the line may keep the peer from acknowledging."""
@@ -175,8 +171,8 @@ class Coding:
             return plan_blocks(report, early_size, self._budget.ease)
         return plan
 
-    def for_data(self, length: int, *, again: bool = False) -> tuple[Form, int]:
-        """The form and length for a packet of up to `length` bytes, which may be going `again`."""
+    def for_data(self, length: int) -> tuple[Form, int]:
+        """The form and length for a packet of up to `length` bytes."""
         plan, report = self._block_plan, self._ladder.report
         code, fitting = self._ladder.for_data(length)
         if not plan or (fitting == length < plan.length and self._is_cheap_and_safe(code, length)):
@@ -184,9 +180,6 @@ class Coding:
             trim = self._plain_losses // _DOOMED % _TRIMS
             return code, max(fitting - trim, DATA_FORMAT.size + 1)
         full, length = length >= plan.length, min(length, plan.length)
-        if again and not full:  # all that follows it waits, so it should survive a slip too
-            slips = max(report.slips, _STALE * WORST.slips)
-            return self._blocks.sure_frame(report._replace(slips=slips), length), length
         return self._blocks.first_frame(report, length, full, self._budget.ease), length
 
     def _is_cheap_and_safe(self, code: int, length: int) -> bool:
@@ -251,8 +244,6 @@ class Coding:
         if self._peer_is_small:
             return self.for_small_end(length)
         report = self._ladder.report
-        if self._own_slips > (0 if report.clean else report.slips):  # a few acks show it little
-            report = report._replace(slips=self._own_slips, clean=False)
         if unanswered is None:
             return self._surest(report, report, length)
         brief = best_code(report, self._cap, length)

@@ -4,7 +4,7 @@ import math
 
 from hamnet.framing import CUT_SHORT, DELIVERED, Reception
 from hamnet.framing.rateless import BlockReception
-from hamnet.link.path._survival import RANDOM_BER, ber_from_suspects, survival
+from hamnet.link.path._survival import RANDOM_BER, ber_from_suspects
 from hamnet.link.wire import Report
 
 # How much is remembered: enough for a BER within 3% and a slip rate within 20%, and no more.
@@ -38,8 +38,6 @@ _TELLING_FLIPS = 2  # more than this in a frame tells of clustering, however few
 _DISPERSION_FRAMES = 12  # it is a mean over about this many
 _DISPERSION_JUMP = 10  # one frame counts as at most this many times the dispersion so far
 
-_MARGIN_STEP = 0.06  # some twenty unexpected failures raise the BER planned for by a factor of e
-_LEAST_MARGIN, _MOST_MARGIN = -0.3, 1.5  # the model is seldom too gloomy, and bursts fool it
 
 _Count = tuple[float, float]  # of flips, and of the bits that they were in
 _NOTHING: _Count = 0.0, 0.0
@@ -61,17 +59,8 @@ class ErrorEstimate:
         self._slips, self._bytes = 0.0, 1.0
         self._bytes_since_slip = 1
         self._dispersion = 1.0  # variance over mean of the flips in a frame: 1 unless they cluster
-        self._margin = 0.0  # log of how much worse the line acts than its BER suggests
         self._unexplained: Reception | None = None  # a failed frame that the next one will explain
         self._gaps_until = 0  # an offset, before which a failure is most likely another gap
-        self._saved: dict[str, object] = {}
-
-    def save(self) -> None:
-        self._saved = {name: value for name, value in vars(self).items() if name != "_saved"}
-
-    def roll_back(self) -> None:
-        """To when it was saved."""
-        vars(self).update(self._saved)
 
     def report(self) -> Report:
         """The BER is one standard deviation above the estimate: too weak a code costs more."""
@@ -79,15 +68,12 @@ class ErrorEstimate:
         unseen_slips = _UNSEEN / (1 + self._flips / _FLIPS_PER_SLIP)
         slips = (self._slips * self._chance_that_slips_go_on() + unseen_slips) / self._bytes
         clean = self._flips + self._slips < _FORGOTTEN
-        return Report(self._with_margin(ber), self._dispersion, slips, clean)
+        return Report(min(RANDOM_BER, ber), self._dispersion, slips, clean)
 
     def _chance_that_slips_go_on(self) -> float:
         """By Bayes's rule, from the chance of so long a run without one if they do."""
         so_long = math.pow(max(0.0, 1 - self._bytes_since_slip / self._bytes), self._slips)
         return (1 + _SLIPS_STOP) * so_long / (so_long + _SLIPS_STOP)
-
-    def _with_margin(self, ber: float) -> float:
-        return min(RANDOM_BER, ber * math.exp(self._margin))
 
     def observe(self, frame: Reception) -> None:
         size = frame.size
@@ -109,11 +95,9 @@ class ErrorEstimate:
         elif frame.outcome == DELIVERED:
             if frame.bits_corrected or self._flips or self._bits > _OVERFULL_BITS:
                 self._count_flips(frame.bits_corrected, 8 * frame.size)
-                self._calibrate(frame, failed=False)
             else:
                 self._bits += 8 * frame.size  # all that a clean line needs
         elif (ber := ber_from_suspects(frame.code, frame.length, frame.suspects)) is not None:
-            self._calibrate(frame, failed=True)
             self._count_flips(ber * 8 * frame.size, 8 * frame.size)
         elif last_was_too_weak:
             # Two frames in a row say nothing but that the code is too weak: try a strong one.
@@ -195,7 +179,7 @@ class ErrorEstimate:
 
     def _restart(self, flips: float, bits: float) -> None:
         self._flips, self._bits = flips, bits
-        self._recent_flips = self._recent_bits = self._margin = 0.0
+        self._recent_flips = self._recent_bits = 0.0
         self._lull = _NOTHING
 
     def _update_dispersion(self, flips: float, bits: float) -> None:
@@ -213,11 +197,3 @@ class ErrorEstimate:
         keep = 1 / max(1, self._slips / _REMEMBERED_SLIPS, 8 * self._bytes / _REMEMBERED_BITS)
         self._slips *= keep
         self._bytes *= keep
-
-    def _calibrate(self, frame: Reception, failed: bool) -> None:
-        """Move the margin until codes fail as often as predicted."""
-        if frame.code:
-            ber = self._with_margin((self._flips + _UNSEEN) / self._bits)
-            predicted = 1 - survival(frame.code, frame.length, ber, self._dispersion)
-            margin = self._margin + _MARGIN_STEP * (failed - predicted)
-            self._margin = min(_MOST_MARGIN, max(_LEAST_MARGIN, margin))

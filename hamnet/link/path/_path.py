@@ -68,6 +68,3 @@ class Path:
         """Where datagrams are lost anyway, a cut may be an error that costs this flow its share."""
         recovery = _LOSSY_DEPTH_RECOVERY if is_lossy and self.datagrams else _DEPTH_RECOVERY
         self.depth = min(1.0, self.depth * recovery)
-
-    def forget_overflows(self) -> None:
-        self.depth = 1.0

@@ -11,7 +11,7 @@ is the path's own, and becomes the usual.
 import math
 
 from hamnet.link._trace import Decision, Trace
-from hamnet.link.path import JITTERS, LONGEST_TARGET, Mark, Path, Round, Trial, UsualLoss
+from hamnet.link.path import JITTERS, Mark, Path, Round, Trial, UsualLoss
 from hamnet.link.rate._turn_rate import LEAST_BACKLOG, LEAST_QUEUE, MIN_RATE, TurnRate
 
 # Growth is the share by which a round with an empty queue raises the rate. It triples each time,
@@ -23,15 +23,12 @@ _GROWTH_NEAR_STATED = _STARTUP_GROWTH / _SPEED_UP**3  # three rounds short of st
 _GROWTH_AFTER_SILENCE = 0.25  # two rounds short of it
 _GROWTH_SETBACK = _SPEED_UP**2  # an overflow takes two rounds of speeding up away
 _STARTUP_CEILING, _CRUISE_CEILING = 3, 2  # times the drain rate: BBR's gains, rounded
-_FAR_BELOW_STATED, _HASTE = 8, 1.5  # factors on the rate
 
 # These correct the rate.
 _EMPTY = 3  # a queue below one part in this many of the target counts as empty
 _ROUNDS_TO_CORRECT = 2  # a correction shows a round late, so a full one each round would oscillate
 _LEAST_CORRECTION, _MOST_CORRECTION = -0.5, 0.25  # halve as TCP does, and probe as BBR does
 _TELLING_QUEUES = 2  # targets: a round that sent less cannot show a slower line by a short queue
-_RADIO_SHARE = 0.9  # of its confirmed rate: its packets are late by their length, which is no queue
-_RADIO_GAPS = 2e-5  # for each byte, where gaps are more than a memory
 _LONG_QUEUE = 2  # targets: this much is acted on even in a round that measured no rate
 
 # Trials.
@@ -52,7 +49,7 @@ class RateController:
 
     def __init__(self, path: Path, turn: TurnRate, rate: float, trace: Trace) -> None:
         self._path, self._turn, self._trace = path, turn, trace
-        self.rate = self._saved_rate = rate
+        self.rate = rate
         self.trial: Trial | None = None
         self._earlier_rate = math.inf  # at which the packets of this round were sent
         self._growth = _STARTUP_GROWTH
@@ -76,26 +73,12 @@ class RateController:
 
     @property
     def has_overshot(self) -> bool:
-        return self.starting_up and self._queue > self.target_queue
+        return self.starting_up and self._path.delay.queue > self.target_queue
 
     @property
     def _least_full_queue(self) -> float:
         """With less ahead of a packet, no serial line's buffer can have been full."""
         return max(LEAST_QUEUE, max(LEAST_BACKLOG, self._path.radio_packet / 2) / self.rate)
-
-    @property
-    def _haste(self) -> float:
-        """A serial line is seldom far slower than its port, so start-up hurries towards that."""
-        path = self._path
-        is_far = path.is_serial and _FAR_BELOW_STATED * self.rate < path.stated_rate
-        return _HASTE if is_far and self.starting_up and path.depth == 1 else 1.0
-
-    @property
-    def _queue(self) -> float:
-        """On a slow path, start-up cannot wait for several samples to agree."""
-        delay = self._path.delay
-        is_long = self.starting_up and delay.latest_queue > LONGEST_TARGET
-        return delay.latest_queue if is_long else delay.queue
 
     def start(self, rate: float, cause: str, *, near_stated: bool) -> None:
         self.set_rate(rate, cause)
@@ -109,13 +92,6 @@ class RateController:
         """Every change of the rate passes through here."""
         self.rate = rate
         self._trace.record(Decision.RATE, rate, cause)
-
-    def save(self) -> None:
-        self._saved_rate = self.rate
-
-    def roll_back(self) -> None:
-        self.set_rate(self._saved_rate, "the recent losses were collisions")
-        self.trial, self._usual_loss = None, UsualLoss()
 
     def on_silence(self) -> None:
         self.set_rate(max(MIN_RATE, self.rate / 2), "a flight and a probe drew no answer")
@@ -183,7 +159,7 @@ class RateController:
 
     def _steer(self, ended: Round, idled: bool) -> None:
         path, drain = self._path, ended.sent / ended.seconds
-        queue, target = self._queue, self.target_queue
+        queue, target = path.delay.queue, self.target_queue
         path.on_good_round(is_lossy=self._usual_loss.share > _LOSSY)
         if not ended.loss:
             self._proven_rate = max(self._proven_rate, min(drain, self.rate))
@@ -197,22 +173,17 @@ class RateController:
             proven = max(min(drain, ended.heard / ended.seconds, self.rate), self._proven_rate)
             most = min(most, proven * (1 + target / horizon))
         steady = min(drain * (1 + correction), most)
-        radio_rate = _RADIO_SHARE * self._turn.confirmed_rate
-        if self._turn.gaps.rate > _RADIO_GAPS and drain > _TRIAL_SHARE * radio_rate:
-            steady = max(steady, radio_rate)
         if queue < target / _EMPTY:
             ceiling = drain * (_STARTUP_CEILING if self.starting_up else _CRUISE_CEILING)
             if idled:  # then nothing suggests that the line is faster than its port
                 ceiling = min(ceiling, path.stated_rate)
-            faster = self._haste * min(self.rate * (1 + self._growth), ceiling)
+            faster = min(self.rate * (1 + self._growth), ceiling)
             self.set_rate(max(self.rate, steady, min(faster, most)), "the queue is empty")
             self._growth = min(_STARTUP_GROWTH, _SPEED_UP * self._growth)
         elif not idled or queue > _LONG_QUEUE * target:
             telling = ended.loss > 0 or ended.sent >= _TELLING_QUEUES * target * self.rate
             if queue < target and not telling:
                 steady = max(steady, self.rate)  # so few bytes may have met an older queue
-            if queue < target:
-                steady = max(steady, ended.sent / self._unpaused_seconds(ended))
             self.set_rate(max(MIN_RATE, steady), self._queue_as_cause(queue, target))
             self._growth = _CRUISE_GROWTH
 
@@ -222,10 +193,8 @@ class RateController:
         return f"the one-way delay shows a queue of {queue:.3f} s, and the target is {target:.3f} s"
 
     def _start_trial(self, ended: Round, idled: bool, now: float) -> None:
-        if self.starting_up and self._path.delay.latest_queue > _LONG_QUEUE * self.target_queue:
-            self.set_rate(min(self.rate, ended.sent / ended.seconds), "start-up met a long queue")
         # The round may hold pauses. Without them it would have taken this long, or a little more.
-        unpaused = self._unpaused_seconds(ended)
+        unpaused = ended.sent / min(self.rate, self._earlier_rate) + self._path.delay.latest_queue
         if self.starting_up and not (idled and self._path.packet_size):
             seconds, self._proven_rate = ended.seconds, _TRIAL_SHARE * ended.heard / unpaused
         else:
@@ -254,10 +223,6 @@ class RateController:
             return False
         excess = max(0.0, 1 - self._proven_rate / self.rate) if self._proven_rate else 0.0
         return ended.loss >= _BURST_SHARE and (ended.loss - excess) * ended.packets > 1
-
-    def _unpaused_seconds(self, ended: Round) -> float:
-        """A line that took longer would have a longer queue, so the sender was held back."""
-        return ended.sent / min(self.rate, self._earlier_rate) + self._path.delay.latest_queue
 
     def _end_trial(self, trial: Trial, ended: Round) -> None:
         self.trial = None

@@ -17,7 +17,8 @@ _QUEUES = 1.5  # targets that the excess of a turn may come to
 _TOO_FAST = (
     1.2  # times the confirmed rate, above which bytes that vanish have most likely overflowed
 )
-_FLOOD = 1.5  # times the line's rate, at which a full buffer would have taken the timed packet too
+# At so many times the confirmed rate, an overflow would take the hand-over too.
+_FLOOD = 2.25
 LEAST_BUFFER, _FEW_BYTES = 64, 8  # slips may take the second
 LEAST_BACKLOG = 24  # bytes ahead of the timed packet, in the smallest buffer that is full
 _SAME = 0.02  # two rates that differ by less cannot be told apart
@@ -30,12 +31,11 @@ _UNTIMED_BYTES = 48  # the least delay includes the time of a short frame, so a 
 _LEAST_SHARE = (
     0.7  # of the confirmed rate and of the handshake's, since one turn's count may be wild
 )
-_LENGTHENING = 6  # times the longest turn so far, since a short one's rate may be wrong
+_LENGTHENING = 6  # A turn is at most so many times the longest so far, whose rate may be wrong.
 _FIRST_MARGIN, _LATER_MARGIN, _LONG_TURN = 1.15, 1.04, 2000  # factors on a rate, and bytes
 _SEARCHING_TURN = 2000  # bytes, until a queue has shown that the line may be no faster
 _TELLING_BYTES = 200  # a shorter turn shows no rate
 _TELLING_LOSS = 0.005  # of the bytes; even so few spoil every frame while a buffer is full
-_LOSSY_TURNS = 3  # after which lost hand-overs are no sign of a full buffer
 _MUCH_MISSING = 0.3  # of the bytes: a radio's noise takes fewer
 _NEARLY = 0.7  # of the longest queue that lost nothing, above which a loss may be an overflow
 _NEAR_PORT = 0.5  # of its rate; a line that is slower has a modem or a radio in it
@@ -56,13 +56,10 @@ class TurnRate:
         self._roomy_queue = 0.0  # seconds that a turn has ended with, and lost nothing
         self._most_rate, self._longest_turn = port_rate, 0
         self._ceiling = math.inf  # near the lowest rate that has been too high
-        self._overflow_rate = 0.0  # of a turn that was far too fast, until a queue tells more
-        self._lift = 1.0  # the ceiling's last, which grows for as long as it holds the rate down
+        self._overflow_rate = 0.0  # A turn overflowed at this rate, and no queue has told more.
         self._usual_queue = 0.0  # at the confirmed rate: a radio's packets are late by their length
-        self._full_queue = math.inf  # that made the last turn's rate seem too high
         self._doubted_rate, self._loses_anyway = 0.0, False
         self._lost_hand_over, self._lost_ends = False, 0  # the second counts turns in a row
-        self._lossy_turns = 0  # that lost bytes with no queue to blame, as a radio's do
         self.gaps = Gaps()
 
     @property
@@ -118,23 +115,13 @@ class TurnRate:
             self._roomy_queue = max(self._roomy_queue, queue)
         least_full = max(LEAST_QUEUE, LEAST_BACKLOG / rate, _NEARLY * self._roomy_queue)
         overflowed = ended.loss > 0 and queue > least_full
-        overflowed &= rate < _FLOOD * ended.sent / ended.seconds
         carried = ended.heard if overflowed else ended.sent
         if overflowed:
             self._has_overflowed = self._has_been_full = True
             self._buffer = max(LEAST_BUFFER, _NEARLY * queue * self.confirmed_rate)
         least_queue = min(least_queue, max(_TIMERS, _CLEARLY * ended.seconds))
-        full_queue, self._full_queue = self._full_queue, math.inf
-        if ended.loss <= 0 and _NEARLY * full_queue < queue < full_queue / _NEARLY:
-            self._usual_queue = min(
-                queue, _RADIO_BYTES / self.confirmed_rate
-            )  # slowing did not cure it
         if queue - self._usual_queue > max(least_queue, _SAME * ended.seconds):
-            self._full_queue = queue
             return NewRate(self._on_full(rate, carried, ended), "the turn ended with a queue")
-        self._lossy_turns += (
-            ended.has_gap and not overflowed and not self.is_far_above_confirmed(rate)
-        )
         if self._tries_slower(ended, overflowed):
             return NewRate(self.confirmed_rate, "the turn lost bytes, perhaps to a full buffer")
         if rate < (1 + 2 * _SAME) * self.confirmed_rate and not overflowed:
@@ -145,8 +132,7 @@ class TurnRate:
             self._growth = _LEAST_GROWTH
         growth, self._growth = self._growth, min(_MOST_GROWTH, _SPEED_UP * self._growth)
         half_way = math.sqrt(self.confirmed_rate * self._overflow_rate)
-        self._lift = _CEILING_GROWTH * (self._lift if rate >= self._ceiling else 1)
-        self._ceiling = max(max(self._ceiling, self.confirmed_rate) * self._lift, half_way)
+        self._ceiling = max(max(self._ceiling, self.confirmed_rate) * _CEILING_GROWTH, half_way)
         faster = min(self.confirmed_rate * (1 + growth), self._ceiling)
         faster = min(faster, self._port_rate) if rate < self._port_rate else faster
         return NewRate(faster, "the turn ended with no queue")
@@ -171,13 +157,9 @@ class TurnRate:
             min(rate, size / ended.seconds) for size in (carried - _UNTIMED_BYTES, carried)
         )
         least = max(self._least_rate, _LEAST_SHARE * self.confirmed_rate)
-        if rate > (1 + 2 * _SAME) * self.confirmed_rate and self._longest_turn > 2 * ended.sent:
-            least = (
-                self.confirmed_rate
-            )  # a short try at more does not undo what long turns have shown
         if not low < self.confirmed_rate < high / (1 + _SAME):
             self.confirmed_rate = max(least, low)
-        self._overflow_rate, self._lift, self._has_been_full = 0.0, 1.0, True
+        self._overflow_rate, self._has_been_full = 0.0, True
         self._growth, self._ceiling = max(_LEAST_GROWTH, _UNTIMED_BYTES / ended.sent), high
         return self.confirmed_rate
 
@@ -195,15 +177,13 @@ class TurnRate:
         is_evident = (is_much and span.sent > _LONG_TURN / 2) or self._lost_ends > 1
         if self.is_far_above_confirmed(rate):
             was_full = span.loss > 0 and queue - self._usual_queue > LEAST_QUEUE
-            is_flood = (
-                rate > _FLOOD * _FLOOD * self.confirmed_rate
-            )  # its hand-over would be lost too
+            is_flood = rate > _FLOOD * self.confirmed_rate
             if is_evident or ((was_full or is_much) and (lost_end or not is_flood)):
                 self.gaps.add(span, most=1)  # short frames lose less to the next
                 return self._on_overflow(rate)
             if lost_end:
                 rate = math.sqrt(rate * self.confirmed_rate)
-        elif is_evident and (is_much or (self._has_been_full and self._lossy_turns < _LOSSY_TURNS)):
+        elif is_evident and (is_much or self._has_been_full):
             share = max(_LEAST_SHARE, min(1 - span.missing, _BACK_OFF))
             self.confirmed_rate = max(self._least_rate, min(self.confirmed_rate, share * rate))
             self._growth = _LEAST_GROWTH

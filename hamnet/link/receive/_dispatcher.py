@@ -39,8 +39,6 @@ _PACKET = (
 
 @dataclass(kw_only=True, eq=False)
 class Dispatcher:
-    """`on_established` is called once the frame that completes the handshake has been handled."""
-
     hello_handler: HelloHandler
     data_handler: DataHandler
     ack_handler: AckHandler
@@ -55,7 +53,6 @@ class Dispatcher:
     duplex: Duplex
     stats: Stats
     on_frame: Callable[[Reception], object] | None
-    on_established: Callable[[], object]
 
     _foreign_bytes: int = field(default=0, init=False)  # These were in other connections' frames.
     _last_frame_end: int = field(default=0, init=False)
@@ -74,7 +71,6 @@ class Dispatcher:
         if frame.outcome != DELIVERED:
             self._on_failure(frame, now)
             return
-        was_established = self.handshake.established
         arrival = line_bytes - self._foreign_bytes, at
         if isinstance(frame, BriefReception):
             for packet in reversed(frame.packets):
@@ -90,11 +86,8 @@ class Dispatcher:
         self.error_estimate.observe(frame)
         if has_marker:
             self.coding.on_marker_heard()
-        if was_established:
+        if self.handshake.established:
             self.watchdog.on_heard(now)
-        elif self.handshake.established:
-            self.watchdog.on_heard(now)
-            self.on_established()
 
     def _on_failure(self, frame: Reception, now: float) -> None:
         self.error_estimate.observe(frame)

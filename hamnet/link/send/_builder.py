@@ -57,7 +57,7 @@ class PacketBuilder:
             if bundled_size(ack) > _MOST_PIGGYBACK_SHARE * self._room:
                 return packer.ack(0, now)
         overhead = DATA_FORMAT.size + bundled_size(ack)
-        form, length = self.coding.for_data(overhead + available, again=self.outgoing.is_resending)
+        form, length = self.coding.for_data(overhead + available)
         length = max(1, length - overhead)
         may_hold_more = length < available and not (ack or self.parity.active)
         if may_hold_more and (fill := packer.brief_fill(available, form)).length > length:

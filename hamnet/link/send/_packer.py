@@ -90,7 +90,6 @@ class Packer:
     def ack(self, flags: int, now: float) -> Packed:
         acks = self.acks
         packet = acks.packet(self.handshake.peer_id, flags, now)
-        self.coding.on_own_report(acks.told)
         form = self.coding.for_control(len(packet), acks.tries if acks.urgent else None)
         may_be_brief = acks.unacked_bytes < _BRIEF_ACK_BYTES and not (acks.urgent or flags & GONE)
         brief = self._brief(packet, b"", form, len(packet)) if may_be_brief else None
@@ -111,7 +110,6 @@ class Packer:
     def hand_over(self, ack: bytes, probe: bytes, unanswered: int | None, sent: Sent) -> Packed:
         """A hand-over that follows `unanswered` ones is a true probe, and so is never brief."""
         both = bundle(ack, probe)
-        self.coding.on_own_report(self.acks.told)
         form = self.coding.for_control(len(both), unanswered)
         if unanswered is None:
             return self.data(ack, probe, form, sent)

@@ -148,10 +148,6 @@ class SendBuffer:
         return (end if self._fin is None else self._fin + 1) - self._next
 
     @property
-    def is_resending(self) -> bool:
-        return bool(self._lost)
-
-    @property
     def has_data(self) -> bool:
         """Whether a packet could go, with bytes that were written or that the supply has."""
         if self.supply and self.supply.waiting and self._may_draw:
