@@ -1,16 +1,17 @@
-#ifdef ARDUINO /* other builds may compile every file in this folder */
+#ifdef ARDUINO /* Builds for other platforms may compile every file in this folder. */
 #include "HamnetLink.h"
 
 #include <string.h>
 
-/* Milliseconds for the last word of a connection to go, before the next one starts. */
+/* After a connection ends, the link waits this many milliseconds before it starts the next. That
+ * gives the last frame time to be sent. */
 static const unsigned long LINGER = 100;
 
-/* A call that could leave the port alone serves it anyway after so many milliseconds. A port's
- * 64-byte buffer fills in 5.5 ms at 115,200 baud. */
+/* write(), peek() and read() need not use the port on every call. They serve it anyway once this
+ * many milliseconds have passed. A port's 64-byte buffer fills in 5.5 ms at 115,200 baud. */
 static const unsigned long LONGEST_NEGLECT = 5;
 
-/* After so many bytes with no newline, the sketch is taken to write binary data. */
+/* After this many bytes with no newline, the link assumes that the sketch writes binary data. */
 static const uint8_t LONGEST_LINE = 120;
 
 static_assert(HAMNET_WINDOW >= 32 && HAMNET_WINDOW <= 4095, "HAMNET_WINDOW is from 32 to 4095");
@@ -19,7 +20,8 @@ HamnetLink::HamnetLink(Stream &port)
     : options(), _port(port), _usedAt(0), _aliveAt(0), _servedAt(0), _connections(0),
       _driverPin(-1), _lineLength(0), _isAnnounced(false), _portTellsRoom(false), _link()
 {
-    _link.state = HAMNET_LINK_CLOSED; /* so that a sketch with no begin() connects all the same */
+    /* Starting as closed makes the link connect even if the sketch never calls begin(). */
+    _link.state = HAMNET_LINK_CLOSED;
 }
 
 void HamnetLink::begin()
@@ -47,12 +49,15 @@ void HamnetLink::open()
 
 bool HamnetLink::isOpen() const { return _link.state == HAMNET_LINK_OPEN; }
 
-/* Stream's own readers give up after its timeout, and the sketch may answer after that. */
+/* Returns whether the sketch has neither read nor written for 1.5 times the Stream's timeout.
+ * Stream's own read methods give up after one timeout, and the extra half lets the sketch answer
+ * after that. */
 bool HamnetLink::isAbandoned() const { return millis() - _usedAt > _timeout + _timeout / 2; }
 
 /* ---- The port ---- */
 
-/* A Stream that cannot tell how much room it has always says none. */
+/* A Stream that cannot report its free space always reports 0. So 0 means full only if the port has
+ * reported some room before. */
 bool HamnetLink::portIsFull()
 {
     const bool hasRoom = _port.availableForWrite() > 0;
@@ -60,7 +65,8 @@ bool HamnetLink::portIsFull()
     return _portTellsRoom && !hasRoom;
 }
 
-/* Take what has arrived, and send what is due. A turn on a half-duplex line goes whole. */
+/* Receive the bytes that have arrived, and send the bytes that are due. Sending stops at a full
+ * port unless `mayWait` is set. A half-duplex turn is always sent whole. */
 void HamnetLink::exchange(bool mayWait)
 {
     bool isDriving = false;
@@ -80,7 +86,8 @@ void HamnetLink::exchange(bool mayWait)
     }
 }
 
-/* What a connection has left unread is kept for as long as the sketch goes on reading it. */
+/* Exchange bytes with the port, and reconnect if the connection has ended. Unread bytes from the
+ * old connection are kept for as long as the sketch goes on reading them. */
 void HamnetLink::serve(bool mayWait)
 {
     exchange(mayWait);
@@ -95,7 +102,7 @@ void HamnetLink::serve(bool mayWait)
 
 bool HamnetLink::isNeglected() const { return millis() - _servedAt >= LONGEST_NEGLECT; }
 
-/* A new connection takes no writes until this has been called. */
+/* Count a new connection. The connection accepts no writes until this method has run. */
 void HamnetLink::announce()
 {
     if (isOpen() && !_isAnnounced) {
@@ -125,7 +132,8 @@ HamnetLink::operator bool()
     return isOpen();
 }
 
-/* These two are const to the sketch, but it may call nothing else while it waits for a change. */
+/* connections() and status() are const, but they still poll the link. A sketch may call nothing
+ * else while it waits for one of them to change. */
 unsigned HamnetLink::connections() const
 {
     const_cast<HamnetLink *>(this)->poll();
@@ -161,7 +169,9 @@ size_t HamnetLink::write(const uint8_t *data, size_t size)
     return taken;
 }
 
-/* The peer's first bytes should start a line of text, or else start one write of binary data. */
+/* Returns whether this write ends a line of text, or is a write of binary data. write() announces a
+ * new connection only then. So the first bytes that the peer gets start a line, or start one binary
+ * write. */
 bool HamnetLink::endsRecord(const uint8_t *data, size_t size)
 {
     if (size && data[size - 1] == '\n') _lineLength = 0;
@@ -180,7 +190,8 @@ void HamnetLink::flush()
 
 /* ---- Reading ---- */
 
-/* A sketch that reads, and has had all that the peer will send, closes once it has answered. */
+/* Once the sketch has read the peer's whole stream and has had time to answer, this method closes
+ * the link. */
 int HamnetLink::available()
 {
     poll();

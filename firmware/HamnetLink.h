@@ -1,7 +1,8 @@
-/* A reliable, error-correcting Stream over another Stream, for Arduino. MIT licence.
+/* HamnetLink is a reliable, error-correcting Arduino Stream over another Stream. MIT licence.
  *
- * It connects by itself, and again whenever a connection ends. It works only inside its own
- * methods, so call one at least every few milliseconds, and use its delay in place of Arduino's. */
+ * The link connects by itself, and reconnects whenever a connection ends. It does its work only
+ * inside its own methods, so call one at least every few milliseconds. Use its delay() in place of
+ * Arduino's. */
 #ifndef HAMNET_ARDUINO_LINK_H
 #define HAMNET_ARDUINO_LINK_H
 
@@ -9,7 +10,8 @@
 
 #include "hamnet_link.h"
 
-/* The bytes that it holds each way. Edit it here, or define it alike for every file. */
+/* The link buffers this many bytes in each direction. Edit the value here, or define it alike for
+ * every file. */
 #ifndef HAMNET_WINDOW
 #ifdef __AVR__
 #define HAMNET_WINDOW HAMNET_LINK_SMALL_WINDOW
@@ -20,40 +22,44 @@
 
 class HamnetLink : public Stream {
 public:
-    /* Change these before begin(). */
+    /* Set these options before calling begin(). */
     hamnet_link_options options;
 
     explicit HamnetLink(Stream &port);
 
-    /* Begin the port first. A `driverPin` is high while this end sends, as RS-485 needs. */
+    /* Start the link, after the port's own begin(). `driverPin` is high while this end sends, as an
+     * RS-485 driver needs. */
     void begin();
     void beginHalfDuplex(int driverPin = -1);
 
-    /* Whether it is connected now, and how many connections it has had. */
+    /* Returns whether the link is connected now. */
     explicit operator bool();
+    /* Returns how many connections the link has had. */
     unsigned connections() const;
 
-    /* Written bytes go at a newline, when the buffer is full, or at the next other call. A sketch
-     * that only writes sends every 5 ms. A write waits for room. With no connection, it takes
-     * nothing. */
+    /* Written bytes are sent at a newline, when the buffer is full, or at the next call of another
+     * method. A sketch that only writes sends every 5 ms. A write waits for room in the buffer.
+     * With no connection, a write accepts nothing and returns 0. */
     size_t write(uint8_t byte) override;
     size_t write(const uint8_t *data, size_t size);
     using Print::write;
     int availableForWrite() override;
-    /* Wait until all that was written has arrived, or the connection has ended. */
+    /* Wait until every byte written has arrived, or the connection has ended. */
     void flush() override;
 
     int available() override;
     int peek() override;
     int read() override;
 
+    /* poll() lets the link receive and send. delay() keeps polling while it waits. */
     void poll();
     void delay(unsigned long milliseconds);
 
-    /* End this connection, once all that was written has arrived. */
+    /* End this connection once every byte written has arrived. */
     void close();
 
-    /* For its `state`, `bits_corrected`, `frames_failed` and `resends`. */
+    /* Returns the C link, so that a sketch can read its `state`, `bits_corrected`, `frames_failed`
+     * and `resends`. */
     const hamnet_link &status() const;
 
 private:
@@ -68,11 +74,15 @@ private:
     bool isNeglected() const;
 
     Stream &_port;
-    unsigned long _usedAt, _aliveAt; /* when the sketch last read or wrote, and it had not ended */
+    /* The sketch last read or wrote at `_usedAt`. The link was last seen opening or open at
+     * `_aliveAt`. serve() last ran at `_servedAt`. */
+    unsigned long _usedAt, _aliveAt;
     unsigned long _servedAt;
     unsigned _connections;
     int _driverPin;
-    uint8_t _lineLength; /* The sketch has written so many bytes since its last newline. */
+    uint8_t _lineLength; /* This counts the bytes since the last write that ended with a newline. */
+    /* `_isAnnounced` is set once announce() has counted this connection. `_portTellsRoom` is set
+     * once the port has reported any room to write. */
     bool _isAnnounced, _portTellsRoom;
     hamnet_link _link;
     uint8_t _memory[HAMNET_LINK_MEMORY(HAMNET_WINDOW)];

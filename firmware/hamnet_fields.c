@@ -1,5 +1,6 @@
-/* The link keeps ids and offsets as they are on the wire. On an 8-bit processor, a call to one of
- * these takes far less flash than 32-bit arithmetic in place. */
+/* These functions read and write the big-endian fields of packets. The link stores ids and offsets
+ * in that form too. On an 8-bit processor, a call to one of these functions takes far less flash
+ * than inline 32-bit arithmetic. */
 #include "hamnet_link_private.h"
 
 #include <string.h>
@@ -38,7 +39,7 @@ uint8_t hamnet_is_same_id(const uint8_t *one, const uint8_t *other)
     return !memcmp(one, other, ID_SIZE);
 }
 
-APART void hamnet_put_first_offset(uint8_t *offset, const uint8_t *id)
+NOINLINE void hamnet_put_first_offset(uint8_t *offset, const uint8_t *id)
 {
     hamnet_put32(offset, hamnet_get32(id) << 4);
 }

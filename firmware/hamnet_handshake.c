@@ -1,15 +1,25 @@
-/* Agreeing on connection ids, as hamnet/link/handshake/_handshake.py does.
+/* This file agrees on connection ids with the peer, as hamnet/link/handshake/_handshake.py does.
  *
- * An end repeats HELLO with its id, and answers a HELLO by naming the id that it heard. It commits
- * to a peer only on hearing its own id named, and then says WELCOME until the peer has too. */
+ * An end repeats a HELLO that carries its id. It answers a HELLO by naming the id that it heard. It
+ * commits to a peer only when that peer names its id. It then repeats WELCOME until the peer has
+ * committed too. */
 #include "hamnet_link_private.h"
 
 /* A capability is its type (4 bits), the length of its value (4 bits), and that value. */
 enum { CAPABILITY_TAKES_TURNS = 5, CAPABILITY_WAIT = 7, CAPABILITY_SMALL = 9 };
-enum { SMALL_CAPABILITY_SIZE = 3, ALL_CAPABILITIES_SIZE = 7 };
-enum { LONGEST_TURNAROUND = 4000 }; /* milliseconds */
 
-/* From the fields between these two: the seed or the last id, what was heard, and the time. */
+/* These are the sizes, in bytes, of the capabilities that this end sends. */
+enum {
+    SMALL_CAPABILITY_SIZE = 3, /* On a full-duplex line, it sends only CAPABILITY_SMALL. */
+    ALL_CAPABILITIES_SIZE = 7  /* On a half-duplex line, it sends all three. */
+};
+
+/* This end ignores a peer's request for a turnaround of this length or more. */
+enum { TURNAROUND_LIMIT_MS = 4000 };
+
+/* Choose a new connection id, and set the first stream offset and packet number from it. The id is
+ * a hash of the fields from `own_id` up to `bits_corrected`. Those hold the seed or the last id,
+ * what was heard from the line, and the time. */
 void hamnet_choose_id(hamnet_link *link)
 {
     const size_t first = offsetof(hamnet_link, own_id), end = offsetof(hamnet_link, bits_corrected);
@@ -19,6 +29,7 @@ void hamnet_choose_id(hamnet_link *link)
     link->out.number = hamnet_get16(link->own_id + 2);
 }
 
+/* Write a HELLO, or a WELCOME if this end has committed. */
 uint8_t hamnet_pack_hello(hamnet_link *link, uint8_t *packet)
 {
     uint8_t *const capabilities = packet + HELLO_SIZE;
@@ -40,6 +51,7 @@ uint8_t hamnet_pack_hello(hamnet_link *link, uint8_t *packet)
     return HELLO_SIZE + (link->half_duplex ? ALL_CAPABILITIES_SIZE : SMALL_CAPABILITY_SIZE);
 }
 
+/* Apply the `left` bytes of capabilities from the peer's HELLO or WELCOME. */
 static void read_capabilities(hamnet_link *link, const uint8_t *entry, uint8_t left)
 {
     uint16_t window = link->capacity;
@@ -48,7 +60,7 @@ static void read_capabilities(hamnet_link *link, const uint8_t *entry, uint8_t l
         const uint8_t type = *entry >> 4;
         const uint16_t value = size == 2 ? hamnet_get16(entry + 1) : size == 1 ? entry[1] : 0;
         if (type == CAPABILITY_TAKES_TURNS) link->half_duplex = 1;
-        if (type == CAPABILITY_WAIT && value > link->turnaround && value < LONGEST_TURNAROUND)
+        if (type == CAPABILITY_WAIT && value > link->turnaround && value < TURNAROUND_LIMIT_MS)
             link->turnaround = value;
         if (type == CAPABILITY_SMALL && value > 1) {
             link->peer_is_small = 1;
@@ -56,11 +68,15 @@ static void read_capabilities(hamnet_link *link, const uint8_t *entry, uint8_t l
         }
     }
     link->out.window = window;
-    window /= 2; /* one frame is on the line while the other is acknowledged */
+    /* A frame takes at most half the window, so that one frame can be on the line while the one
+     * before it is acknowledged. */
+    window /= 2;
     link->most_frame_data = window < MOST_FRAME_DATA ? (uint8_t)window : MOST_FRAME_DATA;
     link->out.frame_data = link->most_frame_data;
 }
 
+/* Commit to the peer in `peer_id`. Its answer gives an RTT sample only if it names this end's
+ * latest attempt. */
 static void commit(hamnet_link *link, uint8_t named_attempt)
 {
     link->phase = COMMITTED;
@@ -70,7 +86,8 @@ static void commit(hamnet_link *link, uint8_t named_attempt)
     if (named_attempt == link->attempt) hamnet_on_round_trip(link);
 }
 
-APART void hamnet_on_confirmed(hamnet_link *link)
+/* Open the link, now that a packet has shown that the peer has committed too. */
+NOINLINE void hamnet_on_confirmed(hamnet_link *link)
 {
     if (link->phase != COMMITTED) return;
     link->phase = CONFIRMED;
@@ -83,39 +100,45 @@ void hamnet_on_hello(hamnet_link *link, const uint8_t *packet, uint8_t size, uin
     const uint8_t names_this_end = hamnet_is_same_id(packet + HELLO_HEARD_ID, link->own_id);
     if (hamnet_get16(packet + HELLO_LINK_ID) != link->link_id) return;
     if (is_welcome && !names_this_end) return;
-    if (hamnet_is_same_id(packet, link->own_id)) { /* an echo, or a twin that drew the same id */
+    if (hamnet_is_same_id(packet, link->own_id)) {
+        /* The packet is an echo of this end's own, or comes from a peer that chose the same id. */
         if (link->phase == SEEKING && !link->half_duplex) hamnet_choose_id(link);
         return;
     }
     if (link->phase < COMMITTED) {
         link->phase = HEARD;
-        link->timers[LIFE_TIMER] = link->timeout;
+        link->timers[GIVE_UP_TIMER] = link->timeout;
         hamnet_put_head(link->peer_id, 0, packet);
         read_capabilities(link, packet + HELLO_SIZE, (uint8_t)(size - HELLO_SIZE));
         if (names_this_end) commit(link, packet[HELLO_HEARD_ATTEMPT]);
     }
     link->timers[QUIET_TIMER] = link->turnaround;
     if (!hamnet_is_same_id(packet, link->peer_id)) {
-        link->prompted = 1; /* a restart, or a stale frame? Only the first draws a RESET */
+        /* A different id means that the peer has restarted, or that the frame is stale. This end
+         * sends a frame to find out, and only a restarted peer answers with a RESET. */
+        link->prompted = 1;
     } else if (is_welcome) {
         hamnet_on_confirmed(link);
         link->in.ack_owed = 1;
     } else {
         link->heard_attempt = packet[HELLO_ATTEMPT];
-        link->answer_owed = link->prompted = 1; /* with a WELCOME, or else a probe */
+        /* The answer is a HELLO or WELCOME, or a probe if the connection is already open. */
+        link->answer_owed = link->prompted = 1;
     }
 }
 
 /* ---- Restarts ---- */
 
-APART void hamnet_owe_reset(hamnet_link *link, const uint8_t *id)
+/* Schedule a RESET that carries `id`, in place of any pending ACK. */
+NOINLINE void hamnet_owe_reset(hamnet_link *link, const uint8_t *id)
 {
     link->reset_owed = 1;
     link->in.ack_owed = 0;
     hamnet_put_head(link->reset_id, 0, id);
 }
 
-/* An end that aborts gives its own id. Any other says that that connection is unknown here. */
+/* Write the pending RESET. An end that has aborted sends its own id, with reason 1. An end that is
+ * still opening sends the id of a stray packet, with reason 0 for an unknown connection. */
 uint8_t hamnet_pack_reset(hamnet_link *link, uint8_t *packet)
 {
     link->reset_owed = link->in_turn = 0;
@@ -125,12 +148,15 @@ uint8_t hamnet_pack_reset(hamnet_link *link, uint8_t *packet)
     return RESET_SIZE;
 }
 
-/* A packet has come before any connection, so it may be for this end as it was before a restart.
- * A board with no source of chance may have drawn the same id again, and must then drop it. */
+/* Handle a packet that arrived before this end committed to a peer. The packet may belong to a
+ * connection from before this end restarted, so the answer is a RESET. A board with no source of
+ * randomness may have chosen the same id again, and must then choose another. */
 void hamnet_on_stray(hamnet_link *link, const uint8_t *receiver)
 {
     if (hamnet_is_same_id(receiver, link->own_id)) {
-        if (link->phase == HEARD) return; /* the peer has committed, and its WELCOME was lost */
+        /* In the phase HEARD, the packet means that the peer has committed and its WELCOME was
+         * lost. */
+        if (link->phase == HEARD) return;
         hamnet_choose_id(link);
     }
     hamnet_owe_reset(link, receiver);

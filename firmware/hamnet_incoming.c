@@ -1,17 +1,24 @@
-/* The stream that this end reads, and what it tells the peer of it. Packets that come out of order
- * are dropped. */
+/* This file receives the stream that this end reads, and builds the ACKs for it. The ARQ is
+ * go-back-N, so packets that arrive out of order are dropped. */
 #include "hamnet_link_private.h"
 
 #include <string.h>
 
+/* An ACK's `stamp` counts time in units of this many microseconds. */
 enum { STAMP_MICROSECONDS = 32 };
-enum { READING_TIME = 10 }; /* milliseconds that an ACK waits, so that it can reopen the window */
 
-/* A report has a BER of 2^-13, since there is no stronger code to ask for. Every frame that fails
- * counts as a slip, which asks for shorter ones. It can tell of one slip in 64 bytes at most. */
-enum { REPORTED_BER = 8 * 13, MOST_SLIPS_SPAN = 64 };
+/* An ACK waits up to this long for the program to read, so that it can also reopen the window. */
+enum { ACK_DELAY_MS = 10 };
 
-APART size_t hamnet_link_available(const hamnet_link *link)
+/* The error report always gives a BER of 2^-13, because this link has no stronger code to ask for.
+ * The field holds -8 log2 BER. */
+enum { REPORTED_BER = 8 * 13 };
+
+/* The error report counts each failed brief frame as a slip, which asks the peer for shorter
+ * frames. The highest rate that the report can express is one slip in this many bytes. */
+enum { MIN_BYTES_PER_SLIP = 64 };
+
+NOINLINE size_t hamnet_link_available(const hamnet_link *link)
 {
     return (size_t)(link->in.end - link->in.start);
 }
@@ -26,7 +33,7 @@ int hamnet_link_at_eof(const hamnet_link *link)
     return link->in.ended && !hamnet_link_available(link);
 }
 
-static uint16_t room(const hamnet_link *link)
+static uint16_t receive_window(const hamnet_link *link)
 {
     return (uint16_t)(link->capacity - hamnet_link_available(link));
 }
@@ -39,13 +46,15 @@ size_t hamnet_link_read(hamnet_link *link, uint8_t *out, size_t capacity)
     memcpy(out, link->in.bytes + link->in.start, length);
     link->in.start += (uint16_t)length;
     if (link->in.start == link->in.end) link->timers[ACK_TIMER] = 0;
-    const uint8_t is_news = room(link) >= link->in.told_room + link->capacity / 2;
-    if (is_news && link->state == HAMNET_LINK_OPEN && !link->in.ended) link->in.ack_owed = 1;
+    const uint8_t needs_update = receive_window(link) >= link->in.told_room + link->capacity / 2;
+    if (needs_update && link->state == HAMNET_LINK_OPEN && !link->in.ended) link->in.ack_owed = 1;
     return length;
 }
 
-/* An ACK has three bytes for each. The factor of 256 moves the time's into the first three. */
-static void note_arrival(hamnet_link *link)
+/* Record the time and the count of bytes heard for the next ACK, and mark that ACK as owed. An ACK
+ * has three bytes for each value. The factor of 256 moves the time into the first three of the four
+ * bytes that hamnet_put32 writes. */
+static void record_arrival(hamnet_link *link)
 {
     link->in.sampled = ACK_SAMPLED;
     link->in.ack_owed = 1;
@@ -53,15 +62,17 @@ static void note_arrival(hamnet_link *link)
     memcpy(link->arrival + 3, link->bytes_heard + 1, 3);
 }
 
-void hamnet_on_data(hamnet_link *link, const uint8_t *packet, const uint8_t *data,
-                          uint8_t length, uint8_t is_fin)
+void hamnet_on_data(hamnet_link *link, const uint8_t *packet, const uint8_t *data, uint8_t length,
+                    uint8_t is_fin)
 {
     const uint16_t number = hamnet_get16(packet + DATA_NUMBER);
     if ((uint16_t)(number - link->in.number) <= INT16_MAX) {
         link->in.number = number;
         link->in.missed = 0;
-        note_arrival(link);
+        record_arrival(link);
     }
+    /* `repeated` counts the bytes at the start of the packet that have already arrived. After a gap
+     * in the stream, the distance wraps to more than `length`, so the packet is dropped. */
     const uint16_t repeated = hamnet_distance(packet + DATA_OFFSET, link->arrived_offset);
     if (repeated > length || link->in.ended) return;
     length -= (uint8_t)repeated;
@@ -70,14 +81,15 @@ void hamnet_on_data(hamnet_link *link, const uint8_t *packet, const uint8_t *dat
         memmove(link->in.bytes + link->in.end, data + repeated, length);
         link->in.end += length;
         link->in.told_room -= link->in.told_room > length ? length : link->in.told_room;
-        if (!link->timers[ACK_TIMER]) link->timers[ACK_TIMER] = READING_TIME;
+        if (!link->timers[ACK_TIMER]) link->timers[ACK_TIMER] = ACK_DELAY_MS;
     }
     link->in.ended = is_fin;
     link->in.ack_owed = 1;
     hamnet_put_sum(link->arrived_offset, link->arrived_offset, (uint8_t)(length + is_fin));
 }
 
-/* The next ACK names the packet that failed, and so has it resent without a wait. */
+/* Count a brief frame that could not be repaired. If the frame seems to have held data, the next
+ * ACK names its packet number. The peer then resends the data without waiting for a timeout. */
 void hamnet_on_failure(hamnet_link *link, uint8_t held_data)
 {
     link->frames_failed++;
@@ -85,23 +97,24 @@ void hamnet_on_failure(hamnet_link *link, uint8_t held_data)
     link->bytes_since_failure = 0;
     if (!held_data) return;
     link->in.missed++;
-    note_arrival(link);
+    record_arrival(link);
 }
 
-APART uint16_t hamnet_report(const hamnet_link *link)
+/* Returns the error report that goes in a HELLO, WELCOME or ACK. */
+NOINLINE uint16_t hamnet_report(const hamnet_link *link)
 {
-    uint16_t span = link->bytes_between_failures;
-    uint8_t octaves = 0;
-    if (span < link->bytes_since_failure) span = link->bytes_since_failure;
-    while ((span >>= 1) >= MOST_SLIPS_SPAN) octaves++;
-    return (uint16_t)(REPORTED_BER << 8 | octaves << 1);
+    uint16_t bytes_per_slip = link->bytes_between_failures;
+    uint8_t doublings = 0;
+    if (bytes_per_slip < link->bytes_since_failure) bytes_per_slip = link->bytes_since_failure;
+    while ((bytes_per_slip >>= 1) >= MIN_BYTES_PER_SLIP) doublings++;
+    return (uint16_t)(REPORTED_BER << 8 | doublings << 1);
 }
 
 void hamnet_pack_ack(hamnet_link *link, uint8_t *packet, uint8_t flags)
 {
     if (link->in.closed) flags |= ACK_CLOSED;
     link->in.ack_owed = 0;
-    link->in.told_room = room(link);
+    link->in.told_room = receive_window(link);
     hamnet_put16(packet + ACK_WINDOW, link->in.told_room);
     packet[ACK_WINDOW] |= flags | link->in.sampled;
     hamnet_put16(packet + ACK_NUMBER, (uint16_t)(link->in.number + link->in.missed));

@@ -1,7 +1,8 @@
-/* The part of hamnet.c that HAMNET_PRODUCTS adds: the product decoder, and fast loops.
- * The decoder's rules and their order are those of hamnet/codes/_product.py.
+/* This file is the part of hamnet.c that HAMNET_PRODUCTS adds: product codes, and faster loops. The
+ * product decoder applies the same rules as hamnet/codes/_product.py, in the same order.
  *
- * hamnet.c includes it, so that a build need name only that. Compiled by itself, it is empty. */
+ * hamnet.c includes this file, so a build needs to name only hamnet.c. Compiled by itself, this
+ * file is empty. */
 #include "hamnet.h"
 
 #ifdef HAMNET_WITHIN_CODEC
@@ -10,12 +11,15 @@
 #define restrict
 #endif
 
-#define SIDE_LIMIT (HAMNET_MAX_SIDE < 16 ? 16 : HAMNET_MAX_SIDE)
-#define MAX_STEPS 40
-#define NOWHERE 0xFFFFu
-typedef uint32_t cell_t; /* the place of a bit */
+/* A header's block has 16 columns, so the arrays hold at least 16 bits a side. */
+#define MAX_SIDE_BITS (HAMNET_MAX_SIDE < 16 ? 16 : HAMNET_MAX_SIDE)
+#define MAX_DECODER_STEPS 40 /* The product decoder gives up on a block after this many steps. */
+#define NO_BIT 0xFFFFu
+typedef uint32_t cell_t; /* A cell_t is the offset of a bit in a body, or a number of bits. */
 enum { ROWS, COLUMNS };
 
+/* A codeword has n bits, of which k are data and r are Hamming parity bits. The SECDED and parity
+ * families end it with an overall parity bit. */
 typedef struct {
     line_t k, n;
     uint8_t r, family;
@@ -36,22 +40,24 @@ static void set_shape(shape *s, uint8_t family, line_t k)
 {
     s->family = family;
     s->k = k;
-    s->r = family == HAMNET_FAMILY_PARITY ? 0 : check_bits(k);
+    s->r = family == HAMNET_FAMILY_PARITY ? 0 : parity_bit_count(k);
     s->n = (line_t)(k + s->r + (family != HAMNET_FAMILY_HAMMING));
 }
 
-/* The bit that a syndrome names, or NOWHERE. */
-static line_t bit_named(const shape *s, line_t syndrome)
+/* Returns the index of the one bit whose error gives this syndrome, or NO_BIT if there is none. */
+static line_t locate_error(const shape *s, line_t syndrome)
 {
-    const line_t position = syndrome & (OVERALL - 1);
+    const line_t position = syndrome & (OVERALL_PARITY - 1);
     const uint8_t length = bit_length(position);
-    if (!s->r || !syndrome || position > s->k + s->r) return NOWHERE;
-    if (s->family == HAMNET_FAMILY_SECDED && position == syndrome) return NOWHERE;
+    if (!s->r || !syndrome || position > s->k + s->r) return NO_BIT;
+    if (s->family == HAMNET_FAMILY_SECDED && position == syndrome) return NO_BIT;
     if (!position) return (line_t)(s->n - 1);
     return (line_t)(position & (position - 1) ? position - length - 1 : s->k + length - 1);
 }
 
-/* ---- Single codes, on as many words at once as a register has bits ---- */
+/* ---- Single codes ----
+ *
+ * A `lanes` value holds one bit from each of many codewords, so they are all processed at once. */
 
 #if defined(__GNUC__) && SIZE_MAX > 0xFFFFFFFFu
 typedef uint64_t lanes __attribute__((vector_size(32)));
@@ -61,36 +67,42 @@ typedef size_t lanes;
 
 static inline uint8_t lowest_set_bit(line_t x) { return bit_length((line_t)(x & (0u - x))) - 1; }
 
-/* Past the first of them, two multiples of 8 have this many positions between, all of them data. */
-#define DATA_RUN 7
+/* Above position 8, the 7 positions between one multiple of 8 and the next all hold data bits. */
+#define DATA_RUN_BITS 7
 
-/* The check bits of the words in the bytes from `column` on; the last is the data's parity.
+/* Compute the parity bits of the codewords in the bytes from `column` on. The last entry,
+ * parities[r], is the parity of the data bits alone.
  *
- * Check b covers the positions with bit b set. Walking down from the last position, that bit
- * changes at each multiple of 2^b, so the check is the XOR of the running sums there. */
-static inline void find_checks(lanes checks[16], const table *t, const shape *s, size_t column)
+ * Parity bit b covers the positions that have bit b set. The loop keeps a running XOR of the data,
+ * from the last position down. Bit b of the position changes at each multiple of 2^b, so parity bit
+ * b is the XOR of the running sums at those multiples. */
+static inline void compute_parities(lanes parities[16], const interleaver *t, const shape *s,
+                                    size_t column)
 {
     const size_t width = (size_t)t->width, size = (size_t)t->size;
     const uint8_t *const data = t->bits;
     size_t at = s->k * width + column;
     const lanes zeros = {0};
     lanes sum = zeros, higher = zeros;
-    for (uint8_t b = 0; b < s->r; b++) checks[b] = zeros;
+    for (uint8_t b = 0; b < s->r; b++) parities[b] = zeros;
     for (line_t position = (line_t)(s->k + s->r); position; position--) {
-        /* A shortcut through a run of data that is all present. Its length and the checks that it
-         * touches never vary, so the compiler unrolls it and leaves no tests. */
-        if (position % (DATA_RUN + 1) == DATA_RUN && position > DATA_RUN &&
+        /* This is a fast path for a run of data bits that lies wholly inside the data. The length
+         * of the run and the parity bits that it touches never vary, so the compiler unrolls the
+         * loop and leaves no branches. */
+        if (position % (DATA_RUN_BITS + 1) == DATA_RUN_BITS && position > DATA_RUN_BITS &&
             at - width + sizeof(lanes) <= size) {
-            for (line_t i = DATA_RUN; i; i--) {
+            for (line_t i = DATA_RUN_BITS; i; i--) {
                 lanes row;
                 memcpy(&row, data + (at -= width), sizeof row);
                 sum ^= row;
-                checks[lowest_set_bit(i)] ^= sum;
+                parities[lowest_set_bit(i)] ^= sum;
             }
-            position -= DATA_RUN;
+            position -= DATA_RUN_BITS;
         }
         if (position & (position - 1)) {
-            lanes row = zeros; /* bytes past the data count as zeros; those past the row do no harm */
+            /* Bytes past the end of the data count as zeros. Bytes past the end of the row fall in
+             * lanes that are not used. */
+            lanes row = zeros;
             if ((at -= width) + sizeof row <= size) {
                 memcpy(&row, data + at, sizeof row);
             } else if (at < size) {
@@ -100,29 +112,32 @@ static inline void find_checks(lanes checks[16], const table *t, const shape *s,
             }
             sum ^= row;
         }
-        checks[lowest_set_bit(position)] ^= sum;
+        parities[lowest_set_bit(position)] ^= sum;
     }
-    for (uint8_t b = s->r; b--;) checks[b] = higher ^= checks[b];
-    checks[s->r] = sum;
+    for (uint8_t b = s->r; b--;) parities[b] = higher ^= parities[b];
+    parities[s->r] = sum;
 }
 
-static HAMNET_VECTORS void code_rows(const table *t, hamnet_frame *frame)
+/* If `frame` is NULL, fill in the parity bits of a body under a single code. Otherwise correct the
+ * body, and count the corrections in `*frame`. */
+static HAMNET_VECTORS void encode_or_correct_single(const interleaver *t, hamnet_frame *frame)
 {
     const size_t width = (size_t)t->width, size = (size_t)t->size;
-    lanes checks[16];
+    lanes parities[16];
     shape s;
     set_shape(&s, t->family, t->k);
     for (size_t column = 0; column < width; column += sizeof(lanes)) {
         const size_t bytes = width - column < sizeof(lanes) ? width - column : sizeof(lanes);
         lanes failing = {0};
-        find_checks(checks, t, &s, column);
+        compute_parities(parities, t, &s, column);
         for (uint8_t b = 0; b < s.n - s.k; b++) {
             uint8_t *const row = t->bits + size + b * width + column;
-            lanes sent = checks[b]; /* bytes past the row stay equal, and so show no failure */
+            /* Lanes past the end of the row keep the computed value, so they show no error. */
+            lanes sent = parities[b];
             if (frame) memcpy(&sent, row, bytes);
             else memcpy(row, &sent, bytes);
-            if (b < s.r) checks[s.r] ^= sent;
-            failing |= checks[b] ^= sent;
+            if (b < s.r) parities[s.r] ^= sent;
+            failing |= parities[b] ^= sent;
         }
         for (size_t lane = 0; lane < 8 * bytes; lane++) {
             const uint8_t mask = (uint8_t)(1 << (lane & 7));
@@ -130,62 +145,69 @@ static HAMNET_VECTORS void code_rows(const table *t, hamnet_frame *frame)
             if (!((uint8_t *)&failing)[lane / 8]) lane |= 7;
             if (!(((uint8_t *)&failing)[lane / 8] & mask)) continue;
             for (uint8_t b = 0; b < s.n - s.k; b++)
-                if (((uint8_t *)&checks[b])[lane / 8] & mask) syndrome |= b < s.r ? 1u << b : OVERALL;
-            const line_t bit = bit_named(&s, syndrome);
+                if (((uint8_t *)&parities[b])[lane / 8] & mask)
+                    syndrome |= b < s.r ? 1u << b : OVERALL_PARITY;
+            const line_t bit = locate_error(&s, syndrome);
             const size_t at = bit * width + column + lane / 8;
             frame->suspects++;
-            if (bit == NOWHERE || (bit < s.k && at >= size)) frame->words_detected++;
+            if (bit == NO_BIT || (bit < s.k && at >= size)) frame->words_detected++;
             else frame->words_corrected = ++frame->bits_corrected;
             if (bit < s.k && at < size) t->bits[at] ^= mask;
         }
     }
 }
 
-/* ---- Products ---- */
+/* ---- Product codes ----
+ *
+ * Each row and each column of a block is a codeword. In these functions, `s` is ROWS or COLUMNS,
+ * `line` is the index of a row or column on that side, and `bit` is an index within that line. */
 
-/* `count` blocks take turns bit by bit; this is the one that starts at bit `first` of `bits`.
- * side[ROWS] is the code of each row. `failing` has a syndrome for each row, then each column. */
+/* This is the state for encoding or correcting one block of a product code. */
 typedef struct {
-    shape side[2];
+    shape side[2]; /* side[ROWS] is the code of each row, and side[COLUMNS] of each column. */
     uint8_t *bits;
+    /* The body interleaves `count` blocks bit by bit. This block starts at bit `first`. */
     cell_t count, first;
-    line_t flips;
-    uint8_t moved;
-    line_t weights[2][SIDE_LIMIT];
-    line_t failing[2 * SIDE_LIMIT];
-    cell_t flipped[2 * SIDE_LIMIT];
+    line_t flips; /* This counts the entries in `flipped`. */
+    uint8_t made_progress; /* This is 1 if the current step has flipped a bit. */
+    /* Entry [s][i] is the syndrome that an error in bit i gives to a codeword of side s. */
+    line_t bit_syndromes[2][MAX_SIDE_BITS];
+    line_t syndromes[2 * MAX_SIDE_BITS]; /* The syndromes of the rows come before the columns'. */
+    cell_t flipped[2 * MAX_SIDE_BITS]; /* These are the offsets of the bits to be flipped. */
 } product;
 
-#define WEIGHT(b, s, i) ((b)->weights[s][i])
-#define LINES(b, s) ((b)->side[1 - (s)].n)
-#define FAILING(b, s) ((b)->failing + ((s) ? LINES(b, ROWS) : 0))
+#define BIT_SYNDROME(b, s, i) ((b)->bit_syndromes[s][i])
+#define LINES(b, s) ((b)->side[1 - (s)].n) /* This is the number of rows, or of columns. */
+#define SYNDROMES(b, s) ((b)->syndromes + ((s) ? LINES(b, ROWS) : 0))
 
-/* Shorten a product to fit a payload. Returns the size of the body, or 0. */
-static hamnet_count fit_blocks(shape side[2], cell_t *count, const hamnet_header *h)
+/* Shorten a product code to fit a payload, and set `*count` to the number of blocks. Returns the
+ * size of the body, or 0 if the code is invalid or too large for this build. */
+static hamnet_count fit_product_code(shape side[2], cell_t *count, const hamnet_header *h)
 {
     const uint32_t row_k = h->code & 0x3FF, column_k = h->code >> 11 & 0x1FF;
-    const uint32_t all = 8 * ((uint32_t)h->length + CRC_SIZE);
+    const uint32_t total_bits = 8 * ((uint32_t)h->length + CRC_SIZE);
     uint32_t rows = 1;
     if (h->code >> 22 || !row_k || row_k > 1013 || !column_k) return 0;
-    *count = divide_up(all, row_k * column_k);
-    const uint32_t bits = divide_up(all, *count);
+    *count = divide_up(total_bits, row_k * column_k);
+    const uint32_t bits = divide_up(total_bits, *count);
     while (rows * rows * row_k < bits * column_k) rows++;
     set_shape(&side[ROWS], row_family(h->code), (line_t)divide_up(bits, rows));
     set_shape(&side[COLUMNS], (uint8_t)(h->code >> 20), (line_t)rows);
-    if (side[ROWS].n > SIDE_LIMIT || side[COLUMNS].n > SIDE_LIMIT) return 0;
+    if (side[ROWS].n > MAX_SIDE_BITS || side[COLUMNS].n > MAX_SIDE_BITS) return 0;
     return divide_up(*count * side[ROWS].n * side[COLUMNS].n, 8);
 }
 
-/* Note the syndrome that an error in each bit leaves. Call once both sides are set. */
-static void set_weights(product *b)
+/* Record the syndrome that an error in each bit gives. Both sides must be set first. */
+static void set_bit_syndromes(product *b)
 {
     for (uint8_t s = ROWS; s <= COLUMNS; s++) {
         const shape *side = &b->side[s];
-        const line_t overall = side->family == HAMNET_FAMILY_HAMMING ? 0 : OVERALL;
+        const line_t overall = side->family == HAMNET_FAMILY_HAMMING ? 0 : OVERALL_PARITY;
         for (line_t i = 0, position = 2; i < side->n; i++) {
             position += position & (position + 1) ? 1 : 2;
-            const line_t own = (line_t)(i < side->k ? position : 1u << (i - side->k));
-            b->weights[s][i] = side->r && i < side->k + side->r ? own | overall : overall;
+            const line_t bit_position = (line_t)(i < side->k ? position : 1u << (i - side->k));
+            b->bit_syndromes[s][i] =
+                side->r && i < side->k + side->r ? bit_position | overall : overall;
         }
     }
 }
@@ -194,8 +216,9 @@ static uint8_t get_bit(const uint8_t *bits, cell_t at) { return bits[at >> 3] >>
 
 static void flip_bit(uint8_t *bits, cell_t at) { bits[at >> 3] ^= (uint8_t)(0x80 >> (at & 7)); }
 
-/* Bit j of diagonal d is in row (d + j) mod rows, column j. */
-static cell_t place(const product *b, uint8_t s, line_t line, line_t bit)
+/* Returns the offset in the body of one bit of a row or column. A block is sent along its
+ * diagonals. Bit j of diagonal d is in row (d + j) mod rows, column j. */
+static cell_t bit_offset(const product *b, uint8_t s, line_t line, line_t bit)
 {
     const cell_t row = s == ROWS ? line : bit, column = s == ROWS ? bit : line;
     const cell_t rows = LINES(b, ROWS), columns = LINES(b, COLUMNS);
@@ -204,9 +227,9 @@ static cell_t place(const product *b, uint8_t s, line_t line, line_t bit)
 
 static line_t count_failing(const product *b, uint8_t s)
 {
-    const line_t *failing = FAILING(b, s);
+    const line_t *syndromes = SYNDROMES(b, s);
     line_t count = 0;
-    for (size_t i = 0; i < LINES(b, s); i++) count += failing[i] != 0;
+    for (size_t i = 0; i < LINES(b, s); i++) count += syndromes[i] != 0;
     return count;
 }
 
@@ -216,110 +239,131 @@ static HAMNET_VECTORS void find_syndromes(product *b)
     const uint8_t *const bits = b->bits;
     const cell_t count = b->count;
     cell_t at = b->first;
-    line_t masks[SIDE_LIMIT];
-    memset(b->failing, 0, (rows + columns) * sizeof(line_t));
+    line_t masks[MAX_SIDE_BITS];
+    memset(b->syndromes, 0, (rows + columns) * sizeof(line_t));
     for (size_t d = 0; d < rows; d++) {
-        /* With a diagonal unpacked into masks, the rest is straight runs that vectorise. */
-        for (size_t j = 0; j < columns; j++, at += count) masks[j] = (line_t)(0 - get_bit(bits, at));
+        /* Each bit of the diagonal is unpacked into a mask, so that the loops after it run over
+         * contiguous arrays and can be vectorised. */
+        for (size_t j = 0; j < columns; j++, at += count)
+            masks[j] = (line_t)(0 - get_bit(bits, at));
         for (size_t j = 0, i = d, run; j < columns; j += run, i = 0) {
-            line_t *restrict across = b->failing + i, *restrict down = b->failing + rows + j;
-            const line_t *restrict row_weights = b->weights[ROWS] + j;
-            const line_t *restrict column_weights = b->weights[COLUMNS] + i;
+            line_t *restrict across = b->syndromes + i, *restrict down = b->syndromes + rows + j;
+            const line_t *restrict row_bit_syndromes = b->bit_syndromes[ROWS] + j;
+            const line_t *restrict column_bit_syndromes = b->bit_syndromes[COLUMNS] + i;
             run = rows - i < columns - j ? rows - i : columns - j;
             for (size_t t = 0; t < run; t++) {
-                across[t] ^= masks[j + t] & row_weights[t];
-                down[t] ^= masks[j + t] & column_weights[t];
+                across[t] ^= masks[j + t] & row_bit_syndromes[t];
+                down[t] ^= masks[j + t] & column_bit_syndromes[t];
             }
         }
     }
 }
 
+/* Update the syndromes of the row and the column that cross at a flipped bit. */
 static void update_syndromes(product *b, uint8_t s, line_t line, line_t bit)
 {
-    FAILING(b, s)[line] ^= WEIGHT(b, s, bit);
-    FAILING(b, 1 - s)[bit] ^= WEIGHT(b, 1 - s, line);
+    SYNDROMES(b, s)[line] ^= BIT_SYNDROME(b, s, bit);
+    SYNDROMES(b, 1 - s)[bit] ^= BIT_SYNDROME(b, 1 - s, line);
 }
 
-/* Note a flip, or take an earlier one back. More than rows + columns are never the right ones. */
-static void flip(product *b, uint8_t s, line_t line, line_t bit)
+/* Add a bit to the list of flips, or remove it if it is already there. The list holds at most as
+ * many bits as the block has rows and columns, because a longer list is never the right
+ * correction. */
+static void toggle_flip(product *b, uint8_t s, line_t line, line_t bit)
 {
-    cell_t at = place(b, s, line, bit);
+    cell_t at = bit_offset(b, s, line, bit);
     line_t i = 0;
     while (i < b->flips && b->flipped[i] != at) i++;
     if (i < b->flips) b->flipped[i] = b->flipped[--b->flips];
     else if (i < LINES(b, ROWS) + LINES(b, COLUMNS)) b->flipped[b->flips++] = at;
     else return;
-    b->moved = 1;
+    b->made_progress = 1;
     update_syndromes(b, s, line, bit);
 }
 
-enum { CROSSED, LAST, PAIRS, ALONE };
+/* The product decoder tries these rules in this order. A codeword fails if its syndrome is not 0.
+ * A crossing is the bit that it shares with a failing codeword of the other side. */
+enum {
+    /* Flip the bit that a syndrome locates, if that bit is a crossing. */
+    RULE_CROSSED,
+    /* If only one codeword of a side fails, and its crossings explain it, flip them all. */
+    RULE_LAST,
+    /* If exactly one pair of crossings explains a double error, flip that pair. */
+    RULE_PAIRS,
+    /* Flip the bit that a syndrome locates, whether or not it is a crossing. */
+    RULE_ALONE
+};
 
 static void apply_rule(product *b, uint8_t rule, uint8_t s)
 {
-    const line_t *crossing = FAILING(b, 1 - s);
-    if (rule == LAST && count_failing(b, s) != 1) return;
+    const line_t *crossing = SYNDROMES(b, 1 - s);
+    if (rule == RULE_LAST && count_failing(b, s) != 1) return;
     for (line_t line = 0; line < LINES(b, s); line++) {
-        line_t syndrome = FAILING(b, s)[line], first = 0, second = 0, pairs = 0;
+        line_t syndrome = SYNDROMES(b, s)[line], first = 0, second = 0, pairs = 0;
         if (!syndrome) continue;
-        line_t named = bit_named(&b->side[s], syndrome);
-        if (rule == LAST) {
+        line_t located = locate_error(&b->side[s], syndrome);
+        if (rule == RULE_LAST) {
             for (line_t bit = 0; bit < LINES(b, 1 - s); bit++)
-                if (crossing[bit]) syndrome ^= WEIGHT(b, s, bit);
+                if (crossing[bit]) syndrome ^= BIT_SYNDROME(b, s, bit);
             for (line_t bit = 0; !syndrome && bit < LINES(b, 1 - s); bit++)
-                if (crossing[bit]) flip(b, s, line, bit);
-        } else if (named != NOWHERE) {
-            if (rule == ALONE || (rule == CROSSED && crossing[named])) flip(b, s, line, named);
-        } else if (rule == PAIRS) {
+                if (crossing[bit]) toggle_flip(b, s, line, bit);
+        } else if (located != NO_BIT) {
+            if (rule == RULE_ALONE || (rule == RULE_CROSSED && crossing[located]))
+                toggle_flip(b, s, line, located);
+        } else if (rule == RULE_PAIRS) {
             for (line_t bit = 0; pairs < 2 && bit < LINES(b, 1 - s); bit++) {
                 if (!crossing[bit]) continue;
-                named = bit_named(&b->side[s], syndrome ^ WEIGHT(b, s, bit));
-                if (named == NOWHERE || named <= bit || !crossing[named]) continue;
+                located = locate_error(&b->side[s], syndrome ^ BIT_SYNDROME(b, s, bit));
+                if (located == NO_BIT || located <= bit || !crossing[located]) continue;
                 first = bit;
-                second = named;
+                second = located;
                 pairs++;
             }
             if (pairs == 1) {
-                flip(b, s, line, first);
-                flip(b, s, line, second);
+                toggle_flip(b, s, line, first);
+                toggle_flip(b, s, line, second);
             }
         }
     }
 }
 
-static line_t all_failing(const product *b)
+static line_t count_all_failing(const product *b)
 {
     return (line_t)(count_failing(b, ROWS) + count_failing(b, COLUMNS));
 }
 
-/* Whether one error in each failing word of this side explains every syndrome. */
+/* Returns whether one error in each failing codeword of this side explains every syndrome. */
 static int has_only_single_errors(const product *b, uint8_t s)
 {
-    line_t crossing[SIDE_LIMIT], unexplained = 0;
-    memcpy(crossing, FAILING(b, 1 - s), LINES(b, 1 - s) * sizeof(line_t));
+    line_t crossing[MAX_SIDE_BITS], unexplained = 0;
+    memcpy(crossing, SYNDROMES(b, 1 - s), LINES(b, 1 - s) * sizeof(line_t));
     for (line_t line = 0; line < LINES(b, s); line++) {
-        if (!FAILING(b, s)[line]) continue;
-        const line_t named = bit_named(&b->side[s], FAILING(b, s)[line]);
-        if (named == NOWHERE) return 0;
-        crossing[named] ^= WEIGHT(b, 1 - s, line);
+        if (!SYNDROMES(b, s)[line]) continue;
+        const line_t located = locate_error(&b->side[s], SYNDROMES(b, s)[line]);
+        if (located == NO_BIT) return 0;
+        crossing[located] ^= BIT_SYNDROME(b, 1 - s, line);
     }
     for (line_t bit = 0; bit < LINES(b, 1 - s); bit++) unexplained |= crossing[bit];
     return !unexplained;
 }
 
-/* From the syndromes, list the block's errors in `flipped`. Returns how many lines came failing. */
-static line_t search(product *b)
+/* Find the block's bit errors from its syndromes, and list them in `flipped`. Returns the number of
+ * rows and columns that failed before any correction. */
+static line_t find_errors(product *b)
 {
-    line_t suspects = all_failing(b);
+    line_t suspects = count_all_failing(b);
     b->flips = 0;
     if (!suspects) return 0;
-    if (has_only_single_errors(b, COLUMNS)) apply_rule(b, ALONE, COLUMNS);
-    else if (has_only_single_errors(b, ROWS)) apply_rule(b, ALONE, ROWS);
-    /* A block in which over 15/16 of the words fail is taken for noise, and is not searched. */
-    b->moved = 16u * suspects <= 15u * (LINES(b, ROWS) + LINES(b, COLUMNS));
-    for (uint8_t step = 0; step < MAX_STEPS && b->moved && all_failing(b); step++) {
-        b->moved = 0;
-        for (uint8_t turn = 0; turn < 8 && !b->moved; turn++) apply_rule(b, turn >> 1, ~turn & 1);
+    if (has_only_single_errors(b, COLUMNS)) apply_rule(b, RULE_ALONE, COLUMNS);
+    else if (has_only_single_errors(b, ROWS)) apply_rule(b, RULE_ALONE, ROWS);
+    /* If over 15/16 of the codewords fail, the block is taken for noise and is not searched. */
+    b->made_progress = 16u * suspects <= 15u * (LINES(b, ROWS) + LINES(b, COLUMNS));
+    for (uint8_t step = 0; step < MAX_DECODER_STEPS && b->made_progress && count_all_failing(b);
+         step++) {
+        b->made_progress = 0;
+        /* Try each rule on the columns and then on the rows, until one flips a bit. */
+        for (uint8_t turn = 0; turn < 8 && !b->made_progress; turn++)
+            apply_rule(b, turn >> 1, ~turn & 1);
     }
     return suspects;
 }
@@ -329,7 +373,7 @@ static void apply_flips(product *b)
     for (line_t i = 0; i < b->flips; i++) flip_bit(b->bits, b->flipped[i]);
 }
 
-/* Copy `count` bits within `bits`, a byte's worth at a time, so that the two spans may overlap. */
+/* Copy `count` bits within `bits`, up to one byte at a time. The two ranges may overlap. */
 static void move_bits(uint8_t *bits, cell_t to, cell_t from, cell_t count)
 {
     const int backwards = to > from;
@@ -347,7 +391,8 @@ static void move_bits(uint8_t *bits, cell_t to, cell_t from, cell_t count)
     }
 }
 
-/* Pack the data bits at the start, or `spread` them out to their cells, last first. */
+/* Pack the data bits together at the start of the body. If `spread` is set, move them from there to
+ * their cells in the blocks instead, starting with the last. */
 static void move_data(const product *b, int spread)
 {
     const cell_t rows = LINES(b, ROWS), columns = LINES(b, COLUMNS);
@@ -358,7 +403,8 @@ static void move_data(const product *b, int spread)
         const cell_t d = spread ? rows - 1 - step : step, laps = (d + data_columns - 1) / rows + 1;
         for (cell_t turn = 0; turn < laps; turn++) {
             const cell_t top = (spread ? laps - 1 - turn : turn) * rows, last = d + data_columns;
-            const cell_t begin = top > d ? top : d, end = top + data_rows < last ? top + data_rows : last;
+            const cell_t begin = top > d ? top : d;
+            const cell_t end = top + data_rows < last ? top + data_rows : last;
             if (begin >= end) continue;
             const cell_t at = (d * columns + begin - d) * b->count, run = (end - begin) * b->count;
             if (spread) move_bits(b->bits, at, packed -= run, run);
@@ -367,127 +413,146 @@ static void move_data(const product *b, int spread)
     }
 }
 
-/* Whatever the check cells hold, flip those that are wrong: rows first, then columns. */
-static void fill_checks(product *b)
+/* Set the parity bits of a block, first for the rows and then for the columns. The parity cells may
+ * start with any value, because the wrong ones are flipped. */
+static void fill_parity_bits(product *b)
 {
     find_syndromes(b);
     for (uint8_t s = ROWS; s <= COLUMNS; s++)
         for (line_t line = 0; line < (s == ROWS ? b->side[COLUMNS].k : LINES(b, s)); line++)
             for (line_t bit = b->side[s].k; bit < b->side[s].n; bit++) {
-                const line_t own = WEIGHT(b, s, bit) & (OVERALL - 1);
-                if (!(FAILING(b, s)[line] & (own ? own : OVERALL))) continue;
-                flip_bit(b->bits, place(b, s, line, bit));
+                const line_t bit_position = BIT_SYNDROME(b, s, bit) & (OVERALL_PARITY - 1);
+                if (!(SYNDROMES(b, s)[line] & (bit_position ? bit_position : OVERALL_PARITY)))
+                    continue;
+                flip_bit(b->bits, bit_offset(b, s, line, bit));
                 update_syndromes(b, s, line, bit);
             }
 }
 
-static void code_blocks(const hamnet_header *h, uint8_t *body, hamnet_frame *frame)
+/* If `frame` is NULL, encode a body under a product code. Otherwise correct the body, pack its data
+ * bits at the start, and count the corrections in `*frame`. */
+static void encode_or_correct_product(const hamnet_header *h, uint8_t *body, hamnet_frame *frame)
 {
     const size_t size = (size_t)h->length + CRC_SIZE;
     product b;
-    const size_t whole = (size_t)fit_blocks(b.side, &b.count, h);
+    const size_t body_bytes = (size_t)fit_product_code(b.side, &b.count, h);
     b.bits = body;
-    set_weights(&b);
+    set_bit_syndromes(&b);
     if (!frame) {
-        memset(body + size, 0, whole - size);
+        memset(body + size, 0, body_bytes - size);
         move_data(&b, 1);
     }
+    /* The padding bits in the last byte are sent as zeros, so each 1 there is a bit error. */
     for (cell_t at = b.count * b.side[ROWS].n * b.side[COLUMNS].n; frame && at & 7; at++)
         frame->bits_corrected += get_bit(body, at);
     for (b.first = 0; b.first < b.count; b.first++) {
         if (!frame) {
-            fill_checks(&b);
+            fill_parity_bits(&b);
             continue;
         }
         find_syndromes(&b);
-        const line_t suspects = search(&b);
+        const line_t suspects = find_errors(&b);
         apply_flips(&b);
         frame->suspects += suspects;
         frame->bits_corrected += b.flips;
-        if (all_failing(&b)) frame->words_detected++;
+        if (count_all_failing(&b)) frame->words_detected++;
         else if (suspects) frame->words_corrected++;
     }
     if (frame) move_data(&b, 0);
 }
 
-/* ---- What hamnet.c calls ---- */
+/* ---- The functions that hamnet.c calls ---- */
 
 static int is_product(uint32_t code) { return code >> 20 != 0; }
 
-static uint8_t repair_header(uint8_t *bits, const uint8_t *received, uint8_t rows, uint8_t allowed)
+/* Correct a header's block, and return the number of bit errors in it. On failure, the result is
+ * more than any header may have. */
+static uint8_t repair_header(uint8_t *bits, const uint8_t *received, uint8_t rows,
+                             uint8_t max_errors)
 {
     product b;
     (void)received;
     set_shape(&b.side[ROWS], HAMNET_FAMILY_SECDED, 11);
-    set_shape(&b.side[COLUMNS], rows == 3 ? HAMNET_FAMILY_PARITY : HAMNET_FAMILY_SECDED, (rows + 1) / 2);
-    set_weights(&b);
+    set_shape(&b.side[COLUMNS], rows == 3 ? HAMNET_FAMILY_PARITY : HAMNET_FAMILY_SECDED,
+              (rows + 1) / 2);
+    set_bit_syndromes(&b);
     b.bits = bits;
     b.count = 1;
     b.first = 0;
     find_syndromes(&b);
-    /* Each failing column needs a flip of its own. That spares the search for most of the blocks
-     * that are really payload, after bytes that looked like the sync word by chance. */
-    if (count_failing(&b, COLUMNS) > allowed) return LONG_FLIPS + 1;
-    search(&b);
+    /* Each failing column has at least one bit error. Payload bytes can look like the sync word by
+     * chance, and this test rejects most such false headers without a search. */
+    if (count_failing(&b, COLUMNS) > max_errors) return MAX_LONG_HEADER_ERRORS + 1;
+    find_errors(&b);
     apply_flips(&b);
-    return (uint8_t)(all_failing(&b) ? LONG_FLIPS + 1 : b.flips);
+    return (uint8_t)(count_all_failing(&b) ? MAX_LONG_HEADER_ERRORS + 1 : b.flips);
 }
 
 static hamnet_count body_size(const hamnet_header *h)
 {
     shape side[2];
     cell_t count;
-    table t;
-    return is_product(h->code) ? fit_blocks(side, &count, h) : fit_rows(&t, h);
+    interleaver t;
+    return is_product(h->code) ? fit_product_code(side, &count, h) : fit_single_code(&t, h);
 }
 
-static void code_body(const hamnet_header *h, uint8_t *body, hamnet_frame *frame)
+static void encode_or_correct_body(const hamnet_header *h, uint8_t *body, hamnet_frame *frame)
 {
-    table t;
+    interleaver t;
     t.bits = body;
-    if (is_product(h->code)) code_blocks(h, body, frame);
-    else if (h->code && fit_rows(&t, h)) code_rows(&t, frame);
+    if (is_product(h->code)) encode_or_correct_product(h, body, frame);
+    else if (h->code && fit_single_code(&t, h)) encode_or_correct_single(&t, frame);
 }
 
-/* The distance from the sync word at each of `count` places, which is a multiple of 32. */
+/* Compute the Hamming distance from the sync word at each of `count` byte offsets. `count` is a
+ * multiple of 32. */
 static inline void find_distances(uint8_t *distances, const uint8_t *data, size_t count)
 {
     for (size_t i = 0; i < count; i++) distances[i] = sync_distance(data + i);
 }
 
+/* hamnet/_native/codec_fast_paths.h defines a faster version for AVX2. */
 #ifndef HAMNET_FIND_DISTANCES
-#define HAMNET_FIND_DISTANCES find_distances /* hamnet/_native/codec_fast_paths.h has a quicker one for AVX2 */
+#define HAMNET_FIND_DISTANCES find_distances
 #endif
 
-/* How many of the next bytes, at least 1, can be taken with no header ending before the last. */
-static HAMNET_VECTORS size_t stride(const hamnet_decoder *d, const uint8_t *data, size_t length)
+/* Returns how many input bytes the decoder can consume before it must test for a header. The result
+ * is at least 1. No header can end before the last of those bytes. */
+static HAMNET_VECTORS size_t bytes_before_header_test(const hamnet_decoder *d, const uint8_t *data,
+                                                      size_t length)
 {
-    enum { KEPT = LONG_SIZE - 1, BATCH = 128 };
-    uint8_t edge[BATCH + 3] = {0}, distances[BATCH];
-    size_t end = KEPT + length; /* offsets count from the oldest byte that may start a header */
-    for (size_t start = 0; start + SHORT_SIZE < end; start += BATCH) {
-        const size_t kept = start ? 0 : KEPT, from = start + kept - KEPT, rest = length - from;
+    enum { HISTORY_BYTES = LONG_SIZE - 1 }; /* A header may start this many bytes before `data`. */
+    enum { BATCH_BYTES = 128 };
+    uint8_t edge[BATCH_BYTES + 3] = {0}, distances[BATCH_BYTES];
+    /* Offsets count from the oldest byte that may start a header. */
+    size_t end = HISTORY_BYTES + length;
+    for (size_t start = 0; start + SHORT_SIZE < end; start += BATCH_BYTES) {
+        const size_t history = start ? 0 : HISTORY_BYTES;
+        const size_t from = start + history - HISTORY_BYTES, rest = length - from;
         const uint8_t *batch = data + from;
         uint8_t least = 0xFF;
-        if (kept || rest < sizeof edge) {
-            memcpy(edge, d->window + 1, kept);
-            memcpy(edge + kept, batch, rest < sizeof edge - kept ? rest : sizeof edge - kept);
+        if (history || rest < sizeof edge) {
+            memcpy(edge, d->window + 1, history);
+            memcpy(edge + history, batch,
+                   rest < sizeof edge - history ? rest : sizeof edge - history);
             batch = edge;
         }
-        HAMNET_FIND_DISTANCES(distances, batch, BATCH);
-        /* One comparison finds both forms, since distances near 32 wrap round to near 0. */
-        for (size_t i = 0; i < BATCH; i++) {
-            const uint8_t wrapped = (distances[i] + SHORT_FLIPS) & 31;
+        HAMNET_FIND_DISTANCES(distances, batch, BATCH_BYTES);
+        /* A short header's sync word is inverted, so its distance is near 32. Distances near 32
+         * wrap round to near 0 here, so one comparison finds both forms of header. */
+        for (size_t i = 0; i < BATCH_BYTES; i++) {
+            const uint8_t wrapped = (distances[i] + MAX_SHORT_HEADER_ERRORS) & 31;
             least = wrapped < least ? wrapped : least;
         }
-        const int any = least <= SHORT_FLIPS + LONG_SYNC_FLIPS;
-        for (size_t i = 0; any && i < BATCH && start + i + SHORT_SIZE < end; i++) {
+        const int any = least <= MAX_SHORT_HEADER_ERRORS + MAX_LONG_SYNC_ERRORS;
+        for (size_t i = 0; any && i < BATCH_BYTES && start + i + SHORT_SIZE < end; i++) {
             const size_t ends = start + i + (distances[i] < 16 ? LONG_SIZE : SHORT_SIZE);
-            const int near = distances[i] <= LONG_SYNC_FLIPS || distances[i] >= 32 - SHORT_FLIPS;
-            if (near && ends > KEPT && ends < end) end = ends;
+            const int near = distances[i] <= MAX_LONG_SYNC_ERRORS ||
+                             distances[i] >= 32 - MAX_SHORT_HEADER_ERRORS;
+            if (near && ends > HISTORY_BYTES && ends < end) end = ends;
         }
     }
-    return end - KEPT;
+    return end - HISTORY_BYTES;
 }
 
 #endif

@@ -1,12 +1,12 @@
-/* A reliable byte stream over a noisy serial line, in C99, with no heap, no globals and no I/O.
- * The far end is hamnet in Python, or another of these. MIT licence.
+/* This is a reliable byte stream over a noisy serial line, in C99, with no heap, no globals and no
+ * I/O. The peer is hamnet in Python, or another copy of this link. MIT licence.
  *
- * Give the link each byte that arrives, put on the line each byte that it gives, and tell it the
- * time in milliseconds, on a clock that may wrap. Its rules:
+ * Give the link each byte that arrives, and send each byte that it returns. Both calls take the
+ * time in milliseconds, from a clock that may wrap. The link makes three guarantees:
  *
- * 1. What is read is a prefix of what the peer wrote, and hamnet_link_at_eof means all of it.
- * 2. It ends as HAMNET_LINK_CLOSED only if the peer has acknowledged every byte written.
- * 3. It never waits for ever on a peer that it cannot hear, or that cannot hear its data. */
+ * 1. The bytes read are a prefix of what the peer wrote. At hamnet_link_at_eof they are all of it.
+ * 2. The link ends as HAMNET_LINK_CLOSED only if the peer has acknowledged every byte written.
+ * 3. The link never waits for ever on a peer that it cannot hear, or that cannot hear its data. */
 #ifndef HAMNET_LINK_H
 #define HAMNET_LINK_H
 
@@ -16,7 +16,8 @@
 extern "C" {
 #endif
 
-/* The memory for a link that holds `window` bytes each way, from 32 to 4095. */
+/* HAMNET_LINK_MEMORY is the number of bytes that a link needs to buffer `window` bytes each way.
+ * `window` is from 32 to 4095. HAMNET_LINK_FRAME is the part that holds the outgoing frame. */
 #define HAMNET_LINK_MEMORY(window) (2 * (window) + HAMNET_LINK_FRAME(window) + 36)
 #define HAMNET_LINK_FRAME(window) ((window) < 64 ? 52 : (window) > 224 ? 132 : (window) / 2 + 20)
 
@@ -24,101 +25,150 @@ extern "C" {
 #define HAMNET_LINK_SMALL_WINDOW 98
 
 typedef enum {
-    HAMNET_LINK_OPENING,  /* it seeks the peer; writes wait */
+    HAMNET_LINK_OPENING,  /* The link is looking for its peer. Written bytes are queued. */
     HAMNET_LINK_OPEN,
-    HAMNET_LINK_CLOSED,   /* the connection is over, and all that was written has arrived */
-    HAMNET_LINK_RESET,    /* an end aborted or restarted, or closed with bytes still to come */
-    HAMNET_LINK_TIMED_OUT /* the peer fell silent, or no data got through */
+    HAMNET_LINK_CLOSED,   /* The connection is over, and every byte written has arrived. */
+    HAMNET_LINK_RESET,    /* An end aborted or restarted, or closed with bytes still to come. */
+    HAMNET_LINK_TIMED_OUT /* The peer fell silent, or no data got through. */
 } hamnet_link_state;
 
-/* Zeros give the defaults. */
+/* A field that is 0 takes its default. */
 typedef struct {
-    uint32_t baud;          /* from 300; it is needed only below 4,800 */
-    uint16_t timeout_ms;    /* 30,000 by default, and up to twice that on such a slow line */
-    uint16_t link_id;       /* the same at both ends */
-    uint16_t turnaround_ms; /* on a half-duplex line, the wait before an answer; 10 by default */
-    uint8_t half_duplex;    /* take turns; the peer follows */
+    /* The baud rate may be 300 or more. The link needs it only below 4,800. */
+    uint32_t baud;
+    /* The link gives up after this long with no peer or no progress. The default is 30,000. Below
+     * 4,800 baud, the default grows to as much as twice that. */
+    uint16_t timeout_ms;
+    /* Both ends must use the same link id. */
+    uint16_t link_id;
+    /* On a half-duplex line, the link waits this long before it answers. The default is 10. */
+    uint16_t turnaround_ms;
+    /* Set this to 1 to make the two ends take turns. The peer follows this setting. */
+    uint8_t half_duplex;
 } hamnet_link_options;
 
-enum { HAMNET_LINK_TIMERS = 4, HAMNET_LINK_FLIGHT = 4 };
+enum {
+    HAMNET_LINK_TIMERS = 4,
+    HAMNET_LINK_FLIGHT = 4 /* The link stops sending data when this many packets are in flight. */
+};
 
-/* Programs may read `state`, and the three counters, which wrap. The rest is the link's own. An AVR
- * reaches the first 64 bytes cheaply, so the busiest fields come first. Arrays are big-endian. */
+/* Programs may read `state`, `bits_corrected`, `frames_failed` and `resends`. The three counters
+ * wrap. All other fields are private.
+ *
+ * An AVR reaches the first 64 bytes of a struct cheaply, so the busiest fields come first. The byte
+ * arrays hold big-endian numbers, as on the wire. Times are in milliseconds. */
 typedef struct {
-    uint8_t state; /* a hamnet_link_state */
-    uint8_t phase, tries, prompted, answer_owed, reset_owed;
-    uint8_t half_duplex, in_turn;
-    uint8_t frame_size, frame_next, awaits_answer; /* of the frame that is going out */
-    uint8_t brief_length, brief_have;              /* of the one that is coming in */
+    uint8_t state;         /* This is a hamnet_link_state. */
+    uint8_t phase;         /* hamnet_link_private.h lists the phases of a connection. */
+    uint8_t tries;         /* This counts the attempts that the peer has not answered. */
+    uint8_t prompted;      /* If set, the next retry is due as soon as the line is quiet. */
+    uint8_t answer_owed;   /* If set, a HELLO from the peer needs an answer. */
+    uint8_t reset_owed;    /* If set, a RESET for `reset_id` is due. */
+    uint8_t half_duplex;
+    uint8_t in_turn;       /* If set, this end has started a half-duplex turn and must end it. */
+    uint8_t frame_size;    /* This is the size of the outgoing frame, or 0 if there is none. */
+    uint8_t frame_next;    /* This is the index of the outgoing frame's next byte. */
+    uint8_t awaits_answer; /* If set, the retry timer starts when the outgoing frame ends. */
+    uint8_t brief_length;  /* This is the payload length of the incoming brief frame, or 0. */
+    uint8_t brief_have;    /* This counts the bytes of that frame's body that have arrived. */
     uint16_t timers[HAMNET_LINK_TIMERS];
     uint16_t timeout, round_trip, turnaround;
-    uint16_t capacity; /* of each direction */
+    uint16_t capacity; /* Each direction buffers this many stream bytes. */
 
+    /* `out` is the stream that this end writes. Its positions count from the start of `bytes`. */
     struct {
-        uint8_t *bytes; /* written, and not yet acknowledged */
+        uint8_t *bytes;     /* These bytes have been written, but not yet acknowledged. */
         uint16_t count;
-        uint16_t next, sent;      /* how many have gone since it last went back, and at all */
-        uint16_t window;          /* how many the peer has room for */
-        uint16_t number;          /* of the next packet */
-        uint8_t in_flight, stale; /* packets; the stale ones went before it last went back */
-        uint8_t eof, refused, frame_data, is_timing;
+        uint16_t next;      /* The next packet starts here. Going back resets it to 0. */
+        uint16_t sent;      /* This is the furthest position that has ever been sent. */
+        uint16_t window;    /* The peer has room for the bytes up to this position. */
+        uint16_t number;    /* The next packet takes this number. */
+        uint8_t in_flight;  /* This counts the packets that are not known to be received or lost. */
+        uint8_t stale;      /* This counts those of them that were sent before the last go-back. */
+        uint8_t eof;        /* This says whether the end of stream is written or acknowledged. */
+        uint8_t refused;    /* If set, the peer has closed and reads no more. */
+        uint8_t frame_data; /* This is the current limit on stream bytes in one frame. */
+        uint8_t is_timing;  /* If set, the RTT of packet `timed_number` is being measured. */
     } out;
 
+    /* `in` is the stream that this end reads. */
     struct {
-        uint8_t *bytes; /* unread from `start` to `end`, and then the frame that is arriving */
+        /* The unread bytes run from `start` to `end`. The incoming frame's body follows them. */
+        uint8_t *bytes;
         uint16_t start, end;
-        uint16_t told_room; /* the window, as the peer knows it */
-        uint16_t number;    /* of the newest packet */
-        uint8_t missed;     /* frames of data that have failed since */
-        uint8_t ack_owed, sampled, ended, closed;
+        uint16_t told_room; /* This is what remains of the window that the peer was last told. */
+        uint16_t number;    /* This is the number of the newest packet that has arrived. */
+        uint8_t missed;     /* This counts the data frames that have failed since that packet. */
+        uint8_t ack_owed;
+        uint8_t sampled;    /* This becomes the flag ACK_SAMPLED once `arrival` is valid. */
+        uint8_t ended;      /* If set, the peer's whole stream has arrived. */
+        uint8_t closed;     /* If set, the program has closed the link and takes no new bytes. */
     } in;
 
+    /* These measure how often incoming brief frames fail. The second is a moving average. */
     uint16_t bytes_since_failure, bytes_between_failures;
     uint8_t own_id[4], peer_id[4], reset_id[4];
-    uint8_t acked_offset[4], arrived_offset[4]; /* how far each stream has come */
-    uint8_t bytes_heard[4];
-    uint8_t arrival[6];                /* of the newest packet: an ACK's `stamp` and `heard` */
-    uint16_t ends[HAMNET_LINK_FLIGHT]; /* of the latest packets, in `out.bytes` */
-    uint16_t link_id, hello_trip, timed_at;
-    uint8_t timed_number, attempt, heard_attempt, heard_junk;
-    uint8_t peer_is_small, most_frame_data;
+    uint8_t acked_offset[4];   /* The peer has acknowledged this end's stream up to here. */
+    uint8_t arrived_offset[4]; /* The peer's stream has arrived up to here. */
+    uint8_t bytes_heard[4];    /* This counts every byte that has come off the line. */
+    uint8_t arrival[6];        /* These are an ACK's `stamp` and `heard` for the newest packet. */
+    /* Each of the latest packets ends at this position in `out.bytes`. */
+    uint16_t ends[HAMNET_LINK_FLIGHT];
+    uint16_t link_id;
+    uint16_t hello_trip;     /* This is the RTT of the handshake, or a guess at it. */
+    uint16_t timed_at;       /* The packet whose RTT is being measured was built at this time. */
+    uint8_t timed_number;    /* This is the low byte of that packet's number. */
+    uint8_t attempt;         /* This is the attempt number of this end's last HELLO or WELCOME. */
+    uint8_t heard_attempt;   /* This is the attempt number of the peer's last HELLO. */
+    uint8_t heard_junk;      /* If set, the last byte looked like noise on an idle wire. */
+    uint8_t peer_is_small;   /* If set, the peer is a small end too, such as a microcontroller. */
+    uint8_t most_frame_data; /* `out.frame_data` may grow to this limit. */
     uint32_t now;
-    uint16_t bits_corrected, frames_failed, resends;
+    uint16_t bits_corrected;
+    uint16_t frames_failed; /* This counts the incoming brief frames that could not be repaired. */
+    uint16_t resends;       /* This counts the times that the link went back to resend data. */
     hamnet_decoder decoder;
 } hamnet_link;
 
-/* Start to connect, as at first and again after a connection has ended. `memory` has
- * HAMNET_LINK_MEMORY(window) bytes, and `options` may be NULL. `seed` should differ each time, and
- * from the peer's. Returns HAMNET_NO_ROOM if the window is out of range, and else HAMNET_OK. */
+/* Start to connect. Call this first, and again to reconnect after a connection has ended. `memory`
+ * must have HAMNET_LINK_MEMORY(window) bytes. `options` may be NULL. `seed` should differ on each
+ * call, and from the seed of the peer. Returns HAMNET_NO_ROOM if the window is out of range, and
+ * otherwise HAMNET_OK. */
 hamnet_status hamnet_link_open(hamnet_link *link, uint8_t *memory, size_t window,
                                const hamnet_link_options *options, uint32_t seed, uint32_t now);
 
-/* Take a byte from the line. */
+/* Give the link a byte that has arrived from the line. */
 void hamnet_link_receive(hamnet_link *link, uint8_t byte, uint32_t now);
 
-/* The next byte for the line, or -1 if there is none yet. Call it often, whenever the port has
- * room. A connection that has ended may still have a last word. */
+/* Returns the next byte to send, or -1 if there is none yet. Call it often, whenever the port has
+ * room. A connection that has ended may still have a last frame to send. */
 int hamnet_link_transmit(hamnet_link *link, uint32_t now);
 
-/* After that -1, the milliseconds for which a program may sleep if nothing else happens. */
+/* Returns how many milliseconds the program may sleep, if nothing arrives and it makes no other
+ * call. The result is valid after hamnet_link_transmit has returned -1. */
 uint16_t hamnet_link_idle_time(const hamnet_link *link);
 
 /* Queue as many bytes as there is room for, and return how many. */
 size_t hamnet_link_write(hamnet_link *link, const uint8_t *data, size_t length);
+/* Returns how many bytes a write would accept now. */
 size_t hamnet_link_room(const hamnet_link *link);
+/* Returns how many of the written bytes the peer has not acknowledged. */
 size_t hamnet_link_unacknowledged(const hamnet_link *link);
 
-/* Take up to `capacity` bytes, and return how many. Reading is what lets the peer send more. */
+/* Read up to `capacity` bytes, and return how many. Reading lets the peer send more. */
 size_t hamnet_link_read(hamnet_link *link, uint8_t *out, size_t capacity);
 size_t hamnet_link_available(const hamnet_link *link);
-int hamnet_link_peek(const hamnet_link *link); /* the next byte, or -1 */
+/* Returns the next byte without consuming it, or -1 if there is none. */
+int hamnet_link_peek(const hamnet_link *link);
+/* Returns whether the peer's stream has ended and all of it has been read. */
 int hamnet_link_at_eof(const hamnet_link *link);
 
-/* End this end's stream, and go on reading. */
+/* End the stream that this end writes. The program can still read. */
 void hamnet_link_write_eof(hamnet_link *link);
-/* Also take no more, and end the connection once all that was written has arrived. */
+/* End the stream that this end writes, and accept no new bytes from the peer. The connection ends
+ * once every byte written has arrived. */
 void hamnet_link_close(hamnet_link *link);
-/* End it now. The peer gets an error. */
+/* End the connection at once. The peer gets an error. */
 void hamnet_link_abort(hamnet_link *link);
 
 #ifdef __cplusplus

@@ -1,4 +1,4 @@
-/* Where each packet that arrives goes, and the ways in which a link ends. */
+/* This file passes each incoming packet to its handler, and ends connections. */
 #include "hamnet_link_private.h"
 
 void hamnet_link_close(hamnet_link *link)
@@ -14,29 +14,33 @@ void hamnet_link_abort(hamnet_link *link)
     if (link->phase != SEEKING) hamnet_owe_reset(link, link->own_id);
 }
 
-/* It is no failure if nothing more was to go either way. */
+/* End the connection in `state`. If nothing remained to be sent either way, or this end was already
+ * leaving, the connection ends as HAMNET_LINK_CLOSED instead. */
 void hamnet_lose_peer(hamnet_link *link, uint8_t state)
 {
-    const uint8_t owes_nothing = link->in.ended && !link->out.count;
-    link->state = owes_nothing || link->phase == LEAVING ? HAMNET_LINK_CLOSED : state;
+    const uint8_t is_complete = link->in.ended && !link->out.count;
+    link->state = is_complete || link->phase == LEAVING ? HAMNET_LINK_CLOSED : state;
     link->in.ack_owed = 0;
 }
 
-/* The peer reads no more, and may be leaving too. */
+/* Handle an ACK which says that the peer reads no more. The peer may also be leaving. */
 static void on_peer_closed(hamnet_link *link, uint8_t flags)
 {
     link->out.refused = 1;
-    if (flags & ACK_GONE && link->in.ended) {
+    if (flags & ACK_LEAVING && link->in.ended) {
         hamnet_lose_peer(link, HAMNET_LINK_RESET);
-        link->in.ack_owed = link->phase != LEAVING; /* a goodbye, unless this end has said one */
+        /* Answer the peer's goodbye, unless this end has already sent its own. */
+        link->in.ack_owed = link->phase != LEAVING;
     } else if (link->in.closed && link->out.count) {
         hamnet_link_abort(link);
     }
 }
 
-/* `data` is where a DATA or FIN has its bytes, which count in `size`. The packet loses its type, so
- * that it starts with an id. */
-APART void hamnet_on_packet(hamnet_link *link, uint8_t *packet, uint8_t size, const uint8_t *data)
+/* Handle one incoming packet. For a DATA or FIN, `data` points to the stream bytes, and `size`
+ * includes them. This function clears the type bits in `packet`, so that the packet starts with a
+ * bare id. */
+NOINLINE void hamnet_on_packet(hamnet_link *link, uint8_t *packet, uint8_t size,
+                               const uint8_t *data)
 {
     if (size < RESET_SIZE || HAS_ENDED(link)) return;
     const uint8_t type = packet[0] >> 4;
@@ -53,12 +57,13 @@ APART void hamnet_on_packet(hamnet_link *link, uint8_t *packet, uint8_t size, co
         hamnet_on_confirmed(link);
         if (type == ACK && size >= ACK_SIZE) {
             hamnet_on_ack(link, packet);
-            if (packet[ACK_WINDOW] & ACK_OVER) link->timers[QUIET_TIMER] = link->turnaround;
+            if (packet[ACK_WINDOW] & ACK_TURN_ENDS) link->timers[QUIET_TIMER] = link->turnaround;
             if (packet[ACK_WINDOW] & ACK_CLOSED) on_peer_closed(link, packet[ACK_WINDOW]);
-        } else if ((type == DATA || type == FIN) && size >= DATA_SIZE) {
-            hamnet_on_data(link, packet, data, (uint8_t)(size - DATA_SIZE), type == FIN);
+        } else if ((type == DATA || type == FIN) && size >= DATA_HEADER_SIZE) {
+            hamnet_on_data(link, packet, data, (uint8_t)(size - DATA_HEADER_SIZE), type == FIN);
         }
-        /* While data is under way, only its arrival is a sign of life. */
-        if (!link->out.sent || link->out.refused) link->timers[LIFE_TIMER] = link->timeout;
+        /* While the peer still reads and sent data is unacknowledged, only an ACK for new bytes
+         * postpones the timeout. At other times, any packet does. */
+        if (!link->out.sent || link->out.refused) link->timers[GIVE_UP_TIMER] = link->timeout;
     }
 }
