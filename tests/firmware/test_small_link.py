@@ -84,8 +84,8 @@ def test_more_memory_fills_a_longer_line(way):
 
 @pytest.mark.parametrize("sender", [0, 1])
 def test_frames_shorten_when_the_line_slips(sender):
-    def usual_piece(spec):
-        network, ends = connect(WIRE, spec)
+    def usual_piece(spec, seed=0):
+        network, ends = connect(WIRE, spec, seed)
         ends[sender].link.write(bytes(50_000))
         network.clock.run(20)
         reader, pieces = ends[1 - sender], []
@@ -95,7 +95,8 @@ def test_frames_shorten_when_the_line_slips(sender):
             pieces.append(len(reader.received))
         return statistics.median(pieces)
 
-    assert (usual_piece("bsc:0"), usual_piece("slip:1e-2") < 40) == (49, True)
+    assert usual_piece("bsc:0") == 49
+    assert statistics.median(usual_piece("slip:1e-2", seed) for seed in range(9)) < 40
 
 
 @pytest.mark.parametrize("reader", [0, 1])

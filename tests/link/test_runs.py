@@ -42,8 +42,3 @@ def test_a_run_holds_the_frames_that_would_have_gone_one_by_one(spec, sizes, mon
     monkeypatch.setattr(Runs, "rest_of_run", lambda *arguments: [])
     assert with_runs == datagrams_sent(spec, sizes)
     assert len(in_runs) > 50
-
-
-def test_a_clean_path_gets_full_frames_with_no_code_from_the_start():
-    sizes = [len(datagram) for datagram in datagrams_sent("bsc:0", (20_000, 0))]
-    assert sizes.count(1200) == 20_000 // (1200 - 26)

@@ -63,7 +63,7 @@ class Coding:
 
     def _plan_within(self, cap: int, fixed: int | None) -> None:
         tolerated = _TOLERATED_DATAGRAMS if self._datagrams else _TOLERATED_FRAMES
-        self._fixed, self._ladder = fixed, Ladder(cap, fixed, presumes_clean=self._datagrams)
+        self._fixed, self._ladder = fixed, Ladder(cap, fixed)
         self._sizes, self.frame_size = FrameSizes(cap, tolerated), self._ladder.frame_size
 
     def start(self, *, peer_reads_rateless: bool) -> None:

@@ -102,14 +102,10 @@ def best_code(report: Report, cap: int, length: int) -> int:
 
 
 class Ladder:
-    """Keeps to its plan until another is clearly better. Frames of data are up to `size` bytes.
+    """Keeps to its plan until another is clearly better. Frames of data are up to `size` bytes."""
 
-    Networks drop damaged datagrams, so on those it `presumes_clean`: full frames have no code until
-    damage shows. Short packets, for which somebody may be waiting, always go by the report.
-    """
-
-    def __init__(self, cap: int, fixed: int | None, *, presumes_clean: bool = False) -> None:
-        self._limit, self._fixed, self._presumes_clean = cap, fixed, presumes_clean
+    def __init__(self, cap: int, fixed: int | None) -> None:
+        self._limit, self._fixed = cap, fixed
         self.report, self.size = WORST, cap
         self._plan = best_plan(WORST, cap, fixed)
         self.frame_size = frame_size(*self._plan)  # of a full frame of data
@@ -128,8 +124,6 @@ class Ladder:
         if (report, size, limit) == (self.report, self.size, self._limit):
             return
         self.report, self.size, self._limit = report, size, limit
-        if report.clean and self._presumes_clean:
-            report = SPOTLESS
         best = best_plan(report, size, self._fixed)
         gains = efficiency(best, report) >= _HYSTERESIS * efficiency(self._plan, report)
         if gains or self.frame_size > min(limit, _OUTGROWN * size):
