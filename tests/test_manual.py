@@ -166,3 +166,15 @@ def test_troubleshooting_quotes_real_messages():
     quoted = [message for cell in cells for message in re.findall("`(.*?)`", cell)]
     assert len(quoted) > 30
     assert [m for m in quoted if not all(p.strip() in strings for p in m.split("…"))] == []
+
+
+def test_the_architecture_names_only_files_that_exist():
+    sources = [*ROOT.glob("hamnet/**/*"), *ROOT.glob("sim/**/*"), *ROOT.glob("firmware/*")]
+    paths = [
+        path.as_posix()
+        for path in [*sources, *ROOT.glob("tests/**/*"), *DOCS.iterdir(), *ROOT.iterdir()]
+    ]
+    named = set(re.findall(r"[\w/]+\.(?:py|c|h)\b", (DOCS / "architecture.md").read_text()))
+    assert len(named) > 50
+    missing = {name for name in named if not any(path.endswith(f"/{name}") for path in paths)}
+    assert missing == set()
