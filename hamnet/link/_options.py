@@ -11,8 +11,8 @@ from hamnet.link.coding import best_plan
 from hamnet.link.path import DEFAULT_TIMEOUT
 from hamnet.link.wire import MAX_LINK_FRAME, WORST, Capabilities
 
-MIN_FRAME = 40  # an acknowledgement with no code, and a little room
-DATAGRAM_FRAME = 1200  # fits the smallest IPv6 path, with room for tunnels
+MIN_FRAME = 40  # So many bytes hold an ACK with no FEC, and leave a little room.
+DATAGRAM_FRAME = 1200  # So many bytes fit the smallest IPv6 MTU, and leave room for tunnels.
 
 
 class LinkOptions(TypedDict, total=False):
@@ -37,9 +37,8 @@ class Options:
     turnaround: float = 0.01
     link_id: int = 0
     fixed_code: int | None = field(init=False)
-    capabilities: Capabilities = field(
-        init=False, default=Capabilities(rateless=True, live=True)
-    )  # see `announcing`
+    # The constructor does not take capabilities. `announcing` changes them.
+    capabilities: Capabilities = field(init=False, default=Capabilities(rateless=True, live=True))
 
     def __post_init__(self) -> None:
         auto = isinstance(self.code, str) and tidy(self.code) == "auto"
@@ -54,14 +53,16 @@ class Options:
         check_link_id(self.link_id)
         check_max_frame(self.max_frame)
         if self.fixed_code is not None:
-            best_plan(WORST, self.frame_cap(True), self.fixed_code)  # raises if it cannot fit
+            # This call raises an error if the code cannot fit in a frame.
+            best_plan(WORST, self.frame_cap(True), self.fixed_code)
 
     @property
     def least_timeout(self) -> float:
-        """The one that was set, or else that of a quick line."""
+        """The timeout that was set, or else the default for a fast line."""
         return DEFAULT_TIMEOUT if self.timeout is None else self.timeout
 
     def announcing(self, **capabilities: bool) -> "Options":
+        """Return a copy of these options that announces these capabilities in the handshake."""
         changed = replace(self)
         object.__setattr__(changed, "capabilities", self.capabilities._replace(**capabilities))
         return changed

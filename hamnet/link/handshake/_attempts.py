@@ -1,4 +1,12 @@
-"""When each HELLO or WELCOME goes, and whether under the strongest code."""
+"""When each HELLO or WELCOME is sent, and whether it goes under the strongest code.
+
+Before the handshake, an end knows little about the line. Frequent HELLOs find a peer soon, but they
+can collide with its answers or fill a slow radio's buffer. So repeats back off, with random jitter.
+
+A *strong* HELLO is a rateless frame under the strongest code. It survives noise that no plain frame
+does, but it is much longer, and not every peer can read it. So an end starts with plain HELLOs, and
+mixes in strong ones only once it has reason to.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,30 +16,55 @@ from hamnet.framing import RATELESS, Reception, Stats
 from hamnet.link._options import Options
 from hamnet.link.path import Timeout
 
-FIRST_INTERVAL = 0.25  # seconds
-_RADIO_INTERVAL, _RADIO_BYTES = 1.0, 1000  # or a radio that is slower than its port would be full
-_LISTENING_BYTES = 6  # byte times before the first HELLO, in which the peer may be heard
-_KNOWN_PEER_INTERVAL = 0.025  # data is lost until the peer hears WELCOME
-_BACKOFF = 1.4  # gentle, because a peer that starts late should be found soon
-_SERIAL_BACKOFF = 2.0  # there it speaks first, and on a half-duplex line it needs the room
-_TRIES_IN_A_TIMEOUT = 10  # at the least
-_SLOW_TRIES = 3  # on a port that is slow or silent, where frames may be long and collide
-_EXCHANGE_BYTES = 200  # a HELLO and its answer, which must not queue behind the last ones
-_QUICK_EXCHANGE = 0.05  # seconds; on such a line, a long HELLO delays nothing
-_FEW_TRIES, _MANY_TRIES = 3, 8  # plain ones, before a strong one
-_STRONG_EXPANSION = 3
-_HELLO_BYTES = 40  # the least that is left of one in noise
-_MOST_HURRIES, _HURRIED_WAITS = 3, 2  # or two ends on a hopeless line would keep it full
-_HURRY_SPREAD = 0.05  # seconds, since the peer may be hurrying too
-ROUND_TRIPS = 1.5  # to wait for an answer, once one has been timed
-_PEER_WAITS = 3  # times this end's turnaround wait, which the peer may wait before it answers
-_SPREAD = (0.6, 1.4)  # waits are random, so that two ends that collided drift apart
-_NUMBERS = 255  # from 1, in one byte
+FIRST_INTERVAL = 0.25  # The interval between HELLOs starts from at least so many seconds.
+# The interval also starts from at least the time of so many bytes at the port's rate, up to so many
+# seconds. Otherwise HELLOs would fill the buffer of a radio that is slower than its port.
+_RADIO_INTERVAL_BYTES = 1000
+_MOST_RADIO_INTERVAL = 1.0
+_LISTENING_BYTES = 6  # An end listens for the peer for so many byte times before its first HELLO.
+# After this end commits, the interval restarts from so many seconds. It is short because data is
+# lost until the peer hears a WELCOME.
+_KNOWN_PEER_INTERVAL = 0.025
+_BACKOFF = 1.4  # The backoff is gentle, so that a peer that starts late is found soon.
+# A serial line backs off faster. A late peer speaks first there, and on a half-duplex line it needs
+# the room to do so.
+_SERIAL_BACKOFF = 2.0
+_TRIES_IN_A_TIMEOUT = 10  # The backoff stops at an interval that fits so many tries in a timeout.
+# A port that is slow or silent gets fewer tries, because frames on it may be long and collide.
+_SLOW_TRIES_IN_A_TIMEOUT = 3
+# A HELLO and its answer take about so many bytes. A repeat waits for the time that they take, so
+# that it does not queue behind them.
+_EXCHANGE_BYTES = 200
+# A line is slow if that exchange takes at least this long. On a faster line, a long HELLO delays
+# nothing.
+_QUICK_EXCHANGE_SECONDS = 0.05
+
+# Depending on what has been heard, so many plain HELLOs go before a strong one.
+_FEW_PLAIN_TRIES = 3
+_MANY_PLAIN_TRIES = 8
+_STRONG_EXPANSION = 3  # An exchange of strong HELLOs is given so many times as long.
+
+_HELLO_BYTES = 40  # A HELLO that noise has garbled still leaves at least so many bytes.
+# Noise may hurry a repeat only so many times, or two ends on a hopeless line would keep it full.
+_MOST_HURRIES = 3
+_HURRIED_WAITS = 2  # A hurried repeat still follows the last HELLO by about so many exchanges.
+# A hurried repeat waits up to so many seconds at random, because the peer may be hurrying too.
+_HURRY_JITTER = 0.05
+
+ROUND_TRIPS = 1.5  # Once the RTT is known, an end waits so many RTTs for an answer.
+# Before it answers, the peer may wait so many times this end's turnaround wait.
+_PEER_WAITS = 3
+# Each wait is scaled by a random factor in this range, so that two ends that collided drift apart.
+_JITTER_RANGE = (0.6, 1.4)
+_MOST_ATTEMPT_NUMBER = 255  # Attempts are numbered from 1, in one byte.
 
 
 @dataclass
 class Attempt:
-    """When it was sent, the turnaround wait that it announced, and the size of its frame."""
+    """The record of one HELLO or WELCOME that was sent.
+
+    It was sent `at` this time, announced this turnaround `wait`, and took a frame of this `size`.
+    """
 
     at: float
     wait: float
@@ -39,43 +72,55 @@ class Attempt:
 
 
 class Attempts:
-    """The next is `due` then. It is `answering` if a HELLO has come since the last."""
+    """Schedules this end's HELLOs and WELCOMEs, and chooses between plain and strong ones.
+
+    `due` is when the next should go. `answering` says that the peer's HELLO has come since this end
+    sent its last.
+    """
 
     def __init__(
         self, options: Options, timeout: Timeout, rng: Random, rate: float, first_at: float
     ) -> None:
         self._options, self._timeout, self._rng = options, timeout, rng
         self.due = first_at + _LISTENING_BYTES / rate
-        self.number = 0  # of the latest
+        self.number = 0  # This is the number of the latest attempt.
         self.sent: dict[int, Attempt] = {}
         self.answering, self.answered_at = False, -math.inf
 
         self._least_wait = _EXCHANGE_BYTES / rate
-        self.is_slow = self._least_wait >= _QUICK_EXCHANGE
-        radio_interval = min(_RADIO_INTERVAL, _RADIO_BYTES / rate)
+        self.is_slow = self._least_wait >= _QUICK_EXCHANGE_SECONDS
+        radio_interval = min(_MOST_RADIO_INTERVAL, _RADIO_INTERVAL_BYTES / rate)
         self._interval = max(FIRST_INTERVAL, radio_interval, self._least_wait)
         self._backoff = _SERIAL_BACKOFF if rate < math.inf else _BACKOFF
 
         self._heard_peer = self._peer_reads_strong = False
         self._heard_strong = self._last_was_strong = False
-        self._heard_spotless = self._heard_damage = False  # of plain frames
-        self._noise, self._noise_is_old = 0, False  # it is, if a HELLO has been heard since
+        # These say whether a plain HELLO has come with no bit errors, and whether a frame has
+        # failed.
+        self._heard_undamaged = self._heard_damage = False
+        # `_noise` is the count of noise bytes when last noted. It is old if a HELLO has come since.
+        self._noise, self._noise_is_old = 0, False
         self._garbled_number = self._hurries = 0
 
     @property
     def is_unanswered(self) -> bool:
-        """Whether the next is a repeat to a peer that is known, but has not answered."""
+        """Whether the next attempt is a repeat to a peer that is known, but has not answered."""
         return self._heard_peer and not self.answering
 
     @property
     def wants_strongest_code(self) -> bool:
-        """An answer goes as the question came. Repeats take turns, once there is reason to."""
+        """Whether the next attempt should be strong.
+
+        An answer takes the form of the HELLO that it answers. Repeats alternate between plain and
+        strong, once there is reason to.
+        """
         if not self._options.capabilities.rateless:
             return False
         if self.answering or self._heard_strong:
             return self._heard_strong
-        is_needless = self._heard_spotless and (self.is_slow or not self._heard_damage)
-        if is_needless and self.number % _MANY_TRIES:  # it may be worse the other way
+        is_needless = self._heard_undamaged and (self.is_slow or not self._heard_damage)
+        # An occasional HELLO is still strong, because the line may be worse in the other direction.
+        if is_needless and self.number % _MANY_PLAIN_TRIES:
             return False
         if self._last_was_strong or (self._heard_peer and not self._peer_reads_strong):
             return False
@@ -83,31 +128,38 @@ class Attempts:
 
     @property
     def _plain_tries(self) -> float:
+        """The number of plain attempts that go before the first strong one."""
         if self.is_slow:
             # On a slow line noise may be collisions, which longer frames would make worse.
-            return _FEW_TRIES if self._heard_damage else math.inf
+            return _FEW_PLAIN_TRIES if self._heard_damage else math.inf
         if self._noise:
-            return _FEW_TRIES if self._options.half_duplex else 1  # where it may be collisions too
-        # In silence: the line may be slower than its port, or a passive peer may hear only noise.
-        return math.inf if self._heard_peer else _MANY_TRIES
+            # On a half-duplex line the noise may be collisions too.
+            return _FEW_PLAIN_TRIES if self._options.half_duplex else 1
+        # Silence may mean that the line is slower than its port. It may also mean that a passive
+        # peer hears only noise.
+        return math.inf if self._heard_peer else _MANY_PLAIN_TRIES
 
     def begin(self, round_trip: float, turnaround: float, repeats: bool, now: float) -> None:
-        """One is about to go. Unless it `repeats`, the next will wait to be asked for."""
+        """Record an attempt that is about to go, and schedule the next.
+
+        Unless this end `repeats`, the next attempt waits for a HELLO from the peer.
+        """
         strong = self._last_was_strong = self.wants_strongest_code
-        self.number = self.number % _NUMBERS + 1
+        self.number = self.number % _MOST_ATTEMPT_NUMBER + 1
         self.sent[self.number] = Attempt(now, turnaround)
         if self.answering:
             self.answered_at, self.answering = now, False
         least = self._least_wait * (_STRONG_EXPANSION if strong else 1)
         wait = max(self._next_interval(), least, ROUND_TRIPS * round_trip)
-        wait = max(round_trip, wait * self._rng.uniform(*_SPREAD)) + _PEER_WAITS * turnaround
+        wait = max(round_trip, wait * self._rng.uniform(*_JITTER_RANGE)) + _PEER_WAITS * turnaround
         self.due = now + wait if repeats else math.inf
 
     def _next_interval(self) -> float:
         if self._last_was_strong and not (self._heard_strong or self.is_slow):
-            return min(self._interval, FIRST_INTERVAL)  # an extra must not hold up a plain one
+            # This strong HELLO is only an extra try, so it must not hold up the next plain one.
+            return min(self._interval, FIRST_INTERVAL)
         is_silent = self._least_wait and not (self._noise or self._heard_peer)
-        tries = _SLOW_TRIES if self.is_slow or is_silent else _TRIES_IN_A_TIMEOUT
+        tries = _SLOW_TRIES_IN_A_TIMEOUT if self.is_slow or is_silent else _TRIES_IN_A_TIMEOUT
         self._interval = min(self._backoff * self._interval, self._timeout.seconds / tries)
         return self._interval
 
@@ -122,17 +174,19 @@ class Attempts:
         self._interval = _KNOWN_PEER_INTERVAL
 
     def on_hello(self, frame: Reception, reads_strong: bool, lost: int, answer_at: float) -> None:
-        """The peer's has come, after so many answers in a row were `lost`."""
+        """Schedule the answer to the peer's HELLO. So many answers in a row have been `lost`."""
         self.due, self.answering = min(self.due, answer_at), True
         self._heard_peer, self._peer_reads_strong, self._noise_is_old = True, reads_strong, True
-        # Strong ones that need no correction may only be colliding, so answers then take turns.
+        # If a strong HELLO needed no correction, the answers may be lost only to collisions. They
+        # then alternate between strong and plain.
         self._heard_strong = frame.code == RATELESS and (frame.bits_corrected > 0 or lost % 2 == 0)
-        self._heard_spotless |= frame.code != RATELESS and not frame.bits_corrected
+        self._heard_undamaged |= frame.code != RATELESS and not frame.bits_corrected
 
     def on_noise(self, stats: Stats, now: float) -> bool:
-        """Noise as long as a HELLO may have been one, so do not wait long to try again.
+        """Repeat the HELLO sooner after noise that is long enough to have been the peer's HELLO.
 
-        Returns whether this is the first such since its own, and no frame has shown any damage.
+        Return whether this is the first such noise since this end's latest attempt, and no frame
+        has failed.
         """
         noise = stats.bytes_skipped + _HELLO_BYTES * (stats.frames_failed + stats.frames_cut)
         if self._noise_is_old:
@@ -141,9 +195,10 @@ class Attempts:
             return False
         self._noise, self._heard_damage = noise, stats.frames_failed > 0
         waits = _HURRIED_WAITS * (_STRONG_EXPANSION if self._last_was_strong else 1)
-        wait = waits * self._least_wait * self._rng.uniform(*_SPREAD)
-        quiet_at = now + self._least_wait * self.is_slow  # a radio may have more of it on the air
-        soon = max(quiet_at + self._rng.uniform(0, _HURRY_SPREAD), self.sent[self.number].at + wait)
+        wait = waits * self._least_wait * self._rng.uniform(*_JITTER_RANGE)
+        # On a slow line, a radio may still have more of the garbled frame on the air.
+        quiet_at = now + self._least_wait * self.is_slow
+        soon = max(quiet_at + self._rng.uniform(0, _HURRY_JITTER), self.sent[self.number].at + wait)
         if self._hurries < _MOST_HURRIES and soon < self.due < math.inf:
             self.due, self._hurries = soon, self._hurries + 1
         is_first, self._garbled_number = self._garbled_number != self.number, self.number

@@ -1,12 +1,28 @@
 """Agreeing on connection ids. Both ends run the same steps, so either may start.
 
-An end repeats HELLO with its id, and answers a HELLO by naming the id that it heard. It commits
-to a peer only on hearing its own id named, which no frame from an earlier connection can do.
-From then on it says WELCOME instead, until the peer shows that it has committed too.
+A line may still hold frames from an earlier connection, or echo an end's own. So an end repeats
+HELLO with its random id, and answers a HELLO by naming the id that it heard. It commits to a peer
+only on hearing its own id named, which no frame from an earlier connection can do. From then on it
+sends WELCOME instead, until the peer shows that it has committed too.
+
+    SEEKING
+       |  A HELLO arrives.
+       v
+     HEARD
+       |  A HELLO or WELCOME names this end's id.
+       v
+    COMMITTED
+       |  The peer sends a WELCOME, or a packet that is addressed to this end's id.
+       v
+    CONFIRMED
+
+The phase never goes back. One packet may advance it by several steps: a WELCOME takes an end from
+SEEKING to CONFIRMED.
 """
 
 import math
 from collections.abc import Callable
+from enum import IntEnum
 from random import Random
 from typing import Any
 
@@ -17,15 +33,26 @@ from hamnet.link.handshake._attempts import FIRST_INTERVAL, ROUND_TRIPS, Attempt
 from hamnet.link.path import Timeout
 from hamnet.link.wire import ID_BITS, NO_CAPABILITY, PROOF, TOKEN_FORMAT, Capabilities, Hello, Reset
 
-_CROSSED = 0.9  # of a round trip, within which a HELLO cannot be the reply to an answer
-_PUT_OFF = 3  # round trips
-_LENGTHS = 2  # that HELLOs take in turn
+# A HELLO that comes within this share of an RTT after this end's answer cannot be a reply to it.
+_CROSSING_RTT_SHARE = 0.9
+_PUT_OFF_RTTS = 3  # After a collision, the next repeat waits so many RTTs.
+_HELLO_LENGTHS = 2  # HELLOs alternate between so many lengths.
+
+
+class Phase(IntEnum):
+    """How far the handshake has come. firmware/hamnet_link_private.h has the same phases."""
+
+    SEEKING = 0  # This end has heard no peer.
+    HEARD = 1  # This end has heard a peer's HELLO.
+    COMMITTED = 2  # The peer has named this end's id, so this end accepts no other peer.
+    CONFIRMED = 3  # The peer has committed too.
 
 
 class Handshake:
-    """A `passive` end only answers, so an unconfirmed address never gets more than it sent.
+    """Finds the peer, learns its id and capabilities, and measures the first RTT.
 
-    It is `established`, with a `peer_id`, once it commits, and `confirmed` once the peer has too.
+    A `passive` end only answers until it commits, so an unconfirmed address never gets more than it
+    sent. `peer_id` is 0 until this end commits.
     """
 
     def __init__(
@@ -41,7 +68,7 @@ class Handshake:
     ) -> None:
         self.own_id = own_id
         self.peer_id = 0
-        self.established = self.confirmed = False
+        self._phase = Phase.SEEKING
         self.capabilities, self.peer_capabilities = options.capabilities, Capabilities()
         self.attempts = Attempts(options, timeout, rng, rate, math.inf if passive else now)
         self._link_id, self._passive = options.link_id, passive
@@ -49,17 +76,34 @@ class Handshake:
         self.heard_id = self._heard_attempt = self.hellos_heard = 0
         self._heard_at = now
         self.heard_echo = False
-        self.other_link: int | None = None  # the latest link id heard that was not ours
-        self.answers_lost = 0  # in a row, as the peer's repeats show
-        self.heard_wait = 0.0  # that was announced with the attempt that the peer has heard
+        self.other_link: int | None = None  # This is the latest foreign link id that was heard.
+        self.answers_lost = 0  # The peer's repeats show that so many answers in a row were lost.
+        # This end announced this turnaround wait in the attempt that the peer has heard.
+        self.heard_wait = 0.0
         self._gives_way_until = -math.inf
         self.round_trip = 0.0
-        self.exchange_size = 0  # of the two frames that took that long
+        self.exchange_size = 0  # The two frames that measured `round_trip` had so many bytes.
 
-        self._stray_id = 0  # of a connection that this end does not know
+        self._stray_id = 0  # A packet came for this id, which this end does not know.
         self._stray_is_small = False
         self._refused_at, self._refusal_due = -math.inf, math.inf
-        self._proof = b""  # that this end hears what is sent to its new address
+        # This PROOF is waiting to go. It shows that this end hears what is sent to its new address.
+        self._proof = b""
+
+    @property
+    def established(self) -> bool:
+        """Whether this end has committed to a peer."""
+        return self._phase >= Phase.COMMITTED
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether both ends are known to have committed."""
+        return self._phase >= Phase.CONFIRMED
+
+    def _advance(self, phase: Phase) -> None:
+        """Move on to this phase, unless the handshake has already reached or passed it."""
+        if phase > self._phase:
+            self._phase = phase
 
     @property
     def due(self) -> float:
@@ -68,7 +112,7 @@ class Handshake:
         return math.inf if self.confirmed else min(self.attempts.due, self._refusal_due)
 
     def is_unanswered(self, now: float) -> bool:
-        """Whether a HELLO is due again because the peer, though known, has not answered."""
+        """Return whether a HELLO is due again because a known peer has not answered."""
         return self.attempts.is_unanswered and self.attempts.due <= now and not self.established
 
     @property
@@ -78,11 +122,11 @@ class Handshake:
         return is_hello and self.attempts.wants_strongest_code
 
     def is_for_small_end(self, now: float) -> bool:
-        """Whether the packet that is due must go under the one code that such an end reads."""
+        """Return whether the packet that is due must go under the code that a small end reads."""
         return self.peer_capabilities.is_small or (self._stray_is_small and self.attempts.due > now)
 
     def packet(self, take_report: Callable[[float], int], now: float) -> bytes:
-        """The PROOF, HELLO, WELCOME or RESET that is due."""
+        """Return the PROOF, HELLO, WELCOME or RESET that is due."""
         if proof := self._proof:
             self._proof = b""
             return proof
@@ -104,8 +148,10 @@ class Handshake:
                 held=now - self._heard_at if self.heard_id else 0.0
             ),
         )
-        # A plain header depends only on the code and length, and a line may eat a byte of it.
-        return hello.pack() + NO_CAPABILITY * (self.attempts.number % _LENGTHS == 0)
+        # Some lines drop every byte of a certain value, and a plain header depends only on the code
+        # and the length. So the length alternates, which changes the header.
+        # the length. So the length alternates, which changes the header.
+        return hello.pack() + NO_CAPABILITY * (self.attempts.number % _HELLO_LENGTHS == 0)
 
     def _refusal(self, now: float) -> bytes:
         self._refused_at, self._refusal_due = now, math.inf
@@ -124,9 +170,12 @@ class Handshake:
         return self.attempts.on_noise(stats, now)
 
     def put_off(self, free_at: float) -> None:
-        """The peer's answer has most likely collided, so let another packet ask first."""
+        """Delay the next repeat, so that another packet asks the peer for an answer first.
+
+        The peer's last answer has most likely collided.
+        """
         if not self.attempts.answering:
-            self.attempts.repeat_at(free_at + _PUT_OFF * self.round_trip)
+            self.attempts.repeat_at(free_at + _PUT_OFF_RTTS * self.round_trip)
 
     def announce(self, **capabilities: Any) -> None:
         self.capabilities = self.capabilities._replace(**capabilities)
@@ -149,7 +198,8 @@ class Handshake:
         if hello.sender in (0, self.own_id) or (hello.committed and not names_this_end):
             return None
         self.hellos_heard += 1
-        # On a slow line, HELLOs that crossed a WELCOME keep coming, and need no more answer.
+        # On a slow line, HELLOs that crossed a WELCOME keep coming. They need no further answer
+        # until that WELCOME has had an RTT.
         latest = self.attempts.sent.get(self.attempts.number)
         answer_at = max(now, latest.at + self.round_trip) if latest and self.peer_id else now
         if names_this_end and self.peer_id in (0, hello.sender):
@@ -160,7 +210,7 @@ class Handshake:
                 if self._gives_way(hello, took, now):
                     return hello
                 self._commit(hello, named)
-            # A repeat names the same attempt as the answer did, so the shortest time is the truest.
+            # A repeat names the same attempt as the first answer, so the shortest time is the RTT.
             if took < (self.round_trip or math.inf):
                 self.round_trip, self.exchange_size = took, (named.size or frame.size) + frame.size
         if self.peer_id in (0, hello.sender):
@@ -173,39 +223,48 @@ class Handshake:
         lost = repeated and answered and (self.peer_id or hello.heard_id != self.own_id)
         self.answers_lost = self.answers_lost + 1 if lost else 0
         self.heard_id, self._heard_attempt, self._heard_at = hello.sender, hello.attempt, now
-        self.confirmed |= hello.committed
+        # `accept` has already committed this end if the packet is a WELCOME.
+        self._advance(Phase.CONFIRMED if hello.committed else Phase.HEARD)
         self.peer_capabilities = hello.capabilities
         self.attempts.on_hello(frame, hello.capabilities.rateless, self.answers_lost, answer_at)
 
     def _gives_way(self, hello: Hello, round_trip: float, now: float) -> bool:
-        """Where two answers cross, only one end says WELCOME, as the test for half duplex needs."""
+        """Return whether to wait for the peer's WELCOME, and not commit yet.
+
+        The test for half duplex needs just one end to send the first WELCOME. So where two answers
+        cross, the end with the lesser id waits.
+        """
         may_test = self.capabilities.may_take_turns and hello.capabilities.may_take_turns
         if hello.committed or not may_test or hello.sender != self.heard_id:
             return False
         answered_at = self.attempts.answered_at
-        if now - answered_at < _CROSSED * round_trip and self.own_id < hello.sender:
+        if now - answered_at < _CROSSING_RTT_SHARE * round_trip and self.own_id < hello.sender:
             self._gives_way_until = answered_at + ROUND_TRIPS * round_trip
             self.attempts.repeat_at(self._gives_way_until)
         return now < self._gives_way_until
 
     def _commit(self, hello: Hello, named: Attempt) -> None:
         self.peer_id, self.heard_wait, self._refusal_due = hello.sender, named.wait, math.inf
-        self.established = self.peer_id != 0
+        self._advance(Phase.COMMITTED)
         self.attempts.on_commit()
 
     def admit(self, connection: int, code: int) -> bool:
-        """Take the receiver's id and the code of any other packet. Returns if the peer sent it."""
+        """Return whether the peer sent a packet that is no HELLO, WELCOME or RESET.
+
+        `connection` is the id that the packet is addressed to, and `code` is that of its frame.
+        """
         if self.peer_id and connection == self.own_id:
-            self.confirmed = True
+            self._advance(Phase.CONFIRMED)
             return True
         if not self.peer_id and connection != self.own_id:
-            # It may be for this end as it was before a restart: say that that one is gone.
+            # The packet may be for this end's id from before a restart. A RESET will tell its
+            # sender that the old connection is gone.
             self._stray_id, self._refusal_due = connection, self._refused_at + FIRST_INTERVAL
             self._stray_is_small = code == SMALL_CODE
         return False
 
     def reset_cause(self, packet: bytes) -> str | None:
-        """Why the peer ends the connection with this RESET, if it is the peer's."""
+        """Return why the peer ends the connection with this RESET, or None if it is another's."""
         connection, link_id, aborted, cause = Reset.unpack(packet)
         if not self.peer_id or (connection, link_id) != (self.peer_id, self._link_id):
             return None

@@ -1,4 +1,4 @@
-"""The states of a link, how it ends, when it gives up, and what it then says."""
+"""The states of a link, how it ends, when it times out, and the error that it then gives."""
 
 from hamnet.link.lifecycle._diagnosis import Diagnosis
 from hamnet.link.lifecycle._ending import Ending

@@ -1,18 +1,25 @@
-"""Why a link has timed out, as far as what it heard can tell."""
+"""Working out why a link has timed out, from the bytes that it received.
+
+A timeout alone does not tell a user what to fix. But many faults leave a trace in the byte values
+that arrive, such as a login prompt, a 7-bit line, or flow control that drops XON and XOFF.
+"""
 
 from hamnet.framing import SHORT, Stats
 from hamnet.link.handshake import Handshake
 
-_TELLING_BYTES = 4000  # of whitened frames, in which any value is absent once in six million times
-_MOST_EATEN = 8  # values; with more absent, the bytes were no whitened frames
+# In so many bytes of whitened frames, a given value is absent once in six million times.
+_BYTES_TO_SEE_ALL_VALUES = 4000
+_MOST_DROPPED_VALUES = 8  # If more values than this are absent, the bytes were not whitened frames.
 _ALL_VALUES = bytes(range(256))
-_TEXT_BYTES = 100  # So many random bytes lack control characters once in 40,000 times.
+_LEAST_TEXT_BYTES = 100  # So many random bytes lack control characters once in 40,000 times.
 _CONTROLS = frozenset(range(32)) - set(b"\a\b\t\n\r\x1b")  # A terminal prints the other six.
-_TELLING_VALUES = 32  # So many random values all fit a 7-bit line once in 10^9 times.
+_LEAST_SEVEN_BIT_VALUES = 32  # So many random values all fit a 7-bit line once in 10^9 times.
 _NAMES = {0x11: "XON", 0x13: "XOFF"}
 
 
 class Diagnosis:
+    """Records which byte values have arrived, and writes the message of a timeout error."""
+
     def __init__(self, link_id: int, handshake: Handshake, stats: Stats) -> None:
         self._link_id, self._handshake, self._stats = link_id, handshake, stats
         self._unseen = _ALL_VALUES
@@ -32,15 +39,18 @@ class Diagnosis:
 
     def of_silence(self, wait: str, colliding: bool) -> str:
         if not self._handshake.peer_id:
-            return self._of_no_connection(wait)
+            return self._explain_no_connection(wait)
         cause = self._fault(colliding) or "it has gone, or the line is too noisy"
         return f"nothing valid from the peer for {wait}: {cause}"
 
     def _wrong_kind_of_line(self) -> str:
-        """Frames hold all byte values alike, and so does noise. Other things leave some out."""
+        """Return a cause if only text or 7-bit bytes arrive, and otherwise an empty string.
+
+        Frames hold all byte values equally often, and so does noise. These faults leave some out.
+        """
         seen = set(_ALL_VALUES) - set(self._unseen)
         is_text = seen & set(b" ^\n") and not seen & _CONTROLS
-        if is_text and self._stats.bytes_received >= _TEXT_BYTES:
+        if is_text and self._stats.bytes_received >= _LEAST_TEXT_BYTES:
             return (
                 "only text arrives, as from a login prompt or a shell that echoes, so start hamnet "
                 "at the far end"
@@ -48,7 +58,7 @@ class Diagnosis:
         # On a 7-bit line, the eighth bit is always the same, or else it is a parity bit.
         eighth_bits = {value >> 7 for value in seen}
         parities = {value.bit_count() % 2 for value in seen}
-        if len(seen) >= _TELLING_VALUES and 1 in (len(eighth_bits), len(parities)):
+        if len(seen) >= _LEAST_SEVEN_BIT_VALUES and 1 in (len(eighth_bits), len(parities)):
             return (
                 "the line seems to carry only 7 bits of each byte, so set all of it to 8 data bits"
             )
@@ -57,14 +67,17 @@ class Diagnosis:
     def _fault(self, colliding: bool) -> str:
         if fault := self._wrong_kind_of_line():
             return fault
-        if self._stats.bytes_received >= _TELLING_BYTES and 0 < len(self._unseen) <= _MOST_EATEN:
+        if (
+            self._stats.bytes_received >= _BYTES_TO_SEE_ALL_VALUES
+            and 0 < len(self._unseen) <= _MOST_DROPPED_VALUES
+        ):
             names = ", ".join(_NAMES.get(value, f"0x{value:02X}") for value in self._unseen)
             return f"the line seems to eat {names}, so make sure that it passes all 256 byte values"
         if colliding:
             return "frames seem to collide, so if the line is half duplex, say so at both ends"
         return ""
 
-    def _of_no_connection(self, wait: str) -> str:
+    def _explain_no_connection(self, wait: str) -> str:
         if fault := self._wrong_kind_of_line():
             return f"no connection in {wait}: {fault}"
         handshake, stats = self._handshake, self._stats

@@ -9,11 +9,13 @@ from hamnet.link.lifecycle._states import Event, Farewell, Lifecycle, State
 from hamnet.link.stream import Acks, Probes, ReceiveBuffer, SendBuffer
 from hamnet.link.wire import GONE, OVER
 
-_UNREAD = "the peer closed the connection before it had read everything"
+_UNREAD_MESSAGE = "the peer closed the connection before it had read everything"
 
 
 @dataclass(kw_only=True, eq=False)
 class Ending:
+    """Closes or aborts a link, and decides whether it ends with an error."""
+
     lifecycle: Lifecycle
     farewell: Farewell
     handshake: Handshake
@@ -31,7 +33,10 @@ class Ending:
         self.advance()
 
     def advance(self) -> None:
-        """Take any step that is now possible. `close` may have come before the handshake ended."""
+        """Make any change of state that is now possible.
+
+        `close` may have been called before the handshake ended.
+        """
         if self.incoming.closed:
             self.lifecycle.on(Event.CLOSE_CALLED)
             if self.outgoing.complete:
@@ -48,7 +53,7 @@ class Ending:
             self.farewell.say_first(explained.pack(self.coding.full_length))
 
     def give_up_writing(self) -> None:
-        self.abort(LinkResetError(_UNREAD))
+        self.abort(LinkResetError(_UNREAD_MESSAGE))
 
     def lose_peer(self, error: LinkError) -> None:
         owes_nothing = self.incoming.ended and not self.outgoing.unacked
@@ -59,11 +64,12 @@ class Ending:
             goodbye = None
             if not self.farewell.goodbyes:
                 goodbye = self.acks.packet(self.handshake.peer_id, GONE | OVER, now)
-            self.finish(LinkResetError(_UNREAD) if self.outgoing.unacked else None, goodbye)
+            self.finish(LinkResetError(_UNREAD_MESSAGE) if self.outgoing.unacked else None, goodbye)
         elif self.incoming.closed and self.outgoing.unacked:
             self.give_up_writing()
 
     def finish(self, error: LinkError | None, last_word: bytes | None = None) -> None:
+        """End the link. `last_word` is a final packet for the peer, which nothing answers."""
         if not self.lifecycle.finished:
             self.lifecycle.end(error)
             if last_word:

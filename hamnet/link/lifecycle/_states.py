@@ -1,6 +1,8 @@
-"""The states of a link, every transition between them, and what it says as it ends.
+"""The states of a link, every transition between them, and the packets that it sends as it ends.
 
-OPENING -> OPEN -> CLOSING -> LEAVING, and from each of these to CLOSED
+    OPENING -> OPEN -> CLOSING -> LEAVING -> CLOSED
+
+A link can also go straight to CLOSED from any other state.
 """
 
 import math
@@ -9,44 +11,55 @@ from enum import Enum, auto
 from hamnet._errors import LinkError
 from hamnet.link.path import Timeout
 
-_GOODBYES = 6  # where half of all frames are lost, all six are lost once in 64 times
-_WAITS_IN_A_TIMEOUT = 10  # so that all of them are said well within it
-_LAST_WORD_COPIES = 2  # nothing answers these, so they cannot be repeated at need
+_GOODBYES = 6  # Where half of all frames are lost, all six goodbyes are lost once in 64 times.
+# A goodbye waits at most a tenth of the timeout, so that all of them are sent well within it.
+_GOODBYE_WAITS_PER_TIMEOUT = 10
+# Nothing answers a final packet, so its loss cannot be noticed. It is sent so many times instead.
+_FINAL_PACKET_COPIES = 2
 
 
 class Farewell:
-    """A goodbye is an acknowledgement that says that its sender is leaving."""
+    """Times a link's goodbyes, and holds its final packets once it has ended.
+
+    A goodbye is an ACK that says that its sender is leaving. A final packet, or "last word", is a
+    RESET or the answer to the peer's goodbye.
+    """
 
     def __init__(self, timeout: Timeout) -> None:
         self.goodbyes = 0
         self.due = -math.inf
         self._timeout = timeout
-        self._last_words: list[tuple[bytes, int | None]] = []
+        self._final_packets: list[tuple[bytes, int | None]] = []
 
     def given_up(self, now: float) -> bool:
-        """Whether the last goodbye has had its time, too."""
+        """Return whether every goodbye has been sent, and the wait after the last has passed."""
         return self.goodbyes == _GOODBYES and self.due <= now
 
     def on_goodbye(self, probe_timeout: float, now: float) -> None:
         self.goodbyes += 1
-        self.due = now + min(probe_timeout, self._timeout.seconds / _WAITS_IN_A_TIMEOUT)
+        self.due = now + min(probe_timeout, self._timeout.seconds / _GOODBYE_WAITS_PER_TIMEOUT)
 
     def leave_last_word(self, packet: bytes) -> None:
-        self._last_words = [(packet, copy) for copy in range(_LAST_WORD_COPIES)]
+        self._final_packets = [(packet, copy) for copy in range(_FINAL_PACKET_COPIES)]
 
     def say_first(self, packet: bytes) -> None:
-        self._last_words.append((packet, None))
+        """Queue a packet to be sent once, before the other final packets."""
+        self._final_packets.append((packet, None))
 
     def take_last_word(self) -> tuple[bytes, int | None] | None:
-        """Return a packet, and which copy it is if it is one. Each copy gets another code."""
-        return self._last_words.pop() if self._last_words else None
+        """Return the next final packet, and which copy it is, if any packet is left.
+
+        Each copy is sent under a different code. A packet that goes only once has None for its
+        copy.
+        """
+        return self._final_packets.pop() if self._final_packets else None
 
 
 class State(Enum):
-    OPENING = auto()  # the handshake is under way; writes wait
+    OPENING = auto()  # The handshake is under way, and written data waits.
     OPEN = auto()
-    CLOSING = auto()  # this end reads no more, and waits for its data to be acknowledged
-    LEAVING = auto()  # all is acknowledged; it says goodbye, in case the peer is owed an answer
+    CLOSING = auto()  # This end reads no more, and waits for its data to be acknowledged.
+    LEAVING = auto()  # All is acknowledged. This end says goodbye, in case the peer is owed an ACK.
     CLOSED = auto()
 
 
@@ -64,7 +77,10 @@ _TRANSITIONS = {
 
 
 class Lifecycle:
-    """`error` is why the link closed, unless it closed cleanly or by its own abort."""
+    """Holds a link's state, and applies events to it.
+
+    `error` is why the link closed. It is None after a clean close, or an abort that gave no error.
+    """
 
     def __init__(self) -> None:
         self.state = State.OPENING

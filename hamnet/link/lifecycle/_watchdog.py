@@ -4,15 +4,23 @@ from hamnet._errors import LinkTimeoutError
 from hamnet.link.lifecycle._diagnosis import Diagnosis
 from hamnet.link.path import Timeout
 
-_SHARED = 2  # times a default timeout, where the peer's frames may take half of the line's time
-_STALLED = 1 / 3  # of the timeout, which leaves time to try taking turns
-_HOPEFUL_HELLOS = 3  # from the peer, and as many damaged, each start a default timeout afresh
+# A default timeout grows by this factor where the peer's frames may take half of the line's time.
+_SHARED_FACTOR = 2
+# A link is stalled after this share of the timeout with no progress. That leaves it time to try
+# taking turns.
+_STALL_SHARE = 1 / 3
+# So many HELLOs from the peer, and as many damaged frames, each restart a default timeout.
+_MOST_TIMEOUT_RESTARTS = 3
 _GAP_TIMEOUTS = 3  # A gap may stay open for so many timeouts, while new data arrives behind it.
-_TO_CONNECT = 1 / 2  # of a chosen timeout, which is the least that a newly heard peer gets
+# Under a timeout that the user set, a newly heard peer gets at least this share of it to connect.
+_CONNECT_SHARE = 1 / 2
 
 
 class Watchdog:
-    """The peer must be heard, and data that is under way must advance, within the timeout."""
+    """Keeps the deadline at which a link gives up.
+
+    Within the timeout, the peer must be heard, and any data that is in flight must make progress.
+    """
 
     def __init__(self, timeout: Timeout, diagnosis: Diagnosis, now: float) -> None:
         self._timeout, self._diagnosis = timeout, diagnosis
@@ -21,51 +29,59 @@ class Watchdog:
 
     @property
     def deadline(self) -> float:
-        return min(self.heard_at + self._silence, self._progress_at + self._standstill)
+        return min(self.heard_at + self._silence_limit, self._progress_at + self._progress_limit)
 
     @property
-    def _silence(self) -> float:
+    def _silence_limit(self) -> float:
         return self._seconds(self._may_collide)
 
     @property
-    def _standstill(self) -> float:
+    def _progress_limit(self) -> float:
         return self._seconds(self._may_collide or self._takes_turns)
 
     def _seconds(self, is_shared: bool) -> float:
-        return self._timeout.seconds * (_SHARED if is_shared and self._timeout.follows_line else 1)
+        factor = _SHARED_FACTOR if is_shared and self._timeout.follows_line else 1
+        return self._timeout.seconds * factor
 
     def on_line(self, *, may_collide: bool, takes_turns: bool) -> None:
-        """HELLOs `may_collide` many times over on a slow line."""
+        """Note how the two ends share the line, which may lengthen a default timeout.
+
+        `may_collide` says that the line is so slow that HELLOs may collide many times.
+        """
         self._may_collide, self._takes_turns = may_collide, takes_turns
 
     def on_heard(self, now: float) -> None:
         self.heard_at = now
 
     def on_sign_of_peer(self, count: int, now: float, *, is_hello: bool) -> None:
-        """So many HELLOs, or damaged frames, have come. Leave time to finish connecting."""
-        if self._timeout.follows_line and count <= _HOPEFUL_HELLOS:
+        """Leave time to finish connecting, now that `count` HELLOs or damaged frames have come."""
+        if self._timeout.follows_line and count <= _MOST_TIMEOUT_RESTARTS:
             self.heard_at = now
-        elif is_hello and count == 1:  # the peer will take the answer for a connection
-            self.heard_at = max(self.heard_at, now - (1 - _TO_CONNECT) * self._silence)
+        elif is_hello and count == 1:  # The peer will count itself connected once it is answered.
+            self.heard_at = max(self.heard_at, now - (1 - _CONNECT_SHARE) * self._silence_limit)
 
     def on_progress(self, now: float) -> None:
-        """The peer has more of the stream in order than before, or there is nothing to send."""
+        """Note that the peer has more of the stream in order, or that there is nothing to send."""
         self._progress_at = self._in_order_at = now
 
     def on_arrival_behind_gap(self, now: float) -> None:
-        """The line works, and a gap may need many round trips. But nobody can read past it."""
-        self._progress_at = min(now, self._in_order_at + (_GAP_TIMEOUTS - 1) * self._standstill)
+        """Count data that arrived beyond a gap as progress, but only for a limited time.
+
+        Such data shows that the line works, and a gap may take many RTTs to fill. But the peer
+        cannot read past the gap.
+        """
+        self._progress_at = min(now, self._in_order_at + (_GAP_TIMEOUTS - 1) * self._progress_limit)
 
     def is_stalled(self, now: float) -> bool:
-        return now > self._progress_at + _STALLED * self._timeout.seconds
+        return now > self._progress_at + _STALL_SHARE * self._timeout.seconds
 
     def peer_is_silent(self, now: float) -> bool:
-        return self.heard_at + self._silence <= now
+        return self.heard_at + self._silence_limit <= now
 
     def error(self, now: float, *, colliding: bool) -> LinkTimeoutError:
-        """For a deadline that has passed."""
-        if now <= self.heard_at + self._silence / 2:
-            cause, seconds = self._diagnosis.of_no_progress, self._standstill
+        """Return the error for a deadline that has passed."""
+        if now <= self.heard_at + self._silence_limit / 2:
+            cause, seconds = self._diagnosis.of_no_progress, self._progress_limit
         else:
-            cause, seconds = self._diagnosis.of_silence, self._silence
+            cause, seconds = self._diagnosis.of_silence, self._silence_limit
         return LinkTimeoutError(cause(f"{round(seconds, 3 if seconds < 10 else 0):g} s", colliding))

@@ -1,4 +1,9 @@
-"""When to acknowledge, and what an acknowledgement reports."""
+"""When to send an ACK, and what it reports.
+
+An ACK for every small packet would take much of the line, but a late ACK holds up the sender. So an
+ACK is delayed until enough data has arrived or a short time has passed. While it waits, it may be
+piggybacked on data. News such as a failed frame is sent at once.
+"""
 
 import math
 
@@ -9,25 +14,48 @@ from hamnet.link.stream._reading import Reading
 from hamnet.link.stream._receive_buffer import MASK_BITS, ReceiveBuffer
 from hamnet.link.wire import ACK_FORMAT, DATA_FORMAT, KEPT_SIZE, WORST, Capabilities
 
-_LONGEST_ACK = 64  # bytes, about; a longer frame that failed most likely held data
-_BRIEF_ACK = 16  # the payload of one from a small end, at most
-_DATA_PER_ACK = 3  # times its size, so that the way back is never the busier one
-_DATA_PER_BUSY_ACK = 16  # or so many, where it takes the line from this end's own data
-_DATA_PER_BULK_ACK, _BULK_FRAME = 36, 200  # or so many, of such frames, for which nobody waits
-_HELD_BYTES = 1200  # what that comes to, with the frame that the acknowledgement rides in
-_DELAY, _DELAY_IN_ROUND_TRIPS = 0.005, 0.25  # an acknowledgement is put off by their sum at most
-# A peer that allows for it waits this long in place of the second, until it has sent so many bytes.
-# Messages that come 25 times a second or more then share acknowledgements, which can ride on data.
-ACK_DELAY, ACK_DELAY_BYTES = 0.04, 320
+# An ACK is at most about this long, so a longer frame that failed most likely held data.
+_LONGEST_ACK_BYTES = 64
+_MOST_SMALL_ACK_PAYLOAD = 16  # A brief ACK from a small end has at most so many bytes of payload.
+
+# An ACK waits for data of so many times its size, so that the way back is never the busier one.
+_DATA_PER_ACK = 3
+# An ACK waits for this larger ratio where it takes the line from this end's own data.
+_DATA_PER_BUSY_ACK = 16
+# Such an ACK waits for still more bulk data, because nobody is waiting for each of its frames.
+_DATA_PER_BULK_ACK = 36
+_BULK_FRAME_BYTES = 200  # A frame of at least this size counts as bulk data.
+# The bulk ratio comes to so many bytes, with the frame on which the ACK is piggybacked.
+_BULK_BYTES_PER_ACK = 1200
+
+# An ACK is usually delayed by at most so many seconds, plus this share of the RTT.
+_BASE_DELAY = 0.005
+_DELAY_IN_RTTS = 0.25
+# If the peer allows for delayed ACKs, so many seconds replace the share of the RTT. Messages that
+# come 25 times a second or more then share ACKs, which can be piggybacked on data.
+ACK_DELAY = 0.04
+ACK_DELAY_BYTES = 320  # It takes at least so many bytes from such a peer to cut the delay short.
+# An end that is busy with its own data may delay an ACK for longer, up to a fifth of the timeout.
 _DELAYS_IN_A_TIMEOUT = 5
-_STRONGEST_EXPANSION = 4  # an acknowledgement should fit a frame under the strongest code
+
+# An ACK should fit in a frame under the strongest code, which makes it so many times longer.
+_STRONGEST_EXPANSION = 4
 _LEAST_MASK_BYTES = 4
-_MOST_UNDER_WAY = 120  # packets, of which a fifth may fail and be kept
-_WORSE, _BETTER = 2, 4  # factors in the BER that are news; a worse line is the costlier surprise
+# At most so many packets count as within an ACK's reach. A fifth of them may fail and be kept.
+_MOST_UNDER_WAY = 120
+
+# A BER that has risen or fallen by more than these factors is reported without waiting for data. A
+# rise is reported sooner, because it costs the sender more to miss one.
+_BER_RISE = 2
+_BER_FALL = 4
 
 
 class Acks:
-    """An `urgent` acknowledgement may follow ones that were lost, so it takes a strong code."""
+    """Decides when the next ACK is `due`, and builds it.
+
+    An `urgent` ACK may follow ones that were lost, so it is sent under a strong code. `may_delay`
+    says that the peer allows for delayed ACKs.
+    """
 
     def __init__(
         self,
@@ -44,50 +72,60 @@ class Acks:
         self._piggyback_at = math.inf
         self._incoming, self._error_estimate, self._stats = incoming, error_estimate, stats
         self._reading, self._timeout = reading, timeout
-        self.tries = 0  # urgent ones since data last arrived
+        self.tries = 0  # So many urgent ACKs have been sent since data last arrived.
         room = frame_cap // _STRONGEST_EXPANSION - ACK_FORMAT.size
-        self._guarded_mask = min(MASK_BITS // 8, max(_LEAST_MASK_BYTES, room))
-        bare_room = largest_payload(0, frame_cap) - ACK_FORMAT.size - DATA_FORMAT.size
-        self._bare_mask = max(self._guarded_mask, min(_MOST_UNDER_WAY // 8, bare_room))
-        longest_ack = ACK_FORMAT.size + self._bare_mask + 1  # with the count of kept blocks
+        self._coded_mask = min(MASK_BITS // 8, max(_LEAST_MASK_BYTES, room))
+        uncoded_room = largest_payload(0, frame_cap) - ACK_FORMAT.size - DATA_FORMAT.size
+        self._uncoded_mask = max(self._coded_mask, min(_MOST_UNDER_WAY // 8, uncoded_room))
+        # The extra byte holds the count of kept blocks.
+        longest_ack = ACK_FORMAT.size + self._uncoded_mask + 1
         self._most_kept = max(0, largest_payload(0, frame_cap) - longest_ack) // KEPT_SIZE
         self.unacked_bytes = self._last_size = 0
-        self.told, self._told_at = WORST, now  # the latest report
-        self._failures_told = self._bytes_reviewed = 0
+        self.told = WORST  # This is the latest error report that was sent.
+        self._reported_at = now
+        self._failures_reported = self._bytes_reviewed = 0
 
     def start(self, peer: Capabilities) -> None:
-        """A small peer has room for few frames, so it hears of each at once, and reads no mask."""
+        """Adapt to the peer's capabilities.
+
+        A small end has room for few frames, so each of its frames is acknowledged at once. It reads
+        no mask.
+        """
         self.may_delay, self._peer_is_small = peer.live, peer.is_small
 
     @property
     def _mask_bytes(self) -> int:
-        """In a small frame, a long mask leaves no room for a code."""
-        return self._bare_mask if self.told.is_quiet and self.may_delay else self._guarded_mask
+        """The most bytes of mask to send. In a small frame, a long mask leaves no room for FEC."""
+        return self._uncoded_mask if self.told.is_quiet and self.may_delay else self._coded_mask
 
     @property
     def mask_reach(self) -> int:
-        """The packets that one acknowledgement reports on, besides a probe."""
+        """The number of packets that one ACK reports on, besides a probe."""
         return min(8 * self._mask_bytes, _MOST_UNDER_WAY) - 1
 
     @property
     def peer_may_hold(self) -> int:
-        """The bytes that may be under way before a peer that sends bulk itself acknowledges."""
-        is_bulk = self.may_delay and self._incoming.arrived > _HELD_BYTES
-        return _HELD_BYTES if is_bulk else 0
+        """The bytes that may be in flight before a peer with bulk data of its own sends an ACK."""
+        is_bulk = self.may_delay and self._incoming.arrived > _BULK_BYTES_PER_ACK
+        return _BULK_BYTES_PER_ACK if is_bulk else 0
 
     def hurry(self, urgent: bool = False) -> None:
+        """Make an ACK due at once."""
         self.due = -math.inf
         self.urgent |= urgent
 
     def on_data(self, size: int, round_trip: float, busy_rate: float | None, now: float) -> None:
-        """Small packets share an acknowledgement. `busy_rate` is this end's, if it has data too."""
+        """Schedule the ACK for a frame of this size. Small packets share one ACK.
+
+        `busy_rate` is this end's sending rate, if it has data of its own to send.
+        """
         self.unacked_bytes += size
-        if self.due == -math.inf:  # as for most of a batch of datagrams
+        if self.due == -math.inf:  # An ACK is already due, as for most datagrams of a batch.
             return
-        delay = _DELAY + (ACK_DELAY if self.may_delay else _DELAY_IN_ROUND_TRIPS * round_trip)
+        delay = _BASE_DELAY + (ACK_DELAY if self.may_delay else _DELAY_IN_RTTS * round_trip)
         enough = max(_DATA_PER_ACK * self._last_size, ACK_DELAY_BYTES * self.may_delay)
         if busy_rate and self.may_delay:
-            shares = _DATA_PER_BULK_ACK if size >= _BULK_FRAME else _DATA_PER_BUSY_ACK
+            shares = _DATA_PER_BULK_ACK if size >= _BULK_FRAME_BYTES else _DATA_PER_BUSY_ACK
             enough = max(enough, shares * self._last_size)
             delay = max(
                 delay, min(self._timeout.seconds / _DELAYS_IN_A_TIMEOUT, enough / busy_rate)
@@ -99,37 +137,44 @@ class Acks:
             self._piggyback_at = min(self._piggyback_at, now + delay / 2)
 
     def may_piggyback(self, now: float) -> bool:
-        """Whether an acknowledgement is soon due, and may go in a frame of data that starts now."""
+        """Return whether an ACK is soon due, and may go in a frame of data that starts now."""
         return min(self.due, self._piggyback_at) <= now and self.may_delay and not self.urgent
 
     def on_progress(self) -> None:
-        """The peer has sent data, so it has heard enough."""
+        """Restart the count of urgent ACKs. Data from the peer shows that it has heard enough."""
         self.tries = 0
 
     def on_failure(self, frame: Reception) -> None:
-        if self._peer_is_small and isinstance(frame, BriefReception) and frame.length > _BRIEF_ACK:
+        if (
+            self._peer_is_small
+            and isinstance(frame, BriefReception)
+            and frame.length > _MOST_SMALL_ACK_PAYLOAD
+        ):
             self._incoming.on_missed()
             self.hurry()
-        elif frame.length > _LONGEST_ACK or self._kept():
-            self.hurry()  # silence would pass for collisions
+        elif frame.length > _LONGEST_ACK_BYTES or self._kept():
+            self.hurry()  # The peer would mistake silence for collisions.
 
     def review_report(self, interval: float, now: float) -> None:
-        """An end that only sends data must still tell the peer how its acks are faring."""
-        if self._bytes_reviewed == self._stats.bytes_received or now < self._told_at + interval:
+        """Make an ACK due if the error report has news, at most once in each `interval`.
+
+        An end that only sends data must still tell the peer how the peer's ACKs are damaged.
+        """
+        if self._bytes_reviewed == self._stats.bytes_received or now < self._reported_at + interval:
             return
         if self._peer_is_small:
-            return  # it has only one code
+            return  # A small end has only one code, so a report would change nothing.
         self._bytes_reviewed = self._stats.bytes_received
         new, old = self._error_estimate.report(), self.told
-        if self._stats.frames_failed > self._failures_told or new.ber > _WORSE * old.ber:
+        if self._stats.frames_failed > self._failures_reported or new.ber > _BER_RISE * old.ber:
             self.hurry(urgent=True)
-        elif new.clean != old.clean or (not new.clean and new.ber < old.ber / _BETTER):
+        elif new.clean != old.clean or (not new.clean and new.ber < old.ber / _BER_FALL):
             self.hurry()
 
     def take_report(self, now: float) -> int:
-        """The damage report, for a packet that is about to go."""
-        self.told, self._told_at = self._error_estimate.report(), now
-        self._failures_told = self._stats.frames_failed
+        """Return the packed error report for a packet that is about to go, and note it as sent."""
+        self.told, self._reported_at = self._error_estimate.report(), now
+        self._failures_reported = self._stats.frames_failed
         return self.told.pack()
 
     def packet(self, to: int, flags: int, now: float) -> bytes:
@@ -142,9 +187,10 @@ class Acks:
         return ack.pack(to)
 
     def _kept(self) -> tuple[tuple[int, int], ...]:
+        """Return the failed blocks for which this end asks for incremental redundancy."""
         kept = self._reading.reader.kept
         needed = [entry for entry in kept.items() if self._incoming.may_need(entry[0])]
-        return tuple(needed[: self._most_kept])  # the peer sends the rest afresh
+        return tuple(needed[: self._most_kept])  # The peer resends the data of any others.
 
     def on_sent(self, size: int) -> None:
         self.tries += self.urgent

@@ -1,8 +1,9 @@
-"""Parity across packets, with which the peer rebuilds a lost one and need not wait a round trip.
+"""FEC across packets, with which the peer rebuilds a lost packet and need not wait an RTT for ARQ.
 
-A PARITY packet is the XOR of the latest numbered packets, each behind its length. One follows every
-few packets and covers four times as many, so each packet is in four. The peer rebuilds a packet
-whenever it lacks only one of a set, and that may complete another set.
+A PARITY packet is the XOR of the latest numbered packets, each with its length in front. One
+follows every few packets and covers four times as many, so each packet is covered by four. The peer
+rebuilds a packet whenever it lacks only one of a covered set. The rebuilt packet may then complete
+another set.
 """
 
 import math
@@ -14,19 +15,25 @@ from typing import NamedTuple
 
 from hamnet.link.wire import DATA_FORMAT, HEARD_BITS, ID_BITS, PARITY, PARITY_FORMAT, Sent, nearest
 
-_COVERS = 4
-_MOST_APART = 4  # packets from one parity to the next
-_MOST_COVERED = _COVERS * _MOST_APART
-_LOSSES_PER_PARITY = 0.12  # at 10% loss this leaves about one packet in 5,000 to be resent
-_LEAST_LOSS = 0.005  # below this, the path counts as clean
-_FIRST_LOSS = 0.1  # assumed at the first loss, which says little of how many will follow
-_LOSS_MEMORY = 200  # packets
-_TRAILERS = 2  # parities that cover the last packet before a pause
-_PAUSES_IN_A_ROUND_TRIP = 2
-# A round trip is long if it is this many seconds, and this many times a packet's time on the line.
-_LONG_ROUND_TRIP, _LONG_IN_PACKETS = 0.02, 8
+_PARITIES_PER_PACKET = 4  # Each packet is covered by so many parity packets.
+_MOST_SPACING = 4  # At most so many packets go between one parity packet and the next.
+_MOST_COVERED = _PARITIES_PER_PACKET * _MOST_SPACING
+# Parity packets are spaced so that about so many losses fall between two of them. At 10% loss, this
+# leaves about one packet in 5,000 to be resent.
+_LOSSES_PER_PARITY = 0.12
+_LEAST_LOSS = 0.005  # Below this loss rate, the path counts as clean.
+# This loss rate is assumed at the first loss, which says little about how many will follow.
+_FIRST_LOSS = 0.1
+_LOSS_MEMORY = 200  # The loss rate is averaged over about so many packets.
+_TRAILING_PARITIES = 2  # So many parity packets cover the last packet before a pause.
+_PAUSES_PER_RTT = 2  # Half an RTT with no packet counts as a pause.
+# Parity is sent only if the RTT is at least so many seconds, and at least the time that so many
+# packets take on the line.
+_LONG_RTT_SECONDS = 0.02
+_LONG_RTT_PACKETS = 8
 _LENGTH = struct.Struct(">H")
-PARITY_OVERHEAD = PARITY_FORMAT.size + _LENGTH.size  # beyond the longest packet that is covered
+# A parity packet is so many bytes longer than the longest packet that it covers.
+PARITY_OVERHEAD = PARITY_FORMAT.size + _LENGTH.size
 
 
 def _number(packet: bytes) -> int:
@@ -45,62 +52,70 @@ def _record(packet: bytes) -> bytes:
 
 
 class ParitySender:
-    """The sender's side. A parity is `due` then, if the line has nothing else to carry."""
+    """Estimates the loss rate, and makes parity packets while they are worth sending.
+
+    `due` is when the next one should go, if the line has nothing else to carry.
+    """
 
     def __init__(self) -> None:
         self.due = math.inf
-        self.active = self._surprised = False
+        self.active = self._is_first_loss = False
         self._loss = 0.0
-        self._last: tuple[int, int, int] | None = None  # a packet's number, total and heard
+        # This holds the `number`, `total` and `heard` of the latest packet that the peer timed.
+        self._last: tuple[int, int, int] | None = None
         self._recent: deque[bytes] = deque(maxlen=_MOST_COVERED)
-        self._uncovered = self._trailers = 0
+        self._uncovered = self._trailing_left = 0
         self._pause = 0.0
 
     def on_loss(self) -> None:
-        """A packet is to be resent."""
-        self._surprised |= self._loss < _LEAST_LOSS
-        self._loss = max(self._loss + 1 / _LOSS_MEMORY, _FIRST_LOSS * self._surprised)
+        """Raise the loss estimate, because a packet is to be resent."""
+        self._is_first_loss |= self._loss < _LEAST_LOSS
+        self._loss = max(self._loss + 1 / _LOSS_MEMORY, _FIRST_LOSS * self._is_first_loss)
 
     def on_arrival(self, sent: Sent, heard: int) -> None:
-        """Packets that the peer rebuilds are never resent, but their bytes do not arrive."""
+        """Update the loss estimate from the count of bytes that the peer has `heard`.
+
+        Packets that the peer rebuilds are never resent, so only their missing bytes show the loss.
+        """
         last, self._last = self._last, (sent.number, sent.total, heard)
         if last and self._loss >= _LEAST_LOSS and (size := sent.total - last[1]) > 0:
             missing = 1 - nearest(heard - last[2], size, HEARD_BITS) / size
             self._loss += min(1.0, (sent.number - last[0]) / _LOSS_MEMORY) * (missing - self._loss)
 
     def review(self, round_trip: float, packet_time: float) -> bool:
-        """Returns whether protection starts now, after the first loss on a clean path."""
-        long = round_trip >= max(_LONG_ROUND_TRIP, _LONG_IN_PACKETS * packet_time)
+        """Start or stop parity. Return whether it starts now, at a clean path's first loss."""
+        long = round_trip >= max(_LONG_RTT_SECONDS, _LONG_RTT_PACKETS * packet_time)
         self.active = long and self._loss >= _LEAST_LOSS
-        surprised, self._surprised = self._surprised, False
-        self._pause = round_trip / _PAUSES_IN_A_ROUND_TRIP
+        is_first_loss, self._is_first_loss = self._is_first_loss, False
+        self._pause = round_trip / _PAUSES_PER_RTT
         if not self.active:
             self.forget()
-        return self.active and surprised
+        return self.active and is_first_loss
 
     def suspend(self) -> None:
-        """Until the next review."""
-        self.active = self._surprised = False
+        """Send no parity until the next `review`."""
+        self.active = self._is_first_loss = False
         self.forget()
 
     def forget(self) -> None:
-        """The packets so far need no parity, or can have none."""
+        """Drop the packets sent so far, because they need no parity or can have none."""
         self._recent.clear()
         self.due, self._uncovered = math.inf, 0
 
     @property
-    def _apart(self) -> int:
-        return max(1, min(_MOST_APART, int(_LOSSES_PER_PARITY / max(self._loss, _LEAST_LOSS))))
+    def _spacing(self) -> int:
+        """The number of packets from one parity packet to the next."""
+        return max(1, min(_MOST_SPACING, int(_LOSSES_PER_PARITY / max(self._loss, _LEAST_LOSS))))
 
     def on_sent(self, packet: bytes, now: float) -> None:
         self._recent.append(packet)
-        self._uncovered, self._trailers = self._uncovered + 1, _TRAILERS
-        self.due = now if self._uncovered >= self._apart else now + self._pause
+        self._uncovered, self._trailing_left = self._uncovered + 1, _TRAILING_PARITIES
+        self.due = now if self._uncovered >= self._spacing else now + self._pause
 
     def packet(self, to: int, now: float) -> bytes:
-        covered = list(self._recent)[-_COVERS * self._apart :]
-        self._uncovered, self._trailers = 0, self._trailers - 1
-        self.due = now + self._pause if self._trailers else math.inf
+        covered = list(self._recent)[-_PARITIES_PER_PACKET * self._spacing :]
+        self._uncovered, self._trailing_left = 0, self._trailing_left - 1
+        self.due = now + self._pause if self._trailing_left else math.inf
         crc = zlib.crc32(b"".join(covered))
         head = PARITY_FORMAT.pack(PARITY << ID_BITS | to, _number(covered[0]), len(covered), crc)
         size = _LENGTH.size + max(map(len, covered))
@@ -114,17 +129,21 @@ class _Parity(NamedTuple):
 
 
 class ParityReceiver:
-    """The receiver's side. It keeps the latest packets, and the parities that it cannot yet use."""
+    """Rebuilds lost packets from parity packets.
+
+    It keeps the latest packets, and the parity packets that it cannot yet use.
+    """
 
     def __init__(self) -> None:
-        self._packets: dict[int, tuple[int, bytes]] = {}  # by their numbers' low bits
-        self._waiting: deque[_Parity] = deque(maxlen=2 * _COVERS)
+        # Each packet is stored with its number, under that number's low bits.
+        self._packets: dict[int, tuple[int, bytes]] = {}
+        self._waiting: deque[_Parity] = deque(maxlen=2 * _PARITIES_PER_PACKET)
 
     def on_packet(self, number: int, packet: bytes) -> None:
         self._packets[number % (2 * _MOST_COVERED)] = number, packet
 
     def on_parity(self, packet: bytes) -> list[bytes]:
-        """Returns the packets that are rebuilt."""
+        """Take a parity packet, and return the packets that can now be rebuilt."""
         _, first, count, crc = PARITY_FORMAT.unpack_from(packet)
         if count <= _MOST_COVERED:
             numbers = [first + step & 0xFFFF for step in range(count)]
@@ -144,7 +163,10 @@ class ParityReceiver:
         return [number for number in parity.numbers if not self._held(number)]
 
     def _rebuild(self, parity: _Parity) -> bytes | None:
-        """The CRC of the whole set guards against a stale packet with a number that has wrapped."""
+        """Return the one packet that is missing from a set, or None if there is none to trust.
+
+        The CRC of the whole set guards against a stale packet with a number that has wrapped.
+        """
         if not (missing := self._missing(parity)):
             return None
         held = [self._held(number) for number in parity.numbers]

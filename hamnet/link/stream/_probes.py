@@ -9,16 +9,27 @@ import math
 from hamnet.link.path import Timeout
 from hamnet.link.stream._send_buffer import SendBuffer
 
-_BACKOFF = 1.5  # gentler than the RFC's 2, because silence here is more often noise than congestion
-_MOST_BACKOFFS = 6  # a path that loses in bursts needs many tries, and an outage a prompt end
-_PROBES_IN_A_TIMEOUT = 8  # at the least, so that a link outlives several lost ones
-_KEEPALIVE_WAITS = 2  # an idle link still has six tries before the timeout
-_BUSY = 0.5  # of the line's rate: more than noise makes of an idle wire
-_CHALLENGE_WAIT = 0.25  # seconds: the pace at which a restarted peer answers with a reset
+# The backoff is gentler than the RFC's 2, because silence here is more often noise than congestion.
+_BACKOFF = 1.5
+# The backoff stops here, because a path that loses in bursts needs many tries, and because the end
+# of an outage should be noticed soon.
+_MOST_BACKOFFS = 6
+# At least so many probes fit in a timeout, so that a link outlives several lost ones.
+_PROBES_IN_A_TIMEOUT = 8
+# An idle link probes after so many of the longest waits, which leaves six tries before the timeout.
+_KEEPALIVE_WAITS = 2
+# The line is busy if bytes arrive at over this share of its rate. That is more than the junk bytes
+# that noise makes on an idle wire.
+_BUSY_SHARE = 0.5
+# A restarted peer sends at most one RESET in so many seconds, so a challenge waits no longer.
+_CHALLENGE_WAIT = 0.25
 
 
 class Probes:
-    """`unanswered` counts the probes since an acknowledgement last had news."""
+    """Decides when the next probe is due.
+
+    `unanswered` is the number of probes since an ACK last had news.
+    """
 
     def __init__(self, timeout: Timeout) -> None:
         self._timeout = timeout
@@ -33,7 +44,10 @@ class Probes:
     def due(
         self, outgoing: SendBuffer, probe_timeout: float, heard_at: float, sent_by: float
     ) -> float:
-        """`sent_by` is when all that was written should have left, at the pacer's rate."""
+        """Return when to send the next probe.
+
+        `sent_by` is when all that was written should have left, at the pacer's rate.
+        """
         wait = min(
             probe_timeout * _BACKOFF ** min(self.unanswered, _MOST_BACKOFFS), self.longest_wait
         )
@@ -41,25 +55,26 @@ class Probes:
             return self._sent_at + min(wait, _CHALLENGE_WAIT)
         if last := outgoing.last_sent:
             return max(last.at, sent_by, self._answered_at) + wait
-        if outgoing.unsent and not outgoing.available:  # news of a reopened window may be lost
+        if outgoing.unsent and not outgoing.available:  # The ACK that reopens a window may be lost.
             return max(self._acked_at, self._sent_at) + self.longest_wait
         return heard_at + _KEEPALIVE_WAITS * self.longest_wait
 
     def first_met_silence(self, outgoing: SendBuffer, heard: int, rate: float, now: float) -> bool:
-        """Whether the first probe drew nothing at all, not even a repeated acknowledgement.
+        """Return whether the first probe drew no answer at all, not even a repeated ACK.
 
-        `heard` counts the bytes off the line. If that was busy, the answer may wait behind a frame.
+        `heard` counts the bytes that have come off the line. A busy line does not count as silence,
+        because the answer may be waiting behind a frame.
         """
         last = outgoing.last_sent
         if last is None or self.unanswered != 1 or self._acked_at >= last.at:
             return False
-        return heard - self._heard <= _BUSY * rate * (now - self._sent_at)
+        return heard - self._heard <= _BUSY_SHARE * rate * (now - self._sent_at)
 
     def forget_silence(self) -> None:
         self.unanswered = 0
 
     def challenge(self) -> None:
-        """Probe soon, to learn how things stand with the peer."""
+        """Probe soon, to learn the peer's state. This has nothing to do with a CHALLENGE packet."""
         self._challenged = True
 
     def on_sent(self, heard: int, now: float) -> None:

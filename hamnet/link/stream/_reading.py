@@ -6,15 +6,16 @@ from typing import NamedTuple
 from hamnet.framing import RATELESS, LineReader, Reception, Stats
 from hamnet.link.wire import MAX_LINK_FRAME, RATELESS_STAMP_PLACE
 
-_PERIOD = 0.5  # seconds over which the load is judged; one hard block is over sooner
-_FULL_LOAD = 0.85  # of that time spent with frames waiting
-_READS_REMEMBERED = 2 * MAX_LINK_FRAME  # enough for a frame that comes a byte at a time
+# The decoder's load is judged over so many seconds. One hard block takes less time than that.
+_LOAD_PERIOD = 0.5
+_FULL_LOAD = 0.85  # The decoder is behind if frames wait for over this share of the period.
+_READS_REMEMBERED = 2 * MAX_LINK_FRAME  # This is enough for a frame that comes a byte at a time.
 
 
 class Heard(NamedTuple):
-    """A frame that arrived `at` this time, when `line_bytes` had come off the line.
+    """A decoded frame, which arrived `at` this time, when `line_bytes` had come off the line.
 
-    Time that it waited for the decoder counts as time on the way, and so slows the sender.
+    The time that it waited for the decoder is added to `at`, so a slow decoder slows the sender.
     """
 
     frame: Reception
@@ -23,15 +24,21 @@ class Heard(NamedTuple):
 
 
 class Reading:
+    """Turns the carrier's bytes into frames, and records when each frame arrived.
+
+    `behind` says that the decoder cannot keep up with the line.
+    """
+
     def __init__(self, stats: Stats, now: float) -> None:
         self.reader, self._stats = LineReader(stats, MAX_LINK_FRAME), stats
         self.behind = False
-        self._reads: deque[tuple[int, float]] = deque(maxlen=_READS_REMEMBERED)  # ends and times
-        self._began: float | None = None  # on the frame that is being decoded
+        # Each entry is the count of bytes received after a read, and the time of that read.
+        self._reads: deque[tuple[int, float]] = deque(maxlen=_READS_REMEMBERED)
+        self._began: float | None = None  # Decoding of the present frame began at this time.
         self._period_began, self._busy_time = now, 0.0
 
     def read(self, data: bytes, now: float) -> list[Reception]:
-        """Returns the frames that need no steps, and wait behind none that do."""
+        """Return the frames that need no decoding steps, and wait behind none that do."""
         frames = self.reader.read(data)
         if frames and not self.reader.busy:
             self._reads.clear()
@@ -39,7 +46,7 @@ class Reading:
         return frames
 
     def work(self, now: float) -> Heard | None:
-        """While the reader is busy, take one step."""
+        """Decode one step, and return any frame that it finishes. The reader must be busy."""
         began = self._began = now if self._began is None else self._began
         frame = self.reader.work()
         if frame or not self.reader.busy:
@@ -53,12 +60,12 @@ class Reading:
         return Heard(frame, at + began - self._time_of(end), place)
 
     def _time_of(self, offset: int) -> float:
-        """When the bytes up to this offset had come. Earlier times are forgotten."""
+        """Return when the bytes up to this offset had arrived, and forget earlier reads."""
         while len(self._reads) > 1 and self._reads[0][0] < offset:
             self._reads.popleft()
         return self._reads[0][1]
 
     def judge_load(self, now: float) -> None:
-        if now >= self._period_began + _PERIOD and self._began is None:
+        if now >= self._period_began + _LOAD_PERIOD and self._began is None:
             self.behind = self._busy_time > _FULL_LOAD * (now - self._period_began)
             self._period_began, self._busy_time = now, 0.0

@@ -1,4 +1,4 @@
-"""The receiving half of a stream: puts packets in order and says what has arrived."""
+"""The receiving half of a stream, which puts packets in order and says what has arrived."""
 
 from collections import deque
 from heapq import heappop, heappush
@@ -19,28 +19,34 @@ from hamnet.link.wire import (
 
 MASK_BITS = 1024
 _FULL_MASK = (1 << MASK_BITS) - 1
-_MAX_EARLY_PACKETS = 8192  # so that tiny packets cannot cost much more memory than the window
-_MASKS_PER_PACKET = 4  # each packet is in this many, so a lost acknowledgement causes no resend
-_BLOCK_REACH = 128  # packets; a kept block that is farther off is stale, or not the peer's
-_TELLING_PACKETS = 2  # of data, with no gap: a block from before them has been sent afresh
-_REORDERING = 16  # packets that a mask covers beyond those that are new
+# This limit keeps tiny out-of-order packets from costing much more memory than the window.
+_MAX_EARLY_PACKETS = 8192
+# Each packet is reported in so many ACKs' masks, so that a lost ACK causes no retransmission.
+_MASKS_PER_PACKET = 4
+# A kept block that is so many packets from the newest one is stale, or is not the peer's.
+_BLOCK_REACH = 128
+# Once so many later packets of data have arrived with no gap, a kept block's data has been resent.
+_PACKETS_UNTIL_STALE = 2
+# To allow for reordering, a mask covers so many packets beyond those that are new.
+_EXTRA_MASK_PACKETS = 16
 
 
 class ReceiveBuffer:
-    """Holds at most WINDOW bytes, in order or not, until they are read.
+    """Reassembles the peer's stream, and holds at most WINDOW bytes of it until they are read.
 
-    `number` is the newest packet's, and all before `offset` has arrived.
+    `number` is the number of the newest packet. Everything before `offset` has arrived.
     """
 
     def __init__(self) -> None:
-        self.closed = False  # nobody will read any more
+        self.closed = False  # Once this is set, nobody will read any more.
         self.ended = False
-        self.arrived = self.unread = 0  # bytes in order
+        self.arrived = self.unread = 0  # Both of these count only bytes that are in order.
         self._ready: list[bytes] = []
-        self._early: list[tuple[int, bytes, bool]] = []  # a heap of offsets, data and FIN flags
+        # This heap holds the offset, data and FIN flag of each packet that is beyond a gap.
+        self._early: list[tuple[int, bytes, bool]] = []
         self._early_size = 0
         self._mask = self._heard = 0
-        self._missed = 0  # frames of data that have failed since the newest packet
+        self._missed = 0  # So many frames of data have failed since the newest packet.
         self.has_gap = self.has_heard_packet = False
         self._arrived_at = 0.0
         self.start(peer_id=0)
@@ -49,15 +55,15 @@ class ReceiveBuffer:
         """Expect the stream of this peer."""
         self.offset = first_offset(peer_id)
         self.number = first_number(peer_id) - 1
-        self._in_order = deque([self.number] * _TELLING_PACKETS, _TELLING_PACKETS)
+        self._in_order = deque([self.number] * _PACKETS_UNTIL_STALE, _PACKETS_UNTIL_STALE)
         self._reported = deque([self.number], maxlen=_MASKS_PER_PACKET)
-        self._limit_told = self.offset + WINDOW
+        self._advertised_limit = self.offset + WINDOW
 
     def close(self) -> None:
         self.closed = True
 
     def accept(self, offset: int, data: bytes, fin: bool) -> bool:
-        """Take a packet's part of the stream. Returns False if it cannot be kept."""
+        """Take a packet's part of the stream. Return False if it cannot be kept."""
         offset = nearest(offset, self.offset, OFFSET_BITS)
         end = offset + len(data)
         if end + fin <= self.offset or not (data or fin):
@@ -91,7 +97,10 @@ class ReceiveBuffer:
             self._reported[-1] = min(self._reported[-1], self.number + ahead)
 
     def on_missed(self) -> None:
-        """A small peer takes an acknowledgement of a packet that failed as a call to resend it."""
+        """Count a frame from a small end that failed, so that the next ACK's number covers it.
+
+        A small end resends a packet that an ACK's number covers but its offset does not.
+        """
         self._missed += 1
 
     def _append(self, offset: int, data: bytes, fin: bool) -> None:
@@ -113,18 +122,18 @@ class ReceiveBuffer:
     @property
     def window_reopened(self) -> bool:
         """Whether reading has made enough room that a waiting sender should hear of it."""
-        return self.offset + WINDOW - self.unread - self._limit_told >= WINDOW // 2
+        return self.offset + WINDOW - self.unread - self._advertised_limit >= WINDOW // 2
 
     def may_need(self, block: int) -> bool:
-        """Whether a block with this number could hold data that is missing."""
+        """Return whether a block with this number could hold data that is missing."""
         number = nearest(block, self.number, BLOCK_BITS)
         return number > self._in_order[0] and abs(number - self.number) < _BLOCK_REACH
 
     def acknowledge(self, flags: int, report: int, mask_bytes: int) -> Ack:
-        # With no gap the offset says it all.
-        span = self.number - min(self._reported) + _REORDERING if self._early else 0
+        # With no gap, the offset says what has arrived, so no mask is needed.
+        span = self.number - min(self._reported) + _EXTRA_MASK_PACKETS if self._early else 0
         self._reported.append(self.number)
-        self._limit_told = self.offset + WINDOW - self.unread
+        self._advertised_limit = self.offset + WINDOW - self.unread
         return Ack(
             self.offset,
             flags | CLOSED * self.closed | SAMPLED * (self.has_heard_packet or self._missed > 0),

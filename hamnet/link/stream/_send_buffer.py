@@ -1,8 +1,12 @@
-"""The sending half of a stream: what is written, what is in flight, and what must go again.
+"""The sending half of a stream's ARQ: what is written, what is in flight, and what must go again.
 
-Packets are numbered apart from stream offsets, and no number is used twice. So a round trip is
-never ambiguous, and lost bytes can be cut anew to suit another code. Bytes are kept until the
-peer's cumulative offset has passed them; the mask only decides what to resend.
+Packets are numbered apart from stream offsets, and no number is used twice. So an RTT sample is
+never ambiguous, and lost bytes can be cut into new packets to suit another code. Bytes are kept
+until the peer's cumulative offset has passed them. An ACK's mask only decides what to resend.
+
+A packet is *overtaken* if an ACK reports on a later packet, and does not show that this one
+arrived. An overtaken packet is resent, unless the peer has *kept* its damaged block. A kept block
+gets incremental redundancy instead: further checks, which the peer decodes together with the block.
 """
 
 import math
@@ -35,15 +39,17 @@ from hamnet.link.wire import (
     nearest,
 )
 
-_MAX_IN_FLIGHT = 8192  # packets; well inside the half of 2^16 that can be told apart
-# On a carrier that reorders, a packet that was overtaken is given this share of a round trip more.
-# It starts as in RFC 9002, and widens as in RFC 8985 whenever a packet given up for lost arrives.
-_FIRST_REORDER_WINDOW, _WIDEST_REORDER_WINDOW = 0.125, 2.0
+# This limit on packets is well inside the half of the 2^16 numbers that can be told apart.
+_MAX_IN_FLIGHT = 8192
+# On a carrier that reorders, an overtaken packet gets this share of an RTT more to arrive. The
+# share starts as in RFC 9002. It widens as in RFC 8985 whenever a packet given up for lost arrives.
+_FIRST_REORDER_WINDOW = 0.125
+_WIDEST_REORDER_WINDOW = 2.0
 _GIVEN_UP_REMEMBERED = 64
 
 
 class Supply(Protocol):
-    """Bytes that are chosen only as a frame starts, so that urgent ones wait behind no others."""
+    """A source that chooses its bytes only as a frame starts, so that urgent ones go first."""
 
     @property
     def waiting(self) -> bool: ...
@@ -56,6 +62,8 @@ class Supply(Protocol):
 
 
 class SendBuffer:
+    """Holds the outgoing stream until it is acknowledged, and cuts it into packets."""
+
     def __init__(
         self, own_id: int, coding: Coding, parity_sender: ParitySender, *, reorders: bool
     ) -> None:
@@ -68,12 +76,16 @@ class SendBuffer:
         self._newest_acked = self._number - 1
         self._flight: deque[Sent] = deque()
         self._overtaken: deque[Sent] = deque()
-        self._held: dict[int, Sent] = {}  # overtaken, but kept by the peer for more checks
-        self._kept: dict[int, int] = {}  # by the peer: each block's number, and the checks it tried
-        self._topped_up: dict[int, int] = {}  # for these packets, the next number at that time
+        # These packets were overtaken, but the peer keeps their blocks for incremental redundancy.
+        self._held: dict[int, Sent] = {}
+        # This maps the number of each block that the peer keeps to the checks that it has tried.
+        self._kept: dict[int, int] = {}
+        # This maps each packet that got an increment to the next packet number at that time.
+        self._incremented: dict[int, int] = {}
         self.needing_increment: deque[Sent] = deque()
         self._given_up: deque[int] = deque(maxlen=_GIVEN_UP_REMEMBERED)
-        self._lost: list[tuple[int, int]] = []  # a heap of ranges; the first is not acknowledged
+        # This heap holds the ranges of offsets to resend. The first is never wholly acknowledged.
+        self._lost: list[tuple[int, int]] = []
         self._reorder_window = _FIRST_REORDER_WINDOW if reorders else 0.0
         self._loss_delay = 0.0
         self._peer_closed = self._peer_is_small = False
@@ -82,7 +94,7 @@ class SendBuffer:
         self.new_arrivals = 0  # So many packets of data have arrived at their first sending.
 
     def start_small(self, window: int) -> None:
-        """The peer counts its window in bytes, and keeps no packet that comes out of order."""
+        """Adapt to a small end, which counts its window in bytes and drops out-of-order data."""
         self._peer_is_small, self._limit = True, self._acked + window
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
@@ -125,10 +137,10 @@ class SendBuffer:
 
     @property
     def last_sent(self) -> Sent | None:
-        """The latest packet, or block with more checks, that has not been answered."""
-        if not self._topped_up:
+        """The unanswered packet that was sent last. An increment counts as a new sending."""
+        if not self._incremented:
             return self._flight[-1] if self._flight else None
-        blocks = [sent for sent in self._unsettled() if sent.number in self._topped_up]
+        blocks = [sent for sent in self._unsettled() if sent.number in self._incremented]
         return max(chain(blocks, self._flight), key=lambda sent: sent.at, default=None)
 
     def _unsettled(self) -> Iterator[Sent]:
@@ -155,17 +167,17 @@ class SendBuffer:
         return bool(self._buffer or self._fin is not None) and self.available > 0
 
     def new_packets(self, length: int) -> int:
-        """How many of this length could go next, with nothing that must go again before them."""
+        """Return how many new packets of this length could go next, or 0 if a repair is first."""
         if self._lost or self.needing_increment:
             return 0
         return min(self.available // length, _MAX_IN_FLIGHT - len(self._flight))
 
     def was_heard(self, number: int) -> bool:
-        """Whether a packet that has just been reported on arrived, or is kept for more checks."""
+        """Return whether a packet that an ACK has just covered arrived, or is kept as a block."""
         return number in self._kept or all(sent.number != number for sent in self._overtaken)
 
     def has_more_than(self, count: int) -> bool:
-        """Whether anything would still wait after a packet of so many offsets."""
+        """Return whether anything would still wait after a packet of so many offsets."""
         if self.needing_increment or (self.supply and self.supply.waiting):
             return True
         ranges = len(self._lost) + (self.unsent > 0)
@@ -183,19 +195,27 @@ class SendBuffer:
 
     @property
     def within_reach(self) -> bool:
-        """Whether so little is under way that the peer can decompress a packet's header."""
+        """Whether so little is in flight that the peer can decompress a packet's header."""
         numbers, offsets = self._number - self._newest_acked, self._next - self._acked
         return numbers < NUMBER_REACH and offsets < OFFSET_REACH
 
     def repeat(self, most: float) -> bool:
-        """Queue again all that is not acknowledged, if that is some and at `most` so many bytes."""
+        """Queue all unacknowledged bytes again, and return whether that was done.
+
+        It is done only if there are from 1 to `most` of them, and none is already queued or
+        refused.
+        """
         if not 0 < self._next - self._acked <= most or self._lost or self.refused:
             return False
         self._lost.append((self._acked, self._next))
         return True
 
     def packet(self, to: int, length: int) -> tuple[bytes, Sent]:
-        """The next packet, of `length` offsets at most `available`. With 0 it is a probe."""
+        """Return the next packet, and its record.
+
+        The packet covers `length` offsets, which must be at most `available`. With a length of 0,
+        it is a probe.
+        """
         start = self._next
         if is_resend := bool(length and self._lost):
             start, end = heappop(self._lost)
@@ -213,32 +233,38 @@ class SendBuffer:
         return head + self._buffer[start - self._acked : sent.end - self._acked], sent
 
     def on_framed(self, sent: Sent, start: int, size: int, timed: int) -> None:
-        """The packet takes `size` bytes of the line from `start`. The peer will time one."""
+        """Note that the packet's frame takes `size` bytes of the line, after `start` others.
+
+        The peer will note the time at which `timed` bytes of the frame have arrived.
+        """
         sent.size, sent.total, sent.untimed = size, start + timed, size - timed
         self.in_flight += size
 
     def on_increment_sent(self) -> None:
-        """The first block that was `needing_increment` is being given them."""
+        """Note that the first block in `needing_increment` is getting its increment."""
         sent = self.needing_increment.popleft()
-        sent.at, self._topped_up[sent.number] = math.inf, self._number
+        sent.at, self._incremented[sent.number] = math.inf, self._number
 
     def on_out_of_increments(self) -> None:
-        """The first block that was `needing_increment` has had all. Its data must go afresh."""
+        """Resend the data of the first block in `needing_increment`, which can get no more."""
         sent = self.needing_increment.popleft()
         self._held.pop(sent.number, None)
         self._resend(sent)
-        sent.end = sent.start  # so that it is not resent again
+        sent.end = sent.start  # An empty range keeps the packet from being resent twice.
 
     def give_up_blocks(self) -> None:
-        """Those that do not arrive are to go afresh, because a collision leaves little to mend."""
+        """Send no increments for the blocks in flight, and resend those that do not arrive.
+
+        A collision leaves too little of a block to repair.
+        """
         for sent in self._unsettled():
             sent.block = None
         self._overtaken.extendleft(reversed(self._held.values()))
-        self._held, self._topped_up = {}, {}
+        self._held, self._incremented = {}, {}
         self.needing_increment.clear()
 
     def on_ack(self, ack: Ack, now: float) -> Sent | None:
-        """Apply an acknowledgement. Returns the packet that it times, if that is news."""
+        """Apply an ACK. Return the packet that it times, if that gives a new RTT sample."""
         offset = nearest(ack.offset, self._acked, OFFSET_BITS)
         number = nearest(ack.number, self._number, NUMBER_BITS)
         if not self._acked <= offset <= self._next or number >= self._number:
@@ -257,14 +283,17 @@ class SendBuffer:
         newest = self._settle(number, mask) if ack.flags & SAMPLED else None
         if ack.kept or self._kept:
             self._on_kept(ack.kept)
-        # As in Karn's rule, a block that was given more checks has no one time of sending.
+        # As in Karn's rule, a block that got an increment has no single time of sending.
         if not newest or newest.at > now or (newest.block and newest.block.frames_sent > 1):
             return None
         self._loss_delay = (now - newest.at) * (1 + self._reorder_window)
         return newest
 
     def _settle(self, number: int, mask: int) -> Sent | None:
-        """Sort the packets up to `number` into arrived and overtaken. Returns that one, if new."""
+        """Sort the packets up to `number` into those that arrived and those that are overtaken.
+
+        Return the packet with that number, if no earlier ACK covered it.
+        """
         self._newest_acked, newest, flight = number, None, self._flight
         waiting = [*self._held.values(), *self._overtaken]
         self._held, self._overtaken = {}, deque()
@@ -289,9 +318,12 @@ class SendBuffer:
         return newest
 
     def _on_kept(self, kept: tuple[tuple[int, int], ...]) -> None:
-        """A block wants more checks once its last ones have been tried, or were lost."""
+        """Take the peer's list of kept blocks, and work out which of them need an increment.
+
+        A block needs one once the checks that were last sent for it have been tried, or were lost.
+        """
         self._kept = {nearest(block, self._number, BLOCK_BITS): tried for block, tried in kept}
-        self._topped_up = {n: at for n, at in self._topped_up.items() if n in self._kept}
+        self._incremented = {n: at for n, at in self._incremented.items() if n in self._kept}
         self.needing_increment.clear()
         for sent in self._unsettled():
             if (
@@ -301,7 +333,7 @@ class SendBuffer:
             ):
                 continue
             # A stale acknowledgement may have left the block out, and so cleared its entry.
-            overtaken = self._newest_acked >= self._topped_up.get(sent.number, -math.inf)
+            overtaken = self._newest_acked >= self._incremented.get(sent.number, -math.inf)
             if overtaken or self._kept[sent.number] >= sent.block.checks_sent:
                 self.needing_increment.append(sent)
 
@@ -330,7 +362,7 @@ class SendBuffer:
             self._join_lost()
 
     def _join_lost(self) -> None:
-        """The first range takes in those that it touches, so that they go in full frames."""
+        """Merge the first lost range with those that it touches, so that they fill whole frames."""
         while len(self._lost) > 1 and min(self._lost[1:3])[0] <= self._lost[0][1]:
             (start, end), (_, later_end) = heappop(self._lost), heappop(self._lost)
             heappush(self._lost, (start, max(end, later_end)))

@@ -1,7 +1,7 @@
-"""What an end says of itself in the handshake, after the fixed fields of its HELLO.
+"""The capabilities that an end announces in the handshake, after the fixed fields of its HELLO.
 
 Each capability is its type (4 bits), the length of its value (4 bits), and that value. An end skips
-types that it does not know, and release 1.0.0 skips them all.
+types that it does not know. Release 1.0.0 skips them all.
 """
 
 from enum import Enum, auto
@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 NO_CAPABILITY = b"\0"  # Type 0 means nothing.
 _MOST_VALUE_SIZE = 3
-_TICKS_A_SECOND = 1000
-_LEAST_TIME = 0.02  # A shorter time, in seconds, is not worth its bytes.
-_MOST_TIME = 10_000.0
+_TICKS_PER_SECOND = 1000
+_LEAST_SECONDS = 0.02  # A shorter time is left out, because it is not worth its bytes.
+_MOST_SECONDS = 10_000.0
 
 
 class _Form(Enum):
@@ -37,19 +37,31 @@ _TYPES = {
 
 
 class Capabilities(NamedTuple):
-    """The defaults describe a peer that announces nothing."""
+    """What one end announces about itself. The defaults describe an end that announces nothing."""
 
-    only_receives: bool = False  # it writes nothing, and keeps its side open until it has read all
-    rateless: bool = False  # it reads rateless frames, and the acknowledgements that go with them
-    live: bool = False  # it reads brief frames, parity and challenges, and allows for later acks
-    may_take_turns: bool = False  # it starts and stops taking turns when its peer does
-    takes_turns: bool = False  # it always does, because it knows that the line is half duplex
-    held: float = 0.0  # seconds since it heard the attempt that it names
-    wait: float = 0.0  # seconds that it now gives its peer to turn from sending to hearing
-    skips_test: bool = False  # no frame of the test for half duplex follows this WELCOME
-    small_window: int = 0  # it is a small end, such as a microcontroller, with room for these bytes
-    batches: bool = False  # it sends a batch of files if its peer takes one, or else takes one
-    holds_files: bool = False  # it may have some of that batch already, and will say which
+    # The end writes nothing, and keeps its stream open until it has read all of the peer's.
+    only_receives: bool = False
+    # The end reads rateless frames, and the BLOCK_ACKs that go with them.
+    rateless: bool = False
+    # The end reads brief frames, parity packets and challenges, and allows for delayed ACKs.
+    live: bool = False
+    # The end starts and stops taking turns when its peer does.
+    may_take_turns: bool = False
+    # The end always takes turns, because it knows that the line is half duplex.
+    takes_turns: bool = False
+    # So many seconds have passed since the end heard the attempt that its HELLO names.
+    held: float = 0.0
+    # The end now gives its peer so many seconds to switch from sending to receiving.
+    wait: float = 0.0
+    # No frame of the test for half duplex follows this WELCOME.
+    skips_test: bool = False
+    # A small end, such as a microcontroller, has room for so many bytes. Other ends leave this 0.
+    small_window: int = 0
+    # With `only_receives`, the end takes a batch of files. Without it, the end sends a batch if its
+    # peer takes one.
+    batches: bool = False
+    # The end may already have some files of that batch, and will say which.
+    holds_files: bool = False
 
     @property
     def is_small(self) -> bool:
@@ -79,7 +91,7 @@ class Capabilities(NamedTuple):
 def _pack(kind: int, form: _Form, value: float) -> bytes:
     """A capability that is false or zero is left out."""
     if form is _Form.SECONDS:
-        value = min(value, _MOST_TIME) * _TICKS_A_SECOND if value >= _LEAST_TIME else 0
+        value = min(value, _MOST_SECONDS) * _TICKS_PER_SECOND if value >= _LEAST_SECONDS else 0
     if not value:
         return b""
     field = b"" if form is _Form.FLAG else int(value).to_bytes(_MOST_VALUE_SIZE).lstrip(b"\0")
@@ -90,4 +102,4 @@ def _unpack(form: _Form, field: bytes) -> float:
     if form is _Form.FLAG:
         return True
     number = int.from_bytes(field[:_MOST_VALUE_SIZE])
-    return number / _TICKS_A_SECOND if form is _Form.SECONDS else number
+    return number / _TICKS_PER_SECOND if form is _Form.SECONDS else number

@@ -1,8 +1,12 @@
-"""A DATA packet, an ACK or both, without what the peer can work out. This fills a brief frame.
+"""Header compression, which makes the payload of a brief frame.
+
+Full headers would be much of a short frame. So a DATA packet, an ACK or both are sent without the
+fields and high bits that the peer can work out. Sizes are in bytes:
 
     contents (1)
     ACK     offset (3)  number (2)  stamp (3)  heard (3)  report (2)
-            flags and window (2), unless they are the usual;  any mask, behind its size (1)
+            flags and window (2), unless they are the usual ones
+            the mask's size (1) and the mask, if there is one
     DATA    number (1)  offset (2)  bytes...
 
 The frame's CRC covers the packets in full, so a wrong guess at the high bits only loses the frame.
@@ -27,19 +31,37 @@ from hamnet.link.wire._packets import (
     type_and_id,
 )
 
-_HAS_DATA, _IS_FIN, _HAS_ACK, _HAS_WINDOW, _HAS_MASK, _IS_OVER = (1 << bit for bit in range(6))
+# These are the flags in the contents byte.
+_HAS_DATA = 1 << 0
+_IS_FIN = 1 << 1
+_HAS_ACK = 1 << 2
+_HAS_WINDOW = 1 << 3
+_HAS_MASK = 1 << 4
+_IS_OVER = 1 << 5
+
 _USUAL_WINDOW = SAMPLED | WINDOW // WINDOW_UNIT
-_SHORT_ACK, _SHORT_DATA = struct.Struct(">3sH3s3sH"), struct.Struct(">BH")
-_ACK_OFFSET_BITS, _NUMBER_BITS, _OFFSET_BITS = 24, 8, 16
-NUMBER_REACH, OFFSET_REACH = 1 << _NUMBER_BITS - 1, 1 << _OFFSET_BITS - 1  # of what is in flight
+_SHORT_ACK = struct.Struct(">3sH3s3sH")
+_SHORT_DATA = struct.Struct(">BH")
+# A compressed header keeps so many low bits of each of these fields.
+_ACK_OFFSET_BITS = 24
+_NUMBER_BITS = 8
+_OFFSET_BITS = 16
+# The peer can restore the high bits only while fewer packets and bytes than these are in flight.
+NUMBER_REACH = 1 << _NUMBER_BITS - 1
+OFFSET_REACH = 1 << _OFFSET_BITS - 1
 BRIEF_DATA_HEAD = 1 + _SHORT_DATA.size
-PIGGYBACK_SIZE = _SHORT_ACK.size  # what a usual ACK adds to a frame of data
-_MOST_SMALL_CHECKS = 8
-_FRAMES_IN_A_WINDOW = 2  # of a small end: one is on the line while the other is acknowledged
+PIGGYBACK_SIZE = _SHORT_ACK.size  # A usual piggybacked ACK adds so many bytes to a brief frame.
+_MOST_SMALL_PARITY_BYTES = 8
+# A small end's window holds two frames, so one is on the line while the other is acknowledged.
+_FRAMES_PER_SMALL_WINDOW = 2
 
 
 class Context(NamedTuple):
-    """An end's id, how far its stream is acknowledged, and how far the peer's has come."""
+    """What the receiving end knows, from which it restores a compressed header.
+
+    `acked_offset` is how far its own stream is acknowledged. `number` is that of the peer's newest
+    packet. `offset` is how far the peer's stream has arrived in order.
+    """
 
     own_id: int
     acked_offset: int
@@ -48,13 +70,16 @@ class Context(NamedTuple):
 
 
 def most_small_data(window: int, cap: int) -> int:
-    """The stream bytes in a frame of at most `cap` bytes, for a small end with this window."""
-    payload = min(MAX_SMALL_PAYLOAD, cap - brief_size(0, _MOST_SMALL_CHECKS))
-    return min(payload - BRIEF_DATA_HEAD, max(1, window // _FRAMES_IN_A_WINDOW))
+    """Return how many stream bytes a frame of `cap` bytes holds for a small end of this window."""
+    payload = min(MAX_SMALL_PAYLOAD, cap - brief_size(0, _MOST_SMALL_PARITY_BYTES))
+    return min(payload - BRIEF_DATA_HEAD, max(1, window // _FRAMES_PER_SMALL_WINDOW))
 
 
 def compress(ack: bytes, data: bytes) -> bytes:
-    """Either packet may be empty. `ack` is no BLOCK_ACK."""
+    """Return the payload of a brief frame. Either packet may be empty.
+
+    `ack` must not be a BLOCK_ACK.
+    """
     contents, fields = 0, b""
     if ack:
         _, offset, window, *rest = ACK_FORMAT.unpack_from(ack)
@@ -73,7 +98,7 @@ def compress(ack: bytes, data: bytes) -> bytes:
 
 
 def decompress(payload: bytes, context: Context) -> tuple[bytes, ...]:
-    """The packets, the ACK first. There are none if the payload is too short for its contents."""
+    """Return the packets, the ACK first, or none if the payload is too short for its contents."""
     contents, rest, packets = payload[0], payload[1:], []
     try:
         if contents & _HAS_ACK:
@@ -87,7 +112,7 @@ def decompress(payload: bytes, context: Context) -> tuple[bytes, ...]:
 
 
 def _decompress_ack(contents: int, fields: bytes, context: Context) -> tuple[bytes, bytes]:
-    """Also returns the fields that are left."""
+    """Return the full ACK, and the fields that follow it."""
     low_offset, *unchanged = _SHORT_ACK.unpack_from(fields)
     offset = nearest(int.from_bytes(low_offset), context.acked_offset, _ACK_OFFSET_BITS)
     window, mask, fields = _USUAL_WINDOW, b"", fields[_SHORT_ACK.size :]

@@ -1,18 +1,23 @@
-"""The packets of a connection. Each is the payload of one frame; numbers are big-endian.
+"""The packets of a connection. Each is the payload of one frame, and numbers are big-endian.
 
-All start with four bytes: the type (4 bits) and a connection id (28 bits). HELLO and RESET carry
-their sender's id, and the rest their receiver's, so an end never takes its own echo for the peer.
+Every packet starts with four bytes: the type (4 bits) and a connection id (28 bits). HELLO, WELCOME
+and RESET carry their sender's id, and the rest carry their receiver's. So an end never mistakes its
+own echo for the peer. These fields follow, with their sizes in bytes:
 
     HELLO   id heard (4)  link id (2)  attempt (1)  attempt heard (1)  report (2)  capabilities...
-    DATA    number (2)  offset (4)  bytes...               FIN is DATA that ends the stream
+    DATA    number (2)  offset (4)  bytes...
     ACK     offset (4)  flags and window (2)  number (2)  stamp (3)  heard (3)  report (2)  mask...
-    RESET   link id (2)  reason (1)
+    RESET   link id (2)  reason (1)  cause...
     PARITY  first number (2)  count (1)  CRC-32 of those packets (4)  their XOR...
     CHALLENGE and PROOF   token (8)
-    BUNDLE  the types of an ACK and a DATA (1)  the ACK's size (1)  both, without their first bytes
+    BUNDLE  the types of an ACK and a DATA (1)  the ACK's size (1)  both, without type and id
 
-A BLOCK_ACK is an ACK with more before its mask: whether its sender is behind with decoding (1 bit),
-a count (7 bits), and for each block that it keeps, its number and the checks tried (12 bits each).
+A WELCOME is a HELLO from an end that has committed to its peer. A FIN is a DATA that ends the
+stream.
+
+A BLOCK_ACK is an ACK with more fields before its mask. One bit says whether its sender is behind
+with decoding. Seven bits count the failed blocks that its sender keeps for incremental redundancy.
+For each block there follow its number and the units of checks that were tried (12 bits each).
 """
 
 import math
@@ -23,33 +28,41 @@ from typing import NamedTuple
 from hamnet.framing.rateless import BLOCK_BITS, Block
 from hamnet.link.wire._capabilities import Capabilities
 
-HELLO, WELCOME, DATA, FIN, ACK, RESET, BLOCK_ACK = range(1, 8)  # WELCOME: HELLO, once connected
+HELLO, WELCOME, DATA, FIN, ACK, RESET, BLOCK_ACK = range(1, 8)
 PARITY, CHALLENGE, PROOF, BUNDLE = range(8, 12)
 ID_BITS = 28
 ID_MASK = (1 << ID_BITS) - 1
-OFFSET_BITS, NUMBER_BITS, STAMP_BITS, HEARD_BITS = 32, 16, 24, 24  # each wraps; see `nearest`
+# Each of these fields wraps around. `nearest` restores its high bits.
+OFFSET_BITS = 32
+NUMBER_BITS = 16
+STAMP_BITS = 24
+HEARD_BITS = 24
 
-CLOSED = 0x8000  # the sender reads no more
-GONE = 0x4000  # and all it wrote is acknowledged, so it is leaving
-OVER = 0x2000  # its half-duplex turn ends here
-SAMPLED = 0x1000  # number, stamp and heard are valid
+# These are the flags of an ACK.
+CLOSED = 0x8000  # The ACK's sender reads no more.
+GONE = 0x4000  # The ACK's sender is leaving, because it has closed and all its data has arrived.
+OVER = 0x2000  # The half-duplex turn of the ACK's sender ends here.
+SAMPLED = 0x1000  # The fields `number`, `stamp` and `heard` are valid.
+
 MAX_LINK_FRAME = 8192
 WINDOW = 1 << 20  # A sender assumes that its peer has room for so many bytes, until the first ACK.
 WINDOW_UNIT = 512
 STAMP_UNIT = 32e-6
-RATELESS_STAMP_PLACE = 12  # a rateless frame is timed at this byte, and a plain one at its end
+# A rateless frame is timed when this byte of it arrives. Other frames are timed at their last byte.
+RATELESS_STAMP_PLACE = 12
 
 _HELLO_FORMAT = struct.Struct(">IIHBBH")
 DATA_FORMAT = struct.Struct(">IHI")
 ACK_FORMAT = struct.Struct(">IIHH3s3sH")
 _RESET_FORMAT = struct.Struct(">IHB")
-_LONGEST_RESET = 200  # Bytes, which bounds the time that an abort takes on a slow line.
+_MOST_RESET_BYTES = 200  # This limit bounds the time that an abort takes on a slow line.
 PARITY_FORMAT = struct.Struct(">IHBI")
 TOKEN_SIZE = 8
 TOKEN_FORMAT = struct.Struct(f">I{TOKEN_SIZE}s")
 _BUNDLE_FORMAT = struct.Struct(">IBB")
 _HEAD_SIZE = 4
-_BEHIND, KEPT_SIZE = 0x80, 3
+_BEHIND_FLAG = 0x80  # This bit shares a byte with a BLOCK_ACK's count of kept blocks.
+KEPT_SIZE = 3  # Each kept block takes so many bytes of a BLOCK_ACK.
 _MIN_SIZES = {
     HELLO: _HELLO_FORMAT.size,
     WELCOME: _HELLO_FORMAT.size,
@@ -66,20 +79,23 @@ _MIN_SIZES = {
 
 
 def type_and_id(packet: bytes) -> tuple[int | None, int]:
-    """The type is None if it is unknown, or if the packet is too short for it."""
+    """Return a packet's type and connection id.
+
+    The type is None if it is unknown, or if the packet is too short for it.
+    """
     head = int.from_bytes(packet[:_HEAD_SIZE])
     kind = head >> ID_BITS
     return kind if len(packet) >= _MIN_SIZES.get(kind, math.inf) else None, head & ID_MASK
 
 
 def addressee(packet: bytes) -> int:
-    """The id of the end that a packet is for, or 0 if it names none."""
+    """Return the id of the end that a packet is for, or 0 if it names none."""
     kind, connection = type_and_id(packet)
     return 0 if kind in (None, HELLO, WELCOME, RESET) else connection
 
 
 def bundle(ack: bytes, data: bytes) -> bytes:
-    """Both in one packet, or the second alone if the first is empty."""
+    """Piggyback the ACK on the data, in one packet. If the ACK is empty, return the data alone."""
     if not ack:
         return data
     types, body = ack[0] & 0xF0 | data[0] >> 4, ack[_HEAD_SIZE:]
@@ -88,12 +104,12 @@ def bundle(ack: bytes, data: bytes) -> bytes:
 
 
 def bundled_size(ack: bytes) -> int:
-    """What `bundle` adds to the data."""
+    """Return how many bytes `bundle` adds to the data for this ACK."""
     return len(ack) + _BUNDLE_FORMAT.size - 2 * _HEAD_SIZE if ack else 0
 
 
 def unbundle(packet: bytes) -> list[bytes]:
-    """The two packets, or none if they are of other types."""
+    """Return the ACK and the data in a BUNDLE, or nothing if it holds packets of other types."""
     head, types, size = _BUNDLE_FORMAT.unpack_from(packet)
     (ack_type, data_type), rest = divmod(types, 1 << 4), packet[_BUNDLE_FORMAT.size :]
     if ack_type not in (ACK, BLOCK_ACK) or data_type not in (DATA, FIN):
@@ -107,12 +123,12 @@ def challenge(to: int, token: bytes) -> bytes:
 
 
 def proof_in(packet: bytes) -> bytes:
-    """The token, if the packet is a PROOF."""
+    """Return the token if the packet is a PROOF, and otherwise no bytes."""
     return TOKEN_FORMAT.unpack_from(packet)[1] if type_and_id(packet)[0] == PROOF else b""
 
 
 class Hello(NamedTuple):
-    """A HELLO or, from an end that is `committed` to the one that it heard, a WELCOME."""
+    """A HELLO packet, or a WELCOME if its sender has `committed` to the end that it heard."""
 
     committed: bool
     sender: int
@@ -136,17 +152,21 @@ class Hello(NamedTuple):
 
 
 class Reset(NamedTuple):
-    """The end with this id has `aborted`, or else it is unknown to whoever has its place."""
+    """A RESET packet, which says that the end with the id `connection` is gone.
+
+    If `aborted` is true, that end sent the packet as it aborted. Otherwise the packet comes from an
+    end that has taken its place, as after a restart, and does not know the id.
+    """
 
     connection: int
     link_id: int
     aborted: bool
     cause: str = ""
 
-    def pack(self, room: int = _LONGEST_RESET) -> bytes:
+    def pack(self, room: int = _MOST_RESET_BYTES) -> bytes:
         """A cause that is too long for the `room` loses its start, since its end says the most."""
         head = _RESET_FORMAT.pack(RESET << ID_BITS | self.connection, self.link_id, self.aborted)
-        text, room = self.cause.encode(errors="replace"), min(room, _LONGEST_RESET) - len(head)
+        text, room = self.cause.encode(errors="replace"), min(room, _MOST_RESET_BYTES) - len(head)
         if len(text) > room:
             text = b"..." + text[len(text) - room + 3 :] if room > 3 else b""
         return head + text
@@ -154,15 +174,17 @@ class Reset(NamedTuple):
     @classmethod
     def unpack(cls, packet: bytes) -> "Reset":
         head, link_id, reason = _RESET_FORMAT.unpack_from(packet)
-        text = packet[_RESET_FORMAT.size : _LONGEST_RESET].decode(errors="ignore")
+        text = packet[_RESET_FORMAT.size : _MOST_RESET_BYTES].decode(errors="ignore")
         return cls(head & ID_MASK, link_id, reason == 1, "".join(filter(str.isprintable, text)))
 
 
 class Ack(NamedTuple):
-    """Everything before `offset` has arrived, and there is room for `window` bytes more.
+    """An ACK or BLOCK_ACK packet, which tells a sender what has arrived.
 
-    `number` is the newest packet that arrived. It did so at `stamp` on the receiver's clock, when
-    `heard` bytes had come off the line, damaged or not. Bit i of `mask` is packet number - i.
+    Everything before `offset` has arrived, and there is room for `window` bytes more. `number` is
+    the newest packet that arrived. It did so at `stamp` on the receiver's clock, when `heard` bytes
+    had come off the line, damaged or not. Bit i of `mask` is set if packet `number` - i arrived.
+    Only a BLOCK_ACK carries `kept` and `behind`.
     """
 
     offset: int
@@ -182,7 +204,7 @@ class Ack(NamedTuple):
             entries = (
                 (number << BLOCK_BITS | tried).to_bytes(KEPT_SIZE) for number, tried in self.kept
             )
-            blocks = bytes([_BEHIND * self.behind | len(self.kept)]) + b"".join(entries)
+            blocks = bytes([_BEHIND_FLAG * self.behind | len(self.kept)]) + b"".join(entries)
         return (
             ACK_FORMAT.pack(
                 (BLOCK_ACK if blocks else ACK) << ID_BITS | to,
@@ -202,7 +224,7 @@ class Ack(NamedTuple):
         head, offset, flags, number, stamp, heard, report = ACK_FORMAT.unpack_from(packet)
         rest, kept, behind = packet[ACK_FORMAT.size :], [], False
         if head >> ID_BITS == BLOCK_ACK:
-            behind, end = bool(rest[0] & _BEHIND), 1 + KEPT_SIZE * (rest[0] & ~_BEHIND)
+            behind, end = bool(rest[0] & _BEHIND_FLAG), 1 + KEPT_SIZE * (rest[0] & ~_BEHIND_FLAG)
             for at in range(1, min(end, len(rest)), KEPT_SIZE):
                 kept.append(divmod(int.from_bytes(rest[at : at + KEPT_SIZE]), 1 << BLOCK_BITS))
             rest = rest[end:]
@@ -221,7 +243,7 @@ class Ack(NamedTuple):
 
 
 def nearest(low_bits: int, expected: int, bits: int) -> int:
-    """The number with these low bits that is nearest to the one expected."""
+    """Return the number with these low bits that is nearest to the one expected."""
     half = 1 << bits - 1
     return expected + (low_bits - expected + half) % (2 * half) - half
 
@@ -237,16 +259,20 @@ def first_number(connection_id: int) -> int:
 
 @dataclass(slots=True)
 class Sent:
-    """A packet in flight. The end of the stream takes one offset of its own."""
+    """The sender's record of a packet in flight.
+
+    The packet covers the stream's offsets from `start` up to `end`. The end of the stream takes one
+    offset of its own.
+    """
 
     number: int
     start: int
     end: int
     is_resend: bool = False
-    size: int = 0  # on the line
-    total: int = 0  # all bytes put on the line, up to the one that the peer times
-    untimed: int = 0  # bytes of its frame after that one
-    timed_at: float = math.inf  # when that byte went to the carrier
-    at: float = math.inf  # when its last byte went to the carrier
-    block: Block | None = None  # if it went under the rateless code
+    size: int = 0  # The packet's frame takes so many bytes on the line.
+    total: int = 0  # So many bytes had been sent in all, up to the byte that the peer times.
+    untimed: int = 0  # So many bytes of the frame follow the timed byte.
+    timed_at: float = math.inf  # The timed byte went to the carrier at this time.
+    at: float = math.inf  # The frame's last byte went to the carrier at this time.
+    block: Block | None = None  # Only a packet under the rateless code has a block.
     brief: bool = False

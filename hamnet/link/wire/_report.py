@@ -1,4 +1,4 @@
-"""The two bytes in which a receiver tells the sender what the line does to its frames.
+"""The error report: two bytes in which a receiver tells the sender how its frames are damaged.
 
 -8 log2(ber) (8 bits)  log2(dispersion) (3)  -log2(slips) - 6 (4)  clean (1)
 """
@@ -7,17 +7,21 @@ import math
 from typing import NamedTuple
 
 _STEPS_PER_OCTAVE = 8
-_WORST_STEP = _STEPS_PER_OCTAVE  # a BER of one half
-_SLIP_OCTAVES = 6  # the most slips that can be told is one in 2^6 bytes
-_MANY_SLIPS = 1e-3  # a byte
-_QUIET_BER = 5e-4  # at which four short frames in five arrive with no code
+_WORST_BER_STEP = _STEPS_PER_OCTAVE  # This step stands for a BER of one half.
+_SLIP_OCTAVES = 6  # The highest slip rate that a report can give is one in 2^6 bytes.
+_MANY_SLIPS_PER_BYTE = 1e-3
+_QUIET_BER = 5e-4  # At this BER, four short frames in five arrive with no FEC.
 
 
 class Report(NamedTuple):
-    """The BER to plan for, how it clusters, slips a byte, and whether no damage has shown.
+    """A receiver's estimate of the errors on the line, from which the sender chooses its code.
 
-    The two kinds of damage call for different cures. Flips call for a stronger code. A slip, a
-    byte lost or added, fails a frame whatever its code, and calls for shorter frames.
+    `ber` is the bit error rate to plan for. `dispersion` says how much bit errors cluster: it is
+    the variance of their count in a frame, over the mean. `slips` is the number of slips per byte,
+    where a slip is a byte that is lost or added. `clean` says that no damage has been seen.
+
+    Bit errors call for a stronger code. A slip fails a plain frame whatever its code, so slips call
+    for shorter frames.
     """
 
     ber: float
@@ -27,12 +31,12 @@ class Report(NamedTuple):
 
     @property
     def is_slippery(self) -> bool:
-        """Whether even short frames often slip."""
-        return self.slips >= _MANY_SLIPS and not self.clean
+        """Whether even short frames often lose or gain a byte."""
+        return self.slips >= _MANY_SLIPS_PER_BYTE and not self.clean
 
     @property
     def is_quiet(self) -> bool:
-        """Whether short frames need no code."""
+        """Whether short frames need no FEC."""
         return self.ber < _QUIET_BER or self.clean
 
     def __str__(self) -> str:
@@ -41,21 +45,22 @@ class Report(NamedTuple):
         return f"a BER of {self.ber:.1e}, and {self.slips:.0e} slips a byte"
 
     def pack(self) -> int:
-        ber = min(0xFF, max(_WORST_STEP, round(-_STEPS_PER_OCTAVE * math.log2(self.ber))))
+        ber = min(0xFF, max(_WORST_BER_STEP, round(-_STEPS_PER_OCTAVE * math.log2(self.ber))))
         dispersion = min(0x7, round(math.log2(self.dispersion)))
         slips = min(0xF, max(0, round(-math.log2(self.slips)) - _SLIP_OCTAVES))
         return ber << 8 | dispersion << 5 | slips << 1 | self.clean
 
     @classmethod
     def unpack(cls, word: int) -> "Report":
-        ber = 2 ** (-max(_WORST_STEP, word >> 8) / _STEPS_PER_OCTAVE)
+        ber = 2 ** (-max(_WORST_BER_STEP, word >> 8) / _STEPS_PER_OCTAVE)
         slips = 2 ** (-_SLIP_OCTAVES - (word >> 1 & 0xF))
         return cls(ber, 1 << (word >> 5 & 0x7), slips, bool(word & 1))
 
 
-# Assumed with no report, or when nothing gets through: about the most that the ladder survives.
+# A sender assumes this report when it has none, or when nothing gets through. It is about the worst
+# line that the plain codes survive.
 WORST = Report(ber=0.06, dispersion=1, slips=1e-4, clean=False)
-# The worst lines that the rateless code survives, a modem and a bare wire, in one.
+# This report combines the worst modem and the worst bare wire that the rateless code survives.
 HOPELESS = Report(ber=0.1, dispersion=1, slips=0.02, clean=False)
-# Assumed of a line that has carried much, and shown no damage.
+# A sender assumes this report for a line that has carried many bytes and shown no damage.
 SPOTLESS = Report(ber=1e-9, dispersion=1, slips=1e-9, clean=True)
