@@ -1,4 +1,4 @@
-"""Whether the two ends may send at once, and how they take turns if they may not."""
+"""This package decides whether both ends may send at once, and runs their turns if not."""
 
 from hamnet.link.access._duplex import Duplex
 from hamnet.link.access._policy import Due

@@ -1,4 +1,7 @@
-"""Who is using the line, as far as one end can tell. The times are on its own clock."""
+"""This module tracks who is using the line, as far as one end can tell.
+
+All times are on this end's own clock.
+"""
 
 import math
 from collections import deque
@@ -6,29 +9,37 @@ from collections import deque
 from hamnet.link.access._guard_time import LONGEST_WAIT, GuardTime
 from hamnet.link.rate import Pacer
 
-# Noise on an idle wire makes bytes with hardly a zero in them. Other junk comes sparsely.
+# Noise on an idle wire makes bytes with at most one zero bit. Other junk bytes are sparse.
 _IDLE_JUNK = bytes(value for value in range(256) if value.bit_count() >= 7)
-_TELLING_BYTES = 4  # within a round trip, they are taken for the peer's
-_PAUSE_BYTES, _PAUSE_TIME = 6, 0.012  # after which a frame has ended or broken off
-_SLOWEST_BYTE = 0.04  # seconds, at a little under 300 baud
-_GAP_BYTES = 64  # byte times, which is more than a piece of a frame takes
-_MOST_DEFERRED_BYTES = 300  # a HELLO waits no longer than the longest one takes
-_PEER_WAIT_DECAY = 0.8  # with each answer that comes sooner
+_MIN_PEER_BYTES = 4  # This many bytes within an RTT are taken to be the peer's.
+# After a pause of this many byte times plus this many seconds, a frame has ended or broken off.
+_PAUSE_BYTES = 6
+_PAUSE_TIME = 0.012
+_MAX_BYTE_TIME = 0.04  # A byte takes this many seconds at a little under 300 baud.
+_PIECE_GAP_BYTES = 64  # A piece of a frame takes fewer byte times than this.
+# A HELLO waits for at most this many byte times, which is what the longest HELLO takes.
+_MAX_DEFERRED_BYTES = 300
+# The estimate of the peer's wait decays by this factor with each answer that comes sooner.
+_PEER_WAIT_DECAY = 0.8
 
 
 class Air:
-    """`peer_wait` is how long the peer has lately waited before it answered."""
+    """This class records when each end last used the line, and when this end may answer.
+
+    `peer_wait` is how long the peer has lately waited before it answered.
+    """
 
     def __init__(self, pacer: Pacer, port_rate: float, guard_time: GuardTime) -> None:
         self._pacer, self._port_rate = pacer, port_rate
-        self.left_at = -math.inf  # by when all that was written must have gone
+        self.left_at = -math.inf  # All that was written must have left by this time.
         self.written_at = -math.inf
-        self.heard_at = -math.inf  # bytes that seemed to be the peer's
-        self.answer_at = -math.inf  # if the peer has handed the line over since, when it can hear
+        self.heard_at = -math.inf  # Bytes that seemed to be the peer's last came at this time.
+        # After the peer hands the line over, this is when it can hear again.
+        self.answer_at = -math.inf
         self.guard_time, self.peer_wait = guard_time, 0.0
         self._asked, self._port_free_at = False, -math.inf
-        self._byte_time = 1 / port_rate  # as lately heard
-        self._latest_bytes: deque[float] = deque([-math.inf], maxlen=_TELLING_BYTES)
+        self._byte_time = 1 / port_rate  # This is the time per byte of what was lately heard.
+        self._latest_bytes: deque[float] = deque([-math.inf], maxlen=_MIN_PEER_BYTES)
 
     @property
     def handed_over(self) -> bool:
@@ -43,21 +54,21 @@ class Air:
         self.left_at = min(self.left_at, now + self._pacer.turn.longest_time(in_flight))
 
     def on_asked(self) -> None:
-        """The frame that is being written calls for an answer."""
+        """Note that the frame that is being written calls for an answer."""
         self._asked = True
 
     def on_bytes(self, data: bytes, now: float) -> int:
-        """Returns how many of them seem to be the peer's."""
+        """Take bytes from the line, and return how many of them seem to be the peer's."""
         if now < self.answer_at:
-            return 0  # the filler after its last frame
+            return 0  # These bytes are the filler after the peer's last frame.
         count = len(data.translate(None, _IDLE_JUNK))
-        self._latest_bytes += [now] * min(count, _TELLING_BYTES)
+        self._latest_bytes += [now] * min(count, _MIN_PEER_BYTES)
         if not count or self._latest_bytes[0] < now - self._pacer.round_trip.shortest_or_guess:
             return 0
         if self._asked and now > self.left_at:
             waited = min(LONGEST_WAIT, now - self.left_at - self._pacer.latency)
             self.peer_wait, self._asked = max(waited, _PEER_WAIT_DECAY * self.peer_wait), False
-        if now - self.heard_at < _SLOWEST_BYTE * len(data):
+        if now - self.heard_at < _MAX_BYTE_TIME * len(data):
             self._byte_time = (now - self.heard_at) / len(data)
         self.heard_at, self.answer_at = now, -math.inf
         return count
@@ -66,21 +77,21 @@ class Air:
         trailing_time = trailing_bytes / self._pacer.confirmed_rate
         self.answer_at = now + trailing_time + max(least_wait, self.guard_time.wait)
         self.left_at, self._asked = min(self.left_at, now), False
-        self._latest_bytes.extend([-math.inf] * _TELLING_BYTES)
+        self._latest_bytes.extend([-math.inf] * _MIN_PEER_BYTES)
 
     def may_have_crossed(self, size: int, now: float) -> bool:
-        """Whether a frame that has just come may have left before this end's last one arrived."""
+        """Return whether the frame just heard may have left before this end's last one arrived."""
         return now < self._port_free_at + self._pacer.latency / 2 + size / self._port_rate
 
     def is_quiet(self, now: float) -> bool:
-        """Whether nothing has come for longer than the gap between two pieces of a frame."""
-        return now > self.heard_at + _PAUSE_TIME + _GAP_BYTES / self._pacer.confirmed_rate
+        """Return whether nothing has come for longer than the gap between a frame's pieces."""
+        return now > self.heard_at + _PAUSE_TIME + _PIECE_GAP_BYTES / self._pacer.confirmed_rate
 
     def clear_after(self, when: float) -> float:
-        """The first time from then at which the peer is not in the middle of a frame."""
+        """Return the first time from `when` at which the peer is not in the middle of a frame."""
         if self.handed_over:
             return max(when, self.answer_at)
         byte_time = max(self._byte_time, 1 / self._port_rate)
         wait = self.guard_time.wait
         pause = self.heard_at + _PAUSE_TIME + _PAUSE_BYTES * byte_time + wait
-        return max(when, min(pause, when + _MOST_DEFERRED_BYTES * byte_time + wait))
+        return max(when, min(pause, when + _MAX_DEFERRED_BYTES * byte_time + wait))

@@ -1,55 +1,67 @@
-"""Signs that frames collide, and signs that they do not, while both ends send freely.
+"""This module watches for collisions while both ends send freely.
 
-A header that arrives while this end is surely sending shows a full-duplex line.
-Three things suggest a half-duplex line: acknowledgements
-that come only once this end stops; bytes that came while it was sending and were no frame; and
-silence after several packets, or after a probe.
+An end cannot see a collision directly, and noise also loses frames. So it weighs signs. A header
+that arrives while this end is surely sending shows a full-duplex line, and earns trust.
+
+Three signs suggest a half-duplex line. ACKs come only once this end stops. Bytes come while it is
+sending, and form no frame. Several packets, or a probe, are met with silence.
 """
 
 import math
 
 from hamnet.framing import Stats
-from hamnet.link.access._waiting import LATE
+from hamnet.link.access._waiting import LATE_RTTS
 from hamnet.link.rate import Pacer
 
-_MOST_TRUST = 3.0  # A sign of full duplex outweighs so many signs of collision.
-_TESTED_TRUST = 2.0  # from the test in the handshake, whose two frames may miss each other
-_PEER_DELAY = 0.075  # seconds for which an acknowledgement may be put off
-_GARBLED_BYTES = 20  # about the shortest frame
-_HELD_BYTES = 20  # are not skipped at once, since they may begin a header
-_CHANCE_SIGNS = 2  # that a bare wire gives by itself, before its noise is known
-_MOST_SKIPPED = 3  # times the bytes that came while this end was sending
-_SILENT_PACKETS, _SILENT_WAITS = 4, 2  # with no answer, though there was time for so many
-_HOPELESS_PROBES = 5  # after so many, trust counts for nothing
-_SLACK = 0.002  # seconds between two writes that leave no real gap
+_MAX_TRUST = 3.0  # A sign of full duplex outweighs this many signs of collision.
+# The handshake's test earns less trust, because its two frames may miss each other.
+_TESTED_TRUST = 2.0
+_MAX_ACK_DELAY = 0.075  # The peer may delay an ACK by this many seconds.
+_MIN_GARBLED_BYTES = 20  # This is about the size of the shortest frame.
+# The receiver holds back this many bytes before it skips them, because they may begin a header.
+_HELD_BYTES = 20
+_CHANCE_SIGNS = 2  # A bare wire gives this many signs by itself, before its noise is known.
+# A collision skips fewer than this many times the bytes that came while this end was sending.
+_MAX_SKIPPED_RATIO = 3
+# Silence is a sign after more than this many packets, and this many times the wait for an answer.
+_SILENT_PACKETS = 4
+_SILENT_WAITS = 2
+# After this many unanswered probes, collisions are suspected whatever the trust.
+_MAX_UNANSWERED_PROBES = 5
+_MAX_WRITE_GAP = 0.002  # Two writes that are at most this many seconds apart leave no real gap.
 
 
 class Collisions:
-    """Once they are `suspected`, they stay so until `forget`."""
+    """This class weighs the signs that frames collide against the signs of full duplex.
+
+    Once `suspected` is set, it stays set until `forget` is called.
+    """
 
     def __init__(self, pacer: Pacer, stats: Stats, port_rate: float) -> None:
         self._pacer, self._stats, self._port_rate = pacer, stats, port_rate
         self._signs, self._trust = 0, 0.0
-        self._busy_from = self._busy_until = -math.inf  # this end's latest run of sending
+        # These times bound this end's latest run of sending.
+        self._busy_from = self._busy_until = -math.inf
         self.forget()
 
     def forget(self) -> None:
         self.suspected = False
-        self.evidence = ""  # This is the latest sign, in words.
+        self.evidence = ""  # This text describes the latest sign.
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        """These count from when the peer was last heard."""
+        """Reset the counts that run from when the peer was last heard."""
         self._counted = False
         self._packets, self._first_sent_at = 0, math.inf
-        self._near_bytes = 0  # heard while this end was sending, or just after
+        self._near_bytes = 0  # This many bytes came while this end was sending, or just after.
         self._skipped_before = self._stats.bytes_skipped
 
     @property
     def _rate(self) -> float:
-        """A line that is fed more slowly than its port may still be full, if it has a queue.
+        """This is the rate at which this end's bytes are taken to leave.
 
-        A radio's packets are late by their own length, which is no queue.
+        A line that is fed more slowly than its port may still be full, if it has a queue. A radio's
+        packets are late by their own length, which is not a queue.
         """
         is_full = self._pacer.has_queue and not self._pacer.writes_whole_frames
         return self._pacer.rate if is_full else self._port_rate
@@ -60,11 +72,11 @@ class Collisions:
 
     @property
     def are_evident(self) -> bool:
-        """Whether there is more than the one silence that a peer which has gone would leave."""
+        """This is true if the signs exceed the one silence that a departed peer would leave."""
         return self._signs > 1 or self._was_garbled
 
     def on_write(self, size: int, now: float) -> None:
-        if now > self._busy_until + _SLACK:
+        if now > self._busy_until + _MAX_WRITE_GAP:
             self._busy_from = now
         self._busy_until = max(self._busy_until, now) + size / self._rate
 
@@ -82,15 +94,15 @@ class Collisions:
                 self._skipped_before = self._stats.bytes_skipped
             self._near_bytes += count
 
-    def on_frame(self, size: int, delivered: bool, now: float) -> None:
-        """A frame has come. If it was not `delivered`, at least its header was."""
+    def on_frame(self, size: int, now: float, *, delivered: bool) -> None:
+        """Note that a frame has come. If it was not `delivered`, at least its header was read."""
         began = now - size / min(self._rate, self._pacer.rate)
-        answer_due = self._first_sent_at + LATE * self._pacer.round_trip.shortest_or_guess
+        answer_due = self._first_sent_at + LATE_RTTS * self._pacer.round_trip.shortest_or_guess
         if self._busy_from < began - self._delay and now < self._busy_until:
-            self._trust, self._signs = _MOST_TRUST, max(0, self._signs - 1)
+            self._trust, self._signs = _MAX_TRUST, max(0, self._signs - 1)
         elif not delivered:
             return
-        elif self._was_garbled or (self._packets > 1 and began > answer_due + _PEER_DELAY):
+        elif self._was_garbled or (self._packets > 1 and began > answer_due + _MAX_ACK_DELAY):
             self._count_sign("the peer is heard only when this end pauses")
         self._start_afresh()
 
@@ -99,33 +111,37 @@ class Collisions:
         self.forget()
 
     def on_stall(self) -> None:
-        """No data has got through for long, so trust counts for nothing."""
+        """Suspect collisions whatever the trust, because data has long made no progress."""
         self.suspected, self.evidence = True, "no data has got through for long"
 
     def on_quiet(self) -> None:
         if self._was_garbled:
             self._count_sign("garbled bytes came while this end was sending")
             self._counted = self.suspected
-            if not self.suspected:  # the next garbled frame is a sign of its own
+            if not self.suspected:  # The next garbled frame is a sign of its own.
                 self._near_bytes = 0
 
-    def on_no_answer(self, probes: int, met_silence: bool) -> None:
+    def on_no_answer(self, probes: int, *, met_silence: bool) -> None:
         if met_silence and (probes or self._packets > 1):
             self._count_sign("a probe met silence")
-        if probes >= _HOPELESS_PROBES:
+        if probes >= _MAX_UNANSWERED_PROBES:
             self.suspected, self.evidence = True, "many probes drew no answer"
 
     @property
     def _was_garbled(self) -> bool:
-        """Noise mostly leaves a frame's header. A collision does not, so its bytes are skipped.
+        """This is true if the bytes that came while this end was sending look like a collision.
 
-        If many more are, they were a long frame whose header was lost at some other time.
+        Noise mostly leaves a frame's header readable. A collision does not, so its bytes are
+        skipped. If many more bytes were skipped, they were a long frame that lost its header at
+        another time.
         """
         near, skipped = self._near_bytes, self._stats.bytes_skipped - self._skipped_before
-        return near >= _GARBLED_BYTES and near - _HELD_BYTES < skipped < _MOST_SKIPPED * near
+        return (
+            near >= _MIN_GARBLED_BYTES and near - _HELD_BYTES < skipped < _MAX_SKIPPED_RATIO * near
+        )
 
     def _count_sign(self, evidence: str) -> None:
-        """One silence is one sign, however long."""
+        """Count a sign of collision. One silence counts only once, however long it lasts."""
         if not self._counted:
             self.evidence = evidence
             self._counted, self._signs = True, self._signs + 1

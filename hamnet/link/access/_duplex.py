@@ -1,8 +1,8 @@
-"""Finding out whether the line is half duplex.
+"""This module finds out whether the line is half duplex, and switches the policy to match.
 
-The handshake ends with a test, and after it an end watches for collisions. One that has reason to
-takes turns for a period, and its peer follows when it hears a hand-over. Then they try sending
-freely again, since noise can look like collisions. Each period is longer than the last, so a
+The handshake ends with a test, and after it each end watches for collisions. An end that suspects
+them takes turns for a period. Its peer follows when it hears a hand-over. Then both try sending
+freely again, because noise can look like collisions. Each period is longer than the last, so a
 half-duplex line loses little. An end that hears its own echo always takes turns.
 """
 
@@ -28,17 +28,24 @@ from hamnet.link.rate import Pacer
 from hamnet.link.stream import Acks, Probes
 from hamnet.link.wire import Hello
 
-_FIRST_PERIOD, _PERIOD_GROWTH, _LONGEST_PERIOD = 12, 16, 3000  # turns of this end's
-_TESTED_PERIOD = 200  # after the test in the handshake, which is seldom wrong
-_LOST_TO_NOISE = 2  # answers to a WELCOME, since the same wait has already been enough once
-_SETTLED_FRAMES = 64  # heard with no sign of collision, after which a period is a first one again
+# Periods are counted in this end's turns.
+_FIRST_PERIOD = 12
+_PERIOD_GROWTH = 16
+_LONGEST_PERIOD = 3000
+_TESTED_PERIOD = 200  # This period follows the handshake's test, which is seldom wrong.
+# This many lost answers to a WELCOME are blamed on noise, because the same guard time has already
+# been enough once.
+_ANSWERS_LOST_TO_NOISE = 2
+# After this many frames are heard with no collision suspected, the next period is a first one
+# again.
+_SETTLED_FRAMES = 64
 
 
 class Duplex:
-    """This is all that the rest of the link sees of medium access.
+    """This class is the link's one interface to medium access.
 
-    `on_change` is called when this end starts or stops taking turns. It is told whether frames have
-    collided, and the time.
+    `on_change` is called when this end starts or stops taking turns. Its arguments are whether
+    frames have collided, and the time.
     """
 
     def __init__(
@@ -69,15 +76,16 @@ class Duplex:
         self._free = PresumedFullDuplex(air, overlap) if self._may_change else FullDuplex()
         self._trace = trace
         cause = "the default" if options.half_duplex is None else "the option"
-        self._take_turns(bool(options.half_duplex), cause)
+        self._set_policy(cause, takes_turns=bool(options.half_duplex))
         self._period, self._period_end = _FIRST_PERIOD, math.inf
         self._hello_heard_at = self._test_ends_at = -math.inf
-        self._frames_heard = 0  # since the last period
-        self._early_probes = 0  # heard in this one, before the peer has agreed to it
-        turns.on_agreement(bool(options.half_duplex))
+        self._frames_heard = 0  # This many frames were heard since the last period of turns.
+        # This many probes were heard in this period before the peer agreed to take turns.
+        self._early_probes = 0
+        turns.on_agreement(agreed=bool(options.half_duplex))
         handshake.announce(may_take_turns=self._may_change, takes_turns=bool(options.half_duplex))
 
-    def _take_turns(self, takes_turns: bool, cause: str) -> None:
+    def _set_policy(self, cause: str, *, takes_turns: bool) -> None:
         self.takes_turns = takes_turns
         self._trace.record(Decision.TURNS, "on" if takes_turns else "off", cause)
         self._policy: Policy = self._turns if takes_turns else self._free
@@ -89,7 +97,7 @@ class Duplex:
 
     @property
     def keeps_line(self) -> bool:
-        """Whether a turn of this end's is under way."""
+        """This is true while this end's turn is under way."""
         return self._policy.keeps_line
 
     @property
@@ -98,33 +106,36 @@ class Duplex:
 
     @property
     def ack_hold(self) -> float:
-        """How long this end's turn may keep the peer from acknowledging."""
+        """This end's turn may keep the peer from acknowledging for this many seconds."""
         return self._policy.ack_hold
 
     @property
     def is_testing(self) -> bool:
-        """Whether the handshake's test for half duplex is under way."""
+        """This is true while the handshake's test for half duplex is under way."""
         return self._overlap.is_running
 
     def arbitrate(self, due: Due, now: float) -> Due:
-        """Take or give up the line, and return what may go as things then stand."""
+        """Take or give up the line, and return when each kind of frame may then go."""
         return self._policy.arbitrate(due, now)
 
     def end_turn(self, *, asks: bool = False) -> None:
-        """The frame that is being made ends the turn. If it `asks`, the peer must answer it."""
+        """End the turn with the frame that is being made. If it `asks`, the peer must answer it."""
         self._turns.end_turn()
         if asks:
             self._air.on_asked()
 
     @property
     def is_signalled(self) -> bool:
-        """Whether a hand-over tells the peer to take turns, and any other ack to stop."""
+        """This is true if the ends can switch to and from turns by signalling in their ACKs.
+
+        A hand-over then tells the peer to take turns, and any other ACK tells it to stop.
+        """
         peer = self._handshake.peer_capabilities
         return self._may_change and peer.may_take_turns and self._handshake.peer_id != 0
 
     @property
     def is_colliding(self) -> bool:
-        """Whether frames seem to, and the two ends cannot start taking turns by themselves."""
+        """This is true if frames seem to collide, and the ends cannot start turns by themselves."""
         is_stuck = not (self.is_signalled or self.takes_turns)
         return is_stuck and self._collisions is not None and self._collisions.are_evident
 
@@ -149,7 +160,7 @@ class Duplex:
                 self._collisions.on_bytes(count, now)
 
     def on_frame(self, frame: Reception, now: float) -> None:
-        """One has failed, or else it is the peer's and its packets are about to be taken."""
+        """Note a frame that has failed, or a frame of the peer's before its packets are handled."""
         if not self._collisions:
             return
         has_overlapped = self._overlap.on_frame()
@@ -157,7 +168,7 @@ class Duplex:
             self._frames_heard += 1
             if has_overlapped:
                 self._collisions.on_overlap_survived()
-            self._collisions.on_frame(frame.size, frame.outcome == DELIVERED, now)
+            self._collisions.on_frame(frame.size, now, delivered=frame.outcome == DELIVERED)
 
     def on_garbled_hello(self, now: float) -> None:
         if self._air.heard_at == now and not self._handshake.established:
@@ -177,11 +188,11 @@ class Duplex:
             self._handshake.announce(wait=self._air.guard_time.wait)
 
     def on_hello(self, hello: Hello, frame: Reception, now: float, *, commits: bool) -> None:
-        """It is the peer's, and `commits` this end if that had not yet done so."""
+        """Take the peer's HELLO. `commits` says that it has just committed this end to the peer."""
         handshake = self._handshake
         if self._collisions:
             self._collisions.forget()
-        lost_to_noise = _LOST_TO_NOISE if handshake.established else 0
+        lost_to_noise = _ANSWERS_LOST_TO_NOISE if handshake.established else 0
         if commits or hello.capabilities.wait > self._air.guard_time.wait:
             self._air.guard_time.settle(max(handshake.heard_wait, hello.capabilities.wait))
             handshake.announce(wait=self._air.guard_time.wait)
@@ -191,17 +202,17 @@ class Duplex:
         if self._may_change and (handshake.heard_echo or handshake.peer_capabilities.takes_turns):
             handshake.announce(may_take_turns=False, takes_turns=True)
             cause = "this end hears its own echo" if handshake.heard_echo else "the peer's option"
-            self._take_turns(True, cause)
+            self._set_policy(cause, takes_turns=True)
             self._may_change = False
-            self._turns.on_agreement(True)
+            self._turns.on_agreement(agreed=True)
         self._on_handed_over(frame, now)
         if commits and self.is_signalled:
             self._overlap.start()
         if hello.committed and self.is_signalled:
-            self._on_welcome(frame, not hello.capabilities.skips_test, now)
+            self._on_welcome(frame, now, frame_follows=not hello.capabilities.skips_test)
 
-    def _on_welcome(self, frame: Reception, frame_follows: bool, now: float) -> None:
-        collided = self._overlap.on_welcome_heard(frame_follows, now)
+    def _on_welcome(self, frame: Reception, now: float, *, frame_follows: bool) -> None:
+        collided = self._overlap.on_welcome_heard(now, frame_follows=frame_follows)
         if collided and not self.takes_turns:
             self._period = _TESTED_PERIOD
             self._start_period("the frames of the handshake's test collided", now)
@@ -213,17 +224,18 @@ class Duplex:
     def on_data(
         self, size: int, now: float, *, is_probe: bool, is_new: bool, is_next: bool
     ) -> None:
-        """A numbered packet has come. It `is_next` if no number before it is missing."""
+        """Note a numbered packet. `is_next` says that no number before it is missing."""
         if not is_probe:
             self._waiting.on_data_heard(size, now)
         if self.takes_turns:
-            self._turns.on_packet(is_new, is_next, now)
+            self._turns.on_packet(now, is_new=is_new, is_next=is_next)
 
     def on_packet(self, frame: Reception, now: float, *, is_probe: bool) -> None:
-        """A peer that is not yet taking turns listens after a probe, or after its test.
+        """Treat a probe or a test frame as a hand-over, if the peer has not yet agreed to turns.
 
-        But it may have begun to, and each answer may be ruining the hand-over behind its probe. So
-        every second answer waits for that.
+        Such a peer listens after it sends either one. But it may have just begun to take turns, and
+        each answer may be ruining the hand-over behind its probe. So every second answer to a probe
+        waits for that hand-over.
         """
         if self.takes_turns and not self._turns.agreed and (is_probe or now < self._test_ends_at):
             self._on_handed_over(frame, now)
@@ -232,7 +244,7 @@ class Duplex:
                 self._air.on_handed_over(self._handshake.round_trip, 0, now)
 
     def on_timed_packet(self, in_flight: int, was_heard: Callable[[int], bool], now: float) -> None:
-        """An ACK has brought news. `was_heard` tells whether the packet of a number arrived."""
+        """Note an ACK that timed a packet. `was_heard` says whether a packet number arrived."""
         self._air.on_ack(in_flight, now)
         self._turns.on_report(was_heard)
         self._turns.on_timed(is_last=not in_flight)
@@ -242,27 +254,35 @@ class Duplex:
             self._on_handed_over(frame, now, unanswered=in_flight > 0)
 
     def follow_peer(self, now: float, *, peer_takes_turns: bool) -> None:
-        """Each ACK shows whether its sender takes turns, since it then hands the line over."""
+        """Start or stop taking turns to match the peer.
+
+        Each ACK shows whether its sender takes turns, because it then hands the line over.
+        """
         if self.is_signalled:
             suspected = self._collisions is not None and self._collisions.suspected
             if (peer_takes_turns or suspected) and not self.takes_turns:
-                if self._frames_heard == 1:  # the peer's answer to the test
+                # The only frame so far is the peer's answer to the test.
+                if self._frames_heard == 1:
                     self._period = _TESTED_PERIOD
                 self._start_period(
                     "the peer takes turns" if peer_takes_turns else self._evidence, now
                 )
             elif not peer_takes_turns and self.takes_turns and self._turns.agreed:
                 self._end_period("the peer sends freely", now)
-            self._turns.on_agreement(peer_takes_turns)
+            self._turns.on_agreement(agreed=peer_takes_turns)
 
     def on_no_answer(self, probes: int, now: float) -> bool:
-        """So many probes have had none either. Returns whether this end now starts taking turns."""
+        """Note that an answer is overdue, and return whether this end now starts taking turns.
+
+        `probes` is the number of unanswered probes.
+        """
         if self.takes_turns or self._overlap.is_running or not self._collisions:
             return False
-        # A frame that lost a byte is heard only when more come. A doubt will do to name a cause.
+        # A frame that lost a byte is heard only when more bytes come, so starting turns needs total
+        # silence. Weaker evidence is enough for an error message.
         met_silence = self._air.heard_at < self._air.written_at
         self._collisions.on_no_answer(
-            probes, met_silence if self.is_signalled else self._air.is_quiet(now)
+            probes, met_silence=met_silence if self.is_signalled else self._air.is_quiet(now)
         )
         if starts := self._collisions.suspected and self.is_signalled:
             self._start_period(self._evidence, now)
@@ -273,7 +293,7 @@ class Duplex:
             self._collisions.on_stall()
 
     def review(self, now: float, *, is_decoding: bool) -> None:
-        """Call this between frames."""
+        """Start or end a period of turns if it is time to. Call this between frames."""
         if not (self.is_signalled and self._collisions):
             return
         if self._overlap.is_running and not self.takes_turns:
@@ -286,7 +306,11 @@ class Duplex:
             self._end_period("noise can look like collisions, so full duplex is tried again", now)
 
     def _on_handed_over(self, frame: Reception, now: float, *, unanswered: bool = False) -> None:
-        """It does not count if it may have crossed this end's own, which is still `unanswered`."""
+        """Note that the peer has handed the line over.
+
+        This is ignored if the frame may have crossed this end's hand-over, which is still
+        `unanswered`.
+        """
         if unanswered and self._air.may_have_crossed(frame.size, now):
             return
         is_shared = self.takes_turns or self._air.guard_time.wait > 0
@@ -301,10 +325,10 @@ class Duplex:
     def _start_period(self, cause: str, now: float) -> None:
         settled = self._frames_heard > _SETTLED_FRAMES
         self._period = _FIRST_PERIOD if settled else self._period
-        self._take_turns(True, cause)
-        self._turns.on_agreement(False)
+        self._set_policy(cause, takes_turns=True)
+        self._turns.on_agreement(agreed=False)
         self._early_probes = 0
-        self._waiting.on_period(self._handshake.own_id < self._handshake.peer_id, now)
+        self._waiting.on_period(now, yields=self._handshake.own_id < self._handshake.peer_id)
         self._period_end = self._turns.count + self._period
         self._period = min(_LONGEST_PERIOD, _PERIOD_GROWTH * self._period)
         self._on_change(not settled, now)
@@ -313,6 +337,6 @@ class Duplex:
         assert self._collisions
         self._turns.end_turn()
         self._collisions.forget()
-        self._take_turns(False, cause)
+        self._set_policy(cause, takes_turns=False)
         self._frames_heard = 0
         self._on_change(False, now)

@@ -1,11 +1,12 @@
-"""A test for half duplex as the handshake ends: both ends send one frame at the same moment.
+"""As the handshake ends, both ends send one frame at the same moment to test for half duplex.
 
-The end that says WELCOME knows when its peer will answer, and sends its first packet just then.
-If either frame is heard, the line is full duplex. If neither is, the WELCOME is repeated, and the
-peer, which has heard no frame between the two, knows that they collided. Noise would have to take
-both frames to fool it.
+The end that sends WELCOME knows when its peer will answer, and sends its first packet just then. If
+either frame is heard, the line is full duplex. If neither is, the WELCOME is repeated. The peer has
+then heard no frame between two WELCOMEs, so it knows that the frames collided. Noise would have to
+ruin both frames to fool it.
 
-Where not even garbled bytes came, it may be the WELCOME that was lost, so the test is repeated too.
+If not even garbled bytes came back, the WELCOME itself may have been lost. The test is then
+repeated too.
 """
 
 import math
@@ -17,7 +18,9 @@ from hamnet.link.access._policy import Due, FullDuplex
 from hamnet.link.access._waiting import PEER_DELAY
 from hamnet.link.handshake import Handshake
 
-_PATIENCE = 2  # times the wait before a WELCOME is repeated
+# An end waits this many times the usual time for an answer, once a WELCOME is a repeat or a repeat
+# may be coming.
+_REPEAT_ANSWER_TIMES = 2
 
 
 class _Role(Enum):
@@ -27,14 +30,17 @@ class _Role(Enum):
 
 
 class Overlap:
+    """This class runs one end's part of the test. The end that sends WELCOME asks."""
+
     def __init__(self, handshake: Handshake, air: Air, stats: Stats, port_rate: float) -> None:
         self._handshake, self._air, self._stats = handshake, air, stats
         self._port_rate = port_rate
         self._role = _Role.NONE
-        self._welcome_at = math.inf  # when this end sent its latest
-        self._is_repeat = False  # then its frame is a probe, which is over before the answer
+        self._welcome_at = math.inf  # This end sent its latest WELCOME at this time.
+        # After a repeated WELCOME, the test frame is a probe, which ends before the answer comes.
+        self._is_repeat = False
         self._frame_at = self._give_up_at = math.inf
-        self._frames_before = 0  # that this end had sent before its one
+        self._frames_before = 0  # This end had sent this many frames before its test frame.
 
     @property
     def is_running(self) -> bool:
@@ -45,7 +51,7 @@ class Overlap:
         return self._handshake.round_trip + self._air.guard_time.wait + PEER_DELAY
 
     def start(self) -> None:
-        """This end has just committed to its peer."""
+        """Start the test if it is still needed, now that this end has committed to its peer."""
         self._role = _Role.NONE if self._handshake.confirmed else _Role.ASKS
 
     def on_hello_due(self) -> None:
@@ -62,20 +68,22 @@ class Overlap:
         longer = (size - self._handshake.exchange_size / 2) / self._port_rate
         self._frame_at = now + self._handshake.round_trip / 2 + longer
         self._frames_before = self._stats.frames_sent + 1
-        wait = max(0.0, longer) + self._answer_time * (_PATIENCE if self._is_repeat else 1)
+        wait = max(0.0, longer) + self._answer_time * (
+            _REPEAT_ANSWER_TIMES if self._is_repeat else 1
+        )
         self._handshake.attempts.repeat_at(now + wait, may_be_later=self._is_repeat)
 
-    def on_welcome_heard(self, frame_follows: bool, now: float) -> bool:
-        """Returns whether two frames have collided since the last."""
+    def on_welcome_heard(self, now: float, *, frame_follows: bool) -> bool:
+        """Note a WELCOME, and return whether the test frames have collided since the last one."""
         collided, has_asked = self._role is _Role.ANSWERS, self._welcome_at < math.inf
         answers = frame_follows and not (collided or has_asked)
         self._role = _Role.ANSWERS if answers else _Role.NONE
         self._frames_before = self._stats.frames_sent
-        self._give_up_at = now + _PATIENCE * self._answer_time
+        self._give_up_at = now + _REPEAT_ANSWER_TIMES * self._answer_time
         return collided
 
     def on_frame(self) -> bool:
-        """Any other frame has come. Returns whether the two ends have thus sent at once."""
+        """Note a frame that may end the test. Return whether both ends sent at once."""
         if not (self.is_running and self._handshake.confirmed):
             return False
         self._role = _Role.NONE
@@ -94,7 +102,10 @@ class Overlap:
 
 
 class PresumedFullDuplex(FullDuplex):
-    """At the start it listens a little, so that a half-duplex line can connect and show itself."""
+    """This policy sends freely on a line that may yet prove to be half duplex.
+
+    It listens a little at the start, so that a half-duplex line can connect and be detected.
+    """
 
     def __init__(self, air: Air, overlap: Overlap) -> None:
         self._air, self._overlap = air, overlap

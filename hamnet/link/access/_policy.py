@@ -1,11 +1,14 @@
-"""What the scheduler asks before each frame, and the answers on a full-duplex line."""
+"""The scheduler asks a policy before each frame. This module also has the full-duplex policy."""
 
 import math
 from typing import NamedTuple, Protocol
 
 
 class Due(NamedTuple):
-    """When each kind of frame may next go, most urgent first. Infinite if there is none."""
+    """These are the times at which each kind of frame may next go, with the most urgent first.
+
+    A time is infinite if no such frame is waiting.
+    """
 
     handshake: float = math.inf
     goodbye: float = math.inf
@@ -20,24 +23,26 @@ class Due(NamedTuple):
 
 
 class Policy(Protocol):
+    """A policy decides when this end may use the line."""
+
     @property
     def free_at(self) -> float:
         """No frame starts before this time."""
 
     @property
     def keeps_line(self) -> bool:
-        """Whether this end means to send more before it listens."""
+        """This is true if this end means to send more before it listens."""
 
     @property
     def ack_hold(self) -> float:
-        """How long the line may keep the peer from acknowledging."""
+        """The line may keep the peer from acknowledging for this many seconds."""
 
     def arbitrate(self, due: Due, now: float) -> Due:
-        """Take or give up the line, and return what may go as things then stand."""
+        """Take or give up the line, and return when each kind of frame may then go."""
 
 
 class FullDuplex:
-    """Each direction has a line of its own, so there is nothing to arrange."""
+    """This policy lets every frame go when it is due, since each direction has its own line."""
 
     free_at = -math.inf
     keeps_line = False

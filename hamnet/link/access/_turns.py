@@ -1,7 +1,7 @@
-"""What an end sends in its turn on a half-duplex line.
+"""This module decides what an end sends in its turn on a half-duplex line.
 
-A turn is data, if there is any, and then a hand-over: an acknowledgement that says so, which is
-also a probe if data is in flight.
+A turn is any data, followed by a hand-over. A hand-over is an ACK that gives the line to the peer.
+It is also a probe if data is in flight.
 """
 
 import math
@@ -15,14 +15,21 @@ from hamnet.link.handshake import Handshake
 from hamnet.link.rate import LEAST_BUFFER, Pacer
 from hamnet.link.stream import Acks
 
-# A turn lasts so many round trips, one of which idles the line.
-_BULK_TURN, _SHARED_TURN, _CONVERSATION_TURN = 36, 15, 4
-_SHORTEST_BULK_TURN = 1.5  # seconds: on a quick line, timers are the cost of turning
-_LIGHT_TURN = 1 / 16  # of a turn, in a period, since a conversation loses little by taking them
+# A turn lasts this many RTTs, and the line is idle for one of them.
+_BULK_TURN_RTTS = 36  # The peer has lately sent no data.
+_SHARED_TURN_RTTS = 15  # The peer has a large transfer too.
+_CONVERSATION_TURN_RTTS = 4  # The peer has lately sent a little data.
+_MIN_BULK_TURN_SECONDS = 1.5  # On a quick line, timers are the main cost of a hand-over.
+# A turn with little data counts as this share of a turn towards the period, because a conversation
+# loses little by taking turns.
+_LIGHT_TURN_WEIGHT = 1 / 16
 
 
 class TakingTurns:
-    """`keeps_line` says that a turn of this end's is under way."""
+    """This policy sends in turns, and decides how long each of this end's turns lasts.
+
+    `keeps_line` is true while this end's turn is under way.
+    """
 
     def __init__(
         self,
@@ -35,14 +42,15 @@ class TakingTurns:
     ) -> None:
         self._coding, self._handshake = coding, handshake
         self._air, self._waiting, self._pacer, self._acks = air, waiting, pacer, acks
-        self.agreed = False  # the peer is known to take turns
+        self.agreed = False  # The peer is known to take turns.
         self.keeps_line = False
-        self.count = 0.0  # of this end's turns with data
-        self.packets = self._bytes_sent = 0  # of data in this turn
-        self._bytes_left = self._next_size = 0.0  # the size is a guess, from the last frame
-        self._took_over = False  # it answers a hand-over, and nothing has come since
-        self._first: int | None = None  # the packet that did so
-        self._was_timed = False  # an acknowledgement has shown how fast this turn went
+        self.count = 0.0  # This counts this end's turns that had data.
+        self.packets = self._bytes_sent = 0  # These count the data in this turn.
+        # The size of the next frame is guessed from the last one.
+        self._bytes_left = self._next_size = 0.0
+        self._took_over = False  # This turn answers a hand-over, and no packet has come since.
+        self._first: int | None = None  # This numbers the first packet after that hand-over.
+        self._was_timed = False  # An ACK has shown how fast this turn went.
         self._now = -math.inf
 
     @property
@@ -51,20 +59,24 @@ class TakingTurns:
 
     @property
     def ack_hold(self) -> float:
-        """The length of a turn. It is shorter if the peer wants the line too."""
+        """This is a turn's length in seconds. It is shorter if the peer wants the line too."""
         round_trip = self._pacer.round_trip.shortest_or_guess + self._air.guard_time.wait
         if self._now < self._waiting.light_until:
-            seconds = _CONVERSATION_TURN * (round_trip + PEER_DELAY)
+            seconds = _CONVERSATION_TURN_RTTS * (round_trip + PEER_DELAY)
         else:
-            round_trips = _SHARED_TURN if self._now < self._waiting.bulk_until else _BULK_TURN
-            seconds = max(_SHORTEST_BULK_TURN, round_trips * round_trip)
+            round_trips = (
+                _SHARED_TURN_RTTS if self._now < self._waiting.bulk_until else _BULK_TURN_RTTS
+            )
+            seconds = max(_MIN_BULK_TURN_SECONDS, round_trips * round_trip)
         return min(seconds, self._waiting.longest_turn)
 
     @property
     def _most_packets(self) -> float:
-        """An ACK reports on only so many packets. A loss further back makes others go again too.
+        """This is the most packets that a turn may have.
 
-        So a turn exceeds that reach only until this is expected to cost as much as turning does.
+        An ACK reports on only a limited number of packets. A loss further back makes other packets
+        be resent too. So a turn exceeds that reach only until those resends are expected to cost as
+        much as a hand-over.
         """
         turning = self._pacer.round_trip.shortest_or_guess * self._pacer.rate
         beyond = math.sqrt(turning / self._coding.frame_size / self._coding.lost_share)
@@ -73,7 +85,8 @@ class TakingTurns:
     def arbitrate(self, due: Due, now: float) -> Due:
         has_data, self._now = due.data < math.inf, now
         if not self.keeps_line:
-            if min(due.handshake, due.goodbye) <= now:  # such a frame is a whole turn
+            # A handshake or goodbye frame is a whole turn.
+            if min(due.handshake, due.goodbye) <= now:
                 self._waiting.on_own_turn()
                 return due
             if not self._handshake.confirmed:
@@ -85,10 +98,10 @@ class TakingTurns:
             return Due(data=due.data)
         return Due(hand_over=self._pacer.ready_at if self.packets else now)
 
-    def _begin(self, may_fill: bool) -> None:
-        """A turn is a bare hand-over until the peer agrees, and has answered the last."""
+    def _begin(self, *, may_fill: bool) -> None:
+        """Begin a turn. It is only a hand-over unless `may_fill` is set and the peer has agreed."""
         if self.packets == 1 and not self._air.handed_over:
-            self.on_report(lambda _: False)  # its one frame has drawn no answer
+            self.on_report(lambda _: False)  # The last turn's only frame drew no answer.
         is_long = self._bytes_sent > (LEAST_BUFFER if self._pacer.may_be_too_fast else LIGHT_BYTES)
         if is_long and not self._was_timed:
             self._pacer.on_turn_unanswered(goes_on=may_fill)
@@ -100,34 +113,47 @@ class TakingTurns:
         self._bytes_left = self._pacer.plan_turn(self.ack_hold) if may_fill else 0.0
         self._next_size = 0.0
 
-    def on_agreement(self, agreed: bool) -> None:
+    def on_agreement(self, *, agreed: bool) -> None:
         self.agreed = agreed
 
     def on_data_sent(self, size: int, number: int | None, waiting: float) -> None:
-        """Further checks for a block have no `number`. So many bytes are still `waiting`."""
+        """Count a frame of data. An increment of redundancy has no `number`.
+
+        `waiting` is the number of bytes that are still to be sent.
+        """
         self._bytes_left, self._next_size = self._bytes_left - size, min(size, waiting)
         if not self.packets:
             self._first = number if self._took_over else None
-            self.count += 1 if size + waiting > LIGHT_BYTES else _LIGHT_TURN
+            self.count += 1 if size + waiting > LIGHT_BYTES else _LIGHT_TURN_WEIGHT
         self.packets, self._bytes_sent = self.packets + 1, self._bytes_sent + size
 
     def end_turn(self) -> None:
         self.keeps_line = False
 
     def on_report(self, was_heard: Callable[[int], bool]) -> None:
-        """If the first packet went too soon after the hand-over, the peer could not yet hear it."""
+        """Tell the guard time whether the first packet of the turn arrived.
+
+        If that packet went too soon after the hand-over, the peer could not yet hear it.
+        """
         if self._first is not None:
             self._air.guard_time.on_answer(
-                was_heard(self._first), self._coding.loses_short_frames, self._now
+                heard=was_heard(self._first),
+                is_noisy=self._coding.loses_short_frames,
+                now=self._now,
             )
         self._first = None
 
-    def on_timed(self, is_last: bool) -> None:
+    def on_timed(self, *, is_last: bool) -> None:
         self._was_timed |= is_last
 
-    def on_packet(self, is_new: bool, is_next: bool, now: float) -> None:
-        """If the peer only repeats itself, it has not heard an answer that held no data."""
+    def on_packet(self, now: float, *, is_new: bool, is_next: bool) -> None:
+        """Tell the guard time whether an answer that held no data was heard.
+
+        If the peer only repeats itself, it did not hear that answer.
+        """
         is_retry = is_next and not is_new and self._waiting.may_be_retry(now)
         if self._took_over and not self.packets and (is_new or is_retry):
-            self._air.guard_time.on_answer(is_new, self._coding.loses_short_frames, now)
+            self._air.guard_time.on_answer(
+                heard=is_new, is_noisy=self._coding.loses_short_frames, now=now
+            )
         self._took_over = False

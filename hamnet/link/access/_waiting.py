@@ -1,8 +1,9 @@
-"""When an end that takes turns may start one.
+"""This module decides when an end may start a turn on a half-duplex line.
 
-After a hand-over it may answer at once. An end that hears no answer within about a round trip tries
-again. One that has heard data but no hand-over waits twice as long, so it never speaks across that
-try. Waits are random, so two ends that collided drift apart.
+A hand-over may be lost, so neither end can wait for one for ever. After a hand-over, an end may
+answer at once. An end that hears no answer within about an RTT tries again. An end that has heard
+data but no hand-over waits twice as long, so that it does not collide with that retry. Waits are
+partly random, so two ends that have collided drift apart.
 """
 
 import math
@@ -14,20 +15,31 @@ from hamnet.link.path import LARGEST_PACKET, Timeout
 from hamnet.link.rate import Pacer
 from hamnet.link.stream import Probes
 
-LIGHT_BYTES = 300  # a turn with no more data than this is part of a conversation
-PEER_DELAY = 0.06  # seconds for the peer's timers, and for its program to have a reply ready
-_REMEMBERED_TIME = 30.0  # seconds for which more of the same traffic may follow
-_TURNS_IN_A_TIMEOUT = 4  # at the least, so that both ends have theirs, and lost ones are survived
-LATE = 1.25  # times the round trip, after which an answer is taken for lost
-_ANSWER_BYTES = 16  # that must have come for an answer to be noticed
-_LOST_PACKETS = 2.5  # a radio's longest packets, with which the peer may be busy and yet unheard
-_PACKET_DECAY = 0.9  # of that length, in each turn
-_SPREAD, _BACKOFF = 0.25, 2.0  # the random share of a wait, and its growth with each unanswered try
-_MOST_BACKOFFS, _MOST_RAISES = 4, 8
+LIGHT_BYTES = 300  # A turn with no more data than this is part of a conversation.
+# These seconds allow for the peer's timers, and for its program to have a reply ready.
+PEER_DELAY = 0.06
+_REMEMBERED_TIME = 30.0  # More of the same kind of traffic is expected for this many seconds.
+# At least this many turns fit in the timeout, so that both ends get theirs and a lost turn is
+# survived.
+_TURNS_IN_A_TIMEOUT = 4
+LATE_RTTS = 1.25  # An answer is taken for lost after this many RTTs.
+# The peer may wait this many times longer than expected before it answers.
+_PEER_WAIT_MARGIN = 1.25
+_ANSWER_BYTES = 16  # This many bytes must have come for an answer to be noticed.
+# The peer may be busy, yet unheard, for the time of this many of a radio's longest packets.
+_LOST_PACKETS = 2.5
+_PACKET_DECAY = 0.9  # The estimate of that packet length decays by this factor in each turn.
+_RANDOM_SHARE = 0.25  # Up to this share of a wait is added at random.
+_RANDOM_SHARE_GROWTH = 2.0  # Each unanswered try multiplies that share by this.
+_MAX_BACKOFFS = 4
+_MAX_GUARD_RAISES = 8  # The peer is assumed to have raised its guard time at most this many times.
 
 
 class Waiting:
-    """The peer counts as sending little until `light_until`, and much until `bulk_until`."""
+    """This class computes when this end may next take the line, and tracks the peer's traffic.
+
+    The peer counts as sending little until `light_until`, and much until `bulk_until`.
+    """
 
     def __init__(
         self, air: Air, pacer: Pacer, probes: Probes, timeout: Timeout, rng: Random
@@ -35,7 +47,7 @@ class Waiting:
         self._air, self._pacer, self._probes = air, pacer, probes
         self._timeout, self._rng = timeout, rng
         self.light_until = self.bulk_until = -math.inf
-        self._peer_bytes = 0  # of data in its present turn
+        self._peer_bytes = 0  # The peer has sent this much data in its present turn.
         self._valid_at = self._start_at = -math.inf
         self._packet_size = self._chance = 0.0
         self._yields = False
@@ -51,36 +63,37 @@ class Waiting:
             return air.answer_at
         # Bytes with no frame in them hold the line no longer than a turn could.
         heard_at = min(air.heard_at, max(self._valid_at, air.left_at) + self.longest_turn)
-        longest = max(self.longest_turn, LATE * self._pacer.latency + PEER_DELAY)
+        longest = max(self.longest_turn, LATE_RTTS * self._pacer.latency + PEER_DELAY)
         return max(self._start_at, max(air.left_at, heard_at) + min(self._wait, longest))
 
     @property
     def _wait(self) -> float:
         air, tries = self._air, self._probes.unanswered
         peer_wait = max(air.peer_wait, air.guard_time.wait)
-        for losses in range(min(tries, _MOST_RAISES)):  # as the peer's may have been
+        # The peer may have raised its guard time after each unanswered try.
+        for losses in range(min(tries, _MAX_GUARD_RAISES)):
             peer_wait = raised(peer_wait, losses)
-        wait = LATE * self._pacer.latency + PEER_DELAY
+        wait = LATE_RTTS * self._pacer.latency + PEER_DELAY
         wait += _ANSWER_BYTES / self._pacer.confirmed_rate
         if air.heard_at > air.left_at or air.left_at < max(self.light_until, self.bulk_until):
             # The peer may be sending data.
             wait += _LOST_PACKETS * self._packet_size / self._pacer.confirmed_rate
-        spread = _SPREAD * _BACKOFF ** min(tries, _MOST_BACKOFFS)
+        spread = _RANDOM_SHARE * _RANDOM_SHARE_GROWTH ** min(tries, _MAX_BACKOFFS)
         waits = 2 if self._peer_bytes else 1
-        wait = (wait + LATE * peer_wait) * waits + self._chance * spread * wait
+        wait = (wait + _PEER_WAIT_MARGIN * peer_wait) * waits + self._chance * spread * wait
         return wait + (self._yields and air.left_at < self.light_until) * self._head_start
 
     @property
     def _head_start(self) -> float:
-        """In this time, an end that waits hears that the other has begun."""
-        return LATE * self._pacer.latency / 2 + _ANSWER_BYTES / self._pacer.confirmed_rate
+        """Within this many seconds, an end that waits hears that the other has begun."""
+        return LATE_RTTS * self._pacer.latency / 2 + _ANSWER_BYTES / self._pacer.confirmed_rate
 
     def may_be_retry(self, now: float) -> bool:
-        """Whether a probe comes too soon to be one that only keeps the link alive."""
+        """Return whether a probe comes too soon to be only a keep-alive."""
         return now < self._air.left_at + self._probes.longest_wait
 
-    def on_period(self, yields: bool, now: float) -> None:
-        """Both ends may have just given up at once, so one of them `yields`."""
+    def on_period(self, now: float, *, yields: bool) -> None:
+        """Start a period of turns. Both ends may do so at once, so the one that `yields` waits."""
         self._yields, self._start_at = yields, now + yields * 2 * self._head_start
 
     def on_own_turn(self) -> None:
@@ -88,7 +101,10 @@ class Waiting:
         self._packet_size *= _PACKET_DECAY
 
     def on_bytes(self, count: int) -> None:
-        """A radio gives a packet all at once, after a silence as long."""
+        """Estimate a radio's packet size.
+
+        A packet comes all at once, after a silence of its length.
+        """
         self._packet_size = max(self._packet_size, min(count, LARGEST_PACKET))
 
     def on_data_heard(self, size: int, now: float) -> None:

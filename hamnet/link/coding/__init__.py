@@ -1,4 +1,4 @@
-"""The choice of code and frame size."""
+"""This package chooses the code and the size of each frame."""
 
 from hamnet.link.coding._brief import Form, size_under
 from hamnet.link.coding._choice import Coding, expected_efficiency

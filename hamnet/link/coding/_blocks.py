@@ -1,8 +1,11 @@
-"""The sender's choice of blocks and checks under the rateless code.
+"""The sender chooses the length and the parity of each block under the rateless code.
 
-The report gives a first guess at the checks that a block needs. Bursts make that too high, and a
-young report too low, so it is scaled until four blocks in five decode at the first try. The rest
-get more checks, in growing steps, which costs less than giving every block enough.
+The peer's report gives a first guess at the parity that a block needs. Bursts make that guess too
+high, and a report from few frames makes it too low. So it is scaled until four blocks in five
+decode at the first try. The rest get incremental redundancy in growing steps, which costs less than
+giving every block enough.
+
+In names, `checks` are parity.
 """
 
 import math
@@ -14,20 +17,37 @@ from hamnet.framing.rateless import CELL, CHECK_UNIT, MAX_BLOCK_PAYLOAD, Block, 
 from hamnet.link.coding._ladder import LOSS_PENALTY
 from hamnet.link.wire import DATA_FORMAT, Report
 
-_FAILURE_WEIGHT = 4  # a failure undoes this many successes, so one block in five fails
-_FIRST_STEP, _LAST_STEP, _STEP_DECAY = 0.06, 0.012, 0.9  # bold at first, and then steady
-_ALIKE = 1.15
-_LEAST_SCALE, _MOST_SCALE = 0.25, 2.5
-_MORE_SHARE, _MORE_GROWTH = 0.1, 2.0  # of the checks so far; from one request to the next
-_MORE_PER_HEADER = 2  # an increment is at least this many times its header, and so worth sending
-_SHORT = 768  # bytes; somebody waits for a shorter packet that fills no frame, so it is made sure
-_TELLING = 256  # bytes; if flips fail a longer block, the peer reports a worse line
-_SPARE = 1.8  # times the checks that most often do; a sure frame on a mild line has more
-_SHRINK = 2 ** (1 / 8)  # lengths come in few sizes, so that the code's tables can be cached
+_FAILURE_WEIGHT = 4  # A failure undoes this many successes, so one block in five fails.
+# The steps that adjust the scale start large, and decay to a steady size.
+_FIRST_SCALE_STEP = 0.06
+_MIN_SCALE_STEP = 0.012
+_SCALE_STEP_DECAY = 0.9
+_MIN_SCALE = 0.25
+_MAX_SCALE = 2.5
+_SIMILAR_PARITY_RATIO = 1.15  # Two amounts of parity within this ratio count as the same.
+
+_INCREMENT_SHARE = 0.1  # An increment starts from this share of the parity sent so far.
+_INCREMENT_GROWTH = 2.0  # Increments grow by this factor from one request to the next.
+# An increment is at least this many times its header, so that it is worth sending.
+_INCREMENT_HEADERS = 2
+
+# Somebody is probably waiting for a packet up to this long that fills no frame. It gets enough
+# parity to be nearly sure to decode.
+_SHORT_PACKET_BYTES = 768
+# If bit errors fail a block at least this long, the peer reports a worse line.
+_MIN_SLIP_EVIDENCE_BYTES = 256
+# A block has parity to spare if it has this many times what usually suffices. A short packet on a
+# mildly noisy line has more.
+_SPARE_PARITY_RATIO = 1.8
+# Block lengths fall by this ratio. There are thus few of them, and the code's tables can be cached.
+_LENGTH_STEP = 2 ** (1 / 8)
 
 
 class BlockPlan(NamedTuple):
-    """The packet length that fills a frame, and about the share of the line that it delivers."""
+    """A plan gives the packet length that fills a frame, and the size of that frame.
+
+    `efficiency` is roughly the share of the line that it delivers.
+    """
 
     length: int
     size: int
@@ -38,7 +58,7 @@ class BlockPlan(NamedTuple):
 def plan_blocks(report: Report, cap: int, ease: float = 1.0) -> BlockPlan:
     length = MAX_BLOCK_PAYLOAD
     while (size := _first_frame(report, length, ease).frame_size(length)) > cap and length > CELL:
-        length = int(length / _SHRINK)
+        length = int(length / _LENGTH_STEP)
     strength = _first_frame(report, length, ease)
     arrives = 1.0 if strength.spacing else math.exp(-report.slips * size)
     return BlockPlan(length, size, arrives * max(0, length - DATA_FORMAT.size) / size)
@@ -56,51 +76,73 @@ def sure_strength(report: Report, length: int) -> Strength:
 
 
 def has_slipped(report: Report, block: Block) -> bool:
-    """Whether a short block failed with checks to spare and no markers, which more seldom mend."""
+    """Return whether a short block that failed has most likely slipped.
+
+    That is so if it had parity to spare and no markers. More parity seldom repairs such a block.
+    """
     likely = rateless.likely_checks(block.length, report.ber, 0.0, 0)
-    has_spare = CHECK_UNIT * block.checks_sent >= _SPARE * likely
+    has_spare = CHECK_UNIT * block.checks_sent >= _SPARE_PARITY_RATIO * likely
     is_bare = block.frames_sent == 1 and not block.marked
-    return _TELLING <= block.length <= _SHORT and is_bare and has_spare
+    return _MIN_SLIP_EVIDENCE_BYTES <= block.length <= _SHORT_PACKET_BYTES and is_bare and has_spare
 
 
 class Blocks:
-    """No frame is over `cap` bytes."""
+    """This class chooses the parity for each block and increment, and learns from the results.
+
+    No frame is over `cap` bytes.
+    """
 
     def __init__(self, cap: int) -> None:
         self._cap = cap
-        self._scale, self._step = 1.0, _FIRST_STEP
+        self._scale, self._step = 1.0, _FIRST_SCALE_STEP
 
-    def first_frame(self, report: Report, length: int, full: bool, ease: float) -> Strength:
-        """`ease` is a factor on the checks, which spares a decoder that is short of time."""
-        if length <= _SHORT and not full:
+    def first_frame(self, report: Report, length: int, ease: float, *, full: bool) -> Strength:
+        """Return the strength of a block's first frame.
+
+        `ease` multiplies the parity, which saves work for a decoder that is short of time.
+        """
+        if length <= _SHORT_PACKET_BYTES and not full:
             return self._fitted(sure_strength(report, length), length)
         return self._fitted(_first_frame(report, length, ease * self._scale), length)
 
     def increment(self, report: Report, block: Block, least: float) -> Strength | None:
-        """At `least` so many bytes. None if the block has had all that it can be given."""
+        """Return the strength of the next increment, which aims for at least `least` bytes.
+
+        Return None if the block can have no more, or if sending it afresh costs less.
+        """
         room = rateless.MAX_CHECK_UNITS - block.checks_sent
         if block.frames_sent == rateless.MAX_BLOCK_FRAMES or not room:
             return None
         fresh = _first_frame(report, block.length, self._scale)
-        step = _MORE_SHARE * CHECK_UNIT * block.checks_sent + _MORE_PER_HEADER * CELL * fresh.copies
-        units = rateless.check_units(max(step, least) * _MORE_GROWTH ** (block.frames_sent - 1))
-        units = min(room, max(units, fresh.checks - block.checks_sent))  # the line may be worse now
+        step = (
+            _INCREMENT_SHARE * CHECK_UNIT * block.checks_sent
+            + _INCREMENT_HEADERS * CELL * fresh.copies
+        )
+        units = rateless.check_units(
+            max(step, least) * _INCREMENT_GROWTH ** (block.frames_sent - 1)
+        )
+        # The line may have worsened, so reach at least the parity that a fresh block would get.
+        units = min(room, max(units, fresh.checks - block.checks_sent))
         beyond_fresh = CHECK_UNIT * (block.checks_sent + units - fresh.checks)
         if block.frames_sent > 1 and beyond_fresh > fresh.frame_size(block.length):
-            return None  # sending it anew costs less
+            return None  # Sending the block afresh costs less.
         return self._fitted(fresh._replace(checks=units), None)
 
-    def on_first_try(self, report: Report, block: Block, decoded: bool) -> None:
-        """A try says nothing of the scale if a block would now be given quite other checks."""
+    def on_first_try(self, report: Report, block: Block, *, decoded: bool) -> None:
+        """Adjust the scale by whether a block decoded at its first try.
+
+        A success is ignored if the block had much more parity than it would get now. A failure is
+        ignored if it had much less.
+        """
         now_given = _first_frame(report, block.length, self._scale).checks
         if decoded and block.checks_sent == 1:
-            return  # no block could have fewer
+            return  # No block could have less parity.
         ratio = block.checks_sent / now_given
-        if (ratio if decoded else 1 / ratio) > _ALIKE:
+        if (ratio if decoded else 1 / ratio) > _SIMILAR_PARITY_RATIO:
             return
         change = -self._step if decoded else _FAILURE_WEIGHT * self._step
-        self._scale = min(_MOST_SCALE, max(_LEAST_SCALE, self._scale * math.exp(change)))
-        self._step = max(_LAST_STEP, _STEP_DECAY * self._step)
+        self._scale = min(_MAX_SCALE, max(_MIN_SCALE, self._scale * math.exp(change)))
+        self._step = max(_MIN_SCALE_STEP, _SCALE_STEP_DECAY * self._step)
 
     def _fitted(self, strength: Strength, length: int | None) -> Strength:
         while strength.checks > 1 and (excess := strength.frame_size(length) - self._cap) > 0:

@@ -1,7 +1,8 @@
-"""The code for each frame: a rung of the ladder, or a strength of the rateless code.
+"""This module chooses a plain code or a strength of the rateless code for each frame.
 
-The ladder's codes are cheap to decode, and all that some peers can read. The rateless code is used
-where it is expected to deliver more, at the rate at which the peer can decode it.
+The plain codes form a ladder from weak to strong. They are cheap to decode, and some peers can read
+nothing else. The rateless code is used where it is expected to deliver more, given the rate at
+which the peer can decode it.
 """
 
 import math
@@ -20,111 +21,144 @@ from hamnet.link.coding._sizes import FrameSizes
 from hamnet.link.rate import Pacer
 from hamnet.link.wire import ACK_FORMAT, DATA_FORMAT, HOPELESS, SPOTLESS, WORST, Ack, Report, Sent
 
-_FRAME_TIME = 0.4  # seconds: longer frames would slow the answer to a change of line
-_ANSWERS_IN_A_FRAME = 4  # a frame is at least as long as so many acknowledgements
-_FRAMES_IN_A_TURN = 5  # where that answer waits anyway, unless a radio may lose packets
-_CHECKS_FOR_A_TURN = 0.06  # of a block, at least, where a further request would take a whole turn
-_LEAST_GAP_LIMIT = 100  # bytes; a shorter frame is hit about as often
-_SLIPS_IN_A_GAP = 3  # one gap may cut two frames, and reports are rounded up
-_HEAVY_BER = 0.02  # at which even short frames under a good code are often lost
-_LEAST_RATELESS_FRAME = 256  # in smaller frames its headers leave too little room
-# A round of the pacer takes about three frames, so they are short until it has found the rate.
+# A frame lasts about this many seconds. A longer one would slow the response to a change in the
+# line.
+_FRAME_TIME = 0.4
+_MIN_FRAME_ACKS = 4  # The wanted frame size is at least that of this many ACKs.
+# Feedback waits for the end of a turn anyway, so frames may grow until a turn has only this many.
+# They do not where a radio may lose packets.
+_FRAMES_IN_A_TURN = 5
+# Where another request would cost a whole turn, an increment is at least this share of its block.
+_TURN_INCREMENT_SHARE = 0.06
+# Gaps shorten frames to no fewer bytes than this, because a shorter frame is hit about as often.
+_MIN_GAP_LIMIT = 100
+# The peer may report one gap as this many slips. A gap can cut two frames, and reports are rounded
+# up.
+_SLIPS_IN_A_GAP = 3
+_HEAVY_BER = 0.02  # Above this BER, even short frames under a good code are often lost.
+# In a frame of fewer bytes, the rateless code's headers leave too little room.
+_MIN_RATELESS_FRAME = 256
+# A round of the pacer takes about three frames. Their size is divided by this until the pacer has
+# found the rate.
 _STARTUP_DIVISOR = 3
-_SMALL_LOSS = 1024  # bytes in a frame
-_GOOD_CHANCE = 0.97  # a short packet that a rung delivers this often needs no soft decoding
-_FAIR_CHANCE = 0.4  # an urgent packet tries the cheapest rung first, if it has this chance
-_CURES = _BRIEF, _STRONG, _STRONGEST = range(3)
-# On a quiet line, a frame between turns has most likely collided or met a radio's lost packet, and
-# a datagram has been dropped, perhaps by a checksum. A longer frame would only fare worse.
-_CURES_FOR_LOSS = _BRIEF, _BRIEF, _STRONG, _BRIEF, _BRIEF, _STRONGEST
-_STALE = 3  # an urgent frame allows for a line this many times worse than was last reported
+# Until damage shows, a frame of up to this many bytes is too small a loss to need the rateless
+# code.
+_MAX_UNGUARDED_FRAME = 1024
+_GOOD_CHANCE = 0.97  # A short packet that a plain code delivers this often needs no soft decoding.
+_FAIR_CHANCE = 0.4  # An urgent packet tries the cheapest code first, if that has this chance.
 
-# The loss of frames that is put up with. On a stream, the receiver sees and reports most damage.
-_TOLERATED_DATAGRAMS, _TOLERATED_FRAMES = 0.2, 0.9
-_USUAL_FRAMES = 4  # a block may need this many after a step in the noise, and is no such failure
-_DOOMED, _TRIMS = 4, 8  # after so many plain frames are lost in a row, try one of these lengths
+# An urgent packet tries these kinds of frame in rotation.
+_SHORTEST = 0
+_STRONG = 1
+_STRONGEST = 2
+_ROTATION = _SHORTEST, _STRONG, _STRONGEST
+# On a line with little noise, a frame between turns has most likely collided or met a radio's lost
+# packet. A datagram has most likely been dropped, perhaps by a checksum. A longer frame would only
+# fare worse.
+_ROTATION_FOR_LOSS = _SHORTEST, _SHORTEST, _STRONG, _SHORTEST, _SHORTEST, _STRONGEST
+# A strong urgent frame allows for a BER this many times the one that was last reported.
+_STALE_BER_FACTOR = 3
+
+# These shares of the frames may be lost before smaller frames are tried. On a byte stream the share
+# is high, because the receiver sees and reports most damage.
+_TOLERATED_DATAGRAM_LOSS = 0.2
+_TOLERATED_STREAM_LOSS = 0.9
+# A block may need this many frames after the noise rises. Only one that needs more counts as a
+# failure of the rateless code.
+_USUAL_BLOCK_FRAMES = 4
+# Each run of this many lost plain frames trims another byte from their length.
+_LOSSES_PER_TRIM = 4
+_TRIMMED_LENGTHS = 8  # The trimming cycles through this many lengths.
 
 
 class Coding:
-    """`frame_size` is that of a full frame of data. Any frame may be up to `cap` bytes."""
+    """This class chooses the code and the size of every frame that an end sends.
+
+    `frame_size` is the size of a full frame of data. Any frame may be up to `cap` bytes.
+    """
 
     def __init__(self, cap: int, fixed: int | None, datagrams: bool, trace: Trace) -> None:
         self._trace = trace
         self._cap, self._datagrams, self._blocks = cap, datagrams, Blocks(cap)
         self._plan_within(cap, fixed)
         self._may_use_rateless = self._peer_is_small = False
-        self._markers_cross = False  # a rateless or brief frame has, in either direction
-        self._block_plan: BlockPlan | None = None  # while data goes under the rateless code
+        # This is set once a rateless or brief frame has crossed the line in either direction.
+        self._markers_cross = False
+        # There is a plan only while data goes under the rateless code.
+        self._block_plan: BlockPlan | None = None
         self._budget, self._fallback = DecodingBudget(), Fallback()
-        self._news: tuple[int, Pacer, float] | None = None  # what `update` was last told
+        # These are the latest arguments of `update`.
+        self._last_update: tuple[int, Pacer, float] | None = None
         self._hold = 0.0
-        self._plain_losses = 0  # in a row
-        self._plain_arrival = self._marked_arrival = -1  # the latest packet of each kind to arrive
+        self._plain_losses = 0  # This many plain frames have been lost in a row.
+        # These number the latest packet to arrive in a plain frame, and in a rateless or brief one.
+        self._plain_arrival = self._marked_arrival = -1
 
     def _plan_within(self, cap: int, fixed: int | None) -> None:
-        tolerated = _TOLERATED_DATAGRAMS if self._datagrams else _TOLERATED_FRAMES
+        tolerated = _TOLERATED_DATAGRAM_LOSS if self._datagrams else _TOLERATED_STREAM_LOSS
         self._fixed, self._ladder = fixed, Ladder(cap, fixed, presumes_clean=self._datagrams)
         self._sizes, self.frame_size = FrameSizes(cap, tolerated), self._ladder.frame_size
 
     def start(self, *, peer_reads_rateless: bool) -> None:
         self._may_use_rateless = (
-            peer_reads_rateless and self._cap >= _LEAST_RATELESS_FRAME and self._fixed is None
+            peer_reads_rateless and self._cap >= _MIN_RATELESS_FRAME and self._fixed is None
         )
 
     def start_small(self, most_data: int) -> None:
-        """The peer is a small end. Its frames are brief, and planned as if they were plain."""
+        """Adapt to a small end as the peer. Its frames are brief, but planned as plain ones."""
         self._peer_is_small, self._may_use_rateless = True, False
         self._plan_within(frame_size(SMALL_CODE, DATA_FORMAT.size + most_data), SMALL_CODE)
 
     @property
     def peer_report(self) -> Report:
-        return Report.unpack(self._news[0]) if self._news else SPOTLESS
+        return Report.unpack(self._last_update[0]) if self._last_update else SPOTLESS
 
     def on_marker_heard(self) -> None:
         self._markers_cross = True
 
     def on_marker_absent(self) -> None:
-        """No byte that has come so far has had its value."""
+        """Note that no byte received so far has had the marker's value."""
         if self._ladder.report.is_slippery:
             self._fallback.on_marker_absent()
 
     def on_ack(self, ack: Ack, pacer: Pacer, hold: float, now: float) -> None:
-        """`hold` is how long the line may keep the peer from acknowledging."""
+        """Take an ACK's report. `hold` is how long the line may delay the peer's ACKs."""
         self._hold = hold
         if ack.behind and self._block_plan:
             self._budget.on_behind(pacer.rate, now)
         self.update(ack.report, pacer, now)
 
     def update(self, packed_report: int, pacer: Pacer, now: float) -> None:
-        """Take the peer's latest report."""
-        self._news = packed_report, pacer, now
-        answer_size = self._answer_size(Report.unpack(packed_report))
-        gap_limit = pacer.turn.gaps.frame_limit(overhead=answer_size / 2)
+        """Choose the code and the frame size again, from the peer's latest report."""
+        self._last_update = packed_report, pacer, now
+        ack_size = self._ack_size(Report.unpack(packed_report))
+        gap_limit = pacer.turn.gaps.frame_limit(overhead=ack_size / 2)
         if pacer.writes_whole_frames:
             gap_limit = math.inf
-        limit = int(min(self._sizes.limit, max(_LEAST_GAP_LIMIT, gap_limit)))
-        if gap_rate := pacer.turn.gaps.rate:  # the peer takes gaps for slips, which markers mend
+        limit = int(min(self._sizes.limit, max(_MIN_GAP_LIMIT, gap_limit)))
+        # The peer reports gaps as slips. Markers repair only real slips, so subtract the gaps.
+        if gap_rate := pacer.turn.gaps.rate:
             report = Report.unpack(packed_report)
             slips = max(SPOTLESS.slips, report.slips - _SLIPS_IN_A_GAP * gap_rate)
             packed_report = report._replace(slips=slips).pack()
-        size = max(self._wanted_size(pacer), _ANSWERS_IN_A_FRAME * answer_size)
+        size = max(self._wanted_size(pacer), _MIN_FRAME_ACKS * ack_size)
         self._ladder.update(packed_report, size, limit)
         self._block_plan = self._plan_if_better(pacer, now)
         self.frame_size = self._block_plan.size if self._block_plan else self._ladder.frame_size
         if self._trace.is_on:
-            self._record_choice(gap_limit, answer_size)
+            self._record_choice(gap_limit, ack_size)
 
     @property
     def code_name(self) -> str:
         """This is the code of a full frame of data."""
         return "rateless" if self._block_plan else code_name(self._ladder.code)
 
-    def _record_choice(self, gap_limit: float, answer_size: int) -> None:
+    def _record_choice(self, gap_limit: float, ack_size: int) -> None:
         report, size = self._ladder.report, self._ladder.size
         cause = f"the peer reports {report}"
         if self._fixed is not None:
             cause = "the peer is a small end" if self._peer_is_small else "the option"
-        elif self._fallback.turns:
+        elif self._fallback.frames_left:
             cause = "rateless frames keep failing"
         elif self._budget.is_spent:
             cause += ", and cannot decode rateless frames at this rate"
@@ -135,7 +169,7 @@ class Coding:
             cause = "longer frames vanish"
         elif size >= gap_limit - 1:
             cause = "runs of bytes go missing"
-        elif size < 2 * _ANSWERS_IN_A_FRAME * answer_size:
+        elif size < 2 * _MIN_FRAME_ACKS * ack_size:
             cause = "noise makes headers and ACKs long"
         else:
             cause = "the best for this code, at this rate"
@@ -147,8 +181,11 @@ class Coding:
         seconds = max(_FRAME_TIME, pacer.turn.keeps_up_with_port * self._hold / _FRAMES_IN_A_TURN)
         return min(pacer.confirmed_rate * seconds, pacer.turn_bytes(math.inf))
 
-    def _answer_size(self, report: Report) -> int:
-        """Heavy noise makes headers and answers long, so frames must be long to be worth them."""
+    def _ack_size(self, report: Report) -> int:
+        """Return the size of a rateless ACK, or 0 if the line is clean or that code is ruled out.
+
+        Heavy noise makes headers and ACKs long, so frames must be long to be worth that overhead.
+        """
         if report.clean or not self._may_use_rateless:
             return 0
         return sure_strength(report, ACK_FORMAT.size).frame_size(ACK_FORMAT.size)
@@ -156,31 +193,36 @@ class Coding:
     def _plan_if_better(self, pacer: Pacer, now: float) -> BlockPlan | None:
         report, size, rate = self._ladder.report, self._ladder.size, pacer.rate
         # Until some damage shows, only the first long frames on a stream are worth guarding.
-        at_risk = not self._datagrams and size > _SMALL_LOSS and report != SPOTLESS
-        if (report.clean and not at_risk) or self._fallback.turns or not self._may_use_rateless:
+        at_risk = not self._datagrams and size > _MAX_UNGUARDED_FRAME and report != SPOTLESS
+        if (
+            (report.clean and not at_risk)
+            or self._fallback.frames_left
+            or not self._may_use_rateless
+        ):
             return None
-        self._budget.update(rate, pacer.knows_rate, now)
+        self._budget.update(rate, now, knows_rate=pacer.knows_rate)
         plan = plan_blocks(report, min(size, LARGEST_FRAME), self._budget.ease)
         if self._budget.worth * plan.efficiency <= self._ladder.efficiency:
             return None
         early_size = min(
             size // _STARTUP_DIVISOR, 1 << int(rate * pacer.round_trip.smoothed).bit_length()
         )
-        early_size = max(early_size, _LEAST_RATELESS_FRAME)
+        early_size = max(early_size, _MIN_RATELESS_FRAME)
         if not pacer.knows_rate and early_size < plan.size:
             return plan_blocks(report, early_size, self._budget.ease)
         return plan
 
     def for_data(self, length: int) -> tuple[Form, int]:
-        """The form and length for a packet of up to `length` bytes."""
+        """Return the form and the length for a packet of up to `length` bytes."""
         plan, report = self._block_plan, self._ladder.report
         code, fitting = self._ladder.for_data(length)
         if not plan or (fitting == length < plan.length and self._is_cheap_and_safe(code, length)):
-            # A plain header depends only on the code and length, and a line may eat a byte of it.
-            trim = self._plain_losses // _DOOMED % _TRIMS
+            # A plain header depends only on the code and the length, and a line may always drop one
+            # of its bytes. Another length gives another header.
+            trim = self._plain_losses // _LOSSES_PER_TRIM % _TRIMMED_LENGTHS
             return code, max(fitting - trim, DATA_FORMAT.size + 1)
         full, length = length >= plan.length, min(length, plan.length)
-        return self._blocks.first_frame(report, length, full, self._budget.ease), length
+        return self._blocks.first_frame(report, length, self._budget.ease, full=full), length
 
     def _is_cheap_and_safe(self, code: int, length: int) -> bool:
         report = self._ladder.report
@@ -194,7 +236,7 @@ class Coding:
 
     @property
     def full_length(self) -> int:
-        """Of a packet that fills a frame."""
+        """This is the length of a packet that fills a frame."""
         return self._block_plan.length if self._block_plan else self._ladder.length
 
     @property
@@ -212,17 +254,21 @@ class Coding:
 
     @property
     def most_size(self) -> int:
-        """Of a frame of data."""
+        """This is the size limit for a frame of data."""
         return self._ladder.size
 
     def for_brief(
         self, payload_size: int, form: Form, length: int, *, has_data: bool
     ) -> int | None:
-        """The checks for a brief frame, if it is better than a packet of this form and length."""
+        """Return the bytes of parity for a brief frame.
+
+        Return None unless a brief frame is better than a packet of this `form` and `length`.
+        """
         if self._peer_is_small:
             return 0
-        if self._fallback.turns or not (has_data or self._markers_cross):
-            return None  # nothing would tell of lost acknowledgements
+        if self._fallback.frames_left or not (has_data or self._markers_cross):
+            # The line may ruin brief frames, and nothing would reveal the loss of a bare ACK.
+            return None
         report = self._ladder.report
         cost, checks = brief_plan(payload_size, report)
         if cost == math.inf or brief_size(payload_size, checks) > self._sizes.limit:
@@ -230,32 +276,37 @@ class Coding:
         return checks if cost < ordinary_cost(form, length, report) else None
 
     def for_increment(self, block: Block) -> Strength | None:
-        if self._fallback.turns or has_slipped(self._ladder.report, block):
+        if self._fallback.frames_left or has_slipped(self._ladder.report, block):
             return None
-        least = block.length * _CHECKS_FOR_A_TURN if self._hold else 0
+        least = block.length * _TURN_INCREMENT_SHARE if self._hold else 0
         return self._blocks.increment(self._ladder.report, block, least)
 
     def for_control(self, length: int, unanswered: int | None = None) -> Form:
-        """The form for a packet that must go whole. It is urgent if others may go `unanswered`.
+        """Return the form for a packet that must go whole.
 
-        The report may then be out of date, so urgent packets take turns among three cures:
-        brevity, a strong code, and the strongest. No kind of damage can then doom them all.
+        The packet is urgent if `unanswered` is given, which counts the earlier tries that drew no
+        answer. The report may then be out of date. So urgent packets rotate among a short frame, a
+        strong code and the strongest code. No one kind of damage can then defeat them all.
         """
         if self._peer_is_small:
             return self.for_small_end(length)
         report = self._ladder.report
         if unanswered is None:
             return self._surest(report, report, length)
-        brief = best_code(report, self._cap, length)
+        cheapest = best_code(report, self._cap, length)
         is_likely_lost = report.is_quiet and (self._hold or self._datagrams)
-        cures: Sequence[int] = _CURES_FOR_LOSS if is_likely_lost else _CURES
-        if arrival_chance(brief, length, report) < _FAIR_CHANCE:
-            cures = _STRONG, _STRONGEST, _BRIEF
-        turn = cures[unanswered % len(cures)]
-        if turn == _BRIEF:
-            return brief
-        if turn == _STRONG:
-            worse = report._replace(ber=_STALE * report.ber) if report.ber < WORST.ber else report
+        rotation: Sequence[int] = _ROTATION_FOR_LOSS if is_likely_lost else _ROTATION
+        if arrival_chance(cheapest, length, report) < _FAIR_CHANCE:
+            rotation = _STRONG, _STRONGEST, _SHORTEST
+        kind = rotation[unanswered % len(rotation)]
+        if kind == _SHORTEST:
+            return cheapest
+        if kind == _STRONG:
+            worse = (
+                report._replace(ber=_STALE_BER_FACTOR * report.ber)
+                if report.ber < WORST.ber
+                else report
+            )
             return self._surest(WORST._replace(slips=max(WORST.slips, report.slips)), worse, length)
         return self.strongest(length) if self._may_use_rateless else self.for_stranger(length)
 
@@ -263,13 +314,13 @@ class Coding:
         code = best_code(for_ladder, self._cap, length)
         if not (self._may_use_rateless and self._markers_cross) or for_rateless.clean:
             return code
-        if self._fallback.turns or arrival_chance(code, length, for_rateless) >= _GOOD_CHANCE:
+        if self._fallback.frames_left or arrival_chance(code, length, for_rateless) >= _GOOD_CHANCE:
             return code
         strength = sure_strength(for_rateless, length)
         return strength if strength.frame_size(length) <= self._cap else code
 
     def has_room_to_guard(self, length: int) -> bool:
-        """Whether a frame can hold such a packet under a code that gives it a good chance."""
+        """Return whether a frame can hold `length` bytes under a code that gives a good chance."""
         if self._may_use_rateless or self._peer_is_small:
             return True
         report = self._ladder.report
@@ -281,7 +332,7 @@ class Coding:
         return SMALL_CODE if frame_size(SMALL_CODE, length) <= self._cap else 0
 
     def for_stranger(self, length: int) -> int:
-        """The strongest code that any peer but a small one can read."""
+        """Return the strongest code that any peer but a small end can read."""
         return best_code(WORST, self._cap, length)
 
     def strongest(self, length: int) -> Form:
@@ -289,45 +340,47 @@ class Coding:
         return strength if strength.frame_size(length) <= self._cap else self.for_stranger(length)
 
     def on_arrivals(self, frames: list[Sent]) -> None:
-        """These frames of data have arrived."""
+        """Note that these frames of data have arrived."""
         for size, alike in groupby(sent.size for sent in frames):
             self._sizes.on_outcome(size, arrived=True, count=len(list(alike)))
         for sent in frames:
             if not (sent.block or sent.brief):
                 self._plain_losses, self._plain_arrival = 0, sent.number
-                if self._fallback.turns:
+                if self._fallback.frames_left:
                     self._fallback.on_plain(arrived=True)
                 continue
             self._markers_cross, self._marked_arrival = True, sent.number
-            self._fallback.on_marked(True, self._ladder.efficiency)
-            if sent.block and self._is_guide(sent.block):
+            self._fallback.on_marked(self._ladder.efficiency, decoded=True)
+            if sent.block and self._is_representative(sent.block):
                 self._blocks.on_first_try(self._ladder.report, sent.block, decoded=True)
 
     def on_loss(self, sent: Sent) -> None:
         self._sizes.on_outcome(sent.size, arrived=False)
-        # Losses come to light after the arrivals among them, and are then no run.
+        # A loss is detected late. It extends a run of losses only if no later frame of its kind
+        # has arrived.
         if not (sent.block or sent.brief):
             self._plain_losses += sent.number > self._plain_arrival
             self._fallback.on_plain(arrived=False)
         elif sent.number > self._marked_arrival:
-            self._fallback.on_marked(False, self._ladder.efficiency)
-        if self._news:  # no more news may come until frames change
-            self.update(*self._news)
+            self._fallback.on_marked(self._ladder.efficiency, decoded=False)
+        # It may be that no report comes until the frames change, so choose again now.
+        if self._last_update:
+            self.update(*self._last_update)
 
     def on_block_failed(self, block: Block) -> None:
-        if self._is_guide(block):
+        if self._is_representative(block):
             self._blocks.on_first_try(self._ladder.report, block, decoded=False)
-        if block.frames_sent > _USUAL_FRAMES:
-            self._fallback.on_marked(False, self._ladder.efficiency)
+        if block.frames_sent > _USUAL_BLOCK_FRAMES:
+            self._fallback.on_marked(self._ladder.efficiency, decoded=False)
 
-    def _is_guide(self, block: Block) -> bool:
-        """Whether its first try tells how many checks a full frame needs."""
+    def _is_representative(self, block: Block) -> bool:
+        """Return whether a block's first try shows how much parity a full frame needs."""
         plan = self._block_plan
         return block.frames_sent == 1 and plan is not None and 2 * block.length > plan.length
 
 
 def expected_efficiency(report: Report, size: int) -> tuple[str, float]:
-    """The code that a link would settle on with frames of this size, and its share of the line."""
+    """Return the code that a link would settle on for frames of `size`, and its efficiency."""
     plan, blocks = best_plan(report, size), plan_blocks(report, min(size, LARGEST_FRAME))
     choices = (code_name(plan.code), efficiency(plan, report)), ("rateless", blocks.efficiency)
     return max(choices, key=lambda choice: choice[1])

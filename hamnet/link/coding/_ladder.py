@@ -1,4 +1,7 @@
-"""The sender's choice of code and frame size, from the receiver's report."""
+"""The sender chooses a plain code and a frame size from the receiver's report.
+
+The plain codes form a ladder, from no code to the strongest.
+"""
 
 import math
 from functools import lru_cache
@@ -23,31 +26,39 @@ _RUNGS = """
     40,33x40,33 32,26x32,26 24,18x24,18 20,14x20,14 16,11x16,11 16,11x8,4 8,4x8,4
 """
 LADDER = [code_number(parse_code(name)) for name in _RUNGS.split()]
-LOSS_PENALTY = 400  # line bytes that it is worth spending to spare a short packet a round trip
-_SHORT_PACKET = 128  # on a line that has shown no damage, these go bare
-_NO_FLIPS = 7e-7  # what is reported after some 20 kB with no damage at all
-_LEAST_PACKET = 32  # a fixed code needs room for this much, whatever gets through
-_LEAST_CAP = 256  # however slow the line, frames below this waste too much of it
-_SIZES_PER_OCTAVE = 4  # frame sizes are rounded to these, so that plans can be cached
-_HEADER_ROOM = 40  # on top of a rounded size, so that a power of two of data fits
-_HYSTERESIS = 1.004  # a smaller gain is within the noise of a report
-_OUTGROWN = 1.5  # a plan whose frames are this much too long for the line goes, gain or not
-_STRETCH = 1.3  # a frame this much too long is better than a tiny one after it
-# Efficiency is flat near its best, so these coarse steps lose little. They span 80 and 250 times.
-_LENGTH_STEP, _LENGTHS = 1.4, 14
+LOSS_PENALTY = 400  # It is worth this many line bytes to spare a short packet a round trip.
+# On a line that has shown no damage, a packet of up to this many bytes gets no code.
+_MAX_UNCODED_PACKET = 128
+_SPOTLESS_BER = 7e-7  # The peer reports this BER after some 20 kB with no damage at all.
+# A fixed code needs room for a packet this long, whatever size gets through.
+_MIN_PACKET_BYTES = 32
+# However slow the line is, frames of fewer bytes than this waste too much of it.
+_MIN_WANTED_FRAME = 256
+# Frame sizes are rounded to this many in each octave, so that plans can be cached.
+_SIZES_PER_OCTAVE = 4
+_HEADER_ROOM = 40  # These bytes are added to a rounded size, so that a power of two of data fits.
+_HYSTERESIS = 1.004  # A smaller gain than this ratio is within the noise of a report.
+# A plan whose frames are over this many times the wanted size is replaced, even with no gain.
+_MAX_OVERSIZE_RATIO = 1.5
+# A packet of up to this many times the planned length is better than a tiny frame after it.
+_MAX_STRETCH_RATIO = 1.3
+# Efficiency is flat near its best, so these coarse steps lose little. The lengths span a factor of
+# 80, and the counts of blocks a factor of 250.
+_LENGTH_STEP = 1.4
+_LENGTH_COUNT = 14
 _BLOCK_COUNTS = {round(1.3**step) for step in range(22)}
 
 
 class Plan(NamedTuple):
-    """A code, and the packet length that fills its frame."""
+    """A plan is a code, and the packet length that fills its frame."""
 
     code: int
     length: int
 
 
 def efficiency(plan: Plan, report: Report) -> float:
-    """Stream bytes delivered for each byte on the line."""
-    return _ceiling(plan) * arrival_chance(*plan, report)
+    """Return the stream bytes that are delivered for each byte on the line."""
+    return _lossless_efficiency(plan) * arrival_chance(*plan, report)
 
 
 @lru_cache(maxsize=4096)
@@ -56,21 +67,26 @@ def arrival_chance(code: int, length: int, report: Report) -> float:
     return aligned * survival(code, length, report.ber, report.dispersion)
 
 
-def _ceiling(plan: Plan) -> float:
+def _lossless_efficiency(plan: Plan) -> float:
     return (plan.length - DATA_FORMAT.size) / frame_size(*plan)
 
 
 @lru_cache(maxsize=64)
 def _plans(cap: int, fixed: int | None) -> list[Plan]:
-    """Plans worth trying, leanest first: frames of falling size, and whole numbers of blocks."""
+    """Return the plans that are worth trying, with the least overhead first.
+
+    Their lengths are a falling series of sizes, and whole numbers of the code's blocks.
+    """
     plans = set()
     for code in LADDER if fixed is None else [fixed]:
         longest = largest_payload(code, cap)
         block_bits = body_code(code, longest).block_bits
-        lengths = {int(longest / _LENGTH_STEP**step) for step in range(_LENGTHS)}
+        lengths = {int(longest / _LENGTH_STEP**step) for step in range(_LENGTH_COUNT)}
         lengths |= {count * block_bits // 8 - CRC_SIZE for count in _BLOCK_COUNTS}
         plans |= {Plan(code, n) for n in lengths if DATA_FORMAT.size < n <= longest}
-    return sorted((plan for plan in plans if frame_size(*plan) <= cap), key=_ceiling, reverse=True)
+    return sorted(
+        (plan for plan in plans if frame_size(*plan) <= cap), key=_lossless_efficiency, reverse=True
+    )
 
 
 @lru_cache(maxsize=1024)
@@ -81,7 +97,7 @@ def best_plan(report: Report, cap: int, fixed: int | None = None) -> Plan:
         )
     best, most = plans[-1], 0.0
     for plan in plans:
-        if _ceiling(plan) <= most:
+        if _lossless_efficiency(plan) <= most:
             break
         if (expected := efficiency(plan, report)) > most:
             best, most = plan, expected
@@ -90,40 +106,46 @@ def best_plan(report: Report, cap: int, fixed: int | None = None) -> Plan:
 
 @lru_cache(maxsize=1024)
 def best_code(report: Report, cap: int, length: int) -> int:
-    """The code for a packet that does not fill a frame: cheap, but seldom lost."""
+    """Return a code that is cheap but seldom lost, for a packet that does not fill a frame."""
 
     def worth(code: int) -> float:
         chance = arrival_chance(code, length, report)
         return chance / (frame_size(code, length) + LOSS_PENALTY * (1 - chance))
 
-    if report.clean and length <= _SHORT_PACKET:
+    if report.clean and length <= _MAX_UNCODED_PACKET:
         return 0
     return max((code for code in LADDER if frame_size(code, length) <= cap), key=worth, default=0)
 
 
 class Ladder:
-    """Keeps to its plan until another is clearly better. Frames of data are up to `size` bytes.
+    """This class chooses the plain code for data, and keeps it until another is clearly better.
 
-    Networks drop damaged datagrams, so on those it `presumes_clean`: full frames have no code until
-    damage shows. Short packets, for which somebody may be waiting, always go by the report.
+    Frames of data are up to `size` bytes.
+
+    Networks drop damaged datagrams, so `presumes_clean` is set for those. Full frames then have no
+    code until damage shows. Short packets always follow the report, because somebody may be waiting
+    for them.
     """
 
     def __init__(self, cap: int, fixed: int | None, *, presumes_clean: bool = False) -> None:
         self._limit, self._fixed, self._presumes_clean = cap, fixed, presumes_clean
         self.report, self.size = WORST, cap
         self._plan = best_plan(WORST, cap, fixed)
-        self.frame_size = frame_size(*self._plan)  # of a full frame of data
+        self.frame_size = frame_size(*self._plan)  # This is the size of a full frame of data.
         self.efficiency = efficiency(self._plan, WORST)
-        self._least = max(_LEAST_CAP, self.frame_size)
-        self._smallest = min(cap, frame_size(fixed or 0, _LEAST_PACKET))
+        self._least = max(_MIN_WANTED_FRAME, self.frame_size)
+        self._smallest = min(cap, frame_size(fixed or 0, _MIN_PACKET_BYTES))
 
     def update(self, packed_report: int, wanted: float, limit: int) -> None:
-        """Take the peer's report, a size that suits the rate, and one that gets through."""
+        """Choose the plan again from the peer's report.
+
+        `wanted` is a frame size that suits the rate. `limit` is the largest size that gets through.
+        """
         limit = max(limit, self._smallest)
         octaves = int(_SIZES_PER_OCTAVE * math.log2(wanted)) / _SIZES_PER_OCTAVE
         size = min(limit, max(self._least, int(2**octaves + _HEADER_ROOM)))
         report = Report.unpack(packed_report)
-        if report.clean and report.ber < _NO_FLIPS:
+        if report.clean and report.ber < _SPOTLESS_BER:
             report = SPOTLESS
         if (report, size, limit) == (self.report, self.size, self._limit):
             return
@@ -132,7 +154,7 @@ class Ladder:
             report = SPOTLESS
         best = best_plan(report, size, self._fixed)
         gains = efficiency(best, report) >= _HYSTERESIS * efficiency(self._plan, report)
-        if gains or self.frame_size > min(limit, _OUTGROWN * size):
+        if gains or self.frame_size > min(limit, _MAX_OVERSIZE_RATIO * size):
             self._plan, self.frame_size = best, frame_size(*best)
         self.efficiency = efficiency(self._plan, report)
 
@@ -145,10 +167,13 @@ class Ladder:
         return self._plan.length
 
     def for_data(self, length: int) -> Plan:
-        """The code and length for a packet that could be up to `length` bytes."""
+        """Return the code and the length for a packet of up to `length` bytes."""
         plan = self._plan
         if length >= plan.length:
-            fits = length < _STRETCH * plan.length and frame_size(plan.code, length) <= self._limit
+            fits = (
+                length < _MAX_STRETCH_RATIO * plan.length
+                and frame_size(plan.code, length) <= self._limit
+            )
             return Plan(plan.code, length) if fits else plan
         code = self._fixed
         if code is None:

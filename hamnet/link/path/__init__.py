@@ -1,8 +1,8 @@
-"""Estimates of the path to the peer: its delay, its loss and its noise."""
+"""This package estimates the delay, the loss and the noise of the path to the peer."""
 
 from hamnet.link.path._error_estimate import ErrorEstimate
 from hamnet.link.path._loss import Gaps, UsualLoss
-from hamnet.link.path._path import JITTERS, LARGEST_PACKET, LONGEST_TARGET, Path
+from hamnet.link.path._path import JITTERS, LARGEST_PACKET, Path
 from hamnet.link.path._rounds import Mark, Round, Trial
 from hamnet.link.path._survival import survival
 from hamnet.link.path._timeout import DEFAULT_TIMEOUT, RoundTrip, Timeout
@@ -11,7 +11,6 @@ __all__ = [
     "DEFAULT_TIMEOUT",
     "JITTERS",
     "LARGEST_PACKET",
-    "LONGEST_TARGET",
     "ErrorEstimate",
     "Gaps",
     "Mark",

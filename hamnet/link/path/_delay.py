@@ -1,7 +1,7 @@
-"""The queue on the way to the peer, seen as one-way delay above its recent minimum.
+"""The queue on the way to the peer is measured as the one-way delay above its recent minimum.
 
 This is LEDBAT's measure (RFC 6817). The two clocks differ by an unknown offset, which the
-subtraction removes, and the return path does not disturb it.
+subtraction removes. The return path does not disturb the result.
 """
 
 import math
@@ -9,26 +9,33 @@ from collections import deque
 
 from hamnet.link.wire import STAMP_BITS, STAMP_UNIT, nearest
 
-_EPOCHS = 3  # that a minimum is kept for, so that it can follow a new route or a drifting clock
-_JITTER_SMOOTHING = 8  # a new sample counts for one part
-# One stall must not pass for jitter, so a sample is cut to a base and a multiple of the estimate.
-_JITTER_BASE, _JITTER_JUMP, _MOST_JITTER = 0.02, 4, 1.0
+# A minimum expires after this many epochs, so that it can follow a new route or a drifting clock.
+_REMEMBERED_EPOCHS = 3
+_JITTER_SMOOTHING = 8  # A new sample has a weight of one part in this many.
+# One stall must not pass for jitter. A sample is therefore limited to a base in seconds plus a
+# multiple of the estimate.
+_JITTER_LIMIT_BASE = 0.02
+_JITTER_LIMIT_FACTOR = 4
+_MAX_JITTER = 1.0  # No sample counts as more than this many seconds.
 
 
 class OneWayDelay:
-    """Results are in seconds. The queue is judged by the least of the last `samples` delays."""
+    """This class estimates the queue and the jitter from the timestamps in ACKs.
+
+    Results are in seconds. The queue is judged by the least of the last `samples` delays.
+    """
 
     def __init__(self, samples: int) -> None:
         self.jitter = 0.0
-        self._latest: int | None = None  # in stamp units, as are the rest
+        self._latest: int | None = None  # This delay and those below are in stamp units.
         self._step = 0
         self._recent: deque[int] = deque(maxlen=samples)
-        self._least_by_epoch = deque([math.inf], maxlen=_EPOCHS)
+        self._least_by_epoch = deque([math.inf], maxlen=_REMEMBERED_EPOCHS)
         self._least_if_fast = math.inf
 
     @property
     def least(self) -> float:
-        """The delay with no queue, plus the clocks' offset."""
+        """This is the delay with no queue, plus the offset between the clocks."""
         return min(self._least_by_epoch) * STAMP_UNIT
 
     @property
@@ -41,13 +48,14 @@ class OneWayDelay:
 
     @property
     def longest_queue(self) -> float:
-        """Among the same samples."""
+        """This is the longest queue among the recent samples."""
         return (max(self._recent) - min(self._least_by_epoch)) * STAMP_UNIT
 
-    def add(self, sent_at: float, stamp: int, doubt: float = 0.0) -> float:
-        """Take a packet's two times. Returns its arrival on the peer's clock, which never wraps.
+    def add(self, sent_at: float, stamp: int, fast_line_shift: float = 0.0) -> float:
+        """Record when a packet was sent, and the peer's timestamp of its arrival.
 
-        On a line as fast as its port, it would count as sent later by this `doubt`.
+        Return the arrival time on the peer's clock, unwrapped. If the line is as fast as its port,
+        the packet should count as sent `fast_line_shift` seconds later.
         """
         delay = stamp - round(sent_at / STAMP_UNIT)
         if self._latest is not None:
@@ -56,13 +64,13 @@ class OneWayDelay:
         self._latest = delay
         self._recent.append(delay)
         self._least_by_epoch[-1] = min(self._least_by_epoch[-1], delay)
-        self._least_if_fast = min(self._least_if_fast, delay - round(doubt / STAMP_UNIT))
+        self._least_if_fast = min(self._least_if_fast, delay - round(fast_line_shift / STAMP_UNIT))
         return sent_at + delay * STAMP_UNIT
 
     def _update_jitter(self, step: int) -> None:
-        # A steady climb or fall is the queue, and no jitter.
+        # A steady rise or fall of the delay comes from the queue, so it is not jitter.
         sample = min(abs(step), abs(step - self._step)) * STAMP_UNIT
-        sample = min(sample, _JITTER_BASE + _JITTER_JUMP * self.jitter, _MOST_JITTER)
+        sample = min(sample, _JITTER_LIMIT_BASE + _JITTER_LIMIT_FACTOR * self.jitter, _MAX_JITTER)
         self.jitter += (sample - self.jitter) / _JITTER_SMOOTHING
         self._step = step
 

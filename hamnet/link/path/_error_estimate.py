@@ -1,4 +1,10 @@
-"""The receiver's estimate of the line, from the frames that arrive and those that fail."""
+"""The receiver estimates the line's errors from the frames that arrive and those that fail.
+
+A failed frame does not say how many errors it had, and the line may change at any time. So failures
+are interpreted from indirect evidence, and the history is dropped when it stops fitting.
+
+A flip is a bit error. A slip is a lost or added byte. A suspect is a codeword that fails its check.
+"""
 
 import math
 
@@ -7,50 +13,72 @@ from hamnet.framing.rateless import BlockReception
 from hamnet.link.path._survival import RANDOM_BER, ber_from_suspects
 from hamnet.link.wire import Report
 
-# How much is remembered: enough for a BER within 3% and a slip rate within 20%, and no more.
+# The history is just long enough to give the BER within 3% and the slip rate within 20%.
 _REMEMBERED_FLIPS = 1500
 _REMEMBERED_SLIPS = 24
-_REMEMBERED_BITS = 4e7  # so that a line that was long clean can still be seen to worsen
-_OVERFULL_BITS = 1.01 * _REMEMBERED_BITS  # a clean line forgets in steps, which is cheaper
+_REMEMBERED_BITS = 4e7  # This limit lets a line that was long clean be seen to worsen.
+# A clean line's history is trimmed only at this size, which is cheaper than at every frame.
+_CLEAN_TRIM_BITS = 1.01 * _REMEMBERED_BITS
 
-_UNSEEN = 0.1  # events assumed beyond those seen, so that no rate is 0
-_FORGOTTEN = 0.05  # events left in memory below which the line counts as clean again
-_NEXT_TO_NONE = 1e-9  # a faded count whose logarithm could overflow
-_SLIPS_STOP = 0.02  # the odds that any slip is the last, as when a buffer overflows no more
-_FLIPS_PER_SLIP = 100  # a bare wire slips more often than this, so flips alone show it is none
-_LONGEST_SLIP = 13  # bytes; a longer gap may be a whole frame whose header was lost
-_GAPS_REMEMBERED = 8000  # bytes after a frame that was cut short, as by a radio's lost packet
-_FLIPS_PER_SUSPECT = 2  # a word that defeats its code has at least two
+_PRIOR_EVENTS = 0.1  # This many events are added to those seen, so that no rate is 0.
+_CLEAN_EVENTS = 0.05  # With fewer events than this in its history, the line counts as clean.
+_NEGLIGIBLE_COUNT = 1e-9  # A smaller count is ignored, because its logarithm could overflow.
+# These are the odds that any slip is the last, as when a buffer stops overflowing.
+_LAST_SLIP_ODDS = 0.02
+# A bare wire slips more often than once in this many bit errors. Bit errors without slips therefore
+# show that the line is not one.
+_FLIPS_PER_SLIP = 100
+_MAX_SLIP_BYTES = 13  # A longer gap may be a whole frame whose header was lost.
+# More gaps are expected for this many bytes after a frame is cut short, as by a radio's lost
+# packet.
+_GAP_MEMORY_BYTES = 8000
+_FLIPS_PER_SUSPECT = 2  # A codeword that defeats its code has at least two bit errors.
 
-_SURPRISE = 14.0  # a deviance that chance reaches about once in 5,000 frames
-_RECENT_WEIGHT = 0.6  # the last two or three frames together show a change that one does not
-_MUCH_WORSE, _TELLING_BITS = 2, 2000  # times the flips expected, in a failed block this long
-_ASTRAY_BER, _ASTRAY_DISPERSION = 0.14, 48  # a decoder that sees more has lost its place
-# A longer burst counts as this long. It may be bytes that a buffer lost, which must not pass for
-# heavy noise, or make every later change look like chance.
-_MOST_BLOCK_DISPERSION = 32
-_LIKELY_SLIP = 0.5  # the decoder gives an expected count, which is never quite 0
-_CAUTIOUS_BER = 0.04  # assumed when failed frames tell nothing: it calls for a code that does
-_CAUTIOUS_BITS = 200  # the weight of that guess, which one frame outweighs
+_CHANGE_DEVIANCE = 14.0  # Chance reaches this deviance about once in 5,000 frames.
+# The recent counts decay by this factor with each frame. Two or three frames together can show a
+# change that one does not.
+_RECENT_WEIGHT = 0.6
+# A failed block counts only if it has over this many times the expected bit errors.
+_FAILED_BLOCK_FLIP_RATIO = 2
+_MIN_FAILED_BLOCK_BITS = 2000  # A shorter block that fails does not count.
+# A lull is a run of frames with this many times fewer bit errors than expected.
+_LULL_FLIP_RATIO = 2
+# A decoder that reports more than either of these has lost its alignment.
+_MISALIGNED_BER = 0.14
+_MISALIGNED_DISPERSION = 48
+# A longer burst counts as this long, because it may be bytes that a buffer lost. Those must not
+# pass for heavy noise, or make every later change look like chance.
+_MAX_BLOCK_DISPERSION = 32
+# Fewer slips are ignored, because the decoder's expected count is never quite 0.
+_MIN_BLOCK_SLIPS = 0.5
+_MAX_FAILED_BLOCK_BER = 0.04  # A failed block counts as showing at most this BER.
+# This BER is assumed when failed frames give no estimate. It calls for a code that does give one.
+_CAUTIOUS_BER = 0.04
+_CAUTIOUS_BITS = 200  # That guess has the weight of this many bits, so one frame outweighs it.
 
-_JEFFREYS = 0.5  # the prior count for a Poisson rate
-_TELLING_FLIPS = 2  # more than this in a frame tells of clustering, however few were expected
-_DISPERSION_FRAMES = 12  # it is a mean over about this many
-_DISPERSION_JUMP = 10  # one frame counts as at most this many times the dispersion so far
+_JEFFREYS_PRIOR = 0.5  # This is the prior count for a Poisson rate.
+# A frame updates the dispersion if it was expected to have more bit errors than the first of these,
+# or had more than the second.
+_DISPERSION_EXPECTED_FLIPS = 0.5
+_DISPERSION_SEEN_FLIPS = 2
+_DISPERSION_FRAMES = 12  # The dispersion is a mean over about this many frames.
+_MAX_DISPERSION_RATIO = 10  # One frame counts as at most this many times the dispersion so far.
 
-
-_Count = tuple[float, float]  # of flips, and of the bits that they were in
+_Count = tuple[float, float]  # A count is the bit errors, and the bits that they were in.
 _NOTHING: _Count = 0.0, 0.0
 
 
-def _surprise(one: _Count, other: _Count) -> float:
-    """The Poisson deviance of the two from one common rate."""
+def _deviance(one: _Count, other: _Count) -> float:
+    """Return the Poisson deviance of two counts from one common rate."""
     common = (one[0] + other[0]) / (one[1] + other[1])
-    return 2 * sum(f * math.log(f / (common * b)) for f, b in (one, other) if f > _NEXT_TO_NONE)
+    return 2 * sum(f * math.log(f / (common * b)) for f, b in (one, other) if f > _NEGLIGIBLE_COUNT)
 
 
 class ErrorEstimate:
-    """Watches the frames from one peer, and forgets its past when the line clearly changes."""
+    """This class estimates the bit error rate and the slip rate of the frames from one peer.
+
+    It forgets its history when the line clearly changes.
+    """
 
     def __init__(self) -> None:
         self._flips, self._bits = 0.0, 1.0
@@ -58,33 +86,41 @@ class ErrorEstimate:
         self._lull = self._before_lull = _NOTHING
         self._slips, self._bytes = 0.0, 1.0
         self._bytes_since_slip = 1
-        self._dispersion = 1.0  # variance over mean of the flips in a frame: 1 unless they cluster
-        self._unexplained: Reception | None = None  # a failed frame that the next one will explain
-        self._gaps_until = 0  # an offset, before which a failure is most likely another gap
+        # The dispersion is the variance over the mean of the bit errors in a frame. It is 1 unless
+        # they cluster.
+        self._dispersion = 1.0
+        # This frame failed, and the start of the next one will show why.
+        self._unexplained: Reception | None = None
+        self._gaps_until = 0  # Before this offset, a failure is most likely another gap.
 
     def report(self) -> Report:
-        """The BER is one standard deviation above the estimate: too weak a code costs more."""
-        ber = (self._flips + math.sqrt(self._flips * self._dispersion) + _UNSEEN) / self._bits
-        unseen_slips = _UNSEEN / (1 + self._flips / _FLIPS_PER_SLIP)
+        """Return the estimate that is sent to the peer.
+
+        Its BER is raised by one standard deviation, because too weak a code costs more than too
+        strong a one.
+        """
+        ber = (self._flips + math.sqrt(self._flips * self._dispersion) + _PRIOR_EVENTS) / self._bits
+        unseen_slips = _PRIOR_EVENTS / (1 + self._flips / _FLIPS_PER_SLIP)
         slips = (self._slips * self._chance_that_slips_go_on() + unseen_slips) / self._bytes
-        clean = self._flips + self._slips < _FORGOTTEN
+        clean = self._flips + self._slips < _CLEAN_EVENTS
         return Report(min(RANDOM_BER, ber), self._dispersion, slips, clean)
 
     def _chance_that_slips_go_on(self) -> float:
-        """By Bayes's rule, from the chance of so long a run without one if they do."""
-        so_long = math.pow(max(0.0, 1 - self._bytes_since_slip / self._bytes), self._slips)
-        return (1 + _SLIPS_STOP) * so_long / (so_long + _SLIPS_STOP)
+        """Apply Bayes's rule to the chance of so long a run with no slip, if slips do go on."""
+        run_chance = math.pow(max(0.0, 1 - self._bytes_since_slip / self._bytes), self._slips)
+        return (1 + _LAST_SLIP_ODDS) * run_chance / (run_chance + _LAST_SLIP_ODDS)
 
     def observe(self, frame: Reception) -> None:
         size = frame.size
         if isinstance(frame, BlockReception) and frame.outcome != CUT_SHORT:
-            size = frame.attempt.size if frame.outcome == DELIVERED else 0  # as for its slips
+            # A block's bytes are counted when its slips are.
+            size = frame.attempt.size if frame.outcome == DELIVERED else 0
         self._bytes += size
         self._bytes_since_slip += size
         last_was_too_weak = self._unexplained and self._explain(self._unexplained, frame)
         if frame.outcome == CUT_SHORT:
             self._count_slips(1)
-            self._gaps_until = frame.offset + _GAPS_REMEMBERED
+            self._gaps_until = frame.offset + _GAP_MEMORY_BYTES
         elif isinstance(frame, BlockReception):
             if frame.marked or frame.outcome == DELIVERED:
                 self._count_block(frame)
@@ -93,27 +129,28 @@ class ErrorEstimate:
         elif frame.outcome != DELIVERED and frame.offset < self._gaps_until:
             self._unexplained = frame
         elif frame.outcome == DELIVERED:
-            if frame.bits_corrected or self._flips or self._bits > _OVERFULL_BITS:
+            if frame.bits_corrected or self._flips or self._bits > _CLEAN_TRIM_BITS:
                 self._count_flips(frame.bits_corrected, 8 * frame.size)
             else:
-                self._bits += 8 * frame.size  # all that a clean line needs
+                self._bits += 8 * frame.size  # A clean line needs no other update.
         elif (ber := ber_from_suspects(frame.code, frame.length, frame.suspects)) is not None:
             self._count_flips(ber * 8 * frame.size, 8 * frame.size)
         elif last_was_too_weak:
-            # Two frames in a row say nothing but that the code is too weak: try a strong one.
+            # Two failures in a row show only that the code is too weak, so ask for a strong one.
             guess = max(_CAUTIOUS_BER, self._flips / self._bits)
             self._restart(_CAUTIOUS_BITS * guess, _CAUTIOUS_BITS)
         else:
             self._unexplained = frame
 
     def _explain(self, failed: Reception, frame: Reception) -> bool:
-        """Frames lie end to end, so where this one starts shows whether the last one slipped.
+        """Count a failed frame as a slip or as bit errors, now that the next frame has come.
 
-        Counts that failure as a slip or as flips, and returns whether it was flips.
+        Frames lie end to end, so the start of `frame` shows whether `failed` slipped. Return
+        whether `failed` was a plain frame that bit errors defeated.
         """
         self._unexplained = None
         gap = frame.offset - failed.offset - failed.size
-        if gap and (gap <= _LONGEST_SLIP or failed.offset < self._gaps_until):
+        if gap and (gap <= _MAX_SLIP_BYTES or failed.offset < self._gaps_until):
             self._count_slips(1)
             return False
         if isinstance(failed, BlockReception):
@@ -123,24 +160,27 @@ class ErrorEstimate:
         return True
 
     def _count_block(self, frame: BlockReception) -> None:
-        """A block that fails is counted when it decodes, unless it shows a much worse line."""
+        """Count a block's errors once it decodes, or sooner if it shows a much worse line."""
         attempt, bits = frame.attempt, 8 * frame.attempt.size
         flips = attempt.flips
-        if flips > _ASTRAY_BER * bits:
+        if flips > _MISALIGNED_BER * bits:
             return
         if frame.outcome != DELIVERED:
             if frame.offset < self._gaps_until:
                 return
-            if flips <= _MUCH_WORSE * (1 + self._flips * bits / self._bits) or bits < _TELLING_BITS:
+            if (
+                flips <= _FAILED_BLOCK_FLIP_RATIO * (1 + self._flips * bits / self._bits)
+                or bits < _MIN_FAILED_BLOCK_BITS
+            ):
                 return
-            if attempt.dispersion > _ASTRAY_DISPERSION:
+            if attempt.dispersion > _MISALIGNED_DISPERSION:
                 return
-            flips = min(flips, round(_CAUTIOUS_BER * bits))
+            flips = min(flips, round(_MAX_FAILED_BLOCK_BER * bits))
             self._bytes += attempt.size
-        dispersion = min(attempt.dispersion, _MOST_BLOCK_DISPERSION)
+        dispersion = min(attempt.dispersion, _MAX_BLOCK_DISPERSION)
         self._dispersion = max(self._dispersion, dispersion)
         self._count_flips(flips * dispersion / attempt.dispersion, bits)
-        if attempt.slips >= _LIKELY_SLIP:
+        if attempt.slips >= _MIN_BLOCK_SLIPS:
             self._count_slips(attempt.slips)
 
     def _count_slips(self, count: float) -> None:
@@ -151,9 +191,9 @@ class ErrorEstimate:
         self._recent_flips = _RECENT_WEIGHT * self._recent_flips + flips
         self._recent_bits = _RECENT_WEIGHT * self._recent_bits + bits
         past, recent = (self._flips, self._bits), (self._recent_flips, self._recent_bits)
-        surprise = max(_surprise((flips, bits), past), _surprise(recent, past))
-        changed = surprise > _SURPRISE * self._dispersion
-        has_calmed = self._extend_lull(flips, bits) > _SURPRISE * self._dispersion
+        deviance = max(_deviance((flips, bits), past), _deviance(recent, past))
+        changed = deviance > _CHANGE_DEVIANCE * self._dispersion
+        has_calmed = self._extend_lull(flips, bits) > _CHANGE_DEVIANCE * self._dispersion
         self._update_dispersion(flips, bits)
         if changed:
             self._restart(flips, bits)
@@ -165,17 +205,18 @@ class ErrorEstimate:
         self._forget_the_oldest()
 
     def _extend_lull(self, flips: float, bits: float) -> float:
-        """Returns how surprising it is that so many frames in a row have had few flips.
+        """Track a run of frames with few bit errors, and return its deviance from the past.
 
-        After a burst, as from a collision or a radio's lost packet, no two or three of them tell.
+        After a burst, as from a collision or a radio's lost packet, two or three good frames are
+        too few to show that the line has recovered.
         """
-        if flips * _MUCH_WORSE >= self._flips * bits / self._bits:
+        if flips * _LULL_FLIP_RATIO >= self._flips * bits / self._bits:
             self._lull = _NOTHING
             return 0.0
         if self._lull == _NOTHING:
             self._before_lull = self._flips, self._bits
         self._lull = self._lull[0] + flips, self._lull[1] + bits
-        return _surprise(self._lull, self._before_lull)
+        return _deviance(self._lull, self._before_lull)
 
     def _restart(self, flips: float, bits: float) -> None:
         self._flips, self._bits = flips, bits
@@ -183,10 +224,12 @@ class ErrorEstimate:
         self._lull = _NOTHING
 
     def _update_dispersion(self, flips: float, bits: float) -> None:
-        expected = (self._flips + _JEFFREYS) / self._bits * bits
-        if expected > _JEFFREYS or flips > _TELLING_FLIPS:
-            variance = expected * (1 + bits / self._bits)  # the rate itself is uncertain too
-            spread = min((flips - expected) ** 2 / variance, _DISPERSION_JUMP * self._dispersion)
+        expected = (self._flips + _JEFFREYS_PRIOR) / self._bits * bits
+        if expected > _DISPERSION_EXPECTED_FLIPS or flips > _DISPERSION_SEEN_FLIPS:
+            variance = expected * (1 + bits / self._bits)  # The rate itself is uncertain too.
+            spread = min(
+                (flips - expected) ** 2 / variance, _MAX_DISPERSION_RATIO * self._dispersion
+            )
             step = (spread - self._dispersion) / _DISPERSION_FRAMES
             self._dispersion = max(1.0, self._dispersion + step)
 

@@ -1,29 +1,42 @@
-"""What is known of the way to the peer: its kind, its delays, and the queue it has room for."""
+"""This module describes the path to the peer: its kind, its delays and its room for a queue."""
 
 import math
 
 from hamnet.link.path._delay import OneWayDelay
 from hamnet.link.path._timeout import RoundTrip
 
-LARGEST_PACKET = 256  # of a packet radio
+LARGEST_PACKET = 256  # A packet radio's packets have at most this many bytes.
 
-# The target queue. On a stream it covers late timers, and among packets the bunching of frames.
-_STREAM_TARGET, _STREAM_TARGET_BYTES = 0.03, 64
-_PACKET_TARGET, _PACKET_TARGET_FRAMES = 0.002, 8
-_RADIO_TARGET_FRAMES = 1.0  # a radio's buffer may hold only two
-LONGEST_TARGET = 2.0  # seconds, however slow the line
-JITTERS = 3  # added to the target, so that jitter is seldom taken for a queue
-_LEAST_DEPTH, _DEPTH_RECOVERY = 0.25, 1.002  # a halved target is whole again in 350 rounds
-_LOSSY_DEPTH_RECOVERY = 1.02  # or in 35
-_DEPTH_CUT, _SHARED_DEPTH_CUT = 0.5, 0.75  # after an overflow; flows share a path by their targets
-_STREAM_SAMPLES, _PACKET_SAMPLES = 2, 8  # of which the least is the queue
+# On a byte stream, the target queue covers late timers. It is a time plus some bytes.
+_STREAM_TARGET_SECONDS = 0.03
+_STREAM_TARGET_BYTES = 64
+# On a packet path, the target queue covers the bunching of frames. It is a time plus some frames.
+_PACKET_TARGET_SECONDS = 0.002
+_PACKET_TARGET_FRAMES = 8
+_RADIO_TARGET_FRAMES = 1.0  # A radio's buffer may hold only two frames.
+_MAX_TARGET_SECONDS = 2.0  # Jitter aside, the target is at most this many seconds on any line.
+# The target grows by this many times the jitter, so that jitter is seldom taken for a queue.
+JITTERS = 3
+
+_MIN_DEPTH = 0.25
+# Each good round multiplies the depth by one of these.
+_DEPTH_RECOVERY = 1.002  # A halved target is whole again in 350 rounds.
+_LOSSY_DEPTH_RECOVERY = 1.02  # A halved target is whole again in 35 rounds.
+# An overflow multiplies the depth by one of these.
+_DEPTH_CUT = 0.5
+_DATAGRAM_DEPTH_CUT = 0.75  # This cut is milder, because flows share a path by their targets.
+
+# The queue is the least of this many samples of the delay.
+_STREAM_SAMPLES = 2
+_PACKET_SAMPLES = 8
 
 
 class Path:
-    """`packet_size` is the largest frame if frames are written whole.
+    """This class holds what the pacer and the rate controller know about the path.
 
-    `stated_rate` is the carrier's, which is only a place to start: a radio may be slower, and a pty
-    faster. `depth` is the share of the usual target queue that the path has room for.
+    `packet_size` is the size of the largest frame, if frames are written whole. `stated_rate` is
+    the carrier's rate. It is only a starting point, because a radio may be slower and a pty faster.
+    `depth` is the share of the usual target queue that the path has room for.
     """
 
     def __init__(
@@ -40,18 +53,25 @@ class Path:
 
     @property
     def bare_wire(self) -> bool:
-        """Only that turns noise into bytes. If a buffer keeps overflowing, it was other junk."""
-        return self.heard_idle_junk and self.depth >= 2 * _LEAST_DEPTH
+        """Only a bare UART wire produces junk bytes while it is idle.
+
+        If a buffer keeps overflowing, the junk had some other source.
+        """
+        return self.heard_idle_junk and self.depth >= 2 * _MIN_DEPTH
 
     def target_queue(self, rate: float) -> float:
-        """In seconds. It is partly a number of bytes, which makes flows share fairly."""
+        """Return the queue to aim for, in seconds.
+
+        The target is partly a number of bytes, which makes flows share a path fairly.
+        """
         jitter = JITTERS * self.delay.jitter
         if self.packet_size:
             frames = _PACKET_TARGET_FRAMES if self.datagrams else _RADIO_TARGET_FRAMES
-            seconds = _PACKET_TARGET + frames * self.packet_size / rate
+            seconds = _PACKET_TARGET_SECONDS + frames * self.packet_size / rate
         else:
-            seconds, jitter = _STREAM_TARGET + _STREAM_TARGET_BYTES / rate, self.depth * jitter
-        return self.depth * min(LONGEST_TARGET, seconds) + jitter
+            seconds = _STREAM_TARGET_SECONDS + _STREAM_TARGET_BYTES / rate
+            jitter = self.depth * jitter
+        return self.depth * min(_MAX_TARGET_SECONDS, seconds) + jitter
 
     def restart_round_trip(self, sample: float) -> None:
         self.round_trip = RoundTrip(sample)
@@ -61,10 +81,14 @@ class Path:
         self.heard_idle_junk = True
 
     def on_overflow(self) -> None:
-        cut = _SHARED_DEPTH_CUT if self.datagrams else _DEPTH_CUT
-        self.depth = max(_LEAST_DEPTH, cut * self.depth)
+        cut = _DATAGRAM_DEPTH_CUT if self.datagrams else _DEPTH_CUT
+        self.depth = max(_MIN_DEPTH, cut * self.depth)
 
     def on_good_round(self, is_lossy: bool) -> None:
-        """Where datagrams are lost anyway, a cut may be an error that costs this flow its share."""
+        """Restore a little of the depth after a round with no unusual loss.
+
+        Recovery is faster on a lossy datagram path. A cut there may have been a mistake, which
+        costs this flow its share.
+        """
         recovery = _LOSSY_DEPTH_RECOVERY if is_lossy and self.datagrams else _DEPTH_RECOVERY
         self.depth = min(1.0, self.depth * recovery)

@@ -1,19 +1,32 @@
-"""What the pacer measures in a round, and how it judges a trial at a lower rate."""
+"""This module holds what the pacer measures in a round, and judges a trial at a lower rate."""
 
 import math
 from typing import NamedTuple
 
-_SHORTEST_SPAN = 1e-4  # a few ticks of the peer's stamps
-_SLIPPED_BYTES, _SLIPPED_DEVIATIONS = 4, 3  # so few missing bytes are slips, and no overflow
-_LEAST_GAP, _GAP_SLIPS = 20, 5  # bytes, and more for each slip that is reported
-_DROPS = 2  # where most slips are drops: their report is good to this factor
-_CURED = 4  # the loss must fall by this factor
-_TELLING_LOSSES, _LONGEST_TRIAL = 4, 32  # packets; chance spares all four once in 50 times
-_TELLING_DROPS, _LONGEST_STREAM_TRIAL = 12, 4096  # bytes; chance spares nine once in 400 times
+_MIN_ROUND_SECONDS = 1e-4  # This is a few ticks of the peer's timestamps.
+# Slips can explain this many missing bytes, plus this many standard deviations of their count. Such
+# a loss is not an overflow.
+_SLIPPED_BYTES = 4
+_SLIPPED_DEVIATIONS = 3
+# A gap is at least this many missing bytes, plus some for each slip that the report predicts.
+_MIN_GAP_BYTES = 20
+_GAP_BYTES_PER_SLIP = 5
+# Where most slips are dropped bytes, the reported rate is good to this factor.
+_DROP_REPORT_MARGIN = 2
+_CURED_LOSS_RATIO = 4  # A trial has cured the loss if the loss falls by this factor.
+
+# A trial on a packet path lasts until this many losses are expected. Chance spares all four packets
+# once in 50 times.
+_TRIAL_EXPECTED_LOSSES = 4
+_MAX_TRIAL_PACKETS = 32
+# A trial on a byte stream lasts until this many dropped bytes are expected. Chance spares nine of
+# them once in 400 times.
+_TRIAL_EXPECTED_DROPS = 12
+_MAX_TRIAL_BYTES = 4096
 
 
 class Mark(NamedTuple):
-    """A packet's place in the sent bytes, the heard bytes, and the receiver's time."""
+    """A mark is a packet's place in the bytes sent, the bytes heard and the receiver's time."""
 
     number: int
     total: int
@@ -22,9 +35,9 @@ class Mark(NamedTuple):
 
 
 class Round(NamedTuple):
-    """What happened between two marks. `loss` is the share of packets that lost bytes.
+    """A round records what happened between two marks.
 
-    It is below 0 when stragglers turn up.
+    `loss` is the share of packets that lost bytes. It is negative when late packets turn up.
     """
 
     packets: int
@@ -32,49 +45,60 @@ class Round(NamedTuple):
     heard: int
     seconds: float
     loss: float
-    has_gap: bool  # more is missing than slips could take, as when a radio loses a packet
+    # More bytes are missing than slips could explain, as when a radio loses a packet.
+    has_gap: bool
 
     @classmethod
     def between(
-        cls, start: Mark, end: Mark, slips: float, lost_at_once: float, drops_bytes: bool
+        cls, start: Mark, end: Mark, slips: float, lost_at_once: float, *, drops_bytes: bool
     ) -> "Round":
-        """A packet that is hit loses all its bytes, or `lost_at_once` if that is fewer."""
+        """Measure the round from `start` to `end`.
+
+        A packet that is hit is taken to lose all its bytes, or `lost_at_once` if that is fewer.
+        """
         packets, sent = max(1, end.number - start.number), end.total - start.total
-        heard, seconds = end.heard - start.heard, max(end.arrival - start.arrival, _SHORTEST_SPAN)
+        heard = end.heard - start.heard
+        seconds = max(end.arrival - start.arrival, _MIN_ROUND_SECONDS)
         slipped = _SLIPPED_BYTES + _SLIPPED_DEVIATIONS * math.sqrt(slips * sent)
-        slipped += drops_bytes * _DROPS * slips * sent
+        slipped += drops_bytes * _DROP_REPORT_MARGIN * slips * sent
         hit = math.ceil(max(0, abs(sent - heard) - slipped) / min(lost_at_once, sent / packets))
         loss = math.copysign(min(1.0, hit / packets), sent - heard)
-        has_gap = sent - heard >= _LEAST_GAP + _GAP_SLIPS * slips * sent
+        has_gap = sent - heard >= _MIN_GAP_BYTES + _GAP_BYTES_PER_SLIP * slips * sent
         return cls(packets, sent, heard, seconds, loss, has_gap)
 
     @property
     def missing(self) -> float:
-        """The share of bytes that never arrived, for whatever cause."""
+        """This is the share of bytes that never arrived, for whatever cause."""
         return 1 - self.heard / self.sent
 
 
 class Trial(NamedTuple):
-    """How things stood when a trial began, and the round that was its `cause`."""
+    """A trial lowers the rate, to test whether an overflow caused a loss.
+
+    The fields record the state when the trial began. `cause` is the round that had the loss.
+    """
 
     began: float
     rate: float
     heard_rate: float
     cause: Round
     growth: float
-    is_burst: bool  # that round lost too much for an overflow of its own making
+    is_burst: bool  # That round lost more than an overflow of its own making could explain.
 
-    def is_undecided(self, so_far: Round, stream: bool) -> bool:
-        """In a short round, a path that keeps losing as much could well lose nothing."""
+    def is_undecided(self, so_far: Round, *, stream: bool) -> bool:
+        """Return whether the trial is still too short to judge.
+
+        A path that is as lossy as before could well lose nothing in a short round.
+        """
         if stream:
             expected = self.cause.missing * so_far.sent
-            return 0 < expected < _TELLING_DROPS and so_far.sent < _LONGEST_STREAM_TRIAL
+            return 0 < expected < _TRIAL_EXPECTED_DROPS and so_far.sent < _MAX_TRIAL_BYTES
         loss = self.cause.loss
-        enough = min(_LONGEST_TRIAL, _TELLING_LOSSES / max(loss, 1 / _LONGEST_TRIAL))
+        enough = min(_MAX_TRIAL_PACKETS, _TRIAL_EXPECTED_LOSSES / max(loss, 1 / _MAX_TRIAL_PACKETS))
         return so_far.packets < enough and self.stopped_loss(so_far.loss * so_far.packets / enough)
 
     def stopped_loss(self, loss: float) -> bool:
-        return loss < self.cause.loss / _CURED
+        return loss < self.cause.loss / _CURED_LOSS_RATIO
 
     def stopped_drops(self, ended: Round) -> bool:
-        return ended.missing < self.cause.missing / _CURED
+        return ended.missing < self.cause.missing / _CURED_LOSS_RATIO

@@ -1,21 +1,31 @@
-"""How long to wait: the RTT and probe timeout of RFC 9002, and the time until a link gives up."""
+"""This module estimates the RTT and probe timeout as RFC 9002 does, and sets a link's timeout."""
 
 import math
 
 from hamnet.link._trace import Decision, Trace
 
-DEFAULT_TIMEOUT = 30.0  # however quick the line, since people start the two ends by hand
-_BYTE_TIMES = 10_000  # some twenty exchanges under the strongest code
-_ROUND_TRIPS = 60  # each of a few frames, so about as many bytes where a modem hides the rate
+# The default timeout is the longest of these three times.
+# Even a quick line gets this many seconds, because people start the two ends by hand.
+DEFAULT_TIMEOUT = 30.0
+_TIMEOUT_BYTES = 10_000  # These bytes are some twenty exchanges under the strongest code.
+# Each RTT carries a few frames, so this allows about as many bytes where a modem hides the rate.
+_TIMEOUT_RTTS = 60
 
-_SMOOTHING, _VARIATION_SMOOTHING = 8, 4  # the RFC's weights: a new sample counts for one part
-_VARIATIONS = 4  # the RFC's allowance for an answer that is late
-_LEAST_ALLOWANCE = 0.5  # of a round trip: a steady line has no variation, yet frames differ in size
-_PEER_DELAY = 0.03  # seconds for the peer's timers, and an acknowledgement that it puts off
+# These are the RFC's weights. A new sample counts for one part in this many.
+_RTT_SMOOTHING = 8
+_VARIATION_SMOOTHING = 4
+_ALLOWED_VARIATIONS = 4  # The RFC lets an ACK be late by this many times the RTT's variation.
+# An ACK may always be late by this share of the RTT. A steady line has no variation, yet its frames
+# differ in size.
+_MIN_ALLOWANCE_RTTS = 0.5
+_PEER_DELAY = 0.03  # These seconds allow for the peer's timers and for a delayed ACK.
 
 
 class RoundTrip:
-    """In seconds. `smoothed` is a guess, and `least` infinite, until the first sample."""
+    """This class estimates the RTT, in seconds.
+
+    Until the first sample, `smoothed` is a guess and `least` is infinite.
+    """
 
     def __init__(self, guess: float) -> None:
         self.smoothed, self.least = guess, math.inf
@@ -31,29 +41,35 @@ class RoundTrip:
             self.smoothed, self._variation = sample, sample / 2
         self.least = min(self.least, sample)
         self._variation += (abs(sample - self.smoothed) - self._variation) / _VARIATION_SMOOTHING
-        self.smoothed += (sample - self.smoothed) / _SMOOTHING
+        self.smoothed += (sample - self.smoothed) / _RTT_SMOOTHING
         self.probe_timeout = self._probe_timeout()
 
     def probe_timeout_if_held(self, seconds: float) -> float:
-        """For an acknowledgement that may be put off so long. The samples may have been too."""
+        """Return the probe timeout for an ACK that the peer may delay by `seconds`.
+
+        The delay is added to the shortest RTT, because the samples may already include it.
+        """
         return max(self.probe_timeout, self.shortest_or_guess + seconds + _PEER_DELAY)
 
     def _probe_timeout(self) -> float:
-        """How long an acknowledgement may take."""
-        allowance = max(_VARIATIONS * self._variation, _LEAST_ALLOWANCE * self.smoothed)
+        """Return how long an ACK may take."""
+        allowance = max(_ALLOWED_VARIATIONS * self._variation, _MIN_ALLOWANCE_RTTS * self.smoothed)
         return self.smoothed + allowance + _PEER_DELAY
 
 
 class Timeout:
-    """Other waits are shares of `seconds`, so they follow the line too."""
+    """This class holds the time after which a link gives up.
+
+    Other waits are shares of `seconds`, so they adapt to the line too.
+    """
 
     def __init__(self, chosen: float | None, rate: float, trace: Trace) -> None:
         self.follows_line, self._trace = chosen is None, trace
-        self.seconds = self._least = chosen or max(DEFAULT_TIMEOUT, _BYTE_TIMES / rate)
+        self.seconds = self._least = chosen or max(DEFAULT_TIMEOUT, _TIMEOUT_BYTES / rate)
         cause = "the default for this port" if self.follows_line else "the option"
         trace.record(Decision.TIMEOUT, self.seconds, cause)
 
     def on_round_trip(self, least: float) -> None:
         if self.follows_line:
-            self.seconds = max(self._least, _ROUND_TRIPS * least)
+            self.seconds = max(self._least, _TIMEOUT_RTTS * least)
             self._trace.record(Decision.TIMEOUT, self.seconds, "it follows the shortest round trip")

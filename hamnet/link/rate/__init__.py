@@ -1,4 +1,4 @@
-"""How fast to send, and when each write may go."""
+"""This package decides how fast to send, and when each write may go."""
 
 from hamnet.link.rate._pacer import LEAST_PIECE, Pacer, hello_bulk
 from hamnet.link.rate._turn_rate import LEAST_BUFFER

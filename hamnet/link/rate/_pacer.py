@@ -1,11 +1,11 @@
-"""When each write may go, and what the acknowledgements show of the path.
+"""The pacer decides when each write may go, and measures the path from the ACKs.
 
-They carry the receiver's clock and its count of bytes off the line, damaged or not. From these come
-the three things that `_controller` and `_turn_rate` set the rate by:
+An ACK carries the receiver's clock and its count of bytes off the line, damaged or not. These give
+the three measures by which `_controller` and `_turn_rate` set the rate.
 
-- the drain rate: bytes sent between two packets, over the time between their arrivals;
-- the queue, from the one-way delay;
-- bytes that never arrived. Frames lost to noise still arrive, and so do not count.
+The drain rate is the bytes sent between two packets, over the time between their arrivals. The
+queue comes from the one-way delay. The loss is the bytes that never arrived. A frame that noise has
+ruined still arrives, so it does not count as loss.
 """
 
 import math
@@ -16,39 +16,61 @@ from hamnet.link.rate._controller import RateController
 from hamnet.link.rate._turn_rate import TurnRate
 from hamnet.link.wire import HEARD_BITS, RATELESS_STAMP_PLACE, Ack, Report, Sent, nearest
 
-# Starting. The first flight is RFC 9002's initial window, or what a small modem can buffer.
-_FIRST_FRAMES, _MOST_FIRST_BYTES, _FIRST_STREAM_BYTES = 8, 12000, 512
-_FIRST_DATA = 32  # bytes, which no buffer is too small for
-_GUESSED_ROUND_TRIP = 0.25
-_HANDSHAKE_BYTES = 128  # about what crosses the line in the handshake's round trip
-_PAUSE_BYTES = 8  # byte times, after which a radio sends what it has
-_LONGEST_DELAY = 1.25  # seconds each way; the rest of a longer round trip is taken for line time
-_PLAIN_HELLO = 80  # bytes, under the code for any peer
-_NEAR_STATED = (0.5, 1.4)  # if a first rate is this near to the port's, that is most likely right
+# The first flight is RFC 9002's initial window, or what a small modem can buffer.
+_FIRST_FLIGHT_FRAMES = 8
+_MAX_FIRST_FLIGHT_BYTES = 12000
+_FIRST_STREAM_BYTES = 512
+_FIRST_DATA_BYTES = 32  # Every buffer has room for a packet with this much data.
+_GUESSED_RTT = 0.25  # The RTT is taken as at least this many seconds until it is measured.
+_HANDSHAKE_BYTES = 128  # About this many bytes cross the line in the handshake's round trip.
+_RADIO_FLUSH_BYTES = 8  # After a pause of this many byte times, a radio sends what it has.
+# A path delays a byte by at most this many seconds each way. The rest of a longer RTT is taken for
+# transmission time.
+_MAX_ONE_WAY_DELAY = 1.25
+_PLAIN_HELLO_BYTES = 80  # A HELLO is this long under the code that any peer can read.
+# If the first rate is between these shares of the port's rate, the port's is most likely right.
+_MIN_NEAR_STATED_SHARE = 0.5
+_MAX_NEAR_STATED_SHARE = 1.4
 
-_SHORTEST_ROUND = 0.002  # seconds; the event loop's timers are no finer
+# These times are in seconds. The event loop's timers are no finer.
+_SHORTEST_ROUND = 0.002
+_MIN_HANDSHAKE_RTT = 0.002
 
-# The least delay is renewed each epoch, by a pause that drains the queue, as in BBR's ProbeRTT.
-_SHORTEST_EPOCH, _LONGEST_EPOCH = 2.0, 30.0
-_TARGETS_IN_AN_EPOCH = 200  # so that pauses cost 2% at most
-_PACKET_PAUSE, _LONGEST_PAUSE = 4, 0.25  # targets, since other flows fill the queue too; seconds
-_STREAM_PAUSE = 1.5  # times the queue
+# In each epoch, a pause drains the queue and so renews the least delay, as in BBR's ProbeRTT.
+_MIN_EPOCH_SECONDS = 2.0
+_MAX_EPOCH_SECONDS = 30.0
+# An epoch lasts this many target queues, so that pauses cost 2% at most.
+_TARGETS_IN_AN_EPOCH = 200
+# A packet path pauses for this many target queues, because other flows fill the queue too.
+_PACKET_PAUSE_TARGETS = 4
+_MAX_PACKET_PAUSE_SECONDS = 0.25
+_STREAM_PAUSE_QUEUES = 1.5  # A byte stream pauses for this many times its queue.
 
-# Writing.
-LEAST_PIECE, _PIECE_TIME = 48, 0.008  # fits a 64-byte modem buffer, and needs few timers
-_STREAM_SLACK, _PACKET_SLACK = 0.02, 0.004  # seconds of lateness that are made up in a burst
-_WINDOW_GAIN = 2  # round trips in flight, as in BBR
-_SPARE_FRAMES = 3  # in flight beyond that, as BBR's three quanta
-_PAUSE = 4  # a line idle for over one part in this many of a round trip has emptied
+LEAST_PIECE = 48  # A piece of this many bytes fits a 64-byte modem buffer.
+_PIECE_TIME = 0.008  # A piece lasts at least this many seconds, so that few timers are needed.
+# A burst makes up for a write that is late by up to this many seconds.
+_STREAM_SLACK = 0.02
+_PACKET_SLACK = 0.004
+_WINDOW_RTTS = 2  # The window holds this many RTTs of data, as in BBR.
+# Each byte that is known to have arrived lets the window grow by this many bytes.
+_WINDOW_PER_PROVEN_BYTE = 2
+_SPARE_FRAMES = 3  # The window also holds this many frames, like BBR's three quanta.
+_IDLE_RTT_DIVISOR = 4  # A line that is idle for longer than the RTT divided by this has emptied.
 
 
 def hello_bulk(exchange_size: int) -> int:
-    """The most by which strong HELLOs, of this size together, lengthen the round trip."""
-    return max(1, exchange_size // (2 * _PLAIN_HELLO))
+    """Return the largest factor by which strongly coded HELLOs lengthen the RTT.
+
+    `exchange_size` is the size of the two HELLOs together.
+    """
+    return max(1, exchange_size // (2 * _PLAIN_HELLO_BYTES))
 
 
 class Pacer:
-    """Rates are line bytes a second. The next write may go at `ready_at`."""
+    """This class spaces writes at the chosen rate, and limits the bytes in flight.
+
+    Rates are in line bytes a second. The next write may go at `ready_at`.
+    """
 
     def __init__(
         self,
@@ -58,32 +80,34 @@ class Pacer:
         timeout: Timeout,
         trace: Trace,
     ) -> None:
-        round_trip = max(_GUESSED_ROUND_TRIP, _HANDSHAKE_BYTES / stated_rate)
+        round_trip = max(_GUESSED_RTT, _HANDSHAKE_BYTES / stated_rate)
         self._path, self._timeout = Path(packet_size, datagrams, stated_rate, round_trip), timeout
         self._first_flight = _FIRST_STREAM_BYTES
         if packet_size and datagrams:
-            self._first_flight = min(_FIRST_FRAMES * packet_size, _MOST_FIRST_BYTES)
+            self._first_flight = min(_FIRST_FLIGHT_FRAMES * packet_size, _MAX_FIRST_FLIGHT_BYTES)
         elif packet_size:
             self._first_flight = max(1, _FIRST_STREAM_BYTES // packet_size) * packet_size
         self._full_flight = self._first_flight
-        rate = min(stated_rate, self._first_flight / _GUESSED_ROUND_TRIP)
+        rate = min(stated_rate, self._first_flight / _GUESSED_RTT)
         self.turn = TurnRate(stated_rate, rate, self._first_flight)
         self._controller = RateController(self._path, self.turn, rate, trace)
 
         self.ready_at = -math.inf
-        self.sent_by = -math.inf  # when the latest paced write should have left
-        self._burst = 0  # bytes that need not wait
-        self._unpaced = 0  # bytes that were charged since data was last written
-        self._proven_bytes = 0  # up to the end of the latest frame that is known to have arrived
-        self._flight_time = math.inf  # kept, because it is asked for before every frame
+        self.sent_by = -math.inf  # The latest paced write should have left by this time.
+        self._burst = 0  # This many bytes may go without waiting.
+        self._unpaced = 0  # This many bytes of ACKs were charged since data was last written.
+        # This counts the bytes up to the end of the latest frame that is known to have arrived.
+        self._proven_bytes = 0
+        self._flight_time = math.inf  # This is cached, because it is needed before every frame.
         self._latency = math.inf
 
         self._latest: Mark | None = None
         self._round_start: Mark | None = None
         self._round_began = self._epoch_began = -math.inf
         self._in_turn = False
-        self._idled = False  # in this round, so it measures the writer and not the line
-        self.saw_gap = False  # before the latest timed packet: many bytes never arrived
+        # If the writer idled in this round, the round measures the writer and not the line.
+        self._idled = False
+        self.saw_gap = False  # Many bytes went missing just before the latest timed packet.
 
     @property
     def rate(self) -> float:
@@ -91,7 +115,7 @@ class Pacer:
 
     @property
     def confirmed_rate(self) -> float:
-        """The line has been seen to carry this much."""
+        """The line has been seen to carry this rate."""
         return self.turn.confirmed_rate
 
     @property
@@ -112,7 +136,7 @@ class Pacer:
 
     @property
     def may_overflow_modem(self) -> bool:
-        """Whether a frame that is written whole may come faster than a small buffer empties."""
+        """This is true if a frame written whole may come faster than a small buffer empties."""
         is_stream = self._path.is_serial and not self._path.packet_size
         return is_stream and not (self.bare_wire or self.turn.keeps_up_with_port)
 
@@ -130,33 +154,39 @@ class Pacer:
 
     @property
     def latency(self) -> float:
-        """From the last byte of a frame until the first of its answer."""
+        """This is the time from the last byte of a frame until the first byte of its answer."""
         return min(self._latency, self.round_trip.shortest_or_guess)
 
     def window(self, frame_size: int, held_bytes: int) -> float:
-        """A bound on the bytes in flight, for when acknowledgements stop.
+        """Return the limit on the bytes in flight, which matters when ACKs stop.
 
-        The peer may put one off for `held_bytes`.
+        The peer may delay an ACK until `held_bytes` have arrived.
         """
         paced = self.rate * self._flight_time + _SPARE_FRAMES * frame_size + held_bytes
-        return min(paced, self._first_flight + _WINDOW_GAIN * self._proven_bytes) + self._burst
+        return (
+            min(paced, self._first_flight + _WINDOW_PER_PROVEN_BYTE * self._proven_bytes)
+            + self._burst
+        )
 
     def frames_allowed(self, size: int, room: float, now: float) -> int:
-        """How many of this size may go at once, with this `room` left in the window."""
+        """Return how many frames of `size` may go at once, with `room` bytes left in the window."""
         if self._burst or now < self.ready_at:
             return 0
         return min(math.ceil(room / size), 1 + int((now - self.ready_at) * self.rate / size))
 
     @property
     def first_data(self) -> float:
-        """The most data in a packet that starts a flight. Measuring starts once one has arrived."""
-        return math.inf if self._latest or self._path.datagrams else _FIRST_DATA
+        """This is the most data in a packet that starts a flight.
+
+        It is small until a packet has arrived, because measuring starts only then.
+        """
+        return math.inf if self._latest or self._path.datagrams else _FIRST_DATA_BYTES
 
     def piece(self, size: int, *, timed_at_start: bool) -> int:
-        """How much of the `size` bytes left of a frame to write now.
+        """Return how many of a frame's remaining `size` bytes to write now.
 
-        A modem with a small buffer needs a frame paced within itself. The odd piece goes at the
-        end that is not timed, so that every timed piece is alike.
+        A modem with a small buffer needs each frame to be paced in pieces. The odd-sized piece goes
+        at the end that is not timed, so that all timed pieces are alike.
         """
         if self._path.packet_size:
             return size
@@ -164,31 +194,33 @@ class Pacer:
         return min(size, step) if timed_at_start else size % step or step
 
     def start(self, round_trip: float, exchange_size: int, now: float, *, answers: bool) -> None:
-        """Begin from the handshake's round trip, or again from a shorter one."""
+        """Set the first rate from the handshake's RTT, or set it again from a shorter RTT."""
         if self._latest or round_trip >= self.round_trip.least:
             return
         again, stated_rate = self.round_trip.least < math.inf, self._path.stated_rate
         self._path.restart_round_trip(round_trip)
         self._latency = max(0.0, round_trip - exchange_size / stated_rate)
-        seconds = max(round_trip, _SHORTEST_ROUND)
-        # The whole round trip may have been line time, and the first flight must not time out.
+        seconds = max(round_trip, _MIN_HANDSHAKE_RTT)
+        # The whole RTT may have been transmission time, and the first flight must not time out.
         sure_to_leave = int(_HANDSHAKE_BYTES / seconds * self._timeout.seconds / 2)
         self._first_flight = min(self._full_flight, max(_FIRST_STREAM_BYTES, sure_to_leave))
         self._guess_rate(seconds, exchange_size)
-        # The answer to that HELLO goes first, and data behind it could overflow a small buffer.
-        answer_size = (answers and not self._path.datagrams) * (exchange_size / 2 + _PAUSE_BYTES)
+        # The answer to the peer's HELLO goes first. Data behind it could overflow a small buffer.
+        answer_size = (answers and not self._path.datagrams) * (
+            exchange_size / 2 + _RADIO_FLUSH_BYTES
+        )
         answered_at = now + answer_size / self.rate
         self.ready_at = min(self.ready_at, answered_at) if again else answered_at
         self._update_flight_time()
 
     def _guess_rate(self, round_trip: float, exchange_size: int) -> None:
-        """A first flight in a round trip, unless that is more than the line could carry."""
-        stated_rate, line_time = self._path.stated_rate, round_trip - 2 * _LONGEST_DELAY
+        """Guess one first flight in each RTT, unless that is more than the line could carry."""
+        stated_rate, line_time = self._path.stated_rate, round_trip - 2 * _MAX_ONE_WAY_DELAY
         most_rate = exchange_size / line_time if line_time > 0 else math.inf
         plausible = min(most_rate, max(stated_rate, _HANDSHAKE_BYTES / round_trip))
         rate = min(hello_bulk(exchange_size) * self._full_flight / round_trip, plausible)
         self.turn.start(min(rate, exchange_size / round_trip), most_rate)
-        low, high = _NEAR_STATED
+        low, high = _MIN_NEAR_STATED_SHARE, _MAX_NEAR_STATED_SHARE
         near_stated = low * stated_rate < rate < high * stated_rate
         self._controller.start(rate, "a guess from the handshake", near_stated=near_stated)
         if (near_stated and most_rate >= stated_rate) or self.bare_wire:
@@ -201,7 +233,7 @@ class Pacer:
 
     def _update_flight_time(self) -> None:
         trip, queue = self.round_trip, self._controller.target_queue
-        self._flight_time = max(_WINDOW_GAIN * (trip.least + queue), trip.smoothed)
+        self._flight_time = max(_WINDOW_RTTS * (trip.least + queue), trip.smoothed)
 
     def on_write(self, size: int, now: float) -> None:
         self._charge(size, now)
@@ -215,48 +247,53 @@ class Pacer:
         self._burst -= free
 
     def allow_burst(self) -> None:
-        """A sender that has not been filling the path may send a first flight's worth at once."""
+        """Let a sender that has not been filling the path send a first flight's worth at once."""
         self._burst = self._full_flight
 
     def on_unpaced(self, size: int, frame_size: int, now: float) -> None:
-        """An acknowledgement goes at once, and data makes way for it, but never by over a frame."""
+        """Charge for an ACK, which goes at once. ACKs delay data by at most one frame's time."""
         charged = min(size, frame_size - self._unpaced)
         if charged > 0:
             self._charge(charged, now)
             self._unpaced += charged
 
     def on_idle_junk(self) -> None:
-        """A bare wire is as fast as its port."""
+        """Note junk on the idle line. It shows a bare wire, which is as fast as its port."""
         if not (self._path.heard_idle_junk or self.has_queue or self._path.depth < 1):
             self._controller.take_stated_rate("junk on the idle line shows a bare wire")
             self.turn.on_proven(self.rate)
         self._path.on_idle_junk()
 
     def on_idle(self) -> None:
-        """There was room to send and nothing to put in it."""
+        """Note that there was room to send, but no data."""
         self._idled = True
 
     def on_resume(self, total: int, now: float) -> None:
-        """Sending starts on an empty line: measure from here, not from before the pause."""
+        """Note that sending starts on an empty line, so that the round leaves out the pause."""
         self._in_turn = False
         if self._controller.trial and not self._idled:
-            return  # it is slow enough to empty the line, and would never have its round
-        if self._round_start and self._round_began < now - self.round_trip.smoothed / _PAUSE:
+            # A trial is slow enough to empty the line, so restarting its round would never let it
+            # end.
+            return
+        if (
+            self._round_start
+            and self._round_began < now - self.round_trip.smoothed / _IDLE_RTT_DIVISOR
+        ):
             self._measure_from(total, now)
 
     def on_turn(self, total: int, now: float) -> None:
-        """A turn starts on a half-duplex line. It is a round by itself."""
+        """Start a turn on a half-duplex line. Each turn is a round by itself."""
         self._in_turn, self.ready_at = True, now
         self._controller.on_turn()
         self._measure_from(total, now)
 
-    def on_turn_unanswered(self, goes_on: bool) -> None:
+    def on_turn_unanswered(self, *, goes_on: bool) -> None:
         self._controller.set_rate(
-            self.turn.on_unanswered(self.rate, goes_on), "a turn drew no answer"
+            self.turn.on_unanswered(self.rate, goes_on=goes_on), "a turn drew no answer"
         )
 
     def plan_turn(self, seconds: float) -> float:
-        """Set the rate for a turn of at most so long, and return its bytes."""
+        """Set the rate for a turn of at most `seconds`, and return how many bytes it may have."""
         if (rate := self.turn.first_rate(self.rate)) > self.rate:
             self._path.delay.assume_fast_line()
         self._controller.set_rate(rate, "a first turn goes as fast as the line could be")
@@ -273,7 +310,7 @@ class Pacer:
             self._idled = False
 
     def on_silence(self, in_flight: int) -> None:
-        """Nothing at all came back in time. That is our doing only if much was sent."""
+        """Note that nothing came back in time. The rate is to blame only if much was in flight."""
         if in_flight >= self._first_flight / 2:
             self._controller.on_silence()
             self._update_flight_time()
@@ -283,7 +320,8 @@ class Pacer:
         self.round_trip.add(now - sent.at)
         self._proven_bytes = sent.total + sent.untimed
         previous, self._latest = self._latest, (mark := self._mark(sent, ack))
-        if not previous and is_probe and sent.total > self._first_flight:  # and no data has come
+        # If the first packet to arrive is a probe, the data before it was lost.
+        if not previous and is_probe and sent.total > self._first_flight:
             slower = max(min(self.rate, self.turn.confirmed_rate), self.rate / 2)
             controller.set_rate(slower, "the whole first flight was lost")
         rate, span_rate = self.rate, self._look_at_span(previous, mark, ack.report)
@@ -295,22 +333,23 @@ class Pacer:
         self._update_flight_time()
 
     def _mark(self, sent: Sent, ack: Ack) -> Mark:
-        path, doubt = self._path, 0.0
+        path, fast_line_shift = self._path, 0.0
         # A short frame arrives sooner, which is no sign of a shorter queue.
         if path.packet_size:
-            spared = max(0, path.packet_size - sent.size)
-            head_start = spared / path.stated_rate
-            if path.radio_packet and not self._in_turn:  # it crosses the port, and then the air
-                head_start += spared / min(self.rate, path.stated_rate)
+            shortfall = max(0, path.packet_size - sent.size)
+            head_start = shortfall / path.stated_rate
+            # A radio's packet crosses the port, and then the air.
+            if path.radio_packet and not self._in_turn:
+                head_start += shortfall / min(self.rate, path.stated_rate)
         else:
             head_start = max(0, LEAST_PIECE - sent.size) / self.rate
-            doubt = head_start * max(0.0, 1 - self.rate / path.stated_rate)
+            fast_line_shift = head_start * max(0.0, 1 - self.rate / path.stated_rate)
         # A packet arrives whole, whichever of its bytes is timed.
         rest = sent.untimed if path.packet_size else 0
         total, heard = sent.total + rest, ack.heard + rest
         if latest := self._latest:
             heard = nearest(heard, latest.heard + total - latest.total, HEARD_BITS)
-        arrival = path.delay.add(sent.timed_at - head_start, ack.stamp, doubt)
+        arrival = path.delay.add(sent.timed_at - head_start, ack.stamp, fast_line_shift)
         return Mark(sent.number, total, heard, arrival)
 
     def _look_at_span(self, start: Mark | None, end: Mark, report: int) -> float:
@@ -322,7 +361,7 @@ class Pacer:
         return self.turn.on_span(span, self.rate, self._path.delay.latest_queue)
 
     def _advance_round(self, latest: Mark, sent: Sent, report: int, now: float) -> None:
-        """A round ends with the first packet that was sent after it began."""
+        """End the round if this packet was sent after the round began."""
         controller = self._controller
         # A frame that is timed at its start only marks the place where sending resumed.
         if self._round_start and latest.total - self._round_start.total > RATELESS_STAMP_PLACE:
@@ -330,34 +369,36 @@ class Pacer:
                 return
             ended = controller.round_between(self._round_start, latest, Report.unpack(report).slips)
             if controller.trial and controller.trial.is_undecided(
-                ended, not self._path.packet_size
+                ended, stream=not self._path.packet_size
             ):
                 return
-            self._end_round(ended, sent.end == sent.start, now)
-            if controller.trial:  # it has just begun, and its round starts with its first packet
+            self._end_round(ended, now, stalled=sent.end == sent.start)
+            # A trial has just begun, and its round starts with its first packet.
+            if controller.trial:
                 self._round_start = None
                 return
             self._renew_least_delay(now)
         self._round_start, self._round_began, self._idled = latest, now, False
         self._path.delay.start_round()
 
-    def _end_round(self, ended: Round, stalled: bool, now: float) -> None:
-        # A trickle fills no queue, so its losses and delays are not its doing.
+    def _end_round(self, ended: Round, now: float, *, stalled: bool) -> None:
+        # A trickle of data fills no queue, so it did not cause the round's losses or delays.
         if self._idled and ended.sent < self._first_flight / 2 and not self._controller.trial:
             self._controller.skip_round()
         elif self._in_turn and not self._controller.trial:
             self._controller.end_turn(ended)
         else:
-            self._controller.end_round(ended, self._idled, stalled, now)
+            self._controller.end_round(ended, now, idled=self._idled, stalled=stalled)
 
     def _renew_least_delay(self, now: float) -> None:
-        """Now and then, let an old minimum go, and drain the queue to see a new one."""
+        """Once an epoch, expire the oldest minimum delay, and drain the queue to see a new one."""
         target = self._controller.target_queue
         if self._path.packet_size:
-            epoch = min(_LONGEST_EPOCH, max(_SHORTEST_EPOCH, _TARGETS_IN_AN_EPOCH * target))
-            pause = min(_PACKET_PAUSE * target, _LONGEST_PAUSE)
+            epoch = min(_MAX_EPOCH_SECONDS, max(_MIN_EPOCH_SECONDS, _TARGETS_IN_AN_EPOCH * target))
+            pause = min(_PACKET_PAUSE_TARGETS * target, _MAX_PACKET_PAUSE_SECONDS)
         else:
-            epoch, pause = _LONGEST_EPOCH, _STREAM_PAUSE * min(self._path.delay.queue, target)
+            epoch = _MAX_EPOCH_SECONDS
+            pause = _STREAM_PAUSE_QUEUES * min(self._path.delay.queue, target)
         if now > self._epoch_began + epoch:
             if not self._idled and self._epoch_began > -math.inf:
                 self.ready_at = max(self.ready_at, now) + pause
