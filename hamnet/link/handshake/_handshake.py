@@ -48,6 +48,11 @@ class Phase(IntEnum):
     CONFIRMED = 3  # The peer has committed too.
 
 
+# A member of an enum is slow to look up, and these two are used for each packet.
+_COMMITTED = Phase.COMMITTED
+_CONFIRMED = Phase.CONFIRMED
+
+
 class Handshake:
     """Finds the peer, learns its id and capabilities, and measures the first RTT.
 
@@ -93,12 +98,12 @@ class Handshake:
     @property
     def established(self) -> bool:
         """Whether this end has committed to a peer."""
-        return self._phase >= Phase.COMMITTED
+        return self._phase >= _COMMITTED
 
     @property
     def confirmed(self) -> bool:
         """Whether both ends are known to have committed."""
-        return self._phase >= Phase.CONFIRMED
+        return self._phase >= _CONFIRMED
 
     def _advance(self, phase: Phase) -> None:
         """Move on to this phase, unless the handshake has already reached or passed it."""
