@@ -222,6 +222,7 @@ class Link:
             duplex=self._duplex,
             stats=self.stats,
             on_frame=on_frame,
+            on_established=self._save_estimates,
         )
 
     @property
@@ -430,10 +431,16 @@ class Link:
 
     def _on_duplex_change(self, collided: bool, now: float) -> None:
         """This end has started or stopped taking turns. The next ACK tells the peer."""
-        if collided:
+        if collided:  # What the collisions did says nothing of the line.
+            self._error_estimate.roll_back()
+            self._pacer.roll_back()
             self._outgoing.give_up_blocks()  # A collision leaves too little of a block to repair.
             self._handshake.put_off(max(now, self._duplex.free_at))
-        self._pacer.on_duplex_change()
+        self._save_estimates()
         self._acks.on_progress()
         self._acks.hurry()
         self._probes.forget_silence()
+
+    def _save_estimates(self) -> None:
+        self._error_estimate.save()
+        self._pacer.save()

@@ -16,6 +16,7 @@ from hamnet.link.rate import Pacer
 _MAX_TRUST = 3.0  # A sign of full duplex outweighs this many signs of collision.
 # The handshake's test earns less trust, because its two frames may miss each other.
 _TESTED_TRUST = 2.0
+_NEAR_TRUST = 0.25  # A frame earns this much if it came at about the time that this end sent.
 _MAX_ACK_DELAY = 0.075  # The peer may delay an ACK by this many seconds.
 _MIN_GARBLED_BYTES = 20  # This is about the size of the shortest frame.
 # The receiver holds back this many bytes before it skips them, because they may begin a header.
@@ -104,6 +105,8 @@ class Collisions:
             return
         elif self._was_garbled or (self._packets > 1 and began > answer_due + _MAX_ACK_DELAY):
             self._count_sign("the peer is heard only when this end pauses")
+        elif 2 * self._near_bytes > size:
+            self._trust = min(_MAX_TRUST, self._trust + _NEAR_TRUST)
         self._start_afresh()
 
     def on_overlap_survived(self) -> None:

@@ -81,6 +81,7 @@ class ErrorEstimate:
     """
 
     def __init__(self) -> None:
+        self._saved: dict[str, object] = {}
         self._flips, self._bits = 0.0, 1.0
         self._recent_flips = self._recent_bits = 0.0
         self._lull = self._before_lull = _NOTHING
@@ -92,6 +93,13 @@ class ErrorEstimate:
         # This frame failed, and the start of the next one will show why.
         self._unexplained: Reception | None = None
         self._gaps_until = 0  # Before this offset, a failure is most likely another gap.
+
+    def save(self) -> None:
+        self._saved = {name: value for name, value in vars(self).items() if name != "_saved"}
+
+    def roll_back(self) -> None:
+        """Forget all that has been observed since `save`."""
+        vars(self).update(self._saved)
 
     def report(self) -> Report:
         """Return the estimate that is sent to the peer.

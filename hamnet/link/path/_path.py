@@ -80,6 +80,9 @@ class Path:
     def on_idle_junk(self) -> None:
         self.heard_idle_junk = True
 
+    def forget_overflows(self) -> None:
+        self.depth = 1.0
+
     def on_overflow(self) -> None:
         cut = _DATAGRAM_DEPTH_CUT if self.datagrams else _DEPTH_CUT
         self.depth = max(_MIN_DEPTH, cut * self.depth)

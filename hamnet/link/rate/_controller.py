@@ -77,7 +77,7 @@ class RateController:
 
     def __init__(self, path: Path, turn: TurnRate, rate: float, trace: Trace) -> None:
         self._path, self._turn, self._trace = path, turn, trace
-        self.rate = rate
+        self.rate = self._saved_rate = rate
         self.trial: Trial | None = None
         self._earlier_rate = math.inf  # The packets of this round were sent at this rate.
         self._growth = _STARTUP_GROWTH
@@ -121,6 +121,13 @@ class RateController:
         """Every change of the rate passes through here."""
         self.rate = rate
         self._trace.record(Decision.RATE, rate, cause)
+
+    def save(self) -> None:
+        self._saved_rate = self.rate
+
+    def roll_back(self) -> None:
+        self.set_rate(self._saved_rate, "the recent losses were collisions")
+        self.trial, self._usual_loss = None, UsualLoss()
 
     def on_silence(self) -> None:
         self.set_rate(max(MIN_RATE, self.rate / 2), "a flight and a probe drew no answer")

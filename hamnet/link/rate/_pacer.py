@@ -103,6 +103,8 @@ class Pacer:
 
         self._latest: Mark | None = None
         self._round_start: Mark | None = None
+        # This is the latest mark too, unless frames have collided since.
+        self._span_start: Mark | None = None
         self._round_began = self._epoch_began = -math.inf
         self._in_turn = False
         # If the writer idled in this round, the round measures the writer and not the line.
@@ -228,8 +230,16 @@ class Pacer:
         if self.bare_wire:
             self.turn.on_proven(self.rate)
 
-    def on_duplex_change(self) -> None:
+    def save(self) -> None:
+        """Note the state to roll back to. Call this when the link opens, or its duplex changes."""
+        self._controller.save()
         self._in_turn = False
+
+    def roll_back(self) -> None:
+        """Forget the losses since `save`, because they were collisions."""
+        self._controller.roll_back()
+        self._path.forget_overflows()
+        self._round_start, self._span_start = self._latest, None
 
     def _update_flight_time(self) -> None:
         trip, queue = self.round_trip, self._controller.target_queue
@@ -320,12 +330,12 @@ class Pacer:
         controller, is_probe = self._controller, sent.end == sent.start
         self.round_trip.add(now - sent.at)
         self._proven_bytes = sent.total + sent.untimed
-        previous, self._latest = self._latest, (mark := self._mark(sent, ack))
+        is_first, self._latest = self._latest is None, (mark := self._mark(sent, ack))
         # If the first packet to arrive is a probe, the data before it was lost.
-        if not previous and is_probe and sent.total > self._first_flight:
+        if is_first and is_probe and sent.total > self._first_flight:
             slower = max(min(self.rate, self.turn.confirmed_rate), self.rate / 2)
             controller.set_rate(slower, "the whole first flight was lost")
-        rate, span_rate = self.rate, self._look_at_span(previous, mark, ack.report)
+        rate, span_rate = self.rate, self._look_at_span(mark, ack.report)
         if not controller.trial or sent.timed_at > controller.trial.began:
             self._advance_round(mark, sent, ack.report, now)
         if self._in_turn and span_rate < rate:
@@ -353,7 +363,8 @@ class Pacer:
         arrival = path.delay.add(sent.timed_at - head_start, ack.stamp, fast_line_shift)
         return Mark(sent.number, total, heard, arrival)
 
-    def _look_at_span(self, start: Mark | None, end: Mark, report: int) -> float:
+    def _look_at_span(self, end: Mark, report: int) -> float:
+        start, self._span_start = self._span_start, end
         self.saw_gap = False
         if not start or not self._path.is_serial or self.bare_wire or end.total <= start.total:
             return self.rate

@@ -39,6 +39,8 @@ _PACKET = (
 
 @dataclass(kw_only=True, eq=False)
 class Dispatcher:
+    """`on_established` is called once the frame that completes the handshake has been handled."""
+
     hello_handler: HelloHandler
     data_handler: DataHandler
     ack_handler: AckHandler
@@ -53,6 +55,7 @@ class Dispatcher:
     duplex: Duplex
     stats: Stats
     on_frame: Callable[[Reception], object] | None
+    on_established: Callable[[], object]
 
     _foreign_bytes: int = field(default=0, init=False)  # These were in other connections' frames.
     _last_frame_end: int = field(default=0, init=False)
@@ -71,6 +74,7 @@ class Dispatcher:
         if frame.outcome != DELIVERED:
             self._on_failure(frame, now)
             return
+        was_established = self.handshake.established
         arrival = line_bytes - self._foreign_bytes, at
         if isinstance(frame, BriefReception):
             for packet in reversed(frame.packets):
@@ -88,6 +92,8 @@ class Dispatcher:
             self.coding.on_marker_heard()
         if self.handshake.established:
             self.watchdog.on_heard(now)
+            if not was_established:
+                self.on_established()
 
     def _on_failure(self, frame: Reception, now: float) -> None:
         self.error_estimate.observe(frame)
