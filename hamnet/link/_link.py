@@ -381,7 +381,8 @@ class Link:
         """Take bytes from the carrier."""
         handshake = self._handshake
         self._trace.now = now
-        self._duplex.on_bytes(data, now)
+        if self._duplex.is_active:
+            self._duplex.on_bytes(data, now)
         self._diagnosis.on_bytes(data)
         for frame in self._reading.read(data, now):
             self._dispatcher.take(frame, now, frame.offset + frame.size, now)

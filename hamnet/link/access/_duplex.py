@@ -75,6 +75,8 @@ class Duplex:
         self._may_change = collisions is not None and options.half_duplex is None
         self._free = PresumedFullDuplex(air, overlap) if self._may_change else FullDuplex()
         self._trace = trace
+        # If this is false, the ends never take turns, and need not report what they receive.
+        self.is_active = collisions is not None or bool(options.half_duplex)
         cause = "the default" if options.half_duplex is None else "the option"
         self._set_policy(cause, takes_turns=bool(options.half_duplex))
         self._period, self._period_end = _FIRST_PERIOD, math.inf
@@ -140,7 +142,7 @@ class Duplex:
         return is_stuck and self._collisions is not None and self._collisions.are_evident
 
     def on_write(self, size: int, now: float) -> None:
-        if self._collisions or self.takes_turns:
+        if self.is_active:
             self._air.on_write(size, now)
         if self._collisions:
             self._collisions.on_write(size, now)
@@ -152,7 +154,7 @@ class Duplex:
             self._collisions.on_data_sent(size, now)
 
     def on_bytes(self, data: bytes, now: float) -> None:
-        if self._collisions or self.takes_turns:
+        if self.is_active:
             count = self._air.on_bytes(data, now)
             if not self._handshake.heard_echo or now > self._air.left_at:
                 self._waiting.on_bytes(count)

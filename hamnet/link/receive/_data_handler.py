@@ -47,8 +47,9 @@ class DataHandler:
         acks.on_data(frame_size, self.pacer.round_trip.least, busy_rate, now)
         if is_first or not is_probe:
             acks.on_progress()
-        is_new = advanced or (has_gap and not is_probe)
-        self.duplex.on_data(len(data), now, is_probe=is_probe, is_new=is_new, is_next=is_next)
+        if self.duplex.is_active:
+            is_new = advanced or (has_gap and not is_probe)
+            self.duplex.on_data(len(data), now, is_probe=is_probe, is_new=is_new, is_next=is_next)
 
         # The peer must hear at once of a new gap, and that it is repeating itself. An end that is
         # busy with its own data reports an old gap only with its usual ACKs.

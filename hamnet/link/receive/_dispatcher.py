@@ -118,10 +118,12 @@ class Dispatcher:
             self.probes.forget_silence()  # The peer answers no probe until it has committed.
         if kind is None or not handshake.admit(connection, frame.code) or self.lifecycle.finished:
             return False
-        self.duplex.on_frame(frame, now)
+        if may_take_turns := self.duplex.is_active:
+            self.duplex.on_frame(frame, now)
         if kind in (DATA, FIN):
             self.data_handler.on_data(packet, frame.size, arrival, now, is_fin=kind == FIN)
-            self.duplex.on_packet(frame, now, is_probe=len(packet) == DATA_FORMAT.size)
+            if may_take_turns:
+                self.duplex.on_packet(frame, now, is_probe=len(packet) == DATA_FORMAT.size)
         elif kind in (ACK, BLOCK_ACK):
             self.ack_handler.on_ack(Ack.unpack(packet), frame, now)
         elif kind == BUNDLE:
