@@ -26,7 +26,7 @@ from hamnet.link.access import Duplex
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
 from hamnet.link.lifecycle import Diagnosis, Ending, Event, Farewell, Lifecycle, State, Watchdog
-from hamnet.link.path import LARGEST_PACKET, ErrorEstimate, Timeout
+from hamnet.link.path import LARGEST_PACKET, ErrorEstimate, PathModel, Timeout
 from hamnet.link.rate import Pacer
 from hamnet.link.receive import AckHandler, DataHandler, Dispatcher, HelloHandler
 from hamnet.link.send import FrameWriter, Packer, PacketBuilder, Runs, Scheduler
@@ -72,8 +72,9 @@ class Link:
         timeout = self._timeout = Timeout(options.timeout, rate, trace)
         self._error_estimate = ErrorEstimate()
         packet_size = cap if datagrams or options.max_frame else None
-        self._pacer = Pacer(packet_size, datagrams, rate, timeout, trace)
-        self._coding = Coding(cap, options.fixed_code, datagrams, trace)
+        path = self._path = PathModel(rate, packet_size, is_shared=datagrams)
+        self._pacer = Pacer(path, timeout, trace)
+        self._coding = Coding(cap, options.fixed_code, datagrams, path, self._pacer, trace)
 
         self._parity, self._probes = ParitySender(), Probes(timeout)
         self._outgoing = SendBuffer(own_id, self._coding, self._parity, reorders=datagrams)
@@ -98,7 +99,7 @@ class Link:
         )
         self._duplex = Duplex(
             options=options,
-            port_rate=rate,
+            path=path,
             handshake=self._handshake,
             pacer=self._pacer,
             coding=self._coding,
@@ -118,7 +119,7 @@ class Link:
             handshake=self._handshake,
             outgoing=self._outgoing,
             acks=self._acks,
-            pacer=self._pacer,
+            path=self._path,
             coding=self._coding,
             duplex=self._duplex,
             stats=self.stats,
@@ -133,6 +134,7 @@ class Link:
             acks=self._acks,
             probes=self._probes,
             parity=self._parity,
+            path=self._path,
             pacer=self._pacer,
             coding=self._coding,
             duplex=self._duplex,
@@ -141,6 +143,7 @@ class Link:
         writer = FrameWriter(
             handshake=self._handshake,
             outgoing=self._outgoing,
+            path=self._path,
             pacer=self._pacer,
             duplex=self._duplex,
             stats=self.stats,
@@ -170,6 +173,7 @@ class Link:
             acks=self._acks,
             probes=self._probes,
             parity=self._parity,
+            path=self._path,
             pacer=self._pacer,
             coding=self._coding,
             duplex=self._duplex,
@@ -183,6 +187,7 @@ class Link:
             timeout=self._timeout,
             acks=self._acks,
             probes=self._probes,
+            path=self._path,
             pacer=self._pacer,
             coding=self._coding,
             duplex=self._duplex,
@@ -192,6 +197,7 @@ class Link:
             incoming=self._incoming,
             outgoing=self._outgoing,
             acks=self._acks,
+            path=self._path,
             pacer=self._pacer,
             duplex=self._duplex,
         )
@@ -199,6 +205,7 @@ class Link:
             outgoing=self._outgoing,
             probes=self._probes,
             parity=self._parity,
+            path=self._path,
             pacer=self._pacer,
             coding=self._coding,
             duplex=self._duplex,
@@ -222,7 +229,7 @@ class Link:
             duplex=self._duplex,
             stats=self.stats,
             on_frame=on_frame,
-            on_established=self._save_estimates,
+            on_established=self._error_estimate.save,
         )
 
     @property
@@ -252,7 +259,7 @@ class Link:
     @property
     def round_trip(self) -> float:
         """The shortest round trip so far, in seconds."""
-        return self._pacer.round_trip.least
+        return self._path.round_trip.least
 
     @property
     def timeout(self) -> float:
@@ -372,8 +379,8 @@ class Link:
         self._wait = self._scheduler.waits_for
         if self.established and (now >= self._stats_due or self.finished):
             self._stats_due = now + _STATS_INTERVAL
-            stats.round_trip = self._pacer.round_trip.smoothed
-            stats.line_rate = self._pacer.confirmed_rate
+            stats.round_trip = self._path.round_trip.smoothed
+            stats.line_rate = self._path.rate.confirmed
             stats.code, stats.takes_turns = self._coding.code_name, self._duplex.takes_turns
             self.airtime.show_in(stats, stats.line_rate)
 
@@ -387,7 +394,7 @@ class Link:
         for frame in self._reading.read(data, now):
             self._dispatcher.take(frame, now, frame.offset + frame.size, now)
         if self._reading.reader.idle_junk:
-            self._pacer.on_idle_junk()
+            self._path.on_idle_junk()
         if not handshake.confirmed and handshake.on_noise(self.stats, now):
             self._duplex.on_garbled_hello(now)
 
@@ -406,7 +413,7 @@ class Link:
         elif self._farewell.given_up(now):
             self._ending.finish(None)
         self._outgoing.detect_losses(now)
-        self._acks.review_report(self._pacer.round_trip.probe_timeout, now)
+        self._acks.review_report(self._path.round_trip.probe_timeout, now)
 
     def _on_peer_found(self) -> None:
         handshake, peer = self._handshake, self._handshake.peer_capabilities
@@ -434,14 +441,10 @@ class Link:
         """This end has started or stopped taking turns. The next ACK tells the peer."""
         if collided:  # What the collisions did says nothing of the line.
             self._error_estimate.roll_back()
-            self._pacer.roll_back()
+            self._path.on_collisions()
             self._outgoing.give_up_blocks()  # A collision leaves too little of a block to repair.
             self._handshake.put_off(max(now, self._duplex.free_at))
-        self._save_estimates()
+        self._error_estimate.save()
         self._acks.on_progress()
         self._acks.hurry()
         self._probes.forget_silence()
-
-    def _save_estimates(self) -> None:
-        self._error_estimate.save()
-        self._pacer.save()

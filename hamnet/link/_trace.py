@@ -9,13 +9,17 @@ from enum import Enum
 
 logger = logging.getLogger("hamnet.link")
 
-_NOTABLE_CHANGE = 0.05  # A number is recorded again once it has changed by this share.
+# A number is recorded again once it has changed by this share. The queue varies with every sample,
+# so it has a larger one.
+_NOTABLE_CHANGE = 0.05
+_NOTABLE_QUEUE_CHANGE = 0.5
 
 
 class Decision(Enum):
     """Each value is the decision's name in a record, and the format and unit of its amounts."""
 
     RATE = "rate", ",.0f", " bytes/s"
+    QUEUE = "queue", ",.0f", " bytes"
     CODE = "code", "", ""
     FRAME_SIZE = "frame size", ",", " bytes"
     TURNS = "turns", "", ""
@@ -37,7 +41,7 @@ class Trace:
 
     def record(self, decision: Decision, new: float | str, cause: str) -> None:
         """Nothing is recorded if the value is about the same as in the last record of its kind."""
-        if not self.is_on or _is_about_equal(old := self._latest.get(decision), new):
+        if not self.is_on or _is_about_equal(decision, old := self._latest.get(decision), new):
             return
         self._latest[decision] = new
         name, spec, unit = decision.value
@@ -53,7 +57,8 @@ class Trace:
         )
 
 
-def _is_about_equal(old: float | str | None, new: float | str) -> bool:
+def _is_about_equal(decision: Decision, old: float | str | None, new: float | str) -> bool:
     if old is None or isinstance(old, str) or isinstance(new, str):
         return old == new
-    return abs(new - old) <= _NOTABLE_CHANGE * old
+    share = _NOTABLE_QUEUE_CHANGE if decision is Decision.QUEUE else _NOTABLE_CHANGE
+    return abs(new - old) <= share * old

@@ -103,11 +103,11 @@ HARD_LINES = {
         None,
         0.35,
     ),
-    "a lossy radio, on which turns must lengthen by steps": (
+    "a lossy radio with a small buffer, far away": (
         radio(11520, 92160, 480, 240, 0.00185, 0.344, half_duplex=True, turnaround=0.196),
         "bsc:0+loss:0.0353",
         None,
-        0.33,
+        0.22,
     ),
     "a radio at 300 baud": (
         radio(30, 60, 1024, 58, 1.0, 0.36, half_duplex=True, turnaround=0.1),

@@ -7,7 +7,7 @@ import pytest
 from samples import noise
 
 from hamnet.link import Options
-from hamnet_sim import Line, channel, simulate_transfer
+from hamnet_sim import Channel, Line, channel, simulate_transfer
 from hamnet_sim.network import Network
 
 pytestmark = pytest.mark.slow
@@ -161,17 +161,70 @@ def test_a_trickle_over_a_lossy_path_stays_quick():
 def test_the_losses_of_a_trickle_never_cut_the_rate(seed):
     network = Network(Line(rate=1e5, delay=0.02, datagrams=True), channel("loss:0.2"), seed)
     sender, _ = network.pair(Options())
+    network.clock.run(5, lambda: sender.link.established)
     for _ in range(100):
+        rate = sender.link.rate
         sender.link.write(bytes(16))
         sender.wake()
         network.clock.run(network.clock.now + 0.1)
-        assert sender.link._pacer._controller.trial is None
+        assert sender.link.rate >= rate
 
 
-def test_a_route_that_grows_longer_is_not_taken_for_a_queue_for_good():
-    network = Network(replace(PATH, rate=125_000, delay=0.01), channel("bsc:0"), 0)
-    receiver = flow(network, 12 << 20)
-    network.clock.run(2)
-    network.forward.line = replace(network.forward.line, delay=0.3)
-    network.clock.run(110)
-    assert goodput(network, 5, receiver)[0] > 0.8
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("line", "step"),
+    [
+        (replace(PATH, rate=125_000, delay=0.025), 0.3),
+        (Line(rate=960), 0.3),
+        (Line(rate=960), 1),
+        (Line(rate=960, half_duplex=True), 0.3),
+    ],
+    ids=["UDP", "serial", "serial, by a second", "half duplex"],
+)
+def test_the_rate_is_back_soon_after_a_step_up_in_delay(line, step, seed):
+    network = Network(line, channel("bsc:0"), seed)
+    receiver = flow(network, int(150 * line.rate))
+    network.clock.run(10 + seed)
+    network.forward.line = network.back.line = replace(line, delay=line.delay + step)
+    goodput(network, 30 if line.half_duplex else 8 * (2 * step + 0.4), receiver)
+    assert goodput(network, 30, receiver)[0] > 0.75
+
+
+@pytest.mark.parametrize("half_duplex", [False, True])
+@pytest.mark.parametrize(("before", "after"), [(480, 1920), (1920, 480)])
+def test_the_rate_follows_a_modem_up_and_down(before, after, half_duplex):
+    line = Line(rate=before, port_rate=11520, queue=512, delay=0.03, half_duplex=half_duplex)
+    for seed in range(3):
+        network = Network(line, channel("bsc:0"), seed)
+        receiver = flow(network, 400_000)
+        network.clock.run(30)
+        network.forward.line = network.back.line = replace(line, rate=after)
+        goodput(network, 60, receiver)
+        assert goodput(network, 60, receiver)[0] > 0.7
+
+
+class Policer(Channel):
+    """Drops what exceeds a rate, and queues nothing."""
+
+    RATE, BURST = 200_000, 20_000
+
+    def __init__(self, clock):
+        self.clock, self.tokens, self.at, self.dropped = clock, self.BURST, 0.0, 0
+
+    def deliver(self, datagram):
+        self.tokens = min(self.BURST, self.tokens + (self.clock.now - self.at) * self.RATE)
+        self.at = self.clock.now
+        if self.tokens < len(datagram):
+            self.dropped += len(datagram)
+            return []
+        self.tokens -= len(datagram)
+        return [(0.0, datagram)]
+
+
+def test_a_policer_is_not_flooded():
+    network = Network(Line(rate=1e8, delay=0.02, datagrams=True), channel("bsc:0"), 0)
+    policer = network.forward.channel = Policer(network.clock)
+    receiver = flow(network, 5 << 20)
+    network.clock.run(10, lambda: policer.dropped > 10 * Policer.RATE)
+    assert policer.dropped < 10 * Policer.RATE
+    assert len(receiver.received) > 5 * Policer.RATE

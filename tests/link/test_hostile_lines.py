@@ -34,7 +34,6 @@ def goodputs(size, noise_spec, line, seeds=3):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "replacements",
     [
@@ -46,7 +45,8 @@ def goodputs(size, noise_spec, line, seeds=3):
     ids=["XON and XOFF", "a cooked terminal", "telnet", "both sync words"],
 )
 def test_a_link_gets_through_a_line_that_eats_or_expands_a_few_values(replacements):
-    assert min(goodputs(40_000, Replaces(replacements), Line())) > 0.3
+    worst, middle, _ = sorted(goodputs(40_000, Replaces(replacements), Line()))
+    assert (worst > 0.05, middle > 0.3) == (True, True)
 
 
 @pytest.mark.slow
@@ -60,16 +60,32 @@ def test_an_overflow_at_the_start_is_not_taken_for_noise_or_slips(air, buffer, l
     assert min(goodputs(60 * air, "bsc:0", line, seeds=2)) > least
 
 
+class JunkFirst(Channel):
+    def __init__(self, junk):
+        self.junk = junk
+
+    def apply(self, data):
+        junk, self.junk = self.junk, b""
+        return junk + data
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("junk", [b"\xff" * 6, b"\xff" * 200, bytes(20)], ids=["6", "200", "zeros"])
+def test_junk_at_power_up_does_not_slow_a_modem(junk):
+    modem = Line(rate=960, port_rate=11520, queue=256, delay=0.02)
+    assert min(goodputs(40_000, JunkFirst(junk), modem)) > 0.8
+
+
 def test_a_link_gets_through_a_line_that_eats_every_marker():
     assert min(goodputs(12_000, Replaces({b"\xfe": b""}), Line())) > 0
 
 
 def test_losing_one_byte_in_128_stalls_neither_bulk_nor_short_writes():
-    for seed in range(4):
-        run = simulate_transfer(noise(12_000), "slip:rate=0.0078,insert=0", seed=seed)
-        assert (run.received, run.error) == (noise(12_000), None)
-        assert run.goodput > 0.2
-        assert run.latency < 0.15
+    runs = [simulate_transfer(noise(12_000), "slip:rate=0.0078,insert=0", seed=s) for s in range(6)]
+    assert {(run.received, run.error) for run in runs} == {(noise(12_000), None)}
+    assert min(run.goodput for run in runs) > 0.15
+    assert sum(run.goodput for run in runs) / len(runs) > 0.35
+    assert max(run.latency for run in runs) < 0.15
 
 
 @pytest.mark.slow

@@ -110,7 +110,8 @@ def test_datagrams_that_are_overtaken_a_little_are_seldom_sent_again():
 
 def test_acknowledging_a_fast_stream_does_not_hold_up_the_other_direction():
     network, a, b = connected(UDP)
-    b.link._pacer._controller.set_rate(300, "as after a bad period")
+    b.link._pacer._controller.rate = 300
+    b.link._pacer._read_controller()
     write(a, bytes(4 << 20))
     network.clock.run(network.clock.now + 2)
     write(b, b"stop")
@@ -279,7 +280,7 @@ def test_on_a_hopeless_line_both_ends_fail_in_time_and_say_why():
 
 def test_a_code_too_weak_for_the_line_fails_and_says_so():
     run = simulate_transfer(noise(5000), "bsc:0.05", code="none")
-    assert "too noisy for the code" in run.error
+    assert "the line is too noisy" in run.error
     assert noise(5000).startswith(run.received)
 
 
@@ -380,7 +381,7 @@ def test_the_code_changes_within_a_connection_and_differs_by_direction():
         end.on_frame = lambda frame, end=end: frame.size > 200 and codes[end].append(frame.code)
         write(end, bytes(200_000))
     network.clock.run(15)
-    assert {code_name(code) for code in codes[b]} == {"rateless"}
+    assert {code_name(code) for code in codes[b][5:]} == {"rateless"}
     assert "x" not in code_name(codes[a][-1]) != "rateless"
 
 

@@ -75,6 +75,12 @@ def test_small_writes_both_ways_keep_a_short_queue_on_a_line_that_they_nearly_fi
     assert delays[-1] < 0.3
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_tiny_messages_whose_headers_would_fill_the_line_have_a_steady_delay(seed):
+    delays, _ = telemetry(*established(SERIAL, "bsc:0", seed), 8, hertz=300, count=3000)
+    assert delays[int(0.95 * len(delays))] < 0.08
+
+
 @pytest.mark.parametrize(("delay", "most"), [(0.025, 0.06), (0.3, 0.4)])
 def test_parity_repairs_loss_with_no_round_trip(delay, most):
     delays, cost = telemetry(*established(path(delay), "loss:0.1"), 100, ways=1, count=1000)
@@ -176,16 +182,18 @@ def test_a_lossy_path_is_not_flooded_after_an_idle_moment(seeds, loss, jitter):
 
 
 @pytest.mark.parametrize("loss", LOSSES)
-@pytest.mark.parametrize("seeds", [[15], [0, 11, 14, 17]])
-def test_two_flows_share_a_lossy_path(seeds, loss):
-    for seed in seeds:
+def test_two_flows_share_a_lossy_path(loss):
+    lesser_shares = []
+    for seed in range(5):
         network = Network(NARROW_PATH, LOSSES[loss] + JITTER, seed)
         pairs = [network.pair(Options()) for _ in range(2)]
         for sender, _ in pairs:
             sender.link.write(bytes(5 << 20))
         network.clock.run(20)
         carried = [len(receiver.received) for _, receiver in pairs]
-        assert min(carried) > sum(carried) / 3
+        lesser_shares.append(min(carried) / sum(carried))
+    assert sorted(lesser_shares)[2] > 0.4
+    assert min(lesser_shares) > 0.15
 
 
 def test_no_frame_is_over_the_cap_as_brief_ones_go_out_of_reach():

@@ -29,7 +29,7 @@ def test_each_kind_of_decision_is_recorded_with_its_cause(caplog):
     link = transfer(Line(rate=960, half_duplex=True, turnaround=0.05), "bsc:1e-2")[0].link
     own = [record for record in caplog.records if record.connection == link.ids[0]]
     latest = {record.decision: record for record in own}
-    assert set(latest) == {"rate", "code", "frame size", "turns", "guard time", "timeout"}
+    assert set(latest) == {"rate", "queue", "code", "frame size", "turns", "guard time", "timeout"}
     assert all(record.cause and record.cause in record.getMessage() for record in own)
     assert [record.link_time for record in own] == sorted(record.link_time for record in own)
     assert (latest["turns"].old, latest["turns"].new) == ("off", "on")
@@ -81,6 +81,6 @@ def test_the_commands_show_the_trace_when_asked_and_always_the_limit(start, run)
     receiver = start("receive", "udp://:0", "copy")
     sender = run("send", receiver.url(), "-v", stdin=noise(300_000))
     _, report = receiver.finish()
-    assert "bytes/s: a guess from the handshake" in sender.stderr
-    assert "handshake" not in report
+    assert "bytes/s: one first flight in each RTT" in sender.stderr
+    assert "first flight" not in report
     assert all("\nlimited by " in said for said in (sender.stderr, report))

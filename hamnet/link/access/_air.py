@@ -7,7 +7,7 @@ import math
 from collections import deque
 
 from hamnet.link.access._guard_time import LONGEST_WAIT, GuardTime
-from hamnet.link.rate import Pacer
+from hamnet.link.path import PathModel
 
 # Noise on an idle wire makes bytes with at most one zero bit. Other junk bytes are sparse.
 _IDLE_JUNK = bytes(value for value in range(256) if value.bit_count() >= 7)
@@ -21,6 +21,8 @@ _PIECE_GAP_BYTES = 64  # A piece of a frame takes fewer byte times than this.
 _MAX_DEFERRED_BYTES = 300
 # The estimate of the peer's wait decays by this factor with each answer that comes sooner.
 _PEER_WAIT_DECAY = 0.8
+# Bytes may take this many times as long to leave as the confirmed rate predicts.
+_TIME_MARGIN = 1.05
 
 
 class Air:
@@ -29,8 +31,8 @@ class Air:
     `peer_wait` is how long the peer has lately waited before it answered.
     """
 
-    def __init__(self, pacer: Pacer, port_rate: float, guard_time: GuardTime) -> None:
-        self._pacer, self._port_rate = pacer, port_rate
+    def __init__(self, path: PathModel, guard_time: GuardTime) -> None:
+        self._path, self._port_rate = path, path.port_rate
         self.left_at = -math.inf  # All that was written must have left by this time.
         self.written_at = -math.inf
         self.heard_at = -math.inf  # Bytes that seemed to be the peer's last came at this time.
@@ -38,20 +40,23 @@ class Air:
         self.answer_at = -math.inf
         self.guard_time, self.peer_wait = guard_time, 0.0
         self._asked, self._port_free_at = False, -math.inf
-        self._byte_time = 1 / port_rate  # This is the time per byte of what was lately heard.
+        self._byte_time = 1 / path.port_rate  # This is the time per byte of what was lately heard.
         self._latest_bytes: deque[float] = deque([-math.inf], maxlen=_MIN_PEER_BYTES)
 
     @property
     def handed_over(self) -> bool:
         return self.answer_at > -math.inf
 
+    def _longest_time(self, size: int) -> float:
+        return _TIME_MARGIN * size / self._path.rate.confirmed
+
     def on_write(self, size: int, now: float) -> None:
-        self.left_at = max(self.left_at, now) + self._pacer.turn.longest_time(size)
+        self.left_at = max(self.left_at, now) + self._longest_time(size)
         self._port_free_at = max(self._port_free_at, now) + size / self._port_rate
         self.written_at, self.answer_at = now, -math.inf
 
     def on_ack(self, in_flight: int, now: float) -> None:
-        self.left_at = min(self.left_at, now + self._pacer.turn.longest_time(in_flight))
+        self.left_at = min(self.left_at, now + self._longest_time(in_flight))
 
     def on_asked(self) -> None:
         """Note that the frame that is being written calls for an answer."""
@@ -63,10 +68,10 @@ class Air:
             return 0  # These bytes are the filler after the peer's last frame.
         count = len(data.translate(None, _IDLE_JUNK))
         self._latest_bytes += [now] * min(count, _MIN_PEER_BYTES)
-        if not count or self._latest_bytes[0] < now - self._pacer.round_trip.shortest_or_guess:
+        if not count or self._latest_bytes[0] < now - self._path.round_trip.shortest_or_guess:
             return 0
         if self._asked and now > self.left_at:
-            waited = min(LONGEST_WAIT, now - self.left_at - self._pacer.latency)
+            waited = min(LONGEST_WAIT, now - self.left_at - self._path.latency)
             self.peer_wait, self._asked = max(waited, _PEER_WAIT_DECAY * self.peer_wait), False
         if now - self.heard_at < _MAX_BYTE_TIME * len(data):
             self._byte_time = (now - self.heard_at) / len(data)
@@ -74,18 +79,18 @@ class Air:
         return count
 
     def on_handed_over(self, least_wait: float, trailing_bytes: int, now: float) -> None:
-        trailing_time = trailing_bytes / self._pacer.confirmed_rate
+        trailing_time = trailing_bytes / self._path.rate.confirmed
         self.answer_at = now + trailing_time + max(least_wait, self.guard_time.wait)
         self.left_at, self._asked = min(self.left_at, now), False
         self._latest_bytes.extend([-math.inf] * _MIN_PEER_BYTES)
 
     def may_have_crossed(self, size: int, now: float) -> bool:
         """Return whether the frame just heard may have left before this end's last one arrived."""
-        return now < self._port_free_at + self._pacer.latency / 2 + size / self._port_rate
+        return now < self._port_free_at + self._path.latency / 2 + size / self._port_rate
 
     def is_quiet(self, now: float) -> bool:
         """Return whether nothing has come for longer than the gap between a frame's pieces."""
-        return now > self.heard_at + _PAUSE_TIME + _PIECE_GAP_BYTES / self._pacer.confirmed_rate
+        return now > self.heard_at + _PAUSE_TIME + _PIECE_GAP_BYTES / self._path.rate.confirmed
 
     def clear_after(self, when: float) -> float:
         """Return the first time from `when` at which the peer is not in the middle of a frame."""

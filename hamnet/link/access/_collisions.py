@@ -11,6 +11,7 @@ import math
 
 from hamnet.framing import Stats
 from hamnet.link.access._waiting import LATE_RTTS
+from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 
 _MAX_TRUST = 3.0  # A sign of full duplex outweighs this many signs of collision.
@@ -38,8 +39,8 @@ class Collisions:
     Once `suspected` is set, it stays set until `forget` is called.
     """
 
-    def __init__(self, pacer: Pacer, stats: Stats, port_rate: float) -> None:
-        self._pacer, self._stats, self._port_rate = pacer, stats, port_rate
+    def __init__(self, path: PathModel, pacer: Pacer, stats: Stats) -> None:
+        self._path, self._pacer, self._stats = path, pacer, stats
         self._signs, self._trust = 0, 0.0
         # These times bound this end's latest run of sending.
         self._busy_from = self._busy_until = -math.inf
@@ -64,12 +65,12 @@ class Collisions:
         A line that is fed more slowly than its port may still be full, if it has a queue. A radio's
         packets are late by their own length, which is not a queue.
         """
-        is_full = self._pacer.has_queue and not self._pacer.writes_whole_frames
-        return self._pacer.rate if is_full else self._port_rate
+        is_full = self._path.rate.ceiling < math.inf and not self._path.packet_size
+        return self._pacer.rate if is_full else self._path.port_rate
 
     @property
     def _delay(self) -> float:
-        return self._pacer.latency / 2
+        return self._path.latency / 2
 
     @property
     def are_evident(self) -> bool:
@@ -84,7 +85,7 @@ class Collisions:
     def on_data_sent(self, size: int, now: float) -> None:
         self._packets += 1
         self._first_sent_at = min(self._first_sent_at, now + size / self._pacer.rate)
-        wait = self._pacer.round_trip.shortest_or_guess + size / self._pacer.confirmed_rate
+        wait = self._path.round_trip.shortest_or_guess + size / self._path.rate.confirmed
         if self._packets > _SILENT_PACKETS and now > self._first_sent_at + _SILENT_WAITS * wait:
             self._count_sign("several packets drew no answer")
             self._start_afresh()
@@ -98,7 +99,7 @@ class Collisions:
     def on_frame(self, size: int, now: float, *, delivered: bool) -> None:
         """Note that a frame has come. If it was not `delivered`, at least its header was read."""
         began = now - size / min(self._rate, self._pacer.rate)
-        answer_due = self._first_sent_at + LATE_RTTS * self._pacer.round_trip.shortest_or_guess
+        answer_due = self._first_sent_at + LATE_RTTS * self._path.round_trip.shortest_or_guess
         if self._busy_from < began - self._delay and now < self._busy_until:
             self._trust, self._signs = _MAX_TRUST, max(0, self._signs - 1)
         elif not delivered:
@@ -148,6 +149,6 @@ class Collisions:
         if not self._counted:
             self.evidence = evidence
             self._counted, self._signs = True, self._signs + 1
-            is_chance = self._pacer.bare_wire and self._signs <= _CHANCE_SIGNS
+            is_chance = self._path.is_bare_wire and self._signs <= _CHANCE_SIGNS
             self.suspected |= self._trust < 1 and not is_chance
             self._trust = max(0.0, self._trust - 1)

@@ -23,7 +23,7 @@ from hamnet.link.access._turns import TakingTurns
 from hamnet.link.access._waiting import Waiting
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
-from hamnet.link.path import Timeout
+from hamnet.link.path import PathModel, Timeout
 from hamnet.link.rate import Pacer
 from hamnet.link.stream import Acks, Probes
 from hamnet.link.wire import Hello
@@ -52,7 +52,7 @@ class Duplex:
         self,
         *,
         options: Options,
-        port_rate: float,
+        path: PathModel,
         handshake: Handshake,
         pacer: Pacer,
         coding: Coding,
@@ -65,16 +65,16 @@ class Duplex:
         on_change: Callable[[bool, float], None],
     ) -> None:
         self._options, self._handshake, self._on_change = options, handshake, on_change
-        air = self._air = Air(pacer, port_rate, GuardTime(trace))
-        self._waiting = Waiting(air, pacer, probes, timeout, rng)
-        turns = self._turns = TakingTurns(air, self._waiting, pacer, coding, handshake, acks)
-        overlap = self._overlap = Overlap(handshake, air, stats, port_rate)
+        air = self._air = Air(path, GuardTime(trace))
+        self._waiting = Waiting(air, path, probes, timeout, rng)
+        turns = self._turns = TakingTurns(air, self._waiting, path, pacer, coding, handshake, acks)
+        overlap = self._overlap = Overlap(handshake, air, stats, path.port_rate)
         # Only a serial line is watched for collisions.
-        collisions = Collisions(pacer, stats, port_rate) if port_rate < math.inf else None
+        collisions = Collisions(path, pacer, stats) if path.port_rate < math.inf else None
         self._collisions = collisions
         self._may_change = collisions is not None and options.half_duplex is None
         self._free = PresumedFullDuplex(air, overlap) if self._may_change else FullDuplex()
-        self._trace = trace
+        self._pacer, self._trace = pacer, trace
         # If this is false, the ends never take turns, and need not report what they receive.
         self.is_active = collisions is not None or bool(options.half_duplex)
         cause = "the default" if options.half_duplex is None else "the option"
@@ -89,6 +89,7 @@ class Duplex:
 
     def _set_policy(self, cause: str, *, takes_turns: bool) -> None:
         self.takes_turns = takes_turns
+        self._pacer.on_policy(takes_turns=takes_turns)
         self._trace.record(Decision.TURNS, "on" if takes_turns else "off", cause)
         self._policy: Policy = self._turns if takes_turns else self._free
 
@@ -101,6 +102,11 @@ class Duplex:
     def keeps_line(self) -> bool:
         """This is true while this end's turn is under way."""
         return self._policy.keeps_line
+
+    @property
+    def has_peer_agreed(self) -> bool:
+        """This is true once the peer is known to take turns too."""
+        return self._turns.agreed
 
     @property
     def turn_is_empty(self) -> bool:

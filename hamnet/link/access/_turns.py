@@ -12,7 +12,8 @@ from hamnet.link.access._policy import Due
 from hamnet.link.access._waiting import LIGHT_BYTES, PEER_DELAY, Waiting
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
-from hamnet.link.rate import LEAST_BUFFER, Pacer
+from hamnet.link.path import PathModel
+from hamnet.link.rate import Pacer
 from hamnet.link.stream import Acks
 
 # A turn lasts this many RTTs, and the line is idle for one of them.
@@ -35,12 +36,13 @@ class TakingTurns:
         self,
         air: Air,
         waiting: Waiting,
+        path: PathModel,
         pacer: Pacer,
         coding: Coding,
         handshake: Handshake,
         acks: Acks,
     ) -> None:
-        self._coding, self._handshake = coding, handshake
+        self._path, self._coding, self._handshake = path, coding, handshake
         self._air, self._waiting, self._pacer, self._acks = air, waiting, pacer, acks
         self.agreed = False  # The peer is known to take turns.
         self.keeps_line = False
@@ -60,7 +62,7 @@ class TakingTurns:
     @property
     def ack_hold(self) -> float:
         """This is a turn's length in seconds. It is shorter if the peer wants the line too."""
-        round_trip = self._pacer.round_trip.shortest_or_guess + self._air.guard_time.wait
+        round_trip = self._path.round_trip.shortest_or_guess + self._air.guard_time.wait
         if self._now < self._waiting.light_until:
             seconds = _CONVERSATION_TURN_RTTS * (round_trip + PEER_DELAY)
         else:
@@ -78,7 +80,7 @@ class TakingTurns:
         be resent too. So a turn exceeds that reach only until those resends are expected to cost as
         much as a hand-over.
         """
-        turning = self._pacer.round_trip.shortest_or_guess * self._pacer.rate
+        turning = self._path.round_trip.shortest_or_guess * self._pacer.rate
         beyond = math.sqrt(turning / self._coding.frame_size / self._coding.lost_share)
         return self._acks.mask_reach + (0 if self._coding.keeps_blocks else beyond)
 
@@ -102,15 +104,15 @@ class TakingTurns:
         """Begin a turn. It is only a hand-over unless `may_fill` is set and the peer has agreed."""
         if self.packets == 1 and not self._air.handed_over:
             self.on_report(lambda _: False)  # The last turn's only frame drew no answer.
-        is_long = self._bytes_sent > (LEAST_BUFFER if self._pacer.may_be_too_fast else LIGHT_BYTES)
-        if is_long and not self._was_timed:
-            self._pacer.on_turn_unanswered(goes_on=may_fill)
+        if may_fill and self._bytes_sent > LIGHT_BYTES and not self._was_timed:
+            self._pacer.on_turn_unanswered()
         self._waiting.on_own_turn()
         self._was_timed = False
         self.keeps_line, self._took_over = True, self._air.handed_over
         self.packets = self._bytes_sent = 0
-        may_fill &= self.agreed and (self._pacer.has_timed or self._pacer.turn.keeps_up_with_port)
-        self._bytes_left = self._pacer.plan_turn(self.ack_hold) if may_fill else 0.0
+        may_fill &= self.agreed and (self._path.latest is not None or self._path.keeps_up_with_port)
+        may_fill &= not self._path.delay_check.is_due
+        self._bytes_left = self._pacer.most_unanswered(self.ack_hold) if may_fill else 0.0
         self._next_size = 0.0
 
     def on_agreement(self, *, agreed: bool) -> None:

@@ -11,8 +11,7 @@ from random import Random
 
 from hamnet.link.access._air import Air
 from hamnet.link.access._guard_time import raised
-from hamnet.link.path import LARGEST_PACKET, Timeout
-from hamnet.link.rate import Pacer
+from hamnet.link.path import LARGEST_PACKET, PathModel, Timeout
 from hamnet.link.stream import Probes
 
 LIGHT_BYTES = 300  # A turn with no more data than this is part of a conversation.
@@ -30,7 +29,7 @@ _ANSWER_BYTES = 16  # This many bytes must have come for an answer to be noticed
 _LOST_PACKETS = 2.5
 _PACKET_DECAY = 0.9  # The estimate of that packet length decays by this factor in each turn.
 _RANDOM_SHARE = 0.25  # Up to this share of a wait is added at random.
-_RANDOM_SHARE_GROWTH = 2.0  # Each unanswered try multiplies that share by this.
+_RANDOM_SHARE_GROWTH = 2.0  # Each unanswered turn multiplies that share by this.
 _MAX_BACKOFFS = 4
 _MAX_GUARD_RAISES = 8  # The peer is assumed to have raised its guard time at most this many times.
 
@@ -42,14 +41,15 @@ class Waiting:
     """
 
     def __init__(
-        self, air: Air, pacer: Pacer, probes: Probes, timeout: Timeout, rng: Random
+        self, air: Air, path: PathModel, probes: Probes, timeout: Timeout, rng: Random
     ) -> None:
-        self._air, self._pacer, self._probes = air, pacer, probes
+        self._air, self._path, self._probes = air, path, probes
         self._timeout, self._rng = timeout, rng
         self.light_until = self.bulk_until = -math.inf
         self._peer_bytes = 0  # The peer has sent this much data in its present turn.
         self._valid_at = self._start_at = -math.inf
         self._packet_size = self._chance = 0.0
+        self._unanswered = 0  # This end has taken so many turns in a row with no hand-over.
         self._yields = False
 
     @property
@@ -63,7 +63,7 @@ class Waiting:
             return air.answer_at
         # Bytes with no frame in them hold the line no longer than a turn could.
         heard_at = min(air.heard_at, max(self._valid_at, air.left_at) + self.longest_turn)
-        longest = max(self.longest_turn, LATE_RTTS * self._pacer.latency + PEER_DELAY)
+        longest = max(self.longest_turn, LATE_RTTS * self._path.latency + PEER_DELAY)
         return max(self._start_at, max(air.left_at, heard_at) + min(self._wait, longest))
 
     @property
@@ -73,12 +73,12 @@ class Waiting:
         # The peer may have raised its guard time after each unanswered try.
         for losses in range(min(tries, _MAX_GUARD_RAISES)):
             peer_wait = raised(peer_wait, losses)
-        wait = LATE_RTTS * self._pacer.latency + PEER_DELAY
-        wait += _ANSWER_BYTES / self._pacer.confirmed_rate
+        wait = LATE_RTTS * self._path.latency + PEER_DELAY
+        wait += _ANSWER_BYTES / self._path.rate.confirmed
         if air.heard_at > air.left_at or air.left_at < max(self.light_until, self.bulk_until):
             # The peer may be sending data.
-            wait += _LOST_PACKETS * self._packet_size / self._pacer.confirmed_rate
-        spread = _RANDOM_SHARE * _RANDOM_SHARE_GROWTH ** min(tries, _MAX_BACKOFFS)
+            wait += _LOST_PACKETS * self._packet_size / self._path.rate.confirmed
+        spread = _RANDOM_SHARE * _RANDOM_SHARE_GROWTH ** min(self._unanswered, _MAX_BACKOFFS)
         waits = 2 if self._peer_bytes else 1
         wait = (wait + _PEER_WAIT_MARGIN * peer_wait) * waits + self._chance * spread * wait
         return wait + (self._yields and air.left_at < self.light_until) * self._head_start
@@ -86,7 +86,7 @@ class Waiting:
     @property
     def _head_start(self) -> float:
         """Within this many seconds, an end that waits hears that the other has begun."""
-        return LATE_RTTS * self._pacer.latency / 2 + _ANSWER_BYTES / self._pacer.confirmed_rate
+        return LATE_RTTS * self._path.latency / 2 + _ANSWER_BYTES / self._path.rate.confirmed
 
     def may_be_retry(self, now: float) -> bool:
         """Return whether a probe comes too soon to be only a keep-alive."""
@@ -97,6 +97,7 @@ class Waiting:
         self._yields, self._start_at = yields, now + yields * 2 * self._head_start
 
     def on_own_turn(self) -> None:
+        self._unanswered = 0 if self._air.handed_over else self._unanswered + 1
         self._peer_bytes, self._chance = 0, self._rng.random()
         self._packet_size *= _PACKET_DECAY
 

@@ -18,6 +18,7 @@ from hamnet.link.coding._brief import Form, brief_plan, ordinary_cost
 from hamnet.link.coding._fallback import DecodingBudget, Fallback
 from hamnet.link.coding._ladder import Ladder, arrival_chance, best_code, best_plan, efficiency
 from hamnet.link.coding._sizes import FrameSizes
+from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 from hamnet.link.wire import ACK_FORMAT, DATA_FORMAT, HOPELESS, SPOTLESS, WORST, Ack, Report, Sent
 
@@ -38,8 +39,7 @@ _SLIPS_IN_A_GAP = 3
 _HEAVY_BER = 0.02  # Above this BER, even short frames under a good code are often lost.
 # In a frame of fewer bytes, the rateless code's headers leave too little room.
 _MIN_RATELESS_FRAME = 256
-# A round of the pacer takes about three frames. Their size is divided by this until the pacer has
-# found the rate.
+# Each frame gives one sample of the path. So their size is divided by this until the rate is found.
 _STARTUP_DIVISOR = 3
 # Until damage shows, a frame of up to this many bytes is too small a loss to need the rateless
 # code.
@@ -77,8 +77,16 @@ class Coding:
     `frame_size` is the size of a full frame of data. Any frame may be up to `cap` bytes.
     """
 
-    def __init__(self, cap: int, fixed: int | None, datagrams: bool, trace: Trace) -> None:
-        self._trace = trace
+    def __init__(
+        self,
+        cap: int,
+        fixed: int | None,
+        datagrams: bool,
+        path: PathModel,
+        pacer: Pacer,
+        trace: Trace,
+    ) -> None:
+        self._path, self._pacer, self._trace = path, pacer, trace
         self._cap, self._datagrams, self._blocks = cap, datagrams, Blocks(cap)
         self._plan_within(cap, fixed)
         self._may_use_rateless = self._peer_is_small = False
@@ -88,7 +96,7 @@ class Coding:
         self._block_plan: BlockPlan | None = None
         self._budget, self._fallback = DecodingBudget(), Fallback()
         # These are the latest arguments of `update`.
-        self._last_update: tuple[int, Pacer, float] | None = None
+        self._last_update: tuple[int, float] | None = None
         self._hold = 0.0
         self._plain_losses = 0  # This many plain frames have been lost in a row.
         # These number the latest packet to arrive in a plain frame, and in a rateless or brief one.
@@ -121,29 +129,27 @@ class Coding:
         if self._ladder.report.is_slippery:
             self._fallback.on_marker_absent()
 
-    def on_ack(self, ack: Ack, pacer: Pacer, hold: float, now: float) -> None:
+    def on_ack(self, ack: Ack, hold: float, now: float) -> None:
         """Take an ACK's report. `hold` is how long the line may delay the peer's ACKs."""
         self._hold = hold
         if ack.behind and self._block_plan:
-            self._budget.on_behind(pacer.rate, now)
-        self.update(ack.report, pacer, now)
+            self._budget.on_behind(self._pacer.rate, now)
+        self.update(ack.report, now)
 
-    def update(self, packed_report: int, pacer: Pacer, now: float) -> None:
+    def update(self, packed_report: int, now: float) -> None:
         """Choose the code and the frame size again, from the peer's latest report."""
-        self._last_update = packed_report, pacer, now
+        self._last_update = packed_report, now
         ack_size = self._ack_size(Report.unpack(packed_report))
-        gap_limit = pacer.turn.gaps.frame_limit(overhead=ack_size / 2)
-        if pacer.writes_whole_frames:
-            gap_limit = math.inf
+        gap_limit = self._path.gaps.frame_limit(overhead=ack_size / 2)
         limit = int(min(self._sizes.limit, max(_MIN_GAP_LIMIT, gap_limit)))
         # The peer reports gaps as slips. Markers repair only real slips, so subtract the gaps.
-        if gap_rate := pacer.turn.gaps.rate:
+        if gap_rate := self._path.gaps.rate:
             report = Report.unpack(packed_report)
             slips = max(SPOTLESS.slips, report.slips - _SLIPS_IN_A_GAP * gap_rate)
             packed_report = report._replace(slips=slips).pack()
-        size = max(self._wanted_size(pacer), _MIN_FRAME_ACKS * ack_size)
+        size = max(self._wanted_size(), _MIN_FRAME_ACKS * ack_size)
         self._ladder.update(packed_report, size, limit)
-        self._block_plan = self._plan_if_better(pacer, now)
+        self._block_plan = self._plan_if_better(now)
         self.frame_size = self._block_plan.size if self._block_plan else self._ladder.frame_size
         if self._trace.is_on:
             self._record_choice(gap_limit, ack_size)
@@ -175,11 +181,12 @@ class Coding:
             cause = "the best for this code, at this rate"
         self._trace.record(Decision.FRAME_SIZE, self.frame_size, cause)
 
-    def _wanted_size(self, pacer: Pacer) -> float:
+    def _wanted_size(self) -> float:
+        most = self._pacer.most_unanswered(math.inf)
         if not self._hold:
-            return pacer.rate * _FRAME_TIME
-        seconds = max(_FRAME_TIME, pacer.turn.keeps_up_with_port * self._hold / _FRAMES_IN_A_TURN)
-        return min(pacer.confirmed_rate * seconds, pacer.turn_bytes(math.inf))
+            return min(self._pacer.rate * _FRAME_TIME, most)
+        seconds = max(_FRAME_TIME, self._path.keeps_up_with_port * self._hold / _FRAMES_IN_A_TURN)
+        return min(self._path.rate.confirmed * seconds, most)
 
     def _ack_size(self, report: Report) -> int:
         """Return the size of a rateless ACK, or 0 if the line is clean or that code is ruled out.
@@ -190,8 +197,8 @@ class Coding:
             return 0
         return sure_strength(report, ACK_FORMAT.size).frame_size(ACK_FORMAT.size)
 
-    def _plan_if_better(self, pacer: Pacer, now: float) -> BlockPlan | None:
-        report, size, rate = self._ladder.report, self._ladder.size, pacer.rate
+    def _plan_if_better(self, now: float) -> BlockPlan | None:
+        report, size, rate = self._ladder.report, self._ladder.size, self._pacer.rate
         # Until some damage shows, only the first long frames on a stream are worth guarding.
         at_risk = not self._datagrams and size > _MAX_UNGUARDED_FRAME and report != SPOTLESS
         if (
@@ -200,15 +207,15 @@ class Coding:
             or not self._may_use_rateless
         ):
             return None
-        self._budget.update(rate, now, knows_rate=pacer.knows_rate)
+        self._budget.update(rate, now, knows_rate=not self._pacer.is_searching)
         plan = plan_blocks(report, min(size, LARGEST_FRAME), self._budget.ease)
         if self._budget.worth * plan.efficiency <= self._ladder.efficiency:
             return None
         early_size = min(
-            size // _STARTUP_DIVISOR, 1 << int(rate * pacer.round_trip.smoothed).bit_length()
+            size // _STARTUP_DIVISOR, 1 << int(rate * self._path.round_trip.smoothed).bit_length()
         )
         early_size = max(early_size, _MIN_RATELESS_FRAME)
-        if not pacer.knows_rate and early_size < plan.size:
+        if self._pacer.is_searching and early_size < plan.size:
             return plan_blocks(report, early_size, self._budget.ease)
         return plan
 

@@ -1,24 +1,24 @@
-"""This package estimates the delay, the loss and the noise of the path to the peer."""
+"""This package holds what an end knows of the path to its peer. Start at `_model`."""
 
+from hamnet.link.path._delay import TIMER_ERROR
 from hamnet.link.path._error_estimate import ErrorEstimate
-from hamnet.link.path._loss import Gaps, UsualLoss
-from hamnet.link.path._path import JITTERS, LARGEST_PACKET, Path
-from hamnet.link.path._rounds import Mark, Round, Trial
+from hamnet.link.path._missing import Cause
+from hamnet.link.path._model import LARGEST_PACKET, PathModel
+from hamnet.link.path._rate import MIN_RATE
+from hamnet.link.path._sample import Span
 from hamnet.link.path._survival import survival
 from hamnet.link.path._timeout import DEFAULT_TIMEOUT, RoundTrip, Timeout
 
 __all__ = [
     "DEFAULT_TIMEOUT",
-    "JITTERS",
     "LARGEST_PACKET",
+    "MIN_RATE",
+    "TIMER_ERROR",
+    "Cause",
     "ErrorEstimate",
-    "Gaps",
-    "Mark",
-    "Path",
-    "Round",
+    "PathModel",
     "RoundTrip",
+    "Span",
     "Timeout",
-    "Trial",
-    "UsualLoss",
     "survival",
 ]

@@ -1,85 +1,71 @@
-"""The queue on the way to the peer is measured as the one-way delay above its recent minimum.
+"""The base delay is the one-way delay of a byte that meets no queue. Any more is time in a queue.
 
 This is LEDBAT's measure (RFC 6817). The two clocks differ by an unknown offset, which the
-subtraction removes. The return path does not disturb the result.
+subtraction removes. The way back does not disturb the result.
 """
 
 import math
-from collections import deque
+from collections.abc import Iterable
 
-from hamnet.link.wire import STAMP_BITS, STAMP_UNIT, nearest
+from hamnet.link.path._sample import Sample, Span
+from hamnet.link.path._writes import Replay, Write, replay
 
-# A minimum expires after this many epochs, so that it can follow a new route or a drifting clock.
-_REMEMBERED_EPOCHS = 3
+TIMER_ERROR = 0.002  # An event loop reads the time of a byte to about this many seconds.
+_JITTERS_IN_ERROR = 2  # A time is trusted to within this many times the jitter, besides.
+_SHORT_REFERENCE_BYTES = 48
 _JITTER_SMOOTHING = 8  # A new sample has a weight of one part in this many.
 # One stall must not pass for jitter. A sample is therefore limited to a base in seconds plus a
 # multiple of the estimate.
 _JITTER_LIMIT_BASE = 0.02
 _JITTER_LIMIT_FACTOR = 4
-_MAX_JITTER = 1.0  # No sample counts as more than this many seconds.
 
 
-class OneWayDelay:
-    """This class estimates the queue and the jitter from the timestamps in ACKs.
+class BaseDelay:
+    """The base is kept as a reference: `size` bytes, written to an empty line, took `seconds`.
 
-    Results are in seconds. The queue is judged by the least of the last `samples` delays.
+    The time of those bytes on the line is not subtracted, because the rate may not be known yet.
+    `jitter` is the mean error, in seconds, of the model's predictions of arrivals.
     """
 
-    def __init__(self, samples: int) -> None:
+    def __init__(self) -> None:
+        self.seconds, self.size = math.inf, 0
         self.jitter = 0.0
-        self._latest: int | None = None  # This delay and those below are in stamp units.
-        self._step = 0
-        self._recent: deque[int] = deque(maxlen=samples)
-        self._least_by_epoch = deque([math.inf], maxlen=_REMEMBERED_EPOCHS)
-        self._least_if_fast = math.inf
 
     @property
-    def least(self) -> float:
-        """This is the delay with no queue, plus the offset between the clocks."""
-        return min(self._least_by_epoch) * STAMP_UNIT
+    def error(self) -> float:
+        """A measured time may be off by this many seconds."""
+        return TIMER_ERROR + _JITTERS_IN_ERROR * self.jitter
 
-    @property
-    def queue(self) -> float:
-        return (min(self._recent) - min(self._least_by_epoch)) * STAMP_UNIT
+    def left_at(self, sample: Sample, rate: float) -> float:
+        """Return when a sample's byte left the queue, by this end's clock."""
+        return sample.written_at + max(0.0, self.time_in_queue(sample, rate))
 
-    @property
-    def latest_queue(self) -> float:
-        return ((self._latest or 0) - min(self._least_by_epoch)) * STAMP_UNIT
+    def time_in_queue(self, sample: Sample, rate: float) -> float:
+        return sample.delay - self.seconds + self.size / rate
 
-    @property
-    def longest_queue(self) -> float:
-        """This is the longest queue among the recent samples."""
-        return (max(self._recent) - min(self._least_by_epoch)) * STAMP_UNIT
+    def wait(self, span: Span, rate: float) -> float:
+        """Return how long the span's last write waited behind earlier bytes."""
+        return self.time_in_queue(span.end, rate) - span.writes[-1].size / rate
 
-    def add(self, sent_at: float, stamp: int, fast_line_shift: float = 0.0) -> float:
-        """Record when a packet was sent, and the peer's timestamp of its arrival.
+    def predict(self, since: Sample, writes: Iterable[Write], rate: float) -> Replay:
+        """Replay the writes that followed a sample, from the queue that it met."""
+        return replay(writes, self.left_at(since, rate), rate)
 
-        Return the arrival time on the peer's clock, unwrapped. If the line is as fast as its port,
-        the packet should count as sent `fast_line_shift` seconds later.
-        """
-        delay = stamp - round(sent_at / STAMP_UNIT)
-        if self._latest is not None:
-            delay = nearest(delay, self._latest, STAMP_BITS)
-            self._update_jitter(delay - self._latest)
-        self._latest = delay
-        self._recent.append(delay)
-        self._least_by_epoch[-1] = min(self._least_by_epoch[-1], delay)
-        self._least_if_fast = min(self._least_if_fast, delay - round(fast_line_shift / STAMP_UNIT))
-        return sent_at + delay * STAMP_UNIT
+    def set(self, sample: Sample, write: Write) -> None:
+        """Take as the reference a sample whose line was empty just before this write."""
+        self.seconds, self.size = sample.arrived_at - write.at, sample.written - write.start
 
-    def _update_jitter(self, step: int) -> None:
-        # A steady rise or fall of the delay comes from the queue, so it is not jitter.
-        sample = min(abs(step), abs(step - self._step)) * STAMP_UNIT
-        sample = min(sample, _JITTER_LIMIT_BASE + _JITTER_LIMIT_FACTOR * self.jitter, _MAX_JITTER)
-        self.jitter += (sample - self.jitter) / _JITTER_SMOOTHING
-        self._step = step
+    def shorten(self, rate: float) -> None:
+        """Shorten a long reference, now that the rate is known. A long one hides a short queue."""
+        excess = max(0, self.size - _SHORT_REFERENCE_BYTES)
+        self.seconds, self.size = self.seconds - excess / rate, self.size - excess
 
-    def assume_fast_line(self) -> None:
-        self._least_by_epoch[-1] = min(self._least_by_epoch[-1], self._least_if_fast)
-
-    def start_round(self) -> None:
-        self._recent.clear()
-
-    def start_epoch(self) -> None:
-        self._least_by_epoch.append(math.inf)
-        self._least_if_fast = math.inf
+    def update_jitter(self, span: Span, rate: float) -> None:
+        """A change of delay that the writes explain is not jitter. Nor is a steady delay."""
+        predicted = self.predict(span.start, span.writes, rate).free_at
+        error = min(
+            abs(self.left_at(span.end, rate) - predicted),
+            abs(span.end.delay - span.start.delay),
+            _JITTER_LIMIT_BASE + _JITTER_LIMIT_FACTOR * self.jitter,
+        )
+        self.jitter += (error - self.jitter) / _JITTER_SMOOTHING

@@ -1,6 +1,6 @@
-"""This package decides how fast to send, and when each write may go."""
+"""This package decides how fast to send, and when each write may go. Start at `_pacer`."""
 
-from hamnet.link.rate._pacer import LEAST_PIECE, Pacer, hello_bulk
-from hamnet.link.rate._turn_rate import LEAST_BUFFER
+from hamnet.link.rate._pacer import Pacer
+from hamnet.link.rate._serial import LEAST_PIECE
 
-__all__ = ["LEAST_BUFFER", "LEAST_PIECE", "Pacer", "hello_bulk"]
+__all__ = ["LEAST_PIECE", "Pacer"]

@@ -7,7 +7,7 @@ from hamnet.framing.rateless import MARKER
 from hamnet.link.access import Duplex
 from hamnet.link.coding import Coding
 from hamnet.link.lifecycle import Diagnosis, Ending, Watchdog
-from hamnet.link.path import Timeout
+from hamnet.link.path import PathModel, Timeout
 from hamnet.link.rate import Pacer
 from hamnet.link.stream import ParitySender, Probes, SendBuffer
 from hamnet.link.wire import CLOSED, GONE, OVER, Ack, Sent
@@ -18,6 +18,7 @@ class AckHandler:
     outgoing: SendBuffer
     probes: Probes
     parity: ParitySender
+    path: PathModel
     pacer: Pacer
     coding: Coding
     duplex: Duplex
@@ -44,7 +45,7 @@ class AckHandler:
         self.duplex.on_ack(frame, now, hands_over=hands_over, in_flight=outgoing.in_flight)
         if not self.diagnosis.has_seen(MARKER):
             self.coding.on_marker_absent()
-        self.coding.on_ack(ack, self.pacer, self.duplex.ack_hold, now)
+        self.coding.on_ack(ack, self.duplex.ack_hold, now)
 
         self.ending.advance()
         if ack.flags & CLOSED:
@@ -52,9 +53,9 @@ class AckHandler:
 
     def _on_timed_packet(self, sent: Sent, ack: Ack, now: float) -> None:
         """The ACK says when this packet arrived, and how many bytes had arrived before it."""
-        self.pacer.on_arrival(sent, ack, now)
-        if self.pacer.saw_gap:
+        self.pacer.on_timed_packet(sent, ack, now, is_last=not self.outgoing.in_flight)
+        if self.path.gaps.in_latest:
             self.outgoing.give_up_blocks()
         self.parity.on_arrival(sent, ack.heard)
-        self.timeout.on_round_trip(self.pacer.round_trip.least)
+        self.timeout.on_round_trip(self.path.round_trip.least)
         self.duplex.on_timed_packet(self.outgoing.in_flight, self.outgoing.was_heard, now)

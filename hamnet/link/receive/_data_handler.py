@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from hamnet.link.access import Duplex
+from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 from hamnet.link.stream import Acks, ParityReceiver, ReceiveBuffer, SendBuffer
 from hamnet.link.wire import DATA, DATA_FORMAT, FIN, type_and_id
@@ -19,6 +20,7 @@ class DataHandler:
     incoming: ReceiveBuffer
     outgoing: SendBuffer
     acks: Acks
+    path: PathModel
     pacer: Pacer
     duplex: Duplex
 
@@ -44,7 +46,7 @@ class DataHandler:
         # A probe means that an ACK was lost, unless it only ends a turn.
         ack_was_lost = is_probe and not (takes_turns and (acks.unacked_bytes or is_first))
         busy_rate = self.pacer.rate if self.outgoing.has_data and not takes_turns else None
-        acks.on_data(frame_size, self.pacer.round_trip.least, busy_rate, now)
+        acks.on_data(frame_size, self.path.round_trip.least, busy_rate, now)
         if is_first or not is_probe:
             acks.on_progress()
         if self.duplex.is_active:

@@ -8,9 +8,12 @@ from hamnet.link.access import Duplex
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
 from hamnet.link.lifecycle import Watchdog
-from hamnet.link.path import Timeout
-from hamnet.link.rate import Pacer, hello_bulk
+from hamnet.link.path import PathModel, Timeout
+from hamnet.link.rate import Pacer
 from hamnet.link.stream import Acks, Probes
+
+# Two HELLOs are this long under the code that any peer can read. Stronger ones lengthen the RTT.
+_PLAIN_EXCHANGE_BYTES = 160
 
 
 @dataclass(kw_only=True, eq=False)
@@ -22,6 +25,7 @@ class HelloHandler:
     timeout: Timeout
     acks: Acks
     probes: Probes
+    path: PathModel
     pacer: Pacer
     coding: Coding
     duplex: Duplex
@@ -50,11 +54,13 @@ class HelloHandler:
             self.on_peer_found()
         if handshake.confirmed:
             self.acks.hurry()  # This end sends no more WELCOMEs, so an ACK must confirm it.
-        self.coding.update(hello.report, self.pacer, now)
+        self.coding.update(hello.report, now)
         return True
 
     def _start_from_round_trip(self, now: float) -> None:
         round_trip, exchange_size = self.handshake.round_trip, self.handshake.exchange_size
-        if_plain = round_trip / hello_bulk(exchange_size)
-        self.timeout.on_round_trip(min(if_plain, self.pacer.round_trip.least))
-        self.pacer.start(round_trip, exchange_size, now, answers=not self.handshake.confirmed)
+        if_plain = round_trip / max(1, exchange_size // _PLAIN_EXCHANGE_BYTES)
+        self.timeout.on_round_trip(min(if_plain, self.path.round_trip.least))
+        self.pacer.on_handshake(
+            round_trip, exchange_size, now, answers=not self.handshake.confirmed
+        )

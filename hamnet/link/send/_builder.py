@@ -11,6 +11,7 @@ from hamnet.framing import Stats
 from hamnet.link.access import Duplex
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
+from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 from hamnet.link.send._packer import Packed, Packer
 from hamnet.link.stream import PARITY_OVERHEAD, Acks, ParitySender, Probes, SendBuffer
@@ -33,6 +34,7 @@ class PacketBuilder:
     acks: Acks
     probes: Probes
     parity: ParitySender
+    path: PathModel
     pacer: Pacer
     coding: Coding
     duplex: Duplex
@@ -45,7 +47,7 @@ class PacketBuilder:
 
         Return None if there are none after all, as when a bridge's write has just expired.
         """
-        available = self._available(now)
+        available = self._available()
         return self._data(available, now) if self.outgoing.available else None
 
     def _data(self, available: int, now: float) -> Packed:
@@ -99,9 +101,9 @@ class PacketBuilder:
         is_repeat = self.handshake.confirmed and not takes_turns and self._repeat_if_little()
         if is_repeat and self.handshake.peer_capabilities.is_small:
             self.probes.on_sent(heard, now)
-            return self._data(self._available(now), now)  # A small end reads only brief data.
+            return self._data(self._available(), now)  # A small end reads only brief data.
         if is_repeat:
-            form, length = self.coding.for_data(DATA_FORMAT.size + self._available(now))
+            form, length = self.coding.for_data(DATA_FORMAT.size + self._available())
         else:
             length = DATA_FORMAT.size
             form = self.coding.for_control(length, self.probes.unanswered)
@@ -116,7 +118,7 @@ class PacketBuilder:
         fits_again = is_retry and self._piggybacked_hand_over(outgoing.unacked, now)
         if fits_again and self._repeat_if_little():
             self.probes.on_sent(self.stats.bytes_received, now)
-        if is_alone and self._piggybacked_hand_over(available := self._available(now), now):
+        if is_alone and self._piggybacked_hand_over(available := self._available(), now):
             return self._data(available, now)
         has_probed, self._has_probed = self._has_probed, False
         if has_probed or not (outgoing.last_sent or outgoing.has_data or probe_is_due):
@@ -126,6 +128,10 @@ class PacketBuilder:
         has_room = self.coding.has_room_to_guard(DATA_FORMAT.size + bundled_size(ack))
         peer = self.handshake.peer_capabilities
         if not (has_room and (peer.live if is_retry else peer.reads_brief)):
+            if not self.duplex.has_peer_agreed:
+                # The peer would answer a separate probe at once, and ruin the ACK behind it.
+                self.duplex.end_turn()
+                return self.packer.ack(OVER, now)
             self._has_probed = True
             return self.probe(now)
         self.duplex.end_turn(asks=True)
@@ -133,14 +139,12 @@ class PacketBuilder:
         unanswered = self.probes.unanswered if is_retry else None
         packed = self.packer.hand_over(ack, probe, unanswered, sent)
         if is_alone:
-            self.pacer.on_idle()
             self.probes.on_sent(self.stats.bytes_received, now)
         return packed
 
     def parity_packet(self, now: float) -> Packed:
         packet = self.parity.packet(self.handshake.peer_id, now)
         packed = self.packer.ordinary(packet, self.coding.for_control(len(packet)))
-        self.pacer.on_write(len(packed.frame), now)
         return packed._replace(fec=len(packed.frame))
 
     def review_parity(self, packet_size: int) -> bool:
@@ -155,11 +159,8 @@ class PacketBuilder:
         ):
             self.parity.forget()
             return False
-        starts = self.parity.review(pacer.round_trip.least, packet_size / pacer.rate)
-        if not (starts and outgoing.repeat(pacer.rate * pacer.round_trip.least * _REPEATED_SHARE)):
-            return False
-        pacer.allow_burst()
-        return True
+        starts = self.parity.review(self.path.round_trip.least, packet_size / pacer.rate)
+        return starts and outgoing.repeat(pacer.rate * self.path.round_trip.least * _REPEATED_SHARE)
 
     @property
     def _bytes_waiting(self) -> float:
@@ -172,7 +173,7 @@ class PacketBuilder:
         """The bytes of data in a full frame that is not brief."""
         return self.coding.full_length - DATA_FORMAT.size
 
-    def _available(self, now: float) -> int:
+    def _available(self) -> int:
         """Return the offsets that the next packet could carry, if frames had no limit."""
         outgoing, pacer, room = self.outgoing, self.pacer, self._room
         if outgoing.supply:
@@ -180,8 +181,7 @@ class PacketBuilder:
             outgoing.draw(most * math.ceil(pacer.rate * _DRAW_TIME / most), pacer.rate)
         available, takes_turns = outgoing.available, self.duplex.takes_turns
         if not (outgoing.in_flight or takes_turns):
-            pacer.on_resume(self.stats.bytes_sent, now)
-            available = int(min(available, pacer.first_data))
+            available = int(min(available, pacer.most_lone_data))
         if outgoing.unsent > _BACKLOG_FRAMES * room or takes_turns:
             self.parity.suspend()
         if self.parity.active and room > 2 * PARITY_OVERHEAD:
@@ -199,7 +199,7 @@ class PacketBuilder:
         return ack if self.coding.for_data(length)[1] == length else b""
 
     def _repeat_if_little(self) -> bool:
-        little = max(_LEAST_PROBE_DATA, self.pacer.rate * self.pacer.round_trip.least / 2)
+        little = max(_LEAST_PROBE_DATA, self.pacer.rate * self.path.round_trip.least / 2)
         most = self.handshake.peer_capabilities.small_window or min(little, self._room)
         return not self.probes.unanswered and self.outgoing.repeat(most)
 

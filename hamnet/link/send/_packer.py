@@ -4,6 +4,7 @@ A plain frame is under one fixed code. A rateless frame can be given more redund
 frame holds a short packet with its header compressed.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from hamnet.framing.rateless import Block, Strength
 from hamnet.link.access import Duplex
 from hamnet.link.coding import Coding, Form, size_under
 from hamnet.link.handshake import Handshake
-from hamnet.link.rate import Pacer
+from hamnet.link.path import PathModel
 from hamnet.link.stream import Acks, SendBuffer
 from hamnet.link.wire import (
     ACK_FORMAT,
@@ -61,7 +62,7 @@ class Packer:
     handshake: Handshake
     outgoing: SendBuffer
     acks: Acks
-    pacer: Pacer
+    path: PathModel
     coding: Coding
     duplex: Duplex
     stats: Stats
@@ -95,8 +96,7 @@ class Packer:
         brief = self._brief(packet, b"", form, len(packet)) if may_be_brief else None
         packed = brief or self.ordinary(packet, form)
         acks.on_sent(len(packed.frame))
-        self.pacer.on_unpaced(len(packed.frame), self.coding.frame_size, now)
-        return packed._replace(careful=True) if self.pacer.may_overflow_modem else packed
+        return packed._replace(careful=True) if self._may_overflow_modem else packed
 
     def data(self, ack: bytes, packet: bytes, form: Form, sent: Sent) -> Packed:
         """Piggyback the ACK on the packet, unless it is empty. The frame is brief if that pays."""
@@ -114,7 +114,7 @@ class Packer:
         if unanswered is None:
             return self.data(ack, probe, form, sent)
         self.acks.on_sent(bundled_size(ack))
-        return self.ordinary(both, form, sent)._replace(careful=self.pacer.may_overflow_modem)
+        return self.ordinary(both, form, sent)._replace(careful=self._may_overflow_modem)
 
     def should_piggyback(self, length: int, now: float) -> bool:
         """Return whether an ACK should go with a packet of data this long, and not alone."""
@@ -143,6 +143,13 @@ class Packer:
         """Frame a packet that was cut to a `brief_fill`, and so fits no other kind of frame."""
         packed = self._encode_brief(compress(b"", packet), packet, checks)
         return self._padded(packed._replace(sent=sent))
+
+    @property
+    def _may_overflow_modem(self) -> bool:
+        """This is true if a frame written whole may come faster than a small buffer empties."""
+        path = self.path
+        is_stream = path.port_rate < math.inf and not path.packet_size
+        return is_stream and not (path.is_bare_wire or path.keeps_up_with_port)
 
     @property
     def _peer_is_small(self) -> bool:

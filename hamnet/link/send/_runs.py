@@ -55,5 +55,5 @@ class Runs:
         fec = size - frame_size(0, length)
         self.airtime.count_frames(size * count, data=room * count, fec=fec * count)
         stats.frames_sent += count
-        self.pacer.on_write(size * count, now)
+        self.pacer.on_write(size * count, now, is_paced=True)
         return frames

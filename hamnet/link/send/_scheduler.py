@@ -14,6 +14,7 @@ from hamnet.link.access import Due, Duplex
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
 from hamnet.link.lifecycle import Farewell, Lifecycle, State, Watchdog
+from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 from hamnet.link.send._builder import PacketBuilder
 from hamnet.link.send._packer import Packed, Packer
@@ -51,6 +52,7 @@ class Scheduler:
     acks: Acks
     probes: Probes
     parity: ParitySender
+    path: PathModel
     pacer: Pacer
     coding: Coding
     duplex: Duplex
@@ -109,7 +111,7 @@ class Scheduler:
         if asks_again and duplex.on_no_answer(self.probes.unanswered, now):
             return self._next_frame(now)  # This end now takes turns, so all is decided afresh.
         if duplex.keeps_line and duplex.turn_is_empty:
-            self.pacer.on_turn(self.stats.bytes_sent, now)
+            self.pacer.on_turn(now)
 
         if due.handshake <= now:
             return self._handshake_frame(now)
@@ -133,7 +135,6 @@ class Scheduler:
     def _due(self, now: float) -> Due:
         outgoing, pacer = self.outgoing, self.pacer
         if not ((has_data := outgoing.has_data) or outgoing.needing_increment):
-            pacer.on_idle()
             has_data = self.builder.review_parity(self.writer.numbered_size)
         state, handshake = self.lifecycle.state, self.handshake.due
         if state is State.OPENING:
@@ -162,8 +163,8 @@ class Scheduler:
         if self.duplex.takes_turns:
             return 0.0  # The wait for the next turn serves as the timeout.
         if self.acks.may_delay and self.outgoing.in_flight < ACK_DELAY_BYTES:
-            return self.pacer.round_trip.probe_timeout_if_held(ACK_DELAY)
-        return self.pacer.round_trip.probe_timeout
+            return self.path.round_trip.probe_timeout_if_held(ACK_DELAY)
+        return self.path.round_trip.probe_timeout
 
     def _handshake_frame(self, now: float) -> Packed:
         handshake, coding = self.handshake, self.coding
@@ -175,12 +176,12 @@ class Scheduler:
         packed = self.packer.ordinary(packet, form_for(len(packet)))
         handshake.on_framed(len(packed.frame))
         self.duplex.on_hello_sent(len(packed.frame), now)
-        may_overflow = self.stats.frames_cut >= _CUT_HELLOS and not self.pacer.writes_whole_frames
+        may_overflow = self.stats.frames_cut >= _CUT_HELLOS and not self.path.packet_size
         return packed._replace(careful=may_overflow)
 
     def _goodbye(self, now: float) -> Packed:
         self.acks.hurry(urgent=self.farewell.goodbyes > 0)
-        self.farewell.on_goodbye(self.pacer.round_trip.probe_timeout, now)
+        self.farewell.on_goodbye(self.path.round_trip.probe_timeout, now)
         return self.packer.ack(GONE | OVER, now)
 
     def _last_word(self) -> Packed | None:

@@ -12,6 +12,7 @@ from hamnet.framing.rateless import FILLER
 from hamnet.link._airtime import Airtime
 from hamnet.link.access import Duplex
 from hamnet.link.handshake import Handshake
+from hamnet.link.path import PathModel
 from hamnet.link.rate import LEAST_PIECE, Pacer
 from hamnet.link.send._packer import Packed
 from hamnet.link.stream import SendBuffer
@@ -33,6 +34,7 @@ class FrameWriter:
 
     handshake: Handshake
     outgoing: SendBuffer
+    path: PathModel
     pacer: Pacer
     duplex: Duplex
     stats: Stats
@@ -50,7 +52,7 @@ class FrameWriter:
         self.packed, self.left, self._written = packed, packed.frame + FILLER * packed.padding, 0
         self._timed_place = RATELESS_STAMP_PLACE if packed.rateless else len(packed.frame)
         self._careful_at = -math.inf
-        self._without_gaps = self.pacer.bare_wire  # Noise would fill a gap with junk bytes.
+        self._without_gaps = self.path.is_bare_wire  # Noise would fill a gap with junk bytes.
         size, data, is_resend = len(self.left), 0, False
         if (sent := packed.sent) and not packed.is_increment:
             self.numbered_size, data, is_resend = size, sent.end - sent.start, sent.is_resend
@@ -69,19 +71,22 @@ class FrameWriter:
 
     def take_piece(self, now: float) -> bytes:
         packed, sent, size = self.packed, self.packed.sent, len(self.left)
-        if sent and len(packed.frame) > _LIGHT_FRAME:
-            size = self.pacer.piece(size, timed_at_start=packed.rateless)
+        if sent and len(packed.frame) > _LIGHT_FRAME and not self.path.packet_size:
+            size = min(size, self.pacer.piece_size)
+        if sent and self._written < self._timed_place and not self.path.packet_size:
+            # Some lines pass a write on only when it is complete, so one ends at the timed byte.
+            size = min(size, self._timed_place - self._written)
         if packed.careful and len(packed.frame) > _LIGHT_FRAME:
             size = min(size, LEAST_PIECE)
             caution = _CAUTION if self.handshake.established else _FIRST_CAUTION
-            self._careful_at = now + caution * size / self.pacer.confirmed_rate
+            self._careful_at = now + caution * size / self.path.rate.confirmed
         if sent:
-            self.pacer.on_write(size, now)
             if self._written < self._timed_place <= self._written + size:
                 sent.timed_at = now
             if size == len(self.left):
                 sent.at = now
         self._written += size
+        self.pacer.on_write(size, now, is_paced=sent is not None)
         self.duplex.on_write(size, now)
         piece, self.left = self.left[:size], self.left[size:]
         return piece

@@ -238,6 +238,7 @@ class SendBuffer:
         The peer will note the time at which `timed` bytes of the frame have arrived.
         """
         sent.size, sent.total, sent.untimed = size, start + timed, size - timed
+        sent.is_alone = not self.in_flight
         self.in_flight += size
 
     def on_increment_sent(self) -> None:

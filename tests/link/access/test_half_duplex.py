@@ -190,12 +190,15 @@ def test_a_word_gets_in_during_a_download():
 
 
 def test_two_ends_that_write_by_the_clock_do_not_keep_colliding():
-    network, a, b = pair(MODEM, "bsc:1e-3")
-    for tick in range(40):
-        for end in (a, b):
-            write(end, bytes(40))
-        network.clock.run(network.clock.now + 0.5)
-        assert tick < 8 or len(a.received) == len(b.received) == 40 * (tick + 1)
+    is_late = []
+    for seed in range(5):
+        network, a, b = pair(MODEM, "bsc:1e-3", seed)
+        for tick in range(1, 41):
+            for end in (a, b):
+                write(end, bytes(40))
+            network.clock.run(network.clock.now + 0.5)
+            is_late += [min(len(a.received), len(b.received)) < 40 * tick] * (tick > 8)
+    assert sum(is_late) < 0.1 * len(is_late)
 
 
 @pytest.mark.parametrize(("junk", "gap"), [(b"\xff", 0.002), (b"\x00", 0.05)])

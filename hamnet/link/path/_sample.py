@@ -1,0 +1,59 @@
+"""Each ACK that times a packet becomes one sample. The model of the path is built from these.
+
+An ACK carries the peer's clock, and its count of the bytes that came off the line, damaged or not.
+A frame that noise has ruined is still counted, so noise is never taken for an overflow.
+"""
+
+from typing import NamedTuple
+
+from hamnet.link.path._writes import Write
+from hamnet.link.wire import HEARD_BITS, STAMP_BITS, STAMP_UNIT, Ack, Report, Sent, nearest
+
+
+class Sample(NamedTuple):
+    """A sample says when one byte was written, and when it arrived."""
+
+    written: int  # So many bytes had been written, up to and including that byte.
+    heard: int  # So many bytes had come off the line when it arrived.
+    written_at: float
+    arrived_at: float  # This time is on the peer's clock, whose offset from ours is unknown.
+    slips: float  # The peer reports so many lost or added bytes for each byte.
+
+    @property
+    def delay(self) -> float:
+        """This is the one-way delay, plus the offset between the two clocks."""
+        return self.arrived_at - self.written_at
+
+
+class Span(NamedTuple):
+    """A span is the bytes between two samples."""
+
+    start: Sample
+    end: Sample
+    writes: list[Write]  # The last of these ends with the byte that `end` times.
+    pace: float  # This end was sending at so many bytes a second.
+    target: float  # It meant to keep a queue of so many seconds.
+    is_alone: bool  # The packet that `end` times was sent in one write, with no other in flight.
+
+    @property
+    def sent(self) -> int:
+        return self.end.written - self.start.written
+
+    @property
+    def missing(self) -> int:
+        """So many bytes never arrived. Junk and reordered datagrams can make this negative."""
+        return self.sent - (self.end.heard - self.start.heard)
+
+
+def take_sample(sent: Sent, ack: Ack, previous: Sample | None, *, arrives_whole: bool) -> Sample:
+    """Make a sample from an ACK, whose counters wrap around.
+
+    If the frame `arrives_whole`, as a datagram does, its last byte came with the one that is timed.
+    """
+    rest = sent.untimed if arrives_whole else 0
+    written, heard, stamp = sent.total + rest, ack.heard + rest, ack.stamp
+    if previous:
+        heard = nearest(heard, previous.heard + written - previous.written, HEARD_BITS)
+        stamp = nearest(stamp, round((sent.timed_at + previous.delay) / STAMP_UNIT), STAMP_BITS)
+    slips = Report.unpack(ack.report).slips
+    return Sample(written, heard, sent.timed_at, stamp * STAMP_UNIT, slips)

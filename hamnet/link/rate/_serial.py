@@ -1,0 +1,95 @@
+"""The controller for a byte stream, which is taken to be a serial line with one user.
+
+An overflow there harms nobody else, and most lines are as fast as their port. So sending starts at
+the port's rate, and takes up at once any rate that the line has carried. But only about a buffer's
+worth of bytes is ever risked on a rate that is not confirmed.
+"""
+
+import math
+
+from hamnet.link._trace import Trace
+from hamnet.link.path import PathModel, Span
+from hamnet.link.rate._controller import GROWTH_FACTOR, MIN_GROWTH, Controller
+
+LEAST_PIECE = 48  # A piece of this many bytes fits a 64-byte modem buffer.
+_PIECE_SECONDS = 0.008  # A piece lasts at least this long, so that few timers are needed.
+
+_MAX_GROWTH = 3.0
+_MIN_TURN_GROWTH = 0.1  # A whole turn passes between two rises, so they start larger.
+_LIKELY_OVER_CONFIRMED = 3  # The likely rate is at most this many times the confirmed rate.
+# A path delays a byte by at most this many seconds each way. The rest of a longer RTT is taken for
+# transmission time.
+_MAX_ONE_WAY_DELAY = 1.25
+
+# The queue covers late timers. It is a time plus some bytes, or plus one of a radio's packets.
+_QUEUE_SECONDS = 0.03
+_QUEUE_BYTES = 64
+# Nothing overtakes a turn, so its queue delays nobody. This much lets a radio fill its packets.
+_TURN_QUEUE_BYTES = 256
+# After an overflow, the queue and the next piece take this share of the buffer. That is below the
+# share at which the model takes a loss for another overflow.
+_BUFFER_SHARE = 0.7
+_MIN_QUEUE_SECONDS = 0.005
+# At least this many target queues may be at risk. The second figure applies after an overflow.
+_RISKED_TARGETS = 2.0
+_RISKED_TARGETS_AFTER_OVERFLOW = 1.5
+
+
+def piece_size(path: PathModel, rate: float) -> int:
+    """Return the most bytes to write at once. A small modem needs frames in pieces."""
+    return path.packet_size or max(LEAST_PIECE, int(rate * _PIECE_SECONDS))
+
+
+class SerialController(Controller):
+    def __init__(self, path: PathModel, trace: Trace) -> None:
+        super().__init__(path, trace, _MAX_GROWTH)
+
+    def start(self, exchange_size: int) -> None:
+        path = self._path
+        rate = path.port_rate
+        if (line_time := path.round_trip.least - 2 * _MAX_ONE_WAY_DELAY) > 0:
+            rate = min(rate, exchange_size / line_time)
+        if rate == math.inf:
+            rate = (1 + _MAX_GROWTH) * path.rate.confirmed
+        self._set_rate(max(rate, path.rate.confirmed), "the line may be this fast")
+
+    @property
+    def likely_rate(self) -> float:
+        return min(self.rate, _LIKELY_OVER_CONFIRMED * self._path.rate.confirmed)
+
+    def target_queue(self, *, takes_turns: bool) -> float:
+        path, confirmed = self._path, self._path.rate.confirmed
+        queue = _QUEUE_SECONDS * confirmed + (path.packet_size or _QUEUE_BYTES)
+        queue = self._on_this_line(max(queue, _TURN_QUEUE_BYTES) if takes_turns else queue)
+        if not path.buffer.has_overflowed:
+            return queue
+        room = _BUFFER_SHARE * path.buffer.size - piece_size(path, self.likely_rate)
+        return min(queue, max(_MIN_QUEUE_SECONDS * confirmed, room))
+
+    def most_at_risk(self, target_queue: float) -> float:
+        """A rise must have room to act for a whole RTT, or a long line would speed up slowly."""
+        path = self._path
+        rise = self._last_rise * path.rate.confirmed * path.round_trip.smoothed
+        if not path.buffer.has_overflowed:
+            return max(rise, path.buffer.size, _RISKED_TARGETS * target_queue)
+        room = path.buffer.size - piece_size(path, self.likely_rate)
+        return max(rise, room, _RISKED_TARGETS_AFTER_OVERFLOW * target_queue)
+
+    def most_in_flight(self) -> float:
+        return math.inf
+
+    def on_span(self, span: Span, pushed_at: float, now: float, *, takes_turns: bool) -> None:
+        super().on_span(span, pushed_at, now, takes_turns=takes_turns)
+        if self.rate < self._path.rate.confirmed:
+            self._set_rate(self._path.rate.confirmed, "the line has carried this much")
+
+    def _faster_rate(self, *, takes_turns: bool) -> float:
+        """Only a pty or a USB port is faster than its stated rate, so that is passed gently."""
+        path = self._path
+        if self.rate >= path.port_rate and path.keeps_up_with_port:
+            if self.rate == path.port_rate and self._growth == _MAX_GROWTH:
+                self._growth = GROWTH_FACTOR * MIN_GROWTH
+            return max(self.rate, path.rate.confirmed * (1 + self._growth))
+        if takes_turns and self.rate < path.port_rate:
+            self._growth = max(self._growth, _MIN_TURN_GROWTH)
+        return min(path.port_rate, max(self.rate, path.rate.confirmed * (1 + self._growth)))
