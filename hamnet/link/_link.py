@@ -254,7 +254,7 @@ class Link:
     @property
     def rate(self) -> float:
         """The bytes a second that the line is believed to carry."""
-        return self._pacer.rate
+        return self._pacer.likely_rate
 
     @property
     def round_trip(self) -> float:

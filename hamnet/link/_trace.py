@@ -19,7 +19,7 @@ class Decision(Enum):
     """Each value is the decision's name in a record, and the format and unit of its amounts."""
 
     RATE = "rate", ",.0f", " bytes/s"
-    QUEUE = "queue", ",.0f", " bytes"
+    QUEUE = "target queue", ",.0f", " bytes"
     CODE = "code", "", ""
     FRAME_SIZE = "frame size", ",", " bytes"
     TURNS = "turns", "", ""

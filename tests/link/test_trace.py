@@ -29,7 +29,15 @@ def test_each_kind_of_decision_is_recorded_with_its_cause(caplog):
     link = transfer(Line(rate=960, half_duplex=True, turnaround=0.05), "bsc:1e-2")[0].link
     own = [record for record in caplog.records if record.connection == link.ids[0]]
     latest = {record.decision: record for record in own}
-    assert set(latest) == {"rate", "queue", "code", "frame size", "turns", "guard time", "timeout"}
+    assert set(latest) == {
+        "rate",
+        "target queue",
+        "code",
+        "frame size",
+        "turns",
+        "guard time",
+        "timeout",
+    }
     assert all(record.cause and record.cause in record.getMessage() for record in own)
     assert [record.link_time for record in own] == sorted(record.link_time for record in own)
     assert (latest["turns"].old, latest["turns"].new) == ("off", "on")

@@ -66,7 +66,7 @@ class Collisions:
         packets are late by their own length, which is not a queue.
         """
         is_full = self._path.rate.ceiling < math.inf and not self._path.packet_size
-        return self._pacer.rate if is_full else self._path.port_rate
+        return self._pacer.likely_rate if is_full else self._path.port_rate
 
     @property
     def _delay(self) -> float:
@@ -84,7 +84,7 @@ class Collisions:
 
     def on_data_sent(self, size: int, now: float) -> None:
         self._packets += 1
-        self._first_sent_at = min(self._first_sent_at, now + size / self._pacer.rate)
+        self._first_sent_at = min(self._first_sent_at, now + size / self._pacer.likely_rate)
         wait = self._path.round_trip.shortest_or_guess + size / self._path.rate.confirmed
         if self._packets > _SILENT_PACKETS and now > self._first_sent_at + _SILENT_WAITS * wait:
             self._count_sign("several packets drew no answer")
@@ -98,7 +98,7 @@ class Collisions:
 
     def on_frame(self, size: int, now: float, *, delivered: bool) -> None:
         """Note that a frame has come. If it was not `delivered`, at least its header was read."""
-        began = now - size / min(self._rate, self._pacer.rate)
+        began = now - size / min(self._rate, self._pacer.likely_rate)
         answer_due = self._first_sent_at + LATE_RTTS * self._path.round_trip.shortest_or_guess
         if self._busy_from < began - self._delay and now < self._busy_until:
             self._trust, self._signs = _MAX_TRUST, max(0, self._signs - 1)

@@ -80,7 +80,7 @@ class TakingTurns:
         be resent too. So a turn exceeds that reach only until those resends are expected to cost as
         much as a hand-over.
         """
-        turning = self._path.round_trip.shortest_or_guess * self._pacer.rate
+        turning = self._path.round_trip.shortest_or_guess * self._pacer.likely_rate
         beyond = math.sqrt(turning / self._coding.frame_size / self._coding.lost_share)
         return self._acks.mask_reach + (0 if self._coding.keeps_blocks else beyond)
 

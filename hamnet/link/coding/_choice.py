@@ -133,7 +133,7 @@ class Coding:
         """Take an ACK's report. `hold` is how long the line may delay the peer's ACKs."""
         self._hold = hold
         if ack.behind and self._block_plan:
-            self._budget.on_behind(self._pacer.rate, now)
+            self._budget.on_behind(self._pacer.likely_rate, now)
         self.update(ack.report, now)
 
     def update(self, packed_report: int, now: float) -> None:
@@ -174,7 +174,7 @@ class Coding:
         elif size >= self._sizes.limit:
             cause = "longer frames vanish"
         elif size >= gap_limit - 1:
-            cause = "runs of bytes go missing"
+            cause = f"a run of bytes goes missing once in {1 / self._path.gaps.rate:,.0f} bytes"
         elif size < 2 * _MIN_FRAME_ACKS * ack_size:
             cause = "noise makes headers and ACKs long"
         else:
@@ -184,7 +184,7 @@ class Coding:
     def _wanted_size(self) -> float:
         most = self._pacer.most_unanswered(math.inf)
         if not self._hold:
-            return min(self._pacer.rate * _FRAME_TIME, most)
+            return min(self._pacer.likely_rate * _FRAME_TIME, most)
         seconds = max(_FRAME_TIME, self._path.keeps_up_with_port * self._hold / _FRAMES_IN_A_TURN)
         return min(self._path.rate.confirmed * seconds, most)
 
@@ -198,7 +198,7 @@ class Coding:
         return sure_strength(report, ACK_FORMAT.size).frame_size(ACK_FORMAT.size)
 
     def _plan_if_better(self, now: float) -> BlockPlan | None:
-        report, size, rate = self._ladder.report, self._ladder.size, self._pacer.rate
+        report, size, rate = self._ladder.report, self._ladder.size, self._pacer.likely_rate
         # Until some damage shows, only the first long frames on a stream are worth guarding.
         at_risk = not self._datagrams and size > _MAX_UNGUARDED_FRAME and report != SPOTLESS
         if (

@@ -85,7 +85,7 @@ class PathModel:
         self.round_trip = RoundTrip(round_trip)
         self.round_trip.add(round_trip)
         self._handshake_latency = max(0.0, round_trip - exchange_size / self.port_rate)
-        self.rate.confirmed = min(self.port_rate, exchange_size / max(round_trip, TIMER_ERROR))
+        self.rate.confirm(min(self.port_rate, exchange_size / max(round_trip, TIMER_ERROR)))
 
     def on_write(self, size: int, now: float) -> None:
         self._log.add(size, now)
@@ -165,7 +165,8 @@ class PathModel:
         if self.is_shared and missing and bounds.high == math.inf:
             dropped = missing
             bounds = bounds._replace(low=self.rate.measure(span, dropped).low)
-        self.rate.update(span, dropped, bounds, self.has_new_overflow * self._losses.recent_share)
+        overflowed_share = self._losses.recent_share if self.has_new_overflow else 0.0
+        self.rate.update(span, dropped, bounds, overflowed_share)
         if self.rate.ceiling < math.inf:
             self._is_slower_than_port = self.rate.ceiling < _NEAR_PORT_SHARE * self.port_rate
 
@@ -175,7 +176,7 @@ class PathModel:
         wait, met_empty_line = base.wait(span, rate), check.met_empty_line(span)
         if met_empty_line and check.is_due and wait > base.error:
             # The path has grown longer, so the line was never slower.
-            self.rate.confirmed = check.best_rate
+            self.rate.confirm(check.best_rate)
             self.round_trip.least += wait
         check.update(span, self.rate.confirmed)
         if met_empty_line or wait < 0:

@@ -62,6 +62,10 @@ class RateEstimate:
         self._port_rate, self._base = port_rate, base
         self._recent: deque[_Entry] = deque(maxlen=_MAX_SPANS)
 
+    def confirm(self, rate: float) -> None:
+        """Take a rate that the handshake has shown, or one that a false queue had hidden."""
+        self.confirmed = rate
+
     def measure(self, span: Span, dropped: int) -> Bounds:
         """Return the bounds that a span gives, if `dropped` of its bytes never used the line."""
         end, base, error = span.end, self._base, self._base.error

@@ -1,7 +1,7 @@
 """Each ACK that times a packet becomes one sample. The model of the path is built from these.
 
 An ACK carries the peer's clock, and its count of the bytes that came off the line, damaged or not.
-A frame that noise has ruined is still counted, so noise is never taken for an overflow.
+A frame that noise has ruined is still counted, so bit errors never count as missing bytes.
 """
 
 from typing import NamedTuple
@@ -31,7 +31,7 @@ class Span(NamedTuple):
     start: Sample
     end: Sample
     writes: list[Write]  # The last of these ends with the byte that `end` times.
-    pace: float  # This end was sending at so many bytes a second.
+    pace: float  # This end sent them at up to so many bytes a second.
     target: float  # It meant to keep a queue of so many seconds.
     is_alone: bool  # The packet that `end` times was sent in one write, with no other in flight.
 

@@ -70,11 +70,13 @@ class Controller(ABC):
             growth = 0.0 if estimate.met_queue else self._growth / GROWTH_FACTOR
             self._growth = self._last_rise = max(MIN_GROWTH, growth)
             self._changed_at = now
-            self._set_rate(min(self.rate, low), "a buffer overflowed")
+            cause = f"{span.missing:,} of {span.sent:,} bytes are missing, as from a full buffer"
+            self._set_rate(min(self.rate, low), cause)
         elif estimate.met_queue:
             if high < math.inf:
                 self._growth, self._last_rise = max(MIN_GROWTH, self._growth / _GROWTH_SETBACK), 0.0
-            if not low <= self.rate == self._path.port_rate <= high:
+            port_rate_still_fits = self.rate == self._path.port_rate and low <= self.rate <= high
+            if not port_rate_still_fits:
                 rate = max(low, min(self.rate, math.sqrt(low * high)))
                 self._set_rate(rate, "a queue shows the line's rate")
         elif self._has_tried_rate(span, pushed_at):
@@ -93,7 +95,9 @@ class Controller(ABC):
         self._set_rate(slower, "a flight and a probe drew no answer")
 
     def on_turn_unanswered(self) -> None:
-        self._set_rate(min(self.rate, self._path.rate.confirmed), "a turn drew no answer")
+        self._set_rate(
+            min(self.rate, self._path.rate.confirmed), "no ACK has timed the end of the last turn"
+        )
 
     def _on_this_line(self, queue: float) -> float:
         """Adapt a queue of so many bytes to a slow line, and to jitter."""
@@ -103,4 +107,6 @@ class Controller(ABC):
     def _set_rate(self, rate: float, cause: str) -> None:
         """Every change of the rate passes through here."""
         self.rate = rate
-        self._trace.record(Decision.RATE, rate, cause)
+        if self._trace.is_on:
+            confirmed = self._path.rate.confirmed
+            self._trace.record(Decision.RATE, rate, f"{cause} ({confirmed:,.0f} confirmed)")

@@ -28,7 +28,7 @@ _MIN_FLIGHT_TO_BLAME = 256  # Silence is blamed on the rate only if so many byte
 class Pacer:
     """The next write may go at `ready_at`, and has at most `piece_size` bytes.
 
-    `rate` is the line's likely rate. At that rate, the paced writes have left by `sent_by`.
+    At the line's `likely_rate`, the paced writes have left by `sent_by`.
     """
 
     def __init__(self, path: PathModel, timeout: Timeout, trace: Trace) -> None:
@@ -43,6 +43,7 @@ class Pacer:
         self._free_at = self._surely_free_at = -math.inf
         self._pushed_at = -math.inf  # A write last filled the queue at this time.
         self._answer_gone_at = -math.inf  # The answer to the peer's HELLO has left by this time.
+        self._fastest_pace = 0.0  # No write since the latest sample has had a higher pace.
         self._unpaced = 0  # So many bytes have been written since the last paced write.
         self._takes_turns = False
         self._read_controller()
@@ -50,12 +51,12 @@ class Pacer:
     def _read_controller(self) -> None:
         """Copy the controller's decisions, which are needed for every write."""
         controller, trip = self._controller, self._path.round_trip
-        self.rate, self._pace = controller.likely_rate, controller.rate
-        self.piece_size = piece_size(self._path, self.rate)
+        self.likely_rate, self._pace = controller.likely_rate, controller.rate
+        self.piece_size = piece_size(self._path, self.likely_rate)
         self._target = controller.target_queue(takes_turns=self._takes_turns)
         self._at_risk = controller.most_at_risk(self._target)
         queue = self._at_risk if self._at_risk < math.inf else self._target
-        self._window = self.rate * (trip.least + trip.smoothed) + 2 * queue
+        self._window = self.likely_rate * (trip.least + trip.smoothed) + 2 * queue
         self._update_ready_at()
 
     def _update_ready_at(self) -> None:
@@ -154,17 +155,19 @@ class Pacer:
         self._surely_free_at = max(self._surely_free_at, now) + charged / self._path.rate.confirmed
         self._update_ready_at()
         if is_paced:
-            self.sent_by = max(self.sent_by, now) + size / self.rate
+            self._fastest_pace = max(self._fastest_pace, self._pace)
+            self.sent_by = max(self.sent_by, now) + size / self.likely_rate
             if self.ready_at > now:
                 self._pushed_at = now
 
     def on_timed_packet(self, sent: Sent, ack: Ack, now: float, *, is_last: bool) -> None:
         """Pass an ACK's timing to the model, and let the controller follow it."""
         path, controller = self._path, self._controller
-        target = self._target / self._pace
-        is_new = path.on_ack(sent, ack, now, pace=self._pace, target=target, is_last=is_last)
+        pace, target = max(self._pace, self._fastest_pace), self._target / self._pace
+        is_new = path.on_ack(sent, ack, now, pace=pace, target=target, is_last=is_last)
         if not (is_new and path.span):
             return
+        self._fastest_pace = 0.0
         controller.on_span(path.span, self._pushed_at, now, takes_turns=self._takes_turns)
         self._free_at = path.free_at(controller.rate)
         self._surely_free_at = path.free_at(path.rate.confirmed)
@@ -177,8 +180,10 @@ class Pacer:
         path = self._path
         if path.delay_check.is_due:
             queue, cause = 0.0, "the rate has fallen, so the line is drained to check its delay"
+        elif path.is_shared:
+            queue, cause = self._target, "this covers jitter, and is cut after an overflow"
         elif path.buffer.has_overflowed:
-            queue, cause = self._target, "a buffer has overflowed"
+            queue, cause = self._target, f"the buffer seems to hold {path.buffer.size:,.0f} bytes"
         else:
             queue, cause = self._target, "this covers late timers and jitter"
         self._trace.record(Decision.QUEUE, queue, cause)

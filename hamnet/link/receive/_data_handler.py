@@ -45,7 +45,7 @@ class DataHandler:
 
         # A probe means that an ACK was lost, unless it only ends a turn.
         ack_was_lost = is_probe and not (takes_turns and (acks.unacked_bytes or is_first))
-        busy_rate = self.pacer.rate if self.outgoing.has_data and not takes_turns else None
+        busy_rate = self.pacer.likely_rate if self.outgoing.has_data and not takes_turns else None
         acks.on_data(frame_size, self.path.round_trip.least, busy_rate, now)
         if is_first or not is_probe:
             acks.on_progress()

@@ -96,7 +96,10 @@ class PacketBuilder:
             self.duplex.takes_turns,
         )
         # Between turns, silence says only that one frame was lost.
-        if self.probes.first_met_silence(outgoing, heard, self.pacer.rate, now) and not takes_turns:
+        if (
+            self.probes.first_met_silence(outgoing, heard, self.pacer.likely_rate, now)
+            and not takes_turns
+        ):
             self.pacer.on_silence(outgoing.in_flight)
         is_repeat = self.handshake.confirmed and not takes_turns and self._repeat_if_little()
         if is_repeat and self.handshake.peer_capabilities.is_small:
@@ -159,8 +162,10 @@ class PacketBuilder:
         ):
             self.parity.forget()
             return False
-        starts = self.parity.review(self.path.round_trip.least, packet_size / pacer.rate)
-        return starts and outgoing.repeat(pacer.rate * self.path.round_trip.least * _REPEATED_SHARE)
+        starts = self.parity.review(self.path.round_trip.least, packet_size / pacer.likely_rate)
+        return starts and outgoing.repeat(
+            pacer.likely_rate * self.path.round_trip.least * _REPEATED_SHARE
+        )
 
     @property
     def _bytes_waiting(self) -> float:
@@ -178,7 +183,9 @@ class PacketBuilder:
         outgoing, pacer, room = self.outgoing, self.pacer, self._room
         if outgoing.supply:
             most = max(room, self.packer.brief_fill(self.packer.cap, 0).length)
-            outgoing.draw(most * math.ceil(pacer.rate * _DRAW_TIME / most), pacer.rate)
+            outgoing.draw(
+                most * math.ceil(pacer.likely_rate * _DRAW_TIME / most), pacer.likely_rate
+            )
         available, takes_turns = outgoing.available, self.duplex.takes_turns
         if not (outgoing.in_flight or takes_turns):
             available = int(min(available, pacer.most_lone_data))
@@ -199,7 +206,7 @@ class PacketBuilder:
         return ack if self.coding.for_data(length)[1] == length else b""
 
     def _repeat_if_little(self) -> bool:
-        little = max(_LEAST_PROBE_DATA, self.pacer.rate * self.path.round_trip.least / 2)
+        little = max(_LEAST_PROBE_DATA, self.pacer.likely_rate * self.path.round_trip.least / 2)
         most = self.handshake.peer_capabilities.small_window or min(little, self._room)
         return not self.probes.unanswered and self.outgoing.repeat(most)
 

@@ -42,7 +42,7 @@ class Report(NamedTuple):
     def __str__(self) -> str:
         if self.clean:
             return "no damage"
-        return f"a BER of {self.ber:.1e}, and {self.slips:.0e} slips a byte"
+        return f"a BER of {self.ber:.1e}, and {self.slips:.0e} slips per byte"
 
     def pack(self) -> int:
         ber = min(0xFF, max(_WORST_BER_STEP, round(-_STEPS_PER_OCTAVE * math.log2(self.ber))))
