@@ -203,6 +203,20 @@ def test_the_rate_follows_a_modem_up_and_down(before, after, half_duplex):
         assert goodput(network, 60, receiver)[0] > 0.7
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("spec", ["bsc:0", "bsc:1e-2"])
+def test_the_rate_is_back_soon_after_the_line_was_cut(spec, seed):
+    network = Network(Line(rate=960), channel(spec), seed)
+    receiver = flow(network, 100_000)
+    network.clock.run(5)
+    channels = network.forward.channel, network.back.channel
+    network.forward.channel = network.back.channel = channel("loss:1")
+    network.clock.run(8)
+    network.forward.channel, network.back.channel = channels
+    goodput(network, 10, receiver)
+    assert goodput(network, 20, receiver)[0] > 0.6
+
+
 class Policer(Channel):
     """Drops what exceeds a rate, and queues nothing."""
 

@@ -15,7 +15,7 @@ from hamnet.link.path._missing import Cause, Losses
 from hamnet.link.path._rate import RateEstimate
 from hamnet.link.path._sample import Sample, Span, take_sample
 from hamnet.link.path._timeout import RoundTrip
-from hamnet.link.path._writes import WriteLog, replay
+from hamnet.link.path._writes import WriteLog, join_last_run, replay
 from hamnet.link.wire import Ack, Sent
 
 LARGEST_PACKET = 256  # A packet radio's packets have at most this many bytes.
@@ -112,13 +112,16 @@ class PathModel:
             return False
         if not (writes := self._log.take_until(sample.written)):
             return False
+        is_checking = sent.is_alone and self.delay_check.is_due
+        if is_checking or not previous:  # This sample is to show the base delay.
+            writes = join_last_run(writes, max(pace, self.delay_check.best_rate))
+            sample = sample._replace(written_at=writes[-1].at)
         self.latest = sample
         if not previous:
-            # The line was last empty before the write that holds up this byte longest.
-            self.base.set(sample, max(writes, key=lambda write: write.at - write.start / pace))
+            self.base.set(sample, writes[-1])
             return False
-        frame_start = sent.total + sent.untimed - sent.size
-        is_alone = sent.is_alone and writes[-1].start <= frame_start
+        is_one_write = writes[-1].start <= sent.total + sent.untimed - sent.size
+        is_alone = is_checking or (sent.is_alone and is_one_write)
         self._on_span(Span(previous, sample, writes, pace, target, is_alone), now)
         return True
 

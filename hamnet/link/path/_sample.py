@@ -33,7 +33,7 @@ class Span(NamedTuple):
     writes: list[Write]  # The last of these ends with the byte that `end` times.
     pace: float  # This end sent them at up to so many bytes a second.
     target: float  # It meant to keep a queue of so many seconds.
-    is_alone: bool  # The packet that `end` times was sent in one write, with no other in flight.
+    is_alone: bool  # That write went to an empty line, as far as this end can tell.
 
     @property
     def sent(self) -> int:

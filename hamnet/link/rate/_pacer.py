@@ -10,7 +10,7 @@ So a write to an idle line goes at once, and writes that come while the queue is
 import math
 
 from hamnet.link._trace import Decision, Trace
-from hamnet.link.path import PathModel, Timeout
+from hamnet.link.path import TIMER_ERROR, PathModel, Timeout
 from hamnet.link.rate._controller import Controller
 from hamnet.link.rate._serial import SerialController, piece_size
 from hamnet.link.rate._shared import SharedController
@@ -65,6 +65,11 @@ class Pacer:
             self._surely_free_at - self._at_risk / self._path.rate.confirmed,
             self._answer_gone_at,
         )
+
+    @property
+    def idle_at(self) -> float:
+        """A write at this time comes just before the line would go idle."""
+        return max(self.ready_at, self._free_at - TIMER_ERROR)
 
     @property
     def is_searching(self) -> bool:

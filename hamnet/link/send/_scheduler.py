@@ -29,7 +29,7 @@ from hamnet.link.stream import (
     Reading,
     SendBuffer,
 )
-from hamnet.link.wire import GONE, OVER
+from hamnet.link.wire import DATA_FORMAT, GONE, OVER
 
 # After so many of the peer's frames were cut short, this end's HELLOs may overflow a modem too.
 _CUT_HELLOS = 2
@@ -150,9 +150,17 @@ class Scheduler:
             handshake,
             ack=math.inf if piggybacks else self.acks.due,
             probe=self.probes.due(outgoing, self._probe_timeout, heard_at, pacer.sent_by),
-            data=pacer.ready_at if may_send or outgoing.needing_increment else math.inf,
+            data=self._data_at if may_send or outgoing.needing_increment else math.inf,
             parity=max(parity, pacer.ready_at),
         )
+
+    @property
+    def _data_at(self) -> float:
+        """A frame that the peer's window cuts short may yet grow, so it waits for the line."""
+        outgoing = self.outgoing
+        room = self.coding.full_length - DATA_FORMAT.size
+        is_cut_short = outgoing.is_held_by_window and outgoing.available < room
+        return self.pacer.idle_at if is_cut_short else self.pacer.ready_at
 
     @property
     def _window(self) -> float:

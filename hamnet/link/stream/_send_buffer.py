@@ -160,6 +160,11 @@ class SendBuffer:
         return (end if self._fin is None else self._fin + 1) - self._next
 
     @property
+    def is_held_by_window(self) -> bool:
+        """Whether more has been written than the peer has room for."""
+        return self._acked + len(self._buffer) > self._limit and not self._lost
+
+    @property
     def has_data(self) -> bool:
         """Whether a packet could go, with bytes that were written or that the supply has."""
         if self.supply and self.supply.waiting and self._may_draw:
