@@ -25,6 +25,7 @@ _FULL_SHARE = 0.8  # A buffer may be full once it holds this share of the most t
 _LEAST_FULL_BYTES = 56  # No buffer is full with fewer bytes. This is a piece, and a little more.
 # A queue that no sample met is predicted. Its excess must explain this share of the missing bytes.
 _EXPLAINED_SHARE = 1 / 3
+_LEAST_BUFFER_SECONDS = 0.015  # No program could keep a smaller buffer fed.
 _LEAST_FULL_DATAGRAMS = 2.4  # No router's queue is full with so few of this flow's datagrams.
 
 # A policer drops datagrams with no queue at all, and a line that slows may drop every frame that
@@ -87,7 +88,8 @@ class Losses:
 
     def _was_modem_full(self, span: Span, rate: float) -> bool:
         predicted = self._base.predict(span.start, span.writes, rate).peak
-        if predicted - self._buffer.most_held > _EXPLAINED_SHARE * span.missing:
+        sure_room = max(self._buffer.most_held, _LEAST_BUFFER_SECONDS * rate)
+        if predicted - sure_room > _EXPLAINED_SHARE * span.missing:
             return True
         began_in_queue = span.writes[0].at < self._base.left_at(span.start, rate)
         return self._met_full(span.end, rate) or (

@@ -147,7 +147,7 @@ class PathModel:
 
         self._update_rate(span)
         rate = min(max(span.pace, self.rate.confirmed), self.rate.ceiling)
-        self._update_delay(span, rate)
+        self._update_delay(span, rate, now)
         held = max(0.0, base.wait(span, rate)) * self.rate.confirmed + span.writes[-1].size
         self.buffer.update(span, held, fed, self.rate.confirmed, overflowed=overflowed)
         if not (self.packet_size or self.cause is Cause.COLLISION or self.is_bare_wire):
@@ -173,14 +173,14 @@ class PathModel:
         if self.rate.ceiling < math.inf:
             self._is_slower_than_port = self.rate.ceiling < _NEAR_PORT_SHARE * self.port_rate
 
-    def _update_delay(self, span: Span, rate: float) -> None:
+    def _update_delay(self, span: Span, rate: float, now: float) -> None:
         base, check = self.base, self.delay_check
         base.update_jitter(span, rate)
         wait, met_empty_line = base.wait(span, rate), check.met_empty_line(span)
         if met_empty_line and check.is_due and wait > base.error:
             # The path has grown longer, so the line was never slower.
             self.rate.confirm(check.best_rate)
-            self.round_trip.least += wait
+            self.round_trip.least, self._handshake_latency = now - span.end.written_at, math.inf
         check.update(span, self.rate.confirmed)
         if met_empty_line or wait < 0:
             base.set(span.end, span.writes[-1])

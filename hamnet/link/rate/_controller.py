@@ -18,6 +18,8 @@ from hamnet.link.path import MIN_RATE, Cause, PathModel, Span
 MIN_GROWTH = 0.01
 GROWTH_FACTOR = 3  # Each rise multiplies the growth by this.
 _GROWTH_SETBACK = GROWTH_FACTOR**2  # Each sample that meets a queue divides it by this.
+# A smaller loss that met no queue may be a fade. It does not cut the rate to the confirmed one.
+_CLEAR_LOSS_SHARE = 0.1
 _JITTERS_IN_QUEUE = 3  # The queue also covers this many times the jitter, so that it can be seen.
 _MAX_QUEUE_SECONDS = 2.0  # Jitter aside, no queue is longer than this on any line.
 
@@ -71,7 +73,8 @@ class Controller(ABC):
             self._growth = self._last_rise = max(MIN_GROWTH, growth)
             self._changed_at = now
             cause = f"{span.missing:,} of {span.sent:,} bytes are missing, as from a full buffer"
-            self._set_rate(min(self.rate, low), cause)
+            is_clear = estimate.met_queue or span.missing > _CLEAR_LOSS_SHARE * span.sent
+            self._set_rate(min(self.rate, low if is_clear else high), cause)
         elif estimate.met_queue:
             if high < math.inf:
                 self._growth, self._last_rise = max(MIN_GROWTH, self._growth / _GROWTH_SETBACK), 0.0

@@ -243,7 +243,7 @@ class SendBuffer:
         The peer will note the time at which `timed` bytes of the frame have arrived.
         """
         sent.size, sent.total, sent.untimed = size, start + timed, size - timed
-        sent.is_alone = not self.in_flight
+        sent.is_alone = all(other is sent or other.end == other.start for other in self._flight)
         self.in_flight += size
 
     def on_increment_sent(self) -> None:

@@ -276,4 +276,4 @@ class Sent:
     at: float = math.inf  # The frame's last byte went to the carrier at this time.
     block: Block | None = None  # Only a packet under the rateless code has a block.
     brief: bool = False
-    is_alone: bool = False  # No other packet was in flight when this one was sent.
+    is_alone: bool = False  # No other data was in flight when this packet was sent.
