@@ -82,6 +82,12 @@ def test_more_memory_fills_a_longer_line(way):
     )
 
 
+@pytest.mark.slow
+def test_a_bad_wire_stalls_no_transfer_over_many_seeds():
+    shares = [efficiency(WIRE, "uart:5e-3", "both ways", 1500, seed) for seed in range(20)]
+    assert statistics.median(shares) > 0.045
+
+
 @pytest.mark.parametrize("sender", [0, 1])
 def test_frames_shorten_when_the_line_slips(sender):
     def usual_piece(spec, seed=0):

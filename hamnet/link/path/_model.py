@@ -23,7 +23,7 @@ LARGEST_PACKET = 256  # A packet radio's packets have at most this many bytes.
 _GUESSED_RTT = 0.25
 _GUESSED_RATE = 2048.0
 _HANDSHAKE_BYTES = 128  # About this many bytes cross the line in the handshake's round trip.
-_SHORT_FRAME_BYTES = 48  # The least RTT is that of a frame this short, on an empty line.
+_SHORT_FRAME_BYTES = 48  # A serial line's RTT is that of a frame this short.
 # While more samples are to come, one is left out if it follows the last within this many seconds.
 _SAMPLE_INTERVAL = 0.004
 # A shared path gives at most this many samples in an RTT, so that its rate is a mean over two RTTs.
@@ -70,7 +70,7 @@ class PathModel:
     @property
     def is_bare_wire(self) -> bool:
         """A bare UART wire makes junk bytes while it is idle, and is as fast as its port."""
-        return self._heard_idle_junk and not self._is_slower_than_port
+        return self._heard_idle_junk and (self.keeps_up_with_port or not self._is_slower_than_port)
 
     def free_at(self, rate: float) -> float:
         """Return when all that was written will have left, if the line carries `rate`."""
@@ -106,8 +106,7 @@ class PathModel:
         """
         previous = self.latest
         sample = take_sample(sent, ack, previous, arrives_whole=self.packet_size is not None)
-        queued = self.base.time_in_queue(sample, pace) - min(sent.size, _SHORT_FRAME_BYTES) / pace
-        self.round_trip.add(now - sent.at, queued=max(0.0, queued))
+        self._update_round_trip(now - sent.at, sample, min(sent.size, _SHORT_FRAME_BYTES), pace)
         if previous and not is_last and sample.arrived_at < previous.arrived_at + self._interval:
             return False
         if not (writes := self._log.take_until(sample.written)):
@@ -124,6 +123,12 @@ class PathModel:
         is_alone = is_checking or (sent.is_alone and is_one_write)
         self._on_span(Span(previous, sample, writes, pace, target, is_alone), now)
         return True
+
+    def _update_round_trip(self, seconds: float, sample: Sample, size: int, pace: float) -> None:
+        """A serial line's own queue is left out, because timers start when it should be empty."""
+        queued = self.base.time_in_queue(sample, pace) - size / pace
+        is_own_queue = not self.is_shared and 0 < queued < seconds
+        self.round_trip.add(seconds - queued if is_own_queue else seconds)
 
     @property
     def _interval(self) -> float:

@@ -36,11 +36,10 @@ class RoundTrip:
     def shortest_or_guess(self) -> float:
         return min(self.least, self.smoothed)
 
-    def add(self, sample: float, *, queued: float = 0.0) -> None:
-        """Take a sample. The time that it was `queued` on its way out is left out of `least`."""
+    def add(self, sample: float) -> None:
         if self.least == math.inf:
             self.smoothed, self._variation = sample, sample / 2
-        self.least = min(self.least, sample - queued if queued < sample else sample)
+        self.least = min(self.least, sample)
         self._variation += (abs(sample - self.smoothed) - self._variation) / _VARIATION_SMOOTHING
         self.smoothed += (sample - self.smoothed) / _RTT_SMOOTHING
         self.probe_timeout = self._probe_timeout()
