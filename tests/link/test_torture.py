@@ -51,9 +51,7 @@ def nothing_is_resent(monkeypatch):
 
 
 def an_empty_draw_takes_an_offset(monkeypatch):
-    monkeypatch.setattr(
-        PacketBuilder, "data", lambda self, now: self._data(self._available(now), now)
-    )
+    monkeypatch.setattr(PacketBuilder, "data", lambda self, now: self._data(self._available(), now))
 
 
 def a_stuck_link_never_gives_up(monkeypatch):
