@@ -82,4 +82,7 @@ async def join_by_line(
         )
         clean = True
     finally:
-        await asyncio.gather(near.close(clean), far.close(clean))
+        try:  # Separate tasks could be cancelled before they had begun to close anything.
+            await near.close(clean)
+        finally:
+            await far.close(clean)
