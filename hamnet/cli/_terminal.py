@@ -27,7 +27,8 @@ def say(line: str) -> None:
             bar.erase()
         # Another command may be in the foreground, with its own bar under the cursor.
         erase = _ERASE_BELOW if _is_in_background() and os.getenv("TERM") != "dumb" else ""
-        print(erase + printable(line), file=sys.stderr, flush=True)
+        # One write keeps the line whole, even if other commands share the same log.
+        print(f"{erase}{printable(line)}\n", end="", file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager

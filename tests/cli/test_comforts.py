@@ -4,6 +4,7 @@ import os
 import re
 import select
 import shlex
+import socket
 import subprocess
 import sys
 import types
@@ -155,3 +156,11 @@ def test_bash_completes_commands_and_flags():
 def test_misuse_is_one_clear_line(arguments, words, run):
     done = run(*arguments)
     assert (done.returncode, done.stderr.count("\n"), words in done.stderr) == (2, 1, True)
+
+
+def test_a_line_is_one_write_so_that_commands_can_share_a_log(start):
+    log, stderr = socket.socketpair(type=socket.SOCK_DGRAM)  # Each write stays apart.
+    with log, stderr:
+        unbuffered = os.environ | {"PYTHONUNBUFFERED": "1"}
+        assert start("encode", "--no-such-flag", stderr=stderr, env=unbuffered).wait(60) == 2
+        assert re.fullmatch(rb"hamnet: .*--no-such-flag.*\n", log.recv(1 << 16))
