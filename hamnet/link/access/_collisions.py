@@ -1,10 +1,11 @@
 """This module watches for collisions while both ends send freely.
 
-An end cannot see a collision directly, and noise also loses frames. So it weighs signs. A header
-that arrives while this end is surely sending shows a full-duplex line, and earns trust.
+Full duplex can be proved, by a header that arrives while this end is surely sending. Half duplex
+can only be suspected, because noise also loses frames.
 
 Three signs suggest a half-duplex line. ACKs come only once this end stops. Bytes come while it is
-sending, and form no frame. Several packets, or a probe, are met with silence.
+sending, and form no frame. Several packets, or a probe, are met with silence. Any one of them is
+enough, unless full duplex has been proved. The proof stands until nothing gets through at all.
 """
 
 import math
@@ -14,34 +15,28 @@ from hamnet.link.access._waiting import LATE_RTTS
 from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 
-_MAX_TRUST = 3.0  # A sign of full duplex outweighs this many signs of collision.
-# The handshake's test earns less trust, because its two frames may miss each other.
-_TESTED_TRUST = 2.0
-_NEAR_TRUST = 0.25  # A frame earns this much if it came at about the time that this end sent.
 _MAX_ACK_DELAY = 0.075  # The peer may delay an ACK by this many seconds.
 _MIN_GARBLED_BYTES = 20  # This is about the size of the shortest frame.
 # The receiver holds back this many bytes before it skips them, because they may begin a header.
 _HELD_BYTES = 20
-_CHANCE_SIGNS = 2  # A bare wire gives this many signs by itself, before its noise is known.
 # A collision skips fewer than this many times the bytes that came while this end was sending.
 _MAX_SKIPPED_RATIO = 3
 # Silence is a sign after more than this many packets, and this many times the wait for an answer.
 _SILENT_PACKETS = 4
 _SILENT_WAITS = 2
-# After this many unanswered probes, collisions are suspected whatever the trust.
-_MAX_UNANSWERED_PROBES = 5
+_MAX_UNANSWERED_PROBES = 5  # So many unanswered probes overturn a proof of full duplex.
 _MAX_WRITE_GAP = 0.002  # Two writes that are at most this many seconds apart leave no real gap.
 
 
 class Collisions:
-    """This class weighs the signs that frames collide against the signs of full duplex.
+    """This class decides whether frames seem to collide.
 
     Once `suspected` is set, it stays set until `forget` is called.
     """
 
     def __init__(self, path: PathModel, pacer: Pacer, stats: Stats) -> None:
         self._path, self._pacer, self._stats = path, pacer, stats
-        self._signs, self._trust = 0, 0.0
+        self._signs, self._is_proved_full_duplex = 0, False
         # These times bound this end's latest run of sending.
         self._busy_from = self._busy_until = -math.inf
         self.forget()
@@ -101,22 +96,19 @@ class Collisions:
         began = now - size / min(self._rate, self._pacer.likely_rate)
         answer_due = self._first_sent_at + LATE_RTTS * self._path.round_trip.shortest_or_guess
         if self._busy_from < began - self._delay and now < self._busy_until:
-            self._trust, self._signs = _MAX_TRUST, max(0, self._signs - 1)
+            self._is_proved_full_duplex, self._signs = True, max(0, self._signs - 1)
         elif not delivered:
             return
         elif self._was_garbled or (self._packets > 1 and began > answer_due + _MAX_ACK_DELAY):
             self._count_sign("the peer is heard only when this end pauses")
-        elif 2 * self._near_bytes > size:
-            self._trust = min(_MAX_TRUST, self._trust + _NEAR_TRUST)
         self._start_afresh()
 
     def on_overlap_survived(self) -> None:
-        self._trust = _TESTED_TRUST
+        self._is_proved_full_duplex = True
         self.forget()
 
     def on_stall(self) -> None:
-        """Suspect collisions whatever the trust, because data has long made no progress."""
-        self.suspected, self.evidence = True, "no data has got through for long"
+        self._overturn_proof("no data has got through for long")
 
     def on_quiet(self) -> None:
         if self._was_garbled:
@@ -129,7 +121,11 @@ class Collisions:
         if met_silence and (probes or self._packets > 1):
             self._count_sign("a probe met silence")
         if probes >= _MAX_UNANSWERED_PROBES:
-            self.suspected, self.evidence = True, "many probes drew no answer"
+            self._overturn_proof("many probes drew no answer")
+
+    def _overturn_proof(self, evidence: str) -> None:
+        """The line may have changed, or the frames of the handshake's test missed each other."""
+        self._is_proved_full_duplex, self.suspected, self.evidence = False, True, evidence
 
     @property
     def _was_garbled(self) -> bool:
@@ -149,6 +145,4 @@ class Collisions:
         if not self._counted:
             self.evidence = evidence
             self._counted, self._signs = True, self._signs + 1
-            is_chance = self._path.is_bare_wire and self._signs <= _CHANCE_SIGNS
-            self.suspected |= self._trust < 1 and not is_chance
-            self._trust = max(0.0, self._trust - 1)
+            self.suspected |= not self._is_proved_full_duplex

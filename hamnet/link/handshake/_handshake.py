@@ -155,7 +155,6 @@ class Handshake:
         )
         # Some lines drop every byte of a certain value, and a plain header depends only on the code
         # and the length. So the length alternates, which changes the header.
-        # the length. So the length alternates, which changes the header.
         return hello.pack() + NO_CAPABILITY * (self.attempts.number % _HELLO_LENGTHS == 0)
 
     def _refusal(self, now: float) -> bytes:

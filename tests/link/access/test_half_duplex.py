@@ -126,6 +126,29 @@ def test_turns_end_when_the_line_turns_out_to_be_full_duplex():
     assert [takes_turns(a), takes_turns(b)] == [False, False]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_line_that_was_proved_full_duplex_takes_no_turns_for_its_outages(seed):
+    network, a, b = pair(Line(rate=960, delay=0.1), seed=seed)
+    send(network, a, b, 2000)
+    write(a, bytes(30_000))
+    for _ in range(5):
+        network.clock.run(network.clock.now + 2)
+        network.back.channel = channel("loss:1")
+        network.clock.run(network.clock.now + 2)
+        network.back.channel = channel("bsc:0")
+    assert a.link._duplex._turns.count == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_turns_begin_when_a_line_that_was_proved_full_duplex_becomes_half_duplex(seed):
+    network, a, b = pair(Line(rate=960), seed=seed)
+    send(network, a, b, 2000)
+    network.forward.line = network.back.line = Line(rate=960, half_duplex=True)
+    write(b, noise(20_000))
+    assert send(network, a, b, 20_000) > 0.2
+    assert a.link._duplex._turns.count > 0
+
+
 def test_the_flag_at_one_end_is_enough_and_nothing_collides_after_the_handshake():
     network, a, b = pair(MODEM)
     a.link = Link(Options(half_duplex=True), network.clock.now, rate=MODEM.rate)
