@@ -76,6 +76,22 @@ def test_junk_at_power_up_does_not_slow_a_modem(junk):
     assert min(goodputs(40_000, JunkFirst(junk), modem)) > 0.8
 
 
+class LosesRuns(Channel):
+    """Loses the last 30 bytes of every 1,500."""
+
+    def start(self):
+        self.position = 0
+
+    def apply(self, data):
+        start, self.position = self.position, self.position + len(data)
+        return bytes(byte for at, byte in enumerate(data, start) if at % 1500 < 1470)
+
+
+@pytest.mark.slow
+def test_frames_shrink_to_fit_between_the_fades_of_a_bare_wire():
+    assert min(goodputs(60_000, channel("uart:3e-4") + LosesRuns(), Line())) > 0.3
+
+
 def test_a_link_gets_through_a_line_that_eats_every_marker():
     assert min(goodputs(12_000, Replaces({b"\xfe": b""}), Line())) > 0
 

@@ -45,7 +45,8 @@ class PathModel:
         self.port_rate, self.packet_size, self.is_shared = port_rate, packet_size, is_shared
         self.round_trip = RoundTrip(max(_GUESSED_RTT, _HANDSHAKE_BYTES / port_rate))
         self.base, self.buffer, self.gaps = BaseDelay(), Buffer(), Gaps()
-        self.rate = RateEstimate(min(port_rate, _GUESSED_RATE), port_rate, self.base)
+        radio_packet = 0 if is_shared else packet_size or 0
+        self.rate = RateEstimate(min(port_rate, _GUESSED_RATE), port_rate, radio_packet, self.base)
         self.delay_check = DelayCheck(is_shared=is_shared)
         self.latest: Sample | None = None
         self.span: Span | None = None  # This span ends with the latest sample.
@@ -120,7 +121,8 @@ class PathModel:
             self.base.set(sample, writes[-1])
             return False
         is_one_write = writes[-1].start <= sent.total + sent.untimed - sent.size
-        is_alone = is_checking or (sent.is_alone and is_one_write)
+        # A radio holds a short packet back to join it with the next, so none may have followed.
+        is_alone = is_checking or (sent.is_alone and is_one_write and is_last)
         self._on_span(Span(previous, sample, writes, pace, target, is_alone), now)
         return True
 
@@ -155,7 +157,7 @@ class PathModel:
         self._update_delay(span, rate, now)
         held = max(0.0, base.wait(span, rate)) * self.rate.confirmed + span.writes[-1].size
         self.buffer.update(span, held, fed, self.rate.confirmed, overflowed=overflowed)
-        if not (self.packet_size or self.cause is Cause.COLLISION or self.is_bare_wire):
+        if not (self.packet_size or self.cause is Cause.COLLISION):
             was_too_fast = overflowed and span.pace > _TOO_FAST_RATIO * self.rate.confirmed
             self.gaps.add(span, will_recur=not was_too_fast)
 
@@ -166,7 +168,7 @@ class PathModel:
         """
         missing = max(0, span.missing)
         was_dropped = self.cause in (Cause.OVERFLOW, Cause.COLLISION) and not self.is_shared
-        dropped = missing if was_dropped else 0
+        dropped = min(missing, self._most_dropped(span)) if was_dropped else 0
         bounds = self.rate.measure(span, dropped)
         if span.is_alone or self.delay_check.is_due:  # Any extra delay may be a longer path.
             bounds = bounds._replace(high=math.inf)
@@ -175,8 +177,16 @@ class PathModel:
             bounds = bounds._replace(low=self.rate.measure(span, dropped).low)
         overflowed_share = self._losses.recent_share if self.has_new_overflow else 0.0
         self.rate.update(span, dropped, bounds, overflowed_share)
-        if self.rate.ceiling < math.inf:
+        # Extra bytes are junk from an idle wire. A span that has them cannot show a slow line.
+        if self.rate.ceiling < math.inf and span.missing >= 0:
             self._is_slower_than_port = self.rate.ceiling < _NEAR_PORT_SHARE * self.port_rate
+
+    def _most_dropped(self, span: Span) -> int:
+        """A buffer drops nothing until it is full, and it holds at least one whole frame."""
+        rate = self.rate.confirmed
+        held = max(0.0, self.base.left_at(span.start, rate) - span.writes[0].at) * rate
+        room = max(self.buffer.most_held, self.packet_size or 0) - held
+        return max(0, span.sent - max(0, int(room)))
 
     def _update_delay(self, span: Span, rate: float, now: float) -> None:
         base, check = self.base, self.delay_check

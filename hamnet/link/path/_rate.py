@@ -54,12 +54,13 @@ class RateEstimate:
     """The line carries at least `confirmed` bytes a second, and at most `ceiling`.
 
     `confirmed` stands until samples contradict it. `ceiling` is infinite unless all the recent
-    samples met a queue. `met_queue` says whether the latest one did.
+    samples met a queue. `met_queue` says whether the latest one did. `radio_packet` is the size of
+    a radio's packets, or 0 if none is known.
     """
 
-    def __init__(self, guess: float, port_rate: float, base: BaseDelay) -> None:
+    def __init__(self, guess: float, port_rate: float, radio_packet: int, base: BaseDelay) -> None:
         self.confirmed, self.ceiling, self.met_queue = guess, math.inf, False
-        self._port_rate, self._base = port_rate, base
+        self._port_rate, self._radio_packet, self._base = port_rate, radio_packet, base
         self._recent: deque[_Entry] = deque(maxlen=_MAX_SPANS)
 
     def confirm(self, rate: float) -> None:
@@ -82,10 +83,11 @@ class RateEstimate:
         last = span.writes[-1]  # This write arrived, so none of the dropped bytes were in it.
         since_writes.append((last.size - base.size, end.arrived_at - base.seconds - last.at))
         oldest = since_samples[-_OLDEST_SAMPLES:]
-        low = max(
-            min(size / (max(0.0, seconds) + error) for size, seconds in oldest),
-            max(size / (max(0.0, seconds) + error) for size, seconds in since_writes),
-        )
+        low = min(size / (max(0.0, seconds) + error) for size, seconds in oldest)
+        for size, seconds in since_writes:
+            # A radio may have joined the base delay's bytes with more, up to a whole packet.
+            if size >= self._radio_packet:
+                low = max(low, size / (max(0.0, seconds) + error))
         # A peer that reads in bunches can make a line seem faster than it was ever fed.
         low = max(MIN_RATE, min(low, max(self._port_rate, span.pace)))
         pairs = oldest + since_writes

@@ -15,11 +15,11 @@ PEER_CLOCK = 530.0  # The peer's stamps wrap around a few seconds after the star
 class Queue:
     """A buffer that drains at `rate`, and then a delay. The model is told only what an ACK says."""
 
-    def __init__(self, rate, buffer=math.inf):
-        self.rate, self.buffer, self.delay = rate, buffer, 0.05
+    def __init__(self, rate, buffer=math.inf, packet=None, delay=0.05):
+        self.rate, self.buffer, self.delay = rate, buffer, delay
         self.now = self.free_at = 0.0
         self.written = self.heard = 0
-        self.model = PathModel(PORT_RATE, None, is_shared=False)
+        self.model = PathModel(PORT_RATE, packet, is_shared=False)
         self.model.on_handshake(round_trip=0.1 + 160 / rate, exchange_size=160)
         self.send_alone()
 
@@ -42,17 +42,17 @@ class Queue:
         self.now = max(self.now + PIECE / pace, self.free_at - (self.buffer - PIECE) / self.rate)
         self._time_a_piece(pace, is_alone=False)
 
-    def send_alone(self):
+    def send_alone(self, is_last=True):
         self.now = max(self.now, self.free_at) + 1
-        self._time_a_piece(PORT_RATE, is_alone=True)
+        self._time_a_piece(PORT_RATE, is_alone=True, is_last=is_last)
 
-    def _time_a_piece(self, pace, is_alone):
+    def _time_a_piece(self, pace, is_alone, is_last=True):
         self._accept(PIECE)
         sent = Sent(0, 0, 1, size=PIECE, total=self.written, timed_at=self.now, at=self.now)
         sent.is_alone, arrival = is_alone, self.free_at + self.delay
         stamp = round((PEER_CLOCK + arrival) / STAMP_UNIT) % 2**STAMP_BITS
         ack = Ack(0, 0, 0, 0, stamp, self.heard, SPOTLESS.pack(), 0)
-        self.model.on_ack(sent, ack, arrival + self.delay, pace=pace, target=0.03, is_last=True)
+        self.model.on_ack(sent, ack, arrival + self.delay, pace=pace, target=0.03, is_last=is_last)
 
     @property
     def bounds(self):
@@ -149,3 +149,37 @@ def test_junk_suggests_a_bare_wire_only_until_the_line_proves_slower_than_its_po
     assert queue.model.is_bare_wire
     queue.send(1000, PORT_RATE)
     assert not queue.model.is_bare_wire
+
+
+def test_a_span_with_junk_in_it_does_not_disprove_a_bare_wire():
+    queue = Queue(PORT_RATE)
+    queue.model.on_idle_junk()
+    queue.delay = 1.0
+    queue.send(1000, 5000, lost=-300)
+    assert queue.model.rate.ceiling < PORT_RATE / 2  # The longer delay passes for a slow line.
+    assert queue.model.is_bare_wire
+
+
+@pytest.mark.parametrize("rate", [60, 300, 5760])
+def test_a_flight_that_is_all_lost_still_filled_the_buffer_before_any_was_dropped(rate):
+    queue = Queue(rate, packet=240)
+    queue.send(520, PORT_RATE, lost=480)
+    assert queue.model.cause is Cause.OVERFLOW
+    assert queue.model.rate.confirmed > 0.35 * rate
+
+
+def test_a_packet_that_others_followed_does_not_raise_the_base_delay():
+    queue = Queue(300)
+    base = queue.model.base.seconds
+    queue.delay += 200 / queue.rate  # A radio sends it together with the next 200 bytes.
+    queue.send_alone(is_last=False)
+    assert queue.model.base.seconds == base
+
+
+@pytest.mark.parametrize("rate", [60, 300, 5760])
+def test_a_first_sample_that_shared_a_radios_packet_confirms_no_false_rate(rate):
+    queue = Queue(rate, packet=240, delay=0.05 + 200 / rate)
+    queue.delay = 0.05
+    queue.now += 10
+    queue.send(240, math.inf)
+    assert queue.model.rate.confirmed <= rate
