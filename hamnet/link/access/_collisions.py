@@ -5,7 +5,8 @@ can only be suspected, because noise also loses frames.
 
 Three signs suggest a half-duplex line. ACKs come only once this end stops. Bytes come while it is
 sending, and form no frame. Several packets, or a probe, are met with silence. Any one of them is
-enough, unless full duplex has been proved. The proof stands until nothing gets through at all.
+enough, unless full duplex has been proved. A radio's delays can fake a proof, so a run of signs
+with no new proof among them overturns it.
 """
 
 import math
@@ -15,6 +16,7 @@ from hamnet.link.access._waiting import LATE_RTTS
 from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 
+_EXCUSED_SIGNS = 3  # After a proof of full duplex, this many signs are put down to noise.
 _MAX_ACK_DELAY = 0.075  # The peer may delay an ACK by this many seconds.
 _MIN_GARBLED_BYTES = 20  # This is about the size of the shortest frame.
 # The receiver holds back this many bytes before it skips them, because they may begin a header.
@@ -36,7 +38,7 @@ class Collisions:
 
     def __init__(self, path: PathModel, pacer: Pacer, stats: Stats) -> None:
         self._path, self._pacer, self._stats = path, pacer, stats
-        self._signs, self._is_proved_full_duplex = 0, False
+        self._signs = self._excuses_left = 0
         # These times bound this end's latest run of sending.
         self._busy_from = self._busy_until = -math.inf
         self.forget()
@@ -96,7 +98,7 @@ class Collisions:
         began = now - size / min(self._rate, self._pacer.likely_rate)
         answer_due = self._first_sent_at + LATE_RTTS * self._path.round_trip.shortest_or_guess
         if self._busy_from < began - self._delay and now < self._busy_until:
-            self._is_proved_full_duplex, self._signs = True, max(0, self._signs - 1)
+            self._excuses_left, self._signs = _EXCUSED_SIGNS, max(0, self._signs - 1)
         elif not delivered:
             return
         elif self._was_garbled or (self._packets > 1 and began > answer_due + _MAX_ACK_DELAY):
@@ -104,7 +106,7 @@ class Collisions:
         self._start_afresh()
 
     def on_overlap_survived(self) -> None:
-        self._is_proved_full_duplex = True
+        self._excuses_left = _EXCUSED_SIGNS
         self.forget()
 
     def on_stall(self) -> None:
@@ -125,7 +127,7 @@ class Collisions:
 
     def _overturn_proof(self, evidence: str) -> None:
         """The line may have changed, or the frames of the handshake's test missed each other."""
-        self._is_proved_full_duplex, self.suspected, self.evidence = False, True, evidence
+        self._excuses_left, self.suspected, self.evidence = 0, True, evidence
 
     @property
     def _was_garbled(self) -> bool:
@@ -145,4 +147,5 @@ class Collisions:
         if not self._counted:
             self.evidence = evidence
             self._counted, self._signs = True, self._signs + 1
-            self.suspected |= not self._is_proved_full_duplex
+            self.suspected |= not self._excuses_left
+            self._excuses_left = max(0, self._excuses_left - 1)

@@ -149,6 +149,15 @@ def test_turns_begin_when_a_line_that_was_proved_full_duplex_becomes_half_duplex
     assert a.link._duplex._turns.count > 0
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_proof_of_full_duplex_falls_though_some_data_gets_past_the_collisions(seed):
+    line = Line(delay=0.2, packet=64, queue=512)
+    network, a, b = pair(line, seed=seed, max_frame=64)
+    send(network, a, b, 2000)
+    network.forward.line = network.back.line = replace(line, half_duplex=True, turnaround=0.1)
+    assert send(network, a, b, 100_000) > 0.2
+
+
 def test_the_flag_at_one_end_is_enough_and_nothing_collides_after_the_handshake():
     network, a, b = pair(MODEM)
     a.link = Link(Options(half_duplex=True), network.clock.now, rate=MODEM.rate)
