@@ -16,6 +16,9 @@ class Buffer:
     """
 
     def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
         self.size: float = _GUESSED_BUFFER
         self.most_held: float = _LEAST_BUFFER
         self.has_overflowed = False

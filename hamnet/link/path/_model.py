@@ -193,7 +193,8 @@ class PathModel:
         base.update_jitter(span, rate)
         wait, met_empty_line = base.wait(span, rate), check.met_empty_line(span)
         if met_empty_line and check.is_due and wait > base.error:
-            # The path has grown longer, so the line was never slower.
+            # The path has grown longer, so the line was never slower, and its queue never so long.
+            self.buffer.forget()
             self.rate.confirm(check.best_rate)
             self.round_trip.least, self._handshake_latency = now - span.end.written_at, math.inf
         check.update(span, self.rate.confirmed)

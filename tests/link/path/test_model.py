@@ -143,6 +143,17 @@ def test_a_lone_packet_tells_a_longer_path_from_a_slower_line(rate, delay):
     assert queue.bounds == pytest.approx((rate, rate), rel=0.03)
 
 
+def test_a_longer_path_does_not_pass_for_a_larger_buffer():
+    queue = Queue(960, buffer=128)
+    queue.send(2000, 1000)
+    queue.now, queue.delay = queue.free_at, 1.05
+    for _ in range(2):
+        queue.send(1000, 960)
+    assert queue.model.buffer.most_held > queue.buffer
+    queue.send_alone()
+    assert queue.model.buffer.most_held <= queue.buffer
+
+
 def test_junk_suggests_a_bare_wire_only_until_the_line_proves_slower_than_its_port():
     queue = Queue(960)
     queue.model.on_idle_junk()
