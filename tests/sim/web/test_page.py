@@ -283,6 +283,7 @@ async def test_every_view_works_by_keyboard(page):
     await tab_to(page, "#block-grid .cell")
     for key in ("ArrowDown", "ArrowRight", "ArrowRight", "Space"):
         await press(key)
+    await expect(page.locator("#block-grid .wrong")).to_have_count(1)  # the answer has come
     await expect(page.locator("#block-grid .wrong")).to_have_attribute(
         "aria-label", "Row 2, column 3: 0, wrong"
     )
