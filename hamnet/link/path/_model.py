@@ -121,7 +121,8 @@ class PathModel:
             self.base.set(sample, writes[-1])
             return False
         is_one_write = writes[-1].start <= sent.total + sent.untimed - sent.size
-        # A radio holds a short packet back to join it with the next, so none may have followed.
+        # A radio may delay a short packet to join it with the next one. So a packet counts as
+        # alone only if no other has followed it.
         is_alone = is_checking or (sent.is_alone and is_one_write and is_last)
         self._on_span(Span(previous, sample, writes, pace, target, is_alone), now)
         return True
@@ -182,7 +183,10 @@ class PathModel:
             self._is_slower_than_port = self.rate.ceiling < _NEAR_PORT_SHARE * self.port_rate
 
     def _most_dropped(self, span: Span) -> int:
-        """A buffer drops nothing until it is full, and it holds at least one whole frame."""
+        """Return the most bytes of this span that a full buffer can have dropped.
+
+        A buffer drops nothing until it is full, and it holds at least one whole frame.
+        """
         rate = self.rate.confirmed
         held = max(0.0, self.base.left_at(span.start, rate) - span.writes[0].at) * rate
         room = max(self.buffer.most_held, self.packet_size or 0) - held
