@@ -8,27 +8,42 @@ from hamnet.codes import Bits
 from hamnet_sim.channels._model import Events, Model, between
 
 _BITS_PER_BYTE = 10
+_LONGEST_RUN = 4096
 
 
 @dataclass
 class Slips(Model):
-    """Each byte is hit with chance `rate`: a share `insert` get one added, the rest go."""
+    """Each byte is hit with chance `rate`.
+
+    A share `insert` of the hits add `run` random bytes. The others lose `run` bytes in a row.
+    """
 
     name = "slip"
     rate: float = between(0, 1)
     insert: float = between(0, 1, default=0.5)
+    run: int = between(1, _LONGEST_RUN, default=1)
+
+    @property
+    def reach(self) -> float:
+        return max(super().reach, 8 * self.run)
 
     def start(self) -> None:
         self._events = Events(self.rate, self.rng)
+        self._left_to_lose = 0  # A run may go on into the next data.
 
     def apply(self, data: bytes) -> bytes:
-        pieces, taken = [], 0
+        pieces, taken, added = [], self._left_to_lose, 0
         for position in self._events.take(len(data)).tolist():
-            added = self.rng.random() < self.insert
-            pieces += [data[taken:position], self.rng.bytes(1) if added else b""]
-            taken = position + (not added)
-            self.counts["bytes added" if added else "bytes lost"] += 1
-        return b"".join([*pieces, data[taken:]])
+            junk = self.rng.bytes(self.run) if self.rng.random() < self.insert else b""
+            pieces += [data[taken:position], junk]
+            taken = max(taken, position if junk else position + self.run)
+            added += len(junk)
+        self._left_to_lose = max(0, taken - len(data))
+        out = b"".join([*pieces, data[taken:]])
+        for event, size in (("bytes lost", len(data) + added - len(out)), ("bytes added", added)):
+            if size:
+                self.counts[event] += size
+        return out
 
 
 @dataclass

@@ -17,6 +17,7 @@ STREAMS = [
     "bec:0.05",
     "uart:5e-3",
     "slip:1e-2",
+    "slip:1e-2,run=40",
     f"mask:{golden('mask-1.bin')}",
     "bsc:1e-3+slip:1e-3+burst:1e-4",
 ]
@@ -68,6 +69,20 @@ def test_a_uart_garbles_or_slips_only_when_framing_is_hit():
     outcomes = [channel("uart:1e-4", seed=seed).apply(data[:1000]) for seed in range(200)]
     slipped = sum(len(out) != 1000 or distance(out, data[:1000]) > 5 for out in outcomes)
     assert slipped == pytest.approx(200 * (1 - (1 - 1e-4) ** 2000), rel=0.4)
+
+
+@pytest.mark.parametrize("run", [1, 8, 200])
+def test_a_byte_is_lost_if_a_run_starts_at_it_or_just_before(run):
+    line, size = channel(f"slip:2e-3,insert=0,run={run}"), 2_000_000
+    lost = size - len(line.apply(bytes(size)))
+    assert lost / size == pytest.approx(1 - (1 - 2e-3) ** run, rel=0.05)
+    assert line.counts == {"bytes lost": lost}
+
+
+def test_runs_of_added_bytes_are_counted():
+    line = channel("slip:1e-2,insert=1,run=8")
+    added = len(line.apply(bytes(500_000))) - 500_000
+    assert added == line.counts["bytes added"] == pytest.approx(40_000, rel=0.05)
 
 
 def test_datagrams_are_lost_duplicated_and_delayed():
