@@ -8,7 +8,7 @@ from hamnet_sim.channels._flips import Erasure, Flips, Memoryless, error_bytes
 from hamnet_sim.channels._mask import Mask, from_anywhere
 from hamnet_sim.channels._mask_file import read_mask
 from hamnet_sim.channels._model import reach
-from hamnet_sim.channels._numbers import MAX_POINTS, count, number
+from hamnet_sim.channels._numbers import MAX_POINTS, count, duration, number
 from hamnet_sim.channels._spec import Setting, as_channel, channel, sweep
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "as_channel",
     "channel",
     "count",
+    "duration",
     "error_bytes",
     "fit_gilbert_elliott",
     "from_anywhere",

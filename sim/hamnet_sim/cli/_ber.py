@@ -6,6 +6,7 @@ from rich.console import Console
 
 from hamnet import ArgumentError
 from hamnet.cli import Force, Seed, progress_bar, say
+from hamnet_sim.cli._line_flags import check_fade_flags
 from hamnet_sim.cli._table import fitted_table
 from hamnet_sim.lab import (
     DEFAULT_GAIN_AT,
@@ -37,6 +38,10 @@ def ber(
     payload: str | None = None,
     baud: str | None = None,
     delay: str | None = None,
+    fade_every: str | None = None,
+    fade_length: str | None = None,
+    back_channel: str | None = None,
+    change: Several = None,
     uncoded: Annotated[bool, Parameter(negative="--no-uncoded")] = True,
     seed: Seed = 0,
     workers: int | None = None,
@@ -76,6 +81,14 @@ def ber(
         The line's speed at the link level, ten bits a byte (default 115200).
     delay
         The line's one-way delay at the link level, in seconds (default 0.01).
+    fade_every
+        Mean seconds between fades at the link level. A fade loses everything, both ways.
+    fade_length
+        Mean seconds of a fade, such as 0.02 or 20ms.
+    back_channel
+        The noise on the way back at the link level (default: the same as forward).
+    change
+        Changes during each transfer, such as 2s,channel=bsc:0.1 4s,baud=9600,delay=200ms.
     uncoded
         Measure without a code too.
     workers
@@ -103,6 +116,7 @@ def ber(
     elif not (code and channel):
         raise ArgumentError("name --code and --channel, as in: --code 7,4 --channel bsc:1e-2")
     else:
+        check_fade_flags(fade_every, fade_length)
         experiment = Experiment(
             code,
             channel,
@@ -114,7 +128,15 @@ def ber(
             seconds=seconds,
             interleave=interleave,
             payload=payload,
-            line=with_settings(Line(), baud, delay),
+            line=with_settings(
+                Line(),
+                baud=baud,
+                delay=delay,
+                fade_every=fade_every,
+                fade_length=fade_length,
+                back_channel=back_channel,
+                changes=change,
+            ),
             uncoded=uncoded,
             seed=seed,
             say=say,

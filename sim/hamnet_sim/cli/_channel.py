@@ -42,9 +42,9 @@ def channel(
     if fit:
         print(fit_gilbert_elliott(read_mask(fit)))
         return
-    if not spec:
+    if not spec and flags == LineFlags():
         raise ArgumentError("name the noise, as in: hamnet channel bsc:1e-3")
-    noise = make_channel("+".join(spec), seed=seed)
+    noise = make_channel("+".join(spec or ["bsc:0"]), seed=seed)
     if listen and to:
         rate = None if baud is None else baud / 10
         proxy = Proxy(noise, seed, rate, flags.line(rate))
@@ -52,6 +52,11 @@ def channel(
             asyncio.run(_serve(proxy, listen, to))
         except KeyboardInterrupt:
             raise KeyboardInterrupt(f"stopped; {_summary(proxy.counts)}") from None
+    elif (flags.fade_every or flags.fade_length) and not (listen or to):
+        raise ArgumentError(
+            "a filter has no clock for fades: use a proxy, with --listen and --to, "
+            "or lose runs of bytes with slip:1e-3,insert=0,run=20"
+        )
     elif listen or to or baud or flags != LineFlags():
         raise ArgumentError("a proxy needs both --listen and --to")
     else:

@@ -4,18 +4,19 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from hamnet_sim.channels import Channel
 from hamnet_sim.lab._experiment import Experiment
-from hamnet_sim.lab._inputs import Amount, amount
+from hamnet_sim.lab._inputs import Amount, amount, in_seconds, several
 from hamnet_sim.lab._notebook import notebook_progress
 from hamnet_sim.lab._plot import check_plot_path
 from hamnet_sim.lab._results import Results
 from hamnet_sim.lab._run import Run
 from hamnet_sim.lab.codes import GivenCode
-from hamnet_sim.network import Line
+from hamnet_sim.network import BITS_A_BYTE, Change, Line, read_change
 
-_BITS_A_BYTE = 10  # on a serial line
+_MOST_SECONDS = 1e6
 
 
 def ber(
@@ -33,6 +34,10 @@ def ber(
     line: Line = Line(),
     baud: Amount | None = None,
     delay: Amount | None = None,
+    fade_every: Amount | None = None,
+    fade_length: Amount | None = None,
+    back_channel: str | Channel | None = None,
+    changes: Change | str | Iterable[Change | str] | None = None,
     uncoded: bool = True,
     seed: Amount = 0,
     workers: Amount | None = None,
@@ -65,7 +70,15 @@ def ber(
         seconds=seconds,
         interleave=interleave,
         payload=payload,
-        line=with_settings(line, baud, delay),
+        line=with_settings(
+            line,
+            baud=baud,
+            delay=delay,
+            fade_every=fade_every,
+            fade_length=fade_length,
+            back_channel=back_channel,
+            changes=changes,
+        ),
         uncoded=uncoded,
         seed=seed,
         say=notes.append,
@@ -80,7 +93,29 @@ def ber(
     return run.results()
 
 
-def with_settings(line: Line, baud: Amount | None, delay: Amount | None) -> Line:
+def with_settings(
+    line: Line,
+    *,
+    baud: Amount | None,
+    delay: Amount | None,
+    fade_every: Amount | None,
+    fade_length: Amount | None,
+    back_channel: str | Channel | None,
+    changes: Change | str | Iterable[Change | str] | None,
+) -> Line:
+    """Return the line with each setting that is not None in place of its own."""
+    times = {"delay": delay, "fade_every": fade_every, "fade_length": fade_length}
+    settings: dict[str, Any] = {
+        name: in_seconds(name, given, _MOST_SECONDS)
+        for name, given in times.items()
+        if given is not None
+    }
     if baud is not None:
-        line = replace(line, rate=amount("baud", baud, 1, 1e12, counted=True) / _BITS_A_BYTE)
-    return line if delay is None else replace(line, delay=amount("delay", delay, 0, 1e6))
+        settings["rate"] = amount("baud", baud, 1, 1e12, counted=True) / BITS_A_BYTE
+    if back_channel is not None:
+        settings["back_channel"] = back_channel
+    if changes is not None:
+        settings["changes"] = [
+            read_change(given) if isinstance(given, str) else given for given in several(changes)
+        ]
+    return replace(line, **settings)

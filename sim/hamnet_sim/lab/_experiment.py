@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from hamnet import ArgumentError
@@ -27,9 +27,10 @@ from hamnet_sim.channels import (
 )
 from hamnet_sim.lab._inputs import Amount, amount, choice, could_be_a_list, several, whole
 from hamnet_sim.lab._job import Job, Limits, limits_for
+from hamnet_sim.lab._line_settings import line_parameters
 from hamnet_sim.lab.codes import BlockCode, OwnCode, Uncoded, WordCode, word_code
 from hamnet_sim.lab.theory import SOFT_DECODERS
-from hamnet_sim.network import Line
+from hamnet_sim.network import Line, channels_of, with_channels
 
 LEVELS = ("words", "frames", "link")
 DECODERS = ("hard", "complete", "detect", "soft", "chase")
@@ -79,7 +80,8 @@ class Experiment:
         self._interleave = whole("interleave", interleave, 1, MAX_INTERLEAVE)
         most = MAX_TRANSFER if self._level == "link" else _MOST_FRAME_PAYLOAD
         self._payload = None if payload is None else whole("payload", payload, 1, most)
-        self.seed, self._line, self._say = whole("seed", seed, 0, 2**63), line, say
+        self.seed, self._say = whole("seed", seed, 0, 2**63), say
+        self._line = with_channels(line)
         self._check_level()
         self._settings = [s for given in several(channels) for s in _settings_of(given)]
         if not ((given_codes := several(codes)) and self._settings and self._decoders):
@@ -93,10 +95,11 @@ class Experiment:
         is_plain = (self._method, self._decoders, self._interleave) == ("plain", ["hard"], 1)
         if self._level != "words" and not is_plain:
             raise ArgumentError("decoder, method and interleave apply only at the words level")
-        has_line = self._level != "link" and self._line != Line()
-        if has_line or (self._level == "words" and self._payload):
+        if self._level == "words" and self._payload:
+            raise ArgumentError("payload needs the frames or link level")
+        if self._level != "link" and self._line != Line():
             raise ArgumentError(
-                "payload needs the frames or link level, and the line the link level"
+                "a line's baud, delay, fades, back channel and changes need the link level"
             )
 
     def add_settings(self, more: Sequence[Setting]) -> None:
@@ -153,7 +156,8 @@ class Experiment:
     @property
     def parameters(self) -> dict[str, Any]:
         """All that decides the counts, but for the seed."""
-        parts = (stage for setting in self._settings for stage in stages(setting.channel))
+        channels = [*(setting.channel for setting in self._settings), *channels_of(self._line)]
+        parts = (stage for channel in channels for stage in stages(channel))
         masks = {f"crc32 of {s.file}": zlib.crc32(s.pattern) for s in parts if isinstance(s, Mask)}
         matrices = {
             code.name: code.linear.definition
@@ -183,7 +187,8 @@ class Experiment:
         frame_code = code.spec if isinstance(code, _FrameCode) else ""
         if self._level == "link":
             Options(code=frame_code)
-            line = replace(line, datagrams=line.datagrams or needs_datagrams(channel))
+            if not line.packet and any(map(needs_datagrams, [channel, *channels_of(line)])):
+                line = replace(line, datagrams=True)
             k = n = 8 * payload
             unit, first, batch_bits, default_bits = 1, 1, 1, 5 * k
         elif self._level == "frames":
@@ -262,10 +267,6 @@ class _FrameCode(WordCode):
     @property
     def identity(self) -> str:
         return self._identity
-
-
-def line_parameters(line: Line) -> dict[str, Any]:
-    return {name: None if value == math.inf else value for name, value in asdict(line).items()}
 
 
 def _settings_of(given: object) -> list[Setting]:

@@ -16,7 +16,9 @@ from pathlib import PurePath
 import numpy as np
 
 from hamnet_sim.channels import Channel, stages
-from hamnet_sim.lab.codes import BlockCode, OwnCode, WordCode
+from hamnet_sim.lab._job import Job
+from hamnet_sim.lab.codes import BlockCode, OwnCode
+from hamnet_sim.network import channels_of
 
 _SAMPLE = bytes(range(256))
 _SAMPLE_BITS, _MOST_SAMPLE_FLIPS = 1 << 14, 0.2
@@ -25,12 +27,13 @@ _PLAIN = (Number, str, bytes, PurePath, np.generic, range, type(None))
 _SET_BY_SEEDING = ("rng", "counts")
 
 
-def fingerprint(code: WordCode, decoder: str, channel: Channel) -> str | None:
+def fingerprint(job: Job) -> str | None:
     """A digest of what a point's names leave out, or None if they say it all."""
-    own = [stage for stage in stages(channel) if not _is_built_in(type(stage))]
+    code, channels = job.code, [job.setting.channel, *channels_of(job.line)]
+    own = [stage for one in channels for stage in stages(one) if not _is_built_in(type(stage))]
     facts: list[object] = []
     if isinstance(code, OwnCode):
-        facts.append(_codec_behaviour(code, decoder))
+        facts.append(_codec_behaviour(code, job.decoder))
     elif isinstance(code, BlockCode) and not code.is_named:
         facts.append(code.linear.definition)
     elif not own:

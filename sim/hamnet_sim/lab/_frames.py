@@ -8,9 +8,9 @@ import numpy as np
 from hamnet import FrameDecoder
 from hamnet.codes import is_rateless
 from hamnet.framing import DELIVERED, MAX_BODY, Frame, Kind, LineReader, Stats, framer
-from hamnet_sim.channels import Channel
+from hamnet_sim.channels import Channel, from_anywhere
 from hamnet_sim.lab._job import RATES, Deadline, Job, Tallies
-from hamnet_sim.network import run_transfer
+from hamnet_sim.network import run_transfer, with_channels
 
 
 def run_frames(
@@ -59,10 +59,11 @@ def run_transfers(
     job: Job, channel: Channel, transfers: int, rng: np.random.Generator, deadline: Deadline
 ) -> Tallies:
     tally: Counter[str] = Counter()
+    line = with_channels(job.line, lambda other: from_anywhere(other, rng))
     for _ in range(transfers):
         data = rng.bytes(job.payload)
         seed = int(rng.integers(1 << 62))
-        run = run_transfer(data, channel, job.line, seed, {"code": job.frame_code}, deadline.passed)
+        run = run_transfer(data, channel, line, seed, {"code": job.frame_code}, deadline.passed)
         wrong = int.from_bytes(run.received) ^ int.from_bytes(data[: len(run.received)])
         # Duplicates arrive more than once, so the count of arrivals can pass the count sent.
         frames = max(run.sender.frames_sent, run.receiver.frames_delivered)

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any, SupportsFloat
 
 from hamnet import ArgumentError
-from hamnet_sim.channels import count, number
+from hamnet_sim.channels import count, duration, number
 
 Amount = SupportsFloat | str
 _LIST_OR_THOUSANDS = re.compile(r"\s*[1-9]\d{0,2},[1-9]\d\d\s*")
@@ -44,6 +44,11 @@ def amount(name: str, given: Amount, low: float, high: float, *, counted: bool =
     if not isinstance(value, Real) or not low <= float(value) <= high:
         raise ArgumentError(f"{name} must be from {low:g} to {high:g}, not {given}")
     return value if isinstance(value, int) else float(value)
+
+
+def in_seconds(name: str, given: Amount, high: float) -> float:
+    """Return seconds from 0 to `high`. Typed text may have a unit."""
+    return amount(name, duration(given) if isinstance(given, str) else given, 0, high)
 
 
 def whole(name: str, given: Amount, low: int, high: int) -> int:

@@ -1,6 +1,7 @@
 """Results as a figure: a curve for each code, with intervals, theory, and bounds marked."""
 
 import io
+import textwrap
 from collections.abc import Callable
 from importlib.util import find_spec
 from itertools import cycle
@@ -12,6 +13,7 @@ import numpy as np
 from hamnet import ArgumentError, HamnetError
 from hamnet.files import save
 from hamnet_sim.lab._curves import Curve, curves_of
+from hamnet_sim.lab._line_settings import line_notes
 from hamnet_sim.lab._point import Point
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; markers do so in print.
@@ -32,6 +34,7 @@ _AXES = {
 }
 _LINES = {"theory": ("-", "exact theory"), "bound": ("--", "union bound")}
 _SIZE, _SAMPLES = (6.4, 4.4), 120
+_TITLE_WIDTH = 80  # So many characters of a title fit on one line.
 _MOST_INSIDE = 7  # entries of a legend that go on the axes
 _DEPTH_BELOW_POINTS = 1e-3  # a curve of theory is cut off so far under all that was measured
 
@@ -63,6 +66,9 @@ def plot(
         axes = _new_figure(shown=not path).subplots()
     _draw(axes, points, parameters, measure)
     _add_legend(axes, may_grow=is_own)
+    if is_own and (notes := line_notes(parameters)):
+        title = textwrap.fill(f"Line: {'; '.join(notes)}", _TITLE_WIDTH, max_lines=4)
+        axes.set_title(title, fontsize="small", parse_math=False)
     if path:
         image = io.BytesIO()
         with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse the default, Type 3

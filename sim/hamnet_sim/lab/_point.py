@@ -98,6 +98,14 @@ def rate(job: Job, tallies: Tallies, name: str) -> Estimate:
     return estimate(name, sampled, job.cluster * (job.data_bits if of_bits else 1))
 
 
+def _capacity(job: Job) -> float | None:
+    """Return the channel's capacity, unless the line's schedule replaces that channel."""
+    if any(change.channel is not None for change in job.line.changes):
+        return None
+    channel = with_code_rate(job.setting.channel, job.code_rate)
+    return capacity(channel, job.decoder, job.level == "words")
+
+
 def summarise(job: Job, tallies: Tallies, stopped_by: str | None) -> Point:
     total, (chances, unsampled) = totals(tallies), _chances(job)
     # Where time ran out before each stratum was sampled, there is only an upper bound.
@@ -141,7 +149,7 @@ def summarise(job: Job, tallies: Tallies, stopped_by: str | None) -> Point:
         axis=job.setting.axis,
         x=job.setting.x,
         bits=data_bits(job, total),
-        capacity=capacity(with_code_rate(channel, job.code_rate), job.decoder, is_bare),
+        capacity=_capacity(job),
         stopped_by=stopped_by,
         **fields,  # type: ignore[arg-type]
     )

@@ -10,7 +10,7 @@ from hamnet_sim.lab._files import Document, read_document, write_document
 from hamnet_sim.lab._inputs import Amount, amount, choice
 from hamnet_sim.lab._plot import plot
 from hamnet_sim.lab._point import Point
-from hamnet_sim.lab._tables import Columns, as_html, as_text, gains_table, results_table
+from hamnet_sim.lab._tables import Columns, as_html, as_text, gains_table, line_table, results_table
 
 _USUAL_MEASURES = {"words": "ber", "frames": "wer", "link": "goodput"}
 
@@ -69,7 +69,8 @@ def tables_of(
 ) -> list[Columns]:
     points, parameters = results.points, results.parameters
     main = results_table(points, parameters, measure_for(parameters, measure))
-    return list(filter(None, [main, gains_table(points, parameters, gain_at)]))
+    others = [gains_table(points, parameters, gain_at), line_table(parameters)]
+    return list(filter(None, [main, *others]))
 
 
 def measure_for(parameters: dict[str, Any], given: str | None) -> str:

@@ -5,10 +5,11 @@ from itertools import islice
 from typing import Any
 
 from hamnet_sim.channels import Setting, sweep
-from hamnet_sim.lab._experiment import Experiment, line_parameters
+from hamnet_sim.lab._experiment import Experiment
 from hamnet_sim.lab._files import Document
 from hamnet_sim.lab._fingerprint import fingerprint, has_own_stage
 from hamnet_sim.lab._job import Job, Limits, Tallies, limits_for
+from hamnet_sim.lab._line_settings import line_parameters
 from hamnet_sim.lab._point import Point, added, label_of, summarise
 from hamnet_sim.lab._progress import Progress
 from hamnet_sim.lab._workers import Workers
@@ -82,7 +83,7 @@ def _names_of(job: Job) -> tuple[str, str]:
 def _is_the_same(job: Job, kept: Progress, digest: str | None, seed: int, old: Limits) -> bool:
     """A file with no fingerprint is believed only if its names say all, or its batches repeat."""
     if digest:
-        return digest == fingerprint(job.code, job.decoder, job.setting.channel)
+        return digest == fingerprint(job)
     is_matrix = isinstance(job.code, BlockCode) and not job.code.is_named
     if not (is_matrix or has_own_stage(job.setting.channel)):
         return True

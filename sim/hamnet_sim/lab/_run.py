@@ -37,10 +37,7 @@ class Run:
             if (path := beside if beside.exists() else output).exists() and not force:
                 kept = self._resume(path)
         self._progress = [kept.get(index, Progress()) for index in range(len(experiment.jobs))]
-        self._fingerprints = [
-            fingerprint(job.code, job.decoder, job.setting.channel) if output else None
-            for job in experiment.jobs
-        ]
+        self._fingerprints = [fingerprint(job) if output else None for job in experiment.jobs]
         if output:
             self._save()
             beside.unlink(missing_ok=True)

@@ -6,10 +6,11 @@ from typing import Any
 
 from hamnet.cli import printable
 from hamnet_sim.lab._curves import coding_gains
+from hamnet_sim.lab._line_settings import line_notes
 from hamnet_sim.lab._point import Point, label_of
 
 Columns = dict[str, list[str]]  # by their headings, the most needed first
-TEXT_COLUMNS = ("code", "channel", "found from")
+TEXT_COLUMNS = ("code", "channel", "found from", "line")
 
 
 def results_table(points: list[Point], parameters: dict[str, Any], measure: str) -> Columns:
@@ -54,6 +55,11 @@ def gains_table(points: list[Point], parameters: dict[str, Any], ber: float) -> 
         "found from": [gain.source for gain in gains],
     }
     return columns if gains else {}
+
+
+def line_table(parameters: dict[str, Any]) -> Columns:
+    """It is empty unless the line fades, differs by direction or changes."""
+    return {"line": notes} if (notes := line_notes(parameters)) else {}
 
 
 def as_text(columns: Columns) -> str:

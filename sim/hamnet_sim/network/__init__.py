@@ -1,17 +1,23 @@
 """Real links on simulated lines, under a simulated clock."""
 
-from hamnet_sim.network._line import Line, most_rate
+from hamnet_sim.network._change import BITS_A_BYTE, Change, read_change
+from hamnet_sim.network._line import Line, channels_of, most_rate, with_channels
 from hamnet_sim.network._network import Network
 from hamnet_sim.network._transfer import Transfer, run_transfer, simulate_transfer
 from hamnet_sim.network._wire import Wire, wires
 
 __all__ = [
+    "BITS_A_BYTE",
+    "Change",
     "Line",
     "Network",
     "Transfer",
     "Wire",
+    "channels_of",
     "most_rate",
+    "read_change",
     "run_transfer",
     "simulate_transfer",
     "wires",
+    "with_channels",
 ]

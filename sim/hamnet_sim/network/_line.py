@@ -1,9 +1,14 @@
-"""What a simulated line is like, apart from its noise."""
+"""What a simulated line is like, apart from the noise that it starts with."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 from hamnet import ArgumentError
+from hamnet_sim.channels import Channel, as_channel
+from hamnet_sim.network._change import Change, check_channel, is_amount
+
+_LEAST_FADE_GAP = 1e-4  # Each fade is simulated, so more frequent ones would take too long.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +22,10 @@ class Line:
 
     With `packet`, it is a packet radio. It sends once it has so many bytes or its port pauses,
     takes `preamble` seconds more for each packet, and loses whole packets to a `loss` channel.
+
+    A fade loses all that is on the line, both ways. Fades last `fade_length` seconds and leave gaps
+    of `fade_every`, on average. `back_channel` is the noise on the way back, if that differs.
+    `changes` is a schedule of changes in the noise, the rate and the delay.
     """
 
     rate: float = 11520.0
@@ -29,6 +38,10 @@ class Line:
     turnaround: float = 0.0
     packet: int | None = None
     preamble: float = 0.0
+    fade_every: float = math.inf
+    fade_length: float = 0.0
+    back_channel: str | Channel | None = None
+    changes: Sequence[Change] = ()
 
     def __post_init__(self) -> None:
         if not (0 < self.rate < math.inf and 0 <= self.delay < math.inf and self.queue > 0):
@@ -37,6 +50,45 @@ class Line:
             raise ArgumentError("a line's turnaround and preamble are 0 or more seconds")
         if self.packet is not None and (self.packet < 1 or self.datagrams):
             raise ArgumentError("a radio's packet is 1 byte or more, of a byte stream")
+        self._check_fades()
+        check_channel(self.back_channel)
+        changes = list(self.changes) if isinstance(self.changes, Iterable) else [self.changes]
+        if not all(isinstance(change, Change) for change in changes):
+            raise ArgumentError(f"a line's changes are a list of Change, not {self.changes!r}")
+        object.__setattr__(self, "changes", tuple(sorted(changes, key=lambda change: change.at)))
+
+    def _check_fades(self) -> None:
+        every, length = self.fade_every, self.fade_length
+        if not is_amount(length):
+            raise ArgumentError(f"a fade lasts 0 or more seconds, not {length!r}")
+        if not (every == math.inf or (is_amount(every) and every >= _LEAST_FADE_GAP)):
+            raise ArgumentError(f"fades are {_LEAST_FADE_GAP} or more seconds apart, not {every!r}")
+        if (every == math.inf) != (length == 0):
+            raise ArgumentError("fades need both fade_every and a fade_length above 0")
+
+
+def port_rate_of(line: Line) -> float:
+    """Return the rate of its serial ports. By default they keep up with the line at its fastest."""
+    return line.port_rate or max([line.rate, *(change.rate or 0 for change in line.changes)])
+
+
+def channels_of(line: Line) -> list[Channel]:
+    """Return the channels that the line itself names: for the way back, and in its changes."""
+    in_changes = (given for one in line.changes for given in (one.channel, one.back_channel))
+    return [as_channel(given) for given in (line.back_channel, *in_changes) if given is not None]
+
+
+def with_channels(line: Line, convert: Callable[[Channel], Channel] = lambda same: same) -> Line:
+    """Return the line with each spec that it names made into a channel, and then converted."""
+
+    def made(given: str | Channel | None) -> Channel | None:
+        return None if given is None else convert(as_channel(given))
+
+    changes = [
+        replace(change, channel=made(change.channel), back_channel=made(change.back_channel))
+        for change in line.changes
+    ]
+    return replace(line, back_channel=made(line.back_channel), changes=changes)
 
 
 def most_rate(line: Line) -> float:

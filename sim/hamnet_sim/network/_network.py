@@ -9,7 +9,7 @@ from random import Random
 from hamnet.framing import Reception
 from hamnet.link import Link, Options
 from hamnet_sim.channels import Channel
-from hamnet_sim.network._line import Line
+from hamnet_sim.network._line import Line, port_rate_of
 from hamnet_sim.network._wire import Sink, Wire, wires
 
 
@@ -44,7 +44,7 @@ class End:
 
     def restart(self) -> None:
         line = self.wire.line
-        rate = math.inf if line.datagrams else line.port_rate or line.rate
+        rate = math.inf if line.datagrams else port_rate_of(line)
         self.link = Link(
             self._options,
             self._clock.now,
@@ -86,9 +86,8 @@ class Network:
 
     def __init__(self, line: Line, channel: Channel, seed: int) -> None:
         self.clock, self.rng = Clock(), Random(seed)
-        self.forward, self.back = wires(
-            self.clock, line, channel.seeded([seed, 0]), channel.seeded([seed, 1])
-        )
+        self.forward, self.back = wires(self.clock, line, channel, seed)
+        self.forward.begin()
 
     def pair(self, options: Options) -> tuple[End, End]:
         a, b = (End(self.clock, wire, options, self.rng) for wire in (self.forward, self.back))

@@ -8,8 +8,9 @@ from typing import Unpack
 from hamnet import Stats
 from hamnet.link import LinkOptions, Options
 from hamnet_sim.channels import Channel, as_channel, require_stream
-from hamnet_sim.network._line import Line, most_rate
+from hamnet_sim.network._line import Line, channels_of
 from hamnet_sim.network._network import Network
+from hamnet_sim.network._schedule import most_bytes
 
 _MESSAGES = 10
 
@@ -59,7 +60,8 @@ def run_transfer(
 ) -> Transfer:
     """Once `out_of_time`, a transfer ends with what has arrived, and has no latency or error."""
     if not (line.datagrams or line.packet):
-        require_stream(noise, "use a line of datagrams or packets")
+        for channel in (noise, *channels_of(line)):
+            require_stream(channel, "use a line of datagrams or packets")
     if line.datagrams:  # where the link does not find out for itself
         options.setdefault("half_duplex", line.half_duplex)
     network = Network(line, noise, seed)
@@ -74,7 +76,7 @@ def run_transfer(
 
     seconds = carry(data, lambda: receiver.received and out_of_time())
     received = bytes(receiver.received)
-    goodput = len(received) / (most_rate(line) * seconds) if received else 0.0
+    goodput = len(received) / most_bytes(line, seconds) if received else 0.0
     if len(received) < len(data) and not sender.link.finished:
         return Transfer(
             received, seconds, goodput, None, None, sender.link.stats, receiver.link.stats

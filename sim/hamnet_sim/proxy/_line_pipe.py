@@ -50,24 +50,31 @@ class _Port:
         far.arrived.put_nowait(ending)
 
     async def _carry(self, far: "_Port", wire: Wire) -> None:
-        clock, rate, free_at = self._clock, wire.line.port_rate or wire.line.rate, 0.0
-        step = int(rate * _TICK) + 1
+        clock, free_at = self._clock, 0.0
         read_ahead = _MODEM_READ_AHEAD if wire.line.port_rate else _READ_AHEAD
         while data := await self._pipe.read():
-            for start in range(0, len(data), step):
+            start = 0
+            while start < len(data):
                 await asyncio.sleep(free_at - clock.now - read_ahead)
                 while far.arrived.qsize() > _MOST_UNWRITTEN or clock.pending > _MOST_UNDER_WAY:
                     await asyncio.sleep(_TICK)
-                piece = data[start : start + step]
-                free_at = max(free_at, clock.now) + len(piece) / rate
+                piece = data[start : start + int(_pace(wire) * _TICK) + 1]
+                start += len(piece)
                 wire.channel.counts["bytes carried"] += len(piece)
+                sent_at = max(free_at, clock.now)
                 wire.send(piece, [far], self)
+                free_at = sent_at + len(piece) / _pace(wire)
 
     async def _pass_idle_time(self, far: "_Port", wire: Wire) -> None:
         while wire.makes_idle_junk:
             await asyncio.sleep(_TICK)
             self._clock.run_due()
             wire.pass_idle_time([far] if far.arrived.empty() else [])
+
+
+def _pace(wire: Wire) -> float:
+    """Return how many bytes a second to take from a program. A schedule may change this."""
+    return wire.line.port_rate or wire.line.rate
 
 
 async def join_by_line(

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 from collections import Counter
 from collections.abc import AsyncIterator
+from dataclasses import replace
 from itertools import count
 from weakref import WeakSet
 
@@ -23,13 +24,13 @@ from hamnet.carriers import (
     udp_carrier,
 )
 from hamnet_sim.channels import Channel, require_stream
-from hamnet_sim.network import Line, Wire, wires
+from hamnet_sim.network import Line, Wire, channels_of, wires, with_channels
 from hamnet_sim.proxy._line_pipe import join_by_line
 from hamnet_sim.proxy._real_time import RealTimeClock
 
 MAX_CLIENTS = 512
 _QUEUE_SECONDS = 0.25  # of datagrams that may wait for a paced line
-_UNPACED = 1e12  # A line of so many bytes a second takes no time worth counting.
+UNPACED = 1e12  # A line of so many bytes a second takes no time worth counting.
 _REFUSED = "connections refused by the target"
 _OVERFLOWED = "datagrams overflowing the queue"
 
@@ -37,7 +38,8 @@ _OVERFLOWED = "datagrams overflowing the queue"
 class Proxy:
     """Each direction of each connection gets its own copy of the channel. `counts` sums them.
 
-    A `line` takes the place of `rate` for a byte stream that is half duplex or has a modem in it.
+    A `line` takes the place of `rate`. Each connection gets its own copy of that too, whose
+    schedule and fades start with the connection's first byte.
     """
 
     def __init__(
@@ -45,8 +47,8 @@ class Proxy:
     ) -> None:
         if rate is not None and not rate > 0:
             raise ArgumentError("the baud rate must be above 0")
-        self._channel, self._seed, self._rate = channel, seed, rate
-        self._line, self._copies = line, count()
+        self._channel, self._seed, self._copies = channel, seed, count()
+        self._line = with_channels(line or Line(rate=rate or UNPACED, delay=0))
         self._tasks = Tasks()
         self.counts: Counter[str] = Counter()
         self._clocks: WeakSet[RealTimeClock] = WeakSet()
@@ -64,7 +66,7 @@ class Proxy:
         if kinds[0] != kinds[1] or None in kinds:
             raise ArgumentError("a proxy joins udp to udp, tcp or unix to either, or pty to pty")
         async with contextlib.AsyncExitStack() as stack:
-            if near.scheme == "udp" and self._line:
+            if near.scheme == "udp" and _needs_a_stream(self._line):
                 raise ArgumentError("a half-duplex line or a radio carries a byte stream, not UDP")
             if near.scheme == "udp":
                 front = await udp_carrier(near, listen=True)
@@ -77,23 +79,21 @@ class Proxy:
                 )
                 self._tasks.spawn(clients.serve())
             else:
-                if not (self._line and self._line.packet):
-                    require_stream(self._channel, "use a UDP proxy, or a radio")
+                if not self._line.packet:
+                    for channel in (self._channel, *channels_of(self._line)):
+                        require_stream(channel, "use a UDP proxy, or a radio")
                 near = await self._carry_streams(near, far, stack)
             try:
                 yield str(near)
             finally:
                 await self._tasks.cancel()
 
-    def _copy(self) -> Channel:
-        return self._channel.seeded([self._seed, next(self._copies)], self.counts)
-
     def _new_line(self, *, datagrams: bool) -> tuple[tuple[Wire, Wire], RealTimeClock]:
         self._clocks.add(clock := RealTimeClock())
-        line = self._line or Line(rate=self._rate or _UNPACED, delay=0, datagrams=datagrams)
-        both = wires(clock, line, self._copy(), self._copy())
+        line, copy = replace(self._line, datagrams=datagrams), next(self._copies)
+        both = wires(clock, line, self._channel, self._seed, copy=copy, counts=self.counts)
         for wire in both:
-            wire.has_idle_time &= line.rate < _UNPACED
+            wire.has_idle_time &= line.rate < UNPACED
         return both, clock
 
     async def _join(self, near: Pipe, far: Pipe) -> None:
@@ -153,6 +153,10 @@ class Proxy:
                 else:
                     self.counts["bytes carried"] += len(data)
                     wire.send(data, [_Forwarding(sink)])
+
+
+def _needs_a_stream(line: Line) -> bool:
+    return bool(line.half_duplex or line.echo or line.port_rate or line.packet)
 
 
 class _Forwarding:

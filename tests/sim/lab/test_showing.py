@@ -108,7 +108,8 @@ def test_the_function_takes_typed_text_and_numpy_numbers():
 
 def test_the_function_takes_every_option_that_the_command_measures_with():
     only_for_showing = {"load", "measure", "gain_at"}
-    flags = set(inspect.signature(command).parameters) - {"code", "channel"} - only_for_showing
+    plural_in_python = {"code", "channel", "change"}
+    flags = set(inspect.signature(command).parameters) - plural_in_python - only_for_showing
     assert flags <= set(inspect.signature(ber).parameters)
 
 

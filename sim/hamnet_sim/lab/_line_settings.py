@@ -1,0 +1,48 @@
+"""A line's settings as results hold them, and as tables and plots state them."""
+
+import math
+from typing import Any
+
+from hamnet.cli import printable
+from hamnet_sim.channels import Channel
+from hamnet_sim.network import Change, Line
+
+_CHANGE_WORDS = {
+    "channel": "channel {}",
+    "back_channel": "back channel {}",
+    "rate": "{:.10g} bytes a second",
+    "delay": "delay {:g} s",
+}
+
+
+def line_parameters(line: Line) -> dict[str, Any]:
+    """Return its settings in the types of JSON."""
+    return {name: _plain(value) for name, value in vars(line).items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    if isinstance(value, Change):
+        return {name: _plain(new) for name, new in vars(value).items() if new is not None}
+    if isinstance(value, Channel):
+        return str(value)
+    if hasattr(value, "item"):  # JSON does not take NumPy's numbers.
+        value = value.item()
+    return None if value == math.inf else value
+
+
+def line_notes(parameters: dict[str, Any]) -> list[str]:
+    """Return a phrase for the fades, the back channel and each change, where a line has them."""
+    line, notes = parameters.get("line") or {}, []
+    try:
+        if line.get("fade_length"):
+            notes.append(f"fades of {line['fade_length']:g} s every {line['fade_every']:g} s")
+        if line.get("back_channel"):
+            notes.append(f"back channel {line['back_channel']}")
+        for change in line.get("changes", []):
+            new = [text.format(change[key]) for key, text in _CHANGE_WORDS.items() if key in change]
+            notes.append(f"at {change['at']:g} s: {', '.join(new)}")
+    except (AttributeError, LookupError, TypeError, ValueError):
+        return ["its saved settings are damaged"]
+    return list(map(printable, notes))
