@@ -17,7 +17,7 @@ from yardstick.cases import (
     draw,
 )
 from yardstick.report import relative_difference
-from yardstick.runs import Fades, Run
+from yardstick.runs import Run
 
 from hamnet_sim import Line
 
@@ -37,18 +37,6 @@ def test_the_bound_is_a_round_trip_and_then_the_data_at_capacity():
     assert least_seconds(replace(case, later=noisy, change_at=5.5)) == 1 + 5 + 10 + 0.5
     shared = Conditions(replace(WIRE.line, half_duplex=True))
     assert least_seconds(replace(case, first=shared, traffic="both ways")) == 1 + 20 + 0.5
-
-
-def test_fades_take_their_share_of_the_bytes_however_those_are_cut():
-    case, data = Case("wire", WIRE, fade_every=0.45, fade_length=0.05), bytes(range(250)) * 800
-
-    def heard(step):
-        ends = range(step, len(data) + 1, step)
-        fades = Fades(case, 0, (end / 1000 for end in ends).__next__)
-        return b"".join(out for end in ends for _, out in fades.deliver(data[end - step : end]))
-
-    assert heard(10) == heard(1000)
-    assert len(heard(10)) / len(data) == pytest.approx(0.9, abs=0.015)
 
 
 def test_the_interval_of_a_difference_covers_the_truth_95_times_in_100():

@@ -61,7 +61,7 @@ class Case:
     change_at: float = math.inf
     junk: bytes = b""  # Each end hears this as it starts.
     fade_every: float = math.inf  # This is the mean time between fades, in which all is lost.
-    fade_length: float = 0.0
+    fade_length: float = 0.0  # This is the mean length of a fade.
 
     @property
     def conditions(self):

@@ -2,12 +2,13 @@
 
 import hashlib
 import math
+from dataclasses import replace
 from random import Random
 from typing import NamedTuple
 from unittest import mock
 
 import hamnet.link
-from hamnet_sim import Channel, channel
+from hamnet_sim import Change, channel
 from hamnet_sim.network import Network, _network
 from yardstick.bound import least_seconds
 from yardstick.cases import EXCHANGES, MESSAGES, REPLY, REQUEST, span
@@ -29,39 +30,36 @@ class RunFailedError(Exception):
     pass
 
 
-class Fades(Channel):
-    """Loses all that would arrive in a fade. Copies with one seed fade at the same times."""
-
-    def __init__(self, case, seed, now):
-        self._case, self._random, self._now = case, Random(seed), now
-        self._start = self._random.expovariate(1 / case.fade_every)
-
-    def deliver(self, datagram):
-        line, now, length = self._case.first.line, self._now(), self._case.fade_length
-        began = now - len(datagram) / line.rate
-        lost = set()
-        while self._start < now:
-            first, end = ((self._start + time - began) * line.rate for time in (0, length))
-            lost.update(range(max(0, round(first)), min(len(datagram), round(end))))
-            if self._start + length > now:
-                break
-            self._start += length + self._random.expovariate(1 / self._case.fade_every)
-        if lost and (line.datagrams or line.packet):
-            return []
-        kept = bytes(byte for at, byte in enumerate(datagram) if at not in lost)
-        return [(0.0, kept)] if kept else []
+def line_of(case, began):
+    """Return the case's line with its fades and its change, for traffic that starts at `began`."""
+    line = replace(
+        case.first.line,
+        fade_every=case.fade_every,
+        fade_length=case.fade_length,
+        back_channel=case.first.back.spec,
+    )
+    if not (later := case.later):
+        return line
+    change = Change(
+        began + case.change_at,
+        channel=later.forward.spec,
+        back_channel=later.back.spec,
+        rate=later.line.rate,
+        delay=later.line.delay,
+    )
+    return replace(line, changes=[change])
 
 
 class Run:
     """`package` is `hamnet.link`, from the working tree or from a release."""
 
     def __init__(self, case, seed, package=hamnet.link):
-        self.case, self._seed, self._package = case, seed, package
+        self.case, self._package = case, package
         self._random, self._wire = Random(seed), hashlib.sha256()
-        self.network = Network(case.first.line, channel("bsc:0"), seed)
+        self._began = self._random.uniform(0, 3)  # The later end starts at this time.
+        self.network = Network(line_of(case, self._began), channel(case.first.forward.spec), seed)
         self.clock = self.network.clock
         self._sent = [bytearray(), bytearray()]
-        self._set_conditions(case.first)
         for wire in (self.network.forward, self.network.back):
             wire.send = self._hashing(wire.send)
 
@@ -80,28 +78,17 @@ class Run:
 
         return hash_and_send
 
-    def _set_conditions(self, conditions):
-        wires = (self.network.forward, conditions.forward), (self.network.back, conditions.back)
-        for way, (wire, noise) in enumerate(wires):
-            damage = channel(noise.spec)
-            if self.case.fade_length:
-                damage += Fades(self.case, self._seed, lambda: self.clock.now)
-            wire.line = conditions.line
-            wire.channel = damage.seeded([self._seed, way, conditions is self.case.later])
-
     def _carry(self):
         """Return the seconds from when the later end starts, or the delay of live messages."""
         case, clock = self.case, self.clock
         self.ends = self.network.pair(self._package.Options(max_frame=case.max_frame))
         late, early = self.ends
         late.powered = False
-        clock.run(self._random.uniform(0, 3))
-        late.powered, self._began = True, clock.now
+        clock.run(self._began)
+        late.powered = True
         late.restart()
         for end in self.ends if case.junk else ():
             end.receive(case.junk)
-        if case.later:
-            clock.at(self._began + case.change_at, lambda: self._set_conditions(case.later))
         seconds = self._live() if case.traffic == "live" else self._transfer()
         for end in self.ends:
             end.link.close()
