@@ -17,7 +17,7 @@ typedef float step_table[2][STATES][2][STATES][2];
 #define WITHIN(index, count) ((index) >= 0 && (index) < (count))
 
 typedef struct {
-    const uint8_t *received;
+    const int16_t *received; /* An erased byte is negative. */
     const float *soft_bits, *bers, *ends;
     const step_table *chances;
     const int32_t *drifts;
@@ -51,8 +51,8 @@ INLINE void load_columns(const line *l, column *columns, Py_ssize_t first_window
             const Py_ssize_t at = window < l->windows ? place + l->drifts[window] : -1;
             const float *soft_bits = WITHIN(place, l->size) ? l->soft_bits + 8 * place : nothing;
             EACH(bit, 8) columns[i].soft_bits[bit][w] = soft_bits[bit];
-            bytes[w] = WITHIN(at, l->received_size) ? l->received[at] : 0;
-            came[w] = WITHIN(at, l->received_size);
+            came[w] = WITHIN(at, l->received_size) && l->received[at] >= 0;
+            bytes[w] = came[w] ? l->received[at] : 0;
         }
         EACH(bit, 8) ACROSS(w)
             columns[i].signs[bit][w] = came[w] * (float)(1 - (bytes[w] << bit >> 6 & 2));
@@ -250,7 +250,7 @@ PyObject *hamnet_forward_backward(PyObject *Py_UNUSED(module), PyObject *args)
     const line l = {
         v[RECEIVED].buf, v[SOFT_BITS].buf, v[BERS].buf, v[ENDS].buf, v[CHANCES].buf, v[DRIFTS].buf,
         v[ODDS].buf, v[FLIPS].buf, v[USAGE].buf,
-        v[RECEIVED].len, COUNT(v[SOFT_BITS], float) / 8, COUNT(v[DRIFTS], int32_t),
+        COUNT(v[RECEIVED], int16_t), COUNT(v[SOFT_BITS], float) / 8, COUNT(v[DRIFTS], int32_t),
         core, margin, period,
     };
     const int fits = core > 0 && margin >= 0 && period >= 0 && v[ODDS].len == v[SOFT_BITS].len &&

@@ -11,7 +11,7 @@ from collections.abc import Generator, Iterator
 from hamnet.framing._codec import FrameReader
 from hamnet.framing._reception import DELIVERED, Reception, Stats
 from hamnet.framing.brief import BriefFinder, Candidate, Expand, Key
-from hamnet.framing.rateless import Finder, Found, Receiver
+from hamnet.framing.rateless import Finder, Found, Kept, Receiver
 
 # Frames that arrive while the backlog is this large are dropped, as an overrun port drops bytes.
 _MAX_BACKLOG_BYTES = 1 << 18
@@ -41,7 +41,7 @@ class LineReader:
         return bool(self._backlog)
 
     @property
-    def kept(self) -> dict[int, int]:
+    def kept(self) -> dict[int, Kept]:
         return self._receiver.kept
 
     @property

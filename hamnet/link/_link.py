@@ -74,7 +74,9 @@ class Link:
         packet_size = cap if datagrams or options.max_frame else None
         path = self._path = PathModel(rate, packet_size, is_shared=datagrams)
         self._pacer = Pacer(path, timeout, trace)
-        self._coding = Coding(cap, options.fixed_code, datagrams, path, self._pacer, trace)
+        self._coding = Coding(
+            cap, options.fixed_code, datagrams, path, self._pacer, self._error_estimate, trace
+        )
 
         self._parity, self._probes = ParitySender(), Probes(timeout)
         self._outgoing = SendBuffer(own_id, self._coding, self._parity, reorders=datagrams)
@@ -395,6 +397,8 @@ class Link:
             self._dispatcher.take(frame, now, frame.offset + frame.size, now)
         if self._reading.reader.idle_junk:
             self._path.on_idle_junk()
+            if not handshake.confirmed:
+                handshake.announce(hears_junk=True)
         if not handshake.confirmed and handshake.on_noise(self.stats, now):
             self._duplex.on_garbled_hello(now)
 
@@ -418,7 +422,7 @@ class Link:
     def _on_peer_found(self) -> None:
         handshake, peer = self._handshake, self._handshake.peer_capabilities
         self._incoming.start(handshake.peer_id)
-        self._coding.start(peer_reads_rateless=peer.rateless)
+        self._coding.start(peer)
         self._acks.start(peer)
         if peer.is_small:
             self._coding.start_small(most_small_data(peer.small_window, self._cap))

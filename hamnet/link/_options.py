@@ -38,7 +38,9 @@ class Options:
     link_id: int = 0
     fixed_code: int | None = field(init=False)
     # The constructor does not take capabilities. `announcing` changes them.
-    capabilities: Capabilities = field(init=False, default=Capabilities(rateless=True, live=True))
+    capabilities: Capabilities = field(
+        init=False, default=Capabilities(rateless=True, live=True, fills_runs=True)
+    )
 
     def __post_init__(self) -> None:
         auto = isinstance(self.code, str) and tidy(self.code) == "auto"

@@ -3,7 +3,7 @@
 The receiver turns the bytes from the line into odds for each bit, which feed one soft decoder.
 """
 
-from hamnet.framing.rateless._block import FILLER, Block, Strength, filler_size
+from hamnet.framing.rateless._block import Block, Strength, filler_size
 from hamnet.framing.rateless._decoder import MAX_ITERATIONS
 from hamnet.framing.rateless._finder import Finder, Found
 from hamnet.framing.rateless._header import (
@@ -15,16 +15,19 @@ from hamnet.framing.rateless._header import (
     MAX_BLOCK_PAYLOAD,
     MAX_CHECK_UNITS,
 )
-from hamnet.framing.rateless._markers import MARKER
+from hamnet.framing.rateless._markers import FILLER, MARKER
 from hamnet.framing.rateless._receiver import (
     MAX_BLOCK_FRAMES,
     BlockReception,
+    Kept,
     Receiver,
 )
 from hamnet.framing.rateless._strength import (
+    SLIPS_IN_A_RUN,
     best_copies,
     best_spacing,
     check_units,
+    erasure_checks,
     likely_checks,
     sure_checks,
     sure_strength,
@@ -43,16 +46,19 @@ __all__ = [
     "MAX_BLOCK_PAYLOAD",
     "MAX_CHECK_UNITS",
     "MAX_ITERATIONS",
+    "SLIPS_IN_A_RUN",
     "Block",
     "BlockReception",
     "Finder",
     "Found",
+    "Kept",
     "Receiver",
     "Strength",
     "best_copies",
     "best_spacing",
     "check_units",
     "contains_false_header",
+    "erasure_checks",
     "filler_size",
     "likely_checks",
     "sure_checks",

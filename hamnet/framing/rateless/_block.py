@@ -10,12 +10,11 @@ from typing import NamedTuple
 from hamnet.codes import rateless_checks
 from hamnet.framing._body import whiten
 from hamnet.framing.rateless._header import BLOCK_BITS, CELL, CHECK_UNIT, SPACINGS, BlockHeader
-from hamnet.framing.rateless._markers import mark, marked_size
+from hamnet.framing.rateless._markers import FILLER, marked_size
 
 # A decoder may test a block hundreds of times, so the CRC-32 of other frames is not enough. The
 # check value adds a CRC-16 to it.
 CHECK_VALUE_SIZE = 6
-FILLER = b"\x55"  # This byte is unlike a marker, whichever way it is shifted.
 _MIN_FILLER_BYTES = 3
 # Markers are spaced so that there is less than one slip for every six markers.
 _MARKERS_PER_FILLER_BYTE = 6
@@ -25,17 +24,20 @@ class Strength(NamedTuple):
     """A strength says how a frame is protected.
 
     `checks` is in units of `CHECK_UNIT` bytes. `spacing` is the number of bytes between markers, or
-    0 for no markers. `copies` is the number of copies of the header.
+    0 for no markers. `copies` is the number of copies of the header. Markers that are `numbered`
+    also repair runs of lost or added bytes, but release 1.1.0 cannot read them.
     """
 
     checks: int
     spacing: int
     copies: int
+    numbered: bool = False
 
     def frame_size(self, length: int | None) -> int:
         """Return the frame's size for a payload of `length` bytes, or for checks alone if None."""
         data = 0 if length is None else length + CHECK_VALUE_SIZE
-        return CELL * self.copies + marked_size(data + CHECK_UNIT * self.checks, self.spacing)
+        cells = self.copies + (self.numbered and self.spacing > 0)
+        return CELL * cells + marked_size(data + CHECK_UNIT * self.checks, self.spacing)
 
     def filler(self, length: int | None) -> bytes:
         """Return the bytes to send after a marked frame if no other frame follows it.
@@ -67,11 +69,13 @@ class Block:
         self.marked = False  # This says whether the first frame had markers.
 
     def frame(self, strength: Strength) -> bytes:
+        strength = strength._replace(numbered=strength.numbered and strength.spacing > 0)
         header = self._header._replace(first=self.checks_sent, **strength._asdict())
         self.marked |= bool(strength.spacing and not self.frames_sent)
         self.checks_sent += strength.checks
         self.frames_sent += 1
-        return header.pack() + mark(body_for(header, self._data), strength.spacing)
+        body = header.markers.insert(body_for(header, self._data))
+        return header.pack() + body + header.trailer()
 
 
 def body_size(header: BlockHeader) -> int:

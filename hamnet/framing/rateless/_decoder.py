@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hamnet.codes import Beliefs, Floats, rateless_words
+from hamnet.framing.rateless._alignment import align
 from hamnet.framing.rateless._block import CHECK_VALUE_SIZE, body_for, body_size, verified_payload
 from hamnet.framing.rateless._header import CELL, BlockHeader
 from hamnet.framing.rateless._line_model import Evidence, LineModel
@@ -30,20 +31,23 @@ _MAX_STALLED_ITERATIONS = 7
 class Part(NamedTuple):
     """A part is one frame of a block, as it arrived.
 
-    `copies` is the number of header copies that were read. `flips` counts the bit errors in them.
+    `copies` is the number of header copies that were read, or 0 if only a trailer was. `flips`
+    counts the bit errors in them. `has_first_copy` says that the frame's first bytes were read.
     """
 
     header: BlockHeader
     received: bytes
     flips: int
     copies: int
+    has_first_copy: bool = False
 
 
 class Attempt(NamedTuple):
     """An attempt is the result of decoding a block once.
 
     `flips` and `slips` count the bit errors and slips in `size` bytes. If decoding failed,
-    `payload` is None and those counts are only guesses.
+    `payload` is None and those counts are only guesses. `runs` counts the runs of lost or added
+    bytes in the latest frame. Runs have `erased` so many bytes of the whole block.
     """
 
     payload: bytes | None
@@ -51,6 +55,8 @@ class Attempt(NamedTuple):
     slips: float
     size: int
     dispersion: float = 1.0
+    runs: int = 0
+    erased: int = 0
 
 
 class Decoder:
@@ -71,10 +77,15 @@ class Decoder:
             return Attempt(payload, parts[0].flips, 0.0, length + CELL * parts[0].copies)
 
         model = self._model.after(in_headers)
-        bodies = []
+        bodies, runs, erased = [], 0, 0
         for part in parts:
-            bodies.append(Body(part.received, body_size(part.header), part.header.spacing, model))
+            size_sent, markers = body_size(part.header), part.header.markers
+            aligned = align(part.received, size_sent, markers, model, has_start=part.copies > 0)
+            bodies.append(Body(aligned, size_sent, markers, model))
+            runs, erased = aligned.runs, erased + aligned.erased
             yield
+        if erased > sum(len(part.header.span) for part in parts):  # No code could fill so many.
+            return Attempt(None, 0, 0.0, size, runs=runs, erased=erased)
         nothing_known = np.zeros(8 * sum(body.size for body in bodies), np.float32)
         line_odds, evidence = yield from _forward_backward_pass(bodies, nothing_known, model)
         yield
@@ -109,7 +120,8 @@ class Decoder:
         self._model = self._model.after(
             evidence if payload is not None else evidence.calm_flips_only()
         )
-        return Attempt(payload, round(evidence.flips), evidence.slips, size, evidence.dispersion)
+        flips, dispersion = round(evidence.flips), evidence.dispersion
+        return Attempt(payload, flips, evidence.slips, size, dispersion, runs, erased)
 
 
 def _data_as_received(part: Part) -> bytes:

@@ -2,7 +2,8 @@
 
 The finder looks for a header at every byte. A header that it finds starts a new frame, unless it is
 another copy of the current frame's header. A body ends when it has its full size. It ends sooner if
-the next frame starts, as happens after bytes were lost.
+the next frame starts, as happens after bytes were lost. A trailer ends its frame too. If that
+frame's header was lost, the bytes before the trailer are taken for its body.
 """
 
 from typing import NamedTuple
@@ -13,17 +14,23 @@ from hamnet.framing.rateless._header import (
     CELL,
     LONGEST_HEADER,
     MAX_MARKED_BODY,
+    TRAILER,
+    BlockHeader,
 )
 from hamnet.framing.rateless._markers import marked_size
 from hamnet.framing.rateless._votes import Sighting, find_headers
 
 # Slips may change a frame's size by this many bytes, plus this share of its body if it has markers.
-# A frame that lacks more was broken off.
+# A frame that lacks more cannot be aligned, unless its markers are numbered.
 _MAX_SLIPPED_BYTES = CELL - 1
 _MAX_SLIPPED_SHARE = 1 / 16
 # A UART takes a lone bit error on an idle wire for a start bit, and delivers 0xFF. No frame has
 # this many of those bytes in a row.
 _IDLE_JUNK = b"\xff" * 6
+
+
+def _marked_body_size(header: BlockHeader) -> int:
+    return marked_size(body_size(header), header.spacing)
 
 
 class Found(NamedTuple):
@@ -50,9 +57,12 @@ class _Open(NamedTuple):
         return self.body_start - CELL * self.part.header.copies
 
     @property
+    def body_end(self) -> int:
+        return self.body_start + _marked_body_size(self.part.header)
+
+    @property
     def end(self) -> int:
-        header = self.part.header
-        return self.body_start + marked_size(body_size(header), header.spacing)
+        return self.body_end + CELL * self.part.header.numbered
 
     @property
     def max_slipped(self) -> float:
@@ -72,6 +82,8 @@ class Finder:
         self._open: _Open | None = None
         # `_last` holds the previous frame until the start of the next one is known.
         self._last: _Open | None = None
+        self._last_header: BlockHeader | None = None
+        self._free_from = 0  # The latest frame ended at this offset.
         self.claimed = 0
         self.idle_junk = False
 
@@ -82,16 +94,18 @@ class Finder:
     def take(self, data: bytes, offset: int) -> list[Found]:
         """Take the bytes at `offset`, which follow the last ones unless `interrupt` was called."""
         if not self._held:
-            self._held_from = offset
+            self._held_from = self._free_from = offset
         tail, found = bytes(self._held[-LONGEST_HEADER:]), []
         self._held += data
         self.idle_junk = self.idle_junk or _IDLE_JUNK in tail + data
         for sighting in find_headers(tail + data, len(tail)):
-            found += self._on_header(sighting, offset - len(tail) + sighting.end)
+            if _marked_body_size(sighting.header) <= MAX_MARKED_BODY:
+                handle = self._on_trailer if sighting.following == TRAILER else self._on_header
+                found += handle(sighting, offset - len(tail) + sighting.end)
         end = offset + len(data)
         if self._open and self._open.end <= end:
             found += self._close(end)
-        keep_from = min(end - LONGEST_HEADER, self._open.body_start if self._open else end)
+        keep_from = end - MAX_MARKED_BODY - CELL
         if keep_from > self._held_from:
             del self._held[: keep_from - self._held_from]
             self._held_from = keep_from
@@ -106,15 +120,17 @@ class Finder:
 
     def _on_header(self, sighting: Sighting, end: int) -> list[Found]:
         header, body_start = sighting.header, end + CELL * sighting.following
-        if marked_size(body_size(header), header.spacing) > MAX_MARKED_BODY:
-            return []
-        part = Part(header, b"", sighting.flips, sighting.copies)
+        has_first_copy = sighting.following + sighting.copies == header.copies
+        part = Part(header, b"", sighting.flips, sighting.copies, has_first_copy)
         known = self._open
         if known and known.part.header == header and body_start < known.body_start + CELL:
             # A later copy of the same header locates the body better. A majority vote already
             # includes the earlier copies, so only a single copy adds to their counts.
-            if sighting.copies == 1:
-                part = Part(header, b"", known.part.flips + part.flips, known.part.copies + 1)
+            if not sighting.is_vote:
+                part = part._replace(
+                    flips=known.part.flips + part.flips, copies=known.part.copies + 1
+                )
+            part = part._replace(has_first_copy=has_first_copy or known.part.has_first_copy)
             self._open = known._replace(part=part, body_start=body_start)
             return []
         start = body_start - CELL * header.copies
@@ -123,15 +139,34 @@ class Finder:
         self.claimed += self._open.end - start
         return found
 
-    def _close(self, end: int) -> list[Found]:
+    def _on_trailer(self, sighting: Sighting, end: int) -> list[Found]:
+        header, body_end = sighting.header, end - CELL
+        if self._open and self._open.part.header == header:
+            return self._close(end, trailer_size=CELL)
+        if header == self._last_header:  # Added bytes have put the trailer beyond its frame's end.
+            return []
+        body_start = body_end - _marked_body_size(header)
+        found = self._close(max(body_start, self._free_from))
+        start = min(body_end, max(body_start - CELL * header.copies, self._free_from))
+        part = Part(header, self._bytes(body_start, body_end), flips=0, copies=0)
+        self._last, self._last_header, self._free_from = None, header, end
+        self.claimed += end - start
+        return [*found, Found(part, start, end - start, cut=False, follows_slip=False)]
+
+    def _bytes(self, start: int, end: int) -> bytes:
+        return bytes(self._held[max(0, start - self._held_from) : max(0, end - self._held_from)])
+
+    def _close(self, end: int, trailer_size: int = 0) -> list[Found]:
         frame, self._open = self._open, None
         if not frame:
             return []
+        body_end = min(end - trailer_size, frame.body_end)
         self._last, end = frame, max(frame.start, min(end, frame.end))
+        self._last_header, self._free_from = frame.part.header, end
         self.claimed -= frame.end - end
-        first, last = (max(0, at - self._held_from) for at in (frame.body_start, end))
-        part = frame.part._replace(received=bytes(self._held[first:last]))
-        cut = frame.end - end > (frame.max_slipped if part.header.spacing else 0)
+        part = frame.part._replace(received=self._bytes(frame.body_start, body_end))
+        lacking = 0 if part.header.numbered else frame.end - end
+        cut = lacking > (frame.max_slipped if part.header.spacing else 0)
         return [Found(part, frame.start, end - frame.start, cut, frame.follows_slip)]
 
     def _note_next_start(self, start: int) -> bool:

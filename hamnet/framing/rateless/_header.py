@@ -7,13 +7,16 @@ The marker resynchronises a UART. The rest of each copy is XORed with a mask tha
 many copies follow it. So any one copy shows where the body starts, and a line that damages one byte
 value cannot destroy them all. One copy can be read despite a slip in the others. A majority vote of
 three, five or seven copies survives many bit errors.
+
+A fade can take all the copies at once. So a frame with numbered markers has one more after its
+body, called the trailer.
 """
 
 import zlib
 from typing import NamedTuple
 
 from hamnet.framing._body import whiten
-from hamnet.framing.rateless._markers import MARKER
+from hamnet.framing.rateless._markers import MARKER, Markers
 
 CELL = 12  # One copy of the header takes this many bytes.
 MAX_COPIES = 8
@@ -29,11 +32,15 @@ SPACINGS = (0, 8, 13, 21, 34, 60, 110, 220)
 MAJORITIES = (3, 5, 7)
 LONGEST_HEADER = CELL * MAX_COPIES
 
-_FORMAT_VERSION = 2  # The version is the initial value of the header's CRC.
+# The header's CRC starts from the format's version. Version 3 has numbered markers, and inverts the
+# CRC instead, since to start from 3 would look like one bit error in a header of version 2.
+_CRC_START = 2
+_CRC_MASK = 0xFFFFFFFF
 _FIELD_WIDTHS = (BLOCK_BITS, 1, 3, 12, 11, 11, 3, 3)
 _FIELD_BYTES = 7
 CODED_BYTES = CELL - 1
-MASKS = [int.from_bytes(whiten(bytes(CODED_BYTES), following)) for following in range(MAX_COPIES)]
+TRAILER = MAX_COPIES  # A trailer has the mask of a copy that so many others follow.
+MASKS = [int.from_bytes(whiten(bytes(CODED_BYTES), following)) for following in range(TRAILER + 1)]
 
 
 class BlockHeader(NamedTuple):
@@ -52,18 +59,30 @@ class BlockHeader(NamedTuple):
     checks: int
     spacing: int
     copies: int
+    numbered: bool = False
 
     @property
     def span(self) -> range:
         return range(CHECK_UNIT * self.first, CHECK_UNIT * (self.first + self.checks))
 
+    @property
+    def markers(self) -> Markers:
+        """Each frame has its own sequence, so that no other frame's bytes can pass for its own."""
+        key = self.block * (MAX_CHECK_UNITS + 1) + self.first
+        return Markers(self.spacing, key if self.numbered else None)
+
     def pack(self) -> bytes:
+        return self._pack(MASKS[self.copies - 1 :: -1])
+
+    def trailer(self) -> bytes:
+        return self._pack([MASKS[TRAILER]] if self.numbered else [])
+
+    def _pack(self, masks: list[int]) -> bytes:
         number = 0
-        values = (*self[:-2], SPACINGS.index(self.spacing), self.copies - 1)
+        values = (*self[:-3], SPACINGS.index(self.spacing), self.copies - 1)
         for value, width in zip(values, _FIELD_WIDTHS, strict=True):
             number = number << width | value
-        cell = number << 32 | zlib.crc32(number.to_bytes(_FIELD_BYTES), _FORMAT_VERSION)
-        masks = reversed(MASKS[: self.copies])
+        cell = number << 32 | syndrome(number << 32, numbered=self.numbered)
         return b"".join(bytes([MARKER]) + (cell ^ mask).to_bytes(CODED_BYTES) for mask in masks)
 
     @classmethod
@@ -74,9 +93,11 @@ class BlockHeader(NamedTuple):
             number, value = divmod(number, 1 << width)
             values.append(value)
         copies, spacing, checks, first, length, kind, kept, block = values
-        return cls(block, bool(kept), kind, length, first, checks, SPACINGS[spacing], copies + 1)
+        fields = block, bool(kept), kind, length, first, checks, SPACINGS[spacing], copies + 1
+        return cls(*fields, numbered=syndrome(cell) != 0)
 
 
-def syndrome(cell: int) -> int:
+def syndrome(cell: int, *, numbered: bool = False) -> int:
     """Return the CRC syndrome of a copy without its marker and mask. It is 0 if the CRC holds."""
-    return zlib.crc32((cell >> 32).to_bytes(_FIELD_BYTES), _FORMAT_VERSION) ^ cell & 0xFFFFFFFF
+    crc = zlib.crc32((cell >> 32).to_bytes(_FIELD_BYTES), _CRC_START)
+    return (crc ^ cell ^ _CRC_MASK * numbered) & _CRC_MASK

@@ -25,6 +25,8 @@ _Pair = tuple[float, float]
 # at most this many bytes.
 _REMEMBERED_EVENTS = 10
 _REMEMBERED_BYTES = 4096
+# If bit errors are this many times as common as expected, the past counts no more than the present.
+_SURPRISE_FACTOR = 10
 
 # These constants index the rows of a table of rates, which has a column for each state. Each slice
 # has a row for ordinary bytes and then a row for markers.
@@ -139,6 +141,8 @@ class LineModel(NamedTuple):
     def after(self, evidence: Evidence) -> "LineModel":
         """Return the model after one Baum-Welch update, with this model as the prior."""
         weight = np.minimum(_REMEMBERED_EVENTS / self.rates, _REMEMBERED_TRIALS)
+        is_surprising = evidence.events > _SURPRISE_FACTOR * (1 + self.rates * evidence.trials)
+        weight[_FLIP] = np.where(is_surprising, evidence.trials, weight)[_FLIP]
         rates = (weight * self.rates + evidence.events) / (weight + evidence.trials)
         return LineModel(np.minimum(np.maximum(rates, _MIN_RATES), _MAX_RATES))
 

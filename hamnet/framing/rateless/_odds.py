@@ -21,9 +21,10 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 
 from hamnet._native import accelerated
-from hamnet.codes import Bits, Floats, Indices
-from hamnet.framing.rateless._line_model import CALM, STATES, Evidence, LineModel
-from hamnet.framing.rateless._markers import MARKER, body_places, marked_size, track_drift
+from hamnet.codes import Floats, Indices
+from hamnet.framing.rateless._alignment import ERASED, Alignment, Received
+from hamnet.framing.rateless._line_model import STATES, Evidence, LineModel
+from hamnet.framing.rateless._markers import Markers, marked_size
 
 LANES = 8
 # A window gives odds for at least this many bytes, unless the body is shorter. Over many more
@@ -64,28 +65,22 @@ def soft_bits_of(known: bytes) -> Floats:
     return 1 - 2 * np.unpackbits(np.frombuffer(known, np.uint8)).astype(np.float32)
 
 
-_MARKER_SOFT_BITS = soft_bits_of(bytes([MARKER]))
-
-
 class Body:
-    """A body holds the bytes that arrived for `size` bytes sent with a marker every `spacing`."""
+    """A body holds the bytes that arrived for `size` bytes that were sent with these markers."""
 
-    def __init__(self, received: bytes, size: int, spacing: int, model: LineModel) -> None:
-        self.size = size
-        self._received, self._marked = np.frombuffer(received, np.uint8), spacing > 0
-        self._places = body_places(size, spacing)
-        # `_sources` maps each offset in the marked body to its byte in the unmarked body. A marker
-        # maps to `size`, which is one past the last byte.
-        self._sources = np.full(marked_size(size, spacing), size)
-        self._sources[self._places] = np.arange(size)
+    def __init__(self, aligned: Alignment, size: int, markers: Markers, model: LineModel) -> None:
+        self.size, spacing = size, markers.spacing
+        self._received, drifts = aligned.received, aligned.drifts
+        self._marked, self._places = spacing > 0, markers.body_places(size)
+        self._marker_soft_bits = soft_bits_of(markers.values(size))
+        # `_sources` maps each offset in the marked body to its byte in the unmarked body. The
+        # markers are numbered on from the last of those bytes.
+        self._sources = np.arange(marked_size(size, spacing))
+        self._sources[np.concatenate([self._places, markers.places(size)])] = self._sources.copy()
         period = spacing + 1
         core = period * math.ceil(min(_MIN_CORE_BYTES, len(self._sources)) / period)
         count = math.ceil(len(self._sources) / core)
-        if spacing:
-            drifts = track_drift(self._received, size, spacing, model.bers[CALM], model.slips)
-            bounds = drifts.take(np.arange(count + 1) * core // period, mode="clip")
-        else:
-            bounds = np.zeros(count + 1, np.int32)
+        bounds = drifts.take(np.arange(count + 1) * core // period, mode="clip")
         lanes = np.arange(LANES if spacing else 1)
         lowest = (bounds[:-1] + bounds[1:] + 1) // 2 - len(lanes) // 2
         expected = np.array([bounds[:-1], bounds[1:]]) - lowest
@@ -102,7 +97,7 @@ class Body:
         A bit's odds depend on the `soft_bits` of the other bits, but not on its own.
         """
         rows = (
-            np.concatenate([soft_bits, _MARKER_SOFT_BITS])
+            np.concatenate([soft_bits, self._marker_soft_bits])
             .reshape(-1, 8)
             .take(self._sources, axis=0)
         )
@@ -118,7 +113,7 @@ class Body:
 
 
 def _forward_backward_in_python(
-    received: Bits,
+    received: Received,
     soft_bits: Floats,
     bers: Floats,
     chances: Floats,
@@ -142,10 +137,11 @@ def _forward_backward_in_python(
     lanes, steps = states // len(STATES), np.arange(-margin, core + margin)
     places = steps[:, None] + core * np.arange(count)
     sent = _padded(soft_bits, places)
-    bits = np.unpackbits(received).reshape(-1, 8).astype(np.float32)
+    bits = np.unpackbits(received.astype(np.uint8)).reshape(-1, 8).astype(np.float32)
     # For each lane, `arrived` marks the bits that arrived as 0, and then those that arrived as 1. A
-    # missing byte has neither mark.
-    arrived = _padded(np.hstack([1 - bits, bits]), (places + drifts)[..., None] + np.arange(lanes))
+    # missing or erased byte has neither mark.
+    marks = np.hstack([1 - bits, bits]) * (received != ERASED)[:, None]
+    arrived = _padded(marks, (places + drifts)[..., None] + np.arange(lanes))
     is_marker = steps % period == period - 1 if period else np.zeros(len(steps), bool)
 
     # `by_bit` is the likelihood of each value of each bit in each state, relative to a random bit.

@@ -4,6 +4,7 @@ The receiver keeps a block that fails, so that incremental redundancy (HARQ) can
 """
 
 from collections.abc import Generator
+from typing import NamedTuple
 
 from hamnet.framing._header import RATELESS
 from hamnet.framing._reception import (
@@ -22,6 +23,7 @@ from hamnet.framing.rateless._finder import Found
 MAX_KEPT_BLOCKS = 32
 MAX_KEPT_BYTES = 1 << 18
 MAX_BLOCK_FRAMES = 8
+_MINOR_SHARE = 1 / 8
 
 
 class BlockReception(Reception):
@@ -29,26 +31,45 @@ class BlockReception(Reception):
 
     attempt: Attempt
     marked: bool
+    is_whole: bool  # The frame's start arrived, and little of its body is missing.
+
+
+class Kept(NamedTuple):
+    """A block that failed has been tried with its checks up to this unit.
+
+    Up to there, runs and lost frames have `erased` so many of its bytes.
+    """
+
+    tried: int
+    erased: int
+
+
+class _Failed(NamedTuple):
+    parts: list[Part]
+    erased: int
+
+    def summary(self) -> Kept:
+        last = self.parts[-1].header
+        lost = last.span.stop - sum(len(part.header.span) for part in self.parts)
+        return Kept(last.first + last.checks, self.erased + lost)
 
 
 class Receiver:
     def __init__(self, stats: Stats) -> None:
         self._stats, self._decoder = stats, Decoder()
-        self._kept: dict[int, list[Part]] = {}  # The oldest block comes first.
+        self._kept: dict[int, _Failed] = {}  # The oldest block comes first.
         # If the latest frame was the first of a kept block, had no markers and failed, this is the
         # number of that block.
         self._unmarked_failure: int | None = None
 
     @property
-    def kept(self) -> dict[int, int]:
-        """This maps each kept block's number to the unit at which the checks tried so far end."""
-        return {
-            n: parts[-1].header.first + parts[-1].header.checks for n, parts in self._kept.items()
-        }
+    def kept(self) -> dict[int, Kept]:
+        """This maps the number of each kept block to what is known of it."""
+        return {number: block.summary() for number, block in self._kept.items()}
 
     @property
     def _kept_bytes(self) -> int:
-        return sum(len(part.received) for parts in self._kept.values() for part in parts)
+        return sum(len(part.received) for parts, _ in self._kept.values() for part in parts)
 
     def receive(self, found: Found) -> Generator[None, None, Reception | None]:
         """Decode a frame, and yield between the steps of decoding.
@@ -68,7 +89,7 @@ class Receiver:
         attempt = yield from self._decoder.decode(parts)
         self._kept.pop(header.block, None)
         if attempt.payload is None:
-            self._keep(parts)
+            self._keep(parts, attempt.erased)
             self._stats.frames_failed += 1
             self._stats.words_detected += 1
             return _reception(CRC_FAILED, found, attempt)
@@ -78,15 +99,15 @@ class Receiver:
     def _parts_with(self, part: Part) -> list[Part]:
         if not part.header.first:
             return [part]
-        earlier = self._kept.get(part.header.block)
+        earlier, _ = self._kept.get(part.header.block, _Failed([], 0))
         if not earlier or earlier[0].header.length != part.header.length:
             return []
         return [*earlier, part] if part.header.span.start >= earlier[-1].header.span.stop else []
 
-    def _keep(self, parts: list[Part]) -> None:
+    def _keep(self, parts: list[Part], erased: int) -> None:
         header = parts[0].header
         if header.kept and len(parts) < MAX_BLOCK_FRAMES:
-            self._kept[header.block] = parts
+            self._kept[header.block] = _Failed(parts, erased)
             while len(self._kept) > MAX_KEPT_BLOCKS or self._kept_bytes > MAX_KEPT_BYTES:
                 del self._kept[next(iter(self._kept))]
             if len(parts) == 1 and not header.spacing:
@@ -109,4 +130,5 @@ def _reception(outcome: int, found: Found, attempt: Attempt) -> BlockReception:
         suspects=0,
     )
     reception.attempt, reception.marked = attempt, header.spacing > 0
+    reception.is_whole = found.part.has_first_copy and attempt.erased <= _MINOR_SHARE * found.size
     return reception

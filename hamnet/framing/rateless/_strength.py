@@ -23,6 +23,11 @@ _SPACING_SHARE_PER_SLIP = 0.3
 _SURE_SPACING_SHARE_PER_SLIP = 0.6  # A sure frame uses this share instead.
 # A sure frame allows for this many standard deviations above the expected number of slips.
 _SURE_SLIP_DEVIATIONS = 3.0
+# Each erased byte takes this many bytes of checks. That too was measured, and a test checks it.
+_CHECKS_PER_ERASURE = 1.32
+# Besides its own bytes, a run erases about one spacing's worth. So it calls for markers as close as
+# this many slips would.
+SLIPS_IN_A_RUN = 4
 _COPY_CHOICES = (1, 2, 3, 4, 5, 7)
 # A line that seems to lose a greater share of headers has its bit errors in bursts. Copies do
 # survive bursts, so such a line gets the most copies.
@@ -48,6 +53,11 @@ def sure_checks(length: int, ber: float) -> float:
     return _SHANNON_FACTOR * least + _SURE_MARGIN_FACTOR * math.sqrt(least)
 
 
+def erasure_checks(erased: float) -> float:
+    """Return the bytes of checks that fill so many erased bytes nine times in ten."""
+    return _CHECKS_PER_ERASURE * erased + math.sqrt(erased)
+
+
 def best_spacing(length: int, slips: float) -> int:
     """Return the spacing of markers that costs the least.
 
@@ -63,13 +73,15 @@ def best_spacing(length: int, slips: float) -> int:
     return min(SPACINGS, key=cost)
 
 
-def best_copies(ber: float, slips: float, loss_cost: float) -> int:
+def best_copies(ber: float, slips: float, loss_cost: float, *, has_trailer: bool) -> int:
     """Return the best number of header copies for a frame whose loss costs `loss_cost` bytes."""
-    best = min(
-        _COPY_CHOICES,
-        key=lambda copies: CELL * copies + loss_cost * header_loss(copies, ber, slips),
-    )
-    return best if header_loss(best, ber, slips) < _MAX_HEADER_LOSS else max(_COPY_CHOICES)
+    trailer_loss = header_loss(1, ber, slips) if has_trailer else 1.0
+
+    def loss(copies: int) -> float:
+        return trailer_loss * header_loss(copies, ber, slips)
+
+    best = min(_COPY_CHOICES, key=lambda copies: CELL * copies + loss_cost * loss(copies))
+    return best if loss(best) < _MAX_HEADER_LOSS else max(_COPY_CHOICES)
 
 
 @lru_cache(maxsize=1024)
@@ -86,17 +98,21 @@ def header_loss(copies: int, ber: float, slips: float) -> float:
 
 
 @lru_cache(maxsize=1024)
-def sure_strength(length: int, ber: float, slips: float, loss_cost: float) -> Strength:
+def sure_strength(
+    length: int, ber: float, slips: float, loss_cost: float, *, numbered: bool = False
+) -> Strength:
     """Return the cheapest strength that decodes at the first try about 99 times in 100, or more."""
     for_flips = sure_checks(length, ber)
-    expected, copies = slips * (length + for_flips), best_copies(ber, slips, loss_cost)
+    expected = slips * (length + for_flips)
 
     def with_markers(spacing: int) -> Strength:
         count = expected + _SURE_SLIP_DEVIATIONS * math.sqrt(expected) + 1 if spacing else 0
         checks = for_flips + count * (
             _CHECK_BYTES_PER_SLIP + _SURE_SPACING_SHARE_PER_SLIP * spacing
         )
-        return Strength(check_units(checks), spacing, copies)
+        has_trailer = numbered and spacing > 0
+        copies = best_copies(ber, slips, loss_cost, has_trailer=has_trailer)
+        return Strength(check_units(checks), spacing, copies, has_trailer)
 
     def cost(strength: Strength) -> float:
         return strength.frame_size(length) + (0 if strength.spacing else loss_cost * expected)

@@ -23,6 +23,7 @@ from hamnet.framing.rateless._header import (
     CODED_BYTES,
     MAJORITIES,
     MASKS,
+    TRAILER,
     BlockHeader,
     syndrome,
 )
@@ -33,6 +34,8 @@ from hamnet.framing.rateless._markers import MARKER
 _MAX_MARKER_ERRORS = {1: 1} | {copies: 2 * copies for copies in MAJORITIES}
 _FLIPS_FROM_MARKER = bytes((byte ^ MARKER).bit_count() for byte in range(256))
 _SIEVE_MASK = 0xFFFF
+# A copy with more bit errors than this was outvoted because a slip or a collision had displaced it.
+_MAX_COPY_ERRORS = 20
 
 _Cell = TypeVar("_Cell", int, Bits)
 
@@ -40,8 +43,8 @@ _Cell = TypeVar("_Cell", int, Bits)
 class Sighting(NamedTuple):
     """A sighting is one reading of a header, from the copy that ends at `end`.
 
-    `following` is the number of copies after that one. `copies` is the number of copies that were
-    read, and `flips` counts the bit errors in them.
+    `following` is the number of copies after that one, or `TRAILER`. `copies` is the number of
+    copies that were found in place, and `flips` counts the bit errors in them.
     """
 
     end: int
@@ -49,6 +52,7 @@ class Sighting(NamedTuple):
     following: int
     flips: int
     copies: int
+    is_vote: bool
 
 
 def find_headers(data: bytes, seen: int) -> list[Sighting]:
@@ -63,7 +67,8 @@ def find_headers(data: bytes, seen: int) -> list[Sighting]:
 def contains_false_header(before: bytes, frame: bytes, copies: int) -> bool:
     """Return whether a frame sent after `before` reads, by chance, as if another began in it."""
     own = range(len(before) + CELL, len(before) + CELL * copies + 1, CELL)
-    return any(found.end not in own for found in find_headers(before + frame, len(before)))
+    found = find_headers(before + frame, len(before))
+    return any(each.end not in own and each.following != TRAILER for each in found)
 
 
 def _read(data: bytes, last: int, copies: int) -> Sighting | None:
@@ -78,11 +83,15 @@ def _read(data: bytes, last: int, copies: int) -> Sighting | None:
         return None
     following, flip = repair
     header = BlockHeader.unpack(voted ^ MASKS[0] ^ MASKS[following] ^ flip)
-    if not header.checks or following + copies > header.copies or (following and copies > 1):
+    fits = header.numbered if following == TRAILER else following + copies <= header.copies
+    if not (fits and header.checks) or (following and copies > 1):
         return None
-    flips = sum(_FLIPS_FROM_MARKER[data[at]] for at in starts)
-    flips += sum((cell ^ voted ^ flip).bit_count() for cell in cells)
-    return Sighting(last + CELL, header, following, flips, copies)
+    flips = [
+        _FLIPS_FROM_MARKER[data[at]] + (cell ^ voted ^ flip).bit_count()
+        for at, cell in zip(starts, cells, strict=True)
+    ]
+    in_place = [count for count in flips if count <= _MAX_COPY_ERRORS]
+    return Sighting(last + CELL, header, following, sum(in_place), len(in_place), copies > 1)
 
 
 def _majority(cells: Sequence[_Cell]) -> _Cell:
@@ -99,11 +108,12 @@ def _majority(cells: Sequence[_Cell]) -> _Cell:
 def _repairs() -> dict[int, tuple[int, int]]:
     """Map each correctable syndrome to the number of copies that follow, and the bit to flip.
 
-    The CRC is linear, so a cell's syndrome identifies both its mask and any single bit error.
+    The CRC is linear, so a cell's syndrome identifies its version, its mask and any one bit error.
     """
     flips = [0, *(1 << bit for bit in range(8 * CODED_BYTES))]
     return {
-        syndrome(syndrome(0) ^ MASKS[0] ^ mask ^ flip): (following, flip)
+        syndrome(syndrome(0, numbered=numbered) ^ MASKS[0] ^ mask ^ flip): (following, flip)
+        for numbered in (False, True)
         for following, mask in enumerate(MASKS)
         for flip in flips
     }

@@ -17,8 +17,8 @@ _PAUSE_BYTES = 6
 _PAUSE_TIME = 0.012
 _MAX_BYTE_TIME = 0.04  # A byte takes this many seconds at a little under 300 baud.
 _PIECE_GAP_BYTES = 64  # A piece of a frame takes fewer byte times than this.
-# A HELLO waits for at most this many byte times, which is what the longest HELLO takes.
-_MAX_DEFERRED_BYTES = 300
+# A HELLO waits for at most this many byte times, which two of the longest HELLOs take.
+_MAX_DEFERRED_BYTES = 660
 # The estimate of the peer's wait decays by this factor with each answer that comes sooner.
 _PEER_WAIT_DECAY = 0.8
 # Bytes may take this many times as long to leave as the confirmed rate predicts.

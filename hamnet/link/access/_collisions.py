@@ -39,6 +39,7 @@ class Collisions:
     def __init__(self, path: PathModel, pacer: Pacer, stats: Stats) -> None:
         self._path, self._pacer, self._stats = path, pacer, stats
         self._signs = self._excuses_left = 0
+        self.has_had_proof = False
         # These times bound this end's latest run of sending.
         self._busy_from = self._busy_until = -math.inf
         self.forget()
@@ -93,12 +94,13 @@ class Collisions:
                 self._skipped_before = self._stats.bytes_skipped
             self._near_bytes += count
 
-    def on_frame(self, size: int, now: float, *, delivered: bool) -> None:
+    def on_frame(self, size: int, now: float, *, delivered: bool, is_whole: bool) -> None:
         """Note that a frame has come. If it was not `delivered`, at least its header was read."""
         began = now - size / min(self._rate, self._pacer.likely_rate)
-        answer_due = self._first_sent_at + LATE_RTTS * self._path.round_trip.shortest_or_guess
-        if self._busy_from < began - self._delay and now < self._busy_until:
+        answer_due = self._first_sent_at + LATE_RTTS * self._path.latency
+        if is_whole and self._busy_from < began - self._delay and now < self._busy_until:
             self._excuses_left, self._signs = _EXCUSED_SIGNS, max(0, self._signs - 1)
+            self.has_had_proof = True
         elif not delivered:
             return
         elif self._was_garbled or (self._packets > 1 and began > answer_due + _MAX_ACK_DELAY):
@@ -106,7 +108,7 @@ class Collisions:
         self._start_afresh()
 
     def on_overlap_survived(self) -> None:
-        self._excuses_left = _EXCUSED_SIGNS
+        self._excuses_left, self.has_had_proof = _EXCUSED_SIGNS, True
         self.forget()
 
     def on_stall(self) -> None:

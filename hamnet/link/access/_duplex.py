@@ -11,7 +11,7 @@ from collections.abc import Callable
 from random import Random
 
 from hamnet.framing import DELIVERED, RATELESS, Reception, Stats
-from hamnet.framing.rateless import filler_size
+from hamnet.framing.rateless import BlockReception, filler_size
 from hamnet.link._options import Options
 from hamnet.link._trace import Decision, Trace
 from hamnet.link.access._air import Air
@@ -36,6 +36,7 @@ _TESTED_PERIOD = 200  # This period follows the handshake's test, which is seldo
 # This many lost answers to a WELCOME are blamed on noise, because the same guard time has already
 # been enough once.
 _ANSWERS_LOST_TO_NOISE = 2
+_HELLOS_LOST_TO_NOISE = 4  # On a noisy line, only one lost HELLO in so many raises the guard time.
 # After this many frames are heard with no collision suspected, the next period is a first one
 # again.
 _SETTLED_FRAMES = 64
@@ -83,7 +84,8 @@ class Duplex:
         self._hello_heard_at = self._test_ends_at = -math.inf
         self._frames_heard = 0  # This many frames were heard since the last period of turns.
         # This many probes were heard in this period before the peer agreed to take turns.
-        self._early_probes = 0
+        self._early_probes = self._hellos_lost = 0
+        self._may_have_overlapped = False
         turns.on_agreement(agreed=bool(options.half_duplex))
         handshake.announce(may_take_turns=self._may_change, takes_turns=bool(options.half_duplex))
 
@@ -142,6 +144,15 @@ class Duplex:
         return self._may_change and peer.may_take_turns and self._handshake.peer_id != 0
 
     @property
+    def is_in_doubt(self) -> bool:
+        """This is true while this end sends freely, though nothing has proved full duplex."""
+        return (
+            self.is_signalled
+            and self._collisions is not None
+            and not self._collisions.has_had_proof
+        )
+
+    @property
     def is_colliding(self) -> bool:
         """This is true if frames seem to collide, and the ends cannot start turns by themselves."""
         is_stuck = not (self.is_signalled or self.takes_turns)
@@ -171,12 +182,20 @@ class Duplex:
         """Note a frame that has failed, or a frame of the peer's before its packets are handled."""
         if not self._collisions:
             return
-        has_overlapped = self._overlap.on_frame()
+        ends_test = self._overlap.on_frame()
+        # A strong frame can be repaired even after a collision has taken much of it.
+        is_whole = not isinstance(frame, BlockReception) or frame.is_whole
         if not self.takes_turns:
             self._frames_heard += 1
-            if has_overlapped:
-                self._collisions.on_overlap_survived()
-            self._collisions.on_frame(frame.size, now, delivered=frame.outcome == DELIVERED)
+            self._may_have_overlapped = ends_test and is_whole
+            delivered = frame.outcome == DELIVERED
+            self._collisions.on_frame(frame.size, now, delivered=delivered, is_whole=is_whole)
+
+    def _on_test_packet(self, *, is_reply: bool) -> None:
+        """A frame that ends the test proves full duplex, unless it replied to this end's frame."""
+        if self._collisions and self._may_have_overlapped and not is_reply:
+            self._collisions.on_overlap_survived()
+        self._may_have_overlapped = False
 
     def on_garbled_hello(self, now: float) -> None:
         if self._air.heard_at == now and not self._handshake.established:
@@ -191,7 +210,11 @@ class Duplex:
         self._overlap.on_hello_sent(size, now)
 
     def _on_hello_lost(self, cost: float) -> None:
-        if self._may_change or self.takes_turns:
+        self._hellos_lost += 1
+        is_noise = (
+            self._handshake.attempts.heard_damage and self._hellos_lost % _HELLOS_LOST_TO_NOISE
+        )
+        if (self._may_change or self.takes_turns) and not is_noise:
             self._air.guard_time.on_hello_lost(cost)
             self._handshake.announce(wait=self._air.guard_time.wait)
 
@@ -233,6 +256,7 @@ class Duplex:
         self, size: int, now: float, *, is_probe: bool, is_new: bool, is_next: bool
     ) -> None:
         """Note a numbered packet. `is_next` says that no number before it is missing."""
+        self._on_test_packet(is_reply=not is_next)
         if not is_probe:
             self._waiting.on_data_heard(size, now)
         if self.takes_turns:
@@ -253,6 +277,7 @@ class Duplex:
 
     def on_timed_packet(self, in_flight: int, was_heard: Callable[[int], bool], now: float) -> None:
         """Note an ACK that timed a packet. `was_heard` says whether a packet number arrived."""
+        self._on_test_packet(is_reply=True)
         self._air.on_ack(in_flight, now)
         self._turns.on_report(was_heard)
         self._turns.on_timed(is_last=not in_flight)
@@ -266,6 +291,7 @@ class Duplex:
 
         Each ACK shows whether its sender takes turns, because it then hands the line over.
         """
+        self._on_test_packet(is_reply=False)
         if self.is_signalled:
             suspected = self._collisions is not None and self._collisions.suspected
             if (peer_takes_turns or suspected) and not self.takes_turns:
@@ -305,6 +331,8 @@ class Duplex:
         if not (self.is_signalled and self._collisions):
             return
         if self._overlap.is_running and not self.takes_turns:
+            if self._overlap.has_met_silence(now):
+                self._start_period("nothing came after the answer to the handshake's test", now)
             return
         if not (self.takes_turns or is_decoding) and self._air.is_quiet(now):
             self._collisions.on_quiet()

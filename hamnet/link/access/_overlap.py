@@ -82,6 +82,12 @@ class Overlap:
         self._give_up_at = now + _REPEAT_ANSWER_TIMES * self._answer_time
         return collided
 
+    def has_met_silence(self, now: float) -> bool:
+        """End the test, and return true, if this end has answered it and heard nothing since."""
+        if has_ended := self._role is _Role.ANSWERS and now >= self._give_up_at:
+            self._role = _Role.NONE
+        return has_ended
+
     def on_frame(self) -> bool:
         """Note a frame that may end the test. Return whether both ends sent at once."""
         if not (self.is_running and self._handshake.confirmed):

@@ -34,6 +34,7 @@ _INCREMENT_HEADERS = 2
 # Somebody is probably waiting for a packet up to this long that fills no frame. It gets enough
 # parity to be nearly sure to decode.
 _SHORT_PACKET_BYTES = 768
+_MOST_SPARE_BYTES = 128  # More than this would cost more time than an increment is likely to.
 # If bit errors fail a block at least this long, the peer reports a worse line.
 _MIN_SLIP_EVIDENCE_BYTES = 256
 # A block has parity to spare if it has this many times what usually suffices. A short packet on a
@@ -55,24 +56,23 @@ class BlockPlan(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def plan_blocks(report: Report, cap: int, ease: float = 1.0) -> BlockPlan:
+def plan_blocks(report: Report, cap: int, ease: float = 1.0, *, numbered: bool) -> BlockPlan:
     length = MAX_BLOCK_PAYLOAD
-    while (size := _first_frame(report, length, ease).frame_size(length)) > cap and length > CELL:
+    while True:
+        strength = _first_frame(report, length, ease, numbered)
+        if (size := strength.frame_size(length)) <= cap or length <= CELL:
+            break
         length = int(length / _LENGTH_STEP)
-    strength = _first_frame(report, length, ease)
     arrives = 1.0 if strength.spacing else math.exp(-report.slips * size)
     return BlockPlan(length, size, arrives * max(0, length - DATA_FORMAT.size) / size)
 
 
-def _first_frame(report: Report, length: int, scale: float) -> Strength:
+def _first_frame(report: Report, length: int, scale: float, numbered: bool) -> Strength:
     spacing = rateless.best_spacing(length, report.slips)
     checks = scale * rateless.likely_checks(length, report.ber, report.slips, spacing)
-    copies = rateless.best_copies(report.ber, report.slips, length + checks + LOSS_PENALTY)
-    return Strength(rateless.check_units(checks), spacing, copies)
-
-
-def sure_strength(report: Report, length: int) -> Strength:
-    return rateless.sure_strength(length, report.ber, report.slips, length + LOSS_PENALTY)
+    numbered, loss_cost = numbered and spacing > 0, length + checks + LOSS_PENALTY
+    copies = rateless.best_copies(report.ber, report.slips, loss_cost, has_trailer=numbered)
+    return Strength(rateless.check_units(checks), spacing, copies, numbered)
 
 
 def has_slipped(report: Report, block: Block) -> bool:
@@ -89,31 +89,46 @@ def has_slipped(report: Report, block: Block) -> bool:
 class Blocks:
     """This class chooses the parity for each block and increment, and learns from the results.
 
-    No frame is over `cap` bytes.
+    No frame is over `cap` bytes. Any markers are `numbered` while that is set.
     """
 
     def __init__(self, cap: int) -> None:
-        self._cap = cap
+        self._cap, self.numbered = cap, False
         self._scale, self._step = 1.0, _FIRST_SCALE_STEP
+
+    def sure_strength(self, report: Report, length: int) -> Strength:
+        """Return the strength of a frame that should decode with no increment."""
+        cost = length + LOSS_PENALTY
+        return rateless.sure_strength(
+            length, report.ber, report.slips, cost, numbered=self.numbered
+        )
 
     def first_frame(self, report: Report, length: int, ease: float, *, full: bool) -> Strength:
         """Return the strength of a block's first frame.
 
         `ease` multiplies the parity, which saves work for a decoder that is short of time.
         """
+        strength = _first_frame(report, length, ease * self._scale, self.numbered)
         if length <= _SHORT_PACKET_BYTES and not full:
-            return self._fitted(sure_strength(report, length), length)
-        return self._fitted(_first_frame(report, length, ease * self._scale), length)
+            sure, most = self.sure_strength(report, length), strength.frame_size(length)
+            if sure.frame_size(length) <= most + _MOST_SPARE_BYTES:
+                strength = sure
+            else:
+                strength = strength._replace(
+                    checks=strength.checks + _MOST_SPARE_BYTES // CHECK_UNIT
+                )
+        return self._fitted(strength, length)
 
-    def increment(self, report: Report, block: Block, least: float) -> Strength | None:
+    def increment(self, report: Report, block: Block, erased: int, least: float) -> Strength | None:
         """Return the strength of the next increment, which aims for at least `least` bytes.
 
-        Return None if the block can have no more, or if sending it afresh costs less.
+        Runs have `erased` so many of the block's bytes. Return None if the block can have no more,
+        or if sending it afresh costs less.
         """
         room = rateless.MAX_CHECK_UNITS - block.checks_sent
         if block.frames_sent == rateless.MAX_BLOCK_FRAMES or not room:
             return None
-        fresh = _first_frame(report, block.length, self._scale)
+        fresh = _first_frame(report, block.length, self._scale, self.numbered)
         step = (
             _INCREMENT_SHARE * CHECK_UNIT * block.checks_sent
             + _INCREMENT_HEADERS * CELL * fresh.copies
@@ -122,9 +137,14 @@ class Blocks:
             max(step, least) * _INCREMENT_GROWTH ** (block.frames_sent - 1)
         )
         # The line may have worsened, so reach at least the parity that a fresh block would get.
-        units = min(room, max(units, fresh.checks - block.checks_sent))
+        needed = fresh.checks
+        if erased:
+            for_flips = rateless.likely_checks(block.length, report.ber, 0.0, 0)
+            needed = rateless.check_units(for_flips + rateless.erasure_checks(erased))
+        units = min(room, max(units, needed - block.checks_sent))
         beyond_fresh = CHECK_UNIT * (block.checks_sent + units - fresh.checks)
-        if block.frames_sent > 1 and beyond_fresh > fresh.frame_size(block.length):
+        cost = CHECK_UNIT * units if erased else beyond_fresh * (block.frames_sent > 1)
+        if cost > fresh.frame_size(block.length):
             return None  # Sending the block afresh costs less.
         return self._fitted(fresh._replace(checks=units), None)
 
@@ -134,7 +154,7 @@ class Blocks:
         A success is ignored if the block had much more parity than it would get now. A failure is
         ignored if it had much less.
         """
-        now_given = _first_frame(report, block.length, self._scale).checks
+        now_given = _first_frame(report, block.length, self._scale, self.numbered).checks
         if decoded and block.checks_sent == 1:
             return  # No block could have less parity.
         ratio = block.checks_sent / now_given

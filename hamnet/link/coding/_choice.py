@@ -11,16 +11,26 @@ from itertools import groupby
 
 from hamnet.framing import code_name, frame_size
 from hamnet.framing.brief import SMALL_CODE, brief_size
-from hamnet.framing.rateless import LARGEST_FRAME, Block, Strength
+from hamnet.framing.rateless import LARGEST_FRAME, SLIPS_IN_A_RUN, Block, Strength
 from hamnet.link._trace import Decision, Trace
-from hamnet.link.coding._blocks import BlockPlan, Blocks, has_slipped, plan_blocks, sure_strength
-from hamnet.link.coding._brief import Form, brief_plan, ordinary_cost
+from hamnet.link.coding._blocks import BlockPlan, Blocks, has_slipped, plan_blocks
+from hamnet.link.coding._brief import Form, brief_plan, ordinary_cost, size_under
 from hamnet.link.coding._fallback import DecodingBudget, Fallback
 from hamnet.link.coding._ladder import Ladder, arrival_chance, best_code, best_plan, efficiency
 from hamnet.link.coding._sizes import FrameSizes
-from hamnet.link.path import PathModel
+from hamnet.link.path import ErrorEstimate, PathModel
 from hamnet.link.rate import Pacer
-from hamnet.link.wire import ACK_FORMAT, DATA_FORMAT, HOPELESS, SPOTLESS, WORST, Ack, Report, Sent
+from hamnet.link.wire import (
+    ACK_FORMAT,
+    DATA_FORMAT,
+    HOPELESS,
+    SPOTLESS,
+    WORST,
+    Ack,
+    Capabilities,
+    Report,
+    Sent,
+)
 
 # A frame lasts about this many seconds. A longer one would slow the response to a change in the
 # line.
@@ -36,6 +46,9 @@ _MIN_GAP_LIMIT = 100
 # The peer may report one gap as this many slips. A gap can cut two frames, and reports are rounded
 # up.
 _SLIPS_IN_A_GAP = 3
+# Noise that flips bits on a bare wire also hits start and stop bits, though the peer may blame those
+# slips on flips. The slips in a byte are then at least this many times the BER.
+_LEAST_WIRE_SLIPS_PER_BER = 1 / 8
 _HEAVY_BER = 0.02  # Above this BER, even short frames under a good code are often lost.
 # In a frame of fewer bytes, the rateless code's headers leave too little room.
 _MIN_RATELESS_FRAME = 256
@@ -58,6 +71,7 @@ _ROTATION = _SHORTEST, _STRONG, _STRONGEST
 _ROTATION_FOR_LOSS = _SHORTEST, _SHORTEST, _STRONG, _SHORTEST, _SHORTEST, _STRONGEST
 # A strong urgent frame allows for a BER this many times the one that was last reported.
 _STALE_BER_FACTOR = 3
+_HELLO_MARGIN = 1.5
 
 # These shares of the frames may be lost before smaller frames are tried. On a byte stream the share
 # is high, because the receiver sees and reports most damage.
@@ -84,12 +98,13 @@ class Coding:
         datagrams: bool,
         path: PathModel,
         pacer: Pacer,
+        inward: ErrorEstimate,
         trace: Trace,
     ) -> None:
-        self._path, self._pacer, self._trace = path, pacer, trace
+        self._path, self._pacer, self._inward, self._trace = path, pacer, inward, trace
         self._cap, self._datagrams, self._blocks = cap, datagrams, Blocks(cap)
         self._plan_within(cap, fixed)
-        self._may_use_rateless = self._peer_is_small = False
+        self._may_use_rateless = self._peer_fills_runs = self._peer_is_small = False
         # This is set once a rateless or brief frame has crossed the line in either direction.
         self._markers_cross = False
         # There is a plan only while data goes under the rateless code.
@@ -107,10 +122,15 @@ class Coding:
         self._fixed, self._ladder = fixed, Ladder(cap, fixed)
         self._sizes, self.frame_size = FrameSizes(cap, tolerated), self._ladder.frame_size
 
-    def start(self, *, peer_reads_rateless: bool) -> None:
-        self._may_use_rateless = (
-            peer_reads_rateless and self._cap >= _MIN_RATELESS_FRAME and self._fixed is None
-        )
+    def start(self, peer: Capabilities) -> None:
+        has_room = self._cap >= _MIN_RATELESS_FRAME
+        self._may_use_rateless = peer.rateless and has_room and self._fixed is None
+        self._peer_fills_runs = self._may_use_rateless and peer.fills_runs
+
+    @property
+    def fills_runs(self) -> bool:
+        """This is true if markers are numbered, so that runs of lost bytes can be repaired."""
+        return self._blocks.numbered
 
     def start_small(self, most_data: int) -> None:
         """Adapt to a small end as the peer. Its frames are brief, but planned as plain ones."""
@@ -139,14 +159,23 @@ class Coding:
     def update(self, packed_report: int, now: float) -> None:
         """Choose the code and the frame size again, from the peer's latest report."""
         self._last_update = packed_report, now
+        # A bare wire gains more from markers that resynchronise its UART, until it loses a run.
+        needs_resync = self._path.is_bare_wire and not self._path.gaps.are_recent
+        self._blocks.numbered = self._peer_fills_runs and not needs_resync
         ack_size = self._ack_size(Report.unpack(packed_report))
-        gap_limit = self._path.gaps.frame_limit(overhead=ack_size / 2)
-        limit = int(min(self._sizes.limit, max(_MIN_GAP_LIMIT, gap_limit)))
-        # The peer reports gaps as slips. Markers repair only real slips, so subtract the gaps.
+        if self._path.is_bare_wire and not (report := Report.unpack(packed_report)).clean:
+            slips = max(report.slips, _LEAST_WIRE_SLIPS_PER_BER * report.ber)
+            packed_report = report._replace(slips=slips).pack()
+        gap_limit = math.inf
         if gap_rate := self._path.gaps.rate:
             report = Report.unpack(packed_report)
-            slips = max(SPOTLESS.slips, report.slips - _SLIPS_IN_A_GAP * gap_rate)
+            if self.fills_runs:  # The peer may not have seen the gaps, or known them for runs.
+                slips = max(report.slips, SLIPS_IN_A_RUN * gap_rate)
+            else:  # Only shorter frames help. The peer reports gaps as slips, so subtract them.
+                gap_limit = self._path.gaps.frame_limit(overhead=ack_size / 2)
+                slips = max(SPOTLESS.slips, report.slips - _SLIPS_IN_A_GAP * gap_rate)
             packed_report = report._replace(slips=slips).pack()
+        limit = int(min(self._sizes.limit, max(_MIN_GAP_LIMIT, gap_limit)))
         size = max(self._wanted_size(), _MIN_FRAME_ACKS * ack_size)
         self._ladder.update(packed_report, size, limit)
         self._block_plan = self._plan_if_better(now)
@@ -195,7 +224,7 @@ class Coding:
         """
         if report.clean or not self._may_use_rateless:
             return 0
-        return sure_strength(report, ACK_FORMAT.size).frame_size(ACK_FORMAT.size)
+        return self._blocks.sure_strength(report, ACK_FORMAT.size).frame_size(ACK_FORMAT.size)
 
     def _plan_if_better(self, now: float) -> BlockPlan | None:
         report, size, rate = self._ladder.report, self._ladder.size, self._pacer.likely_rate
@@ -208,7 +237,9 @@ class Coding:
         ):
             return None
         self._budget.update(rate, now, knows_rate=not self._pacer.is_searching)
-        plan = plan_blocks(report, min(size, LARGEST_FRAME), self._budget.ease)
+        plan = plan_blocks(
+            report, min(size, LARGEST_FRAME), self._budget.ease, numbered=self.fills_runs
+        )
         if self._budget.worth * plan.efficiency <= self._ladder.efficiency:
             return None
         early_size = min(
@@ -216,7 +247,7 @@ class Coding:
         )
         early_size = max(early_size, _MIN_RATELESS_FRAME)
         if self._pacer.is_searching and early_size < plan.size:
-            return plan_blocks(report, early_size, self._budget.ease)
+            return plan_blocks(report, early_size, self._budget.ease, numbered=self.fills_runs)
         return plan
 
     def for_data(self, length: int) -> tuple[Form, int]:
@@ -235,7 +266,7 @@ class Coding:
         report = self._ladder.report
         if report.clean and not code:
             return True
-        size = sure_strength(report, length).frame_size(length)
+        size = self._blocks.sure_strength(report, length).frame_size(length)
         return (
             frame_size(code, length) <= size
             and arrival_chance(code, length, report) >= _GOOD_CHANCE
@@ -282,29 +313,34 @@ class Coding:
             return None
         return checks if cost < ordinary_cost(form, length, report) else None
 
-    def for_increment(self, block: Block) -> Strength | None:
+    def for_increment(self, block: Block, erased: int) -> Strength | None:
         if self._fallback.frames_left or has_slipped(self._ladder.report, block):
             return None
         least = block.length * _TURN_INCREMENT_SHARE if self._hold else 0
-        return self._blocks.increment(self._ladder.report, block, least)
+        return self._blocks.increment(self._ladder.report, block, erased, least)
 
-    def for_control(self, length: int, unanswered: int | None = None) -> Form:
+    def for_control(self, length: int, unanswered: int | None = None, budget: int = 0) -> Form:
         """Return the form for a packet that must go whole.
 
         The packet is urgent if `unanswered` is given, which counts the earlier tries that drew no
-        answer. The report may then be out of date. So urgent packets rotate among a short frame, a
-        strong code and the strongest code. No one kind of damage can then defeat them all.
+        answer. The report may then be out of date, so the way out is taken to be at least as bad as
+        the way in. And urgent packets rotate among a short frame, a strong code and the strongest
+        code, so that no one kind of damage can defeat them all. They start with the strongest if
+        a `budget` of so many bytes allows it.
         """
         if self._peer_is_small:
             return self.for_small_end(length)
         report = self._ladder.report
         if unanswered is None:
             return self._surest(report, report, length)
+        report = report.or_worse(self._inward.report())
         cheapest = best_code(report, self._cap, length)
         is_likely_lost = report.is_quiet and (self._hold or self._datagrams)
         rotation: Sequence[int] = _ROTATION_FOR_LOSS if is_likely_lost else _ROTATION
         if arrival_chance(cheapest, length, report) < _FAIR_CHANCE:
             rotation = _STRONG, _STRONGEST, _SHORTEST
+        if budget and not self._datagrams and size_under(self._strongest(length), length) <= budget:
+            rotation = _STRONGEST, _STRONGEST, _STRONG, _SHORTEST
         kind = rotation[unanswered % len(rotation)]
         if kind == _SHORTEST:
             return cheapest
@@ -315,6 +351,9 @@ class Coding:
                 else report
             )
             return self._surest(WORST._replace(slips=max(WORST.slips, report.slips)), worse, length)
+        return self._strongest(length)
+
+    def _strongest(self, length: int) -> Form:
         return self.strongest(length) if self._may_use_rateless else self.for_stranger(length)
 
     def _surest(self, for_ladder: Report, for_rateless: Report, length: int) -> Form:
@@ -323,7 +362,7 @@ class Coding:
             return code
         if self._fallback.frames_left or arrival_chance(code, length, for_rateless) >= _GOOD_CHANCE:
             return code
-        strength = sure_strength(for_rateless, length)
+        strength = self._blocks.sure_strength(for_rateless, length)
         return strength if strength.frame_size(length) <= self._cap else code
 
     def has_room_to_guard(self, length: int) -> bool:
@@ -342,8 +381,19 @@ class Coding:
         """Return the strongest code that any peer but a small end can read."""
         return best_code(WORST, self._cap, length)
 
+    def like_the_way_in(self, length: int) -> Form:
+        """Return a strength for a line that is somewhat worse than the way from the peer."""
+        heard = self._inward.report()
+        ber, slips = (
+            min(HOPELESS.ber, _HELLO_MARGIN * heard.ber),
+            min(HOPELESS.slips, _HELLO_MARGIN * heard.slips),
+        )
+        report = SPOTLESS.or_worse(Report(ber, 1, slips, clean=False))
+        strength = self._blocks.sure_strength(report, length)
+        return strength if strength.frame_size(length) <= self._cap else self.for_stranger(length)
+
     def strongest(self, length: int) -> Form:
-        strength = sure_strength(HOPELESS, length)
+        strength = self._blocks.sure_strength(HOPELESS, length)
         return strength if strength.frame_size(length) <= self._cap else self.for_stranger(length)
 
     def on_arrivals(self, frames: list[Sent]) -> None:
@@ -351,21 +401,25 @@ class Coding:
         for size, alike in groupby(sent.size for sent in frames):
             self._sizes.on_outcome(size, arrived=True, count=len(list(alike)))
         for sent in frames:
-            if not (sent.block or sent.brief):
+            if not sent.is_marked:
                 self._plain_losses, self._plain_arrival = 0, sent.number
                 if self._fallback.frames_left:
                     self._fallback.on_plain(arrived=True)
                 continue
-            self._markers_cross, self._marked_arrival = True, sent.number
+            self.on_marked_arrival(sent.number)
             self._fallback.on_marked(self._ladder.efficiency, decoded=True)
             if sent.block and self._is_representative(sent.block):
                 self._blocks.on_first_try(self._ladder.report, sent.block, decoded=True)
+
+    def on_marked_arrival(self, number: int) -> None:
+        """Note that a rateless or brief frame has arrived, even if it held no data."""
+        self._markers_cross, self._marked_arrival = True, max(self._marked_arrival, number)
 
     def on_loss(self, sent: Sent) -> None:
         self._sizes.on_outcome(sent.size, arrived=False)
         # A loss is detected late. It extends a run of losses only if no later frame of its kind
         # has arrived.
-        if not (sent.block or sent.brief):
+        if not sent.is_marked:
             self._plain_losses += sent.number > self._plain_arrival
             self._fallback.on_plain(arrived=False)
         elif sent.number > self._marked_arrival:
@@ -374,8 +428,8 @@ class Coding:
         if self._last_update:
             self.update(*self._last_update)
 
-    def on_block_failed(self, block: Block) -> None:
-        if self._is_representative(block):
+    def on_block_failed(self, block: Block, erased: int) -> None:
+        if self._is_representative(block) and not erased:
             self._blocks.on_first_try(self._ladder.report, block, decoded=False)
         if block.frames_sent > _USUAL_BLOCK_FRAMES:
             self._fallback.on_marked(self._ladder.efficiency, decoded=False)
@@ -388,6 +442,9 @@ class Coding:
 
 def expected_efficiency(report: Report, size: int) -> tuple[str, float]:
     """Return the code that a link would settle on for frames of `size`, and its efficiency."""
-    plan, blocks = best_plan(report, size), plan_blocks(report, min(size, LARGEST_FRAME))
+    plan, blocks = (
+        best_plan(report, size),
+        plan_blocks(report, min(size, LARGEST_FRAME), numbered=False),
+    )
     choices = (code_name(plan.code), efficiency(plan, report)), ("rateless", blocks.efficiency)
     return max(choices, key=lambda choice: choice[1])

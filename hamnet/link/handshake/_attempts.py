@@ -15,6 +15,7 @@ from random import Random
 from hamnet.framing import RATELESS, Reception, Stats
 from hamnet.link._options import Options
 from hamnet.link.path import Timeout
+from hamnet.link.wire import Hello, Report
 
 FIRST_INTERVAL = 0.25  # The interval between HELLOs starts from at least so many seconds.
 # The interval also starts from at least the time of so many bytes at the port's rate, up to so many
@@ -44,6 +45,7 @@ _FEW_PLAIN_TRIES = 3
 _MANY_PLAIN_TRIES = 8
 _STRONG_EXPANSION = 3  # An exchange of strong HELLOs is given so many times as long.
 
+_SOON = 0.9  # No answer ends within this share of the time of an exchange.
 _HELLO_BYTES = 40  # A HELLO that noise has garbled still leaves at least so many bytes.
 # Noise may hurry a repeat only so many times, or two ends on a hopeless line would keep it full.
 _MOST_HURRIES = 3
@@ -90,17 +92,19 @@ class Attempts:
         self._least_wait = _EXCHANGE_BYTES / rate
         self.is_slow = self._least_wait >= _QUICK_EXCHANGE_SECONDS
         radio_interval = min(_MOST_RADIO_INTERVAL, _RADIO_INTERVAL_BYTES / rate)
-        self._interval = max(FIRST_INTERVAL, radio_interval, self._least_wait)
+        self._interval = self._first_interval = max(
+            FIRST_INTERVAL, radio_interval, self._least_wait
+        )
         self._backoff = _SERIAL_BACKOFF if rate < math.inf else _BACKOFF
 
         self._heard_peer = self._peer_reads_strong = False
-        self._heard_strong = self._last_was_strong = False
+        self._answers_strong = self._last_was_strong = self._was_answerable = False
         # These say whether a plain HELLO has come with no bit errors, and whether a frame has
         # failed.
-        self._heard_undamaged = self._heard_damage = False
+        self._heard_undamaged = self._has_lost_frames = self.heard_damage = False
         # `_noise` is the count of noise bytes when last noted. It is old if a HELLO has come since.
         self._noise, self._noise_is_old = 0, False
-        self._garbled_number = self._hurries = 0
+        self._garbled_number = self._hurries = self._failures = 0
 
     @property
     def is_unanswered(self) -> bool:
@@ -108,17 +112,26 @@ class Attempts:
         return self._heard_peer and not self.answering
 
     @property
+    def knows_damage(self) -> bool:
+        """Whether the next attempt follows the peer's strong one, which showed how bad the line is."""
+        return self.answering and self._was_answerable
+
+    @property
+    def latest_size(self) -> int:
+        return self.sent[self.number].size if self.number else 0
+
+    @property
     def wants_strongest_code(self) -> bool:
         """Whether the next attempt should be strong.
 
-        An answer takes the form of the HELLO that it answers. Repeats alternate between plain and
-        strong, once there is reason to.
+        `on_hello` chooses for an answer. Repeats alternate between plain and strong, once there is
+        reason to.
         """
         if not self._options.capabilities.rateless:
             return False
-        if self.answering or self._heard_strong:
-            return self._heard_strong
-        is_needless = self._heard_undamaged and (self.is_slow or not self._heard_damage)
+        if self.answering or self._answers_strong:
+            return self._answers_strong
+        is_needless = self._heard_undamaged and (self.is_slow or not self._has_lost_frames)
         # An occasional HELLO is still strong, because the line may be worse in the other direction.
         if is_needless and self.number % _MANY_PLAIN_TRIES:
             return False
@@ -130,8 +143,8 @@ class Attempts:
     def _plain_tries(self) -> float:
         """The number of plain attempts that go before the first strong one."""
         if self.is_slow:
-            # On a slow line noise may be collisions, which longer frames would make worse.
-            return _FEW_PLAIN_TRIES if self._heard_damage else math.inf
+            # On a slow line mere noise may be collisions, which longer frames would make worse.
+            return 1 if self._has_lost_frames else _FEW_PLAIN_TRIES if self._noise else math.inf
         if self._noise:
             # On a half-duplex line the noise may be collisions too.
             return _FEW_PLAIN_TRIES if self._options.half_duplex else 1
@@ -155,7 +168,7 @@ class Attempts:
         self.due = now + wait if repeats else math.inf
 
     def _next_interval(self) -> float:
-        if self._last_was_strong and not (self._heard_strong or self.is_slow):
+        if self._last_was_strong and not (self._answers_strong or self.is_slow):
             # This strong HELLO is only an extra try, so it must not hold up the next plain one.
             return min(self._interval, FIRST_INTERVAL)
         is_silent = self._least_wait and not (self._noise or self._heard_peer)
@@ -173,13 +186,22 @@ class Attempts:
     def on_commit(self) -> None:
         self._interval = _KNOWN_PEER_INTERVAL
 
-    def on_hello(self, frame: Reception, reads_strong: bool, lost: int, answer_at: float) -> None:
+    def on_hello(self, hello: Hello, frame: Reception, lost: int, answer_at: float) -> None:
         """Schedule the answer to the peer's HELLO. So many answers in a row have been `lost`."""
         self.due, self.answering = min(self.due, answer_at), True
-        self._heard_peer, self._peer_reads_strong, self._noise_is_old = True, reads_strong, True
-        # If a strong HELLO needed no correction, the answers may be lost only to collisions. They
-        # then alternate between strong and plain.
-        self._heard_strong = frame.code == RATELESS and (frame.bits_corrected > 0 or lost % 2 == 0)
+        if not self._heard_peer:  # The tries so far went to nobody, so they need no backoff.
+            self._interval = min(self._interval, self._first_interval / self._backoff)
+        self._heard_peer = self._noise_is_old = True
+        self._peer_reads_strong = hello.capabilities.rateless
+        is_strong, is_noisy = frame.code == RATELESS, frame.bits_corrected > 0
+        self.heard_damage |= is_noisy
+        self._was_answerable = is_strong and not lost
+        is_noisy_in = is_noisy and (is_strong or self._has_lost_frames)
+        is_noisy_out = hello.capabilities.hears_junk or not Report.unpack(hello.report).clean
+        # With no sign of noise, answers may be lost only to collisions. They then alternate between
+        # strong and plain.
+        needs_strong = is_noisy_in or (is_noisy_out and lost > 0) or lost % 2 != is_strong
+        self._answers_strong = needs_strong and self._peer_reads_strong
         self._heard_undamaged |= frame.code != RATELESS and not frame.bits_corrected
 
     def on_noise(self, stats: Stats, now: float) -> bool:
@@ -193,7 +215,11 @@ class Attempts:
             self._noise, self._noise_is_old = noise, False
         if noise < self._noise + _HELLO_BYTES or not self.number:
             return False
-        self._noise, self._heard_damage = noise, stats.frames_failed > 0
+        # A frame that ends too soon to be an answer has most likely collided with this end's own.
+        has_collided = self.is_slow and now < self.sent[self.number].at + self._least_wait * _SOON
+        self._has_lost_frames |= stats.frames_failed > self._failures and not has_collided
+        self._noise, self._failures = noise, stats.frames_failed
+        self.heard_damage |= self._has_lost_frames
         waits = _HURRIED_WAITS * (_STRONG_EXPANSION if self._last_was_strong else 1)
         wait = waits * self._least_wait * self._rng.uniform(*_JITTER_RANGE)
         # On a slow line, a radio may still have more of the garbled frame on the air.
@@ -202,4 +228,4 @@ class Attempts:
         if self._hurries < _MOST_HURRIES and soon < self.due < math.inf:
             self.due, self._hurries = soon, self._hurries + 1
         is_first, self._garbled_number = self._garbled_number != self.number, self.number
-        return is_first and not self._heard_damage
+        return is_first and not self._failures

@@ -230,7 +230,7 @@ class Handshake:
         # `accept` has already committed this end if the packet is a WELCOME.
         self._advance(Phase.CONFIRMED if hello.committed else Phase.HEARD)
         self.peer_capabilities = hello.capabilities
-        self.attempts.on_hello(frame, hello.capabilities.rateless, self.answers_lost, answer_at)
+        self.attempts.on_hello(hello, frame, self.answers_lost, answer_at)
 
     def _gives_way(self, hello: Hello, round_trip: float, now: float) -> bool:
         """Return whether to wait for the peer's WELCOME, and not commit yet.

@@ -33,7 +33,7 @@ class Watchdog:
 
     @property
     def _silence_limit(self) -> float:
-        return self._seconds(self._may_collide)
+        return self._seconds(self._may_collide) * self._timeout.patience
 
     @property
     def _progress_limit(self) -> float:

@@ -7,15 +7,16 @@ A flip is a bit error. A slip is a lost or added byte. A suspect is a codeword t
 """
 
 import math
+from typing import NamedTuple
 
 from hamnet.framing import CUT_SHORT, DELIVERED, Reception
-from hamnet.framing.rateless import BlockReception
+from hamnet.framing.rateless import SLIPS_IN_A_RUN, BlockReception
 from hamnet.link.path._survival import RANDOM_BER, ber_from_suspects
 from hamnet.link.wire import Report
 
 # The history is just long enough to give the BER within 3% and the slip rate within 20%.
 _REMEMBERED_FLIPS = 1500
-_REMEMBERED_SLIPS = 24
+_REMEMBERED_EVENTS = 24
 _REMEMBERED_BITS = 4e7  # This limit lets a line that was long clean be seen to worsen.
 # A clean line's history is trimmed only at this size, which is cheaper than at every frame.
 _CLEAN_TRIM_BITS = 1.01 * _REMEMBERED_BITS
@@ -39,7 +40,7 @@ _CHANGE_DEVIANCE = 14.0  # Chance reaches this deviance about once in 5,000 fram
 # change that one does not.
 _RECENT_WEIGHT = 0.6
 # A failed block counts only if it has over this many times the expected bit errors.
-_FAILED_BLOCK_FLIP_RATIO = 2
+_FAILED_BLOCK_FLIP_RATIO = 1.5
 _MIN_FAILED_BLOCK_BITS = 2000  # A shorter block that fails does not count.
 # A lull is a run of frames with this many times fewer bit errors than expected.
 _LULL_FLIP_RATIO = 2
@@ -51,7 +52,6 @@ _MISALIGNED_DISPERSION = 48
 _MAX_BLOCK_DISPERSION = 32
 # Fewer slips are ignored, because the decoder's expected count is never quite 0.
 _MIN_BLOCK_SLIPS = 0.5
-_MAX_FAILED_BLOCK_BER = 0.04  # A failed block counts as showing at most this BER.
 # This BER is assumed when failed frames give no estimate. It calls for a code that does give one.
 _CAUTIOUS_BER = 0.04
 _CAUTIOUS_BITS = 200  # That guess has the weight of this many bits, so one frame outweighs it.
@@ -74,6 +74,28 @@ def _deviance(one: _Count, other: _Count) -> float:
     return 2 * sum(f * math.log(f / (common * b)) for f, b in (one, other) if f > _NEGLIGIBLE_COUNT)
 
 
+class _Events(NamedTuple):
+    """This is a count of slips, or of runs. The latest was `bytes_since` ago."""
+
+    events: float = 0.0
+    size: float = 1.0
+    bytes_since: int = 1
+
+    def rate(self, unseen: float = 0.0) -> float:
+        """Return the events in each byte, if there were also so many `unseen` ones."""
+        # Bayes's rule weighs the chance of so long a run with no event, if events do go on.
+        run_chance = math.pow(max(0.0, 1 - self.bytes_since / self.size), self.events)
+        go_on = (1 + _LAST_SLIP_ODDS) * run_chance / (run_chance + _LAST_SLIP_ODDS)
+        return (self.events * go_on + unseen) / self.size
+
+    def after_bytes(self, size: int) -> "_Events":
+        keep = 1 / max(1, self.events / _REMEMBERED_EVENTS, 8 * self.size / _REMEMBERED_BITS)
+        return _Events(keep * self.events, keep * self.size + size, self.bytes_since + size)
+
+    def after_events(self, count: float) -> "_Events":
+        return _Events(self.events + count, self.size, 1) if count else self
+
+
 class ErrorEstimate:
     """This class estimates the bit error rate and the slip rate of the frames from one peer.
 
@@ -85,8 +107,7 @@ class ErrorEstimate:
         self._flips, self._bits = 0.0, 1.0
         self._recent_flips = self._recent_bits = 0.0
         self._lull = self._before_lull = _NOTHING
-        self._slips, self._bytes = 0.0, 1.0
-        self._bytes_since_slip = 1
+        self._slips = self._runs = _Events()
         # The dispersion is the variance over the mean of the bit errors in a frame. It is 1 unless
         # they cluster.
         self._dispersion = 1.0
@@ -109,22 +130,19 @@ class ErrorEstimate:
         """
         ber = (self._flips + math.sqrt(self._flips * self._dispersion) + _PRIOR_EVENTS) / self._bits
         unseen_slips = _PRIOR_EVENTS / (1 + self._flips / _FLIPS_PER_SLIP)
-        slips = (self._slips * self._chance_that_slips_go_on() + unseen_slips) / self._bytes
-        clean = self._flips + self._slips < _CLEAN_EVENTS
+        slips = self._slips.rate(unseen_slips) + SLIPS_IN_A_RUN * self._runs.rate()
+        clean = self._flips + self._slips.events + self._runs.events < _CLEAN_EVENTS
         return Report(min(RANDOM_BER, ber), self._dispersion, slips, clean)
-
-    def _chance_that_slips_go_on(self) -> float:
-        """Apply Bayes's rule to the chance of so long a run with no slip, if slips do go on."""
-        run_chance = math.pow(max(0.0, 1 - self._bytes_since_slip / self._bytes), self._slips)
-        return (1 + _LAST_SLIP_ODDS) * run_chance / (run_chance + _LAST_SLIP_ODDS)
 
     def observe(self, frame: Reception) -> None:
         size = frame.size
         if isinstance(frame, BlockReception) and frame.outcome != CUT_SHORT:
+            self._runs = self._runs.after_bytes(size).after_events(frame.attempt.runs)
             # A block's bytes are counted when its slips are.
             size = frame.attempt.size if frame.outcome == DELIVERED else 0
-        self._bytes += size
-        self._bytes_since_slip += size
+        elif self._runs.events:
+            self._runs = self._runs.after_bytes(size)
+        self._slips = self._slips.after_bytes(size)
         last_was_too_weak = self._unexplained and self._explain(self._unexplained, frame)
         if frame.outcome == CUT_SHORT:
             self._count_slips(1)
@@ -158,7 +176,9 @@ class ErrorEstimate:
         """
         self._unexplained = None
         gap = frame.offset - failed.offset - failed.size
-        if gap and (gap <= _MAX_SLIP_BYTES or failed.offset < self._gaps_until):
+        if gap and (
+            gap <= max(_MAX_SLIP_BYTES, failed.size / 2) or failed.offset < self._gaps_until
+        ):
             self._count_slips(1)
             return False
         if isinstance(failed, BlockReception):
@@ -174,7 +194,7 @@ class ErrorEstimate:
         if flips > _MISALIGNED_BER * bits:
             return
         if frame.outcome != DELIVERED:
-            if frame.offset < self._gaps_until:
+            if frame.offset < self._gaps_until or attempt.erased:
                 return
             if (
                 flips <= _FAILED_BLOCK_FLIP_RATIO * (1 + self._flips * bits / self._bits)
@@ -183,8 +203,7 @@ class ErrorEstimate:
                 return
             if attempt.dispersion > _MISALIGNED_DISPERSION:
                 return
-            flips = min(flips, round(_MAX_FAILED_BLOCK_BER * bits))
-            self._bytes += attempt.size
+            self._slips = self._slips.after_bytes(attempt.size)
         dispersion = min(attempt.dispersion, _MAX_BLOCK_DISPERSION)
         self._dispersion = max(self._dispersion, dispersion)
         self._count_flips(flips * dispersion / attempt.dispersion, bits)
@@ -192,8 +211,7 @@ class ErrorEstimate:
             self._count_slips(attempt.slips)
 
     def _count_slips(self, count: float) -> None:
-        self._slips += count
-        self._bytes_since_slip = 1
+        self._slips = self._slips.after_events(count)
 
     def _count_flips(self, flips: float, bits: float) -> None:
         self._recent_flips = _RECENT_WEIGHT * self._recent_flips + flips
@@ -245,6 +263,3 @@ class ErrorEstimate:
         keep = 1 / max(1, self._flips / _REMEMBERED_FLIPS, self._bits / _REMEMBERED_BITS)
         self._flips *= keep
         self._bits *= keep
-        keep = 1 / max(1, self._slips / _REMEMBERED_SLIPS, 8 * self._bytes / _REMEMBERED_BITS)
-        self._slips *= keep
-        self._bytes *= keep

@@ -24,6 +24,10 @@ class Gaps:
         """This is the number of gaps for each byte sent."""
         return self._count / self._bytes if self._count else 0.0
 
+    @property
+    def are_recent(self) -> bool:
+        return self._count > 1 / math.e
+
     def frame_limit(self, overhead: float) -> float:
         """Return the frame size at which gaps waste as much as headers."""
         return math.sqrt(max(_FRAME_OVERHEAD, overhead) / self.rate) if self._count else math.inf

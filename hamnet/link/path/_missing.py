@@ -5,7 +5,8 @@ loss calls for sending as much as before, since the lost bytes took their time o
 
 A buffer overflows only when it is full. So a loss is an overflow if the queue was about as long as
 it has ever been. The controller then keeps a shorter queue. If the losses go on, they now happen
-well below that mark, and count as the line's own. A wrong verdict thus corrects itself.
+well below that mark, and count as the line's own. A wrong verdict thus corrects itself. From then
+on, a full buffer is blamed only for more than the line usually loses.
 """
 
 import math
@@ -34,6 +35,10 @@ _HEAVY_SHARE = 0.5
 _RECENT_PACKETS = 24  # The recent loss is a mean over about this many packets.
 _CONCLUSIVE_PACKETS = 8  # The loss among fewer packets may be chance.
 
+_OWN_LOSS_MEMORY_BYTES = 32_000
+# Fades vary in length. One in twenty is longer than this many times their mean.
+_OWN_LOSS_MARGIN = 3
+
 
 class Cause(Enum):
     NOTHING = auto()  # No bytes are missing.
@@ -41,6 +46,26 @@ class Cause(Enum):
     LINE = auto()  # A fade or a lost packet took a run of bytes.
     OVERFLOW = auto()  # A full buffer dropped bytes before they reached the line.
     COLLISION = auto()  # Both ends sent at once on a half-duplex line.
+
+
+class _OwnLoss:
+    """This class remembers what the line has lost at times when no buffer was full."""
+
+    def __init__(self) -> None:
+        self._spans = self._missing = self._sent = 0.0
+
+    def add_sent(self, size: int) -> None:
+        keep = math.exp(-size / _OWN_LOSS_MEMORY_BYTES)
+        self._spans, self._missing = keep * self._spans, keep * self._missing
+        self._sent = keep * self._sent + size
+
+    def add_loss(self, size: int) -> None:
+        self._spans, self._missing = self._spans + 1, self._missing + size
+
+    def most_likely(self, sent: int) -> float:
+        """Return the most bytes that the line itself is likely to lose, of so many."""
+        usual_loss = self._missing / max(1.0, self._spans)
+        return self._missing * sent / self._sent + _OWN_LOSS_MARGIN * usual_loss
 
 
 class Losses:
@@ -52,7 +77,7 @@ class Losses:
         self._base, self._buffer = base, buffer
         self._packet_size, self._is_shared = packet_size, is_shared
         self._missing = self._sent = 0.0
-        self._collided = False
+        self._own, self._collided = _OwnLoss(), False
 
     @property
     def recent_share(self) -> float:
@@ -75,6 +100,7 @@ class Losses:
             keep * self._missing + span.missing,
             keep * self._sent + span.sent,
         )
+        self._own.add_sent(span.sent)
         if span.missing <= 0:
             return Cause.NOTHING
         was_full = (self._was_router_full if self._is_shared else self._was_modem_full)(span, rate)
@@ -84,12 +110,22 @@ class Losses:
             slipped += _SLIP_REPORT_MARGIN * slips
         if span.missing <= slipped:
             return Cause.SLIPS
-        return Cause.OVERFLOW if was_full or self.recent_share > _HEAVY_SHARE else Cause.LINE
+        if self.recent_share > _HEAVY_SHARE:
+            return Cause.OVERFLOW
+        if not was_full:
+            self._own.add_loss(span.missing)
+            return Cause.LINE
+        is_usual = span.missing <= self._own.most_likely(span.sent) and not self._is_shared
+        return Cause.LINE if is_usual else Cause.OVERFLOW
 
     def _was_modem_full(self, span: Span, rate: float) -> bool:
-        predicted = self._base.predict(span.start, span.writes, rate).peak
+        free_at, peak = self._base.predict(span.start, span.writes, rate)
         sure_room = max(self._buffer.most_held, _LEAST_BUFFER_SECONDS * rate)
-        if predicted - sure_room > _EXPLAINED_SHARE * span.missing:
+        # The last sample shows by how much the prediction was too long. A queue that had
+        # drained by then leaves no such sign.
+        unmet = max(0.0, free_at - self._base.left_at(span.end, rate)) * rate
+        may_have_filled = peak - unmet > _FULL_SHARE * sure_room
+        if may_have_filled and peak - sure_room > _EXPLAINED_SHARE * span.missing:
             return True
         began_in_queue = span.writes[0].at < self._base.left_at(span.start, rate)
         return self._met_full(span.end, rate) or (

@@ -28,6 +28,7 @@ _SHORT_FRAME_BYTES = 48  # A serial line's RTT is that of a frame this short.
 _SAMPLE_INTERVAL = 0.004
 # A shared path gives at most this many samples in an RTT, so that its rate is a mean over two RTTs.
 _SHARED_SAMPLES_IN_AN_RTT = 8
+_DOUBTFUL_SHARE = 0.25
 _TOO_FAST_RATIO = 1.2  # Above this many times the line's rate, gaps will end when the pace falls.
 # A line that is slower than this share of its port's rate has a modem or a radio in it.
 _NEAR_PORT_SHARE = 0.5
@@ -169,6 +170,9 @@ class PathModel:
         """
         missing = max(0, span.missing)
         was_dropped = self.cause in (Cause.OVERFLOW, Cause.COLLISION) and not self.is_shared
+        # A first, small overflow may well be a fade. A shorter queue will tell, so the rate stands.
+        is_doubtful = self.cause is Cause.OVERFLOW and not self.buffer.has_overflowed
+        was_dropped &= not (is_doubtful and missing < _DOUBTFUL_SHARE * span.sent)
         dropped = min(missing, self._most_dropped(span)) if was_dropped else 0
         bounds = self.rate.measure(span, dropped)
         if span.is_alone or self.delay_check.is_due:  # Any extra delay may be a longer path.

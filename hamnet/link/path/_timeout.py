@@ -10,6 +10,14 @@ DEFAULT_TIMEOUT = 30.0
 _TIMEOUT_BYTES = 10_000  # These bytes are some twenty exchanges under the strongest code.
 # Each RTT carries a few frames, so this allows about as many bytes where a modem hides the rate.
 _TIMEOUT_RTTS = 60
+# The handshake gives only one sample, which a damaged frame can make far too long. So it raises the
+# timeout by at most this factor.
+_MOST_HANDSHAKE_FACTOR = 4
+# A link that is idle for a year probes about a million times. It should seldom die by chance, so it
+# gives up only after a run of lost probes that has this chance.
+_GIVE_UP_CHANCE = 1e-9
+_TRIES_IN_A_TIMEOUT = 6
+_MOST_PATIENCE = 4.0
 
 # These are the RFC's weights. A new sample counts for one part in this many.
 _RTT_SMOOTHING = 8
@@ -60,14 +68,24 @@ class RoundTrip:
 class Timeout:
     """This class holds the time after which a link gives up.
 
-    Other waits are shares of `seconds`, so they adapt to the line too.
+    Other waits are shares of `seconds`, so they adapt to the line too. On a line that loses
+    probes, a default timeout lets the peer be silent for `patience` times as long.
     """
 
     def __init__(self, chosen: float | None, rate: float, trace: Trace) -> None:
         self.follows_line, self._trace = chosen is None, trace
         self.seconds = self._least = chosen or max(DEFAULT_TIMEOUT, _TIMEOUT_BYTES / rate)
+        self.patience = 1.0
         cause = "the default for this port" if self.follows_line else "the option"
         trace.record(Decision.TIMEOUT, self.seconds, cause)
+
+    def on_handshake(self, round_trip: float) -> None:
+        self.on_round_trip(min(round_trip, _MOST_HANDSHAKE_FACTOR * self._least / _TIMEOUT_RTTS))
+
+    def on_probe_loss(self, share: float) -> None:
+        if self.follows_line and share:
+            tries = math.log(_GIVE_UP_CHANCE) / math.log(share)
+            self.patience = min(_MOST_PATIENCE, max(1.0, tries / _TRIES_IN_A_TIMEOUT))
 
     def on_round_trip(self, least: float) -> None:
         if self.follows_line:

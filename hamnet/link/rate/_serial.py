@@ -86,8 +86,8 @@ class SerialController(Controller):
     def _faster_rate(self, *, takes_turns: bool) -> float:
         """Only a pty or a USB port is faster than its stated rate, so that is passed gently."""
         path = self._path
-        if self.rate >= path.port_rate and path.keeps_up_with_port:
-            if self.rate == path.port_rate and self._growth == _MAX_GROWTH:
+        if min(self.rate, path.rate.confirmed) >= path.port_rate:
+            if self.rate == path.port_rate:
                 self._growth = GROWTH_FACTOR * MIN_GROWTH
             return max(self.rate, path.rate.confirmed * (1 + self._growth))
         if takes_turns and self.rate < path.port_rate:

@@ -57,7 +57,9 @@ class DataHandler:
         # busy with its own data reports an old gap only with its usual ACKs.
         is_news = not (busy_rate and had_gap and acks.may_delay) if has_gap else not advanced
         if is_fin or is_probe or is_news:
-            acks.hurry(urgent=ack_was_lost)
+            acks.hurry(
+                urgent=ack_was_lost, probe_size=frame_size * (ack_was_lost and not takes_turns)
+            )
 
     def on_parity(self, parity: bytes, now: float) -> None:
         for packet in self._parity.on_parity(parity):

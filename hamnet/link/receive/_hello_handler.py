@@ -42,6 +42,8 @@ class HelloHandler:
             # first case.
             self.probes.challenge()
             return False
+        if hello.capabilities.hears_junk:
+            self.path.on_idle_junk()
         commits = handshake.established and not was_established
         self.watchdog.on_sign_of_peer(handshake.hellos_heard, now, is_hello=True)
         self.duplex.on_hello(hello, frame, now, commits=commits)
@@ -60,7 +62,8 @@ class HelloHandler:
     def _start_from_round_trip(self, now: float) -> None:
         round_trip, exchange_size = self.handshake.round_trip, self.handshake.exchange_size
         if_plain = round_trip / max(1, exchange_size // _PLAIN_EXCHANGE_BYTES)
-        self.timeout.on_round_trip(min(if_plain, self.path.round_trip.least))
+        if not self.path.latest:
+            self.timeout.on_handshake(min(if_plain, self.path.round_trip.least))
         self.pacer.on_handshake(
             round_trip, exchange_size, now, answers=not self.handshake.confirmed
         )

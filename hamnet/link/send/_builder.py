@@ -68,21 +68,24 @@ class PacketBuilder:
         else:
             packet, sent = self._next_packet(length, now)
             packed = packer.data(ack, packet, form, sent)
-        size = len(packed.frame) + packed.padding
-        self.duplex.on_data_sent(size, sent.number, self._bytes_waiting, now)
+        self._on_data_sent(len(packed.frame) + packed.padding, sent.number, now)
         return packed
+
+    def _on_data_sent(self, size: int, number: int | None, now: float) -> None:
+        self.duplex.on_data_sent(size, number, self._bytes_waiting, now)
+        self.probes.on_data_sent(size, max(now, self.pacer.sent_by) + size / self.pacer.likely_rate)
 
     def increment(self, now: float) -> Packed | None:
         """Return None if the block has had all its increments. Its data then goes afresh."""
         sent = self.outgoing.needing_increment[0]
         assert sent.block
-        self.coding.on_block_failed(sent.block)
-        if not (strength := self.coding.for_increment(sent.block)):
+        self.coding.on_block_failed(sent.block, sent.erased)
+        if not (strength := self.coding.for_increment(sent.block, sent.erased)):
             self.outgoing.on_out_of_increments()
             return None
         self.outgoing.on_increment_sent()
         packed = self.packer.increment(sent.block, strength, sent)
-        self.duplex.on_data_sent(len(packed.frame), None, self._bytes_waiting, now)
+        self._on_data_sent(len(packed.frame), None, now)
         return packed
 
     def probe(self, now: float) -> Packed:
@@ -109,7 +112,7 @@ class PacketBuilder:
             form, length = self.coding.for_data(DATA_FORMAT.size + self._available())
         else:
             length = DATA_FORMAT.size
-            form = self.coding.for_control(length, self.probes.unanswered)
+            form = self.coding.for_control(length, self.probes.unanswered, self._probe_budget)
         packet, sent = self._next_packet(length - DATA_FORMAT.size, now)
         self.probes.on_sent(heard, now)
         return self.packer.ordinary(packet, form, sent)
@@ -166,6 +169,13 @@ class PacketBuilder:
         return starts and outgoing.repeat(
             pacer.likely_rate * self.path.round_trip.least * _REPEATED_SHARE
         )
+
+    @property
+    def _probe_budget(self) -> int:
+        """The handshake's test needs a frame that is about as long as the one that it must meet."""
+        if self.duplex.is_testing:
+            return self.handshake.attempts.latest_size
+        return 0 if self.duplex.takes_turns else self.probes.budget
 
     @property
     def _bytes_waiting(self) -> float:

@@ -91,7 +91,9 @@ class Packer:
     def ack(self, flags: int, now: float) -> Packed:
         acks = self.acks
         packet = acks.packet(self.handshake.peer_id, flags, now)
-        form = self.coding.for_control(len(packet), acks.tries if acks.urgent else None)
+        form = self.coding.for_control(
+            len(packet), acks.tries if acks.urgent else None, acks.budget
+        )
         may_be_brief = acks.unacked_bytes < _BRIEF_ACK_BYTES and not (acks.urgent or flags & GONE)
         brief = self._brief(packet, b"", form, len(packet)) if may_be_brief else None
         packed = brief or self.ordinary(packet, form)

@@ -33,6 +33,7 @@ from hamnet.link.wire import DATA_FORMAT, GONE, OVER
 
 # After so many of the peer's frames were cut short, this end's HELLOs may overflow a modem too.
 _CUT_HELLOS = 2
+_ACK_BYTES = 100  # An ACK takes at most about so many bytes, unless the noise is heavy.
 
 
 @dataclass(kw_only=True, eq=False)
@@ -145,14 +146,21 @@ class Scheduler:
         data_is_next = may_send and not outgoing.needing_increment
         piggybacks = data_is_next and self.packer.should_piggyback(self.coding.full_length, now)
         parity = math.inf if has_data or outgoing.unsent else self.parity.due
-        heard_at = self.watchdog.heard_at
         return Due(
             handshake,
             ack=math.inf if piggybacks else self.acks.due,
-            probe=self.probes.due(outgoing, self._probe_timeout, heard_at, pacer.sent_by),
+            probe=self._probe_at,
             data=self._data_at if may_send or outgoing.needing_increment else math.inf,
             parity=max(parity, pacer.ready_at),
         )
+
+    @property
+    def _probe_at(self) -> float:
+        outgoing, sent_by, wait = self.outgoing, self.pacer.sent_by, self._probe_timeout
+        at = self.probes.due(outgoing, wait, self.watchdog.heard_at, sent_by)
+        if self.path.is_shared or self.duplex.takes_turns or not self.path.span:
+            return at
+        return min(at, self.probes.due_amid_data(wait, self.reading.read_at))
 
     @property
     def _data_at(self) -> float:
@@ -164,7 +172,11 @@ class Scheduler:
 
     @property
     def _window(self) -> float:
-        return self.pacer.window(self.coding.frame_size, self.acks.peer_may_hold)
+        pacer, size = self.pacer, self.coding.frame_size
+        window = pacer.window(size, self.acks.peer_may_hold)
+        if self.duplex.is_in_doubt:  # This is just enough to be still sending when an ACK comes.
+            return min(window, size + pacer.likely_rate * self.path.latency + _ACK_BYTES)
+        return window
 
     @property
     def _probe_timeout(self) -> float:
@@ -178,6 +190,8 @@ class Scheduler:
         handshake, coding = self.handshake, self.coding
         self.duplex.on_hello_due(now)
         form_for = coding.strongest if handshake.wants_strongest_code else coding.for_stranger
+        if handshake.wants_strongest_code and handshake.attempts.knows_damage:
+            form_for = coding.like_the_way_in
         if handshake.is_for_small_end(now):
             form_for = coding.for_small_end
         packet = handshake.packet(self.acks.take_report, now)

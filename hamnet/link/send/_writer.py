@@ -57,7 +57,9 @@ class FrameWriter:
         if (sent := packed.sent) and not packed.is_increment:
             self.numbered_size, data, is_resend = size, sent.end - sent.start, sent.is_resend
             self.outgoing.on_framed(sent, self.stats.bytes_sent, size, self._timed_place)
-            sent.block, sent.brief = packed.block, packed.brief
+            sent.block, sent.is_marked = packed.block, packed.rateless or packed.brief
+        elif sent:
+            sent.time_by(self.stats.bytes_sent, size, self._timed_place)
         self.airtime.count_frames(size, data=data, fec=packed.fec, is_resend=is_resend)
         self.stats.frames_sent += 1
         self.stats.bytes_sent += size

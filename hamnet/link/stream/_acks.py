@@ -9,6 +9,7 @@ import math
 
 from hamnet.framing import Reception, Stats, largest_payload
 from hamnet.framing.brief import BriefReception
+from hamnet.framing.rateless import Kept
 from hamnet.link.path import ErrorEstimate, Timeout
 from hamnet.link.stream._reading import Reading
 from hamnet.link.stream._receive_buffer import MASK_BITS, ReceiveBuffer
@@ -48,6 +49,8 @@ _MOST_UNDER_WAY = 120
 # rise is reported sooner, because it costs the sender more to miss one.
 _BER_RISE = 2
 _BER_FALL = 4
+# Under the same code, an ACK is at most so many times as long as a probe.
+_ANSWER_OVER_PROBE = 2
 
 
 class Acks:
@@ -68,7 +71,7 @@ class Acks:
         now: float,
     ) -> None:
         self.due = math.inf
-        self.urgent = self.may_delay = self._peer_is_small = False
+        self.urgent = self.may_delay = self._peer_is_small = self._peer_fills_runs = False
         self._piggyback_at = math.inf
         self._incoming, self._error_estimate, self._stats = incoming, error_estimate, stats
         self._reading, self._timeout = reading, timeout
@@ -81,9 +84,10 @@ class Acks:
         longest_ack = ACK_FORMAT.size + self._uncoded_mask + 1
         self._most_kept = max(0, largest_payload(0, frame_cap) - longest_ack) // KEPT_SIZE
         self.unacked_bytes = self._last_size = 0
+        self.budget = 0  # An urgent ACK is worth a frame of up to so many bytes.
         self.told = WORST  # This is the latest error report that was sent.
         self._reported_at = now
-        self._failures_reported = self._bytes_reviewed = 0
+        self._failures_reported = self._frames_reviewed = 0
 
     def start(self, peer: Capabilities) -> None:
         """Adapt to the peer's capabilities.
@@ -92,6 +96,7 @@ class Acks:
         no mask.
         """
         self.may_delay, self._peer_is_small = peer.live, peer.is_small
+        self._peer_fills_runs = peer.fills_runs
 
     @property
     def _mask_bytes(self) -> int:
@@ -109,9 +114,9 @@ class Acks:
         is_bulk = self.may_delay and self._incoming.arrived > _BULK_BYTES_PER_ACK
         return _BULK_BYTES_PER_ACK if is_bulk else 0
 
-    def hurry(self, urgent: bool = False) -> None:
-        """Make an ACK due at once."""
-        self.due = -math.inf
+    def hurry(self, urgent: bool = False, probe_size: int = 0) -> None:
+        """Make an ACK due at once. If it answers a probe, it may be about as strong as that."""
+        self.due, self.budget = -math.inf, max(self.budget, _ANSWER_OVER_PROBE * probe_size)
         self.urgent |= urgent
 
     def on_data(self, size: int, round_trip: float, busy_rate: float | None, now: float) -> None:
@@ -160,11 +165,12 @@ class Acks:
 
         An end that only sends data must still tell the peer how the peer's ACKs are damaged.
         """
-        if self._bytes_reviewed == self._stats.bytes_received or now < self._reported_at + interval:
+        frames = self._stats.frames_delivered + self._stats.frames_failed + self._stats.frames_cut
+        if frames == self._frames_reviewed or now < self._reported_at + interval:
             return
         if self._peer_is_small:
             return  # A small end has only one code, so a report would change nothing.
-        self._bytes_reviewed = self._stats.bytes_received
+        self._frames_reviewed = frames
         new, old = self._error_estimate.report(), self.told
         if self._stats.frames_failed > self._failures_reported or new.ber > _BER_RISE * old.ber:
             self.hurry(urgent=True)
@@ -186,13 +192,15 @@ class Acks:
             ack = ack._replace(kept=kept, behind=self._reading.behind)
         return ack.pack(to)
 
-    def _kept(self) -> tuple[tuple[int, int], ...]:
+    def _kept(self) -> tuple[tuple[int, Kept], ...]:
         """Return the failed blocks for which this end asks for incremental redundancy."""
         kept = self._reading.reader.kept
         needed = [entry for entry in kept.items() if self._incoming.may_need(entry[0])]
+        if not self._peer_fills_runs or 2 * len(needed) > self._most_kept:
+            needed = [(number, block._replace(erased=0)) for number, block in needed]
         return tuple(needed[: self._most_kept])  # The peer resends the data of any others.
 
     def on_sent(self, size: int) -> None:
         self.tries += self.urgent
-        self.due, self.urgent = math.inf, False
+        self.due, self.urgent, self.budget = math.inf, False, 0
         self._piggyback_at, self.unacked_bytes, self._last_size = math.inf, 0, size

@@ -23,6 +23,11 @@ _KEEPALIVE_WAITS = 2
 _BUSY_SHARE = 0.5
 # A restarted peer sends at most one RESET in so many seconds, so a challenge waits no longer.
 _CHALLENGE_WAIT = 0.25
+# A probe may take this share of the bytes that have drawn no answer, and so may have a strong code.
+_PROBE_SHARE = 1 / 4
+_MUCH_UNANSWERED = 1000  # So many bytes pay for a probe under the strongest code.
+_REMEMBERED_PROBES = 200
+_MOST_LOST_IN_A_ROW = 3  # A longer run of lost probes is taken for an outage, and counts no more.
 
 
 class Probes:
@@ -36,6 +41,15 @@ class Probes:
         self.unanswered = self._heard = 0
         self._sent_at = self._acked_at = self._answered_at = -math.inf
         self._challenged = False
+        # So many bytes of data have been sent since the last ACK. The first frame of them, or the
+        # first since the last probe, should have left the line at this time.
+        self._unanswered_bytes, self._unanswered_since = 0, math.inf
+        self._lost = self._all = 0.0
+
+    @property
+    def budget(self) -> int:
+        """The next probe is worth a frame of up to so many bytes."""
+        return int(_PROBE_SHARE * self._unanswered_bytes)
 
     @property
     def longest_wait(self) -> float:
@@ -57,7 +71,21 @@ class Probes:
             return max(last.at, sent_by, self._answered_at) + wait
         if outgoing.unsent and not outgoing.available:  # The ACK that reopens a window may be lost.
             return max(self._acked_at, self._sent_at) + self.longest_wait
-        return heard_at + _KEEPALIVE_WAITS * self.longest_wait
+        return heard_at + _KEEPALIVE_WAITS * self.longest_wait * self._timeout.patience
+
+    def due_amid_data(self, probe_timeout: float, read_at: float) -> float:
+        """Return when to probe between frames of data. Bytes last came off the line at `read_at`.
+
+        After a jump in noise, all that is sent is lost, and so are the ACKs that would say so. So a
+        sender that meets silence does not wait for its window to fill before it asks.
+        """
+        if self._unanswered_bytes < _MUCH_UNANSWERED:
+            return math.inf
+        return max(self._unanswered_since, read_at) + probe_timeout
+
+    def on_data_sent(self, size: int, gone_at: float) -> None:
+        self._unanswered_bytes += size
+        self._unanswered_since = min(self._unanswered_since, gone_at)
 
     def first_met_silence(self, outgoing: SendBuffer, heard: int, rate: float, now: float) -> bool:
         """Return whether the first probe drew no answer at all, not even a repeated ACK.
@@ -79,9 +107,13 @@ class Probes:
 
     def on_sent(self, heard: int, now: float) -> None:
         self._challenged, self._sent_at, self._heard = False, now, heard
-        self.unanswered += 1
+        self.unanswered, self._unanswered_since = self.unanswered + 1, math.inf
 
     def on_ack(self, now: float, *, has_news: bool) -> None:
-        self._acked_at = now
+        self._acked_at, self._unanswered_bytes, self._unanswered_since = now, 0, math.inf
         if has_news:
+            if tries := min(self.unanswered, 1 + _MOST_LOST_IN_A_ROW):
+                keep = 1 - tries / _REMEMBERED_PROBES
+                self._lost, self._all = keep * self._lost + tries - 1, keep * self._all + tries
+                self._timeout.on_probe_loss(self._lost / (self._all + _MOST_LOST_IN_A_ROW))
             self._answered_at, self.unanswered = now, 0

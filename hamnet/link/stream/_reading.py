@@ -1,5 +1,6 @@
 """Decoding what arrives a step at a time, and noticing when the processor cannot keep up."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -36,6 +37,11 @@ class Reading:
         self._reads: deque[tuple[int, float]] = deque(maxlen=_READS_REMEMBERED)
         self._began: float | None = None  # Decoding of the present frame began at this time.
         self._period_began, self._busy_time = now, 0.0
+
+    @property
+    def read_at(self) -> float:
+        """Bytes last came off the line at this time."""
+        return self._reads[-1][1] if self._reads else -math.inf
 
     def read(self, data: bytes, now: float) -> list[Reception]:
         """Return the frames that need no decoding steps, and wait behind none that do."""

@@ -16,7 +16,7 @@ from heapq import heappop, heappush
 from itertools import chain
 from typing import Protocol
 
-from hamnet.framing.rateless import BLOCK_BITS
+from hamnet.framing.rateless import BLOCK_BITS, Kept
 from hamnet.link.coding import Coding
 from hamnet.link.stream._parity import ParitySender
 from hamnet.link.wire import (
@@ -78,8 +78,7 @@ class SendBuffer:
         self._overtaken: deque[Sent] = deque()
         # These packets were overtaken, but the peer keeps their blocks for incremental redundancy.
         self._held: dict[int, Sent] = {}
-        # This maps the number of each block that the peer keeps to the checks that it has tried.
-        self._kept: dict[int, int] = {}
+        self._kept: dict[int, Kept] = {}  # The peer keeps the blocks with these numbers.
         # This maps each packet that got an increment to the next packet number at that time.
         self._incremented: dict[int, int] = {}
         self.needing_increment: deque[Sent] = deque()
@@ -238,11 +237,9 @@ class SendBuffer:
         return head + self._buffer[start - self._acked : sent.end - self._acked], sent
 
     def on_framed(self, sent: Sent, start: int, size: int, timed: int) -> None:
-        """Note that the packet's frame takes `size` bytes of the line, after `start` others.
-
-        The peer will note the time at which `timed` bytes of the frame have arrived.
-        """
-        sent.size, sent.total, sent.untimed = size, start + timed, size - timed
+        """Note the packet's first frame. The numbers are those of `Sent.time_by`."""
+        sent.size = size
+        sent.time_by(start, size, timed)
         sent.is_alone = all(other is sent or other.end == other.start for other in self._flight)
         self.in_flight += size
 
@@ -289,8 +286,8 @@ class SendBuffer:
         newest = self._settle(number, mask) if ack.flags & SAMPLED else None
         if ack.kept or self._kept:
             self._on_kept(ack.kept)
-        # As in Karn's rule, a block that got an increment has no single time of sending.
-        if not newest or newest.at > now or (newest.block and newest.block.frames_sent > 1):
+        # An increment goes only once the earlier frames have failed, so the peer times that one.
+        if not newest or newest.at > now:
             return None
         self._loss_delay = (now - newest.at) * (1 + self._reorder_window)
         return newest
@@ -311,8 +308,9 @@ class SendBuffer:
         arrived = []
         for sent in waiting:
             if sent.end == sent.start:
-                continue
-            if sent.end <= self._acked or mask >> number - sent.number & 1:
+                if sent.is_marked and mask >> number - sent.number & 1:
+                    self._coding.on_marked_arrival(sent.number)
+            elif sent.end <= self._acked or mask >> number - sent.number & 1:
                 arrived.append(sent)
                 self.new_arrivals += not sent.is_resend
             else:
@@ -323,12 +321,12 @@ class SendBuffer:
             self._reorder_window = min(2 * self._reorder_window, _WIDEST_REORDER_WINDOW)
         return newest
 
-    def _on_kept(self, kept: tuple[tuple[int, int], ...]) -> None:
+    def _on_kept(self, kept: tuple[tuple[int, Kept], ...]) -> None:
         """Take the peer's list of kept blocks, and work out which of them need an increment.
 
         A block needs one once the checks that were last sent for it have been tried, or were lost.
         """
-        self._kept = {nearest(block, self._number, BLOCK_BITS): tried for block, tried in kept}
+        self._kept = {nearest(number, self._number, BLOCK_BITS): block for number, block in kept}
         self._incremented = {n: at for n, at in self._incremented.items() if n in self._kept}
         self.needing_increment.clear()
         for sent in self._unsettled():
@@ -340,7 +338,8 @@ class SendBuffer:
                 continue
             # A stale acknowledgement may have left the block out, and so cleared its entry.
             overtaken = self._newest_acked >= self._incremented.get(sent.number, -math.inf)
-            if overtaken or self._kept[sent.number] >= sent.block.checks_sent:
+            tried, sent.erased = self._kept[sent.number]
+            if overtaken or tried >= sent.block.checks_sent:
                 self.needing_increment.append(sent)
 
     @property

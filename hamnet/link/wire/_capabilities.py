@@ -33,6 +33,8 @@ _TYPES = {
     9: ("small_window", _Form.COUNT),
     10: ("batches", _Form.FLAG),
     11: ("holds_files", _Form.FLAG),
+    12: ("fills_runs", _Form.FLAG),
+    13: ("hears_junk", _Form.FLAG),
 }
 
 
@@ -62,6 +64,10 @@ class Capabilities(NamedTuple):
     batches: bool = False
     # The end may already have some files of that batch, and will say which.
     holds_files: bool = False
+    # The end reads numbered markers, and a BLOCK_ACK's counts of erased bytes.
+    fills_runs: bool = False
+    # The end hears the junk bytes that noise makes on an idle wire, so pauses would damage a frame.
+    hears_junk: bool = False
 
     @property
     def is_small(self) -> bool:

@@ -17,7 +17,8 @@ stream.
 
 A BLOCK_ACK is an ACK with more fields before its mask. One bit says whether its sender is behind
 with decoding. Seven bits count the failed blocks that its sender keeps for incremental redundancy.
-For each block there follow its number and the units of checks that were tried (12 bits each).
+For each block there follow its number and the units of checks that were tried (12 bits each). A
+second entry for a block has the high bit of those units set, and counts its erased bytes instead.
 """
 
 import math
@@ -25,7 +26,7 @@ import struct
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hamnet.framing.rateless import BLOCK_BITS, Block
+from hamnet.framing.rateless import BLOCK_BITS, CHECK_UNIT, Block, Kept
 from hamnet.link.wire._capabilities import Capabilities
 
 HELLO, WELCOME, DATA, FIN, ACK, RESET, BLOCK_ACK = range(1, 8)
@@ -62,7 +63,8 @@ TOKEN_FORMAT = struct.Struct(f">I{TOKEN_SIZE}s")
 _BUNDLE_FORMAT = struct.Struct(">IBB")
 _HEAD_SIZE = 4
 _BEHIND_FLAG = 0x80  # This bit shares a byte with a BLOCK_ACK's count of kept blocks.
-KEPT_SIZE = 3  # Each kept block takes so many bytes of a BLOCK_ACK.
+KEPT_SIZE = 3  # Each entry takes so many bytes of a BLOCK_ACK. A kept block has one or two.
+_ERASED_FLAG = 0x800
 _MIN_SIZES = {
     HELLO: _HELLO_FORMAT.size,
     WELCOME: _HELLO_FORMAT.size,
@@ -195,16 +197,14 @@ class Ack(NamedTuple):
     heard: int
     report: int
     mask: int
-    kept: tuple[tuple[int, int], ...] = ()
+    kept: tuple[tuple[int, Kept], ...] = ()
     behind: bool = False
 
     def pack(self, to: int) -> bytes:
         blocks = b""
         if self.kept or self.behind:
-            entries = (
-                (number << BLOCK_BITS | tried).to_bytes(KEPT_SIZE) for number, tried in self.kept
-            )
-            blocks = bytes([_BEHIND_FLAG * self.behind | len(self.kept)]) + b"".join(entries)
+            entries = [entry for block in self.kept for entry in _pack_kept(*block)]
+            blocks = bytes([_BEHIND_FLAG * self.behind | len(entries)]) + b"".join(entries)
         return (
             ACK_FORMAT.pack(
                 (BLOCK_ACK if blocks else ACK) << ID_BITS | to,
@@ -222,12 +222,10 @@ class Ack(NamedTuple):
     @classmethod
     def unpack(cls, packet: bytes) -> "Ack":
         head, offset, flags, number, stamp, heard, report = ACK_FORMAT.unpack_from(packet)
-        rest, kept, behind = packet[ACK_FORMAT.size :], [], False
+        rest, kept, behind = packet[ACK_FORMAT.size :], {}, False
         if head >> ID_BITS == BLOCK_ACK:
             behind, end = bool(rest[0] & _BEHIND_FLAG), 1 + KEPT_SIZE * (rest[0] & ~_BEHIND_FLAG)
-            for at in range(1, min(end, len(rest)), KEPT_SIZE):
-                kept.append(divmod(int.from_bytes(rest[at : at + KEPT_SIZE]), 1 << BLOCK_BITS))
-            rest = rest[end:]
+            kept, rest = _unpack_kept(rest[1:end]), rest[end:]
         return cls(
             offset,
             flags & 0xF000,
@@ -237,9 +235,26 @@ class Ack(NamedTuple):
             int.from_bytes(heard),
             report,
             int.from_bytes(rest),
-            tuple(kept),
+            tuple(kept.items()),
             behind,
         )
+
+
+def _pack_kept(number: int, kept: Kept) -> list[bytes]:
+    erased = min(math.ceil(kept.erased / CHECK_UNIT), _ERASED_FLAG - 1)
+    values = [kept.tried, _ERASED_FLAG | erased] if erased else [kept.tried]
+    return [(number << BLOCK_BITS | value).to_bytes(KEPT_SIZE) for value in values]
+
+
+def _unpack_kept(entries: bytes) -> dict[int, Kept]:
+    kept: dict[int, Kept] = {}
+    for at in range(0, len(entries), KEPT_SIZE):
+        number, value = divmod(int.from_bytes(entries[at : at + KEPT_SIZE]), 1 << BLOCK_BITS)
+        if value & _ERASED_FLAG and number in kept:
+            kept[number] = kept[number]._replace(erased=CHECK_UNIT * (value ^ _ERASED_FLAG))
+        else:
+            kept[number] = Kept(value, 0)
+    return kept
 
 
 def nearest(low_bits: int, expected: int, bits: int) -> int:
@@ -275,5 +290,13 @@ class Sent:
     timed_at: float = math.inf  # The timed byte went to the carrier at this time.
     at: float = math.inf  # The frame's last byte went to the carrier at this time.
     block: Block | None = None  # Only a packet under the rateless code has a block.
-    brief: bool = False
+    erased: int = 0  # The peer reports that runs have erased so many bytes of that block.
+    is_marked: bool = False  # Its frame is rateless or brief, and so starts with a marker.
     is_alone: bool = False  # No other data was in flight when this packet was sent.
+
+    def time_by(self, start: int, size: int, timed: int) -> None:
+        """Time the packet by a frame of `size` bytes, which follows `start` others on the line.
+
+        The peer will note the time at which `timed` bytes of the frame have arrived.
+        """
+        self.total, self.untimed, self.is_alone = start + timed, size - timed, False

@@ -39,6 +39,14 @@ class Report(NamedTuple):
         """Whether short frames need no FEC."""
         return self.ber < _QUIET_BER or self.clean
 
+    def or_worse(self, other: "Report") -> "Report":
+        """Return a report with the worse of each rate, rounded as it would be in a packet."""
+        if other.clean:
+            return self
+        if not self.clean:
+            other = other._replace(ber=max(self.ber, other.ber), slips=max(self.slips, other.slips))
+        return self.unpack(other.pack())
+
     def __str__(self) -> str:
         if self.clean:
             return "no damage"
