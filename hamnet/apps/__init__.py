@@ -2,6 +2,7 @@
 
 from hamnet.apps._bridge import Bridge
 from hamnet.apps._gauge import Gauge
+from hamnet.apps._measurement import Measurement
 from hamnet.apps._probe import ProbeResult, probe_line
 from hamnet.apps._session import Session
 from hamnet.apps.transfer import Destination, Selection, Sending, Tally, receive_into
@@ -10,6 +11,7 @@ __all__ = [
     "Bridge",
     "Destination",
     "Gauge",
+    "Measurement",
     "ProbeResult",
     "Selection",
     "Sending",

@@ -20,19 +20,20 @@ _ANCHOR = 5
 _MARGIN = _ANCHOR - 1  # a slip may lie this far inside an anchor
 _SURE_ANCHORS = 4  # fewer might be flips that look like the pattern at another place
 _CONFIRM, _CONFIRM_ERRORS = 48, 72  # the bytes that must then bear the shift out, and their flips
-_SHORT_GAP = 64  # bytes; garbage that lasts longer is an outage, and counts as errors
-_GAP_ERRORS, _GAP_ERRORS_PER_BYTE = 2, 0.8  # more than this in a short gap means another slip
+_NEAR_SHIFT = 4  # One anchor is enough to show a slip of up to this many bytes.
+_SHORT_GAP = 64  # Garbage that lasts for more bytes than this is an outage.
 _LONGEST_STEP_BACK = 8192  # bytes; any other change of shift is taken as a loss
 _EDGE_ERRORS_PER_BYTE = 2  # half of what garbage has
 
 
 class Alignment(NamedTuple):
-    """`mask` is sent XOR received. Other bytes were `lost`, or too close to a slip to compare."""
+    """`mask` is sent XOR received. Other bytes were `lost`, or came as garbage at either end."""
 
     mask: bytes
     slips: int
     uncompared: int
     lost: int
+    longest_loss: int
     added: int
     repeated: int  # these are in the mask twice
 
@@ -48,7 +49,7 @@ class _Stretch(NamedTuple):
 def align(data: bytes | bytearray, sent: int | None) -> Alignment | None:
     """None if the pattern is not there. Bytes after the `sent` ones are not the pattern's."""
     received = np.frombuffer(data, np.uint8)
-    runs = _confirmed_runs(received)
+    runs = _with_short_runs(received, _confirmed_runs(received))
     if not (current := next(runs, None)):
         return None
     # The pattern starts at its first byte, so that is where any outage at the start began.
@@ -59,7 +60,7 @@ def align(data: bytes | bytearray, sent: int | None) -> Alignment | None:
     if _is_comparable(received, head):
         current = current._replace(start=head.start)
 
-    stretches = []
+    stretches, longest_loss = [], lost
     for run in runs:
         if run.shift == current.shift:
             current = current._replace(end=run.end)
@@ -67,7 +68,8 @@ def align(data: bytes | bytearray, sent: int | None) -> Alignment | None:
         extra = _bytes_added(current, run)
         added += extra
         if not extra:  # a step back is a datagram that came late or twice
-            lost += (run.shift - current.shift + _LONGEST_STEP_BACK) % PERIOD - _LONGEST_STEP_BACK
+            step = (run.shift - current.shift + _LONGEST_STEP_BACK) % PERIOD - _LONGEST_STEP_BACK
+            lost, longest_loss = lost + step, max(longest_loss, step)
         before, current = _cut_at_slip(received, current, run, extra)
         stretches.append(before)
 
@@ -79,7 +81,13 @@ def align(data: bytes | bytearray, sent: int | None) -> Alignment | None:
     stretches.append(current)
     mask = b"".join(piece.data for stretch in stretches for piece in _errors(received, stretch))
     uncompared = last - first - added - len(mask)
-    return Alignment(mask, len(stretches) - 1, uncompared, max(0, lost), added, max(0, -lost))
+    slips = len(stretches) - 1
+    return Alignment(mask, slips, uncompared, max(0, lost), longest_loss, added, max(0, -lost))
+
+
+def count_anchors(before: bytes, data: bytes) -> int:
+    """Count the anchors that end in `data`, which was received just after the bytes `before`."""
+    return len(_anchors(np.frombuffer(before[-_MARGIN:] + data, np.uint8), 0)[0])
 
 
 def _errors(received: Bits, stretch: _Stretch) -> Iterator[Bits]:
@@ -123,10 +131,24 @@ def _cut_at_slip(
         if totals.min() < errors:
             cut, errors = at + int(totals.argmin()) + 1, int(totals.min())
         at, running = at + len(totals), int(totals[-1])
-    gap = end - start - 2 * _MARGIN
-    if gap - added < _SHORT_GAP and errors > _GAP_ERRORS + _GAP_ERRORS_PER_BYTE * gap:
-        return before._replace(end=start), after._replace(start=end)
     return before._replace(end=cut), after._replace(start=cut + added)
+
+
+def _with_short_runs(received: Bits, runs: Iterator[_Stretch]) -> Iterator[_Stretch]:
+    """Add the runs between slips that came too close together to leave an anchor.
+
+    Two bytes are enough for such a run, because only the shifts near its neighbours' are possible.
+    """
+    before = None
+    for after in runs:
+        if before and before.shift != after.shift and after.start - before.end < _SHORT_GAP:
+            gap = received[before.end : after.start]
+            for at, place in enumerate(_places_of_pairs(gap).tolist(), before.end):
+                shift = (place - at) % PERIOD
+                if place >= 0 and (_is_near(shift, before.shift) or _is_near(shift, after.shift)):
+                    yield _Stretch(at, at + 2, shift)
+        yield after
+        before = after
 
 
 def _confirmed_runs(received: Bits) -> Iterator[_Stretch]:
@@ -139,9 +161,18 @@ def _confirmed_runs(received: Bits) -> Iterator[_Stretch]:
             run = _Stretch(
                 int(anchors[first]), int(anchors[after - 1]) + _ANCHOR, int(shifts[first])
             )
-            if run.shift == shift or after - first >= _SURE_ANCHORS or _holds(received, run):
+            if (
+                _is_near(run.shift, shift)
+                or after - first >= _SURE_ANCHORS
+                or _holds(received, run)
+            ):
                 shift = run.shift
                 yield run
+
+
+def _is_near(shift: int, earlier: int | None) -> bool:
+    """Flips that look like the pattern at another place seldom give a shift near the true one."""
+    return earlier is not None and (shift - earlier + _NEAR_SHIFT) % PERIOD <= 2 * _NEAR_SHIFT
 
 
 def _holds(received: Bits, run: _Stretch) -> bool:
@@ -151,10 +182,14 @@ def _holds(received: Bits, run: _Stretch) -> bool:
 
 def _anchors(span: Bits, start: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """The anchors in bytes that begin at `start`, and their shifts."""
-    places = _places()[span[:-1].astype(np.uint16) << 8 | span[1:]]
+    places = _places_of_pairs(span)
     follows = (places[:-1] >= 0) & (places[1:] == (places[:-1] + 1) % PERIOD)
     found = np.flatnonzero(follows[:-2] & follows[1:-1] & follows[2:])
     return start + found, (places[found] - found - start) % PERIOD
+
+
+def _places_of_pairs(span: Bits) -> NDArray[np.int32]:
+    return _places().take(span[:-1].astype(np.uint16) << 8 | span[1:])
 
 
 @cache

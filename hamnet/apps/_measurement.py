@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hamnet.apps._alignment import SLICE, align
+from hamnet.apps._bursts import Bursts, find_bursts
 from hamnet.codes import Bits
 from hamnet.link import Report, expected_efficiency
 
-BURST_GAP = 16  # errors at most this many bits apart belong to one event
-_BURST_ERRORS = 3
 _CELL = 32  # bytes that are judged together to be in sync or not
 _CELL_ERRORS = 80  # garbage has 128, give or take 8, and a line at a BER of 0.2 has 51
 _CELLS_IN_A_BLOCK = 8  # errors are counted by the block to see how they cluster
@@ -23,19 +22,20 @@ class Measurement:
     """Each byte sent was `in_sync`, `out_of_sync` or `lost`, unless nobody listened for it.
 
     `mask` is sent XOR received. It and `errors` take in outages, which are half errors, but not
-    the few bytes beside a slip. `code` is the one for the time in sync.
+    a few bytes of garbage at either end. `code` is the one for the time in sync.
+    `longest_loss` is the most bytes that were lost at one place.
     """
 
     mask: bytes
     errors: int
     ber_low: float
     ber_high: float
-    bursts: int
-    longest_burst: int
+    bursts: Bursts
     slips: int
     in_sync: int
     out_of_sync: int
     lost: int
+    longest_loss: int
     added: int
     ber_in_sync: float
     code: str
@@ -59,7 +59,6 @@ def measure(
     cells = _errors_by_cell(mask)
     errors, dispersion = int(cells.sum()), _dispersion(cells)
     low, high = (dispersion * x / (8 * len(mask)) for x in _poisson_interval(errors / dispersion))
-    bursts, longest_burst = _bursts(mask)
 
     good = cells[cells <= _CELL_ERRORS]
     in_sync = max(1, len(mask) - _CELL * (len(cells) - len(good)))
@@ -75,12 +74,12 @@ def measure(
         errors=errors,
         ber_low=low,
         ber_high=min(1.0, high),
-        bursts=bursts,
-        longest_burst=longest_burst,
+        bursts=find_bursts(mask, errors),
         slips=aligned.slips,
         in_sync=in_sync,
         out_of_sync=arrived - in_sync,
         lost=aligned.lost + never_came,
+        longest_loss=min(aligned.lost + never_came, max(aligned.longest_loss, never_came)),
         added=aligned.added + aligned.repeated,
         ber_in_sync=ber,
         code=code,
@@ -102,25 +101,6 @@ def _dispersion(cells: NDArray[np.int64]) -> float:
         return 1.0
     blocks = _sums(cells, _CELLS_IN_A_BLOCK)
     return max(1.0, float(blocks.var() / blocks.mean()))
-
-
-def _bursts(mask: Bits) -> tuple[int, int]:
-    """How many there are, and the bits in the longest."""
-    count = longest = 0
-    first = last = -2 * BURST_GAP  # the bits of the latest event, which the next slice may extend
-    errors = 0
-    for start in range(0, len(mask), SLICE):
-        flips = np.flatnonzero(np.unpackbits(mask[start : start + SLICE], bitorder="little"))
-        where = np.concatenate([[last], 8 * start + flips])
-        heads = np.concatenate([[0], 1 + np.flatnonzero(np.diff(where) > BURST_GAP)])
-        sizes = np.diff(heads, append=len(where))
-        firsts, lasts = where[heads], where[heads + sizes - 1]
-        firsts[0], sizes[0] = first, sizes[0] + errors - 1
-        spans = (lasts - firsts + 1)[sizes >= _BURST_ERRORS]
-        count += len(spans) - (errors >= _BURST_ERRORS)  # less the one that was counted before
-        longest = max(longest, int(spans.max(initial=0)))
-        first, last, errors = int(firsts[-1]), int(lasts[-1]), int(sizes[-1])
-    return count, longest
 
 
 def _poisson_interval(count: float) -> tuple[float, float]:

@@ -2,7 +2,7 @@ import asyncio
 import contextlib
 from pathlib import Path
 
-from hamnet.apps import ProbeResult, probe_line
+from hamnet.apps import Measurement, ProbeResult, probe_line
 from hamnet.carriers import link_address
 from hamnet.cli._arguments import Force
 from hamnet.cli._own_line import only_frames_on
@@ -70,6 +70,7 @@ def _table(result: ProbeResult) -> str:
         "  out of sync": share(line.out_of_sync),
         "  lost": share(line.lost),
         "  not waited for": share(total - accounted) if total > accounted else "",
+        "longest loss": f"{line.longest_loss:,} bytes" if line.longest_loss > 1 else "",
         "bytes added": f"{line.added:,}" if line.added else "",
         "bits compared": f"{8 * len(line.mask):,}",
         "bit errors": f"{line.errors:,}",
@@ -78,12 +79,24 @@ def _table(result: ProbeResult) -> str:
         else f"below {line.ber_high:.3g} (95% confidence)"
         + ", in the bytes compared" * bool(line.out_of_sync or line.lost),
         "BER while in sync": f"{line.ber_in_sync:.3g}" if line.ber_in_sync < line.ber else "",
-        "bursts": f"{line.bursts:,}"
-        + f", the longest {line.longest_burst} bits" * (line.bursts > 0),
+        "bursts": _bursts(line),
         "slips": f"{line.slips:,}",
-        "round trip": "unknown: no ping came back" if trip is None else f"{1000 * trip:.1f} ms",
+        "round trip": "unknown: nothing was answered" if trip is None else f"{1000 * trip:.1f} ms",
         "line rate": f"{result.rate:,.0f} bytes/s",
         "expected goodput": f"{line.efficiency * result.rate:,.0f} bytes/s "
         f"({line.efficiency:.0%} of the line, with code {line.code})",
     }
     return "\n".join(f"{name:<18}{value}" for name, value in rows.items() if value)
+
+
+def _bursts(line: Measurement) -> str:
+    bursts = line.bursts
+    if not bursts.are_bunched:
+        return "errors bunch no more than by chance" if line.errors else "none"
+    verdict = "errors bunch more than by chance"
+    if bursts.number <= bursts.by_chance:  # In heavy noise, bunched errors merge into fewer bursts.
+        return verdict
+    return (
+        f"{verdict}: {bursts.number:,} against {bursts.by_chance:,.0f}, "
+        f"the longest {bursts.longest:,} bits"
+    )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from samples import noise
 
-from hamnet.apps import _alignment, _measurement
+from hamnet.apps import _alignment, _bursts, _measurement
 from hamnet.apps._measurement import measure
 from hamnet.formats import expected
 from hamnet_sim import channel
@@ -34,9 +34,50 @@ def test_bursts_are_counted_and_widen_the_interval():
     bursty, even = (
         measure(channel(spec).apply(SENT), 4096) for spec in ("burst:1e-4", "bsc:1.6e-3")
     )
-    assert bursty.bursts == pytest.approx(92, abs=25)
-    assert 30 <= bursty.longest_burst < 100
+    assert bursty.bursts.number == pytest.approx(92, abs=25)
+    assert 30 <= bursty.bursts.longest < 100
     assert bursty.ber_high - bursty.ber_low > 3 * (even.ber_high - even.ber_low)
+
+
+@pytest.mark.parametrize("ber", [1e-5, 1e-3, 1e-2, 0.1])
+@pytest.mark.parametrize("seeds", [1, pytest.param(50, marks=pytest.mark.slow)])
+def test_independent_errors_make_only_the_bursts_of_chance(ber, seeds):
+    for seed in range(seeds):
+        bursts = measure(channel(f"bsc:{ber}", seed=seed).apply(SENT), 4096).bursts
+        assert not bursts.are_bunched
+        assert abs(bursts.number - bursts.by_chance) < 1 + 4 * bursts.by_chance**0.5
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "burst:5e-6",
+        "bsc:1e-2+burst:3e-4",
+        "bsc:0.08+burst:2e-3",
+        "ge:1e-5,leave=1e-4,good=1e-5,bad=1e-3",
+    ],
+    ids=["a few bursts", "among other errors", "in heavy noise", "noise that swells"],
+)
+def test_errors_that_bunch_are_told_from_chance(spec):
+    assert measure(channel(spec).apply(SENT), 4096).bursts.are_bunched
+
+
+def test_slips_a_few_bytes_apart_are_counted_one_by_one():
+    received = np.delete(expected(0, 1000), [*range(100, 900, 10), *range(104, 900, 10)]).tobytes()
+    found = measure(received, 4096, 1000, 1000)
+    assert (found.slips, found.lost, found.longest_loss, found.errors) == (160, 160, 1, 0)
+
+
+def test_bytes_that_are_garbled_beside_a_slip_count_as_errors():
+    garbled = bytes(byte ^ 0x0F for byte in SENT[500:503])
+    found = measure(SENT[:500] + garbled + SENT[504:1000], 4096, 1000, 1000)
+    assert (found.slips, found.lost, found.out_of_sync) == (1, 1, 0)
+    assert 9 <= found.errors <= 12
+
+
+def test_each_fade_is_one_slip_and_the_longest_is_given():
+    found = measure(SENT[:500] + SENT[534:900] + SENT[908:2000], 4096, 2000, 2000)
+    assert (found.slips, found.lost, found.longest_loss, found.errors) == (2, 42, 34, 0)
 
 
 def test_the_mask_is_the_damage():
@@ -80,7 +121,7 @@ def test_junk_before_and_after_the_pattern_is_no_outage():
 def test_the_result_does_not_depend_on_the_slices(monkeypatch):
     received = channel("burst:1e-3+slip:2e-4").apply(SENT)
     whole = measure(received, 4096)
-    for module in (_alignment, _measurement):
+    for module in (_alignment, _bursts, _measurement):
         monkeypatch.setattr(module, "SLICE", 1024)
     assert measure(received, 4096) == whole
 

@@ -28,6 +28,7 @@ def test_two_probes_find_the_noise_and_the_mask_replays(
     # Where the pattern starts in the noise depends on timing, so allow twice the 95% interval.
     assert abs(estimate - ber) < high - low
     assert (int(found["slips"]) > 10) if slips else found["slips"] == "0"
+    assert slips or found["bursts"] == "errors bunch no more than by chance"
     assert float(found["round trip"].split()[0]) >= 60
     mask = (tmp_path / "line.mask").read_bytes()
     assert distance(mask, b"") == int(found["bit errors"].replace(",", ""))
