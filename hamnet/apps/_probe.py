@@ -1,37 +1,34 @@
 """A bit-error-rate test of a raw carrier, against a second probe or a loopback plug.
 
-First the ends exchange pings, in strongly coded frames, to meet and time the round trip. Then
-each sends the bare pattern, and keeps what it hears for `measure`.
+First the ends meet. Then each sends the bare pattern, and keeps what it hears for `measure`. Two
+probes send one after the other, which suits half-duplex and full-duplex lines alike. The second
+sends the pattern inverted, so that the first cannot take its own echo for it.
 """
 
 import asyncio
 import math
-import secrets
-import statistics
 from collections.abc import Callable
 from dataclasses import dataclass
+from random import Random, SystemRandom
 
-from hamnet._errors import ArgumentError, LinkError, LinkTimeoutError
+from hamnet._errors import ArgumentError, LinkError
 from hamnet._failures import lost
 from hamnet._tasks import all_or_first_error
 from hamnet.apps._measurement import Measurement, measure
+from hamnet.apps._meeting import POLL_INTERVAL, TURNAROUND, Meeting, Role, until
+from hamnet.apps._recording import Recording, inverted
 from hamnet.carriers import DEFAULT_BAUD, Carrier, accept_carrier, link_address, open_carrier
-from hamnet.formats import (
-    ANSWER,
-    READY,
-    Announcement,
-    Ping,
-    expected,
-    read_probe_frame,
-    write_probe_frame,
-)
-from hamnet.framing import FrameReader, Stats
+from hamnet.formats import Announcement, expected
 from hamnet.link import DATAGRAM_FRAME, Options
 
 MAX_PROBE_BYTES = 64 << 20
 _LONGEST_RUN = 2**32 / 1000 - 1  # seconds, which an announcement can state: seven weeks
-_PINGS = 3
-_PING_INTERVAL, _PING_BYTES = 0.1, 300  # seconds, or the line time of a ping and what follows it
+_TIMEOUT_BYTES = 10_000  # The default timeout allows for this many bytes, as a link's does.
+_LONGEST_WRITE = 1024
+_ROUND_TRIP_GUESS = 1.0  # These seconds stand in for a round trip that could not be timed.
+_QUIET_TIMES_AWAITED = 3  # A far end that sends at the same time may end this much later.
+
+Progress = Callable[[float], object]
 
 
 @dataclass(frozen=True)
@@ -49,123 +46,156 @@ class ProbeResult:
     sending_rate: float
 
 
-class _Probe:
-    def __init__(self, carrier: Carrier, rate: float, seconds: float, timeout: float) -> None:
+class Probe:
+    """A probe makes one run on a carrier, and closes it."""
+
+    def __init__(
+        self,
+        carrier: Carrier,
+        *,
+        rate: float,
+        seconds: float,
+        timeout: float,
+        may_be_looped: bool,
+        rng: Random,
+    ) -> None:
         self._carrier, self._rate, self._seconds, self._timeout = carrier, rate, seconds, timeout
         self._now = asyncio.get_running_loop().time
-        self._id = secrets.randbits(32)
-        self._frames = FrameReader(Stats(), 1024)
-        self._heard = bytearray()
-        self._heard_at = self._pattern_at = 0.0
-        self._pattern_from = 0  # where in `_heard` the pings end
-        self._trips: list[float] = []
-        self._own_plan = Announcement(self._id, int(rate * seconds), math.ceil(1000 * seconds))
-        self._far_plan: Announcement | None = None
-        self._heard_out = False  # whether the line fell quiet before this end stopped listening
-        self._looped = self._peer_ready = self._pinging = False
+        self._plan = Announcement(
+            rng.randrange(1, 1 << 32), int(rate * seconds), math.ceil(1000 * seconds)
+        )
+        self._recording = Recording()
+        self._meeting = Meeting(
+            carrier,
+            self._recording,
+            self._plan,
+            rate=rate,
+            timeout=timeout,
+            may_be_looped=may_be_looped,
+            rng=rng,
+        )
+        self._role: Role | None = None
+        self._awaited = 0  # This many bytes of the far end's pattern have had time to arrive.
 
-    async def run(self, progress: Callable[[float], object]) -> ProbeResult:
+    async def run(self, progress: Progress) -> ProbeResult:
         listening = asyncio.create_task(self._listen())
 
-        async def send() -> None:
-            await self._meet()
-            await self._send_pattern(progress)
+        async def take_part() -> None:
+            self._role = await self._meeting.run()
+            await self._exchange_patterns(progress)
             listening.cancel()
 
         try:
-            await all_or_first_error(send(), self._fail_with(listening))
+            await all_or_first_error(take_part(), self._fail_with(listening))
         finally:
             listening.cancel()
             await self._carrier.close()
         return self._result()
 
-    def _result(self) -> ProbeResult:
-        heard, arrived = self._heard, len(self._heard)
-        del heard[: self._pattern_from]
-        rate = min(self._rate, len(heard) / max(1e-3, self._heard_at - self._pattern_at))
-        frame = DATAGRAM_FRAME if self._carrier.datagrams else max(256, min(8192, int(rate * 0.36)))
-        sent, awaited, sending_rate = None, 0, self._rate
-        if (plan := self._own_plan if self._looped else self._far_plan) and plan.milliseconds:
-            sent, sending_rate = plan.size, 1000 * plan.size / plan.milliseconds
-            if self._heard_out:
-                awaited = min(sent, sent * self._own_plan.milliseconds // plan.milliseconds)
-        if not (line := measure(heard, frame, sent, awaited)):
-            raise LinkError(
-                f"{arrived} bytes arrived, but not the test pattern: "
-                "check the baud rate, and that the far end is a probe or a loopback plug"
-            )
-        trip = statistics.median(self._trips) if self._trips else None
-        return ProbeResult(line, rate, trip, self._looped, sent, sending_rate or self._rate)
+    async def _listen(self) -> None:
+        recording = self._recording
+        while len(recording.data) < 2 * MAX_PROBE_BYTES:
+            data = b"".join(await self._carrier.read())
+            # The far end's last frames may still be on their way when this end's meeting is over.
+            expects_frames = not self._role or not (recording.first or self._role is Role.LEADER)
+            recording.add(data, self._now())
+            if expects_frames:
+                self._meeting.hear(data)
 
     async def _fail_with(self, listening: asyncio.Task[None]) -> None:
         await asyncio.wait([listening])
         # A peer that has finished may hang up first; then the pattern is already here.
-        if not listening.cancelled() and (error := listening.exception()) and self._pinging:
+        if listening.cancelled() or self._recording.first:
+            return
+        if error := listening.exception():
             raise lost(self._carrier.name, error)
 
-    async def _listen(self) -> None:
-        while len(self._heard) < 2 * MAX_PROBE_BYTES:
-            data = b"".join(await self._carrier.read())
-            self._heard_at = self._now()
-            if len(self._heard) == self._pattern_from:
-                self._pattern_at = self._heard_at
-            self._heard += data
-            for frame in self._frames.read(data):
-                if message := read_probe_frame(frame):
-                    self._pattern_from, self._pattern_at = frame.offset + frame.size, self._heard_at
-                if isinstance(message, Ping):
-                    self._on_ping(*message)
-                elif message and message.sender != self._id:
-                    self._far_plan = message
+    @property
+    def _far_plan(self) -> Announcement | None:
+        plan = self._plan if self._role is Role.LOOPED else self._meeting.far_plan
+        return plan if plan and plan.milliseconds else None
 
-    def _on_ping(self, asker: int, stamp: int, flags: int) -> None:
-        if asker == self._id:
-            self._trips.append((self._stamp() - stamp) % (1 << 32) / 1e6)
-            self._looped = not flags & ANSWER
-        elif self._pinging and not flags & ANSWER:
-            self._ping(asker, stamp, ANSWER)
-        self._peer_ready |= bool(flags & READY)
+    @property
+    def _quiet_time(self) -> float:
+        """After this many seconds without the pattern, no more of it is on its way."""
+        trip = self._meeting.round_trip
+        return TURNAROUND + (_ROUND_TRIP_GUESS if trip is None else trip)
 
-    def _stamp(self) -> int:
-        return round(self._now() * 1e6) & 0xFFFFFFFF
+    async def _exchange_patterns(self, progress: Progress) -> None:
+        def stage(start: float, share: float) -> Progress:
+            return lambda done: progress(self._seconds * (start + share * min(1.0, done)))
 
-    def _ping(self, asker: int, stamp: int, flags: int) -> None:
-        flags |= READY * (len(self._trips) >= _PINGS)
-        self._carrier.write(write_probe_frame(Ping(asker, stamp, flags)))
+        match self._role:
+            case Role.LEADER:
+                await self._send_pattern(stage(0, 0.5))
+                self._recording.expect_inverted()
+                await self._hear_turn(stage(0.5, 0.5), self._timeout)
+            case Role.FOLLOWER:
+                await self._hear_turn(stage(0, 0.5), 0)
+                await self._send_pattern(stage(0.5, 0.5))
+                await asyncio.sleep(self._quiet_time)  # Closing might drop what is on its way.
+            case Role.LOOPED | Role.SIMULTANEOUS:
+                await self._send_pattern(stage(0, 1))
+                await self._hear_rest()
+            case Role.BLIND:
+                await self._send_pattern(stage(0, 0.5))
+                if self._recording.first:
+                    await self._hear_rest()
+                else:  # The far end may have heard this one, and then it follows.
+                    self._recording.expect_inverted()
+                    await self._hear_turn(stage(0.5, 0.5), _QUIET_TIMES_AWAITED * self._quiet_time)
 
-    async def _meet(self) -> None:
-        """Ping until both ends have their round trip, or until much else has been heard."""
-        self._pinging, began = True, self._now()
-        while not (self._peer_ready and len(self._trips) >= _PINGS):
-            if len(self._heard) - self._pattern_from > 1000:
-                break  # the far end has begun its pattern, or the line is too bad for pings
-            if self._now() > began + self._timeout:
-                raise LinkTimeoutError(
-                    f"no probe or loopback plug answered on {self._carrier.name} "
-                    f"in {self._timeout:g} s"
-                )
-            self._ping(self._id, self._stamp(), 0)
-            pause = max(_PING_INTERVAL, _PING_BYTES / self._rate) / 2
-            await asyncio.sleep(pause)  # so that the announcement holds up no ping
-            self._carrier.write(write_probe_frame(self._own_plan))
-            await asyncio.sleep(pause)
-        self._ping(self._id, self._stamp(), 0)
-        self._pinging = False
+    async def _send_pattern(self, progress: Progress) -> None:
+        began, sent, size = self._now(), 0, self._plan.size
+        while sent < size:
+            await asyncio.sleep(POLL_INTERVAL)
+            due = min(size, int(self._rate * (self._now() - began)))
+            while sent < due:
+                piece = expected(sent, min(_LONGEST_WRITE, due - sent)).tobytes()
+                self._carrier.write(inverted(piece) if self._role is Role.FOLLOWER else piece)
+                sent += len(piece)
+            progress(sent / size)
 
-    async def _send_pattern(self, progress: Callable[[float], object]) -> None:
-        began, sent = self._now(), 0
-        while sent < self._own_plan.size:
-            elapsed = min(self._seconds, self._now() - began)
-            while (due := min(1024, int(self._rate * elapsed) - sent)) > 0:
-                self._carrier.write(expected(sent, due).tobytes())
-                sent += due
-            progress(elapsed)
-            await asyncio.sleep(0.01)
-        # Hear the far end out, unless it means to go on for much longer.
-        quiet = 0.3 + max(self._trips, default=1.0)
-        while self._now() < min(self._heard_at + quiet, began + self._seconds + 3 * quiet):
-            await asyncio.sleep(0.05)
-        self._heard_out = self._now() >= self._heard_at + quiet
+    async def _hear_turn(self, progress: Progress, patience: float) -> None:
+        """Wait for the far end's pattern, which may be `patience` seconds late, and hear it out.
+
+        A fade looks like the end of the pattern, so this waits at least as long as was announced.
+        """
+        recording, plan = self._recording, self._far_plan or self._plan
+        seconds = plan.milliseconds / 1000
+        # The follower is late by as much of this end's pattern as it missed at the start.
+        await until(lambda: recording.first, self._seconds + patience)
+        while (first := recording.first) and (last := recording.last):
+            if self._now() > max(first.time + seconds, last.time) + self._quiet_time:
+                break
+            progress((self._now() - first.time) / seconds)
+            await asyncio.sleep(POLL_INTERVAL)
+        self._awaited = plan.size if self._far_plan else 0
+
+    async def _hear_rest(self) -> None:
+        """Hear out a far end that sent at the same time, unless it goes on for much longer."""
+        quiet = self._quiet_time
+        await asyncio.sleep(quiet)
+        fell_quiet = await until(
+            lambda: self._now() > self._recording.heard_at + quiet,
+            (_QUIET_TIMES_AWAITED - 1) * quiet,
+        )
+        if fell_quiet and (plan := self._far_plan):
+            self._awaited = min(plan.size, plan.size * self._plan.milliseconds // plan.milliseconds)
+
+    def _result(self) -> ProbeResult:
+        recording, plan = self._recording, self._far_plan
+        rate = min(self._rate, recording.rate)
+        frame = DATAGRAM_FRAME if self._carrier.datagrams else max(256, min(8192, int(rate * 0.36)))
+        sent = plan.size if plan else None
+        if not (line := measure(recording.data, frame, sent, self._awaited)):
+            raise LinkError(
+                f"{recording.total} bytes arrived, but not the test pattern: "
+                "check the baud rate, and that the far end is a probe or a loopback plug"
+            )
+        sending_rate = 1000 * plan.size / plan.milliseconds if plan else 0
+        looped, trip = self._role is Role.LOOPED, self._meeting.round_trip
+        return ProbeResult(line, rate, trip, looped, sent, sending_rate or self._rate)
 
 
 async def probe_line(
@@ -173,10 +203,14 @@ async def probe_line(
     listen: bool,
     rate: float | None,
     seconds: float,
-    timeout: float,
+    timeout: float | None,
     progress: Callable[[float], object],
 ) -> ProbeResult:
-    """Send `rate` bytes a second for `seconds`. On a network, one of two probes must `listen`."""
+    """Send `rate` bytes a second for `seconds`. On a network, one of two probes must `listen`.
+
+    A probe that listens on a serial line waits for another probe, even if the line echoes.
+    `progress` is told how far the run is, on a scale from 0 to `seconds`.
+    """
     address = link_address(url)
     if rate is None:
         rate = address.rate if address.scheme == "serial" else DEFAULT_BAUD / 10
@@ -184,9 +218,19 @@ async def probe_line(
         raise ArgumentError(
             f"a probe sends from 100 bytes to {MAX_PROBE_BYTES >> 20} MiB: change --seconds"
         )
-    timeout = Options(timeout=timeout).least_timeout
-    if listen and address.scheme != "serial":
+    least_timeout = Options(timeout=timeout).least_timeout
+    timeout = timeout or max(least_timeout, _TIMEOUT_BYTES / rate)
+    is_serial = address.scheme == "serial"
+    if listen and not is_serial:
         carrier = await accept_carrier(address, timeout)
     else:
         carrier = await open_carrier(address, None, timeout)
-    return await _Probe(carrier, rate, seconds, timeout).run(progress)
+    probe = Probe(
+        carrier,
+        rate=rate,
+        seconds=seconds,
+        timeout=timeout,
+        may_be_looped=not (listen and is_serial),
+        rng=SystemRandom(),
+    )
+    return await probe.run(progress)

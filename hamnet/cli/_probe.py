@@ -8,7 +8,6 @@ from hamnet.cli._arguments import Force
 from hamnet.cli._own_line import only_frames_on
 from hamnet.cli._terminal import progress_bar
 from hamnet.files import Sink
-from hamnet.link import DEFAULT_TIMEOUT
 
 
 def probe(
@@ -19,7 +18,7 @@ def probe(
     output: Path | None = None,
     listen: bool = False,
     baud: int | None = None,
-    timeout: float = DEFAULT_TIMEOUT,
+    timeout: float | None = None,
     force: Force = False,
 ) -> None:
     """Measure the errors of a real link, with a second probe or a loopback plug at its far end.
@@ -29,15 +28,15 @@ def probe(
     url
         The link's URL.
     seconds
-        How long to send the pattern.
+        How long to send the pattern. Two probes send one after the other.
     output
         Save the error mask here, to replay as the channel mask:FILE.
     listen
-        On a network, wait for the other probe.
+        Wait for the other probe: on a network, or on a serial line that echoes.
     baud
         Send at this rate, ten bits a byte (default: the port's, or 115200).
     timeout
-        Seconds to wait for the far end.
+        Seconds to wait for the far end (default: 30, or more on a slow line).
     """
     with contextlib.ExitStack() as stack:
         sink = output and stack.enter_context(contextlib.closing(Sink(output, force=force)))

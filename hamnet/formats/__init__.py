@@ -3,9 +3,11 @@
 from hamnet.formats._messages import MessageReader, MessageWriter
 from hamnet.formats._probe import (
     ANSWER,
+    GREETS,
     PERIOD,
     READY,
     Announcement,
+    Greeting,
     Ping,
     expected,
     pattern,
@@ -17,10 +19,12 @@ from hamnet.formats._substreams import MAX_PIECE, Message, MessageParser, Type
 
 __all__ = [
     "ANSWER",
+    "GREETS",
     "MAX_PIECE",
     "PERIOD",
     "READY",
     "Announcement",
+    "Greeting",
     "Loss",
     "Message",
     "MessageParser",

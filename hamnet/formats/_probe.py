@@ -1,4 +1,7 @@
-"""What a probe sends: pings, then PRBS-15 (x^15 + x^14 + 1), low bit first as a UART sends it."""
+"""What a probe sends: frames to meet the far end, and then a pattern.
+
+The pattern is PRBS-15 (x^15 + x^14 + 1), low bit first as a UART sends it.
+"""
 
 import struct
 from functools import cache
@@ -6,13 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hamnet.codes import Bits, parse_code
-from hamnet.framing import DELIVERED, Kind, Reception, code_number, encode
+from hamnet.codes import Bits
+from hamnet.framing import DELIVERED, Kind, Reception, framer
 
 PERIOD = 2**15 - 1  # in bytes as in bits, so every bit phase starts some byte
-ANSWER, READY = 1, 2  # flags: a ping is an answer; its sender has timed enough round trips
-_PING, _ANNOUNCEMENT = struct.Struct(">IIB"), struct.Struct(">III")
-_CODE = code_number(parse_code("8,4x8,4"))
+# These are the flags of a ping.
+ANSWER = 1  # The ping answers another.
+READY = 2  # Its sender has timed enough round trips.
+GREETS = 4  # Its sender also sends greetings, so only a probe that cannot read them need answer.
+_PLAIN_CODE = "8,4x8,4"
+_STRONG_CODE = "rateless:0.1,slips=0.03"
 
 
 @cache
@@ -45,16 +51,40 @@ class Announcement(NamedTuple):
     milliseconds: int
 
 
-def write_probe_frame(message: Ping | Announcement) -> bytes:
-    layout = _PING if isinstance(message, Ping) else _ANNOUNCEMENT
-    return encode(layout.pack(*message), _CODE, Kind.PING)
+class Greeting(NamedTuple):
+    """Probes that take turns meet by greetings. Each one holds all that the other end needs.
+
+    `peer` is the id of the probe that the sender has heard, or 0. `stamp` is the sender's clock in
+    microseconds. `echo` is the peer's latest stamp, plus the time since it arrived. `size` and
+    `milliseconds` describe the sender's pattern.
+    """
+
+    sender: int
+    peer: int
+    stamp: int
+    echo: int
+    size: int
+    milliseconds: int
 
 
-def read_probe_frame(frame: Reception) -> Ping | Announcement | None:
-    """The two are told apart by their length."""
+ProbeMessage = Ping | Announcement | Greeting
+# The messages are told apart by their length.
+_LAYOUTS: dict[type[ProbeMessage], struct.Struct] = {
+    Ping: struct.Struct(">IIB"),
+    Announcement: struct.Struct(">3I"),
+    Greeting: struct.Struct(">6I"),
+}
+
+
+def write_probe_frame(message: ProbeMessage, *, strong: bool = False) -> bytes:
+    """A `strong` frame is rateless, so it survives lost bytes as well as heavy noise."""
+    payload = _LAYOUTS[type(message)].pack(*message)
+    return framer(_STRONG_CODE if strong else _PLAIN_CODE).encode(payload, Kind.PING)
+
+
+def read_probe_frame(frame: Reception) -> ProbeMessage | None:
     if frame.outcome == DELIVERED and frame.kind == Kind.PING:
-        if frame.length == _PING.size:
-            return Ping(*_PING.unpack(frame.payload))
-        if frame.length == _ANNOUNCEMENT.size:
-            return Announcement(*_ANNOUNCEMENT.unpack(frame.payload))
+        for message, layout in _LAYOUTS.items():
+            if frame.length == layout.size:
+                return message(*layout.unpack(frame.payload))
     return None

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -185,12 +186,12 @@ def test_rateless_messages_cross_heavy_noise(pair, start):
     assert station.output.decode().splitlines()[:-1] == [f"reading {n**3}" for n in range(24)]
 
 
-def test_two_probes_meet(released, current, noisy_ptys, start):
+def test_two_probes_meet(pair, noisy_ptys, start):
     *ports, _ = noisy_ptys("bsc:1e-3")
-    probes = [
-        start("probe", port, "--seconds", 1, program=version.hamnet)
-        for port, version in zip(ports, (released, current), strict=True)
-    ]
+    probes = []
+    for port, version in zip(ports, pair, strict=True):
+        time.sleep(2 * len(probes))  # The first probe calls in vain for a while.
+        probes.append(start("probe", port, "--seconds", 1, program=version.hamnet))
     for probe in probes:
         assert probe.finish()[0] == 0
         rows = {line[:18].strip(): line[18:] for line in probe.output.decode().splitlines()}
