@@ -79,7 +79,8 @@ def sessions():
         text = page.read_text()
         for part in text.split("\n## ") if page.stem == "recipes" else [text]:
             if fenced("shellsession", part):
-                yield pytest.param(part, id=part.split("\n")[0].strip("# "))
+                marks = [needs("minimodem")] if "minimodem" in part else []
+                yield pytest.param(part, id=part.split("\n")[0].strip("# "), marks=marks)
 
 
 def with_free_ports(session):
