@@ -31,6 +31,7 @@ class BlockReception(Reception):
 
     attempt: Attempt
     marked: bool
+    is_timed: bool  # It is known when the frame's first cell came, or it has no trailer.
     is_whole: bool  # The frame's start arrived, and little of its body is missing.
 
 
@@ -130,5 +131,6 @@ def _reception(outcome: int, found: Found, attempt: Attempt) -> BlockReception:
         suspects=0,
     )
     reception.attempt, reception.marked = attempt, header.spacing > 0
+    reception.is_timed = found.part.has_first_copy or not header.numbered
     reception.is_whole = found.part.has_first_copy and attempt.erased <= _MINOR_SHARE * found.size
     return reception

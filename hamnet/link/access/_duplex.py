@@ -164,7 +164,7 @@ class Duplex:
         if self._collisions:
             self._collisions.on_write(size, now)
 
-    def on_data_sent(self, size: int, number: int | None, waiting: float, now: float) -> None:
+    def on_data_sent(self, size: int, number: int, waiting: float, now: float) -> None:
         if self.takes_turns:
             self._turns.on_data_sent(size, number, waiting)
         elif self._collisions:

@@ -118,8 +118,8 @@ class TakingTurns:
     def on_agreement(self, *, agreed: bool) -> None:
         self.agreed = agreed
 
-    def on_data_sent(self, size: int, number: int | None, waiting: float) -> None:
-        """Count a frame of data. An increment of redundancy has no `number`.
+    def on_data_sent(self, size: int, number: int, waiting: float) -> None:
+        """Count a frame of data, or an increment, for the packet with this `number`.
 
         `waiting` is the number of bytes that are still to be sent.
         """

@@ -30,6 +30,7 @@ _INCREMENT_SHARE = 0.1  # An increment starts from this share of the parity sent
 _INCREMENT_GROWTH = 2.0  # Increments grow by this factor from one request to the next.
 # An increment is at least this many times its header, so that it is worth sending.
 _INCREMENT_HEADERS = 2
+_FAILURE_RISK = 0.3  # A first increment for a block with erasures fails about this often.
 
 # Somebody is probably waiting for a packet up to this long that fills no frame. It gets enough
 # parity to be nearly sure to decode.
@@ -143,7 +144,9 @@ class Blocks:
             needed = rateless.check_units(for_flips + rateless.erasure_checks(erased))
         units = min(room, max(units, needed - block.checks_sent))
         beyond_fresh = CHECK_UNIT * (block.checks_sent + units - fresh.checks)
-        cost = CHECK_UNIT * units if erased else beyond_fresh * (block.frames_sent > 1)
+        # An increment may fail again, and a block that has failed often is likely to.
+        risked = CHECK_UNIT * units * (block.frames_sent + _FAILURE_RISK)
+        cost = risked if erased else beyond_fresh * (block.frames_sent > 1)
         if cost > fresh.frame_size(block.length):
             return None  # Sending the block afresh costs less.
         return self._fitted(fresh._replace(checks=units), None)

@@ -190,7 +190,7 @@ class Attempts:
         """Schedule the answer to the peer's HELLO. So many answers in a row have been `lost`."""
         self.due, self.answering = min(self.due, answer_at), True
         if not self._heard_peer:  # The tries so far went to nobody, so they need no backoff.
-            self._interval = min(self._interval, self._first_interval / self._backoff)
+            self._interval = min(self._interval, self._first_interval)
         self._heard_peer = self._noise_is_old = True
         self._peer_reads_strong = hello.capabilities.rateless
         is_strong, is_noisy = frame.code == RATELESS, frame.bits_corrected > 0
@@ -198,9 +198,11 @@ class Attempts:
         self._was_answerable = is_strong and not lost
         is_noisy_in = is_noisy and (is_strong or self._has_lost_frames)
         is_noisy_out = hello.capabilities.hears_junk or not Report.unpack(hello.report).clean
-        # With no sign of noise, answers may be lost only to collisions. They then alternate between
-        # strong and plain.
-        needs_strong = is_noisy_in or (is_noisy_out and lost > 0) or lost % 2 != is_strong
+        # With no sign of noise, answers to a strong HELLO may be lost only to collisions. They then
+        # alternate between strong and plain.
+        needs_strong = (
+            is_noisy_in or (is_noisy_out and lost > self.is_slow) or (is_strong and lost % 2 == 0)
+        )
         self._answers_strong = needs_strong and self._peer_reads_strong
         self._heard_undamaged |= frame.code != RATELESS and not frame.bits_corrected
 

@@ -200,11 +200,14 @@ class PathModel:
         base, check = self.base, self.delay_check
         base.update_jitter(span, rate)
         wait, met_empty_line = base.wait(span, rate), check.met_empty_line(span)
-        if met_empty_line and check.is_due and wait > base.error:
+        # A slower line also delays the bytes of the base delay's reference.
+        if met_empty_line and check.is_due and wait > base.error + base.size / rate:
             # The path has grown longer, so the line was never slower, and its queue never so long.
             self.buffer.forget()
             self.rate.confirm(check.best_rate)
             self.round_trip.least, self._handshake_latency = now - span.end.written_at, math.inf
+        if self.cause is Cause.OVERFLOW and span.missing > _DOUBTFUL_SHARE * span.sent:
+            check.on_slower_line()
         check.update(span, self.rate.confirmed)
         if met_empty_line or wait < 0:
             base.set(span.end, span.writes[-1])

@@ -69,7 +69,7 @@ class Controller(ABC):
         estimate = self._path.rate
         low, high = estimate.confirmed, estimate.ceiling
         if self._path.cause is Cause.OVERFLOW:
-            growth = 0.0 if estimate.met_queue else self._growth / GROWTH_FACTOR
+            growth = 0.0 if estimate.met_queue else self._growth / _GROWTH_SETBACK
             self._growth = self._last_rise = max(MIN_GROWTH, growth)
             self._changed_at = now
             cause = f"{span.missing:,} of {span.sent:,} bytes are missing, as from a full buffer"

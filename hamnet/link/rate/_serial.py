@@ -69,7 +69,7 @@ class SerialController(Controller):
     def most_at_risk(self, target_queue: float) -> float:
         """A rise must have room to act for a whole RTT, or a long line would speed up slowly."""
         path = self._path
-        rise = self._last_rise * path.rate.confirmed * path.round_trip.smoothed
+        rise = self._last_rise * path.rate.confirmed * path.round_trip.shortest_or_guess
         if not path.buffer.has_overflowed:
             return max(rise, path.buffer.size, _RISKED_TARGETS * target_queue)
         room = path.buffer.size - piece_size(path, self.likely_rate)

@@ -58,7 +58,8 @@ class DataHandler:
         is_news = not (busy_rate and had_gap and acks.may_delay) if has_gap else not advanced
         if is_fin or is_probe or is_news:
             acks.hurry(
-                urgent=ack_was_lost, probe_size=frame_size * (ack_was_lost and not takes_turns)
+                urgent=ack_was_lost,
+                probe_size=frame_size * (ack_was_lost and not (takes_turns or is_first)),
             )
 
     def on_parity(self, parity: bytes, now: float) -> None:

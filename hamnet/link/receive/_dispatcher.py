@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from hamnet._errors import LinkResetError
 from hamnet.framing import CRC_FAILED, DELIVERED, RATELESS, Kind, Reception, Stats
 from hamnet.framing.brief import BriefReception
+from hamnet.framing.rateless import BlockReception
 from hamnet.link.access import Duplex
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
@@ -76,6 +77,8 @@ class Dispatcher:
             return
         was_established = self.handshake.established
         arrival = line_bytes - self._foreign_bytes, at
+        if isinstance(frame, BlockReception) and not frame.is_timed:
+            arrival = 0, 0.0  # An ACK with these values times no packet.
         if isinstance(frame, BriefReception):
             for packet in reversed(frame.packets):
                 self._on_packet(packet, frame, arrival, now)

@@ -71,7 +71,7 @@ class PacketBuilder:
         self._on_data_sent(len(packed.frame) + packed.padding, sent.number, now)
         return packed
 
-    def _on_data_sent(self, size: int, number: int | None, now: float) -> None:
+    def _on_data_sent(self, size: int, number: int, now: float) -> None:
         self.duplex.on_data_sent(size, number, self._bytes_waiting, now)
         self.probes.on_data_sent(size, max(now, self.pacer.sent_by) + size / self.pacer.likely_rate)
 
@@ -85,7 +85,7 @@ class PacketBuilder:
             return None
         self.outgoing.on_increment_sent()
         packed = self.packer.increment(sent.block, strength, sent)
-        self._on_data_sent(len(packed.frame), None, now)
+        self._on_data_sent(len(packed.frame), sent.number, now)
         return packed
 
     def probe(self, now: float) -> Packed:

@@ -79,6 +79,7 @@ class SendBuffer:
         # These packets were overtaken, but the peer keeps their blocks for incremental redundancy.
         self._held: dict[int, Sent] = {}
         self._kept: dict[int, Kept] = {}  # The peer keeps the blocks with these numbers.
+        self._newly_erased: set[int] = set()
         # This maps each packet that got an increment to the next packet number at that time.
         self._incremented: dict[int, int] = {}
         self.needing_increment: deque[Sent] = deque()
@@ -177,8 +178,13 @@ class SendBuffer:
         return min(self.available // length, _MAX_IN_FLIGHT - len(self._flight))
 
     def was_heard(self, number: int) -> bool:
-        """Return whether a packet that an ACK has just covered arrived, or is kept as a block."""
-        return number in self._kept or all(sent.number != number for sent in self._overtaken)
+        """Return whether the latest frame of a packet that an ACK has just covered was all heard.
+
+        It may still have had too many bit errors.
+        """
+        if number in self._kept:
+            return number not in self._newly_erased
+        return all(sent.number != number for sent in self._overtaken)
 
     def has_more_than(self, count: int) -> bool:
         """Return whether anything would still wait after a packet of so many offsets."""
@@ -240,7 +246,10 @@ class SendBuffer:
         """Note the packet's first frame. The numbers are those of `Sent.time_by`."""
         sent.size = size
         sent.time_by(start, size, timed)
-        sent.is_alone = all(other is sent or other.end == other.start for other in self._flight)
+        follows_increment = any(self._newest_acked < at for at in self._incremented.values())
+        sent.is_alone = not follows_increment and all(
+            other is sent or other.end == other.start for other in self._flight
+        )
         self.in_flight += size
 
     def on_increment_sent(self) -> None:
@@ -326,7 +335,11 @@ class SendBuffer:
 
         A block needs one once the checks that were last sent for it have been tried, or were lost.
         """
+        before = {number: block.erased for number, block in self._kept.items()}
         self._kept = {nearest(number, self._number, BLOCK_BITS): block for number, block in kept}
+        self._newly_erased = {
+            n for n, block in self._kept.items() if block.erased > before.get(n, 0)
+        }
         self._incremented = {n: at for n, at in self._incremented.items() if n in self._kept}
         self.needing_increment.clear()
         for sent in self._unsettled():
