@@ -185,6 +185,7 @@ class Link:
     def _build_receiver(self, on_frame: Callable[[Reception], object] | None) -> Dispatcher:
         hello_handler = HelloHandler(
             handshake=self._handshake,
+            reading=self._reading,
             watchdog=self._watchdog,
             timeout=self._timeout,
             acks=self._acks,
@@ -394,7 +395,8 @@ class Link:
             self._duplex.on_bytes(data, now)
         self._diagnosis.on_bytes(data)
         for frame in self._reading.read(data, now):
-            self._dispatcher.take(frame, now, frame.offset + frame.size, now)
+            at = now - self._reading.lateness(frame) if frame.bits_corrected else now
+            self._dispatcher.take(frame, at, frame.offset + frame.size, now)
         if self._reading.reader.idle_junk:
             self._path.on_idle_junk()
             if not handshake.confirmed:

@@ -38,11 +38,13 @@ class BlockReception(Reception):
 class Kept(NamedTuple):
     """A block that failed has been tried with its checks up to this unit.
 
-    Up to there, runs and lost frames have `erased` so many of its bytes.
+    Up to there, runs and lost frames have `erased` so many of its bytes. `lacks_start` says that
+    its latest frame was found only by its trailer.
     """
 
     tried: int
-    erased: int
+    erased: int = 0
+    lacks_start: bool = False
 
 
 class _Failed(NamedTuple):
@@ -52,7 +54,7 @@ class _Failed(NamedTuple):
     def summary(self) -> Kept:
         last = self.parts[-1].header
         lost = last.span.stop - sum(len(part.header.span) for part in self.parts)
-        return Kept(last.first + last.checks, self.erased + lost)
+        return Kept(last.first + last.checks, self.erased + lost, not self.parts[-1].copies)
 
 
 class Receiver:

@@ -65,10 +65,12 @@ class Overlap:
         self._welcome_at, self._frame_at = now, math.inf
         if self._handshake.capabilities.skips_test:
             return
-        longer = (size - self._handshake.exchange_size / 2) / self._port_rate
-        self._frame_at = now + self._handshake.round_trip / 2 + longer
+        round_trip, exchange_size = self._handshake.round_trip, self._handshake.exchange_size
+        longer = size - exchange_size / 2
+        self._frame_at = now + round_trip / 2 + longer / self._port_rate
         self._frames_before = self._stats.frames_sent + 1
-        wait = max(0.0, longer) + self._answer_time * (
+        # All of the RTT may have been transmission time, and a longer WELCOME then takes longer.
+        wait = max(0.0, longer) * round_trip / exchange_size + self._answer_time * (
             _REPEAT_ANSWER_TIMES if self._is_repeat else 1
         )
         self._handshake.attempts.repeat_at(now + wait, may_be_later=self._is_repeat)

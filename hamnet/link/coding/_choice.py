@@ -46,8 +46,8 @@ _MIN_GAP_LIMIT = 100
 # The peer may report one gap as this many slips. A gap can cut two frames, and reports are rounded
 # up.
 _SLIPS_IN_A_GAP = 3
-# Noise that flips bits on a bare wire also hits start and stop bits, though the peer may blame those
-# slips on flips. The slips in a byte are then at least this many times the BER.
+# Noise that flips bits on a bare wire also hits start and stop bits, though the peer may blame
+# those slips on flips. The slips in a byte are then at least this many times the BER.
 _LEAST_WIRE_SLIPS_PER_BER = 1 / 8
 _HEAVY_BER = 0.02  # Above this BER, even short frames under a good code are often lost.
 # In a frame of fewer bytes, the rateless code's headers leave too little room.

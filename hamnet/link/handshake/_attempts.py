@@ -113,7 +113,7 @@ class Attempts:
 
     @property
     def knows_damage(self) -> bool:
-        """Whether the next attempt follows the peer's strong one, which showed how bad the line is."""
+        """Whether the next attempt answers a strong one, which showed how bad the line is."""
         return self.answering and self._was_answerable
 
     @property

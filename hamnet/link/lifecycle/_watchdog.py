@@ -12,6 +12,10 @@ _STALL_SHARE = 1 / 3
 # So many HELLOs from the peer, and as many damaged frames, each restart a default timeout.
 _MOST_TIMEOUT_RESTARTS = 3
 _GAP_TIMEOUTS = 3  # A gap may stay open for so many timeouts, while new data arrives behind it.
+# On a slow or shared line, the timeout may pass in a few tries. So a default one is this many times
+# longer, until so many round trips have brought no progress.
+_FEW_TRIES_FACTOR = 4
+_ENOUGH_TRIES = 24
 # Under a timeout that the user set, a newly heard peer gets at least this share of it to connect.
 _CONNECT_SHARE = 1 / 2
 
@@ -26,6 +30,7 @@ class Watchdog:
         self._timeout, self._diagnosis = timeout, diagnosis
         self.heard_at = self._progress_at = self._in_order_at = now
         self._may_collide = self._takes_turns = False
+        self._tries = 0
 
     @property
     def deadline(self) -> float:
@@ -37,7 +42,9 @@ class Watchdog:
 
     @property
     def _progress_limit(self) -> float:
-        return self._seconds(self._may_collide or self._takes_turns)
+        has_few_tries = self._timeout.follows_line and self._tries < _ENOUGH_TRIES
+        factor = _FEW_TRIES_FACTOR if has_few_tries else 1
+        return factor * self._seconds(self._may_collide or self._takes_turns)
 
     def _seconds(self, is_shared: bool) -> float:
         factor = _SHARED_FACTOR if is_shared and self._timeout.follows_line else 1
@@ -63,6 +70,11 @@ class Watchdog:
     def on_progress(self, now: float) -> None:
         """Note that the peer has more of the stream in order, or that there is nothing to send."""
         self._progress_at = self._in_order_at = now
+        self._tries = 0
+
+    def on_try_in_vain(self) -> None:
+        """Note an ACK for a later packet, which shows that no data has arrived."""
+        self._tries += 1
 
     def on_arrival_behind_gap(self, now: float) -> None:
         """Count data that arrived beyond a gap as progress, but only for a limited time.

@@ -28,7 +28,8 @@ _SHORT_FRAME_BYTES = 48  # A serial line's RTT is that of a frame this short.
 _SAMPLE_INTERVAL = 0.004
 # A shared path gives at most this many samples in an RTT, so that its rate is a mean over two RTTs.
 _SHARED_SAMPLES_IN_AN_RTT = 8
-_DOUBTFUL_SHARE = 0.25
+_DOUBTFUL_SHARE = 0.25  # A smaller loss in a span may be a fade, whatever the queue was.
+_SLOWER_LINE_FACTOR = 2
 _TOO_FAST_RATIO = 1.2  # Above this many times the line's rate, gaps will end when the pace falls.
 # A line that is slower than this share of its port's rate has a modem or a radio in it.
 _NEAR_PORT_SHARE = 0.5
@@ -88,6 +89,7 @@ class PathModel:
         self.round_trip.add(round_trip)
         self._handshake_latency = max(0.0, round_trip - exchange_size / self.port_rate)
         self.rate.confirm(min(self.port_rate, exchange_size / max(round_trip, TIMER_ERROR)))
+        self.delay_check.best_rate = self.rate.confirmed
 
     def on_write(self, size: int, now: float) -> None:
         self._log.add(size, now)
@@ -200,12 +202,14 @@ class PathModel:
         base, check = self.base, self.delay_check
         base.update_jitter(span, rate)
         wait, met_empty_line = base.wait(span, rate), check.met_empty_line(span)
-        # A slower line also delays the bytes of the base delay's reference.
-        if met_empty_line and check.is_due and wait > base.error + base.size / rate:
+        # A line that is slower than it seems makes a lone packet late too, but only by so much.
+        if_slower = _SLOWER_LINE_FACTOR * (base.size + span.writes[-1].size) / rate
+        if met_empty_line and check.is_due and wait > base.error + if_slower:
             # The path has grown longer, so the line was never slower, and its queue never so long.
             self.buffer.forget()
             self.rate.confirm(check.best_rate)
-            self.round_trip.least, self._handshake_latency = now - span.end.written_at, math.inf
+            self.round_trip.least = min(now - span.end.written_at, self.round_trip.least + 2 * wait)
+            self._handshake_latency = math.inf
         if self.cause is Cause.OVERFLOW and span.missing > _DOUBTFUL_SHARE * span.sent:
             check.on_slower_line()
         check.update(span, self.rate.confirmed)

@@ -38,6 +38,8 @@ class AckHandler:
             self.watchdog.on_progress(now)
         elif outgoing.new_arrivals > arrivals_before:
             self.watchdog.on_arrival_behind_gap(now)
+        elif timed:
+            self.watchdog.on_try_in_vain()
 
         hands_over, is_leaving = bool(ack.flags & OVER), bool(ack.flags & GONE)
         if not is_leaving:

@@ -10,7 +10,7 @@ from hamnet.link.handshake import Handshake
 from hamnet.link.lifecycle import Watchdog
 from hamnet.link.path import PathModel, Timeout
 from hamnet.link.rate import Pacer
-from hamnet.link.stream import Acks, Probes
+from hamnet.link.stream import Acks, Probes, Reading
 
 # Two HELLOs are this long under the code that any peer can read. Stronger ones lengthen the RTT.
 _PLAIN_EXCHANGE_BYTES = 160
@@ -21,6 +21,7 @@ class HelloHandler:
     """`on_peer_found` is called when this end commits to a peer."""
 
     handshake: Handshake
+    reading: Reading
     watchdog: Watchdog
     timeout: Timeout
     acks: Acks
@@ -35,7 +36,7 @@ class HelloHandler:
         """Return whether it came from the peer, or from an end that may become the peer."""
         handshake = self.handshake
         was_established, was_confirmed = handshake.established, handshake.confirmed
-        if not (hello := handshake.accept(frame, now)):
+        if not (hello := handshake.accept(frame, now - self.reading.lateness(frame))):
             return False
         if was_established and hello.sender != handshake.peer_id:
             # The peer has restarted, or the frame is stale. A probe draws a RESET only in the

@@ -197,7 +197,7 @@ class Acks:
         kept = self._reading.reader.kept
         needed = [entry for entry in kept.items() if self._incoming.may_need(entry[0])]
         if not self._peer_fills_runs or 2 * len(needed) > self._most_kept:
-            needed = [(number, block._replace(erased=0)) for number, block in needed]
+            needed = [(number, Kept(block.tried)) for number, block in needed]
         return tuple(needed[: self._most_kept])  # The peer resends the data of any others.
 
     def on_sent(self, size: int) -> None:

@@ -11,6 +11,8 @@ from hamnet.link.wire import MAX_LINK_FRAME, RATELESS_STAMP_PLACE
 _LOAD_PERIOD = 0.5
 _FULL_LOAD = 0.85  # The decoder is behind if frames wait for over this share of the period.
 _READS_REMEMBERED = 2 * MAX_LINK_FRAME  # This is enough for a frame that comes a byte at a time.
+_MOST_BORROWED_BYTES = 32  # A frame that lacks more than this is not completed by later bytes.
+_LEAST_PAUSE = 0.1
 
 
 class Heard(NamedTuple):
@@ -37,6 +39,7 @@ class Reading:
         self._reads: deque[tuple[int, float]] = deque(maxlen=_READS_REMEMBERED)
         self._began: float | None = None  # Decoding of the present frame began at this time.
         self._period_began, self._busy_time = now, 0.0
+        self._paused_at, self._pause = 0, 0.0  # The line last paused at this offset, for so long.
 
     @property
     def read_at(self) -> float:
@@ -45,11 +48,22 @@ class Reading:
 
     def read(self, data: bytes, now: float) -> list[Reception]:
         """Return the frames that need no decoding steps, and wait behind none that do."""
+        if self._reads and now > self._reads[-1][1] + _LEAST_PAUSE:
+            self._paused_at, self._pause = self._reads[-1][0], now - self._reads[-1][1]
         frames = self.reader.read(data)
         if frames and not self.reader.busy:
             self._reads.clear()
         self._reads.append((self._stats.bytes_received, now))
         return frames
+
+    def lateness(self, frame: Reception) -> float:
+        """Return how long a frame waited for bytes that were not its own.
+
+        A frame that has lost a few bytes ends only when others come, which may be much later.
+        """
+        borrowed = frame.offset + frame.size - self._paused_at
+        is_repaired = frame.bits_corrected > 0 or frame.code == RATELESS
+        return self._pause if is_repaired and 0 < borrowed <= _MOST_BORROWED_BYTES else 0.0
 
     def work(self, now: float) -> Heard | None:
         """Decode one step, and return any frame that it finishes. The reader must be busy."""

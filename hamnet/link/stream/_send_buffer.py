@@ -79,7 +79,6 @@ class SendBuffer:
         # These packets were overtaken, but the peer keeps their blocks for incremental redundancy.
         self._held: dict[int, Sent] = {}
         self._kept: dict[int, Kept] = {}  # The peer keeps the blocks with these numbers.
-        self._newly_erased: set[int] = set()
         # This maps each packet that got an increment to the next packet number at that time.
         self._incremented: dict[int, int] = {}
         self.needing_increment: deque[Sent] = deque()
@@ -178,12 +177,9 @@ class SendBuffer:
         return min(self.available // length, _MAX_IN_FLIGHT - len(self._flight))
 
     def was_heard(self, number: int) -> bool:
-        """Return whether the latest frame of a packet that an ACK has just covered was all heard.
-
-        It may still have had too many bit errors.
-        """
+        """Return whether the start of a packet that an ACK has just covered was heard."""
         if number in self._kept:
-            return number not in self._newly_erased
+            return not self._kept[number].lacks_start
         return all(sent.number != number for sent in self._overtaken)
 
     def has_more_than(self, count: int) -> bool:
@@ -335,11 +331,7 @@ class SendBuffer:
 
         A block needs one once the checks that were last sent for it have been tried, or were lost.
         """
-        before = {number: block.erased for number, block in self._kept.items()}
         self._kept = {nearest(number, self._number, BLOCK_BITS): block for number, block in kept}
-        self._newly_erased = {
-            n for n, block in self._kept.items() if block.erased > before.get(n, 0)
-        }
         self._incremented = {n: at for n, at in self._incremented.items() if n in self._kept}
         self.needing_increment.clear()
         for sent in self._unsettled():
@@ -351,7 +343,7 @@ class SendBuffer:
                 continue
             # A stale acknowledgement may have left the block out, and so cleared its entry.
             overtaken = self._newest_acked >= self._incremented.get(sent.number, -math.inf)
-            tried, sent.erased = self._kept[sent.number]
+            tried, sent.erased, _ = self._kept[sent.number]
             if overtaken or tried >= sent.block.checks_sent:
                 self.needing_increment.append(sent)
 

@@ -65,6 +65,7 @@ _HEAD_SIZE = 4
 _BEHIND_FLAG = 0x80  # This bit shares a byte with a BLOCK_ACK's count of kept blocks.
 KEPT_SIZE = 3  # Each entry takes so many bytes of a BLOCK_ACK. A kept block has one or two.
 _ERASED_FLAG = 0x800
+_LACKS_START_FLAG = 0x400
 _MIN_SIZES = {
     HELLO: _HELLO_FORMAT.size,
     WELCOME: _HELLO_FORMAT.size,
@@ -241,8 +242,9 @@ class Ack(NamedTuple):
 
 
 def _pack_kept(number: int, kept: Kept) -> list[bytes]:
-    erased = min(math.ceil(kept.erased / CHECK_UNIT), _ERASED_FLAG - 1)
-    values = [kept.tried, _ERASED_FLAG | erased] if erased else [kept.tried]
+    erased = min(math.ceil(kept.erased / CHECK_UNIT), _LACKS_START_FLAG - 1)
+    flags = _ERASED_FLAG | _LACKS_START_FLAG * kept.lacks_start
+    values = [kept.tried, flags | erased] if erased else [kept.tried]
     return [(number << BLOCK_BITS | value).to_bytes(KEPT_SIZE) for value in values]
 
 
@@ -251,9 +253,10 @@ def _unpack_kept(entries: bytes) -> dict[int, Kept]:
     for at in range(0, len(entries), KEPT_SIZE):
         number, value = divmod(int.from_bytes(entries[at : at + KEPT_SIZE]), 1 << BLOCK_BITS)
         if value & _ERASED_FLAG and number in kept:
-            kept[number] = kept[number]._replace(erased=CHECK_UNIT * (value ^ _ERASED_FLAG))
+            erased = CHECK_UNIT * (value % _LACKS_START_FLAG)
+            kept[number] = Kept(kept[number].tried, erased, bool(value & _LACKS_START_FLAG))
         else:
-            kept[number] = Kept(value, 0)
+            kept[number] = Kept(value)
     return kept
 
 
