@@ -17,6 +17,7 @@ from hamnet.framing.rateless import (
     Block,
     Strength,
     contains_false_header,
+    fading_strength,
     sure_strength,
 )
 
@@ -32,12 +33,16 @@ _BLOCK_NUMBERS_TRIED = 4
 _MAX_BER = 0.1
 _MAX_SLIP_RATE = 0.03
 _MAX_WIRE_BER = 0.015
+_MAX_FADED_SHARE = 0.3
 # An error on a bare UART wire can garble whole bytes. These factors turn the wire's BER into the
 # BER and the slips per byte that the receiver sees.
 _UART_BER_FACTOR = 4
 _UART_SLIP_FACTOR = 2
 _RATE = r"([0-9.]+(?:e[-+]?\d+)?%?)"
-_RATELESS = re.compile(rf"rateless[:=](?:(?:ber=)?{_RATE}(?:[,;]slips?={_RATE})?|uart[=:]{_RATE})")
+_RATELESS = re.compile(
+    rf"rateless[:=](?:(?:ber=)?{_RATE}(?:[,;]slips?={_RATE})?|uart[=:]{_RATE})"
+    rf"(?:[,;]fades?={_RATE})?"
+)
 
 
 class Framer(Protocol):
@@ -89,7 +94,8 @@ class _Rateless:
         if not (given := _RATELESS.fullmatch(tidy(name))):
             raise ArgumentError(
                 f"{name!r} needs the line that it must survive: write rateless:1e-2 for that BER, "
-                "rateless:1e-2,slips=1e-3 with bytes lost or added, or rateless:uart=1e-3"
+                "rateless:1e-2,slips=1e-3 with bytes lost or added, or rateless:uart=1e-3. "
+                "Add ,fades=0.1 if a tenth of the bytes may be lost in runs"
             )
         self._ber = _rate(given[1], "BER", _MAX_BER)
         self._slips = _rate(given[2], "rate of slips", _MAX_SLIP_RATE)
@@ -98,14 +104,17 @@ class _Rateless:
             wire = _rate(given[3], "BER on a bare wire", _MAX_WIRE_BER)
             self._ber, self._slips = _UART_BER_FACTOR * wire, _UART_SLIP_FACTOR * wire
             self.name = f"rateless:uart={wire:g}"
+        self._fades = _rate(given[4], "share of faded bytes", _MAX_FADED_SHARE)
+        self.name += f",fades={self._fades:g}" * bool(self._fades)
         # Each block gets a new number, so that a repeated payload is not sent as the same bytes.
         self._numbers = count()
         self._tail = b""  # The tail is the last bytes that were encoded.
 
     def _strength(self, length: int) -> Strength:
-        return sure_strength(
-            length, self._ber, self._slips, _LOSS_COST_FRAMES * (length + _FRAME_BASE_COST_BYTES)
-        )
+        loss_cost = _LOSS_COST_FRAMES * (length + _FRAME_BASE_COST_BYTES)
+        if self._fades:
+            return fading_strength(length, self._ber, self._slips, self._fades, loss_cost)
+        return sure_strength(length, self._ber, self._slips, loss_cost)
 
     def size(self, length: int) -> int:
         strength = self._strength(length)

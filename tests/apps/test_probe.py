@@ -2,6 +2,7 @@
 
 import asyncio
 import selectors
+from dataclasses import replace
 from random import Random
 
 import pytest
@@ -93,11 +94,13 @@ def probes(
         return await probe.run(lambda done: None)
 
     async def run_both():
-        noises = channel(there, seed=2 * seed), channel(back or there, seed=2 * seed + 1)
+        both_ways = replace(line, back_channel=back or None)
         ports = [
             Port(wire, lambda time, start=start: start is None or time < start or fades(time))
             for wire, start in zip(
-                wires(asyncio.get_running_loop(), line, *noises), starts, strict=True
+                wires(asyncio.get_running_loop(), both_ways, channel(there), seed),
+                starts,
+                strict=True,
             )
         ]
         for port, far in zip(ports, ports if plug else ports[::-1], strict=True):

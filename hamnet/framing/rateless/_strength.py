@@ -28,6 +28,9 @@ _CHECKS_PER_ERASURE = 1.32
 # Besides its own bytes, a run erases about one spacing's worth. So it calls for markers as close as
 # this many slips would.
 SLIPS_IN_A_RUN = 4
+# A named strength expects runs of about this many bytes, and has markers this close for them.
+_USUAL_RUN_BYTES = 32
+_FADING_SPACING = 21
 _COPY_CHOICES = (1, 2, 3, 4, 5, 7)
 # A line that seems to lose a greater share of headers has its bit errors in bursts. Copies do
 # survive bursts, so such a line gets the most copies.
@@ -118,6 +121,25 @@ def sure_strength(
         return strength.frame_size(length) + (0 if strength.spacing else loss_cost * expected)
 
     return min(map(with_markers, SPACINGS), key=cost)
+
+
+@lru_cache(maxsize=1024)
+def fading_strength(
+    length: int, ber: float, slips: float, share: float, loss_cost: float
+) -> Strength:
+    """Return a sure strength for a frame that also loses this `share` of its bytes in runs."""
+    steady = sure_strength(length, ber, slips, loss_cost)
+    spacing = min(steady.spacing or _FADING_SPACING, _FADING_SPACING)
+    # The checks are erased in the same share as the data, so they must fill that too.
+    erased_share = share * (1 + spacing / _USUAL_RUN_BYTES)
+    size = length + CHECK_VALUE_SIZE + CHECK_UNIT * steady.checks
+    erased = max(size * erased_share / (1 - _CHECKS_PER_ERASURE * erased_share), 2 * spacing)
+    return Strength(
+        check_units(CHECK_UNIT * steady.checks + erasure_checks(erased)),
+        spacing,
+        steady.copies,
+        True,
+    )
 
 
 def check_units(size: float) -> int:

@@ -122,8 +122,9 @@ class Collisions:
                 self._near_bytes = 0
 
     def on_no_answer(self, probes: int, *, met_silence: bool) -> None:
-        if met_silence and (probes or self._packets > 1):
-            self._count_sign("a probe met silence")
+        is_in_doubt = not self.has_had_proof and self._packets > 1
+        if is_in_doubt or (met_silence and (probes or self._packets > 1)):
+            self._count_sign("a probe met silence" if met_silence else "no ACK came for a flight")
         if probes >= _MAX_UNANSWERED_PROBES:
             self._overturn_proof("many probes drew no answer")
 

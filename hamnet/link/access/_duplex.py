@@ -182,9 +182,11 @@ class Duplex:
         """Note a frame that has failed, or a frame of the peer's before its packets are handled."""
         if not self._collisions:
             return
-        ends_test = self._overlap.on_frame()
         # A strong frame can be repaired even after a collision has taken much of it.
         is_whole = not isinstance(frame, BlockReception) or frame.is_whole
+        if self._overlap.is_running and not (is_whole or frame.outcome == DELIVERED):
+            return  # This is most likely what a collision has left of the test's frame.
+        ends_test = self._overlap.on_frame()
         if not self.takes_turns:
             self._frames_heard += 1
             self._may_have_overlapped = ends_test and is_whole

@@ -162,26 +162,29 @@ class Coding:
         # A bare wire gains more from markers that resynchronise its UART, until it loses a run.
         needs_resync = self._path.is_bare_wire and not self._path.gaps.are_recent
         self._blocks.numbered = self._peer_fills_runs and not needs_resync
-        ack_size = self._ack_size(Report.unpack(packed_report))
-        if self._path.is_bare_wire and not (report := Report.unpack(packed_report)).clean:
-            slips = max(report.slips, _LEAST_WIRE_SLIPS_PER_BER * report.ber)
-            packed_report = report._replace(slips=slips).pack()
-        gap_limit = math.inf
-        if gap_rate := self._path.gaps.rate:
-            report = Report.unpack(packed_report)
-            if self.fills_runs:  # The peer may not have seen the gaps, or known them for runs.
-                slips = max(report.slips, SLIPS_IN_A_RUN * gap_rate)
-            else:  # Only shorter frames help. The peer reports gaps as slips, so subtract them.
-                gap_limit = self._path.gaps.frame_limit(overhead=ack_size / 2)
-                slips = max(SPOTLESS.slips, report.slips - _SLIPS_IN_A_GAP * gap_rate)
-            packed_report = report._replace(slips=slips).pack()
+        report = Report.unpack(packed_report)
+        ack_size = self._ack_size(report)
+        gap_limit = math.inf if self.fills_runs else self._path.gaps.frame_limit(ack_size / 2)
         limit = int(min(self._sizes.limit, max(_MIN_GAP_LIMIT, gap_limit)))
+        if (slips := self._slips_to_repair(report)) != report.slips:
+            packed_report = report._replace(slips=slips).pack()
         size = max(self._wanted_size(), _MIN_FRAME_ACKS * ack_size)
         self._ladder.update(packed_report, size, limit)
         self._block_plan = self._plan_if_better(now)
         self.frame_size = self._block_plan.size if self._block_plan else self._ladder.frame_size
         if self._trace.is_on:
             self._record_choice(gap_limit, ack_size)
+
+    def _slips_to_repair(self, report: Report) -> float:
+        """Return the slip rate to plan markers for. The peer reports gaps as slips too."""
+        gaps, slips = self._path.gaps, report.slips
+        if self._path.is_bare_wire and not report.clean:
+            slips = max(slips, _LEAST_WIRE_SLIPS_PER_BER * report.ber)
+        if not gaps.rate:
+            return slips
+        repaired = gaps.recurring_rate * self.fills_runs
+        slips -= _SLIPS_IN_A_GAP * (gaps.rate - repaired)
+        return max(SPOTLESS.slips, slips, SLIPS_IN_A_RUN * repaired)
 
     @property
     def code_name(self) -> str:

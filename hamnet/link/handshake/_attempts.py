@@ -41,6 +41,7 @@ _EXCHANGE_BYTES = 200
 _QUICK_EXCHANGE_SECONDS = 0.05
 
 # Depending on what has been heard, so many plain HELLOs go before a strong one.
+_SLOW_PLAIN_TRIES = 2
 _FEW_PLAIN_TRIES = 3
 _MANY_PLAIN_TRIES = 8
 _STRONG_EXPANSION = 3  # An exchange of strong HELLOs is given so many times as long.
@@ -104,7 +105,7 @@ class Attempts:
         self._heard_undamaged = self._has_lost_frames = self.heard_damage = False
         # `_noise` is the count of noise bytes when last noted. It is old if a HELLO has come since.
         self._noise, self._noise_is_old = 0, False
-        self._garbled_number = self._hurries = self._failures = 0
+        self._garbled_number = self._hurries = 0
 
     @property
     def is_unanswered(self) -> bool:
@@ -143,8 +144,8 @@ class Attempts:
     def _plain_tries(self) -> float:
         """The number of plain attempts that go before the first strong one."""
         if self.is_slow:
-            # On a slow line mere noise may be collisions, which longer frames would make worse.
-            return 1 if self._has_lost_frames else _FEW_PLAIN_TRIES if self._noise else math.inf
+            # Longer frames would make collisions worse.
+            return _SLOW_PLAIN_TRIES if self._has_lost_frames else math.inf
         if self._noise:
             # On a half-duplex line the noise may be collisions too.
             return _FEW_PLAIN_TRIES if self._options.half_duplex else 1
@@ -219,15 +220,16 @@ class Attempts:
             return False
         # A frame that ends too soon to be an answer has most likely collided with this end's own.
         has_collided = self.is_slow and now < self.sent[self.number].at + self._least_wait * _SOON
-        self._has_lost_frames |= stats.frames_failed > self._failures and not has_collided
-        self._noise, self._failures = noise, stats.frames_failed
-        self.heard_damage |= self._has_lost_frames
+        self._has_lost_frames |= not has_collided
+        self._noise = noise
+        self.heard_damage |= stats.frames_failed > 0 and not has_collided
         waits = _HURRIED_WAITS * (_STRONG_EXPANSION if self._last_was_strong else 1)
         wait = waits * self._least_wait * self._rng.uniform(*_JITTER_RANGE)
         # On a slow line, a radio may still have more of the garbled frame on the air.
-        quiet_at = now + self._least_wait * self.is_slow
-        soon = max(quiet_at + self._rng.uniform(0, _HURRY_JITTER), self.sent[self.number].at + wait)
+        pause = self._least_wait * self.is_slow
+        quiet_at = now + pause + self._rng.uniform(0, max(pause, _HURRY_JITTER))
+        soon = max(quiet_at, self.sent[self.number].at + wait)
         if self._hurries < _MOST_HURRIES and soon < self.due < math.inf:
             self.due, self._hurries = soon, self._hurries + 1
         is_first, self._garbled_number = self._garbled_number != self.number, self.number
-        return is_first and not self._failures
+        return is_first and not stats.frames_failed

@@ -128,7 +128,8 @@ class ErrorEstimate:
         Its BER is raised by one standard deviation, because too weak a code costs more than too
         strong a one.
         """
-        ber = (self._flips + math.sqrt(self._flips * self._dispersion) + _PRIOR_EVENTS) / self._bits
+        deviation = math.sqrt(self._flips * min(self._dispersion, max(1.0, self._flips)))
+        ber = (self._flips + deviation + _PRIOR_EVENTS) / self._bits
         unseen_slips = _PRIOR_EVENTS / (1 + self._flips / _FLIPS_PER_SLIP)
         slips = self._slips.rate(unseen_slips) + SLIPS_IN_A_RUN * self._runs.rate()
         clean = self._flips + self._slips.events + self._runs.events < _CLEAN_EVENTS

@@ -1,4 +1,8 @@
-"""A gap is a run of missing bytes, as from a radio's lost packet. No code repairs one."""
+"""A gap is a run of missing bytes, as from a fade, a radio's lost packet or an overflow.
+
+Numbered markers let the rateless code fill one. Any other frame is lost with it, and so must be
+short on a line that has gaps.
+"""
 
 import math
 
@@ -16,27 +20,36 @@ class Gaps:
     """This class estimates how often a byte stream has gaps. `in_latest` is about the last span."""
 
     def __init__(self) -> None:
-        self._count = self._bytes = 0.0
+        self._recurring = self._overflows = 0.0
+        self._bytes = 1.0
         self.in_latest = False
 
     @property
     def rate(self) -> float:
         """This is the number of gaps for each byte sent."""
-        return self._count / self._bytes if self._count else 0.0
+        return (self._recurring + self._overflows) / self._bytes
+
+    @property
+    def recurring_rate(self) -> float:
+        """This leaves out the overflows, which a lower rate or a shorter queue will prevent."""
+        return self._recurring / self._bytes
 
     @property
     def are_recent(self) -> bool:
-        return self._count > 1 / math.e
+        return self._recurring > 1 / math.e
 
     def frame_limit(self, overhead: float) -> float:
         """Return the frame size at which gaps waste as much as headers."""
-        return math.sqrt(max(_FRAME_OVERHEAD, overhead) / self.rate) if self._count else math.inf
+        return math.sqrt(max(_FRAME_OVERHEAD, overhead) / self.rate) if self.rate else math.inf
 
     def add(self, span: Span, *, will_recur: bool) -> None:
         """A loss that the sender can avoid from now on counts as only one gap."""
         least = _MIN_GAP_BYTES + _GAP_BYTES_PER_SLIP * span.end.slips * span.sent
         self.in_latest = span.missing >= least
-        count = math.ceil(span.missing / USUAL_GAP_BYTES) if will_recur else 1
         keep = math.exp(-span.sent / _REMEMBERED_BYTES)
-        self._count = keep * self._count + self.in_latest * count
+        self._recurring, self._overflows = keep * self._recurring, keep * self._overflows
         self._bytes = keep * self._bytes + span.sent
+        if self.in_latest and will_recur:
+            self._recurring += math.ceil(span.missing / USUAL_GAP_BYTES)
+        elif self.in_latest:
+            self._overflows += 1

@@ -173,16 +173,18 @@ class PathModel:
         missing = max(0, span.missing)
         was_dropped = self.cause in (Cause.OVERFLOW, Cause.COLLISION) and not self.is_shared
         # A first, small overflow may well be a fade. A shorter queue will tell, so the rate stands.
-        is_doubtful = self.cause is Cause.OVERFLOW and not self.buffer.has_overflowed
-        was_dropped &= not (is_doubtful and missing < _DOUBTFUL_SHARE * span.sent)
-        dropped = min(missing, self._most_dropped(span)) if was_dropped else 0
+        is_first = self.cause is Cause.OVERFLOW and not (
+            self.buffer.has_overflowed or self.is_shared
+        )
+        is_doubtful = is_first and missing < _DOUBTFUL_SHARE * span.sent
+        dropped = min(missing, self._most_dropped(span)) if was_dropped and not is_doubtful else 0
         bounds = self.rate.measure(span, dropped)
         if span.is_alone or self.delay_check.is_due:  # Any extra delay may be a longer path.
             bounds = bounds._replace(high=math.inf)
         if self.is_shared and missing and bounds.high == math.inf:
             dropped = missing
             bounds = bounds._replace(low=self.rate.measure(span, dropped).low)
-        overflowed_share = self._losses.recent_share if self.has_new_overflow else 0.0
+        overflowed_share = self._losses.recent_share * (self.has_new_overflow and not is_doubtful)
         self.rate.update(span, dropped, bounds, overflowed_share)
         # Extra bytes are junk from an idle wire. A span that has them cannot show a slow line.
         if self.rate.ceiling < math.inf and span.missing >= 0:

@@ -11,7 +11,7 @@ from samples import distance, flipped, noise
 from hamnet import ArgumentError, FrameEncoder, Stats
 from hamnet.framing import CRC_FAILED, DELIVERED, LineReader, framer, longest_payload
 from hamnet.framing._body import whiten
-from hamnet.framing.rateless import Block, Strength, _votes, check_units, likely_checks
+from hamnet.framing.rateless import Block, Kept, Strength, _votes, check_units, likely_checks
 from hamnet.framing.rateless._decoder import MAX_ITERATIONS
 from hamnet.framing.rateless._header import BlockHeader
 from hamnet.framing.rateless._receiver import MAX_BLOCK_FRAMES, MAX_KEPT_BLOCKS
@@ -64,7 +64,7 @@ def test_a_failed_block_is_kept_until_its_checks_are_enough_though_some_are_lost
             flips += distance(wire, damaged := wire[:12] + line.apply(wire[12:]))
             (frame,) = reader.read_all(damaged)
             outcomes.append((frame.outcome, reader.kept))
-    assert outcomes == [(CRC_FAILED, {7: 8}), (CRC_FAILED, {7: 16}), (DELIVERED, {})]
+    assert outcomes == [(CRC_FAILED, {7: Kept(8)}), (CRC_FAILED, {7: Kept(16)}), (DELIVERED, {})]
     assert (frame.payload, frame.bits_corrected) == (noise(1000), flips)
 
 
