@@ -14,11 +14,12 @@ from hamnet.framing.rateless import Block, Strength
 from hamnet_sim import channel
 
 LINES = ["bsc:3e-3", "bsc:1e-2", "bsc:3e-2", "bsc:0.1", "bsc:0.5", "burst:3e-3", "uart:2e-2"]
+LINES += ["slip:1e-2,run=6", "slip:1e-2,insert=0,run=20+bsc:1e-3"]
 BATCH = 1000
 
 
 def run(seed, count=BATCH):
-    """Returns how many tries succeeded and failed. Headers are spared, or few would be made."""
+    """Returns how many tries succeeded and failed. A header is spared, unless a trailer follows."""
     rng, stats, damaged = Random(seed), Stats(), 0
     reader, lines = LineReader(stats, 0), [channel(spec, seed=seed) for spec in LINES]
     sent = set()
@@ -27,8 +28,10 @@ def run(seed, count=BATCH):
         sent.add(payload)
         block = Block(payload, 1, len(sent), kept=True)
         for _ in range(rng.choice([1, 1, 2])):
-            wire = block.frame(Strength(rng.randint(1, 3), rng.choice([0, 0, 0, 8]), 1))
-            received = wire[:12] + line.apply(wire[12:])
+            spacing, numbered = rng.choice([(0, False), (0, False), (8, False), (8, True)])
+            wire = block.frame(Strength(rng.randint(1, 3 + 3 * numbered), spacing, 1, numbered))
+            spared = rng.choice([0, 12]) if numbered else 12
+            received = wire[:spared] + line.apply(wire[spared:])
             damaged += received != wire
             for frame in reader.read_all(received):
                 assert frame.outcome != DELIVERED or frame.payload in sent, f"seed {seed}"

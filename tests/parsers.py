@@ -81,12 +81,13 @@ def packets(raw):
 
 
 def blocks(raw):
-    """Rateless frames with a good header, senseless fields, and any bytes after it."""
+    """Rateless frames with a good header or trailer, senseless fields, and any bytes as a body."""
     reader, wire = LineReader(Stats(), 999), b""
     for piece in pieces(raw):
         block, length, first, checks, spacing, copies = piece[:6].ljust(6, b"\0")
         fields = length % 48, first % 4, checks % 4, SPACINGS[spacing % 8], 1 + copies % 8
-        wire += BlockHeader(block % 2, True, 1, *fields).pack() + piece[6:]
+        header = BlockHeader(block % 2, True, 1, *fields, numbered=bool(block & 2))
+        wire += header.pack() * (not block & 4) + piece[6:] + header.trailer() * (not block & 8)
     for frame in [*reader.read_all(raw + wire), *reader.read_all(None)]:
         assert frame.outcome != DELIVERED or holds_check_value(raw, frame.payload)
 

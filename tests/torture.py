@@ -27,7 +27,9 @@ from hamnet_sim.network import Network
 SMALL_WINDOW = 8192  # so that stalled readers fill it
 SPIN, EVENTS_A_BYTE = 200_000, 0.25  # more events than a line full of the shortest frames diagnosis
 MILD = ["bsc:0", "bsc:1e-4", "bsc:2e-3", "burst:1e-4", "slip:3e-4", "uart:1e-4"]
+MILD += ["slip:3e-4,run=40"]
 HARSH = ["bsc:2e-2", "bsc:7e-2", "bsc:0.5", "burst:rate=1e-3,bits=200", "slip:1e-2", "uart:1e-2"]
+HARSH += ["slip:2e-3,run=100"]
 MILD_DATAGRAMS = ["loss:0.1", "duplicate:0.3", "reorder:0.3", "delay:seconds=0,jitter=0.2"]
 HARSH_DATAGRAMS = ["loss:0.6", "loss:1", "duplicate:0.5+reorder:p=0.3,seconds=6"]
 TICK = 2**-9  # seconds

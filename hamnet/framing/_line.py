@@ -41,6 +41,11 @@ class LineReader:
         return bool(self._backlog)
 
     @property
+    def waiting(self) -> int:
+        """So many frames are in the backlog."""
+        return len(self._backlog)
+
+    @property
     def kept(self) -> dict[int, Kept]:
         return self._receiver.kept
 

@@ -30,7 +30,10 @@ def test_fading_drops_bytes_of_a_strong_signal_and_the_seed_repeats_it():
     assert through_modem(DATA, snr=15, fade=0.5) == received
 
 
-@pytest.mark.parametrize(("code", "snr", "fade"), [("rateless:uart=3e-3", 7, 0)])
+@pytest.mark.parametrize(
+    ("code", "snr", "fade"),
+    [("rateless:uart=3e-3", 7, 0), ("rateless:uart=1e-3,fades=0.1", 15, 0.5)],
+)
 def test_an_encoded_file_survives_a_line_that_ruins_bare_bytes(code, snr, fade, run):
     assert intact_share(through_modem(DATA, snr=snr, fade=fade)) < 0.95
     encoded = run("encode", "--code", code, stdin=DATA).stdout

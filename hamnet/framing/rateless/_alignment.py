@@ -28,9 +28,11 @@ Received = NDArray[np.int16]  # Each item is a byte, or `ERASED`.
 _LONGEST_SLIP = 3  # Slips may change the drift by this many bytes between two markers.
 _LOST = np.iinfo(np.int32).min  # This stands for the drift at a marker that never came.
 # A first, quick search follows a drift of up to 8 bytes either way, plus one for every 16 bytes of
-# the body, plus the bytes that the body lacks. Only if it finds a run is every drift searched.
+# the body, plus the bytes that the body lacks. Only if it finds a run does the search go to its
+# greatest reach, which bounds its time and memory. Bytes beyond that drift are erased.
 _MIN_REACH_BYTES = 8
 _BYTES_PER_REACH = 16
+_MAX_REACH_BYTES = 2048
 _GARBLED_MARKER_SHARE = 0.01  # This share of markers is garbled, beyond those that slips explain.
 _MAX_SLIP_CHANCE = 0.3  # The chance of a slip between two markers is taken to be at most this.
 # The markers soon outweigh this guess at how often a run starts, so it need not be learned.
@@ -59,10 +61,11 @@ def align(
     if not markers.spacing:
         return Alignment(arrived.astype(np.int16), np.zeros(1, np.int32))
     places = markers.places(size)
-    reach = min(total, _MIN_REACH_BYTES + total // _BYTES_PER_REACH + total - len(arrived))
+    widest = min(total, _MAX_REACH_BYTES)
+    reach = min(widest, _MIN_REACH_BYTES + total // _BYTES_PER_REACH + total - len(arrived))
     drifts = _likeliest_drifts(arrived, size, markers, model, reach)
-    if _in_runs(drifts).any() and markers.key is not None and total > reach:
-        drifts = _likeliest_drifts(arrived, size, markers, model, total)
+    if _in_runs(drifts).any() and markers.key is not None and widest > reach:
+        drifts = _likeliest_drifts(arrived, size, markers, model, widest)
     bounds = np.concatenate([[0], places + 1])
     drifts[bounds + drifts > len(arrived) + _LONGEST_SLIP] = _LOST  # These markers never came.
     drifts[0] = 0 if has_start else _LOST
@@ -71,9 +74,8 @@ def align(
 
 def _in_runs(drifts: Indices) -> NDArray[np.bool_]:
     """Return, for the bytes up to each marker from the one before, whether a run touches them."""
-    is_lost = drifts == _LOST
     jumps = np.abs(np.diff(drifts.astype(np.int64))) > _LONGEST_SLIP
-    return np.asarray(jumps | is_lost[1:])
+    return np.asarray(jumps | (drifts[1:] == _LOST))
 
 
 def _erase_runs(arrived: Received, bounds: Indices, drifts: Indices) -> Alignment:
@@ -134,7 +136,7 @@ def _jump_scores() -> Floats:
 
     No length is typical, so each octave of lengths has the same chance.
     """
-    chances = 1 / np.arange(1, (1 << 14) + 2)
+    chances = 1 / np.arange(1, 2 * _MAX_REACH_BYTES + 2)
     return np.asarray(np.log(chances / (2 * chances.sum())), np.float32)
 
 

@@ -24,6 +24,9 @@ from hamnet.framing.rateless._votes import Sighting, find_headers
 # A frame that lacks more cannot be aligned, unless its markers are numbered.
 _MAX_SLIPPED_BYTES = CELL - 1
 _MAX_SLIPPED_SHARE = 1 / 16
+# With numbered markers, this share of a frame may be missing. Less would be cheaper to send afresh,
+# and the limit keeps a few bytes of input from causing a long search.
+_MAX_MISSING_SHARE = 3 / 4
 # A UART takes a lone bit error on an idle wire for a start bit, and delivers 0xFF. No frame has
 # this many of those bytes in a row.
 _IDLE_JUNK = b"\xff" * 6
@@ -68,6 +71,12 @@ class _Open(NamedTuple):
     def max_slipped(self) -> float:
         marked = self.part.header.spacing > 0
         return _MAX_SLIPPED_BYTES + marked * _MAX_SLIPPED_SHARE * (self.end - self.body_start)
+
+    @property
+    def max_missing(self) -> float:
+        if self.part.header.numbered:
+            return _MAX_MISSING_SHARE * (self.end - self.body_start)
+        return self.max_slipped if self.part.header.spacing else 0
 
 
 class Finder:
@@ -151,7 +160,8 @@ class Finder:
         part = Part(header, self._bytes(body_start, body_end), flips=0, copies=0)
         self._last, self._last_header, self._free_from = None, header, end
         self.claimed += end - start
-        return [*found, Found(part, start, end - start, cut=False, follows_slip=False)]
+        cut = start - body_start > _MAX_MISSING_SHARE * (end - body_start)
+        return [*found, Found(part, start, end - start, cut, follows_slip=False)]
 
     def _bytes(self, start: int, end: int) -> bytes:
         return bytes(self._held[max(0, start - self._held_from) : max(0, end - self._held_from)])
@@ -165,8 +175,7 @@ class Finder:
         self._last_header, self._free_from = frame.part.header, end
         self.claimed -= frame.end - end
         part = frame.part._replace(received=self._bytes(frame.body_start, body_end))
-        lacking = 0 if part.header.numbered else frame.end - end
-        cut = lacking > (frame.max_slipped if part.header.spacing else 0)
+        cut = frame.end - end > frame.max_missing
         return [Found(part, frame.start, end - frame.start, cut, frame.follows_slip)]
 
     def _note_next_start(self, start: int) -> bool:

@@ -61,17 +61,17 @@ def erasure_checks(erased: float) -> float:
     return _CHECKS_PER_ERASURE * erased + math.sqrt(erased)
 
 
-def best_spacing(length: int, slips: float) -> int:
+def best_spacing(length: int, slips: float, *, numbered: bool) -> int:
     """Return the spacing of markers that costs the least.
 
     Closer markers take more of the line, but make each slip cheaper. Without markers, a slip costs
-    the whole frame.
+    the whole frame. Numbered markers also cost a trailer.
     """
 
     def cost(spacing: int) -> float:
-        return (
-            1 / spacing + slips * _SPACING_SHARE_PER_SLIP * spacing if spacing else slips * length
-        )
+        if not spacing:
+            return slips * length
+        return 1 / spacing + slips * _SPACING_SHARE_PER_SLIP * spacing + numbered * CELL / length
 
     return min(SPACINGS, key=cost)
 
@@ -134,12 +134,8 @@ def fading_strength(
     erased_share = share * (1 + spacing / _USUAL_RUN_BYTES)
     size = length + CHECK_VALUE_SIZE + CHECK_UNIT * steady.checks
     erased = max(size * erased_share / (1 - _CHECKS_PER_ERASURE * erased_share), 2 * spacing)
-    return Strength(
-        check_units(CHECK_UNIT * steady.checks + erasure_checks(erased)),
-        spacing,
-        steady.copies,
-        True,
-    )
+    checks = check_units(CHECK_UNIT * steady.checks + erasure_checks(erased))
+    return Strength(checks, spacing, steady.copies, numbered=True)
 
 
 def check_units(size: float) -> int:

@@ -86,6 +86,8 @@ def _read(data: bytes, last: int, copies: int) -> Sighting | None:
     fits = header.numbered if following == TRAILER else following + copies <= header.copies
     if not (fits and header.checks) or (following and copies > 1):
         return None
+    if header.numbered and not header.spacing:
+        return None
     flips = [
         _FLIPS_FROM_MARKER[data[at]] + (cell ^ voted ^ flip).bit_count()
         for at, cell in zip(starts, cells, strict=True)

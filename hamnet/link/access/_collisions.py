@@ -17,6 +17,7 @@ from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 
 _EXCUSED_SIGNS = 3  # After a proof of full duplex, this many signs are put down to noise.
+_DOUBTFUL_FRAMES = 6  # A slow modem gives no proof, so this many frames with no sign will do.
 _MAX_ACK_DELAY = 0.075  # The peer may delay an ACK by this many seconds.
 _MIN_GARBLED_BYTES = 20  # This is about the size of the shortest frame.
 # The receiver holds back this many bytes before it skips them, because they may begin a header.
@@ -39,13 +40,13 @@ class Collisions:
     def __init__(self, path: PathModel, pacer: Pacer, stats: Stats) -> None:
         self._path, self._pacer, self._stats = path, pacer, stats
         self._signs = self._excuses_left = 0
-        self.has_had_proof = False
         # These times bound this end's latest run of sending.
         self._busy_from = self._busy_until = -math.inf
         self.forget()
 
     def forget(self) -> None:
         self.suspected = False
+        self._doubtful_frames = _DOUBTFUL_FRAMES
         self.evidence = ""  # This text describes the latest sign.
         self._start_afresh()
 
@@ -69,6 +70,11 @@ class Collisions:
     @property
     def _delay(self) -> float:
         return self._path.latency / 2
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """This is true at the start of sending freely, until that has been seen to work."""
+        return self._doubtful_frames > 0
 
     @property
     def are_evident(self) -> bool:
@@ -100,16 +106,17 @@ class Collisions:
         answer_due = self._first_sent_at + LATE_RTTS * self._path.latency
         if is_whole and self._busy_from < began - self._delay and now < self._busy_until:
             self._excuses_left, self._signs = _EXCUSED_SIGNS, max(0, self._signs - 1)
-            self.has_had_proof = True
+            self._doubtful_frames = 0
         elif not delivered:
             return
         elif self._was_garbled or (self._packets > 1 and began > answer_due + _MAX_ACK_DELAY):
             self._count_sign("the peer is heard only when this end pauses")
+        self._doubtful_frames -= 1
         self._start_afresh()
 
     def on_overlap_survived(self) -> None:
-        self._excuses_left, self.has_had_proof = _EXCUSED_SIGNS, True
         self.forget()
+        self._excuses_left, self._doubtful_frames = _EXCUSED_SIGNS, 0
 
     def on_stall(self) -> None:
         self._overturn_proof("no data has got through for long")
@@ -122,7 +129,7 @@ class Collisions:
                 self._near_bytes = 0
 
     def on_no_answer(self, probes: int, *, met_silence: bool) -> None:
-        is_in_doubt = not self.has_had_proof and self._packets > 1
+        is_in_doubt = self.is_in_doubt and self._packets > 1
         if is_in_doubt or (met_silence and (probes or self._packets > 1)):
             self._count_sign("a probe met silence" if met_silence else "no ACK came for a flight")
         if probes >= _MAX_UNANSWERED_PROBES:

@@ -145,12 +145,8 @@ class Duplex:
 
     @property
     def is_in_doubt(self) -> bool:
-        """This is true while this end sends freely, though nothing has proved full duplex."""
-        return (
-            self.is_signalled
-            and self._collisions is not None
-            and not self._collisions.has_had_proof
-        )
+        """This is true while this end sends freely, though it may be on a half-duplex line."""
+        return self.is_signalled and self._collisions is not None and self._collisions.is_in_doubt
 
     @property
     def is_colliding(self) -> bool:

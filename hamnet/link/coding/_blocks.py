@@ -69,7 +69,7 @@ def plan_blocks(report: Report, cap: int, ease: float = 1.0, *, numbered: bool) 
 
 
 def _first_frame(report: Report, length: int, scale: float, numbered: bool) -> Strength:
-    spacing = rateless.best_spacing(length, report.slips)
+    spacing = rateless.best_spacing(length, report.slips, numbered=numbered)
     checks = scale * rateless.likely_checks(length, report.ber, report.slips, spacing)
     numbered, loss_cost = numbered and spacing > 0, length + checks + LOSS_PENALTY
     copies = rateless.best_copies(report.ber, report.slips, loss_cost, has_trailer=numbered)

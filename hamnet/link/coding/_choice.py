@@ -432,6 +432,8 @@ class Coding:
             self.update(*self._last_update)
 
     def on_block_failed(self, block: Block, erased: int) -> None:
+        if self._peer_fills_runs and not self.fills_runs:
+            self._path.gaps.on_erased(erased)
         if self._is_representative(block) and not erased:
             self._blocks.on_first_try(self._ladder.report, block, decoded=False)
         if block.frames_sent > _USUAL_BLOCK_FRAMES:

@@ -42,6 +42,10 @@ class Gaps:
         """Return the frame size at which gaps waste as much as headers."""
         return math.sqrt(max(_FRAME_OVERHEAD, overhead) / self.rate) if self.rate else math.inf
 
+    def on_erased(self, size: int) -> None:
+        """Count a run that the peer has reported, since slips and junk can hide it from a span."""
+        self._recurring += size > USUAL_GAP_BYTES / 2
+
     def add(self, span: Span, *, will_recur: bool) -> None:
         """A loss that the sender can avoid from now on counts as only one gap."""
         least = _MIN_GAP_BYTES + _GAP_BYTES_PER_SLIP * span.end.slips * span.sent

@@ -80,7 +80,8 @@ class Scheduler:
         has_data = outgoing.has_data or outgoing.needing_increment
         if outgoing.unsent and not (has_data or outgoing.waiting):
             return Wait.READER
-        if not (has_data or outgoing.unsent or outgoing.is_finishing):
+        is_ending = outgoing.is_finishing or self.lifecycle.state is State.LEAVING
+        if not (has_data or outgoing.unsent or is_ending or self.probes.unanswered):
             return Wait.WRITER
         if self.duplex.takes_turns:
             return Wait.TURN
@@ -108,7 +109,9 @@ class Scheduler:
             return None
         wanted = self._due(now)
         due = duplex.arbitrate(wanted, now)
-        asks_again = min(due.handshake, due.probe) <= now and self.outgoing.last_sent
+        # A probe amid data follows a short silence, which is no sign of collisions by itself.
+        is_overdue = due.probe <= now and (duplex.is_in_doubt or self._overdue_at <= now)
+        asks_again = (due.handshake <= now or is_overdue) and self.outgoing.last_sent
         if asks_again and duplex.on_no_answer(self.probes.unanswered, now):
             return self._next_frame(now)  # This end now takes turns, so all is decided afresh.
         if duplex.keeps_line and duplex.turn_is_empty:
@@ -155,12 +158,16 @@ class Scheduler:
         )
 
     @property
+    def _overdue_at(self) -> float:
+        heard_at = self.watchdog.heard_at
+        return self.probes.due(self.outgoing, self._probe_timeout, heard_at, self.pacer.sent_by)
+
+    @property
     def _probe_at(self) -> float:
-        outgoing, sent_by, wait = self.outgoing, self.pacer.sent_by, self._probe_timeout
-        at = self.probes.due(outgoing, wait, self.watchdog.heard_at, sent_by)
         if self.path.is_shared or self.duplex.takes_turns or not self.path.span:
-            return at
-        return min(at, self.probes.due_amid_data(wait, self.reading.read_at))
+            return self._overdue_at
+        amid_data = self.probes.due_amid_data(self._probe_timeout, self.reading.read_at)
+        return min(self._overdue_at, amid_data)
 
     @property
     def _data_at(self) -> float:

@@ -37,6 +37,7 @@ class Reading:
         self.behind = False
         # Each entry is the count of bytes received after a read, and the time of that read.
         self._reads: deque[tuple[int, float]] = deque(maxlen=_READS_REMEMBERED)
+        self._found_at: deque[float] = deque()  # Each frame joined the backlog at this time.
         self._began: float | None = None  # Decoding of the present frame began at this time.
         self._period_began, self._busy_time = now, 0.0
         self._paused_at, self._pause = 0, 0.0  # The line last paused at this offset, for so long.
@@ -51,6 +52,7 @@ class Reading:
         if self._reads and now > self._reads[-1][1] + _LEAST_PAUSE:
             self._paused_at, self._pause = self._reads[-1][0], now - self._reads[-1][1]
         frames = self.reader.read(data)
+        self._found_at += [now] * (self.reader.waiting - len(self._found_at))
         if frames and not self.reader.busy:
             self._reads.clear()
         self._reads.append((self._stats.bytes_received, now))
@@ -68,7 +70,9 @@ class Reading:
     def work(self, now: float) -> Heard | None:
         """Decode one step, and return any frame that it finishes. The reader must be busy."""
         began = self._began = now if self._began is None else self._began
-        frame = self.reader.work()
+        frame, found_at = self.reader.work(), self._found_at[0]
+        if self.reader.waiting < len(self._found_at):
+            self._found_at.popleft()
         if frame or not self.reader.busy:
             self._began = None
             self._busy_time += now - began
@@ -76,8 +80,7 @@ class Reading:
             return None
         end = frame.offset + frame.size
         place = frame.offset + RATELESS_STAMP_PLACE if frame.code == RATELESS else end
-        at = self._time_of(place)
-        return Heard(frame, at + began - self._time_of(end), place)
+        return Heard(frame, self._time_of(place) + began - found_at, place)
 
     def _time_of(self, offset: int) -> float:
         """Return when the bytes up to this offset had arrived, and forget earlier reads."""

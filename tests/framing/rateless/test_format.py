@@ -45,35 +45,51 @@ def checks(data, first, count):
     return bytes(high << 4 | low for high, low in zip(values[::2], values[1::2], strict=True))
 
 
-def frame(payload, kind, block, first, count, spacing, copies):
+def frame(payload, kind, block, first, count, spacing, copies, numbered):
     covered = block.to_bytes(2) + bytes([kind]) + payload
     crc = zlib.crc32(covered)
     data = xor(payload, keystream(crc, len(payload))) + crc.to_bytes(4, "little")
     data += crc16(covered).to_bytes(2)
     fields = f"{block:012b}1{kind:03b}{len(payload):012b}{first:011b}{count:011b}"
     fields = int(f"{fields}{SPACINGS.index(spacing):03b}{copies - 1:03b}", 2).to_bytes(7)
-    cell = fields + zlib.crc32(fields, 2).to_bytes(4)
+    cell = fields + (zlib.crc32(fields, 2) ^ 0xFFFFFFFF * numbered).to_bytes(4)
     header = b"".join(b"\xfe" + xor(cell, keystream(n, 11)) for n in reversed(range(copies)))
     body = data * (first == 0) + checks(data, first, count)
     if spacing:
-        body = b"".join(body[at : at + spacing] + b"\xfe" for at in range(0, len(body), spacing))
-    return header + body
+        pieces = [body[at : at + spacing] for at in range(0, len(body), spacing)]
+        markers = (
+            keystream(2048 * block + first, len(pieces)) if numbered else b"\xfe" * len(pieces)
+        )
+        body = b"".join(
+            piece + bytes([marker]) for piece, marker in zip(pieces, markers, strict=True)
+        )
+    return header + body + (b"\xfe" + xor(cell, keystream(8, 11))) * numbered
 
 
 def test_the_second_encoder_gives_the_checks_of_the_trial():
     assert checks(bytes(range(78)), 0, 1)[:6].hex() == "cd3eaff17f54"
 
 
-@pytest.mark.parametrize(("length", "spacing", "copies"), [(0, 0, 1), (26, 8, 8), (123, 60, 3)])
-def test_frames_are_as_the_documentation_says(length, spacing, copies):
+@pytest.mark.parametrize(
+    ("length", "spacing", "copies", "numbered"),
+    [
+        (0, 0, 1, False),
+        (26, 8, 8, False),
+        (123, 60, 3, False),
+        (26, 8, 8, True),
+        (123, 60, 1, True),
+    ],
+)
+def test_frames_are_as_the_documentation_says(length, spacing, copies, numbered):
     block = Block(noise(length), 1, 4000, kept=True)
     for first, count in ((0, 3), (3, 2)):
-        expected = frame(noise(length), 1, 4000, first, count, spacing, copies)
-        assert block.frame(Strength(count, spacing, copies)) == expected
+        expected = frame(noise(length), 1, 4000, first, count, spacing, copies, numbered)
+        assert block.frame(Strength(count, spacing, copies, numbered)) == expected
 
 
-def test_stored_frames_are_still_read_and_written():
-    for sample in json.loads(golden("rateless-2.json").read_text()):
+@pytest.mark.parametrize("name", ["rateless-2.json", "rateless-3.json"])
+def test_stored_frames_are_still_read_and_written(name):
+    for sample in json.loads(golden(name).read_text()):
         payload = bytes.fromhex(sample["payload"])
         block = Block(payload, sample["kind"], sample["block"], kept=True)
         assert [block.frame(Strength(*s)).hex() for s in sample["strengths"]] == sample["frames"]
