@@ -12,7 +12,8 @@ def encode(*, code: str = "64,57x64,57", max_frame: int = 4116) -> None:
     ----------
     code
         Nothing can be resent, so choose one that is strong for the noise you expect, such as
-        rateless:3e-2 for a BER of 0.03, or rateless:uart=1e-3 for a bare wire.
+        rateless:3e-2 for a BER of 0.03, or rateless:uart=1e-3 for a bare wire. Add ,fades=0.1 if a
+        tenth of the bytes may be lost in runs.
     max_frame
         The most bytes in one encoded frame.
     """

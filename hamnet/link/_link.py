@@ -409,7 +409,9 @@ class Link:
         if self.state is State.OPENING or not (self._outgoing.waiting or self._outgoing.available):
             watchdog.on_progress(now)
         watchdog.on_line(
-            may_collide=self._handshake.may_collide, takes_turns=self._duplex.takes_turns
+            may_collide=self._handshake.may_collide,
+            takes_turns=self._duplex.takes_turns,
+            unanswered=self._probes.unanswered,
         )
         if watchdog.is_stalled(now):
             self._duplex.on_stall()

@@ -83,7 +83,7 @@ def _read(data: bytes, last: int, copies: int) -> Sighting | None:
         return None
     following, flip = repair
     header = BlockHeader.unpack(voted ^ MASKS[0] ^ MASKS[following] ^ flip)
-    fits = header.numbered if following == TRAILER else following + copies <= header.copies
+    fits = following == TRAILER or following + copies <= header.copies
     if not (fits and header.checks) or (following and copies > 1):
         return None
     if header.numbered and not header.spacing:
@@ -116,7 +116,7 @@ def _repairs() -> dict[int, tuple[int, int]]:
     return {
         syndrome(syndrome(0, numbered=numbered) ^ MASKS[0] ^ mask ^ flip): (following, flip)
         for numbered in (False, True)
-        for following, mask in enumerate(MASKS)
+        for following, mask in enumerate(MASKS[: TRAILER + numbered])
         for flip in flips
     }
 

@@ -84,8 +84,8 @@ class Duplex:
         self._hello_heard_at = self._test_ends_at = -math.inf
         self._frames_heard = 0  # This many frames were heard since the last period of turns.
         # This many probes were heard in this period before the peer agreed to take turns.
-        self._early_probes = self._hellos_lost = 0
-        self._may_have_overlapped = False
+        self._early_probes = 0
+        self._hellos_lost = 0
         turns.on_agreement(agreed=bool(options.half_duplex))
         handshake.announce(may_take_turns=self._may_change, takes_turns=bool(options.half_duplex))
 
@@ -182,18 +182,15 @@ class Duplex:
         is_whole = not isinstance(frame, BlockReception) or frame.is_whole
         if self._overlap.is_running and not (is_whole or frame.outcome == DELIVERED):
             return  # This is most likely what a collision has left of the test's frame.
-        ends_test = self._overlap.on_frame()
+        self._overlap.on_frame(is_whole=is_whole and not self.takes_turns)
         if not self.takes_turns:
             self._frames_heard += 1
-            self._may_have_overlapped = ends_test and is_whole
             delivered = frame.outcome == DELIVERED
             self._collisions.on_frame(frame.size, now, delivered=delivered, is_whole=is_whole)
 
     def _on_test_packet(self, *, is_reply: bool) -> None:
-        """A frame that ends the test proves full duplex, unless it replied to this end's frame."""
-        if self._collisions and self._may_have_overlapped and not is_reply:
+        if self._overlap.is_proved_by_packet(is_reply=is_reply) and self._collisions:
             self._collisions.on_overlap_survived()
-        self._may_have_overlapped = False
 
     def on_garbled_hello(self, now: float) -> None:
         if self._air.heard_at == now and not self._handshake.established:
@@ -209,10 +206,9 @@ class Duplex:
 
     def _on_hello_lost(self, cost: float) -> None:
         self._hellos_lost += 1
-        is_noise = (
-            self._handshake.attempts.heard_damage and self._hellos_lost % _HELLOS_LOST_TO_NOISE
-        )
-        if (self._may_change or self.takes_turns) and not is_noise:
+        if self._handshake.attempts.heard_damage and self._hellos_lost % _HELLOS_LOST_TO_NOISE:
+            return
+        if self._may_change or self.takes_turns:
             self._air.guard_time.on_hello_lost(cost)
             self._handshake.announce(wait=self._air.guard_time.wait)
 

@@ -7,6 +7,9 @@ ruin both frames to fool it.
 
 If not even garbled bytes came back, the WELCOME itself may have been lost. The test is then
 repeated too.
+
+A strong frame can outlive a collision, and an answer may come only because the test's frame drew it.
+Neither proves anything. So a proof needs a frame that is whole, and that is no reply.
 """
 
 import math
@@ -27,6 +30,7 @@ class _Role(Enum):
     NONE = auto()
     ASKS = auto()
     ANSWERS = auto()
+    JUDGES = auto()  # A frame has ended the test, and its packet will show whether it is a proof.
 
 
 class Overlap:
@@ -44,7 +48,7 @@ class Overlap:
 
     @property
     def is_running(self) -> bool:
-        return self._role is not _Role.NONE
+        return self._role in (_Role.ASKS, _Role.ANSWERS)
 
     @property
     def _answer_time(self) -> float:
@@ -70,9 +74,8 @@ class Overlap:
         self._frame_at = now + round_trip / 2 + longer / self._port_rate
         self._frames_before = self._stats.frames_sent + 1
         # All of the RTT may have been transmission time, and a longer WELCOME then takes longer.
-        wait = max(0.0, longer) * round_trip / exchange_size + self._answer_time * (
-            _REPEAT_ANSWER_TIMES if self._is_repeat else 1
-        )
+        wait = max(0.0, longer) * round_trip / exchange_size
+        wait += self._answer_time * (_REPEAT_ANSWER_TIMES if self._is_repeat else 1)
         self._handshake.attempts.repeat_at(now + wait, may_be_later=self._is_repeat)
 
     def on_welcome_heard(self, now: float, *, frame_follows: bool) -> bool:
@@ -90,12 +93,19 @@ class Overlap:
             self._role = _Role.NONE
         return has_ended
 
-    def on_frame(self) -> bool:
-        """Note a frame that may end the test. Return whether both ends sent at once."""
-        if not (self.is_running and self._handshake.confirmed):
-            return False
-        self._role = _Role.NONE
-        return self._stats.frames_sent == self._frames_before + 1
+    def on_frame(self, *, is_whole: bool) -> None:
+        """Note a frame that may end the test."""
+        if self.is_running and self._handshake.confirmed:
+            sent_one_frame = self._stats.frames_sent == self._frames_before + 1
+            self._role = _Role.JUDGES if sent_one_frame and is_whole else _Role.NONE
+        elif self._role is _Role.JUDGES:
+            self._role = _Role.NONE
+
+    def is_proved_by_packet(self, *, is_reply: bool) -> bool:
+        """Note a packet of the latest frame, and return whether both ends have sent at once."""
+        if is_judging := self._role is _Role.JUDGES:
+            self._role = _Role.NONE
+        return is_judging and not is_reply
 
     def arbitrate(self, due: Due) -> Due:
         has_sent = self._stats.frames_sent > self._frames_before

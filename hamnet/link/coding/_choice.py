@@ -6,7 +6,6 @@ which the peer can decode it.
 """
 
 import math
-from collections.abc import Sequence
 from itertools import groupby
 
 from hamnet.framing import code_name, frame_size
@@ -18,6 +17,7 @@ from hamnet.link.coding._brief import Form, brief_plan, ordinary_cost, size_unde
 from hamnet.link.coding._fallback import DecodingBudget, Fallback
 from hamnet.link.coding._ladder import Ladder, arrival_chance, best_code, best_plan, efficiency
 from hamnet.link.coding._sizes import FrameSizes
+from hamnet.link.coding._urgent import Try, if_like, if_stale, next_try
 from hamnet.link.path import ErrorEstimate, PathModel
 from hamnet.link.rate import Pacer
 from hamnet.link.wire import (
@@ -58,20 +58,6 @@ _STARTUP_DIVISOR = 3
 # code.
 _MAX_UNGUARDED_FRAME = 1024
 _GOOD_CHANCE = 0.97  # A short packet that a plain code delivers this often needs no soft decoding.
-_FAIR_CHANCE = 0.4  # An urgent packet tries the cheapest code first, if that has this chance.
-
-# An urgent packet tries these kinds of frame in rotation.
-_SHORTEST = 0
-_STRONG = 1
-_STRONGEST = 2
-_ROTATION = _SHORTEST, _STRONG, _STRONGEST
-# On a line with little noise, a frame between turns has most likely collided or met a radio's lost
-# packet. A datagram has most likely been dropped, perhaps by a checksum. A longer frame would only
-# fare worse.
-_ROTATION_FOR_LOSS = _SHORTEST, _SHORTEST, _STRONG, _SHORTEST, _SHORTEST, _STRONGEST
-# A strong urgent frame allows for a BER this many times the one that was last reported.
-_STALE_BER_FACTOR = 3
-_HELLO_MARGIN = 1.5
 
 # These shares of the frames may be lost before smaller frames are tried. On a byte stream the share
 # is high, because the receiver sees and reports most damage.
@@ -326,10 +312,8 @@ class Coding:
         """Return the form for a packet that must go whole.
 
         The packet is urgent if `unanswered` is given, which counts the earlier tries that drew no
-        answer. The report may then be out of date, so the way out is taken to be at least as bad as
-        the way in. And urgent packets rotate among a short frame, a strong code and the strongest
-        code, so that no one kind of damage can defeat them all. They start with the strongest if
-        a `budget` of so many bytes allows it.
+        answer. The way out is then taken to be at least as bad as the way in. The packet is worth a
+        frame of `budget` bytes.
         """
         if self._peer_is_small:
             return self.for_small_end(length)
@@ -338,26 +322,17 @@ class Coding:
             return self._surest(report, report, length)
         report = report.or_worse(self._inward.report())
         cheapest = best_code(report, self._cap, length)
-        is_likely_lost = report.is_quiet and (self._hold or self._datagrams)
-        rotation: Sequence[int] = _ROTATION_FOR_LOSS if is_likely_lost else _ROTATION
-        if arrival_chance(cheapest, length, report) < _FAIR_CHANCE:
-            rotation = _STRONG, _STRONGEST, _SHORTEST
-        if budget and not self._datagrams and size_under(self._strongest(length), length) <= budget:
-            rotation = _STRONGEST, _STRONGEST, _STRONG, _SHORTEST
-        kind = rotation[unanswered % len(rotation)]
-        if kind == _SHORTEST:
-            return cheapest
-        if kind == _STRONG:
-            worse = (
-                report._replace(ber=_STALE_BER_FACTOR * report.ber)
-                if report.ber < WORST.ber
-                else report
-            )
-            return self._surest(WORST._replace(slips=max(WORST.slips, report.slips)), worse, length)
-        return self._strongest(length)
-
-    def _strongest(self, length: int) -> Form:
-        return self.strongest(length) if self._may_use_rateless else self.for_stranger(length)
+        strongest = self.strongest(length) if self._may_use_rateless else self.for_stranger(length)
+        kind = next_try(
+            unanswered,
+            arrival_chance(cheapest, length, report),
+            is_likely_lost=report.is_quiet and (self._hold > 0 or self._datagrams),
+            can_afford=not self._datagrams and size_under(strongest, length) <= budget,
+        )
+        if kind is Try.STRONG:
+            worst = WORST._replace(slips=max(WORST.slips, report.slips))
+            return self._surest(worst, if_stale(report), length)
+        return cheapest if kind is Try.SHORTEST else strongest
 
     def _surest(self, for_ladder: Report, for_rateless: Report, length: int) -> Form:
         code = best_code(for_ladder, self._cap, length)
@@ -385,18 +360,13 @@ class Coding:
         return best_code(WORST, self._cap, length)
 
     def like_the_way_in(self, length: int) -> Form:
-        """Return a strength for a line that is somewhat worse than the way from the peer."""
-        heard = self._inward.report()
-        ber, slips = (
-            min(HOPELESS.ber, _HELLO_MARGIN * heard.ber),
-            min(HOPELESS.slips, _HELLO_MARGIN * heard.slips),
-        )
-        report = SPOTLESS.or_worse(Report(ber, 1, slips, clean=False))
-        strength = self._blocks.sure_strength(report, length)
-        return strength if strength.frame_size(length) <= self._cap else self.for_stranger(length)
+        return self._sure_to_survive(if_like(self._inward.report()), length)
 
     def strongest(self, length: int) -> Form:
-        strength = self._blocks.sure_strength(HOPELESS, length)
+        return self._sure_to_survive(HOPELESS, length)
+
+    def _sure_to_survive(self, line: Report, length: int) -> Form:
+        strength = self._blocks.sure_strength(line, length)
         return strength if strength.frame_size(length) <= self._cap else self.for_stranger(length)
 
     def on_arrivals(self, frames: list[Sent]) -> None:
@@ -447,9 +417,7 @@ class Coding:
 
 def expected_efficiency(report: Report, size: int) -> tuple[str, float]:
     """Return the code that a link would settle on for frames of `size`, and its efficiency."""
-    plan, blocks = (
-        best_plan(report, size),
-        plan_blocks(report, min(size, LARGEST_FRAME), numbered=False),
-    )
+    plan = best_plan(report, size)
+    blocks = plan_blocks(report, min(size, LARGEST_FRAME), numbered=False)
     choices = (code_name(plan.code), efficiency(plan, report)), ("rateless", blocks.efficiency)
     return max(choices, key=lambda choice: choice[1])

@@ -46,7 +46,7 @@ _FEW_PLAIN_TRIES = 3
 _MANY_PLAIN_TRIES = 8
 _STRONG_EXPANSION = 3  # An exchange of strong HELLOs is given so many times as long.
 
-_SOON = 0.9  # No answer ends within this share of the time of an exchange.
+_SOONEST_ANSWER = 0.9  # No answer ends within this share of the time of an exchange.
 _HELLO_BYTES = 40  # A HELLO that noise has garbled still leaves at least so many bytes.
 # Noise may hurry a repeat only so many times, or two ends on a hopeless line would keep it full.
 _MOST_HURRIES = 3
@@ -93,16 +93,16 @@ class Attempts:
         self._least_wait = _EXCHANGE_BYTES / rate
         self.is_slow = self._least_wait >= _QUICK_EXCHANGE_SECONDS
         radio_interval = min(_MOST_RADIO_INTERVAL, _RADIO_INTERVAL_BYTES / rate)
-        self._interval = self._first_interval = max(
-            FIRST_INTERVAL, radio_interval, self._least_wait
-        )
+        self._first_interval = max(FIRST_INTERVAL, radio_interval, self._least_wait)
+        self._interval = self._first_interval
         self._backoff = _SERIAL_BACKOFF if rate < math.inf else _BACKOFF
 
         self._heard_peer = self._peer_reads_strong = False
-        self._answers_strong = self._last_was_strong = self._was_answerable = False
-        # These say whether a plain HELLO has come with no bit errors, and whether a frame has
-        # failed.
-        self._heard_undamaged = self._has_lost_frames = self.heard_damage = False
+        self._answers_strong = self._last_was_strong = False
+        self._heard_strong_first_try = False  # The latest HELLO was strong, and no answer is lost.
+        self._heard_undamaged = False  # A plain HELLO has come with no bit errors.
+        self._has_lost_frames = False  # Bytes have come that may have been a garbled HELLO.
+        self.heard_damage = False  # A frame has come with bit errors, which no collision explains.
         # `_noise` is the count of noise bytes when last noted. It is old if a HELLO has come since.
         self._noise, self._noise_is_old = 0, False
         self._garbled_number = self._hurries = 0
@@ -115,7 +115,7 @@ class Attempts:
     @property
     def knows_damage(self) -> bool:
         """Whether the next attempt answers a strong one, which showed how bad the line is."""
-        return self.answering and self._was_answerable
+        return self.answering and self._heard_strong_first_try
 
     @property
     def latest_size(self) -> int:
@@ -196,7 +196,7 @@ class Attempts:
         self._peer_reads_strong = hello.capabilities.rateless
         is_strong, is_noisy = frame.code == RATELESS, frame.bits_corrected > 0
         self.heard_damage |= is_noisy
-        self._was_answerable = is_strong and not lost
+        self._heard_strong_first_try = is_strong and not lost
         is_noisy_in = is_noisy and (is_strong or self._has_lost_frames)
         is_noisy_out = hello.capabilities.hears_junk or not Report.unpack(hello.report).clean
         # With no sign of noise, answers to a strong HELLO may be lost only to collisions. They then
@@ -219,7 +219,8 @@ class Attempts:
         if noise < self._noise + _HELLO_BYTES or not self.number:
             return False
         # A frame that ends too soon to be an answer has most likely collided with this end's own.
-        has_collided = self.is_slow and now < self.sent[self.number].at + self._least_wait * _SOON
+        answered_at = self.sent[self.number].at + _SOONEST_ANSWER * self._least_wait
+        has_collided = self.is_slow and now < answered_at
         self._has_lost_frames |= not has_collided
         self._noise = noise
         self.heard_damage |= stats.frames_failed > 0 and not has_collided

@@ -13,7 +13,7 @@ _STALL_SHARE = 1 / 3
 _MOST_TIMEOUT_RESTARTS = 3
 _GAP_TIMEOUTS = 3  # A gap may stay open for so many timeouts, while new data arrives behind it.
 # On a slow or shared line, the timeout may pass in a few tries. So a default one is this many times
-# longer, until so many round trips have brought no progress.
+# longer, until so many round trips have brought no progress, or enough probes have drawn no answer.
 _FEW_TRIES_FACTOR = 4
 _ENOUGH_TRIES = 24
 # Under a timeout that the user set, a newly heard peer gets at least this share of it to connect.
@@ -30,7 +30,7 @@ class Watchdog:
         self._timeout, self._diagnosis = timeout, diagnosis
         self.heard_at = self._progress_at = self._in_order_at = now
         self._may_collide = self._takes_turns = False
-        self._tries = 0
+        self._tries = self._unanswered = 0
 
     @property
     def deadline(self) -> float:
@@ -38,7 +38,9 @@ class Watchdog:
 
     @property
     def _silence_limit(self) -> float:
-        return self._seconds(self._may_collide) * self._timeout.patience
+        has_few_probes = self._unanswered < self._timeout.probes_needed
+        factor = self._timeout.patience * (_FEW_TRIES_FACTOR if has_few_probes else 1)
+        return factor * self._seconds(self._may_collide)
 
     @property
     def _progress_limit(self) -> float:
@@ -50,12 +52,14 @@ class Watchdog:
         factor = _SHARED_FACTOR if is_shared and self._timeout.follows_line else 1
         return self._timeout.seconds * factor
 
-    def on_line(self, *, may_collide: bool, takes_turns: bool) -> None:
+    def on_line(self, *, may_collide: bool, takes_turns: bool, unanswered: int) -> None:
         """Note how the two ends share the line, which may lengthen a default timeout.
 
-        `may_collide` says that the line is so slow that HELLOs may collide many times.
+        `may_collide` says that the line is so slow that HELLOs may collide many times. So many
+        probes in a row are `unanswered`.
         """
         self._may_collide, self._takes_turns = may_collide, takes_turns
+        self._unanswered = unanswered
 
     def on_heard(self, now: float) -> None:
         self.heard_at = now

@@ -29,7 +29,7 @@ _SAMPLE_INTERVAL = 0.004
 # A shared path gives at most this many samples in an RTT, so that its rate is a mean over two RTTs.
 _SHARED_SAMPLES_IN_AN_RTT = 8
 _DOUBTFUL_SHARE = 0.25  # A smaller loss in a span may be a fade, whatever the queue was.
-_SLOWER_LINE_FACTOR = 2
+_SLOWER_LINE_FACTOR = 2  # A line that has slowed may be this many times slower than it seems.
 _TOO_FAST_RATIO = 1.2  # Above this many times the line's rate, gaps will end when the pace falls.
 # A line that is slower than this share of its port's rate has a modem or a radio in it.
 _NEAR_PORT_SHARE = 0.5

@@ -79,6 +79,11 @@ class Timeout:
         cause = "the default for this port" if self.follows_line else "the option"
         trace.record(Decision.TIMEOUT, self.seconds, cause)
 
+    @property
+    def probes_needed(self) -> float:
+        """So many probes must be lost before silence can be trusted, or 0 if time alone will do."""
+        return _TRIES_IN_A_TIMEOUT * self.patience if self.patience > 1 else 0.0
+
     def on_handshake(self, round_trip: float) -> None:
         self.on_round_trip(min(round_trip, _MOST_HANDSHAKE_FACTOR * self._least / _TIMEOUT_RTTS))
 
