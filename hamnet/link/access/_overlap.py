@@ -8,7 +8,7 @@ ruin both frames to fool it.
 If not even garbled bytes came back, the WELCOME itself may have been lost. The test is then
 repeated too.
 
-A strong frame can outlive a collision, and an answer may come only because the test's frame drew it.
+A strong frame can outlive a collision. An answer may come only because the test frame drew it.
 Neither proves anything. So a proof needs a frame that is whole, and that is no reply.
 """
 
