@@ -13,7 +13,14 @@ from hamnet.framing.rateless import Kept
 from hamnet.link.path import ErrorEstimate, Timeout
 from hamnet.link.stream._reading import Reading
 from hamnet.link.stream._receive_buffer import MASK_BITS, ReceiveBuffer
-from hamnet.link.wire import ACK_FORMAT, DATA_FORMAT, KEPT_SIZE, WORST, Capabilities
+from hamnet.link.wire import (
+    ACK_FORMAT,
+    DATA_FORMAT,
+    KEPT_SIZE,
+    MAX_BUNDLED_ACK,
+    WORST,
+    Capabilities,
+)
 
 # An ACK is at most about this long, so a longer frame that failed most likely held data.
 _LONGEST_ACK_BYTES = 64
@@ -82,7 +89,8 @@ class Acks:
         self._uncoded_mask = max(self._coded_mask, min(_MOST_UNDER_WAY // 8, uncoded_room))
         # The extra byte holds the count of kept blocks.
         longest_ack = ACK_FORMAT.size + self._uncoded_mask + 1
-        self._most_kept = max(0, largest_payload(0, frame_cap) - longest_ack) // KEPT_SIZE
+        room = min(largest_payload(0, frame_cap), MAX_BUNDLED_ACK) - longest_ack
+        self._most_kept = max(0, room) // KEPT_SIZE
         self.unacked_bytes = self._last_size = 0
         self.budget = 0  # An urgent ACK is worth a frame of up to so many bytes.
         self.told = WORST  # This is the latest error report that was sent.
@@ -196,9 +204,15 @@ class Acks:
         """Return the failed blocks for which this end asks for incremental redundancy."""
         kept = self._reading.reader.kept
         needed = [entry for entry in kept.items() if self._incoming.may_need(entry[0])]
-        if not self._peer_fills_runs or 2 * len(needed) > self._most_kept:
-            needed = [(number, Kept(block.tried)) for number, block in needed]
-        return tuple(needed[: self._most_kept])  # The peer resends the data of any others.
+        del needed[self._most_kept :]  # The peer resends the data of any others.
+        # A block's count of erased bytes takes a second entry, while there is room for one.
+        room = (self._most_kept - len(needed)) * self._peer_fills_runs
+        for index, (number, block) in enumerate(needed):
+            if block.erased and room:
+                room -= 1
+            else:
+                needed[index] = number, Kept(block.tried)
+        return tuple(needed)
 
     def on_sent(self, size: int) -> None:
         self.tries += self.urgent

@@ -62,6 +62,7 @@ TOKEN_SIZE = 8
 TOKEN_FORMAT = struct.Struct(f">I{TOKEN_SIZE}s")
 _BUNDLE_FORMAT = struct.Struct(">IBB")
 _HEAD_SIZE = 4
+MAX_BUNDLED_ACK = _HEAD_SIZE + 0xFF  # A BUNDLE gives the length of the rest of its ACK in one byte.
 _BEHIND_FLAG = 0x80  # This bit shares a byte with a BLOCK_ACK's count of kept blocks.
 KEPT_SIZE = 3  # Each entry takes so many bytes of a BLOCK_ACK. A kept block has one or two.
 _ERASED_FLAG = 0x800
