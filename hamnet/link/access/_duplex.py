@@ -269,12 +269,17 @@ class Duplex:
             if is_probe and self._early_probes % 2 == 0 and self._air.handed_over:
                 self._air.on_handed_over(self._handshake.round_trip, 0, now)
 
-    def on_timed_packet(self, in_flight: int, was_heard: Callable[[int], bool], now: float) -> None:
-        """Note an ACK that timed a packet. `was_heard` says whether a packet number arrived."""
+    def on_timed_packet(
+        self, in_flight: int, was_heard: Callable[[int], bool], now: float, *, has_start: bool
+    ) -> None:
+        """Note an ACK that timed a packet. `was_heard` says whether a packet number arrived.
+
+        Unless it `has_start`, the packet was recovered from a frame that lost its first bytes.
+        """
         self._on_test_packet(is_reply=True)
         self._air.on_ack(in_flight, now)
         self._turns.on_report(was_heard)
-        self._turns.on_timed(is_last=not in_flight)
+        self._turns.on_timed(is_last=not in_flight, has_start=has_start)
 
     def on_ack(self, frame: Reception, now: float, *, hands_over: bool, in_flight: int) -> None:
         if self.takes_turns and (hands_over or not self._turns.agreed):

@@ -44,6 +44,8 @@ _QUICK_EXCHANGE_SECONDS = 0.05
 _SLOW_PLAIN_TRIES = 2
 _FEW_PLAIN_TRIES = 3
 _MANY_PLAIN_TRIES = 8
+# A strong frame may be too long for a modem's buffer. So of so many lost answers, the last is plain.
+_ANSWERS_IN_A_ROTATION = 3
 _STRONG_EXPANSION = 3  # An exchange of strong HELLOs is given so many times as long.
 
 _SOONEST_ANSWER = 0.9  # No answer ends within this share of the time of an exchange.
@@ -204,7 +206,8 @@ class Attempts:
         needs_strong = (
             is_noisy_in or (is_noisy_out and lost > self.is_slow) or (is_strong and lost % 2 == 0)
         )
-        self._answers_strong = needs_strong and self._peer_reads_strong
+        is_plain_turn = (lost + 1) % _ANSWERS_IN_A_ROTATION == 0
+        self._answers_strong = needs_strong and self._peer_reads_strong and not is_plain_turn
         self._heard_undamaged |= frame.code != RATELESS and not frame.bits_corrected
 
     def on_noise(self, stats: Stats, now: float) -> bool:

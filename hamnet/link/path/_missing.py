@@ -124,7 +124,7 @@ class Losses:
         # The last sample shows by how much the prediction was too long. A queue that had
         # drained by then leaves no such sign.
         unmet = max(0.0, free_at - self._base.left_at(span.end, rate)) * rate
-        may_have_filled = peak - unmet > _FULL_SHARE * sure_room
+        may_have_filled = span.has_large_loss or peak - unmet > _FULL_SHARE * sure_room
         if may_have_filled and peak - sure_room > _EXPLAINED_SHARE * span.missing:
             return True
         began_in_queue = span.writes[0].at < self._base.left_at(span.start, rate)

@@ -28,7 +28,6 @@ _SHORT_FRAME_BYTES = 48  # A serial line's RTT is that of a frame this short.
 _SAMPLE_INTERVAL = 0.004
 # A shared path gives at most this many samples in an RTT, so that its rate is a mean over two RTTs.
 _SHARED_SAMPLES_IN_AN_RTT = 8
-_DOUBTFUL_SHARE = 0.25  # A smaller loss in a span may be a fade, whatever the queue was.
 _SLOWER_LINE_FACTOR = 2  # A line that has slowed may be this many times slower than it seems.
 _TOO_FAST_RATIO = 1.2  # Above this many times the line's rate, gaps will end when the pace falls.
 # A line that is slower than this share of its port's rate has a modem or a radio in it.
@@ -176,7 +175,7 @@ class PathModel:
         is_first = self.cause is Cause.OVERFLOW and not (
             self.buffer.has_overflowed or self.is_shared
         )
-        is_doubtful = is_first and missing < _DOUBTFUL_SHARE * span.sent
+        is_doubtful = is_first and not span.has_large_loss
         dropped = min(missing, self._most_dropped(span)) if was_dropped and not is_doubtful else 0
         bounds = self.rate.measure(span, dropped)
         if span.is_alone or self.delay_check.is_due:  # Any extra delay may be a longer path.
@@ -212,7 +211,7 @@ class PathModel:
             self.rate.confirm(check.best_rate)
             self.round_trip.least = min(now - span.end.written_at, self.round_trip.least + 2 * wait)
             self._handshake_latency = math.inf
-        if self.cause is Cause.OVERFLOW and span.missing > _DOUBTFUL_SHARE * span.sent:
+        if self.cause is Cause.OVERFLOW and span.has_large_loss:
             check.on_slower_line()
         check.update(span, self.rate.confirmed)
         if met_empty_line or wait < 0:

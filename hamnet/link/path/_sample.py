@@ -9,6 +9,8 @@ from typing import NamedTuple
 from hamnet.link.path._writes import Write
 from hamnet.link.wire import HEARD_BITS, STAMP_BITS, STAMP_UNIT, Ack, Report, Sent, nearest
 
+_LARGE_LOSS_SHARE = 0.25
+
 
 class Sample(NamedTuple):
     """A sample says when one byte was written, and when it arrived."""
@@ -43,6 +45,11 @@ class Span(NamedTuple):
     def missing(self) -> int:
         """So many bytes never arrived. Junk and reordered datagrams can make this negative."""
         return self.sent - (self.end.heard - self.start.heard)
+
+    @property
+    def has_large_loss(self) -> bool:
+        """A smaller loss may well be a fade, whatever the queue was."""
+        return self.missing > _LARGE_LOSS_SHARE * self.sent
 
 
 def take_sample(sent: Sent, ack: Ack, previous: Sample | None, *, arrives_whole: bool) -> Sample:

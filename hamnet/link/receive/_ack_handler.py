@@ -55,10 +55,12 @@ class AckHandler:
 
     def _on_timed_packet(self, sent: Sent, ack: Ack, now: float) -> None:
         """The ACK says when this packet arrived, and how many bytes had arrived before it."""
-        if ack.stamp or ack.heard:  # Otherwise the start of its frame was lost.
+        if has_start := bool(ack.stamp or ack.heard):  # Otherwise the start of its frame was lost.
             self.pacer.on_timed_packet(sent, ack, now, is_last=not self.outgoing.in_flight)
             if self.path.gaps.in_latest and not self.coding.fills_runs:
                 self.outgoing.give_up_blocks()
             self.parity.on_arrival(sent, ack.heard)
             self.timeout.on_round_trip(self.path.round_trip.least)
-        self.duplex.on_timed_packet(self.outgoing.in_flight, self.outgoing.was_heard, now)
+        self.duplex.on_timed_packet(
+            self.outgoing.in_flight, self.outgoing.was_heard, now, has_start=has_start
+        )
