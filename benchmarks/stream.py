@@ -79,7 +79,7 @@ def main():
     ways = {"stream over UDP": over_hamnet, "aioquic": over_quic, "asyncio TCP": over_tcp}
     figures = in_turns({name: lambda way=way: asyncio.run(way()) for name, way in ways.items()}, 5)
     comparisons("Streams", "MB/s")
-    compare(figures, "stream over UDP", "aioquic", least=2)
+    compare(figures, "stream over UDP", "aioquic", least=4.5)
     compare(figures, "stream over UDP", "asyncio TCP")
 
 

@@ -104,14 +104,22 @@ class DatagramCarrier:
 
 async def udp_carrier(address: Address, *, listen: bool) -> DatagramCarrier:
     with failing_to(f"{'listen on' if listen else 'reach'} {address}"):
-        loop = asyncio.get_running_loop()
-        found = await loop.getaddrinfo(address.place, address.port, type=socket.SOCK_DGRAM)
-        # UDP cannot tell which of a name's addresses is live, so both ends prefer IPv4.
-        family, kind, _, _, where = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-        sock = socket.socket(family, kind)
+        family, where = await _resolve(address.place, address.port)
+        sock = socket.socket(family, socket.SOCK_DGRAM)
         try:
             sock.bind(where) if listen else sock.connect(where)
         except OSError:
             sock.close()
             raise
     return DatagramCarrier(sock, str(address))
+
+
+async def _resolve(host: str, port: int) -> tuple[socket.AddressFamily, Any]:
+    """Return a family and a socket address. Only a name needs a thread to look it up."""
+    try:
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM, flags=socket.AI_NUMERICHOST)
+    except socket.gaierror:
+        found = await asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+    # UDP cannot tell which of a name's addresses is live, so both ends prefer IPv4.
+    family, _, _, _, where = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+    return family, where

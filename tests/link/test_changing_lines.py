@@ -5,17 +5,20 @@ from itertools import permutations
 from random import Random
 
 import pytest
+from idle_link import days_alive
 from samples import noise
 
+from hamnet.framing import LineReader
+from hamnet.framing.rateless import Kept
 from hamnet.link import Options
 from hamnet.link._trace import Trace
 from hamnet.link.path import DEFAULT_TIMEOUT, Timeout
+from hamnet.link.stream._receive_buffer import MASK_BITS
+from hamnet.link.wire import DATA, DATA_FORMAT, ID_BITS, Ack, bundle, unbundle
 from hamnet_sim import Change, Channel, Line, channel, simulate_transfer
 from hamnet_sim.network import Network
 
 RADIO_MODEM = {"rate": 960, "delay": 0.04, "half_duplex": True, "turnaround": 0.02}
-LORA = Line(rate=300, port_rate=960, packet=58, preamble=0.04, queue=512, half_duplex=True)
-DAY = 24 * 3600
 
 
 class SharedWithLog(Channel):
@@ -104,9 +107,21 @@ def test_data_flows_again_within_seconds_of_a_jump_in_noise(before, after):
 
 
 @pytest.mark.slow
-def test_an_idle_link_lasts_a_month_though_a_fifth_of_its_packets_are_lost():
-    network = Network(LORA, channel("loss:0.2"), 0)
-    ends = network.pair(Options())
-    network.clock.run(30 * DAY, lambda: ends[0].link.error or ends[1].link.error)
-    assert [end.link.error for end in ends] == [None, None]
-    assert network.clock.now == 30 * DAY
+def test_an_idle_link_lasts_though_a_fifth_of_its_packets_are_lost():
+    """A whole month takes minutes, so `idle_link.py` runs that."""
+    assert days_alive(0, days=1) == 1
+
+
+@pytest.mark.parametrize("kept", [20, 32])
+def test_an_ack_for_many_erased_blocks_and_a_long_mask_fits_in_a_bundle(kept, monkeypatch):
+    network = Network(Line(), channel("bsc:0"), 0)
+    link = network.pair(Options())[0].link
+    network.clock.run(1)
+    acks, blocks = link._acks, {number: Kept(3, erased=80) for number in range(kept)}
+    longest = acks._incoming.acknowledge(0, 0, 0)._replace(mask=1 << MASK_BITS - 1)
+    monkeypatch.setattr(acks._incoming, "acknowledge", lambda *_: longest)
+    monkeypatch.setattr(acks._incoming, "may_need", lambda _: True)
+    monkeypatch.setattr(LineReader, "kept", blocks)
+    ack, _ = unbundle(bundle(acks.packet(1, 0, 1.0), DATA_FORMAT.pack(DATA << ID_BITS | 1, 0, 0)))
+    reported = dict(Ack.unpack(ack).kept)
+    assert (list(reported), reported[0].erased) == (list(blocks), 80)

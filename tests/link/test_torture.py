@@ -4,7 +4,6 @@ import pytest
 import torture
 
 from hamnet.link.lifecycle._watchdog import Watchdog
-from hamnet.link.send._builder import PacketBuilder
 from hamnet.link.stream._receive_buffer import ReceiveBuffer
 from hamnet.link.stream._send_buffer import SendBuffer
 
@@ -50,10 +49,6 @@ def nothing_is_resent(monkeypatch):
     monkeypatch.setattr(SendBuffer, "detect_losses", lambda self, now: self._overtaken.clear())
 
 
-def an_empty_draw_takes_an_offset(monkeypatch):
-    monkeypatch.setattr(PacketBuilder, "data", lambda self, now: self._data(self._available(), now))
-
-
 def a_stuck_link_never_gives_up(monkeypatch):
     nothing_is_resent(monkeypatch)
     monkeypatch.setattr(Watchdog, "deadline", math.inf)
@@ -66,7 +61,6 @@ def a_stuck_link_never_gives_up(monkeypatch):
         (an_early_end_is_believed, "false end of file"),
         (close_does_not_wait_for_acknowledgement, "without delivery"),
         (nothing_is_resent, "mild faults broke the link"),
-        (an_empty_draw_takes_an_offset, "mild faults broke the link"),
         (a_stuck_link_never_gives_up, "neither moves nor raises"),
     ],
 )

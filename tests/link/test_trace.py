@@ -72,7 +72,7 @@ def test_stats_describe_the_line_and_account_for_its_time():
         ({"line": MODEM}, "the line's rate, about 9", "the line's rate or by the sender"),
         ({"line": MODEM, "spec": "bsc:0.03"}, "noise", "noise"),
         ({"line": MODEM, "max_frame": 64}, "short frames", "short frames"),
-        ({"line": Line(datagrams=True, queue=8000), "spec": "loss:0.3"}, "lost frames", ""),
+        ({"line": Line(rate=2400, datagrams=True), "spec": "loss:0.3"}, "lost frames", ""),
         ({"line": Line(delay=1, half_duplex=True), "size": 200_000}, "taking turns", ""),
         ({"line": Line(rate=1e6), "size": 2 << 20, "reading": False}, "the program at the far", ""),
         ({"line": Line(delay=1), "size": 20}, "the time that it took to connect", ""),

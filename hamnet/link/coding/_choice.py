@@ -57,6 +57,9 @@ _STARTUP_DIVISOR = 3
 # Until damage shows, a frame of up to this many bytes is too small a loss to need the rateless
 # code.
 _MAX_UNGUARDED_FRAME = 1024
+# Short, coded frames guard against damage that has not shown yet. Above this many bytes a second,
+# they cost the processor more time than a lost frame costs the line.
+_PROCESSOR_BOUND_RATE = 2_000_000
 _GOOD_CHANCE = 0.97  # A short packet that a plain code delivers this often needs no soft decoding.
 
 # These shares of the frames may be lost before smaller frames are tried. On a byte stream the share
@@ -149,6 +152,8 @@ class Coding:
         needs_resync = self._path.is_bare_wire and not self._path.gaps.are_recent
         self._blocks.numbered = self._peer_fills_runs and not needs_resync
         report = Report.unpack(packed_report)
+        if report.clean and self._pacer.likely_rate > _PROCESSOR_BOUND_RATE:
+            report, packed_report = SPOTLESS, SPOTLESS.pack()
         ack_size = self._ack_size(report)
         gap_limit = math.inf if self.fills_runs else self._path.gaps.frame_limit(ack_size / 2)
         limit = int(min(self._sizes.limit, max(_MIN_GAP_LIMIT, gap_limit)))
@@ -359,8 +364,10 @@ class Coding:
         """Return the strongest code that any peer but a small end can read."""
         return best_code(WORST, self._cap, length)
 
-    def like_the_way_in(self, length: int) -> Form:
-        return self._sure_to_survive(if_like(self._inward.report()), length)
+    def for_known_damage(self, length: int) -> Form:
+        """Return the form for a HELLO. If the way in is clean, only the peer's report is left."""
+        inward = self._inward.report()
+        return self._sure_to_survive(if_like(self.peer_report if inward.clean else inward), length)
 
     def strongest(self, length: int) -> Form:
         return self._sure_to_survive(HOPELESS, length)

@@ -46,8 +46,8 @@ def if_stale(report: Report) -> Report:
     return report._replace(ber=_STALE_BER_FACTOR * report.ber) if report.ber < WORST.ber else report
 
 
-def if_like(inward: Report) -> Report:
-    """Return the line to plan for, if nothing is known but the damage on the way in."""
-    ber = min(HOPELESS.ber, _OTHER_WAY_FACTOR * inward.ber)
-    slips = min(HOPELESS.slips, _OTHER_WAY_FACTOR * inward.slips)
+def if_like(seen: Report) -> Report:
+    """Return the line to plan for, if nothing is known but the damage to a HELLO or two."""
+    ber = min(HOPELESS.ber, _OTHER_WAY_FACTOR * seen.ber)
+    slips = min(HOPELESS.slips, _OTHER_WAY_FACTOR * seen.slips)
     return Report.unpack(Report(ber, dispersion=1, slips=slips, clean=False).pack())

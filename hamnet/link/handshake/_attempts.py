@@ -44,8 +44,11 @@ _QUICK_EXCHANGE_SECONDS = 0.05
 _SLOW_PLAIN_TRIES = 2
 _FEW_PLAIN_TRIES = 3
 _MANY_PLAIN_TRIES = 8
-# A strong frame may be too long for a modem's buffer. So of so many lost answers, the last is plain.
-_ANSWERS_IN_A_ROTATION = 3
+# Strong attempts to a known peer rotate. Two suit the damage that was heard, and one has the
+# strongest code. One is plain, because a longer frame may be too long for a modem's buffer.
+_TRIES_IN_A_ROTATION = 4
+_STRONGEST_TRY = 2
+_PLAIN_TRY = 3
 _STRONG_EXPANSION = 3  # An exchange of strong HELLOs is given so many times as long.
 
 _SOONEST_ANSWER = 0.9  # No answer ends within this share of the time of an exchange.
@@ -101,7 +104,7 @@ class Attempts:
 
         self._heard_peer = self._peer_reads_strong = False
         self._answers_strong = self._last_was_strong = False
-        self._heard_strong_first_try = False  # The latest HELLO was strong, and no answer is lost.
+        self._tries = 0  # So many attempts in a row seem to have been lost.
         self._heard_undamaged = False  # A plain HELLO has come with no bit errors.
         self._has_lost_frames = False  # Bytes have come that may have been a garbled HELLO.
         self.heard_damage = False  # A frame has come with bit errors, which no collision explains.
@@ -116,8 +119,11 @@ class Attempts:
 
     @property
     def knows_damage(self) -> bool:
-        """Whether the next attempt answers a strong one, which showed how bad the line is."""
-        return self.answering and self._heard_strong_first_try
+        """Whether the peer's HELLOs show how strong the next attempt must be.
+
+        The way out may be worse than the way in, so some later tries take the strongest code.
+        """
+        return self._heard_peer and self._tries % _TRIES_IN_A_ROTATION != _STRONGEST_TRY
 
     @property
     def latest_size(self) -> int:
@@ -133,7 +139,7 @@ class Attempts:
         if not self._options.capabilities.rateless:
             return False
         if self.answering or self._answers_strong:
-            return self._answers_strong
+            return self._answers_strong and self._tries % _TRIES_IN_A_ROTATION != _PLAIN_TRY
         is_needless = self._heard_undamaged and (self.is_slow or not self._has_lost_frames)
         # An occasional HELLO is still strong, because the line may be worse in the other direction.
         if is_needless and self.number % _MANY_PLAIN_TRIES:
@@ -163,6 +169,7 @@ class Attempts:
         strong = self._last_was_strong = self.wants_strongest_code
         self.number = self.number % _MOST_ATTEMPT_NUMBER + 1
         self.sent[self.number] = Attempt(now, turnaround)
+        self._tries += 1
         if self.answering:
             self.answered_at, self.answering = now, False
         least = self._least_wait * (_STRONG_EXPANSION if strong else 1)
@@ -198,7 +205,7 @@ class Attempts:
         self._peer_reads_strong = hello.capabilities.rateless
         is_strong, is_noisy = frame.code == RATELESS, frame.bits_corrected > 0
         self.heard_damage |= is_noisy
-        self._heard_strong_first_try = is_strong and not lost
+        self._tries = lost
         is_noisy_in = is_noisy and (is_strong or self._has_lost_frames)
         is_noisy_out = hello.capabilities.hears_junk or not Report.unpack(hello.report).clean
         # With no sign of noise, answers to a strong HELLO may be lost only to collisions. They then
@@ -206,8 +213,7 @@ class Attempts:
         needs_strong = (
             is_noisy_in or (is_noisy_out and lost > self.is_slow) or (is_strong and lost % 2 == 0)
         )
-        is_plain_turn = (lost + 1) % _ANSWERS_IN_A_ROTATION == 0
-        self._answers_strong = needs_strong and self._peer_reads_strong and not is_plain_turn
+        self._answers_strong = needs_strong and self._peer_reads_strong
         self._heard_undamaged |= frame.code != RATELESS and not frame.bits_corrected
 
     def on_noise(self, stats: Stats, now: float) -> bool:

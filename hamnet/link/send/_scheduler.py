@@ -198,7 +198,7 @@ class Scheduler:
         self.duplex.on_hello_due(now)
         form_for = coding.strongest if handshake.wants_strongest_code else coding.for_stranger
         if handshake.wants_strongest_code and handshake.attempts.knows_damage:
-            form_for = coding.like_the_way_in
+            form_for = coding.for_known_damage
         if handshake.is_for_small_end(now):
             form_for = coding.for_small_end
         packet = handshake.packet(self.acks.take_report, now)

@@ -308,7 +308,7 @@ def test_eaten_bytes_are_named():
 
 @pytest.mark.slow
 def test_collisions_are_named_where_turns_are_ruled_out():
-    network, a, b = pair(MODEM, half_duplex=False)
+    network, a, b = pair(MODEM, half_duplex=False, timeout=30)
     for tick in range(3000):
         network.clock.at(8 + tick / 20, lambda: [write(end, bytes(40)) for end in (a, b)])
     network.clock.run(600, lambda: a.link.finished or b.link.finished)
