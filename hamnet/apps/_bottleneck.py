@@ -29,12 +29,16 @@ def bottleneck(link: Link, airtime: Airtime, inward: Flow) -> str:
     if (wait in _PROGRAMS and share > _MOSTLY) or link.stats.bytes_sent < _TELLING_BYTES:
         return f"limited by {_WAITING_FOR[wait]}: this end waits for {share:.0%} of the time"
     byte_share = airtime.byte_time(rate) / airtime.seconds
-    longest_wait = max(Wait, key=lambda wait: _telling_seconds(airtime, wait, rate))
+    connecting = airtime.waits[Wait.HANDSHAKE] / airtime.seconds
+    idle = 1 - connecting - airtime.total_bytes * byte_share
+    later_waits = (wait for wait in Wait if wait is not Wait.HANDSHAKE)
+    longest_wait = max(later_waits, key=lambda wait: _telling_seconds(airtime, wait, rate))
     losses = {
         "noise: error correction takes": airtime.fec * byte_share,
         "short frames: headers and acknowledgements take": airtime.headers * byte_share,
         "lost frames: resends take": airtime.resends * byte_share,
-        f"{_WAITING_FOR[longest_wait]}: the line is idle for": 1 - airtime.total_bytes * byte_share,
+        f"{_WAITING_FOR[Wait.HANDSHAKE]}: the handshake takes": connecting,
+        f"{_WAITING_FOR[longest_wait]}: the line is idle for": idle,
     }
     cause = max(losses, key=lambda cause: losses[cause])
     if losses[cause] < _NOTABLE_LOSS:

@@ -21,7 +21,7 @@ from hamnet.framing import Reception, Stats
 from hamnet.framing.brief import Key
 from hamnet.link._airtime import Airtime, Flow, Wait
 from hamnet.link._options import Options
-from hamnet.link._trace import Trace
+from hamnet.link._trace import Decision, Trace
 from hamnet.link.access import Duplex
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
@@ -180,6 +180,7 @@ class Link:
             coding=self._coding,
             duplex=self._duplex,
             stats=self.stats,
+            trace=self._trace,
         )
 
     def _build_receiver(self, on_frame: Callable[[Reception], object] | None) -> Dispatcher:
@@ -425,6 +426,8 @@ class Link:
 
     def _on_peer_found(self) -> None:
         handshake, peer = self._handshake, self._handshake.peer_capabilities
+        cause = f"the peer is {handshake.peer_id:07x}, and the RTT is {handshake.round_trip:.3f} s"
+        self._trace.record(Decision.HANDSHAKE, "connected", cause)
         self._incoming.start(handshake.peer_id)
         self._coding.start(peer)
         self._acks.start(peer)

@@ -9,22 +9,29 @@ from enum import Enum
 
 logger = logging.getLogger("hamnet.link")
 
-# A number is recorded again once it has changed by this share. The queue varies with every sample,
-# so it has a larger one.
+# A number is recorded again once it has changed by this share. Those that vary with every sample
+# have a larger one.
 _NOTABLE_CHANGE = 0.05
-_NOTABLE_QUEUE_CHANGE = 0.5
+_NOTABLE_ROUGH_CHANGE = 0.5
 
 
 class Decision(Enum):
     """Each value is the decision's name in a record, and the format and unit of its amounts."""
 
+    HANDSHAKE = "handshake", "", ""
     RATE = "rate", ",.0f", " bytes/s"
     QUEUE = "target queue", ",.0f", " bytes"
+    MISSING = "missing bytes", "", ""
+    BER = "reported BER", ".1e", ""
     CODE = "code", "", ""
     FRAME_SIZE = "frame size", ",", " bytes"
     TURNS = "turns", "", ""
+    TURN_SIZE = "turn size", ",.0f", " bytes"
     GUARD_TIME = "guard time", ".3f", " s"
     TIMEOUT = "timeout", ",.1f", " s"
+
+
+_ROUGH = Decision.QUEUE, Decision.BER, Decision.TURN_SIZE
 
 
 class Trace:
@@ -60,5 +67,5 @@ class Trace:
 def _is_about_equal(decision: Decision, old: float | str | None, new: float | str) -> bool:
     if old is None or isinstance(old, str) or isinstance(new, str):
         return old == new
-    share = _NOTABLE_QUEUE_CHANGE if decision is Decision.QUEUE else _NOTABLE_CHANGE
+    share = _NOTABLE_ROUGH_CHANGE if decision in _ROUGH else _NOTABLE_CHANGE
     return abs(new - old) <= share * old

@@ -30,11 +30,15 @@ def test_each_kind_of_decision_is_recorded_with_its_cause(caplog):
     own = [record for record in caplog.records if record.connection == link.ids[0]]
     latest = {record.decision: record for record in own}
     assert set(latest) == {
+        "handshake",
         "rate",
         "target queue",
+        "missing bytes",
+        "reported BER",
         "code",
         "frame size",
         "turns",
+        "turn size",
         "guard time",
         "timeout",
     }

@@ -68,7 +68,8 @@ class Duplex:
         self._options, self._handshake, self._on_change = options, handshake, on_change
         air = self._air = Air(path, GuardTime(trace))
         self._waiting = Waiting(air, path, probes, timeout, rng)
-        turns = self._turns = TakingTurns(air, self._waiting, path, pacer, coding, handshake, acks)
+        turns = TakingTurns(air, self._waiting, path, pacer, coding, handshake, acks, trace)
+        self._turns = turns
         overlap = self._overlap = Overlap(handshake, air, stats, path.port_rate)
         # Only a serial line is watched for collisions.
         collisions = Collisions(path, pacer, stats) if path.port_rate < math.inf else None
@@ -115,9 +116,9 @@ class Duplex:
         return not self._turns.packets
 
     @property
-    def ack_hold(self) -> float:
+    def turn_seconds(self) -> float:
         """This end's turn may keep the peer from acknowledging for this many seconds."""
-        return self._policy.ack_hold
+        return self._policy.turn_seconds
 
     @property
     def is_testing(self) -> bool:

@@ -34,8 +34,8 @@ class Policy(Protocol):
         """This is true if this end means to send more before it listens."""
 
     @property
-    def ack_hold(self) -> float:
-        """The line may keep the peer from acknowledging for this many seconds."""
+    def turn_seconds(self) -> float:
+        """The peer cannot acknowledge for this long while this end sends. It is 0 with no turns."""
 
     def arbitrate(self, due: Due, now: float) -> Due:
         """Take or give up the line, and return when each kind of frame may then go."""
@@ -46,7 +46,7 @@ class FullDuplex:
 
     free_at = -math.inf
     keeps_line = False
-    ack_hold = 0.0
+    turn_seconds = 0.0
 
     def arbitrate(self, due: Due, now: float) -> Due:
         return due

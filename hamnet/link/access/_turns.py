@@ -7,6 +7,7 @@ It is also a probe if data is in flight.
 import math
 from collections.abc import Callable
 
+from hamnet.link._trace import Decision, Trace
 from hamnet.link.access._air import Air
 from hamnet.link.access._policy import Due
 from hamnet.link.access._waiting import LIGHT_BYTES, PEER_DELAY, Waiting
@@ -16,7 +17,8 @@ from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 from hamnet.link.stream import Acks
 
-# A turn lasts this many RTTs, and the line is idle for one of them.
+# A turn lasts up to this many RTTs, and the line is idle for one of them. `Waiting.longest_turn`
+# cuts that short on a slow line, so that several turns fit in the timeout.
 _BULK_TURN_RTTS = 36  # The peer has lately sent no data.
 _SHARED_TURN_RTTS = 15  # The peer has a large transfer too.
 _CONVERSATION_TURN_RTTS = 4  # The peer has lately sent a little data.
@@ -41,8 +43,9 @@ class TakingTurns:
         coding: Coding,
         handshake: Handshake,
         acks: Acks,
+        trace: Trace,
     ) -> None:
-        self._path, self._coding, self._handshake = path, coding, handshake
+        self._path, self._coding, self._handshake, self._trace = path, coding, handshake, trace
         self._air, self._waiting, self._pacer, self._acks = air, waiting, pacer, acks
         self.agreed = False  # The peer is known to take turns.
         self.keeps_line = False
@@ -60,7 +63,7 @@ class TakingTurns:
         return -math.inf if self.keeps_line else self._waiting.free_at
 
     @property
-    def ack_hold(self) -> float:
+    def turn_seconds(self) -> float:
         """This is a turn's length in seconds. It is shorter if the peer wants the line too."""
         round_trip = self._path.round_trip.shortest_or_guess + self._air.guard_time.wait
         if self._now < self._waiting.light_until:
@@ -112,8 +115,13 @@ class TakingTurns:
         self.packets = self._bytes_sent = 0
         may_fill &= self.agreed and (self._path.latest is not None or self._path.keeps_up_with_port)
         may_fill &= not self._path.delay_check.is_due
-        self._bytes_left = self._pacer.most_unanswered(self.ack_hold) if may_fill else 0.0
+        self._bytes_left = self._pacer.most_unanswered(self.turn_seconds) if may_fill else 0.0
         self._next_size = 0.0
+        if may_fill and self._trace.is_on:
+            cause = (
+                f"a turn lasts up to {self.turn_seconds:.1f} s, and less while its rate is untested"
+            )
+            self._trace.record(Decision.TURN_SIZE, self._bytes_left, cause)
 
     def on_agreement(self, *, agreed: bool) -> None:
         self.agreed = agreed

@@ -185,6 +185,7 @@ class Coding:
     def _record_choice(self, gap_limit: float, ack_size: int) -> None:
         report, size = self._ladder.report, self._ladder.size
         cause = f"the peer reports {report}"
+        self._trace.record(Decision.BER, 0.0 if report.clean else report.ber, cause)
         if self._fixed is not None:
             cause = "the peer is a small end" if self._peer_is_small else "the option"
         elif self._fallback.frames_left:
@@ -199,7 +200,9 @@ class Coding:
         elif size >= gap_limit - 1:
             cause = f"a run of bytes goes missing once in {1 / self._path.gaps.rate:,.0f} bytes"
         elif size < 2 * _MIN_FRAME_ACKS * ack_size:
-            cause = "noise makes headers and ACKs long"
+            cause = (
+                f"a frame is at least {_MIN_FRAME_ACKS} ACKs long, and one takes {ack_size} bytes"
+            )
         else:
             cause = "the best for this code, at this rate"
         self._trace.record(Decision.FRAME_SIZE, self.frame_size, cause)

@@ -10,7 +10,7 @@ on, a full buffer is blamed only for more than the line usually loses.
 """
 
 import math
-from enum import Enum, auto
+from enum import Enum
 
 from hamnet.link.path._buffer import Buffer
 from hamnet.link.path._delay import TIMER_ERROR, BaseDelay
@@ -41,11 +41,13 @@ _OWN_LOSS_MARGIN = 3
 
 
 class Cause(Enum):
-    NOTHING = auto()  # No bytes are missing.
-    SLIPS = auto()  # Noise took single bytes.
-    LINE = auto()  # A fade or a lost packet took a run of bytes.
-    OVERFLOW = auto()  # A full buffer dropped bytes before they reached the line.
-    COLLISION = auto()  # Both ends sent at once on a half-duplex line.
+    """Each value is the cause's name in the trace."""
+
+    NOTHING = "none"
+    SLIPS = "slips"  # Noise took single bytes.
+    LINE = "fade or lost packet"
+    OVERFLOW = "overflow"  # A full buffer dropped bytes before they reached the line.
+    COLLISION = "collision"  # Both ends sent at once on a half-duplex line.
 
 
 class _OwnLoss:

@@ -95,4 +95,5 @@ class Timeout:
     def on_round_trip(self, least: float) -> None:
         if self.follows_line:
             self.seconds = max(self._least, _TIMEOUT_RTTS * least)
-            self._trace.record(Decision.TIMEOUT, self.seconds, "it follows the shortest round trip")
+            cause = f"a link gives up after {_TIMEOUT_RTTS} round trips, at least"
+            self._trace.record(Decision.TIMEOUT, self.seconds, cause)

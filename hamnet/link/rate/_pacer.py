@@ -10,7 +10,7 @@ So a write to an idle line goes at once, and writes that come while the queue is
 import math
 
 from hamnet.link._trace import Decision, Trace
-from hamnet.link.path import TIMER_ERROR, PathModel, Timeout
+from hamnet.link.path import TIMER_ERROR, PathModel, Span, Timeout
 from hamnet.link.rate._controller import Controller
 from hamnet.link.rate._serial import SerialController, piece_size
 from hamnet.link.rate._shared import SharedController
@@ -179,16 +179,24 @@ class Pacer:
         self.sent_by = path.free_at(controller.likely_rate)
         self._read_controller()
         if self._trace.is_on:
+            self._record_loss(path.span)
             self._record_queue()
 
+    def _record_loss(self, span: Span) -> None:
+        cause = f"{max(0, span.missing):,} of the last {span.sent:,} bytes never arrived"
+        self._trace.record(Decision.MISSING, self._path.cause.value, cause)
+
     def _record_queue(self) -> None:
-        path = self._path
+        path, size = self._path, self._path.buffer.size
         if path.delay_check.is_due:
             queue, cause = 0.0, "the rate has fallen, so the line is drained to check its delay"
         elif path.is_shared:
             queue, cause = self._target, "this covers jitter, and is cut after an overflow"
         elif path.buffer.has_overflowed:
-            queue, cause = self._target, f"the buffer seems to hold {path.buffer.size:,.0f} bytes"
+            queue, cause = (
+                self._target,
+                f"a buffer overflowed, and is sure to hold only {size:,.0f}",
+            )
         else:
             queue, cause = self._target, "this covers late timers and jitter"
         self._trace.record(Decision.QUEUE, queue, cause)

@@ -51,7 +51,9 @@ class SerialController(Controller):
             rate = min(rate, exchange_size / line_time)
         if rate == math.inf:
             rate = (1 + _MAX_GROWTH) * path.rate.confirmed
-        self._set_rate(max(rate, path.rate.confirmed), "the line may be this fast")
+        self._set_rate(
+            max(rate, path.rate.confirmed), "an untested guess, from the port and the RTT"
+        )
 
     @property
     def likely_rate(self) -> float:

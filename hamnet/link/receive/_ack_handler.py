@@ -47,7 +47,7 @@ class AckHandler:
         self.duplex.on_ack(frame, now, hands_over=hands_over, in_flight=outgoing.in_flight)
         if not self.diagnosis.has_seen(MARKER):
             self.coding.on_marker_absent()
-        self.coding.on_ack(ack, self.duplex.ack_hold, now)
+        self.coding.on_ack(ack, self.duplex.turn_seconds, now)
 
         self.ending.advance()
         if ack.flags & CLOSED:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from hamnet.framing import Stats
 from hamnet.link._airtime import Wait
+from hamnet.link._trace import Decision, Trace
 from hamnet.link.access import Due, Duplex
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
@@ -58,6 +59,7 @@ class Scheduler:
     coding: Coding
     duplex: Duplex
     stats: Stats
+    trace: Trace
 
     deadline: float = field(default=math.inf, init=False)
 
@@ -205,8 +207,18 @@ class Scheduler:
         packed = self.packer.ordinary(packet, form_for(len(packet)))
         handshake.on_framed(len(packed.frame))
         self.duplex.on_hello_sent(len(packed.frame), now)
+        if self.trace.is_on and not handshake.established:
+            self._record_attempt(packed, now)
         may_overflow = self.stats.frames_cut >= _CUT_HELLOS and not self.path.packet_size
         return packed._replace(careful=may_overflow)
+
+    def _record_attempt(self, packed: Packed, now: float) -> None:
+        handshake, kind = self.handshake, "rateless" if packed.rateless else "plain"
+        whom = "the peer" if handshake.heard_id else "nobody"
+        cause = f"{whom} has been heard, and a {kind} HELLO of {len(packed.frame)} bytes goes"
+        if handshake.due < math.inf:
+            cause += f"; it is repeated in {handshake.due - now:.1f} s"
+        self.trace.record(Decision.HANDSHAKE, f"try {handshake.attempts.number}", cause)
 
     def _goodbye(self, now: float) -> Packed:
         self.acks.hurry(urgent=self.farewell.goodbyes > 0)

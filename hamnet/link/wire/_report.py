@@ -49,7 +49,7 @@ class Report(NamedTuple):
 
     def __str__(self) -> str:
         if self.clean:
-            return "no damage"
+            return "no damage" if self.ber < WORST.ber else "that it has heard nothing yet"
         return f"a BER of {self.ber:.1e}, and {self.slips:.0e} slips per byte"
 
     def pack(self) -> int:
