@@ -64,8 +64,10 @@ class Reading:
         A frame that has lost a few bytes ends only when others come, which may be much later.
         """
         borrowed = frame.offset + frame.size - self._paused_at
-        is_repaired = frame.bits_corrected > 0 or frame.code == RATELESS
-        return self._pause if is_repaired and 0 < borrowed <= _MOST_BORROWED_BYTES else 0.0
+        spans_pause = 0 < borrowed < frame.size and borrowed <= _MOST_BORROWED_BYTES
+        # A sender may pause within a frame too. But bytes of another frame need much correction.
+        may_be_foreign = frame.bits_corrected >= borrowed or frame.code == RATELESS
+        return self._pause if spans_pause and may_be_foreign else 0.0
 
     def work(self, now: float) -> Heard | None:
         """Decode one step, and return any frame that it finishes. The reader must be busy."""
