@@ -3,16 +3,19 @@
 import statistics
 from itertools import permutations
 from random import Random
+from unittest import mock
 
 import pytest
 from idle_link import days_alive
 from samples import noise
 
-from hamnet.framing import LineReader
+from hamnet.codes import parse_code
+from hamnet.framing import Kind, LineReader, Stats, code_number, encode
 from hamnet.framing.rateless import Kept
 from hamnet.link import Options
 from hamnet.link._trace import Trace
 from hamnet.link.path import DEFAULT_TIMEOUT, Timeout
+from hamnet.link.stream import Reading
 from hamnet.link.stream._receive_buffer import MASK_BITS
 from hamnet.link.wire import DATA, DATA_FORMAT, ID_BITS, Ack, bundle, unbundle
 from hamnet_sim import Change, Channel, Line, channel, simulate_transfer
@@ -125,3 +128,13 @@ def test_an_ack_for_many_erased_blocks_and_a_long_mask_fits_in_a_bundle(kept, mo
     ack, _ = unbundle(bundle(acks.packet(1, 0, 1.0), DATA_FORMAT.pack(DATA << ID_BITS | 1, 0, 0)))
     reported = dict(Ack.unpack(ack).kept)
     assert (list(reported), reported[0].erased) == (list(blocks), 80)
+
+
+@pytest.mark.parametrize(("corrected", "lateness"), [(1, 0), (30, 2)])
+def test_only_bytes_of_another_frame_make_a_frame_count_as_late(corrected, lateness):
+    frame = encode(bytes(40), code_number(parse_code("16,11x8,4")), Kind.PACKET)
+    reading = Reading(Stats(), 0.0)
+    reading.read(frame[:-8], 1.0)
+    (found,) = reading.read(frame[-8:], 3.0)
+    repaired = mock.Mock(offset=found.offset, size=found.size, bits_corrected=corrected)
+    assert reading.lateness(repaired) == lateness

@@ -5,8 +5,8 @@ can only be suspected, because noise also loses frames.
 
 Three signs suggest a half-duplex line. ACKs come only once this end stops. Bytes come while it is
 sending, and form no frame. Several packets, or a probe, are met with silence. Any one of them is
-enough, unless full duplex has been proved. A radio's delays can fake a proof, so a run of signs
-with no new proof among them overturns it.
+enough, unless full duplex has been proved, or many frames have got through. A radio's delays can
+fake a proof, so a run of signs with no new proof among them overturns it.
 """
 
 import math
@@ -17,6 +17,8 @@ from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 
 _EXCUSED_SIGNS = 3  # After a proof of full duplex, this many signs are put down to noise.
+# Light traffic seldom gives a proof. So this many frames that arrive also excuse one sign.
+_FRAMES_FOR_AN_EXCUSE = 16
 _DOUBTFUL_FRAMES = 6  # A slow modem gives no proof, so this many frames with no sign will do.
 _MAX_ACK_DELAY = 0.075  # The peer may delay an ACK by this many seconds.
 _MIN_GARBLED_BYTES = 20  # This is about the size of the shortest frame.
@@ -39,7 +41,7 @@ class Collisions:
 
     def __init__(self, path: PathModel, pacer: Pacer, stats: Stats) -> None:
         self._path, self._pacer, self._stats = path, pacer, stats
-        self._signs = self._excuses_left = 0
+        self._signs, self._excuses_left = 0, 0.0
         # These times bound this end's latest run of sending.
         self._busy_from = self._busy_until = -math.inf
         self.forget()
@@ -90,7 +92,8 @@ class Collisions:
         self._packets += 1
         self._first_sent_at = min(self._first_sent_at, now + size / self._pacer.likely_rate)
         wait = self._path.round_trip.shortest_or_guess + size / self._path.rate.confirmed
-        if self._packets > _SILENT_PACKETS and now > self._first_sent_at + _SILENT_WAITS * wait:
+        is_late = now > self._first_sent_at + _SILENT_WAITS * wait
+        if self._packets > _SILENT_PACKETS and is_late and not self._is_hearing_peer:
             self._count_sign("several packets drew no answer")
             self._start_afresh()
 
@@ -104,14 +107,16 @@ class Collisions:
         """Note that a frame has come. If it was not `delivered`, at least its header was read."""
         began = now - size / min(self._rate, self._pacer.likely_rate)
         answer_due = self._first_sent_at + LATE_RTTS * self._path.latency
+        is_late = self._packets > 1 and began > answer_due + _MAX_ACK_DELAY
         if is_whole and self._busy_from < began - self._delay and now < self._busy_until:
             self._excuses_left, self._signs = _EXCUSED_SIGNS, max(0, self._signs - 1)
             self._doubtful_frames = 0
         elif not delivered:
             return
-        elif self._was_garbled or (self._packets > 1 and began > answer_due + _MAX_ACK_DELAY):
+        elif self._was_garbled or (is_late and not self._is_hearing_peer):
             self._count_sign("the peer is heard only when this end pauses")
         self._doubtful_frames -= 1
+        self._excuses_left = min(_EXCUSED_SIGNS, self._excuses_left + 1 / _FRAMES_FOR_AN_EXCUSE)
         self._start_afresh()
 
     def on_overlap_survived(self) -> None:
@@ -140,6 +145,11 @@ class Collisions:
         self._excuses_left, self.suspected, self.evidence = 0, True, evidence
 
     @property
+    def _is_hearing_peer(self) -> bool:
+        """This is true if frames come while this end sends. An answer may wait behind those."""
+        return self._near_bytes >= _MIN_GARBLED_BYTES and not self._was_garbled
+
+    @property
     def _was_garbled(self) -> bool:
         """This is true if the bytes that came while this end was sending look like a collision.
 
@@ -157,5 +167,5 @@ class Collisions:
         if not self._counted:
             self.evidence = evidence
             self._counted, self._signs = True, self._signs + 1
-            self.suspected |= not self._excuses_left
+            self.suspected |= self._excuses_left < 1
             self._excuses_left = max(0, self._excuses_left - 1)

@@ -329,3 +329,16 @@ def test_a_hand_over_fits_the_smallest_frame():
     b.on_frame = lambda frame: sizes.append(frame.size)
     send(network, a, b, 2000)
     assert (takes_turns(a), max(sizes)) == (True, 40)
+
+
+@pytest.mark.slow
+def test_telemetry_both_ways_on_a_radio_that_loses_packets_is_not_taken_for_collisions():
+    radio = Line(rate=3000, port_rate=5760, packet=252, queue=2048)
+    for seed in range(6):
+        network, a, b = pair(radio, "loss:0.05", seed)
+        network.clock.run(10, lambda ends=(a, b): all(end.link.established for end in ends))
+        for _ in range(600):
+            for end in (a, b):
+                write(end, bytes(44))
+            network.clock.run(network.clock.now + 1 / 30)
+        assert min(len(a.received), len(b.received)) > 44 * (600 - 60), seed
