@@ -1,8 +1,11 @@
 """Real traffic through a channel, in real time."""
 
-from hamnet_sim.proxy._proxy import UNPACED, Proxy
+from hamnet_sim.proxy._pair import noisy_pair
+from hamnet_sim.proxy._proxy import Proxy
+from hamnet_sim.proxy._real_time import UNPACED
 
 __all__ = [
     "UNPACED",
     "Proxy",
+    "noisy_pair",
 ]

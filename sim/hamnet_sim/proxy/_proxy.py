@@ -24,13 +24,12 @@ from hamnet.carriers import (
     udp_carrier,
 )
 from hamnet_sim.channels import Channel, require_stream
-from hamnet_sim.network import Line, Wire, channels_of, wires, with_channels
+from hamnet_sim.network import Line, Wire, channels_of, with_channels
 from hamnet_sim.proxy._line_pipe import join_by_line
-from hamnet_sim.proxy._real_time import RealTimeClock
+from hamnet_sim.proxy._real_time import UNPACED, RealTimeClock, real_time_line
 
 MAX_CLIENTS = 512
 _QUEUE_SECONDS = 0.25  # of datagrams that may wait for a paced line
-UNPACED = 1e12  # A line of so many bytes a second takes no time worth counting.
 _REFUSED = "connections refused by the target"
 _OVERFLOWED = "datagrams overflowing the queue"
 
@@ -89,11 +88,9 @@ class Proxy:
                 await self._tasks.cancel()
 
     def _new_line(self, *, datagrams: bool) -> tuple[tuple[Wire, Wire], RealTimeClock]:
-        self._clocks.add(clock := RealTimeClock())
         line, copy = replace(self._line, datagrams=datagrams), next(self._copies)
-        both = wires(clock, line, self._channel, self._seed, copy=copy, counts=self.counts)
-        for wire in both:
-            wire.has_idle_time &= line.rate < UNPACED
+        both, clock = real_time_line(line, self._channel, self._seed, copy=copy, counts=self.counts)
+        self._clocks.add(clock)
         return both, clock
 
     async def _join(self, near: Pipe, far: Pipe) -> None:

@@ -1,9 +1,15 @@
-"""The timers of a simulated line, on the event loop's clock."""
+"""A simulated line whose timers run on the event loop's clock."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Callable
 from heapq import heappop, heappush
 from itertools import count
+
+from hamnet_sim.channels import Channel
+from hamnet_sim.network import Line, Wire, wires
+
+UNPACED = 1e12  # A line of so many bytes a second takes no time worth counting.
 
 
 class RealTimeClock:
@@ -34,3 +40,14 @@ class RealTimeClock:
     def _run_until(self, time: float) -> None:
         while self._actions and self._actions[0][0] <= time:
             heappop(self._actions)[2]()
+
+
+def real_time_line(
+    line: Line, channel: Channel, seed: int, *, copy: int = 0, counts: Counter[str] | None = None
+) -> tuple[tuple[Wire, Wire], RealTimeClock]:
+    """Return both directions of a line, as `wires` does, and the clock that they run on."""
+    clock = RealTimeClock()
+    both = wires(clock, line, channel, seed, copy=copy, counts=counts)
+    for wire in both:
+        wire.has_idle_time &= line.rate < UNPACED
+    return both, clock
