@@ -2,6 +2,7 @@
 
 Streams     open_connection, start_server, wrap_stream: asyncio streams that arrive intact or raise
 Protocols   create_connection, create_server: the same for an asyncio.Protocol
+Blocking    Serial: the same link with the interface of pySerial's class
 Messages    open_datagrams: corrected but never resent, so it needs no return path
 Frames      FrameEncoder, FrameDecoder: the same protection with no I/O
 Codes       Hamming: bits in, bits out
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from hamnet.framing import Frame, FrameDecoder, FrameEncoder, Stats
     from hamnet.transport import (
         DatagramLink,
+        Serial,
         Server,
         create_connection,
         create_server,
@@ -49,6 +51,7 @@ __all__ = [
     "LinkError",
     "LinkResetError",
     "LinkTimeoutError",
+    "Serial",
     "Server",
     "Stats",
     "create_connection",

@@ -66,6 +66,7 @@ def surface():
                 takes = inspect.isfunction(member) or path in (
                     "Hamming",
                     "FrameEncoder",
+                    "Serial",
                     "Hamming.from_parity_check",
                 )
                 arguments = (
