@@ -239,8 +239,8 @@ class BackgroundLink(asyncio.Protocol):
                 return False
             try:
                 self._changed.wait(min(left, _LONGEST_WAIT))
-            except KeyboardInterrupt:
-                # If it comes just as `wait` lets go of the lock, `wait` does not take that back.
+            except BaseException:
+                # If Ctrl-C comes just as `wait` lets go of the lock, `wait` does not take it back.
                 if not self._lock._is_owned():  # type: ignore[attr-defined]
                     self._lock.acquire()
                 raise

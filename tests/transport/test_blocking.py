@@ -145,16 +145,18 @@ def test_a_read_takes_no_more_than_it_asked_for(either):
 def test_the_timeout_is_for_all_of_a_read_but_for_each_byte_of_a_line(either, pool):
     near, far = either
     deliver(b".", far, near)
-    near.timeout, stop = 1, threading.Event()
+    near.timeout, far.timeout, stop = 1, 1, threading.Event()
 
     def trickle():
         while not stop.wait(0.02):
             far.write(b".")
+            near.write(b".")
         far.write(b"\n")
 
     pool.submit(trickle)
     try:
-        assert set(near.read(10_000)) == set(near.read_until(b"\n")) == set(b".")
+        unended = pool.submit(far.read_until, b"\n")
+        assert set(near.read(10_000)) == set(unended.result(PATIENT)) == set(b".")
         line = pool.submit(near.readline)
         time.sleep(1.2)
     finally:
@@ -402,7 +404,12 @@ def test_pymodbus_needs_no_retry_with_only_its_constructor_changed(spec, ptys, m
     [
         "port = Serial(); port.write(b'last words')",
         "Serial().write(b'last words')",
-        "Thread(target=lambda: (main_thread().join(), Serial().write(b'last words'))).start()",
+        pytest.param(
+            "Thread(target=lambda: (main_thread().join(), Serial().write(b'last words'))).start()",
+            marks=pytest.mark.skipif(
+                sys.version_info[:2] == (3, 12), reason="it may refuse to start the link's thread"
+            ),
+        ),
     ],
     ids=["at exit", "dropped", "after the main thread"],
 )
@@ -471,3 +478,32 @@ with hamnet.Serial(sys.argv[1]) as port:
     child = start("-W", "ignore", "-c", program, silent_pty, program=PYTHON)
     assert child.finish() == (0, "")
     assert b"before a fork" in child.output
+
+
+@pytest.mark.slow
+def test_a_link_needs_only_numpy_and_serialx(silent_pty, start):
+    absent = ["cyclopts", "loky", "PIL", "rich", "scipy", "serial"]
+    program = f"""
+import sys
+sys.modules.update(dict.fromkeys({absent}))
+import hamnet
+try:
+    hamnet.Serial(sys.argv[1], link_timeout=0.1).read()
+except hamnet.LinkError as error:
+    print(type(error) is hamnet.LinkTimeoutError)
+"""
+    child = start("-c", program, silent_pty, program=PYTHON)
+    assert (child.finish(), child.output) == ((0, ""), b"True\n")
+
+
+@pytest.mark.slow
+def test_a_peer_that_restarts_is_an_error(ptys):
+    paths = ptys()
+    with opened(hamnet.Serial, paths) as (near, far):
+        deliver(b"before", far, near)
+        far._link._connection._carrier.write = lambda data: None  # It ends as if it had crashed.
+        far._link.close(0)
+        with hamnet.Serial(paths[1], BAUD):
+            assert near.read(100) == b"before"
+            with pytest.raises(hamnet.LinkResetError, match="restarted"):
+                near.read()
