@@ -55,6 +55,16 @@ def test_python_in_the_docs_runs_and_prints_what_its_comments_say(program, start
         assert shown in example.output.decode()
 
 
+@pytest.mark.slow
+def test_the_first_example_is_short_and_prints_the_counts(start):
+    program = fenced("python", (ROOT / "README.md").read_text())[0]
+    example = start("-W", "error", "-c", program, program=[sys.executable])
+    assert example.finish() == (0, "")
+    flipped, corrected, _ = map(int, re.findall(rb"\d+", example.output))
+    assert min(flipped, corrected) > 300  # The data alone has 48,000 bits.
+    assert len(program.splitlines()) <= 12
+
+
 @pytest.mark.parametrize("script", blocks("sh"))
 def test_scripts_in_the_docs_run(script, start):
     status, errors = start(

@@ -60,6 +60,8 @@ def test_the_programs_in_the_manual_print_the_same(released, current, start):
     for program in programs:
         new, old = (start("-c", program, program=v.python) for v in (current, released))
         assert (new.finish(), old.finish()) == ((0, ""), (0, ""))
+        if "noisy_pair" in program:  # It runs in real time, so its counts vary.
+            new.output, old.output = (re.sub(rb"\d+", b"", one.output) for one in (new, old))
         assert new.output == old.output
 
 
