@@ -176,8 +176,8 @@ def test_cancel_read_ends_a_read_with_what_has_come(either, pool):
 
 
 @pytest.mark.slow
-def test_text_goes_through_either_kind_of_wrapper(either):
-    near, far = either
+def test_text_goes_through_either_kind_of_wrapper(ports):
+    near, far = ports
     near.timeout = far.timeout = SHORT
     direct = io.TextIOWrapper(near, "utf-8")
     buffered = io.TextIOWrapper(io.BufferedRWPair(far, far), "utf-8")
@@ -187,8 +187,7 @@ def test_text_goes_through_either_kind_of_wrapper(either):
         until(lambda port=port: port.in_waiting == 8)
         assert receiver.readline() == "21 °C\n"
     direct.close()
-    with contextlib.suppress(serial.PortNotOpenError):  # pySerial flushes after it has closed.
-        buffered.close()
+    buffered.close()
     assert (near.is_open, far.is_open) == (False, False)
     with pytest.raises(serial.SerialException):
         near.read()
