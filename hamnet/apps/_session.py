@@ -32,7 +32,7 @@ class Session:
 
     def meet(self, listens: bool) -> contextlib.AbstractAsyncContextManager[Streams]:
         """One peer. On a serial line, neither end listens."""
-        return self._answer() if listens and self.address.scheme != "serial" else self._dial_once()
+        return self._answer() if listens and not self.address.is_line else self._dial_once()
 
     def dialler(self) -> contextlib.aclosing[Dialler]:
         return contextlib.aclosing(Dialler(self.address, self.options.least_timeout))
@@ -53,7 +53,7 @@ class Session:
             try:
                 return await self.dial(dialler)
             except LinkError as error:
-                if not self.waits:
+                if not self.waits or dialler.is_spent:
                     raise
                 self.note(f"still waiting: {error}")
             await asyncio.sleep(REOPEN_INTERVAL)

@@ -1,7 +1,7 @@
-"""What carries a link's bytes: serial ports, sockets and ptys."""
+"""What carries a link's bytes: serial ports, sockets, ptys and standard streams."""
 
 from hamnet.carriers._carrier import Carrier, Peer
-from hamnet.carriers._console import is_on_port
+from hamnet.carriers._console import is_on_line
 from hamnet.carriers._dialler import REOPEN_INTERVAL, Dialler
 from hamnet.carriers._listener import Handler, Listener, listen_for_streams
 from hamnet.carriers._open import accept_carrier, check_one_of, link_address, open_carrier
@@ -18,12 +18,14 @@ from hamnet.carriers._pipes import (
 from hamnet.carriers._port import Port
 from hamnet.carriers._pty import Pty
 from hamnet.carriers._serial import list_adapters
+from hamnet.carriers._stdio import INTERRUPT_PRESSES, stdio_address
 from hamnet.carriers._stream import StreamCarrier, open_streams
 from hamnet.carriers._udp import DatagramCarrier, udp_carrier
 from hamnet.carriers._url import DEFAULT_BAUD, Address, bound_address, parse_url
 
 __all__ = [
     "DEFAULT_BAUD",
+    "INTERRUPT_PRESSES",
     "MOST_DATAGRAM_WAIT",
     "REOPEN_INTERVAL",
     "Address",
@@ -47,7 +49,7 @@ __all__ = [
     "accept_carrier",
     "bound_address",
     "check_one_of",
-    "is_on_port",
+    "is_on_line",
     "link_address",
     "list_adapters",
     "listen_for_streams",
@@ -55,5 +57,6 @@ __all__ = [
     "open_streams",
     "parse_url",
     "splice",
+    "stdio_address",
     "udp_carrier",
 ]

@@ -7,6 +7,7 @@ from typing import Any
 from hamnet._errors import LinkError
 from hamnet.carriers._carrier import Carrier
 from hamnet.carriers._open import open_carrier
+from hamnet.carriers._stdio import StdioCarrier
 from hamnet.carriers._stream import StreamCarrier
 from hamnet.carriers._url import Address
 
@@ -18,13 +19,18 @@ class Dialler:
 
     def __init__(self, address: Address, timeout: float) -> None:
         self._address, self._timeout = address, timeout
-        self._port: StreamCarrier | None = None
+        self._port: StreamCarrier | StdioCarrier | None = None
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether no later try can succeed, because standard input was the line and has ended."""
+        return isinstance(self._port, StdioCarrier) and not self._port.works
 
     async def open(self) -> Carrier:
         if not (self._port and self._port.works):
             await self.aclose()
             carrier = await open_carrier(self._address, None, self._timeout)
-            if not (self._address.scheme == "serial" and isinstance(carrier, StreamCarrier)):
+            if not (self._address.is_line and isinstance(carrier, StreamCarrier | StdioCarrier)):
                 return carrier
             self._port = carrier
         return _Lent(self._port)

@@ -12,6 +12,7 @@ from hamnet.carriers._carrier import Carrier
 from hamnet.carriers._console import console_baud, is_console
 from hamnet.carriers._listener import listen_for_streams
 from hamnet.carriers._serial_carrier import SerialCarrier
+from hamnet.carriers._stdio import StdioCarrier
 from hamnet.carriers._stream import StreamCarrier, open_streams
 from hamnet.carriers._udp import DatagramCarrier, udp_carrier
 from hamnet.carriers._url import Address, parse_url
@@ -41,6 +42,9 @@ async def open_carrier(url: Any, sock: socket.socket | None, timeout: float) -> 
             return DatagramCarrier(sock, "the socket")
         return StreamCarrier(*await asyncio.open_connection(sock=sock), "the socket")
     address = link_address(url)
+    if address.scheme == "-":
+        with failing_to(f"use {StdioCarrier.name}"):
+            return StdioCarrier(address)
     try:
         async with asyncio.timeout(timeout) as limit:
             if address.scheme == "udp":

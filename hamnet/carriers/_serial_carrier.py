@@ -3,20 +3,17 @@
 import asyncio
 import contextlib
 import os
-import re
 import sys
 from pathlib import Path
 from typing import Self
 
 from hamnet._failures import failing_to
 from hamnet._tasks import in_thread
-from hamnet.carriers._console import SavedSettings, is_console
+from hamnet.carriers._console import PTY_NAME, SavedSettings, is_console, open_console
 from hamnet.carriers._stream import StreamCarrier, open_streams
 from hamnet.carriers._url import Address
 
 _WRITE_BUFFER = 256  # This is so few bytes that `drain` follows the line.
-
-_PTY = re.compile(r"/dev/(?:pts/|ttys)([0-9]+)")  # These are the names on Linux and on macOS.
 
 
 def keep_others_out(descriptor: int, port: str) -> None:
@@ -26,7 +23,7 @@ def keep_others_out(descriptor: int, port: str) -> None:
     with that lock alone, because there the refusal would outlive a hamnet that was killed.
     Windows never shares a port.
     """
-    if sys.platform != "win32" and not _PTY.fullmatch(os.path.realpath(port)):
+    if sys.platform != "win32" and not PTY_NAME.fullmatch(os.path.realpath(port)):
         import fcntl
         import termios
 
@@ -50,7 +47,7 @@ def _uses(process: Path, device: str) -> bool:
     files = {link.name: os.readlink(link) for link in (process / "fd").iterdir()}
     if device not in files.values():
         return False
-    pty = _PTY.fullmatch(device)
+    pty = PTY_NAME.fullmatch(device)
     return not pty or not any(
         f"tty-index:\t{pty[1]}\n" in (process / "fdinfo" / descriptor).read_text()
         for descriptor, target in files.items()
@@ -76,8 +73,9 @@ class SerialCarrier(StreamCarrier):
 
     @classmethod
     async def open(cls, address: Address) -> Self:
+        port = address.place
         with failing_to(f"open {address}"):
-            console = SavedSettings(address.place) if is_console(address.place) else None
+            console = SavedSettings(open_console(port)) if is_console(port) else None
         try:
             return cls(await open_streams(address), address, console)
         except BaseException:

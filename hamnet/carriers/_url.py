@@ -21,7 +21,10 @@ _SWITCH = {
 
 @dataclass(frozen=True)
 class Address:
-    """`place` is a host or a path. `settings` are a serial port's."""
+    """`place` is a host or a path. `settings` are a serial port's.
+
+    The scheme `-` stands for standard input and output, and has no place.
+    """
 
     scheme: str
     place: str
@@ -29,6 +32,8 @@ class Address:
     settings: dict[str, Any] = field(default_factory=dict, hash=False)
 
     def __str__(self) -> str:
+        if self.scheme == "-":
+            return self.scheme
         if self.is_remote_port:
             return self.place
         if self.scheme not in ("udp", "tcp", "rfc2217"):
@@ -40,6 +45,11 @@ class Address:
     def is_remote_port(self) -> bool:
         """Whether it is a serial port on a server, whose `place` is a URL."""
         return self.scheme == "serial" and "://" in self.place
+
+    @property
+    def is_line(self) -> bool:
+        """Whether it has just two ends, so that neither listens and it stays open between links."""
+        return self.scheme in ("serial", "-")
 
     @property
     def baud(self) -> int:
@@ -78,7 +88,7 @@ def parse_url(url: str | Path, baud: str | None = None) -> Address:
         raise ArgumentError(f"--baud is for serial ports and rfc2217://, not for {text!r}")
     if scheme == "unix" and not hasattr(socket, "AF_UNIX"):
         raise ArgumentError(f"{text!r}: this system has no Unix sockets, so use tcp://")
-    settings = _serial_settings(query, baud) if scheme in _SERIAL_SCHEMES else {}
+    settings = serial_settings(query, baud) if scheme in _SERIAL_SCHEMES else {}
     if scheme == "rfc2217":
         server = _network_address(scheme, place.rstrip("/"), text)
         return Address("serial", str(server), settings=settings)
@@ -102,7 +112,7 @@ def _network_address(scheme: str, place: str, text: str) -> Address:
     return Address(scheme, parts[1] or parts[2] or "127.0.0.1", int(parts[3]))
 
 
-def _serial_settings(query: str, baud: str | None) -> dict[str, Any]:
+def serial_settings(query: str, baud: str | None) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for key, value in parse_qsl(query.lower(), keep_blank_values=True):
         if key in ("baud", "baudrate") and (rate := _baud_rate(value)):

@@ -10,7 +10,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from hamnet.apps import Session
-from hamnet.carriers import link_address
+from hamnet.carriers import link_address, stdio_address
 from hamnet.cli._arguments import Force, read_code
 from hamnet.cli._own_line import only_frames_on
 from hamnet.cli._terminal import say
@@ -56,10 +56,17 @@ class LinkFlags:
 
     @contextlib.contextmanager
     def session(
-        self, url: str, say: Callable[[str], object] = say, *, data_files: Sequence[int]
+        self,
+        url: str,
+        say: Callable[[str], object] = say,
+        *,
+        data_files: Sequence[int],
+        takes_stdio: bool = False,
     ) -> Iterator[Session]:
         """`data_files` are the descriptors of what the command reads or writes beside the link."""
-        session = Session(link_address(url, self.baud), self.options(), None, say, self.wait)
+        is_stdio = takes_stdio and url == "-"
+        address = stdio_address(self.baud) if is_stdio else link_address(url, self.baud)
+        session = Session(address, self.options(), None, say, self.wait)
         with contextlib.ExitStack() as stack:
             stack.enter_context(only_frames_on(session.address, data_files))
             if self.verbose:

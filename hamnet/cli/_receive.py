@@ -8,7 +8,12 @@ from hamnet.cli._transfer_display import displayed
 
 
 def receive(
-    url: str, file: PathOrDash = "-", /, *, connect: bool = False, link: LinkFlags = LinkFlags()
+    url: PathOrDash,
+    file: PathOrDash = "-",
+    /,
+    *,
+    connect: bool = False,
+    link: LinkFlags = LinkFlags(),
 ) -> None:
     """Receive files, folders or a pipe from a link. Each file gets its name only once it is whole.
 
@@ -16,6 +21,7 @@ def receive(
     ----------
     url
         A serial port, or an address to listen on. A listener waits for ever, or for --timeout.
+        With -, the line is standard input and output.
     file
         A folder to put all in, or a name for one file. The default is standard output.
     connect
@@ -25,7 +31,7 @@ def receive(
     async def run() -> None:
         with (
             contextlib.closing(Destination(file, force=link.force)) as destination,
-            link.session(url, data_files=destination.descriptors) as session,
+            link.session(url, data_files=destination.descriptors, takes_stdio=True) as session,
         ):
             session.options = destination.announced_in(session.options)
             async with (

@@ -8,7 +8,7 @@ from hamnet.cli._transfer_display import displayed
 
 
 def send(
-    url: str, /, *file: PathOrDash, listen: bool = False, link: LinkFlags = LinkFlags()
+    url: PathOrDash, /, *file: PathOrDash, listen: bool = False, link: LinkFlags = LinkFlags()
 ) -> None:
     """Send files, folders or a pipe across a link. Succeeds only once the receiver has stored all.
 
@@ -18,6 +18,7 @@ def send(
     ----------
     url
         A serial port, udp://host:port, tcp://host:port, rfc2217://host:port or unix:///path.
+        With -, the line is standard input and output.
     file
         Files and folders to send (default: standard input).
     listen
@@ -27,7 +28,7 @@ def send(
     async def run() -> None:
         with (
             contextlib.closing(Selection(file)) as selection,
-            link.session(url, data_files=selection.descriptors) as session,
+            link.session(url, data_files=selection.descriptors, takes_stdio=True) as session,
         ):
             session.options = session.options.announcing(batches=not selection.is_pipe)
             async with (

@@ -3,6 +3,8 @@
 from hamnet.files._code_files import load_code
 from hamnet.files._files import (
     CHUNK,
+    STDIN,
+    STDOUT,
     Sink,
     Source,
     is_link,
@@ -21,6 +23,8 @@ from hamnet.files._resumable import (
 
 __all__ = [
     "CHUNK",
+    "STDIN",
+    "STDOUT",
     "ResumableSink",
     "Sink",
     "Source",
