@@ -35,7 +35,7 @@ class Gauge:
         checks = max(0.0, 1 - flow.data_bytes / flow.line_bytes) if flow.line_bytes > 0 else 0.0
         state = (
             f"BER {_rate(flow.ber)}, slips {_rate(flow.slips)}, checks {checks:.0%}, "
-            f"{stats.retransmissions:,} resent, {stats.frames_failed:,} failed"
+            f"{stats.retransmissions:,} resent, {stats.frames_failed - stats.frames_repaired:,} failed"
         )
         return list(filter(None, [state, self._bottleneck_since(looks[0])]))
 

@@ -8,7 +8,8 @@ from hamnet._errors import ArgumentError
 from hamnet.apps import Bridge
 from hamnet.cli._arguments import PathOrDash
 from hamnet.cli._link_flags import LinkFlags
-from hamnet.cli._terminal import counters, progress_bar, say
+from hamnet.cli._report import counters, repairs
+from hamnet.cli._terminal import progress_bar, say
 
 _REFRESH = 0.25  # seconds
 
@@ -69,7 +70,9 @@ def bridge(
                 running.cancel()
                 await asyncio.wait([running])
                 if job.gauge:
-                    log(counters(job.gauge.link.stats))
+                    log(repairs(job.gauge.link.stats))
+                    if flags.verbose:
+                        log(counters(job.gauge.link.stats))
 
     asyncio.run(run())
 

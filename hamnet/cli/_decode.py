@@ -1,7 +1,8 @@
 import contextlib
 
 from hamnet._errors import DataError
-from hamnet.cli._terminal import counters, say
+from hamnet.cli._report import corrections, count
+from hamnet.cli._terminal import say
 from hamnet.files import Sink, Source
 from hamnet.formats import Loss, decode_records
 from hamnet.framing import Stats
@@ -28,7 +29,8 @@ def decode(*, keep_going: bool = False) -> None:
                 writing &= keep_going and item.size <= MAX_FILL
             if writing:
                 sink.write(bytes(item.size) if isinstance(item, Loss) else item)
-    say(counters(stats))
+    outcome = f"found {count(losses, 'gap')} beyond repair" if losses else "all is intact"
+    say(f"{outcome}: {corrections(stats)}")
     if losses:
         advice = "" if keep_going else "; --keep-going writes what follows a loss too"
         raise DataError(f"the output {'is' if missing else 'may be'} incomplete{advice}")

@@ -42,7 +42,7 @@ class LinkFlags:
     "Write received frames to this pcapng file."
     force: Force = False
     verbose: Annotated[bool, Parameter(name=["--verbose", "-v"])] = False
-    "Print each decision of the link, with its cause."
+    "Print each decision of the link, with its cause, and every counter at the end."
 
     def options(self) -> Options:
         return Options(

@@ -35,7 +35,9 @@ def receive(
         ):
             session.options = destination.announced_in(session.options)
             async with (
-                displayed("received", url, destination.descriptors) as display,
+                displayed(
+                    url, destination.descriptors, sends=False, verbose=link.verbose
+                ) as display,
                 session.meet(not connect) as streams,
             ):
                 display.on_connected(streams, lambda: display.tally.progress.moved)

@@ -32,7 +32,7 @@ def send(
         ):
             session.options = session.options.announcing(batches=not selection.is_pipe)
             async with (
-                displayed("sent", url, selection.descriptors) as display,
+                displayed(url, selection.descriptors, sends=True, verbose=link.verbose) as display,
                 session.meet(listen) as streams,
             ):
                 sending = Sending(streams, display.tally)

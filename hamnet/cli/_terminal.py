@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hamnet.cli._bar import Bar
-    from hamnet.framing import Stats
 
 _ERASE_BELOW = "\x1b[J"
 _bars: list["Bar"] = []  # The bar that is on the screen, if there is one.
@@ -65,13 +64,3 @@ def _is_in_background() -> bool:
     with contextlib.suppress(OSError):
         return sys.platform != "win32" and os.tcgetpgrp(sys.stderr.fileno()) != os.getpgrp()
     return False
-
-
-def counters(stats: "Stats") -> str:
-    return (
-        f"frames: {stats.frames_delivered:,} delivered, {stats.frames_failed:,} failed the CRC, "
-        f"{stats.frames_cut:,} cut short, {stats.retransmissions:,} resent; "
-        f"corrected {stats.bits_corrected:,} bits in {stats.words_corrected:,} words; "
-        f"{stats.words_detected:,} words detected as uncorrectable; "
-        f"{stats.bytes_skipped:,} bytes skipped"
-    )

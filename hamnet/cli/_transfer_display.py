@@ -7,7 +7,8 @@ from collections.abc import AsyncIterator, Callable, Sequence
 
 from hamnet._errors import HamnetError
 from hamnet.apps import Gauge, Tally
-from hamnet.cli._terminal import counters, progress_bar, say
+from hamnet.cli._report import count, counters, repairs
+from hamnet.cli._terminal import progress_bar, say
 from hamnet.transport import Streams, connection_of
 
 _REFRESH = 0.2  # seconds
@@ -30,34 +31,40 @@ class Display:
             if self._gauge:
                 progress = tally.progress
                 has_jumped, kept = progress.kept > kept, progress.kept
-                done, count = progress.moved_files + progress.kept_files, tally.total_files
+                done, total = progress.moved_files + progress.kept_files, tally.total_files
                 show(
-                    description=f"{done:,}/{count:,} files" if count > 1 else tally.name,
+                    description=f"{done:,}/{total:,} files" if total > 1 else tally.name,
                     completed=kept + self._moved(),
                     total=tally.total,
                     below="\n".join(self._gauge.read()),
                     has_jumped=has_jumped,
                 )
 
-    def report(self, verb: str) -> None:
+    def report(self, *, sends: bool, verbose: bool) -> None:
         assert self._gauge
+        verb, stats = "sent" if sends else "received", self._gauge.link.stats
         tally, seconds = self.tally, max(time.monotonic() - self._began, 1e-6)
         stored = tally.stored
-        files = f" in {_count(stored.moved_files, 'file')}," if tally.total_files != 1 else ""
+        files = f" in {count(stored.moved_files, 'file')}," if tally.total_files != 1 else ""
         speed = f"{stored.moved / seconds:,.0f} bytes/s"
         say(f"{verb} {stored.moved:,} bytes{files} in {seconds:.2f} s ({speed})")
         if stored.kept or stored.kept_files:
-            whole = f", with {_count(stored.kept_files, 'whole file')}" if stored.kept_files else ""
+            whole = f", with {count(stored.kept_files, 'whole file')}" if stored.kept_files else ""
             say(f"the receiver had {stored.kept:,} bytes already{whole}")
-        say(counters(self._gauge.link.stats))
+        outcome = _outcome(sends=sends, is_complete=not tally.problems)
+        say(f"{outcome}: {repairs(stats, of_answers=sends)}")
         if summary := self._gauge.summary():
             say(summary)
+        if verbose:
+            say(counters(stats))
         if tally.problems:
-            raise HamnetError(f"not all was {verb}, because of {_count(tally.problems, 'problem')}")
+            raise HamnetError(f"not all was {verb}, because of {count(tally.problems, 'problem')}")
 
 
 @contextlib.asynccontextmanager
-async def displayed(verb: str, url: str, beside: Sequence[int]) -> AsyncIterator[Display]:
+async def displayed(
+    url: str, beside: Sequence[int], *, sends: bool, verbose: bool
+) -> AsyncIterator[Display]:
     display = Display()
     with progress_bar(in_bytes=True, beside=beside) as show:
         show(description=f"waiting on {url}")
@@ -66,8 +73,10 @@ async def displayed(verb: str, url: str, beside: Sequence[int]) -> AsyncIterator
             yield display
         finally:
             showing.cancel()
-    display.report(verb)
+    display.report(sends=sends, verbose=verbose)
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+def _outcome(*, sends: bool, is_complete: bool) -> str:
+    if sends:
+        return "the receiver has it all" if is_complete else "the receiver lacks some of it"
+    return "all is intact" if is_complete else "some is missing"

@@ -66,6 +66,7 @@ class Stats:
     seconds_headers: float = 0.0
     seconds_resends: float = 0.0
     seconds_waiting: float = 0.0
+    frames_repaired: int = 0  # These frames failed the CRC, until more parity bits came for them.
 
 
 def count_delivery(stats: Stats, bits_corrected: int, words_corrected: int) -> None:

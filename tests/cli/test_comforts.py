@@ -107,7 +107,7 @@ def test_a_report_from_the_background_is_not_mixed_with_the_foregrounds_bar(
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "200"}
     shell = start("-c", script, program=["bash"], env=environment, start_new_session=True)
     written, screen = b"", pyte.Screen(200, 24)
-    while written.count(b"bytes skipped") < 2 or select.select([wire], [], [], 1)[0]:
+    while written.count(b" bytes/s)") < 2 or select.select([wire], [], [], 1)[0]:
         written += os.read(wire, 1 << 16)
     assert (shell.wait(60), b"BER " in written) == (0, True)
     os.close(wire)
@@ -115,8 +115,8 @@ def test_a_report_from_the_background_is_not_mixed_with_the_foregrounds_bar(
     pyte.ByteStream(screen).feed(written)
     lines = [line.strip() for line in screen.display if re.match(r"[^ \[]", line)]
     starts = sorted(line.split()[0] for line in lines)
-    assert starts == ["frames:", "frames:", "limited", "limited", "received", "sent"]
-    assert all(line.endswith(("bytes/s)", "bytes skipped", "data", "time")) for line in lines)
+    assert starts == ["all", "limited", "limited", "received", "sent", "the"]
+    assert all(re.search(r"(bytes/s\)|blocks?|frames?|parity|data|time)$", line) for line in lines)
 
 
 def test_ctrl_c_while_the_command_is_still_loading_is_one_line(start):

@@ -39,11 +39,11 @@ def test_a_dissected_frame_keeps_its_damage_until_it_is_changed():
 @pytest.fixture
 def captured(noisy_ptys, start, run, tmp_path):
     a, b, _ = noisy_ptys("bsc:2e-3", "slip:2e-4")
-    receiver = start("receive", b, "out", "--baud", "1000000", "--capture", "link.pcapng")
+    receiver = start("receive", b, "out", "--baud", "1000000", "--capture", "link.pcapng", "-v")
     run("send", a, "--baud", "1000000", "--code", "64,57x64,57", stdin=noise(100_000))
-    report = receiver.finish()[1].replace(",", "")
-    counts = re.search(r"(\d+) delivered (\d+) failed.*corrected (\d+) bits", report)
-    return str(tmp_path / "link.pcapng"), *map(int, counts.groups())
+    counters = dict(re.findall(r"(\w+)=(\d+)", receiver.finish()[1]))
+    names = ["frames_delivered", "frames_failed", "bits_corrected"]
+    return str(tmp_path / "link.pcapng"), *(int(counters[name]) for name in names)
 
 
 def test_scapy_counts_the_same_corrections_as_the_link(captured):

@@ -97,6 +97,7 @@ class Receiver:
             self._stats.words_detected += 1
             return _reception(CRC_FAILED, found, attempt)
         count_delivery(self._stats, attempt.flips, int(attempt.flips > 0))
+        self._stats.frames_repaired += len(parts) - 1
         return _reception(DELIVERED, found, attempt)
 
     def _parts_with(self, part: Part) -> list[Part]:
