@@ -33,9 +33,10 @@ class Gauge:
         lately = _since(looks[0].outward, now.outward), _since(looks[0].inward, now.inward)
         flow = max(lately, key=lambda flow: flow.line_bytes)
         checks = max(0.0, 1 - flow.data_bytes / flow.line_bytes) if flow.line_bytes > 0 else 0.0
+        failed = stats.frames_failed - stats.frames_repaired
         state = (
             f"BER {_rate(flow.ber)}, slips {_rate(flow.slips)}, checks {checks:.0%}, "
-            f"{stats.retransmissions:,} resent, {stats.frames_failed - stats.frames_repaired:,} failed"
+            f"{stats.retransmissions:,} resent, {failed:,} failed"
         )
         return list(filter(None, [state, self._bottleneck_since(looks[0])]))
 

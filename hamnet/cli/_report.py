@@ -27,7 +27,7 @@ def repairs(stats: Stats, *, of_answers: bool = False) -> str:
     if stats.frames_repaired:
         inward.append(f"repaired {count(stats.frames_repaired, 'failed frame')} with more parity")
     if dropped:
-        inward.append(f"dropped {count(dropped, 'damaged frame')}")
+        inward.append(f"recovered from {count(dropped, 'damaged frame')}")
     resent = f"resent {count(stats.retransmissions, 'frame')}"
     if not of_answers:
         return ", ".join(inward + [resent] * bool(stats.retransmissions))

@@ -15,7 +15,7 @@ def test_data_survives_encode_channel_decode(run):
     flips = distance(encoded, damaged.stdout)
     assert (decoded.returncode, decoded.stdout) == (0, DATA)
     assert f"{flips} bits flipped" in damaged.stderr
-    assert f"corrected {flips} bits" in decoded.stderr
+    assert decoded.stderr.startswith(f"all is intact: corrected {flips} bits in ")
 
 
 def test_decode_says_where_data_is_lost_and_writes_no_wrong_byte(run):
@@ -23,6 +23,7 @@ def test_decode_says_where_data_is_lost_and_writes_no_wrong_byte(run):
     stopped = run("decode", stdin=damaged)
     assert (stopped.returncode, stopped.stdout) == (1, DATA[:3237])
     assert "bytes 3237 to 6473 are lost" in stopped.stderr
+    assert "found 1 gap beyond repair" in stopped.stderr
     salvaged = run("decode", "--keep-going", stdin=damaged)
     assert (salvaged.returncode, salvaged.stdout) == (1, DATA[:3237] + bytes(3237) + DATA[6474:])
 

@@ -52,11 +52,8 @@ def test_a_slip_anywhere_in_a_frame_is_repaired(change):
 
 
 def test_a_failed_block_is_kept_until_its_checks_are_enough_though_some_are_lost():
-    block, line, reader = (
-        Block(noise(1000), 1, 7, kept=True),
-        channel("bsc:2e-2"),
-        LineReader(Stats(), 0),
-    )
+    block, line, stats = Block(noise(1000), 1, 7, kept=True), channel("bsc:2e-2"), Stats()
+    reader = LineReader(stats, 0)
     outcomes, flips = [], 0
     for units, arrives in ((8, True), (8, True), (20, False), (30, True)):
         wire = block.frame(Strength(units, 0, 1))
@@ -66,6 +63,7 @@ def test_a_failed_block_is_kept_until_its_checks_are_enough_though_some_are_lost
             outcomes.append((frame.outcome, reader.kept))
     assert outcomes == [(CRC_FAILED, {7: Kept(8)}), (CRC_FAILED, {7: Kept(16)}), (DELIVERED, {})]
     assert (frame.payload, frame.bits_corrected) == (noise(1000), flips)
+    assert (stats.frames_failed, stats.frames_repaired, stats.frames_delivered) == (2, 2, 1)
 
 
 def test_a_block_with_no_markers_is_not_kept_once_the_next_frame_shows_a_slip():
