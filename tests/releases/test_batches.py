@@ -46,6 +46,14 @@ def test_a_file_that_differs_is_replaced_only_by_force(pair, transfer, tmp_path)
     assert (statuses, (tmp_path / "out" / "notes").read_text()) == ((0, 0), "new")
 
 
+def test_a_log_that_has_grown_arrives(pair, transfer, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "log").write_bytes(log_text(9000)[:5000])
+    (tmp_path / "log").write_bytes(log_text(9000))
+    statuses, _ = transfer(*pair, "log", "--force")
+    assert (statuses, (tmp_path / "out" / "log").read_bytes()) == ((0, 0), log_text(9000))
+
+
 def test_a_name_that_is_refused_fails_both_ends_and_the_rest_arrive(pair, transfer, tmp_path):
     (tmp_path / "tree").mkdir()
     for name in ("bad\nname", "good"):

@@ -4,9 +4,11 @@ An entry that cannot be stored is reported to both users, and the rest go on. On
 breaks the format ends the batch.
 """
 
+import contextlib
 import os
 import stat
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,6 +20,7 @@ from hamnet.apps.transfer._watched_file import WatchedFile
 from hamnet.files import ResumableSink, is_unchanged, lasting_part, set_stamp
 from hamnet.formats.batch import (
     AHEAD,
+    APPENDING_VERSION,
     BEGINNING,
     HOLDING,
     MAX_DEPTH,
@@ -39,6 +42,7 @@ class _File:
     place: Place | None = None
     part: os.stat_result | None = None
     whole: os.stat_result | None = None
+    answer: Note | None = None  # This told the peer what is held.
     has_started: bool = False
     sink: ResumableSink | None = None
     counts: Counts = field(default_factory=Counts)
@@ -154,7 +158,9 @@ class BatchReceiver:
             with path.open("rb", 0) as opened:
                 held = WatchedFile(opened.fileno(), place.path)
                 held.skip(size)
-            self._packer.add(Note(says, file.number, HOLDING.pack(size, held.digest)))
+        version = bytes([APPENDING_VERSION]) if says is Says.HAS_WHOLE else b""
+        file.answer = Note(says, file.number, HOLDING.pack(size, held.digest) + version)
+        self._packer.add(file.answer)
 
     def _on_contents(self, note: Note, file: _File) -> None:
         steps = {
@@ -178,12 +184,17 @@ class BatchReceiver:
                 file.place.folder.restamp()
 
     def _start(self, file: _File, note: Note) -> None:
-        _expect(not file.has_started and note.number in (0, file.part and file.part.st_size))
+        answer = file.answer
+        size, digest = answer.fields(HOLDING) if answer and answer.allows_appending else (0, b"")
+        _expect(not file.has_started and note.number in (0, size))
         file.has_started, stamp = True, note.fields(STAMP)
         if place := file.place:
             place.existing_file()
             kept = file.part if note.number else None
             file.sink = ResumableSink(Path(place.path), place.path, kept, stamp, force=self._force)
+            if note.number and file.whole:
+                with _part_discarded_on_failure(file, file.sink):
+                    _copy(place.path, digest, file.sink)
             file.counts.kept = note.number
             self._tally.name = place.path
             self._tally.progress.kept += note.number
@@ -192,12 +203,8 @@ class BatchReceiver:
         _expect(file.has_started)
         self._tally.progress.moved += len(note.data)
         if sink := file.sink:
-            try:
+            with _part_discarded_on_failure(file, sink):
                 file.counts.moved += sink.write(note.data)
-            except HamnetError:
-                file.sink = None
-                sink.discard()  # The disk is most likely full, and the other files need the room.
-                raise
 
     def _finish(self, file: _File, _: Note) -> None:
         _expect(file.has_started)
@@ -228,6 +235,30 @@ class BatchReceiver:
     def _problem(self, error: HamnetError) -> None:
         self._tally.on_problem(str(error))
         self._packer.add(Note.problem(str(error)))
+
+
+@contextlib.contextmanager
+def _part_discarded_on_failure(file: _File, sink: ResumableSink) -> Iterator[None]:
+    """The disk is most likely full, and the other files need the room."""
+    try:
+        yield
+    except HamnetError:
+        file.sink = None
+        sink.discard()
+        raise
+
+
+def _copy(path: str, digest: bytes, sink: ResumableSink) -> None:
+    """Start a part with the whole file that the peer was told of, which had this `digest`.
+
+    Appending in place would be quicker, but a failure would then leave half of what is new.
+    """
+    with failing_to(f"read {path}", HamnetError), open(path, "rb", 0) as opened:
+        held = WatchedFile(opened.fileno(), path)
+        while data := held.read():
+            sink.write(data)
+    if held.digest != digest:
+        raise HamnetError(f"{path} changed while it was compared")
 
 
 def _name(encoded: bytes) -> str:

@@ -128,17 +128,16 @@ class BatchSender:
         if file.status.st_mtime_ns not in STAMP_TIMES:
             raise HamnetError(f"cannot send {path}: its date {_OUT_OF_RANGE}, so `touch` it")
         stamp = STAMP.pack(file.status.st_mtime_ns, bool(file.status.st_mode & stat.S_IXUSR))
-        if not (answer and _skip_what_is_held(answer, file)):
-            if answer and answer.says is Says.HAS_FOR_GOOD:
-                raise HamnetError(
-                    f"{path} differs from the file at the far end: receive with --force"
-                )
-            file.rewind()
-        elif answer.says is not Says.HAS_PART:
+        holds_start = answer is not None and _skip_what_is_held(answer, file)
+        if answer and holds_start and answer.says is not Says.HAS_PART and file.is_at_end():
             self._sent[self._place] = counts = Counts(kept=file.size_read, kept_files=1)
             progress.add(counts)
             yield Note(Says.SAME, 0, stamp)
             return
+        if answer and answer.says is Says.HAS_FOR_GOOD:
+            raise HamnetError(f"{path} differs from the file at the far end: receive with --force")
+        if not (answer and holds_start and answer.allows_appending):
+            file.rewind()
         kept = file.size_read
         progress.kept += kept
         yield Note(Says.START, kept, stamp)
@@ -158,11 +157,10 @@ class BatchSender:
 
 
 def _skip_what_is_held(answer: Note, file: WatchedFile) -> bool:
-    """Read as much as the receiver holds. Return whether that is this file, or a part's start."""
+    """Read as much as the receiver holds. Return whether this file starts with that."""
     size, digest = answer.fields(HOLDING)
     file.skip(size)
-    is_start = (file.size_read, file.digest) == (size, digest)
-    return is_start and (answer.says is Says.HAS_PART or not file.read())
+    return (file.size_read, file.digest) == (size, digest)
 
 
 def _encoded(name: str) -> bytes:

@@ -33,9 +33,18 @@ class WatchedFile:
     def read(self) -> bytes:
         """Return the next chunk, or nothing at the end."""
         data = self._read(CHUNK)
-        if not data and self._was_rewritten():
-            raise HamnetError(f"{self._name} changed while it was read: send it again")
+        if not data:
+            self._refuse_if_rewritten()
         return data
+
+    def is_at_end(self) -> bool:
+        """Return whether all has been read, and consume nothing. It raises as `read` does."""
+        with failing_to(f"read {self._name}", HamnetError):
+            if os.read(self._descriptor, 1):
+                os.lseek(self._descriptor, -1, os.SEEK_CUR)
+                return False
+        self._refuse_if_rewritten()
+        return True
 
     def skip(self, size: int) -> None:
         """Read so many bytes for the sake of their hash, or as many as there are."""
@@ -48,6 +57,10 @@ class WatchedFile:
         self._hash.update(data)
         self.size_read += len(data)
         return data
+
+    def _refuse_if_rewritten(self) -> None:
+        if self._was_rewritten():
+            raise HamnetError(f"{self._name} changed while it was read: send it again")
 
     def _was_rewritten(self) -> bool:
         before, now = self.status, os.fstat(self._descriptor)

@@ -3,6 +3,7 @@
 from hamnet.formats.batch._names import fold, name_fault, part_name
 from hamnet.formats.batch._notes import (
     AHEAD,
+    APPENDING_VERSION,
     BEGINNING,
     DIGEST_SIZE,
     HOLDING,
@@ -19,6 +20,7 @@ from hamnet.formats.batch._notes import (
 
 __all__ = [
     "AHEAD",
+    "APPENDING_VERSION",
     "BEGINNING",
     "DIGEST_SIZE",
     "HOLDING",

@@ -23,9 +23,12 @@ BEGINNING = struct.Struct(">Q?")  # the bytes in all files; whether the user nam
 STAMP = struct.Struct(">q?")  # when it was modified, in nanoseconds; whether it is executable
 STAMP_TIMES = range(-(2**63), 2**63)  # These are the times that a STAMP can hold.
 HOLDING = struct.Struct(f">Q{DIGEST_SIZE}s")  # a size, and the digest of so many bytes
+# In version 2, START may keep a whole file, which the rest of a longer one then follows. A receiver
+# names its version after the HOLDING in HAS_WHOLE, where a sender of version 1 does not look.
+APPENDING_VERSION = 2
 NONSENSE = "the peer sent a batch of files that makes no sense"
 
-_MAGIC, _VERSION = b"HMF", 1
+_MAGIC, _VERSION = b"HMF", 1  # Released peers refuse a heading with any other version.
 _TYPE_BITS, _MOST_DIGITS = 4, 9
 _MOST_TEXT = 4096  # bytes in any note but DATA
 _MOST_UNPACKED = 1 << 18  # bytes at a time, however far the peer's data expands
@@ -44,7 +47,7 @@ class Says(IntEnum):
     DONE = 8
     PROBLEM = 9  # from either end: a line of text, which makes both fail in the end
     HAS_PART = 10  # a file's place and a HOLDING, as for the next two
-    HAS_WHOLE = 11
+    HAS_WHOLE = 11  # The receiver's version may follow.
     HAS_FOR_GOOD = 12  # a whole file, which may not be replaced
     UNWANTED = 13  # a file's place
     SEEN = 14  # all that will be said of so many files has been
@@ -62,6 +65,14 @@ class Note(NamedTuple):
     @property
     def text(self) -> str:
         return self.data.decode(errors="replace")
+
+    @property
+    def allows_appending(self) -> bool:
+        """Whether this answer lets the sender go on from the end of what the receiver holds."""
+        version = int.from_bytes(self.data[HOLDING.size : HOLDING.size + 1])
+        return self.says is Says.HAS_PART or (
+            self.says is Says.HAS_WHOLE and version >= APPENDING_VERSION
+        )
 
     def fields(self, layout: struct.Struct) -> tuple[Any, ...]:
         if len(self.data) < layout.size:
