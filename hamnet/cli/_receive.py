@@ -40,7 +40,7 @@ def receive(
                 ) as display,
                 session.meet(not connect) as streams,
             ):
-                display.on_connected(streams, lambda: display.tally.progress.moved)
-                await receive_into(destination, streams, display.tally)
+                with display.timing(streams, lambda: display.tally.progress.moved):
+                    await receive_into(destination, streams, display.tally)
 
     asyncio.run(run())

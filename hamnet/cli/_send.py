@@ -36,7 +36,7 @@ def send(
                 session.meet(listen) as streams,
             ):
                 sending = Sending(streams, display.tally)
-                display.on_connected(streams, lambda: sending.moved)
-                await sending.run(selection)
+                with display.timing(streams, lambda: sending.moved):
+                    await sending.run(selection)
 
     asyncio.run(run())

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 
 from hamnet._errors import HamnetError
 from hamnet.apps import Gauge, Tally
@@ -19,10 +19,13 @@ class Display:
         self.tally = Tally(say)
         self._gauge: Gauge | None = None
 
-    def on_connected(self, streams: Streams, moved: Callable[[], float]) -> None:
-        """`moved` tells how many bytes of files have crossed."""
+    @contextlib.contextmanager
+    def timing(self, streams: Streams, moved: Callable[[], float]) -> Iterator[None]:
+        """Time a transfer. `moved` tells how many bytes of its files have crossed."""
         self._gauge, self._moved = Gauge(connection_of(streams[1]).link), moved
-        self._began = time.monotonic()
+        began = time.monotonic()
+        yield
+        self._seconds = max(time.monotonic() - began, 1e-6)
 
     async def keep_showing(self, show: Callable[..., None]) -> None:
         tally, kept = self.tally, 0
@@ -43,7 +46,7 @@ class Display:
     def report(self, *, sends: bool, verbose: bool) -> None:
         assert self._gauge
         verb, stats = "sent" if sends else "received", self._gauge.link.stats
-        tally, seconds = self.tally, max(time.monotonic() - self._began, 1e-6)
+        tally, seconds = self.tally, self._seconds
         stored = tally.stored
         files = f" in {count(stored.moved_files, 'file')}," if tally.total_files != 1 else ""
         speed = f"{stored.moved / seconds:,.0f} bytes/s"
