@@ -90,6 +90,7 @@ def sessions():
         for part in text.split("\n## ") if page.stem == "recipes" else [text]:
             if fenced("shellsession", part):
                 marks = [needs("minimodem")] if "minimodem" in part else []
+                marks += [needs("ip", "ping", "socat")] if "ip netns" in part else []
                 yield pytest.param(part, id=part.split("\n")[0].strip("# "), marks=marks)
 
 
@@ -102,12 +103,23 @@ def with_free_ports(session):
     return session
 
 
+def bash_for(session):
+    """Network namespaces are made inside one of the test's own, and their names vanish with it."""
+    if "ip netns" not in session:
+        return ["bash"]
+    setup = "test -w /dev/net/tun && mount -t tmpfs none /run && ip netns add trial"
+    command = ["unshare", "--mount", "--net", "sh", "-c", f"{setup} && exec bash"]
+    if subprocess.run(command, input=b"", capture_output=True, check=False).returncode:
+        pytest.skip("needs the right to make network namespaces and TUN interfaces")
+    return command
+
+
 @pytest.fixture
-def shell(tmp_path):
+def shell(session, tmp_path):
     """A function that types a command, and waits for these lines of output, in any order."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     options = {"cwd": tmp_path, "env": ACTIVATED | {"no_proxy": "*"}, "start_new_session": True}
-    bash, lines = subprocess.Popen(["bash"], **pipes, **options, bufsize=0), queue.Queue()
+    bash, lines = subprocess.Popen(bash_for(session), **pipes, **options, bufsize=0), queue.Queue()
     reader = threading.Thread(target=lambda: [lines.put(line) for line in bash.stdout])
     reader.start()
 
