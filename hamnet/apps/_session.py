@@ -31,7 +31,7 @@ class Session:
         self._said = event
 
     def meet(self, listens: bool) -> contextlib.AbstractAsyncContextManager[Streams]:
-        """One peer. On a serial line, neither end listens."""
+        """One peer. On a serial line or standard streams, neither end listens."""
         return self._answer() if listens and not self.address.is_line else self._dial_once()
 
     def dialler(self) -> contextlib.aclosing[Dialler]:
