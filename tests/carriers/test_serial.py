@@ -140,7 +140,7 @@ async def test_a_port_is_taken_exclusively_unless_it_is_a_pty(is_pty, silent_pty
     import fcntl
 
     if not is_pty:  # No test may touch a real port, so a pty has to pass for one.
-        monkeypatch.setattr(_serial_carrier, "_PTY", re.compile("no name"))
+        monkeypatch.setattr(_serial_carrier, "PTY_NAME", re.compile("no name"))
     get_exclusive = 0x80045440  # This is TIOCGEXCL, which Python's termios lacks.
     with open(os.open(silent_pty, os.O_RDONLY | os.O_NOCTTY)) as earlier:
         async with await hamnet.open_datagrams(silent_pty):

@@ -120,7 +120,7 @@ def test_frames_in_flight_when_one_end_stops_do_not_reach_the_shell(login):
     assert login.read_until(PROMPT) == b"\r\n"
 
 
-@pytest.mark.parametrize("kind", ["pipes", "socket"])
+@pytest.mark.parametrize("kind", ["pipes", pytest.param("socket", marks=pytest.mark.slow)])
 def test_a_file_crosses_after_a_banner_and_a_prompt(kind, start, tmp_path):
     if kind == "pipes":
         (near_in, far_out), (far_in, near_out) = os.pipe(), os.pipe()
