@@ -398,7 +398,7 @@ class Link:
         for frame in self._reading.read(data, now):
             at = now - self._reading.lateness(frame) if frame.bits_corrected else now
             self._dispatcher.take(frame, at, frame.offset + frame.size, now)
-        if self._reading.reader.idle_junk:
+        if not self._path.is_shared and self._reading.reader.idle_junk:
             self._path.on_idle_junk()
             if not handshake.confirmed:
                 handshake.announce(hears_junk=True)

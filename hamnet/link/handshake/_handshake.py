@@ -48,11 +48,6 @@ class Phase(IntEnum):
     CONFIRMED = 3  # The peer has committed too.
 
 
-# A member of an enum is slow to look up, and these two are used for each packet.
-_COMMITTED = Phase.COMMITTED
-_CONFIRMED = Phase.CONFIRMED
-
-
 class Handshake:
     """Finds the peer, learns its id and capabilities, and measures the first RTT.
 
@@ -74,6 +69,8 @@ class Handshake:
         self.own_id = own_id
         self.peer_id = 0
         self._phase = Phase.SEEKING
+        # These say that the phase has reached COMMITTED, and CONFIRMED. Each packet reads them.
+        self.established = self.confirmed = False
         self.capabilities, self.peer_capabilities = options.capabilities, Capabilities()
         self.attempts = Attempts(options, timeout, rng, rate, math.inf if passive else now)
         self._link_id, self._passive = options.link_id, passive
@@ -95,20 +92,11 @@ class Handshake:
         # This PROOF is waiting to go. It shows that this end hears what is sent to its new address.
         self._proof = b""
 
-    @property
-    def established(self) -> bool:
-        """Whether this end has committed to a peer."""
-        return self._phase >= _COMMITTED
-
-    @property
-    def confirmed(self) -> bool:
-        """Whether both ends are known to have committed."""
-        return self._phase >= _CONFIRMED
-
     def _advance(self, phase: Phase) -> None:
         """Move on to this phase, unless the handshake has already reached or passed it."""
         if phase > self._phase:
             self._phase = phase
+            self.established, self.confirmed = phase >= Phase.COMMITTED, phase >= Phase.CONFIRMED
 
     @property
     def due(self) -> float:
@@ -258,7 +246,8 @@ class Handshake:
         `connection` is the id that the packet is addressed to, and `code` is that of its frame.
         """
         if self.peer_id and connection == self.own_id:
-            self._advance(Phase.CONFIRMED)
+            if not self.confirmed:
+                self._advance(Phase.CONFIRMED)
             return True
         if not self.peer_id and connection != self.own_id:
             # The packet may be for this end's id from before a restart. A RESET will tell its

@@ -9,7 +9,7 @@ A flip is a bit error. A slip is a lost or added byte. A suspect is a codeword t
 import math
 from typing import NamedTuple
 
-from hamnet.framing import CUT_SHORT, DELIVERED, Reception
+from hamnet.framing import CUT_SHORT, DELIVERED, RATELESS, Reception
 from hamnet.framing.rateless import SLIPS_IN_A_RUN, BlockReception
 from hamnet.link.path._survival import RANDOM_BER, ber_from_suspects
 from hamnet.link.wire import Report
@@ -18,8 +18,6 @@ from hamnet.link.wire import Report
 _REMEMBERED_FLIPS = 1500
 _REMEMBERED_EVENTS = 24
 _REMEMBERED_BITS = 4e7  # This limit lets a line that was long clean be seen to worsen.
-# A clean line's history is trimmed only at this size, which is cheaper than at every frame.
-_CLEAN_TRIM_BITS = 1.01 * _REMEMBERED_BITS
 
 _PRIOR_EVENTS = 0.1  # This many events are added to those seen, so that no rate is 0.
 _CLEAN_EVENTS = 0.05  # With fewer events than this in its history, the line counts as clean.
@@ -105,6 +103,8 @@ class ErrorEstimate:
     def __init__(self) -> None:
         self._saved: dict[str, object] = {}
         self._flips, self._bits = 0.0, 1.0
+        # While the history has no damage, clean bytes are only added up, and are counted later.
+        self._is_spotless, self._clean_bytes = True, 0
         self._recent_flips = self._recent_bits = 0.0
         self._lull = self._before_lull = _NOTHING
         self._slips = self._runs = _Events()
@@ -128,6 +128,7 @@ class ErrorEstimate:
         Its BER is raised by one standard deviation, because too weak a code costs more than too
         strong a one.
         """
+        self._count_clean_bytes()
         deviation = math.sqrt(self._flips * min(self._dispersion, max(1.0, self._flips)))
         ber = (self._flips + deviation + _PRIOR_EVENTS) / self._bits
         unseen_slips = _PRIOR_EVENTS / (1 + self._flips / _FLIPS_PER_SLIP)
@@ -136,6 +137,21 @@ class ErrorEstimate:
         return Report(min(RANDOM_BER, ber), self._dispersion, slips, clean)
 
     def observe(self, frame: Reception) -> None:
+        is_perfect = frame.outcome == DELIVERED and not frame.bits_corrected
+        if is_perfect and self._is_spotless and frame.code != RATELESS:
+            self._clean_bytes += frame.size  # This is all the work for each frame of a fast path.
+            return
+        self._count_clean_bytes()
+        self._observe(frame)
+        events = self._flips + self._slips.events + self._runs.events
+        self._is_spotless = not (events or self._unexplained)
+
+    def _count_clean_bytes(self) -> None:
+        if size := self._clean_bytes:
+            self._slips, self._clean_bytes = self._slips.after_bytes(size), 0
+            self._bits = min(_REMEMBERED_BITS, self._bits + 8 * size)
+
+    def _observe(self, frame: Reception) -> None:
         size = frame.size
         if isinstance(frame, BlockReception) and frame.outcome != CUT_SHORT:
             self._runs = self._runs.after_bytes(size).after_events(frame.attempt.runs)
@@ -156,10 +172,7 @@ class ErrorEstimate:
         elif frame.outcome != DELIVERED and frame.offset < self._gaps_until:
             self._unexplained = frame
         elif frame.outcome == DELIVERED:
-            if frame.bits_corrected or self._flips or self._bits > _CLEAN_TRIM_BITS:
-                self._count_flips(frame.bits_corrected, 8 * frame.size)
-            else:
-                self._bits += 8 * frame.size  # A clean line needs no other update.
+            self._count_flips(frame.bits_corrected, 8 * frame.size)
         elif (ber := ber_from_suspects(frame.code, frame.length, frame.suspects)) is not None:
             self._count_flips(ber * 8 * frame.size, 8 * frame.size)
         elif last_was_too_weak:

@@ -8,9 +8,8 @@ from hamnet.link.rate import Pacer
 from hamnet.link.stream import Acks, ParityReceiver, ReceiveBuffer, SendBuffer
 from hamnet.link.wire import DATA, DATA_FORMAT, FIN, type_and_id
 
-Arrival = tuple[
-    int, float
-]  # So many bytes had come off the line when a packet arrived, at this time.
+# So many bytes had come off the line when a packet arrived, at this time.
+Arrival = tuple[int, float]
 
 
 @dataclass(kw_only=True, eq=False)
@@ -36,7 +35,7 @@ class DataHandler:
         data = packet[DATA_FORMAT.size :]
         self.data_bytes += len(data)
         is_probe, is_first = not (data or is_fin), not incoming.has_heard_packet
-        is_next = number == incoming.number + 1 & 0xFFFF
+        is_next = number == (incoming.number + 1) & 0xFFFF
         arrived_before, had_gap = incoming.arrived, incoming.has_gap
         if incoming.accept(offset, data, is_fin) and arrival:
             incoming.on_arrival(number, bool(data), *arrival)

@@ -33,9 +33,8 @@ from hamnet.link.wire import (
     unbundle,
 )
 
-_PACKET = (
-    Kind.PACKET
-)  # A member of an enum is slow to look up, and this one is used for each frame.
+# A member of an enum is slow to look up, and this one is used for each frame.
+_PACKET = Kind.PACKET
 
 
 @dataclass(kw_only=True, eq=False)
@@ -77,14 +76,15 @@ class Dispatcher:
             return
         was_established = self.handshake.established
         arrival = line_bytes - self._foreign_bytes, at
-        if isinstance(frame, BlockReception) and not frame.is_timed:
+        has_marker = frame.code == RATELESS
+        if has_marker and isinstance(frame, BlockReception) and not frame.is_timed:
             arrival = 0, 0.0  # An ACK with these values times no packet.
         if isinstance(frame, BriefReception):
             for packet in reversed(frame.packets):
                 self._on_packet(packet, frame, arrival, now)
             is_from_peer = has_marker = True
         else:
-            is_packet, has_marker = frame.kind == _PACKET, frame.code == RATELESS
+            is_packet = frame.kind == _PACKET
             is_from_peer = is_packet and self._on_packet(frame.payload, frame, arrival, now)
         if not is_from_peer:
             self._foreign_bytes += frame.size
@@ -93,7 +93,7 @@ class Dispatcher:
         self.error_estimate.observe(frame)
         if has_marker:
             self.coding.on_marker_heard()
-        if self.handshake.established:
+        if was_established or self.handshake.established:
             self.watchdog.on_heard(now)
             if not was_established:
                 self.on_established()

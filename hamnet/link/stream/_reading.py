@@ -35,6 +35,7 @@ class Reading:
     def __init__(self, stats: Stats, now: float) -> None:
         self.reader, self._stats = LineReader(stats, MAX_LINK_FRAME), stats
         self.behind = False
+        self.read_at = -math.inf  # Bytes last came off the line at this time.
         # Each entry is the count of bytes received after a read, and the time of that read.
         self._reads: deque[tuple[int, float]] = deque(maxlen=_READS_REMEMBERED)
         self._found_at: deque[float] = deque()  # Each frame joined the backlog at this time.
@@ -42,18 +43,14 @@ class Reading:
         self._period_began, self._busy_time = now, 0.0
         self._paused_at, self._pause = 0, 0.0  # The line last paused at this offset, for so long.
 
-    @property
-    def read_at(self) -> float:
-        """Bytes last came off the line at this time."""
-        return self._reads[-1][1] if self._reads else -math.inf
-
     def read(self, data: bytes, now: float) -> list[Reception]:
         """Return the frames that need no decoding steps, and wait behind none that do."""
-        if self._reads and now > self._reads[-1][1] + _LEAST_PAUSE:
-            self._paused_at, self._pause = self._reads[-1][0], now - self._reads[-1][1]
-        frames = self.reader.read(data)
-        self._found_at += [now] * (self.reader.waiting - len(self._found_at))
-        if frames and not self.reader.busy:
+        if now > self.read_at + _LEAST_PAUSE and self._reads:
+            self._paused_at, self._pause = self._reads[-1][0], now - self.read_at
+        frames, self.read_at = self.reader.read(data), now
+        if waiting := self.reader.waiting:
+            self._found_at += [now] * (waiting - len(self._found_at))
+        elif frames:
             self._reads.clear()
         self._reads.append((self._stats.bytes_received, now))
         return frames

@@ -242,11 +242,15 @@ class SendBuffer:
         """Note the packet's first frame. The numbers are those of `Sent.time_by`."""
         sent.size = size
         sent.time_by(start, size, timed)
-        follows_increment = any(self._newest_acked < at for at in self._incremented.values())
-        sent.is_alone = not follows_increment and all(
-            other is sent or other.end == other.start for other in self._flight
-        )
+        sent.is_alone = self._is_alone(sent)
         self.in_flight += size
+
+    def _is_alone(self, sent: Sent) -> bool:
+        """Return whether no other data, and no increment, is in flight."""
+        for other in self._flight:
+            if other is not sent and other.end > other.start:
+                return False
+        return all(at <= self._newest_acked for at in self._incremented.values())
 
     def on_increment_sent(self) -> None:
         """Note that the first block in `needing_increment` is getting its increment."""
