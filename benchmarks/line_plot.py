@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 PANELS = {
-    "bsc": "Behind a radio or modem: noise hits data bits",
+    "bsc": "Through a modem that keeps bytes aligned: bits only flip",
     "uart": "On a bare wire: it hits start and stop bits too",
 }
 STYLES = {"hamnet": ("#0072B2", "o"), "ZMODEM": ("#D55E00", "s"), "Kermit": ("#009E73", "^")}
