@@ -37,7 +37,7 @@ from hamnet.link.wire import (
 _FRAME_TIME = 0.4
 _MIN_FRAME_ACKS = 4  # The wanted frame size is at least that of this many ACKs.
 # Feedback waits for the end of a turn anyway, so frames may grow until a turn has only this many.
-# They do not where a radio may lose packets.
+# They do not where a radio may lose packets, unless those can be filled as erasures.
 _FRAMES_IN_A_TURN = 5
 # Where another request would cost a whole turn, an increment is at least this share of its block.
 _TURN_INCREMENT_SHARE = 0.06
@@ -211,7 +211,8 @@ class Coding:
         most = self._pacer.most_unanswered(math.inf)
         if not self._hold:
             return min(self._pacer.likely_rate * _FRAME_TIME, most)
-        seconds = max(_FRAME_TIME, self._path.keeps_up_with_port * self._hold / _FRAMES_IN_A_TURN)
+        may_grow = self._path.keeps_up_with_port or (self.fills_runs and self.keeps_blocks)
+        seconds = max(_FRAME_TIME, may_grow * self._hold / _FRAMES_IN_A_TURN)
         return min(self._path.rate.confirmed * seconds, most)
 
     def _ack_size(self, report: Report) -> int:
