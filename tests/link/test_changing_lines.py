@@ -138,3 +138,8 @@ def test_only_bytes_of_another_frame_make_a_frame_count_as_late(corrected, laten
     (found,) = reading.read(frame[-8:], 3.0)
     repaired = mock.Mock(offset=found.offset, size=found.size, bits_corrected=corrected)
     assert reading.lateness(repaired) == lateness
+
+
+@pytest.mark.slow
+def test_noise_that_no_plain_frame_survives_does_not_stall_the_start():
+    assert min(goodputs(Line(), "bsc:0.1", 12_000, seeds=10)) > 0.27

@@ -332,9 +332,11 @@ class Coding:
         report = report.or_worse(self._inward.report())
         cheapest = best_code(report, self._cap, length)
         strongest = self.strongest(length) if self._may_use_rateless else self.for_stranger(length)
+        # Beyond the worst line for the plain codes, their headers fail too.
+        is_hopeless = report.ber > WORST.ber and not report.clean
         kind = next_try(
             unanswered,
-            arrival_chance(cheapest, length, report),
+            0.0 if is_hopeless else arrival_chance(cheapest, length, report),
             is_likely_lost=report.is_quiet and (self._hold > 0 or self._datagrams),
             can_afford=not self._datagrams and size_under(strongest, length) <= budget,
         )
