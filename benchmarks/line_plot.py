@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 PANELS = {
     "bsc": "Through a modem that keeps bytes aligned: bits only flip",
-    "uart": "On a bare wire: it hits start and stop bits too",
+    "uart": "On a bare wire: noise hits start and stop bits too",
 }
 STYLES = {"hamnet": ("#0072B2", "o"), "ZMODEM": ("#D55E00", "s"), "Kermit": ("#009E73", "^")}
 BOUNDS = {"bsc": "Capacity", "uart": "Capacity if no byte slipped"}

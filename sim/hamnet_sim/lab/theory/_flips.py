@@ -61,7 +61,8 @@ def _polynomials(code: LinearCode, most_flips: int) -> tuple[Counts, Counts | No
     flips = cosets.flips(np.arange(1 << code.r, dtype=np.int32))
     agreement = np.zeros_like(accepted)
     for sources in code.readout:
-        changes = sum((np.append(sources, 0)[bits] for bits in flips), np.zeros_like(weights)) % 2
+        padded = np.pad(sources.astype(np.int64), (0, 1))
+        changes = sum((padded[bits] for bits in flips), np.zeros_like(weights)) % 2
         powers = span_weights(code.checks.columns, code.r, plus=sources)
         agreement += _by_power(code, powers, walsh(1 - 2 * changes))
     return accepted, agreement
