@@ -4,10 +4,21 @@ The handshake ends with a test, and after it each end watches for collisions. An
 them takes turns for a period. Its peer follows when it hears a hand-over. Then both try sending
 freely again, because noise can look like collisions. Each period is longer than the last, so a
 half-duplex line loses little. An end that hears its own echo always takes turns.
+
+    FREE  <-------------------------------------+
+      |  Frames seem to collide.                |
+      v                                         |  The period ends, or an ACK
+    PROPOSING                                   |  shows that the peer has
+      |  An ACK hands the line over.            |  stopped taking turns.
+      v                                         |
+    AGREED  ------------------------------------+
+
+An end that hears a hand-over while it is FREE passes straight on to AGREED.
 """
 
 import math
 from collections.abc import Callable
+from enum import Enum, auto
 from random import Random
 
 from hamnet.framing import DELIVERED, RATELESS, Reception, Stats
@@ -42,6 +53,12 @@ _HELLOS_LOST_TO_NOISE = 4  # On a noisy line, only one lost HELLO in so many rai
 _SETTLED_FRAMES = 64
 
 
+class _Mode(Enum):
+    FREE = auto()  # This end sends whenever it has a frame.
+    PROPOSING = auto()  # This end takes turns, but the peer may not know it yet.
+    AGREED = auto()  # Both ends take turns.
+
+
 class Duplex:
     """This class is the link's one interface to medium access.
 
@@ -68,33 +85,41 @@ class Duplex:
         self._options, self._handshake, self._on_change = options, handshake, on_change
         air = self._air = Air(path, GuardTime(trace))
         self._waiting = Waiting(air, path, probes, timeout, rng)
-        turns = TakingTurns(air, self._waiting, path, pacer, coding, handshake, acks, trace)
-        self._turns = turns
+        self._turns = TakingTurns(
+            air, self._waiting, path, pacer, coding, handshake, acks, trace, self.has_peer_agreed
+        )
         overlap = self._overlap = Overlap(handshake, air, stats, path.port_rate)
         # Only a serial line is watched for collisions.
         collisions = Collisions(path, pacer, stats) if path.port_rate < math.inf else None
         self._collisions = collisions
-        self._may_change = collisions is not None and options.half_duplex is None
+        handshake.announce(
+            may_take_turns=collisions is not None and options.half_duplex is None,
+            takes_turns=bool(options.half_duplex),
+        )
         self._free = PresumedFullDuplex(air, overlap) if self._may_change else FullDuplex()
         self._pacer, self._trace = pacer, trace
         # If this is false, the ends never take turns, and need not report what they receive.
         self.is_active = collisions is not None or bool(options.half_duplex)
         cause = "the default" if options.half_duplex is None else "the option"
-        self._set_policy(cause, takes_turns=bool(options.half_duplex))
+        self._set_mode(_Mode.AGREED if options.half_duplex else _Mode.FREE, cause)
         self._period, self._period_end = _FIRST_PERIOD, math.inf
         self._hello_heard_at = self._test_ends_at = -math.inf
         self._frames_heard = 0  # This many frames were heard since the last period of turns.
         # This many probes were heard in this period before the peer agreed to take turns.
         self._early_probes = 0
         self._hellos_lost = 0
-        turns.on_agreement(agreed=bool(options.half_duplex))
-        handshake.announce(may_take_turns=self._may_change, takes_turns=bool(options.half_duplex))
 
-    def _set_policy(self, cause: str, *, takes_turns: bool) -> None:
-        self.takes_turns = takes_turns
+    def _set_mode(self, mode: _Mode, cause: str) -> None:
+        self._mode = mode
+        takes_turns = self.takes_turns = mode is not _Mode.FREE  # Each frame reads this.
         self._pacer.on_policy(takes_turns=takes_turns)
         self._trace.record(Decision.TURNS, "on" if takes_turns else "off", cause)
         self._policy: Policy = self._turns if takes_turns else self._free
+
+    @property
+    def _may_change(self) -> bool:
+        """This is false once an option or an echo has fixed the mode."""
+        return self._handshake.capabilities.may_take_turns
 
     @property
     def free_at(self) -> float:
@@ -106,10 +131,9 @@ class Duplex:
         """This is true while this end's turn is under way."""
         return self._policy.keeps_line
 
-    @property
     def has_peer_agreed(self) -> bool:
-        """This is true once the peer is known to take turns too."""
-        return self._turns.agreed
+        """Return whether the peer is known to take turns too."""
+        return self._mode is _Mode.AGREED
 
     @property
     def turn_is_empty(self) -> bool:
@@ -228,9 +252,7 @@ class Duplex:
         if self._may_change and (handshake.heard_echo or handshake.peer_capabilities.takes_turns):
             handshake.announce(may_take_turns=False, takes_turns=True)
             cause = "this end hears its own echo" if handshake.heard_echo else "the peer's option"
-            self._set_policy(cause, takes_turns=True)
-            self._may_change = False
-            self._turns.on_agreement(agreed=True)
+            self._set_mode(_Mode.AGREED, cause)
         self._on_handed_over(frame, now)
         if commits and self.is_signalled:
             self._overlap.start()
@@ -264,7 +286,7 @@ class Duplex:
         each answer may be ruining the hand-over behind its probe. So every second answer to a probe
         waits for that hand-over.
         """
-        if self.takes_turns and not self._turns.agreed and (is_probe or now < self._test_ends_at):
+        if self._mode is _Mode.PROPOSING and (is_probe or now < self._test_ends_at):
             self._on_handed_over(frame, now)
             self._early_probes += is_probe
             if is_probe and self._early_probes % 2 == 0 and self._air.handed_over:
@@ -283,7 +305,7 @@ class Duplex:
         self._turns.on_timed(is_last=not in_flight, has_start=has_start)
 
     def on_ack(self, frame: Reception, now: float, *, hands_over: bool, in_flight: int) -> None:
-        if self.takes_turns and (hands_over or not self._turns.agreed):
+        if self.takes_turns and (hands_over or self._mode is _Mode.PROPOSING):
             self._on_handed_over(frame, now, unanswered=in_flight > 0)
 
     def follow_peer(self, now: float, *, peer_takes_turns: bool) -> None:
@@ -301,9 +323,10 @@ class Duplex:
                 self._start_period(
                     "the peer takes turns" if peer_takes_turns else self._evidence, now
                 )
-            elif not peer_takes_turns and self.takes_turns and self._turns.agreed:
+            elif not peer_takes_turns and self._mode is _Mode.AGREED:
                 self._end_period("the peer sends freely", now)
-            self._turns.on_agreement(agreed=peer_takes_turns)
+            if peer_takes_turns:
+                self._mode = _Mode.AGREED
 
     def on_no_answer(self, probes: int, now: float) -> bool:
         """Note that an answer is overdue, and return whether this end now starts taking turns.
@@ -361,8 +384,7 @@ class Duplex:
     def _start_period(self, cause: str, now: float) -> None:
         settled = self._frames_heard > _SETTLED_FRAMES
         self._period = _FIRST_PERIOD if settled else self._period
-        self._set_policy(cause, takes_turns=True)
-        self._turns.on_agreement(agreed=False)
+        self._set_mode(_Mode.PROPOSING, cause)
         self._early_probes = 0
         self._waiting.on_period(now, yields=self._handshake.own_id < self._handshake.peer_id)
         self._period_end = self._turns.count + self._period
@@ -373,6 +395,6 @@ class Duplex:
         assert self._collisions
         self._turns.end_turn()
         self._collisions.forget()
-        self._set_policy(cause, takes_turns=False)
+        self._set_mode(_Mode.FREE, cause)
         self._frames_heard = 0
         self._on_change(False, now)

@@ -44,10 +44,11 @@ class TakingTurns:
         handshake: Handshake,
         acks: Acks,
         trace: Trace,
+        has_peer_agreed: Callable[[], bool],
     ) -> None:
         self._path, self._coding, self._handshake, self._trace = path, coding, handshake, trace
         self._air, self._waiting, self._pacer, self._acks = air, waiting, pacer, acks
-        self.agreed = False  # The peer is known to take turns.
+        self._has_peer_agreed = has_peer_agreed
         self.keeps_line = False
         self.count = 0.0  # This counts this end's turns that had data.
         self.packets = self._bytes_sent = 0  # These count the data in this turn.
@@ -113,7 +114,8 @@ class TakingTurns:
         self._was_timed = False
         self.keeps_line, self._took_over = True, self._air.handed_over
         self.packets = self._bytes_sent = 0
-        may_fill &= self.agreed and (self._path.latest is not None or self._path.keeps_up_with_port)
+        may_fill &= self._has_peer_agreed()
+        may_fill &= self._path.latest is not None or self._path.keeps_up_with_port
         may_fill &= not self._path.delay_check.is_due
         self._bytes_left = self._pacer.most_unanswered(self.turn_seconds) if may_fill else 0.0
         self._next_size = 0.0
@@ -122,9 +124,6 @@ class TakingTurns:
                 f"a turn lasts up to {self.turn_seconds:.1f} s, and less while its rate is untested"
             )
             self._trace.record(Decision.TURN_SIZE, self._bytes_left, cause)
-
-    def on_agreement(self, *, agreed: bool) -> None:
-        self.agreed = agreed
 
     def on_data_sent(self, size: int, number: int, waiting: float) -> None:
         """Count a frame of data, or an increment, for the packet with this `number`.

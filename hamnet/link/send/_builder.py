@@ -134,7 +134,7 @@ class PacketBuilder:
         has_room = self.coding.has_room_to_guard(DATA_FORMAT.size + bundled_size(ack))
         peer = self.handshake.peer_capabilities
         if not (has_room and (peer.live if is_retry else peer.reads_brief)):
-            if not self.duplex.has_peer_agreed:
+            if not self.duplex.has_peer_agreed():
                 # The peer would answer a separate probe at once, and ruin the ACK behind it.
                 self.duplex.end_turn()
                 return self.packer.ack(OVER, now)
