@@ -19,8 +19,7 @@ from hamnet.link.stream import Acks
 
 # A turn lasts up to this many RTTs, and the line is idle for one of them. `Waiting.longest_turn`
 # cuts that short on a slow line, so that several turns fit in the timeout.
-_BULK_TURN_RTTS = 36  # The peer has lately sent no data.
-_SHARED_TURN_RTTS = 15  # The peer has a large transfer too.
+_BULK_TURN_RTTS = 36  # The peer has lately sent no data, or has a large transfer too.
 _CONVERSATION_TURN_RTTS = 4  # The peer has lately sent a little data.
 _MIN_BULK_TURN_SECONDS = 1.5  # On a quick line, timers are the main cost of a hand-over.
 # A turn with little data counts as this share of a turn towards the period, because a conversation
@@ -65,15 +64,12 @@ class TakingTurns:
 
     @property
     def turn_seconds(self) -> float:
-        """This is a turn's length in seconds. It is shorter if the peer wants the line too."""
+        """This is a turn's length in seconds. It is shorter beside a conversation."""
         round_trip = self._path.round_trip.shortest_or_guess + self._air.guard_time.wait
         if self._now < self._waiting.light_until:
             seconds = _CONVERSATION_TURN_RTTS * (round_trip + PEER_DELAY)
         else:
-            round_trips = (
-                _SHARED_TURN_RTTS if self._now < self._waiting.bulk_until else _BULK_TURN_RTTS
-            )
-            seconds = max(_MIN_BULK_TURN_SECONDS, round_trips * round_trip)
+            seconds = max(_MIN_BULK_TURN_SECONDS, _BULK_TURN_RTTS * round_trip)
         return min(seconds, self._waiting.longest_turn)
 
     @property

@@ -37,7 +37,7 @@ _MAX_GUARD_RAISES = 8  # The peer is assumed to have raised its guard time at mo
 class Waiting:
     """This class computes when this end may next take the line, and tracks the peer's traffic.
 
-    The peer counts as sending little until `light_until`, and much until `bulk_until`.
+    The peer counts as sending little until `light_until`.
     """
 
     def __init__(
@@ -45,7 +45,8 @@ class Waiting:
     ) -> None:
         self._air, self._path, self._probes = air, path, probes
         self._timeout, self._rng = timeout, rng
-        self.light_until = self.bulk_until = -math.inf
+        self.light_until = -math.inf
+        self._bulk_until = -math.inf  # The peer counts as sending much until this time.
         self._peer_bytes = 0  # The peer has sent this much data in its present turn.
         self._valid_at = self._start_at = -math.inf
         self._packet_size = self._chance = 0.0
@@ -75,7 +76,7 @@ class Waiting:
             peer_wait = raised(peer_wait, losses)
         wait = LATE_RTTS * self._path.latency + PEER_DELAY
         wait += _ANSWER_BYTES / self._path.rate.confirmed
-        if air.heard_at > air.left_at or air.left_at < max(self.light_until, self.bulk_until):
+        if air.heard_at > air.left_at or air.left_at < max(self.light_until, self._bulk_until):
             # The peer may be sending data.
             wait += _LOST_PACKETS * self._packet_size / self._path.rate.confirmed
         spread = _RANDOM_SHARE * _RANDOM_SHARE_GROWTH ** min(self._unanswered, _MAX_BACKOFFS)
@@ -114,7 +115,7 @@ class Waiting:
 
     def on_handed_over(self, now: float) -> None:
         if self._peer_bytes > LIGHT_BYTES:
-            self.bulk_until, self.light_until = now + _REMEMBERED_TIME, -math.inf
+            self._bulk_until, self.light_until = now + _REMEMBERED_TIME, -math.inf
         elif self._peer_bytes:
             self.light_until = now + _REMEMBERED_TIME
         self._peer_bytes, self._valid_at = 0, now
