@@ -31,6 +31,7 @@ class LineReader:
         self._finder, self._receiver = Finder(), Receiver(stats)
         self._brief: BriefFinder | None = None
         self._position = self._skipped = 0
+        self._tried_at = 0  # An unfinished frame was last tried when so many bytes had come.
         self._rateless_unskipped = self._brief_unskipped = 0
         self._backlog: deque[_Item] = deque()
         self._backlog_size = 0
@@ -52,6 +53,16 @@ class LineReader:
     @property
     def idle_junk(self) -> bool:
         return self._finder.idle_junk
+
+    @property
+    def awaited(self) -> int:
+        """If this is not 0, a frame lacks so many bytes, and `try_unfinished` may be called."""
+        return self._finder.awaited if self._position > self._tried_at else 0
+
+    def try_unfinished(self) -> None:
+        """Add the unfinished frame to the backlog, in case its last bytes were lost."""
+        self._tried_at = self._position
+        self._queue([self._finder.peek()])
 
     def expect_brief(self, key: Key, expand: Expand) -> None:
         """Read the brief frames of one connection too, from now on."""

@@ -364,13 +364,16 @@ class Link:
     def transmit(self, now: float) -> list[bytes]:
         """Decode a step, run the timers, and return what to write now: an item for each write."""
         self._trace.now = now
+        if (tail_lost_at := self._reading.tail_lost_at(self._path.rate.confirmed)) <= now:
+            self._reading.on_tail_lost(now)
         decoding = self._reading.reader.busy and not self.finished
         if decoding and (heard := self._reading.work(now)):
             self._dispatcher.take(*heard, now)
         if not self.finished:
             self._run_timers(now)
         writes = self._scheduler.writes(now)
-        timers = now if decoding else self._watchdog.deadline, self._outgoing.loss_deadline
+        decode_at = now if decoding else tail_lost_at
+        timers = decode_at, self._watchdog.deadline, self._outgoing.loss_deadline
         self.deadline = math.inf if self.finished else min(self._scheduler.deadline, *timers)
         self._account(now)
         return writes

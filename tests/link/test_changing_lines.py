@@ -11,8 +11,8 @@ from samples import noise
 
 from hamnet.codes import parse_code
 from hamnet.framing import Kind, LineReader, Stats, code_number, encode
-from hamnet.framing.rateless import Kept
-from hamnet.link import Options
+from hamnet.framing.rateless import Block, Kept, Strength
+from hamnet.link import Link, Options
 from hamnet.link._trace import Trace
 from hamnet.link.path import DEFAULT_TIMEOUT, Timeout
 from hamnet.link.stream import Reading
@@ -143,3 +143,17 @@ def test_only_bytes_of_another_frame_make_a_frame_count_as_late(corrected, laten
 @pytest.mark.slow
 def test_noise_that_no_plain_frame_survives_does_not_stall_the_start():
     assert min(goodputs(Line(), "bsc:0.1", 12_000, seeds=10)) > 0.27
+
+
+@pytest.mark.parametrize("lost", [1, 20])
+def test_a_hello_that_lost_its_end_is_answered_with_no_more_bytes(lost):
+    hello = next(iter(LineReader(Stats(), 1000).read(Link(Options(), 0).transmit(0)[0]))).payload
+    frame = Block(hello, Kind.PACKET, 0, kept=False).frame(Strength(24, 8, 3))
+    network = Network(Line(rate=120), channel("bsc:0"), seed=0)
+    end, other = network.pair(Options())
+    other.powered = False
+    network.clock.run(1)
+    end.receive(frame[:-lost])
+    network.clock.run(1.5)
+    assert end.link.stats.frames_delivered == 1
+    assert end.link.stats.frames_sent == 2

@@ -40,7 +40,8 @@ class Found(NamedTuple):
     """This is a frame of `size` bytes that was found at `offset`.
 
     `cut` is true if too little of the frame arrived to decode it. `follows_slip` is true if the
-    frame before it lost or gained a few bytes.
+    frame before it lost or gained a few bytes. A frame that `may_continue` is found again when it
+    ends.
     """
 
     part: Part
@@ -48,6 +49,7 @@ class Found(NamedTuple):
     size: int
     cut: bool
     follows_slip: bool
+    may_continue: bool = False
 
 
 class _Open(NamedTuple):
@@ -99,6 +101,19 @@ class Finder:
     @property
     def idle(self) -> bool:
         return not (self._held or self._last)
+
+    @property
+    def awaited(self) -> int:
+        """The open frame lacks this many bytes. This is 0 unless it might decode without them."""
+        if not self._open:
+            return 0
+        missing = self._open.end - self._held_from - len(self._held)
+        return missing if missing <= self._open.max_missing else 0
+
+    def peek(self) -> Found:
+        """Return what has arrived of the open frame, and leave it open."""
+        assert self._open
+        return self._cut_out(self._open, self._open.end - self.awaited)._replace(may_continue=True)
 
     def take(self, data: bytes, offset: int) -> list[Found]:
         """Take the bytes at `offset`, which follow the last ones unless `interrupt` was called."""
@@ -170,13 +185,18 @@ class Finder:
         frame, self._open = self._open, None
         if not frame:
             return []
+        found = self._cut_out(frame, end, trailer_size)
+        self._last, self._last_header = frame, frame.part.header
+        self._free_from = found.offset + found.size
+        self.claimed -= frame.end - self._free_from
+        return [found]
+
+    def _cut_out(self, frame: _Open, end: int, trailer_size: int = 0) -> Found:
         body_end = min(end - trailer_size, frame.body_end)
-        self._last, end = frame, max(frame.start, min(end, frame.end))
-        self._last_header, self._free_from = frame.part.header, end
-        self.claimed -= frame.end - end
+        end = max(frame.start, min(end, frame.end))
         part = frame.part._replace(received=self._bytes(frame.body_start, body_end))
         cut = frame.end - end > frame.max_missing
-        return [Found(part, frame.start, end - frame.start, cut, frame.follows_slip)]
+        return Found(part, frame.start, end - frame.start, cut, frame.follows_slip)
 
     def _note_next_start(self, start: int) -> bool:
         """Return whether a frame that starts at `start` shows that the previous frame slipped."""

@@ -64,6 +64,8 @@ class Receiver:
         # If the latest frame was the first of a kept block, had no markers and failed, this is the
         # number of that block.
         self._unmarked_failure: int | None = None
+        # The frame at this offset was delivered before it had ended.
+        self._delivered_early: int | None = None
 
     @property
     def kept(self) -> dict[int, Kept]:
@@ -77,8 +79,11 @@ class Receiver:
     def receive(self, found: Found) -> Generator[None, None, Reception | None]:
         """Decode a frame, and yield between the steps of decoding.
 
-        Returns None for a frame of checks that matches no kept block.
+        Returns None for a frame of checks that matches no kept block. A frame that may continue is
+        reported only if it decodes, and is then not reported again.
         """
+        if found.offset == self._delivered_early:
+            return None
         header = found.part.header
         if found.follows_slip and self._unmarked_failure is not None:
             # No amount of redundancy can correct a slip in a frame without markers.
@@ -90,6 +95,10 @@ class Receiver:
         if not (parts := self._parts_with(found.part)):
             return None
         attempt = yield from self._decoder.decode(parts)
+        if found.may_continue:
+            if attempt.payload is None:
+                return None
+            self._delivered_early = found.offset
         self._kept.pop(header.block, None)
         if attempt.payload is None:
             self._keep(parts, attempt.erased)

@@ -55,13 +55,25 @@ class Reading:
         self._reads.append((self._stats.bytes_received, now))
         return frames
 
+    def tail_lost_at(self, rate: float) -> float:
+        """Return when the last bytes of an unfinished frame are overdue, on a line of this rate."""
+        if not (awaited := self.reader.awaited):
+            return math.inf
+        return self.read_at + _LEAST_PAUSE + awaited / rate
+
+    def on_tail_lost(self, now: float) -> None:
+        """Try to decode the frame as it is. Its sender may be silent until it gets an answer."""
+        self._paused_at, self._pause = self._stats.bytes_received, now - self.read_at
+        self.reader.try_unfinished()
+        self._found_at += [now] * (self.reader.waiting - len(self._found_at))
+
     def lateness(self, frame: Reception) -> float:
         """Return how long a frame waited for bytes that were not its own.
 
         A frame that has lost a few bytes ends only when others come, which may be much later.
         """
         borrowed = frame.offset + frame.size - self._paused_at
-        spans_pause = 0 < borrowed < frame.size and borrowed <= _MOST_BORROWED_BYTES
+        spans_pause = 0 <= borrowed < frame.size and borrowed <= _MOST_BORROWED_BYTES
         # A sender may pause within a frame too. But bytes of another frame need much correction.
         may_be_foreign = frame.bits_corrected >= borrowed or frame.code == RATELESS
         return self._pause if spans_pause and may_be_foreign else 0.0

@@ -114,3 +114,20 @@ def test_markers_that_are_all_alike_survive_a_run_shorter_than_their_spacing_bef
     wire = frames.encode(DATA[:1000], 0)
     for place in range(300, 3600, 700):
         assert payloads(wire[:place] + wire[place + 6 :]) == [DATA[:1000]]
+
+
+def frames_after_a_pause(reader, piece):
+    frames = list(reader.read_all(piece))
+    if reader.awaited:
+        reader.try_unfinished()
+    return frames + list(reader.read_all(b""))
+
+
+@pytest.mark.parametrize(("checks", "delivered_by"), [(erasure_checks(300), 0), (0, 2)])
+def test_an_unfinished_frame_is_delivered_once_and_as_soon_as_it_decodes(checks, delivered_by):
+    wire, stats = numbered_frame(Block(DATA, 0, 1, kept=True), checks), Stats()
+    reader = LineReader(stats, 0)
+    pieces = [wire[:-200], wire[-200:-100], wire[-100:]]
+    heard = [[frame.payload for frame in frames_after_a_pause(reader, one)] for one in pieces]
+    assert heard == [[DATA] if number == delivered_by else [] for number in range(3)]
+    assert (stats.frames_delivered, stats.frames_failed, stats.bytes_skipped) == (1, 0, 0)
