@@ -98,8 +98,7 @@ class Attempts:
         self._least_wait = _EXCHANGE_BYTES / rate
         self.is_slow = self._least_wait >= _QUICK_EXCHANGE_SECONDS
         radio_interval = min(_MOST_RADIO_INTERVAL, _RADIO_INTERVAL_BYTES / rate)
-        self._first_interval = max(FIRST_INTERVAL, radio_interval, self._least_wait)
-        self._interval = self._first_interval
+        self._interval = max(FIRST_INTERVAL, radio_interval, self._least_wait)
         self._backoff = _SERIAL_BACKOFF if rate < math.inf else _BACKOFF
 
         self._heard_peer = self._peer_reads_strong = False
@@ -199,8 +198,6 @@ class Attempts:
     def on_hello(self, hello: Hello, frame: Reception, lost: int, answer_at: float) -> None:
         """Schedule the answer to the peer's HELLO. So many answers in a row have been `lost`."""
         self.due, self.answering = min(self.due, answer_at), True
-        if not self._heard_peer:  # The tries so far went to nobody, so they need no backoff.
-            self._interval = min(self._interval, self._first_interval)
         self._heard_peer = self._noise_is_old = True
         self._peer_reads_strong = hello.capabilities.rateless
         is_strong, is_noisy = frame.code == RATELESS, frame.bits_corrected > 0

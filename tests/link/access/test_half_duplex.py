@@ -1,5 +1,6 @@
 """Half-duplex lines and packet radios with no options, on the simulated clock."""
 
+import statistics
 from dataclasses import replace
 
 import pytest
@@ -342,3 +343,14 @@ def test_telemetry_both_ways_on_a_radio_that_loses_packets_is_not_taken_for_coll
                 write(end, bytes(44))
             network.clock.run(network.clock.now + 1 / 30)
         assert min(len(a.received), len(b.received)) > 44 * (600 - 60), seed
+
+
+def test_hellos_stay_backed_off_on_a_radio_that_is_far_slower_than_its_port():
+    line = replace(LORA, rate=60, port_rate=480, packet=128, preamble=0.3)
+
+    def seconds_to_connect(seed):
+        network, a, b = pair(line, seed=seed)
+        network.clock.run(200, lambda: a.link.established and b.link.established)
+        return network.clock.now
+
+    assert statistics.median(map(seconds_to_connect, range(25))) < 27
