@@ -29,7 +29,7 @@ class Watchdog:
     def __init__(self, timeout: Timeout, diagnosis: Diagnosis, now: float) -> None:
         self._timeout, self._diagnosis = timeout, diagnosis
         self.heard_at = self._progress_at = self._in_order_at = now
-        self._may_collide = self._takes_turns = False
+        self._is_shared = False
         self._tries = self._unanswered = 0
 
     @property
@@ -40,26 +40,26 @@ class Watchdog:
     def _silence_limit(self) -> float:
         has_few_probes = self._unanswered < self._timeout.probes_needed
         factor = self._timeout.patience * (_FEW_TRIES_FACTOR if has_few_probes else 1)
-        return factor * self._seconds(self._may_collide)
+        return factor * self._seconds
 
     @property
     def _progress_limit(self) -> float:
         has_few_tries = self._timeout.follows_line and self._tries < _ENOUGH_TRIES
         factor = _FEW_TRIES_FACTOR if has_few_tries else 1
-        return factor * self._seconds(self._may_collide or self._takes_turns)
+        return factor * self._seconds
 
-    def _seconds(self, is_shared: bool) -> float:
-        factor = _SHARED_FACTOR if is_shared and self._timeout.follows_line else 1
+    @property
+    def _seconds(self) -> float:
+        factor = _SHARED_FACTOR if self._is_shared and self._timeout.follows_line else 1
         return self._timeout.seconds * factor
 
-    def on_line(self, *, may_collide: bool, takes_turns: bool, unanswered: int) -> None:
+    def on_line(self, *, is_shared: bool, unanswered: int) -> None:
         """Note how the two ends share the line, which may lengthen a default timeout.
 
-        `may_collide` says that the line is so slow that HELLOs may collide many times. So many
-        probes in a row are `unanswered`.
+        The line `is_shared` if the ends take turns, or if it is so slow that HELLOs may collide
+        many times. So many probes in a row are `unanswered`.
         """
-        self._may_collide, self._takes_turns = may_collide, takes_turns
-        self._unanswered = unanswered
+        self._is_shared, self._unanswered = is_shared, unanswered
 
     def on_heard(self, now: float) -> None:
         self.heard_at = now

@@ -7,7 +7,7 @@ import pytest
 from samples import noise
 
 from hamnet import LinkTimeoutError
-from hamnet.link import Link, Options
+from hamnet.link import DEFAULT_TIMEOUT, Link, Options
 from hamnet_sim import Channel, Line, channel
 from hamnet_sim.network import Network, most_rate
 
@@ -354,3 +354,14 @@ def test_hellos_stay_backed_off_on_a_radio_that_is_far_slower_than_its_port():
         return network.clock.now
 
     assert statistics.median(map(seconds_to_connect, range(25))) < 27
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_link_that_takes_turns_outlives_a_silence_of_several_turns(seed):
+    network, a, b = pair(MODEM, seed=seed)
+    send(network, a, b, 3000)
+    a.powered = False
+    network.clock.run(network.clock.now + 1.2 * DEFAULT_TIMEOUT)
+    assert b.link.error is None
+    network.clock.run(network.clock.now + 20 * DEFAULT_TIMEOUT)
+    assert isinstance(b.link.error, LinkTimeoutError)
