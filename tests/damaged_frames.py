@@ -33,7 +33,10 @@ def run(seed, count=BATCH):
             spared = rng.choice([0, 12]) if numbered else 12
             received = wire[:spared] + line.apply(wire[spared:])
             damaged += received != wire
-            for frame in reader.read_all(received):
+            frames = list(reader.read_all(received))
+            if reader.awaited and rng.random() < 0.5:  # The line pauses here.
+                reader.try_unfinished()
+            for frame in [*frames, *reader.read_all(b"")]:
                 assert frame.outcome != DELIVERED or frame.payload in sent, f"seed {seed}"
     return stats.frames_delivered, stats.frames_failed
 
