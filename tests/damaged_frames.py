@@ -34,7 +34,7 @@ def run(seed, count=BATCH):
             received = wire[:spared] + line.apply(wire[spared:])
             damaged += received != wire
             frames = list(reader.read_all(received))
-            if reader.awaited and rng.random() < 0.5:  # The line pauses here.
+            if reader.missing_tail and rng.random() < 0.5:  # The line pauses here.
                 reader.try_unfinished()
             for frame in [*frames, *reader.read_all(b"")]:
                 assert frame.outcome != DELIVERED or frame.payload in sent, f"seed {seed}"

@@ -31,7 +31,7 @@ class LineReader:
         self._finder, self._receiver = Finder(), Receiver(stats)
         self._brief: BriefFinder | None = None
         self._position = self._skipped = 0
-        self._tried_at = 0  # An unfinished frame was last tried when so many bytes had come.
+        self._tried_at = 0  # This was `_position` at the last call to `try_unfinished`.
         self._rateless_unskipped = self._brief_unskipped = 0
         self._backlog: deque[_Item] = deque()
         self._backlog_size = 0
@@ -55,9 +55,12 @@ class LineReader:
         return self._finder.idle_junk
 
     @property
-    def awaited(self) -> int:
-        """If this is not 0, a frame lacks so many bytes, and `try_unfinished` may be called."""
-        return self._finder.awaited if self._position > self._tried_at else 0
+    def missing_tail(self) -> int:
+        """This is the number of bytes that an unfinished frame lacks, or 0 if none is worth a try.
+
+        Call `try_unfinished` only while it is above 0.
+        """
+        return self._finder.missing_tail if self._position > self._tried_at else 0
 
     def try_unfinished(self) -> None:
         """Add the unfinished frame to the backlog, in case its last bytes were lost."""

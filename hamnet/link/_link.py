@@ -413,7 +413,7 @@ class Link:
         if self.state is State.OPENING or not (self._outgoing.waiting or self._outgoing.available):
             watchdog.on_progress(now)
         watchdog.on_line(
-            is_shared=self._handshake.may_collide or self._duplex.takes_turns,
+            is_contended=self._handshake.may_collide or self._duplex.takes_turns,
             unanswered=self._probes.unanswered,
         )
         if watchdog.is_stalled(now):

@@ -147,8 +147,9 @@ def test_noise_that_no_plain_frame_survives_does_not_stall_the_start():
 
 @pytest.mark.parametrize("lost", [1, 20])
 def test_a_hello_that_lost_its_end_is_answered_with_no_more_bytes(lost):
-    hello = next(iter(LineReader(Stats(), 1000).read(Link(Options(), 0).transmit(0)[0]))).payload
-    frame = Block(hello, Kind.PACKET, 0, kept=False).frame(Strength(24, 8, 3))
+    (first_write,) = Link(Options(), now=0).transmit(now=0)
+    (hello,) = LineReader(Stats(), max_body=1000).read(first_write)
+    frame = Block(hello.payload, Kind.PACKET, 0, kept=False).frame(Strength(24, 8, 3))
     network = Network(Line(rate=120), channel("bsc:0"), seed=0)
     end, other = network.pair(Options())
     other.powered = False

@@ -103,17 +103,21 @@ class Finder:
         return not (self._held or self._last)
 
     @property
-    def awaited(self) -> int:
-        """The open frame lacks this many bytes. This is 0 unless it might decode without them."""
+    def _held_until(self) -> int:
+        return self._held_from + len(self._held)
+
+    @property
+    def missing_tail(self) -> int:
+        """This is the number of bytes that the open frame lacks, or 0 if it cannot decode yet."""
         if not self._open:
             return 0
-        missing = self._open.end - self._held_from - len(self._held)
+        missing = self._open.end - self._held_until
         return missing if missing <= self._open.max_missing else 0
 
     def peek(self) -> Found:
         """Return what has arrived of the open frame, and leave it open."""
         assert self._open
-        return self._cut_out(self._open, self._open.end - self.awaited)._replace(may_continue=True)
+        return self._cut_out(self._open, self._held_until)._replace(may_continue=True)
 
     def take(self, data: bytes, offset: int) -> list[Found]:
         """Take the bytes at `offset`, which follow the last ones unless `interrupt` was called."""

@@ -5,7 +5,7 @@ from hamnet.link.lifecycle._diagnosis import Diagnosis
 from hamnet.link.path import Timeout
 
 # A default timeout grows by this factor where the peer's frames may take half of the line's time.
-_SHARED_FACTOR = 2
+_CONTENDED_FACTOR = 2
 # A link is stalled after this share of the timeout with no progress. That leaves it time to try
 # taking turns.
 _STALL_SHARE = 1 / 3
@@ -29,7 +29,7 @@ class Watchdog:
     def __init__(self, timeout: Timeout, diagnosis: Diagnosis, now: float) -> None:
         self._timeout, self._diagnosis = timeout, diagnosis
         self.heard_at = self._progress_at = self._in_order_at = now
-        self._is_shared = False
+        self._is_contended = False
         self._tries = self._unanswered = 0
 
     @property
@@ -50,16 +50,16 @@ class Watchdog:
 
     @property
     def _seconds(self) -> float:
-        factor = _SHARED_FACTOR if self._is_shared and self._timeout.follows_line else 1
+        factor = _CONTENDED_FACTOR if self._is_contended and self._timeout.follows_line else 1
         return self._timeout.seconds * factor
 
-    def on_line(self, *, is_shared: bool, unanswered: int) -> None:
+    def on_line(self, *, is_contended: bool, unanswered: int) -> None:
         """Note how the two ends share the line, which may lengthen a default timeout.
 
-        The line `is_shared` if the ends take turns, or if it is so slow that HELLOs may collide
-        many times. So many probes in a row are `unanswered`.
+        The line `is_contended` if the ends take turns, or if it is so slow that HELLOs may collide
+        many times. `unanswered` counts the probes in a row that drew no answer.
         """
-        self._is_shared, self._unanswered = is_shared, unanswered
+        self._is_contended, self._unanswered = is_contended, unanswered
 
     def on_heard(self, now: float) -> None:
         self.heard_at = now

@@ -48,8 +48,8 @@ class Reading:
         if now > self.read_at + _LEAST_PAUSE and self._reads:
             self._paused_at, self._pause = self._reads[-1][0], now - self.read_at
         frames, self.read_at = self.reader.read(data), now
-        if waiting := self.reader.waiting:
-            self._found_at += [now] * (waiting - len(self._found_at))
+        if self.reader.busy:
+            self._time_new_frames(now)
         elif frames:
             self._reads.clear()
         self._reads.append((self._stats.bytes_received, now))
@@ -57,14 +57,18 @@ class Reading:
 
     def tail_lost_at(self, rate: float) -> float:
         """Return when the last bytes of an unfinished frame are overdue, on a line of this rate."""
-        if not (awaited := self.reader.awaited):
+        if not (missing := self.reader.missing_tail):
             return math.inf
-        return self.read_at + _LEAST_PAUSE + awaited / rate
+        return self.read_at + _LEAST_PAUSE + missing / rate
 
     def on_tail_lost(self, now: float) -> None:
         """Try to decode the frame as it is. Its sender may be silent until it gets an answer."""
         self._paused_at, self._pause = self._stats.bytes_received, now - self.read_at
         self.reader.try_unfinished()
+        self._time_new_frames(now)
+
+    def _time_new_frames(self, now: float) -> None:
+        """Record this time for each frame that has just joined the backlog."""
         self._found_at += [now] * (self.reader.waiting - len(self._found_at))
 
     def lateness(self, frame: Reception) -> float:

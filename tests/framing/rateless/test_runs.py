@@ -118,7 +118,7 @@ def test_markers_that_are_all_alike_survive_a_run_shorter_than_their_spacing_bef
 
 def frames_after_a_pause(reader, piece):
     frames = list(reader.read_all(piece))
-    if reader.awaited:
+    if reader.missing_tail:
         reader.try_unfinished()
     return frames + list(reader.read_all(b""))
 
