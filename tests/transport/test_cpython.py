@@ -10,6 +10,7 @@ from samples import HERE
 DIFFERS_ON_PURPOSE = {
     "test_wait_closed_basic": "self.assertFalse(task1.done())",
     "test_async_writer_api_exception_after_close": "ConnectionResetError not raised",
+    "test_wait_closed_on_close_with_unread_data": "the peer aborted the connection",
     "test_unhandled_exception": "the peer aborted the connection",
     "test_unhandled_exceptions": "the peer aborted the connection",
     "test_unhandled_cancel": "the peer closed the connection before it had read everything",
