@@ -47,6 +47,11 @@ class BaseDelay:
         """Return how long the span's last write waited behind earlier bytes."""
         return self.time_in_queue(span.end, rate) - span.writes[-1].size / rate
 
+    def least_rate(self, sample: Sample) -> float:
+        """Return the least rate at which this sample left the queue before its ACK came."""
+        round_trip = sample.acked_at - sample.written_at
+        return self.size / (round_trip + max(0.0, self.seconds - sample.delay) + self.error)
+
     def predict(self, since: Sample, writes: Iterable[Write], rate: float) -> Replay:
         """Replay the writes that followed a sample, from the queue that it met."""
         return replay(writes, self.left_at(since, rate), rate)

@@ -108,7 +108,8 @@ class PathModel:
         `pace` and `target` are as in `Span`. If the packet `is_last`, no other is in flight.
         """
         previous = self.latest
-        sample = take_sample(sent, ack, previous, arrives_whole=self.packet_size is not None)
+        arrives_whole = self.packet_size is not None
+        sample = take_sample(sent, ack, previous, now, arrives_whole=arrives_whole)
         self._update_round_trip(now - sent.at, sample, min(sent.size, _SHORT_FRAME_BYTES), pace)
         if previous and not is_last and sample.arrived_at < previous.arrived_at + self._interval:
             return False

@@ -19,6 +19,7 @@ class Sample(NamedTuple):
     heard: int  # So many bytes had come off the line when it arrived.
     written_at: float
     arrived_at: float  # This time is on the peer's clock, whose offset from ours is unknown.
+    acked_at: float
     slips: float  # The peer reports so many lost or added bytes for each byte.
 
     @property
@@ -52,7 +53,9 @@ class Span(NamedTuple):
         return self.missing > _LARGE_LOSS_SHARE * self.sent
 
 
-def take_sample(sent: Sent, ack: Ack, previous: Sample | None, *, arrives_whole: bool) -> Sample:
+def take_sample(
+    sent: Sent, ack: Ack, previous: Sample | None, now: float, *, arrives_whole: bool
+) -> Sample:
     """Make a sample from an ACK, whose counters wrap around.
 
     If the frame `arrives_whole`, as a datagram does, its last byte came with the one that is timed.
@@ -63,4 +66,4 @@ def take_sample(sent: Sent, ack: Ack, previous: Sample | None, *, arrives_whole:
         heard = nearest(heard, previous.heard + written - previous.written, HEARD_BITS)
         stamp = nearest(stamp, round((sent.timed_at + previous.delay) / STAMP_UNIT), STAMP_BITS)
     slips = Report.unpack(ack.report).slips
-    return Sample(written, heard, sent.timed_at, stamp * STAMP_UNIT, slips)
+    return Sample(written, heard, sent.timed_at, stamp * STAMP_UNIT, now, slips)

@@ -15,12 +15,16 @@ PEER_CLOCK = 530.0  # The peer's stamps wrap around a few seconds after the star
 class Queue:
     """A buffer that drains at `rate`, and then a delay. The model is told only what an ACK says."""
 
-    def __init__(self, rate, buffer=math.inf, packet=None, delay=0.05):
+    def __init__(self, rate, buffer=math.inf, packet=None, delay=0.05, stall=0.0):
+        """The handshake meets a `stall` of so many seconds."""
         self.rate, self.buffer, self.delay = rate, buffer, delay
         self.now = self.free_at = 0.0
         self.written = self.heard = 0
         self.model = PathModel(PORT_RATE, packet, is_shared=False)
-        self.model.on_handshake(round_trip=0.1 + 160 / rate, exchange_size=160)
+        self.model.on_handshake(round_trip=stall + 0.1 + 160 / rate, exchange_size=160)
+        self._send_first()
+
+    def _send_first(self):
         self.send_alone()
 
     def write(self, size, pace, lost=0):
@@ -73,6 +77,17 @@ def test_a_flight_that_meets_no_queue_gives_only_a_lower_bound():
     queue.send(8000, 5000)
     low, high = queue.bounds
     assert (4900 < low <= 11520, high) == (True, math.inf)
+
+
+def test_a_first_flight_that_was_one_long_burst_leaves_no_queue_that_never_drains():
+    class StartsWithABurst(Queue):
+        def _send_first(self):
+            self.send(2000, math.inf)
+
+    queue = StartsWithABurst(PORT_RATE, delay=0.001, stall=1.0)
+    queue.now = queue.free_at + 0.002
+    queue.send(200, queue.model.rate.confirmed * 4)
+    assert queue.model.free_at(queue.model.rate.confirmed) < queue.now + 0.01
 
 
 def test_a_pause_is_not_taken_for_a_slow_line():
