@@ -62,7 +62,7 @@ def packets(raw):
     end, peer = network.pair(Options(timeout=2))
     network.clock.run(0.02)
     end.link.write(bytes(3000))
-    ids = (end.link._handshake.own_id, peer.link._handshake.own_id)
+    ids = (end.link._wiring.handshake.own_id, peer.link._wiring.handshake.own_id)
     for piece in pieces(raw):
         if piece:
             # Counters are given as distances from the true ones, so that they are often in range.
@@ -73,7 +73,7 @@ def packets(raw):
             head = (piece[0] % 16 << 28 | ids[piece[0] >> 7]).to_bytes(4)
             end.receive(encode(head + counters + piece[1 + size :], 0, Kind.PACKET))
             end.receive(encode(head + piece[1:], 0, Kind.PACKET))
-            meaning = b"".join(end.link._decompress(piece))
+            meaning = b"".join(end.link._wiring._decompress(piece))
             end.receive(encode_brief(piece, meaning, 0, Key.between(*reversed(ids))))
         network.clock.run(network.clock.now + 0.004)
     network.clock.run(network.clock.now + 0.2)

@@ -39,6 +39,7 @@ LAYERS = [
 LINK_PARTS = [
     "wire",
     "path",
+    "timers",
     "rate",
     "coding",
     "stream",

@@ -10,7 +10,7 @@ from hamnet.link._options import (
     check_max_frame,
 )
 from hamnet.link.coding import expected_efficiency
-from hamnet.link.path import DEFAULT_TIMEOUT
+from hamnet.link.timers import DEFAULT_TIMEOUT
 from hamnet.link.wire import (
     MAX_LINK_FRAME,
     TOKEN_SIZE,

@@ -8,7 +8,7 @@ from hamnet._errors import ArgumentError
 from hamnet.codes import Hamming, parse_code, tidy
 from hamnet.framing import code_number
 from hamnet.link.coding import best_plan
-from hamnet.link.path import DEFAULT_TIMEOUT
+from hamnet.link.timers import DEFAULT_TIMEOUT
 from hamnet.link.wire import MAX_LINK_FRAME, WORST, Capabilities
 
 MIN_FRAME = 40  # So many bytes hold an ACK with no FEC, and leave a little room.

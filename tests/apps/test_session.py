@@ -9,7 +9,7 @@ from hamnet.apps import Session
 from hamnet.carriers import link_address
 from hamnet.framing import Kind, encode
 from hamnet.link import Link, Options
-from hamnet.link.path import _timeout
+from hamnet.link.timers import _timeout
 
 pytestmark = pytest.mark.usefixtures("no_leaks", "short_timeout")
 STRAYS = {

@@ -14,9 +14,9 @@ from hamnet.framing import Kind, LineReader, Stats, code_number, encode
 from hamnet.framing.rateless import Block, Kept, Strength
 from hamnet.link import Link, Options
 from hamnet.link._trace import Trace
-from hamnet.link.path import DEFAULT_TIMEOUT, Timeout
 from hamnet.link.stream import Reading
 from hamnet.link.stream._receive_buffer import MASK_BITS
+from hamnet.link.timers import DEFAULT_TIMEOUT, Timeout
 from hamnet.link.wire import DATA, DATA_FORMAT, ID_BITS, Ack, bundle, unbundle
 from hamnet_sim import Change, Channel, Line, channel, simulate_transfer
 from hamnet_sim.network import Network
@@ -120,7 +120,7 @@ def test_an_ack_for_many_erased_blocks_and_a_long_mask_fits_in_a_bundle(kept, mo
     network = Network(Line(), channel("bsc:0"), 0)
     link = network.pair(Options())[0].link
     network.clock.run(1)
-    acks, blocks = link._acks, {number: Kept(3, erased=80) for number in range(kept)}
+    acks, blocks = link._wiring.acks, {number: Kept(3, erased=80) for number in range(kept)}
     longest = acks._incoming.acknowledge(0, 0, 0)._replace(mask=1 << MASK_BITS - 1)
     monkeypatch.setattr(acks._incoming, "acknowledge", lambda *_: longest)
     monkeypatch.setattr(acks._incoming, "may_need", lambda _: True)

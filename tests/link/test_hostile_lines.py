@@ -165,7 +165,7 @@ def slow_down_decoding(end, clock, seconds_a_step):
 
     def slowly():
         if clock.now >= free_at[0]:
-            if end.link._reading.reader.busy:
+            if end.link._wiring.reading.reader.busy:
                 free_at[0] = clock.now + seconds_a_step
                 clock.at(free_at[0], slowly)
             wake()

@@ -110,8 +110,8 @@ def test_datagrams_that_are_overtaken_a_little_are_seldom_sent_again():
 
 def test_acknowledging_a_fast_stream_does_not_hold_up_the_other_direction():
     network, a, b = connected(UDP)
-    b.link._pacer._controller.rate = 300
-    b.link._pacer._read_controller()
+    b.link._wiring.pacer._controller.rate = 300
+    b.link._wiring.pacer._read_controller()
     write(a, bytes(4 << 20))
     network.clock.run(network.clock.now + 2)
     write(b, b"stop")
@@ -273,7 +273,7 @@ def test_on_a_hopeless_line_both_ends_fail_in_time_and_say_why():
     for end in ends:
         network.clock.run(stop=lambda end=end: end.link.finished)
         assert "too noisy" in str(end.link.error)
-    heard_at = max(end.link._watchdog.heard_at for end in ends)  # a HELLO may pass
+    heard_at = max(end.link._wiring.watchdog.heard_at for end in ends)  # a HELLO may pass
     assert network.clock.now == pytest.approx(heard_at + 10)
     assert heard_at < 10
 
@@ -495,7 +495,7 @@ def test_a_write_that_expires_as_it_is_drawn_takes_no_place_in_the_stream(half_d
 
 def test_packets_that_arrive_behind_a_gap_which_is_never_filled_only_put_off_the_timeout():
     network, a, b = connected(timeout=5)
-    outgoing = a.link._outgoing
+    outgoing = a.link._wiring.outgoing
     outgoing.write(b"?")
     outgoing._next += 1  # This byte counts as sent, but no packet holds it.
     began = network.clock.now
@@ -510,10 +510,10 @@ def test_packets_that_arrive_behind_a_gap_which_is_never_filled_only_put_off_the
 def test_a_strangers_hello_does_not_change_how_a_live_link_takes_turns(half_duplex):
     line = Line(half_duplex=bool(half_duplex))
     _, a, _ = connected(line, half_duplex=half_duplex)
-    duplex = a.link._duplex
+    duplex = a.link._wiring.duplex
     before = duplex._air.guard_time.wait, duplex.takes_turns
     stranger = Link(Options(half_duplex=True), 0.0, rate=line.rate, rng=Random(1))
-    stranger._handshake.announce(wait=2.0)
+    stranger._wiring.handshake.announce(wait=2.0)
     heard = a.link.stats.frames_delivered
     while a.link.stats.frames_delivered == heard:
         for piece in stranger.transmit(stranger.deadline):

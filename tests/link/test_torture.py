@@ -3,9 +3,9 @@ import math
 import pytest
 import torture
 
-from hamnet.link.lifecycle._watchdog import Watchdog
 from hamnet.link.stream._receive_buffer import ReceiveBuffer
 from hamnet.link.stream._send_buffer import SendBuffer
+from hamnet.link.timers import Watchdog
 
 pytestmark = pytest.mark.slow
 

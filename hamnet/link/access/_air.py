@@ -6,8 +6,8 @@ All times are on this end's own clock.
 import math
 from collections import deque
 
-from hamnet.link.access._guard_time import LONGEST_WAIT, GuardTime
 from hamnet.link.path import PathModel
+from hamnet.link.timers import LONGEST_WAIT, GuardTime
 
 # Noise on an idle wire makes bytes with at most one zero bit. Other junk bytes are sparse.
 _IDLE_JUNK = bytes(value for value in range(256) if value.bit_count() >= 7)

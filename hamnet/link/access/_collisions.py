@@ -12,9 +12,9 @@ fake a proof, so a run of signs with no new proof among them overturns it.
 import math
 
 from hamnet.framing import Stats
-from hamnet.link.access._waiting import LATE_RTTS
 from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
+from hamnet.link.timers import LATE_RTTS
 
 _EXCUSED_SIGNS = 3  # After a proof of full duplex, this many signs are put down to noise.
 # Light traffic seldom gives a proof. So this many frames that arrive also excuse one sign.

@@ -27,16 +27,16 @@ from hamnet.link._options import Options
 from hamnet.link._trace import Decision, Trace
 from hamnet.link.access._air import Air
 from hamnet.link.access._collisions import Collisions
-from hamnet.link.access._guard_time import GuardTime
 from hamnet.link.access._overlap import Overlap, PresumedFullDuplex
 from hamnet.link.access._policy import Due, FullDuplex, Policy
 from hamnet.link.access._turns import TakingTurns
 from hamnet.link.access._waiting import Waiting
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
-from hamnet.link.path import PathModel, Timeout
+from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
-from hamnet.link.stream import Acks, Probes
+from hamnet.link.stream import Acks
+from hamnet.link.timers import GuardTime, Probes, Timeout, TurnWait
 from hamnet.link.wire import Hello
 
 # Periods are counted in this end's turns.
@@ -84,9 +84,19 @@ class Duplex:
     ) -> None:
         self._options, self._handshake, self._on_change = options, handshake, on_change
         air = self._air = Air(path, GuardTime(trace))
-        self._waiting = Waiting(air, path, probes, timeout, rng)
+        self._turn_wait = TurnWait(path, probes, timeout, rng)
+        self._waiting = Waiting(air, self._turn_wait, timeout)
         self._turns = TakingTurns(
-            air, self._waiting, path, pacer, coding, handshake, acks, trace, self.has_peer_agreed
+            air=air,
+            waiting=self._waiting,
+            path=path,
+            pacer=pacer,
+            coding=coding,
+            handshake=handshake,
+            acks=acks,
+            timeout=timeout,
+            trace=trace,
+            has_peer_agreed=self.has_peer_agreed,
         )
         overlap = self._overlap = Overlap(handshake, air, stats, path.port_rate)
         # Only a serial line is watched for collisions.
@@ -195,7 +205,7 @@ class Duplex:
         if self.is_active:
             count = self._air.on_bytes(data, now)
             if not self._handshake.heard_echo or now > self._air.left_at:
-                self._waiting.on_bytes(count)
+                self._turn_wait.on_bytes(count)
             if self._collisions:
                 self._collisions.on_bytes(count, now)
 

@@ -18,8 +18,8 @@ from enum import Enum, auto
 from hamnet.framing import Stats
 from hamnet.link.access._air import Air
 from hamnet.link.access._policy import Due, FullDuplex
-from hamnet.link.access._waiting import PEER_DELAY
 from hamnet.link.handshake import Handshake
+from hamnet.link.timers import PEER_DELAY
 
 # An end waits this many times the usual time for an answer, once a WELCOME is a repeat or a repeat
 # may be coming.
@@ -76,7 +76,7 @@ class Overlap:
         # All of the RTT may have been transmission time, and a longer WELCOME then takes longer.
         wait = max(0.0, longer) * round_trip / exchange_size
         wait += self._answer_time * (_REPEAT_ANSWER_TIMES if self._is_repeat else 1)
-        self._handshake.attempts.repeat_at(now + wait, may_be_later=self._is_repeat)
+        self._handshake.timer.repeat_at(now + wait, may_be_later=self._is_repeat)
 
     def on_welcome_heard(self, now: float, *, frame_follows: bool) -> bool:
         """Note a WELCOME, and return whether the test frames have collided since the last one."""

@@ -10,14 +10,15 @@ from collections.abc import Callable
 from hamnet.link._trace import Decision, Trace
 from hamnet.link.access._air import Air
 from hamnet.link.access._policy import Due
-from hamnet.link.access._waiting import LIGHT_BYTES, PEER_DELAY, Waiting
+from hamnet.link.access._waiting import LIGHT_BYTES, Waiting
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
 from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 from hamnet.link.stream import Acks
+from hamnet.link.timers import PEER_DELAY, Timeout
 
-# A turn lasts up to this many RTTs, and the line is idle for one of them. `Waiting.longest_turn`
+# A turn lasts up to this many RTTs, and the line is idle for one of them. `Timeout.longest_turn`
 # cuts that short on a slow line, so that several turns fit in the timeout.
 _BULK_TURN_RTTS = 36  # The peer has lately sent no data, or has a large transfer too.
 _CONVERSATION_TURN_RTTS = 4  # The peer has lately sent a little data.
@@ -35,6 +36,7 @@ class TakingTurns:
 
     def __init__(
         self,
+        *,
         air: Air,
         waiting: Waiting,
         path: PathModel,
@@ -42,12 +44,13 @@ class TakingTurns:
         coding: Coding,
         handshake: Handshake,
         acks: Acks,
+        timeout: Timeout,
         trace: Trace,
         has_peer_agreed: Callable[[], bool],
     ) -> None:
         self._path, self._coding, self._handshake, self._trace = path, coding, handshake, trace
         self._air, self._waiting, self._pacer, self._acks = air, waiting, pacer, acks
-        self._has_peer_agreed = has_peer_agreed
+        self._timeout, self._has_peer_agreed = timeout, has_peer_agreed
         self.keeps_line = False
         self.count = 0.0  # This counts this end's turns that had data.
         self.packets = self._bytes_sent = 0  # These count the data in this turn.
@@ -70,7 +73,7 @@ class TakingTurns:
             seconds = _CONVERSATION_TURN_RTTS * (round_trip + PEER_DELAY)
         else:
             seconds = max(_MIN_BULK_TURN_SECONDS, _BULK_TURN_RTTS * round_trip)
-        return min(seconds, self._waiting.longest_turn)
+        return min(seconds, self._timeout.longest_turn)
 
     @property
     def _most_packets(self) -> float:

@@ -29,8 +29,8 @@ from typing import Any
 from hamnet.framing import Reception, Stats
 from hamnet.framing.brief import SMALL_CODE
 from hamnet.link._options import Options
-from hamnet.link.handshake._attempts import FIRST_INTERVAL, ROUND_TRIPS, Attempt, Attempts
-from hamnet.link.path import Timeout
+from hamnet.link.handshake._attempts import Attempt, Attempts
+from hamnet.link.timers import ANSWER_RTTS, FIRST_INTERVAL, HelloTimer, Timeout
 from hamnet.link.wire import ID_BITS, NO_CAPABILITY, PROOF, TOKEN_FORMAT, Capabilities, Hello, Reset
 
 # A HELLO that comes within this share of an RTT after this end's answer cannot be a reply to it.
@@ -72,7 +72,8 @@ class Handshake:
         # These say that the phase has reached COMMITTED, and CONFIRMED. Each packet reads them.
         self.established = self.confirmed = False
         self.capabilities, self.peer_capabilities = options.capabilities, Capabilities()
-        self.attempts = Attempts(options, timeout, rng, rate, math.inf if passive else now)
+        self.timer = HelloTimer(timeout, rng, rate, math.inf if passive else now)
+        self.attempts = Attempts(options, self.timer)
         self._link_id, self._passive = options.link_id, passive
 
         self.heard_id = self._heard_attempt = self.hellos_heard = 0
@@ -102,28 +103,28 @@ class Handshake:
     def due(self) -> float:
         if self._proof:
             return -math.inf
-        return math.inf if self.confirmed else min(self.attempts.due, self._refusal_due)
+        return math.inf if self.confirmed else min(self.timer.due, self._refusal_due)
 
     def is_unanswered(self, now: float) -> bool:
         """Return whether a HELLO is due again because a known peer has not answered."""
-        return self.attempts.is_unanswered and self.attempts.due <= now and not self.established
+        return self.attempts.is_unanswered and self.timer.due <= now and not self.established
 
     @property
     def wants_strongest_code(self) -> bool:
         """Whether the packet that is due should go under a code that not every peer can read."""
-        is_hello = not self._proof and self.attempts.due <= self._refusal_due
+        is_hello = not self._proof and self.timer.due <= self._refusal_due
         return is_hello and self.attempts.wants_strongest_code
 
     def is_for_small_end(self, now: float) -> bool:
         """Return whether the packet that is due must go under the code that a small end reads."""
-        return self.peer_capabilities.is_small or (self._stray_is_small and self.attempts.due > now)
+        return self.peer_capabilities.is_small or (self._stray_is_small and self.timer.due > now)
 
     def packet(self, take_report: Callable[[float], int], now: float) -> bytes:
         """Return the PROOF, HELLO, WELCOME or RESET that is due."""
         if proof := self._proof:
             self._proof = b""
             return proof
-        is_hello = self.attempts.due <= now
+        is_hello = self.timer.due <= now
         return self._hello(take_report(now), now) if is_hello else self._refusal(now)
 
     def _hello(self, report: int, now: float) -> bytes:
@@ -152,7 +153,7 @@ class Handshake:
     @property
     def may_collide(self) -> bool:
         """Whether HELLOs are still going, on a line so slow that they may collide many times."""
-        return self.attempts.is_slow and not self.confirmed
+        return self.timer.is_slow and not self.confirmed
 
     def on_framed(self, size: int) -> None:
         self.attempts.on_framed(size)
@@ -167,7 +168,7 @@ class Handshake:
         The peer's last answer has most likely collided.
         """
         if not self.attempts.answering:
-            self.attempts.repeat_at(free_at + _PUT_OFF_RTTS * self.round_trip)
+            self.timer.repeat_at(free_at + _PUT_OFF_RTTS * self.round_trip)
 
     def announce(self, **capabilities: Any) -> None:
         self.capabilities = self.capabilities._replace(**capabilities)
@@ -231,14 +232,14 @@ class Handshake:
             return False
         answered_at = self.attempts.answered_at
         if now - answered_at < _CROSSING_RTT_SHARE * round_trip and self.own_id < hello.sender:
-            self._gives_way_until = answered_at + ROUND_TRIPS * round_trip
-            self.attempts.repeat_at(self._gives_way_until)
+            self._gives_way_until = answered_at + ANSWER_RTTS * round_trip
+            self.timer.repeat_at(self._gives_way_until)
         return now < self._gives_way_until
 
     def _commit(self, hello: Hello, named: Attempt) -> None:
         self.peer_id, self.heard_wait, self._refusal_due = hello.sender, named.wait, math.inf
         self._advance(Phase.COMMITTED)
-        self.attempts.on_commit()
+        self.timer.on_commit()
 
     def admit(self, connection: int, code: int) -> bool:
         """Return whether the peer sent a packet that is no HELLO, WELCOME or RESET.

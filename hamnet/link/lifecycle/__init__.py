@@ -1,9 +1,8 @@
-"""The states of a link, how it ends, when it times out, and the error that it then gives."""
+"""The states of a link, how it ends, and the error that it gives if it times out."""
 
 from hamnet.link.lifecycle._diagnosis import Diagnosis
 from hamnet.link.lifecycle._ending import Ending
 from hamnet.link.lifecycle._states import Event, Farewell, Lifecycle, State
-from hamnet.link.lifecycle._watchdog import Watchdog
 
 __all__ = [
     "Diagnosis",
@@ -12,5 +11,4 @@ __all__ = [
     "Farewell",
     "Lifecycle",
     "State",
-    "Watchdog",
 ]

@@ -4,6 +4,7 @@ A timeout alone does not tell a user what to fix. But many faults leave a trace 
 that arrive, such as a login prompt, a 7-bit line, or flow control that drops XON and XOFF.
 """
 
+from hamnet._errors import LinkTimeoutError
 from hamnet.framing import SHORT, Stats
 from hamnet.link.handshake import Handshake
 
@@ -31,13 +32,20 @@ class Diagnosis:
     def has_seen(self, value: int) -> bool:
         return value not in self._unseen
 
-    def of_no_progress(self, wait: str, colliding: bool) -> str:
+    def error(self, seconds: float, *, still_answers: bool, colliding: bool) -> LinkTimeoutError:
+        """Return the error for a wait of so many seconds that has run out."""
+        explain = self._of_no_progress if still_answers else self._of_silence
+        return LinkTimeoutError(
+            explain(f"{round(seconds, 3 if seconds < 10 else 0):g} s", colliding)
+        )
+
+    def _of_no_progress(self, wait: str, colliding: bool) -> str:
         cause = self._fault(colliding) or (
             "the line is too noisy for the code, or too slow for the timeout"
         )
         return f"the peer answers, but no data has got through for {wait}: {cause}"
 
-    def of_silence(self, wait: str, colliding: bool) -> str:
+    def _of_silence(self, wait: str, colliding: bool) -> str:
         if not self._handshake.peer_id:
             return self._explain_no_connection(wait)
         cause = self._fault(colliding) or "it has gone, or the line is too noisy"

@@ -6,7 +6,8 @@ from hamnet._errors import LinkError, LinkResetError
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
 from hamnet.link.lifecycle._states import Event, Farewell, Lifecycle, State
-from hamnet.link.stream import Acks, Probes, ReceiveBuffer, SendBuffer
+from hamnet.link.stream import Acks, ReceiveBuffer, SendBuffer
+from hamnet.link.timers import Probes
 from hamnet.link.wire import GONE, OVER
 
 _UNREAD_MESSAGE = "the peer closed the connection before it had read everything"

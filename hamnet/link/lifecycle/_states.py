@@ -9,11 +9,9 @@ import math
 from enum import Enum, auto
 
 from hamnet._errors import LinkError
-from hamnet.link.path import Timeout
+from hamnet.link.timers import Timeout
 
 _GOODBYES = 6  # Where half of all frames are lost, all six goodbyes are lost once in 64 times.
-# A goodbye waits at most a tenth of the timeout, so that all of them are sent well within it.
-_GOODBYE_WAITS_PER_TIMEOUT = 10
 # Nothing answers a final packet, so its loss cannot be noticed. It is sent so many times instead.
 _FINAL_PACKET_COPIES = 2
 
@@ -35,9 +33,9 @@ class Farewell:
         """Return whether every goodbye has been sent, and the wait after the last has passed."""
         return self.goodbyes == _GOODBYES and self.due <= now
 
-    def on_goodbye(self, probe_timeout: float, now: float) -> None:
+    def on_goodbye(self, ack_wait: float, now: float) -> None:
         self.goodbyes += 1
-        self.due = now + min(probe_timeout, self._timeout.seconds / _GOODBYE_WAITS_PER_TIMEOUT)
+        self.due = now + min(ack_wait, self._timeout.longest_goodbye_wait)
 
     def leave_last_word(self, packet: bytes) -> None:
         self._final_packets = [(packet, copy) for copy in range(_FINAL_PACKET_COPIES)]

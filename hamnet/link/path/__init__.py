@@ -7,18 +7,14 @@ from hamnet.link.path._model import LARGEST_PACKET, PathModel
 from hamnet.link.path._rate import MIN_RATE
 from hamnet.link.path._sample import Span
 from hamnet.link.path._survival import survival
-from hamnet.link.path._timeout import DEFAULT_TIMEOUT, RoundTrip, Timeout
 
 __all__ = [
-    "DEFAULT_TIMEOUT",
     "LARGEST_PACKET",
     "MIN_RATE",
     "TIMER_ERROR",
     "Cause",
     "ErrorEstimate",
     "PathModel",
-    "RoundTrip",
     "Span",
-    "Timeout",
     "survival",
 ]

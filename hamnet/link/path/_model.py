@@ -13,8 +13,8 @@ from hamnet.link.path._delay_check import DelayCheck
 from hamnet.link.path._gaps import USUAL_GAP_BYTES, Gaps
 from hamnet.link.path._missing import Cause, Losses
 from hamnet.link.path._rate import RateEstimate
+from hamnet.link.path._round_trip import RoundTrip
 from hamnet.link.path._sample import Sample, Span, take_sample
-from hamnet.link.path._timeout import RoundTrip
 from hamnet.link.path._writes import WriteLog, join_last_run, replay
 from hamnet.link.wire import Ack, Sent
 

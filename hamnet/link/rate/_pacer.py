@@ -10,10 +10,11 @@ So a write to an idle line goes at once, and writes that come while the queue is
 import math
 
 from hamnet.link._trace import Decision, Trace
-from hamnet.link.path import TIMER_ERROR, PathModel, Span, Timeout
+from hamnet.link.path import TIMER_ERROR, PathModel, Span
 from hamnet.link.rate._controller import Controller
 from hamnet.link.rate._serial import SerialController, piece_size
 from hamnet.link.rate._shared import SharedController
+from hamnet.link.timers import Timeout
 from hamnet.link.wire import Ack, Sent
 
 _SHORT_DATA_BYTES = 32  # Every buffer has room for a packet with this much data.

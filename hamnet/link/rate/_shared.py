@@ -8,8 +8,9 @@ overflow the queue is cut, and then it slowly grows back.
 import math
 
 from hamnet.link._trace import Trace
-from hamnet.link.path import TIMER_ERROR, PathModel, Span, Timeout
+from hamnet.link.path import TIMER_ERROR, PathModel, Span
 from hamnet.link.rate._controller import Controller
+from hamnet.link.timers import Timeout
 
 _MAX_GROWTH = 1.0
 

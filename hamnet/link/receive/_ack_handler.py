@@ -6,10 +6,11 @@ from hamnet.framing import Reception
 from hamnet.framing.rateless import MARKER
 from hamnet.link.access import Duplex
 from hamnet.link.coding import Coding
-from hamnet.link.lifecycle import Diagnosis, Ending, Watchdog
-from hamnet.link.path import PathModel, Timeout
+from hamnet.link.lifecycle import Diagnosis, Ending
+from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
-from hamnet.link.stream import ParitySender, Probes, SendBuffer
+from hamnet.link.stream import ParitySender, SendBuffer
+from hamnet.link.timers import Probes, Timeout, Watchdog
 from hamnet.link.wire import CLOSED, GONE, OVER, Ack, Sent
 
 

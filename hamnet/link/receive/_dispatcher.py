@@ -10,12 +10,13 @@ from hamnet.framing.rateless import BlockReception
 from hamnet.link.access import Duplex
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
-from hamnet.link.lifecycle import Ending, Lifecycle, Watchdog
+from hamnet.link.lifecycle import Ending, Lifecycle
 from hamnet.link.path import ErrorEstimate
 from hamnet.link.receive._ack_handler import AckHandler
 from hamnet.link.receive._data_handler import Arrival, DataHandler
 from hamnet.link.receive._hello_handler import HelloHandler
-from hamnet.link.stream import Acks, Probes
+from hamnet.link.stream import Acks
+from hamnet.link.timers import Probes, Watchdog
 from hamnet.link.wire import (
     ACK,
     BLOCK_ACK,

@@ -7,10 +7,10 @@ from hamnet.framing import Reception
 from hamnet.link.access import Duplex
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
-from hamnet.link.lifecycle import Watchdog
-from hamnet.link.path import PathModel, Timeout
+from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
-from hamnet.link.stream import Acks, Probes, Reading
+from hamnet.link.stream import Acks, Reading
+from hamnet.link.timers import Probes, Timeout, Watchdog
 
 # Two HELLOs are this long under the code that any peer can read. Stronger ones lengthen the RTT.
 _PLAIN_EXCHANGE_BYTES = 160

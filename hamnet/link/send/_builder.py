@@ -14,7 +14,8 @@ from hamnet.link.handshake import Handshake
 from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 from hamnet.link.send._packer import Packed, Packer
-from hamnet.link.stream import PARITY_OVERHEAD, Acks, ParitySender, Probes, SendBuffer
+from hamnet.link.stream import PARITY_OVERHEAD, Acks, ParitySender, SendBuffer
+from hamnet.link.timers import Probes
 from hamnet.link.wire import DATA_FORMAT, OVER, Sent, bundled_size
 
 # As parity starts, the data in flight is repeated if it takes at most this share of a round trip.
@@ -100,7 +101,7 @@ class PacketBuilder:
         )
         # Between turns, silence says only that one frame was lost.
         if (
-            self.probes.first_met_silence(outgoing, heard, self.pacer.likely_rate, now)
+            self.probes.first_met_silence(outgoing.last_sent, heard, self.pacer.likely_rate, now)
             and not takes_turns
         ):
             self.pacer.on_silence(outgoing.in_flight)

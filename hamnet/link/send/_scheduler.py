@@ -14,22 +14,15 @@ from hamnet.link._trace import Decision, Trace
 from hamnet.link.access import Due, Duplex
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
-from hamnet.link.lifecycle import Farewell, Lifecycle, State, Watchdog
+from hamnet.link.lifecycle import Farewell, Lifecycle, State
 from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 from hamnet.link.send._builder import PacketBuilder
 from hamnet.link.send._packer import Packed, Packer
 from hamnet.link.send._runs import Runs
 from hamnet.link.send._writer import FrameWriter
-from hamnet.link.stream import (
-    ACK_DELAY,
-    ACK_DELAY_BYTES,
-    Acks,
-    ParitySender,
-    Probes,
-    Reading,
-    SendBuffer,
-)
+from hamnet.link.stream import Acks, ParitySender, Reading, SendBuffer
+from hamnet.link.timers import Probes, Watchdog
 from hamnet.link.wire import DATA_FORMAT, GONE, OVER
 
 # After so many of the peer's frames were cut short, this end's HELLOs may overflow a modem too.
@@ -161,14 +154,16 @@ class Scheduler:
 
     @property
     def _overdue_at(self) -> float:
-        heard_at = self.watchdog.heard_at
-        return self.probes.due(self.outgoing, self._probe_timeout, heard_at, self.pacer.sent_by)
+        outgoing, heard_at = self.outgoing, self.watchdog.heard_at
+        last = outgoing.last_sent
+        is_shut = not last and outgoing.unsent > 0 and not outgoing.available
+        return self.probes.due(last, self._ack_wait, heard_at, self.pacer.sent_by, is_shut=is_shut)
 
     @property
     def _probe_at(self) -> float:
         if self.path.is_shared or self.duplex.takes_turns or not self.path.span:
             return self._overdue_at
-        amid_data = self.probes.due_amid_data(self._probe_timeout, self.reading.read_at)
+        amid_data = self.probes.due_amid_data(self._ack_wait, self.reading.read_at)
         return min(self._overdue_at, amid_data)
 
     @property
@@ -188,12 +183,10 @@ class Scheduler:
         return window
 
     @property
-    def _probe_timeout(self) -> float:
+    def _ack_wait(self) -> float:
         if self.duplex.takes_turns:
             return 0.0  # The wait for the next turn serves as the timeout.
-        if self.acks.may_delay and self.outgoing.in_flight < ACK_DELAY_BYTES:
-            return self.path.round_trip.probe_timeout_if_held(ACK_DELAY)
-        return self.path.round_trip.probe_timeout
+        return self.probes.ack_wait(self.acks.peer_delay(self.outgoing.in_flight))
 
     def _handshake_frame(self, now: float) -> Packed:
         handshake, coding = self.handshake, self.coding
@@ -222,7 +215,7 @@ class Scheduler:
 
     def _goodbye(self, now: float) -> Packed:
         self.acks.hurry(urgent=self.farewell.goodbyes > 0)
-        self.farewell.on_goodbye(self.path.round_trip.probe_timeout, now)
+        self.farewell.on_goodbye(self.probes.ack_wait(), now)
         return self.packer.ack(GONE | OVER, now)
 
     def _last_word(self) -> Packed | None:

@@ -10,9 +10,10 @@ import math
 from hamnet.framing import Reception, Stats, largest_payload
 from hamnet.framing.brief import BriefReception
 from hamnet.framing.rateless import Kept
-from hamnet.link.path import ErrorEstimate, Timeout
+from hamnet.link.path import ErrorEstimate
 from hamnet.link.stream._reading import Reading
 from hamnet.link.stream._receive_buffer import MASK_BITS, ReceiveBuffer
+from hamnet.link.timers import Timeout
 from hamnet.link.wire import (
     ACK_FORMAT,
     DATA_FORMAT,
@@ -41,10 +42,8 @@ _BASE_DELAY = 0.005
 _DELAY_IN_RTTS = 0.25
 # If the peer allows for delayed ACKs, so many seconds replace the share of the RTT. Messages that
 # come 25 times a second or more then share ACKs, which can be piggybacked on data.
-ACK_DELAY = 0.04
-ACK_DELAY_BYTES = 320  # It takes at least so many bytes from such a peer to cut the delay short.
-# An end that is busy with its own data may delay an ACK for longer, up to a fifth of the timeout.
-_DELAYS_IN_A_TIMEOUT = 5
+_ACK_DELAY = 0.04
+_ACK_DELAY_BYTES = 320  # It takes at least so many bytes from such a peer to cut the delay short.
 
 # An ACK should fit in a frame under the strongest code, which makes it so many times longer.
 _STRONGEST_EXPANSION = 4
@@ -122,6 +121,10 @@ class Acks:
         is_bulk = self.may_delay and self._incoming.arrived > _BULK_BYTES_PER_ACK
         return _BULK_BYTES_PER_ACK if is_bulk else 0
 
+    def peer_delay(self, in_flight: int) -> float:
+        """Return for how many seconds the peer may delay its ACK for so many bytes."""
+        return _ACK_DELAY if self.may_delay and in_flight < _ACK_DELAY_BYTES else 0.0
+
     def hurry(self, urgent: bool = False, probe_size: int = 0) -> None:
         """Make an ACK due at once. If it answers a probe, it may be about as strong as that."""
         self.due, self.budget = -math.inf, max(self.budget, _ANSWER_OVER_PROBE * probe_size)
@@ -135,14 +138,12 @@ class Acks:
         self.unacked_bytes += size
         if self.due == -math.inf:  # An ACK is already due, as for most datagrams of a batch.
             return
-        delay = _BASE_DELAY + (ACK_DELAY if self.may_delay else _DELAY_IN_RTTS * round_trip)
-        enough = max(_DATA_PER_ACK * self._last_size, ACK_DELAY_BYTES * self.may_delay)
+        delay = _BASE_DELAY + (_ACK_DELAY if self.may_delay else _DELAY_IN_RTTS * round_trip)
+        enough = max(_DATA_PER_ACK * self._last_size, _ACK_DELAY_BYTES * self.may_delay)
         if busy_rate and self.may_delay:
             shares = _DATA_PER_BULK_ACK if size >= _BULK_FRAME_BYTES else _DATA_PER_BUSY_ACK
             enough = max(enough, shares * self._last_size)
-            delay = max(
-                delay, min(self._timeout.seconds / _DELAYS_IN_A_TIMEOUT, enough / busy_rate)
-            )
+            delay = max(delay, min(self._timeout.longest_ack_delay, enough / busy_rate))
         if self.unacked_bytes >= enough or self._peer_is_small:
             self.hurry()
         else:

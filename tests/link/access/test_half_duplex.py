@@ -44,7 +44,7 @@ def send(network, a, b, size):
 
 
 def takes_turns(end):
-    return end.link._duplex.takes_turns
+    return end.link._wiring.duplex.takes_turns
 
 
 @pytest.mark.slow
@@ -83,7 +83,7 @@ def test_a_full_duplex_line_takes_no_turns(spec):
     network, a, b = pair(Line(), spec)
     forced = send(*pair(Line(), spec, half_duplex=False), 100_000)
     assert send(network, a, b, 100_000) > 0.995 * forced
-    assert a.link._duplex._turns.count == 0
+    assert a.link._wiring.duplex._turns.count == 0
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,7 @@ def test_one_lost_frame_in_the_test_is_no_sign_of_half_duplex(lost):
     sender, receiver = (a, b) if lost == "forward" else (b, a)
     network.clock.run(network.clock.now + 1)
     assert sender.link.stats.bytes_sent > receiver.link.stats.bytes_received + (lost == "back") * 84
-    assert a.link._duplex._turns.count == 0
+    assert a.link._wiring.duplex._turns.count == 0
 
 
 @pytest.mark.slow
@@ -137,7 +137,7 @@ def test_a_line_that_was_proved_full_duplex_takes_no_turns_for_its_outages(seed)
         network.back.channel = channel("loss:1")
         network.clock.run(network.clock.now + 2)
         network.back.channel = channel("bsc:0")
-    assert a.link._duplex._turns.count == 0
+    assert a.link._wiring.duplex._turns.count == 0
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -147,7 +147,7 @@ def test_turns_begin_when_a_line_that_was_proved_full_duplex_becomes_half_duplex
     network.forward.line = network.back.line = Line(rate=960, half_duplex=True)
     write(b, noise(20_000))
     assert send(network, a, b, 20_000) > 0.2
-    assert a.link._duplex._turns.count > 0
+    assert a.link._wiring.duplex._turns.count > 0
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -194,7 +194,7 @@ def test_a_small_buffer_that_stays_full_is_not_taken_for_a_lossy_radio():
 def test_a_radios_lost_packets_are_not_taken_for_flips():
     network, a, b = pair(replace(LORA, half_duplex=False), "loss:0.07")
     send(network, a, b, 20_000)
-    assert b.link._error_estimate.report().ber < 1e-3
+    assert b.link._wiring.error_estimate.report().ber < 1e-3
 
 
 def test_a_lost_hand_over_costs_about_a_round_trip():

@@ -1,8 +1,6 @@
 """When to give up on a peer."""
 
-from hamnet._errors import LinkTimeoutError
-from hamnet.link.lifecycle._diagnosis import Diagnosis
-from hamnet.link.path import Timeout
+from hamnet.link.timers._timeout import Timeout
 
 # A default timeout grows by this factor where the peer's frames may take half of the line's time.
 _CONTENDED_FACTOR = 2
@@ -26,8 +24,8 @@ class Watchdog:
     Within the timeout, the peer must be heard, and any data that is in flight must make progress.
     """
 
-    def __init__(self, timeout: Timeout, diagnosis: Diagnosis, now: float) -> None:
-        self._timeout, self._diagnosis = timeout, diagnosis
+    def __init__(self, timeout: Timeout, now: float) -> None:
+        self._timeout = timeout
         self.heard_at = self._progress_at = self._in_order_at = now
         self._is_contended = False
         self._tries = self._unanswered = 0
@@ -94,10 +92,7 @@ class Watchdog:
     def peer_is_silent(self, now: float) -> bool:
         return self.heard_at + self._silence_limit <= now
 
-    def error(self, now: float, *, colliding: bool) -> LinkTimeoutError:
-        """Return the error for a deadline that has passed."""
-        if now <= self.heard_at + self._silence_limit / 2:
-            cause, seconds = self._diagnosis.of_no_progress, self._progress_limit
-        else:
-            cause, seconds = self._diagnosis.of_silence, self._silence_limit
-        return LinkTimeoutError(cause(f"{round(seconds, 3 if seconds < 10 else 0):g} s", colliding))
+    def expired_wait(self, now: float) -> tuple[float, bool]:
+        """Return the seconds of the wait that has run out, and whether the peer still answers."""
+        still_answers = now <= self.heard_at + self._silence_limit / 2
+        return self._progress_limit if still_answers else self._silence_limit, still_answers

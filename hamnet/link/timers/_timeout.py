@@ -1,4 +1,4 @@
-"""This module estimates the RTT and probe timeout as RFC 9002 does, and sets a link's timeout."""
+"""This module sets a link's timeout, and the shares of it that limit every other wait."""
 
 import math
 
@@ -19,50 +19,11 @@ _GIVE_UP_CHANCE = 1e-9
 _TRIES_IN_A_TIMEOUT = 6
 _MOST_PATIENCE = 4.0
 
-# These are the RFC's weights. A new sample counts for one part in this many.
-_RTT_SMOOTHING = 8
-_VARIATION_SMOOTHING = 4
-_ALLOWED_VARIATIONS = 4  # The RFC lets an ACK be late by this many times the RTT's variation.
-# An ACK may always be late by this share of the RTT. A steady line has no variation, yet its frames
-# differ in size.
-_MIN_ALLOWANCE_RTTS = 0.5
-_PEER_DELAY = 0.03  # These seconds allow for the peer's timers and for a delayed ACK.
-
-
-class RoundTrip:
-    """This class estimates the RTT, in seconds.
-
-    Until the first sample, `smoothed` is a guess and `least` is infinite.
-    """
-
-    def __init__(self, guess: float) -> None:
-        self.smoothed, self.least = guess, math.inf
-        self._variation = 0.0
-        self.probe_timeout = self._probe_timeout()
-
-    @property
-    def shortest_or_guess(self) -> float:
-        return min(self.least, self.smoothed)
-
-    def add(self, sample: float) -> None:
-        if self.least == math.inf:
-            self.smoothed, self._variation = sample, sample / 2
-        self.least = min(self.least, sample)
-        self._variation += (abs(sample - self.smoothed) - self._variation) / _VARIATION_SMOOTHING
-        self.smoothed += (sample - self.smoothed) / _RTT_SMOOTHING
-        self.probe_timeout = self._probe_timeout()
-
-    def probe_timeout_if_held(self, seconds: float) -> float:
-        """Return the probe timeout for an ACK that the peer may delay by `seconds`.
-
-        The delay is added to the shortest RTT, because the samples may already include it.
-        """
-        return max(self.probe_timeout, self.shortest_or_guess + seconds + _PEER_DELAY)
-
-    def _probe_timeout(self) -> float:
-        """Return how long an ACK may take."""
-        allowance = max(_ALLOWED_VARIATIONS * self._variation, _MIN_ALLOWANCE_RTTS * self.smoothed)
-        return self.smoothed + allowance + _PEER_DELAY
+# Each of these is how many of the longest such waits fit in a timeout.
+_PROBES_IN_A_TIMEOUT = 8  # A link outlives several lost probes.
+_TURNS_IN_A_TIMEOUT = 4  # Both ends get their turns, and a lost turn is survived.
+_ACK_DELAYS_IN_A_TIMEOUT = 5  # Only an end that is busy with its own data delays an ACK so long.
+_GOODBYES_IN_A_TIMEOUT = 10  # All of the goodbyes are sent well within the timeout.
 
 
 class Timeout:
@@ -78,6 +39,22 @@ class Timeout:
         self.patience = 1.0
         cause = "the default for this port" if self.follows_line else "the option"
         trace.record(Decision.TIMEOUT, self.seconds, cause)
+
+    @property
+    def longest_probe_wait(self) -> float:
+        return self.seconds / _PROBES_IN_A_TIMEOUT
+
+    @property
+    def longest_turn(self) -> float:
+        return self.seconds / _TURNS_IN_A_TIMEOUT
+
+    @property
+    def longest_ack_delay(self) -> float:
+        return self.seconds / _ACK_DELAYS_IN_A_TIMEOUT
+
+    @property
+    def longest_goodbye_wait(self) -> float:
+        return self.seconds / _GOODBYES_IN_A_TIMEOUT
 
     @property
     def probes_needed(self) -> float:

@@ -6,16 +6,20 @@ before it, so a path that is merely slow never causes a retransmission.
 
 import math
 
-from hamnet.link.path import Timeout
-from hamnet.link.stream._send_buffer import SendBuffer
+from hamnet.link.path import PathModel
+from hamnet.link.timers._timeout import Timeout
+from hamnet.link.wire import Sent
 
+_ALLOWED_VARIATIONS = 4  # The RFC lets an ACK be late by this many times the RTT's variation.
+# An ACK may always be late by this share of the RTT. A steady line has no variation, yet its frames
+# differ in size.
+_MIN_ALLOWANCE_RTTS = 0.5
+_PEER_DELAY = 0.03  # These seconds allow for the peer's timers and for a delayed ACK.
 # The backoff is gentler than the RFC's 2, because silence here is more often noise than congestion.
 _BACKOFF = 1.5
 # The backoff stops here, because a path that loses in bursts needs many tries, and because the end
 # of an outage should be noticed soon.
 _MOST_BACKOFFS = 6
-# At least so many probes fit in a timeout, so that a link outlives several lost ones.
-_PROBES_IN_A_TIMEOUT = 8
 # An idle link probes after so many of the longest waits, which leaves six tries before the timeout.
 _KEEPALIVE_WAITS = 2
 # The line is busy if bytes arrive at over this share of its rate. That is more than the junk bytes
@@ -36,8 +40,8 @@ class Probes:
     `unanswered` is the number of probes since an ACK last had news.
     """
 
-    def __init__(self, timeout: Timeout) -> None:
-        self._timeout = timeout
+    def __init__(self, path: PathModel, timeout: Timeout) -> None:
+        self._path, self._timeout = path, timeout
         self.unanswered = self._heard = 0
         self._sent_at = self._acked_at = self._answered_at = -math.inf
         self._challenged = False
@@ -51,29 +55,35 @@ class Probes:
         """The next probe is worth a frame of up to so many bytes."""
         return int(_PROBE_SHARE * self._unanswered_bytes)
 
-    @property
-    def longest_wait(self) -> float:
-        return self._timeout.seconds / _PROBES_IN_A_TIMEOUT
+    def ack_wait(self, hold: float = 0.0) -> float:
+        """Return how long an ACK may take, if the peer may `hold` it for so many seconds.
+
+        This is the probe timeout. The hold is added to the shortest RTT, because the samples may
+        already include it.
+        """
+        trip = self._path.round_trip
+        allowance = max(_ALLOWED_VARIATIONS * trip.variation, _MIN_ALLOWANCE_RTTS * trip.smoothed)
+        return max(trip.smoothed + allowance, trip.shortest_or_guess + hold) + _PEER_DELAY
 
     def due(
-        self, outgoing: SendBuffer, probe_timeout: float, heard_at: float, sent_by: float
+        self, last: Sent | None, ack_wait: float, heard_at: float, sent_by: float, *, is_shut: bool
     ) -> float:
-        """Return when to send the next probe.
+        """Return when to send the next probe. `last` is the latest unanswered packet.
 
-        `sent_by` is when all that was written should have left, at the pacer's rate.
+        `sent_by` is when all that was written should have left, at the pacer's rate. The peer's
+        window `is_shut` if data waits for it.
         """
-        wait = min(
-            probe_timeout * _BACKOFF ** min(self.unanswered, _MOST_BACKOFFS), self.longest_wait
-        )
+        longest = self._timeout.longest_probe_wait
+        wait = min(ack_wait * _BACKOFF ** min(self.unanswered, _MOST_BACKOFFS), longest)
         if self._challenged:
             return self._sent_at + min(wait, _CHALLENGE_WAIT)
-        if last := outgoing.last_sent:
+        if last:
             return max(last.at, sent_by, self._answered_at) + wait
-        if outgoing.unsent and not outgoing.available:  # The ACK that reopens a window may be lost.
-            return max(self._acked_at, self._sent_at) + self.longest_wait
-        return heard_at + _KEEPALIVE_WAITS * self.longest_wait * self._timeout.patience
+        if is_shut:  # The ACK that reopens a window may be lost.
+            return max(self._acked_at, self._sent_at) + longest
+        return heard_at + _KEEPALIVE_WAITS * longest * self._timeout.patience
 
-    def due_amid_data(self, probe_timeout: float, read_at: float) -> float:
+    def due_amid_data(self, ack_wait: float, read_at: float) -> float:
         """Return when to probe between frames of data. Bytes last came off the line at `read_at`.
 
         After a jump in noise, all that is sent is lost, and so are the ACKs that would say so. So a
@@ -81,19 +91,18 @@ class Probes:
         """
         if self._unanswered_bytes < _MUCH_UNANSWERED:
             return math.inf
-        return max(self._unanswered_since, read_at) + probe_timeout
+        return max(self._unanswered_since, read_at) + ack_wait
 
     def on_data_sent(self, size: int, gone_at: float) -> None:
         self._unanswered_bytes += size
         self._unanswered_since = min(self._unanswered_since, gone_at)
 
-    def first_met_silence(self, outgoing: SendBuffer, heard: int, rate: float, now: float) -> bool:
+    def first_met_silence(self, last: Sent | None, heard: int, rate: float, now: float) -> bool:
         """Return whether the first probe drew no answer at all, not even a repeated ACK.
 
-        `heard` counts the bytes that have come off the line. A busy line does not count as silence,
-        because the answer may be waiting behind a frame.
+        `last` is the latest unanswered packet. `heard` counts the bytes that have come off the
+        line. A busy line does not count as silence, because the answer may wait behind a frame.
         """
-        last = outgoing.last_sent
         if last is None or self.unanswered != 1 or self._acked_at >= last.at:
             return False
         return heard - self._heard <= _BUSY_SHARE * rate * (now - self._sent_at)

@@ -3,7 +3,7 @@ from random import Random
 import pytest
 
 from hamnet.link._trace import Trace
-from hamnet.link.access._guard_time import GuardTime
+from hamnet.link.timers import GuardTime
 
 
 def waits(needed, loss, turn, start=0.0):
