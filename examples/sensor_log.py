@@ -7,7 +7,8 @@ import hamnet
 
 
 async def main(port: str) -> None:
-    reader, writer = await hamnet.open_connection(f"serial://{port}?baud=57600")
+    # Opening the port restarts a board, and its bootloader must be left alone for a second.
+    reader, writer = await hamnet.open_connection(f"serial://{port}?baud=57600&settle=1.2")
     stats = writer.get_extra_info("hamnet.stats")
     async for line in reader:
         milliseconds, level = map(int, line.split(b","))

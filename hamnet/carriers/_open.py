@@ -11,6 +11,7 @@ from hamnet._failures import failing_to
 from hamnet.carriers._carrier import Carrier
 from hamnet.carriers._console import console_baud, is_console
 from hamnet.carriers._listener import listen_for_streams
+from hamnet.carriers._serial import settling_time
 from hamnet.carriers._serial_carrier import SerialCarrier
 from hamnet.carriers._stdio import StdioCarrier
 from hamnet.carriers._stream import StreamCarrier, open_streams
@@ -49,13 +50,19 @@ async def open_carrier(url: Any, sock: socket.socket | None, timeout: float) -> 
         async with asyncio.timeout(timeout) as limit:
             if address.scheme == "udp":
                 return await udp_carrier(address, listen=False)
-            if address.scheme == "serial":
-                return await SerialCarrier.open(address)
-            return StreamCarrier(*await open_streams(address), str(address))
+            if address.scheme != "serial":
+                return StreamCarrier(*await open_streams(address), str(address))
+            port = await SerialCarrier.open(address)
     except TimeoutError:
         if limit.expired():
             raise LinkTimeoutError(f"no answer from {address} in {timeout:g} s") from None
         raise
+    try:
+        await asyncio.sleep(settling_time(address))
+    except BaseException:
+        await port.close()
+        raise
+    return port
 
 
 async def accept_carrier(address: Address, timeout: float) -> Carrier:

@@ -15,6 +15,11 @@ _MAXDWORD = 0xFFFFFFFF
 # Windows' COMMTIMEOUTS under which a read ends as soon as it has any bytes. Under those that
 # serialx sets, it ends only after 10 ms of silence, which a busy line does not have.
 WINDOWS_TIMEOUTS = (_MAXDWORD, _MAXDWORD, _MAXDWORD - 1, 0, 0)
+# Opening the port of an Arduino restarts it. A Mega's bootloader then stays on for as long as it
+# hears bytes, but starts the sketch within about a second if it hears none.
+_BOOT_SECONDS = 1.2
+# These are the USB ids of Arduino, and of the CH340 on most of its clones.
+_BOARD_USB_IDS = ("2341:", "2a03:", "1a86:7523")
 
 
 class Adapter(NamedTuple):
@@ -42,11 +47,23 @@ def list_adapters() -> list[Adapter]:
     return sorted(adapters, key=lambda one: (not one.usb_id, len(one.device), one.device))
 
 
+def settling_time(address: Address) -> float:
+    """Return how many seconds to leave the line silent after this port has been opened."""
+    if "settle" in address.settings:
+        return float(address.settings["settle"])
+    if address.is_remote_port or not address.settings.get("dtr", True):
+        return 0.0
+    names = address.place, os.path.realpath(address.place)
+    usb_ids = (adapter.usb_id for adapter in list_adapters() if adapter.device in names)
+    return _BOOT_SECONDS if next(usb_ids, "").startswith(_BOARD_USB_IDS) else 0.0
+
+
 async def open_serial(address: Address) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
     """Raises an OSError whose text is the cause."""
     import serialx
 
     settings: dict[str, Any] = dict(address.settings, baudrate=address.baud, close_timeout=None)
+    settings.pop("settle", None)
     pins = {pin: settings.pop(pin) for pin in ("dtr", "rts") if pin in settings}
     for pin, level in pins.items():
         settings[f"{pin}_on_open"] = serialx.PinState.convert(level)

@@ -123,10 +123,13 @@ def serial_settings(query: str, baud: str | None) -> dict[str, Any]:
             settings[key] = int(value)
         elif key in ("rtscts", "dtr", "rts") and value in _SWITCH:
             settings[key] = _SWITCH[value]
+        elif key == "settle" and re.fullmatch(r"([0-9]{1,2}(\.[0-9]*)?|\.[0-9]+)s?", value):
+            settings[key] = float(value.removesuffix("s"))
         else:
             raise ArgumentError(
                 f"{key + '=' + value!r} is not a serial setting: write baud=115200, "
-                "parity=none, even or odd, stopbits=1 or 2, rtscts=1, or dtr= or rts= 0 or 1"
+                "parity=none, even or odd, stopbits=1 or 2, rtscts=1, dtr= or rts= 0 or 1, "
+                "or settle= some seconds"
             )
     if settings.get("rtscts") and "rts" in settings:
         raise ArgumentError("rts= cannot be set with rtscts=1, which drives that pin itself")

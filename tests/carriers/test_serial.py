@@ -2,6 +2,7 @@ import asyncio
 import contextlib
 import os
 import re
+import select
 import socket
 import subprocess
 import sys
@@ -12,10 +13,11 @@ import pytest
 import serial.rfc2217
 import serialx
 from echoes import echo, round_trip, serial_line
-from samples import needs, noise, unix_only
+from samples import needs, noise, skip_on_windows, unix_only
 
 import hamnet
-from hamnet.carriers import _serial_carrier
+from hamnet.carriers import _serial, _serial_carrier, parse_url
+from hamnet.carriers._serial import Adapter
 
 pytestmark = pytest.mark.usefixtures("no_leaks")
 
@@ -145,3 +147,30 @@ async def test_a_port_is_taken_exclusively_unless_it_is_a_pty(is_pty, silent_pty
     with open(os.open(silent_pty, os.O_RDONLY | os.O_NOCTTY)) as earlier:
         async with await hamnet.open_datagrams(silent_pty):
             assert any(fcntl.ioctl(earlier, get_exclusive, bytes(4))) != is_pty
+
+
+@pytest.mark.parametrize(
+    ("usb_id", "query", "seconds"),
+    [
+        ("2341:0042", "", 1.2),
+        ("1a86:7523", "", 1.2),
+        ("2341:0042", "?dtr=0", 0),
+        ("2341:0042", "?settle=0", 0),
+        ("0403:6001", "", 0),
+        ("0403:6001", "?settle=2.5s", 2.5),
+    ],
+)
+def test_a_board_that_restarts_as_its_port_opens_is_left_to_boot(
+    usb_id, query, seconds, monkeypatch
+):
+    monkeypatch.setattr(_serial, "list_adapters", lambda: [Adapter("/dev/board", "", usb_id, "")])
+    assert _serial.settling_time(parse_url(f"/dev/board{query}")) == seconds
+
+
+async def test_nothing_is_sent_while_a_port_settles():
+    skip_on_windows("needs ptys")
+    line, port = os.openpty()
+    with open(line, "rb", buffering=0), open(port, "rb", buffering=0):
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(hamnet.open_connection(f"{os.ttyname(port)}?settle=5"), 0.2)
+        assert select.select([line], [], [], 0)[0] == []
