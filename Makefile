@@ -3,10 +3,10 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 SOURCES = pyproject.toml setup.py $(wildcard hamnet/_native/*.[ch]) firmware/hamnet.h \
 	firmware/hamnet.c firmware/hamnet_large.c
-BENCHMARKS ?= codec rateless stream short_connections live lab scale line
+BENCHMARKS ?= codec rateless stream short_connections bus live lab scale line
 SKETCH ?= Sensor
 
-.PHONY: demo web board test test-slow bytecode test-windows lint bench fuzz
+.PHONY: demo web board arduino-zip test test-slow bytecode test-windows lint bench fuzz
 
 demo: $(VENV)/with-
 	$(BIN)/hamnet demo
@@ -16,6 +16,12 @@ web: $(VENV)/with-web
 
 board: $(VENV)/with-
 	firmware/extras/simulator/try $(BIN) $(SKETCH) $(CHANNEL)
+
+# Arduino's "Add .ZIP Library" wants one folder, which is named after the library.
+ZIP ?= build/hamnet.zip
+arduino-zip:
+	mkdir -p $(dir $(ZIP)) && folder=$$(mktemp -d) && cp -R firmware $$folder/hamnet && \
+		cp LICENSE $$folder/hamnet && $(PYTHON) -m zipfile -c $(ZIP) $$folder/hamnet && rm -r $$folder
 
 test: bytecode
 	$(BIN)/pytest -n auto --dist worksteal -m "not slow" $(TEST_OPTIONS)

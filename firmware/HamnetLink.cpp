@@ -17,8 +17,9 @@ static const uint8_t LONGEST_LINE = 120;
 static_assert(HAMNET_WINDOW >= 32 && HAMNET_WINDOW <= 4095, "HAMNET_WINDOW is from 32 to 4095");
 
 HamnetLink::HamnetLink(Stream &port)
-    : options(), _port(port), _usedAt(0), _aliveAt(0), _servedAt(0), _connections(0),
-      _driverPin(-1), _lineLength(0), _isAnnounced(false), _portTellsRoom(false), _link()
+    : options(), seed(0), _port(port), _usedAt(0), _aliveAt(0), _servedAt(0), _connections(0),
+      _driverPin(-1), _lineLength(0), _isAnnounced(false), _portTellsRoom(false),
+      _mayHaveSlept(false), _hasLostBytes(false), _link()
 {
     /* Starting as closed makes the link connect even if the sketch never calls begin(). */
     _link.state = HAMNET_LINK_CLOSED;
@@ -41,10 +42,16 @@ void HamnetLink::beginHalfDuplex(int driverPin)
     begin();
 }
 
+void HamnetLink::beginNode(uint8_t address, int driverPin)
+{
+    options.node = address;
+    beginHalfDuplex(driverPin);
+}
+
 void HamnetLink::open()
 {
-    _isAnnounced = false;
-    hamnet_link_open(&_link, _memory, HAMNET_WINDOW, &options, micros(), millis());
+    _isAnnounced = _mayHaveSlept = false;
+    hamnet_link_open(&_link, _memory, HAMNET_WINDOW, &options, seed ^ micros(), millis());
 }
 
 bool HamnetLink::isOpen() const { return _link.state == HAMNET_LINK_OPEN; }
@@ -94,7 +101,11 @@ void HamnetLink::serve(bool mayWait)
     _servedAt = millis();
     if (_link.state < HAMNET_LINK_CLOSED) {
         _aliveAt = millis();
-    } else if (millis() - _aliveAt > LINGER) {
+        return;
+    }
+    _hasLostBytes |= _isAnnounced && hamnet_link_unacknowledged(&_link);
+    _isAnnounced = false;
+    if (millis() - _aliveAt > LINGER) {
         const bool isRead = !hamnet_link_available(&_link);
         if (isRead || (isAbandoned() && millis() - _aliveAt > _timeout)) open();
     }
@@ -128,6 +139,11 @@ void HamnetLink::delay(unsigned long milliseconds)
 
 HamnetLink::operator bool()
 {
+    if (_mayHaveSlept) {
+        _mayHaveSlept = false;
+        hamnet_link_check(&_link);
+        while (hamnet_link_is_checking(&_link)) delay(0);
+    }
     poll();
     return isOpen();
 }
@@ -164,6 +180,7 @@ size_t HamnetLink::write(const uint8_t *data, size_t size)
         if (taken < size) delay(0);
     }
     if (taken) _usedAt = millis();
+    _hasLostBytes |= taken < size;
     if (isNeglected() || memchr(data, '\n', size)) serve(true);
     if (endsRecord(data, size)) announce();
     return taken;
@@ -180,12 +197,25 @@ bool HamnetLink::endsRecord(const uint8_t *data, size_t size)
     return _lineLength == 0 || _lineLength == LONGEST_LINE;
 }
 
-int HamnetLink::availableForWrite() { return *this ? (int)hamnet_link_room(&_link) : 0; }
+int HamnetLink::availableForWrite()
+{
+    poll();
+    return isOpen() ? (int)hamnet_link_room(&_link) : 0;
+}
 
 void HamnetLink::flush()
 {
     do delay(0);
     while (isOpen() && hamnet_link_unacknowledged(&_link));
+    _mayHaveSlept = isOpen();
+}
+
+bool HamnetLink::delivered()
+{
+    flush();
+    const bool hasLostBytes = _hasLostBytes;
+    _hasLostBytes = false;
+    return !hasLostBytes;
 }
 
 /* ---- Reading ---- */

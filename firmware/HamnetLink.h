@@ -24,6 +24,9 @@ class HamnetLink : public Stream {
 public:
     /* Set these options before calling begin(). */
     hamnet_link_options options;
+    /* Each connection's id is drawn from this and the time. Give it a value that differs after each
+     * reset, such as a hardware random number or a count that is kept in EEPROM. */
+    uint32_t seed;
 
     explicit HamnetLink(Stream &port);
 
@@ -31,8 +34,11 @@ public:
      * RS-485 driver needs. */
     void begin();
     void beginHalfDuplex(int driverPin = -1);
+    /* Start as a node on a bus, with an address from 1 to 247. */
+    void beginNode(uint8_t address, int driverPin = -1);
 
-    /* Returns whether the link is connected now. */
+    /* Returns whether the link is connected now. After flush(), the board may have slept, so the
+     * first call waits until the peer confirms the connection. */
     explicit operator bool();
     /* Returns how many connections the link has had. */
     unsigned connections() const;
@@ -46,6 +52,8 @@ public:
     int availableForWrite() override;
     /* Wait until every byte written has arrived, or the connection has ended. */
     void flush() override;
+    /* Wait as flush() does. Returns whether every byte written since the last call has arrived. */
+    bool delivered();
 
     int available() override;
     int peek() override;
@@ -84,6 +92,8 @@ private:
     /* `_isAnnounced` is set once announce() has counted this connection. `_portTellsRoom` is set
      * once the port has reported any room to write. */
     bool _isAnnounced, _portTellsRoom;
+    /* `_mayHaveSlept` is set by flush(). `_hasLostBytes` is what delivered() reports. */
+    bool _mayHaveSlept, _hasLostBytes;
     hamnet_link _link;
     uint8_t _memory[HAMNET_LINK_MEMORY(HAMNET_WINDOW)];
 };

@@ -25,6 +25,7 @@ void hamnet_choose_id(hamnet_link *link)
     const size_t first = offsetof(hamnet_link, own_id), end = offsetof(hamnet_link, bits_corrected);
     hamnet_put32(link->own_id, hamnet_crc32(0, (const uint8_t *)link + first, end - first) | 1);
     link->own_id[0] &= ID_HIGH_MASK;
+    if (link->node) link->own_id[ID_ADDRESS] = link->node;
     hamnet_put_first_offset(link->acked_offset, link->own_id);
     link->out.number = hamnet_get16(link->own_id + 2);
 }
@@ -99,7 +100,15 @@ void hamnet_on_hello(hamnet_link *link, const uint8_t *packet, uint8_t size, uin
 {
     const uint8_t names_this_end = hamnet_is_same_id(packet + HELLO_HEARD_ID, link->own_id);
     if (hamnet_get16(packet + HELLO_LINK_ID) != link->link_id) return;
-    if (is_welcome && !names_this_end) return;
+    if (link->node && packet[ID_ADDRESS]) return; /* A node talks only to the host. */
+    if (is_welcome && !names_this_end) {
+        if (link->node && link->phase < COMMITTED) {
+            /* The host has committed to the id that this node had before it restarted. */
+            hamnet_owe_reset(link, packet + HELLO_HEARD_ID);
+            hamnet_on_handed_over(link);
+        }
+        return;
+    }
     if (hamnet_is_same_id(packet, link->own_id)) {
         /* The packet is an echo of this end's own, or comes from a peer that chose the same id. */
         if (link->phase == SEEKING && !link->half_duplex) hamnet_choose_id(link);
@@ -112,11 +121,13 @@ void hamnet_on_hello(hamnet_link *link, const uint8_t *packet, uint8_t size, uin
         read_capabilities(link, packet + HELLO_SIZE, (uint8_t)(size - HELLO_SIZE));
         if (names_this_end) commit(link, packet[HELLO_HEARD_ATTEMPT]);
     }
-    link->timers[QUIET_TIMER] = link->turnaround;
+    hamnet_on_handed_over(link);
     if (!hamnet_is_same_id(packet, link->peer_id)) {
         /* A different id means that the peer has restarted, or that the frame is stale. This end
-         * sends a frame to find out, and only a restarted peer answers with a RESET. */
+         * sends a frame to find out, and only a restarted peer answers with a RESET. A bus has no
+         * stale frames, so a node gives way at once. */
         link->prompted = 1;
+        if (link->node) hamnet_link_abort(link);
     } else if (is_welcome) {
         hamnet_on_confirmed(link);
         link->in.ack_owed = 1;
@@ -135,6 +146,13 @@ NOINLINE void hamnet_owe_reset(hamnet_link *link, const uint8_t *id)
     link->reset_owed = 1;
     link->in.ack_owed = 0;
     hamnet_put_head(link->reset_id, 0, id);
+}
+
+void hamnet_link_abort(hamnet_link *link)
+{
+    if (HAS_ENDED(link)) return;
+    link->state = HAMNET_LINK_RESET;
+    if (link->phase != SEEKING) hamnet_owe_reset(link, link->own_id);
 }
 
 /* Write the pending RESET. An end that has aborted sends its own id, with reason 1. An end that is

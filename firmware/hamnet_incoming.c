@@ -89,13 +89,14 @@ void hamnet_on_data(hamnet_link *link, const uint8_t *packet, const uint8_t *dat
 }
 
 /* Count a brief frame that could not be repaired. If the frame seems to have held data, the next
- * ACK names its packet number. The peer then resends the data without waiting for a timeout. */
+ * ACK names its packet number. The peer then resends the data without waiting for a timeout. On a
+ * bus, the frame may have been for another node, and the poll's own probe does that job. */
 void hamnet_on_failure(hamnet_link *link, uint8_t held_data)
 {
     link->frames_failed++;
     link->bytes_between_failures = (link->bytes_between_failures + link->bytes_since_failure) / 2;
     link->bytes_since_failure = 0;
-    if (!held_data) return;
+    if (!held_data || link->node) return;
     link->in.missed++;
     record_arrival(link);
 }

@@ -5,11 +5,14 @@
 
 enum { MIN_WINDOW_BYTES = 32 };
 enum { MAX_WINDOW_BYTES = 4095 };
+enum { MAX_NODE = 247 };
+#define NODE_LINK_ID_MASK 0xB500u /* A node's link id is the bus's, XOR this, XOR its address. */
 enum { MAX_GOODBYES = 6 }; /* A closing end sends at most this many goodbyes. */
 enum { INITIAL_BYTES_BETWEEN_FAILURES = 2048 }; /* The link assumes this until a frame fails. */
 
 /* The initial RTT and the default timeout suit a line of REFERENCE_BAUD or faster. Both grow each
- * time that the baud rate halves, down to MIN_BAUD. */
+ * time that the baud rate halves, down to MIN_BAUD. A half-duplex line may have a slow radio behind
+ * a fast port, so it gets the longest default timeout. */
 #define INITIAL_RTT_MS 250u
 #define DEFAULT_TIMEOUT_MS 30000u
 enum { REFERENCE_BAUD = 4800 };
@@ -24,17 +27,21 @@ static void apply_options(hamnet_link *link, const hamnet_link_options *options)
         link->timeout += DEFAULT_TIMEOUT_MS / 4;
         link->round_trip *= 2;
     }
+    link->node = options->node;
+    link->half_duplex = options->half_duplex || options->node;
+    if (link->half_duplex) link->timeout = 2 * DEFAULT_TIMEOUT_MS;
     if (options->timeout_ms) link->timeout = options->timeout_ms;
     if (options->turnaround_ms) link->turnaround = options->turnaround_ms;
     link->link_id = options->link_id;
-    link->half_duplex = options->half_duplex;
+    if (link->node) link->link_id ^= NODE_LINK_ID_MASK | link->node;
 }
 
 hamnet_status hamnet_link_open(hamnet_link *link, uint8_t *memory, size_t window,
                                const hamnet_link_options *options, uint32_t seed, uint32_t now)
 {
     memset(link, 0, sizeof *link);
-    if (window < MIN_WINDOW_BYTES || window > MAX_WINDOW_BYTES) {
+    const uint8_t has_bad_address = options && options->node > MAX_NODE;
+    if (window < MIN_WINDOW_BYTES || window > MAX_WINDOW_BYTES || has_bad_address) {
         link->state = HAMNET_LINK_RESET;
         return HAMNET_NO_ROOM;
     }
@@ -89,15 +96,15 @@ static void sense_carrier(hamnet_link *link, uint8_t byte)
     link->heard_junk = !(zeros & (zeros - 1));
     if (link->heard_junk || was_junk) return;
     const uint16_t wait = hamnet_patience(link);
+    link->polled = 0;
     link->timers[QUIET_TIMER] = link->prompted ? wait / 4 : wait;
 }
 
 void hamnet_link_receive(hamnet_link *link, uint8_t byte, uint32_t now)
 {
     advance_timers(link, now);
-    if (HAS_ENDED(link)) return;
     sense_carrier(link, byte);
-    hamnet_read_frames(link, byte);
+    if (!HAS_ENDED(link)) hamnet_read_frames(link, byte);
 }
 
 /* ---- Sending ---- */
@@ -112,7 +119,7 @@ void hamnet_link_receive(hamnet_link *link, uint8_t byte, uint32_t now)
  * id to answer with a RESET. */
 static void continue_stream(hamnet_link *link, uint8_t retry_is_due)
 {
-    const uint8_t ack_is_due = link->in.ack_owed && !link->timers[ACK_TIMER];
+    const uint8_t ack_is_due = link->node || (link->in.ack_owed && !link->timers[ACK_TIMER]);
     if (!link->timers[RETRY_TIMER] && !link->tries && link->out.sent && !link->half_duplex) {
         /* On the first timeout, resend at once. So little is in flight that a probe would cost more
          * than the resend. */
@@ -127,8 +134,9 @@ static void continue_stream(hamnet_link *link, uint8_t retry_is_due)
         hamnet_send_brief(link, 0, length);
     } else if (link->in_turn || ack_is_due) {
         link->in_turn = 0;
-        hamnet_send_brief(link, WITH_ACK | ACK_TURN_ENDS, link->out.sent ? 0 : NO_DATA);
-    } else if (retry_is_due) {
+        const uint8_t with_probe = link->out.sent || link->out.probe_owed || link->out.in_flight;
+        hamnet_send_brief(link, WITH_ACK | ACK_TURN_ENDS, with_probe ? 0 : NO_DATA);
+    } else if (retry_is_due || link->out.probe_owed) {
         link->in_turn = link->half_duplex;
         link->prompted = 0;
         link->tries++;
@@ -148,8 +156,14 @@ static void send_goodbye(hamnet_link *link)
 static NOINLINE void choose_frame(hamnet_link *link)
 {
     const uint8_t is_quiet = !link->timers[QUIET_TIMER];
-    const uint8_t retry_is_due = !link->timers[RETRY_TIMER] || (link->prompted && is_quiet);
+    uint8_t retry_is_due = !link->timers[RETRY_TIMER] || (link->prompted && is_quiet);
     if (link->half_duplex && !is_quiet && !link->in_turn) return;
+    if (link->node && !link->in_turn) {
+        /* A node takes one turn for each poll, and never starts one by itself. */
+        if (!link->polled) return;
+        link->polled = 0;
+        retry_is_due = 1;
+    }
     if (link->reset_owed) {
         hamnet_send_plain(link, hamnet_pack_reset(link, hamnet_plain_packet(link)));
     } else if (HAS_ENDED(link)) {

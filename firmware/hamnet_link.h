@@ -36,8 +36,8 @@ typedef enum {
 typedef struct {
     /* The baud rate may be 300 or more. The link needs it only below 4,800. */
     uint32_t baud;
-    /* The link gives up after this long with no peer or no progress. The default is 30,000. Below
-     * 4,800 baud, the default grows to as much as twice that. */
+    /* The link gives up after this long with no peer or no progress. The default is 30,000. It is
+     * twice that with `half_duplex`, and up to twice that below 4,800 baud. */
     uint16_t timeout_ms;
     /* Both ends must use the same link id. */
     uint16_t link_id;
@@ -45,6 +45,9 @@ typedef struct {
     uint16_t turnaround_ms;
     /* Set this to 1 to make the two ends take turns. The peer follows this setting. */
     uint8_t half_duplex;
+    /* An address from 1 to 247 makes this end a node on a bus. It then sends only when the host
+     * polls it, and `half_duplex` is implied. */
+    uint8_t node;
 } hamnet_link_options;
 
 enum {
@@ -65,6 +68,8 @@ typedef struct {
     uint8_t answer_owed;   /* If set, a HELLO from the peer needs an answer. */
     uint8_t reset_owed;    /* If set, a RESET for `reset_id` is due. */
     uint8_t half_duplex;
+    uint8_t node;
+    uint8_t polled;        /* If set, the peer has handed the line over, and has been quiet since. */
     uint8_t in_turn;       /* If set, this end has started a half-duplex turn and must end it. */
     uint8_t frame_size;    /* This is the size of the outgoing frame, or 0 if there is none. */
     uint8_t frame_next;    /* This is the index of the outgoing frame's next byte. */
@@ -88,6 +93,7 @@ typedef struct {
         uint8_t eof;        /* This says whether the end of stream is written or acknowledged. */
         uint8_t refused;    /* If set, the peer has closed and reads no more. */
         uint8_t frame_data; /* This is the current limit on stream bytes in one frame. */
+        uint8_t probe_owed; /* If set, the program has asked whether the peer is still there. */
         uint8_t is_timing;  /* If set, the RTT of packet `timed_number` is being measured. */
     } out;
 
@@ -132,8 +138,8 @@ typedef struct {
 
 /* Start to connect. Call this first, and again to reconnect after a connection has ended. `memory`
  * must have HAMNET_LINK_MEMORY(window) bytes. `options` may be NULL. `seed` should differ on each
- * call, and from the seed of the peer. Returns HAMNET_NO_ROOM if the window is out of range, and
- * otherwise HAMNET_OK. */
+ * call, and from the seed of the peer. Returns HAMNET_NO_ROOM if the window or the node's
+ * address is out of range, and otherwise HAMNET_OK. */
 hamnet_status hamnet_link_open(hamnet_link *link, uint8_t *memory, size_t window,
                                const hamnet_link_options *options, uint32_t seed, uint32_t now);
 
@@ -154,6 +160,11 @@ size_t hamnet_link_write(hamnet_link *link, const uint8_t *data, size_t length);
 size_t hamnet_link_room(const hamnet_link *link);
 /* Returns how many of the written bytes the peer has not acknowledged. */
 size_t hamnet_link_unacknowledged(const hamnet_link *link);
+
+/* Ask the peer whether it still has this connection, as a program should after it has slept. */
+void hamnet_link_check(hamnet_link *link);
+/* Returns whether that check, or any packet that was sent, still awaits the peer's answer. */
+int hamnet_link_is_checking(const hamnet_link *link);
 
 /* Read up to `capacity` bytes, and return how many. Reading lets the peer send more. */
 size_t hamnet_link_read(hamnet_link *link, uint8_t *out, size_t capacity);

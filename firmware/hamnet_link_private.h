@@ -2,7 +2,7 @@
  * Each file calls only those above it.
  *
  *     hamnet_fields.c     numbers as they are on the wire
- *     hamnet_timing.c     the RTT estimate, and the retry timer
+ *     hamnet_timing.c     the RTT estimate, the retry timer, and hand-overs
  *     hamnet_outgoing.c   the stream that is written
  *     hamnet_incoming.c   the stream that is read
  *     hamnet_handshake.c  opening, and restarts
@@ -31,6 +31,9 @@
 enum { HELLO = 1, WELCOME, DATA, FIN, ACK, RESET };
 enum { ID_SIZE = 4 };
 enum { ID_HIGH_MASK = 0x0F };
+
+/* On a bus, the last byte of a connection id is the node's address, or 0 for the host. */
+enum { ID_ADDRESS = ID_SIZE - 1 };
 
 /* These are the byte offsets of the other fields. Each list ends with the size of the fixed part of
  * the packet. Capabilities follow that part in a HELLO, and stream bytes in a DATA or FIN. */
@@ -99,6 +102,7 @@ uint16_t hamnet_distance(const uint8_t *from, const uint8_t *to);
 void hamnet_on_round_trip(hamnet_link *link);
 uint16_t hamnet_patience(const hamnet_link *link);
 void hamnet_await_answer(hamnet_link *link);
+void hamnet_on_handed_over(hamnet_link *link);
 
 /* ---- hamnet_outgoing.c ---- */
 

@@ -36,6 +36,13 @@ void hamnet_link_write_eof(hamnet_link *link)
     if (!link->out.eof) link->out.eof = EOF_WRITTEN;
 }
 
+void hamnet_link_check(hamnet_link *link) { link->out.probe_owed = 1; }
+
+int hamnet_link_is_checking(const hamnet_link *link)
+{
+    return link->state == HAMNET_LINK_OPEN && (link->out.probe_owed || link->out.in_flight);
+}
+
 /* Returns how many stream offsets the next packet would take, or NO_DATA if no data may be sent
  * now. Each byte takes one offset, and so does the end of the stream. */
 int8_t hamnet_next_length(const hamnet_link *link)
@@ -66,6 +73,7 @@ const uint8_t *hamnet_pack_data(hamnet_link *link, uint8_t *packet, int8_t lengt
     if (link->out.sent < end) link->out.sent = end;
     if (link->out.in_flight < INT8_MAX) link->out.in_flight++;
     link->awaits_answer = 1;
+    link->out.probe_owed = 0;
     if (!link->out.is_timing) {
         link->out.is_timing = 1;
         link->timed_number = (uint8_t)link->out.number;

@@ -8,7 +8,7 @@ enum { KEEPALIVES_PER_TIMEOUT = 4 };
 enum { WINDOW_PROBES_PER_KEEPALIVE = 4 };
 
 /* The wait between retries stops growing once it reaches the timeout divided by this. */
-enum { BACKOFF_LIMIT_DIVISOR = 8 };
+enum { BACKOFF_LIMIT_DIVISOR = 12 };
 
 enum { TRIES_BEFORE_BACKOFF = 2 };
 
@@ -64,12 +64,24 @@ void hamnet_await_answer(hamnet_link *link)
     uint16_t wait = link->timeout / KEEPALIVES_PER_TIMEOUT;
     if (link->out.in_flight || link->phase != CONFIRMED) {
         const uint16_t backoff_limit = link->timeout / BACKOFF_LIMIT_DIVISOR;
+        /* HELLOs back off faster. A slow radio would otherwise be sending them all the time, and
+         * would never hear the answer. */
+        const uint8_t is_opening = link->phase < CONFIRMED;
         wait = hamnet_patience(link);
         for (uint8_t tries = TRIES_BEFORE_BACKOFF; tries < link->tries && wait < backoff_limit;
              tries++)
-            wait = (uint16_t)(wait + wait / 2);
+            wait = (uint16_t)(wait + (is_opening ? wait : wait / 2));
     } else if (link->out.count) {
         wait /= WINDOW_PROBES_PER_KEEPALIVE; /* The ACK that reopens the window may be lost. */
     }
     link->timers[RETRY_TIMER] = wait;
+}
+
+/* The peer's turn has ended, so this end may send after a turnaround. A bus with no bias makes one
+ * stray byte as the peer's driver lets go. Setting `heard_junk` keeps that from passing for more of
+ * the peer's turn. */
+NOINLINE void hamnet_on_handed_over(hamnet_link *link)
+{
+    link->timers[QUIET_TIMER] = link->turnaround;
+    link->polled = link->heard_junk = 1;
 }

@@ -2,6 +2,7 @@
 
 Streams     open_connection, start_server, wrap_stream: asyncio streams that arrive intact or raise
 Protocols   create_connection, create_server: the same for an asyncio.Protocol
+Buses       open_bus: a stream to each of many nodes on one line
 Blocking    Serial: the same link with the interface of pySerial's class
 Messages    open_datagrams: corrected but never resent, so it needs no return path
 Frames      FrameEncoder, FrameDecoder: the same protection with no I/O
@@ -26,11 +27,13 @@ if TYPE_CHECKING:
     from hamnet.codes import Decoded, Hamming
     from hamnet.framing import Frame, FrameDecoder, FrameEncoder, Stats
     from hamnet.transport import (
+        Bus,
         DatagramLink,
         Serial,
         Server,
         create_connection,
         create_server,
+        open_bus,
         open_connection,
         open_datagrams,
         start_server,
@@ -40,6 +43,7 @@ if TYPE_CHECKING:
 __version__ = "1.1.0"
 __all__ = [
     "ArgumentError",
+    "Bus",
     "DataError",
     "DatagramLink",
     "Decoded",
@@ -56,6 +60,7 @@ __all__ = [
     "Stats",
     "create_connection",
     "create_server",
+    "open_bus",
     "open_connection",
     "open_datagrams",
     "start_server",

@@ -114,6 +114,20 @@ def noisy_ptys(start, tmp_path):
 
 
 @pytest.fixture
+def noisy_bus(start, tmp_path):
+    """Serial ports on one bus. Returns the path of the host's, and those of `count` others."""
+    skip_on_windows("needs ptys")
+
+    def noisy_bus(count, *noise):
+        host, *others = (tmp_path / f"port-{number}" for number in range(count + 1))
+        to = [word for port in others for word in ("--to", f"pty://{port}")]
+        start("channel", *noise, "--listen", f"pty://{host}", *to).url()
+        return host, others
+
+    return noisy_bus
+
+
+@pytest.fixture
 def silent_pty():
     skip_on_windows("needs ptys")
     line, port = os.openpty()

@@ -39,13 +39,14 @@ class SmallOptions(ctypes.Structure):
         ("link_id", c_uint16),
         ("turnaround_ms", c_uint16),
         ("half_duplex", ctypes.c_uint8),
+        ("node", ctypes.c_uint8),
     )
 
 
 class SmallLink:
     """Writes wait here until the link has room, as they would in a program."""
 
-    def __init__(self, options, now, rng, baud, window=None):
+    def __init__(self, options, now, rng, baud, window=None, node=0):
         self.c = c = library()
         window = window or c.shim_small_window()
         self.link = ctypes.create_string_buffer(c.shim_link_size())
@@ -54,14 +55,16 @@ class SmallLink:
         self.epoch = WRAP - rng.randrange(MOST_BEFORE_WRAP) - round(1000 * now)
         chosen = SmallOptions(
             baud=baud,
-            timeout_ms=round(1000 * options.least_timeout),
+            timeout_ms=round(1000 * (options.timeout or 0)),
             link_id=options.link_id,
             turnaround_ms=round(1000 * options.turnaround),
             half_duplex=bool(options.half_duplex),
+            node=node,
         )
         arguments = c_size_t(window), ctypes.byref(chosen), c_uint32(0), self.milliseconds(now)
         assert c.hamnet_link_open(self.link, self.memory, *arguments) == 0
-        c.shim_set_id(self.link, rng.randint(1, ID_MASK))
+        own_id = rng.randint(1, ID_MASK)
+        c.shim_set_id(self.link, own_id & ~0xFF | node if node else own_id)
         self.waiting, self.then, self.deadline = b"", [], now
 
     def milliseconds(self, now):

@@ -16,7 +16,7 @@ from hamnet.cli._main import COMMANDS, build_app
 from hamnet.link import LinkOptions
 
 ROOT = Path(__file__).parent.parent
-PURE_LAYERS = ["codes", "framing", "link", "formats"]
+PURE_LAYERS = ["codes", "framing", "link", "bus", "formats"]
 LAYERS = [
     *(
         f"hamnet.{name}"

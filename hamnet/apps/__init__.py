@@ -1,6 +1,6 @@
 """What the commands do: move files, bridge two programs, and measure a line."""
 
-from hamnet.apps._bridge import Bridge
+from hamnet.apps._bridge import Bridge, local_address
 from hamnet.apps._gauge import Gauge
 from hamnet.apps._measurement import Measurement
 from hamnet.apps._probe import ProbeResult, probe_line
@@ -17,6 +17,7 @@ __all__ = [
     "Sending",
     "Session",
     "Tally",
+    "local_address",
     "probe_line",
     "receive_into",
 ]

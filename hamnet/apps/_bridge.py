@@ -10,6 +10,7 @@ import contextlib
 import math
 import secrets
 import struct
+from dataclasses import replace
 
 from hamnet._errors import ArgumentError, HamnetError, LinkError, LinkTimeoutError
 from hamnet._failures import describe
@@ -41,6 +42,7 @@ from hamnet.transport import Streams, connection_of, serve
 
 _MOST_TASKS = 4 * MAX_STREAMS  # connections that are carried, or wait to be
 _LEAST_AGE, _MOST_AGE = 0.001, 86_400
+_LAST_PORT = 65535
 _GREETING = struct.Struct(">3sBBI")
 _MAGIC, _VERSION = b"HMB", 1
 _OPENS, _EITHER, _DATAGRAMS = 1, 2, 4  # a pty or standard streams can take either role
@@ -55,20 +57,16 @@ class Bridge:
 
     def __init__(
         self,
-        local: str,
+        local: Address,
         session: Session,
         listen_local: bool,
         listen_link: bool,
         max_age: float | None = None,
     ) -> None:
-        self._local = Address("-", "") if local.strip() == "-" else parse_url(local)
-        if self._local.scheme == "serial":
-            raise ArgumentError(
-                f"LOCAL is tcp://, udp://, unix://, pty:///path or -, not {local!r}"
-            )
+        self._local = local
         self._bridge_options = _bridge_options(self._local, max_age)
         self._session, self._serial = session, session.address.scheme == "serial"
-        self._listen_local, self._listen_link = listen_local, listen_link and not self._serial
+        self._listen_local, self._listen_link = listen_local, listen_link and session.can_listen
         self._say, self._note = session.say, session.note
         self._fixed: Pipe | None = None  # the pty or standard streams
         self._discarding: asyncio.Task[None] | None = None  # what a pty is sent, with no link
@@ -306,6 +304,22 @@ class Bridge:
             self._note(f"a connection failed: {describe(error)}")
         finally:
             self.connections -= 1
+
+
+def local_address(text: str, node: int | None = None) -> Address:
+    """Read a bridge's LOCAL. One `node` of several adds its address to the port or to the path."""
+    local = Address("-", "") if text.strip() == "-" else parse_url(text)
+    if local.scheme == "serial":
+        raise ArgumentError(f"LOCAL is tcp://, udp://, unix://, pty:///path or -, not {text!r}")
+    if node is None:
+        return local
+    if local.scheme == "-":
+        raise ArgumentError("standard streams reach one node: for several, use a port or a pty")
+    if local.scheme in ("unix", "pty"):
+        return replace(local, place=f"{local.place}{node}")
+    if local.port + node > _LAST_PORT:
+        raise ArgumentError(f"node {node} would need port {local.port + node}, which is too high")
+    return replace(local, port=local.port and local.port + node)
 
 
 def _bridge_options(local: Address, max_age: float | None) -> BridgeOptions:

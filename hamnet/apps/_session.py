@@ -3,26 +3,47 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hamnet._errors import HamnetError, LinkError, LinkTimeoutError
+from hamnet.apps._bus_port import BusPort
 from hamnet.carriers import REOPEN_INTERVAL, Address, Dialler
 from hamnet.link import Options
-from hamnet.transport import Capture, Connection, Streams, connect, connection_of, serve
+from hamnet.transport import (
+    Capture,
+    Connection,
+    NodeConnection,
+    Streams,
+    connect,
+    connection_of,
+    serve,
+    streams_of,
+)
 
 _INSISTENT = 5  # arrivals: a sender on a noisy path tries more often, and a stray does not
 
 
 @dataclass
 class Session:
-    """How a command meets its peer. If it `waits`, no failure to connect is final."""
+    """How a command meets its peer. If it `waits`, no failure to connect is final.
+
+    On a bus, this end is the host and its peer is `node`, or else this end is `own_node`.
+    """
 
     address: Address
     options: Options
     capture: Capture | None
     say: Callable[[str], object]
     waits: bool = False
+    node: int | None = None
+    own_node: int | None = None
     _said: str = ""
+    _bus_port: BusPort = field(default_factory=BusPort)  # A copy of the session shares this.
+
+    @property
+    def can_listen(self) -> bool:
+        """On a serial line, standard streams or a bus, neither end listens."""
+        return not (self.address.is_line or self.node or self.own_node)
 
     def note(self, event: str) -> None:
         """Say it, unless it is no news."""
@@ -31,14 +52,24 @@ class Session:
         self._said = event
 
     def meet(self, listens: bool) -> contextlib.AbstractAsyncContextManager[Streams]:
-        """One peer. On a serial line or standard streams, neither end listens."""
-        return self._answer() if listens and not self.address.is_line else self._dial_once()
+        """Meet one peer."""
+        return self._answer() if listens and self.can_listen else self._dial_once()
 
-    def dialler(self) -> contextlib.aclosing[Dialler]:
-        return contextlib.aclosing(Dialler(self.address, self.options.least_timeout))
+    @contextlib.asynccontextmanager
+    async def dialler(self) -> AsyncIterator[Dialler]:
+        dialler = Dialler(self.address, self.options.least_timeout)
+        async with contextlib.aclosing(dialler), self._bus_port.in_use():
+            yield dialler
 
     async def dial(self, dialler: Dialler) -> Streams:
-        return await connect(await dialler.open(), self.options, self.capture)
+        if self.node:
+            bus = await self._bus_port.open(self.address, self.options, self.capture)
+            return await bus.connect(self.node)
+        carrier = await dialler.open()
+        if self.own_node:
+            node = NodeConnection(carrier, self.options, self.capture, self.own_node)
+            return await streams_of(node)
+        return await connect(carrier, self.options, self.capture)
 
     @contextlib.asynccontextmanager
     async def _dial_once(self) -> AsyncIterator[Streams]:

@@ -1,5 +1,6 @@
 """Arguments that several commands share, so that each has one name and one meaning."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
@@ -26,6 +27,21 @@ def _in_any_case(kind: Any, tokens: Sequence[Token]) -> str:
 
 
 AnyCase = Parameter(converter=_in_any_case)
+
+
+def read_nodes(text: str) -> list[int]:
+    """Read the addresses of nodes, written as in `3`, `1-5` or `1-5,9`."""
+    from hamnet.bus import check_node
+
+    nodes: list[int] = []
+    for item in re.split(r"[,;\s]+", re.sub(r"\s*(-|\u2013|\.\.)\s*", "-", text.strip(" ,;"))):
+        if not (bounds := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", item)):
+            raise ArgumentError(f"{text!r} is no list of nodes: write 3, or 1-5,9")
+        first, last = sorted([int(bounds[1]), int(bounds[2] or bounds[1])])
+        check_node(first)
+        check_node(last)
+        nodes += range(first, last + 1)
+    return list(dict.fromkeys(nodes))
 
 
 def read_code(text: str) -> "str | Hamming":

@@ -1,11 +1,14 @@
 import asyncio
 import math
 import time
+from dataclasses import replace
 from datetime import datetime
 from typing import Literal
 
 from hamnet._errors import ArgumentError
-from hamnet.apps import Bridge
+from hamnet._tasks import all_or_first_error
+from hamnet.apps import Bridge, Session, local_address
+from hamnet.carriers import Address
 from hamnet.cli._arguments import PathOrDash
 from hamnet.cli._link_flags import LinkFlags
 from hamnet.cli._report import counters, repairs
@@ -31,6 +34,7 @@ def bridge(
     ----------
     local
         tcp://host:port, udp://host:port, unix:///path, pty:///path, or - for standard streams.
+        With several nodes, each node's address is added to the port, or to the end of the path.
     link
         The noisy link's URL.
     listen
@@ -52,29 +56,57 @@ def bridge(
     async def run() -> None:
         data_files = [0, 1] if local == "-" else []
         with (
-            flags.session(link, log, data_files=data_files) as session,
+            flags.session(link, log, data_files=data_files, takes_many_nodes=True) as session,
             progress_bar(bar=False, beside=data_files) as show,
         ):
             listens = listen in ("local", "both"), listen in ("link", "both")
-            job = Bridge(local, session, *listens, max_age)
-            running, reported_at = asyncio.create_task(job.run()), time.monotonic()
+            jobs = {
+                label: Bridge(address, own_session, *listens, max_age)
+                for label, address, own_session in _sides(local, session, flags.nodes)
+            }
+            running = asyncio.create_task(all_or_first_error(*(job.run() for job in jobs.values())))
+            reported_at = time.monotonic()
             try:
                 while not (await asyncio.wait([running], timeout=_REFRESH))[0]:
-                    traffic, lines = _traffic(job), job.gauge.read() if job.gauge else []
-                    show(description=traffic, below="\n".join(lines))
+                    first, *rest = _status(jobs)
+                    show(description=first, below="\n".join(rest))
                     if time.monotonic() >= reported_at + (report_every or math.inf):
                         reported_at = time.monotonic()
-                        log("; ".join([traffic, *lines]))
+                        log("; ".join([first, *rest]))
                 running.result()
             finally:
                 running.cancel()
                 await asyncio.wait([running])
-                if job.gauge:
-                    log(repairs(job.gauge.link.stats))
-                    if flags.verbose:
-                        log(counters(job.gauge.link.stats))
+                for label, job in jobs.items():
+                    if job.gauge:
+                        log(label + repairs(job.gauge.link.stats))
+                        if flags.verbose:
+                            log(label + counters(job.gauge.link.stats))
 
     asyncio.run(run())
+
+
+def _sides(local: str, session: Session, nodes: list[int]) -> list[tuple[str, Address, Session]]:
+    """Return a label, a local address and a session for each bridge. Each node has its own."""
+    if len(nodes) < 2:
+        return [("", local_address(local), session)]
+
+    def side(node: int) -> tuple[str, Address, Session]:
+        label = f"node {node}: "
+
+        def say_for_node(line: str) -> None:
+            session.say(label + line.replace(label, ""))
+
+        return label, local_address(local, node), replace(session, node=node, say=say_for_node)
+
+    return [side(node) for node in nodes]
+
+
+def _status(jobs: dict[str, Bridge]) -> list[str]:
+    """Return a line for each bridge, and the details of a bridge that is alone."""
+    lone = jobs.get("")
+    details = lone.gauge.read() if lone and lone.gauge else []
+    return [*(label + _traffic(job) for label, job in jobs.items()), *details]
 
 
 def _traffic(job: Bridge) -> str:

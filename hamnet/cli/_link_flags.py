@@ -9,9 +9,11 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from hamnet._errors import ArgumentError
 from hamnet.apps import Session
-from hamnet.carriers import link_address, stdio_address
-from hamnet.cli._arguments import Force, read_code
+from hamnet.bus import check_bus_options, check_node
+from hamnet.carriers import Address, link_address, stdio_address
+from hamnet.cli._arguments import Force, read_code, read_nodes
 from hamnet.cli._own_line import only_frames_on
 from hamnet.cli._terminal import say
 from hamnet.files import refuse_to_replace
@@ -38,6 +40,10 @@ class LinkFlags:
     "Seconds that a half-duplex line needs to change direction."
     link_id: int = 0
     "Ignore ends with another id, from 0 to 65535."
+    node: str | None = None
+    "Be the host of a bus, and reach the node with this address. A bridge takes several: 1-5,9."
+    as_node: int | None = None
+    "Be the node with this address on a bus, from 1 to 247."
     capture: Path | None = None
     "Write received frames to this pcapng file."
     force: Force = False
@@ -54,6 +60,23 @@ class LinkFlags:
             link_id=self.link_id,
         )
 
+    @property
+    def nodes(self) -> list[int]:
+        return [] if self.node is None else read_nodes(self.node)
+
+    def _check_bus(self, address: Address, *, takes_many_nodes: bool) -> None:
+        if self.node is None and self.as_node is None:
+            return
+        if self.node is not None and self.as_node is not None:
+            raise ArgumentError("--node makes this end the host, so it cannot go with --as-node")
+        if len(self.nodes) > 1 and not takes_many_nodes:
+            raise ArgumentError("only a bridge reaches several nodes, so give --node one address")
+        if self.as_node is not None:
+            check_node(self.as_node)
+        if address.scheme in ("udp", "-"):
+            raise ArgumentError(f"a bus needs a serial port or a serial server, not {address}")
+        check_bus_options(self.options())
+
     @contextlib.contextmanager
     def session(
         self,
@@ -62,11 +85,14 @@ class LinkFlags:
         *,
         data_files: Sequence[int],
         takes_stdio: bool = False,
+        takes_many_nodes: bool = False,
     ) -> Iterator[Session]:
         """`data_files` are the descriptors of what the command reads or writes beside the link."""
         is_stdio = takes_stdio and url == "-"
         address = stdio_address(self.baud) if is_stdio else link_address(url, self.baud)
-        session = Session(address, self.options(), None, say, self.wait)
+        self._check_bus(address, takes_many_nodes=takes_many_nodes)
+        node = next(iter(self.nodes), None)
+        session = Session(address, self.options(), None, say, self.wait, node, self.as_node)
         with contextlib.ExitStack() as stack:
             stack.enter_context(only_frames_on(session.address, data_files))
             if self.verbose:

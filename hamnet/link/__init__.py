@@ -9,6 +9,7 @@ from hamnet.link._options import (
     check_link_id,
     check_max_frame,
 )
+from hamnet.link.access import count_real_bytes
 from hamnet.link.coding import expected_efficiency
 from hamnet.link.timers import DEFAULT_TIMEOUT
 from hamnet.link.wire import (
@@ -39,6 +40,7 @@ __all__ = [
     "challenge",
     "check_link_id",
     "check_max_frame",
+    "count_real_bytes",
     "expected_efficiency",
     "nearest",
     "proof_in",

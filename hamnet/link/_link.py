@@ -33,6 +33,8 @@ class Link:
 
     `rate` is the carrier's stated bytes a second, if it has one. A `passive` end only answers.
     `on_frame` is called with each frame that is received, good or not.
+
+    An end on a bus is given its connection id as `bus_id`. It sends only after `take_turn`.
     """
 
     def __init__(
@@ -43,6 +45,7 @@ class Link:
         datagrams: bool = False,
         rate: float = math.inf,
         passive: bool = False,
+        bus_id: int = 0,
         rng: Random | None = None,
         on_frame: Callable[[Reception], object] | None = None,
     ) -> None:
@@ -56,6 +59,7 @@ class Link:
             datagrams=datagrams,
             rate=rate,
             passive=passive,
+            bus_id=bus_id,
             rng=rng or SystemRandom(),
             on_frame=on_frame,
         )
@@ -83,6 +87,11 @@ class Link:
     def rate(self) -> float:
         """The bytes a second that the line is believed to carry."""
         return self._wiring.pacer.likely_rate
+
+    @property
+    def confirmed_rate(self) -> float:
+        """The bytes a second that the line is known to carry."""
+        return self._wiring.path.rate.confirmed
 
     @property
     def round_trip(self) -> float:
@@ -128,6 +137,20 @@ class Link:
         """Whether more has come than has `arrived`: out of order, or in a block that is kept."""
         incoming = self._wiring.incoming
         return incoming.has_gap or any(map(incoming.may_need, self._wiring.reading.reader.kept))
+
+    @property
+    def wants_turn(self) -> bool:
+        """Whether this end has something to send, or knows that the peer must send again."""
+        wiring, outgoing = self._wiring, self._wiring.outgoing
+        is_open = wiring.handshake.confirmed and self.state is not State.LEAVING
+        has_data = outgoing.has_data or outgoing.last_sent or outgoing.needing_increment
+        return bool(not is_open or has_data or wiring.incoming.lacks_data)
+
+    @property
+    def is_in_turn(self) -> bool:
+        """Whether this end has begun a turn or a frame, and has more of it to write."""
+        wiring = self._wiring
+        return not self.finished and bool(wiring.duplex.keeps_line or wiring.scheduler.writer.left)
 
     @property
     def is_behind_with_decoding(self) -> bool:
@@ -202,6 +225,18 @@ class Link:
         self.deadline = math.inf if self.finished else min(wiring.scheduler.deadline, *timers)
         self._account(now)
         return writes
+
+    def take_turn(self, now: float) -> list[bytes]:
+        """Start a turn on a bus, and return its first writes. `transmit` gives the rest."""
+        wiring = self._wiring
+        wiring.handshake.timer.answer_by(now)
+        wiring.farewell.hurry()
+        wiring.acks.hurry(urgent=not wiring.duplex.was_handed_over)
+        wiring.duplex.grant(is_granted=True)
+        try:
+            return Link.transmit(self, now)
+        finally:
+            wiring.duplex.grant(is_granted=False)
 
     def receive(self, data: bytes, now: float) -> None:
         """Take bytes from the carrier."""

@@ -69,6 +69,12 @@ class Options:
         object.__setattr__(changed, "capabilities", self.capabilities._replace(**capabilities))
         return changed
 
+    def on_bus(self, link_id: int) -> "Options":
+        """Return a copy of these options for a connection on a bus, which has this link id."""
+        changed = replace(self, half_duplex=True, link_id=link_id)
+        object.__setattr__(changed, "capabilities", self.capabilities)
+        return changed
+
     def frame_cap(self, datagrams: bool) -> int:
         return min(
             self.max_frame or (DATAGRAM_FRAME if datagrams else MAX_LINK_FRAME), MAX_LINK_FRAME

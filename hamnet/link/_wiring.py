@@ -38,10 +38,11 @@ class Wiring:
         datagrams: bool,
         rate: float,
         passive: bool,
+        bus_id: int,
         rng: Random,
         on_frame: Callable[[Reception], object] | None,
     ) -> None:
-        own_id, cap = rng.randint(1, ID_MASK), options.frame_cap(datagrams)
+        own_id, cap = bus_id or rng.randint(1, ID_MASK), options.frame_cap(datagrams)
         self._options, self._cap, self._stats, self._airtime = options, cap, stats, airtime
         trace = self.trace = Trace(own_id, now)
 
@@ -61,7 +62,16 @@ class Wiring:
             self.incoming, self.reading, self.error_estimate, self._stats, cap, timeout, now
         )
 
-        self.handshake = Handshake(own_id, options, timeout, rng, now, rate, passive=passive)
+        self.handshake = Handshake(
+            own_id,
+            options,
+            timeout,
+            rng,
+            now,
+            rate,
+            passive=passive,
+            expects_small_end=bool(bus_id),
+        )
         self.lifecycle, self.farewell = Lifecycle(), Farewell(timeout)
         self.diagnosis = Diagnosis(options.link_id, self.handshake, self._stats)
         self.watchdog = Watchdog(timeout, now)
@@ -88,6 +98,7 @@ class Wiring:
             rng=rng,
             trace=trace,
             on_change=self._on_duplex_change,
+            is_on_bus=bool(bus_id),
         )
         self.scheduler = self._build_sender(datagrams, rate)
         self.dispatcher = self._build_receiver(on_frame)

@@ -15,6 +15,7 @@ from hamnet._errors import LinkError, LinkResetError, LinkTimeoutError
 from hamnet._failures import lost
 from hamnet._tasks import Tasks
 from hamnet.carriers import Carrier
+from hamnet.framing import Reception
 from hamnet.link import Link, Options
 from hamnet.transport._capture import Capture, Tap
 from hamnet.transport._tls import Tls
@@ -22,9 +23,10 @@ from hamnet.transport._tls import Tls
 _FINE_CLOCK = 1e-3  # seconds
 _LINGER = 1.0  # A socket stays open for so many seconds, for the peer to read why it was aborted.
 _running = Tasks()
+OnFrame = Callable[[Reception], object]
 
 
-def _clock_for(loop: asyncio.AbstractEventLoop) -> Callable[[], float]:
+def clock_for(loop: asyncio.AbstractEventLoop) -> Callable[[], float]:
     """On Windows before Python 3.13, the loop's clock moves in steps that would pass for queues."""
     is_fine = time.get_clock_info("monotonic").resolution <= _FINE_CLOCK
     return loop.time if is_fine else time.perf_counter
@@ -51,17 +53,10 @@ class Connection(_FlowControlMixin):
     ) -> None:
         self._loop = asyncio.get_running_loop()
         super().__init__(loop=self._loop)
-        self._now = _clock_for(self._loop)
+        self._now = clock_for(self._loop)
         self._carrier = carrier
         self._tap = Tap(capture) if capture else None
-        self.link = Link(
-            options,
-            self._now(),
-            datagrams=carrier.datagrams,
-            rate=carrier.rate,
-            passive=passive,
-            on_frame=self._tap.on_frame if self._tap else None,
-        )
+        self.link = self._new_link(options, self._tap.on_frame if self._tap else None, passive)
         self._protocol: asyncio.BaseProtocol | None = None
         self._tls: Tls | None = None
         self.arrivals = 0  # reads of the carrier, or datagrams
@@ -75,6 +70,12 @@ class Connection(_FlowControlMixin):
         self._settled = asyncio.Event()  # the handshake has succeeded or failed
         self.task = _running.spawn(self._run(), f"hamnet {carrier.name}")
         self.task.add_done_callback(lambda _: self._report_loss())
+
+    def _new_link(self, options: Options, on_frame: OnFrame | None, passive: bool) -> Link:
+        datagrams, rate = self._carrier.datagrams, self._carrier.rate
+        return Link(
+            options, self._now(), datagrams=datagrams, rate=rate, passive=passive, on_frame=on_frame
+        )
 
     @property
     def top(self) -> asyncio.Transport:
@@ -152,7 +153,10 @@ class Connection(_FlowControlMixin):
             chunks = await self._carrier.read()
         except OSError as error:
             self.link.lose_peer(lost(self._carrier.name, error))
-            return
+        else:
+            self._take(chunks)
+
+    def _take(self, chunks: list[bytes]) -> None:
         now = self._now()
         self.arrivals += len(chunks)
         for chunk in chunks:

@@ -10,8 +10,9 @@ from collections.abc import Callable
 from ssl import SSLContext
 from typing import Any, Self, Unpack
 
-from hamnet._errors import LinkError, LinkTimeoutError
+from hamnet._errors import ArgumentError, LinkError, LinkTimeoutError
 from hamnet._tasks import Tasks
+from hamnet.bus import check_bus_options, check_node
 from hamnet.carriers import (
     Address,
     Carrier,
@@ -31,6 +32,7 @@ from hamnet.carriers import (
 from hamnet.link import LinkOptions, Options
 from hamnet.transport._capture import Capture
 from hamnet.transport._connection import Connection
+from hamnet.transport._node import NodeConnection
 from hamnet.transport._rebinding import Rebinding
 from hamnet.transport._streams import DEFAULT_LIMIT, StreamProtocol, attach
 
@@ -48,15 +50,24 @@ async def create_server(
     sock: socket.socket | None = None,
     ssl: SSLContext | None = None,
     start_serving: bool = True,
+    node: int | None = None,
     **options: Unpack[LinkOptions],
 ) -> "Server":
     """Start a protocol for each peer that connects, as `loop.create_server` does.
 
-    With port 0 the system picks one, and `server.url` tells which.
+    With port 0 the system picks one, and `server.url` tells which. With a `node` address, this end
+    is a node on a bus, and its peer is the host.
     """
     check_one_of(url, sock)
-    server = Server(protocol_factory, Options(**options), None, ssl)
-    await server._listen(sock or link_address(url), take_over=True)
+    checked, where = Options(**options), sock or link_address(url)
+    if node is not None:
+        check_node(node)
+        check_bus_options(checked)
+        if not (isinstance(where, Address) and where.scheme == "serial"):
+            raise ArgumentError("a node needs a serial port, or rfc2217:// for a remote one")
+    server = Server(protocol_factory, checked, None, ssl)
+    server._node = node
+    await server._listen(where, take_over=True)
     if start_serving:
         await server.start_serving()
     return server
@@ -70,15 +81,17 @@ async def start_server(
     ssl: SSLContext | None = None,
     limit: int = DEFAULT_LIMIT,
     start_serving: bool = True,
+    node: int | None = None,
     **options: Unpack[LinkOptions],
 ) -> "Server":
     """Call `handler(reader, writer)` for each peer that connects, as `asyncio.start_server` does.
 
-    With port 0 the system picks one, and `server.url` tells which.
+    With port 0 the system picks one, and `server.url` tells which. With a `node` address, this end
+    is a node on a bus, and its peer is the host.
     """
     factory = _calling(handler, limit)
     return await create_server(
-        factory, url, sock=sock, ssl=ssl, start_serving=start_serving, **options
+        factory, url, sock=sock, ssl=ssl, start_serving=start_serving, node=node, **options
     )
 
 
@@ -127,6 +140,7 @@ class Server(asyncio.AbstractServer):
         self._protocol_factory, self._options, self._capture = protocol_factory, options, capture
         self._ssl, self._on_failure, self._loop = ssl, on_failure, asyncio.get_running_loop()
         self._started, self._closed = asyncio.Event(), asyncio.Event()
+        self._node: int | None = None
         self._listener: Listener | None = None
         self._receiver: asyncio.Task[None] | None = None
         self._tasks, self._rebinding = Tasks(), Rebinding()
@@ -237,7 +251,11 @@ class Server(asyncio.AbstractServer):
         return True
 
     def _accept(self, carrier: Carrier, *, passive: bool) -> Connection:
-        connection = Connection(carrier, self._options, self._capture, passive=passive)
+        connection: Connection
+        if self._node:
+            connection = NodeConnection(carrier, self._options, self._capture, self._node)
+        else:
+            connection = Connection(carrier, self._options, self._capture, passive=passive)
         self._connections.add(connection)
         self._handshakes[connection] = self._loop.time()
         connection.task.add_done_callback(lambda _: self._forget(connection))

@@ -104,7 +104,15 @@ async def connect(
     server_hostname: str | None = None,
     limit: int = DEFAULT_LIMIT,
 ) -> Streams:
-    connection = Connection(carrier, options, capture)
+    return await streams_of(Connection(carrier, options, capture), ssl, server_hostname, limit)
+
+
+async def streams_of(
+    connection: Connection,
+    ssl: SSLContext | None = None,
+    server_hostname: str | None = None,
+    limit: int = DEFAULT_LIMIT,
+) -> Streams:
     return await _as_streams(
         lambda factory: attach(connection, factory, ssl, server_hostname), limit
     )

@@ -81,7 +81,7 @@ static void run_program(end *e)
 /* A byte each millisecond. One in 100 has a flip, and one in 1,000 is lost. */
 static void two_ends_exchange_streams_as_the_clock_wraps(uint8_t half_duplex, uint32_t noise)
 {
-    const hamnet_link_options options = {0, 0, 7, 0, half_duplex};
+    const hamnet_link_options options = {0, 0, 7, 0, half_duplex, 0};
     const uint32_t began = UINT32_MAX - 3000;
     end ends[2];
     for (unsigned side = 0; side < 2; side++) {
@@ -108,9 +108,11 @@ static void two_ends_exchange_streams_as_the_clock_wraps(uint8_t half_duplex, ui
     }
 }
 
-static void a_window_out_of_range_is_refused(void)
+static void a_window_or_an_address_out_of_range_is_refused(void)
 {
+    const hamnet_link_options options = {.node = 248};
     hamnet_link link;
+    CHECK(hamnet_link_open(&link, NULL, WINDOW, &options, 0, 0) == HAMNET_NO_ROOM);
     CHECK(hamnet_link_open(&link, NULL, 31, NULL, 0, 0) == HAMNET_NO_ROOM);
     hamnet_link_receive(&link, 0, 0);
     CHECK(hamnet_link_transmit(&link, 0) == -1 && !hamnet_link_room(&link));
@@ -120,7 +122,7 @@ int main(void)
 {
     a_plain_frame_is_as_documented_and_survives_flips();
     a_brief_frame_is_as_documented();
-    a_window_out_of_range_is_refused();
+    a_window_or_an_address_out_of_range_is_refused();
     for (uint32_t seed = 1; seed <= 4; seed++)
         two_ends_exchange_streams_as_the_clock_wraps(seed % 2, seed);
     puts("passed");

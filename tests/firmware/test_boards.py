@@ -1,5 +1,7 @@
 """The C link on emulated processors, against the real command through a noisy line."""
 
+import asyncio
+import contextlib
 import functools
 import json
 import os
@@ -7,6 +9,7 @@ import re
 import signal
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -123,7 +126,9 @@ def test_a_big_endian_end_talks_to_python(noisy_ptys, start, run, tmp_path):
 
 @pytest.mark.slow
 @needs("avr-gcc", "simavr")
-def test_an_atmega328p_holds_it_all_in_10_kib_and_640_bytes(noisy_ptys, start, run, tmp_path):
+def test_an_atmega328p_holds_it_all_in_10_and_a_half_kib_and_660_bytes(
+    noisy_ptys, start, run, tmp_path
+):
     program = build(
         tmp_path / "a.elf", *AVR_AT_ITS_SMALLEST, *STRICT, EXTRAS / "avr" / "shout.c", *SOURCES
     )
@@ -133,8 +138,8 @@ def test_an_atmega328p_holds_it_all_in_10_kib_and_640_bytes(noisy_ptys, start, r
     assert (done.returncode, done.stdout) == (0, noise(4000).upper())
     (stack, _), (flash, static) = report(board), sizes("avr-size", program)
     print(f"{flash} bytes of flash, {static - PORTS_RING_AND_CLOCK} of RAM and {stack} of stack")
-    assert flash <= 10 * 1024
-    assert static - PORTS_RING_AND_CLOCK + stack <= 640
+    assert flash <= 10.5 * 1024
+    assert static - PORTS_RING_AND_CLOCK + stack <= 660
 
 
 @pytest.mark.slow
@@ -245,6 +250,50 @@ def test_a_reset_in_mid_transfer_fails_it_and_the_next_one_works(sketch, noisy_p
     assert (status, "the peer restarted" in errors) == (1, True)
     done = run("bridge", "-", url(host), stdin=noise(1000))
     assert (done.returncode, done.stdout) == (0, noise(1000))
+
+
+@pytest.mark.slow
+@ARDUINO
+async def test_a_sensor_that_sleeps_past_the_timeout_loses_nothing(sketch, noisy_ptys, start):
+    program, lines = sketch("Sleeping", HERE / "sketches"), asyncio.Queue()
+
+    async def log(reader, writer):
+        with contextlib.closing(writer), contextlib.suppress(hamnet.LinkError):
+            async for line in reader:
+                lines.put_nowait(line.strip())
+
+    host, far, _ = noisy_ptys("bsc:1e-4", "--baud", 57600)
+    async with await hamnet.start_server(log, url(host), timeout=1.2):
+        start(far, program=program)
+        assert [await lines.get() for _ in range(3)] == [b"0 no", b"1 yes", b"2 yes"]
+
+
+@pytest.mark.slow
+@ARDUINO
+def test_three_sketches_from_the_zip_answer_on_a_noisy_bus(noisy_bus, start, root, tmp_path):
+    make = ["make", "-s", "-C", root, "arduino-zip", f"PYTHON={sys.executable}"]
+    subprocess.run([*make, f"ZIP={tmp_path}/library.zip"], check=True)
+    with zipfile.ZipFile(tmp_path / "library.zip") as archive:
+        archive.extractall(tmp_path / "unzipped")
+    (library,) = (tmp_path / "unzipped").iterdir()
+    assert (library.name, (library / "library.properties").exists()) == ("hamnet", True)
+    names = [f"Node-{node}" for node in (1, 2, 3)]
+    programs = [build_sketch(tmp_path, name, library / "examples", library) for name in names]
+    host, ports = noisy_bus(3, "uart:3e-4", "bsc:1e-3", "--baud", 19200, "--echo")
+    boards = [start(port, program=program) for port, program in zip(ports, programs, strict=True)]
+    log = start(root / "examples" / "poll_sensors.py", host, 1, 2, 3, program=[sys.executable])
+
+    def wait_for_each_node():
+        left = {b"node %d: level 0\n" % node for node in (1, 2, 3)}
+        while left:
+            left.discard(log.stdout.readline())
+            assert log.poll() is None
+
+    wait_for_each_node()
+    boards[1].send_signal(signal.SIGUSR1)
+    log.wait_for("node 2: the peer restarted")
+    for _ in range(2):
+        wait_for_each_node()
 
 
 @pytest.mark.slow

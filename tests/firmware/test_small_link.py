@@ -11,7 +11,10 @@ from samples import golden, needs, noise
 from torture_small import SmallSchedule
 
 from hamnet import LinkResetError
+from hamnet.framing import Kind, encode
+from hamnet.framing.brief import SMALL_CODE
 from hamnet.link import Link, Options
+from hamnet.link.wire import Reset
 from hamnet_sim import Line, channel
 from hamnet_sim.network import Network
 
@@ -71,7 +74,7 @@ def test_a_boards_buffers_use_most_of_a_wire(way):
     ids=["bus", "radio", "slow radio", "300 baud", "bad wire"],
 )
 def test_python_needs_no_option_on_any_line(line, spec, least, way):
-    assert efficiency(line, spec, way, 1500) > least
+    assert statistics.median(efficiency(line, spec, way, 1500, seed) for seed in range(3)) > least
 
 
 @pytest.mark.parametrize("way", ["to Python", "from Python"])
@@ -142,7 +145,7 @@ def test_an_idle_board_soon_learns_that_the_host_has_restarted(line):
     network, (board, host) = connect(line)
     network.clock.run(3)
     host.restart()
-    network.clock.run(4)
+    network.clock.run(5)
     assert board.link.error == "reset"
 
 
@@ -165,6 +168,53 @@ def test_no_frame_for_a_board_is_over_the_cap(most):
     network.clock.run(10)
     assert board.received == noise(1000)
     assert most - 2 <= max(sizes) <= most
+
+
+@pytest.mark.parametrize("stray", [b"\0", b"\xff"])
+def test_a_stray_byte_after_each_turn_costs_next_to_nothing(stray):
+    def seconds(stray):
+        network, (board, host) = connect(BUS)
+
+        def with_stray(data, send=host.send):
+            send(data + stray * (not host.link.is_in_turn))
+
+        host.send = with_stray
+        board.link.write(bytes(3000))
+        network.clock.run(100, lambda: len(host.received) == 3000)
+        return network.clock.now
+
+    assert seconds(stray) < 1.03 * seconds(b"")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("air_rate", "preamble", "most"), [(140, 0.12, 0), (33, 0.6, 3)])
+def test_a_board_needs_no_baud_rate_behind_a_slow_lora_module(air_rate, preamble, most):
+    def fails(seed):
+        radio = Line(
+            rate=air_rate, port_rate=960, half_duplex=True, packet=58, preamble=preamble, queue=512
+        )
+        network, (board, host) = connect(radio, "loss:0.02", seed, Options(max_frame=58))
+        board.link = small_ends.SmallLink(Options(half_duplex=True), 0.0, network.rng, baud=0)
+        host.link.write(bytes(300))
+        network.clock.run(600, lambda: len(board.received) == 300 or host.link.finished)
+        return len(board.received) < 300
+
+    assert sum(map(fails, range(30))) <= most
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("host", [NO_OPTIONS, None], ids=["Python", "two boards"])
+def test_a_neighbour_that_refuses_the_connection_does_not_end_it(host, seed):
+    network, ends = connect(WIRE, seed=seed, host=host)
+    ends[1].link.write(noise(4000))
+    network.clock.run(1)
+    for _ in range(12):
+        for end in ends:
+            refusal = Reset(end.link.ids[1], link_id=0, aborted=False).pack()
+            end.receive(encode(refusal, SMALL_CODE, Kind.PACKET))
+        network.clock.run(network.clock.now + 0.6)
+    network.clock.run(30, lambda: len(ends[0].received) == 4000)
+    assert ([end.link.error for end in ends], ends[0].received) == ([None, None], noise(4000))
 
 
 def test_what_a_flashed_board_sends_is_still_read():

@@ -25,6 +25,11 @@ _PEER_WAIT_DECAY = 0.8
 _TIME_MARGIN = 1.05
 
 
+def count_real_bytes(data: bytes) -> int:
+    """Return how many of these bytes noise is unlikely to have made on an idle wire."""
+    return len(data.translate(None, _IDLE_JUNK))
+
+
 class Air:
     """This class records when each end last used the line, and when this end may answer.
 
@@ -66,7 +71,7 @@ class Air:
         """Take bytes from the line, and return how many of them seem to be the peer's."""
         if now < self.answer_at:
             return 0  # These bytes are the filler after the peer's last frame.
-        count = len(data.translate(None, _IDLE_JUNK))
+        count = count_real_bytes(data)
         self._latest_bytes += [now] * min(count, _MIN_PEER_BYTES)
         if not count or self._latest_bytes[0] < now - self._path.round_trip.shortest_or_guess:
             return 0

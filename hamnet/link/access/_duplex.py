@@ -27,6 +27,7 @@ from hamnet.link._options import Options
 from hamnet.link._trace import Decision, Trace
 from hamnet.link.access._air import Air
 from hamnet.link.access._collisions import Collisions
+from hamnet.link.access._grants import Grants
 from hamnet.link.access._overlap import Overlap, PresumedFullDuplex
 from hamnet.link.access._policy import Due, FullDuplex, Policy
 from hamnet.link.access._turns import TakingTurns
@@ -63,7 +64,8 @@ class Duplex:
     """This class is the link's one interface to medium access.
 
     `on_change` is called when this end starts or stops taking turns. Its arguments are whether
-    frames have collided, and the time.
+    frames have collided, and the time. An end that `is_on_bus` takes only the turns that it is
+    granted.
     """
 
     def __init__(
@@ -81,11 +83,12 @@ class Duplex:
         rng: Random,
         trace: Trace,
         on_change: Callable[[bool, float], None],
+        is_on_bus: bool,
     ) -> None:
         self._options, self._handshake, self._on_change = options, handshake, on_change
-        air = self._air = Air(path, GuardTime(trace))
+        air = self._air = Air(path, GuardTime(trace, options.turnaround if is_on_bus else None))
         self._turn_wait = TurnWait(path, probes, timeout, rng)
-        self._waiting = Waiting(air, self._turn_wait, timeout)
+        self._waiting = (Grants if is_on_bus else Waiting)(air, self._turn_wait, timeout)
         self._turns = TakingTurns(
             air=air,
             waiting=self._waiting,
@@ -105,6 +108,7 @@ class Duplex:
         handshake.announce(
             may_take_turns=collisions is not None and options.half_duplex is None,
             takes_turns=bool(options.half_duplex),
+            wait=air.guard_time.wait,
         )
         self._free = PresumedFullDuplex(air, overlap) if self._may_change else FullDuplex()
         self._pacer, self._trace = pacer, trace
@@ -158,6 +162,15 @@ class Duplex:
     def is_testing(self) -> bool:
         """This is true while the handshake's test for half duplex is under way."""
         return self._overlap.is_running
+
+    @property
+    def was_handed_over(self) -> bool:
+        """This is true if the peer has handed the line over since this end last sent."""
+        return self._air.handed_over
+
+    def grant(self, *, is_granted: bool) -> None:
+        assert isinstance(self._waiting, Grants)
+        self._waiting.is_granted = is_granted
 
     def arbitrate(self, due: Due, now: float) -> Due:
         """Take or give up the line, and return when each kind of frame may then go."""

@@ -69,7 +69,7 @@ class TakingTurns:
     def turn_seconds(self) -> float:
         """This is a turn's length in seconds. It is shorter beside a conversation."""
         round_trip = self._path.round_trip.shortest_or_guess + self._air.guard_time.wait
-        if self._now < self._waiting.light_until:
+        if self._waiting.is_conversation(self._now):
             seconds = _CONVERSATION_TURN_RTTS * (round_trip + PEER_DELAY)
         else:
             seconds = max(_MIN_BULK_TURN_SECONDS, _BULK_TURN_RTTS * round_trip)

@@ -14,11 +14,11 @@ _REMEMBERED_TIME = 30.0  # More of the same kind of traffic is expected for this
 
 
 class Waiting:
-    """The peer counts as sending little until `light_until`."""
+    """This class remembers whether the peer has lately sent a little data, or much."""
 
     def __init__(self, air: Air, turn_wait: TurnWait, timeout: Timeout) -> None:
         self._air, self._turn_wait, self._timeout = air, turn_wait, timeout
-        self.light_until = -math.inf
+        self._light_until = -math.inf  # The peer counts as sending little until this time.
         self._bulk_until = -math.inf  # The peer counts as sending much until this time.
         self._peer_bytes = 0  # The peer has sent this much data in its present turn.
         self._valid_at = self._start_at = -math.inf
@@ -31,14 +31,17 @@ class Waiting:
             return air.answer_at
         # Bytes with no frame in them hold the line no longer than a turn could.
         heard_at = min(air.heard_at, max(self._valid_at, air.left_at) + self._timeout.longest_turn)
-        sends_until = max(self.light_until, self._bulk_until)
+        sends_until = max(self._light_until, self._bulk_until)
         wait = self._turn_wait.seconds(
             max(air.peer_wait, air.guard_time.wait),
             peer_may_send=air.heard_at > air.left_at or air.left_at < sends_until,
             heard_data=self._peer_bytes > 0,
-            yields=self._yields and air.left_at < self.light_until,
+            yields=self._yields and self.is_conversation(air.left_at),
         )
         return max(self._start_at, max(air.left_at, heard_at) + wait)
+
+    def is_conversation(self, now: float) -> bool:
+        return now < self._light_until
 
     def may_be_retry(self, now: float) -> bool:
         """Return whether a probe comes too soon to be only a keep-alive."""
@@ -58,7 +61,7 @@ class Waiting:
 
     def on_handed_over(self, now: float) -> None:
         if self._peer_bytes > LIGHT_BYTES:
-            self._bulk_until, self.light_until = now + _REMEMBERED_TIME, -math.inf
+            self._bulk_until, self._light_until = now + _REMEMBERED_TIME, -math.inf
         elif self._peer_bytes:
-            self.light_until = now + _REMEMBERED_TIME
+            self._light_until = now + _REMEMBERED_TIME
         self._peer_bytes, self._valid_at = 0, now

@@ -52,7 +52,8 @@ class Handshake:
     """Finds the peer, learns its id and capabilities, and measures the first RTT.
 
     A `passive` end only answers until it commits, so an unconfirmed address never gets more than it
-    sent. `peer_id` is 0 until this end commits.
+    sent. An end that `expects_small_end` uses that end's code until it has heard its peer.
+    `peer_id` is 0 until this end commits.
     """
 
     def __init__(
@@ -65,6 +66,7 @@ class Handshake:
         rate: float,
         *,
         passive: bool,
+        expects_small_end: bool,
     ) -> None:
         self.own_id = own_id
         self.peer_id = 0
@@ -75,6 +77,7 @@ class Handshake:
         self.timer = HelloTimer(timeout, rng, rate, math.inf if passive else now)
         self.attempts = Attempts(options, self.timer)
         self._link_id, self._passive = options.link_id, passive
+        self._expects_small_end = expects_small_end
 
         self.heard_id = self._heard_attempt = self.hellos_heard = 0
         self._heard_at = now
@@ -117,6 +120,8 @@ class Handshake:
 
     def is_for_small_end(self, now: float) -> bool:
         """Return whether the packet that is due must go under the code that a small end reads."""
+        if self._expects_small_end and not self.heard_id:
+            return True
         return self.peer_capabilities.is_small or (self._stray_is_small and self.timer.due > now)
 
     def packet(self, take_report: Callable[[float], int], now: float) -> bytes:
@@ -257,11 +262,8 @@ class Handshake:
             self._stray_is_small = code == SMALL_CODE
         return False
 
-    def reset_cause(self, packet: bytes) -> str | None:
-        """Return why the peer ends the connection with this RESET, or None if it is another's."""
-        connection, link_id, aborted, cause = Reset.unpack(packet)
-        if not self.peer_id or (connection, link_id) != (self.peer_id, self._link_id):
-            return None
-        if not aborted:
-            return "the peer restarted, and does not know the connection"
-        return "the peer aborted the connection" + (f": {cause}" if cause else "")
+    def reset_in(self, packet: bytes) -> Reset | None:
+        """Return this RESET, or None if it is about another connection."""
+        reset = Reset.unpack(packet)
+        is_about_peer = (reset.connection, reset.link_id) == (self.peer_id, self._link_id)
+        return reset if self.peer_id and is_about_peer else None

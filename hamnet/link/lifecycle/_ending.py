@@ -8,9 +8,11 @@ from hamnet.link.handshake import Handshake
 from hamnet.link.lifecycle._states import Event, Farewell, Lifecycle, State
 from hamnet.link.stream import Acks, ReceiveBuffer, SendBuffer
 from hamnet.link.timers import Probes
-from hamnet.link.wire import GONE, OVER
+from hamnet.link.wire import GONE, OVER, Reset
 
 _UNREAD_MESSAGE = "the peer closed the connection before it had read everything"
+_RESTART_MESSAGE = "the peer restarted, and does not know the connection"
+_PROBES_TO_TRUST_RESTART = 3
 
 
 @dataclass(kw_only=True, eq=False)
@@ -59,6 +61,20 @@ class Ending:
     def lose_peer(self, error: LinkError) -> None:
         owes_nothing = self.incoming.ended and not self.outgoing.unacked
         self.finish(None if owes_nothing or self.lifecycle.state is State.LEAVING else error)
+
+    def on_reset(self, reset: Reset) -> None:
+        """Any end within range may say that it does not know the connection.
+
+        So that is taken for a restart of the peer only once the peer has stopped answering.
+        """
+        can_probe = self.handshake.confirmed and self.lifecycle.state is not State.LEAVING
+        if reset.aborted:
+            cause = f": {reset.cause}" if reset.cause else ""
+            self.lose_peer(LinkResetError(f"the peer aborted the connection{cause}"))
+        elif can_probe and self.probes.unanswered < _PROBES_TO_TRUST_RESTART:
+            self.probes.challenge()
+        else:
+            self.lose_peer(LinkResetError(_RESTART_MESSAGE))
 
     def on_peer_closed(self, now: float, *, is_leaving: bool) -> None:
         if is_leaving and self.incoming.ended:

@@ -33,6 +33,9 @@ class Farewell:
         """Return whether every goodbye has been sent, and the wait after the last has passed."""
         return self.goodbyes == _GOODBYES and self.due <= now
 
+    def hurry(self) -> None:
+        self.due = -math.inf
+
     def on_goodbye(self, ack_wait: float, now: float) -> None:
         self.goodbyes += 1
         self.due = now + min(ack_wait, self._timeout.longest_goodbye_wait)

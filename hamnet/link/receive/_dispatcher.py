@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from hamnet._errors import LinkResetError
 from hamnet.framing import CRC_FAILED, DELIVERED, RATELESS, Kind, Reception, Stats
 from hamnet.framing.brief import BriefReception
 from hamnet.framing.rateless import BlockReception
@@ -115,8 +114,8 @@ class Dispatcher:
         if kind in (HELLO, WELCOME):
             return self.hello_handler.on_hello(frame, now)
         if kind == RESET:
-            if cause := handshake.reset_cause(packet):
-                self.ending.lose_peer(LinkResetError(cause))
+            if reset := handshake.reset_in(packet):
+                self.ending.on_reset(reset)
             return False
         if not handshake.confirmed:
             self.probes.forget_silence()  # The peer answers no probe until it has committed.

@@ -53,7 +53,7 @@ class ReceiveBuffer:
 
     def start(self, peer_id: int) -> None:
         """Expect the stream of this peer."""
-        self.offset = first_offset(peer_id)
+        self.offset = self._furthest = first_offset(peer_id)
         self.number = first_number(peer_id) - 1
         self._in_order = deque([self.number] * _PACKETS_UNTIL_STALE, _PACKETS_UNTIL_STALE)
         self._reported = deque([self.number], maxlen=_MASKS_PER_PACKET)
@@ -66,6 +66,7 @@ class ReceiveBuffer:
         """Take a packet's part of the stream. Return False if it cannot be kept."""
         offset = nearest(offset, self.offset, OFFSET_BITS)
         end = offset + len(data)
+        self._furthest = max(self._furthest, offset)
         if end + fin <= self.offset or not (data or fin):
             return True
         if self.ended or end > self.offset + WINDOW - self.unread or (self.closed and data):
@@ -118,6 +119,11 @@ class ReceiveBuffer:
         self._ready.clear()
         self.unread = 0
         return data
+
+    @property
+    def lacks_data(self) -> bool:
+        """Whether a packet, even an empty one, has shown that earlier bytes are missing."""
+        return self._furthest > self.offset and not self.closed
 
     @property
     def window_reopened(self) -> bool:

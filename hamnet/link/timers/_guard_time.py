@@ -45,11 +45,14 @@ def raised(wait: float, losses: int) -> float:
 
 
 class GuardTime:
-    """This class adapts `wait`, the seconds between the peer's hand-over and this end's answer."""
+    """This class adapts `wait`, the seconds between the peer's hand-over and this end's answer.
 
-    def __init__(self, trace: Trace) -> None:
-        self._trace = trace
-        self.wait = self._good_wait = 0.0
+    A `fixed` wait never changes.
+    """
+
+    def __init__(self, trace: Trace, fixed: float | None = None) -> None:
+        self._trace, self._adapts = trace, fixed is None
+        self.wait = self._good_wait = fixed or 0.0
         self._lost: deque[bool] = deque(maxlen=_REMEMBERED_ANSWERS)
         self._losses = 0  # This many answers have been lost in a row.
         self._run = 0  # This many answers have arrived since the wait was raised or shortened.
@@ -65,9 +68,9 @@ class GuardTime:
         self._set_wait(wait, "a HELLO was lost")
 
     def _set_wait(self, wait: float, cause: str) -> None:
-        if wait != self.wait:
+        if self._adapts and wait != self.wait:
             self._trace.record(Decision.GUARD_TIME, wait, cause)
-        self.wait = wait
+            self.wait = wait
 
     def settle(self, wait: float) -> None:
         """Adopt a wait that was enough for one end, since both most likely need the same."""

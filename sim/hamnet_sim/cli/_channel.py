@@ -1,6 +1,7 @@
 import asyncio
 import contextlib
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +13,7 @@ from hamnet.files import Sink, Source
 from hamnet_sim.channels import Delay, fit_gilbert_elliott, read_mask, require_stream, stages
 from hamnet_sim.channels import channel as make_channel
 from hamnet_sim.cli._line_flags import LineFlags
-from hamnet_sim.proxy import Proxy
+from hamnet_sim.proxy import Proxy, running_bus
 
 
 def channel(
@@ -20,7 +21,8 @@ def channel(
         str, Parameter(help="Channels to apply in order, such as bsc:1e-3 slip:1e-5.")
     ],
     listen: str | None = None,
-    to: str | None = None,
+    to: Annotated[list[str] | None, Parameter(json_list=False)] = None,
+    to_channel: Annotated[list[str] | None, Parameter(json_list=False)] = None,
     baud: int | None = None,
     seed: Seed = 0,
     fit: Path | None = None,
@@ -33,7 +35,9 @@ def channel(
     listen
         Where programs connect: udp://host:port, tcp://host:port, unix:///path or pty:///path.
     to
-        Where their traffic goes: a URL of the same kind.
+        Where their traffic goes: a URL of the same kind. Several ptys make a half-duplex bus.
+    to_channel
+        On a bus, the noise that each --to hears, in their order (default: the same for all).
     baud
         Pace a proxy like a serial line, ten bits a byte (default: as fast as it can).
     fit
@@ -45,13 +49,22 @@ def channel(
     if not spec and flags == LineFlags():
         raise ArgumentError("name the noise, as in: hamnet channel bsc:1e-3")
     noise = make_channel("+".join(spec or ["bsc:0"]), seed=seed)
-    if listen and to:
-        rate = None if baud is None else baud / 10
+    rate = None if baud is None else baud / 10
+    if listen and to and len(to) > 1:
+        if not (rate and rate > 0 and (line := replace(flags, half_duplex=True).line(rate))):
+            raise ArgumentError("a bus needs --baud, with a rate above 0")
+        if to_channel and len(to_channel) != len(to):
+            raise ArgumentError("give one --to-channel for each --to, or none")
+        heard = [flags.back_channel or "", *(to_channel or [""] * len(to))]
+        noises = [make_channel(own) if own else noise for own in heard]
+        ends = list(zip([listen, *to], noises, strict=True))
+        counts: Counter[str] = Counter()
+        _serve(running_bus(ends, line, seed, counts), listen, to, counts)
+    elif to_channel:
+        raise ArgumentError("--to-channel is for a bus, which has --listen and several --to")
+    elif listen and to:
         proxy = Proxy(noise, seed, rate, flags.line(rate))
-        try:
-            asyncio.run(_serve(proxy, listen, to))
-        except KeyboardInterrupt:
-            raise KeyboardInterrupt(f"stopped; {_summary(proxy.counts)}") from None
+        _serve(proxy.running(listen, to[0]), listen, to, proxy.counts)
     elif (flags.fade_every or flags.fade_length) and not (listen or to):
         raise ArgumentError(
             "a filter has no clock for fades: use a proxy, with --listen and --to, "
@@ -70,10 +83,21 @@ def channel(
         say(_summary(noise.counts))
 
 
-async def _serve(proxy: Proxy, listen: str, to: str) -> None:
-    async with proxy.running(listen, to) as url:
-        say(f"listening on {url}, to {to}")
-        await asyncio.Event().wait()
+def _serve(
+    running: contextlib.AbstractAsyncContextManager[str | None],
+    listen: str,
+    to: list[str],
+    counts: Counter[str],
+) -> None:
+    async def serve() -> None:
+        async with running as url:
+            say(f"listening on {url or listen}, to {', '.join(to)}")
+            await asyncio.Event().wait()
+
+    try:
+        asyncio.run(serve())
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(f"stopped; {_summary(counts)}") from None
 
 
 def _summary(counts: Counter[str]) -> str:

@@ -68,12 +68,15 @@ class End:
         if self.reading:
             self.received += self.link.read()
         for data in self.link.transmit(self._clock.now):
-            self.wire.send(data, self.sinks, self)
+            self.send(data)
         if self.reading and self.link.finished:
             self.received += self.link.read()
         if self.link.deadline < self._timer:
             self._timer = self.link.deadline
             self._clock.at(self._timer, self._ring)
+
+    def send(self, data: bytes) -> None:
+        self.wire.send(data, self.sinks, self)
 
     def _ring(self) -> None:
         if self._clock.now >= self._timer:

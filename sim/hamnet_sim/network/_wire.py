@@ -45,7 +45,7 @@ class Wire:
         self._steps, self._fades = deque(steps), fades
         self._began_at = math.inf
         self._reaches_end_at = -math.inf  # This is when the latest bytes reach the far end.
-        self.opposite: Wire | None = None
+        self.others: list[Wire] = []  # These carry what the line's other ends send.
         self._counts: Counter[str] = Counter()
         self._clock = clock
         self._busy: deque[tuple[float, float]] = deque([(-math.inf, -math.inf)])
@@ -69,8 +69,8 @@ class Wire:
         """Start the time of the schedule and the fades, both ways. The first byte does so too."""
         if self._began_at == math.inf:
             self._began_at = self._clock.now
-            if self.opposite:
-                self.opposite._began_at = self._began_at
+            for other in self.others:
+                other._began_at = self._began_at
 
     def _follow_schedule(self) -> None:
         while self._steps and self._began_at + self._steps[0].at <= self._clock.now:
@@ -168,7 +168,7 @@ class Wire:
             self._hand_over(junk, 0.0, sinks)
         if not data:
             return
-        if self.line.half_duplex and self.opposite and self.opposite._was_deaf(start, end):
+        if self.line.half_duplex and any(other._was_deaf(start, end) for other in self.others):
             self._count(_COLLIDED, len(data))
             if self.line.packet:
                 return
@@ -254,5 +254,5 @@ def wires(
         return (Radio if line.packet else Wire)(clock, line, first, steps, fades)
 
     there, home = wire(is_back=False), wire(is_back=True)
-    there.opposite, home.opposite = home, there
+    there.others, home.others = [home], [there]
     return there, home

@@ -1,5 +1,6 @@
 """Real traffic through a channel, in real time."""
 
+from hamnet_sim.proxy._bus import running_bus
 from hamnet_sim.proxy._pair import noisy_pair
 from hamnet_sim.proxy._proxy import Proxy
 from hamnet_sim.proxy._real_time import UNPACED
@@ -8,4 +9,5 @@ __all__ = [
     "UNPACED",
     "Proxy",
     "noisy_pair",
+    "running_bus",
 ]

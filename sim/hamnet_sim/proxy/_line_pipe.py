@@ -1,10 +1,11 @@
-"""Two real programs' byte streams, joined by a simulated line."""
+"""Real programs' byte streams, joined by a simulated line."""
 
 import asyncio
+from collections.abc import Callable
 
 from hamnet._tasks import all_or_first_error
 from hamnet.carriers import Pipe
-from hamnet_sim.network import Wire
+from hamnet_sim.network import Drop, Sink, Wire
 from hamnet_sim.proxy._real_time import RealTimeClock
 
 _TICK = 0.005  # Bytes are carried in pieces of so many seconds.
@@ -24,6 +25,10 @@ class _Port:
         self._pipe, self._clock = pipe, clock
         self.arrived: asyncio.Queue[bytes | OSError] = asyncio.Queue()
 
+    @property
+    def is_behind(self) -> bool:
+        return self.arrived.qsize() > _MOST_UNWRITTEN
+
     def receive(self, data: bytes) -> None:
         if data:
             self.arrived.put_nowait(data)
@@ -40,7 +45,7 @@ class _Port:
         ending: bytes | OSError = b""
         idling = asyncio.create_task(self._pass_idle_time(far, wire))
         try:
-            await self._carry(far, wire)
+            await self.carry(wire, [far], lambda: far.is_behind)
         except OSError as error:
             ending = error
         finally:
@@ -49,20 +54,20 @@ class _Port:
             await asyncio.sleep(wire.quiet_at - self._clock.now)
         far.arrived.put_nowait(ending)
 
-    async def _carry(self, far: "_Port", wire: Wire) -> None:
+    async def carry(self, wire: Wire, sinks: list[Sink], must_pause: Callable[[], bool]) -> None:
         clock, free_at = self._clock, 0.0
         read_ahead = _MODEM_READ_AHEAD if wire.line.port_rate else _READ_AHEAD
         while data := await self._pipe.read():
             start = 0
             while start < len(data):
                 await asyncio.sleep(free_at - clock.now - read_ahead)
-                while far.arrived.qsize() > _MOST_UNWRITTEN or clock.pending > _MOST_UNDER_WAY:
+                while must_pause() or clock.pending > _MOST_UNDER_WAY:
                     await asyncio.sleep(_TICK)
                 piece = data[start : start + int(_pace(wire) * _TICK) + 1]
                 start += len(piece)
                 wire.channel.counts["bytes carried"] += len(piece)
                 sent_at = max(free_at, clock.now)
-                wire.send(piece, [far], self)
+                wire.send(piece, sinks, self)
                 free_at = sent_at + len(piece) / _pace(wire)
 
     async def _pass_idle_time(self, far: "_Port", wire: Wire) -> None:
@@ -70,6 +75,14 @@ class _Port:
             await asyncio.sleep(_TICK)
             self._clock.run_due()
             wire.pass_idle_time([far] if far.arrived.empty() else [])
+
+
+class _BusPort(_Port):
+    """A program that does not read loses bytes, because it must not hold up the others."""
+
+    def receive(self, data: bytes) -> None:
+        if not self.is_behind:
+            super().receive(data)
 
 
 def _pace(wire: Wire) -> float:
@@ -93,3 +106,12 @@ async def join_by_line(
             await near.close(clean)
         finally:
             await far.close(clean)
+
+
+async def join_by_bus(ends: list[tuple[Pipe, Drop]], clock: RealTimeClock) -> None:
+    """Carry what each program sends to all the others, for ever."""
+    jobs = []
+    for pipe, drop in ends:
+        port = drop.sink = _BusPort(pipe, clock)
+        jobs += [port.carry(drop.wire, drop.listeners, lambda: False), port.write_out()]
+    await all_or_first_error(*jobs)
