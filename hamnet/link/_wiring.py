@@ -247,13 +247,12 @@ class Wiring:
         )
         return decompress(payload, Context(own_id, acked, incoming.number, incoming.offset))
 
-    def _on_duplex_change(self, collided: bool, now: float) -> None:
+    def _on_duplex_change(self) -> None:
         """This end has started or stopped taking turns. The next ACK tells the peer."""
-        if collided:  # What the collisions did says nothing of the line.
+        if self.duplex.takes_turns:  # What the collisions did says nothing of the line.
             self.error_estimate.roll_back()
             self.path.on_collisions()
-            self.outgoing.give_up_blocks()  # A collision leaves too little of a block to repair.
-            self.handshake.put_off(max(now, self.duplex.free_at))
+            self.outgoing.give_up_blocks()
         self.error_estimate.save()
         self.acks.on_progress()
         self.acks.hurry()

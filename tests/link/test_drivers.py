@@ -1,6 +1,7 @@
 """Models of how Windows and USB adapters hand over bytes and wake timers."""
 
 import math
+import statistics
 import time
 import types
 
@@ -8,7 +9,7 @@ import pytest
 
 from hamnet.carriers._serial import WINDOWS_TIMEOUTS
 from hamnet.link import Options
-from hamnet.transport._connection import _clock_for
+from hamnet.transport._connection import clock_for
 from hamnet_sim import Line, channel
 from hamnet_sim.network import Network
 
@@ -58,8 +59,8 @@ class CoarseTimers:
         self._clock.at(max(when, math.ceil(when / WINDOWS_TICK) * WINDOWS_TICK), action)
 
 
-def seconds_for(line, spec, size, both_ways, windows):
-    network = Network(line, channel(spec), 0)
+def seconds_for(line, spec, size, both_ways, windows, seed):
+    network = Network(line, channel(spec), seed)
     ends = network.pair(Options())
     for end in ends * windows:
         end._clock = CoarseTimers(network.clock)
@@ -85,7 +86,10 @@ def seconds_for(line, spec, size, both_ways, windows):
     ],
 )
 def test_windows_reads_and_timers_cost_under_a_tenth(line, spec, size, both_ways):
-    linux, windows = (seconds_for(line, spec, size, both_ways, on) for on in (False, True))
+    linux, windows = (
+        statistics.median(seconds_for(line, spec, size, both_ways, on, seed) for seed in range(3))
+        for on in (False, True)
+    )
     assert linux / windows > 0.9
     assert linux < 1000
 
@@ -94,4 +98,4 @@ def test_a_coarse_clock_is_not_used(monkeypatch):
     loop = types.SimpleNamespace(time=time.monotonic)
     coarse = types.SimpleNamespace(resolution=WINDOWS_TICK)
     monkeypatch.setattr(time, "get_clock_info", lambda _: coarse)
-    assert _clock_for(loop) is time.perf_counter
+    assert clock_for(loop) is time.perf_counter

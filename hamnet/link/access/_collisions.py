@@ -29,7 +29,6 @@ _MAX_SKIPPED_RATIO = 3
 # Silence is a sign after more than this many packets, and this many times the wait for an answer.
 _SILENT_PACKETS = 4
 _SILENT_WAITS = 2
-_MAX_UNANSWERED_PROBES = 5  # So many unanswered probes overturn a proof of full duplex.
 _MAX_WRITE_GAP = 0.002  # Two writes that are at most this many seconds apart leave no real gap.
 
 
@@ -60,16 +59,6 @@ class Collisions:
         self._skipped_before = self._stats.bytes_skipped
 
     @property
-    def _rate(self) -> float:
-        """This is the rate at which this end's bytes are taken to leave.
-
-        A line that is fed more slowly than its port may still be full, if it has a queue. A radio's
-        packets are late by their own length, which is not a queue.
-        """
-        is_full = self._path.rate.ceiling < math.inf and not self._path.packet_size
-        return self._pacer.likely_rate if is_full else self._path.port_rate
-
-    @property
     def _delay(self) -> float:
         return self._path.latency / 2
 
@@ -86,7 +75,7 @@ class Collisions:
     def on_write(self, size: int, now: float) -> None:
         if now > self._busy_until + _MAX_WRITE_GAP:
             self._busy_from = now
-        self._busy_until = max(self._busy_until, now) + size / self._rate
+        self._busy_until = max(self._busy_until, now) + size / self._path.port_rate
 
     def on_data_sent(self, size: int, now: float) -> None:
         self._packets += 1
@@ -105,7 +94,7 @@ class Collisions:
 
     def on_frame(self, size: int, now: float, *, delivered: bool, is_whole: bool) -> None:
         """Note that a frame has come. If it was not `delivered`, at least its header was read."""
-        began = now - size / min(self._rate, self._pacer.likely_rate)
+        began = now - size / min(self._path.port_rate, self._pacer.likely_rate)
         answer_due = self._first_sent_at + LATE_RTTS * self._path.latency
         is_late = self._packets > 1 and began > answer_due + _MAX_ACK_DELAY
         if is_whole and self._busy_from < began - self._delay and now < self._busy_until:
@@ -124,25 +113,14 @@ class Collisions:
         self._excuses_left, self._doubtful_frames = _EXCUSED_SIGNS, 0
 
     def on_stall(self) -> None:
-        self._overturn_proof("no data has got through for long")
-
-    def on_quiet(self) -> None:
-        if self._was_garbled:
-            self._count_sign("garbled bytes came while this end was sending")
-            self._counted = self.suspected
-            if not self.suspected:  # The next garbled frame is a sign of its own.
-                self._near_bytes = 0
+        """The line may have changed, or the frames of the handshake's test missed each other."""
+        self._excuses_left, self.suspected = 0, True
+        self.evidence = "no data has got through for long"
 
     def on_no_answer(self, probes: int, *, met_silence: bool) -> None:
         is_in_doubt = self.is_in_doubt and self._packets > 1
         if is_in_doubt or (met_silence and (probes or self._packets > 1)):
             self._count_sign("a probe met silence" if met_silence else "no ACK came for a flight")
-        if probes >= _MAX_UNANSWERED_PROBES:
-            self._overturn_proof("many probes drew no answer")
-
-    def _overturn_proof(self, evidence: str) -> None:
-        """The line may have changed, or the frames of the handshake's test missed each other."""
-        self._excuses_left, self.suspected, self.evidence = 0, True, evidence
 
     @property
     def _is_hearing_peer(self) -> bool:

@@ -49,9 +49,6 @@ _TESTED_PERIOD = 200  # This period follows the handshake's test, which is seldo
 # been enough once.
 _ANSWERS_LOST_TO_NOISE = 2
 _HELLOS_LOST_TO_NOISE = 4  # On a noisy line, only one lost HELLO in so many raises the guard time.
-# After this many frames are heard with no collision suspected, the next period is a first one
-# again.
-_SETTLED_FRAMES = 64
 
 
 class _Mode(Enum):
@@ -63,9 +60,8 @@ class _Mode(Enum):
 class Duplex:
     """This class is the link's one interface to medium access.
 
-    `on_change` is called when this end starts or stops taking turns. Its arguments are whether
-    frames have collided, and the time. An end that `is_on_bus` takes only the turns that it is
-    granted.
+    `on_change` is called when this end starts or stops taking turns. An end that `is_on_bus` takes
+    only the turns that it is granted.
     """
 
     def __init__(
@@ -82,7 +78,7 @@ class Duplex:
         stats: Stats,
         rng: Random,
         trace: Trace,
-        on_change: Callable[[bool, float], None],
+        on_change: Callable[[], None],
         is_on_bus: bool,
     ) -> None:
         self._options, self._handshake, self._on_change = options, handshake, on_change
@@ -119,8 +115,6 @@ class Duplex:
         self._period, self._period_end = _FIRST_PERIOD, math.inf
         self._hello_heard_at = self._test_ends_at = -math.inf
         self._frames_heard = 0  # This many frames were heard since the last period of turns.
-        # This many probes were heard in this period before the peer agreed to take turns.
-        self._early_probes = 0
         self._hellos_lost = 0
 
     def _set_mode(self, mode: _Mode, cause: str) -> None:
@@ -286,7 +280,7 @@ class Duplex:
         collided = self._overlap.on_welcome_heard(now, frame_follows=frame_follows)
         if collided and not self.takes_turns:
             self._period = _TESTED_PERIOD
-            self._start_period("the frames of the handshake's test collided", now)
+            self._start_period("the frames of the handshake's test collided")
             self._on_handed_over(frame, now)
         if self.takes_turns and frame_follows:
             self._air.on_handed_over(self._handshake.round_trip, 0, now)
@@ -305,33 +299,23 @@ class Duplex:
     def on_packet(self, frame: Reception, now: float, *, is_probe: bool) -> None:
         """Treat a probe or a test frame as a hand-over, if the peer has not yet agreed to turns.
 
-        Such a peer listens after it sends either one. But it may have just begun to take turns, and
-        each answer may be ruining the hand-over behind its probe. So every second answer to a probe
-        waits for that hand-over.
+        Such a peer listens after it sends either one.
         """
         if self._mode is _Mode.PROPOSING and (is_probe or now < self._test_ends_at):
             self._on_handed_over(frame, now)
-            self._early_probes += is_probe
-            if is_probe and self._early_probes % 2 == 0 and self._air.handed_over:
-                self._air.on_handed_over(self._handshake.round_trip, 0, now)
 
-    def on_timed_packet(
-        self, in_flight: int, was_heard: Callable[[int], bool], now: float, *, has_start: bool
-    ) -> None:
-        """Note an ACK that timed a packet. `was_heard` says whether a packet number arrived.
-
-        Unless it `has_start`, the packet was recovered from a frame that lost its first bytes.
-        """
+    def on_timed_packet(self, in_flight: int, was_heard: Callable[[int], bool], now: float) -> None:
+        """Note an ACK that timed a packet. `was_heard` says whether a packet number arrived."""
         self._on_test_packet(is_reply=True)
         self._air.on_ack(in_flight, now)
         self._turns.on_report(was_heard)
-        self._turns.on_timed(is_last=not in_flight, has_start=has_start)
+        self._turns.on_timed(is_last=not in_flight)
 
     def on_ack(self, frame: Reception, now: float, *, hands_over: bool, in_flight: int) -> None:
         if self.takes_turns and (hands_over or self._mode is _Mode.PROPOSING):
             self._on_handed_over(frame, now, unanswered=in_flight > 0)
 
-    def follow_peer(self, now: float, *, peer_takes_turns: bool) -> None:
+    def follow_peer(self, *, peer_takes_turns: bool) -> None:
         """Start or stop taking turns to match the peer.
 
         Each ACK shows whether its sender takes turns, because it then hands the line over.
@@ -343,11 +327,9 @@ class Duplex:
                 # The only frame so far is the peer's answer to the test.
                 if self._frames_heard == 1:
                     self._period = _TESTED_PERIOD
-                self._start_period(
-                    "the peer takes turns" if peer_takes_turns else self._evidence, now
-                )
+                self._start_period("the peer takes turns" if peer_takes_turns else self._evidence)
             elif not peer_takes_turns and self._mode is _Mode.AGREED:
-                self._end_period("the peer sends freely", now)
+                self._end_period("the peer sends freely")
             if peer_takes_turns:
                 self._mode = _Mode.AGREED
 
@@ -365,27 +347,25 @@ class Duplex:
             probes, met_silence=met_silence if self.is_signalled else self._air.is_quiet(now)
         )
         if starts := self._collisions.suspected and self.is_signalled:
-            self._start_period(self._evidence, now)
+            self._start_period(self._evidence)
         return starts
 
     def on_stall(self) -> None:
         if self._collisions and self.is_signalled:
             self._collisions.on_stall()
 
-    def review(self, now: float, *, is_decoding: bool) -> None:
+    def review(self, now: float) -> None:
         """Start or end a period of turns if it is time to. Call this between frames."""
         if not (self.is_signalled and self._collisions):
             return
         if self._overlap.is_running and not self.takes_turns:
             if self._overlap.has_met_silence(now):
-                self._start_period("nothing came after the answer to the handshake's test", now)
+                self._start_period("nothing came after the answer to the handshake's test")
             return
-        if not (self.takes_turns or is_decoding) and self._air.is_quiet(now):
-            self._collisions.on_quiet()
         if not self.takes_turns and self._collisions.suspected:
-            self._start_period(self._evidence, now)
+            self._start_period(self._evidence)
         elif self.takes_turns and self._turns.count >= self._period_end and self._air.handed_over:
-            self._end_period("noise can look like collisions, so full duplex is tried again", now)
+            self._end_period("noise can look like collisions, so full duplex is tried again")
 
     def _on_handed_over(self, frame: Reception, now: float, *, unanswered: bool = False) -> None:
         """Note that the peer has handed the line over.
@@ -404,20 +384,17 @@ class Duplex:
     def _evidence(self) -> str:
         return self._collisions.evidence if self._collisions else ""
 
-    def _start_period(self, cause: str, now: float) -> None:
-        settled = self._frames_heard > _SETTLED_FRAMES
-        self._period = _FIRST_PERIOD if settled else self._period
+    def _start_period(self, cause: str) -> None:
         self._set_mode(_Mode.PROPOSING, cause)
-        self._early_probes = 0
-        self._waiting.on_period(now, yields=self._handshake.own_id < self._handshake.peer_id)
+        self._waiting.on_period(yields=self._handshake.own_id < self._handshake.peer_id)
         self._period_end = self._turns.count + self._period
         self._period = min(_LONGEST_PERIOD, _PERIOD_GROWTH * self._period)
-        self._on_change(not settled, now)
+        self._on_change()
 
-    def _end_period(self, cause: str, now: float) -> None:
+    def _end_period(self, cause: str) -> None:
         assert self._collisions
         self._turns.end_turn()
         self._collisions.forget()
         self._set_mode(_Mode.FREE, cause)
         self._frames_heard = 0
-        self._on_change(False, now)
+        self._on_change()

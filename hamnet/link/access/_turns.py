@@ -144,14 +144,11 @@ class TakingTurns:
         If that packet went too soon after the hand-over, the peer could not yet hear it.
         """
         if self._first is not None:
-            self._tell_guard_time(heard=was_heard(self._first))
+            self._air.guard_time.on_answer(was_heard(self._first), self._now)
         self._first = None
 
-    def on_timed(self, *, is_last: bool, has_start: bool) -> None:
-        """A strong frame can outlive the loss of its start, which still shows too short a wait."""
+    def on_timed(self, *, is_last: bool) -> None:
         self._was_timed |= is_last
-        if self._took_over and not (self.packets or has_start):
-            self._tell_guard_time(heard=False)
 
     def on_packet(self, now: float, *, is_new: bool, is_next: bool) -> None:
         """Tell the guard time whether an answer that held no data was heard.
@@ -160,9 +157,5 @@ class TakingTurns:
         """
         is_retry = is_next and not is_new and self._waiting.may_be_retry(now)
         if self._took_over and not self.packets and (is_new or is_retry):
-            self._tell_guard_time(heard=is_new)
+            self._air.guard_time.on_answer(is_new, self._now)
         self._took_over = False
-
-    def _tell_guard_time(self, *, heard: bool) -> None:
-        is_noisy = self._coding.loses_short_frames
-        self._air.guard_time.on_answer(heard=heard, is_noisy=is_noisy, now=self._now)

@@ -21,7 +21,7 @@ class Waiting:
         self._light_until = -math.inf  # The peer counts as sending little until this time.
         self._bulk_until = -math.inf  # The peer counts as sending much until this time.
         self._peer_bytes = 0  # The peer has sent this much data in its present turn.
-        self._valid_at = self._start_at = -math.inf
+        self._valid_at = -math.inf
         self._yields = False
 
     @property
@@ -38,7 +38,7 @@ class Waiting:
             heard_data=self._peer_bytes > 0,
             yields=self._yields and self.is_conversation(air.left_at),
         )
-        return max(self._start_at, max(air.left_at, heard_at) + wait)
+        return max(air.left_at, heard_at) + wait
 
     def is_conversation(self, now: float) -> bool:
         return now < self._light_until
@@ -47,9 +47,9 @@ class Waiting:
         """Return whether a probe comes too soon to be only a keep-alive."""
         return now < self._air.left_at + self._timeout.longest_probe_wait
 
-    def on_period(self, now: float, *, yields: bool) -> None:
-        """Start a period of turns. Both ends may do so at once, so the one that `yields` waits."""
-        self._yields, self._start_at = yields, now + yields * 2 * self._turn_wait.head_start
+    def on_period(self, *, yields: bool) -> None:
+        """Start a period of turns. In a conversation, the end that `yields` waits the longer."""
+        self._yields = yields
 
     def on_own_turn(self) -> None:
         self._turn_wait.on_own_turn(was_handed_over=self._air.handed_over)

@@ -49,7 +49,6 @@ _SLIPS_IN_A_GAP = 3
 # Noise that flips bits on a bare wire also hits start and stop bits, though the peer may blame
 # those slips on flips. The slips in a byte are then at least this many times the BER.
 _LEAST_WIRE_SLIPS_PER_BER = 1 / 8
-_HEAVY_BER = 0.02  # Above this BER, even short frames under a good code are often lost.
 # In a frame of fewer bytes, the rateless code's headers leave too little room.
 _MIN_RATELESS_FRAME = 256
 # Each frame gives one sample of the path. So their size is divided by this until the rate is found.
@@ -282,11 +281,6 @@ class Coding:
     @property
     def keeps_blocks(self) -> bool:
         return self._block_plan is not None
-
-    @property
-    def loses_short_frames(self) -> bool:
-        report = self._ladder.report
-        return report.is_slippery or (report.ber > _HEAVY_BER and not report.clean)
 
     @property
     def most_size(self) -> int:

@@ -23,7 +23,6 @@ _TRIES_IN_A_ROTATION = 4
 _STRONGEST_TRY = 2
 _PLAIN_TRY = 3
 
-_SOONEST_ANSWER = 0.9  # No answer ends within this share of the time of an exchange.
 _HELLO_BYTES = 40  # A HELLO that noise has garbled still leaves at least so many bytes.
 _MOST_ATTEMPT_NUMBER = 255  # Attempts are numbered from 1, in one byte.
 
@@ -55,9 +54,8 @@ class Attempts:
         self._heard_peer = self._peer_reads_strong = False
         self._answers_strong = self._last_was_strong = False
         self._tries = 0  # So many attempts in a row seem to have been lost.
-        self._heard_undamaged = False  # A plain HELLO has come with no bit errors.
         self._has_lost_frames = False  # Bytes have come that may have been a garbled HELLO.
-        self.heard_damage = False  # A frame has come with bit errors, which no collision explains.
+        self.heard_damage = False  # A frame has come with bit errors.
         # `_noise` is the count of noise bytes when last noted. It is old if a HELLO has come since.
         self._noise, self._noise_is_old = 0, False
         self._garbled_number = 0
@@ -90,10 +88,6 @@ class Attempts:
             return False
         if self.answering or self._answers_strong:
             return self._answers_strong and self._tries % _TRIES_IN_A_ROTATION != _PLAIN_TRY
-        is_needless = self._heard_undamaged and (self._timer.is_slow or not self._has_lost_frames)
-        # An occasional HELLO is still strong, because the line may be worse in the other direction.
-        if is_needless and self.number % _MANY_PLAIN_TRIES:
-            return False
         if self._last_was_strong or (self._heard_peer and not self._peer_reads_strong):
             return False
         return self.number >= self._plain_tries
@@ -122,14 +116,8 @@ class Attempts:
         self._tries += 1
         if self.answering:
             self.answered_at, self.answering = now, False
-        self._timer.on_sent(
-            round_trip,
-            turnaround,
-            now,
-            is_strong=strong,
-            is_extra=strong and not (self._answers_strong or self._timer.is_slow),
-            has_heard=self._noise > 0 or self._heard_peer,
-        )
+        is_extra = strong and not (self._answers_strong or self._timer.is_slow)
+        self._timer.on_sent(round_trip, turnaround, now, is_strong=strong, is_extra=is_extra)
         if not repeats:
             self._timer.stop()
 
@@ -156,7 +144,6 @@ class Attempts:
             or (is_strong and lost % 2 == 0)
         )
         self._answers_strong = needs_strong and self._peer_reads_strong
-        self._heard_undamaged |= frame.code != RATELESS and not frame.bits_corrected
 
     def on_noise(self, stats: Stats, now: float) -> bool:
         """Repeat the HELLO sooner after noise that is long enough to have been the peer's HELLO.
@@ -169,12 +156,8 @@ class Attempts:
             self._noise, self._noise_is_old = noise, False
         if noise < self._noise + _HELLO_BYTES or not self.number:
             return False
-        # A frame that ends too soon to be an answer has most likely collided with this end's own.
-        answered_at = self.sent[self.number].at + _SOONEST_ANSWER * self._timer.exchange_seconds
-        has_collided = self._timer.is_slow and now < answered_at
-        self._has_lost_frames |= not has_collided
-        self._noise = noise
-        self.heard_damage |= stats.frames_failed > 0 and not has_collided
+        self._noise, self._has_lost_frames = noise, True
+        self.heard_damage |= stats.frames_failed > 0
         self._timer.hurry(now)
         is_first, self._garbled_number = self._garbled_number != self.number, self.number
         return is_first and not stats.frames_failed

@@ -35,7 +35,6 @@ from hamnet.link.wire import ID_BITS, NO_CAPABILITY, PROOF, TOKEN_FORMAT, Capabi
 
 # A HELLO that comes within this share of an RTT after this end's answer cannot be a reply to it.
 _CROSSING_RTT_SHARE = 0.9
-_PUT_OFF_RTTS = 3  # After a collision, the next repeat waits so many RTTs.
 _HELLO_LENGTHS = 2  # HELLOs alternate between so many lengths.
 
 
@@ -166,14 +165,6 @@ class Handshake:
     def on_noise(self, stats: Stats, now: float) -> bool:
         """Return whether the bytes that have come may have been a HELLO that collided."""
         return self.attempts.on_noise(stats, now)
-
-    def put_off(self, free_at: float) -> None:
-        """Delay the next repeat, so that another packet asks the peer for an answer first.
-
-        The peer's last answer has most likely collided.
-        """
-        if not self.attempts.answering:
-            self.timer.repeat_at(free_at + _PUT_OFF_RTTS * self.round_trip)
 
     def announce(self, **capabilities: Any) -> None:
         self.capabilities = self.capabilities._replace(**capabilities)

@@ -4,13 +4,11 @@ from hamnet.link.path._delay import TIMER_ERROR
 from hamnet.link.path._error_estimate import ErrorEstimate
 from hamnet.link.path._missing import Cause
 from hamnet.link.path._model import LARGEST_PACKET, PathModel
-from hamnet.link.path._rate import MIN_RATE
 from hamnet.link.path._sample import Span
 from hamnet.link.path._survival import survival
 
 __all__ = [
     "LARGEST_PACKET",
-    "MIN_RATE",
     "TIMER_ERROR",
     "Cause",
     "ErrorEstimate",

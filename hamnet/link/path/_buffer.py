@@ -12,7 +12,7 @@ _REGROWTH_SECONDS = 300
 class Buffer:
     """`size` is the estimate, and `most_held` is the longest queue that has been seen.
 
-    Until the buffer `has_overflowed`, the estimate is hopeful.
+    Until the buffer `has_overflowed`, the estimate is a guess.
     """
 
     def __init__(self) -> None:
@@ -35,6 +35,4 @@ class Buffer:
             self.size = min(self.size, accepted) / 2
         elif self.has_overflowed:
             self.size *= 1 + span.sent / rate / _REGROWTH_SECONDS
-        else:
-            self.size = max(self.size, 2 * self.most_held)
         self.size = max(self.size, self.most_held)

@@ -24,9 +24,6 @@ _CLEAN_EVENTS = 0.05  # With fewer events than this in its history, the line cou
 _NEGLIGIBLE_COUNT = 1e-9  # A smaller count is ignored, because its logarithm could overflow.
 # These are the odds that any slip is the last, as when a buffer stops overflowing.
 _LAST_SLIP_ODDS = 0.02
-# A bare wire slips more often than once in this many bit errors. Bit errors without slips therefore
-# show that the line is not one.
-_FLIPS_PER_SLIP = 100
 _MAX_SLIP_BYTES = 13  # A longer gap may be a whole frame whose header was lost.
 # More gaps are expected for this many bytes after a frame is cut short, as by a radio's lost
 # packet.
@@ -34,20 +31,12 @@ _GAP_MEMORY_BYTES = 8000
 _FLIPS_PER_SUSPECT = 2  # A codeword that defeats its code has at least two bit errors.
 
 _CHANGE_DEVIANCE = 14.0  # Chance reaches this deviance about once in 5,000 frames.
-# The recent counts decay by this factor with each frame. Two or three frames together can show a
-# change that one does not.
-_RECENT_WEIGHT = 0.6
 # A failed block counts only if it has over this many times the expected bit errors.
 _FAILED_BLOCK_FLIP_RATIO = 1.5
-_MIN_FAILED_BLOCK_BITS = 2000  # A shorter block that fails does not count.
 # A lull is a run of frames with this many times fewer bit errors than expected.
 _LULL_FLIP_RATIO = 2
-# A decoder that reports more than either of these has lost its alignment.
-_MISALIGNED_BER = 0.14
+# A decoder that reports a higher dispersion than this has lost its alignment.
 _MISALIGNED_DISPERSION = 48
-# A longer burst counts as this long, because it may be bytes that a buffer lost. Those must not
-# pass for heavy noise, or make every later change look like chance.
-_MAX_BLOCK_DISPERSION = 32
 # Fewer slips are ignored, because the decoder's expected count is never quite 0.
 _MIN_BLOCK_SLIPS = 0.5
 # This BER is assumed when failed frames give no estimate. It calls for a code that does give one.
@@ -105,7 +94,6 @@ class ErrorEstimate:
         self._flips, self._bits = 0.0, 1.0
         # While the history has no damage, clean bytes are only added up, and are counted later.
         self._is_spotless, self._clean_bytes = True, 0
-        self._recent_flips = self._recent_bits = 0.0
         self._lull = self._before_lull = _NOTHING
         self._slips = self._runs = _Events()
         # The dispersion is the variance over the mean of the bit errors in a frame. It is 1 unless
@@ -131,8 +119,7 @@ class ErrorEstimate:
         self._count_clean_bytes()
         deviation = math.sqrt(self._flips * min(self._dispersion, max(1.0, self._flips)))
         ber = (self._flips + deviation + _PRIOR_EVENTS) / self._bits
-        unseen_slips = _PRIOR_EVENTS / (1 + self._flips / _FLIPS_PER_SLIP)
-        slips = self._slips.rate(unseen_slips) + SLIPS_IN_A_RUN * self._runs.rate()
+        slips = self._slips.rate(_PRIOR_EVENTS) + SLIPS_IN_A_RUN * self._runs.rate()
         clean = self._flips + self._slips.events + self._runs.events < _CLEAN_EVENTS
         return Report(min(RANDOM_BER, ber), self._dispersion, slips, clean)
 
@@ -205,22 +192,16 @@ class ErrorEstimate:
         """Count a block's errors once it decodes, or sooner if it shows a much worse line."""
         attempt, bits = frame.attempt, 8 * frame.attempt.size
         flips = attempt.flips
-        if flips > _MISALIGNED_BER * bits:
-            return
         if frame.outcome != DELIVERED:
             if frame.offset < self._gaps_until or attempt.erased:
                 return
-            if (
-                flips <= _FAILED_BLOCK_FLIP_RATIO * (1 + self._flips * bits / self._bits)
-                or bits < _MIN_FAILED_BLOCK_BITS
-            ):
+            if flips <= _FAILED_BLOCK_FLIP_RATIO * (1 + self._flips * bits / self._bits):
                 return
             if attempt.dispersion > _MISALIGNED_DISPERSION:
                 return
             self._slips = self._slips.after_bytes(attempt.size)
-        dispersion = min(attempt.dispersion, _MAX_BLOCK_DISPERSION)
-        self._dispersion = max(self._dispersion, dispersion)
-        self._count_flips(flips * dispersion / attempt.dispersion, bits)
+        self._dispersion = max(self._dispersion, attempt.dispersion)
+        self._count_flips(flips, bits)
         if attempt.slips >= _MIN_BLOCK_SLIPS:
             self._count_slips(attempt.slips)
 
@@ -228,10 +209,7 @@ class ErrorEstimate:
         self._slips = self._slips.after_events(count)
 
     def _count_flips(self, flips: float, bits: float) -> None:
-        self._recent_flips = _RECENT_WEIGHT * self._recent_flips + flips
-        self._recent_bits = _RECENT_WEIGHT * self._recent_bits + bits
-        past, recent = (self._flips, self._bits), (self._recent_flips, self._recent_bits)
-        deviance = max(_deviance((flips, bits), past), _deviance(recent, past))
+        deviance = _deviance((flips, bits), (self._flips, self._bits))
         changed = deviance > _CHANGE_DEVIANCE * self._dispersion
         has_calmed = self._extend_lull(flips, bits) > _CHANGE_DEVIANCE * self._dispersion
         self._update_dispersion(flips, bits)
@@ -260,7 +238,6 @@ class ErrorEstimate:
 
     def _restart(self, flips: float, bits: float) -> None:
         self._flips, self._bits = flips, bits
-        self._recent_flips = self._recent_bits = 0.0
         self._lull = _NOTHING
 
     def _update_dispersion(self, flips: float, bits: float) -> None:

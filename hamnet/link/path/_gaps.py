@@ -17,12 +17,11 @@ _FRAME_OVERHEAD = 24  # A frame is taken to have at least this many bytes of ove
 
 
 class Gaps:
-    """This class estimates how often a byte stream has gaps. `in_latest` is about the last span."""
+    """This class estimates how often a byte stream has gaps."""
 
     def __init__(self) -> None:
         self._recurring = self._overflows = 0.0
         self._bytes = 1.0
-        self.in_latest = False
 
     @property
     def rate(self) -> float:
@@ -49,11 +48,11 @@ class Gaps:
     def add(self, span: Span, *, will_recur: bool) -> None:
         """A loss that the sender can avoid from now on counts as only one gap."""
         least = _MIN_GAP_BYTES + _GAP_BYTES_PER_SLIP * span.end.slips * span.sent
-        self.in_latest = span.missing >= least
+        is_gap = span.missing >= least
         keep = math.exp(-span.sent / _REMEMBERED_BYTES)
         self._recurring, self._overflows = keep * self._recurring, keep * self._overflows
         self._bytes = keep * self._bytes + span.sent
-        if self.in_latest and will_recur:
+        if is_gap and will_recur:
             self._recurring += math.ceil(span.missing / USUAL_GAP_BYTES)
-        elif self.in_latest:
+        elif is_gap:
             self._overflows += 1

@@ -15,7 +15,7 @@ from hamnet.link.path._missing import Cause, Losses
 from hamnet.link.path._rate import RateEstimate
 from hamnet.link.path._round_trip import RoundTrip
 from hamnet.link.path._sample import Sample, Span, take_sample
-from hamnet.link.path._writes import WriteLog, join_last_run, replay
+from hamnet.link.path._writes import WriteLog, replay
 from hamnet.link.wire import Ack, Sent
 
 LARGEST_PACKET = 256  # A packet radio's packets have at most this many bytes.
@@ -115,15 +115,12 @@ class PathModel:
             return False
         if not (writes := self._log.take_until(sample.written)):
             return False
-        is_checking = sent.is_alone and self.delay_check.is_due
-        if is_checking or not previous:  # This sample is to show the base delay.
-            writes = join_last_run(writes, max(pace, self.delay_check.best_rate))
-            sample = sample._replace(written_at=writes[-1].at)
         self.latest = sample
         if not previous:
             self.base.set(sample, writes[-1])
             return False
         is_one_write = writes[-1].start <= sent.total + sent.untimed - sent.size
+        is_checking = sent.is_alone and self.delay_check.is_due
         # A radio may delay a short packet to join it with the next one. So a packet counts as
         # alone only if no other has followed it.
         is_alone = is_checking or (sent.is_alone and is_one_write and is_last)

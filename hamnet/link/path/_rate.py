@@ -19,7 +19,7 @@ from typing import NamedTuple
 from hamnet.link.path._delay import BaseDelay
 from hamnet.link.path._sample import Span
 
-MIN_RATE = 10.0  # This many bytes a second are a third of 300 baud.
+_MIN_RATE = 10.0  # This many bytes a second are a third of 300 baud.
 
 # The bounds rest on the spans of about this many seconds, or of this many bytes if that is more. A
 # radio delivers whole packets, so fewer bytes would give a rough rate.
@@ -91,7 +91,7 @@ class RateEstimate:
             if size >= self._radio_packet:
                 low = max(low, size / (max(0.0, seconds) + error))
         # A peer that reads in bunches can make a line seem faster than it was ever fed.
-        low = max(MIN_RATE, min(low, max(self._port_rate, span.pace)))
+        low = max(_MIN_RATE, min(low, max(self._port_rate, span.pace)))
         pairs = oldest + since_writes
         if (
             end.written - start.written < _MIN_BOUNDED_BYTES
@@ -99,7 +99,7 @@ class RateEstimate:
             or base.wait(span, max(low, self.confirmed)) < _MIN_TARGET_SHARE * span.target
         ):
             return Bounds(low, math.inf)
-        return Bounds(low, max(MIN_RATE, *(size / (seconds - error) for size, seconds in pairs)))
+        return Bounds(low, max(_MIN_RATE, *(size / (seconds - error) for size, seconds in pairs)))
 
     def update(self, span: Span, dropped: int, bounds: Bounds, overflowed_share: float) -> None:
         """Take a span's bounds. A buffer has just dropped `overflowed_share` of the recent bytes.
@@ -110,7 +110,7 @@ class RateEstimate:
         low, high = bounds
         self.met_queue = high < math.inf
         if overflowed_share and not self.met_queue:
-            high = max(MIN_RATE, span.pace * max(1 / _MAX_CUT_FACTOR, 1 - overflowed_share))
+            high = max(_MIN_RATE, span.pace * max(1 / _MAX_CUT_FACTOR, 1 - overflowed_share))
             low = min(high, max(low, self.confirmed))
         self._remember(_Entry(span, dropped, high))
         since = span.end.arrived_at - _MEMORY_SECONDS

@@ -37,12 +37,6 @@ def replay(writes: Iterable[Write], free_at: float, rate: float) -> Replay:
     return Replay(free_at, longest * rate)
 
 
-def join_last_run(writes: list[Write], rate: float) -> list[Write]:
-    """Join the writes since a queue of this `rate` was last empty, as if they were one."""
-    first = max(writes, key=lambda write: write.at - write.start / rate)
-    return [*writes[: writes.index(first)], first._replace(end=writes[-1].end)]
-
-
 class WriteLog:
     """`unsampled` holds the writes that no sample has covered yet."""
 

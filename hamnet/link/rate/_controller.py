@@ -12,16 +12,13 @@ import math
 from abc import ABC, abstractmethod
 
 from hamnet.link._trace import Decision, Trace
-from hamnet.link.path import MIN_RATE, Cause, PathModel, Span
+from hamnet.link.path import Cause, PathModel, Span
 
 # Growth is the share by which the rate next rises.
 MIN_GROWTH = 0.01
 GROWTH_FACTOR = 3  # Each rise multiplies the growth by this.
 _GROWTH_SETBACK = GROWTH_FACTOR**2  # Each sample that meets a queue divides it by this.
-# A smaller loss that met no queue may be a fade. It does not cut the rate to the confirmed one.
-_CLEAR_LOSS_SHARE = 0.1
 _JITTERS_IN_QUEUE = 3  # The queue also covers this many times the jitter, so that it can be seen.
-_MAX_QUEUE_SECONDS = 2.0  # Jitter aside, no queue is longer than this on any line.
 
 
 class Controller(ABC):
@@ -51,7 +48,7 @@ class Controller(ABC):
         """Return any limit on the bytes in flight, besides what the rate and the RTT give."""
 
     @abstractmethod
-    def _faster_rate(self, *, takes_turns: bool) -> float:
+    def _faster_rate(self) -> float:
         """Return the rate to try next, since the line has room."""
 
     @property
@@ -64,7 +61,7 @@ class Controller(ABC):
         """This is true at the start, and after the line has become much faster."""
         return self._growth == self._max_growth and not self._path.keeps_up_with_port
 
-    def on_span(self, span: Span, pushed_at: float, now: float, *, takes_turns: bool) -> None:
+    def on_span(self, span: Span, pushed_at: float, now: float) -> None:
         """Follow the model. At `pushed_at`, the sender last had enough data to fill the queue."""
         estimate = self._path.rate
         low, high = estimate.confirmed, estimate.ceiling
@@ -73,17 +70,14 @@ class Controller(ABC):
             self._growth = self._last_rise = max(MIN_GROWTH, growth)
             self._changed_at = now
             cause = f"{span.missing:,} of {span.sent:,} bytes are missing, as from a full buffer"
-            is_clear = estimate.met_queue or span.missing > _CLEAR_LOSS_SHARE * span.sent
-            self._set_rate(min(self.rate, low if is_clear else high), cause)
+            self._set_rate(min(self.rate, low), cause)
         elif estimate.met_queue:
             if high < math.inf:
                 self._growth, self._last_rise = max(MIN_GROWTH, self._growth / _GROWTH_SETBACK), 0.0
-            port_rate_still_fits = self.rate == self._path.port_rate and low <= self.rate <= high
-            if not port_rate_still_fits:
-                rate = max(low, min(self.rate, math.sqrt(low * high)))
-                self._set_rate(rate, "a queue shows the line's rate")
+            rate = max(low, min(self.rate, math.sqrt(low * high)))
+            self._set_rate(rate, "a queue shows the line's rate")
         elif self._has_tried_rate(span, pushed_at):
-            self._set_rate(self._faster_rate(takes_turns=takes_turns), "no queue forms")
+            self._set_rate(self._faster_rate(), "no queue forms")
             self._last_rise, self._changed_at = self._growth, now
             self._growth = min(self._max_growth, GROWTH_FACTOR * self._growth)
 
@@ -92,20 +86,15 @@ class Controller(ABC):
         is_current = min(span.end.written_at, pushed_at) >= self._changed_at
         return is_current and pushed_at > span.start.written_at
 
-    def on_silence(self) -> None:
-        """Note that much was sent, and that nothing at all came back."""
-        slower = max(MIN_RATE, min(self.rate / 2, self._path.rate.confirmed))
-        self._set_rate(slower, "a flight and a probe drew no answer")
-
     def on_turn_unanswered(self) -> None:
         self._set_rate(
             min(self.rate, self._path.rate.confirmed), "no ACK has timed the end of the last turn"
         )
 
-    def _on_this_line(self, queue: float) -> float:
-        """Adapt a queue of so many bytes to a slow line, and to jitter."""
-        jitter_bytes = self._path.base.jitter * self._path.rate.confirmed
-        return min(queue, _MAX_QUEUE_SECONDS * self.likely_rate) + _JITTERS_IN_QUEUE * jitter_bytes
+    @property
+    def _jitter_bytes(self) -> float:
+        """A target queue has so many bytes more, to cover jitter."""
+        return _JITTERS_IN_QUEUE * self._path.base.jitter * self._path.rate.confirmed
 
     def _set_rate(self, rate: float, cause: str) -> None:
         """Every change of the rate passes through here."""

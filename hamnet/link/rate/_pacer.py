@@ -18,12 +18,10 @@ from hamnet.link.timers import Timeout
 from hamnet.link.wire import Ack, Sent
 
 _SHORT_DATA_BYTES = 32  # Every buffer has room for a packet with this much data.
-_RADIO_FLUSH_BYTES = 8  # After a pause of this many byte times, a radio sends what it has.
 _SPARE_FRAMES = 3  # The window has room for this many more frames, like BBR's three quanta.
 _MIN_TURN_BYTES = 400  # A turn may have this many bytes, however uncertain the rate is.
 # If a smaller share of the rate is unconfirmed, a turn slows down to be safe, and is not cut short.
 _MIN_EXCESS_TO_CUT_TURN = 0.08
-_MIN_FLIGHT_TO_BLAME = 256  # Silence is blamed on the rate only if so many bytes were in flight.
 
 
 class Pacer:
@@ -43,7 +41,6 @@ class Pacer:
         # The queue is empty at these times, at the controller's rate and at the confirmed rate.
         self._free_at = self._surely_free_at = -math.inf
         self._pushed_at = -math.inf  # A write last filled the queue at this time.
-        self._answer_gone_at = -math.inf  # The answer to the peer's HELLO has left by this time.
         self._fastest_pace = 0.0  # No write since the latest sample has had a higher pace.
         self._unpaced = 0  # So many bytes have been written since the last paced write.
         self._takes_turns = False
@@ -64,7 +61,6 @@ class Pacer:
         self.ready_at = max(
             self._free_at - self._target / self._pace,
             self._surely_free_at - self._at_risk / self._path.rate.confirmed,
-            self._answer_gone_at,
         )
 
     @property
@@ -114,43 +110,22 @@ class Pacer:
             safe = self._target + max(self._at_risk - self._target, self._at_risk / 2) / excess
         return min(self._target + self._pace * seconds, max(_MIN_TURN_BYTES, safe))
 
-    def on_handshake(
-        self, round_trip: float, exchange_size: int, now: float, *, answers: bool
-    ) -> None:
-        """Start from the handshake's RTT, or start again from a shorter one.
-
-        If this end `answers` the peer's HELLO, data right behind that could overflow a modem.
-        """
+    def on_handshake(self, round_trip: float, exchange_size: int) -> None:
+        """Start from the handshake's RTT, or start again from a shorter one."""
         if self._path.latest or round_trip >= self._path.round_trip.least:
             return
         self._path.on_handshake(round_trip, exchange_size)
         self._controller.start(exchange_size)
         self._free_at = self._surely_free_at = self.sent_by = -math.inf
-        if answers and not self._path.is_shared:
-            size = exchange_size / 2 + _RADIO_FLUSH_BYTES
-            self._answer_gone_at = now + size / self._controller.likely_rate
         self._read_controller()
 
     def on_policy(self, *, takes_turns: bool) -> None:
         self._takes_turns = takes_turns
         self._read_controller()
 
-    def on_turn(self, now: float) -> None:
-        """Note that a turn starts. The line is then empty, whatever was predicted."""
-        self._free_at = min(self._free_at, now)
-        self._surely_free_at = min(self._surely_free_at, now)
-        self._answer_gone_at = -math.inf
-        self._update_ready_at()
-
     def on_turn_unanswered(self) -> None:
         self._controller.on_turn_unanswered()
         self._read_controller()
-
-    def on_silence(self, in_flight: int) -> None:
-        """Note that nothing came back in time."""
-        if in_flight >= _MIN_FLIGHT_TO_BLAME:
-            self._controller.on_silence()
-            self._read_controller()
 
     def on_write(self, size: int, now: float, *, is_paced: bool) -> None:
         """Note a write. ACKs are not paced, so only a queue's worth of them may hold up data."""
@@ -174,7 +149,7 @@ class Pacer:
         if not (is_new and path.span):
             return
         self._fastest_pace = 0.0
-        controller.on_span(path.span, self._pushed_at, now, takes_turns=self._takes_turns)
+        controller.on_span(path.span, self._pushed_at, now)
         self._free_at = path.free_at(controller.rate)
         self._surely_free_at = path.free_at(path.rate.confirmed)
         self.sent_by = path.free_at(controller.likely_rate)

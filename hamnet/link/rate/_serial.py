@@ -15,11 +15,7 @@ LEAST_PIECE = 48  # A piece of this many bytes fits a 64-byte modem buffer.
 _PIECE_SECONDS = 0.008  # A piece lasts at least this long, so that few timers are needed.
 
 _MAX_GROWTH = 3.0
-_MIN_TURN_GROWTH = 0.1  # A whole turn passes between two rises, so they start larger.
 _LIKELY_OVER_CONFIRMED = 3  # The likely rate is at most this many times the confirmed rate.
-# A path delays a byte by at most this many seconds each way. The rest of a longer RTT is taken for
-# transmission time.
-_MAX_ONE_WAY_DELAY = 1.25
 
 # The queue covers late timers. It is a time plus some bytes, or plus one of a radio's packets.
 _QUEUE_SECONDS = 0.03
@@ -47,8 +43,6 @@ class SerialController(Controller):
     def start(self, exchange_size: int) -> None:
         path = self._path
         rate = path.port_rate
-        if (line_time := path.round_trip.least - 2 * _MAX_ONE_WAY_DELAY) > 0:
-            rate = min(rate, exchange_size / line_time)
         if rate == math.inf:
             rate = (1 + _MAX_GROWTH) * path.rate.confirmed
         self._set_rate(
@@ -62,7 +56,7 @@ class SerialController(Controller):
     def target_queue(self, *, takes_turns: bool) -> float:
         path, confirmed = self._path, self._path.rate.confirmed
         queue = _QUEUE_SECONDS * confirmed + (path.packet_size or _QUEUE_BYTES)
-        queue = self._on_this_line(max(queue, _TURN_QUEUE_BYTES) if takes_turns else queue)
+        queue = (max(queue, _TURN_QUEUE_BYTES) if takes_turns else queue) + self._jitter_bytes
         if not path.buffer.has_overflowed:
             return queue
         room = _BUFFER_SHARE * path.buffer.size - piece_size(path, self.likely_rate)
@@ -80,18 +74,16 @@ class SerialController(Controller):
     def most_in_flight(self) -> float:
         return math.inf
 
-    def on_span(self, span: Span, pushed_at: float, now: float, *, takes_turns: bool) -> None:
-        super().on_span(span, pushed_at, now, takes_turns=takes_turns)
+    def on_span(self, span: Span, pushed_at: float, now: float) -> None:
+        super().on_span(span, pushed_at, now)
         if self.rate < self._path.rate.confirmed:
             self._set_rate(self._path.rate.confirmed, "the line has carried this much")
 
-    def _faster_rate(self, *, takes_turns: bool) -> float:
+    def _faster_rate(self) -> float:
         """Only a pty or a USB port is faster than its stated rate, so that is passed gently."""
         path = self._path
         if min(self.rate, path.rate.confirmed) >= path.port_rate:
             if self.rate == path.port_rate:
                 self._growth = GROWTH_FACTOR * MIN_GROWTH
             return max(self.rate, path.rate.confirmed * (1 + self._growth))
-        if takes_turns and self.rate < path.port_rate:
-            self._growth = max(self._growth, _MIN_TURN_GROWTH)
         return min(path.port_rate, max(self.rate, path.rate.confirmed * (1 + self._growth)))

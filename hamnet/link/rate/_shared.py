@@ -45,7 +45,7 @@ class SharedController(Controller):
 
     def target_queue(self, *, takes_turns: bool) -> float:
         timers = _QUEUE_SECONDS * self._path.rate.confirmed
-        return self._on_this_line(timers + self._queue_frames * self._frame_size)
+        return timers + self._queue_frames * self._frame_size + self._jitter_bytes
 
     def most_at_risk(self, target_queue: float) -> float:
         return math.inf
@@ -54,19 +54,14 @@ class SharedController(Controller):
         arrived = self._path.latest.written if self._path.latest else 0
         return self._first_flight + _FLIGHT_PER_ARRIVED_BYTE * arrived
 
-    def on_span(self, span: Span, pushed_at: float, now: float, *, takes_turns: bool) -> None:
+    def on_span(self, span: Span, pushed_at: float, now: float) -> None:
         round_trip = max(TIMER_ERROR, self._path.round_trip.smoothed)
-        least = min(self.rate, self._first_flight / round_trip)
-        super().on_span(span, pushed_at, now, takes_turns=takes_turns)
-        if self.rate < least and not self._path.rate.met_queue:
-            self._set_rate(
-                least, "losses alone never cut the rate below a first flight in each RTT"
-            )
+        super().on_span(span, pushed_at, now)
         if self._path.has_new_overflow:
             self._queue_frames = max(_MIN_QUEUE_FRAMES, _QUEUE_CUT * self._queue_frames)
         seconds = span.end.written_at - span.start.written_at
         regained = _FRAMES_REGAINED_IN_AN_RTT * seconds / max(seconds, round_trip)
         self._queue_frames = min(_MAX_QUEUE_FRAMES, self._queue_frames + regained)
 
-    def _faster_rate(self, *, takes_turns: bool) -> float:
+    def _faster_rate(self) -> float:
         return max(self.rate, min(self.rate, self._path.rate.confirmed) * (1 + self._growth))

@@ -44,7 +44,7 @@ class AckHandler:
 
         hands_over, is_leaving = bool(ack.flags & OVER), bool(ack.flags & GONE)
         if not is_leaving:
-            self.duplex.follow_peer(now, peer_takes_turns=hands_over)
+            self.duplex.follow_peer(peer_takes_turns=hands_over)
         self.duplex.on_ack(frame, now, hands_over=hands_over, in_flight=outgoing.in_flight)
         if not self.diagnosis.has_seen(MARKER):
             self.coding.on_marker_absent()
@@ -56,12 +56,8 @@ class AckHandler:
 
     def _on_timed_packet(self, sent: Sent, ack: Ack, now: float) -> None:
         """The ACK says when this packet arrived, and how many bytes had arrived before it."""
-        if has_start := bool(ack.stamp or ack.heard):  # Otherwise the start of its frame was lost.
+        if ack.stamp or ack.heard:  # Otherwise the start of its frame was lost.
             self.pacer.on_timed_packet(sent, ack, now, is_last=not self.outgoing.in_flight)
-            if self.path.gaps.in_latest and not self.coding.fills_runs:
-                self.outgoing.give_up_blocks()
             self.parity.on_arrival(sent, ack.heard)
             self.timeout.on_round_trip(self.path.round_trip.least)
-        self.duplex.on_timed_packet(
-            self.outgoing.in_flight, self.outgoing.was_heard, now, has_start=has_start
-        )
+        self.duplex.on_timed_packet(self.outgoing.in_flight, self.outgoing.was_heard, now)

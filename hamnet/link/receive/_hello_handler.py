@@ -49,7 +49,7 @@ class HelloHandler:
         self.watchdog.on_sign_of_peer(handshake.hellos_heard, now, is_hello=True)
         self.duplex.on_hello(hello, frame, now, commits=commits)
         if handshake.established:
-            self._start_from_round_trip(now)
+            self._start_from_round_trip()
         if was_confirmed:
             self.acks.hurry(urgent=True)  # The peer has heard nothing that confirms the connection.
             return True
@@ -60,11 +60,9 @@ class HelloHandler:
         self.coding.update(hello.report, now)
         return True
 
-    def _start_from_round_trip(self, now: float) -> None:
+    def _start_from_round_trip(self) -> None:
         round_trip, exchange_size = self.handshake.round_trip, self.handshake.exchange_size
         if_plain = round_trip / max(1, exchange_size // _PLAIN_EXCHANGE_BYTES)
         if not self.path.latest:
             self.timeout.on_handshake(min(if_plain, self.path.round_trip.least))
-        self.pacer.on_handshake(
-            round_trip, exchange_size, now, answers=not self.handshake.confirmed
-        )
+        self.pacer.on_handshake(round_trip, exchange_size)

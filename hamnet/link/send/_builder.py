@@ -94,20 +94,10 @@ class PacketBuilder:
 
         No probe is brief. A peer that has restarted, or sees a new address, needs the whole id.
         """
-        outgoing, heard, takes_turns = (
-            self.outgoing,
-            self.stats.bytes_received,
-            self.duplex.takes_turns,
-        )
-        # Between turns, silence says only that one frame was lost.
-        if (
-            self.probes.first_met_silence(outgoing.last_sent, heard, self.pacer.likely_rate, now)
-            and not takes_turns
-        ):
-            self.pacer.on_silence(outgoing.in_flight)
+        takes_turns = self.duplex.takes_turns
         is_repeat = self.handshake.confirmed and not takes_turns and self._repeat_if_little()
         if is_repeat and self.handshake.peer_capabilities.is_small:
-            self.probes.on_sent(heard, now)
+            self.probes.on_sent(now)
             return self._data(self._available(), now)  # A small end reads only brief data.
         if is_repeat:
             form, length = self.coding.for_data(DATA_FORMAT.size + self._available())
@@ -115,7 +105,7 @@ class PacketBuilder:
             length = DATA_FORMAT.size
             form = self.coding.for_control(length, self.probes.unanswered, self._probe_budget)
         packet, sent = self._next_packet(length - DATA_FORMAT.size, now)
-        self.probes.on_sent(heard, now)
+        self.probes.on_sent(now)
         return self.packer.ordinary(packet, form, sent)
 
     def hand_over(self, now: float, *, probe_is_due: bool) -> Packed:
@@ -124,7 +114,7 @@ class PacketBuilder:
         is_retry = is_alone and outgoing.last_sent is not None
         fits_again = is_retry and self._piggybacked_hand_over(outgoing.unacked, now)
         if fits_again and self._repeat_if_little():
-            self.probes.on_sent(self.stats.bytes_received, now)
+            self.probes.on_sent(now)
         if is_alone and self._piggybacked_hand_over(available := self._available(), now):
             return self._data(available, now)
         has_probed, self._has_probed = self._has_probed, False
@@ -146,7 +136,7 @@ class PacketBuilder:
         unanswered = self.probes.unanswered if is_retry else None
         packed = self.packer.hand_over(ack, probe, unanswered, sent)
         if is_alone:
-            self.probes.on_sent(self.stats.bytes_received, now)
+            self.probes.on_sent(now)
         return packed
 
     def parity_packet(self, now: float) -> Packed:

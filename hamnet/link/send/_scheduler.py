@@ -27,7 +27,6 @@ from hamnet.link.wire import DATA_FORMAT, GONE, OVER
 
 # After so many of the peer's frames were cut short, this end's HELLOs may overflow a modem too.
 _CUT_HELLOS = 2
-_ACK_BYTES = 100  # An ACK takes at most about so many bytes, unless the noise is heavy.
 
 
 @dataclass(kw_only=True, eq=False)
@@ -98,7 +97,7 @@ class Scheduler:
     def _next_frame(self, now: float) -> Packed | None:
         """Return the most urgent frame that is due. If there is none, note when there will be."""
         duplex = self.duplex
-        duplex.review(now, is_decoding=self.reading.reader.busy)
+        duplex.review(now)
         if now < (free_at := duplex.free_at):
             self.deadline = free_at
             return None
@@ -109,8 +108,6 @@ class Scheduler:
         asks_again = (due.handshake <= now or is_overdue) and self.outgoing.last_sent
         if asks_again and duplex.on_no_answer(self.probes.unanswered, now):
             return self._next_frame(now)  # This end now takes turns, so all is decided afresh.
-        if duplex.keeps_line and duplex.turn_is_empty:
-            self.pacer.on_turn(now)
 
         if due.handshake <= now:
             return self._handshake_frame(now)
@@ -176,11 +173,7 @@ class Scheduler:
 
     @property
     def _window(self) -> float:
-        pacer, size = self.pacer, self.coding.frame_size
-        window = pacer.window(size, self.acks.peer_may_hold)
-        if self.duplex.is_in_doubt:  # This is just enough to be still sending when an ACK comes.
-            return min(window, size + pacer.likely_rate * self.path.latency + _ACK_BYTES)
-        return window
+        return self.pacer.window(self.coding.frame_size, self.acks.peer_may_hold)
 
     @property
     def _ack_wait(self) -> float:

@@ -16,7 +16,6 @@ from hamnet.link.stream._receive_buffer import MASK_BITS, ReceiveBuffer
 from hamnet.link.timers import Timeout
 from hamnet.link.wire import (
     ACK_FORMAT,
-    DATA_FORMAT,
     KEPT_SIZE,
     MAX_BUNDLED_ACK,
     WORST,
@@ -83,16 +82,15 @@ class Acks:
         self._reading, self._timeout = reading, timeout
         self.tries = 0  # So many urgent ACKs have been sent since data last arrived.
         room = frame_cap // _STRONGEST_EXPANSION - ACK_FORMAT.size
-        self._coded_mask = min(MASK_BITS // 8, max(_LEAST_MASK_BYTES, room))
-        uncoded_room = largest_payload(0, frame_cap) - ACK_FORMAT.size - DATA_FORMAT.size
-        self._uncoded_mask = max(self._coded_mask, min(_MOST_UNDER_WAY // 8, uncoded_room))
+        # In a small frame, a long mask would leave no room for FEC.
+        self._mask_bytes = min(MASK_BITS // 8, max(_LEAST_MASK_BYTES, room))
         # The extra byte holds the count of kept blocks.
-        longest_ack = ACK_FORMAT.size + self._uncoded_mask + 1
+        longest_ack = ACK_FORMAT.size + self._mask_bytes + 1
         room = min(largest_payload(0, frame_cap), MAX_BUNDLED_ACK) - longest_ack
         self._most_kept = max(0, room) // KEPT_SIZE
         self.unacked_bytes = self._last_size = 0
         self.budget = 0  # An urgent ACK is worth a frame of up to so many bytes.
-        self.told = WORST  # This is the latest error report that was sent.
+        self._told = WORST  # This is the latest error report that was sent.
         self._reported_at = now
         self._failures_reported = self._frames_reviewed = 0
 
@@ -104,11 +102,6 @@ class Acks:
         """
         self.may_delay, self._peer_is_small = peer.live, peer.is_small
         self._peer_fills_runs = peer.fills_runs
-
-    @property
-    def _mask_bytes(self) -> int:
-        """The most bytes of mask to send. In a small frame, a long mask leaves no room for FEC."""
-        return self._uncoded_mask if self.told.is_quiet and self.may_delay else self._coded_mask
 
     @property
     def mask_reach(self) -> int:
@@ -180,7 +173,7 @@ class Acks:
         if self._peer_is_small:
             return  # A small end has only one code, so a report would change nothing.
         self._frames_reviewed = frames
-        new, old = self._error_estimate.report(), self.told
+        new, old = self._error_estimate.report(), self._told
         if self._stats.frames_failed > self._failures_reported or new.ber > _BER_RISE * old.ber:
             self.hurry(urgent=True)
         elif new.clean != old.clean or (not new.clean and new.ber < old.ber / _BER_FALL):
@@ -188,9 +181,9 @@ class Acks:
 
     def take_report(self, now: float) -> int:
         """Return the packed error report for a packet that is about to go, and note it as sent."""
-        self.told, self._reported_at = self._error_estimate.report(), now
+        self._told, self._reported_at = self._error_estimate.report(), now
         self._failures_reported = self._stats.frames_failed
-        return self.told.pack()
+        return self._told.pack()
 
     def packet(self, to: int, flags: int, now: float) -> bytes:
         ack = self._incoming.acknowledge(flags, self.take_report(now), self._mask_bytes)

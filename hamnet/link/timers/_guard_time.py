@@ -20,12 +20,10 @@ _LOSSES_TO_EXCEED_AMPLE = 5  # After this many losses in a row, the wait may exc
 _HELLO_COST_SHARE = 1 / 3
 
 _REMEMBERED_ANSWERS = 6
-# The wait is raised after this many losses among the remembered answers. It takes more losses once
-# there is a wait already, and more still on a noisy line.
-_LOSSES_TO_RAISE_CHEAPLY = 2  # This applies to a first wait, or if the longer wait would be cheap.
+# The wait is raised after this many losses among the remembered answers. The first figure applies
+# to a first wait, or if the longer wait would be cheap.
+_LOSSES_TO_RAISE_CHEAPLY = 2
 _LOSSES_TO_RAISE_AGAIN = 3
-_LOSSES_TO_RAISE_IN_NOISE = 5
-_LOSSES_TO_END_TRY = 2  # On a noisy line, this many losses in a row end the try of a shorter wait.
 # A wait below this share of the time between turns is too cheap to risk a lost answer for.
 _CHEAP_WAIT_SHARE = 0.02
 
@@ -77,7 +75,7 @@ class GuardTime:
         self._set_wait(min(LONGEST_WAIT, wait), "this was enough in the handshake")
         self._losses = 0
 
-    def on_answer(self, heard: bool, is_noisy: bool, now: float) -> None:
+    def on_answer(self, heard: bool, now: float) -> None:
         """Learn from whether the peer heard the first frame after its hand-over."""
         cheap_wait, self._answered_at = _CHEAP_WAIT_SHARE * (now - self._answered_at), now
         self._lost.append(not heard)
@@ -85,24 +83,14 @@ class GuardTime:
         if heard:
             self._on_heard(may_shorten=self.wait > cheap_wait)
         elif self.wait < self._good_wait:
-            if (
-                not is_noisy
-                or self._losses >= _LOSSES_TO_END_TRY
-                or self._good_wait < 2 * cheap_wait
-            ):
-                self._set_wait(self._good_wait, "the shorter wait lost an answer")
-                self._needed_run = min(_LONGEST_RUN, _RUN_GROWTH * self._needed_run)
-                self._lost.clear()
+            self._set_wait(self._good_wait, "the shorter wait lost an answer")
+            self._needed_run = min(_LONGEST_RUN, _RUN_GROWTH * self._needed_run)
+            self._lost.clear()
         else:
             longer = raised(self.wait, self._losses)
-            enough = (
-                _LOSSES_TO_RAISE_IN_NOISE
-                if is_noisy
-                else _LOSSES_TO_RAISE_AGAIN
-                if self.wait
-                else _LOSSES_TO_RAISE_CHEAPLY
-            )
-            if sum(self._lost) >= (_LOSSES_TO_RAISE_CHEAPLY if longer < cheap_wait else enough):
+            is_cheap = not self.wait or longer < cheap_wait
+            enough = _LOSSES_TO_RAISE_CHEAPLY if is_cheap else _LOSSES_TO_RAISE_AGAIN
+            if sum(self._lost) >= enough:
                 self._set_wait(longer, "answers are being lost")
                 self._needed_run, self._run = _RUN_AFTER_RAISE, 0
 

@@ -23,7 +23,7 @@ _BACKOFF = 1.4  # The backoff is gentle, so that a peer that starts late is foun
 # the room to do so.
 _SERIAL_BACKOFF = 2.0
 _TRIES_IN_A_TIMEOUT = 10  # The backoff stops at an interval that fits so many tries in a timeout.
-# A port that is slow or silent gets fewer tries, because frames on it may be long and collide.
+# A slow port gets fewer tries, because frames on it may be long and collide.
 _SLOW_TRIES_IN_A_TIMEOUT = 3
 # A HELLO and its answer take about so many bytes. A repeat waits for the time that they take, so
 # that it does not queue behind them.
@@ -60,28 +60,17 @@ class HelloTimer:
         self._sent_at, self._expansion, self._hurries = -math.inf, 1, 0
 
     def on_sent(
-        self,
-        round_trip: float,
-        guard_time: float,
-        now: float,
-        *,
-        is_strong: bool,
-        is_extra: bool,
-        has_heard: bool,
+        self, round_trip: float, guard_time: float, now: float, *, is_strong: bool, is_extra: bool
     ) -> None:
-        """Schedule the repeat of a HELLO. This end `has_heard` if any frame or noise has come.
-
-        A HELLO that `is_extra` must not hold up the next, so it adds nothing to the backoff.
-        """
+        """Schedule the repeat of a HELLO. One that `is_extra` must not hold up the next."""
         self._sent_at, self._expansion = now, _STRONG_EXPANSION if is_strong else 1
-        interval = min(self._interval, FIRST_INTERVAL) if is_extra else self._back_off(has_heard)
+        interval = min(self._interval, FIRST_INTERVAL) if is_extra else self._back_off()
         wait = max(interval, self.exchange_seconds * self._expansion, ANSWER_RTTS * round_trip)
         wait = max(round_trip, wait * self._rng.uniform(*_JITTER_RANGE))
         self.due = now + (wait + _PEER_GUARD_TIMES * guard_time)
 
-    def _back_off(self, has_heard: bool) -> float:
-        is_silent_port = self.exchange_seconds and not has_heard
-        tries = _SLOW_TRIES_IN_A_TIMEOUT if self.is_slow or is_silent_port else _TRIES_IN_A_TIMEOUT
+    def _back_off(self) -> float:
+        tries = _SLOW_TRIES_IN_A_TIMEOUT if self.is_slow else _TRIES_IN_A_TIMEOUT
         self._interval = min(self._backoff * self._interval, self._timeout.seconds / tries)
         return self._interval
 

@@ -22,9 +22,6 @@ _BACKOFF = 1.5
 _MOST_BACKOFFS = 6
 # An idle link probes after so many of the longest waits, which leaves six tries before the timeout.
 _KEEPALIVE_WAITS = 2
-# The line is busy if bytes arrive at over this share of its rate. That is more than the junk bytes
-# that noise makes on an idle wire.
-_BUSY_SHARE = 0.5
 # A restarted peer sends at most one RESET in so many seconds, so a challenge waits no longer.
 _CHALLENGE_WAIT = 0.25
 # A probe may take this share of the bytes that have drawn no answer, and so may have a strong code.
@@ -42,7 +39,7 @@ class Probes:
 
     def __init__(self, path: PathModel, timeout: Timeout) -> None:
         self._path, self._timeout = path, timeout
-        self.unanswered = self._heard = 0
+        self.unanswered = 0
         self._sent_at = self._acked_at = self._answered_at = -math.inf
         self._challenged = False
         # So many bytes of data have been sent since the last ACK. The first frame of them, or the
@@ -97,16 +94,6 @@ class Probes:
         self._unanswered_bytes += size
         self._unanswered_since = min(self._unanswered_since, gone_at)
 
-    def first_met_silence(self, last: Sent | None, heard: int, rate: float, now: float) -> bool:
-        """Return whether the first probe drew no answer at all, not even a repeated ACK.
-
-        `last` is the latest unanswered packet. `heard` counts the bytes that have come off the
-        line. A busy line does not count as silence, because the answer may wait behind a frame.
-        """
-        if last is None or self.unanswered != 1 or self._acked_at >= last.at:
-            return False
-        return heard - self._heard <= _BUSY_SHARE * rate * (now - self._sent_at)
-
     def forget_silence(self) -> None:
         self.unanswered = 0
 
@@ -114,8 +101,8 @@ class Probes:
         """Probe soon, to learn the peer's state. This has nothing to do with a CHALLENGE packet."""
         self._challenged = True
 
-    def on_sent(self, heard: int, now: float) -> None:
-        self._challenged, self._sent_at, self._heard = False, now, heard
+    def on_sent(self, now: float) -> None:
+        self._challenged, self._sent_at = False, now
         self.unanswered, self._unanswered_since = self.unanswered + 1, math.inf
 
     def on_ack(self, now: float, *, has_news: bool) -> None:

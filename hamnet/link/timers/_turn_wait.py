@@ -37,7 +37,7 @@ class TurnWait:
         self._unanswered = 0  # This end has taken so many turns in a row with no hand-over.
 
     @property
-    def head_start(self) -> float:
+    def _head_start(self) -> float:
         """Within this many seconds, an end that waits hears that the other has begun."""
         return LATE_RTTS * self._path.latency / 2 + _ANSWER_BYTES / self._path.rate.confirmed
 
@@ -59,7 +59,7 @@ class TurnWait:
         spread = _RANDOM_SHARE * _RANDOM_SHARE_GROWTH ** min(self._unanswered, _MAX_BACKOFFS)
         waits = 2 if heard_data else 1
         wait = (wait + _PEER_WAIT_MARGIN * guard_time) * waits + self._chance * spread * wait
-        return min(wait + yields * self.head_start, max(self._timeout.longest_turn, least))
+        return min(wait + yields * self._head_start, max(self._timeout.longest_turn, least))
 
     def on_own_turn(self, *, was_handed_over: bool) -> None:
         self._unanswered = 0 if was_handed_over else self._unanswered + 1

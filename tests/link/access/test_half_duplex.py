@@ -197,6 +197,17 @@ def test_a_radios_lost_packets_are_not_taken_for_flips():
     assert b.link._wiring.error_estimate.report().ber < 1e-3
 
 
+def test_ends_that_start_at_once_on_a_quick_line_are_not_held_up_by_strong_hellos():
+    def seconds(seed):
+        network = Network(Line(delay=0.001, half_duplex=True), channel("bsc:0"), seed)
+        a, b = network.pair(Options())
+        write(a, b"hello")
+        network.clock.run(100, lambda: b.received)
+        return network.clock.now
+
+    assert statistics.fmean(map(seconds, range(40))) < 2.45
+
+
 def test_a_lost_hand_over_costs_about_a_round_trip():
     def seconds_for_a_message(deaf_for):
         network, a, b = pair(MODEM, half_duplex=True)

@@ -13,7 +13,7 @@ def waits(needed, loss, turn, start=0.0):
     for count in range(300):
         heard = guard_time.wait >= needed and rng.random() >= loss
         history.append((guard_time.wait, heard))
-        guard_time.on_answer(heard, False, count * turn)
+        guard_time.on_answer(heard, count * turn)
     return history
 
 
