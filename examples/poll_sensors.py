@@ -15,8 +15,9 @@ async def poll(bus: hamnet.Bus, address: int) -> None:
                 node, level = map(int, (await reader.readuntil()).split(b","))
                 print(f"node {node}: level {level}", flush=True)
                 await asyncio.sleep(1)
-        except hamnet.LinkError as error:  # The board has restarted, or is switched off.
+        except (hamnet.LinkError, EOFError) as error:  # The board has restarted, or is off.
             print(error, file=sys.stderr, flush=True)
+            await asyncio.sleep(1)
 
 
 async def main(port: str, *addresses: str) -> None:
@@ -28,5 +29,5 @@ try:
     asyncio.run(main(*sys.argv[1:]))
 except KeyboardInterrupt:
     pass
-except hamnet.LinkError as error:
+except hamnet.HamnetError as error:
     sys.exit(str(error))

@@ -44,7 +44,9 @@ void HamnetLink::beginHalfDuplex(int driverPin)
 
 void HamnetLink::beginNode(uint8_t address, int driverPin)
 {
-    options.node = address;
+    /* The link refuses an address that is out of range, and stays silent. It would take 0 to mean
+     * that it is not on a bus. */
+    options.node = address ? address : 255;
     beginHalfDuplex(driverPin);
 }
 

@@ -34,7 +34,7 @@ public:
      * RS-485 driver needs. */
     void begin();
     void beginHalfDuplex(int driverPin = -1);
-    /* Start as a node on a bus, with an address from 1 to 247. */
+    /* Start as a node on a bus, with an address from 1 to 247. With any other, it never connects. */
     void beginNode(uint8_t address, int driverPin = -1);
 
     /* Returns whether the link is connected now. After flush(), the board may have slept, so the

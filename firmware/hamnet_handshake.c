@@ -57,6 +57,7 @@ static void read_capabilities(hamnet_link *link, const uint8_t *entry, uint8_t l
 {
     uint16_t window = link->capacity;
     link->peer_is_small = 0;
+    link->turnaround = link->own_turnaround;
     for (uint8_t size; left && (size = *entry & 0xF) < left; entry += size + 1, left -= size + 1) {
         const uint8_t type = *entry >> 4;
         const uint16_t value = size == 2 ? hamnet_get16(entry + 1) : size == 1 ? entry[1] : 0;
@@ -127,7 +128,10 @@ void hamnet_on_hello(hamnet_link *link, const uint8_t *packet, uint8_t size, uin
          * sends a frame to find out, and only a restarted peer answers with a RESET. A bus has no
          * stale frames, so a node gives way at once. */
         link->prompted = 1;
-        if (link->node) hamnet_link_abort(link);
+        if (link->node) {
+            hamnet_link_abort(link);
+            hamnet_lose_peer(link, HAMNET_LINK_RESET);
+        }
     } else if (is_welcome) {
         hamnet_on_confirmed(link);
         link->in.ack_owed = 1;
@@ -138,7 +142,7 @@ void hamnet_on_hello(hamnet_link *link, const uint8_t *packet, uint8_t size, uin
     }
 }
 
-/* ---- Restarts ---- */
+/* ---- Restarts, and other sudden ends ---- */
 
 /* Schedule a RESET that carries `id`, in place of any pending ACK. */
 NOINLINE void hamnet_owe_reset(hamnet_link *link, const uint8_t *id)
@@ -153,6 +157,15 @@ void hamnet_link_abort(hamnet_link *link)
     if (HAS_ENDED(link)) return;
     link->state = HAMNET_LINK_RESET;
     if (link->phase != SEEKING) hamnet_owe_reset(link, link->own_id);
+}
+
+/* End the connection in `state`. If nothing remained to be sent either way, or this end was already
+ * leaving, the connection ends as HAMNET_LINK_CLOSED instead. */
+void hamnet_lose_peer(hamnet_link *link, uint8_t state)
+{
+    const uint8_t is_complete = link->in.ended && !link->out.count;
+    link->state = is_complete || link->phase == LEAVING ? HAMNET_LINK_CLOSED : state;
+    link->in.ack_owed = 0;
 }
 
 /* Write the pending RESET. An end that has aborted sends its own id, with reason 1. An end that is

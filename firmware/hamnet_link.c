@@ -56,6 +56,7 @@ hamnet_status hamnet_link_open(hamnet_link *link, uint8_t *memory, size_t window
     if (options) apply_options(link, options);
     link->timers[GIVE_UP_TIMER] = link->timeout;
     link->hello_trip = link->round_trip;
+    link->own_turnaround = link->turnaround;
     hamnet_put32(link->own_id, seed);
     hamnet_choose_id(link);
     return HAMNET_OK;

@@ -121,6 +121,7 @@ typedef struct {
     /* Each of the latest packets ends at this position in `out.bytes`. */
     uint16_t ends[HAMNET_LINK_FLIGHT];
     uint16_t link_id;
+    uint16_t own_turnaround; /* `turnaround` is the longer of this and the peer's. */
     uint16_t hello_trip;     /* This is the RTT of the handshake, or a guess at it. */
     uint16_t timed_at;       /* The packet whose RTT is being measured was built at this time. */
     uint8_t timed_number;    /* This is the low byte of that packet's number. */

@@ -5,7 +5,7 @@
  *     hamnet_timing.c     the RTT estimate, the retry timer, and hand-overs
  *     hamnet_outgoing.c   the stream that is written
  *     hamnet_incoming.c   the stream that is read
- *     hamnet_handshake.c  opening, and restarts
+ *     hamnet_handshake.c  opening, restarts and aborts
  *     hamnet_packets.c    packet dispatch, and closing
  *     hamnet_frames.c     packets to plain and brief frames, and back
  *     hamnet_link.c       the clock, and what goes on the line next */
@@ -123,6 +123,8 @@ void hamnet_on_failure(hamnet_link *link, uint8_t held_data);
  *
  * Each `pack` function in this group returns the size of the packet that it wrote. */
 
+#define HAS_ENDED(link) ((link)->state >= HAMNET_LINK_CLOSED)
+void hamnet_lose_peer(hamnet_link *link, uint8_t state);
 void hamnet_choose_id(hamnet_link *link);
 uint8_t hamnet_pack_hello(hamnet_link *link, uint8_t *packet);
 void hamnet_on_confirmed(hamnet_link *link);
@@ -133,8 +135,6 @@ void hamnet_on_stray(hamnet_link *link, const uint8_t *receiver);
 
 /* ---- hamnet_packets.c ---- */
 
-#define HAS_ENDED(link) ((link)->state >= HAMNET_LINK_CLOSED)
-void hamnet_lose_peer(hamnet_link *link, uint8_t state);
 void hamnet_on_packet(hamnet_link *link, uint8_t *packet, uint8_t size, const uint8_t *data);
 
 /* ---- hamnet_frames.c ---- */

@@ -11,15 +11,6 @@ void hamnet_link_close(hamnet_link *link)
     link->in.closed = 1;
 }
 
-/* End the connection in `state`. If nothing remained to be sent either way, or this end was already
- * leaving, the connection ends as HAMNET_LINK_CLOSED instead. */
-void hamnet_lose_peer(hamnet_link *link, uint8_t state)
-{
-    const uint8_t is_complete = link->in.ended && !link->out.count;
-    link->state = is_complete || link->phase == LEAVING ? HAMNET_LINK_CLOSED : state;
-    link->in.ack_owed = 0;
-}
-
 /* Handle an ACK which says that the peer reads no more. The peer may also be leaving. */
 static void on_peer_closed(hamnet_link *link, uint8_t flags)
 {

@@ -141,7 +141,7 @@ class Mux:
         if message.type is Type.MAX_AGE:
             self._keep_fresh(seconds(message.value))
         elif message.type is Type.DATE:
-            date = self._far_clock.local_time(message.value, self._connection.link.round_trip)
+            date = self._far_clock.local_time(message.value, self._connection.link.least_round_trip)
             if stream:
                 stream.on_date(date)
         elif stream:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from random import Random
 
-from hamnet._errors import LinkResetError
+from hamnet._errors import LinkResetError, LinkTimeoutError
 from hamnet.bus._addresses import HOST, TurnEnd, address_of, link_id_of, new_id, turn_end_in
 from hamnet.framing import Kind, Reception, encode
 from hamnet.framing.brief import SMALL_CODE
@@ -14,10 +14,15 @@ from hamnet.link.wire import Hello, Reset
 # Filler and junk may follow a poll. More bytes than this are the host's next poll, so the answer
 # would come too late.
 _MOST_BYTES_AFTER_POLL = 20
+_STALL = 0.01  # A call that comes so many seconds late means that the program has stalled.
+_LEAVING_SHARE = 1 / 3  # A host polls each of its nodes within this share of the timeout.
 
 
 class NodeLink(Link):
-    """This link takes one turn for each poll, once the line has been quiet for a turnaround."""
+    """This link takes one turn for each poll, once the line has been quiet for a turnaround.
+
+    Once it has finished, its `last_words` wait for a poll too. Feed it until they have gone.
+    """
 
     def __init__(
         self,
@@ -41,7 +46,9 @@ class NodeLink(Link):
         )
         self._node, self._turnaround, self._pass_frame_on = node, options.turnaround, on_frame
         self._poll: TurnEnd | None = None
-        self._poll_ended, self._heard_at = 0, -math.inf
+        self._poll_ended, self._heard_at, self._polled_at = 0, -math.inf, now
+        self._has_listened_again = False
+        self.last_words: list[bytes] = []
 
     def receive(self, data: bytes, now: float) -> None:
         if count_real_bytes(data):
@@ -49,32 +56,54 @@ class NodeLink(Link):
         super().receive(data, now)
 
     def transmit(self, now: float) -> list[bytes]:
+        # A host that has the node's goodbye may have left, and then no poll will say so.
+        leaves_at = self._polled_at + _LEAVING_SHARE * self.timeout if self.is_leaving else math.inf
+        if now >= leaves_at:
+            self.lose_peer(LinkTimeoutError("the host has left"))
         was_in_turn, writes = self.is_in_turn, super().transmit(now)
-        if self.stats.bytes_received > self._poll_ended + _MOST_BYTES_AFTER_POLL:
-            self._poll = None
-        if self.finished:  # Last words go only if the line is this node's.
-            is_own_line, self._poll = was_in_turn or self._poll is not None, None
-            return writes if is_own_line else []
-        if self._poll is None:
-            return writes
-        answer_at = self._heard_at + max(self._turnaround, self.peer_capabilities.wait)
-        if now < answer_at:
-            self.deadline = min(self.deadline, answer_at)
-            return writes
-        poll, self._poll = self._poll, None
-        return writes + self._answer(poll, now)
+        if self.finished and not was_in_turn:
+            self.last_words += writes if self.established else []
+            writes = []
+        if (answer_at := self._answer_at(now)) <= now:
+            assert self._poll is not None
+            poll, self._poll, self._polled_at = self._poll, None, now
+            writes += self._answer(poll, now)
+        elif not self.finished:
+            self.deadline = min(self.deadline, answer_at, leaves_at)
+        elif self.last_words:
+            self.deadline = answer_at
+        return writes
+
+    def _answer_at(self, now: float) -> float:
+        """Return when to answer the latest poll, or infinity if there is none to answer."""
+        is_stale = self.stats.bytes_received > self._poll_ended + _MOST_BYTES_AFTER_POLL
+        if self._poll is None or is_stale:
+            return math.inf
+        wait = max(self._turnaround, self.peer_capabilities.wait)
+        if now > self._heard_at + wait + _STALL and not self._has_listened_again:
+            # The host may have gone on to another node, in bytes that have not been read yet.
+            self._heard_at, self._has_listened_again = now, True
+        return self._heard_at + wait
 
     def _answer(self, poll: TurnEnd, now: float) -> list[bytes]:
         own_id, host_id = self.ids
+        if self.finished:
+            writes, self.last_words = self.last_words, []
+            return writes
         if isinstance(poll, Hello) and host_id not in (0, poll.sender):
-            self.abort(LinkResetError("the host has started a new connection"))
-            return super().transmit(now)
+            self.lose_peer(LinkResetError("the host has started a new connection"))
+            return [self._reset(own_id, aborted=True)]
         named_id = poll.heard_id * poll.committed if isinstance(poll, Hello) else poll
         if isinstance(named_id, int) and named_id not in (0, own_id):
             # The poll is for the connection that this node had before it restarted.
-            refusal = Reset(named_id, self._link_id, aborted=False)
-            return [encode(refusal.pack(), SMALL_CODE, Kind.PACKET)]
-        return self.take_turn(now)
+            return [self._reset(named_id, aborted=False)]
+        writes = self.take_turn(now)
+        if self.is_leaving:
+            self.deadline = min(self.deadline, now + _LEAVING_SHARE * self.timeout)
+        return writes
+
+    def _reset(self, connection: int, *, aborted: bool) -> bytes:
+        return encode(Reset(connection, self._link_id, aborted).pack(), SMALL_CODE, Kind.PACKET)
 
     def _on_frame(self, frame: Reception) -> None:
         if self._pass_frame_on:
@@ -86,3 +115,4 @@ class NodeLink(Link):
             is_poll = isinstance(end, int) and address_of(end) == self._node
         if is_poll:
             self._poll, self._poll_ended = end, frame.offset + frame.size
+            self._has_listened_again = False

@@ -29,7 +29,8 @@ def nodes(
     baud
         A serial port's rate (default 115200).
     answer_timeout
-        The least seconds to wait for each answer. A radio needs more than its round trip.
+        The least seconds to wait for each answer. A radio or a serial server may need more
+        than its round trip.
     turnaround
         Seconds that the line needs to change direction.
     link_id
@@ -49,6 +50,6 @@ def nodes(
 
     if not (found := asyncio.run(run())):
         raise LinkError(
-            f"no node answers on {address}: check the baud rate, and give a radio --answer-timeout"
+            f"no node answers on {address}: check the baud rate, or raise --answer-timeout"
         )
     print(*found, sep="\n")

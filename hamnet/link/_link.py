@@ -94,7 +94,7 @@ class Link:
         return self._wiring.path.rate.confirmed
 
     @property
-    def round_trip(self) -> float:
+    def least_round_trip(self) -> float:
         """The shortest round trip so far, in seconds."""
         return self._wiring.path.round_trip.least
 
@@ -109,6 +109,11 @@ class Link:
     @property
     def finished(self) -> bool:
         return self._wiring.lifecycle.finished
+
+    @property
+    def is_leaving(self) -> bool:
+        """Whether all is acknowledged, and only the goodbyes are left."""
+        return self.state is State.LEAVING
 
     @property
     def error(self) -> LinkError | None:
@@ -142,7 +147,7 @@ class Link:
     def wants_turn(self) -> bool:
         """Whether this end has something to send, or knows that the peer must send again."""
         wiring, outgoing = self._wiring, self._wiring.outgoing
-        is_open = wiring.handshake.confirmed and self.state is not State.LEAVING
+        is_open = wiring.handshake.confirmed and not self.is_leaving
         has_data = outgoing.has_data or outgoing.last_sent or outgoing.needing_increment
         return bool(not is_open or has_data or wiring.incoming.lacks_data)
 

@@ -30,7 +30,11 @@ async def host_bus(url: Any, options: Options, capture: Capture | None) -> "Bus"
     if (address := link_address(url)).scheme == "udp":
         raise ArgumentError(f"a bus needs a serial port or a serial server, not {address}")
     bus = Bus(await open_carrier(address, None, options.least_timeout), options, capture)
-    await asyncio.sleep(0)  # A task that was cancelled before it ran would not close the carrier.
+    try:
+        await asyncio.sleep(0)  # A task that is cancelled before it runs would not close the port.
+    except BaseException:
+        bus.close()
+        raise
     return bus
 
 
@@ -54,6 +58,8 @@ class Bus:
         They behave as those of `open_connection` do. A node has one connection at a time.
         """
         check_node(node)
+        if limit <= 0:
+            raise ArgumentError(f"limit must be some bytes above 0, not {limit!r}")
         if await self._is_connected(node):
             raise LinkError(f"node {node} is already connected")
         return await streams_of(self._open(node, HostLink), limit=limit)
@@ -63,7 +69,8 @@ class Bus:
     ) -> list[int]:
         """Return those of these addresses at which a node answers, or is connected.
 
-        Each is asked twice at most. A radio needs an `answer_timeout` of more than its round trip.
+        Each is asked twice at most. A radio or a serial server may need an `answer_timeout` of more
+        than its round trip.
         """
         for node in (nodes := list(nodes)):
             check_node(node)

@@ -98,12 +98,57 @@ def test_a_scan_starts_no_connection(in_c):
     assert not node.link.established
 
 
-def test_two_buses_with_different_ids_share_a_line_with_the_same_addresses():
+def test_a_node_with_another_link_id_does_not_connect():
     bus = Bus(options=Options(link_id=4))
     other = bus.add_node(1, options=Options(link_id=5))
     assert bus.scan([1]) == []
     assert time_round(bus, sensors(bus, [1])[1]) < 0.2
     assert other.wire.free_at < 0
+
+
+@LANGUAGES
+def test_a_node_forgets_the_long_turnaround_of_an_earlier_host(in_c):
+    bus = Bus(options=Options(turnaround=0.2))
+    bus.add_node(1, in_c=in_c, options=Options())
+    assert bus.scan([1]) == [1]
+    bus.options = Options()
+    bus.restart_host()
+    sensors(bus, [2])
+    link = bus.connect(1).link
+    assert bus.run_until(lambda: link.established) < 1
+
+
+@LANGUAGES
+def test_a_goodbye_waits_for_the_turnaround_too(in_c):
+    bus = Bus(replace(RS_485, turnaround=0.005))
+    (node,), (end,) = sensors(bus, [1], in_c=in_c)
+    link, _ = node.link, end.link.close()
+    bus.run_for(2)
+    assert (link.finished, end.link.finished, end.link.error, bus.collided) == (True, True, None, 0)
+
+
+@LANGUAGES
+def test_a_node_whose_data_has_arrived_ends_cleanly_though_the_host_leaves_with_no_word(in_c):
+    bus = Bus()
+    (node,), (end,) = sensors(bus, [1], in_c=in_c)
+    link = node.link
+    link.write(b"all")
+    link.close()
+    bus.run_until(lambda: end.link.finished)
+    bus.restart_host()
+    bus.run_for(0.3)
+    bus.connect(1)
+    bus.run_until(lambda: link.finished, 2)
+    assert (end.received, link.error) == (b"all", None)
+
+
+def test_a_node_that_has_stalled_listens_again_before_it_answers():
+    bus = Bus()
+    (node,), _ = sensors(bus, [1], in_c=False)
+    link = node.link
+    bus.run_until(lambda: link.deadline < bus.clock.now + 0.02)  # It has been polled.
+    assert link.transmit(bus.clock.now + 0.3) == []
+    assert link.transmit(link.deadline) != []
 
 
 def add_board_with_no_address(bus):

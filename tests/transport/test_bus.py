@@ -78,6 +78,22 @@ async def test_a_port_that_is_unplugged_fails_all_that_waits_on_it():
         assert bus.is_closing()
 
 
+async def test_the_cause_of_a_nodes_abort_reaches_the_host(tmp_path):
+    def fail(_, writer):
+        server.close()
+        writer.transport.abort(cause="the disk is full")
+
+    ends = [(f"pty://{tmp_path}/{name}", channel("bsc:0")) for name in ("host", "node")]
+    async with (
+        running_bus(ends, Line(delay=0.001), 0, Counter()),
+        await hamnet.start_server(fail, f"{tmp_path}/node", node=1) as server,
+        await hamnet.open_bus(f"{tmp_path}/host") as bus,
+    ):
+        reader, _ = await bus.connect(1)
+        with pytest.raises(hamnet.LinkResetError, match=r"node 1: .* the disk is full"):
+            await reader.read()
+
+
 @pytest.mark.parametrize("node", [0, 248, -1, "3", 2.0, True])
 async def test_a_bad_address_is_refused(node, silent_pty):
     with pytest.raises(hamnet.ArgumentError, match="from 1 to 247"):
