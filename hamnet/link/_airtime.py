@@ -89,4 +89,5 @@ class Airtime:
         stats.seconds_fec = self.fec * byte_time
         stats.seconds_headers = self.headers * byte_time
         stats.seconds_resends = self.resends * byte_time
+        # The rest of the time, the line was idle. That includes a pace below the line's rate.
         stats.seconds_waiting = max(0.0, self.seconds - self.total_bytes * byte_time)

@@ -19,6 +19,7 @@ class Decision(Enum):
     """Each value is the decision's name in a record, and the format and unit of its amounts."""
 
     HANDSHAKE = "handshake", "", ""
+    STATE = "state", "", ""
     RATE = "rate", ",.0f", " bytes/s"
     QUEUE = "target queue", ",.0f", " bytes"
     MISSING = "missing bytes", "", ""
@@ -27,6 +28,8 @@ class Decision(Enum):
     FRAME_SIZE = "frame size", ",", " bytes"
     TURNS = "turns", "", ""
     TURN_SIZE = "turn size", ",.0f", " bytes"
+    PROBES = "probes", ",", ""
+    REPAIRS = "repairs", ",", " frames"
     GUARD_TIME = "guard time", ".3f", " s"
     TIMEOUT = "timeout", ",.1f", " s"
 

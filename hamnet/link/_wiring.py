@@ -55,7 +55,7 @@ class Wiring:
             cap, options.fixed_code, datagrams, path, self.pacer, self.error_estimate, trace
         )
 
-        self.parity, self.probes = ParitySender(), Probes(path, timeout)
+        self.parity, self.probes = ParitySender(), Probes(path, timeout, trace)
         self.outgoing = SendBuffer(own_id, self.coding, self.parity, reorders=datagrams)
         self.incoming, self.reading = ReceiveBuffer(), Reading(self._stats, now)
         self.acks = Acks(
@@ -72,7 +72,7 @@ class Wiring:
             passive=passive,
             expects_small_end=bool(bus_id),
         )
-        self.lifecycle, self.farewell = Lifecycle(), Farewell(timeout)
+        self.lifecycle, self.farewell = Lifecycle(trace), Farewell(timeout)
         self.diagnosis = Diagnosis(options.link_id, self.handshake, self._stats)
         self.watchdog = Watchdog(timeout, now)
         self.ending = Ending(
@@ -128,6 +128,7 @@ class Wiring:
             coding=self.coding,
             duplex=self.duplex,
             stats=self._stats,
+            trace=self.trace,
         )
         writer = FrameWriter(
             handshake=self.handshake,

@@ -31,6 +31,9 @@ def test_each_kind_of_decision_is_recorded_with_its_cause(caplog):
     latest = {record.decision: record for record in own}
     assert set(latest) == {
         "handshake",
+        "state",
+        "probes",
+        "repairs",
         "rate",
         "target queue",
         "missing bytes",

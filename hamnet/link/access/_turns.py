@@ -118,11 +118,6 @@ class TakingTurns:
         may_fill &= not self._path.delay_check.is_due
         self._bytes_left = self._pacer.most_unanswered(self.turn_seconds) if may_fill else 0.0
         self._next_size = 0.0
-        if may_fill and self._trace.is_on:
-            cause = (
-                f"a turn lasts up to {self.turn_seconds:.1f} s, and less while its rate is untested"
-            )
-            self._trace.record(Decision.TURN_SIZE, self._bytes_left, cause)
 
     def on_data_sent(self, size: int, number: int, waiting: float) -> None:
         """Count a frame of data, or an increment, for the packet with this `number`.
@@ -136,7 +131,18 @@ class TakingTurns:
         self.packets, self._bytes_sent = self.packets + 1, self._bytes_sent + size
 
     def end_turn(self) -> None:
+        if self.keeps_line and self.packets and self._trace.is_on:
+            self._trace.record(Decision.TURN_SIZE, self._bytes_sent, self._why_turn_ended())
         self.keeps_line = False
+
+    def _why_turn_ended(self) -> str:
+        if self.packets >= self._most_packets:
+            return "one ACK reports on no more packets"
+        if self._bytes_left > self._next_size or not self._next_size:
+            return "nothing more was ready to send"
+        if self._bytes_sent + self._bytes_left < self._pacer.likely_rate * self.turn_seconds:
+            return "a turn is short while its rate is untested"
+        return f"a turn lasts up to {self.turn_seconds:.1f} s"
 
     def on_report(self, was_heard: Callable[[int], bool]) -> None:
         """Tell the guard time whether the first packet of the turn arrived.

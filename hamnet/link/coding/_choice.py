@@ -202,8 +202,10 @@ class Coding:
             cause = (
                 f"a frame is at least {_MIN_FRAME_ACKS} ACKs long, and one takes {ack_size} bytes"
             )
+        elif self._pacer.most_unanswered(math.inf) <= size:
+            cause = "a frame is short while its rate is untested"
         else:
-            cause = "the best for this code, at this rate"
+            cause = "a longer frame would delay feedback, or is not worth its risk under this code"
         self._trace.record(Decision.FRAME_SIZE, self.frame_size, cause)
 
     def _wanted_size(self) -> float:

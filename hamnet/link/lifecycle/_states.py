@@ -9,6 +9,7 @@ import math
 from enum import Enum, auto
 
 from hamnet._errors import LinkError
+from hamnet.link._trace import Decision, Trace
 from hamnet.link.timers import Timeout
 
 _GOODBYES = 6  # Where half of all frames are lost, all six goodbyes are lost once in 64 times.
@@ -65,9 +66,11 @@ class State(Enum):
 
 
 class Event(Enum):
-    PEER_FOUND = auto()
-    CLOSE_CALLED = auto()
-    ALL_ACKNOWLEDGED = auto()
+    """Each value is the event's name in the trace."""
+
+    PEER_FOUND = "the peer is found"
+    CLOSE_CALLED = "the program has closed the link"
+    ALL_ACKNOWLEDGED = "all data is acknowledged, so goodbyes go until the peer answers"
 
 
 _TRANSITIONS = {
@@ -83,14 +86,18 @@ class Lifecycle:
     `error` is why the link closed. It is None after a clean close, or an abort that gave no error.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, trace: Trace) -> None:
+        self._trace = trace
         self.state = State.OPENING
         self.finished = False
         self.error: LinkError | None = None
 
     def on(self, event: Event) -> None:
         """An event that means nothing in the present state is ignored."""
-        self.state = _TRANSITIONS.get((self.state, event), self.state)
+        if state := _TRANSITIONS.get((self.state, event)):
+            self.state = state
+            self._trace.record(Decision.STATE, state.name.lower(), event.value)
 
     def end(self, error: LinkError | None) -> None:
         self.state, self.finished, self.error = State.CLOSED, True, error
+        self._trace.record(Decision.STATE, "closed", str(error or "there was no error"))

@@ -1,4 +1,4 @@
-"""Why did bytes go missing? This module is the one place that decides.
+"""Why did bytes go missing? This module gives the verdict that the rest of the model uses.
 
 The answer matters because the cures are opposite. An overflow calls for sending less. Any other
 loss calls for sending as much as before, since the lost bytes took their time on the line.
@@ -7,6 +7,9 @@ A buffer overflows only when it is full. So a loss is an overflow if the queue w
 it has ever been. The controller then keeps a shorter queue. If the losses go on, they now happen
 well below that mark, and count as the line's own. A wrong verdict thus corrects itself. From then
 on, a full buffer is blamed only for more than the line usually loses.
+
+The verdict is about a span of bytes. `GuardTime` separately watches the first frame of each turn,
+which a peer that is still deaf would miss. One lost frame may thus draw both cures.
 """
 
 import math

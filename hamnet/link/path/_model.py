@@ -2,7 +2,8 @@
 
     writes --> [ buffer ] --> the line, at its rate --> the base delay --> the peer
 
-Each sample updates the model, in the order of `_on_span`. Controllers and policies only read it.
+Each sample updates the model, in the order of `_on_span`. Controllers only read it. Other
+parts tell it of events, through methods whose names start with `on_`.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""How fast is the line? This module is the one place that decides. It answers with two bounds.
+"""How fast is the line? This module answers with two bounds.
 
 Take any earlier moment. The bytes that were written from then up to a sample's byte have all
 crossed the line by the time that it arrives. Their count over that time is a rate which the line
@@ -8,7 +8,9 @@ If the sample's byte waited in a queue, the line was busy ever since one of thos
 highest rate is then the line's own, and so it is the upper bound too. The two bounds differ by the
 error in the times.
 
-This holds for any pattern of writes. So turns, pauses and bursts need no rules of their own.
+This holds for any pattern of writes, with turns, pauses or bursts. `PathModel._update_rate` says
+which of a span's bytes count. The controllers in `rate` choose a pace from these bounds, and that
+pace is the "rate" in the trace.
 """
 
 import math

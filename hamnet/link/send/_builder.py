@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, field
 
 from hamnet.framing import Stats
+from hamnet.link._trace import Decision, Trace
 from hamnet.link.access import Duplex
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
@@ -40,8 +41,10 @@ class PacketBuilder:
     coding: Coding
     duplex: Duplex
     stats: Stats
+    trace: Trace
 
     _has_probed: bool = field(default=False, init=False)  # The hand-over's own ACK is to follow.
+    _repairs: int = field(default=0, init=False)
 
     def data(self, now: float) -> Packed | None:
         """Pack new or resent bytes, with any ACK that can be piggybacked on them.
@@ -85,6 +88,7 @@ class PacketBuilder:
             self.outgoing.on_out_of_increments()
             return None
         self.outgoing.on_increment_sent()
+        self._record_repair("a block has failed, and gets more parity")
         packed = self.packer.increment(sent.block, strength, sent)
         self._on_data_sent(len(packed.frame), sent.number, now)
         return packed
@@ -206,6 +210,10 @@ class PacketBuilder:
         length = DATA_FORMAT.size + bundled_size(ack) + available
         return ack if self.coding.for_data(length)[1] == length else b""
 
+    def _record_repair(self, cause: str) -> None:
+        self._repairs += 1
+        self.trace.record(Decision.REPAIRS, self._repairs, cause)
+
     def _repeat_if_little(self) -> bool:
         little = max(_LEAST_PROBE_DATA, self.pacer.likely_rate * self.path.round_trip.least / 2)
         most = self.handshake.peer_capabilities.small_window or min(little, self._room)
@@ -213,7 +221,9 @@ class PacketBuilder:
 
     def _next_packet(self, length: int, now: float) -> tuple[bytes, Sent]:
         packet, sent = self.outgoing.packet(self.handshake.peer_id, length)
-        self.stats.retransmissions += sent.is_resend
+        if sent.is_resend:
+            self.stats.retransmissions += 1
+            self._record_repair("data is sent again")
         if self.parity.active:
             if len(packet) + PARITY_OVERHEAD <= self.coding.full_length:
                 self.parity.on_sent(packet, now)

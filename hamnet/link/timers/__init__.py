@@ -1,4 +1,4 @@
-"""How long to wait? This package is the one place that decides.
+"""How long to wait for the peer? This package decides, and other parts say when each wait starts.
 
 _hellos       for an answer to a HELLO
 _probes       for an ACK
@@ -6,6 +6,10 @@ _guard_time   before answering on a half-duplex line
 _turn_wait    for the peer to take its turn
 _watchdog     for the peer or for progress, before the link gives up
 _timeout      the link's timeout, and the shares of it that limit the waits above
+
+Two waits are fixed by the wire format, and so are kept with what they belong to. They are the delay
+of this end's own ACKs in `stream/_acks`, and the timing of the handshake's test in
+`access/_overlap`.
 """
 
 from hamnet.link.timers._guard_time import LONGEST_WAIT, GuardTime

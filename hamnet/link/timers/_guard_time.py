@@ -63,7 +63,7 @@ class GuardTime:
         """
         self._losses += cost > 0
         wait = max(raised(self.wait, self._losses), min(_AMPLE_WAIT, _HELLO_COST_SHARE * cost))
-        self._set_wait(wait, "a HELLO was lost")
+        self._set_wait(wait, "a HELLO was lost" if cost else "a HELLO may have been lost")
 
     def _set_wait(self, wait: float, cause: str) -> None:
         if self._adapts and wait != self.wait:

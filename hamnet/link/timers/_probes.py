@@ -1,11 +1,13 @@
 """When to probe the peer, after the probe timeout of RFC 9002.
 
-A probe is a numbered packet with no data. Its acknowledgement shows what became of the packets
-before it, so a path that is merely slow never causes a retransmission.
+A probe is a numbered packet that asks for an ACK. That ACK shows what became of the packets before
+it, so a path that is merely slow causes no flood of retransmissions. A probe has no data, unless
+so little is unacknowledged that the first probe may as well repeat it.
 """
 
 import math
 
+from hamnet.link._trace import Decision, Trace
 from hamnet.link.path import PathModel
 from hamnet.link.timers._timeout import Timeout
 from hamnet.link.wire import Sent
@@ -14,7 +16,7 @@ _ALLOWED_VARIATIONS = 4  # The RFC lets an ACK be late by this many times the RT
 # An ACK may always be late by this share of the RTT. A steady line has no variation, yet its frames
 # differ in size.
 _MIN_ALLOWANCE_RTTS = 0.5
-_PEER_DELAY = 0.03  # These seconds allow for the peer's timers and for a delayed ACK.
+_ACK_SLACK = 0.03  # These seconds allow for the peer's timers and for a delayed ACK.
 # The backoff is gentler than the RFC's 2, because silence here is more often noise than congestion.
 _BACKOFF = 1.5
 # The backoff stops here, because a path that loses in bursts needs many tries, and because the end
@@ -37,9 +39,9 @@ class Probes:
     `unanswered` is the number of probes since an ACK last had news.
     """
 
-    def __init__(self, path: PathModel, timeout: Timeout) -> None:
-        self._path, self._timeout = path, timeout
-        self.unanswered = 0
+    def __init__(self, path: PathModel, timeout: Timeout, trace: Trace) -> None:
+        self._path, self._timeout, self._trace = path, timeout, trace
+        self.unanswered = self._total = 0
         self._sent_at = self._acked_at = self._answered_at = -math.inf
         self._challenged = False
         # So many bytes of data have been sent since the last ACK. The first frame of them, or the
@@ -60,7 +62,7 @@ class Probes:
         """
         trip = self._path.round_trip
         allowance = max(_ALLOWED_VARIATIONS * trip.variation, _MIN_ALLOWANCE_RTTS * trip.smoothed)
-        return max(trip.smoothed + allowance, trip.shortest_or_guess + hold) + _PEER_DELAY
+        return max(trip.smoothed + allowance, trip.shortest_or_guess + hold) + _ACK_SLACK
 
     def due(
         self, last: Sent | None, ack_wait: float, heard_at: float, sent_by: float, *, is_shut: bool
@@ -104,6 +106,10 @@ class Probes:
     def on_sent(self, now: float) -> None:
         self._challenged, self._sent_at = False, now
         self.unanswered, self._unanswered_since = self.unanswered + 1, math.inf
+        self._total += 1
+        if self._trace.is_on:
+            cause = f"no ACK has come in time, and this is try {self.unanswered}"
+            self._trace.record(Decision.PROBES, self._total, cause)
 
     def on_ack(self, now: float, *, has_news: bool) -> None:
         self._acked_at, self._unanswered_bytes, self._unanswered_since = now, 0, math.inf
