@@ -128,7 +128,8 @@ def records(raw):
 def substreams(raw):
     async def serve():
         reader, writer = asyncio.StreamReader(), mock.Mock(drain=mock.AsyncMock())
-        writer.transport = mock.Mock(Connection, link=mock.Mock(rate=1e4, round_trip=0.1))
+        link = mock.Mock(rate=1e4, round_trip=0.1, least_round_trip=0.1)
+        writer.transport = mock.Mock(Connection, link=link)
         reader.feed_data(raw)
         reader.feed_eof()
         options = BridgeOptions(narrow=len(raw) % 2 == 0, whole=len(raw) % 3 == 0)
