@@ -64,7 +64,8 @@ def test_a_fade_costs_less_than_three_times_its_own_length():
     ids=["fades", "noise", "half duplex", "bare wire", "long delay", "way back", "log text"],
 )
 def test_a_changing_line_is_kept_full(line, spec, size, least):
-    assert statistics.median(goodputs(line, spec, size, seeds=9)) > least
+    seeds = max(9, (1 << 20) // size)  # Short transfers spread more widely, so they get more.
+    assert statistics.median(goodputs(line, spec, size, seeds)) > least
 
 
 @pytest.mark.slow

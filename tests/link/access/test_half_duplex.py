@@ -265,8 +265,7 @@ def test_junk_from_an_idle_bus_holds_up_no_turn(junk, gap):
 )
 def test_control_frames_do_not_overflow_a_small_modem(air, port, buffer, least):
     line = Line(rate=air, port_rate=port, queue=buffer)
-    shares = sorted(send(*pair(line, seed=seed), 16384) for seed in range(3))
-    assert shares[1] > least
+    assert statistics.median(send(*pair(line, seed=seed), 16384) for seed in range(25)) > least
 
 
 @pytest.mark.parametrize("half_duplex", [False, True])
