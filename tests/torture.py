@@ -9,14 +9,13 @@ torture_small.py runs the others with the C link.
 
 import itertools
 import math
-from collections import Counter
 from dataclasses import dataclass, field
 from functools import partial
 from random import Random
 from unittest import mock
 
 import multiplexed
-from seeds import run_seeds
+from seeds import count_verdicts
 
 from hamnet.link import Link, Options
 from hamnet.link.stream import _receive_buffer, _send_buffer
@@ -258,15 +257,5 @@ def run(seed, schedule=either_schedule):
         return schedule(seed).run()
 
 
-def verdict(seed, schedule=either_schedule):
-    try:
-        return run(seed, schedule)
-    except Exception as error:
-        print(f"seed {seed}: {error!r}", flush=True)
-        return "FAILED"
-
-
 if __name__ == "__main__":
-    verdicts = Counter(run_seeds(verdict, __doc__))
-    print(dict(verdicts))
-    raise SystemExit("FAILED" in verdicts)
+    count_verdicts(run, __doc__)

@@ -7,12 +7,11 @@ Nodes and the host restart, lose power and join late. No program may read a byte
 did not write, no node may speak unasked, and every node must be reached once the faults end.
 """
 
-from collections import Counter
 from dataclasses import replace
 from random import Random
 
 from buses import RS_485, Bus
-from seeds import run_seeds
+from seeds import count_verdicts
 from torture import Life
 
 from hamnet.bus import ALL_NODES
@@ -173,15 +172,9 @@ def abort(life):
     life.link.abort()
 
 
-def verdict(seed):
-    try:
-        return Schedule(seed).run()
-    except Exception as error:
-        print(f"seed {seed}: {error!r}", flush=True)
-        return "FAILED"
+def run(seed):
+    return Schedule(seed).run()
 
 
 if __name__ == "__main__":
-    verdicts = Counter(run_seeds(verdict, __doc__))
-    print(dict(verdicts))
-    raise SystemExit("FAILED" in verdicts)
+    count_verdicts(run, __doc__)

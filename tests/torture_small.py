@@ -4,13 +4,12 @@ python tests/torture_small.py 20000        run seeds 0 to 19999 on every core
 python tests/torture_small.py 1 --from 42  replay seed 42
 """
 
-from collections import Counter
 from dataclasses import replace
 from functools import partial
 
 import small_ends
 import torture
-from seeds import run_seeds
+from seeds import count_verdicts
 
 
 class SmallSchedule(torture.Schedule):
@@ -28,6 +27,4 @@ class SmallSchedule(torture.Schedule):
 
 
 if __name__ == "__main__":
-    verdicts = Counter(run_seeds(partial(torture.verdict, schedule=SmallSchedule), __doc__))
-    print(dict(verdicts))
-    raise SystemExit("FAILED" in verdicts)
+    count_verdicts(partial(torture.run, schedule=SmallSchedule), __doc__)
