@@ -25,7 +25,7 @@ def nodes(
     url
         A serial port, rfc2217://host:port, or tcp://host:port for a serial server.
     addresses
-        The addresses to try, such as 1-32. All of them take about 40 seconds.
+        The addresses to try, such as 1-32. All of them take 40 seconds or more.
     baud
         A serial port's rate (default 115200).
     answer_timeout
