@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from hamnet.framing import Stats
 from hamnet.link.wire import Report
 
-_LEAST_SLIPS = 1e-6  # a byte; a report tells of some even where there are none
+_LEAST_SLIPS = 1e-6  # A report gives up to so many slips for each byte even where there are none.
 
 
 class Flow(NamedTuple):

@@ -70,6 +70,13 @@ class JunkFirst(Channel):
 
 
 @pytest.mark.slow
+def test_the_overflow_at_the_start_does_not_slow_a_modem_for_long():
+    modem = Line(rate=960, port_rate=11520, queue=256, delay=0.02)
+    runs = [simulate_transfer(noise(40_000), "bsc:0", modem, seed=seed) for seed in range(12)]
+    assert min(run.goodput for run in runs) > 0.8
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("junk", [b"\xff" * 6, b"\xff" * 200, bytes(20)], ids=["6", "200", "zeros"])
 def test_junk_at_power_up_does_not_slow_a_modem(junk):
     modem = Line(rate=960, port_rate=11520, queue=256, delay=0.02)

@@ -118,9 +118,8 @@ class Collisions:
         self.evidence = "no data has got through for long"
 
     def on_no_answer(self, probes: int, *, met_silence: bool) -> None:
-        is_in_doubt = self.is_in_doubt and self._packets > 1
-        if is_in_doubt or (met_silence and (probes or self._packets > 1)):
-            self._count_sign("a probe met silence" if met_silence else "no ACK came for a flight")
+        if met_silence and (probes or self._packets > 1):
+            self._count_sign("a probe met silence")
 
     @property
     def _is_hearing_peer(self) -> bool:

@@ -120,8 +120,8 @@ class Blocks:
                 )
         return self._fitted(strength, length)
 
-    def increment(self, report: Report, block: Block, erased: int, least: float) -> Strength | None:
-        """Return the strength of the next increment, which aims for at least `least` bytes.
+    def increment(self, report: Report, block: Block, erased: int) -> Strength | None:
+        """Return the strength of the next increment.
 
         Runs have `erased` so many of the block's bytes. Return None if the block can have no more,
         or if sending it afresh costs less.
@@ -134,9 +134,7 @@ class Blocks:
             _INCREMENT_SHARE * CHECK_UNIT * block.checks_sent
             + _INCREMENT_HEADERS * CELL * fresh.copies
         )
-        units = rateless.check_units(
-            max(step, least) * _INCREMENT_GROWTH ** (block.frames_sent - 1)
-        )
+        units = rateless.check_units(step * _INCREMENT_GROWTH ** (block.frames_sent - 1))
         # The line may have worsened, so reach at least the parity that a fresh block would get.
         needed = fresh.checks
         if erased:

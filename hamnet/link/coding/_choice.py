@@ -39,8 +39,6 @@ _MIN_FRAME_ACKS = 4  # The wanted frame size is at least that of this many ACKs.
 # Feedback waits for the end of a turn anyway, so frames may grow until a turn has only this many.
 # They do not where a radio may lose packets, unless those can be filled as erasures.
 _FRAMES_IN_A_TURN = 5
-# Where another request would cost a whole turn, an increment is at least this share of its block.
-_TURN_INCREMENT_SHARE = 0.06
 # Gaps shorten frames to no fewer bytes than this, because a shorter frame is hit about as often.
 _MIN_GAP_LIMIT = 100
 # The peer may report one gap as this many slips. A gap can cut two frames, and reports are rounded
@@ -252,24 +250,14 @@ class Coding:
     def for_data(self, length: int) -> tuple[Form, int]:
         """Return the form and the length for a packet of up to `length` bytes."""
         plan, report = self._block_plan, self._ladder.report
-        code, fitting = self._ladder.for_data(length)
-        if not plan or (fitting == length < plan.length and self._is_cheap_and_safe(code, length)):
+        if not plan:
+            code, fitting = self._ladder.for_data(length)
             # A plain header depends only on the code and the length, and a line may always drop one
             # of its bytes. Another length gives another header.
             trim = self._plain_losses // _LOSSES_PER_TRIM % _TRIMMED_LENGTHS
             return code, max(fitting - trim, DATA_FORMAT.size + 1)
         full, length = length >= plan.length, min(length, plan.length)
         return self._blocks.first_frame(report, length, self._budget.ease, full=full), length
-
-    def _is_cheap_and_safe(self, code: int, length: int) -> bool:
-        report = self._ladder.report
-        if report.clean and not code:
-            return True
-        size = self._blocks.sure_strength(report, length).frame_size(length)
-        return (
-            frame_size(code, length) <= size
-            and arrival_chance(code, length, report) >= _GOOD_CHANCE
-        )
 
     @property
     def full_length(self) -> int:
@@ -310,8 +298,7 @@ class Coding:
     def for_increment(self, block: Block, erased: int) -> Strength | None:
         if self._fallback.frames_left or has_slipped(self._ladder.report, block):
             return None
-        least = block.length * _TURN_INCREMENT_SHARE if self._hold else 0
-        return self._blocks.increment(self._ladder.report, block, erased, least)
+        return self._blocks.increment(self._ladder.report, block, erased)
 
     def for_control(self, length: int, unanswered: int | None = None, budget: int = 0) -> Form:
         """Return the form for a packet that must go whole.

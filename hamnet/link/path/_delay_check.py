@@ -33,11 +33,6 @@ class DelayCheck:
             return span.is_alone
         return self.is_due and self._delay(span) > min(self._delays) - TIMER_ERROR
 
-    def on_slower_line(self) -> None:
-        """Note a large overflow. No longer path would cause one, so it needs no check."""
-        if not self._is_shared:
-            self.best_rate = 0.0
-
     def update(self, span: Span, rate: float) -> None:
         """Note a span, and the confirmed `rate` that it has led to."""
         if self.is_due and span.is_alone:

@@ -144,6 +144,5 @@ class Losses:
 
     def _was_router_full(self, span: Span, rate: float) -> bool:
         """Other flows fill a router's queue too, so any real queue of this flow's may fill it."""
-        is_busy = span.sent > span.pace * (span.end.written_at - span.start.written_at) / 2
         held = (self._base.wait(span, rate) - self._base.error) * rate
-        return is_busy and held > _LEAST_FULL_DATAGRAMS * self._packet_size
+        return held > _LEAST_FULL_DATAGRAMS * self._packet_size

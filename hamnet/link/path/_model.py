@@ -210,8 +210,6 @@ class PathModel:
             self.rate.confirm(check.best_rate)
             self.round_trip.least = min(now - span.end.written_at, self.round_trip.least + 2 * wait)
             self._handshake_latency = math.inf
-        if self.cause is Cause.OVERFLOW and span.has_large_loss:
-            check.on_slower_line()
         check.update(span, self.rate.confirmed)
         if met_empty_line or wait < 0:
             base.set(span.end, span.writes[-1])

@@ -1,6 +1,10 @@
 from random import Random
 
-from hamnet.framing import DELIVERED, Kind, Reception
+import pytest
+
+from hamnet.framing import CRC_FAILED, DELIVERED, Kind, Reception
+from hamnet.framing.rateless import BlockReception
+from hamnet.framing.rateless._decoder import Attempt
 from hamnet.link.path._error_estimate import ErrorEstimate
 
 SIZE = 200
@@ -24,3 +28,12 @@ def test_steady_noise_is_not_taken_for_a_lull():
     rng, ber = Random(1), 3e-4
     flips = [sum(rng.random() < ber for _ in range(8 * SIZE)) for _ in range(400)]
     assert all(ber / 2 < ber_after(flips[:count]) < 2 * ber for count in range(100, 400, 20))
+
+
+@pytest.mark.parametrize(("dispersion", "is_counted"), [(2, True), (100, False)])
+def test_a_failed_block_that_lost_its_alignment_says_nothing_of_the_ber(dispersion, is_counted):
+    estimate, failed = ErrorEstimate(), BlockReception(*FRAME._replace(outcome=CRC_FAILED))
+    failed.attempt, failed.marked = Attempt(None, 300, 0.0, SIZE, dispersion), True
+    for frame in [FRAME._replace(bits_corrected=1)] * 20 + [failed]:
+        estimate.observe(frame)
+    assert (estimate.report().ber > 0.01) == is_counted

@@ -132,6 +132,25 @@ def test_a_loss_behind_a_short_queue_is_the_lines_own_and_leaves_the_rate():
     assert queue.bounds == pytest.approx((960, 960), rel=0.02)
 
 
+@pytest.mark.parametrize("pace", [200, 500, 900])
+def test_the_loss_of_most_bytes_is_an_overflow_though_no_queue_shows(pace):
+    queue = Queue(960)
+    queue.send(4000, 1500)
+    queue.send_alone()
+    queue.send(4000, pace, lost=3200)
+    assert queue.model.cause is Cause.OVERFLOW
+
+
+@pytest.mark.parametrize("rate", [120, 960])
+def test_a_buffer_that_overflowed_is_trusted_with_more_after_long_use(rate):
+    queue = Queue(rate, buffer=256)
+    queue.send(4000, 1.5 * rate)
+    after_overflow = queue.model.buffer.size
+    queue.send_alone()
+    queue.send(200 * rate, rate)
+    assert queue.model.buffer.size > 1.5 * after_overflow
+
+
 def test_a_few_missing_bytes_are_slips():
     queue = Queue(960)
     queue.send(1000, 1500, lost=3)
