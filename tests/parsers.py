@@ -16,7 +16,7 @@ from unittest import mock
 from batches import BEGIN, folder, packed, receive
 
 import hamnet
-from hamnet.apps import Selection, Tally
+from hamnet.apps import Collector, PieceStore, Selection, Tally
 from hamnet.apps._measurement import measure
 from hamnet.apps._mux import BridgeOptions, Mux
 from hamnet.apps.transfer._batch_sender import BatchSender
@@ -24,6 +24,7 @@ from hamnet.carriers import parse_url
 from hamnet.codes import defined_by, hamming_of, parse_bits, parse_code, read_matrix, yardstick
 from hamnet.formats import MessageReader, decode_records
 from hamnet.formats.batch import Note, Says
+from hamnet.formats.one_way import Piece
 from hamnet.framing import DELIVERED, FrameReader, Kind, LineReader, Stats, encode, framer
 from hamnet.framing.brief import CHECK_SIZES, Key, encode_brief
 from hamnet.framing.rateless._header import SPACINGS, BlockHeader
@@ -156,6 +157,19 @@ def batches(raw):
             sender.next_piece(True)
 
 
+def one_way(raw):
+    """Any bytes as pieces, and as the numbers and data of pieces that share a sending."""
+    heard = []
+    for piece in pieces(raw):
+        for payload in (piece, b"\1\0\0sender" + piece, b"\1\0\0sender\x30" + piece[:25]):
+            with contextlib.suppress(hamnet.DataError):
+                heard.append(Piece.unpack(payload, 0))
+    with tempfile.TemporaryDirectory() as top:
+        with contextlib.closing(PieceStore(Path(top))) as store:
+            asyncio.run(Collector(Path(top), store, len, repr, force=False).take(heard))
+        assert set(os.listdir(top)) <= {store.path.name}
+
+
 def specs(raw):
     with mock.patch.object(_mask, "read_mask", return_value=b"\1"):
         for setting in sweep(text(raw))[:2]:
@@ -188,6 +202,7 @@ PARSERS = {
     "records": records,
     "substreams": substreams,
     "batches": batches,
+    "one-way": one_way,
     "pattern": lambda raw: measure(raw, 256),
     "urls": lambda raw: parse_url(text(raw)),
     "codes": lambda raw: hamnet.FrameEncoder(str(parse_code(text(raw)))).encode(b"x"),

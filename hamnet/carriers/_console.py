@@ -10,22 +10,29 @@ from hamnet.carriers._url import Address
 from hamnet.files import STDIN, STDOUT
 
 PTY_NAME = re.compile(r"/dev/(?:pts/|ttys)([0-9]+)")  # These are the names on Linux and on macOS.
+STREAM_NAMES = {STDIN: "standard input", STDOUT: "standard output"}
 _STANDARD_STREAMS = (0, 1, 2)
 _OWN_TERMINAL = "/dev/tty"  # This name stands for the controlling terminal of whoever opens it.
 # These are places in the list that `tcgetattr` returns.
 _INPUT_MODES, _OUTPUT_MODES, _LOCAL_MODES, _OUTPUT_SPEED, _CHARACTERS = 0, 1, 3, 5, 6
 
 
+def line_streams(line: Address) -> tuple[int, ...]:
+    """Return which of standard input and output make up the line `-`."""
+    return tuple(stream for stream, name in STREAM_NAMES.items() if line.place in (name, ""))
+
+
+def is_same_file(one: int, other: int) -> bool:
+    with contextlib.suppress(OSError):
+        return os.path.sameopenfile(one, other) or (is_login(one) and is_login(other))
+    return False
+
+
 def is_on_line(descriptor: int, line: Address) -> bool:
     """Return whether an open file, such as standard error, is the line at this address."""
     if line.scheme != "-":
         return _is_on_port(descriptor, line.place)
-    with contextlib.suppress(OSError):
-        return any(
-            os.path.sameopenfile(descriptor, stream) or (is_login(descriptor) and is_login(stream))
-            for stream in (STDIN, STDOUT)
-        )
-    return False
+    return any(is_same_file(descriptor, stream) for stream in line_streams(line))
 
 
 def _is_on_port(descriptor: int, port: str) -> bool:

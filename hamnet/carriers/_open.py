@@ -13,7 +13,7 @@ from hamnet.carriers._console import console_baud, is_console
 from hamnet.carriers._listener import listen_for_streams
 from hamnet.carriers._serial import settling_time
 from hamnet.carriers._serial_carrier import SerialCarrier
-from hamnet.carriers._stdio import StdioCarrier
+from hamnet.carriers._stdio import BOTH_STREAMS, StdioCarrier
 from hamnet.carriers._stream import StreamCarrier, open_streams
 from hamnet.carriers._udp import DatagramCarrier, udp_carrier
 from hamnet.carriers._url import Address, parse_url
@@ -44,7 +44,7 @@ async def open_carrier(url: Any, sock: socket.socket | None, timeout: float) -> 
         return StreamCarrier(*await asyncio.open_connection(sock=sock), "the socket")
     address = link_address(url)
     if address.scheme == "-":
-        with failing_to(f"use {StdioCarrier.name}"):
+        with failing_to(f"use {address.place or BOTH_STREAMS}"):
             return StdioCarrier(address)
     try:
         async with asyncio.timeout(timeout) as limit:

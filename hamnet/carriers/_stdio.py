@@ -15,10 +15,19 @@ from typing import Any
 from hamnet._errors import ArgumentError
 from hamnet._failures import describe
 from hamnet._tasks import in_thread, ready
-from hamnet.carriers._console import SavedSettings, is_login, make_raw, wire_baud
+from hamnet.carriers._console import (
+    STREAM_NAMES,
+    SavedSettings,
+    is_login,
+    is_same_file,
+    line_streams,
+    make_raw,
+    wire_baud,
+)
 from hamnet.carriers._url import Address, serial_settings
 from hamnet.files import STDIN, STDOUT
 
+BOTH_STREAMS = "standard input and output"
 # A raw terminal sends no SIGINT, so the carrier does after so many Ctrl-Cs in a row. Frames are
 # whitened, so they hold such a run at one place in 10^12.
 INTERRUPT_PRESSES = 5
@@ -28,42 +37,51 @@ _QUIET = 1.0  # The peer is taken to have stopped after so many seconds of silen
 _MOST_DISCARDING = (
     10.0  # A line that never falls silent goes back to the shell after these seconds.
 )
-_DRAIN_POLL = 0.01  # `drain` looks at the buffer at this interval, in seconds.
 
 
-def stdio_address(baud: str | None) -> Address:
-    """Return the address for `-`. A `baud` only says how fast the line is, and sets nothing."""
+def stdio_address(baud: str | None, only: int | None = None) -> Address:
+    """Return the address for `-`. A `baud` only says how fast the line is, and sets nothing.
+
+    A one-way line needs `only` one stream. It leaves the other alone, unless both are one terminal.
+    """
     if sys.platform == "win32":
         raise ArgumentError("Windows cannot use - as the line: name a port, such as COM3")
-    if sys.stdin is None or sys.stdout is None:
+    if (sys.stdin is None and only != STDOUT) or (sys.stdout is None and only != STDIN):
         raise ArgumentError("standard input or output is closed, so - cannot be the line")
     settings = serial_settings("", baud)
-    if not settings and (speed := wire_baud(STDOUT)):
+    if not settings and (speed := wire_baud(STDOUT if only is None else only)):
         settings = {"baudrate": speed}
-    return Address("-", "", settings=settings)
+    if only is None or (os.isatty(only) and is_same_file(STDIN, STDOUT)):
+        return Address("-", "", settings=settings)
+    return Address("-", STREAM_NAMES[only], settings=settings)
 
 
 class StdioCarrier:
     """A terminal is in raw mode until `close`, which puts back all that was changed."""
 
-    name = "standard input and output"
     datagrams = False
 
     def __init__(self, address: Address) -> None:
+        self.name, self._streams = address.place or BOTH_STREAMS, line_streams(address)
         self.rate = address.rate if address.settings else math.inf
         self.trouble = ""
         self.works = True
         self._unsent = bytearray()
+        self._all_sent, self._write_failed = asyncio.Event(), asyncio.Event()
+        self._write_error = OSError()
         self._presses = 0
         self._is_typed_at = os.isatty(STDIN)
         # Both streams may be one open file, so both are saved before either is changed.
-        self._saved = [SavedSettings(os.dup(stream)) for stream in (STDIN, STDOUT)]
-        for stream in (STDIN, STDOUT):
+        self._saved = [SavedSettings(os.dup(stream)) for stream in self._streams]
+        for stream in self._streams:
             os.set_blocking(stream, False)
             if os.isatty(stream):
                 make_raw(stream)
 
     async def read(self) -> list[bytes]:
+        if STDIN not in self._streams:
+            await self._write_failed.wait()
+            raise self._write_error
         try:
             data = await _read_some()
         except OSError:
@@ -91,16 +109,19 @@ class StdioCarrier:
         except OSError as error:
             # The link goes on, because the peer's last frames may still be waiting to be read.
             self._unsent.clear()
-            self.trouble = describe(error)
+            self.trouble, self._write_error = describe(error), error
+            self._write_failed.set()
         loop = asyncio.get_running_loop()
         if self._unsent:
+            self._all_sent.clear()
             loop.add_writer(STDOUT, self._flush)
         else:
+            self._all_sent.set()
             loop.remove_writer(STDOUT)
 
     async def drain(self) -> None:
         while self._unsent:
-            await asyncio.sleep(_DRAIN_POLL)
+            await self._all_sent.wait()
 
     async def close(self, seconds: float = 2.0) -> int:
         try:
@@ -109,7 +130,7 @@ class StdioCarrier:
                 before = len(self._unsent)
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self.drain(), seconds)
-            if is_login(STDIN):
+            if STDIN in self._streams and is_login(STDIN):
                 await _discard_until_quiet()
         finally:
             asyncio.get_running_loop().remove_writer(STDOUT)

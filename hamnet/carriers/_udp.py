@@ -3,8 +3,11 @@
 import asyncio
 import contextlib
 import errno
+import ipaddress
 import math
 import socket
+import struct
+import sys
 from asyncio.proactor_events import BaseProactorEventLoop
 from typing import Any
 
@@ -102,16 +105,36 @@ class DatagramCarrier:
         return None
 
 
-async def udp_carrier(address: Address, *, listen: bool) -> DatagramCarrier:
+async def udp_carrier(address: Address, *, listen: bool, to_many: bool = False) -> DatagramCarrier:
+    """With `to_many`, the address may be a multicast group's, or a network's broadcast address."""
     with failing_to(f"{'listen on' if listen else 'reach'} {address}"):
         family, where = await _resolve(address.place, address.port)
         sock = socket.socket(family, socket.SOCK_DGRAM)
         try:
-            sock.bind(where) if listen else sock.connect(where)
+            if to_many and listen and ipaddress.ip_address(where[0]).is_multicast:
+                _join_group(sock, where)
+            elif listen:
+                sock.bind(where)
+            else:
+                sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, to_many)
+                sock.connect(where)
         except OSError:
             sock.close()
             raise
     return DatagramCarrier(sock, str(address))
+
+
+def _join_group(sock: socket.socket, where: Any) -> None:
+    """Listen to a multicast group beside other programs. The routing table picks the interface."""
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
+    # Windows cannot bind to a group's address.
+    sock.bind(("", where[1]) if sys.platform == "win32" else where)
+    group = ipaddress.ip_address(where[0]).packed
+    if sock.family == socket.AF_INET:
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, group + bytes(4))
+    else:
+        interface = struct.pack("@I", where[3])
+        sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, group + interface)
 
 
 async def _resolve(host: str, port: int) -> tuple[socket.AddressFamily, Any]:

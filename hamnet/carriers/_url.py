@@ -23,7 +23,7 @@ _SWITCH = {
 class Address:
     """`place` is a host or a path. `settings` are a serial port's.
 
-    The scheme `-` stands for standard input and output, and has no place.
+    The scheme `-` stands for standard input and output. Its place may name just one of them.
     """
 
     scheme: str

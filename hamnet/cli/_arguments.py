@@ -16,6 +16,8 @@ Force = Annotated[bool, Parameter(help="Replace output files that exist.")]
 Seed = Annotated[int, Parameter(help="The same seed gives the same noise.")]
 PathOrDash = Annotated[str, Parameter(allow_leading_hyphen=True)]
 
+_MULTIPLES = {"": 1, "%": 0.01, "k": 1e3, "m": 1e6, "g": 1e9}
+
 
 def _in_any_case(kind: Any, tokens: Sequence[Token]) -> str:
     choices = [choice for part in (kind, *get_args(kind)) for choice in get_args(part)]
@@ -42,6 +44,14 @@ def read_nodes(text: str) -> list[int]:
         check_node(last)
         nodes += range(first, last + 1)
     return list(dict.fromkeys(nodes))
+
+
+def read_amount(text: str, flag: str) -> float:
+    """Read a number that is not negative, written as in `0.5`, `50%`, `200k`, `1.5M` or `inf`."""
+    digits = r"inf(?:inity)?|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
+    if not (parts := re.fullmatch(rf"({digits})\s*([%kmg]?)", text.strip().lower())):
+        raise ArgumentError(f"{flag} takes a number such as 0.5, 50%, 200k or inf, not {text!r}")
+    return float(parts[1]) * _MULTIPLES[parts[2]]
 
 
 def read_code(text: str) -> "str | Hamming":

@@ -13,6 +13,7 @@ def receive(
     /,
     *,
     connect: bool = False,
+    one_way: bool = False,
     link: LinkFlags = LinkFlags(),
 ) -> None:
     """Receive files, folders or a pipe from a link. Each file gets its name only once it is whole.
@@ -26,7 +27,15 @@ def receive(
         A folder to put all in, or a name for one file. The default is standard output.
     connect
         On a network, connect to a serial server, or to a sender that has --listen.
+    one_way
+        Write nothing to the line, and rebuild what `send --one-way` sends, in a folder. What was
+        heard is kept for the next run. With -, the line is standard input. With --wait, take one
+        sending after another.
     """
+    if one_way:
+        from hamnet.cli._receive_one_way import receive_one_way
+
+        return asyncio.run(receive_one_way(url, file, connect, link))
 
     async def run() -> None:
         with (
@@ -43,4 +52,4 @@ def receive(
                 with display.timing(streams, lambda: display.tally.progress.moved):
                     await receive_into(destination, streams, display.tally)
 
-    asyncio.run(run())
+    return asyncio.run(run())

@@ -1,6 +1,7 @@
 import asyncio
 import contextlib
 
+from hamnet._errors import ArgumentError
 from hamnet.apps import Selection, Sending
 from hamnet.cli._arguments import PathOrDash
 from hamnet.cli._link_flags import LinkFlags
@@ -8,7 +9,14 @@ from hamnet.cli._transfer_display import displayed
 
 
 def send(
-    url: PathOrDash, /, *file: PathOrDash, listen: bool = False, link: LinkFlags = LinkFlags()
+    url: PathOrDash,
+    /,
+    *file: PathOrDash,
+    listen: bool = False,
+    one_way: bool = False,
+    redundancy: str | None = None,
+    rate: str | None = None,
+    link: LinkFlags = LinkFlags(),
 ) -> None:
     """Send files, folders or a pipe across a link. Succeeds only once the receiver has stored all.
 
@@ -23,7 +31,21 @@ def send(
         Files and folders to send (default: standard input).
     listen
         On a network, wait for a receiver that has --connect.
+    one_way
+        The link has no way back. Send the files and then repair data, with no proof that they
+        arrive. With -, the line is standard output. --code may also be rateless:3e-2 and so on.
+    redundancy
+        With --one-way, the repair data as a share of the files (default 0.5). With inf, go on
+        until stopped.
+    rate
+        With --one-way, the most bytes a second on the line (default: the port's, or 1M on UDP).
     """
+    if one_way:
+        from hamnet.cli._send_one_way import send_one_way
+
+        return asyncio.run(send_one_way(url, file, listen, redundancy, rate, link))
+    if redundancy or rate:
+        raise ArgumentError("--redundancy and --rate need --one-way: a two-way link finds its own")
 
     async def run() -> None:
         with (
@@ -39,4 +61,4 @@ def send(
                 with display.timing(streams, lambda: sending.moved):
                     await sending.run(selection)
 
-    asyncio.run(run())
+    return asyncio.run(run())

@@ -1,22 +1,20 @@
 """What `send` and `receive` show: progress while they run, and a report at the end."""
 
-import asyncio
 import contextlib
 import time
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from typing import Any
 
 from hamnet._errors import HamnetError
 from hamnet.apps import Gauge, Tally
 from hamnet.cli._report import count, counters, repairs
-from hamnet.cli._terminal import progress_bar, say
+from hamnet.cli._terminal import live_progress, say
 from hamnet.transport import Streams, connection_of
-
-_REFRESH = 0.2  # seconds
 
 
 class Display:
-    def __init__(self) -> None:
-        self.tally = Tally(say)
+    def __init__(self, url: str) -> None:
+        self.tally, self._url, self._kept = Tally(say), url, 0
         self._gauge: Gauge | None = None
 
     @contextlib.contextmanager
@@ -27,21 +25,19 @@ class Display:
         yield
         self._seconds = max(time.monotonic() - began, 1e-6)
 
-    async def keep_showing(self, show: Callable[..., None]) -> None:
-        tally, kept = self.tally, 0
-        while True:
-            await asyncio.sleep(_REFRESH)
-            if self._gauge:
-                progress = tally.progress
-                has_jumped, kept = progress.kept > kept, progress.kept
-                done, total = progress.moved_files + progress.kept_files, tally.total_files
-                show(
-                    description=f"{done:,}/{total:,} files" if total > 1 else tally.name,
-                    completed=kept + self._moved(),
-                    total=tally.total,
-                    below="\n".join(self._gauge.read()),
-                    has_jumped=has_jumped,
-                )
+    def progress(self) -> dict[str, Any]:
+        if not self._gauge:
+            return {"description": f"waiting on {self._url}"}
+        tally, progress = self.tally, self.tally.progress
+        has_jumped, self._kept = progress.kept > self._kept, progress.kept
+        done, total = progress.moved_files + progress.kept_files, tally.total_files
+        return {
+            "description": f"{done:,}/{total:,} files" if total > 1 else tally.name,
+            "completed": progress.kept + self._moved(),
+            "total": tally.total,
+            "below": "\n".join(self._gauge.read()),
+            "has_jumped": has_jumped,
+        }
 
     def report(self, *, sends: bool, verbose: bool) -> None:
         assert self._gauge
@@ -68,14 +64,9 @@ class Display:
 async def displayed(
     url: str, beside: Sequence[int], *, sends: bool, verbose: bool
 ) -> AsyncIterator[Display]:
-    display = Display()
-    with progress_bar(in_bytes=True, beside=beside) as show:
-        show(description=f"waiting on {url}")
-        showing = asyncio.create_task(display.keep_showing(show))
-        try:
-            yield display
-        finally:
-            showing.cancel()
+    display = Display(url)
+    with live_progress(display.progress, beside=beside):
+        yield display
     display.report(sends=sends, verbose=verbose)
 
 

@@ -1,6 +1,7 @@
 """Reading and writing users' files, so that a failure never leaves half of one."""
 
 from hamnet.files._code_files import load_code
+from hamnet.files._comparing import ComparingSink
 from hamnet.files._files import (
     CHUNK,
     STDIN,
@@ -25,6 +26,7 @@ __all__ = [
     "CHUNK",
     "STDIN",
     "STDOUT",
+    "ComparingSink",
     "ResumableSink",
     "Sink",
     "Source",

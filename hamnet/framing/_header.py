@@ -33,6 +33,7 @@ class Kind(IntEnum):
     TAGGED = 2
     RECORD = 3
     PING = 4
+    PIECE = 5
 
 
 class Form(NamedTuple):

@@ -4,7 +4,7 @@
 """
 
 from hamnet.transport._bus import Bus, host_bus, open_bus
-from hamnet.transport._capture import LINK_TYPE, Capture
+from hamnet.transport._capture import LINK_TYPE, Capture, Tap
 from hamnet.transport._connection import Connection
 from hamnet.transport._datagrams import DatagramLink, open_datagrams
 from hamnet.transport._node import NodeConnection
@@ -30,6 +30,7 @@ __all__ = [
     "Serial",
     "Server",
     "Streams",
+    "Tap",
     "connect",
     "connection_of",
     "create_connection",

@@ -41,6 +41,14 @@ def test_an_encoded_file_survives_a_line_that_ruins_bare_bytes(code, snr, fade, 
     assert (decoded.returncode, decoded.stdout) == (0, DATA), decoded.stderr
 
 
+@pytest.mark.parametrize(("snr", "fade"), [(7, 0), (15, 0.5)])
+def test_a_one_way_sending_needs_no_option(snr, fade, run, tmp_path):
+    (tmp_path / "in").write_bytes(noise(20_000))
+    heard = through_modem(run("send", "--one-way", "-", "in").stdout, snr=snr, fade=fade)
+    assert run("receive", "--one-way", "-", "out", stdin=heard).returncode == 0
+    assert (tmp_path / "out" / "in").read_bytes() == noise(20_000)
+
+
 def test_a_file_is_sent_between_two_half_duplex_modems(start, tmp_path):
     (tmp_path / "sent.bin").write_bytes(DATA[:1500])
     with live_modems(snr=15, baud=LIVE_BAUD, half_duplex=True) as (a, b):

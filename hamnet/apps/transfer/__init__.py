@@ -1,8 +1,18 @@
 """What `send` and `receive` do: files and folders as a batch, or one stream of bare bytes."""
 
+from hamnet.apps.transfer._batch_receiver import BatchReceiver
+from hamnet.apps.transfer._batch_sender import BatchSender
 from hamnet.apps.transfer._receiving import Destination, receive_into
 from hamnet.apps.transfer._selection import Selection
 from hamnet.apps.transfer._sending import Sending
 from hamnet.apps.transfer._tally import Tally
 
-__all__ = ["Destination", "Selection", "Sending", "Tally", "receive_into"]
+__all__ = [
+    "BatchReceiver",
+    "BatchSender",
+    "Destination",
+    "Selection",
+    "Sending",
+    "Tally",
+    "receive_into",
+]

@@ -17,7 +17,7 @@ from hamnet._failures import failing_to
 from hamnet.apps.transfer._places import Folder, Place, status_of
 from hamnet.apps.transfer._tally import Counts, Tally
 from hamnet.apps.transfer._watched_file import WatchedFile
-from hamnet.files import ResumableSink, is_unchanged, lasting_part, set_stamp
+from hamnet.files import ComparingSink, ResumableSink, is_unchanged, lasting_part, set_stamp
 from hamnet.formats.batch import (
     AHEAD,
     APPENDING_VERSION,
@@ -44,14 +44,14 @@ class _File:
     whole: os.stat_result | None = None
     answer: Note | None = None  # This told the peer what is held.
     has_started: bool = False
-    sink: ResumableSink | None = None
+    sink: ResumableSink | ComparingSink | None = None
     counts: Counts = field(default_factory=Counts)
 
 
 class BatchReceiver:
     """Entries go inside the folder `path`. If there is none, a lone file takes that name.
 
-    Unless it `answers`, it has told the peer that it holds nothing.
+    Unless it `answers`, the peer sends every file whole, even one that is here already.
     """
 
     def __init__(self, path: Path, answers: bool, force: bool, tally: Tally) -> None:
@@ -189,14 +189,16 @@ class BatchReceiver:
         _expect(not file.has_started and note.number in (0, size))
         file.has_started, stamp = True, note.fields(STAMP)
         if place := file.place:
-            place.existing_file()
+            self._tally.name = place.path
+            if place.existing_file() and not (self._force or self._answers):
+                file.sink = ComparingSink(Path(place.path), place.path, stamp)
+                return
             kept = file.part if note.number else None
             file.sink = ResumableSink(Path(place.path), place.path, kept, stamp, force=self._force)
             if note.number and file.whole:
                 with _part_discarded_on_failure(file, file.sink):
                     _copy(place.path, digest, file.sink)
             file.counts.kept = note.number
-            self._tally.name = place.path
             self._tally.progress.kept += note.number
 
     def _write(self, file: _File, note: Note) -> None:
@@ -212,6 +214,8 @@ class BatchReceiver:
         if file.sink:
             file.sink.commit()
             file.counts.moved_files = 1
+            if isinstance(file.sink, ComparingSink):
+                file.counts = Counts(kept=file.counts.moved, kept_files=1)
             self._tally.stored.add(file.counts)
 
     def _keep(self, file: _File, note: Note) -> None:
@@ -238,7 +242,7 @@ class BatchReceiver:
 
 
 @contextlib.contextmanager
-def _part_discarded_on_failure(file: _File, sink: ResumableSink) -> Iterator[None]:
+def _part_discarded_on_failure(file: _File, sink: ResumableSink | ComparingSink) -> Iterator[None]:
     """The disk is most likely full, and the other files need the room."""
     try:
         yield

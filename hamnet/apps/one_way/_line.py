@@ -1,0 +1,88 @@
+"""Opening a line that is only written, or only read."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
+
+from hamnet._errors import ArgumentError, LinkError
+from hamnet.carriers import (
+    REOPEN_INTERVAL,
+    Address,
+    Carrier,
+    accept_carrier,
+    bound_address,
+    open_carrier,
+    udp_carrier,
+)
+from hamnet.link import DEFAULT_TIMEOUT
+
+
+@dataclass(frozen=True)
+class OneWayLine:
+    """On a network, one end `listens` for the other. If it `waits`, no failure is final."""
+
+    address: Address
+    sends: bool
+    listens: bool
+    waits: bool
+    timeout: float | None
+    say: Callable[[str], object]
+
+    def __post_init__(self) -> None:
+        if self.has_datagrams and self.sends == self.listens:
+            raise ArgumentError(
+                "with no way back, a UDP receiver listens and the sender names its address: "
+                f"leave out {'--listen' if self.sends else '--connect'}"
+            )
+
+    @property
+    def has_datagrams(self) -> bool:
+        return self.address.scheme == "udp"
+
+    @property
+    def rate(self) -> float:
+        """This is the port's bytes a second, or infinity if they are not known."""
+        address = self.address
+        return address.rate if address.scheme == "serial" or address.settings else math.inf
+
+    @property
+    def can_reopen(self) -> bool:
+        return self.address.scheme != "-"
+
+    @contextlib.asynccontextmanager
+    async def opened(self) -> AsyncIterator[Carrier]:
+        carrier = await self._open_patiently()
+        try:
+            yield carrier
+        except BaseException:
+            await carrier.close()
+            raise
+        if unsent := await carrier.close(self.timeout or DEFAULT_TIMEOUT):
+            raise LinkError(f"{carrier.name} did not take the last {unsent:,} bytes")
+
+    async def _open_patiently(self) -> Carrier:
+        said = ""
+        while True:
+            try:
+                return await self._open()
+            except LinkError as error:
+                if not (self.waits and self.can_reopen):
+                    raise
+                if said != (said := f"still waiting: {error}"):
+                    self.say(said)
+            await asyncio.sleep(REOPEN_INTERVAL)
+
+    async def _open(self) -> Carrier:
+        address = self.address
+        if self.has_datagrams:
+            carrier = await udp_carrier(address, listen=self.listens, to_many=True)
+            if self.listens:
+                self.say(f"listening on {bound_address(carrier.sock, address)}")
+            return carrier
+        if self.listens and not address.is_line:
+            self.say(f"listening on {address}")
+            patience = math.inf if self.waits or not self.timeout else self.timeout
+            return await accept_carrier(address, patience)
+        return await open_carrier(address, None, self.timeout or DEFAULT_TIMEOUT)

@@ -1,0 +1,98 @@
+"""Writing pieces to a line at a steady rate, with nothing to say whether they arrive."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Iterable, Iterator
+
+from hamnet._errors import ArgumentError, LinkTimeoutError
+from hamnet._failures import lost
+from hamnet.apps.one_way._defaults import defaults_for
+from hamnet.apps.one_way._line import OneWayLine
+from hamnet.carriers import Carrier
+from hamnet.codes import Hamming, tidy
+from hamnet.formats.one_way import Layout, Piece, plan_layout
+from hamnet.framing import Kind, framer, longest_payload
+from hamnet.link import DATAGRAM_FRAME, DEFAULT_TIMEOUT, check_max_frame
+
+_LEAST_WRITE = 48  # A paced write of so many bytes fits a 64-byte modem buffer.
+_WRITE_SECONDS = 0.008  # A write lasts at least this long, so that few timers are needed.
+# After a late timer, the sender catches up by at most so many seconds, or a buffer could overflow.
+_MOST_CATCH_UP = 0.02
+
+
+class Transmitter:
+    """A transmitter frames pieces and paces them. `rate` is in line bytes a second.
+
+    With no `rate`, it goes as fast as the port, or as a pipe or a socket takes the bytes.
+    """
+
+    def __init__(
+        self,
+        line: OneWayLine,
+        *,
+        code: str | Hamming,
+        max_frame: int | None,
+        rate: float | None,
+        link_id: int,
+    ) -> None:
+        check_max_frame(max_frame)
+        if rate == 0:
+            raise ArgumentError("--rate must be some bytes a second above 0")
+        defaults = defaults_for(min(rate or math.inf, line.rate), datagrams=line.has_datagrams)
+        self._rate = min(rate or defaults.rate, line.rate)
+        is_auto = isinstance(code, str) and tidy(code) == "auto"
+        self._framer, self._link_id = framer(defaults.code if is_auto else code), link_id
+        self.code, self._piece_size = self._framer.name, defaults.piece_size
+        self._max_frame = max_frame or (DATAGRAM_FRAME if line.has_datagrams else None)
+        # A pipe to a slow modem may take nothing for minutes, but a port has no cause to.
+        self._patience = line.timeout or (DEFAULT_TIMEOUT if line.rate < math.inf else None)
+        self.pieces_sent = self.bytes_sent = 0
+
+    def layout_for(self, sending_id: bytes, size: int) -> Layout:
+        most_payload = longest_payload(self._framer, self._max_frame)
+        return plan_layout(sending_id, size, self._piece_size, most_payload)
+
+    async def send(self, pieces: Iterable[Piece], carrier: Carrier) -> None:
+        """Return once all is written. Raise a LinkError if the carrier fails first."""
+        loop = asyncio.get_running_loop()
+        watching = asyncio.create_task(_failure_of(carrier))
+        due = loop.time()
+        try:
+            for piece in pieces:
+                frame = self._framer.encode(piece.pack(self._link_id), Kind.PIECE)
+                for part in self._parts(frame):
+                    await asyncio.sleep(max(0.0, due - loop.time()))
+                    if watching.done():
+                        raise lost(carrier.name, error := watching.result()) from error
+                    due = max(due, loop.time() - _MOST_CATCH_UP) + len(part) / self._rate
+                    carrier.write(part)
+                    self.bytes_sent += len(part)
+                    await self._drain(carrier)
+                self.pieces_sent += 1
+        finally:
+            watching.cancel()
+            await asyncio.wait([watching])
+
+    def _parts(self, frame: bytes) -> Iterator[bytes]:
+        """A frame that is sized to fit a datagram or a radio's packet goes in one write."""
+        size = len(frame)
+        if not self._max_frame:
+            size = int(min(size, max(_LEAST_WRITE, self._rate * _WRITE_SECONDS)))
+        return (frame[start : start + size] for start in range(0, len(frame), size))
+
+    async def _drain(self, carrier: Carrier) -> None:
+        with contextlib.suppress(OSError):  # The carrier's reader meets the same failure.
+            async with asyncio.timeout(self._patience) as limit:
+                await carrier.drain()
+        if limit.expired():
+            raise LinkTimeoutError(f"{carrier.name} has taken nothing for {self._patience:g} s")
+
+
+async def _failure_of(carrier: Carrier) -> OSError:
+    """Discard whatever comes back. A carrier shows its failure only to a reader."""
+    while True:
+        try:
+            await carrier.read()
+        except OSError as error:
+            return error

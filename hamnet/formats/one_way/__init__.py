@@ -1,0 +1,14 @@
+"""Files for a link with no way back: numbered pieces, and the erasure code that repairs them."""
+
+from hamnet.formats.one_way._pieces import ID_SIZE, MAX_PIECE_SIZE, Layout, Piece, plan_layout
+from hamnet.formats.one_way._reed_solomon import rebuild, repair_pieces
+
+__all__ = [
+    "ID_SIZE",
+    "MAX_PIECE_SIZE",
+    "Layout",
+    "Piece",
+    "plan_layout",
+    "rebuild",
+    "repair_pieces",
+]
