@@ -70,6 +70,7 @@ PyObject *hamnet_gaussian(PyObject *module, PyObject *args);
 PyObject *hamnet_locate(PyObject *module, PyObject *args);
 PyObject *hamnet_place(PyObject *module, PyObject *args);
 PyObject *hamnet_set_bits(PyObject *module, PyObject *args);
+PyObject *hamnet_sum_product(PyObject *module, PyObject *args);
 PyObject *hamnet_track(PyObject *module, PyObject *args);
 PyObject *hamnet_update_check_nodes(PyObject *module, PyObject *args);
 PyObject *hamnet_vote(PyObject *module, PyObject *args);

@@ -40,6 +40,7 @@ static PyMethodDef functions[] = {
     {"locate", hamnet_locate, METH_VARARGS, NULL},
     {"place", hamnet_place, METH_VARARGS, NULL},
     {"set_bits", hamnet_set_bits, METH_VARARGS, NULL},
+    {"sum_product", hamnet_sum_product, METH_VARARGS, NULL},
     {"track", hamnet_track, METH_VARARGS, NULL},
     {"update_check_nodes", hamnet_update_check_nodes, METH_VARARGS, NULL},
     {"vote", hamnet_vote, METH_VARARGS, NULL},

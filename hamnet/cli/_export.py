@@ -26,7 +26,7 @@ def export(
     Parameters
     ----------
     code
-        A code such as 7,4 or 72,64, or a matrix file.
+        A code such as 7,4, hsiao:72,64 for a memory, or a matrix file.
     format
         By default matlab, unless --output ends in .csv, .v or .sv.
     matrix
@@ -43,7 +43,7 @@ def export(
         shape = single_shape(chosen)
         chosen = Hamming(shape.n, shape.k, layout=layout)
     elif layout != "textbook":
-        raise ArgumentError("a matrix fixes the bit order: leave out --layout")
+        raise ArgumentError("this code has its own bit order: leave out --layout")
     suffix = output.suffix.lower() if output else ""
     kind = format or _FORMATS.get(suffix)
     text = (

@@ -4,10 +4,12 @@ import re
 import unicodedata
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hamnet._errors import ArgumentError
 from hamnet.codes._checks import Bits, Rows
+
+_CERTAIN = 1e30  # An infinite log-likelihood ratio becomes this, so that sums of them stay finite.
 
 
 def parse_bits(text: str) -> Bits:
@@ -44,6 +46,21 @@ def as_words(bits: ArrayLike, width: int) -> Bits:
             f"a word needs {width} bits, not {array.shape[-1] if array.ndim else 1}"
         )
     return array.astype(np.uint8, copy=False)
+
+
+def as_llrs(llrs: ArrayLike, width: int) -> NDArray[np.float32]:
+    """Check that `llrs` holds only real numbers, `width` of them along its last axis."""
+    try:
+        array = np.asarray(llrs)
+    except ValueError:
+        raise ArgumentError(f"every word must have {width} log-likelihood ratios") from None
+    if array.dtype.kind not in "iuf" or np.isnan(array).any():
+        raise ArgumentError("log-likelihood ratios must be real numbers, and not NaN")
+    if array.shape[-1:] != (width,):
+        raise ArgumentError(
+            f"{width} log-likelihood ratios are needed, not the shape {array.shape}"
+        )
+    return np.asarray(array.astype(np.float64).clip(-_CERTAIN, _CERTAIN), np.float32)
 
 
 def to_rows(words: Bits) -> Rows:

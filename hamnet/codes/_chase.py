@@ -5,21 +5,23 @@ from numpy.typing import NDArray
 
 from hamnet.codes._checks import Bits, Checks
 
-_UNRELIABLE_BITS = 4
+USUAL_CHASE_DEPTH = 4
 
 
-def chase(checks: Checks, values: NDArray[np.float32]) -> tuple[Bits, NDArray[np.bool_]]:
+def chase(
+    checks: Checks, values: NDArray[np.float32], depth: int = USUAL_CHASE_DEPTH
+) -> tuple[Bits, NDArray[np.bool_]]:
     """Decode measurements of shape (count, n), in which a positive value stands for a 0.
 
-    Each pattern of flips among the least reliable bits is tried with the hard decoder. The winner
-    is the codeword whose flipped bits have the least total reliability. Returns the codewords, and
-    a flag for each that is set if no pattern led to a codeword.
+    Each pattern of flips among the `depth` least reliable bits is tried with the hard decoder. The
+    winner is the codeword whose flipped bits have the least total reliability. Returns the
+    codewords, and a flag for each that is set if no pattern led to a codeword.
     """
     words, reliability = (values < 0).astype(np.uint8), np.abs(values)
     columns = np.array(checks.columns, np.uint16)
     bit_of_syndrome = np.full(1 << checks.r, -1)
     bit_of_syndrome[columns] = np.arange(checks.n)
-    unreliable = np.argsort(reliability, axis=1)[:, :_UNRELIABLE_BITS]
+    unreliable = np.argsort(reliability, axis=1)[:, :depth]
     rows = np.arange(len(words))
     syndromes = np.bitwise_xor.reduce(words * columns, axis=1)[:, None]
     costs = np.zeros((len(words), 1), np.float32)

@@ -2,21 +2,23 @@
 
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hamnet._errors import ArgumentError, DataError
-from hamnet.codes._bits import as_words, from_rows, to_rows
+from hamnet.codes._bits import as_llrs, as_words, from_rows, to_rows
 from hamnet.codes._checks import Bits, Checks
 from hamnet.codes._layouts import LAYOUTS
 from hamnet.codes._linear import MAX_CHECKS, LinearCode
 from hamnet.codes._matrix import as_matrix, from_generator, from_parity_check
 from hamnet.codes._shape import Family, Shape, check_bits
+from hamnet.codes._soft import has_soft_decoder, most_likely
+from hamnet.codes._sparse import SparseCode
 
-Layout = Literal["textbook", "matlab", "octave", "komm"]
+Layout = Literal["textbook", "matlab", "octave", "komm", "hsiao"]
 # Long data is coded in pieces, because each bit takes a byte while the bits are regrouped.
 _BYTES_AT_ONCE = 1 << 18
 
@@ -51,7 +53,8 @@ class Hamming:
     >>> int(code.decode("011100101110").syndrome)
     10
 
-    `first` says at which end position 1 is. `layout` may name another tool's bit order.
+    `first` says at which end position 1 is. `layout` may name another tool's bit order, or
+    be "hsiao" for the SECDED code that memories use.
     """
 
     def __init__(
@@ -107,8 +110,8 @@ class Hamming:
         return cls._of(from_generator(as_matrix(G, "G")), "from_generator")
 
     @classmethod
-    def _of(cls, linear: LinearCode, maker: str) -> Self:
-        if linear.r > MAX_CHECKS:
+    def _of(cls, linear: LinearCode | SparseCode, maker: str) -> Self:
+        if isinstance(linear, SparseCode) or linear.r > MAX_CHECKS:
             raise ArgumentError(f"the code has {linear.r} check bits, and the most is {MAX_CHECKS}")
         seen: dict[int, int] = {}
         for index, column in enumerate(linear.checks.columns, start=1):
@@ -172,6 +175,24 @@ class Hamming:
             corrected=corrected & correct,
             detected=detected | (corrected & (not correct)),
         )
+
+    def decode_soft(self, llrs: ArrayLike) -> Decoded:
+        """Find the most likely codewords, from log-likelihood ratios of shape (..., n).
+
+        Each ratio is log P(0) / P(1), so a positive one stands for a 0. `syndrome` is that of the
+        signs alone, and `corrected` marks the codewords that differ from them.
+
+        >>> Hamming(7, 4).decode_soft([2.1, -0.3, 1.7, 2.5, -0.2, 1.9, 3.0]).data
+        array([0, 0, 0, 0], dtype=uint8)
+        """
+        if not has_soft_decoder(self._linear):
+            raise ArgumentError(f"{self} is too large to decode by maximum likelihood")
+        values = as_llrs(llrs, self.n)
+        even = np.where(self._offset, -values, values)
+        signs = self.decode((even < 0) ^ self._offset, correct=False)
+        rows, _ = most_likely(self._linear, np.ascontiguousarray(even.reshape(-1, self.n).T))
+        best = self.decode(from_rows(rows, values.shape[:-1]) ^ self._offset)
+        return replace(best, syndrome=signs.syndrome, corrected=signs.detected)
 
     def _unmixed(self, carried: Bits) -> Bits:
         if self._linear.mixing is None:
@@ -237,5 +258,5 @@ def linear_of(code: Hamming) -> LinearCode:
     return code._linear
 
 
-def hamming_of(linear: LinearCode) -> Hamming:
+def hamming_of(linear: LinearCode | SparseCode) -> Hamming:
     return Hamming._of(linear, "from_parity_check")

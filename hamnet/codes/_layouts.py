@@ -5,6 +5,7 @@ from itertools import combinations
 
 from hamnet._errors import ArgumentError
 from hamnet.codes._checks import Checks
+from hamnet.codes._hsiao import hsiao
 from hamnet.codes._shape import Family, Shape, check_bits
 
 # These are the primitive polynomials that `hammgen` uses by default, keyed by degree.
@@ -55,4 +56,5 @@ LAYOUTS: dict[str, Callable[[Shape], Checks]] = {
     "matlab": _matlab,
     "octave": _matlab,
     "komm": _komm,
+    "hsiao": hsiao,
 }

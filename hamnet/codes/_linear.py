@@ -22,11 +22,16 @@ MAX_LISTED_K = 16
 MAX_LISTED_N = 256
 
 
+def is_small(n: int, k: int) -> bool:
+    return n - k <= MAX_CHECKS or (k <= MAX_LISTED_K and n <= MAX_LISTED_N)
+
+
 def require_small(n: int, k: int) -> None:
-    if n - k > MAX_CHECKS and (k > MAX_LISTED_K or n > MAX_LISTED_N):
+    if not is_small(n, k):
         raise ArgumentError(
             f"a ({n},{k}) code is too large to decode exactly: that takes at most {MAX_CHECKS} "
-            f"check bits, or {MAX_LISTED_K} data bits in {MAX_LISTED_N}"
+            f"check bits, or {MAX_LISTED_K} data bits in {MAX_LISTED_N}. For belief "
+            "propagation, give `hamnet ber` a file with its sparse H"
         )
 
 

@@ -11,12 +11,14 @@ from collections.abc import Callable
 import numpy as np
 
 from hamnet._errors import ArgumentError
+from hamnet.codes._alist import Ones, read_alist
 from hamnet.codes._checks import Bits, multiply
 from hamnet.codes._layouts import LAYOUTS
-from hamnet.codes._linear import MAX_CHECKS, LinearCode
+from hamnet.codes._linear import MAX_CHECKS, LinearCode, is_small
 from hamnet.codes._matrix import as_matrix, from_generator, from_parity_check, independent_rows
 from hamnet.codes._saved_files import decode_text, saved_array
 from hamnet.codes._shape import Shape, check_bits
+from hamnet.codes._sparse import SparseCode
 from hamnet.codes._tables import Table, kind_named_in, read_tables, refuse_too_many_rows
 
 MAX_MATRIX_FILE = 64 << 20
@@ -28,12 +30,27 @@ _MEANINGS = {"G": "a generator", "H": "a parity-check matrix"}
 Say = Callable[[str], object]
 
 
-def read_matrix(raw: bytes, name: str = "", kind: str = "", say: Say = len) -> LinearCode:
-    """Read `raw`, the contents of the file `name`.
+def read_matrix(
+    raw: bytes, name: str = "", kind: str = "", say: Say = len
+) -> LinearCode | SparseCode:
+    """Read `raw`, the contents of the file `name`. An H too large for tables gives a `SparseCode`.
 
     `kind` is "G" or "H", if the user said which. `say` is called with a message for each guess.
     """
-    matrices, hints = _matrices(raw, name, say)
+    if (array := saved_array(raw)) is not None:
+        if array.ndim not in (1, 2):
+            raise ArgumentError(f"it is a NumPy array of {array.ndim} dimensions, not a matrix")
+        return _from_matrices({"": np.atleast_2d(array)}, "", name, kind, say)
+    text = decode_text(raw)
+    refuse_too_many_rows(max(text.count("\n"), text.count("\r")))
+    if ones := read_alist(text):
+        return _from_alist(ones, name, kind, say)
+    return _from_matrices(*_matrices(text, name, say), name, kind, say)
+
+
+def _from_matrices(
+    matrices: dict[str, Bits], hints: str, name: str, kind: str, say: Say
+) -> LinearCode | SparseCode:
     if not kind and ("P" in matrices or ("" in matrices and _stem(name) == "P")):
         raise ArgumentError(
             "it holds only P, the parity part of a matrix: call it `P =`, and add a line such as "
@@ -60,16 +77,8 @@ def read_matrix(raw: bytes, name: str = "", kind: str = "", say: Say = len) -> L
     return _code(kind, matrix, name, say)
 
 
-def _matrices(raw: bytes, name: str, say: Say) -> tuple[dict[str, Bits], str]:
-    """Return the file's matrices by label, and its comments. A label is "G", "H", "P" or empty."""
-    if (array := saved_array(raw)) is not None:
-        if array.ndim not in (1, 2):
-            raise ArgumentError(f"it is a NumPy array of {array.ndim} dimensions, not a matrix")
-        return {"": np.atleast_2d(array)}, ""
-    text = decode_text(raw)
-    refuse_too_many_rows(max(text.count("\n"), text.count("\r")))
-    if (alist := _alist(text)) is not None:
-        return {"H": alist}, ""
+def _matrices(text: str, name: str, say: Say) -> tuple[dict[str, Bits], str]:
+    """Return the text's matrices by label, and its comments. A label is "G", "H", "P" or empty."""
     tables, comments = read_tables(text)
     chosen = _chosen(tables)
     matrices = {label: table.matrix() for label, table in chosen.items()}
@@ -97,29 +106,19 @@ def _chosen(tables: list[Table]) -> dict[str, Table]:
     return {"P" if "P" in names else "": last}
 
 
-def _alist(text: str) -> Bits | None:
-    """Read MacKay's alist format, or return None if the text is not in that format.
-
-    It lists the sizes, the greatest weights, every weight, and then the ones of each column.
-    """
-    uncommented = (line.partition("#")[0] for line in text.splitlines())
-    split_lines = filter(None, map(str.split, uncommented))
-    lines = [next(split_lines, [])]
-    lines += split_lines if len(lines[0]) == 2 else []
-    if len(lines) < 4 or not all(re.fullmatch("[0-9]{1,6}", c) for line in lines for c in line):
-        return None
-    numbers = [list(map(int, line)) for line in lines]
-    if len(numbers[1]) != 2 or numbers[0] != [len(numbers[2]), len(numbers[3])]:
-        return None
-    n, r = numbers[0]
-    if n * r > _MAX_ALIST_CELLS:
-        raise ArgumentError(f"an alist of {r} x {n} is too large to decode exactly")
-    h = np.zeros((r, n), np.uint8)
-    for column, ones in enumerate(numbers[4 : 4 + n]):
-        h[[row - 1 for row in ones if 0 < row <= r], column] = 1
-    if [h.sum(axis=axis).tolist() for axis in (0, 1)] != numbers[2:4]:
-        raise ArgumentError("the ones that this alist lists do not match the weights that it gives")
-    return h
+def _from_alist(ones: Ones, name: str, kind: str, say: Say) -> LinearCode | SparseCode:
+    """Build its code. A large matrix is never written out in full."""
+    (r, n), rows, columns = ones
+    if r > n:
+        r, n, rows, columns = n, r, columns, rows
+        say(f"{name} has more rows than columns, so it is read transposed")
+    if r * n > _MAX_ALIST_CELLS:
+        if kind == "G":
+            raise ArgumentError(f"an alist of {r} x {n} is too large to be read as G")
+        return _noted(SparseCode(n, rows, columns), name, say)
+    matrix = np.zeros((r, n), np.uint8)
+    matrix[rows, columns] = 1
+    return (not kind and _own_export(matrix, "H")) or _code(kind or "H", matrix, name, say)
 
 
 def _own_export(matrix: Bits, label: str) -> LinearCode | None:
@@ -155,18 +154,27 @@ def _guess(matrix: Bits, name: str, comments: str) -> tuple[str, str]:
     return "G" if fits_as_g or is_no_h else "H", "size"
 
 
-def _from_both(g: Bits, h: Bits, name: str, say: Say) -> LinearCode:
+def _from_both(g: Bits, h: Bits, name: str, say: Say) -> LinearCode | SparseCode:
     checks, (k, n) = independent_rows(h), g.shape
     if checks.shape == (n - k, n) and not multiply(checks, g.T).any():
-        return from_generator(as_matrix(g, "G"), checks)
+        is_exact = is_small(n, k)
+        return from_generator(as_matrix(g, "G"), checks) if is_exact else _code("H", h, name, say)
     say(f"G and H in {name} are not of one code, so H is used. For G, name it as G={name}")
     return _code("H", h, name, say)
 
 
-def _code(kind: str, matrix: Bits, name: str, say: Say) -> LinearCode:
+def _code(kind: str, matrix: Bits, name: str, say: Say) -> LinearCode | SparseCode:
     if kind == "G":
         return from_generator(as_matrix(matrix, "G"))
-    checks = independent_rows(matrix)
+    checks, n = independent_rows(matrix), matrix.shape[1]
+    if not is_small(n, n - len(checks)):
+        return _noted(SparseCode.of(matrix), name, say)
     if 0 < len(checks) < len(matrix):
         say(f"the rows of {name} depend on each other: {len(checks)} of {len(matrix)} are used")
     return from_parity_check(as_matrix(checks if len(checks) else matrix, "H"))
+
+
+def _noted(code: SparseCode, name: str, say: Say) -> SparseCode:
+    if not code.is_sparse:
+        say(f"{name} is too large to decode exactly, and too dense to suit belief propagation")
+    return code

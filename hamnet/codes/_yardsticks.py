@@ -1,4 +1,4 @@
-"""This module builds repetition, parity and Golay codes by name.
+"""This module builds repetition, parity, Golay, Hsiao and WiMAX codes by name.
 
 These codes serve only for comparison. A frame cannot be sent under them.
 """
@@ -9,10 +9,13 @@ import numpy as np
 
 from hamnet._errors import ArgumentError
 from hamnet.codes._checks import Bits, eliminated
+from hamnet.codes._hsiao import hsiao
 from hamnet.codes._linear import MAX_LISTED_N, LinearCode
 from hamnet.codes._matrix import from_generator
-from hamnet.codes._shape import check_bits
+from hamnet.codes._shape import Shape, check_bits
+from hamnet.codes._sparse import SparseCode
 from hamnet.codes._spec import tidy
+from hamnet.codes._wimax import wimax
 
 _GOLAY_POLYNOMIAL = [1, 0, 1, 0, 1, 1, 1, 0, 0, 0, 1, 1]  # The coefficients run from x^0 to x^11.
 _GOLAY_N = 23
@@ -20,12 +23,12 @@ _GOLAY_K = 12
 _MAX_PARITY_N = 4096
 _FAMILIES = {"rep": "repetition", "repeat": "repetition", "spc": "parity"}
 _NAME = re.compile(
-    r"(repetition|repeat|rep|parity|spc|golay)?[-_:=]?"
+    r"(repetition|repeat|rep|parity|spc|golay|hsiao|wimax)?[-_:=]?"
     r"(?:[(\[]?(\d{1,9})(?:[,;:/ ](\d{1,9})(?:[,;:/ ](\d{1,9}))?)?[)\]]?)?"
 )
 
 
-def yardstick(text: str) -> tuple[str, LinearCode] | None:
+def yardstick(text: str) -> tuple[str, LinearCode | SparseCode] | None:
     """Return the full name and the code that `text` names, or None if it names none of these.
 
     The text is a name such as `golay`, `rep5` or `parity:9,8`, or a size that only one family has.
@@ -38,7 +41,12 @@ def yardstick(text: str) -> tuple[str, LinearCode] | None:
     n, k, distance = (int(size or 0) for size in named.groups()[1:])
     if not (family := _FAMILIES.get(named[1], named[1]) or _family_of(n, k)):
         return None
-    code = from_generator(_generator(family, n))
+    if family == "wimax":
+        return f"wimax:{n},{k or n // 2}", wimax(n, k or n // 2)
+    if family == "hsiao" and not k:
+        raise ArgumentError("a Hsiao code is named by n and k: write hsiao:72,64 or hsiao:39,32")
+    is_hsiao = family == "hsiao"
+    code = LinearCode(hsiao(Shape.of(n, k))) if is_hsiao else from_generator(_generator(family, n))
     if k not in (0, code.k) or distance not in (0, code.distance):
         raise ArgumentError(f"the {family} code of {code.n} bits is [{n},{code.k},{code.distance}]")
     return f"{family}:{code.n},{code.k}", code

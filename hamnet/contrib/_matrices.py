@@ -3,7 +3,7 @@
 import numpy as np
 
 from hamnet._errors import ArgumentError
-from hamnet.codes import Bits, Hamming, read_matrix
+from hamnet.codes import Bits, Hamming, LinearCode, read_matrix
 
 MAX_GENERATOR_K = 4083
 
@@ -26,6 +26,8 @@ def _reads_back(text: str, name: str, code: Hamming) -> bool:
     try:
         read = read_matrix(text.encode())
     except ArgumentError:
+        return False
+    if not isinstance(read, LinearCode):
         return False
     if name == "H":
         return np.array_equal(read.checks.matrix, code.H)

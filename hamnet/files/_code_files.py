@@ -5,11 +5,20 @@ import re
 from collections.abc import Callable
 
 from hamnet._errors import ArgumentError
-from hamnet.codes import MAX_MATRIX_FILE, LinearCode, is_code_name, read_matrix, yardstick
+from hamnet.codes import (
+    MAX_MATRIX_FILE,
+    LinearCode,
+    SparseCode,
+    is_code_name,
+    read_matrix,
+    yardstick,
+)
 from hamnet.files._files import read_whole
 
 
-def load_code(text: str, say: Callable[[str], object]) -> tuple[str, LinearCode] | None:
+def load_code(
+    text: str, say: Callable[[str], object]
+) -> tuple[str, LinearCode | SparseCode] | None:
     """Its name and the code, or None for a name that frames may use. `say` is told of guesses."""
     if is_code_name(text):
         return yardstick(text)
@@ -27,7 +36,8 @@ def load_code(text: str, say: Callable[[str], object]) -> tuple[str, LinearCode]
         code = read_matrix(raw, path, kind, say)
     except ArgumentError as error:
         raise ArgumentError(f"{path}: {error}") from None
-    return f"{os.path.basename(path)} [{code.n},{code.k},{code.distance}]", code
+    distance = f",{code.distance}" if isinstance(code, LinearCode) else ""
+    return f"{os.path.basename(path)} [{code.n},{code.k}{distance}]", code
 
 
 def _exists(path: str) -> bool:

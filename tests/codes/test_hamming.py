@@ -178,3 +178,29 @@ def test_chase_nearly_always_finds_the_most_likely_word():
     )
     likeliest = every[(values @ (1 - 2.0 * every.T)).argmax(axis=1)]
     assert (chase(linear_of(code).checks, values)[0] == likeliest).all(axis=1).mean() > 0.998
+
+
+@pytest.mark.parametrize(
+    "code",
+    [Hamming(7, 4), Hamming(8, 4, parity="odd", first="right"), Hamming(15, 11, layout="matlab")],
+    ids=repr,
+)
+def test_soft_decoding_finds_the_codeword_that_brute_force_does(code):
+    data = np.arange(1 << code.k)[:, None] >> np.arange(code.k) & 1
+    llrs = np.random.default_rng(0).normal(0, 2, (3, 33, code.n))
+    best = (llrs @ (1.0 - 2 * code.encode(data)).T).argmax(axis=-1)
+    decoded = code.decode_soft(llrs)
+    assert np.array_equal(decoded.data, data[best])
+    assert np.array_equal(decoded.corrected, (decoded.codeword != (llrs < 0)).any(axis=-1))
+    assert np.array_equal(code.decode_soft(llrs[0, 0].tolist()).data, data[best[0, 0]])
+
+
+def test_soft_decoding_takes_certain_bits_and_erased_ones():
+    llrs = [-np.inf, 0, np.inf, 0, np.inf, np.inf, -np.inf]
+    assert Hamming(7, 4).decode_soft(llrs).codeword.tolist() == [1, 1, 0, 1, 0, 0, 1]
+
+
+@pytest.mark.parametrize("llrs", [[1.0] * 6, [np.nan] * 7, "0110011", [1j] * 7, [True] * 7, None])
+def test_soft_decoding_refuses_what_is_not_a_ratio_for_each_bit(llrs):
+    with pytest.raises(ArgumentError, match="log-likelihood ratios"):
+        Hamming(7, 4).decode_soft(llrs)

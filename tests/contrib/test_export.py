@@ -42,6 +42,7 @@ endmodule
         (Hamming(7, 4), "7,4"),
         (Hamming(12, 8), "12,8"),
         (Hamming(72, 64), "72,64"),
+        (Hamming(72, 64, layout="hsiao"), "hsiao:72,64"),
         (Hamming(16, 11, layout="komm"), "16,11 --layout KOMM"),
         (CYCLIC, "cyclic.m"),
         (GOLAY, "golay24"),

@@ -94,6 +94,7 @@ def test_the_c_refuses_arrays_that_do_not_fit():
         "cheapest": (bytes(4), bytes(2), 2, bytearray(4)),
         "place": (bytes(8), 1, 0, one),
         "set_bits": (eight, one),
+        "sum_product": (bytes(8), np.int32([0, 1]), np.int32([1]), 1, 1e-9, one, bytearray(1)),
         "gaussian": (0, bytes(1), bytes(8), 1, 1, bytearray(4)),
     }.items():
         with pytest.raises(ValueError, match="do not fit"):
