@@ -4,11 +4,13 @@ import copy
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hamnet import ArgumentError
+from hamnet.codes import Bits, Floats, as_llrs
 
 Seed = int | Sequence[int]
 Arrival = tuple[float, bytes]
@@ -25,8 +27,12 @@ class Channel:
 
     Override `deliver` to act on whole datagrams, and `start` to set up state. `a + b` is the
     channel that applies a and then b.
+
+    Override `soft` for soft decoders. Set `memoryless` if the errors in one codeword say nothing
+    of those in the next: an experiment then counts each word as an independent sample.
     """
 
+    memoryless: bool = False
     rng: np.random.Generator
     counts: Counter[str]
 
@@ -49,12 +55,19 @@ class Channel:
 
     def apply(self, data: bytes) -> bytes:
         """The next bytes of a stream, as they come out."""
+        if gives_soft_values(self):
+            bits = np.unpackbits(np.frombuffer(data, np.uint8))
+            return np.packbits(soft_values(self, bits) < 0).tobytes()
         if type(self).deliver is not Channel.deliver:
             warnings.warn(
                 f"{self} acts on whole datagrams, so `apply` leaves it out: call `deliver`",
                 stacklevel=2,
             )
         return data
+
+    def soft(self, bits: NDArray[Any]) -> NDArray[Any]:
+        """Return log P(0) / P(1) at the receiver, for each of the next bits of a stream."""
+        raise ArgumentError(f"{self} gives no soft values")
 
     def idle(self, size: int) -> bytes:
         """What comes out while nothing is sent, for the time that `size` bytes would take."""
@@ -120,9 +133,23 @@ class Chain(Channel):
 
 
 def _damaged(channel: Channel, data: bytes) -> bytes:
-    """Apply a channel, unless it has no `apply` of its own, and so changes no byte."""
+    """Apply a channel, unless it has no `apply` or `soft` of its own, and so changes no byte."""
     is_inherited = getattr(channel.apply, "__func__", None) is Channel.apply
-    return data if is_inherited else channel.apply(data)
+    return data if is_inherited and not gives_soft_values(channel) else channel.apply(data)
+
+
+def gives_soft_values(channel: Channel) -> bool:
+    return callable(channel.soft) and getattr(channel.soft, "__func__", None) is not Channel.soft
+
+
+def soft_values(channel: Channel, bits: Bits) -> Floats:
+    """Call `soft` on a row of bits, and check its result."""
+    # The bits are signed, so that a user's `1 - 2 * bits` does not wrap.
+    values = channel.soft(bits.astype(np.int64))
+    try:
+        return as_llrs(values, bits.size).reshape(bits.shape)
+    except ValueError as error:
+        raise ArgumentError(f"{channel}.soft must give a value for each bit: {error}") from None
 
 
 def stages(channel: Channel) -> list[Channel]:

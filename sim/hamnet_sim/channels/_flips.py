@@ -48,6 +48,8 @@ class Flips(Model):
 class Memoryless(Flips):
     """Each bit flips with chance `crossover`, apart from all others."""
 
+    memoryless = True
+
     @property
     def crossover(self) -> float:
         raise NotImplementedError

@@ -29,7 +29,7 @@ class Model(Channel):
         for parameter in fields(self):
             if limits := parameter.metadata.get("range"):
                 value = getattr(self, parameter.name)
-                if not limits[0] <= value <= limits[1]:
+                if value is not None and not limits[0] <= value <= limits[1]:
                     raise ArgumentError(
                         f"{self.name}: {parameter.name} must be from {limits[0]:g} to "
                         f"{limits[1]:g}, not {value:g}"
@@ -45,9 +45,9 @@ class Model(Channel):
         shown = [
             (name, value if isinstance(value, str) else f"{value:.12g}")
             for index, (name, value, default) in enumerate(values)
-            if value != default or not index
+            if value is not None and (value != default or not index)
         ]
-        if len(shown) == 1:
+        if [name for name, _ in shown] == [values[0][0]]:
             return f"{self.name}:{shown[0][1]}"
         return f"{self.name}:" + ",".join(f"{name}={value}" for name, value in shown)
 

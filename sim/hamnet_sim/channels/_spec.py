@@ -11,16 +11,21 @@ from hamnet_sim.channels._datagrams import Delay, Duplicate, Loss, Reorder
 from hamnet_sim.channels._flips import BinarySymmetric, Bursts, Erasure, GilbertElliott
 from hamnet_sim.channels._mask import Mask
 from hamnet_sim.channels._model import Model
+from hamnet_sim.channels._modulated import ModulatedAwgn, ModulatedRayleigh, modulation_named
 from hamnet_sim.channels._numbers import number, values
 from hamnet_sim.channels._slips import Slips, Uart
+from hamnet_sim.channels._weight import Weight
 
 _MODELS: dict[str, type[Model]] = {
     model.name: model
     for model in (
-        *(BinarySymmetric, Bursts, GilbertElliott, Awgn, Rayleigh, Erasure, Mask, Uart, Slips),
-        *(Loss, Duplicate, Reorder, Delay),
+        *(BinarySymmetric, Bursts, GilbertElliott, ModulatedAwgn, ModulatedRayleigh),
+        *(Erasure, Weight, Mask, Uart, Slips, Loss, Duplicate, Reorder, Delay),
     )
 }
+_FOR_BPSK = {"awgn": Awgn, "rayleigh": Rayleigh}
+_TEXT_KEYS = ("file", "modulation")
+LINEAR_KEYS = ("ebn0", "esn0", "bits")  # These are swept and plotted on a linear scale.
 _NAMES = [*_MODELS, "checksum"]
 _ALIASES = {
     "bursts": "burst",
@@ -39,6 +44,11 @@ class Setting(NamedTuple):
     curve: str
     axis: str = ""
     x: float | None = None
+    label: str = ""  # It tells apart channels whose `str` is the same.
+
+    @property
+    def name(self) -> str:
+        return self.label or str(self.channel)
 
 
 def channel(spec: str, *, seed: Seed = 0) -> Channel:
@@ -60,8 +70,10 @@ def as_channel(given: str | Channel) -> Channel:
 def sweep(spec: str) -> list[Setting]:
     """Every channel that a spec names: several if one of its values is a range or a list."""
     parts = [_stage(part) for part in re.split(r"\+(?=\s*[A-Za-z-]+\s*(?:[:+]|$))", spec)]
-    numbers = [(i, key) for i, (_, given) in enumerate(parts) for key in given if key != "file"]
-    read = {(i, key): values(parts[i][1][key], key in ("ebn0", "bits")) for i, key in numbers}
+    numbers = [
+        (i, key) for i, (_, given) in enumerate(parts) for key in given if key not in _TEXT_KEYS
+    ]
+    read = {(i, key): _values(parts[i][0], key, parts[i][1][key]) for i, key in numbers}
     swept = [(i, key) for i, key in numbers if len(read[i, key]) > 1 or ".." in parts[i][1][key]]
     if len(swept) > 1:
         raise ArgumentError(f"{spec} sweeps {len(swept)} values: sweep one at a time")
@@ -81,6 +93,16 @@ def sweep(spec: str) -> list[Setting]:
     return settings
 
 
+def _values(name: str, key: str, text: str) -> list[float]:
+    numbers = values(text, key in LINEAR_KEYS)
+    if name != "weight":
+        return numbers
+    whole = [value for value in numbers if value.is_integer()]
+    if whole != numbers and not (whole and ".." in text):
+        raise ArgumentError(f"weight takes whole numbers of bits, not {text}")
+    return whole
+
+
 def _stage(text: str) -> tuple[str, dict[str, str]]:
     name, _, rest = (part.strip() for part in text.strip().strip("'\"").partition(":"))
     name = _ALIASES.get(name.lower(), name.lower())
@@ -92,12 +114,22 @@ def _stage(text: str) -> tuple[str, dict[str, str]]:
     parameters = fields(_MODELS[name]) if name in _MODELS else ()
     keys = [parameter.name for parameter in parameters]
     given: dict[str, str] = {}
-    for index, item in enumerate(re.split(r",(?=\s*\w+\s*=)", rest) if rest else []):
-        named = re.fullmatch(r"\s*(\w+)\s*=(.*)", item)
-        key = named[1].lower() if named else keys[0] if keys and not index else item
+    for index, item in enumerate(
+        re.split(r",(?=\s*(?:\w+|(?i:e[bs]/n0))\s*=)", rest) if rest else []
+    ):
+        named = re.fullmatch(r"\s*(\w+|(?i:e[bs]/n0))\s*=(.*)", item)
+        key = (
+            named[1].lower().replace("/", "") if named else keys[0] if keys and not index else item
+        )
         if key not in keys or key in given:
             raise ArgumentError(f"{name} takes {', '.join(keys) or 'nothing'} once, not {item!r}")
         given[key] = (named[2] if named else item).strip()
+    if "modulation" in given:
+        given["modulation"] = modulation_named(given["modulation"])
+        if given["modulation"] == "bpsk":
+            del given["modulation"]
+    elif "modulation" in keys and (bare := re.search(r"(?i)[\w-]*(?:psk|qam|pam)[\w-]*", rest)):
+        raise ArgumentError(f"{name} takes its modulation by name: write modulation={bare[0]}")
     for parameter in parameters:
         if parameter.default is MISSING and parameter.name not in given:
             raise ArgumentError(f"{name} needs its {parameter.name}: write {name}:VALUE")
@@ -110,7 +142,11 @@ def _build(parts: list[tuple[str, dict[str, str]]]) -> Channel:
         if name == "checksum":
             built.append(Checksum())
             continue
-        kinds = {parameter.name: parameter.type for parameter in fields(_MODELS[name])}
-        convert = {str: str, float: number, int: lambda text: round(number(text))}
-        built.append(_MODELS[name](**{k: convert[kinds[k]](v) for k, v in given.items()}))  # type: ignore[index,operator]
+        model = _MODELS[name] if "modulation" in given else _FOR_BPSK.get(name, _MODELS[name])
+        kinds = {parameter.name: parameter.type for parameter in fields(model)}
+        built.append(model(**{key: _converted(text, kinds[key]) for key, text in given.items()}))
     return built[0] if len(built) == 1 else Chain(built)
+
+
+def _converted(text: str, kind: object) -> str | float:
+    return text if kind is str else round(number(text)) if kind is int else number(text)

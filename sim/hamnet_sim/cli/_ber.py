@@ -9,19 +9,25 @@ from hamnet.cli import Force, Seed, progress_bar, say
 from hamnet_sim.cli._line_flags import check_fade_flags
 from hamnet_sim.cli._table import fitted_table
 from hamnet_sim.lab import (
-    DEFAULT_GAIN_AT,
+    Entry,
     Experiment,
     Results,
     Run,
+    Showing,
+    View,
     check_plot_path,
-    gain_target,
-    measure_for,
+    coding_gains,
+    entries_of,
+    merged,
+    picked,
     tables_of,
     with_settings,
 )
+from hamnet_sim.lab import plot as draw
 from hamnet_sim.network import Line
 
 Several = Annotated[list[str] | None, Parameter(consume_multiple=True, json_list=False)]
+Files = Annotated[list[Path] | None, Parameter(consume_multiple=True, json_list=False)]
 
 
 def ber(
@@ -30,6 +36,8 @@ def ber(
     channel: Several = None,
     level: str = "words",
     decoder: Several = None,
+    iterations: str | None = None,
+    chase_depth: str | None = None,
     method: str = "plain",
     errors: str | None = None,
     bits: str | None = None,
@@ -47,10 +55,14 @@ def ber(
     workers: int | None = None,
     scheduler: str | None = None,
     output: Path | None = None,
-    load: Path | None = None,
+    load: Files = None,
     plot: Path | None = None,
     measure: str | None = None,
     gain_at: str | None = None,
+    label: Several = None,
+    title: str | None = None,
+    bound: Several = None,
+    overlay: Files = None,
     force: Force = False,
 ) -> None:
     """Measure error rates by simulation, with 95% intervals and exact theory beside them.
@@ -58,13 +70,18 @@ def ber(
     Parameters
     ----------
     code
-        One or more codes or matrix files, such as 7,4 64,57x64,57 golay rep5 mine.m.
+        One or more codes or matrix files, such as 7,4 64,57x64,57 golay hsiao:72,64 mine.alist.
     channel
-        One or more channels or sweeps, such as bsc:1e-4..1e-1 awgn:0:2:10 rayleigh:20 bec:0.1.
+        One or more channels or sweeps, such as bsc:1e-4..1e-1 awgn:0:2:10,modulation=16qam
+        rayleigh:esn0=20 bec:0.1 weight:3.
     level
         What is sent: words, frames, or link for a transfer over the whole link.
     decoder
-        One or more of hard (the default), complete, detect, soft and chase.
+        One or more of hard (the default), complete, detect, soft, chase and bp.
+    iterations
+        The most iterations of belief propagation, or of a product's soft decoder.
+    chase_depth
+        How many of the least certain bits the chase decoder tries (default 4).
     method
         plain, or stratified: each number of flips apart, which reaches tiny rates.
     errors
@@ -98,21 +115,43 @@ def ber(
     output
         Save as .json or .csv. Run again to resume, or with more bits, points or codes to add them.
     load
-        Show or plot these saved results, and measure nothing.
+        Merge and show saved results. --code, --decoder and --channel then pick curves.
     plot
         Draw as .png, .svg or .pdf.
     measure
-        What the table and the plot show: ber, or wer for the word error rate.
+        What the table and the plot show: ber, wer, undetected, detected, corrected or
+        miscorrected, and at the link level goodput or latency.
     gain_at
         The BER at which to give the coding gain, on awgn and rayleigh (default 1e-5).
+    label
+        Your own names for the curves of the plot, in order.
+    title
+        A title for the plot.
+    bound
+        Draw capacity, or normal for the normal approximation, or both.
+    overlay
+        Draw published curves from these CSV files.
     """
     if plot:
         check_plot_path(plot)
-    target = gain_target(gain_at or DEFAULT_GAIN_AT)
+    elif label or title or bound or overlay:
+        raise ArgumentError("--label, --title, --bound and --overlay need --plot FILE")
+    showing = Showing(measure, gain_at, label, title, bound, overlay)
     if load:
-        if code or channel or output:
+        if output or iterations or chase_depth:
             raise ArgumentError("--load measures nothing: to add to a run, name it as --output")
-        _print(results := Results.load(load), measure, target)
+        loaded = [Results.load(path) for path in load]
+        entries = picked(
+            merged(list(map(entries_of, loaded)), say),
+            codes=code or (),
+            decoders=decoder or (),
+            channels=channel or (),
+            uncoded=uncoded,
+        )
+        for results in loaded:  # Each run must have what is to be shown.
+            Showing(measure).view(results.parameters, [], say)
+        view = showing.view(loaded[0].parameters, (entry.point.axis for entry in entries), say)
+        _print(entries, view)
     elif not (code and channel):
         raise ArgumentError("name --code and --channel, as in: --code 7,4 --channel bsc:1e-2")
     else:
@@ -122,6 +161,8 @@ def ber(
             channel,
             level=level,
             decoder=decoder or "hard",
+            iterations=iterations,
+            chase_depth=chase_depth,
             method=method,
             errors=errors,
             bits=bits,
@@ -141,16 +182,16 @@ def ber(
             seed=seed,
             say=say,
         )
-        measure_for(experiment.parameters, measure)
+        view = showing.view(experiment.parameters, experiment.axes, say)
         run = Run(experiment, output, force)
         try:
             _complete(run, workers, scheduler, is_saved=bool(output))
         finally:
-            _print(results := run.results(), measure, target)
-    if gain_at and not results.coding_gain(target):
-        say("warning: a coding gain needs bare words on awgn or rayleigh, so there is none")
+            _print(entries := entries_of(run.results()), view)
+    if gain_at and not coding_gains(entries, view.gain_at):
+        say("warning: a coding gain needs bare words against Eb/N0, so there is none")
     if plot:
-        results.plot(plot, measure=measure)
+        draw(entries, view, plot, None, lambda note: say(f"warning: {note}"))
 
 
 def _complete(run: Run, workers: int | None, scheduler: str | None, is_saved: bool) -> None:
@@ -166,12 +207,12 @@ def _complete(run: Run, workers: int | None, scheduler: str | None, is_saved: bo
         raise KeyboardInterrupt(f"interrupted: {advice}") from None
 
 
-def _print(results: Results, measure: str | None, gain_at: float) -> None:
+def _print(entries: list[Entry], view: View) -> None:
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = 200
     for number, columns in enumerate(
-        tables_of(results, measure, gain_at) if results.points else []
+        tables_of(entries, view.measure, view.gain_at) if entries else []
     ):
-        console.line(number)
+        console.line(min(number, 1))
         console.print(fitted_table(columns, console.width))

@@ -13,6 +13,7 @@ from hamnet_sim.lab._notebook import notebook_progress
 from hamnet_sim.lab._plot import check_plot_path
 from hamnet_sim.lab._results import Results
 from hamnet_sim.lab._run import Run
+from hamnet_sim.lab._view import Files, Showing, Texts, listed
 from hamnet_sim.lab.codes import GivenCode
 from hamnet_sim.network import BITS_A_BYTE, Change, Line, read_change
 
@@ -25,6 +26,8 @@ def ber(
     *,
     level: str = "words",
     decoder: str | Iterable[str] = "hard",
+    iterations: Amount | None = None,
+    chase_depth: Amount | None = None,
     method: str = "plain",
     errors: Amount | None = None,
     bits: Amount | None = None,
@@ -44,13 +47,20 @@ def ber(
     scheduler: str | None = None,
     output: str | Path | None = None,
     plot: str | Path | None = None,
+    measure: str | None = None,
+    gain_at: Amount | None = None,
+    labels: Texts | None = None,
+    title: str | None = None,
+    bounds: Texts | None = None,
+    overlay: Files | None = None,
     force: bool = False,
 ) -> Results:
     """Measure each code on each channel, as `hamnet ber` does.
 
-    A code is a name, a matrix file, a Hamming, or your own codec with `n`, `k`, `encode` and
-    `decode`. A point stops at the first of `errors`, `bits` and `seconds` that is given. With
-    `output`, results are saved as they come, and a later call goes on from them.
+    A code is a name, a matrix file, a Hamming, a block code or decoder of komm, or your own codec
+    with `n`, `k`, `encode` and `decode`. A point stops at the first of `errors`, `bits` and
+    `seconds` that is given. With `output`, results are saved as they come, and a later call goes on
+    from them. The options from `measure` to `overlay` set how the results show and plot themselves.
 
     >>> point = ber("7,4", "bsc:0.01", bits=1e7).points[0]
     >>> f"{point.ber:.0e} {point.ber_theory:.2e}"
@@ -64,6 +74,8 @@ def ber(
         channels,
         level=level,
         decoder=decoder,
+        iterations=iterations,
+        chase_depth=chase_depth,
         method=method,
         errors=errors,
         bits=bits,
@@ -83,14 +95,17 @@ def ber(
         seed=seed,
         say=notes.append,
     )
+    showing = Showing(measure, gain_at, listed(labels), title, listed(bounds), listed(overlay))
+    showing.view(experiment.parameters, experiment.axes, len)  # A fault shows before the long run.
     for note in notes:
         warnings.warn(note, stacklevel=2)
     run = Run(experiment, None if output is None else Path(output), force)
     with notebook_progress() as show:
         run.complete(workers, scheduler, show)
+    results = replace(run.results(), _showing=showing)
     if plot:
-        run.results().plot(plot)
-    return run.results()
+        results.plot(plot)
+    return results
 
 
 def with_settings(

@@ -1,45 +1,40 @@
 """An experiment's parameters, checked, and the points that they call for."""
 
-import math
+import re
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 from hamnet import ArgumentError
 from hamnet.codes import Shape, is_rateless, tidy
-from hamnet.framing import framer, longest_payload
-from hamnet.link import Options
+from hamnet.framing import framer
 from hamnet_sim.channels import (
     MAX_POINTS,
-    Bpsk,
     Channel,
-    Erasure,
-    Flips,
     Mask,
-    Memoryless,
+    Modulated,
     Setting,
-    needs_datagrams,
-    reach,
-    require_stream,
+    Weight,
     stages,
     sweep,
 )
 from hamnet_sim.lab._inputs import Amount, amount, choice, could_be_a_list, several, whole
 from hamnet_sim.lab._job import Job, Limits, limits_for
 from hamnet_sim.lab._line_settings import line_parameters
-from hamnet_sim.lab.codes import BlockCode, OwnCode, Uncoded, WordCode, word_code
-from hamnet_sim.lab.theory import SOFT_DECODERS
+from hamnet_sim.lab._own_sweeps import with_own_sweeps
+from hamnet_sim.lab._planning import planned
+from hamnet_sim.lab._point import curve_name
+from hamnet_sim.lab.codes import BlockCode, LdpcCode, OwnCode, WordCode, word_code
 from hamnet_sim.network import Line, channels_of, with_channels
 
 LEVELS = ("words", "frames", "link")
-DECODERS = ("hard", "complete", "detect", "soft", "chase")
+DECODERS = ("hard", "complete", "detect", "soft", "chase", "bp")
 METHODS = ("plain", "stratified")
 MAX_INTERLEAVE = 4096
 MAX_TRANSFER = 64 << 20
 _MOST_COUNT, _MOST_FRAME_PAYLOAD = 1e18, 65535
-_STRETCH_BITS = 1 << 16  # on a channel with memory, this much is taken as one independent sample
-_MAX_UNIT_BITS = 1 << 26
+_MOST_ITERATIONS = 100_000
+_MOST_CHASE_DEPTH = 16
 _MOST_SAVED_COLUMNS = 1024  # of a matrix, in the results
 
 
@@ -53,6 +48,8 @@ class Experiment:
         *,
         level: str,
         decoder: object,
+        iterations: Amount | None,
+        chase_depth: Amount | None,
         method: str,
         errors: Amount | None,
         bits: Amount | None,
@@ -83,10 +80,16 @@ class Experiment:
         self.seed, self._say = whole("seed", seed, 0, 2**63), say
         self._line = with_channels(line)
         self._check_level()
-        self._settings = [s for given in several(channels) for s in _settings_of(given)]
+        self._settings = with_own_sweeps(
+            [s for given in several(channels) for s in _settings_of(given)]
+        )
+        # A word with no code is a single bit, so it cannot hold a given number of errors.
+        uncoded = uncoded and not any(isinstance(s.channel, Weight) for s in self._settings)
         if not ((given_codes := several(codes)) and self._settings and self._decoders):
             raise ArgumentError("an experiment needs a code, a channel and a decoder")
         self._curves = self._curves_for([*given_codes, *["none"] * bool(uncoded)])
+        self._tune("iterations", iterations, 1, _MOST_ITERATIONS)
+        self._tune("chase_depth", chase_depth, 0, _MOST_CHASE_DEPTH)
         self.add_settings([])
         if any(job.code_rate < 1 and _has_own_rate(job.setting) for job in self.jobs):
             say("each code's rate is applied to Eb/N0 already, and rate= comes on top of that")
@@ -101,6 +104,19 @@ class Experiment:
             raise ArgumentError(
                 "a line's baud, delay, fades, back channel and changes need the link level"
             )
+
+    def _tune(self, name: str, given: Amount | None, low: int, high: int) -> None:
+        """Give a setting to each code whose decoder takes it."""
+        if given is None:
+            return
+        if isinstance(given, list | tuple) or re.search(r"\d[,\s]+(?!0)\d", str(given)):
+            raise ArgumentError(f"{name} takes one number, not {given}: run once for each")
+        codes = [code for code, decoder in self._curves if name in code.settings_of(decoder)]
+        if not codes:
+            takers = "chase" if name == "chase_depth" else "iterative ones, such as bp"
+            raise ArgumentError(f"no decoder here takes {name}, which is for {takers}")
+        for code in codes:
+            setattr(code, name, whole(name, given, low, high))
 
     def add_settings(self, more: Sequence[Setting]) -> None:
         """Measure every code on these channels too, each in its place on its curve."""
@@ -125,8 +141,10 @@ class Experiment:
         curves = []
         for code in by_name.values():
             decoders = [name for name in dict.fromkeys(self._decoders) if name in code.decoders]
-            if isinstance(code, Uncoded):
-                decoders = ["hard"]
+            if code.has_one_decoder:
+                if code.name != "none" and not decoders and self._decoders != ["hard"]:
+                    self._say(f"{code.name} is measured as it is, as a {code.decoders[0]} decoder")
+                decoders = list(code.decoders)
             elif missing := [name for name in self._decoders if name not in decoders]:
                 lacks = f"{code.name} has no {missing[0]} decoder, only {', '.join(code.decoders)}"
                 if not decoders:
@@ -143,12 +161,12 @@ class Experiment:
         if isinstance(given, str) and is_rateless(given):
             return _FrameCode(framer(given).name, given)
         code = word_code(given, self._say)
-        if isinstance(code, BlockCode | OwnCode):
+        if isinstance(code, BlockCode | LdpcCode | OwnCode):
             try:
                 shape = Shape.of(code.n, code.k)
             except ArgumentError:
                 shape = None
-            if not shape or isinstance(code, OwnCode):
+            if not (shape and isinstance(code, BlockCode)) or code.name.startswith("hsiao:"):
                 raise ArgumentError(f"frames use only Hamming codes: {code.name} is for bare words")
             return _FrameCode(code.name, str(shape), code.identity)
         return _FrameCode(code.name, code.name)
@@ -164,6 +182,17 @@ class Experiment:
             for code, _ in self._curves
             if isinstance(code, BlockCode) and not code.is_named and code.n <= _MOST_SAVED_COLUMNS
         }
+        sizes = {
+            code.name: {"n": code.n, "k": code.k, "identity": code.identity}
+            for code, _ in self._curves
+            if not code.is_named and code.name not in matrices
+        }
+        decoding = {
+            curve_name(job.code.name, job.decoder): settings
+            for job in self.jobs
+            if (settings := job.decoder_settings)
+        }
+        optional = {"matrices": matrices, "sizes": sizes, "decoding": decoding}
         return {
             "level": self._level,
             "method": self._method,
@@ -172,90 +201,30 @@ class Experiment:
             **masks,
             "codes": list(dict.fromkeys(code.name for code, _ in self._curves)),
             "decoders": self._decoders,
-            "channels": list(dict.fromkeys(str(setting.channel) for setting in self._settings)),
+            "channels": list(dict.fromkeys(setting.name for setting in self._settings)),
             "payload": None if self._level == "words" else self.jobs[0].payload,
             "line": line_parameters(self._line) if self._level == "link" else None,
-        } | ({"matrices": matrices} if matrices else {})
+        } | {name: value for name, value in optional.items() if value}
+
+    @property
+    def axes(self) -> list[str]:
+        return [setting.axis for setting in self._settings]
 
     def limits(self, job: Job) -> Limits:
         return limits_for(job, self._limits)
 
     def _job(self, code: WordCode, decoder: str, setting: Setting) -> Job:
-        channel, line = setting.channel, self._line
-        payload = self._payload or (65536 if self._level == "link" else 256)
-        memory = not isinstance(channel, Memoryless)
-        frame_code = code.spec if isinstance(code, _FrameCode) else ""
-        if self._level == "link":
-            Options(code=frame_code)
-            if not line.packet and any(map(needs_datagrams, [channel, *channels_of(line)])):
-                line = replace(line, datagrams=True)
-            k = n = 8 * payload
-            unit, first, batch_bits, default_bits = 1, 1, 1, 5 * k
-        elif self._level == "frames":
-            frames, slow = framer(frame_code), is_rateless(frame_code)
-            if payload > (longest := longest_payload(frames, None)):
-                raise ArgumentError(
-                    f"a frame of {code.name} carries up to {longest} bytes, not {payload}"
-                )
-            k, n = 8 * payload, 8 * frames.size(payload)
-            unit = math.ceil(_STRETCH_BITS / n) if memory else 1
-            first = 32 * unit
-            batch_bits, default_bits = (1 << 20, 10**7) if slow else (1 << 23, 10**8)
-        else:
-            self._check_words(code, decoder, channel)
-            k, n = code.k, code.n
-            unit = math.lcm(64, self._interleave) if memory else 64
-            unit *= math.ceil(_STRETCH_BITS / (unit * n)) if memory else 1
-            if unit * n > _MAX_UNIT_BITS:
-                raise ArgumentError(
-                    f"{code.name} is too long to interleave {self._interleave} deep"
-                )
-            first = unit * (32 if memory else max(1, 4096 // n))
-            batch_bits, default_bits = self._sizes_for_words(code, decoder, channel)
-        span = int(min(reach(channel), _MAX_UNIT_BITS))
-        return Job(
-            code=code,
-            frame_code=frame_code,
-            decoder=decoder,
-            setting=setting,
+        return planned(
+            code,
+            decoder,
+            setting,
+            frame_code=code.spec if isinstance(code, _FrameCode) else "",
             level=self._level,
             stratified=self._method == "stratified",
-            interleave=self._interleave if memory else 1,
-            payload=payload,
-            line=line,
-            data_bits=k,
-            code_rate=k / n,
-            cluster=min(unit, max(span // n + 2, min(span, self._interleave))) if memory else 1,
-            unit=unit,
-            first_batch=first,
-            largest_batch=max(first, batch_bits // (n * unit) * unit),
-            default_bits=default_bits,
+            interleave=self._interleave,
+            payload=self._payload or (65536 if self._level == "link" else 256),
+            line=self._line,
         )
-
-    def _check_words(self, code: WordCode, decoder: str, channel: Channel) -> None:
-        require_stream(channel, "use the frames or link level")
-        if decoder in SOFT_DECODERS and not (isinstance(channel, Bpsk) and self._method == "plain"):
-            raise ArgumentError(
-                f"the {decoder} decoder needs the awgn or rayleigh channel, and the plain method"
-            )
-        has_flips_only = isinstance(channel, Memoryless) and not isinstance(channel, Erasure)
-        if self._method == "stratified" and not has_flips_only:
-            raise ArgumentError(f"stratified sampling needs bsc or awgn or rayleigh, not {channel}")
-        if isinstance(channel, Erasure) and not (code.fills_erasures and decoder == "hard"):
-            raise ArgumentError(
-                "erasures are filled by the hard decoder of a linear code or a product, and not by "
-                f"the {decoder} decoder of {code.name}"
-            )
-
-    def _sizes_for_words(self, code: WordCode, decoder: str, channel: Channel) -> tuple[int, int]:
-        """The line bits in a batch, and the data bits in a point with no limit given."""
-        if code.is_slow and (decoder == "soft" or is_rateless(code.name)):
-            return 1 << 20, 10**7
-        if code.is_slow or decoder in SOFT_DECODERS or self._method == "stratified":
-            return 1 << 22, 10**8
-        if isinstance(channel, Erasure) or not isinstance(channel, Flips):
-            return 1 << 24, 10**8
-        return 1 << 27, 10**9
 
 
 class _FrameCode(WordCode):
@@ -278,7 +247,7 @@ def _settings_of(given: object) -> list[Setting]:
 
 
 def _has_own_rate(setting: Setting) -> bool:
-    return any(isinstance(stage, Bpsk) and stage.rate < 1 for stage in stages(setting.channel))
+    return any(isinstance(stage, Modulated) and stage.rate < 1 for stage in stages(setting.channel))
 
 
 def _is_same(code: WordCode, other: WordCode) -> bool:

@@ -15,7 +15,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from hamnet_sim.channels import Channel, stages
+from hamnet_sim.channels import Bpsk, Channel, stages
 from hamnet_sim.lab._job import Job
 from hamnet_sim.lab.codes import BlockCode, OwnCode
 from hamnet_sim.network import channels_of
@@ -36,6 +36,8 @@ def fingerprint(job: Job) -> str | None:
         facts.append(_codec_behaviour(code, job.decoder))
     elif isinstance(code, BlockCode) and not code.is_named:
         facts.append(code.linear.definition)
+    elif not code.is_named:
+        facts.append(code.identity)
     elif not own:
         return None
     for stage in own:
@@ -107,6 +109,9 @@ def _parts(value: object) -> list[object]:
         return [value.func, value.args, value.keywords]
     if isinstance(value, types.ModuleType):
         return [value.__name__]
+    if isinstance(value, Bpsk) and value.esn0 is None:  # Release 1.1.0 lacked two of its fields.
+        kept = {k: v for k, v in vars(value).items() if k not in ("esn0", "modulation")}
+        return [type(value).__name__, kept]
     return [type(value).__name__, getattr(value, "__dict__", {})]
 
 

@@ -33,11 +33,16 @@ class Job:
     line: Line
     data_bits: int  # in a word
     code_rate: float
+    has_memory: bool  # The independent samples are then units, and not words.
     cluster: int  # how many one event on the channel may spoil
     unit: int  # batches are multiples of this
     first_batch: int
     largest_batch: int
     default_bits: int
+
+    @property
+    def decoder_settings(self) -> dict[str, int]:
+        return {name: getattr(self.code, name) for name in self.code.settings_of(self.decoder)}
 
 
 class Limits(NamedTuple):

@@ -1,11 +1,12 @@
 """A line's settings as results hold them, and as tables and plots state them."""
 
+import contextlib
 import math
 from typing import Any
 
 from hamnet.cli import printable
 from hamnet_sim.channels import Channel
-from hamnet_sim.network import Change, Line
+from hamnet_sim.network import BITS_A_BYTE, Change, Line
 
 _CHANGE_WORDS = {
     "channel": "channel {}",
@@ -32,7 +33,26 @@ def _plain(value: Any) -> Any:
     return None if value == math.inf else value
 
 
-def line_notes(parameters: dict[str, Any]) -> list[str]:
+def line_facts(parameters: dict[str, Any]) -> dict[str, str]:
+    """Return a phrase for each setting of the line, if the parameters have one."""
+    if not isinstance(saved := parameters.get("line"), dict):
+        return {}
+    line = line_parameters(Line()) | saved
+    noted = ("fade_every", "fade_length", "back_channel", "changes")
+    facts = {key: f"{key.replace('_', ' ')} {line[key]}" for key in line if key not in noted}
+    with contextlib.suppress(TypeError, ValueError):
+        facts["rate"] = f"{line['rate'] * BITS_A_BYTE:,.10g} baud"
+        facts["delay"] = f"delay {line['delay']:g} s"
+    return facts | {"line": "; ".join(_notes(parameters)) or "steady line"}
+
+
+def line_notes(runs: list[dict[str, Any]]) -> list[str]:
+    """Return the notes on the line that the parameters of all these runs share."""
+    notes = list(map(_notes, runs))
+    return notes[0] if notes and all(other == notes[0] for other in notes) else []
+
+
+def _notes(parameters: dict[str, Any]) -> list[str]:
     """Return a phrase for the fades, the back channel and each change, where a line has them."""
     line, notes = parameters.get("line") or {}, []
     try:

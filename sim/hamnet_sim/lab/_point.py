@@ -59,7 +59,11 @@ class Point:
 
 
 def label_of(point: Point) -> str:
-    return point.code + f" {point.decoder}" * (point.decoder != "hard")
+    return curve_name(point.code, point.decoder)
+
+
+def curve_name(code: str, decoder: str) -> str:
+    return code + f" {decoder}" * (decoder != "hard")
 
 
 def totals(tallies: Tallies) -> Counter[str]:
@@ -144,7 +148,7 @@ def summarise(job: Job, tallies: Tallies, stopped_by: str | None) -> Point:
     return Point(
         code=job.code.name,
         decoder=job.decoder,
-        channel=str(job.setting.channel),
+        channel=job.setting.name,
         curve=job.setting.curve,
         axis=job.setting.axis,
         x=job.setting.x,

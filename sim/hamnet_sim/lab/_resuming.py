@@ -9,6 +9,7 @@ from hamnet_sim.lab._experiment import Experiment
 from hamnet_sim.lab._files import Document
 from hamnet_sim.lab._fingerprint import fingerprint, has_own_stage
 from hamnet_sim.lab._job import Job, Limits, Tallies, limits_for
+from hamnet_sim.lab._labels import setting_in_words
 from hamnet_sim.lab._line_settings import line_parameters
 from hamnet_sim.lab._point import Point, added, label_of, summarise
 from hamnet_sim.lab._progress import Progress
@@ -16,7 +17,7 @@ from hamnet_sim.lab._workers import Workers
 from hamnet_sim.lab.codes import BlockCode
 from hamnet_sim.network import Line
 
-_MAY_GROW = {*Limits._fields, "codes", "decoders", "channels", "matrices"}
+_MAY_GROW = {*Limits._fields, "codes", "decoders", "channels", "matrices", "sizes", "decoding"}
 
 
 class DifferentError(Exception):
@@ -29,19 +30,25 @@ def carried_over(experiment: Experiment, saved: Document) -> dict[int, Progress]
     experiment.add_settings(_settings_left_out(experiment, saved.points))
     waiting = defaultdict(list)
     for index, job in enumerate(experiment.jobs):
-        waiting[job.decoder, str(job.setting.channel)].append(index)
-    progress = {}
+        # A user's channel was saved under its `str` if it was then the only one of its class.
+        for name in {job.setting.name, str(job.setting.channel)}:
+            waiting[job.decoder, name].append(index)
+    progress: dict[int, Progress] = {}
     for point, state in zip(saved.points, saved.progress, strict=True):
-        places = waiting[point.decoder, point.channel]
+        places = [i for i in waiting[point.decoder, point.channel] if i not in progress]
         named = [i for i in places if point.code in _names_of(experiment.jobs[i])]
         where = f"{label_of(point)} on {point.channel}"
         if not named:
             raise DifferentError(f"it has {where}, which this one leaves out")
-        places.remove(index := named[0])
+        digest = state.get("fingerprint")
+        if digest and len(named) > 1:
+            named.sort(key=lambda i: fingerprint(experiment.jobs[i]) != digest)
+        index = named[0]
         job, kept = experiment.jobs[index], Progress.from_saved(state)
         summarise(job, kept.tallies, kept.stopped_by)  # which raises if the counts are damaged
+        _compare_decoder_settings(job, point, saved.parameters)
         old, new = limits_for(job, saved.parameters), experiment.limits(job)
-        if not _is_the_same(job, kept, state.get("fingerprint"), experiment.seed, old):
+        if not _is_the_same(job, kept, digest, experiment.seed, old):
             raise DifferentError(f"the code or the channel of {where} has changed")
         progress[index] = kept if old == new else _within(job, kept, old, new, where)
     return progress
@@ -60,13 +67,25 @@ def _compare_parameters(experiment: Experiment, saved: Document) -> None:
             raise DifferentError(f"its {name} is {there[name]}, and this one's is {value}")
 
 
+def _compare_decoder_settings(job: Job, point: Point, parameters: dict[str, Any]) -> None:
+    """Releases that saved no settings used the usual ones."""
+    saved = parameters.get("decoding", {}).get(label_of(point), {})
+    for name, value in job.decoder_settings.items():
+        if (old := saved.get(name, getattr(type(job.code), name))) != value:
+            raise DifferentError(
+                f"its {label_of(point)} has {setting_in_words(name, old)}, "
+                f"and this one's has {setting_in_words(name, value)}"
+            )
+
+
 def _flat(parameters: dict[str, Any]) -> dict[str, Any]:
     line = line_parameters(Line()) | (parameters.get("line") or {})
     return parameters | {"line": None} | {f"line's {name}": value for name, value in line.items()}
 
 
 def _settings_left_out(experiment: Experiment, points: list[Point]) -> list[Setting]:
-    swept = {_shape(job.setting) for job in experiment.jobs if job.setting.axis}
+    settings = [job.setting for job in experiment.jobs if not has_own_stage(job.setting.channel)]
+    swept = {_shape(setting) for setting in settings if setting.axis}
     asked = {str(job.setting.channel) for job in experiment.jobs}
     left_out = {p.channel: p for p in points if p.channel not in asked and _shape(p) in swept}
     return [sweep(p.curve.replace("=*", f"={p.x!r}"))[0] for p in left_out.values()]

@@ -9,13 +9,13 @@ from typing import Any
 
 from hamnet import ArgumentError, __version__
 from hamnet_sim.lab._experiment import Experiment
-from hamnet_sim.lab._files import Document, check_results_path, read_document, write_document
+from hamnet_sim.lab._files import check_results_path, read_document, write_document
 from hamnet_sim.lab._fingerprint import fingerprint
 from hamnet_sim.lab._inputs import Amount
 from hamnet_sim.lab._job import Deadline
 from hamnet_sim.lab._point import Point, summarise
 from hamnet_sim.lab._progress import Progress
-from hamnet_sim.lab._results import Results
+from hamnet_sim.lab._results import Results, document_of
 from hamnet_sim.lab._resuming import DifferentError, carried_over
 from hamnet_sim.lab._workers import Workers
 
@@ -83,7 +83,7 @@ class Run:
                 for progress, digest in zip(self._progress, self._fingerprints, strict=True)
                 if progress.batches
             ]
-            write_document(self._output, Document(**vars(self.results()), progress=states))
+            write_document(self._output, document_of(self.results(), states))
 
     def complete(
         self, workers: Amount | None, scheduler: str | None, show: Callable[[str, float], object]
@@ -93,7 +93,7 @@ class Run:
         with Workers(workers, scheduler) as pool:
             pool.callback(self._save)
             for index, job in enumerate(jobs):
-                at = f"{index + 1}/{len(jobs)} {job.code.name} on {job.setting.channel}"
+                at = f"{index + 1}/{len(jobs)} {job.code.name} on {job.setting.name}"
                 with contextlib.closing(self._advance(index, pool)) as shares:
                     for done in shares:
                         show(at, done)

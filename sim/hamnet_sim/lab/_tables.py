@@ -5,49 +5,66 @@ from collections.abc import Callable
 from typing import Any
 
 from hamnet.cli import printable
-from hamnet_sim.lab._curves import coding_gains
+from hamnet_sim.lab._gains import coding_gains
+from hamnet_sim.lab._labels import decoder_facts, with_differences
 from hamnet_sim.lab._line_settings import line_notes
+from hamnet_sim.lab._measures import Measure
+from hamnet_sim.lab._merging import Entry
 from hamnet_sim.lab._point import Point, label_of
 
 Columns = dict[str, list[str]]  # by their headings, the most needed first
-TEXT_COLUMNS = ("code", "channel", "found from", "line")
+TEXT_COLUMNS = ("code", "channel", "found from", "decoder settings", "line")
 
 
-def results_table(points: list[Point], parameters: dict[str, Any], measure: str) -> Columns:
-    cells: dict[str, Callable[[Point], str]] = {"code": label_of, "channel": lambda p: p.channel}
-    if measure == "goodput":
+def tables_of(entries: list[Entry], measure: Measure, gain_at: float) -> list[Columns]:
+    notes = line_notes([entry.parameters for entry in entries])
+    tables = [
+        _results_table(entries, measure),
+        _gains_table(entries, gain_at),
+        _decoders_table(entries),
+        {"line": notes} if notes else {},
+    ]
+    return list(filter(None, tables))
+
+
+def _results_table(entries: list[Entry], measure: Measure) -> Columns:
+    points = [entry.point for entry in entries]
+    form = ".2e" if measure.is_rate else ".1f" if measure.name == "latency" else ".3f"
+    cells: dict[str, Callable[[Point], str]] = {
+        "channel": lambda p: p.channel,
+        measure.heading: lambda p: _value(p, measure, form),
+        "95% interval": lambda p: _span(measure.field(p, "_low"), measure.field(p, "_high"), form),
+        "theory": lambda p: _show(measure.field(p, "_theory"), form),
+        "union bound": lambda p: _show(measure.field(p, "_bound"), form),
+    }
+    if not measure.is_rate:
         cells |= {
             "goodput": lambda p: _show(p.goodput, ".3f"),
-            "95% interval": lambda p: _span(p.goodput_low, p.goodput_high, ".3f"),
             "latency (ms)": lambda p: _show(p.latency and 1000 * p.latency, ".1f"),
             "failed": lambda p: str(p.failed_transfers),
-        }
-    else:
-        is_loss = measure == "wer" and parameters.get("level", "words") != "words"
-        name, low, high = (
-            "frame loss" if is_loss else measure.upper(),
-            f"{measure}_low",
-            f"{measure}_high",
-        )
-        cells |= {
-            name: lambda p: _rate(getattr(p, measure), getattr(p, high)),
-            "95% interval": lambda p: _span(getattr(p, low), getattr(p, high), ".2e"),
-            "theory": lambda p: _show(getattr(p, f"{measure}_theory"), ".2e"),
-            "union bound": lambda p: _show(getattr(p, f"{measure}_bound"), ".2e"),
         }
     cells["bits"] = lambda p: f"{p.bits:.1e}"
     outcomes = ["corrected", "detected", "undetected", "miscorrected", "clean"]
     # Stratified counts are of words chosen for their flips, and are no guide to the rates.
-    for outcome in outcomes * (parameters.get("method") != "stratified"):
+    for outcome in outcomes * all(e.parameters.get("method") != "stratified" for e in entries):
         cells[outcome] = lambda p, outcome=outcome: f"{getattr(p, outcome):,}"  # type: ignore[misc]
     cells["capacity"] = lambda p: _show(p.capacity, ".3f")
-    columns = {head: [printable(cell(p)) for p in points] for head, cell in cells.items()}
+    columns = {"code": list(map(printable, _names(entries)))}
+    columns |= {head: [printable(cell(p)) for p in points] for head, cell in cells.items()}
     return {head: column for head, column in columns.items() if set(column) != {"-"}}
 
 
-def gains_table(points: list[Point], parameters: dict[str, Any], ber: float) -> Columns:
+def _names(entries: list[Entry]) -> list[str]:
+    """Name each point's code and decoder, and whatever its run did unlike the others."""
+    names = [label_of(entry.point) for entry in entries]
+    if all(entry.parameters is entries[0].parameters for entry in entries):
+        return names
+    return with_differences(names, [entry.facts for entry in entries])
+
+
+def _gains_table(entries: list[Entry], ber: float) -> Columns:
     """It is empty unless some code was measured against Eb/N0."""
-    gains = coding_gains(points, parameters, ber)
+    gains = coding_gains(entries, ber)
     columns = {
         "code": [printable(gain.label) for gain in gains],
         f"Eb/N0 for BER {ber:.2g}": [_show(gain.ebn0, "z.2f", " dB") for gain in gains],
@@ -57,9 +74,15 @@ def gains_table(points: list[Point], parameters: dict[str, Any], ber: float) -> 
     return columns if gains else {}
 
 
-def line_table(parameters: dict[str, Any]) -> Columns:
-    """It is empty unless the line fades, differs by direction or changes."""
-    return {"line": notes} if (notes := line_notes(parameters)) else {}
+def _decoders_table(entries: list[Entry]) -> Columns:
+    """It is empty unless some decoder has settings."""
+    rows = dict.fromkeys(
+        (printable(label_of(entry.point)), printable(", ".join(facts.values())))
+        for entry in entries
+        if (facts := decoder_facts(*entry))
+    )
+    codes, settings = ([row[side] for row in rows] for side in (0, 1))
+    return {"code": codes, "decoder settings": settings} if rows else {}
 
 
 def as_text(columns: Columns) -> str:
@@ -86,8 +109,9 @@ def _show(value: float | None, form: str, unit: str = "") -> str:
     return "-" if value is None else format(value, form) + unit
 
 
-def _rate(value: float, high: float) -> str:
-    return f"{value:.2e}" if value else f"<{high:.1e}"
+def _value(point: Point, measure: Measure, form: str) -> str:
+    value, high = measure.value(point), measure.field(point, "_high")
+    return f"<{high:.1e}" if measure.is_rate and not value and high else _show(value, form)
 
 
 def _span(low: float | None, high: float | None, form: str) -> str:

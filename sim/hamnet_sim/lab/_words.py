@@ -9,8 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hamnet import ArgumentError
-from hamnet.codes import Rows, from_rows, to_rows
-from hamnet_sim.channels import Bpsk, Channel, Erasure, Flips, Memoryless, error_bytes
+from hamnet.codes import Bits, Floats, Rows, from_rows, to_rows
+from hamnet_sim.channels import (
+    Bpsk,
+    Channel,
+    Erasure,
+    Flips,
+    Memoryless,
+    Weight,
+    error_bytes,
+    soft_values,
+)
 from hamnet_sim.lab._counting import Outcome, tally_of
 from hamnet_sim.lab._job import Deadline, Job, Tallies
 from hamnet_sim.lab.codes import Decision, WordCode
@@ -24,7 +33,8 @@ def run_words(
     job: Job, channel: Channel, words: int, rng: np.random.Generator, deadline: Deadline
 ) -> Tallies:
     if not job.stratified:
-        return {"all": _sample(job, channel, None, words, rng, deadline)}
+        flips = channel.bits if isinstance(channel, Weight) else None
+        return {"all": _sample(job, channel, flips, words, rng, deadline)}
     assert isinstance(channel, Memoryless)
     chances = strata(job.code.n, job.code.sure_flips(job.decoder), channel.crossover)[0]
     # The likelier strata matter most, but the least likely may be the only ones that fail.
@@ -55,13 +65,13 @@ def _sample(
         sent = code.encode(data)
         if isinstance(channel, Erasure):
             outcome = _erased(code, channel, data, sent)
-        elif isinstance(channel, Bpsk) and is_soft:
+        elif is_soft:
             outcome = _measured(job, channel, data, sent, deadline)
         elif weight is None:
             outcome = _flipped(job, _errors(sent, channel, job.interleave), data, sent, deadline)
         else:
             outcome = _flipped(job, _exactly(weight, code.n, count, rng), data, sent, deadline)
-        tally.update(tally_of(outcome, None if isinstance(channel, Memoryless) else job.unit))
+        tally.update(tally_of(outcome, job.unit if job.has_memory else None))
         if deadline.passed():
             break
     return tally
@@ -76,12 +86,20 @@ def _flipped(job: Job, errors: Rows, data: Rows, sent: Rows, deadline: Deadline)
     return _judged(job.code, decision, data, received, hit)
 
 
-def _measured(job: Job, channel: Bpsk, data: Rows, sent: Rows, deadline: Deadline) -> Outcome:
-    bits = np.unpackbits(sent.view(np.uint8), axis=1)
-    values = channel.soft_word_by_word(bits) if job.decoder == "chase" else channel.soft(bits)
+def _measured(job: Job, channel: Channel, data: Rows, sent: Rows, deadline: Deadline) -> Outcome:
+    values = _values(job, channel, np.unpackbits(sent.view(np.uint8), axis=1))
     received = np.ascontiguousarray(np.packbits(values < 0, axis=1)).view(sent.dtype)
     decision = _decode_until(deadline, job, job.code.decode_soft, values, 8)
     return _judged(job.code, decision, data, received, np.bitwise_or.reduce(received ^ sent))
+
+
+def _values(job: Job, channel: Channel, bits: Bits) -> Floats:
+    """Return the soft values of words that are sent in order, `interleave` at a time."""
+    if isinstance(channel, Bpsk):  # The order of the bits is nothing to this channel.
+        return channel.soft_word_by_word(bits) if job.decoder == "chase" else channel.soft(bits)
+    on_line = bits.reshape(len(bits), -1, job.interleave).swapaxes(0, 1)
+    values = soft_values(channel, on_line.ravel()).reshape(on_line.shape)
+    return np.ascontiguousarray(values.swapaxes(0, 1)).reshape(bits.shape)
 
 
 def _erased(code: WordCode, channel: Erasure, data: Rows, sent: Rows) -> Outcome:

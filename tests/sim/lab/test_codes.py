@@ -220,13 +220,13 @@ def test_a_codec_of_ones_own_is_measured_as_ours_is(decoder):
 @pytest.mark.parametrize(
     ("code", "options", "words"),
     [
-        (BCH, {}, "this BCHCode has no n or k or decode"),
+        (SimpleNamespace(encode=abs), {}, "this SimpleNamespace has no n or k or decode"),
         (SimpleNamespace(n=3, k=1, encode=abs, decode=abs), {}, "encode takes a row for each word"),
         ("golay", {"level": "frames"}, "frames use only Hamming codes"),
         ("golay", {"decoder": "chase"}, "has no chase decoder"),
         ("[7,4,4]", {}, "distance"),
     ],
-    ids=["no glue", "wrong shape", "frames", "decoder", "distance"],
+    ids=["no codec", "wrong shape", "frames", "decoder", "distance"],
 )
 def test_a_code_that_cannot_be_measured_is_refused_with_the_cause(code, options, words):
     with pytest.raises(ArgumentError, match=words):

@@ -65,6 +65,11 @@ def test_theory_matches_enumeration_of_every_error_pattern(k, secded, correct):
         ("rep3", "rayleigh:10", {"decoder": "soft", "errors": 100}),
         ("none", "bec:0.01", {"bits": 1e5}),
         ("15,11", "bec:0.05", {"errors": 100}),
+        ("none", "awgn:4,modulation=qpsk", {"errors": 100}),
+        ("none", "awgn:0,modulation=8psk", {"bits": 1e4}),
+        ("none", "awgn:8,modulation=16qam", {"errors": 100}),
+        ("none", "awgn:2,modulation=pam4", {"bits": 1e4}),
+        ("none", "rayleigh:20,modulation=64qam", {"bits": 2e4}),
     ],
 )
 def test_intervals_cover_the_exact_value_about_95_times_in_100(code, spec, options):

@@ -112,6 +112,39 @@ def test_results_with_matrices_and_bounds_still_load_whole_and_grow(suffix, tmp_
     assert all(new.bits > old.bits for new, old in zip(grown.points, saved.points, strict=True))
 
 
+def test_a_channel_that_wraps_ours_resumes_from_release_1_1_0(tmp_path):
+    class Wrapping(Channel):
+        def __init__(self):
+            self.inner = channel("awgn:3")
+
+        def apply(self, data):
+            return self.inner.apply(data)
+
+    (tmp_path / "r.json").write_bytes(golden("results-own-1.1.0.json").read_bytes())
+    saved = Results.load(tmp_path / "r.json")
+    resumed = ber("none", Wrapping(), bits=1e4, workers=1, output=tmp_path / "r.json")
+    assert resumed.points == saved.points
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv"])
+def test_results_with_decoder_settings_and_sizes_still_load_whole_and_grow(suffix, tmp_path):
+    sample, copy = golden(f"results-settings-1.{suffix}"), tmp_path / f"r.{suffix}"
+    saved, written = Results.load(sample), json.loads(golden("results-settings-1.json").read_text())
+    for point, row in zip(saved.points, written["points"], strict=True):
+        assert row.items() <= vars(point).items()
+    assert saved.parameters["decoding"] == {"mine.alist [60,32] soft": {"iterations": 20}}
+    assert "normal approximation (60,32)" in str(
+        saved.plot(tmp_path / "p.svg", bounds="normal").legend_.texts
+    )
+    copy.write_bytes(sample.read_bytes())
+    (tmp_path / "mine.alist").write_bytes(golden("gallager-60.alist").read_bytes())
+    options = {"decoder": "soft", "iterations": 20, "seed": 1, "workers": 1, "uncoded": False}
+    grown = ber(
+        tmp_path / "mine.alist", "awgn:esn0=8,10,modulation=16qam", bits=2e4, output=copy, **options
+    )
+    assert all(new.bits > old.bits for new, old in zip(grown.points, saved.points, strict=True))
+
+
 def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "r.json").write_text(json.dumps({"format": 2}))
     with pytest.raises(ArgumentError, match="upgrade hamnet"):

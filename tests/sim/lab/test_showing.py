@@ -106,11 +106,11 @@ def test_the_function_takes_typed_text_and_numpy_numbers():
     assert plain == typed == ber((7, 4), np.array(specs), decoder="chase", **numbers)
 
 
-def test_the_function_takes_every_option_that_the_command_measures_with():
-    only_for_showing = {"load", "measure", "gain_at"}
-    plural_in_python = {"code", "channel", "change"}
-    flags = set(inspect.signature(command).parameters) - plural_in_python - only_for_showing
-    assert flags <= set(inspect.signature(ber).parameters)
+def test_the_function_takes_every_option_of_the_command():
+    plural_in_python = {"code", "channel", "change", "label", "bound"}
+    flags = set(inspect.signature(command).parameters) - {"load"}  # `Results.load` does that.
+    names = {flag + "s" * (flag in plural_in_python) for flag in flags}
+    assert names <= set(inspect.signature(ber).parameters)
 
 
 def test_the_command_shows_saved_results_again(run, tmp_path):

@@ -1,6 +1,7 @@
 """Every kind of code that an experiment can measure, behind one interface."""
 
 from hamnet_sim.lab.codes._block import BlockCode
+from hamnet_sim.lab.codes._ldpc import LdpcCode
 from hamnet_sim.lab.codes._naming import GivenCode, named_code, word_code
 from hamnet_sim.lab.codes._own import OwnCode
 from hamnet_sim.lab.codes._word_code import Decision, Uncoded, WordCode, sliced, spread
@@ -9,6 +10,7 @@ __all__ = [
     "BlockCode",
     "Decision",
     "GivenCode",
+    "LdpcCode",
     "OwnCode",
     "Uncoded",
     "WordCode",

@@ -3,16 +3,30 @@
 import zlib
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hamnet.codes import MAX_CHECKS, MAX_LISTED_K, Floats, LinearCode, Rows, chase, likeliest
+from hamnet.codes import (
+    MAX_CHECKS,
+    USUAL_CHASE_DEPTH,
+    Bits,
+    Floats,
+    LinearCode,
+    Rows,
+    SparseCode,
+    chase,
+    has_soft_decoder,
+    likeliest,
+    most_likely,
+    prefers_a_list,
+    sum_product,
+)
 from hamnet_sim.lab.codes._erasures import fill
-from hamnet_sim.lab.codes._trellis import cheapest_flips
-from hamnet_sim.lab.codes._word_code import Decision, WordCode, sliced, spread
+from hamnet_sim.lab.codes._ldpc import USUAL_ITERATIONS
+from hamnet_sim.lab.codes._word_code import Decision, WordCode, sliced
 
-_MOST_BRANCHES = 1 << 22  # of a trellis, or in a list of all codewords
 _MOST_COSET_STEPS = 1 << 28
 _MOST_CHASE_CHECKS = 16
-_LIST_ADVANTAGE = 4  # in bits: a list is so much quicker than a trellis of its size
+_PATTERNS_AT_ONCE = 1 << 20  # This bounds the memory of Chase's decoder.
 _SHORT_LIST_K = 6  # trying so few codewords costs less than picking out the words that need it
 
 
@@ -20,18 +34,19 @@ class BlockCode(WordCode):
     """Unless it `is_named`, its matrix is needed to make it again."""
 
     fills_erasures = True
+    iterations, chase_depth = USUAL_ITERATIONS, USUAL_CHASE_DEPTH
 
     def __init__(self, linear: LinearCode, name: str, *, is_named: bool) -> None:
         self.linear, self.name, self.is_named = linear, name, is_named
         self.n, self.k, r = linear.n, linear.k, linear.r
         self.is_slow = r > MAX_CHECKS
-        self._has_list = self.k <= min(MAX_LISTED_K, r + _LIST_ADVANTAGE)
         available = {
             "hard": True,
             "detect": True,
             "complete": r > MAX_CHECKS or self.n << r <= _MOST_COSET_STEPS,
             "chase": r <= _MOST_CHASE_CHECKS and linear.strength == 1,
-            "soft": self._has_list or self.n << r <= _MOST_BRANCHES,
+            "soft": has_soft_decoder(linear),
+            "bp": True,
         }
         self.decoders = tuple(name for name, works in available.items() if works)
 
@@ -45,6 +60,9 @@ class BlockCode(WordCode):
             self.linear.checks.matrix.tobytes() if is_as_before else self.linear.definition.encode()
         )
         return f"{self.n},{self.k} #{zlib.crc32(facts):08x}"
+
+    def settings_of(self, decoder: str) -> tuple[str, ...]:
+        return {"bp": ("iterations",), "chase": ("chase_depth",)}.get(decoder, ())
 
     def sure_flips(self, decoder: str) -> int:
         return 0 if decoder == "detect" else self.linear.strength
@@ -66,25 +84,26 @@ class BlockCode(WordCode):
         return Decision(linear.data_of(repaired), found.detected, found.corrected)
 
     def decode_soft(self, values: Floats, decoder: str) -> Decision:
-        if decoder == "chase":
-            words, unanswered = chase(self.linear.checks, values.T)
-            return Decision(self.linear.data_of(sliced(words.T)), sliced(unanswered.view(np.uint8)))
-        if self._has_list and self.k <= _SHORT_LIST_K:
+        if decoder != "soft":
+            bits, failed = self._iterated_or_chased(values, decoder)
+            return Decision(self.linear.data_of(sliced(bits.T)), np.packbits(failed))
+        if prefers_a_list(self.linear) and self.k <= _SHORT_LIST_K:
             best = likeliest(self.linear.codewords, values).astype(np.uint8)
             data = sliced(best & np.uint8(1) << np.arange(self.k, dtype=np.uint8)[:, None])
             return Decision(data, np.zeros_like(data[0]))
-        # Where the signs alone make a codeword, that is the likeliest.
-        bits = (values < 0).view(np.uint8)
-        syndromes = self.linear.checks.syndrome(sliced(bits))
-        failing = np.bitwise_or.reduce(syndromes)
-        places = np.flatnonzero(spread(failing).view(np.bool_))
-        doubtful = values.take(places, axis=1)
-        if self._has_list:
-            bits[:, places] = self.linear.codewords[likeliest(self.linear.codewords, doubtful)].T
-        else:
-            numbers = (1 << np.arange(self.linear.r)) @ spread(syndromes).take(places, axis=1)
-            bits[:, places] ^= cheapest_flips(self.linear.checks, numbers, np.abs(doubtful))
-        return Decision(self.linear.data_of(sliced(bits)), np.zeros_like(failing), failing)
+        words, changed = most_likely(self.linear, values)
+        return Decision(self.linear.data_of(words), np.zeros_like(changed), changed)
+
+    def _iterated_or_chased(self, values: Floats, decoder: str) -> tuple[Bits, NDArray[np.bool_]]:
+        checks = self.linear.checks
+        if decoder == "bp":
+            return sum_product(SparseCode.of(checks.matrix), values.T, self.iterations)
+        step = max(1, _PATTERNS_AT_ONCE >> self.chase_depth)
+        pieces = np.split(values.T, range(step, values.shape[1], step))
+        words, failed = zip(
+            *(chase(checks, some, self.chase_depth) for some in pieces), strict=True
+        )
+        return np.concatenate(words), np.concatenate(failed)
 
     def fill(self, words: Rows, erased: Rows) -> tuple[Rows, Rows]:
         matrix, places = self.linear.checks.matrix, self.linear.checks.data_positions

@@ -5,15 +5,17 @@ import re
 from collections.abc import Callable
 
 from hamnet import ArgumentError, Hamming
-from hamnet.codes import is_rateless, linear_of, parse_code, tidy, yardstick
+from hamnet.codes import LinearCode, SparseCode, is_rateless, linear_of, parse_code, tidy, yardstick
 from hamnet.files import load_code
 from hamnet_sim.lab.codes._block import BlockCode
+from hamnet_sim.lab.codes._komm import KommCode, KommDecoder, komm_code
+from hamnet_sim.lab.codes._ldpc import LdpcCode
 from hamnet_sim.lab.codes._own import Codec, OwnCode
 from hamnet_sim.lab.codes._product import ProductCode
 from hamnet_sim.lab.codes._rateless import RatelessCode
 from hamnet_sim.lab.codes._word_code import Uncoded, WordCode
 
-GivenCode = str | os.PathLike[str] | Hamming | Codec
+GivenCode = str | os.PathLike[str] | Hamming | Codec | KommCode | KommDecoder
 
 
 def word_code(given: GivenCode, say: Callable[[str], object] = len) -> WordCode:
@@ -21,16 +23,16 @@ def word_code(given: GivenCode, say: Callable[[str], object] = len) -> WordCode:
     if isinstance(given, Hamming):
         return _of_hamming(given)
     if not isinstance(given, str | os.PathLike):
-        return OwnCode(given)
+        return komm_code(given) or OwnCode(given)
     if loaded := load_code(os.fspath(given), say):
-        return BlockCode(loaded[1], loaded[0], is_named="[" not in loaded[0])
+        return _of_matrix(*loaded, is_named="[" not in loaded[0])
     return named_code(os.fspath(given))
 
 
 def named_code(name: str) -> WordCode:
     """The same for a name alone. It reads no file."""
     if named := yardstick(name):
-        return BlockCode(named[1], named[0], is_named=True)
+        return _of_matrix(*named, is_named=True)
     if is_rateless(name):
         if not (sizes := re.fullmatch(r"rateless[:=]\(?(\d{1,9}),(\d{1,9})\)?", tidy(name))):
             raise ArgumentError(
@@ -43,7 +45,15 @@ def named_code(name: str) -> WordCode:
     return ProductCode(row, column) if column else _of_hamming(Hamming(row.n, row.k))
 
 
+def _of_matrix(name: str, code: LinearCode | SparseCode, *, is_named: bool) -> WordCode:
+    if isinstance(code, SparseCode):
+        return LdpcCode(code, name, is_named=is_named)
+    return BlockCode(code, name, is_named=is_named)
+
+
 def _of_hamming(code: Hamming) -> BlockCode:
+    if repr(code) == f"Hamming({code.n}, {code.k}, layout='hsiao')":
+        return BlockCode(linear_of(code), f"hsiao:{code.n},{code.k}", is_named=True)
     is_named = repr(code) == f"Hamming({code.n}, {code.k})"
     block = BlockCode(linear_of(code), f"{code.n},{code.k}", is_named=is_named)
     block.name, block.is_hamming = block.identity, is_named

@@ -28,12 +28,13 @@ class Codec(Protocol):
 
 
 class OwnCode(WordCode):
-    is_slow = True
+    is_slow, is_named = True, False
 
     def __init__(self, codec: Any) -> None:
         if missing := [name for name in ("n", "k", "encode", "decode") if not hasattr(codec, name)]:
             raise ArgumentError(
-                "a code is a name, a file, a Hamming, or a codec with n, k, encode and decode: "
+                "a code is a name, a file, a Hamming, a block code or decoder of komm, or a codec "
+                "with n, k, encode and decode: "
                 f"this {type(codec).__name__} has no {' or '.join(missing)}"
             )
         try:

@@ -11,13 +11,13 @@ from hamnet_sim.lab.codes._word_code import Decision, WordCode, sliced, spread
 
 Doubles = NDArray[np.float64]
 _MOST_SOFT_BITS = 1 << 16
-_MOST_PASSES = 24  # over the rows or the columns
 _TRUST = 0.8  # in what a word tells its bits, since rows and columns soon echo each other
 _SUREST, _LEAST_LEAN = 30.0, 1e-6  # these keep sums in double precision away from 0 / 0
 
 
 class ProductCode(WordCode):
     fills_erasures = is_slow = is_hamming = True
+    iterations = 12  # Each is a pass over the rows, and one over the columns.
 
     def __init__(self, row: Shape, column: Shape) -> None:
         self._shapes, self.name = (row, column), f"{row}x{column}"
@@ -27,6 +27,9 @@ class ProductCode(WordCode):
     @property
     def _product(self) -> Product:
         return product(*self._shapes)
+
+    def settings_of(self, decoder: str) -> tuple[str, ...]:
+        return ("iterations",) if decoder == "soft" else ()
 
     def sure_flips(self, decoder: str) -> int:
         return 3 if all(shape.family is Family.SECDED for shape in self._shapes) else 1
@@ -45,7 +48,7 @@ class ProductCode(WordCode):
         line = values.T[:, place].astype(np.float64)  # by block, row and column
         told, open_blocks = np.zeros_like(line), np.arange(count)
         decided = np.empty(line.shape, np.uint8)
-        for number in range(_MOST_PASSES):
+        for number in range(2 * self.iterations):
             side = number % 2
             news = _extrinsic(self._shapes[side], line + told)
             bits = (line + told + news < 0).view(np.uint8)

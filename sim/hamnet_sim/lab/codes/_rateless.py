@@ -1,23 +1,20 @@
 """The rateless code at one fixed size, with no header and no check value."""
 
-import math
-
 import numpy as np
 
 from hamnet import ArgumentError
 from hamnet.codes import Beliefs, Floats, Rows, from_rows, rateless_checks, rateless_words, to_rows
 from hamnet.framing.rateless import MAX_ITERATIONS
-from hamnet_sim.lab.codes._word_code import Decision, WordCode, spread
+from hamnet_sim.lab.codes._word_code import Decision, WordCode, as_values
 
 _LEAST_DATA, _LEAST_CHECKS, _MOST_DATA, _MOST_CHECKS = 64, 16, 32768, 32768  # bits
 # This bounds the line's log-likelihood ratios. A parity bit is in one Hamming word alone, whose
 # messages saturate at 9.9. If the line could be surer, a wrong parity bit would never be corrected.
 _SUREST = 7.0
-_OVER_SHANNON = 1.5  # times the least checks that a line needs, which this code about takes
 
 
 class RatelessCode(WordCode):
-    decoders, is_slow = ("hard", "soft"), True
+    decoders, iterations, is_slow = ("hard", "soft", "bp"), MAX_ITERATIONS, True
 
     def __init__(self, n: int, k: int) -> None:
         is_in_range = _LEAST_DATA <= k <= _MOST_DATA and _LEAST_CHECKS <= n - k <= _MOST_CHECKS
@@ -29,6 +26,9 @@ class RatelessCode(WordCode):
         self.name, self.n, self.k = f"rateless:{n},{k}", n, k
         self._span = range((n - k) // 8)
 
+    def settings_of(self, decoder: str) -> tuple[str, ...]:
+        return ("iterations",)
+
     def _word(self, data: bytes) -> bytes:
         return data + rateless_checks(data, self._span)
 
@@ -39,11 +39,7 @@ class RatelessCode(WordCode):
 
     def decode(self, words: Rows, decoder: str) -> Decision:
         """Every bit is trusted as on the worst line that the code survives."""
-        flips = np.geomspace(1e-5, 0.4, 200)
-        entropy = -flips * np.log2(flips) - (1 - flips) * np.log2(1 - flips)
-        worst = np.interp((1 - self.k / self.n) / _OVER_SHANNON, entropy, flips)
-        trust = np.float32(math.log((1 - worst) / worst))
-        return self.decode_soft(trust * (1 - 2 * spread(words).astype(np.float32)), "soft")
+        return self.decode_soft(as_values(words, self.worst_crossover), "soft")
 
     def decode_soft(self, values: Floats, decoder: str) -> Decision:
         odds = np.exp(-values.T.clip(-_SUREST, _SUREST), order="C")
@@ -54,7 +50,7 @@ class RatelessCode(WordCode):
     def _decode_one(self, odds: Floats) -> tuple[bytes, bool]:
         """Iterate until the decisions are a codeword. Returns them, and whether that failed."""
         beliefs = Beliefs(rateless_words(self.k // 8, (self._span,)), odds)
-        for _ in range(MAX_ITERATIONS):
+        for _ in range(self.iterations):
             beliefs.iterate()
             word = beliefs.decisions(self.n // 8)
             if word == self._word(word[: self.k // 8]):

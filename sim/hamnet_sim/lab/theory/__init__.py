@@ -1,6 +1,7 @@
 """What can be calculated and need not be simulated: exact rates, bounds and capacity."""
 
+from hamnet_sim.lab.theory._information import SOFT_DECODERS, capacity, normal_approximation
 from hamnet_sim.lab.theory._strata import strata
-from hamnet_sim.lab.theory._theory import SOFT_DECODERS, Theory, capacity, theory
+from hamnet_sim.lab.theory._theory import Theory, theory
 
-__all__ = ["SOFT_DECODERS", "Theory", "capacity", "strata", "theory"]
+__all__ = ["SOFT_DECODERS", "Theory", "capacity", "normal_approximation", "strata", "theory"]

@@ -1,4 +1,4 @@
-"""Exact rates after hard decoding, where each bit flips with chance p.
+"""Exact rates after hard decoding, where each bit flips with chance p, or so many in each word do.
 
 The chance of any set of syndromes is a sum over the dual code of powers of z = 1 - 2p, by
 MacWilliams' identity. The terms nearly cancel at a small p, so they are kept as whole numbers, and
@@ -8,11 +8,12 @@ summed with as many digits as that takes.
 import math
 from decimal import Decimal, localcontext
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hamnet.codes import MAX_CHECKS, Counts, LinearCode, span_weights, walsh
+from hamnet.codes import MAX_CHECKS, Counts, LinearCode, mac_williams, span_weights, walsh
 
 _MOST_TERMS = 1 << 25  # data bits times syndromes, for the bit errors of a general code
 _SPARE_DIGITS = 40
@@ -41,6 +42,21 @@ def after_hard_decoding(code: LinearCode, most_flips: int, p: float) -> Rates:
         )
         ber = None if agreement is None else float((1 - at_z(agreement) / code.k) / 2)
         return ber, float(1 - right), max(0.0, float(at_z(accepted) - right))
+
+
+def after_exactly(code: LinearCode, most_flips: int, weight: int) -> Rates:
+    """The same three rates, over all patterns of `weight` flips."""
+    if code.r > MAX_CHECKS or weight > code.n:
+        return None, None, None
+
+    def at_weight(coefficients: Counts) -> int:
+        return next(islice(mac_williams(coefficients[: code.n + 1], code.r), weight, None))
+
+    leaders, patterns = code.cosets(most_flips).counts, math.comb(code.n, weight)
+    right = leaders[weight] if weight < len(leaders) else 0
+    accepted, agreement = _polynomials(code, most_flips)
+    ber = None if agreement is None else (1 - at_weight(agreement) / (code.k * patterns)) / 2
+    return ber, 1 - right / patterns, (at_weight(accepted) - right) / patterns
 
 
 def _power(base: Decimal, exponent: int) -> Decimal:

@@ -1,0 +1,68 @@
+"""The Shannon limit and the normal approximation, for the sizes of the codes in a plot."""
+
+import contextlib
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hamnet import ArgumentError
+from hamnet_sim.channels import Channel, with_code_rate
+from hamnet_sim.lab._curves import Curve
+from hamnet_sim.lab._labels import Facts, channel_facts
+from hamnet_sim.lab.theory import SOFT_DECODERS, capacity, normal_approximation
+
+BOUNDS = ("capacity", "normal")
+MOST_TELLING = 0.5  # A bound on an error rate says nothing above this.
+_DECIBELS = (-50.0, 50.0)  # all that a channel takes
+# These are the axes that have bounds, with their values from the worst channel to the best.
+RANGES = {
+    **{f"{name} {key}": _DECIBELS for name in ("awgn", "rayleigh") for key in ("ebn0", "esn0")},
+    "bsc p": (0.5, 0.0),
+    "bec p": (1.0, 0.0),
+}
+
+
+class Bound(NamedTuple):
+    """The Shannon limit lies at `x`. A normal approximation is 1/2 there, and has a `rate_at`."""
+
+    name: str
+    facts: Facts
+    x: float
+    rate_at: Callable[[float], float] | None = None
+
+
+def bound_for(curve: Curve, kind: str) -> Bound | None:
+    """Return the bound for the curve's size of code, its channel, and what its decoder is told."""
+    first = curve.points[0]
+    if not curve.size or first.capacity is None or first.axis not in RANGES:
+        return None
+    (n, k), decoder = curve.size, first.decoder
+    facts = channel_facts(first)
+    if "modulation" in facts:
+        facts["decisions"] = "soft" if decoder in SOFT_DECODERS else "hard"
+
+    def channel_at(x: float) -> Channel:
+        return with_code_rate(curve.channel_at(x), k / n)
+
+    def rate_at(x: float) -> float:
+        return normal_approximation(channel_at(x), decoder, n, k) or 0.0
+
+    def shortfall(x: float) -> float:
+        if kind == "normal":
+            return rate_at(x) - MOST_TELLING
+        return k / n - (capacity(channel_at(x), decoder, sees_erasures=True) or 0.0)
+
+    with contextlib.suppress(ArgumentError):
+        if k < n and (x := crossing(shortfall, *RANGES[first.axis])) is not None:
+            if kind == "normal":
+                return Bound(f"normal approximation ({n},{k})", facts, x, rate_at)
+            return Bound(f"capacity at rate {k / n:.3g}", facts, x)
+    return None
+
+
+def crossing(excess: Callable[[float], float], worst: float, best: float) -> float | None:
+    """Return where `excess` falls to 0, on the way from the worst channel to the best."""
+    from scipy.optimize import bisect
+
+    if not excess(worst) > 0 >= excess(best):
+        return None
+    return float(bisect(excess, worst, best, xtol=1e-7 * abs(best - worst)))

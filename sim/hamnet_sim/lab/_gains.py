@@ -1,0 +1,84 @@
+"""The coding gain of each curve that was measured against Eb/N0."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+from hamnet_sim.lab._bounds import RANGES, crossing
+from hamnet_sim.lab._curves import Curve, curves_of
+from hamnet_sim.lab._labels import with_differences
+from hamnet_sim.lab._measures import level_of
+from hamnet_sim.lab._merging import Entry
+from hamnet_sim.lab._point import Point, label_of
+from hamnet_sim.lab.codes import Uncoded
+
+DEFAULT_GAIN_AT = 1e-5
+
+
+class Gain(NamedTuple):
+    """The Eb/N0 that a curve needs, how much less that is than uncoded, and how it was found."""
+
+    label: str
+    ebn0: float | None
+    gain: float | None
+    source: str
+
+
+def coding_gains(entries: list[Entry], ber: float) -> list[Gain]:
+    curves = curves_of(list(filter(_has_a_gain, entries)), by_value=True)
+    gains = []
+    for label, curve in zip(_labels(curves), curves, strict=True):
+        needed, source = _needed(curve, ber)
+        uncoded = _ebn0_for(curve.theory_of(Uncoded(), "ber_theory"), ber)
+        gain = None if needed is None or uncoded is None else uncoded - needed
+        gains.append(Gain(label, needed, gain, source))
+    return gains
+
+
+def _has_a_gain(entry: Entry) -> bool:
+    """A chain of stages has no capacity, and nor has a user's own channel."""
+    point, parameters = entry
+    is_on_ebn0 = point.axis in ("awgn ebn0", "rayleigh ebn0")
+    return is_on_ebn0 and point.capacity is not None and level_of(parameters) == "words"
+
+
+def _labels(curves: list[Curve]) -> list[str]:
+    """Programs look gains up by these, so they use the names that are typed."""
+    firsts = [curve.points[0] for curve in curves]
+    has_several = len({point.curve for point in firsts}) > 1
+    names = [
+        ("uncoded" if point.code == "none" else label_of(point))
+        + f" on {_short(point)}" * has_several
+        for point in firsts
+    ]
+    # Only curves from merged results can share a name. Their facts then tell them apart.
+    facts = [
+        {f"{key} of {name}": phrase for key, phrase in curve.facts.items()}
+        for name, curve in zip(names, curves, strict=True)
+    ]
+    return with_differences(names, facts)
+
+
+def _short(point: Point) -> str:
+    """Its curve's spec, or only the channel's name if the rest says nothing."""
+    name, _, values = point.curve.partition(":")
+    return name if values.partition("=")[2] == "*" else point.curve
+
+
+def _needed(curve: Curve, ber: float) -> tuple[float | None, str]:
+    if exact := curve.function("ber_theory"):
+        return _ebn0_for(exact, ber), "exact theory"
+    for left, right in pairwise(curve.points):
+        if left.ber >= ber >= right.ber > 0 and left.ber > right.ber:
+            assert left.x is not None
+            assert right.x is not None
+            share = math.log(left.ber / ber) / math.log(left.ber / right.ber)
+            return left.x + share * (right.x - left.x), "between two points"
+    if bound := curve.function("ber_bound"):
+        return _ebn0_for(bound, ber), "union bound: the gain is no less"
+    return None, "no two points with errors lie around it"
+
+
+def _ebn0_for(rate_at: Callable[[float], float], ber: float) -> float | None:
+    return crossing(lambda x: rate_at(x) - ber, *RANGES["awgn ebn0"])

@@ -1,0 +1,82 @@
+"""What any code can do on a channel: capacity, and the normal approximation for a finite length.
+
+Both follow from the information density of the sent bits. Its mean is the capacity, and its
+variance is the dispersion (Polyanskiy, Poor and Verdú, 2010).
+"""
+
+import math
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from hamnet_sim.channels import Channel, Erasure, Memoryless, Modulated
+
+SOFT_DECODERS = ("soft", "chase", "bp")
+# Gauss-Hermite quadrature takes this many nodes along each axis, by the number of axes.
+_NODES = {1: 80, 2: 20}
+_NEGLIGIBLE_SHARE = 1e-9
+
+
+class Information(NamedTuple):
+    """These are in bits, and in bits squared, for each sent bit."""
+
+    capacity: float
+    dispersion: float
+
+
+def capacity(channel: Channel, decoder: str, sees_erasures: bool) -> float | None:
+    """In bits for each sent bit, given what this decoder is told."""
+    known = _information(channel, decoder, sees_erasures)
+    return known.capacity if known else None
+
+
+def normal_approximation(channel: Channel, decoder: str, n: int, k: int) -> float | None:
+    """Return about the least word error rate of any (n,k) code."""
+    if not (known := _information(channel, decoder, sees_erasures=True)):
+        return None
+    spare_bits = n * known.capacity - k + (0 if isinstance(channel, Erasure) else math.log2(n) / 2)
+    if known.dispersion <= 0:
+        return float(spare_bits < 0)
+    return math.erfc(spare_bits / math.sqrt(2 * n * known.dispersion)) / 2
+
+
+def _information(channel: Channel, decoder: str, sees_erasures: bool) -> Information | None:
+    if isinstance(channel, Modulated) and decoder in SOFT_DECODERS:
+        return _of_soft_values(channel)
+    if isinstance(channel, Erasure) and sees_erasures:
+        return Information(1 - channel.p, channel.p * (1 - channel.p))
+    if not isinstance(channel, Memoryless | Modulated):
+        return None
+    if not 0 < (p := channel.crossover) < 1:
+        return Information(1.0, 0.0)
+    mean = 1 + p * math.log2(p) + (1 - p) * math.log1p(-p) / math.log(2)
+    return Information(mean, p * (1 - p) * (math.log2(1 - p) - math.log2(p)) ** 2)
+
+
+def _of_soft_values(channel: Modulated) -> Information:
+    """The decoder has a value for each bit, as in bit-interleaved coded modulation."""
+    (constellation, copies), (amplitudes, shares) = channel.scheme, channel.fading
+    size, axes = constellation.points.shape
+    noise, weights = _quadrature(axes)
+    signs = 1 - 2.0 * constellation.labels[:, None]
+    mean = square = 0.0  # These are moments of the bits that a whole symbol loses.
+    for amplitude, share in zip(amplitudes, shares, strict=True):
+        if share > _NEGLIGIBLE_SHARE:
+            received = (amplitude * constellation.points[:, None] + noise).reshape(-1, axes)
+            llrs = constellation.llrs(received, amplitude).reshape(size, len(noise), -1)
+            lost = np.logaddexp(0, -signs * llrs).sum(axis=2) / math.log(2)
+            first, second = (float((lost**power @ weights).mean()) for power in (1, 2))
+            mean += share * copies * first
+            square += share * (copies * second + copies * (copies - 1) * first**2)
+    bits = channel.scheme.bits
+    return Information(float(1 - mean / bits), float(square - mean**2) / bits)
+
+
+@lru_cache
+def _quadrature(axes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return nodes and weights for a mean over standard Gaussian noise."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES[axes])
+    grid = np.array(list(product(range(len(nodes)), repeat=axes)))
+    return nodes[grid], (weights / weights.sum())[grid].prod(axis=1)
