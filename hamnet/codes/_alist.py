@@ -30,12 +30,12 @@ def read_alist(text: str) -> Ones | None:
     lines = (re.split("[#%]", line)[0] for line in unicodedata.normalize("NFKC", text).splitlines())
     numeric = filter(_NUMBERS.fullmatch, lines)
     sizes, greatest = (_numbers(next(numeric, "")) for _ in range(2))
-    if len(sizes) != 2 or len(greatest) != 2 or not sizes.min() or sizes.max() < 2:
+    if len(sizes) != 2 or len(greatest) != 2 or not sizes.min() or sizes.max() < 3:
         return None
     n, r = sizes.tolist()
     first_line = next(numeric, "")
     # A table of two columns starts in the same way, but its third line is no longer.
-    if len(_numbers(first_line)) < min(n, 3):
+    if (width := len(_numbers(first_line))) <= 2 and width != n:
         return None
     rest = _numbers(" ".join([first_line, *numeric]))
     column_weights, row_weights, lists = np.split(rest, [n, n + r])

@@ -73,6 +73,10 @@ def test_a_damaged_alist_is_refused(text, words):
         read_matrix(text.encode())
 
 
+def test_two_columns_under_their_positions_are_no_alist():
+    assert read_matrix(b"1 2\n1 1\n1 0\n0 1\n", kind="H").distance == 3
+
+
 def test_a_large_matrix_is_only_for_belief_propagation():
     with pytest.raises(ArgumentError, match="check bits"):
         hamming_of(read_matrix(ALIST.encode()))

@@ -18,6 +18,7 @@ from hamnet_sim.lab.codes import BlockCode, WordCode, named_code
 from hamnet_sim.lab.theory import theory
 
 _AGREEMENT = 1e-3  # a spreadsheet may have rounded what was saved
+_LONGEST_CODE = 1 << 20
 
 
 @dataclass
@@ -43,7 +44,7 @@ class Curve:
     def size(self) -> tuple[int, int] | None:
         """These are the code's n and k, if they are known."""
         match saved_entry(self.parameters, "sizes", self.points[0].code):
-            case {"n": int(n), "k": int(k)} if 0 < k <= n:
+            case {"n": int(n), "k": int(k)} if 0 < k <= n <= _LONGEST_CODE:
                 return n, k
         return (self.code.n, self.code.k) if self.code else None
 
