@@ -195,6 +195,17 @@ async def test_a_file_that_differs_stays_and_force_needs_no_new_sending(older, s
     assert (os.listdir(out), (out / "in").read_bytes()) == (["in"], DATA)
 
 
+async def test_a_full_disk_is_named_and_leaves_the_counts_right(tmp_path, out):
+    (tmp_path / "in").write_bytes(noise(50_000))
+    pieces = await sending(tmp_path / "in")
+    await hear(out, pieces[:10])
+    with contextlib.closing(PieceStore(out)) as store:
+        store._db.execute("PRAGMA max_page_count = 1")  # This keeps the file at its present size.
+        with pytest.raises(HamnetError, match="disk is full"):
+            store.add(pieces[0].layout, pieces)
+    assert (await hear(out, pieces)).finished == 1
+
+
 def test_two_receivers_cannot_share_a_folder(tmp_path):
     with contextlib.closing(PieceStore(tmp_path)), pytest.raises(HamnetError, match="another rec"):
         PieceStore(tmp_path)

@@ -72,6 +72,14 @@ def test_an_endless_sending_ends_with_its_reader(start, has_arrived):
     assert sender.wait(60) == 0
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_recording_whose_only_frame_cannot_be_written_is_a_failure(run, tmp_path):
+    (tmp_path / "note").write_bytes(b"short")
+    with open("/dev/full", "wb") as full:
+        sent = run(*SEND, "-", "note", "--redundancy", 0, stdout=full)
+    assert (sent.returncode, "no space left" in sent.stderr) == (1, True)
+
+
 @unix_only
 def test_a_receiver_writes_nothing_to_its_port_and_survives_a_kill(start, record, has_arrived):
     recording, (line, port) = record("in", "--code", "none"), os.openpty()

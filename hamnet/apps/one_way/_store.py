@@ -86,7 +86,8 @@ class PieceStore:
 
     def add(self, layout: Layout, pieces: list[Piece]) -> tuple[Held, bool]:
         """Keep those pieces that are needed. Return their sending, and whether it is new."""
-        with self._reporting_failures():
+        with self._reporting_failures(), contextlib.ExitStack() as on_failure:
+            on_failure.callback(self._db.rollback)  # Otherwise the counts could be left wrong.
             is_new = self._db.execute(
                 "INSERT OR IGNORE INTO sendings VALUES (NULL, ?, ?, ?, ?)",
                 [*layout, layout.data_pieces],
@@ -97,6 +98,7 @@ class PieceStore:
             ).fetchone()
             missing -= sum(self._add_piece(key, piece) for piece in pieces)
             self._db.execute("UPDATE sendings SET missing = ? WHERE sending = ?", [missing, key])
+            on_failure.pop_all()
         return Held(key, layout, missing), bool(is_new)
 
     def _add_piece(self, key: int, piece: Piece) -> bool:

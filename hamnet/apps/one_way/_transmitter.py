@@ -19,6 +19,7 @@ _LEAST_WRITE = 48  # A paced write of so many bytes fits a 64-byte modem buffer.
 _WRITE_SECONDS = 0.008  # A write lasts at least this long, so that few timers are needed.
 # After a late timer, the sender catches up by at most so many seconds, or a buffer could overflow.
 _MOST_CATCH_UP = 0.02
+_FAILURE_DELAY = 0.01  # The failure of the last write shows within so many seconds.
 
 
 class Transmitter:
@@ -63,13 +64,14 @@ class Transmitter:
                 frame = self._framer.encode(piece.pack(self._link_id), Kind.PIECE)
                 for part in self._parts(frame):
                     await asyncio.sleep(max(0.0, due - loop.time()))
-                    if watching.done():
-                        raise lost(carrier.name, error := watching.result()) from error
+                    _raise_any_failure(watching, carrier)
                     due = max(due, loop.time() - _MOST_CATCH_UP) + len(part) / self._rate
                     carrier.write(part)
                     self.bytes_sent += len(part)
                     await self._drain(carrier)
                 self.pieces_sent += 1
+            await asyncio.wait([watching], timeout=_FAILURE_DELAY)
+            _raise_any_failure(watching, carrier)
         finally:
             watching.cancel()
             await asyncio.wait([watching])
@@ -87,6 +89,11 @@ class Transmitter:
                 await carrier.drain()
         if limit.expired():
             raise LinkTimeoutError(f"{carrier.name} has taken nothing for {self._patience:g} s")
+
+
+def _raise_any_failure(watching: asyncio.Task[OSError], carrier: Carrier) -> None:
+    if watching.done():
+        raise lost(carrier.name, watching.result()) from watching.result()
 
 
 async def _failure_of(carrier: Carrier) -> OSError:
