@@ -7,6 +7,7 @@ Blocking    Serial: the same link with the interface of pySerial's class
 Messages    open_datagrams: corrected but never resent, so it needs no return path
 Frames      FrameEncoder, FrameDecoder: the same protection with no I/O
 Codes       Hamming: bits in, bits out
+Teaching    explain: the working of a code, step by step, as text
 
 The names listed here are the whole public interface; the subpackages are its layers.
 """
@@ -26,6 +27,7 @@ from hamnet._errors import (
 if TYPE_CHECKING:
     from hamnet.codes import Decoded, Hamming
     from hamnet.framing import Frame, FrameDecoder, FrameEncoder, Stats
+    from hamnet.teaching import explain
     from hamnet.transport import (
         Bus,
         DatagramLink,
@@ -60,6 +62,7 @@ __all__ = [
     "Stats",
     "create_connection",
     "create_server",
+    "explain",
     "open_bus",
     "open_connection",
     "open_datagrams",
@@ -72,7 +75,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         # Layers load on first use, so that `hamnet --help` waits for neither NumPy nor asyncio.
         if name in __all__:
-            for layer in ("codes", "framing", "transport"):
+            for layer in ("codes", "framing", "transport", "teaching"):
                 module = import_module(f"hamnet.{layer}")
                 if name in module.__all__:
                     globals()[name] = getattr(module, name)

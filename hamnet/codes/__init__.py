@@ -11,7 +11,7 @@ from hamnet.codes._convention import Convention
 from hamnet.codes._hamming import Decoded, Hamming, Layout, hamming_of, linear_of
 from hamnet.codes._linear import MAX_CHECKS, MAX_LISTED_K, LinearCode, defined_by, is_small
 from hamnet.codes._listing import likeliest
-from hamnet.codes._matrix import from_generator
+from hamnet.codes._matrix import from_generator, from_parity_check
 from hamnet.codes._matrix_file import MAX_MATRIX_FILE, read_matrix
 from hamnet.codes._product import Product, product
 from hamnet.codes._rateless import Indices, rateless_checks, rateless_words
@@ -66,6 +66,7 @@ __all__ = [
     "defined_by",
     "encoding_of",
     "from_generator",
+    "from_parity_check",
     "from_rows",
     "hamming_of",
     "has_soft_decoder",

@@ -8,7 +8,7 @@ import numpy as np
 
 from hamnet._errors import ArgumentError
 from hamnet.codes._bits import as_words
-from hamnet.codes._checks import Bits
+from hamnet.codes._checks import Bits, eliminated
 from hamnet.codes._hamming import Decoded, Hamming, Layout, linear_of
 from hamnet.codes._shape import Family, Shape
 
@@ -32,6 +32,10 @@ class Convention:
         self._order = np.arange(code.n)
         self.positions = list(range(1, code.n + 1))
         self.layout: Layout | None = None
+        # Unless the code is worked by position, these are its name and those of the rows of H.
+        self.name = ""
+        self.check_labels = [f"row {row + 1}" for row in range(self.linear.r)]
+        self._offset = np.zeros(code.n, np.uint8)  # This is added to each of the code's codewords.
         self.by_position = self.is_secded = self.odd = self.from_right = False
 
     @classmethod
@@ -63,6 +67,12 @@ class Convention:
             self.positions.reverse()
         return self
 
+    def make_odd(self) -> None:
+        """Give an even code odd parity, by adding the parity bits that fail every check."""
+        beside = np.column_stack([self.H, np.ones(self.linear.r, np.uint8)])
+        self._offset[self.check_places] = eliminated(beside, self.check_places)[:, -1]
+        self.odd = True
+
     @property
     def G(self) -> Bits:
         return self._code.G[:, self._order]
@@ -82,11 +92,12 @@ class Convention:
         return [self.positions[place] for place in self.check_places]
 
     def encode(self, data: Bits | str) -> Bits:
-        return self._code.encode(data)[..., self._order]
+        return self._code.encode(data)[..., self._order] ^ self._offset
 
     def decode(self, words: Bits) -> Decoded:
-        decoded = self._code.decode(as_words(words, self.n)[..., np.argsort(self._order)])
-        return replace(decoded, codeword=decoded.codeword[..., self._order])
+        plain = as_words(words, self.n) ^ self._offset
+        decoded = self._code.decode(plain[..., np.argsort(self._order)])
+        return replace(decoded, codeword=decoded.codeword[..., self._order] ^ self._offset)
 
     def failing(self, words: Bits) -> Bits:
         """Return a bit for each row of H, which is 1 if that check fails."""

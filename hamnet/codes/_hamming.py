@@ -110,12 +110,12 @@ class Hamming:
         return cls._of(from_generator(as_matrix(G, "G")), "from_generator")
 
     @classmethod
-    def _of(cls, linear: LinearCode | SparseCode, maker: str) -> Self:
+    def _of(cls, linear: LinearCode | SparseCode, maker: str, *, must_correct: bool = True) -> Self:
         if isinstance(linear, SparseCode) or linear.r > MAX_CHECKS:
             raise ArgumentError(f"the code has {linear.r} check bits, and the most is {MAX_CHECKS}")
         seen: dict[int, int] = {}
         for index, column in enumerate(linear.checks.columns, start=1):
-            if not column or seen.setdefault(column, index) != index:
+            if must_correct and (not column or seen.setdefault(column, index) != index):
                 fault = f"equals column {seen[column]}" if column else "is all zeros"
                 raise ArgumentError(f"H cannot correct single errors: column {index} {fault}")
         code = cls.__new__(cls)
@@ -258,5 +258,6 @@ def linear_of(code: Hamming) -> LinearCode:
     return code._linear
 
 
-def hamming_of(linear: LinearCode | SparseCode) -> Hamming:
-    return Hamming._of(linear, "from_parity_check")
+def hamming_of(linear: LinearCode | SparseCode, *, must_correct: bool = True) -> Hamming:
+    """Wrap a linear code. If `must_correct` is false, it may be one that only detects errors."""
+    return Hamming._of(linear, "from_parity_check", must_correct=must_correct)

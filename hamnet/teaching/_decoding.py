@@ -1,6 +1,7 @@
-"""The steps from a received word to its data."""
+"""This module writes the steps from a received word to its data."""
 
 from hamnet.codes import Bits, Decoded, check_bits
+from hamnet.teaching._course_code import CourseCode
 from hamnet.teaching._sheet import (
     Row,
     Sheet,
@@ -8,17 +9,26 @@ from hamnet.teaching._sheet import (
     covered_cells,
     listed,
     marks_under,
+    parity_of,
     spelt,
 )
 
 
-def work_decoding(sheet: Sheet, word: Bits, *, with_double_error: bool) -> Decoded:
+def work_decoding(sheet: Sheet, word: Bits, *, with_double_error: bool) -> Bits | None:
+    """Return the data, or None if the word has errors that cannot be corrected."""
     code, decoded = sheet.code, sheet.code.decode(word)
     failing, blamed = code.failing(word), code.differences(word, decoded.codeword)
-    (_test_checks if code.by_position else _multiply_by_h)(sheet, word, failing)
+    if isinstance(code, CourseCode):
+        code.show_checks(sheet, word)
+    elif code.by_position:
+        _test_checks(sheet, word, failing)
+    else:
+        _multiply_by_h(sheet, word, failing)
     sheet.step("Find the error")
     if not failing.any():
         sheet.say("Every check holds, so the syndrome is 0 and there is no error to correct.")
+    elif isinstance(code, CourseCode):
+        sheet.say(code.diagnosis(word, blamed))
     elif code.by_position:
         _add_up_checks(sheet, failing, int(decoded.syndrome), blamed)
     else:
@@ -27,18 +37,16 @@ def work_decoding(sheet: Sheet, word: Bits, *, with_double_error: bool) -> Decod
         _repair(sheet, word, decoded.codeword, blamed)
     if decoded.detected:
         sheet.conclude("Detected, but not correctable: the data cannot be trusted.")
-        return decoded
+        return None
     if with_double_error and code.linear.strength == 1:
         _double_error(sheet, decoded)
     sheet.conclude(f"Codeword: {spelt(decoded.codeword)}", f"Data:     {spelt(decoded.data)}")
-    return decoded
+    return decoded.data
 
 
 def _test_checks(sheet: Sheet, word: Bits, failing: Bits) -> None:
     code = sheet.code
-    sheet.step(
-        f"Test each check: it should cover an {'odd' if code.odd else 'even'} number of ones"
-    )
+    sheet.step(f"Test each check: it should cover an {parity_of(code)} number of ones")
     rows = []
     for row, covered in enumerate(code.H):
         cells = covered_cells(word, covered)
@@ -80,6 +88,10 @@ def _match_columns(sheet: Sheet, failing: Bits, blamed: list[int]) -> None:
         match = f"That is the sum of the columns of H at positions {listed(blamed)}."
     elif blamed:
         match = f"That is the column of H at position {blamed[0]}."
+    elif not strength:
+        match = (
+            f"It is not 0, but a code of distance {sheet.code.linear.distance} corrects nothing."
+        )
     else:
         match = f"No column of H matches{f', nor any sum of up to {strength}' * (strength > 1)}."
     sheet.say(f"The syndrome s is {spelt(failing)}, from the top down.")

@@ -1,12 +1,15 @@
-"""The steps from data to a codeword."""
+"""This module writes the steps from data to a codeword."""
 
 from hamnet.codes import Bits, check_bits
-from hamnet.teaching._sheet import Row, Sheet, counted, covered_cells, listed, spelt
+from hamnet.teaching._course_code import CourseCode
+from hamnet.teaching._sheet import Row, Sheet, counted, covered_cells, listed, parity_of, spelt
 
 
 def work_encoding(sheet: Sheet, data: Bits) -> Bits:
     word = sheet.code.encode(data)
-    if sheet.code.by_position:
+    if isinstance(sheet.code, CourseCode):
+        sheet.code.show_encoding(sheet, data, word)
+    elif sheet.code.by_position:
         _place_data(sheet, word)
         _set_checks(sheet, word)
     else:
@@ -19,10 +22,11 @@ def _place_data(sheet: Sheet, word: Bits) -> None:
     code = sheet.code
     sheet.step("Place the data")
     sheet.say(
-        f"Check bits (p) take positions {listed(code.check_names)}. Data bits (d) fill the rest. "
+        f"Parity bits (p) take positions {listed(code.check_names)}. Data bits (d) fill the rest. "
         "Each position is also shown in binary, from the top down."
     )
-    overall = code.check_names[-1] if code.is_secded else None  # no numbered check covers it
+    # No numbered check covers the overall parity bit.
+    overall = code.check_names[-1] if code.is_secded else None
     digits = [
         Row(f"has {1 << bit}", ["-" if at == overall else at >> bit & 1 for at in code.positions])
         for bit in reversed(range(check_bits(code.k)))
@@ -33,7 +37,7 @@ def _place_data(sheet: Sheet, word: Bits) -> None:
 
 def _set_checks(sheet: Sheet, word: Bits) -> None:
     code = sheet.code
-    sheet.step(f"Make each check {'odd' if code.odd else 'even'}")
+    sheet.step(f"Make each check {parity_of(code)}")
     sheet.say("Check 1 covers the positions that have a 1, check 2 those that have a 2...")
     rows = []
     for row, (covered, own) in enumerate(zip(code.H, code.check_places, strict=True)):

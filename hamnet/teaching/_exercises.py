@@ -1,38 +1,91 @@
-"""Exercises drawn from a seed, and their key."""
+"""This module draws exercises from a seed, writes their key, and marks answers."""
 
 from collections.abc import Iterator
+from itertools import islice
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
 from hamnet._errors import ArgumentError
 from hamnet.codes import Bits, Convention
+from hamnet.teaching._course_code import CourseCode
 from hamnet.teaching._sheet import Row, Sheet, named, spelt
 
 MAX_EXERCISES = 1000
-_CLEAN_SHARE = 0.1  # of received words, so that nobody can count on an error
+_CLEAN_SHARE = 0.1  # This share of received words has no error, so nobody can count on one.
 
 
-def exercises(code: Convention, count: int, seed: int, *, with_key: bool) -> str:
-    """Encoding and decoding take turns. A longer sheet starts as a shorter one does."""
+class Exercise(NamedTuple):
+    """An exercise has data to encode, or a received word to decode."""
+
+    bits: Bits
+    is_received: bool
+
+    @property
+    def question(self) -> str:
+        if self.is_received:
+            return f"{spelt(self.bits)} was received. Find any error, and the data."
+        return f"Encode {spelt(self.bits)}."
+
+
+class Mark(NamedTuple):
+    """The `comment` on a wrong answer says where to look, but does not give the answer."""
+
+    is_right: bool
+    comment: str
+
+
+def exercise_sheet(code: Convention, count: int, seed: int, *, with_key: bool) -> str:
     if not 1 <= count <= MAX_EXERCISES:
         raise ArgumentError(f"a sheet has 1 to {MAX_EXERCISES} exercises, not {count}")
-    sheet, rng = Sheet(code), Random(seed)  # whose `random` is the same in every Python
+    sheet = Sheet(code)
     sheet.heading(f"{'Key to the exercises' if with_key else 'Exercises'} of seed {seed}")
-    if not code.by_position:
+    if not (code.by_position or isinstance(code, CourseCode)):
         for name, matrix in (("G", code.G), ("H", code.H)):
             sheet.lines.append("")
             sheet.table([Row(f"{name} row {i}", row) for i, row in enumerate(matrix, 1)])
-    for number, data in zip(range(count), _fresh_data(code.k, rng), strict=False):
-        question, answer = _decoding(code, data, rng) if number % 2 else _encoding(code, data)
-        sheet.step(question)
+    for exercise in islice(draw_exercises(code, seed), count):
+        sheet.step(exercise.question)
         if with_key:
-            sheet.say(answer)
+            sheet.say(_key(code, exercise))
     return str(sheet)
 
 
+def draw_exercises(code: Convention, seed: int) -> Iterator[Exercise]:
+    """Yield exercises without end. Encoding and decoding take turns."""
+    rng = Random(seed)  # Only its `random` method is used, which is the same in every Python.
+    for number, data in enumerate(_fresh_data(code.k, rng)):
+        is_received = number % 2 == 1
+        yield Exercise(_damaged(code, data, rng) if is_received else data, is_received)
+
+
+def mark_encoding(code: Convention, data: Bits, answer: Bits) -> Mark:
+    if len(answer) != code.n:
+        return Mark(False, f"The codeword has {code.n} bits, and yours has {len(answer)}.")
+    if not (wrong := code.differences(code.encode(data), answer)):
+        return Mark(True, _key(code, Exercise(data, is_received=False)))
+    if set(wrong) <= set(code.check_names):
+        return Mark(False, f"The data is in place. Count again for the parity at {named(wrong)}.")
+    return Mark(False, f"The data goes in order around the parity at {named(code.check_names)}.")
+
+
+def mark_decoding(code: Convention, word: Bits, blamed: list[int] | None, data: Bits) -> Mark:
+    """`blamed` has the positions that the student would flip, or is None for "not correctable"."""
+    decoded = code.decode(word)
+    if blamed != (None if decoded.detected else code.differences(word, decoded.codeword)):
+        return Mark(False, "That is not what the checks show. Count the ones in each check again.")
+    if not (decoded.detected or np.array_equal(data, decoded.data)):
+        return Mark(
+            False,
+            f"You are right about the error, but not about the data. It is the {code.k} bits that "
+            f"are left of the repaired word without {named(code.check_names)}.",
+        )
+    return Mark(True, _key(code, Exercise(word, is_received=True)))
+
+
 def _fresh_data(k: int, rng: Random) -> Iterator[Bits]:
-    """None is all zeros, and none comes again until all have come."""
+    """Yield data that is never all zeros, and never repeats until all data has been used."""
     seen: set[bytes] = set()
     while True:
         data = np.array([rng.random() < 1 / 2 for _ in range(k)], np.uint8)
@@ -43,21 +96,20 @@ def _fresh_data(k: int, rng: Random) -> Iterator[Bits]:
             yield data
 
 
-def _encoding(code: Convention, data: Bits) -> tuple[str, str]:
-    return f"Encode {spelt(data)}.", f"The codeword is {spelt(code.encode(data))}."
-
-
-def _decoding(code: Convention, data: Bits, rng: Random) -> tuple[str, str]:
-    """It has no more errors than the code is sure to correct or detect."""
+def _damaged(code: Convention, data: Bits, rng: Random) -> Bits:
+    """Return the codeword with no more errors than the code is sure to correct or detect."""
     most = code.linear.distance // 2
-    errors = 0 if rng.random() < _CLEAN_SHARE else 1 + int(most * rng.random())
+    errors = 0 if rng.random() < _CLEAN_SHARE else min(most, 1 + int(most * rng.random()))
     shuffled = sorted(code.positions, key=lambda _: rng.random())
-    word = code.flipped(code.encode(data), shuffled[:errors])
-    decoded = code.decode(word)
+    return code.flipped(code.encode(data), shuffled[:errors])
+
+
+def _key(code: Convention, exercise: Exercise) -> str:
+    if not exercise.is_received:
+        return f"The codeword is {spelt(code.encode(exercise.bits))}."
+    decoded = code.decode(exercise.bits)
     if decoded.detected:
-        answer = "It has errors that can be detected, but not corrected."
-    elif blamed := code.differences(word, decoded.codeword):
-        answer = f"Flip {named(blamed)}. The data is {spelt(decoded.data)}."
-    else:
-        answer = f"It has no error. The data is {spelt(decoded.data)}."
-    return f"{spelt(word)} was received. Find any error, and the data.", answer
+        return "It has errors that can be detected, but not corrected."
+    if blamed := code.differences(exercise.bits, decoded.codeword):
+        return f"Flip {named(blamed)}. The data is {spelt(decoded.data)}."
+    return f"It has no error. The data is {spelt(decoded.data)}."

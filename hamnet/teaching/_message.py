@@ -1,111 +1,81 @@
-"""What the user gave, as bits or as text: cut into words, each worked, and put together again."""
+"""This module reads what the user gave to be worked: bits, bits with erasures, or text."""
 
 import re
-from collections.abc import Sequence
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hamnet._errors import ArgumentError
-from hamnet.codes import Bits, Convention, Decoded, parse_bits
-from hamnet.teaching._decoding import work_decoding
-from hamnet.teaching._encoding import work_encoding
-from hamnet.teaching._sheet import Row, Sheet, counted, marks_under, named, spelt
+from hamnet.codes import Bits, parse_bits
 
-MAX_WORDS = 256
-_BYTE, _ASCII = 8, 7  # bits in a character; textbooks give a code of 7 data bits one of ASCII
+BYTE = 8
+_ERASURE = re.compile("[?e]")
+_ROW_BREAK = re.compile(r"[\s,;]+")
 
 
 class Message(NamedTuple):
-    """It has either bits or text."""
+    """A message has either bits or text.
+
+    `erased` has a 1 for each bit that is unknown, and `bits` has a 0 there. If the bits were typed
+    in several groups of one length, `group` is that length. Otherwise it is 0.
+    """
 
     bits: Bits
+    erased: Bits
+    is_received: bool = False
     text: str = ""
+    group: int = 0
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.text or self.bits.size)
+
+    def data_bits(self, parity_bits: int) -> int:
+        """Return the number of data bits in a word, for a code whose size follows the message."""
+        return BYTE if self.text else len(self.bits) - parity_bits * self.is_received
 
 
-def read_message(given: str, *, is_text: bool, may_be_text: bool) -> Message:
-    """What starts with a letter and is not hexadecimal is text. The rest is bits, or a mistake."""
+def read_message(given: ArrayLike, *, is_text: bool, is_received: bool) -> Message:
+    """Data that starts with a letter and is not hexadecimal is text. All else must be bits."""
+    typed = given if isinstance(given, str) else _typed(given)
     if not is_text:
         try:
-            return Message(parse_bits(given))
+            bits, erased = _bits_and_erasures(typed, is_received=is_received)
+            return Message(bits, erased, is_received, group=_group_length(typed, len(bits)))
         except ArgumentError as error:
-            if not may_be_text:
+            if is_received:
                 raise
-            if not re.match(r"\W*[^\W\d_]", given):
-                raise ArgumentError(f"{error}; for text, add --text") from None
-    return Message(np.zeros(0, np.uint8), given)
+            if not re.match(r"\W*[^\W\d_]", typed):
+                advice = "for erased bits, add --received; " * ("?" in typed)
+                raise ArgumentError(f"{error}; {advice}for text, add --text") from None
+    return Message(parse_bits(""), parse_bits(""), text=typed)
 
 
-def explain_message(
-    code: Convention, message: Message, *, is_received: bool, flips: Sequence[int]
-) -> str:
-    """The `flips` are positions, which are flipped in every word before it is decoded."""
-    sheet = Sheet(code)
-    sheet.count_checks()
-    size = _ASCII if code.k == _ASCII and message.text.isascii() else _BYTE
-    bits = _bits_of_text(sheet, message.text, size) if message.text else message.bits
-    words = _cut(bits, code.n if is_received else code.k, "bits" if is_received else "data bits")
-    codewords, results = [], []
-    for number, word in enumerate(words, 1):
-        if len(words) > 1:
-            sheet.heading(f"Word {number} of {len(words)}: {spelt(word)}")
-        codewords.append(word if is_received else work_encoding(sheet, word))
-        if flips:
-            results.append(_flip_and_decode(sheet, codewords[-1], flips))
-        elif is_received:
-            results.append(work_decoding(sheet, word, with_double_error=len(words) == 1))
-    if len(words) > 1:
-        sheet.heading("All together")
-        if not is_received:
-            sheet.lines.append(f"Codewords: {' '.join(map(spelt, codewords))}")
-        if results:
-            _put_together(sheet, results, size)
-    return str(sheet)
+def _typed(given: ArrayLike) -> str:
+    """Write an array as it would be typed, with a space between its rows."""
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        array = np.array(None)
+    if array.ndim not in (1, 2) or not np.isin(array, (0, 1)).all():
+        raise ArgumentError("bits must be a string such as '1011', or a list or array of 0s and 1s")
+    return " ".join("".join(map(str, row)) for row in np.atleast_2d(array).astype(np.uint8))
 
 
-def _bits_of_text(sheet: Sheet, text: str, size: int) -> Bits:
-    sheet.step("Write the text as bits")
-    sheet.say(f"Each character is {size} bits of ASCII." if text.isascii() else "It is in UTF-8.")
-    digits = ""
-    for character in text:
-        own = [f"{byte:0{size}b}" for byte in character.encode(errors="surrogateescape")]
-        sheet.say(f"{character!r} is {' '.join(own)}")
-        digits += "".join(own)
-    if spare := -len(digits) % sheet.code.k:
-        sheet.say(f"The last word is filled up with {counted(spare, 'zero')}.")
-    return parse_bits(digits + "0" * spare)
+def _bits_and_erasures(typed: str, *, is_received: bool) -> tuple[Bits, Bits]:
+    """An erased bit is written as ? or E, except in hexadecimal, where E is a digit."""
+    plain = unicodedata.normalize("NFKC", typed).lower()
+    if not is_received or re.search("[xh]", plain):
+        bits = parse_bits(typed)
+        return bits, np.zeros_like(bits)
+    zeros, ones = (parse_bits(_ERASURE.sub(bit, plain)) for bit in "01")
+    return zeros, zeros ^ ones
 
 
-def _cut(bits: Bits, size: int, what: str) -> Bits:
-    if len(bits) % size:
-        raise ArgumentError(f"a word needs {size} {what}, and {len(bits)} do not make whole words")
-    if len(bits) > MAX_WORDS * size:
-        raise ArgumentError(f"explain works up to {MAX_WORDS} words, not {len(bits) // size}")
-    return bits.reshape(-1, size)
-
-
-def _flip_and_decode(sheet: Sheet, word: Bits, flips: Sequence[int]) -> Decoded:
-    damaged, right = sheet.code.flipped(word, flips), sheet.code.decode(word)
-    sheet.step(f"Flip {named(flips)}")
-    sheet.table([Row("sent", word), Row("received", damaged), marks_under(word, damaged)])
-    decoded = work_decoding(sheet, damaged, with_double_error=False)
-    if not (decoded.detected or right.detected) and (decoded.data != right.data).any():
-        sheet.lines.append(f"That is wrong, and nothing shows it: {spelt(right.data)} was sent.")
-    return decoded
-
-
-def _put_together(sheet: Sheet, results: list[Decoded], character_size: int) -> None:
-    shown = ["?" * len(one.data) if one.detected else spelt(one.data) for one in results]
-    sheet.lines.append(f"Data:      {' '.join(shown)}")
-    if text := _as_text("".join(shown), character_size):
-        sheet.lines.append(f"As text:   {text!r}")
-
-
-def _as_text(digits: str, size: int) -> str:
-    """Empty unless the bits spell printable characters, and then at most some zeros."""
-    if "?" in digits:
-        return ""
-    codes = [digits[start : start + size] for start in range(0, len(digits), size)]
-    raw = bytes(int(code, 2) for code in codes).rstrip(b"\0")
-    text = raw.decode(errors="surrogateescape")
-    return text if text.isprintable() and len(raw) * size <= len(digits) else ""
+def _group_length(typed: str, size: int) -> int:
+    lengths = [len(re.findall("[01?eE]", group)) for group in _ROW_BREAK.split(typed.strip())]
+    lengths = [length for length in lengths if length]
+    are_rows = len(lengths) > 1 and len(set(lengths)) == 1 and sum(lengths) == size
+    return lengths[0] if are_rows and lengths[0] > 1 else 0

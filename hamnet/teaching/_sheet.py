@@ -1,4 +1,4 @@
-"""A sheet of working: numbered steps, sentences, and tables with a column for each bit."""
+"""This module lays out working as numbered steps, sentences, and tables of bits."""
 
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -20,16 +20,15 @@ class Row(NamedTuple):
 
 class Sheet:
     def __init__(self, code: Convention) -> None:
-        if code.n > MAX_EXPLAINED:
-            raise ArgumentError(f"explain shows words of up to {MAX_EXPLAINED} bits, not {code.n}")
+        refuse_long_words(code.n)
         self.code, self._steps = code, 0
-        self.lines = textwrap.wrap(_title(code), _WIDTH)
+        self.lines = textwrap.wrap(title_of(code), _WIDTH)
 
     def __str__(self) -> str:
         return "\n".join(self.lines) + "\n"
 
     def heading(self, title: str) -> None:
-        """The steps under it count from 1 again."""
+        """Start a new part, whose steps count from 1 again."""
         self.lines += ["", title, "=" * min(len(title), _WIDTH)]
         self._steps = 0
 
@@ -44,7 +43,7 @@ class Sheet:
         self.lines += ["", *lines]
 
     def table(self, rows: Sequence[Row]) -> None:
-        """The rows go under the positions and their roles. Long ones go on in further blocks."""
+        """Write the rows under the positions and their roles, in blocks if they are long."""
         code = self.code
         roles = ["p" if position in code.check_names else "d" for position in code.positions]
         heads = [Row("position", code.positions), Row("role", roles)]
@@ -65,7 +64,7 @@ class Sheet:
         code, k, r = self.code, self.code.k, check_bits(self.code.k)
         if not code.by_position:
             return
-        self.step("How many check bits")
+        self.step("How many parity bits")
         self.say(
             f"The r checks must name any of the k + r positions, or none: 2^r >= k + r + 1. With "
             f"k = {k}, r = {r - 1} is too few ({2 ** (r - 1)} < {k + r}) and r = {r} is enough "
@@ -79,35 +78,46 @@ class Sheet:
     def check_label(self, row: int) -> str:
         code = self.code
         if not code.by_position:
-            return f"row {row + 1}"
+            return code.check_labels[row]
         is_overall = code.is_secded and row == code.linear.r - 1
         return "overall" if is_overall else f"check {code.check_names[row]}"
 
 
 def _cuts(n: int, most: int, most_in_last: int) -> list[int]:
-    """Where blocks of columns start and end. All but the last hold a power of two."""
+    """Return where blocks of columns start and end. Each but the last is a power of two wide."""
     cuts = [0]
     while (left := n - cuts[-1]) > most_in_last:
         cuts.append(cuts[-1] + (1 << min(most, left - 1).bit_length() - 1))
     return [*cuts, n]
 
 
-def _title(code: Convention) -> str:
+def refuse_long_words(n: int) -> None:
+    if n > MAX_EXPLAINED:
+        raise ArgumentError(f"explain shows words of up to {MAX_EXPLAINED} bits, not {n}")
+
+
+def parity_of(code: Convention) -> str:
+    return "odd" if code.odd else "even"
+
+
+def title_of(code: Convention) -> str:
     size = f"({code.n},{code.k})"
     start = f"position {min(code.positions)} at the {'right' if code.from_right else 'left'}"
+    if code.name:
+        return f"{code.name}, distance {code.linear.distance}, {start}"
     if not (code.by_position or code.layout):
         return f"The {size} code, of minimum distance {code.linear.distance}, {start}"
-    manner = f"{code.layout} layout" if code.layout else f"{'odd' if code.odd else 'even'} parity"
+    manner = f"{code.layout} layout" if code.layout else f"{parity_of(code)} parity"
     return f"Hamming{size}{' with SECDED' * code.is_secded}, {manner}, {start}"
 
 
 def marks_under(word: Bits, other: Bits) -> Row:
-    """It points at the bits that differ."""
+    """Return a row that points at the bits that differ."""
     return Row("", ["^" if differs else "" for differs in word != other])
 
 
-def covered_cells(word: Bits, covered: Bits) -> list[object]:
-    """A dot stands for each bit that the check leaves out."""
+def covered_cells(word: Iterable[object], covered: Bits) -> list[object]:
+    """Return the bits that a check covers, with a dot for each of the others."""
     return [bit if inside else "." for bit, inside in zip(word, covered, strict=True)]
 
 

@@ -1,8 +1,10 @@
 import re
 
+import numpy as np
 import pytest
 from samples import vectors
 
+import hamnet
 from hamnet.cli._main import build_app
 
 TEXTBOOK = vectors("textbook")
@@ -81,6 +83,19 @@ def test_a_matrix_file_is_explained_by_its_rows(explain, tmp_path):
         ("1011 --exercises 3", "its own words"),
         ("1011 --key", "--exercises 10"),
         ("x" * 257, "up to 256 words"),
+        ("01??011", "for erased bits, add --received"),
+        ("--received 01??011 --flip 1", "leave out --flip"),
+        ("--codewords --code 31,26", "up to 12 data bits"),
+        ("1001 --code x^3+x", "the term 1"),
+        ("1001 --code x^32+x+1", "degree of up to 20"),
+        ("1001 --code 8,4:x^3+x+1", r"n must be k \+ 3"),
+        ("1001 --code x^3+x+1 --odd", "leave out --secded, --odd"),
+        ("--received 101 --code x^3+x+1", "more than 3 bits"),
+        ("--table --code x^3+1", r"as in 11,8:x\^3\+1"),
+        ("--table --code parity", "needs a data bit"),
+        ("101101 --code grid", "a space between the rows"),
+        ("101 101 --code grid --odd", "no corner bit"),
+        ("1 --code grid:10x10", "up to 19 rows and columns"),
     ],
 )
 def test_mistakes_are_named(arguments, words, explain):
@@ -192,3 +207,33 @@ def test_a_seed_sets_its_own_exercises(explain):
     first, again, other = (explain("--exercises", 4, "--seed", seed) for seed in (1, 1, 2))
     assert first == again != other.replace("seed 2", "seed 1")
     assert explain("--exercises", 6, "--seed", 1).startswith(first)
+
+
+def test_python_returns_what_the_command_prints(sheet):
+    printed = sheet("1001 1010", "--secded", "--flip", "3,6", "--table")
+    for bits in ("0x9A", [1, 0, 0, 1, 1, 0, 1, 0], np.unpackbits(np.uint8(0x9A)) == 1):
+        assert hamnet.explain(bits, secded=True, flip=[6, 3], table=True) == printed
+    assert hamnet.explain("1011", flip=np.int64(5)) == sheet("1011", "--flip", 5)
+    assert hamnet.explain("1011", code=hamnet.Hamming(7, 4, layout="matlab")).endswith("1001011\n")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"bits": 1011}, "must be a string such as '1011'"),
+        ({"bits": [1, 2]}, "0s and 1s"),
+        ({"bits": b"Hi"}, "0s and 1s"),
+        ({"bits": "1011", "code": (7, 4)}, "a code is a string"),
+        ({"bits": "1011", "layout": "other"}, "layout is textbook or"),
+        ({"bits": "1011", "code": hamnet.Hamming(7, 4, parity="odd")}, "odd=True"),
+    ],
+)
+def test_mistakes_in_python_are_named(arguments, words):
+    with pytest.raises(hamnet.ArgumentError, match=words):
+        hamnet.explain(**arguments)
+
+
+def test_a_guess_about_a_matrix_file_is_a_warning(tmp_path):
+    (tmp_path / "code.txt").write_text("1 1 0 1 0\n1 0 1 0 1\n")
+    with pytest.warns(UserWarning, match="has no label"):
+        hamnet.explain("10", code=tmp_path / "code.txt")

@@ -1,13 +1,30 @@
-"""A code's minimum distance, and what its decoder makes of every syndrome."""
+"""This module writes tables of a whole code: its codewords, and its syndromes."""
 
 import numpy as np
 
 from hamnet._errors import ArgumentError
 from hamnet.codes import Bits, Convention, check_bits, mac_williams
-from hamnet.teaching._sheet import Sheet, named, spelt
+from hamnet.teaching._sheet import Sheet, counted, named, spelt
 
 MAX_TABLE_CHECKS = 12
-_LONGEST_SPELT = 32  # bits in a word, up to which its patterns and weights are shown
+MAX_LISTED_DATA_BITS = 12
+_LONGEST_SPELT = 32  # Error patterns and weights are shown for words of up to this many bits.
+
+
+def codeword_table(code: Convention) -> str:
+    if code.k > MAX_LISTED_DATA_BITS:
+        raise ArgumentError(
+            f"all codewords are listed for up to {MAX_LISTED_DATA_BITS} data bits, not {code.k}"
+        )
+    data = (np.arange(1 << code.k)[:, None] >> np.arange(code.k)[::-1] & 1).astype(np.uint8)
+    sheet = Sheet(code)
+    sheet.step(f"All {len(data):,} codewords")
+    sheet.say("The weight of a codeword is its number of ones.")
+    pairs = zip(data, code.encode(data), strict=True)
+    rows = [(spelt(bits), spelt(word), str(word.sum())) for bits, word in pairs]
+    _write_columns(sheet, [("data", "codeword", "weight"), *rows])
+    sheet.say(f"The minimum distance is d = {code.linear.distance}.")
+    return str(sheet)
 
 
 def syndrome_table(code: Convention) -> str:
@@ -28,14 +45,18 @@ def _distance(sheet: Sheet) -> None:
         counts = mac_williams(np.bincount(code.dual_weights, minlength=code.n + 1), code.r)
         shown = [f"{count:,} of weight {weight}" for weight, count in enumerate(counts) if count]
         sheet.say(f"The codewords are {', '.join(shown)}.")
-    sheet.say(f"The closest codewords differ in {code.distance} bits, so d = {code.distance}.")
-    besides = f", and detects {code.strength + 1} as well" * (code.distance % 2 == 0)
-    sheet.say(f"It corrects fewer than d / 2 errors, which is {code.strength}{besides}.")
+    closest = counted(code.distance, "bit")
+    sheet.say(f"The closest codewords differ in {closest}, so d = {code.distance}.")
+    if code.strength:
+        besides = f", and detects {code.strength + 1} as well" * (code.distance % 2 == 0)
+        sheet.say(f"It corrects fewer than d / 2 errors, which is {code.strength}{besides}.")
+    else:
+        sheet.say("It corrects no errors, because that takes d >= 3.")
     sheet.say(f"If it is used only to detect, it finds up to d - 1 = {code.distance - 1}.")
 
 
 def _table(sheet: Sheet) -> None:
-    """Flipping check bits in every way gives each syndrome once."""
+    """Write the syndrome table. Flipping the parity bits in every way gives each syndrome once."""
     code, r = sheet.code, sheet.code.linear.r
     errors = np.zeros((1 << r, code.n), np.uint8)
     errors[:, code.check_places] = np.arange(1 << r)[:, None] >> np.arange(r) & 1
@@ -51,7 +72,11 @@ def _table(sheet: Sheet) -> None:
             words, code.failing(words), decoded.codeword, decoded.detected, strict=True
         )
     ]
-    rows = [("syndrome", "error" * (code.n <= _LONGEST_SPELT), "meaning"), *sorted(rows)]
+    heads = "syndrome", "error" * (code.n <= _LONGEST_SPELT), "meaning"
+    _write_columns(sheet, [heads, *sorted(rows)])
+
+
+def _write_columns(sheet: Sheet, rows: list[tuple[str, str, str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True) if width)
@@ -59,7 +84,7 @@ def _table(sheet: Sheet) -> None:
 
 
 def _order_of_checks(code: Convention) -> list[int]:
-    """Checks that are named for positions go from the highest down, so that they spell one."""
+    """Put numbered checks highest first, so that a syndrome spells a position in binary."""
     if not code.by_position:
         return list(range(code.linear.r))
     numbered = check_bits(code.k)
