@@ -78,8 +78,8 @@ def mark_decoding(code: Convention, word: Bits, blamed: list[int] | None, data: 
     if not (decoded.detected or np.array_equal(data, decoded.data)):
         return Mark(
             False,
-            f"You are right about the error, but not about the data. It is the {code.k} bits that "
-            f"are left of the repaired word without {named(code.check_names)}.",
+            "You are right about the error, but not about the data. Take "
+            f"{named(code.check_names)} out of the repaired word, which leaves {code.k} bits.",
         )
     return Mark(True, _key(code, Exercise(word, is_received=True)))
 

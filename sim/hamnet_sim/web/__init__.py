@@ -1,4 +1,4 @@
-"""The page of `hamnet demo --web`. It only draws: every word and count comes from here."""
+"""This package serves `hamnet demo --web`. The page only draws what it computes."""
 
 from hamnet_sim.web._address import parse_place
 from hamnet_sim.web._server import serving

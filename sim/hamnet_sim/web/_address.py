@@ -1,4 +1,4 @@
-"""Where the page is served, and the names by which a browser may ask for it."""
+"""This module says where the page is served, and by which names a browser may ask for it."""
 
 import re
 import socket
@@ -18,7 +18,7 @@ _PLACE = re.compile(
 
 
 class Place(NamedTuple):
-    """With no `port`, it is the usual one if that is free, and otherwise any."""
+    """A place is a host and a port. No `port` means the usual one if it is free, or else any."""
 
     host: str = _LOOPBACK
     port: int | None = None
@@ -29,12 +29,12 @@ class Place(NamedTuple):
 
     @property
     def url(self) -> str:
-        """For a browser on this computer."""
+        """A browser on this computer opens the page at this URL."""
         host = "localhost" if self.is_everywhere else self.host
         return f"http://{f'[{host}]' if ':' in host else host}:{self.port}/"
 
     def answers_to(self, authority: str) -> bool:
-        """Whether a request's Host is no name that another site could have pointed here."""
+        """Return whether to accept this Host header. Refusing other names stops DNS rebinding."""
         try:
             name = (urlsplit(f"//{authority}").hostname or "").rstrip(".")
         except ValueError:

@@ -1,4 +1,4 @@
-"""One block of a product code, and each step in which its rows and columns clear its errors.
+"""This module damages one block of a product code, and lists the steps that correct it.
 
 A cell's number counts along the rows, from 0 at the top left.
 """
@@ -10,7 +10,7 @@ from hamnet_sim.web._question import Answer, Question
 
 _WORD = Shape.of(16, 11)
 _CODE = product(_WORD, _WORD)
-_PLACES = _CODE.place.ravel()  # of each cell, on the line
+_PLACES = _CODE.place.ravel()  # This gives each cell's place on the line.
 _PICTURE = """
     ...........
     ..##...##..
@@ -33,22 +33,30 @@ def _sent() -> Bits:
 
 
 def work_block(question: Question, rng: np.random.Generator) -> Answer:
-    """The first state is the block as it came, and each later one follows a step."""
+    """Return the block as it came, and its state after each step.
+
+    The decoder is deterministic, so once it returns to an earlier state it can only go round again.
+    The list stops there, and that last state says which one it `repeats`.
+    """
     sent = _sent()
     word = sent.copy()
     word[_PLACES[_errors(question, rng)]] ^= 1
     states = [_state(word, sent)]
-    for step in _CODE.steps(word):
+    seen = {word.tobytes(): 0}
+    for number, step in enumerate(_CODE.steps(word), 1):
         cells = sorted(row * _WORD.n + column for row, column in step.cells)
         word[_PLACES[cells]] ^= 1
         states.append(
             _state(word, sent) | {"rule": step.rule, "byRows": step.by_rows, "flipped": cells}
         )
+        if (first := seen.setdefault(word.tobytes(), number)) != number:
+            states[-1]["repeats"] = first
+            break
     return {"n": _WORD.n, "k": _WORD.k, "states": states}
 
 
 def _errors(question: Question, rng: np.random.Generator) -> list[int]:
-    """Some at random, a burst of neighbours on the line, or those that are named."""
+    """Return the wrong cells: some at random, a burst on the line, or those that are listed."""
     if "scatter" in question:
         count = int(question.number("scatter", _CODE.n))
         return list(rng.choice(_CODE.n, count, replace=False))
@@ -70,6 +78,6 @@ def _state(word: Bits, sent: Bits) -> Answer:
 
 
 def _verdicts(syndromes: list[int]) -> list[str]:
-    """What each word says of itself: it holds, it names one bit, or it has several wrong."""
+    """Say of each codeword whether it holds, points to one bit, or has several errors."""
     names_a_bit = _CODE.positions[0]
     return ["holds" if not s else "one" if s in names_a_bit else "several" for s in syndromes]

@@ -1,4 +1,4 @@
-"""What the page asks, as JSON. Nothing in it is trusted."""
+"""This module reads the page's questions, which are JSON. It trusts nothing in them."""
 
 import json
 from typing import Any, TypeVar
@@ -7,6 +7,7 @@ from hamnet import ArgumentError
 
 Answer = dict[str, Any]
 _Kind = TypeVar("_Kind")
+_MOST_COUNT = 1 << 53  # JavaScript holds whole numbers exactly up to here.
 
 
 class Question:
@@ -32,13 +33,14 @@ class Question:
             raise ArgumentError(f"{name} must be a number from 0 to {most:g}")
         return value
 
-    def choice(self, name: str, choices: dict[str, _Kind]) -> _Kind:
-        if (chosen := self.field(name, str)) not in choices:
-            raise ArgumentError(f"{name} must be one of {', '.join(choices)}")
-        return choices[chosen]
+    def counts(self, name: str, size: int) -> list[int]:
+        given = self.field(name, list)
+        if len(given) != size or not all(type(n) is int and 0 <= n <= _MOST_COUNT for n in given):
+            raise ArgumentError(f"{name} must be {size} whole numbers from 0 to {_MOST_COUNT}")
+        return given
 
     def members(self, name: str, among: range | list[int]) -> list[int]:
-        """A set of numbers, in the order that they have `among` all."""
+        """Return a field that lists some of the numbers in `among`, in the order of `among`."""
         given = self.field(name, list)
         if len(given) > len(among) or not all(type(n) is int and n in among for n in given):
             raise ArgumentError(f"{name} must be numbers from {min(among)} to {max(among)}")

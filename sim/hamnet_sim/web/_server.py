@@ -1,4 +1,4 @@
-"""The page's files, and a WebSocket for each open page.
+"""This module serves the page's files, and a WebSocket for each open page.
 
 No other site can drive it. A socket opens only for a page of the same origin, and a request must
 name this computer, so a site cannot pass for it by pointing its own name here.
@@ -24,9 +24,12 @@ from hamnet_sim.web._address import USUAL_PORT, Place
 from hamnet_sim.web._visitor import Visitor
 
 MAX_VISITORS = 200
-MAX_QUESTION = 1 << 16  # bytes
-_LEAST_REST = 0.02  # seconds after each answer; or as long as it took, so none takes a whole core
-_HEARTBEAT, _CLOSING_TIME = 30.0, 1.0  # seconds
+MAX_QUESTION = 1 << 16  # A question has at most this many bytes.
+# After each answer, a visitor waits as long as it took, and at least this many seconds. So no
+# visitor can take a whole core.
+_LEAST_REST = 0.02
+_HEARTBEAT = 30.0  # A silent socket is pinged after this many seconds.
+_CLOSING_TIME = 1.0  # A socket gets this many seconds to close.
 _TYPES = {
     ".html": "text/html",
     ".css": "text/css",
@@ -46,14 +49,17 @@ _Page = TypeVar("_Page")
 
 
 class Seats(Generic[_Page]):
-    """A whole class may have one address, so none has a limit until all seats are taken."""
+    """This class limits the number of open pages.
+
+    A whole class may share one IP address, so no address is limited until all seats are taken.
+    """
 
     def __init__(self, count: int) -> None:
         self._count = count
-        self.taken: dict[_Page, str] = {}  # each page's address, the oldest first
+        self.taken: dict[_Page, str] = {}  # This maps pages to addresses, the oldest first.
 
     def take(self, page: _Page, address: str) -> _Page | None:
-        """Returns any page that has to go: the newest from the address that has the most."""
+        """Seat a page. If one must go, return the newest from the address that has the most."""
         self.taken[page] = address
         if len(self.taken) <= self._count:
             return None
@@ -68,8 +74,8 @@ class Seats(Generic[_Page]):
 
 @contextlib.asynccontextmanager
 async def serving(place: Place, seed: int) -> AsyncIterator[Place]:
-    """Yields the place with the port that it got."""
-    Channel().seeded(seed)  # refuses a bad seed now, and not at the first visit
+    """Serve the page, and yield the place with the port that it got."""
+    Channel().seeded(seed)  # This refuses a bad seed now, and not at the first visit.
     runner = web.AppRunner(_Site(place, seed).app, shutdown_timeout=_CLOSING_TIME)
     await runner.setup()
     try:

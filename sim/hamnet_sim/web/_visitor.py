@@ -1,4 +1,4 @@
-"""One open page. It shares no state with any other, and asks one question at a time."""
+"""This module answers one open page, a question at a time. Visitors share no state."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from hamnet import ArgumentError
 from hamnet_sim.web._block import work_block
 from hamnet_sim.web._line import LiveLine
 from hamnet_sim.web._question import Answer, Question
-from hamnet_sim.web._word import work_word
+from hamnet_sim.web._word import draw_exercise, mark_answer, work_word
 
 
 class Visitor:
@@ -24,6 +24,10 @@ class Visitor:
         match question.field("ask", str):
             case "word":
                 return work_word(question)
+            case "exercise":
+                return draw_exercise(question, self._rng)
+            case "mark":
+                return mark_answer(question)
             case "block":
                 return work_block(question, self._rng)
             case "line":
@@ -31,4 +35,6 @@ class Visitor:
                 return self._line.description
             case "tick" if self._line:
                 return await self._line.tick(question)
-        raise ArgumentError("ask for a word, a block or a line, and then for its ticks")
+        raise ArgumentError(
+            "ask for a word, an exercise, a mark, a block, or a line and then its ticks"
+        )

@@ -1,4 +1,4 @@
-"""The ways in which the page's line sends the same bytes, over and over.
+"""This module has the three ways in which the page's line sends the same bytes over and over.
 
 Each has a line of its own, at the same rate and in the same noise. They run on a simulated clock.
 """
@@ -12,18 +12,19 @@ from hamnet_sim.channels import Channel
 from hamnet_sim.demo import BareWords, wrong_bytes
 from hamnet_sim.lab import WordCode
 from hamnet_sim.network import Line, Network
-from hamnet_sim.web._noise import Noise
+from hamnet_sim.web._noise import Fading, Noise, is_in_fade
 
-_COUNTS = ("flipped", "corrected", "detected", "missed", "resent", "right", "wrong", "lost")
-_FLIPS = "bits flipped"  # as a channel counts them
-_LONGEST_CONTROL = 40  # bytes in a packet that holds no data, such as a HELLO or a probe
-# The link's share of the line is taken over a span in which the line carries so many bytes, or
-# lasts so many seconds: ten frames or so.
-_SPAN_BYTES, _SPAN_SECONDS = 5000, 4.0
+COUNTS = ("flipped", "corrected", "detected", "missed", "resent", "right", "wrong", "lost")
+_FLIPS = "bits flipped"  # A channel counts its bit errors under this name.
+_LONGEST_CONTROL = 40  # A packet with no data, such as a HELLO, has at most this many bytes.
+# The link's share of the line is measured over a span of at least this many bytes and seconds,
+# which is about ten frames.
+_SPAN_BYTES = 5000
+_SPAN_SECONDS = 4.0
 
 
 class Way:
-    """`position` counts the bytes that are over and done with, whether they came or were lost."""
+    """A way sends `data`. Its `position` counts the bytes that have arrived or been lost."""
 
     def __init__(self, data: bytes, rate: float) -> None:
         self._data, self._rate = data, rate
@@ -35,13 +36,13 @@ class Way:
     @property
     def counts(self) -> dict[str, int]:
         counts = self._counts + Counter(flipped=self._injected[_FLIPS])
-        return {name: counts[name] for name in _COUNTS}
+        return {name: counts[name] for name in COUNTS}
 
     def set_noise(self, noise: Noise, seed: list[int]) -> None:
         raise NotImplementedError
 
     def take_arrived(self) -> bytes:
-        """What has come since the last call. It ends at `position`."""
+        """Return the bytes that have arrived since the last call. They end at `position`."""
         arrived, self._arrived = bytes(self._arrived), bytearray()
         return arrived
 
@@ -57,21 +58,25 @@ class Way:
 
 
 class Alone(Way):
-    """Under one code, or none. Nothing is resent, and the receiver never loses its place."""
+    """This way uses one code, or none. Nothing is resent, and the receiver keeps its place."""
 
     def __init__(self, data: bytes, rate: float, code: WordCode) -> None:
         super().__init__(data, rate)
-        self._code = code
+        self._code, self._ran_until = code, 0.0
 
     def set_noise(self, noise: Noise, seed: list[int]) -> None:
-        self._channel = noise.channel(seed, self._injected)
+        self._channel, self._has_fades = noise.channel(seed, self._injected), noise.has_fades
 
     def run(self, until: float) -> None:
-        groups = round(until * self._rate) // self._code.n  # eight words fill n bytes
+        """Run for one tick, which is either wholly in a fade or wholly outside one."""
+        is_faded = self._has_fades and is_in_fade((self._ran_until + until) / 2)
+        self._ran_until = until
+        groups = round(until * self._rate) // self._code.n  # Eight codewords fill n bytes.
         if not (size := groups * self._code.k - self.position):
             return
         sent = BareWords(self._sent(self.position, size), self._code)
-        received, corrected, detected, missed = sent.decode(self._channel.apply(sent.wire))
+        arrived = b"" if is_faded else self._channel.apply(sent.wire)
+        received, corrected, detected, missed = sent.decode(arrived)
         self._deliver(received)
         self._counts.update(corrected=corrected, detected=detected, missed=missed)
         self._counts.update(lost=size - len(received))
@@ -79,9 +84,9 @@ class Alone(Way):
 
 
 class FullLink(Way):
-    """Two real ends. If the link fails, `error` says why, and a new one goes on from there.
+    """This way uses a real link. If it fails, `error` says why, and a new link carries on.
 
-    `code` is that of the latest frame of data.
+    `code` names the code of the latest frame of data.
     """
 
     def __init__(self, data: bytes, rate: float, seed: int) -> None:
@@ -91,7 +96,7 @@ class FullLink(Way):
         self._sender, self._receiver = self._network.pair(Options(half_duplex=False))
         self._receiver.on_frame = self._on_frame
         self._span = max(_SPAN_SECONDS, _SPAN_BYTES / rate)
-        self._marks: deque[tuple[float, int]] = deque()  # times, and the positions then
+        self._marks: deque[tuple[float, int]] = deque()  # Each is a time and its position.
         self._written, self._changed_at = 0, 0.0
         self.code = self.error = ""
 
@@ -102,12 +107,12 @@ class FullLink(Way):
 
     @property
     def ber(self) -> float:
-        """As the receiver has estimated it."""
+        """This is the receiver's estimate of the bit error rate."""
         return self._receiver.link.inward.ber
 
     @property
     def share(self) -> float | None:
-        """Of the line, delivered of late. It is None while the noise is too new to tell."""
+        """This share of the line has lately carried data. It is None just after a change."""
         now, marks = self._clock.now, self._marks
         if len(marks) > 1 and marks[-1][0] - marks[0][0] >= self._span / 2:
             (began, first), (ended, last) = marks[0], marks[-1]
@@ -116,13 +121,14 @@ class FullLink(Way):
         return 0.0 if is_stalled else None
 
     def set_noise(self, noise: Noise, seed: list[int]) -> None:
-        self._network.forward.channel = noise.channel([*seed, 0], self._injected)
-        self._network.back.channel = noise.channel([*seed, 1], Counter())
+        fading = Fading(lambda: self._clock.now, self._rate)
+        self._network.forward.channel = noise.channel([*seed, 0], self._injected, fading)
+        self._network.back.channel = noise.channel([*seed, 1], Counter(), fading)
         self._marks.clear()
         self._changed_at = self._clock.now
 
     def run(self, until: float, should_pause: Callable[[], bool]) -> bool:
-        """Returns whether it got that far."""
+        """Run until that time, or until `should_pause()`. Return whether the time was reached."""
         sender, receiver = self._sender, self._receiver
         if failure := sender.link.error or receiver.link.error:
             self._reconnect(str(failure))
@@ -142,7 +148,7 @@ class FullLink(Way):
         if not self._receiver.received:
             return
         self._deliver(bytes(self._receiver.received))
-        self._counts["missed"] = self._counts["wrong"]  # nothing that it delivers has a warning
+        self._counts["missed"] = self._counts["wrong"]  # The link flags nothing that it delivers.
         self._receiver.received.clear()
         self.error = ""
         # Data that is already here at one mark must not count towards the next.

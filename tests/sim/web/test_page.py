@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from PIL import Image
 from playwright.async_api import async_playwright, expect
-from samples import needs, text
+from samples import needs, text, vectors
 
-from hamnet import Hamming
+from hamnet import Hamming, explain
 from hamnet.codes import parse_code, product
 from hamnet.link import Options
 from hamnet_sim import Line, channel
@@ -21,6 +21,7 @@ from hamnet_sim.network import Network
 pytestmark = [pytest.mark.slow, needs("chromium")]
 expect.set_options(timeout=60_000)
 SEED = 3
+TEXTBOOK = vectors("textbook")
 
 
 @pytest.fixture
@@ -31,7 +32,7 @@ async def site(serve):
         browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page, faults = await browser.new_page(viewport={"width": 1280, "height": 720}), []
         page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda message: faults.append(message.text))
+        page.on("console", lambda said: "WebSocket conn" in said.text or faults.append(said.text))
         page.on("request", lambda asked: asked.url.startswith(url) or faults.append(asked.url))
         await page.goto(url)
         yield page, server
@@ -59,11 +60,11 @@ async def test_a_word_is_the_librarys(page, n, k):
     code, rng, is_secded = Hamming(n, k), Random(n), n % 2 == 0
     data = [rng.getrandbits(1) for _ in range(k)]
 
-    def shown(word):  # the library puts the overall bit last, and the page at position 0
-        return list(text(np.roll(word, is_secded)))
+    def shown(word):
+        return list(text(word))
 
-    await page.check(f'[value="{n},{k}"]')
-    await page.fill("#word-data", " ".join(text(data)))
+    await page.fill("#word-bits", " ".join(text(data)))
+    await page.set_checked("#word-secded", is_secded)
     word = code.encode(data)
     await expect(row(page, "Sent")).to_have_text(shown(word))
     assert await page.locator("#word-figure circle").count() == 3 * (k == 4)
@@ -86,6 +87,114 @@ async def test_a_word_is_the_librarys(page, n, k):
         await expect(page.locator("#word-headline")).to_contain_text("Detected")
 
 
+async def test_the_page_gives_every_answer_in_the_textbooks(page):
+    reason, working = page.locator("#word-reason"), page.locator("#word-working")
+    for case in [*TEXTBOOK["encode"], *TEXTBOOK["decode"]]:
+        is_received, from_right = "received" in case, case["first"] == "right"
+        bits = case["received" if is_received else "data"]
+        await page.get_by_label(
+            "Received word" if is_received else "Data", exact=True
+        ).first.check()
+        await page.get_by_label("Number from the right").set_checked(from_right)
+        await page.fill("#word-bits", bits)
+        await expect(working).to_have_text(
+            explain(bits, received=is_received, from_right=from_right)
+        )
+        await expect(page.locator("#word-title")).to_contain_text(f"({case['n']},{case['k']})")
+        await expect(reason).to_contain_text(
+            f"is {case['codeword']}, and the data is {case['data']}"
+        )
+        await expect(row(page, "Decoded")).to_have_text(list(case["codeword"]))
+        failing = page.locator("#word-checks .fails > :first-child")
+        await expect(failing).to_have_text([f"Check {n}" for n in case.get("failed_checks", [])])
+        blamed = re.findall(r"flips bit (\d+)", await reason.inner_text()) or [0]
+        assert int(blamed[0]) == case.get("bad_position", 0)
+
+
+# Teachers store addresses, so each of these must keep its meaning in every later release.
+ADDRESSES = {
+    "#word?data=10011010": "10011010",
+    "#word?received=011100101110": "011100101110 --received",
+    "#word?data=1001101&odd&from-right&flip=3,6": "1001101 --odd --from-right --flip 3,6",
+    "#word?data=1011&secded&flip=8": "1011 --secded --flip 8",
+    "#word?data=0x9A&secded&from-zero&flip=0": "10011010 --secded --from-zero --flip 0",
+    "#word?received=0110%20111": "0110111 --received",
+}
+
+
+async def test_an_address_holds_the_problem(page):
+    url = page.url.partition("#")[0]
+    for address, command in ADDRESSES.items():
+        await page.goto(url + address)
+        await expect(page.locator("#word-command")).to_have_text(f"hamnet explain {command}")
+        assert page.url == url + address
+    await page.click('#word-figure [aria-label^="Position 5:"]')
+    await expect(page.locator("#word-headline")).to_have_text("No errors")
+    await page.get_by_label("Hide the solution").check()
+    await expect(page).to_have_url(f"{url}#word?received=0110011&exercise")
+    await page.reload()
+    await expect(page.locator("#exercise-question")).to_contain_text("0110011 was received")
+    await expect(page.locator("#word-solution")).to_be_hidden()
+
+
+async def test_refused_input_leaves_no_verdict_and_stays_text(page):
+    url, note = page.url.partition("#")[0], page.locator("#word-note")
+    await expect(page.locator("#word-verdict")).to_be_visible()
+    for query, words in [
+        ("data=<img src=x onerror=alert(1)>", "'<' is not a bit"),
+        (f"data={'1' * 70_000}", "up to 64 bits"),
+        ("data=1011&flip=<b>", "from 1 to 7"),
+        ("received=10110011&exercise", "take it as SECDED"),
+    ]:
+        await page.goto(f"{url}#word?{query}")
+        await expect(note).to_contain_text(words)
+        await expect(page.locator("[data-view=word] :is(.result, img, b):visible")).to_have_count(0)
+
+
+async def test_an_exercise_is_set_and_marked(page):
+    code, headline = Hamming(12, 8, parity="odd"), page.locator("#exercise-headline")
+    question = page.locator("#exercise-question")
+    await page.fill("#word-bits", "10011010")
+    await page.get_by_label("Odd parity").check()
+    await page.get_by_role("button", name="New exercise").click()
+    await expect(question).to_contain_text("Encode")
+    word = code.encode(await page.input_value("#word-bits"))
+    for answer, mark in ((text(1 - word), "Not yet"), ("2", "Not marked"), (text(word), "Right")):
+        await page.fill("#exercise-answer", answer)
+        await expect(headline).to_be_hidden()
+        await page.get_by_role("button", name="Mark my answer").click()
+        await expect(headline).to_be_visible()
+        await expect(headline).to_contain_text(mark)
+    await page.get_by_label("Received word", exact=True).check()
+    await expect(question).to_contain_text("was received")
+    await expect(headline).to_be_hidden()
+    decoded = code.decode(await page.input_value("#word-bits"))
+    await page.select_option("#exercise-error", str(decoded.syndrome or "none"))
+    await page.fill("#exercise-answer", text(decoded.data))
+    await page.keyboard.press("Enter")
+    await expect(headline).to_be_visible()
+    await expect(headline).to_contain_text("Right")
+    await page.get_by_role("button", name="Show the solution").click()
+    await expect(row(page, "Decoded")).to_have_text(list(text(decoded.codeword)))
+
+
+async def test_the_controls_and_the_display_agree_after_back(page):
+    url = page.url.partition("#")[0]
+    await page.fill("#word-bits", "10110011101")
+    await page.check("#word-secded")
+    await page.click("nav >> text=A block")
+    await page.fill("#block-count", "5")
+    await page.goto(f"{url}icon.svg")
+    await page.go_back()
+    await expect(page.locator("#block-wrong")).not_to_be_empty()
+    shown = await page.inner_text("#block-wrong"), await page.inner_text("#block-count-shown")
+    assert shown == (await page.input_value("#block-count"),) * 2
+    await page.go_back()
+    await expect(row(page, "Sent")).to_have_count(16)
+    await expect(page.locator("#word-bits")).to_have_value("10110011101")
+    await expect(page.locator("#word-secded")).to_be_checked()
+
+
 async def block_on(page):
     labels = await page.locator("#block-grid button").evaluate_all(
         "cells => cells.map(cell => cell.getAttribute('aria-label'))"
@@ -103,12 +212,14 @@ async def test_a_block_ends_as_the_librarys_decoder_leaves_it(page):
     sent, endings = await block_on(page), set()
     for count in (5, 14, 22, 38):
         await page.fill("#block-count", str(count))
-        await expect(page.locator("#block-headline")).to_contain_text(re.compile(f"{count} |Det"))
+        await expect(page.locator("#block-headline")).to_contain_text(re.compile(f"^{count} |Det"))
         await expect(page.locator("#block-wrong")).to_have_text(str(count))
         word = np.zeros((code.n, 1), np.uint8)
         word[code.place, 0] = await block_on(page)
+        blocks = []
         while True:
             block = await block_on(page)
+            blocks.append(block.tolist())
             failing = [
                 (side @ word_code.H[:, order].T % 2).any(axis=1) for side in (block, block.T)
             ]
@@ -118,7 +229,8 @@ async def test_a_block_ends_as_the_librarys_decoder_leaves_it(page):
                 break
             await page.click("#block-step")
         (detected,) = code.repair(word)[1]
-        assert (word[code.place, 0] == block).all()
+        # If the search loops, the library ends somewhere in the loop. Otherwise it ends here.
+        assert word[code.place, 0].tolist() in blocks[blocks.index(blocks[-1]) :]
         assert ("Detected" in await page.inner_text("#block-headline")) == detected
         endings.add(bool(detected))
     assert endings == {True, False}
@@ -126,6 +238,24 @@ async def test_a_block_ends_as_the_librarys_decoder_leaves_it(page):
     await expect(page.locator("#block-wrong")).to_have_text("9")
     await page.click("#block-play")
     await expect(page.locator("#block-headline")).to_contain_text("All corrected")
+
+
+async def test_a_search_can_be_skipped_and_a_click_in_it_flips_one_bit(page):
+    cells, progress = page.locator("#block-grid .cell"), page.locator("#block-progress")
+    looping = [7, 26, 38, 44, 45, 61, 64, 69, 144, 158, 197, 199, 205, 215, 220, 229]
+    await page.click("nav >> text=A block")
+    await page.click("#block-clear")
+    await expect(progress).to_have_text("Step 0 of 0")
+    await cells.evaluate_all("(cells, wrong) => wrong.forEach(i => cells[i].click())", looping)
+    await expect(progress).to_have_text("Step 0 of 6")
+    await page.get_by_role("button", name="Skip to the end").click()
+    await expect(progress).to_have_text("Step 6 of 6")
+    await expect(page.locator("#block-reason")).to_contain_text("as it was at step 4")
+    await page.click("#block-back")
+    before = await block_on(page)
+    await cells.first.click()
+    await expect(progress).to_contain_text("Step 0 of")
+    assert np.flatnonzero(before != await block_on(page)).tolist() == [0]
 
 
 async def test_the_burst_that_the_page_offers_is_corrected(page):
@@ -218,7 +348,7 @@ async def test_a_line_has_the_librarys_counts_and_pictures(page):
     assert counts["Frames resent"] == [0, 0, sender.link.stats.retransmissions]
     for way, received in enumerate(ways):
         assert (await picture_on(page, way) == as_picture(received, len(picture))).all()
-    await expect(page.locator("#line-state")).to_contain_text(re.compile(r"8\d% .* limit is 92%"))
+    await expect(page.locator("#line-state")).to_contain_text(re.compile(r"is 8\d%.* beat 92%"))
 
 
 async def test_the_lines_controls_act_and_typed_text_stays_text(page):
@@ -234,19 +364,32 @@ async def test_the_lines_controls_act_and_typed_text_stays_text(page):
     await page.fill("#line-noise", "0")
     await expect(bare.locator("mark")).to_have_count(0)
     await page.check("#line-bursts")
-    await expect(page.locator("#line-state")).to_contain_text("limit is 99%")
+    await expect(page.locator("#line-state")).to_contain_text("beat 99%")
     await expect(bare.locator("mark").first).to_be_attached()
     await page.check("#line-cut")
     await expect(bare).to_have_text(re.compile(r"^[· ]+$"))
     await page.uncheck("#line-cut")
-    await expect(page.locator("#line-state")).to_contain_text("It delivers")
+    await expect(page.locator("#line-state")).to_contain_text("share of the line")
     counts = await counts_on(page)
     assert counts["Bytes lost"][0] > counts["Bytes lost"][2] == counts["Bytes wrong"][2] == 0
+    await page.check("#line-fades")
+    await expect(page.locator("#line-state")).to_contain_text("beat 94%")
     await page.fill("#line-text", "")
     await expect(page.locator("#line-note")).to_contain_text("type 1 to 400 characters")
 
 
-async def test_a_visitors_own_picture_is_sent(page, tmp_path):
+async def test_text_shows_how_far_it_has_got(page):
+    async with pausing_at(page, 0.1):
+        await page.click("nav >> text=A line")
+    await page.fill("#line-noise", "0")
+    async with pausing_at(page, 0.8):
+        await page.check('[value="text"]')
+    # The page has 580 bytes of text, and 768 have been sent.
+    await expect(page.locator(".progress").first).to_have_text("Pass 2: 32%")
+    assert len(await page.locator(".older").first.text_content()) == 2 * 580 - 768
+
+
+async def test_a_visitors_picture_is_fitted_and_the_built_in_one_comes_back(page, tmp_path):
     Image.new("RGB", (300, 500), (10, 200, 90)).save(tmp_path / "green.png")
     (tmp_path / "<b>.png").write_text("no picture")
     async with pausing_at(page, 0.1):
@@ -256,7 +399,13 @@ async def test_a_visitors_own_picture_is_sent(page, tmp_path):
     async with pausing_at(page, 3):
         await page.set_input_files("#line-file", tmp_path / "green.png")
     await expect(page.locator("#line-note")).to_contain_text("57,600 baud")
-    assert ((await picture_on(page, 2))[:10] == (10, 200, 90)).all()
+    top = (await picture_on(page, 2))[:10]  # The picture is 48 pixels wide, in the middle.
+    assert (top[:, 30:78] == (10, 200, 90)).all()
+    assert (np.delete(top, range(30, 78), axis=1) == 255).all()
+    async with pausing_at(page, 2):
+        await page.get_by_role("button", name="Use the built-in picture").click()
+    built_in = as_picture(landscape().data, len(landscape().data))
+    assert ((await picture_on(page, 2))[:5] == built_in[:5]).all()
 
 
 async def tab_to(page, selector):
@@ -301,29 +450,68 @@ async def test_every_view_works_by_keyboard(page):
     await expect(page.locator("#line-state")).to_contain_text("The line is cut")
 
 
-async def test_each_view_fits_a_projector_and_the_width_of_a_phone(page):
-    async def check_fit(view):
-        for width, height in ((1920, 1080), (1280, 720), (390, 1500)):
-            await page.set_viewport_size({"width": width, "height": height})
-            size = "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
-            assert await page.evaluate(size) == [width, height], view
+# This lists the boxes that cut into a neighbour, or whose contents spill out of them.
+OVERLAPS = """() => {
+    const boxes = [...document.querySelectorAll(`.controls > *, #word-rows > *, #word-checks span,
+        #word-figure, #block-grid, .verdict, .tally div, .way, figcaption, #line-counts,
+        #line-state, #line-charts figure`)].filter(one => one.offsetParent);
+    const meet = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1
+        && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 1;
+    return boxes.filter(one => (one.scrollWidth > one.clientWidth + 1 && !one.matches("input"))
+        || boxes.some(other => !one.contains(other) && !other.contains(one)
+            && meet(one.getBoundingClientRect(), other.getBoundingClientRect()))
+    ).map(one => one.outerHTML.slice(0, 80));
+}"""
 
-    await page.check('[value="16,11"]')
+
+async def test_each_view_fits_a_projector_and_the_width_of_a_phone(page):
+    async def check_fit(selector):
+        for width, height in ((1920, 1080), (1280, 720), (1024, 768), (390, 1500)):
+            await page.set_viewport_size({"width": width, "height": height})
+            box = await page.locator(selector).bounding_box()
+            assert box["y"] + box["height"] + await page.evaluate("scrollY") <= height, selector
+            assert await page.evaluate("document.documentElement.scrollWidth") == width, selector
+            assert await page.evaluate(OVERLAPS) == [], (selector, width)
+
+    await page.fill("#word-bits", "10110011101")
+    await page.check("#word-secded")
     await expect(row(page, "Sent")).to_have_count(16)
-    await check_fit("word")
+    await check_fit("#word-solution .two-columns")
     await page.click('[href="#block"]')
     await expect(page.locator("#block-reason")).not_to_be_empty()
-    await check_fit("block")
+    await check_fit("main")
     async with pausing_at(page, 4):
         await page.click('[href="#line"]')
-    await expect(page.locator("#line-state")).to_contain_text("It delivers")  # its longest words
-    await check_fit("line")
+    await expect(page.locator("#line-state")).to_contain_text("share")  # This is its longest text.
+    await check_fit("main")
+    await page.locator("#line-counts td").evaluate_all(
+        "cells => cells.forEach(cell => cell.textContent = '9,999,999')"  # That takes half an hour.
+    )
+    await check_fit("main")
 
 
-async def test_the_page_says_when_hamnet_has_gone(site):
+async def test_the_page_shows_a_lost_connection_and_then_carries_on(site, serve):
     page, server = site
-    await page.click("nav >> text=A line")
-    await expect(page.locator("#line-state")).not_to_be_empty()
+    address = page.url.partition("#")[0]
+    await page.set_viewport_size({"width": 390, "height": 600})
+    await page.fill("#word-bits", "10011010")
+    async with pausing_at(page, 1):
+        await page.click("nav >> text=A line")
+    before = await counts_on(page)
+    await page.evaluate("scrollTo(0, 10_000)")
     server.terminate()
-    await expect(page.get_by_role("alert")).to_contain_text("connection to hamnet has ended")
     assert server.finish() == (130, "hamnet: stopped\n")
+    await expect(page.get_by_role("alert")).to_contain_text("connection to hamnet is lost")
+    await expect(page.get_by_role("alert")).to_be_in_viewport(ratio=1)
+    assert await page.evaluate("scrollY") > 300
+    await page.fill("#line-noise", "0")
+    async with pausing_at(page, 1.1):
+        await page.click("#line-pause")
+        serve("--listen", address)
+    await expect(page.get_by_role("alert")).to_be_hidden()
+    after = await counts_on(page)
+    assert after["Bytes right"][0] == before["Bytes right"][0] + 576
+    assert after["Bytes wrong"] == before["Bytes wrong"]
+    await page.click("nav >> text=A word")
+    await flip(page, 10)
+    await expect(row(page, "Received")).to_have_text(list("011100101110"))

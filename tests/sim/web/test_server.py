@@ -11,8 +11,9 @@ from hamnet import ArgumentError
 from hamnet_sim.web import _server, parse_place, serving
 from hamnet_sim.web._server import Seats
 
-WORD = {"ask": "word", "code": "7,4", "data": "1011", "flips": []}
-TICK = {"ask": "tick", "ber": 0.01, "bursts": False, "cut": False}
+SWITCHES = "received", "secded", "odd", "from_right", "from_zero", "exercise"
+WORD = {"ask": "word", "bits": "1011", "flips": [], **dict.fromkeys(SWITCHES, False)}
+TICK = {"ask": "tick", "ber": 0.01, "bursts": False, "fades": False, "cut": False}
 
 
 @pytest.fixture

@@ -1,11 +1,11 @@
-// The second view: a block of a product code, and each step of its decoder.
+// This module runs the second view: a block of a product code, and each step of its decoder.
 
 import { byId, counted, html, setClasses, showVerdict, toggled } from "./dom.js";
-import { ask } from "./socket.js";
+import { newestOnly } from "./socket.js";
 
-const PLAY_INTERVAL = 1800; // milliseconds, in which a step can be read
+const PLAY_INTERVAL = 1800; // A step can be read in this many milliseconds.
 const FLAGS = { holds: "✓", one: "1", several: "2" };
-// The decoder's rules, in the order in which it tries them.
+// These are the decoder's rules, in the order in which it tries them.
 const RULES = {
   singles: (word) => `No ${word} has more than one error, so each flips the bit that it names.`,
   crossed: (word, other) => `Each ${word} that names a bit flips it, if the ${other} there fails too.`,
@@ -14,10 +14,10 @@ const RULES = {
   alone: (word) => `Nothing surer is left, so each ${word} that names a bit is trusted.`,
 };
 
-let block = null; // hamnet's latest answer
-let questions = 0; // how many were asked
+const ask = newestOnly();
+let block = null; // This is hamnet's latest answer.
 let step = 0;
-let errors = []; // the cells that came wrong
+let errors = []; // These cells are wrong in the step on show, with any clicks since then.
 let cells, rowFlags, columnFlags;
 let player = null;
 
@@ -27,19 +27,19 @@ export function setShown(isShown) {
 }
 
 const count = () => byId("block-count").valueAsNumber;
-const isAtEnd = () => step === block.states.length - 1;
+const lastStep = () => block.states.length - 1;
+const isAtEnd = () => step === lastStep();
 
 async function damage(how) {
   stopPlaying();
-  const question = ++questions;
   const answer = await ask({ ask: "block", ...how });
-  if (question !== questions) return; // a later click has replaced it
+  if (!answer) return;
   block = answer;
-  if (!how.errors) errors = block.states[0].wrong;
   if (!cells) layOut();
   goTo(0);
 }
 
+// The repair starts again from this block. So a click in mid-repair changes only the clicked bit.
 function damageJust(wrong) {
   errors = wrong;
   damage({ errors });
@@ -70,8 +70,9 @@ function moveFocus(event, cell) {
 }
 
 function goTo(wanted) {
-  step = Math.max(0, Math.min(wanted, block.states.length - 1));
+  step = Math.max(0, Math.min(wanted, lastStep()));
   const state = block.states[step];
+  errors = state.wrong;
   cells.forEach((button, cell) => {
     const [bit, isWrong] = [state.bits[cell], state.wrong.includes(cell)];
     const place = `Row ${Math.floor(cell / block.n) + 1}, column ${(cell % block.n) + 1}`;
@@ -82,7 +83,8 @@ function goTo(wanted) {
   const failing = showFlags("rows", rowFlags, state.rows) + showFlags("columns", columnFlags, state.columns);
   byId("block-wrong").textContent = state.wrong.length;
   byId("block-back").setAttribute("aria-disabled", step === 0);
-  byId("block-step").setAttribute("aria-disabled", isAtEnd());
+  for (const id of ["block-step", "block-end"]) byId(id).setAttribute("aria-disabled", isAtEnd());
+  byId("block-progress").textContent = `Step ${step} of ${lastStep()}`;
   showVerdict("block", verdictOn(state, failing));
   if (isAtEnd()) stopPlaying();
 }
@@ -108,20 +110,22 @@ function verdictOn(state, failing) {
     return ["good", `✓ All corrected in ${counted(step, "step")}`, `${done}Every row and column now holds.`];
   }
   if (isAtEnd() && failing) {
-    return ["warned", "! Detected, but not correctable",
-      "There are too many errors for this code. A link would ask for the block again."];
+    const cause = state.repeats === undefined
+      ? "There are too many errors for this code."
+      : `The block is again as it was at step ${state.repeats}, so the search would only go back and forth.`;
+    return ["warned", "! Detected, but not correctable", `${cause} A link would ask for the block again.`];
   }
   if (isAtEnd()) {
     return ["bad", "✕ Missed",
       "Every row and column holds, yet bits are wrong. That is why a link adds a CRC to each frame."];
   }
   if (!step) {
-    return ["", `${counted(came, "error")} came`,
-      "One word can mend only one error, but rows and columns help each other. Press Step."];
+    return ["", `${counted(came, "error")}`,
+      "One codeword can correct only one error, but rows and columns help each other. Press Step."];
   }
   const harmed = state.flipped.filter((cell) => state.wrong.includes(cell)).length;
-  const slip = harmed ? `That spoilt ${counted(harmed, "good bit")}, which a later step may mend.` : "";
-  return ["", `Step ${step}: the ${word}s flip ${counted(state.flipped.length, "bit")}`, done + slip];
+  const slip = harmed ? `That spoilt ${counted(harmed, "good bit")}, which a later step may correct.` : "";
+  return ["", `The ${word}s flip ${counted(state.flipped.length, "bit")}`, done + slip];
 }
 
 function stopPlaying() {
@@ -131,6 +135,7 @@ function stopPlaying() {
 }
 
 function play() {
+  if (!block) return;
   if (player) return stopPlaying();
   player = setInterval(() => goTo(step + 1), PLAY_INTERVAL);
   byId("block-play").textContent = "Stop";
@@ -139,7 +144,7 @@ function play() {
 
 function stepBy(steps) {
   stopPlaying();
-  goTo(step + steps);
+  if (block) goTo(step + steps);
 }
 
 const showCount = () => (byId("block-count-shown").textContent = count());
@@ -150,5 +155,6 @@ byId("block-scatter").addEventListener("click", () => damage({ scatter: count() 
 byId("block-burst").addEventListener("click", () => damage({ burst: count() }));
 byId("block-clear").addEventListener("click", () => damageJust([]));
 byId("block-step").addEventListener("click", () => stepBy(1));
+byId("block-end").addEventListener("click", () => stepBy(Infinity));
 byId("block-back").addEventListener("click", () => stepBy(-1));
 byId("block-play").addEventListener("click", play);

@@ -1,16 +1,16 @@
-// The link's share of the line beside Shannon's limit: over time, and against the noise.
+// This module charts the link's share of the line beside Shannon's limit, by time and by noise.
 
 import { svg } from "./dom.js";
 
-const [WIDTH, HEIGHT] = [400, 206];
-const [LEFT, RIGHT, TOP, BOTTOM] = [42, 380, 34, 184];
+const [WIDTH, HEIGHT] = [340, 190];
+const [LEFT, RIGHT, TOP, BOTTOM] = [46, 320, 32, 168];
 const SECONDS_SHOWN = 40;
 
 const across = (share) => LEFT + share * (RIGHT - LEFT);
 const up = (share) => BOTTOM - share * (BOTTOM - TOP);
 
-// `ticks` are labels along the bottom, each with its share of the way across. Returns the layer
-// to draw on.
+// This draws the axes, and returns the layer to draw on. `ticks` are the labels along the bottom,
+// each with its share of the way across.
 function axes(chart, ticks, linkKey) {
   const layer = svg("g");
   chart.setAttribute("viewBox", `0 0 ${WIDTH} ${HEIGHT}`);
@@ -21,10 +21,10 @@ function axes(chart, ticks, linkKey) {
       svg("text", { x: LEFT - 5, y: up(share) + 4, "text-anchor": "end" }, `${100 * share}%`),
     ]),
     ...ticks.map(([share, text]) => svg("text", { x: across(share), y: HEIGHT - 5, "text-anchor": "middle" }, text)),
-    svg("path", { class: "limit", d: `M${LEFT} 11h26` }),
-    svg("text", { x: LEFT + 32, y: 15 }, "Shannon's limit"),
+    svg("path", { class: "limit", d: `M8 11h26` }),
+    svg("text", { x: 40, y: 16 }, "Shannon's limit"),
     linkKey,
-    svg("text", { x: 232, y: 15 }, "Delivered by the link"),
+    svg("text", { x: 212, y: 16 }, "The link"),
     layer,
   );
   return layer;
@@ -41,7 +41,7 @@ function curve(kind, points) {
 export class ByTime {
   constructor(chart) {
     const ticks = [0, 0.25, 0.5, 0.75].map((share) => [share, `−${SECONDS_SHOWN * (1 - share)} s`]);
-    this.layer = axes(chart, [...ticks, [1, "now"]], svg("path", { class: "share", d: "M200 11h26" }));
+    this.layer = axes(chart, [...ticks, [1, "now"]], svg("path", { class: "share", d: "M180 11h26" }));
     this.ticks = [];
   }
 
@@ -60,7 +60,7 @@ export class ByNoise {
       .map(({ oneIn }, level) => [this.place(level), oneIn])
       .filter(([, oneIn]) => /^10+$/.test(oneIn))
       .map(([place, oneIn]) => [place, `1/${oneIn.toLocaleString("en")}`]);
-    this.layer = axes(chart, ticks, svg("circle", { class: "dot", cx: 220, cy: 11, r: 4.5 }));
+    this.layer = axes(chart, ticks, svg("circle", { class: "dot", cx: 200, cy: 11, r: 4.5 }));
     this.limit = curve("limit", levels.map(({ limit }, level) => [this.place(level), limit]));
     this.shares = new Map();
   }

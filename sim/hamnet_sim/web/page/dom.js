@@ -1,4 +1,4 @@
-// Making elements. Text only ever goes in as text, so nothing that is typed can become markup.
+// This module makes elements. Text only goes in as text, so nothing typed can become markup.
 
 export const byId = (id) => document.getElementById(id);
 

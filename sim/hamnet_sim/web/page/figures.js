@@ -1,5 +1,5 @@
-// The two pictures of a word's checks, on a square of 100 by 100.
-// Each gives the place of a position's bit, and the shapes that show a check.
+// This module has two pictures of a word's checks, each on a square of 100 by 100. A picture gives
+// the place of each position, and the shapes that show a check. The overall parity bit has place 0.
 
 import { svg } from "./dom.js";
 
@@ -10,15 +10,15 @@ const PLACES_IN_CIRCLES = [
   [11, 86], [22, 34], [78, 34], [50, 29], [50, 80], [33.5, 57.8], [66.5, 57.8], [50, 48.5],
 ];
 
-export const circles = {
+const circles = {
   name: "circles",
   place: (position) => PLACES_IN_CIRCLES[position],
   shapes(check) {
-    const [cx, cy] = CIRCLES[check.name] ?? [];
-    const region = check.name
-      ? svg("circle", { class: "region", cx, cy, r: CIRCLE_RADIUS })
-      : svg("rect", { class: "region overall", x: 1, y: 1, width: 98, height: 98, rx: 4 });
-    return [region, label(check, ...CIRCLE_LABELS[check.name])];
+    const [cx, cy] = CIRCLES[check.position] ?? [];
+    const region = check.isOverall
+      ? svg("rect", { class: "region overall", x: 1, y: 1, width: 98, height: 98, rx: 4 })
+      : svg("circle", { class: "region", cx, cy, r: CIRCLE_RADIUS });
+    return [region, label(check, ...CIRCLE_LABELS[check.isOverall ? 0 : check.position])];
   },
 };
 
@@ -30,21 +30,21 @@ const END = START + 4 * CELL;
 const BANDS = { 1: [1, 3], 2: [2, 3], 4: [1, 3], 8: [2, 3] };
 const BAR = 1.6;
 
-export const grid = {
+const grid = {
   name: "grid",
   place: (position) => [position % 4, position >> 2].map((index) => START + CELL * (index + 0.5)),
   shapes(check) {
-    if (!check.name) {
+    if (check.isOverall) {
       const size = END - START;
       const box = { class: "region overall", x: START, y: START, width: size, height: size, rx: 1 };
       return [svg("rect", box), label(check, START + CELL * 0.7, END + 4)];
     }
-    const byRows = check.name > 2;
-    const isBefore = check.name === 1 || check.name === 4;
+    const byRows = check.position > 2;
+    const isBefore = check.position === 1 || check.position === 4;
     const rectangle = (kind, along, length, across, depth) => svg("rect", byRows
       ? { class: kind, x: across, y: along, width: depth, height: length }
       : { class: kind, x: along, y: across, width: length, height: depth });
-    const shapes = BANDS[check.name].flatMap((band) => [
+    const shapes = BANDS[check.position].flatMap((band) => [
       rectangle("shade", START + CELL * band, CELL, START, END - START),
       rectangle("region", START + CELL * band + 1, CELL - 2, isBefore ? START - 3 - BAR : END + 3, BAR),
     ]);
@@ -55,7 +55,13 @@ export const grid = {
   },
 };
 
-export const nameOf = (check) => (check.name ? `Check ${check.name}` : "Overall");
+// A word with more than four numbered checks has no picture.
+export function figureFor(checks) {
+  const count = checks.filter((check) => !check.isOverall).length;
+  return count < 4 ? circles : count === 4 ? grid : null;
+}
+
+export const nameOf = (check) => (check.isOverall ? "Overall" : `Check ${check.position}`);
 
 function label(check, x, y) {
   return svg("text", { x, y }, `${nameOf(check)} ${check.fails ? "FAILS" : "holds"}`);

@@ -1,7 +1,8 @@
-// The third view: the same bytes sent three ways. Each question moves the line on by one tick.
+// This module runs the third view, which sends the same bytes in three ways. Each question moves the
+// line on by one tick.
 
 import { ByNoise, ByTime } from "./charts.js";
-import { byId, chosen, html, showNote } from "./dom.js";
+import { byId, chosen, html, setClasses, showNote } from "./dom.js";
 import { Picture, Writing } from "./screens.js";
 import { ask } from "./socket.js";
 
@@ -15,10 +16,11 @@ const COUNTS = {
   lost: "Bytes lost",
   wrong: "Bytes wrong",
 };
-const CODES = { none: "no code", rateless: "the rateless code" };
 
-let line = null; // hamnet's description of it, and the parts of the page that show it
-let pixels = null; // of the visitor's own picture
+let line = null; // This holds hamnet's description of the line, and the parts that show it.
+let levels = null; // These are the settings of the noise slider.
+let pictureSize = null;
+let pixels = null; // These are the pixels of the visitor's own picture, if there is one.
 let isShown = false;
 let isPaused = false;
 let isRunning = false;
@@ -62,8 +64,11 @@ async function start() {
   const isText = chosen(byId("line-subject")) === "text";
   byId("line-text").hidden = !isText;
   byId("line-choose").hidden = isText;
-  const subject = isText ? { text: byId("line-text").value } : pixels && { pixels };
-  const answer = await ask({ ask: "line", ...subject });
+  byId("line-built-in").hidden = isText || !pixels;
+  const question = { ask: "line", ...(isText ? { text: byId("line-text").value } : pixels && { pixels }) };
+  const answer = await ask(question);
+  byId("line-stage").hidden = Boolean(answer.error);
+  line = null;
   if (answer.error) return showNote("line", `Not sent: ${answer.error}.`, true);
   showNote("line", `Over and over, at ${number(answer.baud)} baud.`);
   const sent = fromBase64(answer.sent);
@@ -73,16 +78,20 @@ async function start() {
     return screen;
   });
   const charts = [new ByTime(byId("line-by-time")), new ByNoise(byId("line-by-noise"), answer.levels)];
-  line = { ...answer, screens, charts };
+  line = { ...answer, question, screens, charts };
+  ({ levels, size: pictureSize } = answer);
   showNoise();
 }
 
 async function tick() {
   const level = byId("line-noise").valueAsNumber;
-  const [bursts, cut] = [byId("line-bursts").checked, byId("line-cut").checked];
-  const answer = await ask({ ask: "tick", ber: line.levels[level].ber, bursts, cut });
-  line.screens.forEach((screen, way) => screen.take(fromBase64(answer.ways[way].arrived), answer.ways[way].end));
-  for (const chart of line.charts) chart.add(answer, level, !(bursts || cut));
+  const [bursts, fades, cut] = ["bursts", "fades", "cut"].map((name) => byId(`line-${name}`).checked);
+  const answer = await ask({ ask: "tick", ber: levels[level].ber, bursts, fades, cut });
+  // After a lost connection the server has no line. It starts one from where the old one stopped.
+  if (answer.error) return ask({ ...line.question, bookmark: line.bookmark });
+  line.bookmark = answer.bookmark;
+  answer.ways.forEach(showWay);
+  for (const chart of line.charts) chart.add(answer, level, !(bursts || fades || cut));
   byId("line-clock").textContent = `After ${answer.seconds.toFixed(1)} s`;
   byId("line-state").textContent = stateOfLink(answer, cut);
   byId("line-counts").tBodies[0].replaceChildren(...Object.entries(COUNTS).map(([name, title]) => html(
@@ -93,32 +102,42 @@ async function tick() {
   )));
 }
 
+function showWay(way, index) {
+  const [screen, figure] = [line.screens[index], document.querySelectorAll(".way")[index]];
+  screen.take(fromBase64(way.arrived), way.end);
+  figure.querySelector(".progress").textContent = screen.progress;
+  figure.querySelector(".score b").textContent = number(way.wrong + way.lost);
+  setClasses(figure.querySelector(".score"), { spoilt: way.wrong + way.lost });
+}
+
 function stateOfLink({ link, share, limit }, cut) {
-  if (link.error) return `The link gave up, and said why: “${link.error}”. A new one is trying to connect.`;
+  if (link.error) return "The link heard nothing for too long, so it gave up and reported that. It is calling again.";
   if (cut) return "The line is cut. The other two lose their bytes for good. The link keeps its data, and waits.";
-  if (!link.code) return "The link is connecting.";
-  const seen = link.ber ? `about 1 flip in ${number(Number((1 / link.ber).toPrecision(2)))} bits` : "no flips";
-  const result = share ? `It delivers ${percent(share)} of the line` : "It is still adapting";
-  return `The link sees ${seen}, and sends under ${CODES[link.code] ?? `the code ${link.code}`}. ` +
-    `${result}, where Shannon's limit is ${percent(limit)}.`;
+  if (!link.code) return "The two ends of the link are finding each other.";
+  const seen = link.ber ? `about 1 bit in ${number(Number((1 / link.ber).toPrecision(2)))} flip` : "no bits flip";
+  const action = link.code === "none" ? "sends no parity bits" : "adds parity bits to match";
+  if (!share) return `The link sees ${seen}, and ${action}. Its speed is being measured.`;
+  return `The link sees ${seen}, and ${action}. ` +
+    `The data's share of the line is ${percent(share)}. No code could beat ${percent(limit)}, which is Shannon's limit.`;
 }
 
 function showNoise() {
-  if (!line) return;
-  byId("line-noise").max = line.levels.length - 1;
-  const { oneIn } = line.levels[byId("line-noise").valueAsNumber];
+  if (!levels) return;
+  byId("line-noise").max = levels.length - 1;
+  const { oneIn } = levels[byId("line-noise").valueAsNumber];
   const text = oneIn ? `1 bit in ${number(oneIn)} flips` : "no bit flips";
   byId("line-noise-shown").textContent = text;
   byId("line-noise").setAttribute("aria-valuetext", text);
 }
 
-// The browser shrinks the picture, so hamnet never has to open a visitor's file.
+// The browser fits the whole picture into the frame, so hamnet never has to open a visitor's file.
 async function usePicture(file) {
-  const [width, height] = line.size;
   const picture = await createImageBitmap(file).catch(() => null);
   if (!picture) return showNote("line", `Not sent: this browser cannot read ${file.name} as a picture.`, true);
+  if (!pictureSize) return showNote("line", "Not sent: there is no connection to hamnet yet.", true);
+  const [width, height] = pictureSize;
   const pen = html("canvas", { width, height }).getContext("2d");
-  const scale = Math.max(width / picture.width, height / picture.height);
+  const scale = Math.min(width / picture.width, height / picture.height);
   const [wide, high] = [scale * picture.width, scale * picture.height];
   Object.assign(pen, { fillStyle: "white", imageSmoothingQuality: "high" });
   pen.fillRect(0, 0, width, height);
@@ -134,4 +153,12 @@ byId("line-restart").addEventListener("click", restart);
 byId("line-subject").addEventListener("change", restart);
 byId("line-text").addEventListener("input", restart);
 byId("line-choose").addEventListener("click", () => byId("line-file").click());
-byId("line-file").addEventListener("change", ({ target }) => target.files[0] && usePicture(target.files[0]));
+byId("line-file").addEventListener("change", ({ target }) => {
+  if (target.files[0]) usePicture(target.files[0]);
+  target.value = ""; // Otherwise choosing the same file again would not count as a change.
+});
+byId("line-built-in").addEventListener("click", () => {
+  pixels = null;
+  byId("line-choose").focus();
+  restart();
+});

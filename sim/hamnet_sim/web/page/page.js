@@ -1,4 +1,4 @@
-// Shows the view that the address names. A view keeps its state while it is hidden.
+// This module shows the view that the address names. A view keeps its state while it is hidden.
 
 import * as block from "./block.js";
 import * as line from "./line.js";
@@ -6,12 +6,14 @@ import * as word from "./word.js";
 
 const views = { word, block, line };
 
+// An address ends in the name of a view, and perhaps a query for it, as in #word?data=1011.
 function showView() {
-  const shown = Object.keys(views).find((name) => location.hash === `#${name}`) ?? "word";
+  const [, named, query] = location.hash.match(/^#?([^?]*)\??(.*)/);
+  const shown = Object.hasOwn(views, named) ? named : "word";
   for (const [name, view] of Object.entries(views)) {
     document.querySelector(`[data-view="${name}"]`).hidden = name !== shown;
     document.querySelector(`nav [href="#${name}"]`).setAttribute("aria-current", name === shown);
-    view.setShown(name === shown);
+    view.setShown(name === shown, query);
   }
 }
 

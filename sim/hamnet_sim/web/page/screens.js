@@ -1,11 +1,11 @@
-// Where each way's bytes land. The same bytes are sent over and over, and each pass is drawn over
-// the last.
+// This module draws the bytes that arrive. The same bytes are sent over and over, and each pass is
+// drawn over the last.
 
 import { html } from "./dom.js";
 
 const MISSING = -1;
-const MISSING_GREYS = [205, 230]; // in a chequer, which no picture is likely to have
-const CHEQUER = 4; // pixels
+const MISSING_GREYS = [205, 230]; // Lost bytes show as a chequer of these greys.
+const CHEQUER = 4; // A square of the chequer is this many pixels wide.
 
 class Screen {
   constructor(sent) {
@@ -14,13 +14,18 @@ class Screen {
     this.end = 0;
   }
 
-  // What `arrived` stops at `end`. Anything between the last end and its start was lost.
+  // The bytes that `arrived` stop at `end`. Any between the previous end and their start were lost.
   take(arrived, end) {
     const start = end - arrived.length;
     for (; this.end < end; this.end++) {
       this.bytes[this.end % this.bytes.length] = this.end < start ? MISSING : arrived[this.end - start];
     }
     this.draw();
+  }
+
+  get progress() {
+    const size = this.bytes.length;
+    return `Pass ${Math.floor(this.end / size) + 1}: ${Math.floor((100 * (this.end % size)) / size)}%`;
   }
 }
 
@@ -43,7 +48,7 @@ export class Picture extends Screen {
     }
     const pen = this.element.getContext("2d");
     pen.putImageData(this.image, 0, 0);
-    const row = Math.floor((this.end % this.bytes.length) / 3 / width); // which is arriving
+    const row = Math.floor((this.end % this.bytes.length) / 3 / width); // This row is arriving.
     pen.fillStyle = "white";
     pen.fill(new Path2D(`M0 ${row - 3}l5 3l-5 3z`));
   }
@@ -58,18 +63,22 @@ export class Writing extends Screen {
     this.characters = Array.from(text, (character) => [character, encoder.encode(character).length]);
   }
 
-  // A character stays in its place, whatever has become of its bytes.
+  // A character stays in its place, whatever has become of its bytes. A cursor follows the newest
+  // one, and the text after it is left from the pass before.
   draw() {
-    const pieces = [""];
+    const [newer, older] = [[""], [""]];
     let start = 0;
     for (const [character, size] of this.characters) {
+      const pieces = start + size <= this.end % this.bytes.length ? newer : older;
       const [came, sent] = [this.bytes, this.sent].map((bytes) => bytes.subarray(start, start + size));
       start += size;
       if (came.includes(MISSING)) pieces[pieces.length - 1] += character === " " ? " " : "·";
       else if (came.every((byte, index) => byte === sent[index])) pieces[pieces.length - 1] += character;
       else pieces.push(html("mark", {}, readable(came)), character === " " ? html("wbr") : "", "");
     }
-    this.element.replaceChildren(...pieces);
+    const cursor = html("span", { class: "cursor" });
+    this.element.replaceChildren(...newer, cursor, html("span", { class: "older" }, ...older));
+    this.element.scrollTop = cursor.offsetTop - this.element.clientHeight / 2;
   }
 }
 
