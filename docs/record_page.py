@@ -15,12 +15,16 @@ SAVED_SIZE = 1024, 576
 
 
 async def tour(page):
-    """Yields the milliseconds for which each view of the page is to be shown."""
+    """Walk through the page, and yield the milliseconds for which to show each picture."""
     for position in (5, 2):
         await page.click(f'#word-figure [aria-label^="Position {position}:"]')
         yield 2800
-    await page.click("#word-secded")
+    await page.click("#word-try-secded")
     yield 2800
+    await page.uncheck("#word-secded")
+    await page.check('[value="received"]')
+    await page.fill("#word-bits", "011100101110")
+    yield 3200
     await page.click('[href="#block"]')
     yield 1500
     while await page.get_attribute("#block-step", "aria-disabled") == "false":
@@ -31,6 +35,10 @@ async def tour(page):
         await page.fill("#line-noise", str(level))
         await asyncio.sleep(8)
         yield 1600
+    await page.fill("#line-noise", "7")
+    await page.check("#line-fades")
+    await asyncio.sleep(10)
+    yield 2400
 
 
 async def main():
@@ -46,7 +54,8 @@ async def main():
             frames.append(shot.resize(SAVED_SIZE, Image.Resampling.LANCZOS))
             durations.append(duration)
     path = Path(__file__).with_name("page.gif")
-    durations.insert(0, durations.pop())  # the last comes first, for viewers that show only one
+    # The last picture comes first, for viewers that show only one.
+    durations.insert(0, durations.pop())
     frames[-1].save(path, save_all=True, append_images=frames[:-1], duration=durations, loop=0)
 
 

@@ -2,7 +2,7 @@
 
 import { svg } from "./dom.js";
 
-const [WIDTH, HEIGHT] = [340, 190];
+const [WIDTH, HEIGHT] = [340, 196];
 const [LEFT, RIGHT, TOP, BOTTOM] = [46, 320, 32, 168];
 const SECONDS_SHOWN = 40;
 
