@@ -7,6 +7,10 @@ from hamnet.cli._arguments import AnyCase
 from hamnet.codes import Layout
 
 _HELP = "Data bits, such as 10011010, 1001 1010, 0b1001_1010 or 0x9A; or text, such as Hi."
+_CODE_HELP = (
+    "A size such as 12,8, a generator polynomial such as x^3+x+1, parity for one parity bit, grid "
+    "for row-and-column parity, or a matrix file (default: the Hamming code that fits BITS)."
+)
 
 
 def explain(
@@ -15,7 +19,7 @@ def explain(
     secded: bool = False,
     odd: Annotated[bool, Parameter(negative="--even")] = False,
     from_right: bool = False,
-    code: str | None = None,
+    code: Annotated[str | None, Parameter(help=_CODE_HELP)] = None,
     text: bool = False,
     flip: Annotated[list[str] | None, Parameter(json_list=False)] = None,
     from_zero: bool = False,
@@ -38,9 +42,6 @@ def explain(
         Use odd parity, or even (the default).
     from_right
         Number the positions from the right.
-    code
-        A size such as 12,8, a generator polynomial such as x^3+x+1, parity for one parity bit,
-        grid for row-and-column parity, or a matrix file (default: the Hamming code that fits BITS).
     text
         BITS are text, even if they look like bits.
     flip

@@ -12,7 +12,8 @@ from hamnet.codes import Bits, parse_bits
 
 BYTE = 8
 _ERASURE = re.compile("[?e]")
-_ROW_BREAK = re.compile(r"[\s,;]+")
+# Rows are typed as in `101 110`, or else as in `1 0 1; 1 1 0` or `[[1, 0, 1], [1, 1, 0]]`.
+_ROW_BREAKS = r"[\s,;]", r"[\r\n;\]]"
 
 
 class Message(NamedTuple):
@@ -75,7 +76,9 @@ def _bits_and_erasures(typed: str, *, is_received: bool) -> tuple[Bits, Bits]:
 
 
 def _group_length(typed: str, size: int) -> int:
-    lengths = [len(re.findall("[01?eE]", group)) for group in _ROW_BREAK.split(typed.strip())]
-    lengths = [length for length in lengths if length]
-    are_rows = len(lengths) > 1 and len(set(lengths)) == 1 and sum(lengths) == size
-    return lengths[0] if are_rows and lengths[0] > 1 else 0
+    for row_break in _ROW_BREAKS:
+        groups = [re.findall("[01?eE]", group) for group in re.split(row_break, typed)]
+        lengths = [len(group) for group in groups if group]
+        if len(set(lengths)) == 1 and sum(lengths) == size and 1 < lengths[0] < size:
+            return lengths[0]
+    return 0

@@ -160,6 +160,13 @@ def test_a_grid_corrects_one_error_detects_two_and_misses_a_rectangle(odd):
     assert "nothing shows it" in worked(**options, flip=[1, 2, 6, 7])
 
 
+@pytest.mark.parametrize(
+    "typed", ["10110010,01110001", "1 0 1 1 0 0 1 0; 0 1 1 1 0 0 0 1", np.eye(2, 8, dtype=int)]
+)
+def test_a_grid_keeps_the_rows_that_were_typed(typed):
+    assert "parity on 2x8 bits" in worked(typed, code="grid")
+
+
 def test_a_grid_of_text_has_a_character_in_each_row():
     assert "row 1 0 1 0 0 1 0 0 0 0 2 ones" in worked("Hi", code="grid")
     assert "row 2 1 1 0 1 0 0 1 0 4 ones" in worked("Hi", code="grid:2x7")

@@ -179,12 +179,11 @@ async def test_an_exercise_is_set_and_marked(page):
 
 
 async def test_the_controls_and_the_display_agree_after_back(page):
-    url = page.url.partition("#")[0]
     await page.fill("#word-bits", "10110011101")
     await page.check("#word-secded")
     await page.click("nav >> text=A block")
     await page.fill("#block-count", "5")
-    await page.goto(f"{url}icon.svg")
+    await page.goto("about:blank")
     await page.go_back()
     await expect(page.locator("#block-wrong")).not_to_be_empty()
     shown = await page.inner_text("#block-wrong"), await page.inner_text("#block-count-shown")

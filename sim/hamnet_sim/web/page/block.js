@@ -120,7 +120,7 @@ function verdictOn(state, failing) {
       "Every row and column holds, yet bits are wrong. That is why a link adds a CRC to each frame."];
   }
   if (!step) {
-    return ["", `${counted(came, "error")}`,
+    return ["", counted(came, "error"),
       "One codeword can correct only one error, but rows and columns help each other. Press Step."];
   }
   const harmed = state.flipped.filter((cell) => state.wrong.includes(cell)).length;

@@ -3,7 +3,7 @@
 import { svg } from "./dom.js";
 
 const [WIDTH, HEIGHT] = [340, 196];
-const [LEFT, RIGHT, TOP, BOTTOM] = [46, 320, 32, 168];
+const [LEFT, RIGHT, TOP, BOTTOM] = [52, 320, 32, 168];
 const SECONDS_SHOWN = 40;
 
 const across = (share) => LEFT + share * (RIGHT - LEFT);
