@@ -5,6 +5,7 @@ may have a row of positions above them and a column of labels beside them. A mat
 joined from named matrices and `eye`.
 """
 
+import math
 import re
 import unicodedata
 from bisect import bisect
@@ -236,4 +237,5 @@ def _are_labels(cells: list[str]) -> bool:
         numbers = [float(cell) for cell in cells]
     except ValueError:
         return not any(map(_NUMBER.fullmatch, cells))
-    return any(all(a < b for a, b in pairwise(order)) for order in (numbers, numbers[::-1]))
+    is_ordered = any(all(a < b for a, b in pairwise(order)) for order in (numbers, numbers[::-1]))
+    return is_ordered and all(map(math.isfinite, numbers))

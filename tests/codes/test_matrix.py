@@ -75,6 +75,7 @@ def test_a_matrix_is_read_as_people_save_it(raw):
     [
         (b"", "no rows"),
         (b"NaN,0,1\n0,1,1\n", "line 1: 'n' is not a bit"),
+        (b"inf,0,1,1\n1,1,0,1\n0,1,1,1\n", "line 1: 'i' is not a bit"),
         (b"1 0 1\n0 1\n", "line 2: a row of 2 bits"),
         (b"1 0 1\n0 2 1\n", "line 2: '2' is not a bit"),
         (b"G = [1 1 0 1 0; 0 1 1 0 1; 1 0 1 1 1]", "rows of G depend on each other"),

@@ -65,17 +65,22 @@ class PieceStore:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / _FOLDER_NAME
+        self._file = self.path / "pieces"
         with self._reporting_failures():
             self.path.mkdir(exist_ok=True)
-            self._db = sqlite3.connect(self.path / "pieces", timeout=0)
-            try:
-                self._db.executescript(_SETTINGS)
-                if self._db.execute("PRAGMA user_version").fetchone()[0] > _VERSION:
-                    raise HamnetError(f"{self.path} is from a later release: upgrade hamnet")
-                self._db.executescript(_TABLES)
-            except BaseException:
-                self._db.close()
-                raise
+            self._db = self._connect()
+
+    def _connect(self) -> sqlite3.Connection:
+        db = sqlite3.connect(self._file, timeout=0)
+        try:
+            db.executescript(_SETTINGS)
+            if db.execute("PRAGMA user_version").fetchone()[0] > _VERSION:
+                raise HamnetError(f"{self.path} is from a later release: upgrade hamnet")
+            db.executescript(_TABLES)
+        except BaseException:
+            db.close()
+            raise
+        return db
 
     def sendings(self, most: int) -> list[Held]:
         """Return those that are whole, and then those of which the most bytes are held."""
@@ -133,9 +138,15 @@ class PieceStore:
             self._db.commit()
 
     def remove(self, sending: Held) -> None:
-        with self._reporting_failures(), self._db:
-            for table in ("pieces", "blocks", "sendings"):
-                self._db.execute(f"DELETE FROM {table} WHERE sending = ?", [sending.key])
+        with self._reporting_failures():
+            if len(self.sendings(2)) == 1:  # A new file is far quicker than deleting every row.
+                self._db.close()
+                self._file.unlink()
+                self._db = self._connect()
+                return
+            with self._db:
+                for table in ("pieces", "blocks", "sendings"):
+                    self._db.execute(f"DELETE FROM {table} WHERE sending = ?", [sending.key])
 
     def close(self) -> None:
         with contextlib.closing(self._db):
