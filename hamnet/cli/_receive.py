@@ -28,9 +28,10 @@ def receive(
     connect
         On a network, connect to a serial server, or to a sender that has --listen.
     one_way
-        Write nothing to the line, and rebuild what `send --one-way` sends, in a folder. What was
-        heard is kept for the next run. With -, the line is standard input. With --wait, take one
-        sending after another.
+        Write nothing to the line, and rebuild what `send --one-way` sends, in a folder.
+        What was heard is kept for the next run.
+        With -, the line is standard input.
+        With --wait, take one sending after another.
     """
     if one_way:
         from hamnet.cli._receive_one_way import receive_one_way

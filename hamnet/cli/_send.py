@@ -32,11 +32,11 @@ def send(
     listen
         On a network, wait for a receiver that has --connect.
     one_way
-        The link has no way back. Send the files and then repair data, with no proof that they
-        arrive. With -, the line is standard output. --code may also be rateless:3e-2 and so on.
+        The link has no way back: send the files and then repair data, with no proof of arrival.
+        With -, the line is standard output.
+        --code may then also be a strength such as rateless:3e-2.
     redundancy
-        With --one-way, the repair data as a share of the files (default 0.5). With inf, go on
-        until stopped.
+        With --one-way, the repair data as a share of the files (default 0.5), or inf for no end.
     rate
         With --one-way, the most bytes a second on the line (default: the port's, or 1M on UDP).
     """
