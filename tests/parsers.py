@@ -16,9 +16,10 @@ from unittest import mock
 from batches import BEGIN, folder, packed, receive
 
 import hamnet
-from hamnet.apps import Collector, PieceStore, Selection, Tally
+from hamnet.apps import Selection, Tally
 from hamnet.apps._measurement import measure
 from hamnet.apps._mux import BridgeOptions, Mux
+from hamnet.apps.one_way import Collector, PieceStore
 from hamnet.apps.transfer._batch_sender import BatchSender
 from hamnet.carriers import parse_url
 from hamnet.codes import defined_by, hamming_of, parse_bits, parse_code, read_matrix, yardstick

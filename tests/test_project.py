@@ -145,6 +145,21 @@ def test_importing_loads_no_heavy_library():
     assert not loaded & {"scipy", "matplotlib", "scapy", "dask", "distributed"}
 
 
+@pytest.mark.parametrize(
+    ("module", "unneeded"),
+    [
+        ("hamnet.cli", "asyncio"),
+        ("hamnet.cli._send", "sqlite3"),
+        ("hamnet.cli._receive", "sqlite3"),
+    ],
+)
+def test_a_command_starts_without_what_it_does_not_use(module, unneeded):
+    program = f"import sys, {module}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert module in loaded
+    assert unneeded not in loaded
+
+
 def test_the_version_says_which_codec_runs(run, pytestconfig):
     forced = run("--version", env=os.environ | {"HAMNET_PURE_PYTHON": "1"}).stdout.decode()
     assert forced == f"hamnet {hamnet.__version__} (Python codec)\n"

@@ -10,13 +10,13 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from hamnet._errors import ArgumentError
-from hamnet.apps import OneWayLine, Session
+from hamnet.apps import Session
 from hamnet.bus import check_bus_options, check_node
 from hamnet.carriers import Address, link_address, stdio_address
 from hamnet.cli._arguments import Force, read_code, read_nodes
 from hamnet.cli._own_line import only_frames_on
 from hamnet.cli._terminal import say
-from hamnet.files import STDIN, STDOUT, refuse_to_replace
+from hamnet.files import refuse_to_replace
 from hamnet.link import Options
 from hamnet.transport import Capture
 
@@ -99,27 +99,6 @@ class LinkFlags:
                 stack.enter_context(_trace_shown(say))
             session.capture = stack.enter_context(self.capturing())
             yield session
-
-    @contextlib.contextmanager
-    def one_way_line(self, url: str, *, sends: bool, listens: bool) -> Iterator[OneWayLine]:
-        self._refuse("half_duplex", "turnaround", "node", "as_node", cause="needs a way back")
-        if sends:
-            self._refuse("capture", cause="is for the receiver")
-        else:
-            self._refuse("code", "max_frame", cause="is for the sender")
-        if url == "-":
-            address = stdio_address(self.baud, only=STDOUT if sends else STDIN)
-        else:
-            address = link_address(url, self.baud)
-        Options(timeout=self.timeout, turnaround=0, link_id=self.link_id)  # This checks them.
-        with only_frames_on(address):
-            yield OneWayLine(address, sends, listens, self.wait, self.timeout, say)
-
-    def _refuse(self, *names: str, cause: str) -> None:
-        for name in names:
-            if getattr(self, name) != getattr(LinkFlags, name):
-                flag = "full-duplex" if getattr(self, name) is False else name.replace("_", "-")
-                raise ArgumentError(f"with --one-way, leave out --{flag}, which {cause}")
 
     @contextlib.contextmanager
     def capturing(self) -> Iterator[Capture | None]:

@@ -6,10 +6,13 @@ from typing import Any
 
 from hamnet._errors import ArgumentError, HamnetError
 from hamnet._failures import failing_to
-from hamnet.apps import Collector, Listening, PieceStore, Tally
+from hamnet.apps import Tally
+from hamnet.apps.one_way import Collector, Listening, PieceStore
 from hamnet.cli._link_flags import LinkFlags
+from hamnet.cli._live_progress import live_progress
+from hamnet.cli._one_way_line import one_way_line
 from hamnet.cli._report import corrections, count, counters
-from hamnet.cli._terminal import live_progress, say
+from hamnet.cli._terminal import say
 from hamnet.framing import Stats
 
 
@@ -38,7 +41,7 @@ async def receive_one_way(url: str, given_folder: str, connects: bool, link: Lin
         }
 
     with (
-        link.one_way_line(url, sends=False, listens=not connects) as line,
+        one_way_line(url, link, sends=False, listens=not connects) as line,
         link.capturing() as capture,
         contextlib.closing(PieceStore(folder := _folder(given_folder))) as store,
     ):

@@ -10,11 +10,14 @@ from typing import Any
 
 from hamnet._errors import ArgumentError, HamnetError, LinkError
 from hamnet._failures import failing_to
-from hamnet.apps import Carousel, OneWayLine, Selection, Tally, Transmitter, pack_contents
+from hamnet.apps import Selection, Tally
+from hamnet.apps.one_way import Carousel, OneWayLine, Transmitter, pack_contents
 from hamnet.cli._arguments import read_amount, read_code
 from hamnet.cli._link_flags import LinkFlags
+from hamnet.cli._live_progress import live_progress
+from hamnet.cli._one_way_line import one_way_line
 from hamnet.cli._report import count
-from hamnet.cli._terminal import live_progress, say
+from hamnet.cli._terminal import say
 
 _DEFAULT_REDUNDANCY = 0.5
 
@@ -35,7 +38,7 @@ async def send_one_way(
 
     with (
         contextlib.closing(Selection(paths)) as selection,
-        link.one_way_line(url, sends=True, listens=listens) as line,
+        one_way_line(url, link, sends=True, listens=listens) as line,
         failing_to(f"use a temporary file in {tempfile.gettempdir()}", HamnetError),
         tempfile.TemporaryFile() as contents,
     ):

@@ -1,6 +1,5 @@
 """Reports and progress, on standard error."""
 
-import asyncio
 import contextlib
 import os
 import sys
@@ -12,7 +11,6 @@ if TYPE_CHECKING:
     from hamnet.cli._bar import Bar
 
 _ERASE_BELOW = "\x1b[J"
-_REFRESH_SECONDS = 0.2
 _bars: list["Bar"] = []  # The bar that is on the screen, if there is one.
 _screen_lock = threading.RLock()  # Threads that read or write files report their problems too.
 
@@ -59,25 +57,6 @@ def progress_bar(
         with contextlib.suppress(OSError), _screen_lock:
             _bars.remove(shown)
             shown.erase()
-
-
-@contextlib.contextmanager
-def live_progress(
-    state: Callable[[], dict[str, Any]], *, beside: Sequence[int] = ()
-) -> Iterator[None]:
-    """Keep a bar of bytes up to date from the event loop. `state` gives the bar's arguments."""
-
-    async def keep_showing() -> None:
-        while True:
-            show(**state())
-            await asyncio.sleep(_REFRESH_SECONDS)
-
-    with progress_bar(in_bytes=True, beside=beside) as show:
-        showing = asyncio.create_task(keep_showing())
-        try:
-            yield
-        finally:
-            showing.cancel()
 
 
 def _is_in_background() -> bool:

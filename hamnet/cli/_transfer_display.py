@@ -7,8 +7,9 @@ from typing import Any
 
 from hamnet._errors import HamnetError
 from hamnet.apps import Gauge, Tally
+from hamnet.cli._live_progress import live_progress
 from hamnet.cli._report import count, counters, repairs
-from hamnet.cli._terminal import live_progress, say
+from hamnet.cli._terminal import say
 from hamnet.transport import Streams, connection_of
 
 

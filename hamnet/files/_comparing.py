@@ -8,9 +8,9 @@ from hamnet.files._resumable import set_stamp
 
 
 class ComparingSink:
-    """It changes no byte, and raises unless the file holds exactly what is written.
+    """This sink compares what is written with an existing file, and raises if they differ.
 
-    A file that does gets the `stamp`, as with a `ResumableSink`.
+    It changes no byte. A file that matches gets the `stamp`, as with a `ResumableSink`.
     """
 
     def __init__(self, path: Path, name: str, stamp: tuple[int, bool]) -> None:

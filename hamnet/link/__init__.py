@@ -11,6 +11,7 @@ from hamnet.link._options import (
 )
 from hamnet.link.access import count_real_bytes
 from hamnet.link.coding import expected_efficiency
+from hamnet.link.rate import paced_write_size
 from hamnet.link.timers import DEFAULT_TIMEOUT
 from hamnet.link.wire import (
     MAX_LINK_FRAME,
@@ -43,5 +44,6 @@ __all__ = [
     "count_real_bytes",
     "expected_efficiency",
     "nearest",
+    "paced_write_size",
     "proof_in",
 ]

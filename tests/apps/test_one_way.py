@@ -16,7 +16,8 @@ from batches import BEGIN, DONE, file, make_tree, packed, snapshot
 from samples import golden, noise
 
 from hamnet import HamnetError
-from hamnet.apps import Carousel, Collector, PieceStore, Selection, Tally, pack_contents
+from hamnet.apps import Selection, Tally
+from hamnet.apps.one_way import Carousel, Collector, PieceStore, pack_contents
 from hamnet.formats.one_way import Layout, Piece, _pieces, plan_layout
 
 DATA = noise(5000)

@@ -20,8 +20,8 @@ from hamnet.formats.one_way import Layout, Piece
 # No sender can write in a folder that is named like a part.
 _FOLDER_NAME = part_name("one-way", "00000000")
 _VERSION = 1
-# The lock is never released, so that two receivers cannot share a folder. A page holds several
-# pieces, and the file shrinks when a sending is removed.
+# The file is locked for as long as it is open, so that two receivers cannot share a folder. A page
+# holds several pieces, and the file shrinks when a sending is removed.
 _SETTINGS = """
     PRAGMA locking_mode = EXCLUSIVE;
     PRAGMA page_size = 16384;
@@ -83,7 +83,7 @@ class PieceStore:
         return db
 
     def sendings(self, most: int) -> list[Held]:
-        """Return those that are whole, and then those of which the most bytes are held."""
+        """Return up to `most` sendings: whole ones first, and the rest by the bytes held."""
         query = "SELECT * FROM sendings ORDER BY missing > 0, missing * piece_size - size LIMIT ?"
         with self._reporting_failures():
             rows = self._db.execute(query, [most]).fetchall()

@@ -13,10 +13,8 @@ from hamnet.carriers import Carrier
 from hamnet.codes import Hamming, tidy
 from hamnet.formats.one_way import Layout, Piece, plan_layout
 from hamnet.framing import Kind, framer, longest_payload
-from hamnet.link import DATAGRAM_FRAME, DEFAULT_TIMEOUT, check_max_frame
+from hamnet.link import DATAGRAM_FRAME, DEFAULT_TIMEOUT, check_max_frame, paced_write_size
 
-_LEAST_WRITE = 48  # A paced write of so many bytes fits a 64-byte modem buffer.
-_WRITE_SECONDS = 0.008  # A write lasts at least this long, so that few timers are needed.
 # After a late timer, the sender catches up by at most so many seconds, or a buffer could overflow.
 _MOST_CATCH_UP = 0.02
 _FAILURE_DELAY = 0.01  # The failure of the last write shows within so many seconds.
@@ -78,9 +76,8 @@ class Transmitter:
 
     def _parts(self, frame: bytes) -> Iterator[bytes]:
         """A frame that is sized to fit a datagram or a radio's packet goes in one write."""
-        size = len(frame)
-        if not self._max_frame:
-            size = int(min(size, max(_LEAST_WRITE, self._rate * _WRITE_SECONDS)))
+        goes_whole = self._max_frame or self._rate == math.inf
+        size = len(frame) if goes_whole else paced_write_size(self._rate)
         return (frame[start : start + size] for start in range(0, len(frame), size))
 
     async def _drain(self, carrier: Carrier) -> None:

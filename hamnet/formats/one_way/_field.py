@@ -11,9 +11,8 @@ Integers = NDArray[np.intp]
 
 FIELD_SIZE = 1 << 16
 ORDER = FIELD_SIZE - 1  # Logarithms are taken modulo this.
-_MODULUS = (
-    0x1002D  # This is x^16 + x^5 + x^3 + x^2 + 1. The powers of x are all the other elements.
-)
+# This is x^16 + x^5 + x^3 + x^2 + 1. It is primitive, so every nonzero element is a power of x.
+_MODULUS = 0x1002D
 # Zero has no logarithm, so it is given this one. Any sum with it is beyond the table of powers.
 _LOG_OF_ZERO = 2 * ORDER
 

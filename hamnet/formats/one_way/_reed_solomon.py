@@ -16,6 +16,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hamnet.codes import walsh
 from hamnet.formats.one_way._field import FIELD_SIZE, ORDER, Integers, Symbols, point_logs, scaled
 
 SYMBOL_SIZE = 2
@@ -63,7 +64,8 @@ def _fill_in(pieces: Symbols, indexes: Integers) -> None:
     size, missing = group_size(count), np.flatnonzero(indexes >= count)
     product_logs = _product_logs(np.concatenate([indexes, np.arange(count, size)]))
     groups, places = np.divmod(indexes, size)
-    # Within group 0, the polynomial that is zero on all of group g has point g as its value.
+    # The share of group g has a divisor: the polynomial that is zero on all of that group. On
+    # group 0 this divisor is constant, and equal to point g. So it goes into the weights.
     weight_logs = -(product_logs[indexes] + point_logs()[groups] * (groups > 0)) % ORDER
     rows_by_group = {int(group): np.flatnonzero(groups == group) for group in np.unique(groups)}
     for columns in _stripes(size, width):
@@ -71,7 +73,7 @@ def _fill_in(pieces: Symbols, indexes: Integers) -> None:
         total = np.zeros((size, weighted.shape[1]), np.uint16)
         for group, rows in rows_by_group.items():
             share = _interpolate(_placed(weighted[rows], places[rows], size), group)
-            # On group 0 that value is zero, so l'Hopital's rule calls for the derivative.
+            # Group 0's own divisor is zero there, so l'Hopital's rule calls for the derivative.
             total ^= share if group else _derivative(share)
         pieces[missing, columns] = scaled(_evaluate(total, 0)[missing], product_logs[missing])
 
@@ -142,13 +144,6 @@ def _product_logs(known: Integers) -> Integers:
     size = group_size(int(known.max()) + 1)
     is_known, logs = np.zeros(size, np.intp), point_logs()[:size].copy()
     is_known[known], logs[0] = 1, 0
-    spectrum = _walsh_hadamard(is_known) * _walsh_hadamard(logs) % ORDER
+    spectrum = walsh(is_known) * walsh(logs) % ORDER
     # FIELD_SIZE is 1 modulo ORDER, so this multiplication divides by `size`.
-    return _walsh_hadamard(spectrum) * (FIELD_SIZE // size) % ORDER
-
-
-def _walsh_hadamard(values: Integers) -> Integers:
-    for _ in range(len(values).bit_length() - 1):
-        even, odd = values[::2], values[1::2]
-        values = np.concatenate([even + odd, even - odd])
-    return values % ORDER
+    return (walsh(spectrum) * (FIELD_SIZE // size) % ORDER).astype(np.intp)

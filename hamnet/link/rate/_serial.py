@@ -31,9 +31,14 @@ _RISKED_TARGETS = 2.0
 _RISKED_TARGETS_AFTER_OVERFLOW = 1.5
 
 
+def paced_write_size(rate: float) -> int:
+    """Return the most bytes to write at once at this rate. A small modem needs frames in pieces."""
+    return max(LEAST_PIECE, int(rate * _PIECE_SECONDS))
+
+
 def piece_size(path: PathModel, rate: float) -> int:
-    """Return the most bytes to write at once. A small modem needs frames in pieces."""
-    return path.packet_size or max(LEAST_PIECE, int(rate * _PIECE_SECONDS))
+    """Return the most bytes to write at once on this path. A radio takes one whole packet."""
+    return path.packet_size or paced_write_size(rate)
 
 
 class SerialController(Controller):
