@@ -19,13 +19,17 @@ from hamnet.codes._matrix import as_matrix, from_generator, from_parity_check, i
 from hamnet.codes._saved_files import decode_text, saved_array
 from hamnet.codes._shape import Shape, check_bits
 from hamnet.codes._sparse import SparseCode
-from hamnet.codes._tables import Table, kind_named_in, read_tables, refuse_too_many_rows
+from hamnet.codes._tables import (
+    Table,
+    first_empty_cell,
+    kind_named_in,
+    read_tables,
+    refuse_too_many_rows,
+)
 
 MAX_MATRIX_FILE = 64 << 20
 _MAX_ALIST_CELLS = 1 << 24
 _GOLAY_GENERATOR_SHAPE = (12, 23)
-# This pattern finds an empty cell in a row that a spreadsheet saved.
-_EMPTY_CELL = re.compile(r"(?m)^\d++(?:,[01])*+,(?:,|\r?$)|^\d++(?:([;\t])[01])++\1{2,}+[01]")
 _MEANINGS = {"G": "a generator", "H": "a parity-check matrix"}
 Say = Callable[[str], object]
 
@@ -82,8 +86,7 @@ def _matrices(text: str, name: str, say: Say) -> tuple[dict[str, Bits], str]:
     tables, comments = read_tables(text)
     chosen = _chosen(tables)
     matrices = {label: table.matrix() for label, table in chosen.items()}
-    if gap := _EMPTY_CELL.search(text):
-        number = text.count("\n", 0, gap.start()) + 1
+    if number := first_empty_cell(text, tables):
         say(f"line {number} of {name} has an empty cell, which is left out: write 0 if it is a bit")
     for table in chosen.values():
         if sum(other.kind == table.kind for other in tables) > 1:

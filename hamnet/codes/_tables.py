@@ -24,6 +24,7 @@ _MAX_JOINED_CELLS = 1 << 24
 _COMMENT = re.compile(r"(?:#(?![A-Z]+[/!])|%|//)(.*)")
 _CELL = re.compile(r"[^\s,;|\[\]()]+")
 _NUMBER = re.compile(r"(?i)[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|0b[01_]+|0x[0-9a-f]+|[01_]+")
+_BIT = re.compile(r"(?i)[01](?:[.,]0*)?(?:e[-+]?0+)?|true|false")
 _SIZE = re.compile(r"(?i)\s*[dkmnrt]\s*=\s*\d+\W*")
 _NAMED = re.compile(r"(?i:\b(generator)|\bparity.check)|\b(G)\b|\bH\b")
 _VARIABLE = re.compile(
@@ -220,6 +221,26 @@ def _join(number: int, values: str, table: Table, tables: dict[str, Table]) -> N
         table.fault = f"line {number}: cannot work out {values.strip()[:60]!r}: write out its rows"
         return
     table.cells = [(number, list(map(str, row))) for row in (joined.T if is_stacked else joined)]
+
+
+def first_empty_cell(text: str, tables: list[Table]) -> int | None:
+    """Return the number of the first line on which a row of `tables` has an empty cell, if any.
+
+    `read_tables` skips empty cells, so a matrix that has them may be read with too few columns.
+    """
+    numbers = {n for table in tables for n, cells in table.cells if not _are_positions(cells)}
+    lines = enumerate(text.splitlines(), start=1)
+    return next((n for n, line in lines if n in numbers and _has_empty_cell(line)), None)
+
+
+def _has_empty_cell(line: str) -> bool:
+    # A separator after a closing bracket ends the row, so it leaves no cell empty.
+    row = re.split(r"[\])}#%]", line, maxsplit=1)[0]
+    for separator in ",;\t":
+        cells = {cell.strip(' \t"') for cell in set(row.split(separator))}
+        if "" in cells and any(map(_BIT.fullmatch, cells)):
+            return True
+    return False
 
 
 def _are_positions(cells: list[str]) -> bool:

@@ -152,3 +152,30 @@ def test_what_is_passed_over_is_stated(saved, words):
     said = []
     read_matrix(saved.encode(), "mine.txt", say=said.append)
     assert words in said[0]
+
+
+@pytest.mark.parametrize("separator", [",", ", ", ";", "\t"])
+@pytest.mark.parametrize("one", ["1", "1.0", '"1"', "TRUE"])
+@pytest.mark.parametrize(
+    ("rows", "number"),
+    [
+        pytest.param(["1|1|0", "0|1|1|"], 2, id="last column of one row"),
+        pytest.param(["1|1|0|", "0|1|1|"], 1, id="last column of every row"),
+        pytest.param(["|1|1|0", "|0|1|1"], 1, id="first column"),
+        pytest.param(["1|1||0", "0|1||1"], 1, id="inner column"),
+        pytest.param(["row|a|b|c|d", "x|1|1|0|", "y|0|1|1|"], 2, id="beside labels"),
+    ],
+)
+def test_an_empty_cell_is_skipped_with_a_warning(rows, number, one, separator):
+    saved, said = "\n".join(rows).replace("1", one).replace("|", separator), []
+    code = read_matrix(saved.encode(), "mine.csv", "H", said.append)
+    assert code.checks.matrix.tolist() == [[1, 1, 0], [0, 1, 1]]
+    (warning,) = said
+    assert warning.startswith(f"line {number} of mine.csv has an empty cell")
+
+
+@pytest.mark.parametrize("raw", SAVED.values(), ids=SAVED)
+def test_a_complete_matrix_draws_no_warning_of_an_empty_cell(raw):
+    said = []
+    read_matrix(raw, say=said.append)
+    assert not any("empty cell" in warning for warning in said)
