@@ -1,10 +1,12 @@
-"""Channels, experiments and a link simulator that drive hamnet's real codec and link.
+"""hamnet_sim simulates noisy lines, and measures hamnet's real codecs and link on them.
 
-Noise         channel("bsc:1e-3"), your own Channel, fit_gilbert_elliott(mask)
-Experiments   ber(codes, channels) gives Results, a list of Points with intervals and theory
-Links         simulate_transfer(data, channel, Line(...)) gives a Transfer
-Streams       noisy_pair(channel) gives two connected (reader, writer) pairs, in real time
-Changes       Line(fade_every=..., back_channel=..., changes=[Change(...)])
+channel(spec)              Make a noise model, such as channel("bsc:1e-3").
+Channel                    Subclass this to write your own noise model.
+fit_gilbert_elliott(mask)  Fit a burst noise model to recorded errors.
+ber(codes, channels)       Measure error rates. It returns Results, which hold a list of Points.
+simulate_transfer(data)    Send data over a simulated link. It returns a Transfer.
+Line, Change               Describe a simulated line's rate, delay, fades and scheduled changes.
+noisy_pair(channel)        Make two connected (reader, writer) pairs that run in real time.
 
 The names listed here are the whole public interface.
 """

@@ -1,4 +1,4 @@
-"""Seeded models of what a line does to bytes and datagrams."""
+"""Channels are seeded noise models. They simulate what a line does to bytes and datagrams."""
 
 from hamnet_sim.channels._bpsk import Bpsk
 from hamnet_sim.channels._channel import Channel, gives_soft_values, soft_values, stages

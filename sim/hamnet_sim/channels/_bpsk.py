@@ -1,4 +1,8 @@
-"""BPSK, whose bits are independent. That allows quicker models, and theory for coded bits."""
+"""This module models binary phase-shift keying (BPSK) in Gaussian noise and Rayleigh fading.
+
+BPSK sends one bit per symbol, so its bit errors are independent. That allows faster models than
+those in `_modulated.py`, and it allows theoretical error rates for codes.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,14 +19,19 @@ from hamnet_sim.channels._modulated import Modulated, ModulatedAwgn, ModulatedRa
 class Bpsk(Memoryless, Modulated):
     @property
     def sigma(self) -> float:
+        """This is the standard deviation of the noise, for a signal of amplitude 1."""
         return math.sqrt(1 / (2 * self.snr))
 
     def soft_word_by_word(self, bits: Bits) -> Floats:
-        """The same, from the draws that release 1.0.0 made, for the seeds of its experiments."""
+        """Return soft values as `soft` does, but draw the noise one codeword at a time.
+
+        Release 1.0.0 draws its random numbers this way. The Chase decoder uses this method so that
+        its seeded results match those of that release.
+        """
         return self.soft(bits)
 
     def pairwise(self, distance: int) -> float:
-        """The chance that soft values favour a given other word, which differs in so many bits."""
+        """Return the pairwise error probability of two codewords that differ in `distance` bits."""
         raise NotImplementedError
 
 
@@ -50,7 +59,7 @@ class Awgn(Bpsk, ModulatedAwgn):
 class Rayleigh(Bpsk, ModulatedRayleigh):
     @property
     def crossover(self) -> float:
-        # This is (1 - sqrt(s / (1 + s))) / 2, in a form that keeps its digits at a large s.
+        # This equals (1 - sqrt(s / (1 + s))) / 2, but keeps its precision when the SNR s is large.
         return 1 / (2 * (1 + self.snr) * (1 + math.sqrt(self.snr / (1 + self.snr))))
 
     def soft(self, bits: Bits) -> Floats:
@@ -62,7 +71,7 @@ class Rayleigh(Bpsk, ModulatedRayleigh):
         return values
 
     def pairwise(self, distance: int) -> float:
-        """As for so many branches of diversity, with maximal-ratio combining."""
+        """Return the error probability of maximal-ratio combining over `distance` branches."""
         from scipy.special import betainc
 
         return float(betainc(distance, distance, self.crossover))

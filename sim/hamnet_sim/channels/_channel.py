@@ -1,4 +1,4 @@
-"""What a channel is, and how channels join."""
+"""This module defines the base class of all channels, and chains of several channels."""
 
 import copy
 import warnings
@@ -13,11 +13,14 @@ from hamnet import ArgumentError
 from hamnet.codes import Bits, Floats, as_llrs
 
 Seed = int | Sequence[int]
-Arrival = tuple[float, bytes]
+Arrival = tuple[float, bytes]  # An arrival is an extra delay in seconds, and a datagram.
 
 
 class Channel:
-    """Damages bytes on their way. To make your own, override `apply` and draw from `self.rng`.
+    """A channel is a noise model: it corrupts the bytes or datagrams that pass through it.
+
+    Get a built-in channel from `hamnet_sim.channel`. To write your own, subclass this class,
+    override `apply`, and take all random numbers from `self.rng`:
 
     >>> class StuckLow(Channel):
     ...     def apply(self, data):
@@ -25,11 +28,18 @@ class Channel:
     >>> StuckLow().seeded(1).apply(b"abc")
     b'`bb'
 
-    Override `deliver` to act on whole datagrams, and `start` to set up state. `a + b` is the
-    channel that applies a and then b.
+    You can also override `start` to set up state, `deliver` to act on whole datagrams, `soft` to
+    support soft-decision decoders, and `idle` to make noise on an idle line.
 
-    Override `soft` for soft decoders. Set `memoryless` if the errors in one codeword say nothing
-    of those in the next: an experiment then counts each word as an independent sample.
+    `a + b` is a channel that applies `a` and then `b`.
+
+    Attributes:
+        memoryless: Set this to True if the errors in one codeword are independent of those in the
+            next. `ber` then counts each codeword as an independent sample, which gives tighter
+            confidence intervals.
+        rng: The NumPy random generator. `seeded` sets it.
+        counts: A Counter of the faults that the channel has injected, such as "bits flipped".
+            `seeded` sets it.
     """
 
     memoryless: bool = False
@@ -37,9 +47,11 @@ class Channel:
     counts: Counter[str]
 
     def seeded(self, seed: Seed, counts: Counter[str] | None = None) -> Self:
-        """A fresh copy, ready for use, whose output depends on the seed and its input alone.
+        """Return a copy of this channel that is ready for use.
 
-        It notes what it injects in `counts`, which copies may share.
+        The copy's output depends only on `seed` and on its input. `seed` is an integer from 0 up,
+        or a sequence of such integers. The copy adds the faults that it injects to `counts`, which
+        several channels may share. By default it gets a new Counter.
         """
         fresh = copy.deepcopy(self)
         try:
@@ -51,10 +63,14 @@ class Channel:
         return fresh
 
     def start(self) -> None:
-        """Called on each fresh copy, once it has its `rng`."""
+        """Set up the channel's state. `seeded` calls this on each copy, after setting `rng`."""
 
     def apply(self, data: bytes) -> bytes:
-        """The next bytes of a stream, as they come out."""
+        """Pass the next bytes of a stream through the channel, and return what is received.
+
+        The result may be shorter or longer than `data`. If a subclass defines `soft` but not
+        `apply`, this returns hard decisions, which are the signs of the soft values.
+        """
         if gives_soft_values(self):
             bits = np.unpackbits(np.frombuffer(data, np.uint8))
             return np.packbits(soft_values(self, bits) < 0).tobytes()
@@ -66,18 +82,32 @@ class Channel:
         return data
 
     def soft(self, bits: NDArray[Any]) -> NDArray[Any]:
-        """Return log P(0) / P(1) at the receiver, for each of the next bits of a stream."""
+        """Pass the next bits of a stream through the channel, and return their soft values.
+
+        `bits` is an array of 0s and 1s. The result has the log-likelihood ratio log(P(0) / P(1)) of
+        each bit at the receiver, so a positive value means that 0 is more likely. A channel that
+        has no soft values raises ArgumentError.
+        """
         raise ArgumentError(f"{self} gives no soft values")
 
     def idle(self, size: int) -> bytes:
-        """What comes out while nothing is sent, for the time that `size` bytes would take."""
+        """Return the junk bytes that are received while the line is idle for `size` byte times.
+
+        By default there are none.
+        """
         return b""
 
     def deliver(self, datagram: bytes) -> list[Arrival]:
-        """Each copy of a datagram that arrives, with its extra delay in seconds."""
+        """Pass one datagram through the channel, and return the copies of it that arrive.
+
+        Each item of the list is a pair: the extra delay in seconds, and the received bytes. The
+        list is empty if the datagram is lost. By default one copy arrives with no extra delay,
+        corrupted by `apply`.
+        """
         return [(0.0, _damaged(self, datagram))]
 
     def __add__(self, other: "Channel") -> "Channel":
+        """Return a channel that applies this channel and then `other`."""
         parts = [*stages(self), *stages(other)]
         seeds = [int(copy.deepcopy(c.rng).integers(1 << 62)) for c in parts if hasattr(c, "rng")]
         return Chain(parts).seeded([0, *seeds])
@@ -87,10 +117,10 @@ class Channel:
 
 
 class Checksum(Channel):
-    """Drops each datagram that the stages before it damaged, as UDP does."""
+    """This stage drops each datagram that earlier stages corrupted, as UDP's checksum does."""
 
     def deliver(self, datagram: bytes) -> list[Arrival]:
-        """Only the chain knows what was sent, so it does the dropping."""
+        """Pass the datagram on. `Chain` does the dropping, because only it has the original."""
         return [(0.0, datagram)]
 
     def __str__(self) -> str:
@@ -98,6 +128,8 @@ class Checksum(Channel):
 
 
 class Chain(Channel):
+    """A chain applies several channels in order. Each of them is called a stage."""
+
     def __init__(self, parts: Sequence[Channel]) -> None:
         self.parts = list(parts)
 
@@ -133,7 +165,7 @@ class Chain(Channel):
 
 
 def _damaged(channel: Channel, data: bytes) -> bytes:
-    """Apply a channel, unless it has no `apply` or `soft` of its own, and so changes no byte."""
+    """Apply the channel to `data`, or return `data` if the channel acts only on datagrams."""
     is_inherited = getattr(channel.apply, "__func__", None) is Channel.apply
     return data if is_inherited and not gives_soft_values(channel) else channel.apply(data)
 
@@ -143,8 +175,8 @@ def gives_soft_values(channel: Channel) -> bool:
 
 
 def soft_values(channel: Channel, bits: Bits) -> Floats:
-    """Call `soft` on a row of bits, and check its result."""
-    # The bits are signed, so that a user's `1 - 2 * bits` does not wrap.
+    """Call the channel's `soft` on a one-dimensional array of bits, and validate the result."""
+    # The bits are passed as signed integers, so that a user's `1 - 2 * bits` does not wrap around.
     values = channel.soft(bits.astype(np.int64))
     try:
         return as_llrs(values, bits.size).reshape(bits.shape)
@@ -157,7 +189,7 @@ def stages(channel: Channel) -> list[Channel]:
 
 
 def rebuilt(channel: Channel, change: Callable[[Channel], Channel]) -> Channel:
-    """The channel with each of its stages changed."""
+    """Return a channel in which each stage is replaced by `change(stage)`."""
     return (
         Chain(list(map(change, channel.parts))) if isinstance(channel, Chain) else change(channel)
     )

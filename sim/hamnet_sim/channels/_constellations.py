@@ -1,7 +1,7 @@
-"""Gray-coded constellations: their symbols, their detectors and their exact bit error rates.
+"""This module defines Gray-coded constellations, their detectors and their exact bit error rates.
 
-A signal is scaled so that the noise has a variance of 1 in each dimension. It has an `amplitude`,
-by which the constellation's points are multiplied.
+Signals are scaled so that the noise has a variance of 1 in each dimension. The constellation's
+points are multiplied by an amplitude, which therefore sets the signal-to-noise ratio.
 """
 
 import math
@@ -12,11 +12,15 @@ from numpy.typing import NDArray
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.intp]
-_LEAST_LOG = -700.0  # The exponential of much less than this underflows.
+_LEAST_LOG = -700.0  # exp() underflows for arguments much below this.
 
 
 class Constellation:
-    """`points` has a row for each point, with a mean energy of 1. Neighbours differ in one bit."""
+    """A constellation is a set of signal points, in which neighbours' labels differ in one bit.
+
+    `points` has one row of coordinates per point, scaled to a mean energy of 1. `labels` has one
+    row of bits per point.
+    """
 
     def __init__(self, points: Doubles) -> None:
         self.points = points / math.sqrt((points**2).sum() / len(points))
@@ -25,11 +29,11 @@ class Constellation:
         self.labels = (gray[:, None] >> np.arange(self.bits)[::-1] & 1).astype(np.uint8)
 
     def nearest(self, received: Doubles, amplitudes: Doubles) -> Indices:
-        """Return the index of the nearest point. `received` has a row for each symbol."""
+        """Return the index of the point nearest to each symbol, which is a row of `received`."""
         return np.asarray(self._log_likelihoods(received, amplitudes).argmax(axis=0))
 
     def llrs(self, received: Doubles, amplitudes: Doubles) -> Doubles:
-        """Return the exact log P(0) / P(1) of each bit, with a row for each symbol."""
+        """Return the exact log-likelihood ratio of each bit, with one row per symbol."""
         logs = self._log_likelihoods(received, amplitudes)
         likelihoods = np.exp(np.maximum(logs - logs.max(axis=0), _LEAST_LOG))
         zeros, ones = (
@@ -39,13 +43,13 @@ class Constellation:
         return np.asarray(np.log(zeros / ones).T)
 
     def _log_likelihoods(self, received: Doubles, amplitudes: Doubles) -> Doubles:
-        """Return a row for each point, up to a constant for each symbol."""
+        """Return log-likelihoods with one row per point, up to a constant for each symbol."""
         matches = sum(np.outer(*pair) for pair in zip(self.points.T, received.T, strict=True))
         energies = (self.points**2).sum(axis=1, keepdims=True)
         return np.asarray(amplitudes * (matches - amplitudes * energies / 2))
 
     def bit_error_rate(self, amplitudes: Doubles) -> Doubles:
-        """Return the exact rate for each amplitude, when the nearest point is taken."""
+        """Return the exact bit error rate of hard decisions at each amplitude."""
         raise NotImplementedError
 
 
@@ -54,7 +58,7 @@ class _Pam(Constellation):
         super().__init__(np.arange(size - 1.0, -size, -2)[:, None])
 
     def bit_error_rate(self, amplitudes: Doubles) -> Doubles:
-        """Each threshold that the noise crosses makes one more bit wrong, or one fewer."""
+        """Sum over the decision thresholds. Crossing one adds or removes one bit error."""
         from scipy.special import ndtr
 
         levels = self.points[:, 0]
@@ -70,7 +74,11 @@ class _EightPsk(Constellation):
         super().__init__(np.column_stack([np.cos(angles), np.sin(angles)]))
 
     def bit_error_rate(self, amplitudes: Doubles) -> Doubles:
-        """Two bits are each decided by one line, and the third by two lines at right angles."""
+        """Use the closed form for 8-PSK.
+
+        Two of the bits each have one straight decision boundary. The third bit has two boundaries
+        at right angles.
+        """
         from scipy.special import ndtr
 
         near, far = (ndtr(-amplitudes * math.sin(eighths * math.pi / 8)) for eighths in (1, 3))
@@ -78,7 +86,10 @@ class _EightPsk(Constellation):
 
 
 class Modulation(NamedTuple):
-    """A symbol is `copies` points of the constellation. Square QAM is PAM on each of two axes."""
+    """A modulation makes each symbol from `copies` points of a constellation.
+
+    For example, square QAM is two copies of PAM, one on each axis.
+    """
 
     constellation: Constellation
     copies: int
@@ -88,7 +99,7 @@ class Modulation(NamedTuple):
         return self.copies * self.constellation.bits
 
     def amplitudes(self, snrs: Doubles) -> Doubles:
-        """Return the amplitude at each Es/N0, which is a ratio."""
+        """Return the amplitude for each Es/N0 in `snrs`, which are ratios and not decibels."""
         return np.sqrt(2 * snrs / self.copies)
 
 

@@ -1,4 +1,4 @@
-"""Channels that act on whole datagrams."""
+"""These channels lose, duplicate, reorder and delay whole datagrams."""
 
 from dataclasses import dataclass
 
@@ -31,7 +31,7 @@ class Duplicate(Model):
 
 @dataclass
 class Reorder(Model):
-    """With chance `p` a datagram is held back for `seconds`, while later ones pass."""
+    """This channel delays a datagram by `seconds` with probability `p`, so later ones pass it."""
 
     name = "reorder"
     p: float = between(0, 1)
@@ -45,14 +45,17 @@ class Reorder(Model):
 
 @dataclass
 class Delay(Model):
-    """Everything takes `seconds` longer, and up to `jitter` more. A stream stays in order."""
+    """This channel adds a delay of `seconds`, plus a random delay of up to `jitter`.
+
+    The bytes of a stream stay in order.
+    """
 
     name = "delay"
     seconds: float = between(0, 3600)
     jitter: float = between(0, 3600, default=0.0)
 
     def apply(self, data: bytes) -> bytes:
-        """The same bytes come out of a stream, only later."""
+        """Return the bytes unchanged. The simulated line applies the delay."""
         return data
 
     def deliver(self, datagram: bytes) -> list[Arrival]:
@@ -60,10 +63,14 @@ class Delay(Model):
 
 
 def needs_datagrams(channel: Channel) -> bool:
-    """Whether it would do nothing, or depend on chunking, where there are no datagrams."""
+    """Return whether any stage of the channel works only on datagrams.
+
+    On a byte stream, such a stage would do nothing, or would depend on how the bytes are chunked.
+    """
     return any(isinstance(s, Loss | Duplicate | Reorder | Checksum) for s in stages(channel))
 
 
 def require_stream(channel: Channel, instead: str) -> None:
+    """Raise ArgumentError if the channel needs datagrams. `instead` is the advice to give."""
     if needs_datagrams(channel):
         raise ArgumentError(f"{channel} acts on datagrams: {instead}")

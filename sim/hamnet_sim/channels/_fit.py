@@ -1,4 +1,4 @@
-"""Gilbert-Elliott parameters that best explain a recorded error mask."""
+"""This module fits a Gilbert-Elliott channel to a recorded error mask."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,12 +7,26 @@ from hamnet import ArgumentError
 from hamnet_sim.channels._channel import Channel
 from hamnet_sim.channels._flips import GilbertElliott
 
-_MAX_ERRORS = 20_000  # enough for two digits; the fit uses the mask up to there
-_CHUNK = 1 << 20  # The places of all the errors in a large mask would not fit in memory.
+# The fit uses only the first errors of a mask. This many give about two significant digits.
+_MAX_ERRORS = 20_000
+# The mask is scanned in chunks, because all its error positions may not fit in memory.
+_CHUNK = 1 << 20
 
 
 def fit_gilbert_elliott(mask: bytes) -> Channel:
-    """The maximum-likelihood channel for a mask. Its `str` is a spec."""
+    """Return the Gilbert-Elliott channel that best explains recorded bit errors.
+
+    A Gilbert-Elliott channel models bursts. It switches between a good and a bad state, and each
+    state has its own bit error rate. The parameters are fitted by maximum likelihood.
+
+    Args:
+        mask: The sent bytes XOR the received bytes, as `hamnet probe --output` records them. It
+            must have at least 10 bit errors. Only the first 20,000 errors are used.
+
+    Returns:
+        A channel that is ready for use, with seed 0. `str` of the channel is a spec that `channel`
+            and `ber` accept.
+    """
     from scipy.optimize import minimize
     from scipy.special import expit, logit
 
@@ -48,7 +62,11 @@ def fit_gilbert_elliott(mask: bytes) -> Channel:
 def _log_likelihood(
     parameters: NDArray[np.float64], gaps: NDArray[np.intp], order: NDArray[np.intp]
 ) -> float:
-    """The forward algorithm, a whole run of good bits at a step, with steps multiplied in pairs."""
+    """Return the log-likelihood of the error-free gaps `gaps[order]`, by the forward algorithm.
+
+    Each step is a matrix that covers one whole gap and the error that ends it. The steps are
+    multiplied in pairs, so that NumPy can do many multiplications at once.
+    """
     enter, leave, good, bad = parameters
     change = np.array([[1 - enter, enter], [leave, 1 - leave]])
     values, vectors = np.linalg.eig(change * [1 - good, 1 - bad])

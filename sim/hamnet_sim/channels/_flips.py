@@ -1,4 +1,7 @@
-"""Channels that flip bits whatever their values. Bits count from the high end of each byte."""
+"""These channels flip bits regardless of the bits' values.
+
+Bit positions count from the most significant bit of each byte.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -13,7 +16,7 @@ _BYTES_AT_ONCE = 1 << 16
 
 
 def _set_bits_in_python(positions: Positions, errors: Bits) -> None:
-    """No position repeats, so adding will do, and is faster."""
+    """Set the bits at `positions`. None repeats, so addition works, and is faster than OR."""
     np.add.at(errors, positions >> 3, np.uint8(0x80) >> (positions.astype(np.uint8) & 7))
 
 
@@ -24,15 +27,17 @@ else:
 
 
 def error_bytes(positions: Positions, size: int) -> Bits:
-    """Bytes with just these bits set."""
+    """Return `size` bytes in which only the bits at `positions` are set."""
     errors = np.zeros(size, np.uint8)
     _set_bits(np.ascontiguousarray(positions, np.int64), errors)
     return errors
 
 
 class Flips(Model):
+    """This is the base class of channels whose only effect is bit errors."""
+
     def positions(self, bits: int) -> Positions:
-        """Which of the next `bits` bits flip, each named once."""
+        """Return the positions of the errors in the next `bits` bits. No position repeats."""
         raise NotImplementedError
 
     def apply(self, data: bytes) -> bytes:
@@ -46,7 +51,7 @@ class Flips(Model):
 
 
 class Memoryless(Flips):
-    """Each bit flips with chance `crossover`, apart from all others."""
+    """This channel flips each bit independently, with probability `crossover`."""
 
     memoryless = True
 
@@ -73,7 +78,11 @@ class BinarySymmetric(Memoryless):
 
 @dataclass
 class Erasure(Memoryless):
-    """Each bit is erased with chance `p`. A receiver that is not told so must guess it."""
+    """This channel erases each bit with probability `p`.
+
+    Experiments on codewords get the erased positions from `erasures`. Any other receiver has to
+    guess each erased bit, so it sees a bit error rate of p / 2.
+    """
 
     name = "bec"
     p: float = between(0, 1)
@@ -92,7 +101,10 @@ class Erasure(Memoryless):
 
 @dataclass
 class Bursts(Flips):
-    """A burst starts at a bit with chance `rate`; each of its `bits` flips with `density`."""
+    """This channel starts a burst at each bit with probability `rate`.
+
+    A burst is `bits` bits long, and each of its bits flips with probability `density`.
+    """
 
     name = "burst"
     rate: float = between(0, 1)
@@ -118,7 +130,11 @@ class Bursts(Flips):
 
 @dataclass
 class GilbertElliott(Flips):
-    """Two states with bit error rates `good` and `bad`, and a chance at each bit of changing."""
+    """This channel switches between two states, whose bit error rates are `good` and `bad`.
+
+    At each bit, it enters the bad state with probability `enter`, or leaves it with probability
+    `leave`. A stay is the number of bits that it spends in one state.
+    """
 
     name = "ge"
     enter: float = between(1e-12, 1)
@@ -128,11 +144,11 @@ class GilbertElliott(Flips):
 
     @property
     def reach(self) -> float:
-        return 2 / self.leave  # the mean length of the stay that a given bad bit is in
+        return 2 / self.leave  # This is the mean length of the stay that contains a given bad bit.
 
     def start(self) -> None:
         self._errors = (Events(self.good, self.rng), Events(self.bad, self.rng))
-        # Stays alternate good, bad. The first is empty if the channel starts in the bad state.
+        # Good and bad stays alternate. To start in the bad state, the first stay is made empty.
         stays = self._stays()
         stays[0] *= self.rng.random() >= self.enter / (self.enter + self.leave)
         self._ends = np.cumsum(stays)
@@ -155,7 +171,7 @@ class GilbertElliott(Flips):
 
 
 def _within(begins: Positions, lengths: Positions, events: Events) -> Positions:
-    """Let events fall on these spans alone."""
+    """Return the positions of events that occur only within the given spans."""
     totals = np.cumsum(lengths)
     hits = events.take(int(totals[-1]))
     return np.asarray(hits + (begins + lengths - totals)[np.searchsorted(totals, hits, "right")])

@@ -1,8 +1,11 @@
-"""Gaussian noise from a table of its quantiles, several times quicker than NumPy's.
+"""This module draws Gaussian noise from a table of quantiles, several times faster than NumPy.
 
-A random 32-bit integer names a tail, by its sign, and a chance. As a float, its upper half picks a
-segment of the table, and its lower half a place along it. Segments so shrink toward the tails, and
-every quantile is right to 1e-5. The noise ends at 6.2 deviations, which is a chance of 2e-10.
+Each sample starts as a random signed 32-bit integer. Its sign chooses the tail, and its magnitude
+is a probability. The integer is converted to a 32-bit float. The upper 16 bits of the float select
+a segment of the table, and the lower 16 bits interpolate within the segment.
+
+The segments therefore get narrower towards the tails, and every quantile is accurate to 1e-5. The
+noise is cut off at 6.2 standard deviations, which is a probability of 2e-10 in each tail.
 """
 
 from functools import cache
@@ -20,7 +23,7 @@ _DRAWS = 2.0**32
 
 
 def noisy_signs(bits: Bits, mean: float, deviation: float, rng: np.random.Generator) -> Floats:
-    """Values around `mean` for each 0, and around its negative for each 1."""
+    """Return Gaussian values, centred on `mean` for each 0 bit and on `-mean` for each 1 bit."""
     values = np.empty(bits.shape, np.float32)
     _gaussian(
         rng.bit_generator.random_raw(),
@@ -35,11 +38,11 @@ def noisy_signs(bits: Bits, mean: float, deviation: float, rng: np.random.Genera
 
 @cache
 def _segments() -> Floats:
-    """The start and the slope of each. Those that no integer falls in stay empty."""
+    """Return the start value and the slope of each segment. Unreachable segments are zero."""
     first, last = np.array([1, _DRAWS / 2], np.float32).view(np.uint32) >> _FRACTION_BITS
     edges = (np.arange(first, last + 2, dtype=np.uint32) << _FRACTION_BITS).view(np.float32)
     quantiles = np.array([NormalDist().inv_cdf(edge / _DRAWS) for edge in edges.tolist()])
-    table = np.zeros((2, 1 << 31 - _FRACTION_BITS, 2), np.float32)  # by sign first
+    table = np.zeros((2, 1 << 31 - _FRACTION_BITS, 2), np.float32)  # The first index is the sign.
     table[0, first : last + 1, 0] = quantiles[:-1]
     table[0, first : last + 1, 1] = np.diff(quantiles) / (1 << _FRACTION_BITS)
     table[1] = -table[0]
@@ -47,7 +50,10 @@ def _segments() -> Floats:
 
 
 def _split_mix(seed: int, count: int) -> NDArray[np.uint64]:
-    """SplitMix64, by Steele, Lea and Flood. It is short enough to run inside the C loop."""
+    """Return `count` outputs of SplitMix64, the generator by Steele, Lea and Flood.
+
+    The C kernel uses this generator because it is short enough to run inside its loop.
+    """
     states = np.arange(1, count + 1, dtype=np.uint64) * 0x9E3779B97F4A7C15 + seed
     states = (states ^ states >> 30) * 0xBF58476D1CE4E5B9
     states = (states ^ states >> 27) * 0x94D049BB133111EB

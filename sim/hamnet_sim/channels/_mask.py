@@ -1,4 +1,4 @@
-"""Recorded errors, replayed."""
+"""This channel replays recorded bit errors."""
 
 import copy
 from dataclasses import dataclass
@@ -13,7 +13,10 @@ from hamnet_sim.channels._model import Positions, between
 
 @dataclass
 class Mask(Flips):
-    """Replays a file of sent XOR received bytes in a loop, from bit `offset`."""
+    """This channel replays an error mask in a loop, starting at bit `offset`.
+
+    The mask is a file of the sent bytes XOR the received bytes.
+    """
 
     name = "mask"
     file: str
@@ -39,7 +42,7 @@ class Mask(Flips):
 
 
 def from_anywhere(channel: Channel, rng: np.random.Generator) -> Channel:
-    """The channel with each mask starting at a random place, so that batches differ."""
+    """Return a copy in which each mask starts at a random offset, so that batches differ."""
 
     def moved(stage: Channel) -> Channel:
         if isinstance(stage := copy.copy(stage), Mask):

@@ -1,6 +1,7 @@
-"""Reading an error mask: raw bytes, a NumPy array, or text of 0s and 1s.
+"""This module reads an error mask from raw bytes, a NumPy array file, or text of 0s and 1s.
 
-A mask may be large, so text is read in blocks. A block of bare digits takes a quick path.
+A mask may be large, so text is read in blocks. A block that has only digits and separators takes a
+fast path. Any other block is parsed as a table, whose lines of words are called titles.
 """
 
 import io
@@ -17,26 +18,32 @@ from hamnet.codes import Bits, encoding_of, holds_only_bits, read_tables, saved_
 from hamnet.files import read_whole
 
 MAX_MASK = 64 << 20
-_BLOCK = 1 << 14  # A block has so many characters, and then the rest of its last line.
+_BLOCK = 1 << 14  # A block is this many characters, plus the rest of its last line.
 _LONGEST_LINE = 1 << 19  # A longer line is cut between two cells.
 _LONGEST_CELL = 64
-_NO_VALUE = re.compile(r"(?i)nan|[-+]?inf(inity)?|n/?a|null|#[A-Z].*")  # A bit is missing there.
+# These cells mark a missing bit.
+_NO_VALUE = re.compile(r"(?i)nan|[-+]?inf(inity)?|n/?a|null|#[A-Z].*")
 _EMPTY_CELL = re.compile('(?m)^""$')  # This is how CSV writes a row of one missing value.
-_REMARKED_BIT = re.compile(r"[^\W\d]+ [01]")  # Under a header, this is a cell and not a title.
+# Below a header, text like this is a bit with a remark, and not a title.
+_REMARKED_BIT = re.compile(r"[^\W\d]+ [01]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
 _BARE_DIGITS = re.compile(r"\s*[01][01\s,;]*", re.ASCII)
-_FEW_COLUMNS = (2, 3)  # Under titles, so many columns are more likely sent, received and so on.
-_TELLING_ONES = 3  # So many real errors all hit the last bit of a byte once in 512 masks.
+# A table with titles and this many columns probably holds sent bits, received bits and so on.
+_FEW_COLUMNS = (2, 3)
+# A warning needs this many ones. In a real mask, three errors all fall on the last bit of a byte
+# only once in 512 times.
+_TELLING_ONES = 3
 
 
 def read_mask(file: str | Path) -> bytes:
+    """Read a mask file, and return the mask with 8 bits in each byte."""
     if not (raw := read_whole(file, MAX_MASK, f"the mask {file}")):
         raise ArgumentError(f"the mask {file} is empty")
     try:
         mask = parse_mask(raw)
     except ArgumentError as error:
         raise ArgumentError(f"cannot read the mask {file}: {error}") from None
-    # A recorded mask could hold the same bytes, so this is no error.
+    # This is only a warning, because a real mask could contain the same bytes.
     if mask is raw and _has_a_number_for_each_bit(raw):
         warnings.warn(
             f"the mask {file} is read as raw bytes, 8 bits to a byte, but it looks like an array "
@@ -47,7 +54,11 @@ def read_mask(file: str | Path) -> bytes:
 
 
 def parse_mask(raw: bytes) -> bytes:
-    """Raw bytes stay as they are. Bits repeat until they fill whole bytes."""
+    """Return the mask in a file's contents.
+
+    Raw bytes are returned unchanged. Bits from text or an array are repeated until they fill a
+    whole number of bytes.
+    """
     if (array := saved_array(raw)) is not None:
         if array.ndim > 1 and array.shape[-1] in _FEW_COLUMNS:
             raise ArgumentError("it has several columns, so keep only that of sent XOR received")
@@ -57,7 +68,10 @@ def parse_mask(raw: bytes) -> bytes:
 
 
 def _has_a_number_for_each_bit(raw: bytes) -> bool:
-    """Integers of any width hold only the bytes 0 and 1, so `uint8` stands for them all."""
+    """Return whether the bytes look like an array of 0s and 1s that has no header.
+
+    Such an array of integers of any width has only the bytes 0 and 1, so `uint8` covers them all.
+    """
     for kind in (np.uint8, np.float32, np.float64):
         values = np.frombuffer(raw, kind, len(raw) // np.dtype(kind).itemsize)
         with np.errstate(invalid="ignore"):
@@ -77,7 +91,11 @@ def _packed(runs: list[Bits]) -> bytes:
 
 
 def _blocks(raw: bytes) -> Iterator[str]:
-    """Only a short file has a short block, because a column of labels takes many rows to show."""
+    """Yield the text in blocks that end between cells.
+
+    A short last block is joined to the block before it, because it takes many rows to recognise a
+    column of labels.
+    """
     file = io.TextIOWrapper(io.BytesIO(raw), encoding_of(raw), "replace")
     held = ""
     while block := file.read(_BLOCK):
@@ -114,7 +132,7 @@ def _bits_in_text(raw: bytes) -> Iterator[Bits]:
 
 
 def _bits_in_table(text: str, first_line: int, *, is_first: bool, is_last: bool) -> Bits:
-    """Titles may stand before the file's first bit, and after its last."""
+    """Return the bits in one block. Titles may only precede or follow all the file's bits."""
     tables, _ = read_tables(_EMPTY_CELL.sub("NaN", text), first_line)
     if len(tables) > 1 or (tables and tables[0].name and not is_first):
         raise ArgumentError("it holds several runs of bits")

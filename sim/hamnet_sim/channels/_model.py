@@ -1,4 +1,4 @@
-"""The base of the built-in channels: named parameters with ranges, and rare events."""
+"""This module has the base class of the built-in channels, and a fast sampler of rare events."""
 
 import math
 from dataclasses import dataclass, field, fields
@@ -16,12 +16,16 @@ _LONGEST_GAP = 2.0**56
 
 
 def between(low: float, high: float, **default: Any) -> Any:
+    """Return a dataclass field whose value must be from `low` to `high`."""
     return field(metadata={"range": (low, high)}, **default)
 
 
 @dataclass
 class Model(Channel):
-    """Its fields are the parameters of its spec; the first may be given without its name."""
+    """This is the base class of the built-in channels.
+
+    A subclass's fields are the parameters in its spec. A spec may omit the first parameter's name.
+    """
 
     name: ClassVar[str]
 
@@ -37,7 +41,7 @@ class Model(Channel):
 
     @property
     def reach(self) -> float:
-        """About how many bits one event can damage."""
+        """This is roughly the number of bits that one noise event can corrupt."""
         return 64
 
     def __str__(self) -> str:
@@ -53,13 +57,13 @@ class Model(Channel):
 
 
 def reach(channel: Channel) -> float:
-    """The longest reach of any stage. Nothing is assumed of a user's own."""
+    """Return the maximum reach of the channel's stages. A user-defined stage counts as infinite."""
     known = (stage for stage in stages(channel) if not isinstance(stage, Checksum))
     return max((s.reach if isinstance(s, Model) else math.inf for s in known), default=1)
 
 
 def _place_in_python(draws: NDArray[np.float64], scale: float, last: int, out: Positions) -> None:
-    """Turn exponential draws into geometric gaps, and those into the positions after `last`."""
+    """Convert exponential draws to geometric gaps, and write the event positions after `last`."""
     np.add(np.minimum(draws * scale, _LONGEST_GAP), 1, out=out, casting="unsafe")
     out[0] += last
     np.cumsum(out, out=out)
@@ -72,21 +76,20 @@ else:
 
 
 class Events:
-    """Independent events, placed by drawing the gaps between them: cost follows their number.
+    """This class samples independent events that each have the same probability.
 
-    Gaps are drawn in order from one generator, so how `take` is called does not change them.
+    It draws the gaps between events, so its cost is proportional to the number of events. The gaps
+    come in order from a private generator, so they do not depend on the sizes passed to `take`.
     """
 
     def __init__(self, chance: float, rng: np.random.Generator) -> None:
-        self._chance, self._rng = (
-            chance,
-            np.random.Generator(np.random.SFC64(rng.bit_generator.random_raw(2))),
-        )
+        self._chance = chance
+        self._rng = np.random.Generator(np.random.SFC64(rng.bit_generator.random_raw(2)))
         self._ahead: Positions = np.empty(0, np.int64)
         self._last = -1
 
     def take(self, count: int) -> Positions:
-        """The positions hit among the next `count` units."""
+        """Return the positions of the events in the next `count` trials."""
         if self._chance in (0, 1):
             return np.arange(count if self._chance else 0, dtype=np.int64)
         while self._last < count:

@@ -1,7 +1,8 @@
-"""Modulated signals in Gaussian noise, with and without fading. They also give soft values.
+"""These channels model modulated signals in Gaussian noise, with or without Rayleigh fading.
 
-The bits are scrambled on their way, as a modem's are. Every symbol is then equally likely, and the
-errors do not depend on the data. So a model draws random symbols, and applies their errors.
+They assume that the bits are scrambled, as in a real modem. Every symbol is then equally likely,
+and the errors do not depend on the data. So a channel draws random symbols, and applies their
+errors to the data. These channels also give soft values.
 """
 
 import re
@@ -19,14 +20,15 @@ from hamnet_sim.channels._model import Positions, between
 
 # Hard decisions are drawn in blocks of a fixed size, so that chunking cannot change them.
 _SYMBOLS_AT_ONCE = 1 << 12
-# A mean over the power of a fade is a sum over these powers, which are evenly spaced in decibels.
+# An average over Rayleigh fading is computed as a weighted sum over these signal powers, which are
+# evenly spaced in decibels.
 _POWERS = np.geomspace(1e-15, 50, 100)
 _SHARES = _POWERS * np.exp(-_POWERS) / (_POWERS @ np.exp(-_POWERS))
 _ALIASES = {"4qam": "qpsk", "4psk": "qpsk", "2psk": "bpsk", "2pam": "bpsk", "4pam": "pam4"}
 
 
 def modulation_named(text: str) -> str:
-    """Return the usual name of a modulation.
+    """Return the canonical name of a modulation.
 
     >>> modulation_named("16-QAM"), modulation_named("QAM64"), modulation_named("4-PAM")
     ('16qam', '64qam', 'pam4')
@@ -39,9 +41,10 @@ def modulation_named(text: str) -> str:
 
 @dataclass
 class Modulated(Flips):
-    """`ebn0` is in dB for each data bit, of which a sent bit holds `rate`.
+    """This is the base class of modulated channels. Either `ebn0` or `esn0` sets the noise.
 
-    `esn0` may stand in its place. It is in dB for each symbol, whatever the code's rate.
+    `ebn0` is Eb/N0 in dB, per data bit. `rate` is the code rate: the data bits per sent bit. `esn0`
+    is Es/N0 in dB, per symbol, and does not depend on the code rate.
     """
 
     fades: ClassVar[bool] = False
@@ -63,7 +66,7 @@ class Modulated(Flips):
 
     @property
     def snr(self) -> float:
-        """The mean energy of a symbol over N0, as a ratio."""
+        """This is the mean Es/N0, as a ratio and not in decibels."""
         if self.ebn0 is None:
             return float(10 ** ((self.esn0 or 0) / 10))
         return float(self.scheme.bits * self.rate * 10 ** (self.ebn0 / 10))
@@ -74,13 +77,13 @@ class Modulated(Flips):
 
     @property
     def fading(self) -> tuple[Doubles, Doubles]:
-        """The amplitudes that a symbol may have, and the chance of each."""
+        """These are the amplitudes that a symbol can have, and the probability of each."""
         powers, shares = (_POWERS, _SHARES) if self.fades else np.ones((2, 1))
         return self.scheme.amplitudes(self.snr * powers), shares
 
     @property
     def crossover(self) -> float:
-        """The exact rate of wrong bits, with hard decisions."""
+        """This is the exact bit error rate of hard decisions."""
         amplitudes, shares = self.fading
         return float(shares @ self.scheme.constellation.bit_error_rate(amplitudes))
 
@@ -107,7 +110,7 @@ class Modulated(Flips):
         return np.where(bits, -values.reshape(bits.shape), values.reshape(bits.shape))
 
     def _symbols(self, count: int) -> tuple[Indices, Doubles, Doubles]:
-        """Draw so many symbols. Return their points' indices, what arrives, and the amplitudes."""
+        """Draw `count` symbols. Return the sent points' indices, the signal and the amplitudes."""
         points, copies = self.scheme.constellation.points, self.scheme.copies
         powers = self.rng.standard_exponential(count) if self.fades else np.ones(count)
         amplitudes = self.scheme.amplitudes(self.snr * powers).repeat(copies)
@@ -123,13 +126,16 @@ class ModulatedAwgn(Modulated):
 
 @dataclass
 class ModulatedRayleigh(Modulated):
-    """Each symbol fades by itself, as behind a perfect interleaver. The receiver knows how far."""
+    """Each symbol fades independently, as with ideal interleaving. The receiver knows the gain."""
 
     name, fades = "rayleigh", True
 
 
 def with_code_rate(channel: Channel, rate: float) -> Channel:
-    """The channel with the energy of a data bit spread over the bits sent for it."""
+    """Return the channel with a code rate applied to each stage that is given as Eb/N0.
+
+    The energy of one data bit is then spread over all the bits that are sent for it.
+    """
 
     def coded(stage: Channel) -> Channel:
         if isinstance(stage, Modulated) and stage.ebn0 is not None:

@@ -1,4 +1,4 @@
-"""Numbers as people type them, and the ranges and lists that a sweep is made of."""
+"""This module parses typed numbers, and the ranges and lists of numbers that define a sweep."""
 
 import math
 import re
@@ -18,13 +18,14 @@ _DECIMAL_COMMA = r"-?\d+,\d+(?:e[-+]?\d+)?%?"
 
 
 def _plain(text: str) -> str:
+    """Normalise typed text: fold case and Unicode, and remove `dB` and NumPy's wrappers."""
     text = unicodedata.normalize("NFKC", _SUPERSCRIPT.sub(r"^\g<0>", text)).lower()
     text = re.sub(r"(?:np|numpy)\.\w+\((.*?)\)", r"\1", text)
     return re.sub(r"\s*db\b", "", text).replace("\u2212", "-").replace("**", "^").strip()
 
 
 def number(text: str) -> float:
-    """Read `0.001`, `1e-3`, `1x10^-3`, `2^20`, `4/7`, `0.1%` or `6 dB`."""
+    """Parse a number such as `0.001`, `1e-3`, `1x10^-3`, `2^20`, `4/7`, `0.1%` or `6 dB`."""
     plain = re.sub(r"\s", "", _plain(text))
     if plain.count(",") > 1 and re.fullmatch(_THOUSANDS, plain):
         plain = plain.replace(",", "")
@@ -51,7 +52,7 @@ def _arithmetic(plain: str) -> float:
 
 
 def count(text: str) -> int:
-    """Read a whole number, which may also be written as `100,000` or `1M`."""
+    """Parse a whole number, which may also be written like `100,000` or `1M`."""
     parts = re.fullmatch(r"(?s)(.*?)\s*([kmgt]?)\s*(?:bits?|b)?", _plain(text))
     assert parts
     digits = re.sub("[,']", "", parts[1]) if re.fullmatch(_THOUSANDS, parts[1]) else parts[1]
@@ -62,7 +63,7 @@ def count(text: str) -> int:
 
 
 def duration(text: str) -> float:
-    """Read a time as seconds. It may have a unit.
+    """Parse a time, which may have a unit, and return it in seconds.
 
     >>> duration("0.02"), duration("20ms"), duration("2 min")
     (0.02, 0.02, 120.0)
@@ -84,7 +85,9 @@ def _ambiguous(text: str) -> ArgumentError:
 
 
 def values(text: str, linear: bool) -> list[float]:
-    """One number, a list, `low..high[/points]`, or MATLAB's `first:step:last`.
+    """Parse one number, a list, `low..high[/points]`, or MATLAB's `first:step:last`.
+
+    A range of positive numbers with no step is spaced logarithmically, unless `linear` is set.
 
     >>> values("0:2:6", True), values("1e-3,1e-2", False), values("1e-3..1e-1/3", False)
     ([0.0, 2.0, 4.0, 6.0], [0.001, 0.01], [0.001, 0.01, 0.1])
@@ -102,8 +105,9 @@ def values(text: str, linear: bool) -> list[float]:
         is_no_list = re.search(r",0\d", pair) or (len(items) == 2 and not linear)
         if re.fullmatch(_DECIMAL_COMMA, pair) and is_no_list:
             raise _ambiguous(pair)
-    is_spaced = plain != _plain(text)  # in brackets, as MATLAB and NumPy write a list
-    items = re.split(r"[\s,;]+" if is_spaced else "[,;]", plain.strip())
+    # A list in brackets may be separated by spaces, as in MATLAB and NumPy.
+    is_bracketed = plain != _plain(text)
+    items = re.split(r"[\s,;]+" if is_bracketed else "[,;]", plain.strip())
     _check_size(len(items))
     return list(dict.fromkeys(map(number, items)))
 
@@ -131,7 +135,8 @@ def _steps(text: str, linear: bool) -> list[float]:
         case [first, step, last] if number(step):
             start, stride = number(first), number(step)
             _check_size(size := round((number(last) - start) / stride, 9) + 1)
-            if int(size) == 1 and start != number(last):  # as in Python's order
+            # The user probably typed Python's order, first:last:step.
+            if int(size) == 1 and start != number(last):
                 raise ArgumentError(f"{text} has a step that passes its end: write first:step:last")
             return [float(f"{round(start + i * stride, 15):.12g}") for i in range(int(size))]
     raise ArgumentError(f"{text!r} is not a range: write first:step:last, or low..high")

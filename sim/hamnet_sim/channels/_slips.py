@@ -1,4 +1,4 @@
-"""Channels that lose and add bytes."""
+"""These channels cause slips, which are lost or inserted bytes."""
 
 from dataclasses import dataclass
 
@@ -13,9 +13,10 @@ _LONGEST_RUN = 4096
 
 @dataclass
 class Slips(Model):
-    """Each byte is hit with chance `rate`.
+    """This channel starts a slip at each byte with probability `rate`.
 
-    A share `insert` of the hits add `run` random bytes. The others lose `run` bytes in a row.
+    A fraction `insert` of the slips insert `run` random bytes. The others lose `run` bytes in a
+    row.
     """
 
     name = "slip"
@@ -29,7 +30,7 @@ class Slips(Model):
 
     def start(self) -> None:
         self._events = Events(self.rate, self.rng)
-        self._left_to_lose = 0  # A run may go on into the next data.
+        self._left_to_lose = 0  # A run of lost bytes can continue into the next call of `apply`.
 
     def apply(self, data: bytes) -> bytes:
         pieces, taken, added = [], self._left_to_lose, 0
@@ -48,11 +49,14 @@ class Slips(Model):
 
 @dataclass
 class Uart(Model):
-    """Bytes sent as 8N1. Every line bit flips with chance `p`, on an idle line too.
+    """This channel is a bare UART wire, with 8 data bits, no parity and 1 stop bit (8N1).
 
-    After a hit start or stop bit, the receiver takes a data bit for a start bit. It reads garbage,
-    a byte short or over, until it falls back into step. Receivers differ where a stop bit is low:
-    most wait for a falling edge, and with `level` 1 that low bit is taken for the next start bit.
+    Every bit on the wire flips with probability `p`, even while the wire is idle. After an error in
+    a start or stop bit, the receiver mistakes a data bit for a start bit. It then reads garbage,
+    and may lose or gain a byte, until it resynchronises.
+
+    Receivers differ in how they treat a low stop bit. Most wait for the next falling edge. With
+    `level=1`, the receiver takes the low bit as the next start bit.
     """
 
     name = "uart"
@@ -62,7 +66,7 @@ class Uart(Model):
     def start(self) -> None:
         self._events = Events(self.p, self.rng)
         self._start = b"\0" if self.level else b"\1\0"
-        self._unread = b"\1"  # line bits, one to a byte, from the latest stop bit on
+        self._unread = b"\1"  # These are the wire's bits since the last stop bit, one per byte.
 
     def apply(self, data: bytes) -> bytes:
         sent = np.zeros((len(data), _BITS_PER_BYTE), np.uint8)
@@ -84,6 +88,7 @@ class Uart(Model):
             if (stop_bit := found + len(self._start) + 8) >= len(line):
                 break
             firsts.append(stop_bit - 8)
-        self._unread = line[found:]  # with no start bit, find gives -1: just the last bit
+        # If there is no start bit, `found` is -1, which keeps only the last bit.
+        self._unread = line[found:]
         bits = np.frombuffer(line, np.uint8)[np.array(firsts, np.intp)[:, None] + np.arange(8)]
         return np.packbits(bits, bitorder="little").tobytes()

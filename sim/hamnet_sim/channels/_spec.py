@@ -1,4 +1,8 @@
-"""Channels by name: `bsc:1e-3`, `burst:rate=1e-4,bits=16`, `bsc:1e-3+loss:0.1`, and sweeps."""
+"""This module parses channel specs, such as `bsc:1e-3` and `burst:rate=1e-4,bits=16`.
+
+A spec can chain several stages, as in `bsc:1e-3+loss:0.1`. One of its values can be a range or a
+list, as in `bsc:1e-4..1e-1`. Such a spec is a sweep, and names one channel per value.
+"""
 
 import re
 from dataclasses import MISSING, fields
@@ -38,13 +42,17 @@ _ALIASES = {
 
 
 class Setting(NamedTuple):
-    """One channel of a sweep. Those with the same `curve` differ only in `axis`, which is `x`."""
+    """A setting is one channel of a sweep.
+
+    Settings that have the same `curve` differ in only one parameter. `axis` is the name of that
+    parameter, and `x` is its value.
+    """
 
     channel: Channel
     curve: str
     axis: str = ""
     x: float | None = None
-    label: str = ""  # It tells apart channels whose `str` is the same.
+    label: str = ""  # A label distinguishes channels that have the same `str`.
 
     @property
     def name(self) -> str:
@@ -52,10 +60,23 @@ class Setting(NamedTuple):
 
 
 def channel(spec: str, *, seed: Seed = 0) -> Channel:
-    """The channel that a spec names, ready for use. docs/experiments.md lists them.
+    """Return the built-in channel (noise model) that `spec` describes, ready for use.
 
     >>> channel("bsc:0.05", seed=1).apply(b"hello, world") != b"hello, world"
     True
+
+    A spec is `name:value` or `name:key=value,...`. Join several with `+` to apply them in order.
+
+        bsc:1e-3              Independent bit errors, with this probability
+        burst:1e-4,bits=16    Bursts of bit errors
+        awgn:6                Gaussian noise, at this Eb/N0 in dB
+        uart:1e-3             Bit errors on a UART wire, in start and stop bits too
+        bsc:1e-3+loss:0.1     Bit errors, and lost datagrams
+
+    docs/experiments.md lists all the channels and their parameters.
+
+    The same `seed` always gives the same noise. An invalid spec raises ArgumentError. So does a
+    sweep such as `bsc:1e-4..1e-1`, which only `ber` accepts.
     """
     settings = sweep(spec)
     if len(settings) > 1:
@@ -68,7 +89,7 @@ def as_channel(given: str | Channel) -> Channel:
 
 
 def sweep(spec: str) -> list[Setting]:
-    """Every channel that a spec names: several if one of its values is a range or a list."""
+    """Return every channel that a spec names. A range or a list of values gives several."""
     parts = [_stage(part) for part in re.split(r"\+(?=\s*[A-Za-z-]+\s*(?:[:+]|$))", spec)]
     numbers = [
         (i, key) for i, (_, given) in enumerate(parts) for key in given if key not in _TEXT_KEYS
@@ -104,6 +125,7 @@ def _values(name: str, key: str, text: str) -> list[float]:
 
 
 def _stage(text: str) -> tuple[str, dict[str, str]]:
+    """Parse one stage of a spec. Return its name, and the text of each parameter that it sets."""
     name, _, rest = (part.strip() for part in text.strip().strip("'\"").partition(":"))
     name = _ALIASES.get(name.lower(), name.lower())
     if name not in _NAMES:

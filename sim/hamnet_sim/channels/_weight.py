@@ -1,4 +1,4 @@
-"""A channel that puts the same number of bit errors in every codeword."""
+"""This channel puts the same number of bit errors in every codeword."""
 
 from dataclasses import dataclass
 
@@ -8,9 +8,10 @@ from hamnet_sim.channels._model import Model, between
 
 @dataclass
 class Weight(Model):
-    """Exactly `bits` bits of each codeword flip, and every such pattern is equally likely.
+    """This channel flips exactly `bits` bits of each codeword. All patterns are equally likely.
 
-    Only an experiment on bare words knows where they begin, so it draws the patterns.
+    A channel does not know where codewords begin, so the experiment draws the error patterns. This
+    channel therefore works only at the words level.
     """
 
     name, memoryless = "weight", True

@@ -1,4 +1,13 @@
-"""Error-rate experiments: what to measure, running it, and the results."""
+"""This package runs error-rate experiments, and saves, tabulates and plots their results.
+
+An experiment measures several points. A point is one code and decoder on one channel. The level of
+an experiment is what it sends: bare codewords ("words"), frames ("frames"), or transfers over a
+simulated link ("link").
+
+`Experiment` validates the arguments, and makes a `Job` for each point. `Run` has `Workers` simulate
+each job in batches. Each batch returns tallies of its errors, and `summarise` converts their sum to
+a `Point`. `Results` holds the points.
+"""
 
 from hamnet_sim.lab._ber import ber, with_settings
 from hamnet_sim.lab._experiment import Experiment

@@ -1,4 +1,4 @@
-"""The Shannon limit and the normal approximation, for the sizes of the codes in a plot."""
+"""This module computes the Shannon limit and the normal approximation for the codes in a plot."""
 
 import contextlib
 from collections.abc import Callable
@@ -11,9 +11,9 @@ from hamnet_sim.lab._labels import Facts, channel_facts
 from hamnet_sim.lab.theory import SOFT_DECODERS, capacity, normal_approximation
 
 BOUNDS = ("capacity", "normal")
-MOST_TELLING = 0.5  # A bound on an error rate says nothing above this.
-_DECIBELS = (-50.0, 50.0)  # all that a channel takes
-# These are the axes that have bounds, with their values from the worst channel to the best.
+MOST_TELLING = 0.5  # A bound on an error rate is useless above this value.
+_DECIBELS = (-50.0, 50.0)  # This is the whole range that a channel accepts.
+# Bounds exist for these axes. Each range runs from the worst channel to the best.
 RANGES = {
     **{f"{name} {key}": _DECIBELS for name in ("awgn", "rayleigh") for key in ("ebn0", "esn0")},
     "bsc p": (0.5, 0.0),
@@ -22,7 +22,11 @@ RANGES = {
 
 
 class Bound(NamedTuple):
-    """The Shannon limit lies at `x`. A normal approximation is 1/2 there, and has a `rate_at`."""
+    """A bound is a theoretical limit to draw on a plot.
+
+    For the Shannon limit, `x` is its position on the axis. For the normal approximation, `rate_at`
+    gives the word error rate at any position, and `x` is where that rate is 1/2.
+    """
 
     name: str
     facts: Facts
@@ -31,7 +35,10 @@ class Bound(NamedTuple):
 
 
 def bound_for(curve: Curve, kind: str) -> Bound | None:
-    """Return the bound for the curve's size of code, its channel, and what its decoder is told."""
+    """Return the bound for the curve's code size, channel and decoder input (hard or soft).
+
+    `kind` is one of BOUNDS. The result is None if there is no such bound.
+    """
     first = curve.points[0]
     if not curve.size or first.capacity is None or first.axis not in RANGES:
         return None
@@ -60,7 +67,7 @@ def bound_for(curve: Curve, kind: str) -> Bound | None:
 
 
 def crossing(excess: Callable[[float], float], worst: float, best: float) -> float | None:
-    """Return where `excess` falls to 0, on the way from the worst channel to the best."""
+    """Return the value between `worst` and `best` at which `excess` falls to 0, or None."""
     from scipy.optimize import bisect
 
     if not excess(worst) > 0 >= excess(best):

@@ -1,4 +1,4 @@
-"""Counting what became of bit-sliced words."""
+"""This module counts the outcomes of decoding bit-sliced codewords."""
 
 import math
 from itertools import combinations_with_replacement
@@ -11,7 +11,12 @@ from hamnet.codes import Rows
 
 
 class Outcome(NamedTuple):
-    """`wrong` has a row for each data bit. The others are one row, which marks words."""
+    """An outcome records what happened to each codeword, as bit-sliced rows.
+
+    `wrong` has one row per data bit, and marks the bits that are wrong after decoding. Each other
+    field is a single row with one bit per codeword. `hit` marks the codewords that the channel
+    corrupted, `changed` those that the decoder changed, and `detected` those that it flagged.
+    """
 
     hit: Rows
     wrong: Rows
@@ -20,7 +25,10 @@ class Outcome(NamedTuple):
 
 
 def tally_of(outcome: Outcome, stretch: int | None) -> dict[str, int]:
-    """Each word is an independent sample, or else each `stretch` of so many is."""
+    """Return the counts for an outcome, with the sums of squares that give their variance.
+
+    One independent sample is `stretch` consecutive codewords, or one codeword if that is None.
+    """
     hit, wrong, changed, detected = outcome
     words, undetected = 8 * hit.nbytes, np.bitwise_or.reduce(wrong) & ~detected
     failed = detected | undetected
@@ -43,13 +51,13 @@ def _ones(row: Rows) -> int:
 
 
 def _by_word(rows: Rows) -> tuple[int, int]:
-    """The sum and the sum of squares of the set bits in each word."""
+    """Count the set bits in each codeword. Return the sum and the sum of squares of the counts."""
     return _count_ones(np.ascontiguousarray(rows), len(rows))
 
 
 def _count_ones_in_python(rows: Rows, height: int) -> tuple[int, int]:
-    """By a bit-sliced adder tree. `hamnet/_native/count.c` is the same count in C."""
-    digits = [rows]  # digits[i] has bit i of a count, for each of the rows still to be added up
+    """Count with a bit-sliced adder tree. `hamnet/_native/count.c` does the same in C."""
+    digits = [rows]  # digits[i] holds bit i of each partial count that is still to be added.
     while height > 1:
         half, carry, sums = height // 2, None, []
         for digit in digits:
@@ -79,7 +87,7 @@ else:
 
 
 def _by_stretch(rows: Rows, words: int) -> tuple[int, int]:
-    """The same over stretches of consecutive words, for channels whose errors cluster in time."""
+    """Return the same sums as `_by_word`, but for each stretch of `words` codewords."""
     ones = np.bitwise_count(rows).sum(axis=0, dtype=np.int64)
     counts = np.add.reduceat(ones, np.arange(0, len(ones), words // (8 * rows.itemsize)))
     return int(counts.sum()), int(counts @ counts)

@@ -1,4 +1,4 @@
-"""Points gathered into curves, with the theory between them."""
+"""This module groups points into curves, and computes the theory between the measured points."""
 
 import contextlib
 import math
@@ -17,13 +17,17 @@ from hamnet_sim.lab._point import Point, label_of
 from hamnet_sim.lab.codes import BlockCode, WordCode, named_code
 from hamnet_sim.lab.theory import theory
 
-_AGREEMENT = 1e-3  # a spreadsheet may have rounded what was saved
+# Saved theory must match to this relative tolerance, because a spreadsheet may have rounded it.
+_AGREEMENT = 1e-3
 _LONGEST_CODE = 1 << 20
 
 
 @dataclass
 class Curve:
-    """One code and decoder with one set of facts, on channels that differ in one value."""
+    """A curve is one code and decoder, on channels that differ in one parameter.
+
+    All its points were measured under the same conditions, which `facts` lists.
+    """
 
     points: list[Point]
     facts: Facts
@@ -31,7 +35,10 @@ class Curve:
 
     @cached_property
     def code(self) -> WordCode | None:
-        """This is the code of bare words, if its name or its saved matrix can make it again."""
+        """This is the code, rebuilt from its name or its saved matrix.
+
+        It is None if the code cannot be rebuilt, or if the level is not "words".
+        """
         name = self.points[0].code
         with contextlib.suppress(ArgumentError, AttributeError, TypeError):
             if level_of(self.parameters) == "words":
@@ -58,7 +65,10 @@ class Curve:
         return lambda x: getattr(theory(code, decoder, self.channel_at(x)), field) or 0.0
 
     def function(self, field: str) -> Callable[[float], float] | None:
-        """A field of the theory for any value, if what this gives agrees with the points."""
+        """Return a function that computes a theory field, such as "ber_theory", at any x.
+
+        The result is None unless the function reproduces the value saved in the first point.
+        """
         first = self.points[0]
         if first.x is None or (saved := getattr(first, field, None)) is None or not self.code:
             return None
@@ -70,7 +80,11 @@ class Curve:
 
 
 def curves_of(entries: list[Entry], *, by_value: bool) -> list[Curve]:
-    """Unless they go `by_value`, a code's points on all channels are one curve."""
+    """Group entries into curves.
+
+    With `by_value`, each sweep is a separate curve, sorted by x. Otherwise a code's points on all
+    channels form one curve.
+    """
     curves: dict[object, Curve] = {}
     for entry in entries:
         facts = (channel_facts(entry.point) if by_value else {}) | entry.facts

@@ -1,4 +1,4 @@
-"""Drawing on axes: measured points with their intervals, theory, bounds and published curves."""
+"""This module draws measured points, confidence intervals, theory, bounds and published curves."""
 
 from collections.abc import Callable
 from itertools import cycle, islice
@@ -16,18 +16,20 @@ from hamnet_sim.lab._point import Point
 from hamnet_sim.lab._published import Published
 from hamnet_sim.lab._view import View
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers; markers do so in print.
+# Colour-blind readers can distinguish Okabe and Ito's colours. The markers distinguish the curves
+# in black-and-white print.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 _MARKERS = "osD^pP*"
 _PUBLISHED_MARKERS = "osD^p"
 _UNCODED_STYLE = ("0.35", "x")
 _LINES = {"theory": ("-", "exact theory"), "bound": ("--", "union bound")}
 _SAMPLES = 120
-_DEPTH_BELOW_POINTS = 1e-2  # a curve of theory is cut off so far under all that was measured
+# The y axis stops at this fraction of the lowest point, even if a theory curve goes lower.
+_DEPTH_BELOW_POINTS = 1e-2
 
 
 class Drawing:
-    """This draws one list of entries on axes that may hold earlier drawings."""
+    """This class draws one list of entries on Matplotlib axes, which may hold earlier drawings."""
 
     def __init__(self, axes: Any, entries: list[Entry], view: View) -> None:
         self._axes, self._view, self._measure = axes, view, view.measure
@@ -36,7 +38,7 @@ class Drawing:
         self._channels = list(dict.fromkeys(point.channel for point in self._points))
         self._is_joined = bool(self._axis) and len({point.x for point in self._points}) > 1
         self._curves = curves_of(entries, by_value=bool(self._axis))
-        self._lowest: list[float] = []  # These values must be in sight.
+        self._lowest: list[float] = []  # The y axis must include these values.
 
     def draw(self, say: Callable[[str], object]) -> None:
         self._name_the_x_axis()
@@ -73,12 +75,13 @@ class Drawing:
             axes.locator_params(axis="x", integer=True)
         elif not axis.endswith(LINEAR_KEYS) and min(map(self._place, self._points)) > 0:
             axes.set_xscale("log")
-            if not self._is_joined:  # Matplotlib warns when it has to widen such an axis itself.
+            # With a single x value, Matplotlib warns if it has to widen a logarithmic axis itself.
+            if not self._is_joined:
                 x = self._place(self._points[0])
                 axes.update_datalim([(x / 2, 1), (2 * x, 1)], updatey=False)
 
     def _styles(self) -> list[tuple[str, str]]:
-        """Return a colour and a marker for each curve. Uncoded is grey, if it is one curve."""
+        """Return a colour and a marker for each curve. A sole uncoded curve is grey."""
         earlier = [key for _, key in keys_on(self._axes.containers) if key.name == "uncoded"]
         uncoded = [curve.facts for curve in self._curves if curve.points[0].code == "none"]
         is_grey = all(
@@ -123,7 +126,7 @@ class Drawing:
         return artist
 
     def _theory(self, curve: Curve, kind: str) -> list[tuple[float, float]]:
-        """Return the places and the values of the exact theory, or of the union bound."""
+        """Return the (x, y) pairs of the exact theory or the union bound, as `kind` selects."""
         known = [(self._place(p), self._measure.field(p, f"_{kind}")) for p in curve.points]
         is_smooth = self._is_joined and self._axis != "weight bits"
         if is_smooth and (function := curve.function(f"{self._measure.name}_{kind}")):
@@ -135,17 +138,21 @@ class Drawing:
         return list(spread(first, last, _SAMPLES))
 
     def _draw_upper_bounds(self, curve: Curve, colour: str) -> None:
-        """Mark a point with no errors, unless a nearer one to the errors makes it redundant."""
+        """Draw the upper confidence limits of points that had no errors.
+
+        In a sweep, only those next to a point with errors are drawn, because the others add
+        nothing. If the whole sweep had no errors, its first and last points are drawn.
+        """
         measure, last = self._measure, len(curve.points) - 1
         has_errors = [bool(measure.value(point)) for point in curve.points]
         for index, point in enumerate(curve.points):
             is_next_to_errors = any(has_errors[max(0, index - 1) : index + 2])
-            is_telling = is_next_to_errors if any(has_errors) else index in (0, last)
-            is_in_doubt = not has_errors[index] and measure.field(point, "_theory") != 0
+            is_informative = is_next_to_errors if any(has_errors) else index in (0, last)
+            may_have_errors = not has_errors[index] and measure.field(point, "_theory") != 0
             if (
                 (high := measure.field(point, "_high"))
-                and is_in_doubt
-                and (is_telling or not self._axis)
+                and may_have_errors
+                and (is_informative or not self._axis)
             ):
                 style = {"color": colour, "markerfacecolor": "white", "gid": "upper bound"}
                 self._axes.plot(self._place(point), high, "v", **style)
@@ -163,7 +170,7 @@ class Drawing:
         return artist
 
     def _draw_bounds(self, kind: str, colours: list[str]) -> bool:
-        """Draw each bound once, in the colour of its first curve. Return whether there was one."""
+        """Draw each bound once, in the colour of its first curve. Return whether any was drawn."""
         drawn: list[Bound] = []
         for curve, colour in zip(self._curves, colours, strict=True):
             bound = bound_for(curve, kind)
@@ -183,7 +190,7 @@ class Drawing:
         return bool(drawn)
 
     def _draw_keys(self) -> None:
-        """Capacity, where it bounds the measure, and legend entries for the shared symbols."""
+        """Add legend entries for the shared symbols, and draw the capacity on a goodput plot."""
         axes, drawn = self._axes, {line.get_gid() for line in self._axes.lines}
         for kind, (line, label) in _LINES.items():
             if kind in drawn:
@@ -201,7 +208,7 @@ class Drawing:
         elif self._measure.is_rate and self._lowest:
             axes.set_yscale("log")
             if axes.get_autoscaley_on():
-                # An earlier drawing's points must stay in sight too.
+                # The points of earlier drawings must stay visible too.
                 axes.hamnet_lowest = min(*self._lowest, getattr(axes, "hamnet_lowest", 1))
                 floor = axes.hamnet_lowest * _DEPTH_BELOW_POINTS
                 axes.autoscale_view(scalex=False)

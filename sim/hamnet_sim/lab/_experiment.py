@@ -1,4 +1,4 @@
-"""An experiment's parameters, checked, and the points that they call for."""
+"""This module validates an experiment's arguments, and lists the points to measure."""
 
 import re
 import zlib
@@ -32,14 +32,18 @@ DECODERS = ("hard", "complete", "detect", "soft", "chase", "bp")
 METHODS = ("plain", "stratified")
 MAX_INTERLEAVE = 4096
 MAX_TRANSFER = 64 << 20
-_MOST_COUNT, _MOST_FRAME_PAYLOAD = 1e18, 65535
+_MOST_COUNT = 1e18
+_MOST_FRAME_PAYLOAD = 65535
 _MOST_ITERATIONS = 100_000
 _MOST_CHASE_DEPTH = 16
-_MOST_SAVED_COLUMNS = 1024  # of a matrix, in the results
+_MOST_SAVED_COLUMNS = 1024  # A matrix with more columns is not saved in the results.
 
 
 class Experiment:
-    """It takes what `ber` does. `say` is told of whatever had to be guessed, or is left out."""
+    """An experiment is a validated set of `ber`'s arguments. `jobs` has one Job per point.
+
+    `say` is called with a warning whenever something has to be guessed or left out.
+    """
 
     def __init__(
         self,
@@ -61,10 +65,8 @@ class Experiment:
         seed: Amount,
         say: Callable[[str], object],
     ) -> None:
-        self._level, self._method = (
-            choice("level", level, LEVELS),
-            choice("method", method, METHODS),
-        )
+        self._level = choice("level", level, LEVELS)
+        self._method = choice("method", method, METHODS)
         self._decoders = [choice("decoder", name, DECODERS) for name in several(decoder)]
         self._limits = {
             name: None if given is None else amount(name, given, 1, _MOST_COUNT, counted=True)
@@ -75,15 +77,15 @@ class Experiment:
                 f"interleave takes one depth, with no comma, not {interleave}: run once for each"
             )
         self._interleave = whole("interleave", interleave, 1, MAX_INTERLEAVE)
-        most = MAX_TRANSFER if self._level == "link" else _MOST_FRAME_PAYLOAD
-        self._payload = None if payload is None else whole("payload", payload, 1, most)
+        max_payload = MAX_TRANSFER if self._level == "link" else _MOST_FRAME_PAYLOAD
+        self._payload = None if payload is None else whole("payload", payload, 1, max_payload)
         self.seed, self._say = whole("seed", seed, 0, 2**63), say
         self._line = with_channels(line)
         self._check_level()
         self._settings = with_own_sweeps(
             [s for given in several(channels) for s in _settings_of(given)]
         )
-        # A word with no code is a single bit, so it cannot hold a given number of errors.
+        # An uncoded "codeword" is a single bit, so it cannot hold a given number of errors.
         uncoded = uncoded and not any(isinstance(s.channel, Weight) for s in self._settings)
         if not ((given_codes := several(codes)) and self._settings and self._decoders):
             raise ArgumentError("an experiment needs a code, a channel and a decoder")
@@ -106,7 +108,7 @@ class Experiment:
             )
 
     def _tune(self, name: str, given: Amount | None, low: int, high: int) -> None:
-        """Give a setting to each code whose decoder takes it."""
+        """Apply the decoder setting `name`, such as "iterations", to each code that uses it."""
         if given is None:
             return
         if isinstance(given, list | tuple) or re.search(r"\d[,\s]+(?!0)\d", str(given)):
@@ -119,7 +121,7 @@ class Experiment:
             setattr(code, name, whole(name, given, low, high))
 
     def add_settings(self, more: Sequence[Setting]) -> None:
-        """Measure every code on these channels too, each in its place on its curve."""
+        """Add channels to the experiment, keep each curve sorted, and rebuild `jobs`."""
         settings = [*self._settings, *more]
         if more:
             curves = [setting.curve for setting in settings]
@@ -130,7 +132,7 @@ class Experiment:
         self.jobs = [self._job(*curve, setting) for curve in self._curves for setting in settings]
 
     def _curves_for(self, codes: list[Any]) -> list[tuple[WordCode, str]]:
-        """Each code with each decoder that it has."""
+        """Pair each code with each of the requested decoders that it supports."""
         by_name: dict[str, WordCode] = {}
         for given in codes:
             code = self._code_for(given)
@@ -173,7 +175,7 @@ class Experiment:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """All that decides the counts, but for the seed."""
+        """These are all the parameters that determine the counts, except the seed."""
         channels = [*(setting.channel for setting in self._settings), *channels_of(self._line)]
         parts = (stage for channel in channels for stage in stages(channel))
         masks = {f"crc32 of {s.file}": zlib.crc32(s.pattern) for s in parts if isinstance(s, Mask)}
@@ -228,7 +230,10 @@ class Experiment:
 
 
 class _FrameCode(WordCode):
-    """Above the words level only its names count. Frames and links know it as `spec`."""
+    """This class stands for a code at the frames and link levels, which need only its names.
+
+    `spec` is the name that is passed to the framer or the link.
+    """
 
     def __init__(self, name: str, spec: str, identity: str = "") -> None:
         self.name, self.spec, self._identity = name, spec, identity or name

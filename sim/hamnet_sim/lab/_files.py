@@ -1,4 +1,4 @@
-"""The JSON and CSV files that hold results, with what is needed to carry them on."""
+"""This module reads and writes results as JSON and CSV, with the state needed to resume a run."""
 
 import contextlib
 import csv
@@ -20,11 +20,15 @@ from hamnet_sim.lab._point import LATER_FIELDS, Point
 FORMAT = 1
 MAX_RESULTS_FILE = 256 << 20
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
-_GROUPED = re.compile(r"\d{1,3}[,.]\d{3}")  # either thousands or three decimal places
+# A number like 1,234 could have a thousands separator or three decimal places.
+_GROUPED = re.compile(r"\d{1,3}[,.]\d{3}")
 
 
 class Document(NamedTuple):
-    """`progress` has an entry for each point, or none at all."""
+    """A document is the contents of a results file.
+
+    `progress` has the saved state of each point. It is empty if the file cannot be resumed.
+    """
 
     points: list[Point]
     seed: int
@@ -56,7 +60,7 @@ def write_document(path: Path, document: Document) -> None:
 def _as_csv(
     names: list[str], rows: list[dict[str, Any]], run: dict[str, Any], progress: list[Any]
 ) -> str:
-    """Later fields come last, so that each column of release 1.0.0 keeps its place."""
+    """Return the CSV text. LATER_FIELDS come last, so the columns of release 1.0.0 do not move."""
     columns = [name for name in [*names, *run] if name not in LATER_FIELDS]
     columns += ["progress"] * bool(progress) + [name for name in names if name in LATER_FIELDS]
     for row, state in zip(rows, progress, strict=False):
@@ -68,7 +72,7 @@ def _as_csv(
 
 
 def _inert(cell: object) -> object:
-    """Keep a spreadsheet from taking text for a formula."""
+    """Escape text that a spreadsheet would otherwise run as a formula."""
     is_risky = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{cell}" if is_risky else cell
 
@@ -103,7 +107,10 @@ def parse_document(raw: bytes) -> Document:
 
 
 def _from_csv(text: str) -> dict[str, Any]:
-    """A spreadsheet may have changed its separator and its numbers, and added rows."""
+    """Parse CSV results into the structure of a JSON file.
+
+    A spreadsheet may have changed the separator and the number format, and may have added rows.
+    """
     lines = io.StringIO(text, newline="").readlines()
     start = ["undetected_rate" in line.lower() for line in lines].index(True)
     with _cells_of_any_size():
@@ -128,7 +135,7 @@ def _from_csv(text: str) -> dict[str, Any]:
 
 
 def _is_a_point(row: dict[str, str]) -> bool:
-    """A row that a user added, such as a total or a note, is not a point."""
+    """Return False for a row that a user added, such as a total or a note."""
     if not row.get("decoder") and row.get("code") and row.get("channel"):
         raise ArgumentError(f"has a row for {row['channel'][:40]!r} with no decoder")
     return row.get("decoder", "").lower() not in ("", "decoder")
@@ -175,7 +182,8 @@ def _point(saved: dict[str, Any]) -> Point:
         value = saved.get(field.name) if field.name in LATER_FIELDS else saved[field.name]
         kind = cast(type, field.type)
         if isinstance(value, int | float) and not isinstance(value, kind) and value == int(value):
-            value = int(value) if isinstance(value, float) else float(value)  # 0 for 0.0, or back
+            # A spreadsheet may write 0 for 0.0, or the reverse.
+            value = int(value) if isinstance(value, float) else float(value)
         if not isinstance(value, kind):
             raise TypeError(field.name)
         values[field.name] = value
@@ -188,5 +196,5 @@ def _point(saved: dict[str, Any]) -> Point:
 
 
 def _keyword(text: str) -> str:
-    """Undo what an editor may have done to a word that hamnet wrote."""
+    """Undo the changes to spaces and Unicode forms that an editor may have made to a keyword."""
     return unicodedata.normalize("NFKC", text).strip()

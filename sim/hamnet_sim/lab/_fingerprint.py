@@ -1,8 +1,13 @@
-"""Telling apart codes and channels that share a name.
+"""A fingerprint distinguishes codes and channels that have the same name.
 
-A built-in channel's name holds its parameters. A user's is known only by its class, so it is told
-by its attributes, the numbers in its code, and what it does to a fixed sample. A user's codec is
-told by the last alone, since codecs often fill caches as they run.
+A saved run must not be resumed after its code or channel has changed. A built-in channel's name
+includes all its parameters, but a user-defined channel is named only after its class. So its
+fingerprint covers its attributes, the numeric constants in its methods, and its effect on a fixed
+sample. A user-defined codec's fingerprint covers only its effect on a sample, because codecs often
+fill caches as they run.
+
+A user-defined channel can hold a built-in channel as an attribute. Renaming a built-in channel's
+class or attributes therefore changes fingerprints, and stops such saved runs from resuming.
 """
 
 import contextlib
@@ -21,14 +26,15 @@ from hamnet_sim.lab.codes import BlockCode, OwnCode
 from hamnet_sim.network import channels_of
 
 _SAMPLE = bytes(range(256))
-_SAMPLE_BITS, _MOST_SAMPLE_FLIPS = 1 << 14, 0.2
-_DEPTH = 10  # enough for objects within lists within objects; it also ends any cycle
+_SAMPLE_BITS = 1 << 14
+_MAX_SAMPLE_BER = 0.2
+_DEPTH = 10  # This depth is enough for objects in lists in objects. It also ends any cycle.
 _PLAIN = (Number, str, bytes, PurePath, np.generic, range, type(None))
 _SET_BY_SEEDING = ("rng", "counts")
 
 
 def fingerprint(job: Job) -> str | None:
-    """A digest of what a point's names leave out, or None if they say it all."""
+    """Return a digest of the job's code and channels, or None if their names identify them."""
     code, channels = job.code, [job.setting.channel, *channels_of(job.line)]
     own = [stage for one in channels for stage in stages(one) if not _is_built_in(type(stage))]
     facts: list[object] = []
@@ -56,10 +62,13 @@ def _is_built_in(kind: type) -> bool:
 
 @functools.lru_cache(maxsize=8)
 def _codec_behaviour(code: OwnCode, decoder: str) -> object:
-    """Its words, and what it makes of them in rising noise, unless that varies."""
+    """Return sample codewords, and the result of decoding them in increasing noise.
+
+    The decoded result is left out if it is not repeatable.
+    """
     rng, size = np.random.default_rng(0), max(1, _SAMPLE_BITS // (8 * code.n))
     words = code.encode(rng.integers(256, size=(code.k, size), dtype=np.uint8))
-    flips = rng.random((code.n, 8 * size)) < np.linspace(0, _MOST_SAMPLE_FLIPS, 8 * size)
+    flips = rng.random((code.n, 8 * size)) < np.linspace(0, _MAX_SAMPLE_BER, 8 * size)
     received = words ^ np.packbits(flips, axis=1)
     values = rng.uniform(1, 4, flips.shape).astype(np.float32)
     values[np.unpackbits(received, axis=1) > 0] *= -1
@@ -71,7 +80,7 @@ def _codec_behaviour(code: OwnCode, decoder: str) -> object:
 
 
 def _behaviour(stage: Channel) -> object:
-    """None for a channel that refuses the sample, or that draws numbers without its seed."""
+    """Return the stage's output for a sample, or None if it raises or is not repeatable."""
     try:
         first, second = (stage.seeded(0).deliver(_SAMPLE) for _ in range(2))
     except Exception:
@@ -80,7 +89,7 @@ def _behaviour(stage: Channel) -> object:
 
 
 def _describe(value: object, depth: int) -> Iterator[bytes]:
-    """Bytes that depend on a value, and not on where it lies in memory."""
+    """Yield bytes that depend on the value's contents, and not on its address in memory."""
     if isinstance(value, _PLAIN):
         yield repr(value).encode(errors="replace")
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -92,6 +101,7 @@ def _describe(value: object, depth: int) -> Iterator[bytes]:
 
 
 def _parts(value: object) -> list[object]:
+    """Return the values inside a container, a class, a function or another object."""
     if isinstance(value, Mapping):
         return list(value.items())
     if isinstance(value, list | tuple | set | frozenset | bytearray | np.ndarray):
@@ -109,22 +119,26 @@ def _parts(value: object) -> list[object]:
         return [value.func, value.args, value.keywords]
     if isinstance(value, types.ModuleType):
         return [value.__name__]
-    if isinstance(value, Bpsk) and value.esn0 is None:  # Release 1.1.0 lacked two of its fields.
+    # Leave out the two fields that release 1.1.0 lacks, so that its fingerprints still match.
+    if isinstance(value, Bpsk) and value.esn0 is None:
         kept = {k: v for k, v in vars(value).items() if k not in ("esn0", "modulation")}
         return [type(value).__name__, kept]
     return [type(value).__name__, getattr(value, "__dict__", {})]
 
 
 def _is_machinery(name: str, value: object) -> bool:
-    """Python's own entries in a class, some of which change as it is used."""
+    """Return whether Python itself put this entry in a class. Some such entries change with use."""
     return name.startswith("__") and not isinstance(value, types.FunctionType)
 
 
 def _values_in_reach(function: types.FunctionType) -> list[object]:
-    """The globals and enclosing variables that a function names, but for other modules' code."""
+    """Return the globals and closure variables that a function uses.
+
+    Classes and functions from other modules are left out.
+    """
     values = [function.__globals__.get(name) for name in _names(function.__code__)]
     for cell in function.__closure__ or ():
-        with contextlib.suppress(ValueError):  # it is not yet assigned
+        with contextlib.suppress(ValueError):  # The variable may not be assigned yet.
             values.append(cell.cell_contents)
     return [
         value

@@ -1,4 +1,4 @@
-"""Experiments on whole frames and whole links. In both, a word is a frame."""
+"""This module simulates batches at the frames and link levels, where "words" counts frames."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -16,7 +16,11 @@ from hamnet_sim.network import run_transfer, with_channels
 def run_frames(
     job: Job, channel: Channel, frames: int, rng: np.random.Generator, deadline: Deadline
 ) -> Tallies:
-    """A frame that never arrives counts as detected. Bit errors are those in delivered payloads."""
+    """Send `frames` random frames through the channel, and count the outcomes.
+
+    A frame that never arrives counts as detected. Bit errors are counted only in delivered
+    payloads.
+    """
     encoder, feed = framer(job.frame_code), _decoder_for(job)
     stretches: list[Counter[str]] = [Counter() for _ in range(frames // job.unit)]
     awaited: dict[bytes, int] = {}
@@ -27,7 +31,9 @@ def run_frames(
             break
         payload = rng.bytes(job.payload)
         awaited = {previous: awaited[previous]} if previous in awaited else {}
-        awaited[payload] = number  # one that lost a byte is completed by the next
+        # The previous frame is still awaited, because a frame that lost a byte is only completed by
+        # the next frame's bytes.
+        awaited[payload] = number
         for _, data in channel.deliver(encoder.encode(payload, Kind.MESSAGE)):
             for frame in feed(data):
                 if frame.payload in awaited:
@@ -46,7 +52,7 @@ def run_frames(
 
 def _decoder_for(job: Job) -> Callable[[bytes], list[Frame]]:
     if not is_rateless(job.frame_code):
-        return FrameDecoder().feed  # which is quicker, for not looking for rateless frames
+        return FrameDecoder().feed  # This is faster, because it does not look for rateless frames.
     line = LineReader(Stats(), MAX_BODY)
     return lambda data: [
         Frame(frame.payload, job.frame_code, frame.bits_corrected)
@@ -58,6 +64,7 @@ def _decoder_for(job: Job) -> Callable[[bytes], list[Frame]]:
 def run_transfers(
     job: Job, channel: Channel, transfers: int, rng: np.random.Generator, deadline: Deadline
 ) -> Tallies:
+    """Run `transfers` transfers of random data over a simulated link, and count the outcomes."""
     tally: Counter[str] = Counter()
     line = with_channels(job.line, lambda other: from_anywhere(other, rng))
     for _ in range(transfers):
@@ -65,7 +72,7 @@ def run_transfers(
         seed = int(rng.integers(1 << 62))
         run = run_transfer(data, channel, line, seed, {"code": job.frame_code}, deadline.passed)
         wrong = int.from_bytes(run.received) ^ int.from_bytes(data[: len(run.received)])
-        # Duplicates arrive more than once, so the count of arrivals can pass the count sent.
+        # If the channel duplicates datagrams, more frames can be delivered than were sent.
         frames = max(run.sender.frames_sent, run.receiver.frames_delivered)
         counts = Counter(
             clean=run.receiver.frames_delivered - run.receiver.frames_corrected - (wrong > 0),
@@ -83,7 +90,7 @@ def run_transfers(
 
 
 def _completed(counts: Counter[str], frames: int) -> Counter[str]:
-    """Fill in the tally of one independent sample."""
+    """Add the derived counts and the squares to the tally of one independent sample."""
     counts["word_errors"] = frames - counts["clean"] - counts["corrected"]
     counts.update(words=frames, units=1, detected=counts["word_errors"] - counts["undetected"])
     counts.update({f"{name}^2": counts[name] ** 2 for name in RATES})

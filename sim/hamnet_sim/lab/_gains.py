@@ -1,4 +1,4 @@
-"""The coding gain of each curve that was measured against Eb/N0."""
+"""This module computes the coding gain of each curve that was measured against Eb/N0."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,11 @@ DEFAULT_GAIN_AT = 1e-5
 
 
 class Gain(NamedTuple):
-    """The Eb/N0 that a curve needs, how much less that is than uncoded, and how it was found."""
+    """This is one curve's coding gain at a target bit error rate (BER).
+
+    `ebn0` is the Eb/N0 that the curve needs, in dB. `gain` is how much less that is than uncoded
+    transmission needs. `source` says how `ebn0` was found.
+    """
 
     label: str
     ebn0: float | None
@@ -37,14 +41,20 @@ def coding_gains(entries: list[Entry], ber: float) -> list[Gain]:
 
 
 def _has_a_gain(entry: Entry) -> bool:
-    """A chain of stages has no capacity, and nor has a user's own channel."""
+    """Return whether the point is of codewords on a single built-in channel, against Eb/N0.
+
+    Chains and user-defined channels are recognised by having no capacity.
+    """
     point, parameters = entry
     is_on_ebn0 = point.axis in ("awgn ebn0", "rayleigh ebn0")
     return is_on_ebn0 and point.capacity is not None and level_of(parameters) == "words"
 
 
 def _labels(curves: list[Curve]) -> list[str]:
-    """Programs look gains up by these, so they use the names that are typed."""
+    """Return a label for each curve.
+
+    Programs use the labels as keys, so they have the codes' typed names and not the legend's names.
+    """
     firsts = [curve.points[0] for curve in curves]
     has_several = len({point.curve for point in firsts}) > 1
     names = [
@@ -52,7 +62,7 @@ def _labels(curves: list[Curve]) -> list[str]:
         + f" on {_short(point)}" * has_several
         for point in firsts
     ]
-    # Only curves from merged results can share a name. Their facts then tell them apart.
+    # Only curves from merged results can share a name. Their conditions then distinguish them.
     facts = [
         {f"{key} of {name}": phrase for key, phrase in curve.facts.items()}
         for name, curve in zip(names, curves, strict=True)
@@ -61,12 +71,13 @@ def _labels(curves: list[Curve]) -> list[str]:
 
 
 def _short(point: Point) -> str:
-    """Its curve's spec, or only the channel's name if the rest says nothing."""
+    """Return the spec of the point's curve, or just the channel's name if nothing else is set."""
     name, _, values = point.curve.partition(":")
     return name if values.partition("=")[2] == "*" else point.curve
 
 
 def _needed(curve: Curve, ber: float) -> tuple[float | None, str]:
+    """Return the Eb/N0 at which the curve reaches `ber`, and how that was found."""
     if exact := curve.function("ber_theory"):
         return _ebn0_for(exact, ber), "exact theory"
     for left, right in pairwise(curve.points):

@@ -1,4 +1,4 @@
-"""An experiment's arguments as people give them: typed text, or Python's and NumPy's values."""
+"""This module validates an experiment's arguments, which may be text, or Python or NumPy values."""
 
 import re
 import warnings
@@ -14,7 +14,10 @@ _LIST_OR_THOUSANDS = re.compile(r"\s*[1-9]\d{0,2},[1-9]\d\d\s*")
 
 
 def several(given: Any) -> list[Any]:
-    """One thing, or any collection of them. A tuple of whole numbers is a code's size."""
+    """Return one item, or any collection of items, as a list.
+
+    A sequence of two or three integers, such as (7, 4), is taken as the size of one code.
+    """
     if isinstance(given, str) or not isinstance(given, Iterable) or hasattr(given, "encode"):
         return [given]
     items = list(given)
@@ -35,7 +38,7 @@ def choice(name: str, given: object, choices: tuple[str, ...]) -> str:
 
 
 def amount(name: str, given: Amount, low: float, high: float, *, counted: bool = False) -> float:
-    """As a plain int or float."""
+    """Return a plain int or float from `low` to `high`. `counted` allows text such as "1M"."""
     value: Any = given
     if isinstance(given, str):
         value = count(given) if counted else number(given)
@@ -47,7 +50,7 @@ def amount(name: str, given: Amount, low: float, high: float, *, counted: bool =
 
 
 def in_seconds(name: str, given: Amount, high: float) -> float:
-    """Return seconds from 0 to `high`. Typed text may have a unit."""
+    """Return a time in seconds, from 0 to `high`. Text may have a unit."""
     return amount(name, duration(given) if isinstance(given, str) else given, 0, high)
 
 
@@ -60,5 +63,5 @@ def whole(name: str, given: Amount, low: int, high: int) -> int:
 
 
 def could_be_a_list(given: Amount) -> bool:
-    """Return whether this is typed like `1,128`, which may be one number or two."""
+    """Return whether `given` is text like `1,128`, which could be one number or two."""
     return isinstance(given, str) and bool(_LIST_OR_THOUSANDS.fullmatch(given))

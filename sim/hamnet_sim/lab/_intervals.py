@@ -1,10 +1,13 @@
-"""Rates and their 95% intervals.
+"""This module estimates error rates and their 95% confidence intervals.
 
-A rate is a weighted sum of counts over independent samples, and its variance is measured from
-those samples, so errors that come in clusters widen it. The limits are gamma quantiles with that
-mean and variance, the upper one with room for one more event (Fay and Feuer, 1997). For unit
-events this is the exact Poisson interval, which contains the interval for stopping at a count
-of events, and so holds whichever rule stopped the point.
+A rate is a weighted sum of counts over independent samples. Its variance is measured from those
+samples, so errors that come in clusters widen the interval. The limits are quantiles of a gamma
+distribution with the measured mean and variance. The upper limit allows for one more event (Fay and
+Feuer, 1997).
+
+If each event adds 1 to the count, this is the exact Poisson interval. That interval contains the
+interval for a run that stops at a fixed number of events, so it is valid whichever limit stopped
+the point.
 """
 
 import math
@@ -13,7 +16,10 @@ from typing import NamedTuple
 
 
 class Estimate(NamedTuple):
-    """`step` is what one more event would add. All are in units of `scale`, against underflow."""
+    """This is an estimated rate. `step` is the amount that one more event would add to it.
+
+    To avoid underflow, `mean`, `variance` and `step` are in units of `scale`.
+    """
 
     mean: float
     variance: float
@@ -26,13 +32,13 @@ class Estimate(NamedTuple):
 
     @property
     def events(self) -> float:
-        """How many independent events would make it as precise."""
+        """This is the number of independent events that would give the same precision."""
         return self.mean**2 / (self.variance + self.step**2) if self.mean else 0.0
 
     def interval(self, unsampled: float) -> tuple[float, float]:
-        """`unsampled` is the most that strata which were left out could add."""
+        """Return the 95% limits. `unsampled` is the maximum that omitted strata could add."""
         mean, variance, step, scale = self
-        # Near 1 it is the successes that are rare, and one more of those must be allowed for.
+        # At a rate near 1, successes are the rare events, so the lower limit allows for one more.
         low = _gamma(mean, variance + step**2 * (self.value > 0.5), 0.025)
         high = _gamma(mean + step, variance + step**2, 0.975)
         return min(low, mean) * scale, min(1.0, high * scale + unsampled)
@@ -48,9 +54,10 @@ def _gamma(mean: float, variance: float, p: float) -> float:
 
 
 def estimate(name: str, strata: list[tuple[float, Counter[str], int]], worst: int) -> Estimate:
-    """The rate of a count, from each stratum's chance, tally, and the size of what was sampled.
+    """Estimate the rate of the count `name`.
 
-    Where no event has been seen, the next is assumed to add `worst` to the count.
+    Each stratum is given as its probability, its tally, and the number of bits or codewords
+    sampled. If a stratum has had no event, its next event is assumed to add `worst` to the count.
     """
     from scipy.special import stdtrit
 
@@ -62,17 +69,20 @@ def estimate(name: str, strata: list[tuple[float, Counter[str], int]], worst: in
             max(0.0, squares - total**2 / units) * units / (units - 1) if units > 1 else squares
         )
         event = min(squares / total, max(spread / total, 1.0)) if total else worst
-        # A variance measured from few samples is itself in doubt, by Student's factor.
-        doubt = float(stdtrit(units - 1, 0.975)) / 1.959964 if units > 1 else 1.0
+        # A variance from few samples is itself uncertain, so it is widened by Student's t.
+        widening = float(stdtrit(units - 1, 0.975)) / 1.959964 if units > 1 else 1.0
         weight = chance / scale / size
         mean += weight * total
-        variance += (weight * doubt) ** 2 * spread
+        variance += (weight * widening) ** 2 * spread
         step = max(step, weight * event)
     return Estimate(mean, variance, step, scale)
 
 
 def mean_interval(tally: Counter[str], name: str, count: int) -> tuple[float | None, ...]:
-    """The mean of `count` measurements with Student's limits, where there are enough for them."""
+    """Return the mean of `count` measurements, and its 95% limits by Student's t.
+
+    The limits are None for fewer than two measurements. The mean is None if there are none.
+    """
     from scipy.special import stdtrit
 
     if count < 2:

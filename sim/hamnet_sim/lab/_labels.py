@@ -1,4 +1,4 @@
-"""Codes, channels and settings in words, and which of them a curve's label must state."""
+"""This module describes codes, channels and settings in words, for legends and tables."""
 
 import contextlib
 import re
@@ -11,7 +11,8 @@ from hamnet.codes import Family, Shape
 from hamnet_sim.lab._line_settings import line_facts
 from hamnet_sim.lab._point import Point, label_of
 
-# Facts are the conditions of a measurement. Each has a phrase that states its value.
+# Facts are the conditions of a measurement. Each maps a name to a phrase that states its value,
+# such as "interleave" to "interleaved 8 deep".
 Facts = dict[str, str]
 _FAMILIES = {
     "golay": "Golay",
@@ -92,7 +93,7 @@ def saved_entry(parameters: dict[str, Any], table: str, name: str) -> dict[str, 
 
 
 def run_facts(point: Point, parameters: dict[str, Any]) -> Facts:
-    """Return what decides a point's rates, beside its own fields."""
+    """Return the run's conditions that affect the point's rates but are not in its fields."""
     facts = decoder_facts(point, parameters)
     with contextlib.suppress(LookupError, TypeError):
         definition = str(parameters["matrices"][point.code]).encode(errors="replace")
@@ -108,7 +109,7 @@ def run_facts(point: Point, parameters: dict[str, Any]) -> Facts:
 
 
 def channel_facts(point: Point) -> Facts:
-    """Return the modulation, and the channel without the value that is swept."""
+    """Return the point's modulation and channel, without the swept parameter."""
     name, _, rest = point.curve.partition(":")
     if name not in _CHANNELS or "+" in rest.replace("e+", ""):
         return {"channel": re.sub(r":\w+=\*$", "", point.curve)}
@@ -120,7 +121,7 @@ def channel_facts(point: Point) -> Facts:
 
 
 def with_differences(names: Sequence[str], facts: Sequence[Facts]) -> list[str]:
-    """Return each name, followed by those of its facts that another has with another value."""
+    """Return each name, followed by those of its facts whose values differ between the names."""
     phrases: dict[str, set[str]] = {}
     for known in facts:
         for key, phrase in known.items():
@@ -132,6 +133,6 @@ def with_differences(names: Sequence[str], facts: Sequence[Facts]) -> list[str]:
 
 
 def common_axis(axes: Iterable[str]) -> str:
-    """Return the first of these axes if they all show one quantity, or else an empty string."""
+    """Return the first of the axes if they all show the same quantity, or else an empty string."""
     by_title = {AXIS_TITLES.get(axis, axis): axis for axis in reversed(list(axes))}
     return next(iter(by_title.values())) if len(by_title) == 1 else ""

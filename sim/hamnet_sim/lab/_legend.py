@@ -1,7 +1,7 @@
-"""The legend of a plot. It states whatever differs between the curves on the axes.
+"""This module builds a plot's legend, which states whatever differs between the curves.
 
-Several results may be drawn on one axes in turn, so each curve's artist keeps its facts, and every
-label is worked out again when more curves come.
+Several results may be drawn on the same axes, one after another. So each curve's Matplotlib artist
+stores the curve's facts, and all labels are recomputed when more curves are added.
 """
 
 from collections import Counter
@@ -11,7 +11,7 @@ from typing import Any
 from hamnet.cli import printable
 from hamnet_sim.lab._labels import Facts, with_differences
 
-_MOST_INSIDE = 7  # entries of a legend that go on the axes
+_MOST_INSIDE = 7  # A legend with more entries, or with a longer label, goes beside the axes.
 _MOST_CHARACTERS_INSIDE = 45
 _INCHES_A_CHARACTER = 0.065
 _MOST_CHARACTERS = 100  # The figure grows for labels up to this long.
@@ -19,7 +19,11 @@ _MOST_CHARACTERS = 100  # The figure grows for labels up to this long.
 
 @dataclass
 class Key:
-    """`label` is the last one that was worked out. A curve that now has another keeps that."""
+    """A key holds what is needed to recompute a curve's label.
+
+    `label` is the last computed label. If the artist's label differs, the user has set it, and it
+    is kept.
+    """
 
     name: str
     facts: Facts
@@ -40,7 +44,10 @@ def set_label(artist: Any, label: str) -> None:
 
 
 def add_legend(axes: Any, may_grow: bool) -> None:
-    """The curves come first. A long legend goes beside the axes, unless they are the user's."""
+    """Add the legend, with the measured curves first.
+
+    If `may_grow` is set, the figure is widened for a long legend, which goes beside the axes.
+    """
     _relabel(keys_on(axes.containers), numbered=True)
     _relabel(keys_on(axes.lines), numbered=False)
     entries = list(zip(*axes.get_legend_handles_labels(), strict=True))
@@ -59,7 +66,7 @@ def add_legend(axes: Any, may_grow: bool) -> None:
 
 
 def _relabel(named: list[tuple[Any, Key]], numbered: bool) -> None:
-    """Artists with the same label share an entry, unless they are `numbered`."""
+    """Recompute the labels. Equal labels share one legend entry, unless `numbered` is set."""
     labels = with_differences([key.name for _, key in named], [key.facts for _, key in named])
     seen = Counter[str]()
     for (artist, key), label in zip(named, labels, strict=True):
@@ -70,7 +77,10 @@ def _relabel(named: list[tuple[Any, Key]], numbered: bool) -> None:
 
 
 def _heading(axes: Any) -> str:
-    """State the modulation and the channel where all curves share them, as Eb/N0 does not."""
+    """Return a legend title with the modulation and the channel, if all curves share them.
+
+    An Eb/N0 axis does not show either of them.
+    """
     facts = [key.facts for _, key in keys_on(axes.containers) if "modulation" in key.facts]
     phrases = ({known[name] for known in facts} for name in ("modulation", "channel"))
     return printable(", ".join(shared.pop() for shared in phrases if len(shared) == 1))

@@ -1,4 +1,4 @@
-"""A line's settings as results hold them, and as tables and plots state them."""
+"""This module converts a line's settings for saved results, tables and plots."""
 
 import contextlib
 import math
@@ -17,7 +17,7 @@ _CHANGE_WORDS = {
 
 
 def line_parameters(line: Line) -> dict[str, Any]:
-    """Return its settings in the types of JSON."""
+    """Return the line's settings as values that JSON can store."""
     return {name: _plain(value) for name, value in vars(line).items()}
 
 
@@ -28,13 +28,13 @@ def _plain(value: Any) -> Any:
         return {name: _plain(new) for name, new in vars(value).items() if new is not None}
     if isinstance(value, Channel):
         return str(value)
-    if hasattr(value, "item"):  # JSON does not take NumPy's numbers.
+    if hasattr(value, "item"):  # The json module does not accept NumPy numbers.
         value = value.item()
     return None if value == math.inf else value
 
 
 def line_facts(parameters: dict[str, Any]) -> dict[str, str]:
-    """Return a phrase for each setting of the line, if the parameters have one."""
+    """Return a phrase for each setting of the saved line, or nothing if there is no line."""
     if not isinstance(saved := parameters.get("line"), dict):
         return {}
     line = line_parameters(Line()) | saved
@@ -47,7 +47,7 @@ def line_facts(parameters: dict[str, Any]) -> dict[str, str]:
 
 
 def line_notes(runs: list[dict[str, Any]]) -> list[str]:
-    """Return the notes on the line that the parameters of all these runs share."""
+    """Return the notes about the line if they are the same for all the runs, or else none."""
     notes = list(map(_notes, runs))
     return notes[0] if notes and all(other == notes[0] for other in notes) else []
 

@@ -1,4 +1,4 @@
-"""What a table or a plot can show of each point."""
+"""A measure is a quantity that a table or a plot can show for each point, such as the BER."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,10 @@ from hamnet_sim.lab._point import Point
 
 
 class Measure(NamedTuple):
-    """Its fields in a Point start with `name`. Tables show `heading`, and plots show `title`."""
+    """This describes one measure. The names of its fields in a Point start with `name`.
+
+    Tables show `heading`, and plots show `title`.
+    """
 
     name: str
     heading: str
@@ -22,12 +25,13 @@ class Measure(NamedTuple):
         return self.field(point, "_rate" * (self.name == "undetected"))
 
     def field(self, point: Point, ending: str) -> float | None:
-        """Return its `_low`, `_high`, `_theory` or `_bound`, if the point has one."""
+        """Return the point's `_low`, `_high`, `_theory` or `_bound` for this measure, or None."""
         value: float | None = getattr(point, self.name + ending, None)
         return value and value * self.scale
 
 
-_SHARES = ("corrected", "detected", "miscorrected")  # Points hold only the counts of these.
+# A Point has only counts for these measures, so their rates are computed here.
+_SHARES = ("corrected", "detected", "miscorrected")
 _OF_ANY_LEVEL = [
     Measure("ber", "BER", "Bit error rate after decoding"),
     Measure("wer", "WER", "Word error rate"),

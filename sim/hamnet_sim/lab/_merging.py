@@ -1,4 +1,4 @@
-"""The points of several results as one list, and picking curves from it."""
+"""This module merges the points of several results, and selects curves from them."""
 
 import contextlib
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from hamnet_sim.lab._measures import level_of
 from hamnet_sim.lab._point import Point, label_of
 from hamnet_sim.lab.codes import named_code
 
-_MOST_NAMED = 12  # A message lists so many of the names that could have been picked.
+_MOST_NAMED = 12  # An error message lists up to this many of the available names.
 
 
 class Entry(NamedTuple):
@@ -27,14 +27,17 @@ class Entry(NamedTuple):
 
 
 def merged(runs: Sequence[list[Entry]], say: Callable[[str], object]) -> list[Entry]:
-    """Where several runs measured one point in the same way, keep the one with the most bits."""
+    """Return the entries of all the runs as one list.
+
+    If several runs measured a point under the same conditions, the one with the most bits is kept.
+    """
     levels = {level_of(entry.parameters) for entries in runs for entry in entries}
     if len(levels) > 1:
         raise ArgumentError(
             f"results of the {' and '.join(sorted(levels))} levels cannot be merged"
         )
     kept: list[Entry] = []
-    places: dict[object, int] = {}  # These are the places in `kept` of the earlier runs' points.
+    places: dict[object, int] = {}  # This maps each point's key to its index in `kept`.
     repeated = []
     for entries in runs:
         earlier = places.copy()
@@ -62,7 +65,10 @@ def picked(
     channels: Sequence[str],
     uncoded: bool,
 ) -> list[Entry]:
-    """Keep the points that are named, in the order of the names. No names stand for all."""
+    """Return the entries that match the names, in the order of the names.
+
+    An empty list of names matches everything.
+    """
     entries = _matching(entries, "channel", channels, _is_on_channel)
     plain = [entry for entry in entries if entry.point.code == "none"]
     entries = _matching(entries, "code", codes, _is_of_code)
@@ -85,7 +91,7 @@ def _matching(
 
 
 def _is_of_code(point: Point, typed: str) -> bool:
-    """A matrix file's code is also known by the file's name alone."""
+    """Return whether `typed` names the point's code. A matrix file's name is enough."""
     file = typed.replace("\\", "/").rpartition("/")[2]
     if typed == point.code or file == point.code.rpartition(" [")[0]:
         return True
@@ -95,7 +101,10 @@ def _is_of_code(point: Point, typed: str) -> bool:
 
 
 def _is_on_channel(point: Point, typed: str) -> bool:
-    """A channel's name alone, or a modulation's, stands for all of its points."""
+    """Return whether `typed` names the point's channel.
+
+    A channel or modulation name with no values, such as "awgn", matches all of its points.
+    """
     name, _, rest = point.channel.lower().partition(":")
     modulation = rest.partition("modulation=")[2] or "bpsk" * (name in ("awgn", "rayleigh"))
     if typed.lower() in (point.channel.lower(), name, modulation or name):

@@ -1,4 +1,4 @@
-"""A progress bar for Jupyter, which needs no widgets."""
+"""This module shows a progress bar in Jupyter, without needing any widgets."""
 
 import contextlib
 import html
@@ -7,12 +7,12 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-_REFRESH = 0.2  # seconds
+_REFRESH_SECONDS = 0.2
 
 
 @contextlib.contextmanager
 def notebook_progress() -> Iterator[Callable[[str, float], None]]:
-    """Yield a function that takes a text and a share. Outside a notebook it does nothing."""
+    """Yield a function that shows a text and the fraction done. It works only in a notebook."""
     ipython: Any = sys.modules.get("IPython")
     if not hasattr(ipython and ipython.get_ipython(), "kernel"):
         yield lambda at, done: None
@@ -22,7 +22,7 @@ def notebook_progress() -> Iterator[Callable[[str, float], None]]:
     def show(at: str, done: float) -> None:
         nonlocal due
         if time.monotonic() >= due:
-            due = time.monotonic() + _REFRESH
+            due = time.monotonic() + _REFRESH_SECONDS
             bar = f'<progress value="{done:.3f}"></progress> {html.escape(at)}'
             handle.update({"text/html": bar, "text/plain": f"{at}: {done:.0%}"}, raw=True)
 

@@ -1,4 +1,4 @@
-"""Sweeps over a user's own channels, which are named by the attributes that they differ in."""
+"""This module turns user-defined channels into sweeps over the attributes in which they differ."""
 
 from collections import Counter
 from numbers import Real
@@ -7,12 +7,12 @@ from hamnet_sim.channels import Channel, Setting, stages
 from hamnet_sim.lab._fingerprint import has_own_stage
 
 Attributes = dict[str, float | str]
-_LARGEST = 1e300  # This leaves out infinity and NaN, which cannot stand on an axis.
+_LARGEST = 1e300  # This excludes infinity and NaN, which cannot be plotted on an axis.
 _LONGEST_TEXT = 40
 
 
 def with_own_sweeps(settings: list[Setting]) -> list[Setting]:
-    """Put a user's channels of one class on a curve, and give each a name of its own."""
+    """Put user-defined channels of the same class on one curve, and give each a unique name."""
     families: dict[tuple[object, ...], list[int]] = {}
     for index, setting in enumerate(settings):
         if has_own_stage(setting.channel):
@@ -25,7 +25,11 @@ def with_own_sweeps(settings: list[Setting]) -> list[Setting]:
 
 
 def _sweep(channels: list[Channel]) -> list[Setting]:
-    """The number with the most values is the axis. One that it does not fix makes more curves."""
+    """Return a setting for each of the channels, which are all of the same class.
+
+    The axis is the numeric attribute that has the most distinct values. If another attribute varies
+    independently of the axis, each of its values gets a separate curve.
+    """
     own = [next(filter(has_own_stage, stages(channel))) for channel in channels]
     kind, rows = type(own[0]).__name__, list(map(_attributes, channels))
     keys = [key for key in rows[0] if all(key in row for row in rows)]
@@ -56,7 +60,7 @@ def _sweep(channels: list[Channel]) -> list[Setting]:
 
 
 def _attributes(channel: Channel) -> Attributes:
-    """Return the numbers and the short texts that its own stages hold."""
+    """Return the numeric and short string attributes of the channel's user-defined stages."""
     return {
         key.lstrip("_"): float(value) if isinstance(value, Real) else value
         for stage in filter(has_own_stage, stages(channel))

@@ -1,4 +1,4 @@
-"""Whether a point can be measured, and the sizes of the samples and batches that measure it."""
+"""This module checks that a point can be measured, and chooses its sample and batch sizes."""
 
 import math
 from dataclasses import replace
@@ -26,7 +26,8 @@ from hamnet_sim.lab.codes import LdpcCode, WordCode
 from hamnet_sim.lab.theory import SOFT_DECODERS
 from hamnet_sim.network import Line, channels_of
 
-_STRETCH_BITS = 1 << 16  # on a channel with memory, this much is taken as one independent sample
+# On a channel with memory, a stretch of this many bits counts as one independent sample.
+_STRETCH_BITS = 1 << 16
 _MAX_UNIT_BITS = 1 << 26
 
 
@@ -42,8 +43,10 @@ def planned(
     payload: int,
     line: Line,
 ) -> Job:
+    """Return the job for one point, or raise ArgumentError if the point cannot be measured."""
     channel = setting.channel
-    # A symbol's bits depend on each other, but words that share no symbol do not.
+    # The bit errors within a symbol are correlated, but codewords that share no symbol are
+    # independent.
     has_whole_symbols = (
         isinstance(channel, Modulated)
         and (level, interleave) == ("words", 1)
@@ -99,7 +102,7 @@ def planned(
 
 
 def _words_in_a_stretch(code: WordCode, channel: Channel, interleave: int) -> int:
-    """Return how many words make one independent sample, on a channel with memory."""
+    """Return the number of codewords in one independent sample, on a channel with memory."""
     unit = math.lcm(64, interleave)
     if isinstance(channel, Modulated):
         unit = math.lcm(unit, channel.scheme.bits)
@@ -136,7 +139,7 @@ def _check_words(code: WordCode, decoder: str, channel: Channel, stratified: boo
 def _sizes_for_words(
     code: WordCode, decoder: str, channel: Channel, stratified: bool
 ) -> tuple[int, int]:
-    """The line bits in a batch, and the data bits in a point with no limit given."""
+    """Return the maximum line bits in a batch, and the default limit on a point's data bits."""
     if isinstance(code, LdpcCode):
         return 1 << 20, 10**8
     if code.is_slow and (decoder == "soft" or is_rateless(code.name)):

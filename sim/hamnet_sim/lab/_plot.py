@@ -1,4 +1,4 @@
-"""Results as a figure, which is shown or saved."""
+"""This module plots results as a figure, and saves the figure to a file."""
 
 import io
 import textwrap
@@ -17,7 +17,7 @@ from hamnet_sim.lab._merging import Entry
 from hamnet_sim.lab._view import View
 
 _SIZE = (6.4, 4.4)
-_TITLE_WIDTH = 80  # So many characters of a title fit on one line.
+_TITLE_WIDTH = 80  # This many characters of a title fit on one line.
 
 
 def check_plot_path(path: Path) -> None:
@@ -36,7 +36,7 @@ def _require_matplotlib() -> None:
 def plot(
     entries: list[Entry], view: View, path: Path | None, axes: Any, say: Callable[[str], object]
 ) -> Any:
-    """Draw on `axes`, or on new ones, and save them if there is a `path`. Returns the axes."""
+    """Draw on `axes`, or on new axes, and return them. Save the figure if `path` is given."""
     check_plot_path(path) if path else _require_matplotlib()
     import matplotlib
 
@@ -56,7 +56,8 @@ def plot(
         axes.set_title(title, fontsize="small", parse_math=False)
     if path:
         image = io.BytesIO()
-        with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse the default, Type 3
+        # Embed TrueType fonts, because publishers reject Matplotlib's default Type 3 fonts.
+        with matplotlib.rc_context({"pdf.fonttype": 42}):
             axes.figure.savefig(image, format=path.suffix[1:].lower(), dpi=200)
         save(path, image.getvalue(), force=True)
     return axes

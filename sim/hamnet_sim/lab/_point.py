@@ -1,4 +1,4 @@
-"""One measured point."""
+"""This module defines `Point`, and computes a point from the tallies of its batches."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -8,15 +8,49 @@ from hamnet_sim.lab._intervals import Estimate, estimate, mean_interval
 from hamnet_sim.lab._job import Job, Tallies
 from hamnet_sim.lab.theory import Theory, capacity, strata, theory
 
-LATER_FIELDS = ("ber_bound", "wer_bound")  # files have them only where they hold something
+# These fields are not in the files of release 1.0.0. They are saved only if a point has a value.
+LATER_FIELDS = ("ber_bound", "wer_bound")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Point:
-    """One code on one channel. docs/experiments.md defines each field.
+    """A point is the result of measuring one code and decoder on one channel.
 
-    Every word is one of clean, corrected, detected and undetected. `_low` and `_high` bound 95%
-    intervals; with no errors seen, the rate is 0 and `_high` is the result.
+    In the field names, a "word" is a codeword at the words level, and a frame at the frames and
+    link levels. Every word is counted as exactly one of `clean`, `corrected`, `detected` and
+    `undetected`.
+
+    The fields that end in `_low` and `_high` are the limits of a 95% confidence interval. If no
+    errors were seen, the rate is 0, and you should quote `_high` as an upper bound. The fields that
+    end in `_theory` are exact rates, or None if there is no formula.
+
+    With stratified sampling, the counts describe the sampled words, and only the rates describe the
+    channel.
+
+    Attributes:
+        code, decoder, channel: The names of what was measured.
+        curve: The channel's spec with `*` for the swept value, such as "bsc:p=*".
+        axis, x: The name of the swept parameter, such as "bsc p", and its value. They are "" and
+            None if the channel has no such parameter.
+        bits: The number of data bits sent.
+        bit_errors: The number of data bits that were wrong after decoding. This includes the errors
+            in detected codewords. Lost frames add none.
+        ber: The bit error rate after decoding.
+        words: The number of words sent.
+        clean: The words that arrived with no bit errors.
+        corrected: The words that had bit errors, and were decoded correctly.
+        detected: The words that the decoder flagged as wrong, and frames that never arrived.
+        undetected: The words that were delivered wrong, with no warning.
+        miscorrected: Those of the undetected words that the decoder had changed.
+        wer: The word error rate: the fraction of words that were detected or undetected.
+        undetected_rate: The fraction of words that were undetected.
+        capacity: The channel's capacity in bits per sent bit, or None if it is not known.
+        goodput: The rate of delivered data as a fraction of the line rate, at the link level.
+        latency: The mean seconds to deliver a 16-byte write, at the link level.
+        failed_transfers: The number of transfers in which the link failed, at the link level.
+        stopped_by: The limit that ended the point: "errors", "bits" or "seconds". It is None if the
+            point is unfinished.
+        ber_bound, wer_bound: The union bounds, for soft decoding of a small code with BPSK.
     """
 
     code: str
@@ -74,7 +108,7 @@ def totals(tallies: Tallies) -> Counter[str]:
 
 
 def added(before: Tallies, batch: Tallies) -> Tallies:
-    """A new sum. A batch that was cut short may lack some strata, or be empty."""
+    """Return the sum of two tallies. A batch that stopped early may lack some or all strata."""
     return before | {
         stratum: totals({"old": before.get(stratum, Counter()), "new": new})
         for stratum, new in batch.items()
@@ -86,6 +120,7 @@ def data_bits(job: Job, tally: Counter[str]) -> int:
 
 
 def _chances(job: Job) -> tuple[dict[str, float], float]:
+    """Return the probability of each sampled stratum, and the total of the omitted strata."""
     channel = with_code_rate(job.setting.channel, job.code_rate)
     if not (job.stratified and isinstance(channel, Memoryless)):
         return {"all": 1.0}, 0.0
@@ -111,8 +146,9 @@ def _capacity(job: Job) -> float | None:
 
 
 def summarise(job: Job, tallies: Tallies, stopped_by: str | None) -> Point:
+    """Return the Point for a job's tallies, with its rates, confidence intervals and theory."""
     total, (chances, unsampled) = totals(tallies), _chances(job)
-    # Where time ran out before each stratum was sampled, there is only an upper bound.
+    # If time ran out before every stratum was sampled, the result is only an upper bound.
     unreached = [chance for stratum, chance in chances.items() if stratum not in tallies]
     channel, is_bare = job.setting.channel, job.level == "words"
     known = theory(job.code, job.decoder, channel) if is_bare else Theory()

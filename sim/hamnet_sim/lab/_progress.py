@@ -1,4 +1,4 @@
-"""How far one point has come, and when it is finished."""
+"""This module tracks the progress of one point, and decides when the point is finished."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -10,10 +10,13 @@ from hamnet_sim.lab._point import added, data_bits, rate, totals
 
 @dataclass(frozen=True)
 class Progress:
-    """All that is needed to carry a point on. It is replaced whole, so Ctrl-C cannot tear it.
+    """This is all the state that is needed to resume a point.
 
-    A limit may have cut a finished point's last batch short. So that it can go on to a higher limit
-    as if it had never stopped, it keeps the tallies from `before_last`.
+    It is immutable, so Ctrl-C cannot leave it half updated.
+
+    A limit may have shortened a finished point's last batch. So a finished point also keeps
+    `before_last`, the tallies without that batch. From those it can continue to a higher limit, and
+    get the same counts as if it had never stopped.
     """
 
     tallies: Tallies = field(default_factory=dict)
@@ -34,17 +37,20 @@ class Progress:
         )
 
     def shares(self, job: Job, limits: Limits) -> dict[str, float]:
-        """How much of each limit it has reached."""
+        """Return the fraction of each limit that the point has reached."""
         total = totals(self.tallies)
         errors: float = total["word_errors"]
-        if job.stratified and self.batches:  # most of its errors are in strata that hardly count
+        # Most of a stratified point's errors are in strata that have very little weight, so this
+        # uses the effective number of errors.
+        if job.stratified and self.batches:
             errors = rate(job, self.tallies, "bit_errors").events
         elif job.level == "words":
             errors = min(errors, total["bit_errors"])
         reached = Limits(errors, data_bits(job, total), self.seconds)
-        return {name: getattr(reached, name) / most for name, most in limits._asdict().items()}
+        return {name: getattr(reached, name) / limit for name, limit in limits._asdict().items()}
 
     def after(self, batch: Tallies, seconds: float, job: Job, limits: Limits) -> "Progress":
+        """Return the progress with one more batch added."""
         tallies, batches = added(self.tallies, batch), self.batches + 1
         going = Progress(tallies, batches, seconds)
         for name, share in going.shares(job, limits).items():
@@ -53,7 +59,10 @@ class Progress:
         return going
 
     def reopened(self) -> "Progress":
-        """Less its last batch, if it is finished. One from release 1.0.0 must start afresh."""
+        """Return the progress from which to continue. A finished point loses its last batch.
+
+        A finished point from release 1.0.0 has no `before_last`, so it restarts from zero.
+        """
         if not self.stopped_by:
             return self
         if self.before_last is None:

@@ -1,4 +1,4 @@
-"""Curves that others published, read from a table of numbers in a CSV or text file."""
+"""This module reads published curves from a table of numbers in a CSV or text file."""
 
 import csv
 import re
@@ -15,9 +15,9 @@ from hamnet_sim.lab._measures import Measure
 
 _MAX_FILE = 1 << 18
 _LONGEST_NUMBER = 50
-_SEPARATORS = ";\t|, "  # If two of them suit a file equally, the earlier one is taken.
+_SEPARATORS = ";\t|, "  # If two separators fit a file equally well, the earlier one is used.
 _MISSING = ("", "-", "\u2013", "\u2014", "nan", "na", "n/a", "#n/a", "null", "none")
-# These patterns find what a column holds, in its heading.
+# These patterns identify a column from its heading.
 _AXES = {
     "ebn0": r"eb\W*n[0o]",
     "esn0": r"es\W*n[0o]",
@@ -30,7 +30,7 @@ _MEASURES = {
     "goodput": "goodput",
     "latency": "latency",
 }
-Row = tuple[int, list[str]]  # It has the line's number, and its cells.
+Row = tuple[int, list[str]]  # A row is a line number and that line's cells.
 
 
 class Published(NamedTuple):
@@ -41,7 +41,7 @@ class Published(NamedTuple):
 def read_published(
     path: Path, axis: str, measure: Measure, say: Callable[[str], object]
 ) -> list[Published]:
-    """Return a curve for each column that holds the measure. `axis` is a Point's."""
+    """Return a curve for each column that holds the measure. `axis` is the plot's `Point.axis`."""
     text = decode_text(read_whole(path, _MAX_FILE, str(path)))
     try:
         if "undetected_rate" in text:
@@ -65,7 +65,7 @@ def read_published(
 
 
 def _number(cell: str) -> float | None:
-    """The cells have been parted already, so a comma in one is a decimal comma."""
+    """Return the number in a cell, or None. A comma inside a cell is a decimal comma."""
     if len(cell) > _LONGEST_NUMBER or not re.search(r"\d", cell) or re.search(r"\d\s+\d", cell):
         return None
     try:
@@ -95,7 +95,7 @@ def _table(text: str) -> tuple[list[str], list[Row]]:
 
 
 def _is_telling(cells: list[str]) -> bool:
-    """Return whether these are headings, of which one names an axis or a measure."""
+    """Return whether the cells are headings, at least one of which names an axis or a measure."""
     return _number(cells[0]) is None and any(map(_kind, cells))
 
 
@@ -118,7 +118,10 @@ def _numbers_in(cells: list[str]) -> int:
 
 
 def _fitness(rows: list[Row]) -> tuple[int, int]:
-    """The right separator gives the most rows with numbers, and the fewest other cells in them."""
+    """Score the rows that one separator gives.
+
+    The best separator gives the most rows of numbers, and then the fewest other cells in them.
+    """
     filled = [cells for _, cells in rows if _numbers_in(cells) > 1]
     return len(filled), -sum(_number(cell) is None for cells in filled for cell in cells if cell)
 
@@ -140,7 +143,7 @@ def _kind(heading: str) -> str:
 def _columns(
     headings: list[str], rows: list[Row], axis: str, measure: Measure
 ) -> tuple[int, list[int]]:
-    """Return the column of the axis, and those of the measure."""
+    """Return the index of the axis column, and the indices of the measure's columns."""
     kinds = {
         column: _kind(heading)
         for column, heading in enumerate(headings)
@@ -166,7 +169,7 @@ def _columns(
 def _points(
     rows: list[Row], x: int, y: int, heading: str, measure: Measure
 ) -> list[tuple[float, float]]:
-    """Rows with a missing value are left out."""
+    """Return the sorted pairs from columns `x` and `y`, skipping rows with a missing value."""
     points: dict[float, float] = {}
     for line, cells in rows:
         place, value = _number(cells[x]), _number(cells[y])

@@ -1,4 +1,4 @@
-"""Results, and the ways to keep and show them."""
+"""This module defines `Results`, which can be saved, loaded, printed and plotted."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -18,7 +18,16 @@ from hamnet_sim.lab._view import Files, Showing, Texts, View, gain_target
 
 @dataclass(frozen=True)
 class Results:
-    """The points of an experiment, with all that is needed to repeat it. It shows as a table."""
+    """These are the results of an experiment, as `ber` returns them.
+
+    They show as a table when you print them, and in a notebook.
+
+    Attributes:
+        points: A `Point` for each combination of code, decoder and channel.
+        seed: The random seed of the experiment.
+        version: The version of hamnet that measured the points.
+        parameters: The other settings that are needed to repeat the experiment.
+    """
 
     points: list[Point]
     seed: int
@@ -28,11 +37,15 @@ class Results:
 
     @staticmethod
     def load(path: str | Path) -> "Results":
-        """Read results that were saved as JSON or CSV."""
+        """Read and return the results in a .json or .csv file that hamnet saved."""
         return Results(*read_document(Path(path))[:-1])
 
     def save(self, path: str | Path) -> None:
-        """Write .json or .csv, replacing any file of that name."""
+        """Save the results as a .json or .csv file, replacing any existing file at `path`.
+
+        `load` can read this file, but a run cannot resume from it. For that, pass `output` to
+        `ber`.
+        """
         write_document(Path(path), document_of(self, []))
 
     def plot(
@@ -46,12 +59,21 @@ class Results:
         bounds: Texts | None = None,
         overlay: Files | None = None,
     ) -> Any:
-        """Draw on Matplotlib's axes `ax`, or on new ones, and return them. Needs the `plot` extra.
+        """Plot the results with Matplotlib, and return the axes. This needs the `plot` extra.
 
-        With a `path`, save them as .png, .svg or .pdf, replacing any file of that name. Otherwise
-        they show in a notebook, or with `pyplot.show()`. `measure` is a name such as "wer".
-        `labels` name the curves in order, `bounds` are "capacity" and "normal", and `overlay` names
-        CSV files of published curves. What is left out is as it was given to `ber`.
+        The arguments from `measure` on default to the values that were passed to `ber`.
+
+        Args:
+            path: A .png, .svg or .pdf file in which to save the figure, replacing any existing
+                file. With no path, the figure appears in a notebook, or when you call
+                `pyplot.show()`.
+            ax: The Matplotlib axes to draw on. By default a new figure is made.
+            measure: The quantity to plot, such as "ber" or "wer".
+            labels: Your own names for the curves, in order.
+            title: A title for the plot.
+            bounds: Theoretical limits to draw: "capacity", "normal" (the normal approximation), or
+                both.
+            overlay: One or more CSV files of published curves to draw.
         """
         given = Showing(measure, None, labels, title, bounds, overlay)
         pairs = zip(given, self._showing, strict=True)
@@ -59,15 +81,19 @@ class Results:
         return plot(entries_of(self), view, None if path is None else Path(path), ax, _warn)
 
     def coding_gain(self, ber: Amount | None = None) -> dict[str, float | None]:
-        """For each curve against Eb/N0, the decibels that it saves at this BER, if known.
+        """Return the coding gain in dB of each curve that was measured against Eb/N0.
 
-        The BER is by default the `gain_at` that the experiment was given, or else 1e-5.
+        The coding gain is how much less Eb/N0 a code needs than uncoded transmission does, to reach
+        the bit error rate `ber`. That rate defaults to the experiment's `gain_at`, or else to 1e-5.
+
+        The result maps each curve's name, such as "7,4 soft", to its gain. A gain is None if
+        neither theory nor the measured points give it.
         """
         target = gain_target(self._showing.gain_at if ber is None else ber)
         return {gain.label: gain.gain for gain in coding_gains(entries_of(self), target)}
 
     def to_dataframe(self) -> Any:
-        """A pandas DataFrame, with a row for each point and a column for each field."""
+        """Return a pandas DataFrame with one row per point and one column per field of `Point`."""
         try:
             import pandas
         except ImportError:
@@ -81,7 +107,7 @@ class Results:
         return "".join(map(as_html, self._tables()))
 
     def _tables(self) -> list[Columns]:
-        # A table needs no published curve, and the file of one may be gone by now.
+        # A table does not show published curves, and their files may have been deleted.
         view = self._view(self._showing._replace(overlay=None))
         return tables_of(entries_of(self), view.measure, view.gain_at)
 

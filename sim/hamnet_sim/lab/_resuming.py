@@ -1,4 +1,4 @@
-"""Taking over the work in a saved run, for the same experiment or for a larger one."""
+"""This module reuses the work in a saved run, for the same experiment or for a larger one."""
 
 from collections import defaultdict
 from itertools import islice
@@ -21,16 +21,20 @@ _MAY_GROW = {*Limits._fields, "codes", "decoders", "channels", "matrices", "size
 
 
 class DifferentError(Exception):
-    """The saved run is another experiment. The text says in what."""
+    """The saved run is of a different experiment. The message says what differs."""
 
 
 def carried_over(experiment: Experiment, saved: Document) -> dict[int, Progress]:
-    """The progress of each job that has some. Saved points on its curves join the experiment."""
+    """Return the saved progress of the experiment's jobs, by job index.
+
+    Saved points that lie on one of the experiment's curves are added to the experiment. This raises
+    DifferentError if the saved run cannot be continued as this experiment.
+    """
     _compare_parameters(experiment, saved)
     experiment.add_settings(_settings_left_out(experiment, saved.points))
     waiting = defaultdict(list)
     for index, job in enumerate(experiment.jobs):
-        # A user's channel was saved under its `str` if it was then the only one of its class.
+        # A user-defined channel is saved under its `str` if it is the only one of its class.
         for name in {job.setting.name, str(job.setting.channel)}:
             waiting[job.decoder, name].append(index)
     progress: dict[int, Progress] = {}
@@ -45,7 +49,7 @@ def carried_over(experiment: Experiment, saved: Document) -> dict[int, Progress]
             named.sort(key=lambda i: fingerprint(experiment.jobs[i]) != digest)
         index = named[0]
         job, kept = experiment.jobs[index], Progress.from_saved(state)
-        summarise(job, kept.tallies, kept.stopped_by)  # which raises if the counts are damaged
+        summarise(job, kept.tallies, kept.stopped_by)  # This raises if the counts are damaged.
         _compare_decoder_settings(job, point, saved.parameters)
         old, new = limits_for(job, saved.parameters), experiment.limits(job)
         if not _is_the_same(job, kept, digest, experiment.seed, old):
@@ -68,7 +72,7 @@ def _compare_parameters(experiment: Experiment, saved: Document) -> None:
 
 
 def _compare_decoder_settings(job: Job, point: Point, parameters: dict[str, Any]) -> None:
-    """Releases that saved no settings used the usual ones."""
+    """Raise DifferentError if a decoder setting differs. An unsaved setting had its default."""
     saved = parameters.get("decoding", {}).get(label_of(point), {})
     for name, value in job.decoder_settings.items():
         if (old := saved.get(name, getattr(type(job.code), name))) != value:
@@ -84,6 +88,7 @@ def _flat(parameters: dict[str, Any]) -> dict[str, Any]:
 
 
 def _settings_left_out(experiment: Experiment, points: list[Point]) -> list[Setting]:
+    """Return the saved channels that lie on the experiment's curves but were not requested."""
     settings = [job.setting for job in experiment.jobs if not has_own_stage(job.setting.channel)]
     swept = {_shape(setting) for setting in settings if setting.axis}
     asked = {str(job.setting.channel) for job in experiment.jobs}
@@ -100,7 +105,11 @@ def _names_of(job: Job) -> tuple[str, str]:
 
 
 def _is_the_same(job: Job, kept: Progress, digest: str | None, seed: int, old: Limits) -> bool:
-    """A file with no fingerprint is believed only if its names say all, or its batches repeat."""
+    """Return whether the saved point has the same code and channel as the job.
+
+    If no fingerprint was saved, either the names must identify the code and the channel, or
+    simulating the saved batches again must give the same counts.
+    """
     if digest:
         return digest == fingerprint(job)
     is_matrix = isinstance(job.code, BlockCode) and not job.code.is_named
@@ -114,7 +123,10 @@ def _is_the_same(job: Job, kept: Progress, digest: str | None, seed: int, old: L
 
 
 def _within(job: Job, kept: Progress, old: Limits, new: Limits, where: str) -> Progress:
-    """Where a run with the new limits would have stood, had it been asked for from the start."""
+    """Return the progress from which to continue under the `new` limits.
+
+    This raises DifferentError if a run with those limits would already have stopped.
+    """
     reopened = kept.reopened()
     for name, share in kept.shares(job, new).items():
         is_lower = getattr(new, name) < getattr(old, name)

@@ -1,4 +1,4 @@
-"""Running an experiment point by point, saving as it goes."""
+"""This module runs an experiment point by point, and saves the results during the run."""
 
 import contextlib
 import math
@@ -24,15 +24,15 @@ _DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 
 
 class Run:
-    """An experiment under way. It goes on from whatever its `output` holds."""
+    """A run is an experiment in progress. It resumes from `output`, unless `force` is set."""
 
     def __init__(self, experiment: Experiment, output: Path | None, force: bool) -> None:
         self._experiment, self._output, self._version = experiment, output, __version__
-        self._points: dict[int, Point] = {}  # those that are finished
+        self._points: dict[int, Point] = {}  # This caches the finished points.
         kept: dict[int, Progress] = {}
         if output:
             check_results_path(output)
-            # Release 1.0.0 kept the state of a CSV file here, until it was finished.
+            # Release 1.0.0 keeps the state of an unfinished CSV run in this separate file.
             beside = output.with_name(f"{output.name}.unfinished.json")
             if (path := beside if beside.exists() else output).exists() and not force:
                 kept = self._resume(path)
@@ -88,7 +88,10 @@ class Run:
     def complete(
         self, workers: Amount | None, scheduler: str | None, show: Callable[[str, float], object]
     ) -> None:
-        """Run what is left. `show` is told which point is running, and how much of it is done."""
+        """Run all the remaining work.
+
+        After each batch, `show` is called with the current point's name and the fraction done.
+        """
         jobs, saved_at = self._experiment.jobs, time.monotonic()
         with Workers(workers, scheduler) as pool:
             pool.callback(self._save)
@@ -102,7 +105,7 @@ class Run:
                             saved_at = time.monotonic()
 
     def _advance(self, index: int, pool: Workers) -> Generator[float]:
-        """Count a point's batches. After each, yield the share that it has of its nearest limit."""
+        """Run one point. After each batch, yield the fraction of its nearest limit reached."""
         job, first, began = self._experiment.jobs[index], self._progress[index], time.monotonic()
         if first.stopped_by:
             return
@@ -111,7 +114,7 @@ class Run:
         batches = pool.batches(job, self._experiment.seed, limits.bits, first.batches, deadline)
         with contextlib.closing(batches):
             for batch in batches:
-                # Time is kept only where it is a limit, so that the same counts make the same file.
+                # Time is recorded only if it is a limit, so that equal counts give identical files.
                 seconds = (first.seconds + time.monotonic() - began) * is_timed
                 progress = self._progress[index].after(batch, seconds, job, limits)
                 self._progress[index] = progress

@@ -1,4 +1,4 @@
-"""Results as tables of text, for a terminal or a notebook."""
+"""This module formats results as tables, for a terminal or a notebook."""
 
 import html
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from hamnet_sim.lab._measures import Measure
 from hamnet_sim.lab._merging import Entry
 from hamnet_sim.lab._point import Point, label_of
 
-Columns = dict[str, list[str]]  # by their headings, the most needed first
+Columns = dict[str, list[str]]  # This maps headings to cells. The most important come first.
 TEXT_COLUMNS = ("code", "channel", "found from", "decoder settings", "line")
 
 
@@ -45,7 +45,7 @@ def _results_table(entries: list[Entry], measure: Measure) -> Columns:
         }
     cells["bits"] = lambda p: f"{p.bits:.1e}"
     outcomes = ["corrected", "detected", "undetected", "miscorrected", "clean"]
-    # Stratified counts are of words chosen for their flips, and are no guide to the rates.
+    # Stratified counts are hidden, because they do not reflect the rates on the channel.
     for outcome in outcomes * all(e.parameters.get("method") != "stratified" for e in entries):
         cells[outcome] = lambda p, outcome=outcome: f"{getattr(p, outcome):,}"  # type: ignore[misc]
     cells["capacity"] = lambda p: _show(p.capacity, ".3f")
@@ -55,7 +55,7 @@ def _results_table(entries: list[Entry], measure: Measure) -> Columns:
 
 
 def _names(entries: list[Entry]) -> list[str]:
-    """Name each point's code and decoder, and whatever its run did unlike the others."""
+    """Return each point's code and decoder, with any conditions in which the runs differ."""
     names = [label_of(entry.point) for entry in entries]
     if all(entry.parameters is entries[0].parameters for entry in entries):
         return names
@@ -63,7 +63,7 @@ def _names(entries: list[Entry]) -> list[str]:
 
 
 def _gains_table(entries: list[Entry], ber: float) -> Columns:
-    """It is empty unless some code was measured against Eb/N0."""
+    """Return the table of coding gains. It is empty unless a code was measured against Eb/N0."""
     gains = coding_gains(entries, ber)
     columns = {
         "code": [printable(gain.label) for gain in gains],
@@ -75,7 +75,7 @@ def _gains_table(entries: list[Entry], ber: float) -> Columns:
 
 
 def _decoders_table(entries: list[Entry]) -> Columns:
-    """It is empty unless some decoder has settings."""
+    """Return the table of decoder settings. It is empty unless a decoder has settings."""
     rows = dict.fromkeys(
         (printable(label_of(entry.point)), printable(", ".join(facts.values())))
         for entry in entries

@@ -1,4 +1,4 @@
-"""How results are shown: the options as a user gives them, and as checked against the results."""
+"""This module validates the options that control how results are displayed."""
 
 from collections.abc import Callable, Iterable
 from os import PathLike
@@ -18,6 +18,8 @@ Files = str | PathLike[str] | Iterable[str | PathLike[str]]
 
 
 class View(NamedTuple):
+    """A view is the validated form of `Showing`, with the published curves already read."""
+
     measure: Measure
     gain_at: float
     labels: list[str]
@@ -27,7 +29,7 @@ class View(NamedTuple):
 
 
 class Showing(NamedTuple):
-    """These are the options that change no count."""
+    """These are the display options as the user gave them. They do not affect any count."""
 
     measure: str | None = None
     gain_at: Amount | None = None
@@ -39,7 +41,7 @@ class Showing(NamedTuple):
     def view(
         self, parameters: dict[str, Any], axes: Iterable[str], say: Callable[[str], object]
     ) -> View:
-        """Check the options, and read the files. `axes` has the `axis` of each point."""
+        """Validate the options, and read the overlay files. `axes` has each point's `axis`."""
         axis = common_axis(axes)
         bounds = [choice("a bound", name, BOUNDS) for name in listed(self.bounds)]
         if bounds and not (level_of(parameters) == "words" and axis in RANGES):

@@ -1,4 +1,8 @@
-"""Random words through the real encoder, a channel and the real decoder, held against the truth."""
+"""This module simulates batches at the words level.
+
+It passes random data through the real encoder, a channel and the real decoder, and compares the
+result with the data that was sent.
+"""
 
 import math
 from collections import Counter
@@ -25,19 +29,21 @@ from hamnet_sim.lab._job import Deadline, Job, Tallies
 from hamnet_sim.lab.codes import Decision, WordCode
 from hamnet_sim.lab.theory import SOFT_DECODERS, strata
 
-_BITS_AT_ONCE = 1 << 20  # keeps the working arrays in the processor's cache
-_SLOW_BITS_AT_ONCE = 1 << 18  # decoded between looks at the clock
+_BITS_AT_ONCE = 1 << 20  # This size keeps the working arrays in the processor's cache.
+_SLOW_BITS_AT_ONCE = 1 << 18  # A slow decoder checks the deadline after this many bits.
 
 
 def run_words(
     job: Job, channel: Channel, words: int, rng: np.random.Generator, deadline: Deadline
 ) -> Tallies:
+    """Simulate about `words` codewords, and return the counts for each stratum."""
     if not job.stratified:
         flips = channel.bits if isinstance(channel, Weight) else None
         return {"all": _sample(job, channel, flips, words, rng, deadline)}
     assert isinstance(channel, Memoryless)
     chances = strata(job.code.n, job.code.sure_flips(job.decoder), channel.crossover)[0]
-    # The likelier strata matter most, but the least likely may be the only ones that fail.
+    # Half of the samples favour the likelier strata, which matter most. The other half are spread
+    # evenly, because the least likely strata may be the only ones that fail.
     total = sum(map(math.sqrt, chances.values())) or 1.0
     shares = {w: (math.sqrt(p) / total + 1 / len(chances)) / 2 for w, p in chances.items()}
     tallies: Tallies = {}
@@ -56,6 +62,7 @@ def _sample(
     rng: np.random.Generator,
     deadline: Deadline,
 ) -> Counter[str]:
+    """Simulate codewords. If `weight` is not None, each gets exactly that many bit errors."""
     tally: Counter[str] = Counter()
     code, is_soft = job.code, job.decoder in SOFT_DECODERS
     step = job.unit * max(1, (_BITS_AT_ONCE >> 2 * is_soft) // (code.n * job.unit))
@@ -94,8 +101,8 @@ def _measured(job: Job, channel: Channel, data: Rows, sent: Rows, deadline: Dead
 
 
 def _values(job: Job, channel: Channel, bits: Bits) -> Floats:
-    """Return the soft values of words that are sent in order, `interleave` at a time."""
-    if isinstance(channel, Bpsk):  # The order of the bits is nothing to this channel.
+    """Return the soft values of codewords that are sent in order, interleaved as the job says."""
+    if isinstance(channel, Bpsk):  # This channel is memoryless, so the bit order does not matter.
         return channel.soft_word_by_word(bits) if job.decoder == "chase" else channel.soft(bits)
     on_line = bits.reshape(len(bits), -1, job.interleave).swapaxes(0, 1)
     values = soft_values(channel, on_line.ravel()).reshape(on_line.shape)
@@ -103,7 +110,7 @@ def _values(job: Job, channel: Channel, bits: Bits) -> Floats:
 
 
 def _erased(code: WordCode, channel: Erasure, data: Rows, sent: Rows) -> Outcome:
-    """A bit that stays unknown counts as wrong, and its word as detected."""
+    """Erase bits and decode. An unrecovered bit counts as wrong, and its codeword as detected."""
     erased = error_bytes(channel.erasures(8 * sent.nbytes), sent.nbytes)
     gaps = erased.view(sent.dtype).reshape(sent.shape)
     filled, unknown = code.fill(sent & ~gaps, gaps)
@@ -118,7 +125,7 @@ def _decode_until(
     received: NDArray[Any],
     columns_a_byte: int,
 ) -> Decision:
-    """Decode the words, or only the first if time runs out: one unit can take seconds."""
+    """Decode in pieces, and stop early at the deadline, because one unit can take seconds."""
     pieces = []
     step = columns_a_byte * max(1, _SLOW_BITS_AT_ONCE // (8 * job.code.n))
     for start in range(0, received.shape[1], step):
@@ -132,7 +139,10 @@ def _decode_until(
 
 
 def _judged(code: WordCode, decision: Decision, data: Rows, received: Rows, hit: Rows) -> Outcome:
-    """The decision may be of the first words only, and in rows of bytes."""
+    """Compare the decoder's decision with the data that was sent.
+
+    The decision may cover only the first codewords. Its rows may be bytes and not 64-bit integers.
+    """
     decoded, detected, changed = decision
     if decoded.dtype != data.dtype:
         data, received, hit = (
@@ -145,11 +155,12 @@ def _judged(code: WordCode, decision: Decision, data: Rows, received: Rows, hit:
 
 
 def _errors(sent: Rows, channel: Channel, depth: int) -> Rows:
-    """The bits that change when the words go in order, `depth` at a time, taking turns."""
+    """Return the bit errors in codewords that are sent in order, interleaved `depth` deep."""
     n, count = len(sent), 64 * sent.shape[1]
     if isinstance(channel, Flips):
         positions = channel.positions(n * count)
-        if not isinstance(channel, Memoryless):  # to which the order of the bits is nothing
+        # The bit order matters only on a channel with memory.
+        if not isinstance(channel, Memoryless):
             group, within = np.divmod(positions, n * depth)
             positions = within // depth * count + group * depth + within % depth
         return error_bytes(positions, sent.nbytes).view(np.uint64).reshape(sent.shape)
@@ -164,7 +175,7 @@ def _errors(sent: Rows, channel: Channel, depth: int) -> Rows:
 
 
 def _exactly(weight: int, n: int, count: int, rng: np.random.Generator) -> Rows:
-    """Error patterns with `weight` flips in each word, all equally likely (Floyd's sampling)."""
+    """Return `count` uniformly random patterns of `weight` bit errors, by Floyd's sampling."""
     errors, words = np.zeros((n, count), np.bool_), np.arange(count)
     for top in range(n - weight, n):
         picks = rng.integers(top + 1, size=count)

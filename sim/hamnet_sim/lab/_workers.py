@@ -1,7 +1,7 @@
-"""Batches, and the processes that run them.
+"""This module splits a point into batches, and runs them in worker processes.
 
-A batch's size and random numbers depend only on the seed, its point and its index, and batches are
-counted in order. So the counts are the same however many workers there are, and after a resume.
+A batch's size and random numbers depend only on the seed, the point and the batch's index. Batches
+are counted in order. So the counts are the same for any number of workers, and after a resume.
 """
 
 import contextlib
@@ -25,14 +25,18 @@ from hamnet_sim.lab._point import totals
 from hamnet_sim.lab._words import run_words
 
 MAX_WORKERS = 1024
-_ALONE_SECONDS = 0.3  # a run this short is over before processes could start
+# Worker processes start only after this long, because a shorter run gains nothing from them.
+_ALONE_SECONDS = 0.3
 
 
 def run_batch(job: Job, seed: int, index: int, words: int, deadline: Deadline) -> Tallies:
-    """Past the deadline a batch is cut short. Only the first is sure to measure something."""
+    """Simulate one batch, and return its tallies.
+
+    A batch stops early at the deadline. Only a point's first batch is sure to measure something.
+    """
     if index and deadline.passed():
         return {}
-    # Freeing one large block teaches glibc to keep the working arrays' pages between uses.
+    # Freeing one large block makes glibc keep the working arrays' memory pages between uses.
     np.empty(1 << 24, np.uint8)
     names = f"{job.code.identity} {job.decoder} {job.setting.channel}"
     point = zlib.crc32(names.encode(errors="replace"))
@@ -40,14 +44,15 @@ def run_batch(job: Job, seed: int, index: int, words: int, deadline: Deadline) -
     channel = from_anywhere(with_code_rate(job.setting.channel, job.code_rate), rng)
     run = {"words": run_words, "frames": run_frames, "link": run_transfers}[job.level]
     tallies = run(job, channel.seeded([seed, point, index, 2]), words, rng, deadline)
-    # A transfer that was cut short has a lower goodput, so it counts only if there is no other.
+    # An unfinished transfer has a lower goodput, so it counts only if it is the point's first.
     return {} if index and totals(tallies)["cut"] else tallies
 
 
 def _sizes(job: Job, bits: float) -> Iterator[int]:
-    """Batches start small, so that an easy point is not overshot by much, and end at `bits`.
+    """Yield batch sizes in words, until they add up to `bits` data bits.
 
-    In a long run they grow further, to spend less on handing them out.
+    The first batches are small, so that a point with many errors does not overshoot its limit by
+    much. In a long run the batches grow beyond `largest_batch`, to reduce the scheduling overhead.
     """
     left = bits / job.data_bits
     for index in count():
@@ -61,6 +66,8 @@ def _sizes(job: Job, bits: float) -> Iterator[int]:
 
 
 class Workers(contextlib.ExitStack):
+    """This class runs batches in this process, in local worker processes, or on a Dask cluster."""
+
     def __init__(self, workers: Amount | None, scheduler: str | None) -> None:
         import loky
 
@@ -87,7 +94,7 @@ class Workers(contextlib.ExitStack):
     def _start_processes(self) -> None:
         import loky
 
-        # loky needs no main guard in the user's script, and can send classes defined there.
+        # loky needs no `__main__` guard in the user's script, and can send classes defined there.
         pool = loky.ProcessPoolExecutor(
             self._count,
             timeout=10,

@@ -1,4 +1,4 @@
-"""Every kind of code that an experiment can measure, behind one interface."""
+"""This package gives one interface, `WordCode`, to every code that an experiment can measure."""
 
 from hamnet_sim.lab.codes._block import BlockCode
 from hamnet_sim.lab.codes._ldpc import LdpcCode

@@ -1,4 +1,4 @@
-"""A single linear code: Hamming's, a yardstick, or any matrix."""
+"""This module adapts a small linear block code, such as Hamming, Golay or a user's matrix."""
 
 import zlib
 
@@ -26,12 +26,17 @@ from hamnet_sim.lab.codes._word_code import Decision, WordCode, sliced
 
 _MOST_COSET_STEPS = 1 << 28
 _MOST_CHASE_CHECKS = 16
-_PATTERNS_AT_ONCE = 1 << 20  # This bounds the memory of Chase's decoder.
-_SHORT_LIST_K = 6  # trying so few codewords costs less than picking out the words that need it
+_PATTERNS_AT_ONCE = 1 << 20  # This limits the Chase decoder's memory use.
+# Up to this k, it is faster to try every codeword than to first select the received words that have
+# errors.
+_SHORT_LIST_K = 6
 
 
 class BlockCode(WordCode):
-    """Unless it `is_named`, its matrix is needed to make it again."""
+    """This is a linear code that is small enough for exact decoding and exact theory.
+
+    If `is_named` is false, the code can only be rebuilt from its matrix.
+    """
 
     fills_erasures = True
     iterations, chase_depth = USUAL_ITERATIONS, USUAL_CHASE_DEPTH
@@ -52,7 +57,12 @@ class BlockCode(WordCode):
 
     @property
     def identity(self) -> str:
-        """Release 1.0.0 showed this for a matrix, and decoded each as if its distance were 3."""
+        """This is the code's name if it is standard, or else its size and a checksum.
+
+        Release 1.0.0 identifies a matrix by the checksum of H, and corrects only single errors. A
+        code that is decoded in the same way here keeps that identity, and so keeps its seeded
+        results.
+        """
         if self.is_named:
             return self.name
         is_as_before = self.linear.strength == 1 and self.linear.mixing is None
@@ -68,7 +78,7 @@ class BlockCode(WordCode):
         return 0 if decoder == "detect" else self.linear.strength
 
     def most_flips(self, decoder: str) -> int:
-        """That this decoder ever makes in a word."""
+        """Return the maximum number of bits that this decoder ever changes in a codeword."""
         return self.n if decoder == "complete" else self.sure_flips(decoder)
 
     def encode(self, data: Rows) -> Rows:
@@ -107,7 +117,8 @@ class BlockCode(WordCode):
 
     def fill(self, words: Rows, erased: Rows) -> tuple[Rows, Rows]:
         matrix, places = self.linear.checks.matrix, self.linear.checks.data_positions
-        if self.linear.mixing is not None:  # the data are then k more bits, which are all erased
+        # The code is not systematic, so the data is treated as k extra bits that are all erased.
+        if self.linear.mixing is not None:
             data_checks = np.hstack([self.linear.readout, np.eye(self.k, dtype=np.uint8)])
             matrix = np.vstack([np.pad(matrix, [(0, 0), (0, self.k)]), data_checks])
             zeros, places = np.zeros_like(words[: self.k]), self.n + np.arange(self.k)

@@ -1,4 +1,4 @@
-"""Filling erasures: all that the checks determine, by elimination in every word at once."""
+"""This module decodes erasures by Gaussian elimination, in all bit-sliced codewords at once."""
 
 import numpy as np
 
@@ -6,8 +6,12 @@ from hamnet.codes import Bits, Rows, multiply
 
 
 def fill(matrix: Bits, words: Rows, erased: Rows) -> tuple[Rows, Rows]:
-    """The words, and their bits that are still erased. `matrix` is H. Erased bits are zeros."""
-    sums = multiply(matrix, words)  # what the erased bits of each check must add up to
+    """Recover every erased bit that the parity checks determine.
+
+    `matrix` is the parity-check matrix H. The erased bits of `words` must be zero. The result is
+    the filled codewords, and the bits that are still erased.
+    """
+    sums = multiply(matrix, words)  # The erased bits of each parity check must add up to this.
     checks = np.zeros((len(matrix), *erased.shape), erased.dtype)
     for check, covered in zip(checks, matrix.view(np.bool_), strict=True):
         check[covered] = erased[covered]
@@ -26,7 +30,7 @@ def fill(matrix: Bits, words: Rows, erased: Rows) -> tuple[Rows, Rows]:
 
 
 def _first(rows: Rows) -> Rows:
-    """In each word, only its first set bit."""
+    """Return the rows with only the first set bit of each codeword kept."""
     first = rows.copy()
     first[1:] &= ~np.bitwise_or.accumulate(rows[:-1])
     return first

@@ -1,4 +1,7 @@
-"""komm's block codes and decoders. Their attributes identify them, so komm is never imported."""
+"""This module adapts the block codes and decoders of the komm library.
+
+It recognises them by their attributes, so it never imports komm.
+"""
 
 import sys
 from types import SimpleNamespace
@@ -13,7 +16,7 @@ from hamnet_sim.lab.codes._ldpc import LdpcCode
 from hamnet_sim.lab.codes._own import OwnCode
 from hamnet_sim.lab.codes._word_code import WordCode, sliced, spread
 
-# A code of one of these classes gets komm's decoder for it, if it is too large for ours.
+# If a code of one of these classes is too large for hamnet's decoders, it gets this komm decoder.
 _USUAL_DECODERS = {
     "BCHCode": "BerlekampDecoder",
     "ReedSolomonCode": "BerlekampDecoder",
@@ -48,15 +51,15 @@ class KommDecoder(Protocol):
 
 
 def komm_code(given: Any) -> WordCode | None:
-    """Return None unless `given` is a block code of komm's, or a decoder for one."""
-    if hasattr(given, "n") and hasattr(given, "k"):  # It is a user's own codec.
+    """Adapt a komm block code or decoder. Return None if `given` is anything else."""
+    if hasattr(given, "n") and hasattr(given, "k"):  # This is a user-defined codec.
         return None
     if hasattr(given, "decode") and _is_block_code(getattr(given, "code", None)):
         return _WithDecoder(given)
     if not _is_block_code(given):
         return None
     name = _name_of(given)
-    # Our decoders count bit errors, but the strength of a Reed-Solomon code is in symbols.
+    # hamnet's decoders correct bit errors, but a Reed-Solomon code corrects symbol errors.
     is_binary = type(given).__name__ != "ReedSolomonCode"
     if is_binary and given.dimension < given.length and is_small(given.length, given.dimension):
         return BlockCode(
@@ -86,7 +89,10 @@ def _looked_up(given: object, by_class: dict[str, str]) -> str | None:
 
 
 class _WithDecoder(OwnCode):
-    """It is measured with the input that it takes, whichever decoders the experiment names."""
+    """This wraps a komm decoder.
+
+    The decoder gets the kind of input that it takes, whichever decoders the experiment names.
+    """
 
     has_one_decoder = True
 
@@ -109,7 +115,7 @@ class _WithDecoder(OwnCode):
     def _decode(self, received: Any) -> Any:
         decoder = self._decoder
         if self.decoders == ("hard",) and hasattr(decoder, "decode_to_codeword"):
-            # An algebraic decoder that fails gives back a word that is no codeword.
+            # When an algebraic decoder fails, its output is not a codeword.
             words = decoder.decode_to_codeword(received)
             detected = decoder.code.check(words).any(axis=1)
             return SimpleNamespace(data=decoder.code.project_word(words), detected=detected)

@@ -1,4 +1,4 @@
-"""A code that is decoded by belief propagation on its H, as an LDPC code is."""
+"""This module adapts codes that have a sparse parity-check matrix, such as LDPC codes."""
 
 import copy
 from typing import Any, Self
@@ -12,7 +12,7 @@ USUAL_ITERATIONS = 100
 
 
 class LdpcCode(WordCode):
-    """Every decoder is belief propagation. The hard one starts from the received bits alone."""
+    """All this code's decoders use belief propagation. "hard" starts from hard decisions."""
 
     decoders, iterations = ("hard", "soft", "bp"), USUAL_ITERATIONS
     fills_erasures = is_slow = True
@@ -47,7 +47,7 @@ class LdpcCode(WordCode):
         return Decision(rows[self._sparse.data_positions], np.packbits(failed), changed)
 
     def fill(self, words: Rows, erased: Rows) -> tuple[Rows, Rows]:
-        """On erasures, belief propagation is peeling: a check with one erased bit fills it."""
+        """Decode erasures by peeling: a parity check that has one erased bit recovers that bit."""
         from scipy.sparse import csr_array
 
         code, bits, gaps = self._sparse, spread(words), spread(erased)

@@ -1,4 +1,4 @@
-"""From what a user gives as a code to the code."""
+"""This module converts a code's name, file or object to a `WordCode`."""
 
 import os
 import re
@@ -19,7 +19,7 @@ GivenCode = str | os.PathLike[str] | Hamming | Codec | KommCode | KommDecoder
 
 
 def word_code(given: GivenCode, say: Callable[[str], object] = len) -> WordCode:
-    """`say` is told what had to be guessed in a file."""
+    """Return the code that `given` stands for. `say` gets warnings about guesses in a file."""
     if isinstance(given, Hamming):
         return _of_hamming(given)
     if not isinstance(given, str | os.PathLike):
@@ -30,7 +30,7 @@ def word_code(given: GivenCode, say: Callable[[str], object] = len) -> WordCode:
 
 
 def named_code(name: str) -> WordCode:
-    """The same for a name alone. It reads no file."""
+    """Return the code that has this name. Unlike `word_code`, this never reads a file."""
     if named := yardstick(name):
         return _of_matrix(*named, is_named=True)
     if is_rateless(name):

@@ -1,4 +1,4 @@
-"""A user's own codec, which takes and gives arrays with a row for each word."""
+"""This module adapts a user-defined codec, whose arrays have one row per codeword."""
 
 import operator
 from typing import Any, Protocol
@@ -13,7 +13,11 @@ _MOST_BITS = 1 << 20
 
 
 class Codec(Protocol):
-    """It may also have a `name`, and a `decode_soft` that takes log P(0) / P(1) for each bit."""
+    """This is the interface of a user-defined codec.
+
+    A codec may also have a `name`, and a `decode_soft` method that takes the log-likelihood ratio
+    log(P(0) / P(1)) of each bit.
+    """
 
     @property
     def n(self) -> int: ...
@@ -24,7 +28,7 @@ class Codec(Protocol):
     def encode(self, data: Any, /) -> Any: ...
 
     def decode(self, words: Any, /) -> Any:
-        """The data, or an object with the `data` and the `detected` words."""
+        """Return the data bits, or an object with `data` and a `detected` flag per codeword."""
 
 
 class OwnCode(WordCode):
@@ -70,7 +74,7 @@ class OwnCode(WordCode):
 
 
 def _as_integers(rows: Rows) -> Any:
-    """Of full width, so that a codec's sums and differences do not wrap."""
+    """Return one row per codeword, as 64-bit integers so that a codec's sums do not wrap around."""
     return from_rows(rows, (8 * rows[0].nbytes,)).astype(np.int64)
 
 

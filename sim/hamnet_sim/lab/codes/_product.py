@@ -1,4 +1,7 @@
-"""A product code. Soft values go between rows and columns, as in a turbo product code."""
+"""This module adapts product codes, and adds a turbo product decoder for soft values.
+
+The decoder passes extrinsic information between the rows and the columns of each block.
+"""
 
 from functools import lru_cache
 
@@ -11,13 +14,17 @@ from hamnet_sim.lab.codes._word_code import Decision, WordCode, sliced, spread
 
 Doubles = NDArray[np.float64]
 _MOST_SOFT_BITS = 1 << 16
-_TRUST = 0.8  # in what a word tells its bits, since rows and columns soon echo each other
-_SUREST, _LEAST_LEAN = 30.0, 1e-6  # these keep sums in double precision away from 0 / 0
+# Extrinsic information is scaled down, because that of the rows and columns soon becomes
+# correlated.
+_TRUST = 0.8
+# These two limits keep the double-precision sums away from 0 / 0. A soft bit is tanh(LLR / 2).
+_SUREST = 30.0
+_LEAST_LEAN = 1e-6
 
 
 class ProductCode(WordCode):
     fills_erasures = is_slow = is_hamming = True
-    iterations = 12  # Each is a pass over the rows, and one over the columns.
+    iterations = 12  # An iteration is one pass over the rows and one over the columns.
 
     def __init__(self, row: Shape, column: Shape) -> None:
         self._shapes, self.name = (row, column), f"{row}x{column}"
@@ -43,9 +50,12 @@ class ProductCode(WordCode):
         return Decision(sliced(bits[self._product.data_positions]), np.packbits(detected))
 
     def decode_soft(self, values: Floats, decoder: str) -> Decision:
-        """Blocks that become codewords drop out. Each pass turns the rest by a quarter."""
+        """Decode the rows and the columns alternately, by transposing the blocks after each pass.
+
+        A block is dropped from the loop as soon as it satisfies all its parity checks.
+        """
         place, count = self._product.place, values.shape[1]
-        line = values.T[:, place].astype(np.float64)  # by block, row and column
+        line = values.T[:, place].astype(np.float64)  # The axes are block, row, column.
         told, open_blocks = np.zeros_like(line), np.arange(count)
         decided = np.empty(line.shape, np.uint8)
         for number in range(2 * self.iterations):
@@ -63,13 +73,14 @@ class ProductCode(WordCode):
         return Decision(sliced(words[self._product.data_positions]), detected)
 
     def _fails(self, blocks: NDArray[np.uint8]) -> NDArray[np.bool_]:
+        """Return, for each block, whether any row or column has a nonzero syndrome."""
         across, down = (np.array(columns, np.uint16) for columns in self._product.syndromes)
         rows = np.bitwise_xor.reduce(blocks * across, axis=2)
         columns = np.bitwise_xor.reduce(blocks * down[:, None], axis=1)
         return np.asarray(rows.any(axis=1) | columns.any(axis=1))
 
     def fill(self, words: Rows, erased: Rows) -> tuple[Rows, Rows]:
-        """Columns and then rows, until neither fills any more."""
+        """Decode erasures in the columns and then the rows, until no more can be recovered."""
         place, (row, column) = self._product.place, self._shapes
         blocks, gaps, before = words[place], erased[place], None
         while before is None or not np.array_equal(before, gaps):
@@ -83,9 +94,9 @@ class ProductCode(WordCode):
 
 
 def _extrinsic(shape: Shape, values: Doubles) -> Doubles:
-    """What the other bits of each word, along the last axis, say of each bit.
+    """Return each bit's extrinsic log-likelihood ratio, for codewords along the last axis.
 
-    It is exact, by Hartmann and Rudolph's sum over the dual code.
+    The result is exact. It uses Hartmann and Rudolph's sum over the dual code.
     """
     dual, shown = _dual_words(shape), values.shape
     leans = np.tanh(values.reshape(-1, shape.n).clip(-_SUREST, _SUREST) / 2)

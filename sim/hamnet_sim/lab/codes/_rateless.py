@@ -1,4 +1,4 @@
-"""The rateless code at one fixed size, with no header and no check value."""
+"""This module adapts the rateless code at one fixed size, with no header and no check value."""
 
 import numpy as np
 
@@ -7,9 +7,13 @@ from hamnet.codes import Beliefs, Floats, Rows, from_rows, rateless_checks, rate
 from hamnet.framing.rateless import MAX_ITERATIONS
 from hamnet_sim.lab.codes._word_code import Decision, WordCode, as_values
 
-_LEAST_DATA, _LEAST_CHECKS, _MOST_DATA, _MOST_CHECKS = 64, 16, 32768, 32768  # bits
-# This bounds the line's log-likelihood ratios. A parity bit is in one Hamming word alone, whose
-# messages saturate at 9.9. If the line could be surer, a wrong parity bit would never be corrected.
+_LEAST_DATA = 64
+_MOST_DATA = 32768
+_LEAST_CHECKS = 16
+_MOST_CHECKS = 32768
+# The channel's log-likelihood ratios are clipped to this. A parity bit is in only one Hamming
+# codeword, whose messages saturate at 9.9. If the channel's value could exceed that, a wrong parity
+# bit would never be corrected.
 _SUREST = 7.0
 
 
@@ -38,7 +42,7 @@ class RatelessCode(WordCode):
         return to_rows(np.unpackbits(words).reshape(-1, self.n)).view(data.dtype)
 
     def decode(self, words: Rows, decoder: str) -> Decision:
-        """Every bit is trusted as on the worst line that the code survives."""
+        """Decode hard bits, assuming the highest bit error rate that the code can correct."""
         return self.decode_soft(as_values(words, self.worst_crossover), "soft")
 
     def decode_soft(self, values: Floats, decoder: str) -> Decision:
@@ -48,7 +52,7 @@ class RatelessCode(WordCode):
         return Decision(to_rows(bits[:, : self.k]), np.packbits(detected))
 
     def _decode_one(self, odds: Floats) -> tuple[bytes, bool]:
-        """Iterate until the decisions are a codeword. Returns them, and whether that failed."""
+        """Iterate until the decisions are a codeword. Return them, and whether decoding failed."""
         beliefs = Beliefs(rateless_words(self.k // 8, (self._span,)), odds)
         for _ in range(self.iterations):
             beliefs.iterate()

@@ -1,4 +1,8 @@
-"""What an experiment needs of a code. Words are bit-sliced rows, of bytes or of 64 bits."""
+"""This module defines the interface that an experiment needs from a code.
+
+Codewords are bit-sliced: row i of an array holds bit i of every codeword. The rows are packed into
+bytes or 64-bit integers.
+"""
 
 import math
 from typing import NamedTuple, Self
@@ -7,14 +11,17 @@ import numpy as np
 
 from hamnet.codes import Bits, Floats, Rows
 
-_OVER_SHANNON = 1.5  # An iterative decoder needs about this many times the least parity bits.
+# An iterative decoder needs about this many times the parity bits of the Shannon limit.
+_OVER_SHANNON = 1.5
 _LEAST_CHANCE = 1e-12
 
 
 class Decision(NamedTuple):
-    """The data, and rows that mark the words known to be wrong, and those that were changed.
+    """A decision is a decoder's output, as bit-sliced rows.
 
-    Where `changed` is missing, encoding the data shows it.
+    `data` is the decoded data. `detected` marks the codewords that the decoder flags as wrong, and
+    `changed` marks those that it changed. If `changed` is None, the caller finds it by re-encoding
+    the data.
     """
 
     data: Rows
@@ -23,25 +30,35 @@ class Decision(NamedTuple):
 
 
 def sliced(bits: Bits) -> Rows:
-    """Rows, from an array with a column for each word."""
+    """Pack an array of bits that has one column per codeword into bit-sliced rows."""
     return np.packbits(bits, axis=-1)
 
 
 def spread(rows: Rows) -> Bits:
+    """Unpack bit-sliced rows into an array of bits that has one column per codeword."""
     return np.unpackbits(rows.view(np.uint8), axis=-1)
 
 
 def as_values(words: Rows, crossover: float) -> Floats:
-    """Return log P(0) / P(1) for received bits, each of which is wrong with chance `crossover`."""
-    trust = math.log(max(1 - crossover, _LEAST_CHANCE) / max(crossover, _LEAST_CHANCE))
-    return np.float32(trust) * (1 - 2 * spread(words).astype(np.float32))
+    """Return the log-likelihood ratios of hard bits whose bit error rate is `crossover`."""
+    llr = math.log(max(1 - crossover, _LEAST_CHANCE) / max(crossover, _LEAST_CHANCE))
+    return np.float32(llr) * (1 - 2 * spread(words).astype(np.float32))
 
 
 class WordCode:
-    """Users see its `name`. Its `identity` seeds its noise, whatever its file is called.
+    """This is the base class of every code that an experiment can measure.
 
-    One that `is_slow` decodes a word at a time, or nearly. One that `is_named` can be made again
-    from its name. Its class has the usual value of each decoder setting that it takes.
+    Attributes:
+        name: The name that users see.
+        decoders: The names of the decoders that the code supports.
+        iterations, chase_depth: The decoder settings. A subclass holds the default of each setting
+            that it uses as a class attribute.
+        is_named: The code can be rebuilt from its name alone.
+        fills_erasures: The code implements `fill`.
+        needs_erasures: The code can decode only erasures.
+        is_slow: The code decodes one codeword at a time, or is nearly as slow.
+        has_one_decoder: The code is measured with its only decoder, whichever are requested.
+        is_hamming: The code was named as a Hamming code or a product of Hamming codes.
     """
 
     name: str
@@ -51,12 +68,15 @@ class WordCode:
     iterations: int
     chase_depth: int
     is_named = True
-    fills_erasures = needs_erasures = is_slow = False
-    has_one_decoder = False  # It is measured with that decoder, whichever ones are asked for.
-    is_hamming = False  # it was named as one of Hamming's codes, or a product of them
+    fills_erasures = False
+    needs_erasures = False
+    is_slow = False
+    has_one_decoder = False
+    is_hamming = False
 
     @property
     def identity(self) -> str:
+        """This text seeds the code's noise. It does not depend on the name of a matrix file."""
         return self.name
 
     def settings_of(self, decoder: str) -> tuple[str, ...]:
@@ -65,17 +85,17 @@ class WordCode:
 
     @property
     def worst_crossover(self) -> float:
-        """An iterative decoder copes with up to about this BER, at this code's rate."""
-        flips = np.geomspace(1e-5, 0.4, 200)
-        entropy = -flips * np.log2(flips) - (1 - flips) * np.log2(1 - flips)
-        return float(np.interp((1 - self.k / self.n) / _OVER_SHANNON, entropy, flips))
+        """This is roughly the highest BER that an iterative decoder can correct at this rate."""
+        bers = np.geomspace(1e-5, 0.4, 200)
+        entropy = -bers * np.log2(bers) - (1 - bers) * np.log2(1 - bers)
+        return float(np.interp((1 - self.k / self.n) / _OVER_SHANNON, entropy, bers))
 
     def told(self, crossover: float) -> Self:
-        """Return the code with a hard decoder that knows the channel's BER, if that helps it."""
+        """Return the code with its hard decoder tuned to the channel's BER, if it can use that."""
         return self
 
     def sure_flips(self, decoder: str) -> int:
-        """It corrects every pattern of up to so many flips."""
+        """Return the number of bit errors per codeword that this decoder always corrects."""
         return 0
 
     def encode(self, data: Rows) -> Rows:
@@ -85,11 +105,14 @@ class WordCode:
         raise NotImplementedError
 
     def decode_soft(self, values: Floats, decoder: str) -> Decision:
-        """`values` are log P(0) / P(1), with a column for each word. It gives rows of bytes."""
+        """Decode log-likelihood ratios, which have one column per codeword.
+
+        The rows of the decision are packed into bytes.
+        """
         raise NotImplementedError
 
     def fill(self, words: Rows, erased: Rows) -> tuple[Rows, Rows]:
-        """The data, and which of its bits are still unknown. Erased bits come as zeros."""
+        """Decode erasures, which are zeros in `words`. Return the data and its unrecovered bits."""
         raise NotImplementedError
 
 

@@ -1,4 +1,4 @@
-"""What can be calculated and need not be simulated: exact rates, bounds and capacity."""
+"""This package calculates exact error rates, bounds and capacity, with no simulation."""
 
 from hamnet_sim.lab.theory._information import SOFT_DECODERS, capacity, normal_approximation
 from hamnet_sim.lab.theory._strata import strata

@@ -1,6 +1,7 @@
-"""Exact rates of what stays unknown, where each bit is erased with chance p.
+"""This module calculates exact error rates on the binary erasure channel.
 
-A data bit stays unknown just when the erasures cover a codeword whose data has that bit.
+A data bit is unrecoverable exactly when the erasures cover all the ones of some codeword whose data
+has that bit set.
 """
 
 import math
@@ -10,12 +11,15 @@ import numpy as np
 
 from hamnet.codes import LinearCode, columns_of
 
-_MOST_ENUMERATED = 24  # bits in a word, for each of whose patterns there is an entry
+_MOST_ENUMERATED = 24  # Up to this codeword length, every erasure pattern is enumerated.
 Shares = list[float] | None
 
 
 def after_filling(code: LinearCode, p: float) -> tuple[float | None, float | None]:
-    """The share of data bits that stay unknown, and of words that have any."""
+    """Return the fractions of data bits and of codewords that are not recovered.
+
+    `p` is the probability of an erasure. A fraction is None if it cannot be calculated.
+    """
     from scipy.stats import binom
 
     chances = binom.pmf(np.arange(code.n + 1), code.n, p)
@@ -25,15 +29,17 @@ def after_filling(code: LinearCode, p: float) -> tuple[float | None, float | Non
 
 @lru_cache(maxsize=32)
 def _shares(code: LinearCode) -> tuple[Shares, Shares]:
-    """Both, for each number of erasures."""
+    """Return the two fractions of `after_filling`, for each number of erasures in a codeword."""
     n, r = code.n, code.r
-    if code.distance == r + 1 and code.mixing is None:  # repetition and parity fill all or none
+    # Repetition and single parity codes recover either all the erasures or none.
+    if code.distance == r + 1 and code.mixing is None:
         return [(e > r) * e / n for e in range(n + 1)], [float(e > r) for e in range(n + 1)]
     if n <= _MOST_ENUMERATED:
         return _enumerated(code)
-    if code.distance == 3 and n == 2**r - 1:  # it fails unless the erased columns are independent
-        fresh = np.cumprod([1.0, *(max(0, 2**r - 2**i) / (n - i) for i in range(r + 1))])
-        return None, [*(1 - fresh), *[1.0] * (n - r - 1)]
+    # A Hamming code recovers the erasures only if their columns of H are linearly independent.
+    if code.distance == 3 and n == 2**r - 1:
+        independent = np.cumprod([1.0, *(max(0, 2**r - 2**i) / (n - i) for i in range(r + 1))])
+        return None, [*(1 - independent), *[1.0] * (n - r - 1)]
     return None, None
 
 
@@ -41,7 +47,8 @@ def _enumerated(code: LinearCode) -> tuple[Shares, Shares]:
     words = np.zeros(1, np.int32)
     for row in columns_of(code.generator.T):
         words = np.concatenate([words, words ^ row])
-    unknown = np.zeros(1 << code.n, np.int32)  # for each pattern, a mask of the data bits
+    # For each erasure pattern, this is a mask of the unrecoverable data bits.
+    unknown = np.zeros(1 << code.n, np.int32)
     unknown[words] = np.arange(len(words))
     for bit in range(code.n):
         without, with_bit = unknown.reshape(-1, 2, 1 << bit).swapaxes(0, 1)

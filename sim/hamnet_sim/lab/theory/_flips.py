@@ -1,8 +1,11 @@
-"""Exact rates after hard decoding, where each bit flips with chance p, or so many in each word do.
+"""This module calculates exact error rates after hard-decision decoding.
 
-The chance of any set of syndromes is a sum over the dual code of powers of z = 1 - 2p, by
-MacWilliams' identity. The terms nearly cancel at a small p, so they are kept as whole numbers, and
-summed with as many digits as that takes.
+Either each bit flips independently with probability p, or each codeword has a fixed number of bit
+errors.
+
+By MacWilliams' identity, the probability of any set of syndromes is a sum of powers of z = 1 - 2p
+over the dual code. At a small p the terms nearly cancel. So the coefficients are kept as integers,
+and the sum is evaluated with as many decimal digits as it needs.
 """
 
 import math
@@ -15,13 +18,14 @@ from numpy.typing import ArrayLike
 
 from hamnet.codes import MAX_CHECKS, Counts, LinearCode, mac_williams, span_weights, walsh
 
-_MOST_TERMS = 1 << 25  # data bits times syndromes, for the bit errors of a general code
+# The BER of a general code is calculated only if k times the number of syndromes is at most this.
+_MOST_TERMS = 1 << 25
 _SPARE_DIGITS = 40
 Rates = tuple[float | None, float | None, float | None]
 
 
 def after_hard_decoding(code: LinearCode, most_flips: int, p: float) -> Rates:
-    """The rates of wrong bits, of wrong words, and of words that are wrong with no warning."""
+    """Return the bit, word and undetected error rates, for a channel BER of `p`."""
     if p == 0:
         return 0.0, 0.0, 0.0
     if code.r > MAX_CHECKS:
@@ -45,7 +49,7 @@ def after_hard_decoding(code: LinearCode, most_flips: int, p: float) -> Rates:
 
 
 def after_exactly(code: LinearCode, most_flips: int, weight: int) -> Rates:
-    """The same three rates, over all patterns of `weight` flips."""
+    """Return the bit, word and undetected error rates, over all patterns of `weight` errors."""
     if code.r > MAX_CHECKS or weight > code.n:
         return None, None, None
 
@@ -65,7 +69,12 @@ def _power(base: Decimal, exponent: int) -> Decimal:
 
 @lru_cache(maxsize=32)
 def _polynomials(code: LinearCode, most_flips: int) -> tuple[Counts, Counts | None]:
-    """2^r times: the chance that a word is accepted; and its right data bits less the wrong."""
+    """Return the coefficients of two polynomials in z, each multiplied by 2^r.
+
+    The first is the probability that the decoder accepts a received word. The second is the
+    agreement: the expected number of correct data bits minus wrong data bits. It is None if it
+    would take too long to calculate.
+    """
     cosets, weights = code.cosets(most_flips), code.dual_weights
     accepted = _by_power(code, weights, walsh(cosets.known))
     if len(cosets.counts) == 2 and code.distance > 2 and code.mixing is None:
@@ -85,7 +94,10 @@ def _polynomials(code: LinearCode, most_flips: int) -> tuple[Counts, Counts | No
 
 
 def _agreement_after_one_flip(code: LinearCode) -> Counts:
-    """The same sum, for all data bits at once. Each is changed at its own syndrome alone."""
+    """Return the agreement polynomial of a single-error decoder, for all data bits at once.
+
+    This shortcut works because the decoder flips each data bit for only one syndrome.
+    """
     columns, weights = np.array(code.checks.columns), code.dual_weights
     covered = span_weights(columns[code.checks.data_positions].tolist(), code.r)
     return (
@@ -102,7 +114,11 @@ def _by_power(code: LinearCode, powers: ArrayLike, terms: ArrayLike) -> Counts:
 
 
 def _without_a_table(code: LinearCode, most_flips: int, p: float) -> Rates:
-    """A word is right unless it has too many flips. A repetition code's is then wrong."""
+    """Return the rates that are known for a code that is too large for a syndrome table.
+
+    Decoding succeeds unless the codeword has more bit errors than the decoder corrects. For a
+    repetition code of odd length, every failure is also an undetected bit error.
+    """
     from scipy.special import bdtrc
 
     is_perfect = code.k == 1 and code.distance == code.n and code.n % 2 and most_flips

@@ -1,4 +1,4 @@
-"""What any code can do on a channel: capacity, and the normal approximation for a finite length.
+"""This module calculates capacity, and the normal approximation for codes of finite length.
 
 Both follow from the information density of the sent bits. Its mean is the capacity, and its
 variance is the dispersion (Polyanskiy, Poor and Verdú, 2010).
@@ -14,26 +14,30 @@ import numpy as np
 from hamnet_sim.channels import Channel, Erasure, Memoryless, Modulated
 
 SOFT_DECODERS = ("soft", "chase", "bp")
-# Gauss-Hermite quadrature takes this many nodes along each axis, by the number of axes.
+# This maps the number of dimensions to the Gauss-Hermite quadrature nodes along each dimension.
 _NODES = {1: 80, 2: 20}
 _NEGLIGIBLE_SHARE = 1e-9
 
 
 class Information(NamedTuple):
-    """These are in bits, and in bits squared, for each sent bit."""
+    """The capacity is in bits per sent bit. The dispersion is in bits squared per sent bit."""
 
     capacity: float
     dispersion: float
 
 
 def capacity(channel: Channel, decoder: str, sees_erasures: bool) -> float | None:
-    """In bits for each sent bit, given what this decoder is told."""
+    """Return the capacity in bits per sent bit, or None if it is not known.
+
+    The capacity depends on whether the decoder takes soft values, and on whether it knows which
+    bits are erased.
+    """
     known = _information(channel, decoder, sees_erasures)
     return known.capacity if known else None
 
 
 def normal_approximation(channel: Channel, decoder: str, n: int, k: int) -> float | None:
-    """Return about the least word error rate of any (n,k) code."""
+    """Return the approximate minimum word error rate of any (n,k) code."""
     if not (known := _information(channel, decoder, sees_erasures=True)):
         return None
     spare_bits = n * known.capacity - k + (0 if isinstance(channel, Erasure) else math.log2(n) / 2)
@@ -56,12 +60,12 @@ def _information(channel: Channel, decoder: str, sees_erasures: bool) -> Informa
 
 
 def _of_soft_values(channel: Modulated) -> Information:
-    """The decoder has a value for each bit, as in bit-interleaved coded modulation."""
+    """Return the information in one soft value per bit, as in bit-interleaved coded modulation."""
     (constellation, copies), (amplitudes, shares) = channel.scheme, channel.fading
     size, axes = constellation.points.shape
     noise, weights = _quadrature(axes)
     signs = 1 - 2.0 * constellation.labels[:, None]
-    mean = square = 0.0  # These are moments of the bits that a whole symbol loses.
+    mean = square = 0.0  # These are the first two moments of the information lost per symbol.
     for amplitude, share in zip(amplitudes, shares, strict=True):
         if share > _NEGLIGIBLE_SHARE:
             received = (amplitude * constellation.points[:, None] + noise).reshape(-1, axes)

@@ -1,4 +1,7 @@
-"""The chance of each number of flips in a word."""
+"""This module chooses the strata for stratified sampling.
+
+A stratum is all the error patterns that have a given number of bit errors in a codeword.
+"""
 
 import math
 from functools import lru_cache
@@ -8,7 +11,10 @@ _NEGLIGIBLE = 1e-12
 
 @lru_cache(maxsize=64)
 def strata(n: int, sure_flips: int, p: float) -> tuple[dict[int, float], float]:
-    """The chance of each number of flips worth sampling, and of all others that could fail."""
+    """Return the probability of each stratum worth sampling, and the total of the rarer strata.
+
+    Strata that the decoder always corrects are in neither result. `p` is the channel's BER.
+    """
     if not 0 < p < 1:
         return ({n: 1.0} if p else {min(n, sure_flips + 1): 0.0}), 0.0
     chances = {

@@ -1,4 +1,4 @@
-"""Which result applies to which code, decoder and channel."""
+"""This module selects the formula that applies to a code, a decoder and a channel."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from hamnet_sim.lab.theory._union_bound import union_bound
 
 
 class Theory(NamedTuple):
-    """Exact rates, and upper bounds where there are none. The names are those in a Point."""
+    """These are exact rates, or upper bounds where no exact rate is known, named as in `Point`."""
 
     ber_theory: float | None = None
     wer_theory: float | None = None
@@ -29,7 +29,7 @@ class Theory(NamedTuple):
 
 
 def theory(code: WordCode, decoder: str, channel: Channel) -> Theory:
-    """For bare words. Products and the rateless code have no closed form."""
+    """Return what theory gives at the words level. Product and rateless codes have no formula."""
     channel = with_code_rate(channel, code.k / code.n)
     if isinstance(channel, Weight) and isinstance(code, BlockCode):
         return Theory(*after_exactly(code.linear, code.most_flips(decoder), channel.bits))

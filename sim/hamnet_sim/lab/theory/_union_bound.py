@@ -1,4 +1,7 @@
-"""The union bound on maximum likelihood: a sum of the chances of mistaking each other codeword."""
+"""This module calculates the union bound on the error rates of maximum-likelihood decoding.
+
+The bound is the sum of the pairwise error probabilities of all the other codewords.
+"""
 
 import math
 from functools import lru_cache
@@ -10,7 +13,7 @@ from hamnet_sim.channels import Bpsk
 
 
 def union_bound(code: LinearCode, channel: Bpsk) -> tuple[float, float]:
-    """On the rates of wrong bits and of wrong words. At low Eb/N0 it says nothing, and is 1."""
+    """Return upper bounds on the bit and word error rates. At low Eb/N0 they are capped at 1."""
     words, data_bits = _spectra(code)
     chances = {
         weight: channel.pairwise(weight) for weight, count in enumerate(words) if weight and count
@@ -27,14 +30,14 @@ def union_bound(code: LinearCode, channel: Bpsk) -> tuple[float, float]:
 
 @lru_cache(maxsize=32)
 def _spectra(code: LinearCode) -> tuple[list[int], list[int]]:
-    """For each weight, the codewords, and the ones in all their data."""
+    """Return, for each weight, the number of codewords and the total weight of their data."""
     size = code.n + 1
     if code.k <= MAX_LISTED_K:
         weights, ones = code.codeword_weights, np.bitwise_count(np.arange(1 << code.k))
-        return np.bincount(weights, None, size).tolist(), np.bincount(weights, ones, size).astype(
-            int
-        ).tolist()
-    # Shifting the dual code by a data bit's readout counts words with that bit set as negative.
+        data_ones = np.bincount(weights, ones, size).astype(int)
+        return np.bincount(weights, None, size).tolist(), data_ones.tolist()
+    # When a data bit's readout is added to the dual code, MacWilliams' identity counts each
+    # codeword that has that data bit set as -1.
     shifted = sum(
         np.bincount(span_weights(code.checks.columns, code.r, plus=sources), None, size)
         for sources in code.readout
