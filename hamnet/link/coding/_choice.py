@@ -2,7 +2,7 @@
 
 The plain codes form a ladder from weak to strong. They are cheap to decode, and some peers can read
 nothing else. The rateless code is used where it is expected to deliver more, given the rate at
-which the peer can decode it.
+which the peer can decode it. `_sizing` gives the frame size that each code is planned for.
 """
 
 import math
@@ -16,7 +16,7 @@ from hamnet.link.coding._blocks import BlockPlan, Blocks, has_slipped, plan_bloc
 from hamnet.link.coding._brief import Form, brief_plan, ordinary_cost, size_under
 from hamnet.link.coding._fallback import DecodingBudget, Fallback
 from hamnet.link.coding._ladder import Ladder, arrival_chance, best_code, best_plan, efficiency
-from hamnet.link.coding._sizes import FrameSizes
+from hamnet.link.coding._sizing import Sizing
 from hamnet.link.coding._urgent import Try, if_like, if_stale, next_try
 from hamnet.link.path import ErrorEstimate, PathModel
 from hamnet.link.rate import Pacer
@@ -32,15 +32,6 @@ from hamnet.link.wire import (
     Sent,
 )
 
-# A frame lasts about this many seconds. A longer one would slow the response to a change in the
-# line.
-_FRAME_TIME = 0.4
-_MIN_FRAME_ACKS = 4  # The wanted frame size is at least that of this many ACKs.
-# Feedback waits for the end of a turn anyway, so frames may grow until a turn has only this many.
-# They do not where a radio may lose packets, unless those can be filled as erasures.
-_FRAMES_IN_A_TURN = 5
-# Gaps shorten frames to no fewer bytes than this, because a shorter frame is hit about as often.
-_MIN_GAP_LIMIT = 100
 # The peer may report one gap as this many slips. A gap can cut two frames, and reports are rounded
 # up.
 _SLIPS_IN_A_GAP = 3
@@ -59,10 +50,6 @@ _MAX_UNGUARDED_FRAME = 1024
 _PROCESSOR_BOUND_RATE = 2_000_000
 _GOOD_CHANCE = 0.97  # A short packet that a plain code delivers this often needs no soft decoding.
 
-# These shares of the frames may be lost before smaller frames are tried. On a byte stream the share
-# is high, because the receiver sees and reports most damage.
-_TOLERATED_DATAGRAM_LOSS = 0.2
-_TOLERATED_STREAM_LOSS = 0.9
 # A block may need this many frames after the noise rises. Only one that needs more counts as a
 # failure of the rateless code.
 _USUAL_BLOCK_FRAMES = 4
@@ -104,9 +91,9 @@ class Coding:
         self._plain_arrival = self._marked_arrival = -1
 
     def _plan_within(self, cap: int, fixed: int | None) -> None:
-        tolerated = _TOLERATED_DATAGRAM_LOSS if self._datagrams else _TOLERATED_STREAM_LOSS
         self._fixed, self._ladder = fixed, Ladder(cap, fixed)
-        self._sizes, self.frame_size = FrameSizes(cap, tolerated), self._ladder.frame_size
+        self._sizing = Sizing(cap, self._path, self._pacer, datagrams=self._datagrams)
+        self.frame_size = self._ladder.frame_size
 
     def start(self, peer: Capabilities) -> None:
         has_room = self._cap >= _MIN_RATELESS_FRAME
@@ -151,17 +138,19 @@ class Coding:
         report = Report.unpack(packed_report)
         if report.clean and self._pacer.likely_rate > _PROCESSOR_BOUND_RATE:
             report, packed_report = SPOTLESS, SPOTLESS.pack()
-        ack_size = self._ack_size(report)
-        gap_limit = math.inf if self.fills_runs else self._path.gaps.frame_limit(ack_size / 2)
-        limit = int(min(self._sizes.limit, max(_MIN_GAP_LIMIT, gap_limit)))
+        wanted, limit = self._sizing.choose(
+            self._ack_size(report),
+            self._hold,
+            fills_runs=self.fills_runs,
+            is_rateless=self.keeps_blocks,
+        )
         if (slips := self._slips_to_repair(report)) != report.slips:
             packed_report = report._replace(slips=slips).pack()
-        size = max(self._wanted_size(), _MIN_FRAME_ACKS * ack_size)
-        self._ladder.update(packed_report, size, limit)
+        self._ladder.update(packed_report, wanted, limit)
         self._block_plan = self._plan_if_better(now)
         self.frame_size = self._block_plan.size if self._block_plan else self._ladder.frame_size
         if self._trace.is_on:
-            self._record_choice(gap_limit, ack_size)
+            self._record_choice()
 
     def _slips_to_repair(self, report: Report) -> float:
         """Return the slip rate to plan markers for. The peer reports gaps as slips too."""
@@ -179,8 +168,8 @@ class Coding:
         """This is the code of a full frame of data."""
         return "rateless" if self._block_plan else code_name(self._ladder.code)
 
-    def _record_choice(self, gap_limit: float, ack_size: int) -> None:
-        report, size = self._ladder.report, self._ladder.size
+    def _record_choice(self) -> None:
+        report = self._ladder.report
         cause = f"the peer reports {report}"
         self._trace.record(Decision.BER, 0.0 if report.clean else report.ber, cause)
         if self._fixed is not None:
@@ -190,29 +179,8 @@ class Coding:
         elif self._budget.is_spent:
             cause += ", and cannot decode rateless frames at this rate"
         self._trace.record(Decision.CODE, self.code_name, cause)
-        if size >= self._cap:
-            cause = "the best for this code, within the largest frame allowed"
-        elif size >= self._sizes.limit:
-            cause = "longer frames vanish"
-        elif size >= gap_limit - 1:
-            cause = f"a run of bytes goes missing once in {1 / self._path.gaps.rate:,.0f} bytes"
-        elif size < 2 * _MIN_FRAME_ACKS * ack_size:
-            cause = (
-                f"a frame is at least {_MIN_FRAME_ACKS} ACKs long, and one takes {ack_size} bytes"
-            )
-        elif self._pacer.most_unanswered(math.inf) <= size:
-            cause = "a frame is short while its rate is untested"
-        else:
-            cause = "a longer frame would delay feedback, or is not worth its risk under this code"
+        cause = self._sizing.explain(self._ladder.size, self._cap)
         self._trace.record(Decision.FRAME_SIZE, self.frame_size, cause)
-
-    def _wanted_size(self) -> float:
-        most = self._pacer.most_unanswered(math.inf)
-        if not self._hold:
-            return min(self._pacer.likely_rate * _FRAME_TIME, most)
-        may_grow = self._path.keeps_up_with_port or (self.fills_runs and self.keeps_blocks)
-        seconds = max(_FRAME_TIME, may_grow * self._hold / _FRAMES_IN_A_TURN)
-        return min(self._path.rate.confirmed * seconds, most)
 
     def _ack_size(self, report: Report) -> int:
         """Return the size of a rateless ACK, or 0 if the line is clean or that code is ruled out.
@@ -266,7 +234,7 @@ class Coding:
 
     @property
     def lost_share(self) -> float:
-        return self._sizes.lost_share
+        return self._sizing.losses.lost_share
 
     @property
     def keeps_blocks(self) -> bool:
@@ -291,7 +259,7 @@ class Coding:
             return None
         report = self._ladder.report
         cost, checks = brief_plan(payload_size, report)
-        if cost == math.inf or brief_size(payload_size, checks) > self._sizes.limit:
+        if cost == math.inf or brief_size(payload_size, checks) > self._sizing.losses.limit:
             return None
         return checks if cost < ordinary_cost(form, length, report) else None
 
@@ -368,7 +336,7 @@ class Coding:
     def on_arrivals(self, frames: list[Sent]) -> None:
         """Note that these frames of data have arrived."""
         for size, alike in groupby(sent.size for sent in frames):
-            self._sizes.on_outcome(size, arrived=True, count=len(list(alike)))
+            self._sizing.losses.on_outcome(size, arrived=True, count=len(list(alike)))
         for sent in frames:
             if not sent.is_marked:
                 self._plain_losses, self._plain_arrival = 0, sent.number
@@ -385,7 +353,7 @@ class Coding:
         self._markers_cross, self._marked_arrival = True, max(self._marked_arrival, number)
 
     def on_loss(self, sent: Sent) -> None:
-        self._sizes.on_outcome(sent.size, arrived=False)
+        self._sizing.losses.on_outcome(sent.size, arrived=False)
         # A loss is detected late. It extends a run of losses only if no later frame of its kind
         # has arrived.
         if not sent.is_marked:
