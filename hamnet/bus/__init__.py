@@ -12,12 +12,11 @@ turn, and is silent at all other times. So nothing collides.
 """
 
 from hamnet.bus._addresses import ALL_NODES, check_bus_options, check_node
-from hamnet.bus._host import Driver, Host, HostLink, RollCall
+from hamnet.bus._host import Host, HostLink, RollCall
 from hamnet.bus._node import NodeLink
 
 __all__ = [
     "ALL_NODES",
-    "Driver",
     "Host",
     "HostLink",
     "NodeLink",

@@ -6,7 +6,7 @@ It also holds the rateless code, and other linear codes to compare these with.
 from hamnet.codes._beliefs import Beliefs, Floats
 from hamnet.codes._bits import as_llrs, from_rows, parse_bits, to_rows
 from hamnet.codes._chase import USUAL_CHASE_DEPTH, chase
-from hamnet.codes._checks import Bits, Checks, Rows, columns_of, multiply
+from hamnet.codes._checks import Bits, Rows, columns_of, multiply
 from hamnet.codes._convention import Convention
 from hamnet.codes._hamming import Decoded, Hamming, Layout, hamming_of, linear_of
 from hamnet.codes._linear import MAX_CHECKS, MAX_LISTED_K, LinearCode, defined_by, is_small
@@ -42,7 +42,6 @@ __all__ = [
     "USUAL_CHASE_DEPTH",
     "Beliefs",
     "Bits",
-    "Checks",
     "Code",
     "Convention",
     "Counts",

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 
 from hamnet.codes import Floats
 
-CALM, BURST = STATES = range(2)
+STATES = range(2)
+CALM = 0  # State 1 is a burst.
 Table = NDArray[np.float64]
 _Pair = tuple[float, float]
 
