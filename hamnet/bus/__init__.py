@@ -1,4 +1,4 @@
-"""One host and many nodes on one line. Nothing here does I/O or reads a clock.
+"""This package runs a bus: one host and many nodes on one line. It has no I/O and no clock.
 
 The host has an ordinary link to each node, and decides which of them has the line. That link takes
 a turn, which ends by handing the line to its node. This is a *poll*. The node answers with one

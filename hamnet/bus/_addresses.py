@@ -1,4 +1,4 @@
-"""How a packet shows which node it is for. A bus adds no field to any packet.
+"""This module maps node addresses to link ids and connection ids, so a bus needs no new field.
 
 HELLO, WELCOME and RESET carry a link id, and each node has its own. Every other packet carries its
 receiver's connection id. The low byte of that id is the node's address, or 0 for the host.

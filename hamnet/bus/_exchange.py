@@ -1,7 +1,8 @@
 """An exchange is one poll and its answer. This module decides when the line is free again.
 
-After an answer, that takes only a turnaround. If the poll or the end of the answer is lost, the
-host waits until the line has been silent for longer than that node's answers ever pause.
+After an answer, the line is free once the turnaround time has passed. If the poll or the end of the
+answer is lost, the host waits until the line has been silent for longer than that node's answers
+ever pause.
 """
 
 import math
@@ -21,7 +22,10 @@ def patience_for(turnaround: float, pause: float) -> float:
 
 
 class Exchange:
-    """The answer is given up after `patience` seconds of silence, or `longest` seconds of noise."""
+    """This class times one poll and its answer.
+
+    The host stops waiting after `patience` seconds of silence, or `longest` seconds of noise.
+    """
 
     def __init__(self, now: float, *, turnaround: float, patience: float, longest: float) -> None:
         self.began_at = self._sent_by = self._heard_at = now
@@ -47,7 +51,7 @@ class Exchange:
 
     @property
     def shows_life(self) -> bool:
-        """This is true if an answer came, even a garbled one. The poll's own echo is none."""
+        """This is true if an answer came, even a garbled one. The poll's echo does not count."""
         may_be_echo = abs(self._heard - self._sent) < _LEAST_ANSWER_BYTES
         return self.is_answered or (self._heard >= _LEAST_ANSWER_BYTES and not may_be_echo)
 

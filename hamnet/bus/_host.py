@@ -1,4 +1,4 @@
-"""The host of a bus, which passes the line among its links, one exchange at a time."""
+"""This module holds the host of a bus, which gives the line to one of its links at a time."""
 
 import math
 from collections import deque
@@ -22,7 +22,8 @@ from hamnet.framing import Reception
 from hamnet.link import Link, Options
 from hamnet.link.wire import Hello, Reset
 
-# A roll call gives up after so many polls in a row that drew nothing, or after so many in all.
+# A roll call fails after this many polls in a row with no response, or after this many polls in
+# all.
 _ROLL_CALL_MISSES = 2
 _ROLL_CALL_POLLS = 6
 
@@ -38,9 +39,12 @@ class Driver(Protocol):
 
 
 class Host:
-    """Give it all that comes off the line. Call `transmit` when `deadline` comes.
+    """The host shares one line among its links, one exchange at a time.
 
-    `rate` is that of the port. `on_change` is called whenever the deadline may have moved.
+    Give every byte from the line to `receive`, and call `transmit` when `deadline` comes.
+
+    `rate` is the port's rate in bytes a second. `on_change` is called whenever the deadline may
+    have moved.
     """
 
     def __init__(
@@ -48,7 +52,7 @@ class Host:
     ) -> None:
         self.options, self.rate, self.rng, self._on_change = options, rate, rng, on_change
         self.links: dict[int, HostLink] = {}
-        self.has_heard_stranger = False  # A HELLO has come from an end that is no node.
+        self.has_heard_stranger = False  # A HELLO has come from an end that is not a node.
         self._rota = Rota(options.least_timeout)
         # The latest exchange is kept after it is over, because its answer may only be late.
         self._latest: tuple[HostLink, Exchange] | None = None
@@ -68,7 +72,7 @@ class Host:
         return max(free_at, self._rota.next_at)
 
     def receive(self, data: bytes, now: float) -> None:
-        """Only the link that had the line last can be the one that these bytes are for."""
+        """Give these bytes to the link that last had the line, since they can be for no other."""
         if self._latest:
             link, exchange = self._latest
             exchange.on_bytes(data, now)
@@ -77,7 +81,10 @@ class Host:
             self._on_change()
 
     def transmit(self, now: float) -> list[bytes]:
-        """Start the next exchange, if it is time to. Return what no link's driver will write."""
+        """Start the next exchange, if it is due.
+
+        Returns the final packets of a finished link, which has no driver left to write them.
+        """
         if now < self.deadline:
             return []
         if self._latest and self._is_under_way:
@@ -110,7 +117,8 @@ class Host:
     def pass_on(self, link: "HostLink", writes: list[bytes], now: float) -> list[bytes]:
         """Return those of a link's writes that may go now.
 
-        A link writes out of turn only as it finishes. Those last words wait for the line.
+        A link writes out of turn only as it finishes. Those final packets wait until the line is
+        free.
         """
         if link.finished and self.links.get(link.node) is link:
             del self.links[link.node], self._rota.seats[link.node]
@@ -167,7 +175,7 @@ class HostLink(Link):
 
     @property
     def error(self) -> LinkError | None:
-        """The message names the node."""
+        """This is the link's error, with the node's address in its message."""
         error = super().error
         if not isinstance(error, LinkTimeoutError | LinkResetError):
             return error

@@ -1,4 +1,7 @@
-"""A node's end of its connection. firmware/hamnet_link.c does the same on a microcontroller."""
+"""This module holds a node's end of its connection to the host of a bus.
+
+firmware/hamnet_link.c does the same on a microcontroller.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,14 +17,15 @@ from hamnet.link.wire import Hello, Reset
 # Filler and junk may follow a poll. More bytes than this are the host's next poll, so the answer
 # would come too late.
 _MOST_BYTES_AFTER_POLL = 20
-_STALL = 0.01  # A call that comes so many seconds late means that the program has stalled.
+_STALL = 0.01  # A call that comes this many seconds late means that the program has stalled.
 _LEAVING_SHARE = 1 / 3  # A host polls each of its nodes within this share of the timeout.
 
 
 class NodeLink(Link):
     """This link takes one turn for each poll, once the line has been quiet for a turnaround.
 
-    Once it has finished, its `last_words` wait for a poll too. Feed it until they have gone.
+    After the link has finished, its final packets wait for a poll too. They are in `last_words`.
+    Keep calling `receive` and `transmit` until that list is empty.
     """
 
     def __init__(
@@ -56,7 +60,7 @@ class NodeLink(Link):
         super().receive(data, now)
 
     def transmit(self, now: float) -> list[bytes]:
-        # A host that has the node's goodbye may have left, and then no poll will say so.
+        # The host may leave as soon as it receives the node's goodbye, and then no more polls come.
         leaves_at = self._polled_at + _LEAVING_SHARE * self.timeout if self.is_leaving else math.inf
         if now >= leaves_at:
             self.lose_peer(LinkTimeoutError("the host has left"))

@@ -1,4 +1,4 @@
-"""Which node is polled next? This module is the one place that decides.
+"""This module decides which node the host polls next.
 
 A node is *ready* if either end is thought to have data, or if its last poll was long enough ago.
 Of the ready nodes, the one that has been served least goes first. This is start-time fair queueing.
@@ -14,34 +14,35 @@ from dataclasses import dataclass
 from hamnet.bus._exchange import Exchange
 from hamnet.link import Link
 
-# Polls that find nothing take at most one part in so many of a busy line's time.
+# Polls of idle nodes take at most one part in this many of a busy line's time. The second limit is
+# for nodes that have stopped answering.
 _IDLE_POLL_PARTS = 4
 _SILENT_POLL_PARTS = 8
-_MISSES_TO_BE_SILENT = 3  # Fewer unanswered polls in a row are put down to noise.
+_MISSES_TO_BE_SILENT = 3  # Fewer unanswered polls in a row are blamed on noise.
 _MOST_DOUBLINGS = 10
-_POLLS_IN_A_TIMEOUT = 4  # Each node is polled at least so often, or it would give up.
+_POLLS_IN_A_TIMEOUT = 4  # Each node is polled at least this often, so it never times out.
 # A node that owes a reply is polled again after this many times as long as it has taken so far.
 _REPLY_BACKOFF = 2
 # A node most likely has more to send if its turn had this share of a full one. A full turn is a
-# small end's window, up to so many bytes.
+# microcontroller's window, up to this many bytes.
 _FULL_TURN_SHARE = 0.75
 _FULL_TURN_BYTES = 256
 # Service is counted in bytes of data. But an exchange counts for at least this share of the bytes
 # that the line could have carried, so that a node that gets little through cannot take the line.
 _LEAST_CHARGED_SHARE = 0.25
-# A node that has had little service stays ahead of the others for up to so many bytes.
+# A node that has had little service stays ahead of the others for up to this many bytes.
 _MOST_CREDIT = 256
 _PAUSE_DECAY = 0.9  # The estimate of a node's pauses decays by this factor with each answer.
 _LEAST_PAUSE = 0.005  # This is also the first guess.
 # If no node answers at all, the answers may all be late. So each further round of polls multiplies
-# the pause that is allowed for, up to so many times.
+# the pause that the host allows for, up to a limited number of times.
 _PAUSE_BACKOFF = 4
 _MOST_PAUSE_BACKOFFS = 3
 
 
 @dataclass(eq=False)
 class Seat:
-    """This is what the host knows of one node's traffic.
+    """A seat is the host's record of one node's traffic.
 
     `failures` counts the polls in a row that drew no whole answer, and `misses` those that drew
     nothing at all. `pause` is as in `Exchange`.
@@ -65,16 +66,19 @@ class Seat:
 
 
 class Rota:
-    """`timeout` is the one that the nodes are taken to have."""
+    """The rota is the polling schedule. It assumes that every node has this `timeout`."""
 
     def __init__(self, timeout: float) -> None:
         self.seats: dict[int, Seat] = {}
         self.longest_wait = timeout / _POLLS_IN_A_TIMEOUT
         self._virtual_time, self._latest_pause = 0.0, _LEAST_PAUSE
-        self._failures = 0  # So many polls in a row, to any node, drew no whole answer.
+        self._failures = 0  # This many polls in a row, to any node, drew no whole answer.
 
     def pause_of(self, seat: Seat) -> float:
-        """A node that is not answering may be as slow as the latest one that did."""
+        """Return the longest silence to expect in this node's answer, in seconds.
+
+        A node that is not answering is assumed to be as slow as the latest node that did answer.
+        """
         is_known = seat.pause and not seat.failures
         pause = max(_LEAST_PAUSE, seat.pause, 0.0 if is_known else self._latest_pause)
         rounds = min(seat.failures, self._failures // max(1, len(self.seats)))
@@ -132,6 +136,6 @@ class Rota:
             seat.failures, self._failures = seat.failures + 1, self._failures + 1
 
     def on_answer(self, seat: Seat, exchange: Exchange) -> None:
-        """Note an answer, which may have come after its exchange was given up."""
+        """Note an answer, which may have come after the host stopped waiting for it."""
         seat.misses = seat.failures = self._failures = 0
         seat.pause = self._latest_pause = max(exchange.pause, _PAUSE_DECAY * seat.pause)

@@ -1,7 +1,8 @@
 """This module reads MacKay's alist format, in which sparse matrices are published.
 
-An alist gives the size, the greatest weights, the weight of each column and of each row, the rows
-of each column's ones, and then the columns of each row's ones. Zeros may pad those lists.
+An alist gives the matrix's size, the maximum column and row weights, and the weight of each column
+and each row. It then lists the ones twice: first the rows of each column's ones, and then the
+columns of each row's ones. Zeros may pad those lists.
 """
 
 import re
@@ -26,7 +27,10 @@ class Ones(NamedTuple):
 
 
 def read_alist(text: str) -> Ones | None:
-    """Return None if the text is not an alist. Titles and comments may stand around the numbers."""
+    """Return the ones of the matrix in an alist, or None if the text is not an alist.
+
+    Titles and comments may stand around the numbers.
+    """
     lines = (re.split("[#%]", line)[0] for line in unicodedata.normalize("NFKC", text).splitlines())
     numeric = filter(_NUMBERS.fullmatch, lines)
     sizes, greatest = (_numbers(next(numeric, "")) for _ in range(2))
@@ -34,7 +38,7 @@ def read_alist(text: str) -> Ones | None:
         return None
     n, r = sizes.tolist()
     first_line = next(numeric, "")
-    # A table of two columns starts in the same way, but its third line is no longer.
+    # A table of two columns starts in the same way, but its third line has only two numbers too.
     if (width := len(_numbers(first_line))) <= 2 and width != n:
         return None
     rest = _numbers(" ".join([first_line, *numeric]))

@@ -28,7 +28,7 @@ def parse_bits(text: str) -> Bits:
 
 
 def as_words(bits: ArrayLike, width: int) -> Bits:
-    """Check that `bits` holds only 0 and 1, `width` of them along its last axis."""
+    """Return `bits` as an array of shape (..., width), or raise an error if they do not fit."""
     try:
         array = parse_bits(bits) if isinstance(bits, str) else np.asarray(bits)
         # An array of strings has one string for each bit, or one for each codeword.
@@ -49,7 +49,7 @@ def as_words(bits: ArrayLike, width: int) -> Bits:
 
 
 def as_llrs(llrs: ArrayLike, width: int) -> NDArray[np.float32]:
-    """Check that `llrs` holds only real numbers, `width` of them along its last axis."""
+    """Return `llrs` as an array of shape (..., width), or raise an error if they do not fit."""
     try:
         array = np.asarray(llrs)
     except ValueError:

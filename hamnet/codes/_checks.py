@@ -141,7 +141,7 @@ class Checks:
         return words
 
     def syndrome(self, words: Rows) -> Rows:
-        """Return one row for each check, with a bit set for each codeword that fails it."""
+        """Return one row for each parity check, with a bit set for each codeword that fails it."""
         if not self.is_dense:
             return multiply(self.matrix, words)
         return self._fold(words, self._column_array)

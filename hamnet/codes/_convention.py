@@ -14,12 +14,13 @@ from hamnet.codes._shape import Family, Shape
 
 
 class Convention:
-    """A convention takes and returns codewords in the order in which they are written.
+    """A convention encodes and decodes with the bits in the order in which a course writes them.
 
     A *place* counts from 0 at the left. A *position* is the number that the course gives to a bit.
 
-    If `by_position` is true, the checks are named for positions 1, 2, 4 and so on. The names of the
-    failing checks then add up to the position of the error. Otherwise the checks are the rows of H.
+    If `by_position` is true, the parity checks are named for positions 1, 2, 4 and so on. The names
+    of the failing checks then add up to the position of the error. Otherwise the checks are the
+    rows of H.
 
     >>> written = Convention.of(Shape.of(8, 4), from_zero=True)
     >>> written.positions, written.encode("1000").tolist()
@@ -32,7 +33,7 @@ class Convention:
         self._order = np.arange(code.n)
         self.positions = list(range(1, code.n + 1))
         self.layout: Layout | None = None
-        # Unless the code is worked by position, these are its name and those of the rows of H.
+        # These name the code and the rows of H. They are used only if `by_position` is false.
         self.name = ""
         self.check_labels = [f"row {row + 1}" for row in range(self.linear.r)]
         self._offset = np.zeros(code.n, np.uint8)  # This is added to each of the code's codewords.
@@ -68,7 +69,7 @@ class Convention:
         return self
 
     def make_odd(self) -> None:
-        """Give an even code odd parity, by adding the parity bits that fail every check."""
+        """Give an even code odd parity, by adding the parity bits that fail every parity check."""
         beside = np.column_stack([self.H, np.ones(self.linear.r, np.uint8)])
         self._offset[self.check_places] = eliminated(beside, self.check_places)[:, -1]
         self.odd = True
@@ -88,7 +89,7 @@ class Convention:
 
     @property
     def check_names(self) -> list[int]:
-        """Each check is named for the position of its parity bit."""
+        """Each parity check is named for the position of its parity bit."""
         return [self.positions[place] for place in self.check_places]
 
     def encode(self, data: Bits | str) -> Bits:

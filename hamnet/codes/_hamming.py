@@ -25,12 +25,15 @@ _BYTES_AT_ONCE = 1 << 18
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
-    """`Hamming.decode` returns this result. Every field has one entry for each codeword.
+    """This is the result of `Hamming.decode` or `Hamming.decode_soft`.
 
-    `syndrome` is the sum of the failed checks. In the textbook layout it is the position of the bit
-    error, counted from 1, or 0 for SECDED's overall parity bit. `corrected` marks the codewords in
-    which bits were flipped back. `detected` marks those that are known to be wrong, which are
-    returned as they came.
+    Every field is a NumPy array with one entry for each received word.
+
+    - `data` holds the k data bits, and `codeword` all n bits, after correction.
+    - `syndrome` has bit i set if parity check i failed. In the textbook layout it is the position
+      of the bit error, counted from 1. It is 0 for an error in SECDED's overall parity bit.
+    - `corrected` is true where bits were flipped back.
+    - `detected` is true where the word is known to be wrong. Such a word is returned unchanged.
     """
 
     data: Bits
@@ -41,11 +44,12 @@ class Decoded:
 
 
 class Hamming:
-    """This is the Hamming code whose codewords have n bits, of which k are data.
+    """This class encodes and decodes the Hamming code with n bits in a codeword, k of them data.
 
-    The parity bits sit at positions 1, 2, 4, 8 and so on. The code is shortened to fit k. With one
-    parity bit more than it needs, as in (8, 4) or (72, 64), the code is SECDED: the last position
-    holds the parity of the whole codeword, and double errors are detected.
+    The code corrects one bit error in each codeword. Its parity bits are at positions 1, 2, 4, 8
+    and so on, and it is shortened to fit k. With one parity bit more than it needs, as in (8, 4) or
+    (72, 64), the code is SECDED (single error correction, double error detection). The last
+    position then holds the parity of the whole codeword.
 
     >>> code = Hamming(12, 8)
     >>> code.encode("10011010")
@@ -53,8 +57,13 @@ class Hamming:
     >>> int(code.decode("011100101110").syndrome)
     10
 
-    `first` says at which end position 1 is. `layout` may name another tool's bit order, or
-    be "hsiao" for the SECDED code that memories use.
+    `parity` is "even" or "odd". `first` is "left" or "right", and says at which end of a codeword
+    position 1 is. `layout` is "textbook", or "matlab", "octave" or "komm" for that tool's bit
+    order, or "hsiao" for the SECDED code that memories use. A size or an option that does not exist
+    raises ArgumentError.
+
+    A codeword has no CRC, so it can decode to wrong data if it has more bit errors than the code
+    handles. `FrameEncoder` adds a CRC.
     """
 
     def __init__(
@@ -82,10 +91,10 @@ class Hamming:
         self._linear, self._checks = LinearCode(checks), checks
         unusual = (f", {name}={v!r}" for name, v in options.items() if v != choices[name][0])
         self._name = f"Hamming({n}, {k}{''.join(unusual)})"
-        # SECDED's overall check is not part of the position that a textbook syndrome names.
+        # SECDED's overall parity check is not part of the position that a textbook syndrome names.
         self._syndrome_bits = check_bits(k) if layout == "textbook" else checks.r
         # Odd parity is the even code plus an offset: the one pattern of parity bits that fails
-        # every check.
+        # every parity check.
         self._offset = np.zeros(n, np.uint8)
         if parity == "odd":
             self._offset[checks.check_positions] = 1
@@ -96,17 +105,20 @@ class Hamming:
     def from_parity_check(
         cls, H: ArrayLike, *, check_positions: Sequence[int] | None = None
     ) -> Self:
-        """Build the code whose parity-check matrix is H, such as Hsiao's, Golay's or a tool's.
+        """Build the code whose parity-check matrix is H, such as a Hsiao or Golay code.
 
-        The code corrects as many bit errors as its minimum distance allows. `check_positions` are
-        the 0-based columns that hold parity bits. By default they are the identity columns. Row i
-        of H is bit i of a syndrome.
+        H is an array, or a list of rows of 0s and 1s. The code corrects as many bit errors as its
+        minimum distance allows. `check_positions` are the 0-based columns that hold parity bits. By
+        default they are the identity columns. Row i of H is bit i of a syndrome.
         """
         return cls._of(from_parity_check(as_matrix(H, "H"), check_positions), "from_parity_check")
 
     @classmethod
     def from_generator(cls, G: ArrayLike) -> Self:
-        """Build the code whose codewords are data · G. G need not be systematic."""
+        """Build the code whose generator matrix is G, so that a codeword is `data @ G % 2`.
+
+        G is an array, or a list of rows of 0s and 1s. It need not be systematic.
+        """
         return cls._of(from_generator(as_matrix(G, "G")), "from_generator")
 
     @classmethod
@@ -128,10 +140,12 @@ class Hamming:
 
     @property
     def n(self) -> int:
+        """n is the number of bits in a codeword."""
         return self._checks.n
 
     @property
     def k(self) -> int:
+        """k is the number of data bits in a codeword."""
         return self._checks.k
 
     @property
@@ -143,7 +157,7 @@ class Hamming:
     def H(self) -> Bits:
         """H is the parity-check matrix.
 
-        Row i is bit i of a syndrome. SECDED's overall check is the last row.
+        Row i is bit i of a syndrome. SECDED's overall parity check is the last row.
         """
         return self._checks.matrix.copy()
 
@@ -151,15 +165,21 @@ class Hamming:
         return self._name
 
     def encode(self, bits: ArrayLike) -> Bits:
-        """Encode a string, a list or an array of shape (..., k) into an array (..., n)."""
+        """Return the codeword for k data bits, as an array of n bits.
+
+        `bits` is a string such as "1011", a list or an array. An array of shape (..., k) holds the
+        data of many codewords, and gives a result of shape (..., n).
+        """
         data = as_words(bits, self.k)
         return from_rows(self._linear.encode(to_rows(data)), data.shape[:-1]) ^ self._offset
 
     def decode(self, bits: ArrayLike, *, correct: bool = True) -> Decoded:
-        """Decode codewords of shape (..., n).
+        """Correct a received word of n bits, and return its data and its syndrome as a `Decoded`.
 
-        With `correct=False`, nothing is changed and every failed check counts as detected. That
-        catches all double errors, and with SECDED all triple errors.
+        `bits` is a string, a list or an array. An array of shape (..., n) holds many words.
+
+        With `correct=False`, no bit is changed, and every word that fails a parity check is marked
+        as `detected`. That catches all double errors, and with SECDED all triple errors.
         """
         words = as_words(bits, self.n)
         batch = words.shape[:-1]
@@ -179,8 +199,9 @@ class Hamming:
     def decode_soft(self, llrs: ArrayLike) -> Decoded:
         """Find the most likely codewords, from log-likelihood ratios of shape (..., n).
 
-        Each ratio is log P(0) / P(1), so a positive one stands for a 0. `syndrome` is that of the
-        signs alone, and `corrected` marks the codewords that differ from them.
+        Each ratio is log(P(0) / P(1)), so a positive ratio stands for a 0. In the result,
+        `syndrome` is that of the hard decisions, which are the signs of the ratios. `corrected`
+        marks the codewords that differ from those decisions.
 
         >>> Hamming(7, 4).decode_soft([2.1, -0.3, 1.7, 2.5, -0.2, 1.9, 3.0]).data
         array([0, 0, 0, 0], dtype=uint8)
@@ -200,7 +221,7 @@ class Hamming:
         return from_rows(self._linear.unmix(to_rows(carried)), carried.shape[:-1])
 
     def encode_bytes(self, data: bytes | bytearray | memoryview) -> bytes:
-        """Encode bytes, high bit first, and pack the codewords tightly.
+        """Encode bytes, high bit first, and return the codewords packed with no gaps between them.
 
         If the last codeword has fewer than k data bits, it is shortened by leaving the missing ones
         out. So the length of the result always determines the length of the data.
@@ -218,7 +239,11 @@ class Hamming:
         return b"".join(pieces)
 
     def decode_bytes(self, data: bytes | bytearray | memoryview) -> bytes:
-        """Undo `encode_bytes` and correct bit errors. Raises DataError on a detected error."""
+        """Return the bytes that were given to `encode_bytes`, with bit errors corrected.
+
+        Raises DataError if a codeword has an error that is detected but cannot be corrected, or if
+        `encode_bytes` never gives a result of this length.
+        """
         pieces = []
         source = np.frombuffer(data, np.uint8)
         # A group is eight codewords, so its n bytes decode to k bytes.

@@ -23,6 +23,7 @@ MAX_LISTED_N = 256
 
 
 def is_small(n: int, k: int) -> bool:
+    """Return whether a code of this size can be decoded exactly, by a table or by a list."""
     return n - k <= MAX_CHECKS or (k <= MAX_LISTED_K and n <= MAX_LISTED_N)
 
 

@@ -37,9 +37,10 @@ Say = Callable[[str], object]
 def read_matrix(
     raw: bytes, name: str = "", kind: str = "", say: Say = len
 ) -> LinearCode | SparseCode:
-    """Read `raw`, the contents of the file `name`. An H too large for tables gives a `SparseCode`.
+    """Return the code in `raw`, which is the contents of the file `name`.
 
-    `kind` is "G" or "H", if the user said which. `say` is called with a message for each guess.
+    `kind` is "G" or "H", if the user said which the file holds. `say` is called with a warning for
+    each guess. An H that is too large to decode exactly gives a `SparseCode`.
     """
     if (array := saved_array(raw)) is not None:
         if array.ndim not in (1, 2):
@@ -110,7 +111,7 @@ def _chosen(tables: list[Table]) -> dict[str, Table]:
 
 
 def _from_alist(ones: Ones, name: str, kind: str, say: Say) -> LinearCode | SparseCode:
-    """Build its code. A large matrix is never written out in full."""
+    """Build the code of an alist. A large matrix is never written out in full."""
     (r, n), rows, columns = ones
     if r > n:
         r, n, rows, columns = n, r, columns, rows
@@ -158,6 +159,7 @@ def _guess(matrix: Bits, name: str, comments: str) -> tuple[str, str]:
 
 
 def _from_both(g: Bits, h: Bits, name: str, say: Say) -> LinearCode | SparseCode:
+    """Build the code of a file that holds both G and H. H is used if the two disagree."""
     checks, (k, n) = independent_rows(h), g.shape
     if checks.shape == (n - k, n) and not multiply(checks, g.T).any():
         is_exact = is_small(n, k)

@@ -25,7 +25,8 @@ from hamnet.codes._shape import Family, Shape, data_first
 MAX_STEPS = 40
 _ROWS = 0
 _COLUMNS = 1
-# If a greater share of its rows and columns fail, a block is taken for noise and is not searched.
+# A block is treated as noise, and is not searched, if over this fraction of its rows and columns
+# fail.
 _MAX_FAILING_SHARE = 15 / 16
 
 Cell = tuple[int, int]  # A cell is given by its row and its column.

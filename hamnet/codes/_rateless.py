@@ -1,7 +1,8 @@
 """This module defines the rateless Hamming code.
 
 A sender often cannot know how much redundancy the line needs. This code sends the data first, and
-then as many checks as turn out to be needed. A check is four parity bits.
+then as much parity as turns out to be needed. The parity comes in groups of four bits. In this
+module and in the wire format, each such group is called a *check*.
 
 The data bits are put in three orders, called dimensions. A running syndrome of the (15,11) code is
 kept along each order: it is the XOR of `i mod 15 + 1` over the places i of the set bits so far. A
@@ -51,7 +52,7 @@ class Dimension(NamedTuple):
 
 
 def rateless_checks(data: bytes, span: range) -> bytes:
-    """Return the bytes in `span` of the endless sequence of checks for `data`.
+    """Return the bytes in `span` of the endless sequence of parity bytes for `data`.
 
     >>> rateless_checks(bytes(range(78)), range(6)).hex()
     'cd3eaff17f54'
@@ -67,7 +68,7 @@ def rateless_checks(data: bytes, span: range) -> bytes:
 
 @lru_cache(maxsize=8)
 def rateless_words(length: int, spans: tuple[range, ...]) -> list[Dimension]:
-    """Return the codewords over `length` data bytes and then these spans of checks, end to end."""
+    """Return the graph of codewords for `length` data bytes followed by these spans of parity."""
     size = 8 * length
     numbers = np.concatenate([np.arange(2 * span.start, 2 * span.stop) for span in spans])
     ranks, dimension_of = np.divmod(numbers, DIMENSIONS)

@@ -12,7 +12,7 @@ from hamnet._errors import ArgumentError
 from hamnet.codes._checks import Bits
 
 _NUMPY = b"\x93NUMPY"
-# Each signature has at least three bytes, so that raw bytes all but never start with one.
+# Each signature has at least three bytes, so that raw bytes almost never start with one.
 _OTHER_FORMATS = {
     rb"MATLAB \d\.\d MAT-file|Octave-1-[LB]": "a MATLAB or Octave binary file: save it as text",
     rb"\x89HDF\r\n": "an HDF5 file: save it as text, or with numpy.save",

@@ -69,7 +69,7 @@ class Shape(NamedTuple):
     def textbook_columns(self) -> list[int]:
         """Return each bit's syndrome, which is its position counted from 1.
 
-        SECDED's overall check adds one higher bit to every syndrome.
+        SECDED's overall parity check adds one higher bit to every syndrome.
         """
         if self.family is Family.PARITY:
             return [1] * self.n

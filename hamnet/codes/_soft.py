@@ -1,7 +1,7 @@
 """This module finds a small code's most likely codeword, from log-likelihood ratios.
 
-It tries every codeword of a code with few data bits. For a code with few checks, it runs Viterbi's
-search on Wolf's syndrome trellis.
+It tries every codeword of a code with few data bits. For a code with few parity bits, it runs
+Viterbi's search on Wolf's syndrome trellis.
 """
 
 import numpy as np
@@ -28,7 +28,7 @@ def most_likely(code: LinearCode, values: Floats) -> tuple[Rows, Rows]:
 
     Returns the bit-sliced codewords, and a row that marks those that differ from the signs.
     """
-    # Where the signs alone make a codeword, that is the likeliest.
+    # If the signs alone make a codeword, it is the likeliest one.
     bits = (values < 0).view(np.uint8)
     syndromes = code.checks.syndrome(np.packbits(bits, axis=1))
     failing = np.bitwise_or.reduce(syndromes)
@@ -43,7 +43,7 @@ def most_likely(code: LinearCode, values: Floats) -> tuple[Rows, Rows]:
 
 
 def _cheapest_flips(checks: Checks, syndromes: np.ndarray, costs: Floats) -> Bits:
-    """Return, for each column of `costs`, the flips of least total cost that leave its syndrome."""
+    """Return, for each column of `costs`, the cheapest error pattern that has its syndrome."""
     step = max(1, _BRANCHES_AT_ONCE // (checks.n << checks.r))
     pieces = [slice(start, start + step) for start in range(0, max(1, len(syndromes)), step)]
     return np.hstack([_search(checks, syndromes[some], costs[:, some]) for some in pieces])

@@ -25,14 +25,15 @@ Places = NDArray[np.uint16]
 
 
 class SparseCode:
-    """Check i covers the bits `bits[starts[i] : starts[i + 1]]`.
+    """A sparse code stores H by rows. Parity check i covers `bits[starts[i] : starts[i + 1]]`.
 
-    Checks that depend on others are kept, because they help belief propagation. The parity bits are
-    the last ones that the checks determine, so the codewords of a standard start with their data.
+    Parity checks that depend on others are kept, because they help belief propagation. The parity
+    bits are placed as late in the codeword as H allows. So the codewords of a standard code start
+    with their data.
     """
 
     def __init__(self, n: int, rows: ArrayLike, columns: ArrayLike) -> None:
-        """H has a one at each pair from `rows` and `columns`."""
+        """Build the code of length n whose H has a one at each pair from `rows` and `columns`."""
         ones = np.unique(np.asarray(rows, np.int64) * n + np.asarray(columns, np.int64))
         if n > MAX_SPARSE_N or len(ones) > _MAX_ONES:
             raise ArgumentError(
@@ -79,7 +80,7 @@ def _unpickled(n: int, ones: bytes) -> SparseCode:
 
 
 def _triangular(checks: list[Places]) -> list[Places]:
-    """Return equivalent, independent checks that each end at another bit, in order of that bit.
+    """Return equivalent, independent parity checks, sorted by their distinct last bits.
 
     This is Gaussian elimination. A check that already ends at a bit of its own stays sparse.
     """

@@ -53,7 +53,10 @@ def single_shape(name: str) -> Shape:
 
 
 def parse_code(code: str | Hamming) -> Code:
-    """Find the sizes that a code names. Its bit order is dropped, as frames have their own."""
+    """Return the sizes of the code that a string or a `Hamming` names.
+
+    The bit order of a `Hamming` is dropped, because frames have their own.
+    """
     if isinstance(code, Hamming):
         return Code(Shape.of(code.n, code.k))
     if not isinstance(code, str):

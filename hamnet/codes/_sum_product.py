@@ -31,7 +31,8 @@ def sum_product(
     that is set if it never became one.
     """
     limit = min(_MAX_LLR, _MAX_TOTAL_LLR / (np.bincount(code.bits).max() + 1))
-    # The line stays less sure than a message can be, so that one check can overrule it.
+    # The LLRs from the line are clipped below the limit for a message, so that one parity check can
+    # overrule them.
     line = np.negative(values, dtype=np.float64, order="C")
     np.exp(line.clip(-0.9 * limit, 0.9 * limit, out=line), out=line)
     words, failed = np.empty(line.shape, np.uint8), np.empty(len(line), np.bool_)

@@ -79,7 +79,7 @@ class Table:
     name: str = ""
     cells: list[tuple[int, list[str]]] = field(default_factory=list)
     titles: list[tuple[int, str]] = field(default_factory=list)
-    fault: str = ""  # The fault says why the table's expression could not be evaluated.
+    fault: str = ""  # This message says why the table's expression could not be evaluated.
 
     def rows(self) -> Iterator[tuple[int, Bits]]:
         """Yield each row with its line number, leaving out any positions and labels."""

@@ -1,4 +1,4 @@
-"""This module builds the rate-1/2 LDPC codes of IEEE 802.16e, which serve as a yardstick.
+"""This module builds the rate-1/2 LDPC codes of IEEE 802.16e, to compare other codes with.
 
 H is a grid of 12 by 24 square blocks. Each block is empty, or is the identity shifted to the right.
 """

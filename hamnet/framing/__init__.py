@@ -1,6 +1,8 @@
 """This package turns bytes into frames and back, with no I/O.
 
-docs/wire-format.md defines the format.
+There are three kinds of frame. A *plain* frame is under one fixed code. A *rateless* frame can be
+followed by more parity until it decodes. A *brief* frame carries a short packet with a compressed
+header. docs/wire-format.md defines them all.
 """
 
 from hamnet.framing._body import CRC_SIZE, body_code, frame_size, largest_payload

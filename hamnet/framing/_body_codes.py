@@ -25,7 +25,7 @@ _HAMMING_SHAPE_FACTOR = 0.82
 class Repair(NamedTuple):
     """A `Repair` reports what decoding found.
 
-    `suspects` counts the codewords that failed their checks on arrival. For a product code, it
+    `suspects` counts the codewords that failed a parity check on arrival. For a product code, it
     counts the rows and columns that did.
     """
 
@@ -55,6 +55,8 @@ class BodyCode(Protocol):
 
 
 class Uncoded:
+    """This body code sends the data as it is, with no FEC."""
+
     block_bits = 0
 
     def __init__(self, length: int) -> None:
@@ -76,14 +78,14 @@ class Uncoded:
 class SingleCode:
     """This code cuts the data into rows of w bytes, in which each bit column is one codeword.
 
-    The data keeps its place, and the check rows of parity bits follow it. A burst of up to 8w bits
-    hits no codeword twice.
+    The data keeps its place, and the rows of parity bits follow it. A burst of up to 8w bits hits
+    no codeword twice.
 
         payload ..................     <- row 0, w bytes
         ..........................
         ......... CRC-32               <- the rest of the last row counts as zeros and is not sent
-        check row 0 ..............
-        check row 1 ..............
+        parity row 0 .............
+        parity row 1 .............
     """
 
     block_bits = 0

@@ -23,7 +23,7 @@ from hamnet.framing.rateless import (
 
 # Frame sizes do not rise steadily, so this many lengths below the longest are also checked.
 _LENGTHS_RECHECKED = 1024
-# Nothing is resent, so a lost header is taken to cost as much as this many frames.
+# Nothing is retransmitted, so a lost header is taken to cost as much as this many frames.
 _LOSS_COST_FRAMES = 30
 # In that cost, a frame is worth this many bytes more than its payload.
 _FRAME_BASE_COST_BYTES = 64
@@ -35,7 +35,7 @@ _MAX_SLIP_RATE = 0.03
 _MAX_WIRE_BER = 0.015
 _MAX_FADED_SHARE = 0.3
 # An error on a bare UART wire can garble whole bytes. These factors turn the wire's BER into the
-# BER and the slips per byte that the receiver sees.
+# BER and the slips (lost or added bytes) per byte that the receiver sees.
 _UART_BER_FACTOR = 4
 _UART_SLIP_FACTOR = 2
 _RATE = r"([0-9.]+(?:e[-+]?\d+)?%?)"
@@ -46,6 +46,8 @@ _RATELESS = re.compile(
 
 
 class Framer(Protocol):
+    """A framer makes frames under one code. Its limits on payloads and frames are in bytes."""
+
     name: str
     most_payload: int
     most_frame: int | None

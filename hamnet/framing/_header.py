@@ -37,7 +37,7 @@ class Kind(IntEnum):
 
 
 class Form(NamedTuple):
-    """A form is one of the two sizes of header.
+    """A form is one of the two sizes of header: short or long.
 
     It tolerates `sync_flips` bit errors in the sync word, and `flips` bit errors in all.
     """

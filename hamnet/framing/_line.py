@@ -43,7 +43,7 @@ class LineReader:
 
     @property
     def waiting(self) -> int:
-        """So many frames are in the backlog."""
+        """This is the number of frames in the backlog."""
         return len(self._backlog)
 
     @property
@@ -56,7 +56,7 @@ class LineReader:
 
     @property
     def missing_tail(self) -> int:
-        """This is the number of bytes that an unfinished frame lacks, or 0 if none is worth a try.
+        """This is how many bytes an unfinished frame lacks, or 0 if no such frame could decode.
 
         Call `try_unfinished` only while it is above 0.
         """

@@ -9,7 +9,11 @@ OUTCOMES = ("delivered", "failed the CRC", "cut short")
 
 @dataclass(slots=True)
 class Frame:
-    """A frame has a payload whose CRC held, the name of its code, and a count of corrected bits."""
+    """This is one frame that a decoder has delivered.
+
+    `payload` is the data, which passed its CRC. `code` is the name of the frame's code, such as
+    "72,64". `corrected` is the number of bit errors that were corrected, header included.
+    """
 
     payload: bytes
     code: str
@@ -38,9 +42,37 @@ class Reception(NamedTuple):
 
 @dataclass(slots=True)
 class Stats:
-    """These are the live counters for one end of a link.
+    """These are the counters of a decoder, or of one end of a link. They update in place.
 
-    Corrections count only in frames whose CRC held.
+    These count what is received. A header counts as one codeword, and so does a block of a product
+    code or of the rateless code.
+
+    - `bits_corrected`, `words_corrected`: bits and codewords corrected in frames whose CRC held.
+    - `words_detected`: codewords that could not be corrected.
+    - `frames_delivered`: frames whose CRC held. `frames_corrected` of them had bit errors.
+    - `frames_failed`: frames that failed the CRC.
+    - `frames_repaired`: failed frames that decoded once more parity came. They stay in
+      `frames_failed`.
+    - `frames_cut`: frames that were cut short, as by the start of the next frame.
+    - `frames_rebuilt`: lost messages that were rebuilt from parity packets.
+    - `bytes_received`: all bytes from the line. `bytes_skipped` of them were in no frame.
+
+    These count what is sent:
+
+    - `frames_sent`, `bytes_sent`: all frames and bytes that were put on the line.
+    - `retransmissions`: frames in which this end sent data again.
+
+    Only a stream fills in the rest, for the direction in which this end sends. The first three are
+    None until it connects.
+
+    - `round_trip`: the smoothed round-trip time, in seconds.
+    - `line_rate`: the bytes a second that the line has been seen to carry. With little traffic,
+      this is too low.
+    - `code`: the name of the code for a full frame of data.
+    - `takes_turns`: whether the ends take turns, as on a half-duplex line.
+    - `seconds_data`, `seconds_fec`, `seconds_headers`, `seconds_resends`, `seconds_waiting`:
+      estimates of the line's time that went on new data, on parity, on headers and ACKs, on
+      retransmitted frames, and on nothing. They add up to the link's age.
     """
 
     bits_corrected: int = 0
@@ -56,7 +88,6 @@ class Stats:
     frames_sent: int = 0
     bytes_sent: int = 0
     retransmissions: int = 0
-    # Only a stream fills in the fields below.
     round_trip: float | None = None
     line_rate: float | None = None
     code: str | None = None
@@ -66,7 +97,7 @@ class Stats:
     seconds_headers: float = 0.0
     seconds_resends: float = 0.0
     seconds_waiting: float = 0.0
-    frames_repaired: int = 0  # These frames failed the CRC, until more parity bits came for them.
+    frames_repaired: int = 0
 
 
 def count_delivery(stats: Stats, bits_corrected: int, words_corrected: int) -> None:

@@ -1,4 +1,9 @@
-"""Frames to a reliable stream. Nothing here does I/O or reads a clock."""
+"""This package builds a reliable byte stream out of frames. It has no I/O and no clock.
+
+Start at `_link`. In names throughout the package, `checks` are parity bytes, `flips` are bit
+errors, and `heard` means received. A `small` peer runs the C link in firmware/, as a
+microcontroller does.
+"""
 
 from hamnet.link._airtime import Airtime, Flow, Wait
 from hamnet.link._link import Link

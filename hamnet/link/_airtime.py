@@ -1,4 +1,4 @@
-"""What a link measures for its user: what each direction carries, and where its time goes."""
+"""This module measures what each direction of a link carries, and how the line's time is used."""
 
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
@@ -7,11 +7,14 @@ from typing import NamedTuple, Self
 from hamnet.framing import Stats
 from hamnet.link.wire import Report
 
-_LEAST_SLIPS = 1e-6  # A report gives up to so many slips for each byte even where there are none.
+_LEAST_SLIPS = 1e-6  # Even a line with no slips is reported to have up to this many per byte.
 
 
 class Flow(NamedTuple):
-    """The rates are estimates: flips a bit, and slips a byte. The sizes are totals so far."""
+    """A flow describes one direction of a link.
+
+    `ber` and `slips` (lost or added bytes per byte) are estimates. The other fields are totals.
+    """
 
     ber: float
     slips: float
@@ -30,17 +33,19 @@ class Flow(NamedTuple):
 class Wait(IntEnum):
     """This is why an end is not writing at the moment."""
 
-    PACER = 0  # It has more to send, and is keeping to its rate.
+    PACER = 0  # The end has more to send, and is keeping to its rate.
     HANDSHAKE = 1
     TURN = 2
-    ACKS = 3  # As much is in flight as may be.
+    ACKS = 3  # The limit on bytes in flight has been reached.
     READER = 4  # The peer has no room, because its program is not reading.
     WRITER = 5  # This end's program has written nothing more.
 
 
 @dataclass(slots=True)
 class Airtime:
-    """The first four fields count bytes on the line. `waits` has the seconds for each `Wait`.
+    """This class counts how an end has used the line.
+
+    The first four fields count bytes on the line. `waits` has the seconds for each `Wait`.
 
     `headers` includes ACKs, probes and padding. `resends` counts whole frames.
     """

@@ -1,11 +1,11 @@
-"""One end of a connection, as a state machine with no I/O and no clock.
+"""This module holds `Link`: one end of a connection, as a state machine with no I/O or clock.
 
 Give it bytes with `receive`. After that, after any other call, and when `deadline` comes, call
-`transmit` and put what it returns on the carrier. Its rules:
+`transmit` and put what it returns on the carrier. The link makes four guarantees:
 
 1. What `read` returns is a prefix of what the peer wrote, and `at_eof` means all of it.
 2. Unless aborted, it finishes without `error` only if the peer acknowledged every byte written.
-3. It never waits for ever on a peer that it cannot hear, or that cannot hear its data.
+3. It never waits for ever on a peer that is silent, or that receives none of its data.
 4. A packet for another connection id changes nothing, unless it proves that the peer restarted.
 
 `_wiring` builds the parts. The package `receive` takes what arrives, and `send` decides what goes
@@ -29,7 +29,9 @@ _STATS_INTERVAL = 0.05  # The estimates in `stats` are brought up to date at mos
 
 
 class Link:
-    """`datagrams` says that the carrier keeps writes whole, and may reorder them.
+    """A link is one end of a reliable stream.
+
+    `datagrams` says that the carrier (the port or socket) keeps writes whole, and may reorder them.
 
     `rate` is the carrier's stated bytes a second, if it has one. A `passive` end only answers.
     `on_frame` is called with each frame that is received, good or not.
@@ -70,12 +72,15 @@ class Link:
 
     @property
     def established(self) -> bool:
-        """Whether the handshake has succeeded, whatever has happened since."""
+        """This is true if the handshake has succeeded, whatever has happened since."""
         return self._wiring.handshake.established
 
     @property
     def answered(self) -> bool:
-        """Whether this end has heard a HELLO. The peer may then be connected before it is."""
+        """This is true if this end has received a HELLO.
+
+        The peer may then be connected before this end is.
+        """
         return self._wiring.handshake.heard_id != 0
 
     @property
@@ -95,7 +100,7 @@ class Link:
 
     @property
     def least_round_trip(self) -> float:
-        """The shortest round trip so far, in seconds."""
+        """The minimum RTT so far, in seconds."""
         return self._wiring.path.round_trip.least
 
     @property
@@ -112,7 +117,7 @@ class Link:
 
     @property
     def is_leaving(self) -> bool:
-        """Whether all is acknowledged, and only the goodbyes are left."""
+        """This is true if all data is acknowledged, and only the goodbyes are left."""
         return self.state is State.LEAVING
 
     @property
@@ -129,7 +134,10 @@ class Link:
 
     @property
     def refused(self) -> bool:
-        """Whether the peer has closed without taking all that was written. Nothing more is sent."""
+        """This is true if the peer has closed without taking all that was written.
+
+        Nothing more is sent.
+        """
         return self._wiring.outgoing.refused
 
     @property
@@ -139,13 +147,13 @@ class Link:
 
     @property
     def holds_early_data(self) -> bool:
-        """Whether more has come than has `arrived`: out of order, or in a block that is kept."""
+        """This is true if data has come out of order, or in a failed block that is kept."""
         incoming = self._wiring.incoming
         return incoming.has_gap or any(map(incoming.may_need, self._wiring.reading.reader.kept))
 
     @property
     def wants_turn(self) -> bool:
-        """Whether this end has something to send, or knows that the peer must send again."""
+        """This is true if this end has something to send, or knows that the peer must retransmit."""
         wiring, outgoing = self._wiring, self._wiring.outgoing
         is_open = wiring.handshake.confirmed and not self.is_leaving
         has_data = outgoing.has_data or outgoing.last_sent or outgoing.needing_increment
@@ -153,7 +161,7 @@ class Link:
 
     @property
     def is_in_turn(self) -> bool:
-        """Whether this end has begun a turn or a frame, and has more of it to write."""
+        """This is true if this end has begun a turn or a frame, and has more of it to write."""
         wiring = self._wiring
         return not self.finished and bool(wiring.duplex.keeps_line or wiring.scheduler.writer.left)
 
@@ -184,7 +192,7 @@ class Link:
         self._wiring.outgoing.write(data)
 
     def draw_from(self, supply: Supply) -> None:
-        """Send what the supply has, whenever all that was written has gone."""
+        """Send bytes from this supply whenever all written bytes have been sent."""
         self._wiring.outgoing.supply = supply
 
     def write_eof(self) -> None:
@@ -210,7 +218,7 @@ class Link:
         self._wiring.ending.give_up_writing()
 
     def lose_peer(self, error: LinkError) -> None:
-        """The peer is out of reach. That is no error if neither end was owed anything."""
+        """End the link because the peer is gone. `error` is ignored if no data was outstanding."""
         self._wiring.ending.lose_peer(error)
 
     def transmit(self, now: float) -> list[bytes]:
@@ -289,7 +297,7 @@ class Link:
             self.abort(error)
 
     def _account(self, now: float) -> None:
-        """Note what the time since the last call went on, and refresh the estimates in `stats`."""
+        """Record what the link has waited for since the last call, and refresh `stats`."""
         wiring, stats = self._wiring, self.stats
         self.airtime.waits[self._wait] += max(0.0, now - self._wait_began)
         self._wait_began = math.inf if self.finished else now

@@ -1,4 +1,4 @@
-"""The options that every kind of link shares."""
+"""This module defines and validates the options that every kind of link shares."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -11,12 +11,27 @@ from hamnet.link.coding import best_plan
 from hamnet.link.timers import DEFAULT_TIMEOUT
 from hamnet.link.wire import MAX_LINK_FRAME, WORST, Capabilities
 
-MIN_FRAME = 40  # So many bytes hold an ACK with no FEC, and leave a little room.
-DATAGRAM_FRAME = 1200  # So many bytes fit the smallest IPv6 MTU, and leave room for tunnels.
+MIN_FRAME = 40  # This many bytes hold an ACK with no FEC, and leave a little room.
+DATAGRAM_FRAME = 1200  # This many bytes fit the smallest IPv6 MTU, and leave room for tunnels.
 
 
 class LinkOptions(TypedDict, total=False):
-    """The keyword arguments of `Options`, for the functions that pass them on."""
+    """These are the keyword options of the functions that open a stream. All are optional.
+
+    - `code`: the code for the data that this end sends, as a name such as "72,64" or a `Hamming`.
+      The default, "auto", adapts the code to the line.
+    - `timeout`: the seconds with no valid frame, or with no data getting through, after which the
+      link fails. An idle link stays up. The default is 30, and more on a slow line.
+    - `max_frame`: the maximum size of an encoded frame, in bytes. If it is set, each frame is
+      written whole. The default on UDP is 1200.
+    - `half_duplex`: True makes the ends take turns, and False makes this end send freely. By
+      default, a serial line is tested, and other carriers are full duplex.
+    - `turnaround`: the minimum seconds to wait for a half-duplex line to change direction. The
+      default is 0.01, and the link finds a longer wait by itself.
+    - `link_id`: a number from 0 (the default) to 65535. Only ends with the same id connect.
+
+    docs/links.md has the details.
+    """
 
     code: str | Hamming
     timeout: float | None
@@ -28,7 +43,7 @@ class LinkOptions(TypedDict, total=False):
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How one end of a stream behaves. docs/links.md explains each option."""
+    """These options set how one end of a stream behaves. `LinkOptions` explains each."""
 
     code: str | Hamming = "auto"
     timeout: float | None = None

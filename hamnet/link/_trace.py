@@ -1,4 +1,4 @@
-"""A record of each decision that a link makes, with its cause.
+"""This module logs each decision that a link makes, with its cause.
 
 The records go to the logger `hamnet.link`, at the level DEBUG. Besides its message, each has the
 attributes `connection`, `link_time`, `decision`, `old`, `new` and `cause`.
@@ -9,8 +9,8 @@ from enum import Enum
 
 logger = logging.getLogger("hamnet.link")
 
-# A number is recorded again once it has changed by this share. Those that vary with every sample
-# have a larger one.
+# A number is recorded again once it has changed by this share. The larger share is for numbers that
+# vary with every sample.
 _NOTABLE_CHANGE = 0.05
 _NOTABLE_ROUGH_CHANGE = 0.5
 
@@ -38,7 +38,10 @@ _ROUGH = Decision.QUEUE, Decision.BER, Decision.TURN_SIZE
 
 
 class Trace:
-    """The link keeps `now` up to date. A caller with a costly cause should first test `is_on`."""
+    """A trace logs the decisions of one link, which keeps `now` up to date.
+
+    If a cause is costly to format, the caller should test `is_on` first.
+    """
 
     def __init__(self, connection: int, now: float) -> None:
         self._connection = connection
@@ -50,7 +53,7 @@ class Trace:
         return logger.isEnabledFor(logging.DEBUG)
 
     def record(self, decision: Decision, new: float | str, cause: str) -> None:
-        """Nothing is recorded if the value is about the same as in the last record of its kind."""
+        """Log a decision, unless its value is about the same as in the last record of its kind."""
         if not self.is_on or _is_about_equal(decision, old := self._latest.get(decision), new):
             return
         self._latest[decision] = new

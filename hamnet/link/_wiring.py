@@ -1,4 +1,4 @@
-"""This module builds the parts of a link, and hands each the others that it uses."""
+"""This module builds the parts of a link, and gives each part the others that it uses."""
 
 import math
 from collections.abc import Callable
@@ -23,9 +23,11 @@ from hamnet.link.wire import ID_MASK, Context, decompress, most_small_data
 
 
 class Wiring:
-    """Only `Link` holds this object. No part does, so a part reaches only what it is handed.
+    """This class holds all the parts of one link.
 
-    The last methods pass on the events that one part raises and several others must hear.
+    Only `Link` has a reference to it, so a part can reach only the parts that it is given.
+
+    The last methods pass on the events that one part raises and several others must handle.
     """
 
     def __init__(
@@ -249,8 +251,8 @@ class Wiring:
         return decompress(payload, Context(own_id, acked, incoming.number, incoming.offset))
 
     def _on_duplex_change(self) -> None:
-        """This end has started or stopped taking turns. The next ACK tells the peer."""
-        if self.duplex.takes_turns:  # What the collisions did says nothing of the line.
+        """Handle a switch to or from taking turns. The next ACK tells the peer."""
+        if self.duplex.takes_turns:  # Errors from collisions say nothing about the noise.
             self.error_estimate.roll_back()
             self.path.on_collisions()
             self.outgoing.give_up_blocks()

@@ -1,4 +1,7 @@
-"""Brief frames add only eight bytes to a short payload, between ends that know each other."""
+"""This package makes and reads brief frames, which add only eight bytes to a short payload.
+
+They are used only inside a connection, because both ends must know each other's ids.
+"""
 
 from hamnet.framing.brief._finder import BriefFinder, BriefReception, Candidate, Expand
 from hamnet.framing.brief._format import (

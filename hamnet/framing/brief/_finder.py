@@ -1,11 +1,11 @@
-"""This module finds brief frames among the bytes that other frames leave.
+"""This module finds brief frames among the bytes that lie outside other frames.
 
-A brief header is so short that noise can look like one. So it never breaks off another frame. It
+A brief header is so short that noise can look like one. So it never cuts another frame short. It
 may have bit errors only where a frame is expected, which is just after another frame.
 
 A header is trusted before its CRC holds only if it is perfect and in such a place. Only a trusted
-header can report a failed frame. On a link with a small end (a microcontroller), fewer headers are
-valid, so every accepted header is trusted.
+header can report a failed frame. On a link with a microcontroller, fewer headers are valid, so
+every accepted header is trusted.
 """
 
 from collections.abc import Callable
@@ -94,6 +94,7 @@ class BriefFinder:
         return found
 
     def correct(self, candidate: Candidate) -> Reception | None:
+        """Try to correct a candidate whose CRC failed. Return None if it was probably noise."""
         checks = candidate.header.checks
         for data in guesses(candidate.body, checks, self._key) if checks else ():
             if frame := self._deliver(candidate, data):

@@ -1,13 +1,14 @@
 """This module defines the layout of a brief frame, and corrects its bit errors.
 
-    marker   length (8 bits)  strength (3)  side (1)  Golay checks (12)   payload   CRC-32   checks
+    marker   length (8 bits)  strength (3)  side (1)  Golay parity (12)   payload   CRC-32   parity
 
 The payload is a compressed form of longer packets, which are called its meaning. The CRC covers the
 meaning too. So a frame that is stale, or that belongs to another connection, fails like a damaged
 one.
 
-The checks are the first checks of the rateless code. On a link with a small end they are the parity
-bits of a SECDED code, which a microcontroller has time to decode.
+The parity bytes, called `checks` in names, are the first ones of the rateless code. On a link with
+a microcontroller (a `small` key), they belong to a SECDED code, which such a processor has time to
+decode.
 """
 
 import zlib
@@ -25,7 +26,7 @@ from hamnet.framing.rateless import MARKER
 
 HEADER_SIZE = 4
 MAX_BRIEF_PAYLOAD = 0xFF
-CHECK_SIZES = (0, 4, 8, 12, 16, 24, 36, 56)  # Each strength has this many bytes of checks.
+CHECK_SIZES = (0, 4, 8, 12, 16, 24, 36, 56)  # Each strength has this many parity bytes.
 SMALL_CODE = code_number(parse_code("128,120"))
 # The longest payload and its CRC have one byte for each of the 120 data bits of `SMALL_CODE`.
 MAX_SMALL_PAYLOAD = 116
@@ -37,7 +38,7 @@ _FIELD_MASK = (1 << _FIELD_BITS) - 1
 _WORD_MASK = (1 << 2 * _FIELD_BITS) - 1
 _MAX_ITERATIONS = 12
 _MAX_GUESSES = 4  # Each guess adds one chance in 2^32 of delivering a wrong frame.
-# Senders choose about this many bytes of checks for each bit error that they expect. The decoder
+# Senders choose about this many parity bytes for each bit error that they expect. The decoder
 # estimates the BER from that.
 _CHECK_BYTES_PER_ERROR = 8
 
@@ -55,7 +56,7 @@ class Key(NamedTuple):
 
 
 class BriefHeader(NamedTuple):
-    """This is a decoded header. `checks` is in bytes, and `flips` counts its bit errors."""
+    """This is a decoded header. `checks` counts parity bytes, and `flips` counts bit errors."""
 
     length: int
     checks: int
@@ -67,7 +68,10 @@ def brief_size(length: int, checks: int) -> int:
 
 
 def encode_brief(payload: bytes, meaning: bytes, checks: int, key: Key) -> bytes:
-    """Encode one brief frame. If the key is for a small end, `checks` is ignored."""
+    """Encode one brief frame.
+
+    It has `checks` parity bytes, unless the key is for a microcontroller.
+    """
     strength = 0 if key.small else CHECK_SIZES.index(checks)
     fields = len(payload) << 4 | strength << 1 | key.side
     word = (fields << _FIELD_BITS | _golay_checks(fields)) ^ key.mask
@@ -105,13 +109,13 @@ def read_header(raw: bytes | bytearray, key: Key) -> BriefHeader | None:
 
 
 def split(data: bytes) -> tuple[bytes, int]:
-    """Split a body without its checks into the payload and the CRC that it claims."""
+    """Split a body without its parity into the payload and the CRC that it claims."""
     crc = int.from_bytes(data[-CRC_SIZE:], "little")
     return whiten(data[:-CRC_SIZE], crc), crc
 
 
 def guesses(body: bytes, checks: int, key: Key) -> Iterator[bytes]:
-    """Yield guesses at what a damaged body was when it was sent, without its checks."""
+    """Yield guesses at what a damaged body was when it was sent, without its parity."""
     if key.small:
         yield body_code(SMALL_CODE, len(body) - checks - CRC_SIZE).decode(body)[0]
         return

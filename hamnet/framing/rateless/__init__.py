@@ -1,6 +1,14 @@
 """This package sends and receives frames under the rateless code.
 
 The receiver turns the bytes from the line into odds for each bit, which feed one soft decoder.
+
+A *block* is one payload. Its first frame may be followed by frames of more parity, until it
+decodes. A frame's *strength* is its amount of parity, its spacing of markers and its number of
+header copies. *Markers* are known bytes, which show where bytes were lost or added. One such byte
+is a *slip*, and many together are a *run*.
+
+In names, `checks` are parity bytes, `flips` are bit errors, and a `cell` is the value of one header
+copy.
 """
 
 from hamnet.framing.rateless._block import Block, Strength, filler_size

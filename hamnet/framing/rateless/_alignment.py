@@ -28,8 +28,8 @@ Received = NDArray[np.int16]  # Each item is a byte, or `ERASED`.
 _LONGEST_SLIP = 3  # Slips may change the drift by this many bytes between two markers.
 _LOST = np.iinfo(np.int32).min  # This stands for the drift at a marker that never came.
 # A first, quick search follows a drift of up to 8 bytes either way, plus one for every 16 bytes of
-# the body, plus the bytes that the body lacks. Only if it finds a run does the search go to its
-# greatest reach, which bounds its time and memory. Bytes beyond that drift are erased.
+# the body, plus the bytes that the body lacks. If that search finds a run, it is repeated with the
+# maximum reach, which bounds its time and memory. Bytes beyond that drift are erased.
 _MIN_REACH_BYTES = 8
 _BYTES_PER_REACH = 16
 _MAX_REACH_BYTES = 2048
@@ -41,7 +41,7 @@ _END_SCORE = math.log(256)  # A known end is worth as much as a marker.
 
 
 class Alignment(NamedTuple):
-    """`received` has each run replaced by as many erasures as were sent there.
+    """This is an aligned body. In `received`, each run is replaced by erasures of the size sent.
 
     `drifts` holds the drift that remains at the body's start, and at each marker. `runs` counts the
     runs, and `erased` their bytes.
@@ -56,7 +56,10 @@ class Alignment(NamedTuple):
 def align(
     received: bytes, size: int, markers: Markers, model: LineModel, *, has_start: bool = True
 ) -> Alignment:
-    """Align what arrived for a body of `size` bytes. It `has_start` unless its header was lost."""
+    """Align what arrived for a body of `size` bytes.
+
+    `has_start` is false if its header was lost.
+    """
     arrived, total = np.frombuffer(received, np.uint8), marked_size(size, markers.spacing)
     if not markers.spacing:
         return Alignment(arrived.astype(np.int16), np.zeros(1, np.int32))
@@ -73,13 +76,16 @@ def align(
 
 
 def _in_runs(drifts: Indices) -> NDArray[np.bool_]:
-    """Return, for the bytes up to each marker from the one before, whether a run touches them."""
+    """Return, for each stretch of bytes between two markers, whether a run touches it."""
     jumps = np.abs(np.diff(drifts.astype(np.int64))) > _LONGEST_SLIP
     return np.asarray(jumps | (drifts[1:] == _LOST))
 
 
 def _erase_runs(arrived: Received, bounds: Indices, drifts: Indices) -> Alignment:
-    """`bounds` holds the offsets at which the body starts, and just after each marker."""
+    """Replace each run with erasures.
+
+    `bounds` holds the offset of the body's start, and the offset just after each marker.
+    """
     in_runs = _in_runs(drifts)
     if not in_runs.any():
         return Alignment(arrived, drifts)
@@ -101,15 +107,17 @@ def _likeliest_drifts(
 ) -> Indices:
     """Return the drift at the body's start, and at each marker. None is beyond `reach`."""
     places, values = markers.places(size), np.frombuffer(markers.values(size), np.uint8)
-    # Each score is a logarithm. That of a byte compares its likelihood as a known byte with that as
-    # a random one. The table is indexed by the bits in which it differs from the known byte.
+    # Each score is a logarithm. A byte's score is its likelihood as a known byte, over its
+    # likelihood as a random byte. The table is indexed by the XOR of the received byte and the
+    # known byte.
     flips, ber = np.bitwise_count(np.arange(256)), model.bers[CALM]
     slipped = min(_MAX_SLIP_CHANCE, model.slips * markers.spacing)
     garbled = _GARBLED_MARKER_SHARE + slipped / 2
     byte_scores = np.log((1 - garbled) * 256 * ber**flips * (1 - ber) ** (8 - flips) + garbled)
     slip_scores = np.abs(np.arange(-_LONGEST_SLIP, _LONGEST_SLIP + 1)) * math.log(slipped / 2)
 
-    # A body that lost bytes most likely ends where the next cell begins, or where filler does.
+    # A body that lost bytes most likely ends where the next header copy begins, or where filler
+    # does.
     as_filler = np.cumsum(byte_scores[arrived[::-1] ^ FILLER[0]])[::-1]
     ends = places[-1] + 1 + np.arange(-reach, reach + 1)
     end_scores = np.maximum(0, np.append(as_filler, 0).take(ends, mode="clip"))

@@ -1,6 +1,6 @@
 """This module makes the frames of a block, which is one payload with its 48-bit check value.
 
-The first frame carries the data and some checks. Later frames carry incremental redundancy.
+The first frame carries the data and some parity. Later frames carry incremental redundancy.
 """
 
 import binascii
@@ -23,9 +23,10 @@ _MARKERS_PER_FILLER_BYTE = 6
 class Strength(NamedTuple):
     """A strength says how a frame is protected.
 
-    `checks` is in units of `CHECK_UNIT` bytes. `spacing` is the number of bytes between markers, or
-    0 for no markers. `copies` is the number of copies of the header. Markers that are `numbered`
-    also repair runs of lost or added bytes, but release 1.1.0 cannot read them.
+    `checks` is the amount of parity, in units of `CHECK_UNIT` bytes. `spacing` is the number of
+    bytes between markers, or 0 for no markers. `copies` is the number of copies of the header.
+    Markers that are `numbered` also repair runs of lost or added bytes, but release 1.1.0 cannot
+    read them.
     """
 
     checks: int
@@ -34,7 +35,7 @@ class Strength(NamedTuple):
     numbered: bool = False
 
     def frame_size(self, length: int | None) -> int:
-        """Return the frame's size for a payload of `length` bytes, or for checks alone if None."""
+        """Return the frame's size for a payload of `length` bytes, or for parity alone if None."""
         data = 0 if length is None else length + CHECK_VALUE_SIZE
         cells = self.copies + (self.numbered and self.spacing > 0)
         return CELL * cells + marked_size(data + CHECK_UNIT * self.checks, self.spacing)

@@ -24,7 +24,7 @@ _ITERATIONS_PER_PASS = 3
 # An iteration counts as progress if it brings the expected number of bit errors below this share of
 # the last number that counted.
 _PROGRESS_RATIO = 0.95
-# The decoder gives up after this many iterations without progress.
+# The decoder stops after this many iterations without progress.
 _MAX_STALLED_ITERATIONS = 7
 
 
@@ -47,7 +47,7 @@ class Attempt(NamedTuple):
 
     `flips` and `slips` count the bit errors and slips in `size` bytes. If decoding failed,
     `payload` is None and those counts are only guesses. `runs` counts the runs of lost or added
-    bytes in the latest frame. Runs have `erased` so many bytes of the whole block.
+    bytes in the latest frame. `erased` counts the bytes that runs have erased in the whole block.
     """
 
     payload: bytes | None
@@ -84,7 +84,8 @@ class Decoder:
             bodies.append(Body(aligned, size_sent, markers, model))
             runs, erased = aligned.runs, erased + aligned.erased
             yield
-        if erased > sum(len(part.header.span) for part in parts):  # No code could fill so many.
+        # The parity cannot fill that many erasures.
+        if erased > sum(len(part.header.span) for part in parts):
             return Attempt(None, 0, 0.0, size, runs=runs, erased=erased)
         nothing_known = np.zeros(8 * sum(body.size for body in bodies), np.float32)
         line_odds, evidence = yield from _forward_backward_pass(bodies, nothing_known, model)

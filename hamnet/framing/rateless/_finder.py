@@ -24,8 +24,8 @@ from hamnet.framing.rateless._votes import Sighting, find_headers
 # A frame that lacks more cannot be aligned, unless its markers are numbered.
 _MAX_SLIPPED_BYTES = CELL - 1
 _MAX_SLIPPED_SHARE = 1 / 16
-# With numbered markers, this share of a frame may be missing. Less would be cheaper to send afresh,
-# and the limit keeps a few bytes of input from causing a long search.
+# With numbered markers, this fraction of a frame may be missing. A frame that lacks more is cheaper
+# to retransmit. The limit also keeps a few bytes of input from causing a long search.
 _MAX_MISSING_SHARE = 3 / 4
 # A UART takes a lone bit error on an idle wire for a start bit, and delivers 0xFF. No frame has
 # this many of those bytes in a row.

@@ -1,4 +1,4 @@
-"""This module defines the header of a rateless frame, which is up to eight copies of one cell.
+"""This module defines the header of a rateless frame, which is sent in up to eight copies.
 
     marker  block (12 bits)  kept (1)  kind (3)  length (12)  first (11)  checks (11)
             spacing (3)  copies - 1 (3)   CRC-32 of these seven bytes
@@ -8,7 +8,7 @@ many copies follow it. So any one copy shows where the body starts, and a line t
 value cannot destroy them all. One copy can be read despite a slip in the others. A majority vote of
 three, five or seven copies survives many bit errors.
 
-A fade can take all the copies at once. So a frame with numbered markers has one more after its
+A fade can take all the copies at once. So a frame with numbered markers has one more copy after its
 body, called the trailer.
 """
 
@@ -20,7 +20,7 @@ from hamnet.framing.rateless._markers import MARKER, Markers
 
 CELL = 12  # One copy of the header takes this many bytes.
 MAX_COPIES = 8
-CHECK_UNIT = 8  # A header counts checks in units of this many bytes.
+CHECK_UNIT = 8  # A header counts parity in units of this many bytes.
 MAX_CHECK_UNITS = (1 << 11) - 1
 MAX_BLOCK_PAYLOAD = (1 << 12) - 1
 BLOCK_BITS = 12
@@ -33,20 +33,20 @@ MAJORITIES = (3, 5, 7)
 LONGEST_HEADER = CELL * MAX_COPIES
 
 # The header's CRC starts from the format's version. Version 3 has numbered markers, and inverts the
-# CRC instead, since to start from 3 would look like one bit error in a header of version 2.
+# CRC instead. A CRC that started from 3 would look like one bit error in a header of version 2.
 _CRC_START = 2
 _CRC_MASK = 0xFFFFFFFF
 _FIELD_WIDTHS = (BLOCK_BITS, 1, 3, 12, 11, 11, 3, 3)
 _FIELD_BYTES = 7
 CODED_BYTES = CELL - 1
-TRAILER = MAX_COPIES  # A trailer has the mask of a copy that so many others follow.
+TRAILER = MAX_COPIES  # A trailer uses the entry of `MASKS` with this index.
 MASKS = [int.from_bytes(whiten(bytes(CODED_BYTES), following)) for following in range(TRAILER + 1)]
 
 
 class BlockHeader(NamedTuple):
     """A header describes one frame of a block.
 
-    The body holds `checks` units of checks, starting at unit `first`. If `first` is 0, the data
+    The body holds `checks` units of parity, starting at unit `first`. If `first` is 0, the data
     comes before them. A receiver should keep a `kept` block that fails, because it can request
     incremental redundancy.
     """
@@ -67,7 +67,7 @@ class BlockHeader(NamedTuple):
 
     @property
     def markers(self) -> Markers:
-        """Each frame has its own sequence, so that no other frame's bytes can pass for its own."""
+        """Each frame has its own sequence of markers, so other frames' bytes cannot match it."""
         key = self.block * (MAX_CHECK_UNITS + 1) + self.first
         return Markers(self.spacing, key if self.numbered else None)
 

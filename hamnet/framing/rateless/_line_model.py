@@ -22,8 +22,8 @@ CALM = 0  # State 1 is a burst.
 Table = NDArray[np.float64]
 _Pair = tuple[float, float]
 
-# A line may change at any time. So the past of a rate counts for at most this many events, and for
-# at most this many bytes.
+# A line may change at any time. So the history of each rate has the weight of at most this many
+# events, and of at most this many bytes.
 _REMEMBERED_EVENTS = 10
 _REMEMBERED_BYTES = 4096
 # If bit errors are this many times as common as expected, the past counts no more than the present.
@@ -120,6 +120,8 @@ class Evidence(NamedTuple):
 
 
 class LineModel(NamedTuple):
+    """A model holds the table of rates that has been learned for one line."""
+
     rates: Table = _INITIAL_RATES
 
     @property

@@ -2,8 +2,8 @@
 
 A marked body has a marker after every `spacing` bytes, and one at its end. If the markers are all
 alike, they show where single bytes were lost or added. But after a long run of lost bytes, they
-cannot show how many of them are gone too. Numbered markers follow a pseudo-random sequence, so a
-few of them in a row can stand in only one place. But they do not resynchronise a UART.
+cannot show how many markers were lost with it. Numbered markers follow a pseudo-random sequence, so
+a few of them in a row can stand in only one place. But they do not resynchronise a UART.
 """
 
 import math

@@ -31,15 +31,16 @@ class BlockReception(Reception):
 
     attempt: Attempt
     marked: bool
-    is_timed: bool  # It is known when the frame's first cell came, or it has no trailer.
+    is_timed: bool  # The frame's first header copy arrived, or the frame has no trailer.
     is_whole: bool  # The frame's start arrived, and little of its body is missing.
 
 
 class Kept(NamedTuple):
-    """A block that failed has been tried with its checks up to this unit.
+    """This describes a block that failed to decode, and that the receiver keeps.
 
-    Up to there, runs and lost frames have `erased` so many of its bytes. `lacks_start` says that
-    its latest frame was found only by its trailer.
+    `tried` is the end of the parity that has been tried, in units of `CHECK_UNIT` bytes. `erased`
+    counts the bytes before that point that runs and lost frames have erased. `lacks_start` says
+    that its latest frame was found only by its trailer.
     """
 
     tried: int
@@ -58,6 +59,8 @@ class _Failed(NamedTuple):
 
 
 class Receiver:
+    """A receiver decodes the rateless frames of one line, and counts them in `stats`."""
+
     def __init__(self, stats: Stats) -> None:
         self._stats, self._decoder = stats, Decoder()
         self._kept: dict[int, _Failed] = {}  # The oldest block comes first.
@@ -79,7 +82,7 @@ class Receiver:
     def receive(self, found: Found) -> Generator[None, None, Reception | None]:
         """Decode a frame, and yield between the steps of decoding.
 
-        Returns None for a frame of checks that matches no kept block. A frame that may continue is
+        Returns None for a frame of parity that matches no kept block. A frame that may continue is
         reported only if it decodes, and is then not reported again.
         """
         if found.offset == self._delivered_early:

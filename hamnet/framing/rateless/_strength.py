@@ -11,24 +11,25 @@ from hamnet.framing.rateless._block import CHECK_VALUE_SIZE, Strength
 from hamnet.framing.rateless._header import CELL, CHECK_UNIT, MAJORITIES, MAX_CHECK_UNITS, SPACINGS
 
 _MAX_BER = 0.14  # Above this BER, even the strongest header is lost too often.
-# Let s be Shannon's bound on the bytes of checks. Four blocks in five decode with
-# _SHANNON_FACTOR * s + _LIKELY_MARGIN_FACTOR * sqrt(s) bytes. That was measured with independent
-# bit errors, and a test checks it.
+# Let s be Shannon's bound on the parity bytes. Four blocks in five decode with _SHANNON_FACTOR * s
+# + _LIKELY_MARGIN_FACTOR * sqrt(s) bytes. That was measured with independent bit errors, and a test
+# checks it.
 _SHANNON_FACTOR = 1.35
 _LIKELY_MARGIN_FACTOR = 4.0
 _SURE_MARGIN_FACTOR = 13.0  # A sure frame uses this margin instead.
-# Each slip costs this many bytes of checks, plus this share of the spacing between markers.
+# Each slip costs this many parity bytes, plus this share of the spacing between markers.
 _CHECK_BYTES_PER_SLIP = 1.2
 _SPACING_SHARE_PER_SLIP = 0.3
 _SURE_SPACING_SHARE_PER_SLIP = 0.6  # A sure frame uses this share instead.
 # A sure frame allows for this many standard deviations above the expected number of slips.
 _SURE_SLIP_DEVIATIONS = 3.0
-# Each erased byte takes this many bytes of checks. That too was measured, and a test checks it.
+# Each erased byte takes this many parity bytes. That too was measured, and a test checks it.
 _CHECKS_PER_ERASURE = 1.32
 # Besides its own bytes, a run erases about one spacing's worth. So it calls for markers as close as
 # this many slips would.
 SLIPS_IN_A_RUN = 4
-# A named strength expects runs of about this many bytes, and has markers this close for them.
+# A strength for a code name such as `rateless:1e-2,fades=0.1` expects runs of about this many
+# bytes, and has markers this close for them.
 _USUAL_RUN_BYTES = 32
 _FADING_SPACING = 21
 _COPY_CHOICES = (1, 2, 3, 4, 5, 7)
@@ -39,7 +40,7 @@ _CELL_BITS = 8 * CELL
 
 
 def likely_checks(length: int, ber: float, slips: float, spacing: int) -> float:
-    """Return the bytes of checks with which a payload of this length usually decodes."""
+    """Return the parity bytes with which a payload of this length usually decodes."""
     least = _least_checks(length, ber)
     for_slips = (
         slips * length * (_CHECK_BYTES_PER_SLIP + _SPACING_SHARE_PER_SLIP * spacing)
@@ -51,13 +52,13 @@ def likely_checks(length: int, ber: float, slips: float, spacing: int) -> float:
 
 
 def sure_checks(length: int, ber: float) -> float:
-    """Return the bytes of checks with which bit errors alone fail at most 1 payload in 100."""
+    """Return the parity bytes with which bit errors alone fail at most 1 payload in 100."""
     least = _least_checks(length, ber)
     return _SHANNON_FACTOR * least + _SURE_MARGIN_FACTOR * math.sqrt(least)
 
 
 def erasure_checks(erased: float) -> float:
-    """Return the bytes of checks that fill so many erased bytes nine times in ten."""
+    """Return the parity bytes that fill this many erased bytes nine times in ten."""
     return _CHECKS_PER_ERASURE * erased + math.sqrt(erased)
 
 
@@ -130,7 +131,7 @@ def fading_strength(
     """Return a sure strength for a frame that also loses this `share` of its bytes in runs."""
     steady = sure_strength(length, ber, slips, loss_cost)
     spacing = min(steady.spacing or _FADING_SPACING, _FADING_SPACING)
-    # The checks are erased in the same share as the data, so they must fill that too.
+    # The same fraction of the parity is erased as of the data, and must be filled too.
     erased_share = share * (1 + spacing / _USUAL_RUN_BYTES)
     size = length + CHECK_VALUE_SIZE + CHECK_UNIT * steady.checks
     erased = max(size * erased_share / (1 - _CHECKS_PER_ERASURE * erased_share), 2 * spacing)
@@ -143,9 +144,9 @@ def check_units(size: float) -> int:
 
 
 def _least_checks(length: int, ber: float) -> float:
-    """Return Shannon's bound on the checks, in bytes.
+    """Return Shannon's bound on the number of parity bytes.
 
-    The checks suffer bit errors too, so they must also protect themselves.
+    The parity bytes suffer bit errors too, so they must also protect themselves.
     """
     ber = min(ber, _MAX_BER)
     entropy = -ber * math.log2(ber) - (1 - ber) * math.log2(1 - ber) if ber else 0.0

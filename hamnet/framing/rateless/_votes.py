@@ -65,7 +65,7 @@ def find_headers(data: bytes, seen: int) -> list[Sighting]:
 
 
 def contains_false_header(before: bytes, frame: bytes, copies: int) -> bool:
-    """Return whether a frame sent after `before` reads, by chance, as if another began in it."""
+    """Return whether a frame sent after `before` holds, by chance, what reads as another header."""
     own = range(len(before) + CELL, len(before) + CELL * copies + 1, CELL)
     found = find_headers(before + frame, len(before))
     return any(each.end not in own and each.following != TRAILER for each in found)
@@ -98,7 +98,7 @@ def _read(data: bytes, last: int, copies: int) -> Sighting | None:
 
 def _majority(cells: Sequence[_Cell]) -> _Cell:
     none = cells[0] ^ cells[0]
-    # `set_in[n]` has the bits that are set in at least n cells.
+    # `set_in[n]` has the bits that are set in at least n copies.
     set_in = [~none] + [none] * (len(cells) // 2 + 1)
     for cell in cells:
         for votes in reversed(range(1, len(set_in))):
@@ -110,7 +110,7 @@ def _majority(cells: Sequence[_Cell]) -> _Cell:
 def _repairs() -> dict[int, tuple[int, int]]:
     """Map each correctable syndrome to the number of copies that follow, and the bit to flip.
 
-    The CRC is linear, so a cell's syndrome identifies its version, its mask and any one bit error.
+    The CRC is linear, so a copy's syndrome identifies its version, its mask and any one bit error.
     """
     flips = [0, *(1 << bit for bit in range(8 * CODED_BYTES))]
     return {
@@ -125,7 +125,7 @@ def _repairs() -> dict[int, tuple[int, int]]:
 def _tables() -> tuple[Bits, NDArray[np.uint16], Bits]:
     """Return the three tables for the quick vote.
 
-    The first holds the masks. The second holds what each byte of a cell adds to its syndrome. The
+    The first holds the masks. The second holds what each byte of a copy adds to its syndrome. The
     third is the sieve, which marks the sums that are worth a full reading.
     """
     masks = np.array([list(mask.to_bytes(CODED_BYTES)) for mask in MASKS], np.uint8)

@@ -41,11 +41,12 @@ class Air:
         self.left_at = -math.inf  # All that was written must have left by this time.
         self.written_at = -math.inf
         self.heard_at = -math.inf  # Bytes that seemed to be the peer's last came at this time.
-        # After the peer hands the line over, this is when it can hear again.
+        # After the peer hands the line over, this is when it can receive again.
         self.answer_at = -math.inf
         self.guard_time, self.peer_wait = guard_time, 0.0
         self._asked, self._port_free_at = False, -math.inf
-        self._byte_time = 1 / path.port_rate  # This is the time per byte of what was lately heard.
+        # This is the time per byte of the latest bytes received.
+        self._byte_time = 1 / path.port_rate
         self._latest_bytes: deque[float] = deque([-math.inf], maxlen=_MIN_PEER_BYTES)
 
     @property

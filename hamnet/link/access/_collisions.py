@@ -16,10 +16,12 @@ from hamnet.link.path import PathModel
 from hamnet.link.rate import Pacer
 from hamnet.link.timers import LATE_RTTS
 
-_EXCUSED_SIGNS = 3  # After a proof of full duplex, this many signs are put down to noise.
+_EXCUSED_SIGNS = 3  # After a proof of full duplex, this many signs are blamed on noise.
 # Light traffic seldom gives a proof. So this many frames that arrive also excuse one sign.
 _FRAMES_FOR_AN_EXCUSE = 16
-_DOUBTFUL_FRAMES = 6  # A slow modem gives no proof, so this many frames with no sign will do.
+# A slow modem gives no proof of full duplex, so this many frames with no sign of collisions end the
+# doubt instead.
+_DOUBTFUL_FRAMES = 6
 _MAX_ACK_DELAY = 0.075  # The peer may delay an ACK by this many seconds.
 _MIN_GARBLED_BYTES = 20  # This is about the size of the shortest frame.
 # The receiver holds back this many bytes before it skips them, because they may begin a header.
@@ -113,7 +115,10 @@ class Collisions:
         self._excuses_left, self._doubtful_frames = _EXCUSED_SIGNS, 0
 
     def on_stall(self) -> None:
-        """The line may have changed, or the frames of the handshake's test missed each other."""
+        """Suspect collisions, because no data has got through for a long time.
+
+        The line may have changed, or the frames of the handshake's test may have missed each other.
+        """
         self._excuses_left, self.suspected = 0, True
         self.evidence = "no data has got through for long"
 

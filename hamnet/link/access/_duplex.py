@@ -48,7 +48,8 @@ _TESTED_PERIOD = 200  # This period follows the handshake's test, which is seldo
 # This many lost answers to a WELCOME are blamed on noise, because the same guard time has already
 # been enough once.
 _ANSWERS_LOST_TO_NOISE = 2
-_HELLOS_LOST_TO_NOISE = 4  # On a noisy line, only one lost HELLO in so many raises the guard time.
+# On a noisy line, only one lost HELLO in this many raises the guard time.
+_HELLOS_LOST_TO_NOISE = 4
 
 
 class _Mode(Enum):
@@ -119,7 +120,7 @@ class Duplex:
 
     def _set_mode(self, mode: _Mode, cause: str) -> None:
         self._mode = mode
-        takes_turns = self.takes_turns = mode is not _Mode.FREE  # Each frame reads this.
+        takes_turns = self.takes_turns = mode is not _Mode.FREE  # This is cached, for speed.
         self._pacer.on_policy(takes_turns=takes_turns)
         self._trace.record(Decision.TURNS, "on" if takes_turns else "off", cause)
         self._policy: Policy = self._turns if takes_turns else self._free

@@ -1,4 +1,4 @@
-"""On a bus, an end never takes the line by itself. Its owner grants it each turn."""
+"""This module limits an end on a bus to the turns that the host or the node grants it."""
 
 import math
 
@@ -6,7 +6,7 @@ from hamnet.link.access._waiting import Waiting
 
 
 class Grants(Waiting):
-    """This class takes the place of waiting for a quiet line."""
+    """This class replaces `Waiting` on a bus. The line is free only while `is_granted` is set."""
 
     is_granted = False
 
@@ -15,7 +15,7 @@ class Grants(Waiting):
         return -math.inf if self.is_granted else math.inf
 
     def is_conversation(self, now: float) -> bool:
-        """Turns are always short, because other connections may be waiting for the line."""
+        """Always return true, which keeps turns short. Other links may be waiting for the line."""
         return True
 
     def on_own_turn(self) -> None:

@@ -8,8 +8,9 @@ ruin both frames to fool it.
 If not even garbled bytes came back, the WELCOME itself may have been lost. The test is then
 repeated too.
 
-A strong frame can outlive a collision. An answer may come only because the test frame drew it.
-Neither proves anything. So a proof needs a frame that is whole, and that is no reply.
+A strong frame can survive a collision, and a frame may arrive only as a reply to the test frame.
+Neither shows that both ends sent at once. So only a frame that is whole, and is not a reply, proves
+that the line is full duplex.
 """
 
 import math

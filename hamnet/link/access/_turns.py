@@ -77,11 +77,11 @@ class TakingTurns:
 
     @property
     def _most_packets(self) -> float:
-        """This is the most packets that a turn may have.
+        """This is the maximum number of packets in a turn.
 
         An ACK reports on only a limited number of packets. A loss further back makes other packets
-        be resent too. So a turn exceeds that reach only until those resends are expected to cost as
-        much as a hand-over.
+        be retransmitted too. So a turn exceeds that reach only until those retransmissions are
+        expected to cost as much as a hand-over.
         """
         turning = self._path.round_trip.shortest_or_guess * self._pacer.likely_rate
         beyond = math.sqrt(turning / self._coding.frame_size / self._coding.lost_share)
@@ -147,7 +147,7 @@ class TakingTurns:
     def on_report(self, was_heard: Callable[[int], bool]) -> None:
         """Tell the guard time whether the first packet of the turn arrived.
 
-        If that packet went too soon after the hand-over, the peer could not yet hear it.
+        If that packet went too soon after the hand-over, the peer could not yet receive it.
         """
         if self._first is not None:
             self._air.guard_time.on_answer(was_heard(self._first), self._now)

@@ -5,7 +5,7 @@ high, and a report from few frames makes it too low. So it is scaled until four 
 decode at the first try. The rest get incremental redundancy in growing steps, which costs less than
 giving every block enough.
 
-In names, `checks` are parity.
+Each such step is called an *increment*. In names, `checks` are parity bytes.
 """
 
 import math
@@ -35,7 +35,7 @@ _FAILURE_RISK = 0.3  # A first increment for a block with erasures fails about t
 # Somebody is probably waiting for a packet up to this long that fills no frame. It gets enough
 # parity to be nearly sure to decode.
 _SHORT_PACKET_BYTES = 768
-_MOST_SPARE_BYTES = 128  # More than this would cost more time than an increment is likely to.
+_MOST_SPARE_BYTES = 128  # More spare parity would cost more time than it is likely to save.
 # If bit errors fail a block at least this long, the peer reports a worse line.
 _MIN_SLIP_EVIDENCE_BYTES = 256
 # A block has parity to spare if it has this many times what usually suffices. A short packet on a
@@ -123,8 +123,8 @@ class Blocks:
     def increment(self, report: Report, block: Block, erased: int) -> Strength | None:
         """Return the strength of the next increment.
 
-        Runs have `erased` so many of the block's bytes. Return None if the block can have no more,
-        or if sending it afresh costs less.
+        `erased` counts the block's bytes that runs have erased. Return None if the block can have
+        no more increments, or if retransmitting it costs less.
         """
         room = rateless.MAX_CHECK_UNITS - block.checks_sent
         if block.frames_sent == rateless.MAX_BLOCK_FRAMES or not room:
@@ -146,7 +146,7 @@ class Blocks:
         risked = CHECK_UNIT * units * (block.frames_sent + _FAILURE_RISK)
         cost = risked if erased else beyond_fresh * (block.frames_sent > 1)
         if cost > fresh.frame_size(block.length):
-            return None  # Sending the block afresh costs less.
+            return None  # Retransmitting the block costs less.
         return self._fitted(fresh._replace(checks=units), None)
 
     def on_first_try(self, report: Report, block: Block, *, decoded: bool) -> None:

@@ -35,12 +35,13 @@ from hamnet.link.wire import (
 # The peer may report one gap as this many slips. A gap can cut two frames, and reports are rounded
 # up.
 _SLIPS_IN_A_GAP = 3
-# Noise that flips bits on a bare wire also hits start and stop bits, though the peer may blame
-# those slips on flips. The slips in a byte are then at least this many times the BER.
+# Noise that flips bits on a bare wire also hits start and stop bits, though the peer may count
+# those slips as bit errors. The slips in a byte are then at least this many times the BER.
 _LEAST_WIRE_SLIPS_PER_BER = 1 / 8
 # In a frame of fewer bytes, the rateless code's headers leave too little room.
 _MIN_RATELESS_FRAME = 256
-# Each frame gives one sample of the path. So their size is divided by this until the rate is found.
+# Each frame gives one sample of the path. So the frame size is divided by this until the rate is
+# found.
 _STARTUP_DIVISOR = 3
 # Until damage shows, a frame of up to this many bytes is too small a loss to need the rateless
 # code.
@@ -106,7 +107,10 @@ class Coding:
         return self._blocks.numbered
 
     def start_small(self, most_data: int) -> None:
-        """Adapt to a small end as the peer. Its frames are brief, but planned as plain ones."""
+        """Adapt to a microcontroller as the peer.
+
+        Its frames are brief, but planned as plain ones.
+        """
         self._peer_is_small, self._may_use_rateless = True, False
         self._plan_within(frame_size(SMALL_CODE, DATA_FORMAT.size + most_data), SMALL_CODE)
 
@@ -272,8 +276,8 @@ class Coding:
         """Return the form for a packet that must go whole.
 
         The packet is urgent if `unanswered` is given, which counts the earlier tries that drew no
-        answer. The way out is then taken to be at least as bad as the way in. The packet is worth a
-        frame of `budget` bytes.
+        answer. The forward path is then assumed to be at least as bad as the return path. The
+        packet is worth a frame of `budget` bytes.
         """
         if self._peer_is_small:
             return self.for_small_end(length)
@@ -318,11 +322,14 @@ class Coding:
         return SMALL_CODE if frame_size(SMALL_CODE, length) <= self._cap else 0
 
     def for_stranger(self, length: int) -> int:
-        """Return the strongest code that any peer but a small end can read."""
+        """Return the strongest code that any peer but a microcontroller can read."""
         return best_code(WORST, self._cap, length)
 
     def for_known_damage(self, length: int) -> Form:
-        """Return the form for a HELLO. If the way in is clean, only the peer's report is left."""
+        """Return the form for a HELLO.
+
+        It suits the errors in received frames, or the peer's report if those frames were clean.
+        """
         inward = self._inward.report()
         return self._sure_to_survive(if_like(self.peer_report if inward.clean else inward), length)
 

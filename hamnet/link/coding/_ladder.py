@@ -26,7 +26,7 @@ _RUNGS = """
     40,33x40,33 32,26x32,26 24,18x24,18 20,14x20,14 16,11x16,11 16,11x8,4 8,4x8,4
 """
 LADDER = [code_number(parse_code(name)) for name in _RUNGS.split()]
-LOSS_PENALTY = 400  # It is worth this many line bytes to spare a short packet a round trip.
+LOSS_PENALTY = 400  # Losing a short packet costs an RTT, which is priced at this many line bytes.
 # On a line that has shown no damage, a packet of up to this many bytes gets no code.
 _MAX_UNCODED_PACKET = 128
 _SPOTLESS_BER = 7e-7  # The peer reports this BER after some 20 kB with no damage at all.

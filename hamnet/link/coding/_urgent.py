@@ -11,7 +11,7 @@ from hamnet.link.wire import HOPELESS, WORST, Report
 
 _FAIR_CHANCE = 0.4  # The cheapest code is tried first only if it has this chance.
 _STALE_BER_FACTOR = 3  # A strong frame allows for this many times the BER that was last reported.
-_OTHER_WAY_FACTOR = 1.5  # The way out may be this much worse than the way in.
+_OTHER_WAY_FACTOR = 1.5  # The forward path may be this much worse than the return path.
 
 
 class Try(Enum):
@@ -27,7 +27,7 @@ _AT_ANY_COST = Try.STRONGEST, Try.STRONGEST, Try.STRONG, Try.SHORTEST
 
 
 def next_try(unanswered: int, chance: float, *, is_likely_lost: bool, can_afford: bool) -> Try:
-    """Return the kind of frame that follows so many `unanswered` ones.
+    """Return the kind of frame to send after `unanswered` tries have drawn no answer.
 
     The shortest frame has this `chance` against the noise. A frame `is_likely_lost` if a collision
     or a lost packet is a likelier cause than noise. The sender `can_afford` the strongest code if

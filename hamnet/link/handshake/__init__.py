@@ -1,4 +1,4 @@
-"""Opening a connection."""
+"""This package opens a connection, by exchanging HELLO and WELCOME packets."""
 
 from hamnet.link.handshake._handshake import Handshake
 

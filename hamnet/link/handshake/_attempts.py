@@ -1,4 +1,4 @@
-"""Whether each HELLO or WELCOME goes under the strongest code.
+"""This module decides whether each HELLO or WELCOME goes under the strongest code.
 
 A *strong* HELLO is a rateless frame under the strongest code. It survives noise that no plain frame
 does, but it is much longer, and not every peer can read it. So an end starts with plain HELLOs, and
@@ -13,7 +13,7 @@ from hamnet.link._options import Options
 from hamnet.link.timers import HelloTimer
 from hamnet.link.wire import Hello, Report
 
-# Depending on what has been heard, so many plain HELLOs go before a strong one.
+# Depending on what has been heard, this many plain HELLOs go before a strong one.
 _SLOW_PLAIN_TRIES = 2
 _FEW_PLAIN_TRIES = 3
 _MANY_PLAIN_TRIES = 8
@@ -23,13 +23,13 @@ _TRIES_IN_A_ROTATION = 4
 _STRONGEST_TRY = 2
 _PLAIN_TRY = 3
 
-_HELLO_BYTES = 40  # A HELLO that noise has garbled still leaves at least so many bytes.
+_HELLO_BYTES = 40  # A HELLO that noise has garbled still leaves at least this many bytes.
 _MOST_ATTEMPT_NUMBER = 255  # Attempts are numbered from 1, in one byte.
 
 
 @dataclass
 class Attempt:
-    """The record of one HELLO or WELCOME that was sent.
+    """An attempt is the record of one HELLO or WELCOME that was sent.
 
     It was sent `at` this time, announced this turnaround `wait`, and took a frame of this `size`.
     """
@@ -40,7 +40,7 @@ class Attempt:
 
 
 class Attempts:
-    """Records this end's HELLOs and WELCOMEs, and chooses between plain and strong ones.
+    """This class records this end's HELLOs and WELCOMEs, and chooses between plain and strong ones.
 
     `answering` says that the peer's HELLO has come since this end sent its last.
     """
@@ -53,7 +53,7 @@ class Attempts:
 
         self._heard_peer = self._peer_reads_strong = False
         self._answers_strong = self._last_was_strong = False
-        self._tries = 0  # So many attempts in a row seem to have been lost.
+        self._tries = 0  # This many attempts in a row seem to have been lost.
         self._has_lost_frames = False  # Bytes have come that may have been a garbled HELLO.
         self.heard_damage = False  # A frame has come with bit errors.
         # `_noise` is the count of noise bytes when last noted. It is old if a HELLO has come since.
@@ -62,14 +62,15 @@ class Attempts:
 
     @property
     def is_unanswered(self) -> bool:
-        """Whether the next attempt is a repeat to a peer that is known, but has not answered."""
+        """This is true if the next attempt is a repeat to a known peer that has not answered."""
         return self._heard_peer and not self.answering
 
     @property
     def knows_damage(self) -> bool:
-        """Whether the peer's HELLOs show how strong the next attempt must be.
+        """This is true if the peer's HELLOs show how strong the next attempt must be.
 
-        The way out may be worse than the way in, so some later tries take the strongest code.
+        The forward path may be worse than the return path, so some later tries take the strongest
+        code.
         """
         return self._heard_peer and self._tries % _TRIES_IN_A_ROTATION != _STRONGEST_TRY
 
@@ -79,7 +80,7 @@ class Attempts:
 
     @property
     def wants_strongest_code(self) -> bool:
-        """Whether the next attempt should be strong.
+        """This is true if the next attempt should be strong.
 
         `on_hello` chooses for an answer. Repeats alternate between plain and strong, once there is
         reason to.
@@ -126,7 +127,7 @@ class Attempts:
             latest.size = size
 
     def on_hello(self, hello: Hello, frame: Reception, lost: int, answer_at: float) -> None:
-        """Schedule the answer to the peer's HELLO. So many answers in a row have been `lost`."""
+        """Schedule the answer to the peer's HELLO. `lost` counts the answers lost in a row."""
         self._timer.answer_by(answer_at)
         self.answering = True
         self._heard_peer = self._noise_is_old = True

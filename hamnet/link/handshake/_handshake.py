@@ -1,4 +1,4 @@
-"""Agreeing on connection ids. Both ends run the same steps, so either may start.
+"""This module agrees on connection ids. Both ends run the same steps, so either may start.
 
 A line may still hold frames from an earlier connection, or echo an end's own. So an end repeats
 HELLO with its random id, and answers a HELLO by naming the id that it heard. It commits to a peer
@@ -35,11 +35,11 @@ from hamnet.link.wire import ID_BITS, NO_CAPABILITY, PROOF, TOKEN_FORMAT, Capabi
 
 # A HELLO that comes within this share of an RTT after this end's answer cannot be a reply to it.
 _CROSSING_RTT_SHARE = 0.9
-_HELLO_LENGTHS = 2  # HELLOs alternate between so many lengths.
+_HELLO_LENGTHS = 2  # HELLOs alternate between this many lengths.
 
 
 class Phase(IntEnum):
-    """How far the handshake has come. firmware/hamnet_link_private.h has the same phases."""
+    """A phase is a step of the handshake. firmware/hamnet_link_private.h has the same phases."""
 
     SEEKING = 0  # This end has heard no peer.
     HEARD = 1  # This end has heard a peer's HELLO.
@@ -48,7 +48,7 @@ class Phase(IntEnum):
 
 
 class Handshake:
-    """Finds the peer, learns its id and capabilities, and measures the first RTT.
+    """This class finds the peer, learns its id and capabilities, and measures the first RTT.
 
     A `passive` end only answers until it commits, so an unconfirmed address never gets more than it
     sent. An end that `expects_small_end` uses that end's code until it has heard its peer.
@@ -70,7 +70,8 @@ class Handshake:
         self.own_id = own_id
         self.peer_id = 0
         self._phase = Phase.SEEKING
-        # These say that the phase has reached COMMITTED, and CONFIRMED. Each packet reads them.
+        # These say that the phase has reached COMMITTED, and CONFIRMED. They are cached, because
+        # they are read for every packet.
         self.established = self.confirmed = False
         self.capabilities, self.peer_capabilities = options.capabilities, Capabilities()
         self.timer = HelloTimer(timeout, rng, rate, math.inf if passive else now)
@@ -82,12 +83,12 @@ class Handshake:
         self._heard_at = now
         self.heard_echo = False
         self.other_link: int | None = None  # This is the latest foreign link id that was heard.
-        self.answers_lost = 0  # The peer's repeats show that so many answers in a row were lost.
+        self.answers_lost = 0  # The peer's repeats show that this many answers in a row were lost.
         # This end announced this turnaround wait in the attempt that the peer has heard.
         self.heard_wait = 0.0
         self._gives_way_until = -math.inf
         self.round_trip = 0.0
-        self.exchange_size = 0  # The two frames that measured `round_trip` had so many bytes.
+        self.exchange_size = 0  # The two frames that measured `round_trip` had this many bytes.
 
         self._stray_id = 0  # A packet came for this id, which this end does not know.
         self._stray_is_small = False
@@ -113,12 +114,12 @@ class Handshake:
 
     @property
     def wants_strongest_code(self) -> bool:
-        """Whether the packet that is due should go under a code that not every peer can read."""
+        """This is true if the next packet should have a code that not every peer can read."""
         is_hello = not self._proof and self.timer.due <= self._refusal_due
         return is_hello and self.attempts.wants_strongest_code
 
     def is_for_small_end(self, now: float) -> bool:
-        """Return whether the packet that is due must go under the code that a small end reads."""
+        """Return whether the next packet must have the code that a microcontroller reads."""
         if self._expects_small_end and not self.heard_id:
             return True
         return self.peer_capabilities.is_small or (self._stray_is_small and self.timer.due > now)
@@ -156,7 +157,7 @@ class Handshake:
 
     @property
     def may_collide(self) -> bool:
-        """Whether HELLOs are still going, on a line so slow that they may collide many times."""
+        """This is true if HELLOs are still going, on a line so slow that they may often collide."""
         return self.timer.is_slow and not self.confirmed
 
     def on_framed(self, size: int) -> None:
@@ -238,7 +239,7 @@ class Handshake:
         self.timer.on_commit()
 
     def admit(self, connection: int, code: int) -> bool:
-        """Return whether the peer sent a packet that is no HELLO, WELCOME or RESET.
+        """Return whether the peer sent this packet, which is not a HELLO, WELCOME or RESET.
 
         `connection` is the id that the packet is addressed to, and `code` is that of its frame.
         """

@@ -1,4 +1,4 @@
-"""The states of a link, how it ends, and the error that it gives if it times out."""
+"""This package holds a link's states, the ways in which it ends, and its timeout messages."""
 
 from hamnet.link.lifecycle._diagnosis import Diagnosis
 from hamnet.link.lifecycle._ending import Ending

@@ -1,4 +1,4 @@
-"""Working out why a link has timed out, from the bytes that it received.
+"""This module works out why a link has timed out, from the bytes that it received.
 
 A timeout alone does not tell a user what to fix. But many faults leave a trace in the byte values
 that arrive, such as a login prompt, a 7-bit line, or flow control that drops XON and XOFF.
@@ -8,18 +8,18 @@ from hamnet._errors import LinkTimeoutError
 from hamnet.framing import SHORT, Stats
 from hamnet.link.handshake import Handshake
 
-# In so many bytes of whitened frames, a given value is absent once in six million times.
+# In this many bytes of whitened frames, a given value is absent once in six million times.
 _BYTES_TO_SEE_ALL_VALUES = 4000
 _MOST_DROPPED_VALUES = 8  # If more values than this are absent, the bytes were not whitened frames.
 _ALL_VALUES = bytes(range(256))
-_LEAST_TEXT_BYTES = 100  # So many random bytes lack control characters once in 40,000 times.
+_LEAST_TEXT_BYTES = 100  # This many random bytes lack control characters once in 40,000 times.
 _CONTROLS = frozenset(range(32)) - set(b"\a\b\t\n\r\x1b")  # A terminal prints the other six.
-_LEAST_SEVEN_BIT_VALUES = 32  # So many random values all fit a 7-bit line once in 10^9 times.
+_LEAST_SEVEN_BIT_VALUES = 32  # This many random values all fit a 7-bit line once in 10^9 times.
 _NAMES = {0x11: "XON", 0x13: "XOFF"}
 
 
 class Diagnosis:
-    """Records which byte values have arrived, and writes the message of a timeout error."""
+    """This class records which byte values have arrived, and explains a timeout from them."""
 
     def __init__(self, link_id: int, handshake: Handshake, stats: Stats) -> None:
         self._link_id, self._handshake, self._stats = link_id, handshake, stats
@@ -33,7 +33,7 @@ class Diagnosis:
         return value not in self._unseen
 
     def error(self, seconds: float, *, still_answers: bool, colliding: bool) -> LinkTimeoutError:
-        """Return the error for a wait of so many seconds that has run out."""
+        """Return the error for a wait of this many seconds that has run out."""
         explain = self._of_no_progress if still_answers else self._of_silence
         return LinkTimeoutError(
             explain(f"{round(seconds, 3 if seconds < 10 else 0):g} s", colliding)

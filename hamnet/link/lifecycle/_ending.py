@@ -1,4 +1,4 @@
-"""The ways in which a link ends: a close that both ends complete, an abort, or a lost peer."""
+"""This module ends a link: by a close that both ends complete, an abort, or a lost peer."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ _PROBES_TO_TRUST_RESTART = 3
 
 @dataclass(kw_only=True, eq=False)
 class Ending:
-    """Closes or aborts a link, and decides whether it ends with an error."""
+    """This class closes or aborts a link, and decides whether it ends with an error."""
 
     lifecycle: Lifecycle
     farewell: Farewell
@@ -63,9 +63,10 @@ class Ending:
         self.finish(None if owes_nothing or self.lifecycle.state is State.LEAVING else error)
 
     def on_reset(self, reset: Reset) -> None:
-        """Any end within range may say that it does not know the connection.
+        """Handle a RESET, which says that the peer has aborted or does not know the connection.
 
-        So that is taken for a restart of the peer only once the peer has stopped answering.
+        Any end within range may send the second kind. So it counts as a restart of the peer only
+        once the peer has stopped answering.
         """
         can_probe = self.handshake.confirmed and self.lifecycle.state is not State.LEAVING
         if reset.aborted:

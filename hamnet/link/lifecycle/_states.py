@@ -1,4 +1,4 @@
-"""The states of a link, every transition between them, and the packets that it sends as it ends.
+"""This module defines a link's states and transitions, and holds the packets that end it.
 
     OPENING -> OPEN -> CLOSING -> LEAVING -> CLOSED
 
@@ -13,15 +13,15 @@ from hamnet.link._trace import Decision, Trace
 from hamnet.link.timers import Timeout
 
 _GOODBYES = 6  # Where half of all frames are lost, all six goodbyes are lost once in 64 times.
-# Nothing answers a final packet, so its loss cannot be noticed. It is sent so many times instead.
+# Nothing answers a final packet, so its loss cannot be noticed. It is sent this many times instead.
 _FINAL_PACKET_COPIES = 2
 
 
 class Farewell:
-    """Times a link's goodbyes, and holds its final packets once it has ended.
+    """This class times a link's goodbyes, and holds its final packets once it has ended.
 
-    A goodbye is an ACK that says that its sender is leaving. A final packet, or "last word", is a
-    RESET or the answer to the peer's goodbye.
+    A goodbye is an ACK that says that its sender is leaving. A final packet is a RESET or the
+    answer to the peer's goodbye.
     """
 
     def __init__(self, timeout: Timeout) -> None:
@@ -81,7 +81,7 @@ _TRANSITIONS = {
 
 
 class Lifecycle:
-    """Holds a link's state, and applies events to it.
+    """This class holds a link's state, and applies events to it.
 
     `error` is why the link closed. It is None after a clean close, or an abort that gave no error.
     """
@@ -93,7 +93,7 @@ class Lifecycle:
         self.error: LinkError | None = None
 
     def on(self, event: Event) -> None:
-        """An event that means nothing in the present state is ignored."""
+        """Apply an event. An event that has no transition from the present state is ignored."""
         if state := _TRANSITIONS.get((self.state, event)):
             self.state = state
             self._trace.record(Decision.STATE, state.name.lower(), event.value)

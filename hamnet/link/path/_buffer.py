@@ -10,7 +10,7 @@ _REGROWTH_SECONDS = 300
 
 
 class Buffer:
-    """`size` is the estimate, and `most_held` is the longest queue that has been seen.
+    """This class estimates a buffer's `size`. `most_held` is the longest queue seen so far.
 
     Until the buffer `has_overflowed`, the estimate is a guess.
     """

@@ -1,7 +1,7 @@
 """The base delay is the one-way delay of a byte that meets no queue. Any more is time in a queue.
 
 This is LEDBAT's measure (RFC 6817). The two clocks differ by an unknown offset, which the
-subtraction removes. The way back does not disturb the result.
+subtraction removes. The return path does not disturb the result.
 """
 
 import math
@@ -21,10 +21,11 @@ _JITTER_LIMIT_FACTOR = 4
 
 
 class BaseDelay:
-    """The base is kept as a reference: `size` bytes, written to an empty line, took `seconds`.
+    """This class keeps the base delay as one reference: `size` bytes took `seconds` to arrive.
 
-    The time of those bytes on the line is not subtracted, because the rate may not be known yet.
-    `jitter` is the mean error, in seconds, of the model's predictions of arrivals.
+    Those bytes were written to an empty line. Their transmission time is not subtracted, because
+    the rate may not be known yet. `jitter` is the mean error, in seconds, of the model's
+    predictions of arrivals.
     """
 
     def __init__(self) -> None:
@@ -48,7 +49,7 @@ class BaseDelay:
         return self.time_in_queue(span.end, rate) - span.writes[-1].size / rate
 
     def least_rate(self, sample: Sample) -> float:
-        """Return the least rate at which this sample left the queue before its ACK came."""
+        """Return the minimum rate at which this sample left the queue before its ACK came."""
         round_trip = sample.acked_at - sample.written_at
         return self.size / (round_trip + max(0.0, self.seconds - sample.delay) + self.error)
 
@@ -66,7 +67,10 @@ class BaseDelay:
         self.seconds, self.size = self.seconds - excess / rate, self.size - excess
 
     def update_jitter(self, span: Span, rate: float) -> None:
-        """A change of delay that the writes explain is not jitter. Nor is a steady delay."""
+        """Update the jitter.
+
+        It leaves out a steady delay, and any change that the writes explain.
+        """
         predicted = self.predict(span.start, span.writes, rate).free_at
         error = min(
             abs(self.left_at(span.end, rate) - predicted),

@@ -1,4 +1,4 @@
-"""A path that has grown longer looks like a queue, and so like a slower line. This tells which.
+"""This module tells a slower line from a longer delay, since both look like a queue.
 
 When the rate has clearly fallen, the sender waits until nothing is in flight, and then sends one
 packet alone. That packet meets no queue of this end's making, so its delay is the new base delay.
@@ -20,7 +20,10 @@ _COMPARED_SAMPLES = 8  # The lone packet's delay is compared with the least of t
 
 
 class DelayCheck:
-    """`best_rate` is the highest confirmed rate since the base delay was last checked."""
+    """This class decides when to measure the base delay again.
+
+    `best_rate` is the highest confirmed rate since the base delay was last checked.
+    """
 
     def __init__(self, *, is_shared: bool) -> None:
         self.is_due, self.best_rate = False, 0.0

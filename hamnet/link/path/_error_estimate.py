@@ -3,7 +3,8 @@
 A failed frame does not say how many errors it had, and the line may change at any time. So failures
 are interpreted from indirect evidence, and the history is dropped when it stops fitting.
 
-A flip is a bit error. A slip is a lost or added byte. A suspect is a codeword that fails its check.
+In names, a flip is a bit error. A slip is a lost or added byte. A suspect is a codeword that fails
+a parity check.
 """
 
 import math
@@ -69,7 +70,7 @@ class _Events(NamedTuple):
     bytes_since: int = 1
 
     def rate(self, unseen: float = 0.0) -> float:
-        """Return the events in each byte, if there were also so many `unseen` ones."""
+        """Return the events in each byte, with `unseen` events added to those counted."""
         # Bayes's rule weighs the chance of so long a run with no event, if events do go on.
         run_chance = math.pow(max(0.0, 1 - self.bytes_since / self.size), self.events)
         go_on = (1 + _LAST_SLIP_ODDS) * run_chance / (run_chance + _LAST_SLIP_ODDS)

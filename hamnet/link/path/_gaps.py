@@ -30,7 +30,7 @@ class Gaps:
 
     @property
     def recurring_rate(self) -> float:
-        """This leaves out the overflows, which a lower rate or a shorter queue will prevent."""
+        """This is `rate` without the overflows, which a lower pace or a shorter queue prevents."""
         return self._recurring / self._bytes
 
     @property
@@ -46,7 +46,7 @@ class Gaps:
         self._recurring += size > USUAL_GAP_BYTES / 2
 
     def add(self, span: Span, *, will_recur: bool) -> None:
-        """A loss that the sender can avoid from now on counts as only one gap."""
+        """Count the gaps in a span. A loss that the sender can avoid in future counts as one."""
         least = _MIN_GAP_BYTES + _GAP_BYTES_PER_SLIP * span.end.slips * span.sent
         is_gap = span.missing >= least
         keep = math.exp(-span.sent / _REMEMBERED_BYTES)

@@ -1,4 +1,4 @@
-"""Why did bytes go missing? This module gives the verdict that the rest of the model uses.
+"""This module decides why bytes went missing: from an overflow, or on the line itself.
 
 The answer matters because the cures are opposite. An overflow calls for sending less. Any other
 loss calls for sending as much as before, since the lost bytes took their time on the line.
@@ -9,7 +9,8 @@ well below that mark, and count as the line's own. A wrong verdict thus corrects
 on, a full buffer is blamed only for more than the line usually loses.
 
 The verdict is about a span of bytes. `GuardTime` separately watches the first frame of each turn,
-which a peer that is still deaf would miss. One lost frame may thus draw both cures.
+which a peer that is still switching to receive would miss. One lost frame may thus both lower the
+rate and raise the guard time.
 """
 
 import math
@@ -68,7 +69,7 @@ class _OwnLoss:
         self._spans, self._missing = self._spans + 1, self._missing + size
 
     def most_likely(self, sent: int) -> float:
-        """Return the most bytes that the line itself is likely to lose, of so many."""
+        """Return the most bytes, out of `sent`, that the line itself is likely to lose."""
         usual_loss = self._missing / max(1.0, self._spans)
         return self._missing * sent / self._sent + _OWN_LOSS_MARGIN * usual_loss
 
@@ -143,6 +144,6 @@ class Losses:
         return is_late and held > max(_LEAST_FULL_BYTES, _FULL_SHARE * self._buffer.most_held)
 
     def _was_router_full(self, span: Span, rate: float) -> bool:
-        """Other flows fill a router's queue too, so any real queue of this flow's may fill it."""
+        """Return whether this flow met a real queue. Other flows may have filled the rest."""
         held = (self._base.wait(span, rate) - self._base.error) * rate
         return held > _LEAST_FULL_DATAGRAMS * self._packet_size

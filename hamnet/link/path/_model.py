@@ -1,4 +1,4 @@
-"""The model of the path to the peer: a buffer that drains at some rate, and then a delay.
+"""This module models the path to the peer: a buffer that drains at some rate, and then a delay.
 
     writes --> [ buffer ] --> the line, at its rate --> the base delay --> the peer
 
@@ -36,7 +36,9 @@ _NEAR_PORT_SHARE = 0.5
 
 
 class PathModel:
-    """Rates are in line bytes a second, and sizes are in line bytes.
+    """This class holds every estimate of the path.
+
+    Sizes are in line bytes, and rates are per second.
 
     `port_rate` is the carrier's stated rate, or infinity. A radio may be slower and a pty faster.
     `packet_size` is the size of the largest frame, if frames are written whole. A path `is_shared`
@@ -72,7 +74,10 @@ class PathModel:
 
     @property
     def is_bare_wire(self) -> bool:
-        """A bare UART wire makes junk bytes while it is idle, and is as fast as its port."""
+        """This is true on a UART with no modem.
+
+        Such a wire is as fast as its port, and noise makes junk bytes on it while it is idle.
+        """
         return self._heard_idle_junk and (self.keeps_up_with_port or not self._is_slower_than_port)
 
     def free_at(self, rate: float) -> float:
@@ -129,7 +134,11 @@ class PathModel:
         return True
 
     def _update_round_trip(self, seconds: float, sample: Sample, size: int, pace: float) -> None:
-        """A serial line's own queue is left out, because timers start when it should be empty."""
+        """Add an RTT sample.
+
+        The time in a serial line's own queue is left out, because timers start when that queue
+        should be empty.
+        """
         queued = self.base.time_in_queue(sample, pace) - size / pace
         is_own_queue = not self.is_shared and 0 < queued < seconds
         self.round_trip.add(seconds - queued if is_own_queue else seconds)

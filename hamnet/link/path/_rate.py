@@ -1,4 +1,4 @@
-"""How fast is the line? This module answers with two bounds.
+"""This module estimates the line's rate, as a lower bound and an upper bound.
 
 Take any earlier moment. The bytes that were written from then up to a sample's byte have all
 crossed the line by the time that it arrives. Their count over that time is a rate which the line
@@ -32,7 +32,7 @@ _MIN_BOUNDED_BYTES = 200  # Fewer bytes give no upper bound, for the same reason
 # One late sample would make the line seem faster or slower than it is. So this many of the oldest
 # samples must agree.
 _OLDEST_SAMPLES = 2
-_LATEST_SAMPLES = 8  # The ceiling likewise needs this many to agree, if so many are recent.
+_LATEST_SAMPLES = 8  # The ceiling likewise needs this many to agree, if this many are recent.
 # A wait of less than this share of the target may be a late timer, or a radio's own delay.
 _MIN_TARGET_SHARE = 1 / 3
 _MAX_CUT_FACTOR = 4  # Losses alone lower the rate by at most this factor at once.
@@ -40,7 +40,7 @@ _CLOSE_RATIO = 1.1  # The rate counts as known once its bounds are within this r
 
 
 class Bounds(NamedTuple):
-    """`high` is infinite if the sample met no queue."""
+    """These are bounds on the line's rate. `high` is infinite if the sample met no queue."""
 
     low: float
     high: float

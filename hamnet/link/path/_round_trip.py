@@ -8,7 +8,7 @@ _VARIATION_SMOOTHING = 4
 
 
 class RoundTrip:
-    """All times are in seconds.
+    """This class holds the round-trip time (RTT) estimates, all in seconds.
 
     Until the first sample, `smoothed` is a guess and `least` is infinite.
     """

@@ -15,12 +15,12 @@ _LARGE_LOSS_SHARE = 0.25
 class Sample(NamedTuple):
     """A sample says when one byte was written, and when it arrived."""
 
-    written: int  # So many bytes had been written, up to and including that byte.
-    heard: int  # So many bytes had come off the line when it arrived.
+    written: int  # This many bytes had been written, up to and including that byte.
+    heard: int  # This many bytes had come off the line when it arrived.
     written_at: float
     arrived_at: float  # This time is on the peer's clock, whose offset from ours is unknown.
     acked_at: float
-    slips: float  # The peer reports so many lost or added bytes for each byte.
+    slips: float  # The peer reports this many lost or added bytes for each byte.
 
     @property
     def delay(self) -> float:
@@ -34,8 +34,8 @@ class Span(NamedTuple):
     start: Sample
     end: Sample
     writes: list[Write]  # The last of these ends with the byte that `end` times.
-    pace: float  # This end sent them at up to so many bytes a second.
-    target: float  # It meant to keep a queue of so many seconds.
+    pace: float  # This end sent them at up to this many bytes a second.
+    target: float  # It meant to keep a queue of this many seconds.
     is_alone: bool  # That write went to an empty line, as far as this end can tell.
 
     @property
@@ -44,12 +44,12 @@ class Span(NamedTuple):
 
     @property
     def missing(self) -> int:
-        """So many bytes never arrived. Junk and reordered datagrams can make this negative."""
+        """This many bytes never arrived. Junk and reordered datagrams can make this negative."""
         return self.sent - (self.end.heard - self.start.heard)
 
     @property
     def has_large_loss(self) -> bool:
-        """A smaller loss may well be a fade, whatever the queue was."""
+        """This is true if the loss is too large to be explained as a fade."""
         return self.missing > _LARGE_LOSS_SHARE * self.sent
 
 

@@ -38,7 +38,7 @@ def replay(writes: Iterable[Write], free_at: float, rate: float) -> Replay:
 
 
 class WriteLog:
-    """`unsampled` holds the writes that no sample has covered yet."""
+    """This log keeps, in `unsampled`, the writes that no sample has covered yet."""
 
     def __init__(self) -> None:
         self.unsampled: deque[Write] = deque(maxlen=_MAX_WRITES)

@@ -22,7 +22,7 @@ _JITTERS_IN_QUEUE = 3  # The queue also covers this many times the jitter, so th
 
 
 class Controller(ABC):
-    """`rate` is the pace of writes, in line bytes a second."""
+    """A controller sets `rate`, which is the pace of writes in line bytes a second."""
 
     def __init__(self, path: PathModel, trace: Trace, max_growth: float) -> None:
         self._path, self._trace = path, trace
@@ -33,7 +33,7 @@ class Controller(ABC):
 
     @abstractmethod
     def start(self, exchange_size: int) -> None:
-        """Choose the first rate, now that a handshake of so many bytes has been timed."""
+        """Choose the first rate, now that a handshake of this size has been timed."""
 
     @abstractmethod
     def target_queue(self, *, takes_turns: bool) -> float:
@@ -93,11 +93,11 @@ class Controller(ABC):
 
     @property
     def _jitter_bytes(self) -> float:
-        """A target queue has so many bytes more, to cover jitter."""
+        """These bytes are added to the target queue, to cover jitter."""
         return _JITTERS_IN_QUEUE * self._path.base.jitter * self._path.rate.confirmed
 
     def _set_rate(self, rate: float, cause: str) -> None:
-        """Every change of the rate passes through here."""
+        """Change the rate, and record the cause. Every change passes through this method."""
         self.rate = rate
         if self._trace.is_on:
             confirmed = self._path.rate.confirmed

@@ -42,7 +42,7 @@ class Pacer:
         self._free_at = self._surely_free_at = -math.inf
         self._pushed_at = -math.inf  # A write last filled the queue at this time.
         self._fastest_pace = 0.0  # No write since the latest sample has had a higher pace.
-        self._unpaced = 0  # So many bytes have been written since the last paced write.
+        self._unpaced = 0  # This many bytes have been written since the last paced write.
         self._takes_turns = False
         self._read_controller()
 
@@ -86,7 +86,7 @@ class Pacer:
     def most_lone_data(self) -> float:
         """This is the most data in a packet that starts a flight.
 
-        On a serial line, it is little if that packet is to show the base delay.
+        On a serial line, the packet is kept short if it must measure the base delay.
         """
         path = self._path
         knows_base = path.latest and not path.delay_check.is_due

@@ -1,4 +1,4 @@
-"""The controller for a byte stream, which is taken to be a serial line with one user.
+"""This module controls the rate on a byte stream, which is taken for an unshared serial line.
 
 An overflow there harms nobody else, and most lines are as fast as their port. So sending starts at
 the port's rate, and takes up at once any rate that the line has carried. But only about a buffer's
@@ -68,7 +68,7 @@ class SerialController(Controller):
         return min(queue, max(_MIN_QUEUE_SECONDS * confirmed, room))
 
     def most_at_risk(self, target_queue: float) -> float:
-        """A rise must have room to act for a whole RTT, or a long line would speed up slowly."""
+        """Allow for the latest rise over a whole RTT, or a long line would speed up slowly."""
         path = self._path
         rise = self._last_rise * path.rate.confirmed * path.round_trip.shortest_or_guess
         if not path.buffer.has_overflowed:
@@ -85,7 +85,10 @@ class SerialController(Controller):
             self._set_rate(self._path.rate.confirmed, "the line has carried this much")
 
     def _faster_rate(self) -> float:
-        """Only a pty or a USB port is faster than its stated rate, so that is passed gently."""
+        """Raise the rate, and only gently above the port's.
+
+        Only a pty or USB port can exceed that.
+        """
         path = self._path
         if min(self.rate, path.rate.confirmed) >= path.port_rate:
             if self.rate == path.port_rate:

@@ -1,4 +1,4 @@
-"""The controller for a path of datagrams, which other flows may share.
+"""This module controls the rate on a path of datagrams, which other flows may share.
 
 It starts slowly, as TCP does, and at most doubles its rate in a round trip. Its queue is mostly a
 number of bytes. Flows that keep the same queue get the same share, as in TCP Vegas. After an
@@ -14,7 +14,7 @@ from hamnet.link.timers import Timeout
 
 _MAX_GROWTH = 1.0
 
-# The first flight is RFC 9002's initial window. On a slow path it is cut, down to the least size.
+# The first flight is RFC 9002's initial window. On a slow path it is cut, down to a minimum size.
 _FIRST_FLIGHT_FRAMES = 8
 _MAX_FIRST_FLIGHT_BYTES = 12_000
 _MIN_FIRST_FLIGHT_BYTES = 512
@@ -23,7 +23,7 @@ _FLIGHT_PER_ARRIVED_BYTE = 2  # Each byte that has arrived lets this many more b
 # The queue covers the bunching of frames. It is a time plus some frames.
 _QUEUE_SECONDS = 0.002
 _MAX_QUEUE_FRAMES = 8.0
-_MIN_QUEUE_FRAMES = 2.0  # The model takes no loss behind so short a queue for an overflow.
+_MIN_QUEUE_FRAMES = 2.0  # The model never blames an overflow when the queue is this short.
 _QUEUE_CUT = 0.75  # An overflow multiplies the frames by this.
 _FRAMES_REGAINED_IN_AN_RTT = 0.08
 

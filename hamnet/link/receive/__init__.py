@@ -1,4 +1,4 @@
-"""From frames that arrive to the parts that they concern. Start at `_dispatcher`."""
+"""This package passes incoming frames to the parts that they concern. Start at `_dispatcher`."""
 
 from hamnet.link.receive._ack_handler import AckHandler
 from hamnet.link.receive._data_handler import DataHandler

@@ -1,4 +1,4 @@
-"""What an ACK does to the rest of a link. All news of the outgoing direction comes this way."""
+"""This module applies an ACK to the link. All feedback on the forward path comes this way."""
 
 from dataclasses import dataclass
 
@@ -55,7 +55,7 @@ class AckHandler:
             self.ending.on_peer_closed(now, is_leaving=is_leaving)
 
     def _on_timed_packet(self, sent: Sent, ack: Ack, now: float) -> None:
-        """The ACK says when this packet arrived, and how many bytes had arrived before it."""
+        """Use an ACK that says when this packet arrived, and how many bytes came before it."""
         if ack.stamp or ack.heard:  # Otherwise the start of its frame was lost.
             self.pacer.on_timed_packet(sent, ack, now, is_last=not self.outgoing.in_flight)
             self.parity.on_arrival(sent, ack.heard)

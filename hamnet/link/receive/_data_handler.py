@@ -1,4 +1,4 @@
-"""What a packet of data, a probe or a parity packet does to the rest of a link."""
+"""This module applies a data packet, a probe or a parity packet to the link."""
 
 from dataclasses import dataclass, field
 
@@ -8,13 +8,13 @@ from hamnet.link.rate import Pacer
 from hamnet.link.stream import Acks, ParityReceiver, ReceiveBuffer, SendBuffer
 from hamnet.link.wire import DATA, DATA_FORMAT, FIN, type_and_id
 
-# So many bytes had come off the line when a packet arrived, at this time.
+# An arrival is the count of bytes that had come off the line when a packet arrived, and the time.
 Arrival = tuple[int, float]
 
 
 @dataclass(kw_only=True, eq=False)
 class DataHandler:
-    """`data_bytes` counts the stream's bytes in all packets, repeats included."""
+    """This class handles numbered packets. `data_bytes` counts their data, repeats included."""
 
     incoming: ReceiveBuffer
     outgoing: SendBuffer
@@ -29,7 +29,7 @@ class DataHandler:
     def on_data(
         self, packet: bytes, frame_size: int, arrival: Arrival | None, now: float, *, is_fin: bool
     ) -> None:
-        """A packet that was rebuilt from parity has no `arrival`."""
+        """Handle a DATA or FIN packet. A packet that was rebuilt from parity has no `arrival`."""
         incoming, acks, takes_turns = self.incoming, self.acks, self.duplex.takes_turns
         _, number, offset = DATA_FORMAT.unpack_from(packet)
         data = packet[DATA_FORMAT.size :]
@@ -52,8 +52,8 @@ class DataHandler:
             is_new = advanced or (has_gap and not is_probe)
             self.duplex.on_data(len(data), now, is_probe=is_probe, is_new=is_new, is_next=is_next)
 
-        # The peer must hear at once of a new gap, and that it is repeating itself. An end that is
-        # busy with its own data reports an old gap only with its usual ACKs.
+        # The peer is told at once of a new gap, and of a duplicate packet. An end that is busy with
+        # its own data reports an old gap only with its usual ACKs.
         is_news = not (busy_rate and had_gap and acks.may_delay) if has_gap else not advanced
         if is_fin or is_probe or is_news:
             acks.hurry(

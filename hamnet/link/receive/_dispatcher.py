@@ -1,4 +1,4 @@
-"""Passing each frame that arrives, and each packet in it, to its handler."""
+"""This module passes each frame that arrives, and each packet in it, to its handler."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -39,7 +39,10 @@ _PACKET = Kind.PACKET
 
 @dataclass(kw_only=True, eq=False)
 class Dispatcher:
-    """`on_established` is called once the frame that completes the handshake has been handled."""
+    """This class routes packets by their type.
+
+    `on_established` is called once the frame that completes the handshake has been handled.
+    """
 
     hello_handler: HelloHandler
     data_handler: DataHandler
@@ -108,7 +111,7 @@ class Dispatcher:
             self.duplex.on_frame(frame, now)
 
     def _on_packet(self, packet: bytes, frame: Reception, arrival: Arrival, now: float) -> bool:
-        """Return whether the packet came from the peer."""
+        """Handle one packet, and return whether it came from the peer."""
         handshake = self.handshake
         kind, connection = type_and_id(packet)
         if kind in (HELLO, WELCOME):

@@ -1,4 +1,4 @@
-"""What a HELLO or WELCOME does to the rest of a link."""
+"""This module applies a HELLO or WELCOME to the link."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _PLAIN_EXCHANGE_BYTES = 160
 
 @dataclass(kw_only=True, eq=False)
 class HelloHandler:
-    """`on_peer_found` is called when this end commits to a peer."""
+    """This class handles HELLOs, and calls `on_peer_found` when this end commits to a peer."""
 
     handshake: Handshake
     reading: Reading
@@ -33,7 +33,7 @@ class HelloHandler:
     on_peer_found: Callable[[], object]
 
     def on_hello(self, frame: Reception, now: float) -> bool:
-        """Return whether it came from the peer, or from an end that may become the peer."""
+        """Handle a HELLO or WELCOME. Return whether its sender is the peer, or may become it."""
         handshake = self.handshake
         was_established, was_confirmed = handshake.established, handshake.confirmed
         if not (hello := handshake.accept(frame, now - self.reading.lateness(frame))):

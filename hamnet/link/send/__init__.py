@@ -1,4 +1,4 @@
-"""From what is due to bytes on the line. Start at `_scheduler`."""
+"""This package chooses, builds and writes the frames that a link sends. Start at `_scheduler`."""
 
 from hamnet.link.send._builder import PacketBuilder
 from hamnet.link.send._packer import Packer

@@ -1,6 +1,6 @@
-"""What goes in each packet of the outgoing stream.
+"""This module builds each packet of the outgoing stream.
 
-That is data, an increment of redundancy for a block that failed, parity across packets, a probe, or
+A packet holds data, incremental redundancy for a block that failed, packet-level FEC, a probe, or
 the hand-over that ends a turn. `Scheduler` says which is due, and `Packer` makes the frame.
 """
 
@@ -21,11 +21,11 @@ from hamnet.link.wire import DATA_FORMAT, OVER, Sent, bundled_size
 
 # As parity starts, the data in flight is repeated if it takes at most this share of a round trip.
 _REPEATED_SHARE = 0.75
-_LEAST_PROBE_DATA = 128  # A probe may carry so many bytes, however slow the line is.
+_LEAST_PROBE_DATA = 128  # A probe may carry this many bytes, however slow the line is.
 _BACKLOG_FRAMES = 4  # If more frames than this wait, the path is full and has no room for parity.
 _MOST_PIGGYBACK_SHARE = 0.5  # An ACK that would take more of a frame than this goes alone.
 _MOST_HAND_OVER_DATA = 200  # A packet with more bytes is lost too often to carry a hand-over.
-_DRAW_TIME = 0.002  # At least so many seconds of data are drawn from a supply at once.
+_DRAW_TIME = 0.002  # At least this many seconds of data are drawn from a supply at once.
 
 
 @dataclass(kw_only=True, eq=False)
@@ -47,7 +47,7 @@ class PacketBuilder:
     _repairs: int = field(default=0, init=False)
 
     def data(self, now: float) -> Packed | None:
-        """Pack new or resent bytes, with any ACK that can be piggybacked on them.
+        """Pack new or retransmitted bytes, with any ACK that can be piggybacked on them.
 
         Return None if there are none after all, as when a bridge's write has just expired.
         """
@@ -80,7 +80,10 @@ class PacketBuilder:
         self.probes.on_data_sent(size, max(now, self.pacer.sent_by) + size / self.pacer.likely_rate)
 
     def increment(self, now: float) -> Packed | None:
-        """Return None if the block has had all its increments. Its data then goes afresh."""
+        """Pack the next increment of parity for a block that failed.
+
+        Return None if the block can have no more. Its data is then retransmitted.
+        """
         sent = self.outgoing.needing_increment[0]
         assert sent.block
         self.coding.on_block_failed(sent.block, sent.erased)
@@ -94,7 +97,9 @@ class PacketBuilder:
         return packed
 
     def probe(self, now: float) -> Packed:
-        """The first probe repeats the unacknowledged data, if that is little. Later ones are empty.
+        """Pack a probe, which asks the peer for an ACK.
+
+        The first probe repeats the unacknowledged data, if there is little. Later probes are empty.
 
         No probe is brief. A peer that has restarted, or sees a new address, needs the whole id.
         """
@@ -102,7 +107,7 @@ class PacketBuilder:
         is_repeat = self.handshake.confirmed and not takes_turns and self._repeat_if_little()
         if is_repeat and self.handshake.peer_capabilities.is_small:
             self.probes.on_sent(now)
-            return self._data(self._available(), now)  # A small end reads only brief data.
+            return self._data(self._available(), now)  # A microcontroller reads only brief data.
         if is_repeat:
             form, length = self.coding.for_data(DATA_FORMAT.size + self._available())
         else:
@@ -167,7 +172,10 @@ class PacketBuilder:
 
     @property
     def _probe_budget(self) -> int:
-        """The handshake's test needs a frame that is about as long as the one that it must meet."""
+        """This is the frame size that the next probe is worth.
+
+        The handshake's test needs a frame about as long as the one that it must overlap.
+        """
         if self.duplex.is_testing:
             return self.handshake.attempts.latest_size
         return 0 if self.duplex.takes_turns else self.probes.budget

@@ -1,4 +1,4 @@
-"""From packets to frames.
+"""This module puts packets into frames.
 
 A plain frame is under one fixed code. A rateless frame can be given more redundancy later. A brief
 frame holds a short packet with its header compressed.
@@ -31,14 +31,14 @@ from hamnet.link.wire import (
 )
 
 _BRIEF_ACK_BYTES = 1000  # An ACK for more data than this costs too little to be worth compressing.
-_PIGGYBACK_RATIO = 30  # An ACK is not piggybacked on data over so many times its size.
+_PIGGYBACK_RATIO = 30  # An ACK is not piggybacked on data over this many times its size.
 
 
 class Packed(NamedTuple):
-    """A frame, and the record of its packet if that is numbered."""
+    """This is a frame that is ready to send, with the record of its packet if that is numbered."""
 
     frame: bytes
-    fec: int  # So many of its bytes are there to correct errors.
+    fec: int  # This many of its bytes are there to correct errors.
     sent: Sent | None = None
     rateless: bool = False
     brief: bool = False
@@ -49,7 +49,7 @@ class Packed(NamedTuple):
 
 
 class Fill(NamedTuple):
-    """A brief frame has room for so many bytes of data, with so many bytes of parity."""
+    """A brief frame has room for `length` bytes of data, with `checks` parity bytes."""
 
     length: int
     checks: int
@@ -57,7 +57,10 @@ class Fill(NamedTuple):
 
 @dataclass(kw_only=True, eq=False)
 class Packer:
-    """No frame is over `cap` bytes. With `fills_packets`, that is the size of a radio's packet."""
+    """This class makes frames of up to `cap` bytes.
+
+    If `fills_packets` is set, `cap` is the size of a radio's packet.
+    """
 
     handshake: Handshake
     outgoing: SendBuffer
@@ -110,7 +113,10 @@ class Packer:
         return self._padded(brief._replace(sent=sent) if brief else self.ordinary(both, form, sent))
 
     def hand_over(self, ack: bytes, probe: bytes, unanswered: int | None, sent: Sent) -> Packed:
-        """A hand-over that follows `unanswered` ones is a true probe, and so is never brief."""
+        """Make the frame that ends a turn.
+
+        A hand-over that follows `unanswered` ones is a true probe, and so is never brief.
+        """
         both = bundle(ack, probe)
         form = self.coding.for_control(len(both), unanswered)
         if unanswered is None:
@@ -155,7 +161,7 @@ class Packer:
 
     @property
     def _peer_is_small(self) -> bool:
-        """A small end has no room for data in any frame but a brief one."""
+        """This is true for a microcontroller, which takes data only in brief frames."""
         return self.handshake.peer_capabilities.is_small
 
     @property
@@ -169,13 +175,16 @@ class Packer:
         return may_choose or self._peer_is_small
 
     def _padded(self, packed: Packed) -> Packed:
-        """A radio would fill its packet from the next frame, and one loss would then take both."""
+        """Pad a frame to the size of a radio's packet, if more frames follow in this turn.
+
+        Otherwise the radio would fill its packet from the next frame, and one loss would take both.
+        """
         if self.fills_packets and self.duplex.keeps_line:
             return packed._replace(padding=self.cap - len(packed.frame))
         return packed
 
     def _brief(self, ack: bytes, data: bytes, form: Form, length: int) -> Packed | None:
-        """Return None if the packets would do better as they are, with this form and length."""
+        """Return a brief frame, or None if a frame of this `form` and `length` is better."""
         if not self._may_compress or type_and_id(ack)[0] == BLOCK_ACK:
             return None
         payload = compress(ack, data)
@@ -187,7 +196,10 @@ class Packer:
         return Packed(encode_brief(payload, packets, checks, key), checks, brief=True)
 
     def _filler(self, strength: Strength, length: int | None, *, always: bool = False) -> bytes:
-        """Filler completes a frame that loses bytes on the way. The next frame does that too."""
+        """Return the filler that completes a frame if it loses bytes on the way.
+
+        No filler is needed if another frame follows at once.
+        """
         if self.outgoing.has_data and not (always or self.duplex.is_testing):
             return b""
         return strength.filler(length)[: self.cap - strength.frame_size(length)]

@@ -1,7 +1,8 @@
-"""Runs of like frames, which are sent on one decision, as with TCP's segmentation offload.
+"""This module sends a batch of similar frames on one decision, like TCP segmentation offload.
 
-On a fast path of datagrams, choosing each frame would cost more than making it. But nothing that
-bears on the choice changes while frames go out at one instant, except the room that is left.
+The batch is called a run here. On a fast path of datagrams, choosing each frame would cost more
+than making it. But nothing that bears on the choice changes while frames go out at one instant,
+except the room that is left.
 """
 
 from dataclasses import dataclass

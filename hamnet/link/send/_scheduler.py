@@ -1,4 +1,4 @@
-"""What goes on the line next. Every byte that a link sends passes through here.
+"""This module decides what goes on the line next. Every byte that a link sends passes here.
 
 A frame, once begun, is finished before the next. Of those that are due and that `Duplex` allows,
 the most urgent goes first, in the order of `Due`. Data and parity wait for the pacer. ACKs do not
@@ -25,13 +25,16 @@ from hamnet.link.stream import Acks, ParitySender, Reading, SendBuffer
 from hamnet.link.timers import Probes, Watchdog
 from hamnet.link.wire import DATA_FORMAT, GONE, OVER
 
-# After so many of the peer's frames were cut short, this end's HELLOs may overflow a modem too.
+# After this many of the peer's frames were cut short, this end's HELLOs may overflow a modem too.
 _CUT_HELLOS = 2
 
 
 @dataclass(kw_only=True, eq=False)
 class Scheduler:
-    """After `writes`, `deadline` is when there will be more. Only a fast path has `runs`."""
+    """This class returns the writes that are due, and sets `deadline` to when there will be more.
+
+    Only a fast datagram path has `runs`.
+    """
 
     builder: PacketBuilder
     packer: Packer
@@ -107,7 +110,7 @@ class Scheduler:
         is_overdue = due.probe <= now and (duplex.is_in_doubt or self._overdue_at <= now)
         asks_again = (due.handshake <= now or is_overdue) and self.outgoing.last_sent
         if asks_again and duplex.on_no_answer(self.probes.unanswered, now):
-            return self._next_frame(now)  # This end now takes turns, so all is decided afresh.
+            return self._next_frame(now)  # This end now takes turns, so the choice is made again.
 
         if due.handshake <= now:
             return self._handshake_frame(now)
@@ -165,7 +168,10 @@ class Scheduler:
 
     @property
     def _data_at(self) -> float:
-        """A frame that the peer's window cuts short may yet grow, so it waits for the line."""
+        """This is when the next frame of data may go.
+
+        A frame that the peer's window cuts short may yet grow, so it waits until the line is idle.
+        """
         outgoing = self.outgoing
         room = self.coding.full_length - DATA_FORMAT.size
         is_cut_short = outgoing.is_held_by_window and outgoing.available < room

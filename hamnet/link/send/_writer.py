@@ -1,4 +1,4 @@
-"""The frame that is going out, and the pieces in which it is written.
+"""This module writes the outgoing frame to the carrier, whole or in pieces.
 
 A frame with a numbered packet leaves at the pacer's rate, so that a small modem can take it. Others
 go whole. In a `careful` frame of either kind, each piece waits until the last must have left.
@@ -18,16 +18,16 @@ from hamnet.link.send._packer import Packed
 from hamnet.link.stream import SendBuffer
 from hamnet.link.wire import RATELESS_STAMP_PLACE
 
-_LIGHT_FRAME = 60  # The smallest modem's buffer holds so many bytes, so such a frame goes whole.
-# A careful frame goes so many times slower than the confirmed rate. Until the handshake has ended,
-# that rate is only a guess.
+_LIGHT_FRAME = 60  # The smallest modem's buffer holds this many bytes, so such a frame goes whole.
+# A careful frame goes this many times slower than the confirmed rate. Until the handshake has
+# ended, that rate is only a guess.
 _CAUTION = 1.3
 _FIRST_CAUTION = 3
 
 
 @dataclass(kw_only=True, eq=False)
 class FrameWriter:
-    """`left` is what remains to be written of the frame that is `packed`.
+    """This class writes one frame at a time. `left` is what remains of the frame in `packed`.
 
     `numbered_size` is the size of the latest frame that held a new numbered packet.
     """
@@ -66,7 +66,10 @@ class FrameWriter:
 
     @property
     def ready_at(self) -> float:
-        """When the next piece may go. The scheduler has already waited for the first one."""
+        """This is when the next piece may go.
+
+        The scheduler has already waited for the first one.
+        """
         if not self._written or self._without_gaps:
             return -math.inf
         return max(self._careful_at, self.pacer.ready_at if self.packed.sent else -math.inf)

@@ -1,4 +1,4 @@
-"""The reliable stream: buffers, ACKs, and parity across packets."""
+"""This package makes the stream reliable, with buffers, ACKs and packet-level FEC."""
 
 from hamnet.link.stream._acks import Acks
 from hamnet.link.stream._parity import PARITY_OVERHEAD, ParityReceiver, ParitySender

@@ -1,4 +1,4 @@
-"""When to send an ACK, and what it reports.
+"""This module decides when to send an acknowledgement (ACK), and what it reports.
 
 An ACK for every small packet would take much of the line, but a late ACK holds up the sender. So an
 ACK is delayed until enough data has arrived or a short time has passed. While it waits, it may be
@@ -24,42 +24,44 @@ from hamnet.link.wire import (
 
 # An ACK is at most about this long, so a longer frame that failed most likely held data.
 _LONGEST_ACK_BYTES = 64
-_MOST_SMALL_ACK_PAYLOAD = 16  # A brief ACK from a small end has at most so many bytes of payload.
+# A brief ACK from a microcontroller has at most this many bytes of payload.
+_MOST_SMALL_ACK_PAYLOAD = 16
 
-# An ACK waits for data of so many times its size, so that the way back is never the busier one.
+# An ACK waits for data of this many times its size, so that the return path is never the busier
+# one.
 _DATA_PER_ACK = 3
 # An ACK waits for this larger ratio where it takes the line from this end's own data.
 _DATA_PER_BUSY_ACK = 16
 # Such an ACK waits for still more bulk data, because nobody is waiting for each of its frames.
 _DATA_PER_BULK_ACK = 36
 _BULK_FRAME_BYTES = 200  # A frame of at least this size counts as bulk data.
-# The bulk ratio comes to so many bytes, with the frame on which the ACK is piggybacked.
+# The bulk ratio comes to this many bytes, with the frame on which the ACK is piggybacked.
 _BULK_BYTES_PER_ACK = 1200
 
-# An ACK is usually delayed by at most so many seconds, plus this share of the RTT.
+# An ACK is usually delayed by at most this many seconds, plus this share of the RTT.
 _BASE_DELAY = 0.005
 _DELAY_IN_RTTS = 0.25
-# If the peer allows for delayed ACKs, so many seconds replace the share of the RTT. Messages that
+# If the peer allows for delayed ACKs, this many seconds replace the share of the RTT. Messages that
 # come 25 times a second or more then share ACKs, which can be piggybacked on data.
 _ACK_DELAY = 0.04
-_ACK_DELAY_BYTES = 320  # It takes at least so many bytes from such a peer to cut the delay short.
+_ACK_DELAY_BYTES = 320  # It takes at least this many bytes from such a peer to cut the delay short.
 
-# An ACK should fit in a frame under the strongest code, which makes it so many times longer.
+# An ACK should fit in a frame under the strongest code, which makes it this many times longer.
 _STRONGEST_EXPANSION = 4
 _LEAST_MASK_BYTES = 4
-# At most so many packets count as within an ACK's reach. A fifth of them may fail and be kept.
+# At most this many packets count as within an ACK's reach. A fifth of them may fail and be kept.
 _MOST_UNDER_WAY = 120
 
 # A BER that has risen or fallen by more than these factors is reported without waiting for data. A
 # rise is reported sooner, because it costs the sender more to miss one.
 _BER_RISE = 2
 _BER_FALL = 4
-# Under the same code, an ACK is at most so many times as long as a probe.
+# Under the same code, an ACK is at most this many times as long as a probe.
 _ANSWER_OVER_PROBE = 2
 
 
 class Acks:
-    """Decides when the next ACK is `due`, and builds it.
+    """This class decides when the next ACK is `due`, and builds it.
 
     An `urgent` ACK may follow ones that were lost, so it is sent under a strong code. `may_delay`
     says that the peer allows for delayed ACKs.
@@ -80,7 +82,7 @@ class Acks:
         self._piggyback_at = math.inf
         self._incoming, self._error_estimate, self._stats = incoming, error_estimate, stats
         self._reading, self._timeout = reading, timeout
-        self.tries = 0  # So many urgent ACKs have been sent since data last arrived.
+        self.tries = 0  # This many urgent ACKs have been sent since data last arrived.
         room = frame_cap // _STRONGEST_EXPANSION - ACK_FORMAT.size
         # In a small frame, a long mask would leave no room for FEC.
         self._mask_bytes = min(MASK_BITS // 8, max(_LEAST_MASK_BYTES, room))
@@ -89,7 +91,7 @@ class Acks:
         room = min(largest_payload(0, frame_cap), MAX_BUNDLED_ACK) - longest_ack
         self._most_kept = max(0, room) // KEPT_SIZE
         self.unacked_bytes = self._last_size = 0
-        self.budget = 0  # An urgent ACK is worth a frame of up to so many bytes.
+        self.budget = 0  # An urgent ACK is worth a frame of up to this many bytes.
         self._told = WORST  # This is the latest error report that was sent.
         self._reported_at = now
         self._failures_reported = self._frames_reviewed = 0
@@ -97,8 +99,8 @@ class Acks:
     def start(self, peer: Capabilities) -> None:
         """Adapt to the peer's capabilities.
 
-        A small end has room for few frames, so each of its frames is acknowledged at once. It reads
-        no mask.
+        A microcontroller has room for few frames, so each of its frames is acknowledged at once. It
+        reads no mask.
         """
         self.may_delay, self._peer_is_small = peer.live, peer.is_small
         self._peer_fills_runs = peer.fills_runs
@@ -115,7 +117,7 @@ class Acks:
         return _BULK_BYTES_PER_ACK if is_bulk else 0
 
     def peer_delay(self, in_flight: int) -> float:
-        """Return for how many seconds the peer may delay its ACK for so many bytes."""
+        """Return how many seconds the peer may delay its ACK for `in_flight` bytes."""
         return _ACK_DELAY if self.may_delay and in_flight < _ACK_DELAY_BYTES else 0.0
 
     def hurry(self, urgent: bool = False, probe_size: int = 0) -> None:
@@ -148,7 +150,7 @@ class Acks:
         return min(self.due, self._piggyback_at) <= now and self.may_delay and not self.urgent
 
     def on_progress(self) -> None:
-        """Restart the count of urgent ACKs. Data from the peer shows that it has heard enough."""
+        """Restart the count of urgent ACKs. Data from the peer shows that an ACK got through."""
         self.tries = 0
 
     def on_failure(self, frame: Reception) -> None:
@@ -171,7 +173,7 @@ class Acks:
         if frames == self._frames_reviewed or now < self._reported_at + interval:
             return
         if self._peer_is_small:
-            return  # A small end has only one code, so a report would change nothing.
+            return  # A microcontroller has only one code, so a report would change nothing.
         self._frames_reviewed = frames
         new, old = self._error_estimate.report(), self._told
         if self._stats.frames_failed > self._failures_reported or new.ber > _BER_RISE * old.ber:
@@ -198,7 +200,7 @@ class Acks:
         """Return the failed blocks for which this end asks for incremental redundancy."""
         kept = self._reading.reader.kept
         needed = [entry for entry in kept.items() if self._incoming.may_need(entry[0])]
-        del needed[self._most_kept :]  # The peer resends the data of any others.
+        del needed[self._most_kept :]  # The peer retransmits the data of any others.
         # A block's count of erased bytes takes a second entry, while there is room for one.
         room = (self._most_kept - len(needed)) * self._peer_fills_runs
         for index, (number, block) in enumerate(needed):

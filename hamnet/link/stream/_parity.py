@@ -1,4 +1,4 @@
-"""FEC across packets, with which the peer rebuilds a lost packet and need not wait an RTT for ARQ.
+"""This module is packet-level FEC, which rebuilds a lost packet without waiting an RTT for ARQ.
 
 A PARITY packet is the XOR of the latest numbered packets, each with its length in front. One
 follows every few packets and covers four times as many, so each packet is covered by four. The peer
@@ -15,24 +15,24 @@ from typing import NamedTuple
 
 from hamnet.link.wire import DATA_FORMAT, HEARD_BITS, ID_BITS, PARITY, PARITY_FORMAT, Sent, nearest
 
-_PARITIES_PER_PACKET = 4  # Each packet is covered by so many parity packets.
-_MOST_SPACING = 4  # At most so many packets go between one parity packet and the next.
+_PARITIES_PER_PACKET = 4  # Each packet is covered by this many parity packets.
+_MOST_SPACING = 4  # At most this many packets go between one parity packet and the next.
 _MOST_COVERED = _PARITIES_PER_PACKET * _MOST_SPACING
-# Parity packets are spaced so that about so many losses fall between two of them. At 10% loss, this
-# leaves about one packet in 5,000 to be resent.
+# Parity packets are spaced so that about this many losses fall between two of them. At 10% loss,
+# this leaves about one packet in 5,000 to be retransmitted.
 _LOSSES_PER_PARITY = 0.12
 _LEAST_LOSS = 0.005  # Below this loss rate, the path counts as clean.
 # This loss rate is assumed at the first loss, which says little about how many will follow.
 _FIRST_LOSS = 0.1
-_LOSS_MEMORY = 200  # The loss rate is averaged over about so many packets.
-_TRAILING_PARITIES = 2  # So many parity packets cover the last packet before a pause.
+_LOSS_MEMORY = 200  # The loss rate is averaged over about this many packets.
+_TRAILING_PARITIES = 2  # This many parity packets cover the last packet before a pause.
 _PAUSES_PER_RTT = 2  # Half an RTT with no packet counts as a pause.
-# Parity is sent only if the RTT is at least so many seconds, and at least the time that so many
+# Parity is sent only if the RTT is at least this many seconds, and at least the time that this many
 # packets take on the line.
 _LONG_RTT_SECONDS = 0.02
 _LONG_RTT_PACKETS = 8
 _LENGTH = struct.Struct(">H")
-# A parity packet is so many bytes longer than the longest packet that it covers.
+# A parity packet is this many bytes longer than the longest packet that it covers.
 PARITY_OVERHEAD = PARITY_FORMAT.size + _LENGTH.size
 
 
@@ -52,7 +52,7 @@ def _record(packet: bytes) -> bytes:
 
 
 class ParitySender:
-    """Estimates the loss rate, and makes parity packets while they are worth sending.
+    """This class estimates the loss rate, and makes parity packets while they are worth sending.
 
     `due` is when the next one should go, if the line has nothing else to carry.
     """
@@ -68,14 +68,15 @@ class ParitySender:
         self._pause = 0.0
 
     def on_loss(self) -> None:
-        """Raise the loss estimate, because a packet is to be resent."""
+        """Raise the loss estimate, because a packet is to be retransmitted."""
         self._is_first_loss |= self._loss < _LEAST_LOSS
         self._loss = max(self._loss + 1 / _LOSS_MEMORY, _FIRST_LOSS * self._is_first_loss)
 
     def on_arrival(self, sent: Sent, heard: int) -> None:
         """Update the loss estimate from the count of bytes that the peer has `heard`.
 
-        Packets that the peer rebuilds are never resent, so only their missing bytes show the loss.
+        Packets that the peer rebuilds are never retransmitted, so only their missing bytes show the
+        loss.
         """
         last, self._last = self._last, (sent.number, sent.total, heard)
         if last and self._loss >= _LEAST_LOSS and (size := sent.total - last[1]) > 0:
@@ -129,7 +130,7 @@ class _Parity(NamedTuple):
 
 
 class ParityReceiver:
-    """Rebuilds lost packets from parity packets.
+    """This class rebuilds lost packets from parity packets.
 
     It keeps the latest packets, and the parity packets that it cannot yet use.
     """

@@ -1,4 +1,4 @@
-"""Decoding what arrives a step at a time, and noticing when the processor cannot keep up."""
+"""This module decodes incoming frames a step at a time, and notices if decoding falls behind."""
 
 import math
 from collections import deque
@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hamnet.framing import RATELESS, LineReader, Reception, Stats
 from hamnet.link.wire import MAX_LINK_FRAME, RATELESS_STAMP_PLACE
 
-# The decoder's load is judged over so many seconds. One hard block takes less time than that.
+# The decoder's load is judged over this many seconds. One hard block takes less time than that.
 _LOAD_PERIOD = 0.5
 _FULL_LOAD = 0.85  # The decoder is behind if frames wait for over this share of the period.
 _READS_REMEMBERED = 2 * MAX_LINK_FRAME  # This is enough for a frame that comes a byte at a time.
@@ -16,7 +16,7 @@ _LEAST_PAUSE = 0.1
 
 
 class Heard(NamedTuple):
-    """A decoded frame, which arrived `at` this time, when `line_bytes` had come off the line.
+    """This decoded frame arrived `at` this time, when `line_bytes` had come off the line.
 
     The time that it waited for the decoder is added to `at`, so a slow decoder slows the sender.
     """
@@ -27,7 +27,7 @@ class Heard(NamedTuple):
 
 
 class Reading:
-    """Turns the carrier's bytes into frames, and records when each frame arrived.
+    """This class turns the carrier's bytes into frames, and records when each frame arrived.
 
     `behind` says that the decoder cannot keep up with the line.
     """
@@ -41,7 +41,8 @@ class Reading:
         self._found_at: deque[float] = deque()  # Each frame joined the backlog at this time.
         self._began: float | None = None  # Decoding of the present frame began at this time.
         self._period_began, self._busy_time = now, 0.0
-        self._paused_at, self._pause = 0, 0.0  # The line last paused at this offset, for so long.
+        # These are the offset and the length of the line's last pause.
+        self._paused_at, self._pause = 0, 0.0
 
     def read(self, data: bytes, now: float) -> list[Reception]:
         """Return the frames that need no decoding steps, and wait behind none that do."""

@@ -1,4 +1,4 @@
-"""The receiving half of a stream, which puts packets in order and says what has arrived."""
+"""This module is the receiving half of a stream. It orders packets, and reports what arrived."""
 
 from collections import deque
 from heapq import heappop, heappush
@@ -21,18 +21,19 @@ MASK_BITS = 1024
 _FULL_MASK = (1 << MASK_BITS) - 1
 # This limit keeps tiny out-of-order packets from costing much more memory than the window.
 _MAX_EARLY_PACKETS = 8192
-# Each packet is reported in so many ACKs' masks, so that a lost ACK causes no retransmission.
+# Each packet is reported in this many ACKs' masks, so that a lost ACK causes no retransmission.
 _MASKS_PER_PACKET = 4
-# A kept block that is so many packets from the newest one is stale, or is not the peer's.
+# A kept block that is this many packets from the newest one is stale, or is not the peer's.
 _BLOCK_REACH = 128
-# Once so many later packets of data have arrived with no gap, a kept block's data has been resent.
+# Once this many later packets of data have arrived with no gap, a kept block's data has been
+# retransmitted.
 _PACKETS_UNTIL_STALE = 2
-# To allow for reordering, a mask covers so many packets beyond those that are new.
+# To allow for reordering, a mask covers this many packets beyond those that are new.
 _EXTRA_MASK_PACKETS = 16
 
 
 class ReceiveBuffer:
-    """Reassembles the peer's stream, and holds at most WINDOW bytes of it until they are read.
+    """This class reassembles the peer's stream, and holds up to WINDOW unread bytes.
 
     `number` is the number of the newest packet. Everything before `offset` has arrived.
     """
@@ -46,7 +47,7 @@ class ReceiveBuffer:
         self._early: list[tuple[int, bytes, bool]] = []
         self._early_size = 0
         self._mask = self._heard = 0
-        self._missed = 0  # So many frames of data have failed since the newest packet.
+        self._missed = 0  # This many frames of data have failed since the newest packet.
         self.has_gap = self.has_heard_packet = False
         self._arrived_at = 0.0
         self.start(peer_id=0)
@@ -98,9 +99,9 @@ class ReceiveBuffer:
             self._reported[-1] = min(self._reported[-1], self.number + ahead)
 
     def on_missed(self) -> None:
-        """Count a frame from a small end that failed, so that the next ACK's number covers it.
+        """Count a microcontroller's failed frame, so that the next ACK's number covers it.
 
-        A small end resends a packet that an ACK's number covers but its offset does not.
+        A microcontroller retransmits a packet that an ACK's number covers but its offset does not.
         """
         self._missed += 1
 
@@ -122,12 +123,12 @@ class ReceiveBuffer:
 
     @property
     def lacks_data(self) -> bool:
-        """Whether a packet, even an empty one, has shown that earlier bytes are missing."""
+        """This is true if a packet, even an empty one, has shown that earlier bytes are missing."""
         return self._furthest > self.offset and not self.closed
 
     @property
     def window_reopened(self) -> bool:
-        """Whether reading has made enough room that a waiting sender should hear of it."""
+        """This is true if reading has made enough room that a waiting sender should be told."""
         return self.offset + WINDOW - self.unread - self._advertised_limit >= WINDOW // 2
 
     def may_need(self, block: int) -> bool:

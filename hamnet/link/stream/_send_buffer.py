@@ -1,12 +1,13 @@
-"""The sending half of a stream's ARQ: what is written, what is in flight, and what must go again.
+"""This module is the sending half of a stream's ARQ, which retransmits the data that is lost.
 
 Packets are numbered apart from stream offsets, and no number is used twice. So an RTT sample is
 never ambiguous, and lost bytes can be cut into new packets to suit another code. Bytes are kept
-until the peer's cumulative offset has passed them. An ACK's mask only decides what to resend.
+until the peer's cumulative offset has passed them. An ACK's mask only decides what to retransmit.
 
 A packet is *overtaken* if an ACK reports on a later packet, and does not show that this one
-arrived. An overtaken packet is resent, unless the peer has *kept* its damaged block. A kept block
-gets incremental redundancy instead: further checks, which the peer decodes together with the block.
+arrived. An overtaken packet is retransmitted, unless the peer has *kept* its damaged block. A kept
+block gets incremental redundancy instead: more parity, which the peer decodes together with the
+block.
 """
 
 import math
@@ -42,14 +43,15 @@ from hamnet.link.wire import (
 # This limit on packets is well inside the half of the 2^16 numbers that can be told apart.
 _MAX_IN_FLIGHT = 8192
 # On a carrier that reorders, an overtaken packet gets this share of an RTT more to arrive. The
-# share starts as in RFC 9002. It widens as in RFC 8985 whenever a packet given up for lost arrives.
+# share starts as in RFC 9002. It widens as in RFC 8985 whenever a packet that was declared lost
+# arrives.
 _FIRST_REORDER_WINDOW = 0.125
 _WIDEST_REORDER_WINDOW = 2.0
 _GIVEN_UP_REMEMBERED = 64
 
 
 class Supply(Protocol):
-    """A source that chooses its bytes only as a frame starts, so that urgent ones go first."""
+    """A supply chooses its bytes only as a frame starts, so that urgent ones go first."""
 
     @property
     def waiting(self) -> bool: ...
@@ -62,7 +64,7 @@ class Supply(Protocol):
 
 
 class SendBuffer:
-    """Holds the outgoing stream until it is acknowledged, and cuts it into packets."""
+    """This class holds the outgoing stream until it is acknowledged, and cuts it into packets."""
 
     def __init__(
         self, own_id: int, coding: Coding, parity_sender: ParitySender, *, reorders: bool
@@ -83,17 +85,18 @@ class SendBuffer:
         self._incremented: dict[int, int] = {}
         self.needing_increment: deque[Sent] = deque()
         self._given_up: deque[int] = deque(maxlen=_GIVEN_UP_REMEMBERED)
-        # This heap holds the ranges of offsets to resend. The first is never wholly acknowledged.
+        # This heap holds the ranges of offsets to retransmit. The first is never wholly
+        # acknowledged.
         self._lost: list[tuple[int, int]] = []
         self._reorder_window = _FIRST_REORDER_WINDOW if reorders else 0.0
         self._loss_delay = 0.0
         self._peer_closed = self._peer_is_small = False
         self.supply: Supply | None = None
         self.in_flight = 0
-        self.new_arrivals = 0  # So many packets of data have arrived at their first sending.
+        self.new_arrivals = 0  # This many packets of data have arrived without being retransmitted.
 
     def start_small(self, window: int) -> None:
-        """Adapt to a small end, which counts its window in bytes and drops out-of-order data."""
+        """Adapt to a microcontroller, which has a window in bytes and drops out-of-order data."""
         self._peer_is_small, self._limit = True, self._acked + window
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
@@ -117,17 +120,17 @@ class SendBuffer:
 
     @property
     def refused(self) -> bool:
-        """Whether there are bytes that the peer will never take, because it reads no more."""
+        """This is true if the peer reads no more, and so will never take the bytes that remain."""
         return self._peer_closed and bool(self._buffer)
 
     @property
     def waiting(self) -> bool:
-        """Whether something that was sent is still to be acknowledged in order."""
+        """This is true if something that was sent is still to be acknowledged in order."""
         return self._acked < self._next and not self.refused
 
     @property
     def is_finishing(self) -> bool:
-        """Whether the stream has ended, and is not yet all acknowledged."""
+        """This is true if the stream has ended, and is not yet all acknowledged."""
         return self._fin is not None and not self.complete
 
     @property
@@ -136,7 +139,10 @@ class SendBuffer:
 
     @property
     def last_sent(self) -> Sent | None:
-        """The unanswered packet that was sent last. An increment counts as a new sending."""
+        """The unanswered packet that was sent last.
+
+        An increment counts as sending its packet again.
+        """
         if not self._incremented:
             return self._flight[-1] if self._flight else None
         blocks = [sent for sent in self._unsettled() if sent.number in self._incremented]
@@ -147,7 +153,7 @@ class SendBuffer:
 
     @property
     def available(self) -> int:
-        """How many offsets the next packet could carry."""
+        """This is how many offsets the next packet could carry."""
         if len(self._flight) >= _MAX_IN_FLIGHT or self.refused:
             return 0
         if self._lost:
@@ -160,12 +166,12 @@ class SendBuffer:
 
     @property
     def is_held_by_window(self) -> bool:
-        """Whether more has been written than the peer has room for."""
+        """This is true if more has been written than the peer has room for."""
         return self._acked + len(self._buffer) > self._limit and not self._lost
 
     @property
     def has_data(self) -> bool:
-        """Whether a packet could go, with bytes that were written or that the supply has."""
+        """This is true if a packet could go, with written bytes or with bytes from the supply."""
         if self.supply and self.supply.waiting and self._may_draw:
             return True
         return bool(self._buffer or self._fin is not None) and self.available > 0
@@ -183,7 +189,7 @@ class SendBuffer:
         return all(sent.number != number for sent in self._overtaken)
 
     def has_more_than(self, count: int) -> bool:
-        """Return whether anything would still wait after a packet of so many offsets."""
+        """Return whether anything would still wait after a packet of `count` offsets."""
         if self.needing_increment or (self.supply and self.supply.waiting):
             return True
         ranges = len(self._lost) + (self.unsent > 0)
@@ -201,7 +207,7 @@ class SendBuffer:
 
     @property
     def within_reach(self) -> bool:
-        """Whether so little is in flight that the peer can decompress a packet's header."""
+        """This is true if so little is in flight that the peer can decompress a packet's header."""
         numbers, offsets = self._number - self._newest_acked, self._next - self._acked
         return numbers < NUMBER_REACH and offsets < OFFSET_REACH
 
@@ -258,14 +264,14 @@ class SendBuffer:
         sent.at, self._incremented[sent.number] = math.inf, self._number
 
     def on_out_of_increments(self) -> None:
-        """Resend the data of the first block in `needing_increment`, which can get no more."""
+        """Retransmit the data of the first block in `needing_increment`, which can get no more."""
         sent = self.needing_increment.popleft()
         self._held.pop(sent.number, None)
         self._resend(sent)
-        sent.end = sent.start  # An empty range keeps the packet from being resent twice.
+        sent.end = sent.start  # An empty range keeps the packet from being retransmitted twice.
 
     def give_up_blocks(self) -> None:
-        """Send no increments for the blocks in flight, and resend those that do not arrive.
+        """Send no increments for the blocks in flight, and retransmit those that do not arrive.
 
         A collision leaves too little of a block to repair.
         """
@@ -333,7 +339,7 @@ class SendBuffer:
     def _on_kept(self, kept: tuple[tuple[int, Kept], ...]) -> None:
         """Take the peer's list of kept blocks, and work out which of them need an increment.
 
-        A block needs one once the checks that were last sent for it have been tried, or were lost.
+        A block needs one once the parity that was last sent for it has been tried, or was lost.
         """
         self._kept = {nearest(number, self._number, BLOCK_BITS): block for number, block in kept}
         self._incremented = {n: at for n, at in self._incremented.items() if n in self._kept}
@@ -345,7 +351,7 @@ class SendBuffer:
                 or sent.end <= max(sent.start, self._acked)
             ):
                 continue
-            # A stale acknowledgement may have left the block out, and so cleared its entry.
+            # A stale ACK may have left the block out, and so cleared its entry.
             overtaken = self._newest_acked >= self._incremented.get(sent.number, -math.inf)
             tried, sent.erased, _ = self._kept[sent.number]
             if overtaken or tried >= sent.block.checks_sent:

@@ -1,10 +1,10 @@
-"""How long to wait for the peer? This package decides, and other parts say when each wait starts.
+"""This package decides how long to wait for the peer. Other parts say when each wait starts.
 
 _hellos       for an answer to a HELLO
 _probes       for an ACK
 _guard_time   before answering on a half-duplex line
 _turn_wait    for the peer to take its turn
-_watchdog     for the peer or for progress, before the link gives up
+_watchdog     for the peer or for progress, before the link fails
 _timeout      the link's timeout, and the shares of it that limit the waits above
 
 Two waits are fixed by the wire format, and so are kept with what they belong to. They are the delay

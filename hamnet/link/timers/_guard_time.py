@@ -1,8 +1,8 @@
-"""A peer that has just sent may be deaf for a moment, so an answer waits for a guard time.
+"""This module adapts the guard time, which lets the peer switch from sending to receiving.
 
-The guard time is found from the answers that are lost. It rises steeply while they keep being lost.
-After a run of them has arrived, a shorter time is tried. Each try that fails makes the next run
-longer.
+An answer that comes sooner is lost. The guard time is found from the answers that are lost. It
+rises steeply while they keep being lost. After a run of them has arrived, a shorter time is tried.
+Each try that fails makes the next run longer.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""How long an end waits before it repeats a HELLO or WELCOME.
+"""This module decides how long an end waits before it repeats a HELLO or WELCOME.
 
 Before the handshake, an end knows little about the line. Frequent HELLOs find a peer soon, but they
 can collide with its answers or fill a slow radio's buffer. So repeats back off, with random jitter.
@@ -9,45 +9,48 @@ from random import Random
 
 from hamnet.link.timers._timeout import Timeout
 
-FIRST_INTERVAL = 0.25  # The interval between HELLOs starts from at least so many seconds.
-# The interval also starts from at least the time of so many bytes at the port's rate, up to so many
-# seconds. Otherwise HELLOs would fill the buffer of a radio that is slower than its port.
+FIRST_INTERVAL = 0.25  # The interval between HELLOs starts from at least this many seconds.
+# The interval also starts from at least the time of this many bytes at the port's rate, up to this
+# many seconds. Otherwise HELLOs would fill the buffer of a radio that is slower than its port.
 _RADIO_INTERVAL_BYTES = 1000
 _MOST_RADIO_INTERVAL = 1.0
-_LISTENING_BYTES = 6  # An end listens for the peer for so many byte times before its first HELLO.
-# After this end commits, the interval restarts from so many seconds. It is short because data is
+_LISTENING_BYTES = 6  # An end listens for the peer for this many byte times before its first HELLO.
+# After this end commits, the interval restarts from this many seconds. It is short because data is
 # lost until the peer hears a WELCOME.
 _KNOWN_PEER_INTERVAL = 0.025
 _BACKOFF = 1.4  # The backoff is gentle, so that a peer that starts late is found soon.
-# A serial line backs off faster. A late peer speaks first there, and on a half-duplex line it needs
+# A serial line backs off faster. A late peer sends first there, and on a half-duplex line it needs
 # the room to do so.
 _SERIAL_BACKOFF = 2.0
-_TRIES_IN_A_TIMEOUT = 10  # The backoff stops at an interval that fits so many tries in a timeout.
+_TRIES_IN_A_TIMEOUT = 10  # The backoff stops at an interval that fits this many tries in a timeout.
 # A slow port gets fewer tries, because frames on it may be long and collide.
 _SLOW_TRIES_IN_A_TIMEOUT = 3
-# A HELLO and its answer take about so many bytes. A repeat waits for the time that they take, so
+# A HELLO and its answer take about this many bytes. A repeat waits for the time that they take, so
 # that it does not queue behind them.
 _EXCHANGE_BYTES = 200
 # A line is slow if that exchange takes at least this long. On a faster line, a long HELLO delays
 # nothing.
 _QUICK_EXCHANGE_SECONDS = 0.05
-_STRONG_EXPANSION = 3  # An exchange of strong HELLOs is given so many times as long.
+_STRONG_EXPANSION = 3  # An exchange of strong HELLOs is given this many times as long.
 
-# Noise may hurry a repeat only so many times, or two ends on a hopeless line would keep it full.
+# Noise may hurry a repeat only this many times, or two ends on a hopeless line would keep it full.
 _MOST_HURRIES = 3
-_HURRIED_WAITS = 2  # A hurried repeat still follows the last HELLO by about so many exchanges.
-# A hurried repeat waits up to so many seconds at random, because the peer may be hurrying too.
+_HURRIED_WAITS = 2  # A hurried repeat still follows the last HELLO by about this many exchanges.
+# A hurried repeat waits up to this many seconds at random, because the peer may be hurrying too.
 _HURRY_JITTER = 0.05
 
-ANSWER_RTTS = 1.5  # Once the RTT is known, an end waits so many RTTs for an answer.
-# Before it answers, the peer may wait so many times this end's guard time.
+ANSWER_RTTS = 1.5  # Once the RTT is known, an end waits this many RTTs for an answer.
+# Before it answers, the peer may wait this many times this end's guard time.
 _PEER_GUARD_TIMES = 3
 # Each wait is scaled by a random factor in this range, so that two ends that collided drift apart.
 _JITTER_RANGE = (0.6, 1.4)
 
 
 class HelloTimer:
-    """The next HELLO is `due` at this time. With its answer, it takes `exchange_seconds`."""
+    """This timer says when the next HELLO is `due`.
+
+    `exchange_seconds` is the time that a HELLO and its answer take on the line.
+    """
 
     def __init__(self, timeout: Timeout, rng: Random, port_rate: float, first_at: float) -> None:
         self._timeout, self._rng = timeout, rng

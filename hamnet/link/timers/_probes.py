@@ -1,4 +1,4 @@
-"""When to probe the peer, after the probe timeout of RFC 9002.
+"""This module decides when to probe the peer, following the probe timeout of RFC 9002.
 
 A probe is a numbered packet that asks for an ACK. That ACK shows what became of the packets before
 it, so a path that is merely slow causes no flood of retransmissions. A probe has no data, unless
@@ -22,19 +22,20 @@ _BACKOFF = 1.5
 # The backoff stops here, because a path that loses in bursts needs many tries, and because the end
 # of an outage should be noticed soon.
 _MOST_BACKOFFS = 6
-# An idle link probes after so many of the longest waits, which leaves six tries before the timeout.
+# An idle link probes after this many of the longest waits, which leaves six tries before the
+# timeout.
 _KEEPALIVE_WAITS = 2
-# A restarted peer sends at most one RESET in so many seconds, so a challenge waits no longer.
+# A restarted peer sends at most one RESET in this many seconds, so a challenge waits no longer.
 _CHALLENGE_WAIT = 0.25
 # A probe may take this share of the bytes that have drawn no answer, and so may have a strong code.
 _PROBE_SHARE = 1 / 4
-_MUCH_UNANSWERED = 1000  # So many bytes pay for a probe under the strongest code.
+_MUCH_UNANSWERED = 1000  # This many bytes pay for a probe under the strongest code.
 _REMEMBERED_PROBES = 200
 _MOST_LOST_IN_A_ROW = 3  # A longer run of lost probes is taken for an outage, and counts no more.
 
 
 class Probes:
-    """Decides when the next probe is due.
+    """This class decides when the next probe is due.
 
     `unanswered` is the number of probes since an ACK last had news.
     """
@@ -44,18 +45,18 @@ class Probes:
         self.unanswered = self._total = 0
         self._sent_at = self._acked_at = self._answered_at = -math.inf
         self._challenged = False
-        # So many bytes of data have been sent since the last ACK. The first frame of them, or the
+        # This many bytes of data have been sent since the last ACK. The first frame of them, or the
         # first since the last probe, should have left the line at this time.
         self._unanswered_bytes, self._unanswered_since = 0, math.inf
         self._lost = self._all = 0.0
 
     @property
     def budget(self) -> int:
-        """The next probe is worth a frame of up to so many bytes."""
+        """The next probe is worth a frame of up to this many bytes."""
         return int(_PROBE_SHARE * self._unanswered_bytes)
 
     def ack_wait(self, hold: float = 0.0) -> float:
-        """Return how long an ACK may take, if the peer may `hold` it for so many seconds.
+        """Return how long an ACK may take, if the peer may delay it by `hold` seconds.
 
         This is the probe timeout. The hold is added to the shortest RTT, because the samples may
         already include it.

@@ -14,7 +14,7 @@ _TIMEOUT_RTTS = 60
 # timeout by at most this factor.
 _MOST_HANDSHAKE_FACTOR = 4
 # A link that is idle for a year probes about a million times. It should seldom die by chance, so it
-# gives up only after a run of lost probes that has this chance.
+# fails only after a run of lost probes that has this chance.
 _GIVE_UP_CHANCE = 1e-9
 _TRIES_IN_A_TIMEOUT = 6
 _MOST_PATIENCE = 4.0
@@ -27,7 +27,7 @@ _GOODBYES_IN_A_TIMEOUT = 10  # All of the goodbyes are sent well within the time
 
 
 class Timeout:
-    """This class holds the time after which a link gives up.
+    """This class holds the time after which a link fails.
 
     Other waits are shares of `seconds`, so they adapt to the line too. On a line that loses
     probes, a default timeout lets the peer be silent for `patience` times as long.
@@ -58,7 +58,7 @@ class Timeout:
 
     @property
     def probes_needed(self) -> float:
-        """So many probes must be lost before silence can be trusted, or 0 if time alone will do."""
+        """This many probes must be lost before a timeout. It is 0 if time alone decides."""
         return _TRIES_IN_A_TIMEOUT * self.patience if self.patience > 1 else 0.0
 
     def on_handshake(self, round_trip: float) -> None:

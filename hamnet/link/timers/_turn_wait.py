@@ -1,4 +1,4 @@
-"""How long an end waits on a half-duplex line before it takes a turn that it was not handed.
+"""This module sets how long an end waits on a half-duplex line before it takes a turn unasked.
 
 A hand-over may be lost, so neither end can wait for one for ever. An end that hears no answer
 within about an RTT tries again. An end that has heard data but no hand-over waits twice as long, so
@@ -34,7 +34,7 @@ class TurnWait:
     def __init__(self, path: PathModel, probes: Probes, timeout: Timeout, rng: Random) -> None:
         self._path, self._probes, self._timeout, self._rng = path, probes, timeout, rng
         self._packet_size = self._chance = 0.0
-        self._unanswered = 0  # This end has taken so many turns in a row with no hand-over.
+        self._unanswered = 0  # This end has taken this many turns in a row with no hand-over.
 
     @property
     def _head_start(self) -> float:

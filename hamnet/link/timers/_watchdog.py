@@ -1,4 +1,4 @@
-"""When to give up on a peer."""
+"""This module decides when a link times out."""
 
 from hamnet.link.timers._timeout import Timeout
 
@@ -7,11 +7,12 @@ _CONTENDED_FACTOR = 2
 # A link is stalled after this share of the timeout with no progress. That leaves it time to try
 # taking turns.
 _STALL_SHARE = 1 / 3
-# So many HELLOs from the peer, and as many damaged frames, each restart a default timeout.
+# This many HELLOs from the peer, and as many damaged frames, each restart a default timeout.
 _MOST_TIMEOUT_RESTARTS = 3
-_GAP_TIMEOUTS = 3  # A gap may stay open for so many timeouts, while new data arrives behind it.
+_GAP_TIMEOUTS = 3  # A gap may stay open for this many timeouts, while new data arrives behind it.
 # On a slow or shared line, the timeout may pass in a few tries. So a default one is this many times
-# longer, until so many round trips have brought no progress, or enough probes have drawn no answer.
+# longer, until this many round trips have brought no progress, or enough probes have drawn no
+# answer.
 _FEW_TRIES_FACTOR = 4
 _ENOUGH_TRIES = 24
 # Under a timeout that the user set, a newly heard peer gets at least this share of it to connect.
@@ -19,7 +20,7 @@ _CONNECT_SHARE = 1 / 2
 
 
 class Watchdog:
-    """Keeps the deadline at which a link gives up.
+    """This class keeps the deadline at which a link fails.
 
     Within the timeout, the peer must be heard, and any data that is in flight must make progress.
     """

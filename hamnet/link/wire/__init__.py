@@ -1,4 +1,4 @@
-"""The packets of a link and their fields. Released peers depend on these formats."""
+"""This package defines the packets of a link. Released peers depend on these formats."""
 
 from hamnet.link.wire._capabilities import NO_CAPABILITY, Capabilities
 from hamnet.link.wire._compression import (

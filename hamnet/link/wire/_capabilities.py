@@ -1,4 +1,4 @@
-"""The capabilities that an end announces in the handshake, after the fixed fields of its HELLO.
+"""This module defines the capabilities that an end announces after the fixed fields of a HELLO.
 
 Each capability is its type (4 bits), the length of its value (4 bits), and that value. An end skips
 types that it does not know. Release 1.0.0 skips them all.
@@ -39,7 +39,7 @@ _TYPES = {
 
 
 class Capabilities(NamedTuple):
-    """What one end announces about itself. The defaults describe an end that announces nothing."""
+    """These are one end's capabilities. The defaults describe an end that announces nothing."""
 
     # The end writes nothing, and keeps its stream open until it has read all of the peer's.
     only_receives: bool = False
@@ -51,13 +51,14 @@ class Capabilities(NamedTuple):
     may_take_turns: bool = False
     # The end always takes turns, because it knows that the line is half duplex.
     takes_turns: bool = False
-    # So many seconds have passed since the end heard the attempt that its HELLO names.
+    # This many seconds have passed since the end heard the attempt that its HELLO names.
     held: float = 0.0
-    # The end now gives its peer so many seconds to switch from sending to receiving.
+    # The end now gives its peer this many seconds to switch from sending to receiving.
     wait: float = 0.0
     # No frame of the test for half duplex follows this WELCOME.
     skips_test: bool = False
-    # A small end, such as a microcontroller, has room for so many bytes. Other ends leave this 0.
+    # An end that runs the C link, such as a microcontroller, has room for this many bytes. Other
+    # ends leave this 0.
     small_window: int = 0
     # With `only_receives`, the end takes a batch of files. Without it, the end sends a batch if its
     # peer takes one.
@@ -95,7 +96,7 @@ class Capabilities(NamedTuple):
 
 
 def _pack(kind: int, form: _Form, value: float) -> bytes:
-    """A capability that is false or zero is left out."""
+    """Encode one capability. It is left out if it is false or zero."""
     if form is _Form.SECONDS:
         value = min(value, _MOST_SECONDS) * _TICKS_PER_SECOND if value >= _LEAST_SECONDS else 0
     if not value:

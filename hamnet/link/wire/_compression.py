@@ -1,4 +1,4 @@
-"""Header compression, which makes the payload of a brief frame.
+"""This module compresses packet headers, to make the payload of a brief frame.
 
 Full headers would be much of a short frame. So a DATA packet, an ACK or both are sent without the
 fields and high bits that the peer can work out. Sizes are in bytes:
@@ -42,7 +42,7 @@ _IS_OVER = 1 << 5
 _USUAL_WINDOW = SAMPLED | WINDOW // WINDOW_UNIT
 _SHORT_ACK = struct.Struct(">3sH3s3sH")
 _SHORT_DATA = struct.Struct(">BH")
-# A compressed header keeps so many low bits of each of these fields.
+# A compressed header keeps this many low bits of each of these fields.
 _ACK_OFFSET_BITS = 24
 _NUMBER_BITS = 8
 _OFFSET_BITS = 16
@@ -50,14 +50,15 @@ _OFFSET_BITS = 16
 NUMBER_REACH = 1 << _NUMBER_BITS - 1
 OFFSET_REACH = 1 << _OFFSET_BITS - 1
 BRIEF_DATA_HEAD = 1 + _SHORT_DATA.size
-PIGGYBACK_SIZE = _SHORT_ACK.size  # A usual piggybacked ACK adds so many bytes to a brief frame.
+PIGGYBACK_SIZE = _SHORT_ACK.size  # A usual piggybacked ACK adds this many bytes to a brief frame.
 _MOST_SMALL_PARITY_BYTES = 8
-# A small end's window holds two frames, so one is on the line while the other is acknowledged.
+# A microcontroller's window holds two frames, so one is on the line while the other is
+# acknowledged.
 _FRAMES_PER_SMALL_WINDOW = 2
 
 
 class Context(NamedTuple):
-    """What the receiving end knows, from which it restores a compressed header.
+    """A context is what the receiver knows, from which it restores a compressed header.
 
     `acked_offset` is how far its own stream is acknowledged. `number` is that of the peer's newest
     packet. `offset` is how far the peer's stream has arrived in order.
@@ -70,7 +71,7 @@ class Context(NamedTuple):
 
 
 def most_small_data(window: int, cap: int) -> int:
-    """Return how many stream bytes a frame of `cap` bytes holds for a small end of this window."""
+    """Return how many stream bytes a frame of `cap` bytes can carry to a microcontroller."""
     payload = min(MAX_SMALL_PAYLOAD, cap - brief_size(0, _MOST_SMALL_PARITY_BYTES))
     return min(payload - BRIEF_DATA_HEAD, max(1, window // _FRAMES_PER_SMALL_WINDOW))
 

@@ -1,4 +1,6 @@
-"""The packets of a connection. Each is the payload of one frame, and numbers are big-endian.
+"""This module defines the packets of a connection.
+
+Each packet is the payload of one frame, and numbers are big-endian.
 
 Every packet starts with four bytes: the type (4 bits) and a connection id (28 bits). HELLO, WELCOME
 and RESET carry their sender's id, and the rest carry their receiver's. So an end never mistakes its
@@ -17,7 +19,7 @@ stream.
 
 A BLOCK_ACK is an ACK with more fields before its mask. One bit says whether its sender is behind
 with decoding. Seven bits count the failed blocks that its sender keeps for incremental redundancy.
-For each block there follow its number and the units of checks that were tried (12 bits each). A
+For each block there follow its number and the units of parity that were tried (12 bits each). A
 second entry for a block has the high bit of those units set, and counts its erased bytes instead.
 """
 
@@ -46,7 +48,8 @@ OVER = 0x2000  # The half-duplex turn of the ACK's sender ends here.
 SAMPLED = 0x1000  # The fields `number`, `stamp` and `heard` are valid.
 
 MAX_LINK_FRAME = 8192
-WINDOW = 1 << 20  # A sender assumes that its peer has room for so many bytes, until the first ACK.
+# A sender assumes that its peer has room for this many bytes, until the first ACK.
+WINDOW = 1 << 20
 WINDOW_UNIT = 512
 STAMP_UNIT = 32e-6
 # A rateless frame is timed when this byte of it arrives. Other frames are timed at their last byte.
@@ -64,7 +67,7 @@ _BUNDLE_FORMAT = struct.Struct(">IBB")
 _HEAD_SIZE = 4
 MAX_BUNDLED_ACK = _HEAD_SIZE + 0xFF  # A BUNDLE gives the length of the rest of its ACK in one byte.
 _BEHIND_FLAG = 0x80  # This bit shares a byte with a BLOCK_ACK's count of kept blocks.
-KEPT_SIZE = 3  # Each entry takes so many bytes of a BLOCK_ACK. A kept block has one or two.
+KEPT_SIZE = 3  # Each entry takes this many bytes of a BLOCK_ACK. A kept block has one or two.
 _ERASED_FLAG = 0x800
 _LACKS_START_FLAG = 0x400
 _MIN_SIZES = {
@@ -132,7 +135,7 @@ def proof_in(packet: bytes) -> bytes:
 
 
 class Hello(NamedTuple):
-    """A HELLO packet, or a WELCOME if its sender has `committed` to the end that it heard."""
+    """This is a HELLO packet, or a WELCOME if its sender has `committed` to a peer."""
 
     committed: bool
     sender: int
@@ -156,7 +159,7 @@ class Hello(NamedTuple):
 
 
 class Reset(NamedTuple):
-    """A RESET packet, which says that the end with the id `connection` is gone.
+    """A RESET packet says that the end with the id `connection` is gone.
 
     If `aborted` is true, that end sent the packet as it aborted. Otherwise the packet comes from an
     end that has taken its place, as after a restart, and does not know the id.
@@ -168,7 +171,10 @@ class Reset(NamedTuple):
     cause: str = ""
 
     def pack(self, room: int = _MOST_RESET_BYTES) -> bytes:
-        """A cause that is too long for the `room` loses its start, since its end says the most."""
+        """Encode the packet in up to `room` bytes.
+
+        A cause that is too long loses its start, because the end of a message says the most.
+        """
         head = _RESET_FORMAT.pack(RESET << ID_BITS | self.connection, self.link_id, self.aborted)
         text, room = self.cause.encode(errors="replace"), min(room, _MOST_RESET_BYTES) - len(head)
         if len(text) > room:
@@ -183,7 +189,7 @@ class Reset(NamedTuple):
 
 
 class Ack(NamedTuple):
-    """An ACK or BLOCK_ACK packet, which tells a sender what has arrived.
+    """An ACK or BLOCK_ACK packet tells a sender what has arrived.
 
     Everything before `offset` has arrived, and there is room for `window` bytes more. `number` is
     the newest packet that arrived. It did so at `stamp` on the receiver's clock, when `heard` bytes
@@ -268,7 +274,10 @@ def nearest(low_bits: int, expected: int, bits: int) -> int:
 
 
 def first_offset(connection_id: int) -> int:
-    """Streams start at an offset set by their sender's id, which stale data is unlikely to hit."""
+    """Return the offset at which a stream starts.
+
+    It depends on the sender's id, so data from an earlier connection is unlikely to match it.
+    """
     return connection_id << 4
 
 
@@ -278,7 +287,7 @@ def first_number(connection_id: int) -> int:
 
 @dataclass(slots=True)
 class Sent:
-    """The sender's record of a packet in flight.
+    """This is the sender's record of a packet in flight.
 
     The packet covers the stream's offsets from `start` up to `end`. The end of the stream takes one
     offset of its own.
@@ -288,13 +297,13 @@ class Sent:
     start: int
     end: int
     is_resend: bool = False
-    size: int = 0  # The packet's frame takes so many bytes on the line.
-    total: int = 0  # So many bytes had been sent in all, up to the byte that the peer times.
-    untimed: int = 0  # So many bytes of the frame follow the timed byte.
+    size: int = 0  # The packet's frame takes this many bytes on the line.
+    total: int = 0  # This many bytes had been sent in all, up to the byte that the peer times.
+    untimed: int = 0  # This many bytes of the frame follow the timed byte.
     timed_at: float = math.inf  # The timed byte went to the carrier at this time.
     at: float = math.inf  # The frame's last byte went to the carrier at this time.
     block: Block | None = None  # Only a packet under the rateless code has a block.
-    erased: int = 0  # The peer reports that runs have erased so many bytes of that block.
+    erased: int = 0  # The peer reports that runs have erased this many bytes of that block.
     is_marked: bool = False  # Its frame is rateless or brief, and so starts with a marker.
     is_alone: bool = False  # No other data was in flight when this packet was sent.
 

@@ -1,4 +1,4 @@
-"""The error report: two bytes in which a receiver tells the sender how its frames are damaged.
+"""This module defines the error report: two bytes that tell a sender how its frames are damaged.
 
 -8 log2(ber) (8 bits)  log2(dispersion) (3)  -log2(slips) - 6 (4)  clean (1)
 """
@@ -14,7 +14,7 @@ _QUIET_BER = 5e-4  # At this BER, four short frames in five arrive with no FEC.
 
 
 class Report(NamedTuple):
-    """A receiver's estimate of the errors on the line, from which the sender chooses its code.
+    """A report is a receiver's estimate of the line's errors. The sender chooses its code from it.
 
     `ber` is the bit error rate to plan for. `dispersion` says how much bit errors cluster: it is
     the variance of their count in a frame, over the mean. `slips` is the number of slips per byte,
@@ -31,12 +31,12 @@ class Report(NamedTuple):
 
     @property
     def is_slippery(self) -> bool:
-        """Whether even short frames often lose or gain a byte."""
+        """This is true if even short frames often lose or gain a byte."""
         return self.slips >= _MANY_SLIPS_PER_BYTE and not self.clean
 
     @property
     def is_quiet(self) -> bool:
-        """Whether short frames need no FEC."""
+        """This is true if short frames need no FEC."""
         return self.ber < _QUIET_BER or self.clean
 
     def or_worse(self, other: "Report") -> "Report":
