@@ -1,4 +1,8 @@
-"""What carries a link's bytes: serial ports, sockets, ptys and standard streams."""
+"""Carriers are the ports and sockets that carry a link's bytes.
+
+This package opens serial ports, UDP, TCP and Unix sockets, ptys and standard streams. It does no
+error correction. It also has the pipes that join local programs to a bridge or a proxy.
+"""
 
 from hamnet.carriers._carrier import Carrier, Peer
 from hamnet.carriers._console import is_on_line

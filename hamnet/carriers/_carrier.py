@@ -1,4 +1,4 @@
-"""The one small interface behind which every carrier stands."""
+"""The interface that every carrier implements."""
 
 from typing import Any, Protocol
 
@@ -6,7 +6,11 @@ Peer = tuple[Any, ...] | str
 
 
 class Carrier(Protocol):
-    """`rate` is its stated bytes a second."""
+    """A carrier is an open port or socket that a link reads and writes.
+
+    `name` identifies it in error messages. `datagrams` is true if it keeps message boundaries.
+    `rate` is its nominal speed in bytes a second, or infinity if that is unknown.
+    """
 
     name: str
     datagrams: bool
@@ -14,20 +18,22 @@ class Carrier(Protocol):
 
     @property
     def trouble(self) -> str:
-        """A fault that did not end the carrier, but may explain why a link times out."""
+        """Describe any fault that left the carrier open but may explain a timeout."""
 
     async def read(self) -> list[bytes]:
-        """Wait for input. Raises OSError once there can be no more."""
+        """Wait for input, and return its chunks. Raise OSError when no more can arrive."""
 
     def write(self, data: bytes) -> None:
-        """Send without waiting. A failure shows in `read`."""
+        """Send data without waiting. A failure is raised later, by `read`."""
 
-    async def drain(self) -> None: ...
+    async def drain(self) -> None:
+        """Wait until the write buffer has room for more data."""
 
     async def close(self, seconds: float = 2.0) -> int:
-        """Release the port or socket once all has left, or nothing has for so many seconds.
+        """Send the buffered data, and release the port or socket.
 
-        Returns the bytes that never left.
+        Stop waiting if no byte is sent for `seconds`. Return the number of bytes left unsent.
         """
 
-    def info(self, name: str) -> Any: ...
+    def info(self, name: str) -> Any:
+        """Return a detail such as "peername", as asyncio's `get_extra_info` does, or None."""

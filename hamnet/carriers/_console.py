@@ -1,4 +1,8 @@
-"""The terminal that hamnet was started from, when that is also the line of a link."""
+"""Support for running a link on the terminal that hamnet was started from.
+
+On a serial console, one port is both the user's terminal and the link's line. hamnet must not print
+messages on that port while the link runs, and must restore its settings for the shell.
+"""
 
 import contextlib
 import os
@@ -13,8 +17,12 @@ PTY_NAME = re.compile(r"/dev/(?:pts/|ttys)([0-9]+)")  # These are the names on L
 STREAM_NAMES = {STDIN: "standard input", STDOUT: "standard output"}
 _STANDARD_STREAMS = (0, 1, 2)
 _OWN_TERMINAL = "/dev/tty"  # This name stands for the controlling terminal of whoever opens it.
-# These are places in the list that `tcgetattr` returns.
-_INPUT_MODES, _OUTPUT_MODES, _LOCAL_MODES, _OUTPUT_SPEED, _CHARACTERS = 0, 1, 3, 5, 6
+# These are indexes into the list that `tcgetattr` returns.
+_INPUT_MODES = 0
+_OUTPUT_MODES = 1
+_LOCAL_MODES = 3
+_OUTPUT_SPEED = 5
+_CHARACTERS = 6
 
 
 def line_streams(line: Address) -> tuple[int, ...]:
@@ -61,6 +69,7 @@ def _is_controlling_terminal(port: str) -> bool:
 
 
 def is_console(port: str) -> bool:
+    """Return whether the port is the controlling terminal, or is one of the standard streams."""
     on_port = any(_is_on_port(stream, port) for stream in _STANDARD_STREAMS)
     return on_port or _is_controlling_terminal(port)
 
@@ -71,7 +80,7 @@ def open_console(port: str) -> int:
 
 
 def console_baud(port: str) -> int | None:
-    """Return the console's present speed, if it is a standard one."""
+    """Return the console's current baud rate, if it is a standard rate."""
     descriptor = open_console(port)
     try:
         return _baud(descriptor)
@@ -80,7 +89,7 @@ def console_baud(port: str) -> int | None:
 
 
 def wire_baud(descriptor: int) -> int | None:
-    """Return the speed of an open file, if it is a serial port. A pty's speed means nothing."""
+    """Return the baud rate of an open serial port, or None for a pty or any other file."""
     assert sys.platform != "win32"
     try:
         name = os.ttyname(descriptor)
@@ -99,10 +108,10 @@ def _baud(descriptor: int) -> int | None:
 
 
 def make_raw(descriptor: int) -> None:
-    """Make a terminal pass every byte unchanged, and drop what was typed ahead.
+    """Put a terminal in raw mode, so that it passes every byte unchanged. Drop pending input.
 
-    Its speed, parity and hardware flow control stay, because the far end is set to match them.
-    `tty.setraw` would clear the parity, and would leave some translations of input on.
+    The baud rate, parity and hardware flow control are kept, because the far end is set to match
+    them. `tty.setraw` would clear the parity, and would leave some input translations on.
     """
     assert sys.platform != "win32"
     import termios
@@ -117,9 +126,10 @@ def make_raw(descriptor: int) -> None:
 
 
 class SavedSettings:
-    """Whether an open file blocks, and its settings if it is a terminal.
+    """Save the blocking mode of an open file, and its settings if it is a terminal.
 
-    They come back at `restore`, or else when the program ends. That also closes the descriptor.
+    Calling `restore` puts them back and closes the descriptor. That also happens when the program
+    ends.
     """
 
     def __init__(self, descriptor: int) -> None:
@@ -133,8 +143,8 @@ class SavedSettings:
             try:
                 os.set_blocking(descriptor, blocks)
                 if settings:
-                    # This waits for the last frame to leave at the link's speed, and drops unread
-                    # frames, which the shell would take for typing.
+                    # TCSAFLUSH waits until the last frame has been sent at the link's baud rate. It
+                    # also drops unread frames, which the shell would read as typed commands.
                     termios.tcsetattr(descriptor, termios.TCSAFLUSH, settings)
             except (OSError, termios.error):
                 pass  # The terminal has hung up.

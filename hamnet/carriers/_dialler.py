@@ -1,4 +1,4 @@
-"""Carriers to one address, for one connection after another."""
+"""Open carriers to one address, for one connection after another."""
 
 import asyncio
 import contextlib
@@ -11,11 +11,15 @@ from hamnet.carriers._stdio import StdioCarrier
 from hamnet.carriers._stream import StreamCarrier
 from hamnet.carriers._url import Address
 
-REOPEN_INTERVAL = 0.5
+REOPEN_INTERVAL = 0.5  # seconds between attempts to open a port or to connect
 
 
 class Dialler:
-    """A serial port stays open until `aclose` or a fault, because opening it resets many boards."""
+    """Provide a carrier for each new connection to an address.
+
+    A socket is opened anew each time. A serial port stays open until `aclose` or a fault, because
+    opening a port resets many boards.
+    """
 
     def __init__(self, address: Address, timeout: float) -> None:
         self._address, self._timeout = address, timeout
@@ -23,7 +27,7 @@ class Dialler:
 
     @property
     def is_spent(self) -> bool:
-        """Whether no later try can succeed, because standard input was the line and has ended."""
+        """Whether retrying is useless, because the line is standard input and that has ended."""
         return isinstance(self._port, StdioCarrier) and not self._port.works
 
     async def open(self) -> Carrier:
@@ -33,9 +37,10 @@ class Dialler:
             if not (self._address.is_line and isinstance(carrier, StreamCarrier | StdioCarrier)):
                 return carrier
             self._port = carrier
-        return _Lent(self._port)
+        return _KeptOpen(self._port)
 
     async def open_when_present(self) -> Carrier:
+        """Retry `open` until it succeeds, for example when an adapter is plugged in again."""
         while True:
             with contextlib.suppress(LinkError):
                 return await self.open()
@@ -47,8 +52,8 @@ class Dialler:
             await port.close()
 
 
-class _Lent:
-    """A carrier that its borrower cannot close."""
+class _KeptOpen:
+    """Wrap a carrier so that `close` does nothing, and the next connection can use it."""
 
     def __init__(self, carrier: Carrier) -> None:
         self._carrier = carrier

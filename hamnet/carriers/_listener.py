@@ -1,4 +1,4 @@
-"""Waiting for connections on TCP and Unix sockets."""
+"""Listen for connections on TCP and Unix sockets."""
 
 import asyncio
 import contextlib
@@ -14,7 +14,7 @@ Handler = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]
 
 
 class Listener:
-    """`address` has the port that it got."""
+    """This is a listening socket. Its `address` includes the port number that was bound."""
 
     def __init__(self, server: asyncio.Server, address: Address | None) -> None:
         self._server = server
@@ -26,7 +26,7 @@ class Listener:
         await self._server.start_serving()
 
     def close(self) -> None:
-        """Stop listening, and remove a Unix socket's file unless another has taken its place."""
+        """Stop listening. Remove a Unix socket's file, unless another file has replaced it."""
         file, self._file = self._file, None
         if file and file == _identity(self.address.place):
             with contextlib.suppress(OSError):
@@ -37,7 +37,10 @@ class Listener:
 async def listen_for_streams(
     where: Address | socket.socket, handler: Handler, *, take_over: bool = False, start: bool = True
 ) -> Listener:
-    """With `take_over`, a Unix socket's path is taken even from a live server, as asyncio does."""
+    """Listen on an address or a socket, and call `handler(reader, writer)` for each client.
+
+    With `take_over`, a Unix socket's path is taken even from a running server, as asyncio does.
+    """
     if isinstance(where, socket.socket):
         return Listener(await asyncio.start_server(handler, sock=where, start_serving=start), None)
     with failing_to(f"listen on {where}"):
@@ -61,6 +64,9 @@ def _identity(path: str) -> tuple[int, int] | None:
 
 
 def _is_served(path: str) -> bool:
-    """A socket of the wrong type finds this out without showing up as a client."""
+    """Return whether a server is listening on this Unix socket path.
+
+    The test uses a datagram socket, so that a stream server does not see it as a client.
+    """
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
         return sock.connect_ex(path) in (0, errno.EPROTOTYPE)

@@ -1,4 +1,4 @@
-"""From a URL or a socket to an open carrier."""
+"""Open a carrier from a URL or a socket."""
 
 import asyncio
 import contextlib
@@ -20,11 +20,12 @@ from hamnet.carriers._url import Address, parse_url
 
 
 def link_address(url: Any, baud: str | None = None) -> Address:
+    """Parse a URL into the address of a carrier that a link can use."""
     address = url if isinstance(url, Address) else parse_url(url, baud)
     if address.scheme == "pty":
         raise ArgumentError(f"{address} can only be the local side of a bridge")
     if address.scheme == "serial" and is_console(address.place):
-        # A console keeps its speed unless one is given.
+        # A console keeps its current baud rate unless the user gives one.
         with failing_to(f"open {address}"):
             settings = {"baudrate": console_baud(address.place) or address.baud}
         return dataclasses.replace(address, settings=settings | address.settings)
@@ -32,11 +33,13 @@ def link_address(url: Any, baud: str | None = None) -> Address:
 
 
 def check_one_of(url: object, sock: socket.socket | None) -> None:
+    """Raise ArgumentError unless exactly one of `url` and `sock` is given."""
     if (url is None) == (sock is None):
         raise ArgumentError("give either a URL or sock=")
 
 
 async def open_carrier(url: Any, sock: socket.socket | None, timeout: float) -> Carrier:
+    """Open the port or connect to the address at `url`, or else wrap the socket `sock`."""
     check_one_of(url, sock)
     if sock is not None:
         if sock.type == socket.SOCK_DGRAM:
@@ -66,7 +69,10 @@ async def open_carrier(url: Any, sock: socket.socket | None, timeout: float) -> 
 
 
 async def accept_carrier(address: Address, timeout: float) -> Carrier:
-    """Wait for one peer. On UDP, what it sent before it was accepted is dropped."""
+    """Listen until one peer connects, and return its carrier.
+
+    On UDP, the datagrams that reveal the peer are dropped.
+    """
     try:
         async with asyncio.timeout(timeout):
             return await (_first_sender if address.scheme == "udp" else _first_client)(address)

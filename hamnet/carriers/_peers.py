@@ -1,4 +1,4 @@
-"""The one table of peers, and one UDP socket shared among them."""
+"""Share one UDP socket among many peers, with a separate carrier for each."""
 
 import asyncio
 import math
@@ -10,15 +10,17 @@ from hamnet.carriers._carrier import Peer
 from hamnet.carriers._udp import DatagramCarrier
 
 Entry = TypeVar("Entry")
-_AMPLIFICATION = 3  # RFC 9000's limit for an address that has not proved itself
+# A source address may be forged. Until an address is validated, it is sent at most this many times
+# the bytes that came from it. This is the anti-amplification limit of RFC 9000.
+_MAX_AMPLIFICATION = 3
 
 
 class PeerTable(Generic[Entry]):
-    """An entry for each peer. Past `limit`, the one that has been quiet longest is evicted."""
+    """Hold an entry for each peer. Above `limit` entries, evict the least recently active."""
 
     def __init__(self, limit: float, evict: Callable[[Entry], object] = lambda entry: None) -> None:
         self._limit, self._evict = limit, evict
-        self._entries: OrderedDict[Hashable, Entry] = OrderedDict()  # the quietest first
+        self._entries: OrderedDict[Hashable, Entry] = OrderedDict()  # least recently active first
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -27,13 +29,13 @@ class PeerTable(Generic[Entry]):
         return list(self._entries.values())
 
     def touch(self, peer: Hashable) -> Entry | None:
-        """Note that a peer is active, and return its entry if it has one."""
+        """Mark a peer as active, and return its entry if it has one."""
         if (entry := self._entries.get(peer)) is not None:
             self._entries.move_to_end(peer)
         return entry
 
     def add(self, peer: Hashable, entry: Entry) -> Entry:
-        """It takes the place of any that the peer had."""
+        """Add and return an entry for a peer. Evict any entry that the peer already had."""
         if (replaced := self._entries.pop(peer, None)) is not None:
             self._evict(replaced)
         self._entries[peer] = entry
@@ -42,13 +44,16 @@ class PeerTable(Generic[Entry]):
         return entry
 
     def remove(self, peer: Hashable, entry: Entry) -> None:
-        """Remove this entry, unless it was evicted: the peer may have a new one by now."""
+        """Remove this entry if it is still the peer's. A newer entry is left in place."""
         if self._entries.get(peer) is entry:
             del self._entries[peer]
 
 
 class PeerCarrier:
-    """One address's share of a socket. Once evicted, it gives what is waiting and then fails."""
+    """This carrier exchanges datagrams with one address, over a shared UDP socket.
+
+    After eviction, `read` returns the datagrams that are still queued and then raises.
+    """
 
     datagrams = True
     rate = math.inf
@@ -60,31 +65,32 @@ class PeerCarrier:
         self._waiting: list[bytes] = []
         self._changed = asyncio.Event()
         self._evicted = False
-        self._has_proof: Callable[[], bool] | None = None  # while it is rationed
-        self._allowance = 0
+        self._is_validated: Callable[[], bool] | None = None  # This is None when no limit applies.
+        self._allowance = 0  # This many bytes may be sent before the address is validated.
 
-    def ration_until(self, proven: Callable[[], bool]) -> None:
-        """Send little until the address has proved that it hears us, in case it is forged."""
-        self._has_proof = proven
+    def limit_until(self, validated: Callable[[], bool]) -> None:
+        """Apply the anti-amplification limit until `validated()` returns true."""
+        self._is_validated = validated
 
     @property
-    def proven(self) -> bool:
-        if self._has_proof and self._has_proof():
-            self._has_proof = None
-        return self._has_proof is None
+    def validated(self) -> bool:
+        if self._is_validated and self._is_validated():
+            self._is_validated = None
+        return self._is_validated is None
 
-    def answer_stranger(self, data: bytes, to_datagram: bytes, peer: Peer) -> None:
-        """Write to another address, which has proved nothing."""
-        if len(data) <= _AMPLIFICATION * len(to_datagram):
+    def answer_unvalidated(self, data: bytes, to_datagram: bytes, peer: Peer) -> None:
+        """Answer a datagram from another address, within the anti-amplification limit."""
+        if len(data) <= _MAX_AMPLIFICATION * len(to_datagram):
             self._shared.write_to(data, peer)
 
     def move_to(self, peer: Peer) -> None:
+        """Switch this carrier to the peer's new address."""
         self._table.remove(self._peer, self)
         self._peer = peer
         self._table.add(peer, self)
 
     def put(self, datagram: bytes) -> None:
-        self._allowance += _AMPLIFICATION * len(datagram)
+        self._allowance += _MAX_AMPLIFICATION * len(datagram)
         if not self._waiting:
             self._changed.set()
         self._waiting.append(datagram)
@@ -96,14 +102,14 @@ class PeerCarrier:
     async def read(self) -> list[bytes]:
         while not self._waiting:
             if self._evicted:
-                raise ConnectionError("the quietest UDP peer made way for a new one")
+                raise ConnectionError("the least active UDP peer was evicted for a new one")
             self._changed.clear()
             await self._changed.wait()
         waiting, self._waiting = self._waiting, []
         return waiting
 
     def write(self, data: bytes) -> None:
-        if not self.proven:
+        if not self.validated:
             if len(data) > self._allowance:
                 return
             self._allowance -= len(data)
@@ -122,10 +128,10 @@ class PeerCarrier:
 
 
 class UdpPeers:
-    """Gives each address that sends to a socket a carrier of its own, for `accept` to take.
+    """Create a carrier for each address that sends to a socket, and pass it to `accept`.
 
-    A new address is ignored while `has_room` says no. Until an address is proven, `claims` may take
-    any of its datagrams away.
+    A new address is ignored while `has_room()` is false. Each datagram from an address that is not
+    validated goes to `claims` first. If `claims` returns true, the datagram goes no further.
     """
 
     def __init__(
@@ -141,11 +147,11 @@ class UdpPeers:
         self._table = PeerTable(limit, PeerCarrier.evict)
 
     async def serve(self) -> None:
-        """Sort datagrams until cancelled, or until the socket is closed."""
+        """Route datagrams to their carriers, until cancelled or until the socket is closed."""
         while True:
             for datagram, peer in await self._shared.read_from():
                 carrier = self._table.touch(peer)
-                if not (carrier and carrier.proven) and self._claims(datagram, peer):
+                if not (carrier and carrier.validated) and self._claims(datagram, peer):
                     continue
                 if not carrier and self._has_room():
                     carrier = self._table.add(peer, PeerCarrier(self._shared, peer, self._table))

@@ -1,4 +1,4 @@
-"""Sockets and standard streams as byte pipes, for bridges and proxies to join."""
+"""Pipes give sockets and standard streams one interface, for bridges and proxies to join."""
 
 import asyncio
 import contextlib
@@ -15,42 +15,51 @@ from hamnet._tasks import all_or_first_error, in_thread
 from hamnet.carriers._carrier import Carrier
 from hamnet.files import Sink, Source
 
-MOST_DATAGRAM_WAIT = 2.0  # seconds in a queue, by default; UDP has no way to push back
-_UDP_WAITING = 256
-_MOST_READ = 1 << 16
-_LEAST_BUFFER, _MOST_BUFFER = 4096, 1 << 20
-_NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)  # close with a TCP reset
+# By default, a datagram waits in a queue for at most this many seconds. UDP has no flow control
+# that could slow its sender.
+MOST_DATAGRAM_WAIT = 2.0
+_MAX_QUEUED_DATAGRAMS = 256
+_MAX_READ = 1 << 16
+_MIN_BUFFER = 4096
+_MAX_BUFFER = 1 << 20
+# This SO_LINGER value makes closing a socket send a TCP reset.
+_NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
 
 class TimestampedWrite(bytes):
-    """One datagram, or one burst on a port. It was written `at` this time, and keeps so long."""
+    """These bytes are one datagram, or one burst written to a port.
+
+    `at` is the monotonic time of the write. The bytes are stale `max_age` seconds later.
+    """
 
     at: float
     max_age: float
 
     def __new__(cls, data: bytes, at: float | None = None, max_age: float = math.inf) -> Self:
-        dated = super().__new__(cls, data)
-        dated.at, dated.max_age = time.monotonic() if at is None else at, max_age
-        return dated
+        write = super().__new__(cls, data)
+        write.at, write.max_age = time.monotonic() if at is None else at, max_age
+        return write
 
     def is_stale(self) -> bool:
         return time.monotonic() > self.at + self.max_age
 
 
 class Pipe(Protocol):
+    """A pipe is a two-way byte stream to a local program, or to the far end of a bridge."""
+
     async def read(self) -> bytes:
-        """The next bytes, or none at the end."""
+        """Return the next bytes, or no bytes at the end of file."""
 
     async def write(self, data: bytes) -> None: ...
 
     def write_eof(self) -> None: ...
 
     async def close(self, clean: bool) -> None:
-        """Unless `clean`, the other party must see a failure and not an end of file."""
+        """Close the pipe. Unless `clean`, the other side must see an error, not an end of file."""
 
 
 async def splice(local: Pipe, far: Pipe) -> None:
-    """Copy both ways until both have ended, passing on each end of file and any failure."""
+    """Copy data both ways until both directions end. Pass on each end of file and any failure."""
 
     async def copy(source: Pipe, sink: Pipe) -> None:
         while data := await source.read():
@@ -61,7 +70,7 @@ async def splice(local: Pipe, far: Pipe) -> None:
     try:
         await all_or_first_error(copy(local, far), copy(far, local))
         clean = True
-    except EOFError:  # a pty cannot be half closed
+    except EOFError:  # A pty cannot be half closed.
         far.write_eof()
         clean = True
     finally:
@@ -70,23 +79,25 @@ async def splice(local: Pipe, far: Pipe) -> None:
 
 
 class SocketPipe:
+    """This pipe is a TCP or Unix socket."""
+
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
         self._depth: Callable[[], int] | None = None
         self._buffer_size = 0
 
     def hold_at_most(self, depth: Callable[[], int]) -> None:
-        """Take in only about so many bytes ahead of `read`, in the system and here."""
+        """Limit the input buffered ahead of `read`, here and in the kernel, to about `depth()`."""
         self._depth = depth
         self._resize(depth())
 
     async def read(self) -> bytes:
         transport = self._writer.transport
         if not (self._depth and isinstance(transport, asyncio.ReadTransport)):
-            return await self._reader.read(_MOST_READ)
+            return await self._reader.read(_MAX_READ)
         self._resize(self._depth())
         transport.resume_reading()
-        data = await self._reader.read(_MOST_BUFFER)
+        data = await self._reader.read(_MAX_BUFFER)
         transport.pause_reading()
         return data
 
@@ -95,7 +106,7 @@ class SocketPipe:
             self._buffer_size = size
             with contextlib.suppress(OSError):
                 sock = self._writer.get_extra_info("socket")
-                sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, max(size, _LEAST_BUFFER))
+                sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, max(size, _MIN_BUFFER))
 
     async def write(self, data: bytes) -> None:
         self._writer.write(data)
@@ -117,12 +128,16 @@ class SocketPipe:
         with contextlib.suppress(OSError):
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
         self._writer.transport.abort()
-        if sys.platform == "win32":  # its loop is about to shut the socket down, with a FIN
+        # Windows' event loop would otherwise shut the socket down with a FIN.
+        if sys.platform == "win32":
             sock._sock.close()
 
 
 class UdpPipe:
-    """One UDP peer's carrier, which it owns. Each datagram travels behind its length."""
+    """This pipe carries one UDP peer's datagrams, each after a 2-byte length.
+
+    Closing the pipe closes its carrier. When the queue is full, the oldest datagram is dropped.
+    """
 
     def __init__(self, carrier: Carrier) -> None:
         self._carrier = carrier
@@ -134,7 +149,7 @@ class UdpPipe:
         try:
             while True:
                 for datagram in await self._carrier.read():
-                    if self._waiting.qsize() == _UDP_WAITING:
+                    if self._waiting.qsize() == _MAX_QUEUED_DATAGRAMS:
                         self._waiting.get_nowait()
                     self._waiting.put_nowait(TimestampedWrite(len(datagram).to_bytes(2) + datagram))
         except OSError as error:
@@ -161,6 +176,8 @@ class UdpPipe:
 
 
 class StdioPipe:
+    """This pipe is the process's standard input and output."""
+
     def __init__(self) -> None:
         self._source, self._sink = Source(None), Sink(None)
 

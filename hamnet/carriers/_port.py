@@ -1,7 +1,8 @@
-"""A pty that a bridge offers as a serial port. Like a real one, it keeps no old data.
+"""A pty that a bridge offers to programs as a serial port.
 
-What a program writes in one burst is read as one write. What arrives while no program has the port
-open is dropped, and so is what a program writes while the link is down.
+Like a real port, it does not keep old data. Data that arrives while no program has the port open is
+dropped, and so is data that a program writes while the link is down. The bytes that a program
+writes in one burst are read as one write.
 """
 
 import asyncio
@@ -15,30 +16,33 @@ from hamnet._tasks import ready
 from hamnet.carriers._pipes import TimestampedWrite
 from hamnet.carriers._pty import Pty
 
-_GRACE = 1.0  # seconds that data waits for a program or a link, so that either may start second
-_QUIET = 0.002  # seconds that end a burst; Modbus RTU's own gap is 1.75 ms or more
-_LONGEST_BURST = 1024  # bytes
-_POLL = 0.02  # seconds; nothing tells when a program opens the port
-_MOST_HELD = 256  # bursts
+# Data waits this many seconds for a program or a link, so that the two may start in either order.
+_GRACE = 1.0
+# A pause of this many seconds ends a burst. The gap between Modbus RTU frames is 1.75 ms or more.
+_QUIET = 0.002
+_MAX_BURST = 1024  # bytes
+# No event reports that a program has opened the port, so it is polled at this interval, in seconds.
+_POLL_INTERVAL = 0.02
+_MAX_HELD_BURSTS = 256
 
 
 class Port(Pty):
     def __init__(self, path: str | None) -> None:
         super().__init__(path)
-        self._let_go_of_port()  # the pty then shows whether a program has it open
+        self._close_port_side()  # POLLHUP then shows that no program has the port open.
         self._hang_ups = select.poll()
         self._hang_ups.register(self._line, select.POLLHUP)
-        self._held: deque[TimestampedWrite] = deque(maxlen=_MOST_HELD)
-        self._burst, self._burst_began = b"", 0.0  # as much as has been read
+        self._held: deque[TimestampedWrite] = deque(maxlen=_MAX_HELD_BURSTS)
+        self._burst, self._burst_began = b"", 0.0  # This is the burst that is being read.
         self._was_used = False
 
     async def discard_input(self) -> None:
-        """Run this while there is no link. The last moments' writes are kept for the next."""
-        if self._was_used:  # what is there already has waited for the last link
+        """Drop input while there is no link. Keep the most recent writes for the next link."""
+        if self._was_used:  # The data that is already in the pty was meant for the previous link.
             self._burst = b""
             with contextlib.suppress(OSError):
-                for _ in range(_MOST_HELD):
-                    os.read(self._line, _LONGEST_BURST)
+                for _ in range(_MAX_HELD_BURSTS):
+                    os.read(self._line, _MAX_BURST)
         while True:
             self._held.append(await self._read_burst())
 
@@ -55,20 +59,20 @@ class Port(Pty):
             if not self._hang_ups.poll(0):
                 data = await self._write_some(data)
             elif time.monotonic() < write.at + _GRACE:
-                await asyncio.sleep(_POLL)
+                await asyncio.sleep(_POLL_INTERVAL)
             else:
                 return
 
     async def _read_burst(self) -> TimestampedWrite:
-        """If this is cancelled within a burst, the next call goes on with it."""
+        """Return the next burst. If a call is cancelled mid-burst, the next call continues it."""
         while not self._burst:
             await ready(self._line, writing=False)
-            self._burst, self._burst_began = self._read_some(_LONGEST_BURST), time.monotonic()
+            self._burst, self._burst_began = self._read_some(_MAX_BURST), time.monotonic()
             if not self._burst:
-                await asyncio.sleep(_POLL)
-        while len(self._burst) < _LONGEST_BURST:
+                await asyncio.sleep(_POLL_INTERVAL)
+        while len(self._burst) < _MAX_BURST:
             await asyncio.sleep(_QUIET)
-            if not (more := self._read_some(_LONGEST_BURST - len(self._burst))):
+            if not (more := self._read_some(_MAX_BURST - len(self._burst))):
                 break
             self._burst += more
         burst, self._burst = TimestampedWrite(self._burst, self._burst_began), b""
@@ -77,5 +81,5 @@ class Port(Pty):
     def _read_some(self, size: int) -> bytes:
         try:
             return os.read(self._line, size)
-        except OSError:  # there is nothing, or no program
+        except OSError:  # There is no data, or no program has the port open.
             return b""

@@ -9,10 +9,10 @@ from hamnet.carriers._pty_path import PtyPath
 
 
 class Pty:
-    """A raw pseudo-terminal that programs may open and close as often as they like.
+    """This is a raw pseudo-terminal, which programs may open and close any number of times.
 
-    It has no end of file: a far end that finishes only ends the current connection. With a `path`,
-    a symlink leads to it until `remove` is called.
+    A pty has no end of file. When the far end finishes, only the current connection ends. With a
+    `path`, a symlink at that path points to the pty until `remove` is called.
     """
 
     def __init__(self, path: str | None = None) -> None:
@@ -43,7 +43,7 @@ class Pty:
             data = await self._write_some(data)
 
     async def _write_some(self, data: bytes) -> bytes:
-        """Returns what is left."""
+        """Write as much as fits, and return the rest."""
         try:
             return data[os.write(self._line, data) :]
         except BlockingIOError:
@@ -54,7 +54,7 @@ class Pty:
         raise EOFError
 
     async def close(self, clean: bool) -> None:
-        """The pty outlives its connections."""
+        """Do nothing, because the pty outlives its connections."""
 
     def remove(self) -> None:
         if self._path:
@@ -63,9 +63,9 @@ class Pty:
 
     def _release(self) -> None:
         os.close(self._line)
-        self._let_go_of_port()
+        self._close_port_side()
 
-    def _let_go_of_port(self) -> None:
+    def _close_port_side(self) -> None:
         if self._port is not None:
             os.close(self._port)
         self._port = None

@@ -1,8 +1,9 @@
-"""The symlink that leads to a pty, and who may replace it.
+"""Create the symlink to a pty, without replacing a symlink that is still in use.
 
-A run that is killed leaves its link behind, and the system soon gives the pty's name to another
-program. So the link alone cannot tell whether it is in use. hamnet holds a lock on a hidden file
-beside it, and takes another program's link to be in use if its pty is older than it is.
+A killed process leaves its symlink behind, and the system soon reuses the pty's name for another
+program. So the symlink alone does not show whether it is in use. hamnet holds a lock on a hidden
+file beside each of its own symlinks. Another program's symlink counts as in use if the pty is older
+than the symlink.
 """
 
 import contextlib
@@ -15,7 +16,7 @@ from hamnet._failures import failing_to
 
 class PtyPath:
     def __init__(self, path: str, device: str) -> None:
-        import fcntl  # not on Windows, which has no ptys either
+        import fcntl  # Windows has no fcntl, and no ptys either.
 
         self._link, self._device = Path(path).absolute(), Path(device)
         self._lock_path = self._link.with_name(f".{self._link.name}.lock")
@@ -39,7 +40,10 @@ class PtyPath:
         return self._link.readlink() if self._link.is_symlink() else None
 
     def _is_older(self, device: Path) -> bool:
-        """A pty has no date of birth, but it is at least as old as each of its times."""
+        """Return whether the pty is older than the symlink.
+
+        A pty has no creation time, so the earliest of its timestamps is used.
+        """
         try:
             status = device.stat()
         except FileNotFoundError:
@@ -52,7 +56,7 @@ class PtyPath:
                 self._lock_path.unlink()
 
     def remove(self) -> None:
-        """Remove the link, unless another has taken its place."""
+        """Remove the symlink, unless another has replaced it, and release the lock."""
         if self._target() == self._device:
             self._link.unlink()
         self._remove_lock()

@@ -1,4 +1,4 @@
-"""Serial ports: listing them, opening one, and saying why it cannot be opened."""
+"""List serial ports, open them, and explain why a port cannot be opened."""
 
 import asyncio
 import ctypes
@@ -10,29 +10,33 @@ from typing import Any, NamedTuple
 from hamnet._failures import describe
 from hamnet.carriers._url import Address
 
-_MOST_NAMED = 8  # ports in a message
+_MAX_PORTS_NAMED = 8  # An error message lists at most this many ports.
 _MAXDWORD = 0xFFFFFFFF
-# Windows' COMMTIMEOUTS under which a read ends as soon as it has any bytes. Under those that
-# serialx sets, it ends only after 10 ms of silence, which a busy line does not have.
+# With these Windows COMMTIMEOUTS, a read returns as soon as any bytes arrive. With the values that
+# serialx sets, a read returns only after 10 ms of silence, which a busy line never has.
 WINDOWS_TIMEOUTS = (_MAXDWORD, _MAXDWORD, _MAXDWORD - 1, 0, 0)
-# Opening the port of an Arduino restarts it. A Mega's bootloader then stays on for as long as it
-# hears bytes, but starts the sketch within about a second if it hears none.
+# Opening an Arduino's port restarts the board. A Mega's bootloader keeps running for as long as it
+# receives bytes. If it receives none, it starts the sketch within about a second.
 _BOOT_SECONDS = 1.2
-# These are the USB ids of Arduino, and of the CH340 on most of its clones.
+# These are the USB ids of Arduino boards, and of the CH340 chip on most clones.
 _BOARD_USB_IDS = ("2341:", "2a03:", "1a86:7523")
 
 
 class Adapter(NamedTuple):
-    """`lasting_name` still leads to it after it is replugged, where the system has such a name."""
+    """This describes one serial port.
+
+    `stable_name` is a path that stays valid when the adapter is replugged. It is empty if the
+    system has no such path.
+    """
 
     device: str
     description: str
     usb_id: str
-    lasting_name: str
+    stable_name: str
 
 
 def list_adapters() -> list[Adapter]:
-    """USB adapters first."""
+    """Return the serial ports of this computer, with USB adapters first."""
     import serialx
 
     adapters = [
@@ -48,7 +52,7 @@ def list_adapters() -> list[Adapter]:
 
 
 def settling_time(address: Address) -> float:
-    """Return how many seconds to leave the line silent after this port has been opened."""
+    """Return how many seconds to wait after opening this port, before sending anything."""
     if "settle" in address.settings:
         return float(address.settings["settle"])
     if address.is_remote_port or not address.settings.get("dtr", True):
@@ -59,7 +63,7 @@ def settling_time(address: Address) -> float:
 
 
 async def open_serial(address: Address) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
-    """Raises an OSError whose text is the cause."""
+    """Open a serial port. On failure, raise an OSError whose message gives the cause."""
     import serialx
 
     settings: dict[str, Any] = dict(address.settings, baudrate=address.baud, close_timeout=None)
@@ -67,7 +71,7 @@ async def open_serial(address: Address) -> tuple[asyncio.StreamReader, asyncio.S
     pins = {pin: settings.pop(pin) for pin in ("dtr", "rts") if pin in settings}
     for pin, level in pins.items():
         settings[f"{pin}_on_open"] = serialx.PinState.convert(level)
-    if pins:  # they stay as they are when it closes, so that the next opening resets no board
+    if pins:  # Leave the pins unchanged on close, so that the next open does not reset a board.
         settings["dtr_on_close"] = settings["rts_on_close"] = serialx.PinState.UNDEFINED
     if address.is_remote_port:
         from hamnet.carriers._rfc2217 import RemotePort
@@ -76,7 +80,7 @@ async def open_serial(address: Address) -> tuple[asyncio.StreamReader, asyncio.S
     try:
         reader, writer = await serialx.open_serial_connection(url=address.place, **settings)
         try:
-            if address.is_remote_port and pins:  # serialx sets them only on a local one
+            if address.is_remote_port and pins:  # serialx sets the pins only on a local port.
                 await writer.transport.set_modem_pins(**pins)
             if sys.platform == "win32" and not address.is_remote_port:
                 _end_reads_promptly(writer.get_extra_info("serial").fileno())
@@ -89,7 +93,7 @@ async def open_serial(address: Address) -> tuple[asyncio.StreamReader, asyncio.S
         if address.is_remote_port or not (cause := _cause(error, address.place)):
             raise
         raise OSError(cause) from error
-    except Exception as error:  # termios and serialx have their own kinds
+    except Exception as error:  # termios and serialx raise exceptions that are not OSError.
         raise OSError(*error.args) from error
     return reader, writer
 
@@ -102,7 +106,7 @@ def _end_reads_promptly(handle: int) -> None:
 
 
 def _cause(error: OSError, device: str) -> str:
-    """What a user can act on, if that is more than the system says."""
+    """Return a more useful explanation than the system's message, or an empty string."""
     is_denied = isinstance(error, PermissionError)
     if error.errno in (errno.EBUSY, errno.EAGAIN) or (is_denied and sys.platform == "win32"):
         return "another program is using it"
@@ -110,13 +114,16 @@ def _cause(error: OSError, device: str) -> str:
         return describe(error) + _group_hint(device)
     if isinstance(error, FileNotFoundError):
         devices = [adapter.device for adapter in list_adapters()]
-        named = ", ".join(devices[:_MOST_NAMED]) + " and more" * (len(devices) > _MOST_NAMED)
+        named = ", ".join(devices[:_MAX_PORTS_NAMED]) + " and more" * (
+            len(devices) > _MAX_PORTS_NAMED
+        )
         others = f"the serial ports here are {named}" if named else "no serial port is plugged in"
         return f"{describe(error)}; {others}"
     return ""
 
 
 def _group_hint(device: str) -> str:
+    """Return advice on how to get permission to open the device, or an empty string."""
     if sys.platform == "win32":
         return ""
     import grp

@@ -1,4 +1,4 @@
-"""A serial port as a carrier, and the other programs that may share it."""
+"""The carrier for a serial port, which also detects other programs that have the port open."""
 
 import asyncio
 import contextlib
@@ -13,15 +13,15 @@ from hamnet.carriers._console import PTY_NAME, SavedSettings, is_console, open_c
 from hamnet.carriers._stream import StreamCarrier, open_streams
 from hamnet.carriers._url import Address
 
-_WRITE_BUFFER = 256  # This is so few bytes that `drain` follows the line.
+_WRITE_BUFFER = 256  # The buffer is small, so that `drain` waits at the pace of the line.
 
 
 def keep_others_out(descriptor: int, port: str) -> None:
-    """Make the system refuse to open the port again, until it is closed. Root is not bound.
+    """Make the system refuse further opens of the port until it is closed. Root is exempt.
 
-    serialx only takes an advisory lock, which most terminal programs do not look at. A pty is left
-    with that lock alone, because there the refusal would outlive a hamnet that was killed.
-    Windows never shares a port.
+    serialx takes only an advisory lock, which most terminal programs ignore. A pty gets only that
+    advisory lock, because on a pty the exclusive mode would remain after hamnet was killed. Windows
+    never shares a port.
     """
     if sys.platform != "win32" and not PTY_NAME.fullmatch(os.path.realpath(port)):
         import fcntl
@@ -32,10 +32,10 @@ def keep_others_out(descriptor: int, port: str) -> None:
 
 
 def other_users(port: str) -> list[str]:
-    """Name the other programs that have the port open, as far as Linux shows them to this user."""
+    """Return the other programs that have the port open, as far as this user's /proc shows."""
     device, users = os.path.realpath(port), []
     for process in Path("/proc").glob("[0-9]*"):
-        with contextlib.suppress(OSError):  # It belongs to another user, or has just ended.
+        with contextlib.suppress(OSError):  # The process is another user's, or has just ended.
             if int(process.name) != os.getpid() and _uses(process, device):
                 name = (process / "comm").read_text(errors="replace").strip()
                 users.append(f"{name} (process {process.name})")
@@ -43,7 +43,11 @@ def other_users(port: str) -> list[str]:
 
 
 def _uses(process: Path, device: str) -> bool:
-    """The program that made a pty holds both of its sides open, but does not read the port."""
+    """Return whether a process has the device open.
+
+    The program that created a pty does not count. It holds both sides open, but does not read the
+    port.
+    """
     files = {link.name: os.readlink(link) for link in (process / "fd").iterdir()}
     if device not in files.values():
         return False
@@ -56,7 +60,11 @@ def _uses(process: Path, device: str) -> bool:
 
 
 class SerialCarrier(StreamCarrier):
-    """It takes a local port for itself alone. A console is shared, and gets its settings back."""
+    """This carrier is a serial port.
+
+    A local port is opened exclusively. A console is shared instead, and its settings are restored
+    on close.
+    """
 
     def __init__(
         self,

@@ -1,7 +1,7 @@
-"""Standard input and output as the line, in the way that ZMODEM's `sz` and `rz` use them.
+"""Use standard input and output as the line, as ZMODEM's `sz` and `rz` do.
 
-They may be a terminal, two pipes or a socket. asyncio's pipe transports cannot serve all of these,
-because the one that writes takes any input on a socket for a hang-up.
+They may be a terminal, two pipes or a socket. asyncio's pipe transports cannot handle all of these,
+because the write transport treats any input on a socket as a hang-up.
 """
 
 import asyncio
@@ -28,21 +28,20 @@ from hamnet.carriers._url import Address, serial_settings
 from hamnet.files import STDIN, STDOUT
 
 BOTH_STREAMS = "standard input and output"
-# A raw terminal sends no SIGINT, so the carrier does after so many Ctrl-Cs in a row. Frames are
-# whitened, so they hold such a run at one place in 10^12.
+# A raw terminal sends no SIGINT, so the carrier raises it after this many Ctrl-Cs in a row. Frames
+# are whitened (scrambled), so they contain such a sequence at only one position in 10^12.
 INTERRUPT_PRESSES = 5
 _CTRL_C = b"\x03"
-_MOST_READ = 1 << 16
-_QUIET = 1.0  # The peer is taken to have stopped after so many seconds of silence.
-_MOST_DISCARDING = (
-    10.0  # A line that never falls silent goes back to the shell after these seconds.
-)
+_MAX_READ = 1 << 16
+_QUIET_SECONDS = 1.0  # After this much silence, the peer is assumed to have stopped sending.
+_MAX_DISCARD_SECONDS = 10.0  # After this long, even a busy line goes back to the shell.
 
 
 def stdio_address(baud: str | None, only: int | None = None) -> Address:
-    """Return the address for `-`. A `baud` only says how fast the line is, and sets nothing.
+    """Return the address for `-`. `baud` states the line's speed, but does not change it.
 
-    A one-way line needs `only` one stream. It leaves the other alone, unless both are one terminal.
+    For a one-way line, `only` names the one stream to use. The other stream is left alone, unless
+    both are the same terminal.
     """
     if sys.platform == "win32":
         raise ArgumentError("Windows cannot use - as the line: name a port, such as COM3")
@@ -57,7 +56,10 @@ def stdio_address(baud: str | None, only: int | None = None) -> Address:
 
 
 class StdioCarrier:
-    """A terminal is in raw mode until `close`, which puts back all that was changed."""
+    """This carrier is standard input and output.
+
+    A terminal stays in raw mode until `close`, which restores every setting that was changed.
+    """
 
     datagrams = False
 
@@ -70,7 +72,7 @@ class StdioCarrier:
         self._all_sent, self._write_failed = asyncio.Event(), asyncio.Event()
         self._write_error = OSError()
         self._presses = 0
-        self._is_typed_at = os.isatty(STDIN)
+        self._watches_for_ctrl_c = os.isatty(STDIN)
         # Both streams may be one open file, so both are saved before either is changed.
         self._saved = [SavedSettings(os.dup(stream)) for stream in self._streams]
         for stream in self._streams:
@@ -87,14 +89,14 @@ class StdioCarrier:
         except OSError:
             self.works = False
             raise
-        if self._is_typed_at:
+        if self._watches_for_ctrl_c:
             self._watch_for_interrupt(data)
         return [data]
 
     def _watch_for_interrupt(self, data: bytes) -> None:
         self._presses = 0 if data.strip(_CTRL_C) else self._presses + len(data)
         if self._presses >= INTERRUPT_PRESSES:
-            self._is_typed_at = False  # A second SIGINT would cut the clean-up short.
+            self._watches_for_ctrl_c = False  # A second SIGINT would cut the clean-up short.
             signal.raise_signal(signal.SIGINT)
 
     def write(self, data: bytes) -> None:
@@ -107,7 +109,7 @@ class StdioCarrier:
         except BlockingIOError:
             pass
         except OSError as error:
-            # The link goes on, because the peer's last frames may still be waiting to be read.
+            # The link continues, because the peer's last frames may still be waiting to be read.
             self._unsent.clear()
             self.trouble, self._write_error = describe(error), error
             self._write_failed.set()
@@ -146,7 +148,7 @@ async def _read_some() -> bytes:
     await asyncio.sleep(0)  # Other tasks get a turn, even if there is always input.
     while True:
         try:
-            data = os.read(STDIN, _MOST_READ)
+            data = os.read(STDIN, _MAX_READ)
         except BlockingIOError:
             await ready(STDIN, writing=False)
             continue
@@ -156,9 +158,9 @@ async def _read_some() -> bytes:
 
 
 async def _discard_until_quiet() -> None:
-    """Read the frames that are still on their way, which a shell would take for commands."""
+    """Discard the frames that are still arriving, which a shell would read as commands."""
     with contextlib.suppress(OSError):  # This includes both timeouts.
-        async with asyncio.timeout(_MOST_DISCARDING):
+        async with asyncio.timeout(_MAX_DISCARD_SECONDS):
             while True:
-                async with asyncio.timeout(_QUIET):
+                async with asyncio.timeout(_QUIET_SECONDS):
                     await _read_some()

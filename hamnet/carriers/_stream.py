@@ -1,4 +1,4 @@
-"""Carriers of a byte stream: serial ports, TCP and Unix sockets."""
+"""The carrier for byte streams: serial ports, TCP sockets and Unix sockets."""
 
 import asyncio
 import contextlib
@@ -9,10 +9,13 @@ from hamnet._failures import failing_to
 from hamnet.carriers._serial import open_serial
 from hamnet.carriers._url import Address
 
-_STUCK = 1 << 14  # bytes, which are more than a paced link leaves waiting
+# A write buffer this large means that the carrier is stuck. A paced link buffers fewer bytes.
+_STUCK_BYTES = 1 << 14
 
 
 class StreamCarrier:
+    """This carrier wraps an asyncio reader and writer."""
+
     datagrams = False
 
     def __init__(
@@ -31,10 +34,10 @@ class StreamCarrier:
 
     @property
     def works(self) -> bool:
-        """Whether it has neither ended nor long stopped taking what is written."""
+        """Whether the stream is still open, and its write buffer is not stuck."""
         if self._writer.is_closing() or self._reader.at_eof() or self._reader.exception():
             return False
-        return self._writer.transport.get_write_buffer_size() < _STUCK
+        return self._writer.transport.get_write_buffer_size() < _STUCK_BYTES
 
     async def read(self) -> list[bytes]:
         if data := await self._reader.read(1 << 16):
@@ -70,14 +73,14 @@ class StreamCarrier:
             return unsent
         finally:
             check.cancel()
-        return unsent * stuck
+        return unsent if stuck else 0
 
     def info(self, name: str) -> Any:
         return self._writer.get_extra_info(name)
 
 
 async def open_streams(address: Address) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
-    """Open a serial port, or connect by TCP or a Unix socket."""
+    """Open a serial port, or connect to a TCP or Unix socket. Return a reader and a writer."""
     with failing_to(f"{'open' if address.scheme == 'serial' else 'connect to'} {address}"):
         if address.scheme == "tcp":
             return await asyncio.open_connection(address.place, address.port)

@@ -1,4 +1,4 @@
-"""The carrier of datagrams."""
+"""The carrier for UDP and other datagram sockets."""
 
 import asyncio
 import contextlib
@@ -15,15 +15,15 @@ from hamnet._failures import describe, failing_to
 from hamnet._tasks import ready
 from hamnet.carriers._carrier import Peer
 from hamnet.carriers._url import Address
-from hamnet.carriers._wildcard import Caller, ask_for_called_address, receive_with_called_address
+from hamnet.carriers._wildcard import WildcardPeer, enable_packet_info, receive_with_packet_info
 
-_BATCH = 64  # datagrams read before the link answers and other tasks get a turn
-_LARGEST = 0x10000
+_MAX_BATCH = 64  # After this many datagrams, the link can answer and other tasks can run.
+_MAX_DATAGRAM = 0x10000
 _SOCKET_BUFFER = 4 << 20
 
 
 class DatagramCarrier:
-    """A datagram socket. Unless it is connected, it writes to `peer`."""
+    """This carrier is a datagram socket. If the socket is not connected, it writes to `peer`."""
 
     datagrams = True
     rate = math.inf
@@ -35,42 +35,46 @@ class DatagramCarrier:
                 sock.setsockopt(socket.SOL_SOCKET, option, _SOCKET_BUFFER)
         self.sock, self.name, self.trouble = sock, name, ""
         self.peer: Peer | None = None
-        self._on_wildcard = ask_for_called_address(sock)
+        self._on_wildcard = enable_packet_info(sock)
 
     async def read_from(self) -> list[tuple[bytes, Peer]]:
-        """All the datagrams that are waiting, where asyncio's transport gives one a loop turn."""
+        """Wait for a datagram. Return a batch of those that are queued, each with its sender.
+
+        asyncio's datagram transport would deliver only one in each iteration of the event loop.
+        """
         batch: list[tuple[bytes, Peer]] = []
         while not batch:
             await asyncio.sleep(0)
             try:
-                batch.append(await self._first())
-                while len(batch) < _BATCH:
-                    batch.append(self._next())
+                batch.append(await self._wait_for_datagram())
+                while len(batch) < _MAX_BATCH:
+                    batch.append(self._receive_now())
             except BlockingIOError:
                 pass
             except OSError as error:
-                # An ICMP error reports on an earlier datagram; the peer may yet start.
+                # An ICMP error refers to an earlier datagram. The peer may still start later.
                 if error.errno in (errno.EBADF, errno.ENOTSOCK):
                     raise
                 self.trouble = describe(error)
         return batch
 
-    async def _first(self) -> tuple[bytes, Peer]:
+    async def _wait_for_datagram(self) -> tuple[bytes, Peer]:
         loop = asyncio.get_running_loop()
-        if isinstance(loop, BaseProactorEventLoop):  # Windows' loop cannot wait for readiness
-            data, peer = await loop.sock_recvfrom(self.sock, _LARGEST)
-            if peer is None:  # its way to tell that an earlier datagram found no listener
+        if isinstance(loop, BaseProactorEventLoop):  # Windows' loop cannot wait for readiness.
+            data, peer = await loop.sock_recvfrom(self.sock, _MAX_DATAGRAM)
+            # This is how that loop reports that an earlier datagram found no listener.
+            if peer is None:
                 raise ConnectionRefusedError(errno.ECONNREFUSED, "connection refused")
             return data, peer
         with contextlib.suppress(BlockingIOError):
-            return self._next()
+            return self._receive_now()
         await ready(self.sock.fileno(), writing=False)
-        return self._next()
+        return self._receive_now()
 
-    def _next(self) -> tuple[bytes, Peer]:
+    def _receive_now(self) -> tuple[bytes, Peer]:
         if self._on_wildcard:
-            return receive_with_called_address(self.sock, _LARGEST)
-        return self.sock.recvfrom(_LARGEST)
+            return receive_with_packet_info(self.sock, _MAX_DATAGRAM)
+        return self.sock.recvfrom(_MAX_DATAGRAM)
 
     async def read(self) -> list[bytes]:
         return [data for data, _ in await self.read_from()]
@@ -79,12 +83,15 @@ class DatagramCarrier:
         self.write_to(data, self.peer)
 
     def write_to(self, data: bytes, peer: Peer | None) -> None:
-        for _ in range(2):  # the first try may only collect the error of an earlier datagram
+        # The first attempt may only report the ICMP error of an earlier datagram.
+        for _ in range(2):
             try:
-                if isinstance(peer, Caller):
+                if isinstance(peer, WildcardPeer):
                     self.sock.sendmsg([data], peer.reply_from, 0, peer)
+                elif peer:
+                    self.sock.sendto(data, peer)
                 else:
-                    self.sock.sendto(data, peer) if peer else self.sock.send(data)
+                    self.sock.send(data)
             except OSError as error:
                 self.trouble = describe(error)
             else:
@@ -106,7 +113,10 @@ class DatagramCarrier:
 
 
 async def udp_carrier(address: Address, *, listen: bool, to_many: bool = False) -> DatagramCarrier:
-    """With `to_many`, the address may be a multicast group's, or a network's broadcast address."""
+    """Open a UDP socket that is bound to the address (with `listen`) or connected to it.
+
+    With `to_many`, the address may be a multicast group or a broadcast address.
+    """
     with failing_to(f"{'listen on' if listen else 'reach'} {address}"):
         family, where = await _resolve(address.place, address.port)
         sock = socket.socket(family, socket.SOCK_DGRAM)
@@ -125,7 +135,10 @@ async def udp_carrier(address: Address, *, listen: bool, to_many: bool = False) 
 
 
 def _join_group(sock: socket.socket, where: Any) -> None:
-    """Listen to a multicast group beside other programs. The routing table picks the interface."""
+    """Join a multicast group, on a port that other programs may share.
+
+    The routing table chooses the interface.
+    """
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
     # Windows cannot bind to a group's address.
     sock.bind(("", where[1]) if sys.platform == "win32" else where)
@@ -138,11 +151,11 @@ def _join_group(sock: socket.socket, where: Any) -> None:
 
 
 async def _resolve(host: str, port: int) -> tuple[socket.AddressFamily, Any]:
-    """Return a family and a socket address. Only a name needs a thread to look it up."""
+    """Return an address family and a socket address. A numeric host needs no lookup thread."""
     try:
         found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM, flags=socket.AI_NUMERICHOST)
     except socket.gaierror:
         found = await asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_DGRAM)
-    # UDP cannot tell which of a name's addresses is live, so both ends prefer IPv4.
+    # UDP cannot tell which of a name's addresses has a listener, so both ends prefer IPv4.
     family, _, _, _, where = min(found, key=lambda entry: entry[0] != socket.AF_INET)
     return family, where

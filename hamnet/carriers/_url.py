@@ -1,4 +1,4 @@
-"""URLs that name a carrier."""
+"""Parse the URLs that name a carrier."""
 
 import re
 import socket
@@ -21,9 +21,9 @@ _SWITCH = {
 
 @dataclass(frozen=True)
 class Address:
-    """`place` is a host or a path. `settings` are a serial port's.
+    """This is a parsed URL. `place` is a host or a path, and `settings` are for a serial port.
 
-    The scheme `-` stands for standard input and output. Its place may name just one of them.
+    The scheme `-` stands for standard input and output. Its `place` may name just one of the two.
     """
 
     scheme: str
@@ -43,12 +43,12 @@ class Address:
 
     @property
     def is_remote_port(self) -> bool:
-        """Whether it is a serial port on a server, whose `place` is a URL."""
+        """Whether this is a serial port on an RFC 2217 server. Its `place` is then a URL."""
         return self.scheme == "serial" and "://" in self.place
 
     @property
     def is_line(self) -> bool:
-        """Whether it has just two ends, so that neither listens and it stays open between links."""
+        """Whether this is a serial port or `-`, which has no listener and outlasts its links."""
         return self.scheme in ("serial", "-")
 
     @property
@@ -57,13 +57,13 @@ class Address:
 
     @property
     def rate(self) -> float:
-        """The bytes a second that a serial port's settings allow."""
+        """The bytes a second that the baud rate, parity and stop bits allow."""
         bits = 9 + self.settings.get("stopbits", 1) + (self.settings.get("parity", "N") != "N")
         return float(self.baud / bits)
 
 
 def bound_address(sock: Any, asked: Address | None = None) -> Address:
-    """Where a socket listens: what was `asked` for, if anything, with the port that it got."""
+    """Return a listening socket's address: the host in `asked`, if any, and the bound port."""
     name = sock.getsockname()
     if not isinstance(name, tuple):
         return asked or Address("unix", str(name))
@@ -72,7 +72,7 @@ def bound_address(sock: Any, asked: Address | None = None) -> Address:
 
 
 def parse_url(url: str | Path, baud: str | None = None) -> Address:
-    """Read a URL or a bare serial device, and any `--baud`. A missing host means loopback."""
+    """Parse a URL or a bare serial device, with any `--baud`. The default host is loopback."""
     if not isinstance(url, str | Path):
         raise ArgumentError(f"a URL is a string such as {_FORMS}; not {url!r}")
     text = str(url).strip().strip("'\"")
@@ -113,6 +113,7 @@ def _network_address(scheme: str, place: str, text: str) -> Address:
 
 
 def serial_settings(query: str, baud: str | None) -> dict[str, Any]:
+    """Parse the query of a serial URL, with any `--baud` value, into the port's settings."""
     settings: dict[str, Any] = {}
     for key, value in parse_qsl(query.lower(), keep_blank_values=True):
         if key in ("baud", "baudrate") and (rate := _baud_rate(value)):

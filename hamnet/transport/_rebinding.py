@@ -1,8 +1,9 @@
-"""Following a UDP peer to a new address, as when a NAT gives it another port.
+"""Follow a UDP peer to a new address, for example when a NAT gives it another port.
 
-A packet for a known connection from an unknown address draws a CHALLENGE. The connection moves only
-when the PROOF comes back from there, and so a forged address is sent nothing else. The token is a
-keyed hash of the two, so nothing need be remembered in between.
+When a packet for a known connection comes from an unknown address, the server sends a CHALLENGE
+with a token to that address. The connection moves only when a PROOF with the same token comes back
+from there. So a forged address is sent nothing but the CHALLENGE. The token is a keyed hash of the
+connection ids and the address, so the server stores nothing while it waits.
 """
 
 import hmac
@@ -28,7 +29,10 @@ class Rebinding:
             del self._known[link.ids[0]]
 
     def claims(self, datagram: bytes, peer: Peer) -> bool:
-        """Deal with a datagram from an unproven address, if it is for a connection at another."""
+        """Handle a datagram from a new address, if it belongs to an established connection.
+
+        Return whether the datagram was handled.
+        """
         frames = FrameReader(Stats(), MAX_LINK_FRAME).read(datagram)
         if not frames or (frames[0].outcome, frames[0].kind) != (DELIVERED, Kind.PACKET):
             return False
@@ -41,5 +45,5 @@ class Rebinding:
             carrier.move_to(peer)
         else:
             frame = self._framer.encode(challenge(link.ids[1], token), Kind.PACKET)
-            carrier.answer_stranger(frame, datagram, peer)
+            carrier.answer_unvalidated(frame, datagram, peer)
         return True

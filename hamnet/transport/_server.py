@@ -1,4 +1,4 @@
-"""Waiting for peers: many at once on UDP, TCP and Unix sockets, one after another on serial."""
+"""Servers, which accept many peers at once on a socket, or one at a time on a serial port."""
 
 import asyncio
 import contextlib
@@ -38,7 +38,7 @@ from hamnet.transport._streams import DEFAULT_LIMIT, StreamProtocol, attach
 
 MAX_CONNECTIONS = 10_000
 MAX_HANDSHAKES = 2048
-HANDSHAKE_GRACE = 5.0  # For so many seconds, a peer that was answered makes way for no other.
+HANDSHAKE_GRACE = 5.0  # For this many seconds, a valid handshake is not evicted for a new peer.
 ProtocolFactory = Callable[[], asyncio.BaseProtocol]
 OnFailure = Callable[[Connection, LinkTimeoutError], object]
 
@@ -53,10 +53,10 @@ async def create_server(
     node: int | None = None,
     **options: Unpack[LinkOptions],
 ) -> "Server":
-    """Start a protocol for each peer that connects, as `loop.create_server` does.
+    """Start a server that runs an asyncio protocol for each peer, like `loop.create_server`.
 
-    With port 0 the system picks one, and `server.url` tells which. With a `node` address, this end
-    is a node on a bus, and its peer is the host.
+    `protocol_factory()` is called for each peer that connects, and must return a new protocol. The
+    other arguments are those of `start_server`. Return a `Server`.
     """
     check_one_of(url, sock)
     checked, where = Options(**options), sock or link_address(url)
@@ -84,12 +84,25 @@ async def start_server(
     node: int | None = None,
     **options: Unpack[LinkOptions],
 ) -> "Server":
-    """Call `handler(reader, writer)` for each peer that connects, as `asyncio.start_server` does.
+    """Start a server for reliable streams, like `asyncio.start_server`. Return a `Server`.
 
-    With port 0 the system picks one, and `server.url` tells which. With a `node` address, this end
-    is a node on a bus, and its peer is the host.
+    On a socket, the server accepts many peers at once. On a serial port, it serves one peer after
+    another, and keeps the port open between them.
+
+    Args:
+        handler: A function or coroutine function, called as `handler(reader, writer)` for each
+            peer. If it raises, the peer gets an error instead of an end of file.
+        url: Where to listen, such as "udp://0.0.0.0:9000". `open_connection` lists the forms.
+            With port 0 the system chooses a port, and `server.url` shows it.
+        sock: An existing bound socket to use instead of a URL.
+        ssl: A server `SSLContext`, to run TLS on each connection.
+        limit: The buffer limit of each reader, in bytes, as in asyncio.
+        start_serving: If false, accept no peers until `server.start_serving()` is awaited.
+        node: An address from 1 to 247. It makes this end a node on a bus (a shared serial line),
+            whose peer is the host that called `open_bus`.
+        **options: The link options of `open_connection`, such as `code` and `timeout`.
     """
-    factory = _calling(handler, limit)
+    factory = _stream_protocol_factory(handler, limit)
     return await create_server(
         factory, url, sock=sock, ssl=ssl, start_serving=start_serving, node=node, **options
     )
@@ -102,16 +115,21 @@ async def serve(
     capture: Capture | None,
     on_failure: OnFailure | None = None,
 ) -> "Server":
-    """`start_server` for the commands. `on_failure` hears of each peer that failed to connect."""
-    server = Server(_calling(handler, DEFAULT_LIMIT), options, capture, None, on_failure)
+    """Do the work of `start_server`, with checked options and an optional packet capture.
+
+    `on_failure` is called for each peer whose handshake times out.
+    """
+    server = Server(
+        _stream_protocol_factory(handler, DEFAULT_LIMIT), options, capture, None, on_failure
+    )
     await server._listen(address, take_over=False)
     await server.start_serving()
     return server
 
 
-def _calling(handler: Handler, limit: int) -> ProtocolFactory:
+def _stream_protocol_factory(handler: Handler, limit: int) -> ProtocolFactory:
     async def handle(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        """asyncio would close after a handler that fails, and the peer see a false end of file."""
+        """Abort if the handler fails. asyncio would close, which looks like an end of file."""
         try:
             if inspect.isawaitable(work := handler(reader, writer)):
                 await work
@@ -124,7 +142,12 @@ def _calling(handler: Handler, limit: int) -> ProtocolFactory:
 
 
 class Server(asyncio.AbstractServer):
-    """Waits for peers, as asyncio's does. Leaving `async with` aborts connections still open."""
+    """A Server accepts hamnet peers. `start_server` and `create_server` return one.
+
+    It has the methods of `asyncio.Server`. `url` is the address that it listens on, with the port
+    that was bound, and `sockets` holds its listening sockets. Leaving `async with` closes the
+    server, and aborts the connections that are still open.
+    """
 
     url: str
     sockets: tuple[Any, ...] = ()
@@ -145,12 +168,15 @@ class Server(asyncio.AbstractServer):
         self._receiver: asyncio.Task[None] | None = None
         self._tasks, self._rebinding = Tasks(), Rebinding()
         self._connections: set[Connection] = set()
-        self._handshakes: OrderedDict[Connection, float] = OrderedDict()  # When each one began.
+        # The values are the start times of the handshakes, oldest first.
+        self._handshakes: OrderedDict[Connection, float] = OrderedDict()
 
     def get_loop(self) -> asyncio.AbstractEventLoop:
+        """Return the event loop that the server runs on."""
         return self._loop
 
     def is_serving(self) -> bool:
+        """Return whether the server is accepting new peers."""
         return self._started.is_set() and not self._closed.is_set()
 
     async def start_serving(self) -> None:
@@ -161,28 +187,32 @@ class Server(asyncio.AbstractServer):
                 await self._listener.start()
 
     def close(self) -> None:
-        """Accept no more peers. Those that are connected carry on."""
+        """Stop accepting new peers. Existing connections stay open."""
         self._closed.set()
         self.sockets = ()
         if self._listener:
             self._listener.close()
         for connection in list(self._handshakes):
-            if not connection.link.answered:  # any other peer may already count as connected
+            # A peer that was answered may already consider itself connected, so it is kept.
+            if not connection.link.answered:
                 connection.fail(LinkError("the server was closed"))
         self._stop_if_unused()
 
     def close_clients(self) -> None:
-        """Close each connection, once what was written to it has arrived."""
+        """Close each connection, after the data that was written to it has been delivered."""
         for connection in list(self._connections):
             connection.top.close()
 
     def abort_clients(self) -> None:
-        """End each connection now. Its peer gets an error."""
+        """Abort each connection at once. Its peer gets an error."""
         for connection in list(self._connections):
             connection.top.abort()
 
     async def wait_closed(self) -> None:
-        """Wait for `close`, and for the connections that are closing to finish."""
+        """Wait until `close` has been called and the closing connections have finished.
+
+        Unlike asyncio from Python 3.12, this does not wait for connections that are still open.
+        """
         await self._closed.wait()
         if closing := [c.task for c in self._connections if c.leaving]:
             await asyncio.wait(closing)
@@ -190,7 +220,7 @@ class Server(asyncio.AbstractServer):
             await self._tasks.wait()
 
     async def serve_forever(self) -> None:
-        """Serve until `close`. If cancelled instead, abort the connections that are still open."""
+        """Serve until `close` is called. If cancelled, close and abort the open connections."""
         try:
             await self.start_serving()
             await self._closed.wait()
@@ -224,7 +254,8 @@ class Server(asyncio.AbstractServer):
             )
             address, self.sockets = self._listener.address, self._listener.sockets
         self.url = str(address)
-        await asyncio.sleep(0)  # a receiver that was cancelled before it ran would release nothing
+        # Let the receiver task start. If it were cancelled before that, it would release nothing.
+        await asyncio.sleep(0)
 
     def _on_stream(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if self._make_room():
@@ -233,10 +264,11 @@ class Server(asyncio.AbstractServer):
             writer.transport.abort()
 
     def _make_room(self) -> bool:
-        """Return whether a new peer may start a handshake. An old one may have to make way.
+        """Return whether a new peer may start a handshake. Evict the oldest one if need be.
 
-        If the oldest always made way, then in a rush each would be gone before its answer came.
-        So a newcomer is turned away instead, and on UDP it asks again.
+        If the oldest handshake were always evicted, then under heavy load none would last long
+        enough to finish. So within the grace period the new peer is refused instead. On UDP, that
+        peer retries.
         """
         connected = len(self._connections) - len(self._handshakes)
         if self._closed.is_set() or connected >= MAX_CONNECTIONS:
@@ -259,10 +291,10 @@ class Server(asyncio.AbstractServer):
         self._connections.add(connection)
         self._handshakes[connection] = self._loop.time()
         connection.task.add_done_callback(lambda _: self._forget(connection))
-        self._tasks.spawn(self._greet(connection))
+        self._tasks.spawn(self._finish_handshake(connection))
         return connection
 
-    async def _greet(self, connection: Connection) -> None:
+    async def _finish_handshake(self, connection: Connection) -> None:
         try:
             await attach(connection, self._protocol_factory, self._ssl, accepted=True)
         except OSError as error:
@@ -289,33 +321,35 @@ class Server(asyncio.AbstractServer):
                 await asyncio.wait([self._accept(carrier, passive=False).task])
                 carrier = await dialler.open_when_present()
         finally:
-            if self._connections:  # the program is ending, and one that is closing needs the port
+            # The program is ending, and a closing connection still needs the port.
+            if self._connections:
                 await asyncio.wait([connection.task for connection in self._connections])
             await dialler.aclose()
 
     def _receive_datagrams(self, shared: DatagramCarrier, asked: Address | None) -> Address:
         self.sockets = (shared.sock,)
-        # The limits on handshakes and connections bound the table, and spare those who are idle.
+        # The peer table needs no limit of its own, which would evict idle connections. The limits
+        # on handshakes and connections bound its size.
         peers = UdpPeers(
             shared, self._on_address, math.inf, self._make_room, self._rebinding.claims
         )
-        self._receiver = self._tasks.spawn(self._sort_datagrams(peers))
+        self._receiver = self._tasks.spawn(self._route_datagrams(peers))
         self._receiver.add_done_callback(lambda _: shared.sock.close())
         return bound_address(shared.sock, asked)
 
     def _on_address(self, carrier: PeerCarrier) -> None:
         link = self._accept(carrier, passive=True).link
-        carrier.ration_until(lambda: link.established)
+        carrier.limit_until(lambda: link.established)
         self._rebinding.add(link, carrier)
 
-    async def _sort_datagrams(self, peers: UdpPeers) -> None:
+    async def _route_datagrams(self, peers: UdpPeers) -> None:
         await self._started.wait()
-        with contextlib.suppress(OSError):  # the user closed the socket; each link times out
+        with contextlib.suppress(OSError):  # If the user closes the socket, each link times out.
             try:
                 await peers.serve()
             except asyncio.CancelledError:
-                # If the program is ending, closing connections still need to hear their peers.
+                # If the program is ending, closing connections must still receive from their peers.
                 self._closed.set()
                 if self._connections:
-                    await peers.serve()  # until the last of them cancels it again
+                    await peers.serve()  # The last connection to end cancels this task again.
                 raise

@@ -1,7 +1,7 @@
 from hamnet.carriers import PeerTable
 
 
-def test_the_peer_that_has_been_quiet_longest_makes_way():
+def test_the_least_recently_active_peer_is_evicted():
     evicted = []
     table = PeerTable(2, evicted.append)
     table.add("a", "first")

@@ -12,7 +12,7 @@ def test_a_path_in_use_is_refused_and_left_alone(tmp_path):
     path = tmp_path / "port"
     first = Pty(str(path))
     device = path.readlink()
-    os.utime(device, (time.time() + 9,) * 2)  # as traffic and a chmod do, in time
+    os.utime(device, (time.time() + 9,) * 2)  # Traffic and a chmod also update these times.
     with pytest.raises(LinkError, match="in use"):
         Pty(str(path))
     assert path.readlink() == device

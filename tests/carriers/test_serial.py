@@ -24,7 +24,7 @@ pytestmark = pytest.mark.usefixtures("no_leaks")
 
 @pytest.fixture
 def openings(monkeypatch):
-    """The settings of each serial port that is opened."""
+    """Record the settings of each serial port that is opened."""
 
     async def open_and_note(**settings):
         noted.append(settings)
@@ -92,7 +92,7 @@ async def test_a_port_on_ser2net_takes_its_settings_and_carries_a_link(tmp_path,
 
 
 def serve_rfc2217(listener, port, line):
-    """pySerial's server, whose port's bytes go to the socket `line`."""
+    """Run pySerial's RFC 2217 server, with its port connected to the socket `line`."""
 
     def copy_out():
         with contextlib.suppress(OSError):
