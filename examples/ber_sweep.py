@@ -1,4 +1,4 @@
-"""Measure three codes over a sweep, and draw ber_sweep.png. Needs the plot extra."""
+"""Plot the bit error rate (BER) of three codes as ber_sweep.png. This needs the plot extra."""
 
 import hamnet_sim
 

@@ -1,4 +1,7 @@
-"""A burst defeats a Hamming word, until interleaving spreads it one bit to a word."""
+"""Show how interleaving lets a Hamming code correct bursts of bit errors.
+
+The code corrects one error in each codeword. Interleaving spreads a burst over many codewords.
+"""
 
 import hamnet_sim
 

@@ -1,4 +1,9 @@
-"""Ask boards with the Node sketch for readings: python poll_sensors.py /dev/ttyUSB0 1 2 3"""
+"""Read sensors from several boards on one bus. Each board runs the Node sketch.
+
+Give the port and the boards' addresses:
+
+    python poll_sensors.py /dev/ttyUSB0 1 2 3
+"""
 
 import asyncio
 import sys

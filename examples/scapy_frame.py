@@ -1,4 +1,7 @@
-"""Craft a frame in Scapy, flip a bit, and have a live endpoint accept it. Needs the scapy extra."""
+"""Build a frame in Scapy, flip a bit, and send it to a hamnet receiver, which corrects it.
+
+This needs the scapy extra.
+"""
 
 import asyncio
 import socket

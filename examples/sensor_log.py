@@ -1,4 +1,9 @@
-"""Print what a board with the Sensor sketch logs: python sensor_log.py /dev/ttyACM0"""
+"""Print the readings of a board that runs the Sensor sketch.
+
+Give the board's port:
+
+    python sensor_log.py /dev/ttyACM0
+"""
 
 import asyncio
 import sys
@@ -7,7 +12,7 @@ import hamnet
 
 
 async def main(port: str) -> None:
-    # Opening the port restarts a board, and its bootloader must be left alone for a second.
+    # Opening the port restarts the board. `settle` sends nothing until its bootloader has finished.
     reader, writer = await hamnet.open_connection(f"serial://{port}?baud=57600&settle=1.2")
     stats = writer.get_extra_info("hamnet.stats")
     async for line in reader:

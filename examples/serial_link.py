@@ -1,4 +1,4 @@
-"""Swap greetings over a serial line. Run it at both ends, in either order.
+"""Exchange greetings over a serial line. Run this program at both ends, in either order.
 
     python serial_link.py "serial:///dev/ttyUSB0?baud=115200" alice
 

@@ -1,10 +1,10 @@
-"""An AsyncSSH server and client on a serial line. Run one at each end, with the same KEY.
+"""Run SSH over a serial line with AsyncSSH. Run one command at each end, with the same KEY.
 
     ssh-keygen -t ed25519 -N "" -f KEY
     python ssh_over_serial.py serve /dev/ttyUSB0 KEY
     python ssh_over_serial.py call /dev/ttyUSB0 KEY
 
-To keep this short, the one key stands for both the host and the user.
+To keep this short, one key serves as both the host key and the user key.
 With no hardware, make a noisy pair of ports first, and use /tmp/a and /tmp/b:
 
     hamnet channel bsc:1e-2 --listen pty:///tmp/a --to pty:///tmp/b
@@ -19,7 +19,7 @@ import hamnet
 
 
 class Tunnel:
-    """AsyncSSH calls these in place of the event loop's methods."""
+    """AsyncSSH calls these methods instead of the event loop's."""
 
     def __init__(self, url):
         self._url = url

@@ -1,4 +1,4 @@
-"""One-way telemetry. The sensor never hears back, so parity across messages covers for loss."""
+"""Send telemetry one way. With no return path, parity packets make up for lost messages."""
 
 import asyncio
 

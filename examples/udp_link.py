@@ -1,4 +1,4 @@
-"""A server and a client on UDP. Apart from the URL, it is asyncio's streams as usual."""
+"""Run a server and a client over UDP. Apart from the URL, these are ordinary asyncio streams."""
 
 import asyncio
 

@@ -1,4 +1,4 @@
-"""An aiohttp server and client on a serial line. Run one at each end.
+"""Run HTTP over a serial line with aiohttp. Run one command at each end.
 
     python web_over_serial.py serve /dev/ttyUSB0
     python web_over_serial.py get /dev/ttyUSB0
@@ -31,7 +31,7 @@ async def serve(url):
 
 
 class LinkConnector(aiohttp.BaseConnector):
-    """Every request goes to the link, whatever its host. A serial line has one connection."""
+    """Send every request over the link, whatever its host. A serial line has one connection."""
 
     def __init__(self, url):
         super().__init__(limit=1)

@@ -1,4 +1,4 @@
-"""Protect a connection that already exists: a bare socket at one end, streams at the other."""
+"""Run hamnet over an existing connection, with a socket at one end and streams at the other."""
 
 import asyncio
 import socket

@@ -1,15 +1,19 @@
-"""hamnet makes a noisy link clean.
+"""hamnet makes a noisy serial or UDP link clean.
 
-Streams     open_connection, start_server, wrap_stream: asyncio streams that arrive intact or raise
-Protocols   create_connection, create_server: the same for an asyncio.Protocol
-Buses       open_bus: a stream to each of many nodes on one line
-Blocking    Serial: the same link with the interface of pySerial's class
-Messages    open_datagrams: corrected but never resent, so it needs no return path
-Frames      FrameEncoder, FrameDecoder: the same protection with no I/O
-Codes       Hamming: bits in, bits out
-Teaching    explain: the working of a code, step by step, as text
+It corrects bit errors with forward error correction (FEC), and retransmits what is still damaged or
+lost (ARQ). Both ends of the link must run hamnet.
 
-The names listed here are the whole public interface; the subpackages are its layers.
+Streams     open_connection, start_server and wrap_stream give reliable asyncio streams.
+Protocols   create_connection and create_server run an asyncio.Protocol on such a stream.
+Buses       open_bus gives a stream to each of many devices that share one serial line.
+Blocking    Serial is a reliable stream with the interface of pySerial's Serial class.
+Messages    open_datagrams sends messages with FEC alone, so it needs no return path.
+Frames      FrameEncoder and FrameDecoder add and remove FEC framing, with no I/O.
+Codes       Hamming encodes and decodes bits with a Hamming code or another linear code.
+Teaching    explain shows, step by step, how a code encodes or decodes.
+
+The names in `__all__` are the whole public interface. The subpackages are internal layers, and may
+change between releases.
 """
 
 from importlib import import_module

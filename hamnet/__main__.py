@@ -1,4 +1,7 @@
-"""Where the `hamnet` command starts. It imports next to nothing until it can handle Ctrl-C."""
+"""The entry point of the `hamnet` command.
+
+It imports the rest of hamnet inside `main`, so that Ctrl-C during start-up shows no traceback.
+"""
 
 import sys
 from typing import NoReturn

@@ -1,33 +1,33 @@
-"""Everything that hamnet raises on purpose.
+"""The exceptions that hamnet raises.
 
 HamnetError
 ├── ArgumentError       also ValueError: a bad code, URL, option or file
 ├── DataError           also ValueError: encoded data is damaged beyond repair
 └── LinkError           also ConnectionError: the link failed
-    ├── LinkResetError      also ConnectionResetError: the peer gave up or restarted
-    └── LinkTimeoutError    also TimeoutError: the peer was not heard in time
+    ├── LinkResetError      also ConnectionResetError: the peer aborted or restarted
+    └── LinkTimeoutError    also TimeoutError: the peer did not answer in time
 """
 
 
 class HamnetError(Exception):
-    """The root of hamnet's errors. The message is one line that names the cause."""
+    """This is the base class of hamnet's errors. The message is one line that names the cause."""
 
 
 class ArgumentError(HamnetError, ValueError):
-    """A code, URL, option or input that hamnet cannot use."""
+    """A code, URL, option or input is invalid, or hamnet cannot use it."""
 
 
 class DataError(HamnetError, ValueError):
-    """Encoded data is cut short, or damaged beyond what its code repairs."""
+    """Encoded data is truncated, or has more errors than its code can correct."""
 
 
 class LinkError(HamnetError, ConnectionError):
-    """A link could not be opened, or failed. What was read before it is still correct."""
+    """A link could not be opened, or has failed. Data read before the error is still correct."""
 
 
 class LinkResetError(LinkError, ConnectionResetError):
-    """The peer aborted, restarted, or closed before it had taken all that was written."""
+    """The peer aborted, restarted, or closed before it had received all the written data."""
 
 
 class LinkTimeoutError(LinkError, TimeoutError):
-    """Nothing valid came from the peer within the timeout."""
+    """No valid frame, or no new data, came from the peer within the timeout."""

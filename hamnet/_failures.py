@@ -1,4 +1,4 @@
-"""The system's errors as one line that says what was being done."""
+"""Turn operating system errors into one-line hamnet errors that name the failed action."""
 
 import contextlib
 import ctypes
@@ -12,7 +12,7 @@ from hamnet._errors import HamnetError, LinkError
 
 
 def describe(error: BaseException) -> str:
-    """An error's cause in plain words, without its number."""
+    """Return the cause of an error in plain words, without its error number."""
     number = getattr(error, "errno", None)
     if isinstance(error, socket.gaierror):
         return "no such host"
@@ -23,22 +23,23 @@ def describe(error: BaseException) -> str:
             return "connection refused"
         if number == errno.EADDRINUSE:
             return "address already in use"
-        # `strerror` knows no socket's errors, and most of Windows' own are given to it as EINVAL.
-        own = getattr(error, "winerror", None) if number == errno.EINVAL else None
-        if own or number > errno.WSABASEERR:
-            return ctypes.FormatError(own or number).rstrip(".").lower()
+        # On Windows, `os.strerror` does not know socket errors. Python also reports most native
+        # Windows errors as EINVAL, and keeps the real code in `winerror`.
+        native = getattr(error, "winerror", None) if number == errno.EINVAL else None
+        if native or number > errno.WSABASEERR:
+            return ctypes.FormatError(native or number).rstrip(".").lower()
     if isinstance(number, int) and number in errno.errorcode:
         return os.strerror(number).lower()
     return str(error) or type(error).__name__
 
 
 class _RefusedError(LinkError, ConnectionRefusedError):
-    pass
+    """This LinkError is also caught by a handler for ConnectionRefusedError."""
 
 
 @contextlib.contextmanager
 def failing_to(action: str, kind: type[HamnetError] = LinkError) -> Iterator[None]:
-    """Turn the system's errors into one of this kind that says what was being done."""
+    """Raise an OS error in the block as a `kind` error that reads "cannot ACTION: CAUSE"."""
     try:
         yield
     except HamnetError:
@@ -50,5 +51,5 @@ def failing_to(action: str, kind: type[HamnetError] = LinkError) -> Iterator[Non
 
 
 def lost(name: str, error: BaseException) -> LinkError:
-    """The error for a carrier that was open and has failed."""
+    """Return the error for a carrier (a port or a socket) that was open and has failed."""
     return LinkError(f"lost {name}: {describe(error)}")

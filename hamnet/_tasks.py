@@ -1,4 +1,4 @@
-"""Running work side by side on the event loop."""
+"""Small helpers for running concurrent work on the asyncio event loop."""
 
 import asyncio
 import contextlib
@@ -10,9 +10,10 @@ T = TypeVar("T")
 
 
 class Tasks:
-    """Tasks in the background, held until they end: the loop holds them only weakly.
+    """Keep background tasks alive until they end, because the loop holds only weak references.
 
-    `on_error` is called with what any of them raises. Without it, the loop reports that.
+    `on_error` is called with any exception that a task raises. Without `on_error`, the event loop
+    reports the exception.
     """
 
     def __init__(self, on_error: Callable[[BaseException], object] | None = None) -> None:
@@ -38,19 +39,23 @@ class Tasks:
             await asyncio.wait(self._running)
 
     async def cancel(self) -> None:
-        """Cancel them all, and wait until they have ended."""
+        """Cancel every task, and wait until all have ended."""
         for task in self._running:
             task.cancel()
         await asyncio.gather(*self._running, return_exceptions=True)
 
 
 async def in_thread(work: Callable[[], T]) -> T:
-    """Like `asyncio.to_thread`, but a call that is stuck on a pipe does not hold up the exit."""
+    """Run `work` in a daemon thread, and return its result.
+
+    Unlike with `asyncio.to_thread`, a call that is blocked on a pipe does not delay the program's
+    exit.
+    """
     loop = asyncio.get_running_loop()
     future: asyncio.Future[T] = loop.create_future()
 
     def settle(setter: Callable[[T], None] | Callable[[Exception], None], value: object) -> None:
-        with contextlib.suppress(RuntimeError):  # the loop has closed
+        with contextlib.suppress(RuntimeError):  # The loop has closed.
             loop.call_soon_threadsafe(lambda: future.done() or setter(value))  # type: ignore[arg-type]
 
     def run() -> None:
@@ -64,7 +69,7 @@ async def in_thread(work: Callable[[], T]) -> T:
 
 
 async def all_or_first_error(*work: Awaitable[object]) -> None:
-    """Run things together; if one fails, cancel the rest and raise its error alone."""
+    """Await all the work concurrently. If one item fails, cancel the rest and raise its error."""
     tasks = [asyncio.ensure_future(item) for item in work]
     try:
         await asyncio.gather(*tasks)
@@ -75,7 +80,7 @@ async def all_or_first_error(*work: Awaitable[object]) -> None:
 
 
 async def ready(descriptor: int, *, writing: bool) -> None:
-    """Wait until a call on this file descriptor would not block."""
+    """Wait until a read (or with `writing`, a write) on this file descriptor would not block."""
     loop, event = asyncio.get_running_loop(), asyncio.Event()
     (loop.add_writer if writing else loop.add_reader)(descriptor, event.set)
     try:

@@ -1,4 +1,4 @@
-"""Failures that systems word and report differently. `make test-windows` runs these there."""
+"""Test failures that differ between operating systems. `make test-windows` runs these too."""
 
 import socket
 import sys

@@ -1,4 +1,4 @@
-"""A code's generator and parity-check matrices as text."""
+"""Export a code's generator matrix (G) and parity-check matrix (H) as text."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ MAX_GENERATOR_K = 4083
 
 
 def matrices(code: Hamming, which: str, csv: bool) -> str:
-    """G, H or both ("GH"), as MATLAB assignments or as bare comma-separated rows."""
+    """Return the matrices in `which` ("G", "H" or "GH") as MATLAB assignments, or as CSV."""
     if "G" in which and code.k > MAX_GENERATOR_K:
         raise ArgumentError(f"G is written for up to {MAX_GENERATOR_K} data bits: use --matrix H")
     if csv and len(which) > 1:
@@ -22,7 +22,7 @@ def matrices(code: Hamming, which: str, csv: bool) -> str:
 
 
 def _reads_back(text: str, name: str, code: Hamming) -> bool:
-    """Whether rows with no label would be taken for the matrix that they are."""
+    """Return whether `read_matrix` would recognise these unlabelled rows as the matrix `name`."""
     try:
         read = read_matrix(text.encode())
     except ArgumentError:

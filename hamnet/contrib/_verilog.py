@@ -1,4 +1,4 @@
-"""A combinational Verilog-2001 encoder and decoder for a single code."""
+"""Export a combinational Verilog-2001 encoder and decoder for one block code."""
 
 import re
 
@@ -7,17 +7,22 @@ import numpy as np
 from hamnet._errors import ArgumentError
 from hamnet.codes import Bits, Hamming, LinearCode, linear_of
 
-_MOST_PATTERNS = 1 << 16
+_MAX_ERROR_PATTERNS = 1 << 16
 
 
 def verilog(code: Hamming, name: str | None = None) -> str:
-    """Two modules, NAME_encode and NAME_decode. A vector's high bit is the first of the word."""
+    """Return the source of two modules, NAME_encode and NAME_decode.
+
+    The most significant bit of a vector is the first bit of the codeword.
+    """
     linear = linear_of(code)
     checks, n, k, r = linear.checks, linear.n, linear.k, linear.r
     name = name or f"hamming_{n}_{k}"
     if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,200}", name):
         raise ArgumentError(f"{name!r} is not a Verilog name: use letters, digits and underscores")
-    encoding, reading = _copying(linear) if linear.mixing is None else _mixing(linear)
+    encoding, reading = (
+        _systematic_logic(linear) if linear.mixing is None else _non_systematic_logic(linear)
+    )
     flipped = "one bit was" if linear.strength == 1 else "bits were"
     lines = [
         f"// The ({n},{k}) code, written by hamnet export. Bit {n - 1} is the first of the word.",
@@ -43,7 +48,7 @@ def verilog(code: Hamming, name: str | None = None) -> str:
         ),
         *(
             f"    assign flip[{n - 1 - at}] = {' || '.join(tests)};"
-            for at, tests in enumerate(_tests(linear))
+            for at, tests in enumerate(_syndrome_tests(linear))
         ),
         *reading,
         "    assign corrected = |flip;",
@@ -53,8 +58,8 @@ def verilog(code: Hamming, name: str | None = None) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _copying(code: LinearCode) -> tuple[list[str], list[str]]:
-    """The lines that encode, and those that give the data, where a word holds it as it is."""
+def _systematic_logic(code: LinearCode) -> tuple[list[str], list[str]]:
+    """Return the lines that encode and that extract the data, if a codeword contains its data."""
     n, k, checks = code.n, code.k, code.checks
     data_bits = [(n - 1 - int(at), k - 1 - i) for i, at in enumerate(checks.data_positions)]
     encoding = [f"    assign word[{at}] = data[{bit}];" for at, bit in data_bits]
@@ -65,7 +70,8 @@ def _copying(code: LinearCode) -> tuple[list[str], list[str]]:
     return encoding, [f"    assign data[{bit}] = word[{at}] ^ flip[{at}];" for at, bit in data_bits]
 
 
-def _mixing(code: LinearCode) -> tuple[list[str], list[str]]:
+def _non_systematic_logic(code: LinearCode) -> tuple[list[str], list[str]]:
+    """Return the lines that encode and that extract the data, for any generator matrix."""
     encoding = [
         f"    assign word[{code.n - 1 - at}] = ^(data & {_constant(column)});"
         for at, column in enumerate(code.generator.T)
@@ -76,11 +82,13 @@ def _mixing(code: LinearCode) -> tuple[list[str], list[str]]:
     ]
 
 
-def _tests(code: LinearCode) -> list[list[str]]:
-    """For each bit, a test for each syndrome whose error pattern has it."""
+def _syndrome_tests(code: LinearCode) -> list[list[str]]:
+    """Return, for each bit, a comparison with every syndrome whose error pattern has that bit."""
     cosets = code.cosets(code.strength)
-    if sum(cosets.counts) > _MOST_PATTERNS:
-        raise ArgumentError(f"Verilog is written for up to {_MOST_PATTERNS:,} patterns of errors")
+    if sum(cosets.counts) > _MAX_ERROR_PATTERNS:
+        raise ArgumentError(
+            f"Verilog is written for up to {_MAX_ERROR_PATTERNS:,} patterns of errors"
+        )
     syndromes = np.flatnonzero(cosets.known).astype(np.int32)
     tests: list[list[str]] = [[] for _ in range(code.n + 1)]
     for bits in cosets.flips(syndromes):

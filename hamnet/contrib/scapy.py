@@ -37,10 +37,15 @@ _CRC_STATES = {DELIVERED: "ok", CRC_FAILED: "failed", CUT_SHORT: "cut short"}
 
 
 class Hamnet(Packet):
-    """One frame. Set `code` and `kind` to build one; the other fields report what was found.
+    """This Scapy layer is one hamnet frame.
 
-    `crc` is "ok", "failed", "cut short" or "no frame". Unless it is "ok" there is no payload, and
-    no bits count as corrected. Further checks for a rateless block are "no frame" by themselves.
+    To build a frame, set `code` and `kind` and add a payload. The other fields report the result of
+    decoding. `length` is from the frame's header. `corrected` counts corrected bits, and `detected`
+    counts codewords with uncorrectable errors.
+
+    `crc` is "ok", "failed", "cut short" or "no frame". Unless it is "ok", there is no payload and
+    `corrected` is 0. A frame of incremental redundancy (more parity bits for an earlier rateless
+    block) cannot be decoded alone, so it shows as "no frame".
     """
 
     name = "hamnet"
@@ -73,7 +78,7 @@ class Hamnet(Packet):
         return frame.payload
 
     def do_build(self) -> bytes:
-        """A dissected frame keeps its damage until something in it is changed."""
+        """Encode the frame. A dissected frame that is unchanged keeps its original bit errors."""
         payload = bytes(self.payload)
         if self.original:
             found: Any = Hamnet(self.original)

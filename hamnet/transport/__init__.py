@@ -1,6 +1,7 @@
 """The asyncio API: connections, streams, servers, buses and datagrams, over any carrier.
 
-`Serial` is a blocking layer over it.
+The layers below implement the protocol without I/O. This layer connects them to a carrier (a port
+or a socket) and to the event loop. `Serial` is a blocking interface on top of it.
 """
 
 from hamnet.transport._bus import Bus, host_bus, open_bus

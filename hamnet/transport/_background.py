@@ -1,8 +1,8 @@
-"""A connection that runs on a thread of its own, for other threads to read and write.
+"""Run a connection on its own thread, so that other threads can make blocking calls on it.
 
-The thread runs an event loop, so the link acknowledges and resends between the program's calls.
-Received bytes wait in one buffer, and a call takes them only as it returns. So a timeout or a
-Ctrl-C loses none. One lock guards all that the threads share.
+The thread runs an event loop, so the link sends acknowledgements (ACKs) and retransmissions between
+the program's calls. Received bytes wait in one buffer, and a read removes them only as it returns.
+So a timeout or a Ctrl-C loses no bytes. One lock guards all the shared state.
 """
 
 import asyncio
@@ -20,19 +20,22 @@ from hamnet.link import Options
 from hamnet.transport._connection import Connection
 from hamnet.transport._lasting_loop import LastingLoop
 
-_READ_BUFFER = 1 << 16  # Beyond so many unread bytes, the link's own window holds the peer back.
-_WRITE_BUFFER = 1 << 14  # So many unsent bytes fill two of the largest frames.
-_LONGEST_WAIT = 0.2  # Windows handles Ctrl-C only between waits, so none lasts more seconds.
+_READ_BUFFER = 1 << 16  # Above this many unread bytes, the link's flow control stops the peer.
+_WRITE_BUFFER = 1 << 14  # This many unsent bytes fill two of the largest frames.
+# Windows handles Ctrl-C only between waits, so a wait lasts at most this many seconds.
+_MAX_WAIT = 0.2
 
 
 class BackgroundLink(asyncio.Protocol):
-    """Times are in seconds, and may be infinite. The protocol's methods run on the link's thread.
+    """Offer blocking calls on a connection that runs on a background thread.
 
-    `open` returns once the carrier is open. The handshake goes on in the background.
+    `open` returns once the carrier is open, and the handshake continues in the background. Times
+    are in seconds, and may be infinite. The `asyncio.Protocol` methods run on the link's thread.
     """
 
     def __init__(self, address: Address, options: Options) -> None:
-        # Ctrl-C can break into a Condition's own `with` and leave it locked, but not into a lock's.
+        # Ctrl-C can interrupt `with` on a Condition and leave it locked. It cannot do that to a
+        # plain lock, so the code always enters `self._lock`.
         self._lock = threading.RLock()
         self._changed = threading.Condition(self._lock)
         self._thread = threading.Thread(
@@ -52,12 +55,12 @@ class BackgroundLink(asyncio.Protocol):
         self._at_eof = self._eof_reported = False
 
         self._written = bytearray()  # The link's thread has yet to take these bytes.
-        self._unsent = 0  # The link had so many bytes yet to send, when it last said.
+        self._unsent = 0  # This is the size of the link's write buffer when it was last checked.
         self._lost_data = False
         self._error: Exception | None = None
         self._error_reported = False
 
-    # The program's threads call these.
+    # The program's threads call the following methods.
 
     def open(self) -> None:
         self._thread.start()
@@ -84,9 +87,9 @@ class BackgroundLink(asyncio.Protocol):
     def read(
         self, size: float, terminator: bytes | None, seconds: float, *, per_byte: bool = False
     ) -> bytes:
-        """Return up to `size` bytes or the terminator, or else what has come when time is up.
+        """Read until `size` bytes or the terminator have arrived, or until `seconds` have passed.
 
-        With `per_byte`, the time starts again whenever a byte arrives.
+        With `per_byte`, the timeout restarts whenever a byte arrives.
         """
         with self._lock:
             self._check_usable()
@@ -106,7 +109,7 @@ class BackgroundLink(asyncio.Protocol):
             return data
 
     def _wait_for_more(self, deadline: float) -> bool:
-        """Return whether more bytes arrived before anything ended the read."""
+        """Wait for more bytes. Return False on a timeout, a cancellation or the end of input."""
         before = self._arrivals
         self._resume_reading()
         if time.monotonic() >= deadline:
@@ -125,10 +128,11 @@ class BackgroundLink(asyncio.Protocol):
         return self._at_eof or self._ended or self.closing
 
     def _check_for_end(self) -> None:
-        """Raise if nothing is left to read, and nothing more can come.
+        """Raise if nothing is left to read, and nothing more can arrive.
 
-        The peer's close passes once, as the end of a file, so that a loop over lines ends. It then
-        raises, or a loop that takes an empty read for a timeout would spin for ever.
+        The first call after the peer closes does not raise. The program sees an end of file, which
+        ends a loop over lines. Later calls raise, because a loop that treats an empty read as a
+        timeout would otherwise spin for ever.
         """
         if self._received or self.closing:
             return
@@ -143,7 +147,11 @@ class BackgroundLink(asyncio.Protocol):
             self._changed.notify_all()
 
     def discard_input(self) -> None:
-        """The link's thread does this, because the link may hold more than the buffer does."""
+        """Discard all received data.
+
+        The link's thread does the work, because the link may hold data that is not yet in the
+        buffer.
+        """
         done = threading.Event()
 
         def discard(connection: Connection) -> None:
@@ -162,13 +170,13 @@ class BackgroundLink(asyncio.Protocol):
                 self._received.clear()
 
     def write(self, data: bytes, seconds: float) -> int:
-        """Return how many of the bytes were taken before time was up."""
+        """Queue data for up to `seconds`, and return the number of bytes that were queued."""
         deadline, taken = time.monotonic() + seconds, 0
         with self._lock:
             self._check_writable()
             while taken < len(data) and self._wait_for_backlog(_WRITE_BUFFER - 1, deadline):
                 piece = data[taken : taken + _WRITE_BUFFER - self._backlog]
-                self._post(self._send)  # It waits for the lock, and so finds the piece.
+                self._post(self._send)  # `_send` waits for the lock, so it will see this piece.
                 self._written += piece
                 taken += len(piece)
         return taken
@@ -183,14 +191,16 @@ class BackgroundLink(asyncio.Protocol):
     def _backlog(self) -> int:
         return len(self._written) + self._unsent
 
-    def _wait_for_backlog(self, most: int, deadline: float) -> bool:
-        """Return whether the bytes that are yet to be sent fell to `most` in time."""
-        in_time = self._wait(lambda: self._backlog <= most or self._ended or self.closing, deadline)
+    def _wait_for_backlog(self, limit: int, deadline: float) -> bool:
+        """Wait until at most `limit` bytes are unsent. Return False at the deadline."""
+        in_time = self._wait(
+            lambda: self._backlog <= limit or self._ended or self.closing, deadline
+        )
         self._check_writable()
         return in_time
 
     def start_closing(self) -> None:
-        """End the calls that are waiting. The link then sends what it has, and closes."""
+        """Wake every waiting call, and make the link send its remaining data and close."""
         if self._process == os.getpid():
             with self._lock:
                 self.closing = True
@@ -198,9 +208,9 @@ class BackgroundLink(asyncio.Protocol):
                 self._changed.notify_all()
 
     def close(self, seconds: float) -> None:
-        """Close, and abort if time is up first.
+        """Close the link, and abort it if closing takes more than `seconds`.
 
-        Raises if written data was lost, unless an earlier call has raised for the same failure.
+        Raise if written data was lost, unless an earlier call has raised for the same failure.
         """
         if self._process != os.getpid():
             return
@@ -238,9 +248,9 @@ class BackgroundLink(asyncio.Protocol):
             if (left := deadline - time.monotonic()) <= 0:
                 return False
             try:
-                self._changed.wait(min(left, _LONGEST_WAIT))
+                self._changed.wait(min(left, _MAX_WAIT))
             except BaseException:
-                # If Ctrl-C comes just as `wait` lets go of the lock, `wait` does not take it back.
+                # If Ctrl-C comes just as `wait` releases the lock, `wait` does not reacquire it.
                 if not self._lock._is_owned():  # type: ignore[attr-defined]
                     self._lock.acquire()
                 raise
@@ -252,11 +262,11 @@ class BackgroundLink(asyncio.Protocol):
             self._reading_paused = False
 
     def _post(self, action: Callable[[Connection], object]) -> None:
-        """Have the link's thread call `action` with the connection, unless that has ended."""
+        """Call `action(connection)` on the link's thread, unless the connection has ended."""
         if self._loop and self._connection and not self._ended:
             self._loop.call_soon_threadsafe(action, self._connection)
 
-    # The link's thread runs these.
+    # The following methods run on the link's thread.
 
     def _run(self, address: Address, options: Options) -> None:
         with asyncio.Runner(loop_factory=LastingLoop) as runner:
@@ -299,7 +309,7 @@ class BackgroundLink(asyncio.Protocol):
         if connection.link.established or connection.link.unacked:
             connection.close()
         else:
-            connection.abort()  # There is no peer yet, and nothing to tell one.
+            connection.abort()  # No peer has connected, and there is no data to deliver.
 
     def _abort(self) -> None:
         if self._connection:

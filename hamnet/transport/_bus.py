@@ -1,4 +1,4 @@
-"""The host of a bus for asyncio: one carrier, and a connection to each of any number of nodes."""
+"""The asyncio API for the host of a bus: one carrier, with a connection to each node."""
 
 import asyncio
 import math
@@ -20,18 +20,30 @@ _running = Tasks()
 
 
 async def open_bus(url: str, **options: Unpack[LinkOptions]) -> "Bus":
-    """Become the host of the nodes on a serial line, or on one that a serial server offers."""
+    """Open a serial line that several devices share, such as RS-485, and return a `Bus`.
+
+    This end becomes the host, which polls the other devices (the nodes) so that only one sends at a
+    time. Each node runs hamnet and has its own address. Call `Bus.connect` for a reliable stream to
+    a node, and `Bus.scan` to find the nodes.
+
+    `url` names a serial port, or a serial server by `rfc2217://` or `tcp://`. `options` are the
+    link options of `open_connection`. docs/bus.md describes buses in full.
+
+        async with await hamnet.open_bus("serial:///dev/ttyUSB0?baud=19200") as bus:
+            reader, writer = await bus.connect(3)
+    """
     return await host_bus(url, Options(**options), None)
 
 
 async def host_bus(url: Any, options: Options, capture: Capture | None) -> "Bus":
-    """`open_bus` for the commands."""
+    """Do the work of `open_bus`, with checked options and an optional packet capture."""
     check_bus_options(options)
     if (address := link_address(url)).scheme == "udp":
         raise ArgumentError(f"a bus needs a serial port or a serial server, not {address}")
     bus = Bus(await open_carrier(address, None, options.least_timeout), options, capture)
     try:
-        await asyncio.sleep(0)  # A task that is cancelled before it runs would not close the port.
+        # Let the bus's task start. If it were cancelled before that, it would not close the port.
+        await asyncio.sleep(0)
     except BaseException:
         bus.close()
         raise
@@ -39,7 +51,11 @@ async def host_bus(url: Any, options: Options, capture: Capture | None) -> "Bus"
 
 
 class Bus:
-    """The host of a bus. Leaving `async with` aborts the connections that are still open."""
+    """A Bus is the host's end of a serial line that several nodes share. `open_bus` returns one.
+
+    Use it with `async with`. Leaving the block closes the bus, and aborts the connections that are
+    still open.
+    """
 
     def __init__(self, carrier: Carrier, options: Options, capture: Capture | None) -> None:
         self._loop = asyncio.get_running_loop()
@@ -53,9 +69,10 @@ class Bus:
         self._task = _running.spawn(self._run(), f"hamnet bus {carrier.name}")
 
     async def connect(self, node: int, *, limit: int = DEFAULT_LIMIT) -> Streams:
-        """Connect to the node with this address, and return a reader and a writer.
+        """Connect to the node whose address is `node`, from 1 to 247. Return `(reader, writer)`.
 
-        They behave as those of `open_connection` do. A node has one connection at a time.
+        The streams and `limit` behave as in `open_connection`. Raise LinkError if the node does not
+        answer, or is already connected: a node has one connection at a time.
         """
         check_node(node)
         if limit <= 0:
@@ -67,10 +84,11 @@ class Bus:
     async def scan(
         self, nodes: Iterable[int] = ALL_NODES, *, answer_timeout: float = 0.0
     ) -> list[int]:
-        """Return those of these addresses at which a node answers, or is connected.
+        """Return the addresses among `nodes` at which a node answers or is already connected.
 
-        Each is asked twice at most. A radio or a serial server may need an `answer_timeout` of more
-        than its round trip.
+        By default every address is scanned. Each address is polled at most twice. The host waits at
+        least `answer_timeout` seconds for each answer. Behind a radio or a serial server, that may
+        need to be set above the round-trip time.
         """
         for node in (nodes := list(nodes)):
             check_node(node)
@@ -79,7 +97,7 @@ class Bus:
         return [node for node in nodes if await self._answers(node, answer_timeout)]
 
     def close(self) -> None:
-        """Abort the connections that are open. The port closes when those that are closing have."""
+        """Abort the open connections. Close the port once any closing connections have finished."""
         self._closed_by = self._closed_by or LinkError("the bus was closed")
         for connection in list(self._connections.values()):
             if not connection.leaving:
@@ -91,6 +109,7 @@ class Bus:
         return self._closed_by is not None
 
     async def wait_closed(self) -> None:
+        """Wait until the port is closed and every connection has ended."""
         await asyncio.wait([self._task])
 
     async def __aenter__(self) -> Self:
@@ -101,7 +120,7 @@ class Bus:
         await self.wait_closed()
 
     async def _is_connected(self, node: int) -> bool:
-        """First wait for any connection to the node that is about to end."""
+        """Return whether the node is connected, after waiting for a scan or a close to finish."""
         while (connection := self._connections.get(node)) and not connection.task.done():
             if not (connection.leaving or isinstance(connection.link, RollCall)):
                 return True
@@ -145,7 +164,7 @@ class Bus:
                 await asyncio.wait(tasks)
 
     async def _read_line(self) -> None:
-        """Feed the host until the bus has closed, at which point `_set_timer` expires the scope."""
+        """Pass input to the host until the bus has closed, when `_set_timer` expires the scope."""
         try:
             async with asyncio.timeout(None) as self._scope:
                 self._set_timer()
@@ -167,7 +186,7 @@ class Bus:
             if self._timer:
                 self._timer.cancel()
             self._timer_due, delay = deadline, max(0.0, deadline - self._now())
-            # The extra turn of the loop lets an answer be read first, if the program has stalled.
+            # One extra loop iteration lets a waiting answer be read first, if the program stalled.
             self._timer = self._loop.call_later(delay, self._loop.call_soon, self._on_timer)
 
     def _on_timer(self) -> None:
@@ -179,7 +198,7 @@ class Bus:
 
 
 class _HostConnection(Connection):
-    """The host gives this connection its bytes and its turns."""
+    """This is the host's connection to one node. The `Host` passes it input and schedules it."""
 
     link: HostLink
 
@@ -205,7 +224,7 @@ class _HostConnection(Connection):
 
 
 class _SharedCarrier:
-    """A connection may write to the bus's carrier. Only the bus reads it, and closes it."""
+    """Let a connection write to the bus's carrier. Only the bus reads and closes the carrier."""
 
     def __init__(self, carrier: Carrier) -> None:
         self._carrier = carrier

@@ -1,4 +1,9 @@
-"""An asyncio Transport that runs a Link over a carrier, with one task and one timer."""
+"""An asyncio Transport that runs a `Link` over a carrier.
+
+A `Link` is the protocol's state machine, and does no I/O. A `Connection` has one task that passes
+it the carrier's input, and one timer for its next deadline. After each event, `_step` delivers
+received data to the asyncio protocol and writes the link's output to the carrier.
+"""
 
 import asyncio
 import contextlib
@@ -20,29 +25,36 @@ from hamnet.link import Link, Options
 from hamnet.transport._capture import Capture, Tap
 from hamnet.transport._tls import Tls
 
-_FINE_CLOCK = 1e-3  # seconds
-_LINGER = 1.0  # A socket stays open for so many seconds, for the peer to read why it was aborted.
+_MAX_CLOCK_STEP = 1e-3  # seconds
+# After an abort, a socket stays open this many seconds so that the peer can read the cause.
+_LINGER = 1.0
 _running = Tasks()
 OnFrame = Callable[[Reception], object]
 
 
 def clock_for(loop: asyncio.AbstractEventLoop) -> Callable[[], float]:
-    """On Windows before Python 3.13, the loop's clock moves in steps that would pass for queues."""
-    is_fine = time.get_clock_info("monotonic").resolution <= _FINE_CLOCK
+    """Return the loop's clock, or `time.perf_counter` if that clock is too coarse.
+
+    On Windows before Python 3.13, the loop's clock moves in steps so large that a link would
+    mistake them for queueing delay.
+    """
+    is_fine = time.get_clock_info("monotonic").resolution <= _MAX_CLOCK_STEP
     return loop.time if is_fine else time.perf_counter
 
 
 class Connection(_FlowControlMixin):
-    """Owns its carrier. Nothing is delivered until a protocol is given to `start`.
+    """This transport is one end of a reliable stream. It closes its carrier when it ends.
 
-    The link may finish before the transport closes: after the peer has left cleanly, what it
-    sent can still be read, and only a further write is an error.
+    No data is delivered until `start` is given a protocol. The link may finish before the transport
+    closes. After the peer has closed cleanly, its data can still be read, and only a further write
+    is an error.
     """
 
-    _start_tls_compatible = True  # with _force_close, what loop.start_tls asks of a transport
-    _sendfile_compatible = _SendfileMode.FALLBACK  # with the base class, what loop.sendfile asks
+    _start_tls_compatible = True  # `loop.start_tls` needs this attribute and `_force_close`.
+    # `loop.sendfile` needs this attribute and the base class.
+    _sendfile_compatible = _SendfileMode.FALLBACK
 
-    # From the base class, which keeps the write buffer's limits as for asyncio's own transports.
+    # These come from the base class, which applies asyncio's usual write buffer limits.
     _protocol_paused: bool
     _low_water: int
     _maybe_pause_protocol: Callable[[], None]
@@ -59,7 +71,7 @@ class Connection(_FlowControlMixin):
         self.link = self._new_link(options, self._tap.on_frame if self._tap else None, passive)
         self._protocol: asyncio.BaseProtocol | None = None
         self._tls: Tls | None = None
-        self.arrivals = 0  # reads of the carrier, or datagrams
+        self.arrivals = 0  # This counts the chunks or datagrams that were read from the carrier.
         self._error: BaseException | None = None
         self._reading = True
         self._started = self._closing = self._send_is_due = False
@@ -67,7 +79,7 @@ class Connection(_FlowControlMixin):
         self._timer: asyncio.Handle | None = None
         self._timer_due = math.inf
         self._scope: asyncio.Timeout | None = None
-        self._settled = asyncio.Event()  # the handshake has succeeded or failed
+        self._handshake_ended = asyncio.Event()  # It is set on success and on failure.
         self.task = _running.spawn(self._run(), f"hamnet {carrier.name}")
         self.task.add_done_callback(lambda _: self._report_loss())
 
@@ -79,16 +91,19 @@ class Connection(_FlowControlMixin):
 
     @property
     def top(self) -> asyncio.Transport:
-        """What the program holds: this, or TLS on top of it."""
+        """The transport that the program uses: the TLS transport if there is one, or else this."""
         return self._tls.transport if self._tls else self
 
     @property
     def leaving(self) -> bool:
-        """Whether it will end by itself: it, or TLS on top of it, is closing or has finished."""
+        """Whether the connection is closing or has finished, so that it needs no abort."""
         return self.is_closing() or self.link.finished or self.top.is_closing()
 
     def start(self, protocol: asyncio.BaseProtocol) -> None:
-        """As in asyncio, a task that `connection_made` spawns runs before any data comes."""
+        """Attach the protocol, and start to deliver data.
+
+        As in asyncio, a task that `connection_made` creates runs before any data is delivered.
+        """
         self.set_protocol(protocol)
         protocol.connection_made(self)
         self._loop.call_soon(self._start_delivering)
@@ -98,9 +113,9 @@ class Connection(_FlowControlMixin):
         self._step()
 
     async def established(self) -> None:
-        """Wait for the handshake. If it fails or is cancelled, the carrier is closed first."""
+        """Wait for the handshake. On failure or cancellation, close the carrier before raising."""
         try:
-            await self._settled.wait()
+            await self._handshake_ended.wait()
             if not self.link.established:
                 raise self._error or LinkError("the connection was abandoned")
         except BaseException:
@@ -129,7 +144,11 @@ class Connection(_FlowControlMixin):
                 await self._carrier.close()
 
     async def _linger(self) -> None:
-        """If the peer wrote to a closed stream socket, it would lose what it had not yet read."""
+        """Keep a stream socket open briefly after an abort, so that the peer gets the cause.
+
+        If the peer wrote to a closed socket, the reset would discard the data that it had not yet
+        read.
+        """
         if self._gave_cause and self._carrier.info("socket") and not self._carrier.datagrams:
             with contextlib.suppress(OSError):
                 async with asyncio.timeout(_LINGER):
@@ -137,7 +156,7 @@ class Connection(_FlowControlMixin):
                         await self._carrier.read()
 
     async def _pump(self, limit: float | None) -> None:
-        """Feed the link until it finishes, at which point `_transmit` expires the scope."""
+        """Pass input to the link until it finishes, when `_transmit` expires the timeout scope."""
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(limit) as self._scope:
                 try:
@@ -169,10 +188,11 @@ class Connection(_FlowControlMixin):
         self._transmit()
 
     def _transmit(self) -> None:
-        """Do what the link's new state calls for, short of calling the protocol."""
+        """Send the link's output, and update the timer and the state. Never call the protocol."""
         link = self.link
         if self._protocol_paused and not self._reading and link.refused:
-            # The program waits to write, for ever, and the peer waits for it to read.
+            # This is a deadlock. The program waits to write data that the peer will never accept,
+            # and the peer waits for the program to read.
             link.give_up_writing()
         for data in link.transmit(self._now()):
             self._carrier.write(data)
@@ -181,19 +201,22 @@ class Connection(_FlowControlMixin):
             self._timer = None
         if link.finished:
             if link.error and not self._error:
-                self._error = self._explained(link.error)
+                self._error = self._with_carrier_trouble(link.error)
             if self._scope and not self._scope.expired():
                 self._scope.reschedule(0)
         elif not self._timer and link.deadline < math.inf:
             self._timer_due = link.deadline
             self._timer = self._loop.call_later(link.deadline - self._now(), self._on_timer)
         if link.established or link.finished:
-            self._settled.set()
+            self._handshake_ended.set()
         if self._protocol_paused and link.unsent <= self._low_water and not link.finished:
             self._loop.call_soon(self._maybe_resume_protocol)
 
-    def _explained(self, error: LinkError) -> LinkError:
-        """Add the carrier's trouble to a timeout. A UDP socket's may date from the handshake."""
+    def _with_carrier_trouble(self, error: LinkError) -> LinkError:
+        """Add the carrier's last fault, if any, to the message of a timeout.
+
+        An established UDP link is an exception, because its fault may date from the handshake.
+        """
         carrier = self._carrier
         is_stale = carrier.datagrams and self.link.established
         if isinstance(error, LinkTimeoutError) and not is_stale and (trouble := carrier.trouble):
@@ -201,7 +224,7 @@ class Connection(_FlowControlMixin):
         return error
 
     def send_soon(self) -> None:
-        """The link's supply has more. All that comes in this turn of the loop goes together."""
+        """Tell the link that it has more to send. Calls in one loop iteration are combined."""
         if not self._send_is_due:
             self._send_is_due = True
             self._loop.call_soon(self._send)
@@ -219,17 +242,17 @@ class Connection(_FlowControlMixin):
         if not (self._started and self.is_reading()):
             return
         if data := self.link.read():
-            self._tell(lambda protocol: _feed_protocol(protocol, data))
+            self._call_protocol(lambda protocol: _feed_protocol(protocol, data))
         if self.link.at_eof and not (self._eof_delivered or self._closing):
             self._eof_delivered = True
-            self._tell(lambda protocol: None if protocol.eof_received() else self.close())
+            self._call_protocol(lambda protocol: None if protocol.eof_received() else self.close())
 
-    def _tell(self, call: Callable[[Any], object]) -> None:
+    def _call_protocol(self, call: Callable[[Any], object]) -> None:
         if not self._lost:
             try:
                 call(self._protocol)
             except Exception as error:
-                if not isinstance(error, OSError):  # a bug, which asyncio would report too
+                if not isinstance(error, OSError):  # This is a bug, which asyncio would report too.
                     context = {"message": "a protocol failed", "exception": error}
                     self._loop.call_exception_handler(context | {"protocol": self._protocol})
                 self.fail(error)
@@ -241,7 +264,7 @@ class Connection(_FlowControlMixin):
             self._protocol.connection_lost(self._error)  # type: ignore[arg-type]
 
     def fail(self, error: BaseException | None) -> None:
-        """Abort, and give the protocol this error."""
+        """Abort the connection, and pass this error to the protocol's `connection_lost`."""
         self._closing, self._error = True, self._error or error
         self.link.abort()
         self._transmit()
@@ -252,10 +275,10 @@ class Connection(_FlowControlMixin):
     def get_extra_info(self, name: str, default: Any = None) -> Any:
         if name == "hamnet.stats":
             return self.link.stats
-        # A TLS carrier's details would make the streams take this transport for TLS.
+        # If the carrier uses TLS, its details would make asyncio treat this transport as TLS too.
         value = None if name.startswith("ssl") else self._carrier.info(name)
         if name == "socket" and value and self._carrier.datagrams:
-            return _PassingForTcp(value)
+            return _TcpLikeSocket(value)
         return default if value is None else value
 
     def set_protocol(self, protocol: asyncio.BaseProtocol) -> None:
@@ -279,7 +302,7 @@ class Connection(_FlowControlMixin):
             self._loop.call_soon(self._report_loss)
 
     def abort(self, *, cause: str = "") -> None:
-        """The peer's error will give the `cause`."""
+        """Close at once, and drop unsent data. The peer's error message includes `cause`."""
         self._gave_cause |= bool(cause) and not self.link.finished
         self.link.abort(cause=cause)
         self.fail(None)
@@ -318,8 +341,8 @@ class Connection(_FlowControlMixin):
         return self.link.unsent
 
 
-class _PassingForTcp:
-    """A UDP socket that ignores TCP's options, which libraries set on the socket of any stream."""
+class _TcpLikeSocket:
+    """Wrap a UDP socket so that it ignores TCP options, which libraries set on any stream."""
 
     def __init__(self, sock: socket.socket) -> None:
         self._sock = sock

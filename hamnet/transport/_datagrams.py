@@ -1,4 +1,4 @@
-"""Messages over any carrier, corrected but never resent."""
+"""Messages over any carrier, with forward error correction (FEC) but no retransmission."""
 
 import asyncio
 import contextlib
@@ -27,7 +27,7 @@ from hamnet.transport._outbox import Outbox
 
 _MAX_UDP = 65507
 _MAX_WAITING = 1024
-_MAX_SENDERS = 64  # that may each have a frame half received
+_MAX_SENDERS = 64  # Partly received frames are kept for at most this many senders.
 
 
 async def open_datagrams(
@@ -42,12 +42,27 @@ async def open_datagrams(
     max_frame: int | None = None,
     rate: float | None = None,
 ) -> "DatagramLink":
-    """Open a link for messages. There is no handshake, so it needs no return path.
+    """Open a link for separate messages, and return a `DatagramLink`.
 
-    On UDP, one end passes `listen=True`, and what it sends goes to whoever it heard last. With
-    `parity=N`, check frames follow every N messages, or fewer after `parity_delay` seconds, and
-    the receiver rebuilds any three frames lost from the group. With `rate`, frames go one at a time
-    at so many bytes a second, for a radio that is slower than its port.
+    Messages are protected by forward error correction (FEC), and are never retransmitted. There is
+    no handshake, so the line needs no return path. The receiver needs no options to match the
+    sender's `code` or `parity`.
+
+    Args:
+        url: The port or address, as for `open_connection`.
+        sock: An existing socket to use instead of a URL.
+        listen: On UDP, bind to the address instead of sending to it. One end must do this. That
+            end sends to the address from which it last received a message.
+        code: The FEC code for messages that this end sends, such as "72,64", a `Hamming`, or
+            "rateless:3e-2" for a line with a bit error rate of up to 3%.
+        parity: Send parity packets after every `parity` messages. The receiver can then rebuild
+            any three lost frames of the group. With 0, no parity packets are sent.
+        parity_delay: The seconds after which an incomplete group gets its parity packets.
+        link_id: A number from 0 to 65535. Only messages with the same id are received, so that
+            several links can share a line. None counts as 0.
+        max_frame: The maximum size of an encoded frame, in bytes. On UDP the default is 1200.
+        rate: The maximum bytes a second, for a radio that is slower than its serial port. Frames
+            are then written one at a time.
     """
     check_one_of(url, sock)
     if not (rate is None or (isinstance(rate, int | float) and rate > 0)):
@@ -64,9 +79,11 @@ async def open_datagrams(
 
 
 class DatagramLink:
-    """What `open_datagrams` returns. Use it with `async with`, and `async for` to receive.
+    """A DatagramLink sends and receives separate messages. `open_datagrams` returns one.
 
-    A message arrives whole and correct, or not at all. `max_message` is the longest it can send.
+    A message arrives whole and correct, or not at all. Use `async with` to close the link, and
+    `async for` to receive messages. `max_message` is the maximum size of a message in bytes, and
+    `stats` holds the link's live counters.
     """
 
     def __init__(self, carrier: Carrier, writer: MessageWriter, rate: float | None = None) -> None:
@@ -81,21 +98,23 @@ class DatagramLink:
         self._ended: LinkError | None = None
         self._closing = False
         self._flush_timer: asyncio.TimerHandle | None = None
-        self._answers = isinstance(carrier, DatagramCarrier) and not carrier.info("peername")
+        self._replies_to_last_sender = isinstance(carrier, DatagramCarrier) and not carrier.info(
+            "peername"
+        )
         self._listening = asyncio.create_task(self._listen())
         self._task = asyncio.create_task(self._release())
 
     def get_extra_info(self, name: str, default: Any = None) -> Any:
-        """As for a transport: "sockname", "peername", "hamnet.stats" and so on."""
+        """Return a detail such as "sockname", "peername" or "hamnet.stats", or else `default`."""
         value = self.stats if name == "hamnet.stats" else self._carrier.info(name)
         return default if value is None else value
 
     async def send(self, message: bytes | bytearray | memoryview) -> None:
-        """Send one message, waiting while the carrier is behind or the rate is used up."""
+        """Send one message. Wait if the carrier's buffer is full, or to keep within `rate`."""
         if self._ended or self._closing:
             raise self._ended or LinkError("the link is closed")
-        if self._answers and not self._carrier.info("peername"):
-            raise LinkError("a listening link cannot send until it has heard from someone")
+        if self._replies_to_last_sender and not self._carrier.info("peername"):
+            raise LinkError("a listening link cannot send until it has received a message")
         loop = asyncio.get_running_loop()
         self._write(self._writer.frames(memoryview(message).tobytes(), loop.time()))
         if not self._flush_timer and self._writer.deadline < math.inf:
@@ -104,7 +123,10 @@ class DatagramLink:
             await self._outbox.drain()
 
     async def receive(self) -> bytes:
-        """The next message. Raises LinkError once the link has ended and none are left."""
+        """Wait for the next message, and return it.
+
+        Raise LinkError if the link has ended and no received messages are left.
+        """
         async with self._changed:
             await self._changed.wait_for(lambda: self._waiting or self._ended)
             if self._ended and not self._waiting:
@@ -113,14 +135,14 @@ class DatagramLink:
             return self._waiting.popleft()
 
     def close(self) -> None:
-        """Send any check frames still owed, and close the carrier."""
+        """Start to close the link. Queued messages and their parity packets are sent first."""
         if not self._closing:
             self._closing = True
             self._flush()
             self._listening.cancel()
 
     async def wait_closed(self) -> None:
-        """Raises LinkError if something that was sent never left."""
+        """Wait until the link has closed. Raise LinkError if queued data could not be sent."""
         await asyncio.wait([self._task])
         if unsent := self._outbox.unsent:
             raise LinkError(f"{self._carrier.name} closed with {unsent:,} bytes of messages unsent")
@@ -160,7 +182,7 @@ class DatagramLink:
         while True:
             if isinstance(carrier, DatagramCarrier):
                 for data, peer in await carrier.read_from():
-                    if await self._take(data, peer) and self._answers:
+                    if await self._take(data, peer) and self._replies_to_last_sender:
                         carrier.peer = peer
             else:
                 await self._take(b"".join(await carrier.read()), "")
@@ -169,7 +191,7 @@ class DatagramLink:
                 await self._changed.wait_for(lambda: len(self._waiting) < _MAX_WAITING)
 
     async def _take(self, data: bytes, peer: Peer) -> bool:
-        """Returns whether the data completed any message."""
+        """Decode received data, and queue its messages. Return whether there were any."""
         if not (line := self._senders.touch(peer)):
             line = self._senders.add(peer, LineReader(self.stats, MAX_BODY))
         frames = line.read(data)

@@ -1,7 +1,8 @@
-"""An event loop that goes on working after the program's main thread has ended.
+"""An event loop that keeps working after the program's main thread has ended.
 
-Opening and closing a port need the loop's executor. Python stops every ThreadPoolExecutor as the
-main thread ends, though other threads and exit handlers may still have ports to open and close.
+Opening and closing a serial port need the loop's executor. Python shuts down every
+ThreadPoolExecutor when the main thread ends, but other threads and exit handlers may still need to
+open or close a port. So this loop starts a new thread for each call instead.
 """
 
 import asyncio

@@ -1,4 +1,4 @@
-"""A connection whose end is a node on a bus."""
+"""The connection of a node on a bus, which sends only when the host polls it."""
 
 import asyncio
 import contextlib
@@ -10,7 +10,7 @@ from hamnet.link import Options
 from hamnet.transport._capture import Capture
 from hamnet.transport._connection import Connection, OnFrame
 
-_LAST_WORD_SECONDS = 2.0  # A link that has finished waits at most so long for one more poll.
+_FINAL_POLL_SECONDS = 2.0  # A finished link waits at most this long for one more poll.
 
 
 class NodeConnection(Connection):
@@ -27,11 +27,11 @@ class NodeConnection(Connection):
         return NodeLink(self._node, options, self._now(), rate=rate, rng=rng, on_frame=on_frame)
 
     async def _linger(self) -> None:
-        """Stay on the line until the host has been told of the end, and of any cause."""
-        give_up_at = self._now() + _LAST_WORD_SECONDS
+        """Wait for a last poll, to tell the host that the link has ended and why."""
+        deadline = self._now() + _FINAL_POLL_SECONDS
         with contextlib.suppress(OSError):
-            while self.link.last_words and (now := self._now()) < give_up_at:
+            while self.link.last_words and (now := self._now()) < deadline:
                 with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(min(self.link.deadline, give_up_at) - now):
+                    async with asyncio.timeout(min(self.link.deadline, deadline) - now):
                         self._take(await self._carrier.read())
                 self._transmit()

@@ -1,4 +1,4 @@
-"""Frames of messages on their way to a carrier, at no more than a stated rate."""
+"""A queue that paces the frames of a datagram link."""
 
 import asyncio
 from collections import deque
@@ -7,12 +7,15 @@ from hamnet.carriers import Carrier
 
 
 class Outbox:
-    """`unsent` is the bytes that had not left when it closed."""
+    """Write frames to a carrier at no more than `rate` bytes a second.
+
+    After `close`, `unsent` is the number of bytes that were never sent.
+    """
 
     def __init__(self, carrier: Carrier, rate: float) -> None:
         self._carrier, self._rate, self._loop = carrier, rate, asyncio.get_running_loop()
         self._frames: deque[bytes] = deque()
-        self._free_at = self._loop.time()  # when the frames that were written have had their time
+        self._free_at = self._loop.time()  # The next frame may be written at this time.
         self._timer: asyncio.TimerHandle | None = None
         self._empty = asyncio.Event()
         self._empty.set()
@@ -27,15 +30,18 @@ class Outbox:
         await self._empty.wait()
         await self._carrier.drain()
 
-    async def close(self, patience: float) -> None:
-        """Waits until all has had its time, unless nothing leaves for `patience` seconds."""
+    async def close(self, timeout: float) -> None:
+        """Send the queued frames at the set rate, and close the carrier.
+
+        Stop waiting for the carrier if it sends nothing for `timeout` seconds.
+        """
         try:
             await self._empty.wait()
             await asyncio.sleep(self._free_at - self._loop.time())
         finally:
             if self._timer:
                 self._timer.cancel()
-            self.unsent = sum(map(len, self._frames)) + await self._carrier.close(patience)
+            self.unsent = sum(map(len, self._frames)) + await self._carrier.close(timeout)
 
     def _release(self) -> None:
         self._timer = None

@@ -23,8 +23,9 @@ if TYPE_CHECKING:
     from _typeshed import ReadableBuffer, WriteableBuffer
 
 _PYSERIAL_BAUD = 9600
-_INTERRUPTED_CLOSE = 2.0  # After Ctrl-C, the program's last words get so many seconds to arrive.
-# A program may assign these on pySerial's port. Here, the assignment would do nothing.
+_INTERRUPTED_CLOSE = 2.0  # After Ctrl-C, written data gets this many seconds to arrive.
+# pySerial lets a program assign these attributes. Here an assignment would have no effect, so it
+# raises.
 _FIXED_SETTINGS = frozenset(
     {"port", "baudrate", "bytesize", "parity", "stopbits", "xonxoff", "rtscts", "dsrdtr"}
     | {"dtr", "rts", "break_condition", "rs485_mode"}
@@ -32,13 +33,32 @@ _FIXED_SETTINGS = frozenset(
 
 
 class Serial(io.RawIOBase):
-    """Stands in for pySerial's `Serial`, on a link that arrives exactly or raises LinkError.
+    """Serial is a reliable, blocking serial port with the interface of pySerial's `Serial`.
 
-    `port` is a device or any URL of `open_connection`, and the far end runs hamnet too. The
-    arguments before `exclusive` are pySerial's, in its order. `options` are the link's, whose own
-    timeout is `link_timeout` here. docs/blocking.md lists what differs from pySerial.
+    Bytes arrive intact and in order, or a call raises LinkError. The far end must run hamnet too.
+    The constructor opens the port and returns, and the link connects on a background thread. One of
+    your threads may read while another writes.
 
-    The link runs on a thread of its own. One thread of yours may read while another writes.
+        with hamnet.Serial("/dev/ttyUSB0", 115200, timeout=30) as port:
+            port.write(b"ping")
+            print(port.read(4))
+
+    Args:
+        port: A serial device, or any URL that `open_connection` accepts.
+        baudrate: The default is 9600 for a bare device, and 115200 for a URL.
+        bytesize: This must be 8.
+        parity: "N" (the default), "E" or "O".
+        stopbits: 1 (the default) or 2.
+        timeout: The seconds that a read may wait. None waits for ever, and 0 does not wait.
+        xonxoff, dsrdtr: These must be false.
+        rtscts: Whether to use RTS/CTS flow control.
+        write_timeout: The seconds that a write may wait. None waits for ever.
+        exclusive: This is ignored, because the port is always opened exclusively.
+        link_timeout: The link's own timeout, which `open_connection` calls `timeout`.
+        **options: The other link options of `open_connection`, such as `code`.
+
+    If the program has imported pySerial, each LinkError is also a `serial.SerialException`.
+    docs/blocking.md lists the differences from pySerial.
     """
 
     timeout: float | None
@@ -71,7 +91,8 @@ class Serial(io.RawIOBase):
         with _pyserial_errors():
             link.open()
         self._link = link
-        # This does not refer to the port, so a port that the program drops is still collected.
+        # The exit handler holds no reference to `self`, so an unused port is still garbage
+        # collected.
         self._close_at_exit = atexit.register(functools.partial(_close_quietly, link))
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -87,69 +108,80 @@ class Serial(io.RawIOBase):
 
     @property
     def is_open(self) -> bool:
+        """Whether `close` has not yet been called. This stays true after the link fails."""
         return not self._link.closing
 
     @property
     def stats(self) -> Stats:
-        """The link's live counters."""
+        """The link's live counters, such as `bits_corrected`."""
         return self._link.stats
 
     @property
     def in_waiting(self) -> int:
-        """The number of bytes that can be read at once."""
+        """The number of received bytes that can be read without waiting."""
         with _pyserial_errors():
             return self._link.available()
 
     def read(self, size: int = 1) -> bytes:
-        """Return `size` bytes, or fewer if `timeout` passes first."""
+        """Read and return `size` bytes, or fewer if `timeout` passes first."""
         with _pyserial_errors():
             return self._link.read(max(0, operator.index(size)), None, _seconds(self.timeout))
 
     def read_until(self, expected: bytes = b"\n", size: int | None = None) -> bytes:
-        """Read through `expected`, or `size` bytes, or until `timeout` passes."""
+        """Read up to and including `expected`. Stop early at `size` bytes or after `timeout`."""
         with _pyserial_errors():
             return self._link.read(_limit(size), _as_bytes(expected), _seconds(self.timeout))
 
     def readline(self, size: int | None = -1, /) -> bytes:
-        """Read through a newline, or `size` bytes, or until no byte has come for `timeout`."""
+        """Read up to and including a newline.
+
+        Stop early at `size` bytes, or when no byte has arrived for `timeout` seconds.
+        """
         with _pyserial_errors():
             return self._link.read(_limit(size), b"\n", _seconds(self.timeout), per_byte=True)
 
     def readinto(self, buffer: "WriteableBuffer", /) -> int:
+        """Fill `buffer` as `read` would, and return the number of bytes read."""
         view = memoryview(buffer).cast("B")
         data = self.read(len(view))
         view[: len(data)] = data
         return len(data)
 
     def cancel_read(self) -> None:
-        """Make the read that is waiting, or else the next one that waits, return what it has."""
+        """Make a waiting read return the bytes it has. If none is waiting, cancel the next wait."""
         self._link.cancel_read()
 
     def reset_input_buffer(self) -> None:
-        """Discard all that has arrived."""
+        """Discard the bytes that have arrived. Bytes that are still in transit arrive later."""
         with _pyserial_errors():
             self._link.discard_input()
 
     def write(self, data: "ReadableBuffer | Iterable[int]") -> int:
-        """Queue all the data, or raise once `write_timeout` passes. Return its length.
+        """Queue `data` for sending, and return the number of bytes queued.
 
-        With a `write_timeout` of 0, queue what fits at once, and return the length of that.
+        Wait while the write buffer is full. If `write_timeout` passes first, raise
+        LinkTimeoutError; the bytes that were queued are still sent. With a `write_timeout` of 0,
+        queue only what fits without waiting.
         """
         data, seconds = _as_bytes(data), _seconds(self.write_timeout)
         with _pyserial_errors():
             taken = self._link.write(data, seconds)
         if taken < len(data) and seconds:
             message = f"write timeout: {taken:,} of {len(data):,} bytes queued in {seconds:g} s"
-            raise _also(LinkTimeoutError(message), "SerialTimeoutException")
+            raise _as_pyserial_error(LinkTimeoutError(message), "SerialTimeoutException")
         return taken
 
     def flush(self) -> None:
-        """Wait until all that was written has been sent. Only `close` waits for it to arrive."""
+        """Wait until all written data has been sent once. Only `close` waits for it to arrive."""
         with _pyserial_errors():
             self._link.flush(_closing_time())
 
     def close(self) -> None:
-        """Wait until the peer has all that was written, or raise. The port is free afterwards."""
+        """Wait until the peer has received all written data, and release the port.
+
+        Raise LinkError if data was lost and no earlier call has reported that. The port is released
+        in either case.
+        """
         if not self.closed:
             try:
                 with _pyserial_errors():
@@ -162,7 +194,8 @@ class Serial(io.RawIOBase):
     def __del__(self) -> None:
         if not hasattr(self, "_close_at_exit") or sys.is_finalizing():
             return
-        if asyncio._get_running_loop():  # Waiting would stall that loop, which may be the link's.
+        # Waiting would block the running loop, which may be the link's own.
+        if asyncio._get_running_loop():
             self._link.start_closing()
         else:
             with contextlib.suppress(LinkError):
@@ -222,12 +255,12 @@ def _as_bytes(data: Any) -> bytes:
 
 
 def _closing_time() -> float:
-    """Return how long to wait for the peer. A program that is handling Ctrl-C wants to end."""
+    """Return how many seconds to wait for the peer. The wait is short while handling Ctrl-C."""
     return _INTERRUPTED_CLOSE if isinstance(sys.exception(), KeyboardInterrupt) else math.inf
 
 
 def _close_quietly(link: BackgroundLink) -> None:
-    """Close a port that the program left open as it ended."""
+    """Close a port that is still open when the program exits."""
     was_interrupted = isinstance(getattr(sys, "last_value", None), KeyboardInterrupt)
     with contextlib.suppress(LinkError, KeyboardInterrupt):
         link.close(_INTERRUPTED_CLOSE if was_interrupted else math.inf)
@@ -238,19 +271,20 @@ def _pyserial_errors() -> Iterator[None]:
     try:
         yield
     except LinkError as error:
-        raise _also(error, "SerialException") from error.__cause__
+        raise _as_pyserial_error(error, "SerialException") from error.__cause__
 
 
-def _also(error: LinkError, name: str) -> LinkError:
-    """Make the error one of pySerial's class of this name too, so that existing handlers catch it.
+def _as_pyserial_error(error: LinkError, name: str) -> LinkError:
+    """Return the error as an instance of pySerial's exception class `name` as well.
 
-    hamnet does not need pySerial. A program that can catch its errors has imported it already.
+    Existing handlers then catch it. hamnet never imports pySerial: a program that catches
+    pySerial's errors has already imported it.
     """
     theirs = getattr(sys.modules.get("serial"), name, None)
-    return _both(type(error), theirs)(*error.args) if theirs else error  # type: ignore[arg-type]
+    return _combined_class(type(error), theirs)(*error.args) if theirs else error  # type: ignore[arg-type]
 
 
 @functools.cache
-def _both(ours: type[LinkError], theirs: type[Exception]) -> type[LinkError]:
+def _combined_class(ours: type[LinkError], theirs: type[Exception]) -> type[LinkError]:
     members = {"__module__": ours.__module__, "__reduce__": lambda error: (ours, error.args)}
     return type(ours.__name__, (ours, theirs), members)

@@ -1,4 +1,4 @@
-"""A protocol, or asyncio's own reader and writer, on top of a connection, with or without TLS."""
+"""Open a connection for asyncio streams or for an asyncio protocol, with or without TLS."""
 
 import asyncio
 import socket
@@ -19,7 +19,7 @@ DEFAULT_LIMIT = 1 << 16
 
 
 class StreamProtocol(asyncio.StreamReaderProtocol):
-    """Keeps the link's error for `drain`, where asyncio's class may say only "Connection lost"."""
+    """Make `drain` raise the link's own error, where asyncio may say only "Connection lost"."""
 
     _error: Exception | None = None
 
@@ -42,7 +42,12 @@ async def create_connection(
     server_hostname: str | None = None,
     **options: Unpack[LinkOptions],
 ) -> tuple[asyncio.Transport, AnyProtocol]:
-    """Connect to a peer, and return a transport and a protocol as `loop.create_connection` does."""
+    """Connect to a peer and run an asyncio protocol, like `loop.create_connection`.
+
+    Use this to put a library that is built on asyncio protocols on a hamnet link.
+    `protocol_factory()` is called once the link is up, and must return the protocol. The other
+    arguments are those of `open_connection`. Return `(transport, protocol)`.
+    """
     checked = Options(**options)
     if ssl and server_hostname is None and url and (address := link_address(url)).port:
         server_hostname = address.place
@@ -60,11 +65,40 @@ async def open_connection(
     limit: int = DEFAULT_LIMIT,
     **options: Unpack[LinkOptions],
 ) -> Streams:
-    """Connect to a peer, and return a reader and a writer as `asyncio.open_connection` does.
+    """Open a reliable stream to a peer, like `asyncio.open_connection`.
 
-    On a serial line, and on any pair of connected sockets, both ends call this, in either order.
-    The reader gives exactly what the peer wrote, or raises LinkError. To be sure that your data
+    Return `(reader, writer)`, which are asyncio's own StreamReader and StreamWriter. The reader
+    gives exactly the bytes that the peer wrote, or raises LinkError. To be sure that your data
     arrived, call `writer.close()` and then `await writer.wait_closed()`.
+    `writer.get_extra_info("hamnet.stats")` gives the link's live `Stats`.
+
+    The peer must run hamnet too. On a network, it calls `start_server`. On a serial line or a pair
+    of connected sockets, both ends call `open_connection`, in either order.
+
+    Args:
+        url: "serial:///dev/ttyUSB0?baud=115200", a bare device such as "COM3", "udp://host:port",
+            "tcp://host:port", "unix:///path", or "rfc2217://host:port" for a remote serial port.
+        sock: An existing connected socket to use instead of a URL.
+        ssl: An `SSLContext`, or True for the default context, to run TLS over the link.
+        server_hostname: The name to check the peer's certificate against. The default is the host
+            of a UDP or TCP URL.
+        limit: The reader's buffer limit in bytes, as in asyncio.
+
+    Link options (most lines need none; docs/links.md has the details):
+        code: The error-correcting code for data that this end sends, such as "72,64" or a
+            `Hamming`. The default, "auto", adapts to the noise.
+        timeout: The link fails after this many seconds without a valid frame or without progress.
+            An idle link stays up. The default is 30, or more on a slow line.
+        max_frame: The maximum size of an encoded frame, in bytes. On UDP the default is 1200.
+        half_duplex: True makes the ends take turns to send, and False never does. By default a
+            serial link detects a half-duplex line, and other links are full duplex.
+        turnaround: The minimum seconds to wait for a half-duplex line to change direction. The
+            default is 0.01.
+        link_id: A number from 0 (the default) to 65535. Only ends with the same id connect.
+
+    Raises:
+        ArgumentError: The URL or an option is invalid.
+        LinkError: The port or socket cannot be opened, or no peer answers in time.
     """
     return await _as_streams(
         lambda factory: create_connection(
@@ -83,7 +117,12 @@ async def wrap_stream(
     limit: int = DEFAULT_LIMIT,
     **options: Unpack[LinkOptions],
 ) -> Streams:
-    """Protect a byte stream that you already have. Use only the returned pair from now on."""
+    """Run a hamnet link over an existing asyncio stream, and return a new `(reader, writer)`.
+
+    The far end of the stream must run hamnet too. The link owns the given `reader` and `writer`,
+    and closes them when it ends, so use only the returned pair. The other arguments are those of
+    `open_connection`.
+    """
     checked, context = Options(**options), _tls_context(ssl, server_hostname)
     carrier = StreamCarrier(reader, writer, "the wrapped stream")
     return await connect(carrier, checked, None, context, server_hostname, limit)
@@ -104,6 +143,7 @@ async def connect(
     server_hostname: str | None = None,
     limit: int = DEFAULT_LIMIT,
 ) -> Streams:
+    """Start a link on an open carrier, and return its reader and writer."""
     return await streams_of(Connection(carrier, options, capture), ssl, server_hostname, limit)
 
 
@@ -113,13 +153,14 @@ async def streams_of(
     server_hostname: str | None = None,
     limit: int = DEFAULT_LIMIT,
 ) -> Streams:
+    """Wait until the connection is established, and return its reader and writer."""
     return await _as_streams(
         lambda factory: attach(connection, factory, ssl, server_hostname), limit
     )
 
 
 async def _as_streams(create: Callable[[Any], Awaitable[Any]], limit: int) -> Streams:
-    """`create` takes a protocol factory, and gives a transport and the protocol."""
+    """Return a reader and a writer. `create(factory)` must give a transport and its protocol."""
     reader = asyncio.StreamReader(limit)
     transport, protocol = await create(lambda: StreamProtocol(reader))
     return reader, asyncio.StreamWriter(transport, protocol, reader, asyncio.get_running_loop())
@@ -133,7 +174,7 @@ async def attach(
     *,
     accepted: bool = False,
 ) -> tuple[asyncio.Transport, AnyProtocol]:
-    """Finish the handshakes, and start a protocol. If that fails, the carrier is closed first."""
+    """Finish the link and TLS handshakes, and start a protocol. On failure, close the carrier."""
     await connection.established()
     try:
         protocol = protocol_factory()
@@ -156,12 +197,16 @@ async def _start_tls(
     server_side: bool,
     server_hostname: str | None,
 ) -> None:
-    """`loop.start_tls` would give data before `connection_made`, and uvloop's would refuse."""
+    """Start asyncio's SSLProtocol on the connection, and wait for its handshake.
+
+    `loop.start_tls` is not used. asyncio's version would deliver data before `connection_made`, and
+    uvloop's version would reject this transport.
+    """
     loop = asyncio.get_running_loop()
-    shaken = loop.create_future()
-    connection.start(SSLProtocol(loop, protocol, ssl, shaken, server_side, server_hostname))
+    handshake = loop.create_future()
+    connection.start(SSLProtocol(loop, protocol, ssl, handshake, server_side, server_hostname))
     try:
-        await shaken
+        await handshake
     except ConnectionResetError as error:
         if isinstance(error, LinkResetError):
             raise
@@ -169,6 +214,6 @@ async def _start_tls(
 
 
 def connection_of(writer: asyncio.StreamWriter) -> Connection:
-    """What is under a stream with no TLS."""
+    """Return the `Connection` of a stream that does not use TLS."""
     assert isinstance(writer.transport, Connection)
     return writer.transport

@@ -1,8 +1,9 @@
-"""asyncio's TLS on top of a link.
+"""Adapt asyncio's TLS timeouts to a slow link.
 
-asyncio allows a handshake 60 s and a shutdown 30 s, which a slow line needs many times over.
-`StreamWriter.start_tls` sets those limits out of hamnet's sight, so they are lifted here, when
-asyncio hands its protocol to the transport. That takes four of the protocol's private names.
+asyncio allows 60 s for a handshake and 30 s for a shutdown, and a slow line may need many times
+that. `StreamWriter.start_tls` sets those limits without involving hamnet. So they are raised here,
+when asyncio passes its SSLProtocol to the transport. Doing so uses four of that protocol's private
+names.
 """
 
 import asyncio
@@ -14,12 +15,16 @@ from hamnet._errors import LinkError, LinkTimeoutError
 from hamnet.link import Link
 
 _NO_LIMIT = 1e9  # seconds
-_SHUTDOWN_LIMIT = 3600.0  # the peer answers only once its program has read everything
-_LOOKS_IN_A_TIMEOUT = 10
+# The limit is long, because the peer answers a shutdown only after its program has read everything.
+_SHUTDOWN_LIMIT = 3600.0
+_CHECKS_PER_TIMEOUT = 10
 
 
 class Tls:
-    """Calls `fail` if the handshake stands still for `timeout` seconds, with nothing under way."""
+    """Raise the protocol's default timeouts, and watch the progress of its handshake instead.
+
+    Call `fail` if, for `timeout` seconds, no data arrives and none is waiting to be acknowledged.
+    """
 
     def __init__(
         self, protocol: Any, link: Link, timeout: float, fail: Callable[[LinkError], object]
@@ -32,13 +37,13 @@ class Tls:
             protocol._ssl_handshake_timeout = _NO_LIMIT
             self._watch(link.arrived, 0)
 
-    def _watch(self, arrived_before: int, quiet_looks: int) -> None:
+    def _watch(self, arrived_before: int, idle_checks: int) -> None:
         link = self._link
         if link.finished or self._protocol._get_extra_info("ssl_object"):
             return
         if link.unacked or link.arrived > arrived_before:
-            quiet_looks = 0
-        if quiet_looks == _LOOKS_IN_A_TIMEOUT:
+            idle_checks = 0
+        if idle_checks == _CHECKS_PER_TIMEOUT:
             self._fail(
                 LinkTimeoutError(
                     f"the link is up, but the peer has sent no TLS for {self._timeout:g} s: "
@@ -47,5 +52,5 @@ class Tls:
             )
             return
         asyncio.get_running_loop().call_later(
-            self._timeout / _LOOKS_IN_A_TIMEOUT, self._watch, link.arrived, quiet_looks + 1
+            self._timeout / _CHECKS_PER_TIMEOUT, self._watch, link.arrived, idle_checks + 1
         )

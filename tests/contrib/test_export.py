@@ -86,7 +86,7 @@ def test_a_name_cannot_inject_verilog():
         verilog(Hamming(7, 4), "x; initial $finish")
 
 
-def test_an_unknown_suffix_draws_a_warning_unless_the_format_is_named(tmp_path, capsys):
+def test_an_unknown_suffix_causes_a_warning_unless_the_format_is_named(tmp_path, capsys):
     for name, flags, warned in (
         ("h.vhd", [], 1),
         ("h.m", [], 0),

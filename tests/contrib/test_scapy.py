@@ -26,7 +26,7 @@ def test_damaged_frames_are_dissected():
     assert re.search(r"corrected += 2", mended.show(dump=True))
 
 
-def test_a_dissected_frame_keeps_its_damage_until_it_is_changed():
+def test_a_dissected_frame_keeps_its_bit_errors_until_it_is_changed():
     wire = flipped(FrameEncoder().encode(b"hello"), 170)
     frame = Hamnet(wire)
     assert bytes(frame) == wire
@@ -47,7 +47,7 @@ def captured(noisy_ptys, start, run, tmp_path):
 
 
 def test_scapy_counts_the_same_corrections_as_the_link(captured):
-    """Scapy cannot read a brief frame, so its comment stands in."""
+    """Scapy cannot read a brief frame, so the test uses the frame's comment instead."""
     path, delivered, failed, corrected = captured
     frames = rdpcap(path)
     outcomes, corrections = Counter(), 0

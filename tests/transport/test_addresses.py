@@ -1,4 +1,4 @@
-"""UDP peers whose address changes, and servers that have several."""
+"""Test UDP peers whose address changes, and servers that have several addresses."""
 
 import asyncio
 import contextlib
@@ -19,7 +19,7 @@ def bound_socket():
 
 
 class Nat:
-    """Relays one client. After `rebind`, the server sees it at another port."""
+    """Relay one client. After `rebind`, the server sees it at another port."""
 
     def __init__(self, server, stack):
         self.server, self.stack, self.loop = server, stack, asyncio.get_running_loop()
@@ -79,11 +79,11 @@ async def test_a_stream_follows_its_client_to_new_ports(behind_nat):
         nat.rebind()
 
 
-async def test_replayed_datagrams_move_nothing_and_draw_little(behind_nat):
+async def test_replayed_datagrams_move_no_connection_and_get_only_small_replies(behind_nat):
     nat, exchange = behind_nat
     await exchange(b"first")
     nat.rebind()
-    await exchange(bytes(5000))  # so that there is a PROOF to replay too
+    await exchange(bytes(5000))  # This produces a PROOF to replay too.
     with bound_socket() as other:
         for datagram in (replayed := nat.sent[2:]):
             other.sendto(datagram, nat.server)
@@ -97,7 +97,7 @@ async def test_replayed_datagrams_move_nothing_and_draw_little(behind_nat):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs all of 127/8, and Linux's IP_PKTINFO")
-async def test_a_server_on_every_address_answers_from_the_one_that_was_called():
+async def test_a_wildcard_server_replies_from_the_address_that_the_client_used():
     async with await hamnet.start_server(echo, "udp://0.0.0.0:0") as server:
         for host in ("127.0.0.2", "127.0.0.1", "127.0.0.3"):
             url = f"udp://{host}:{server.sockets[0].getsockname()[1]}"

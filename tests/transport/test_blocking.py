@@ -1,4 +1,4 @@
-"""`hamnet.Serial`, beside pySerial's own class and under programs that were written for that."""
+"""Compare `hamnet.Serial` with pySerial's class, and run programs written for pySerial on it."""
 
 import asyncio
 import contextlib
@@ -22,7 +22,8 @@ from hamnet_sim.proxy import Proxy
 serial = pytest.importorskip("serial")
 BAUD = 1_000_000
 PYTHON = [sys.executable]
-SHORT, PATIENT = 0.05, 60  # The first timeout is meant to pass, and the second never.
+SHORT = 0.05  # This timeout is meant to expire.
+LONG = 60  # This timeout should never expire.
 
 
 @contextlib.contextmanager
@@ -38,7 +39,7 @@ def in_background(manager):
     with ThreadPoolExecutor() as pool:
         holding = pool.submit(asyncio.run, hold())
         try:
-            yield entered.get(timeout=PATIENT)
+            yield entered.get(timeout=LONG)
         finally:
             leave.set()
             holding.result()
@@ -46,7 +47,7 @@ def in_background(manager):
 
 @pytest.fixture
 def ptys(tmp_path):
-    """A function that gives the paths of two ptys, joined by a channel."""
+    """Return a function that makes two ptys joined by a channel, and gives their paths."""
     skip_on_windows("needs ptys")
     paths = str(tmp_path / "a"), str(tmp_path / "b")
 
@@ -61,7 +62,7 @@ def ptys(tmp_path):
 
 @contextlib.contextmanager
 def opened(kind, paths):
-    near, far = (kind(path, BAUD, timeout=PATIENT) for path in paths)
+    near, far = (kind(path, BAUD, timeout=LONG) for path in paths)
     try:
         yield near, far
     finally:
@@ -78,7 +79,7 @@ def ports(ptys):
 
 @pytest.fixture(params=["pyserial", "hamnet"])
 def either(request, ptys):
-    """Two of pySerial's ports on a clean line, or two of hamnet's on a noisy one."""
+    """Open two of pySerial's ports on a clean line, or two of hamnet's on a noisy one."""
     kind, spec = {"pyserial": (serial.Serial, "bsc:0"), "hamnet": (hamnet.Serial, "bsc:1e-3")}[
         request.param
     ]
@@ -93,7 +94,7 @@ def pool():
 
 
 def until(is_done):
-    deadline = time.monotonic() + PATIENT
+    deadline = time.monotonic() + LONG
     while not is_done():
         assert time.monotonic() < deadline
         time.sleep(0.002)
@@ -156,7 +157,7 @@ def test_the_timeout_is_for_all_of_a_read_but_for_each_byte_of_a_line(either, po
     pool.submit(trickle)
     try:
         unended = pool.submit(far.read_until, b"\n")
-        assert set(near.read(10_000)) == set(unended.result(PATIENT)) == set(b".")
+        assert set(near.read(10_000)) == set(unended.result(LONG)) == set(b".")
         line = pool.submit(near.readline)
         time.sleep(1.2)
     finally:
@@ -170,7 +171,7 @@ def test_cancel_read_ends_a_read_with_what_has_come(either, pool):
     near.timeout = None
     reading = pool.submit(near.read, 10)
     near.cancel_read()
-    assert reading.result(PATIENT) == b""
+    assert reading.result(LONG) == b""
     far.write(b"on")
     assert near.read(2) == b"on"
 
@@ -236,7 +237,7 @@ def test_closing_ends_a_read_in_another_thread(ports, pool):
     reading = pool.submit(near.read, 5)
     until(lambda: near._link._changed._waiters)
     near.close()
-    assert reading.result(PATIENT) == b"ab"
+    assert reading.result(LONG) == b"ab"
 
 
 def test_a_failed_link_raises_an_error_of_both_libraries(silent_pty):
@@ -363,14 +364,14 @@ def test_pyserials_reader_thread_works_through_noise(ports):
         with ReaderThread(near, Listener) as listener:
             for line in lines:
                 listener.write_line(line)
-            assert [heard.get(timeout=PATIENT) for _ in lines] == [line.upper() for line in lines]
-        assert isinstance(heard.get(timeout=PATIENT), hamnet.LinkResetError)
+            assert [heard.get(timeout=LONG) for _ in lines] == [line.upper() for line in lines]
+        assert isinstance(heard.get(timeout=LONG), hamnet.LinkResetError)
     assert min(port.stats.bits_corrected for port in ports) > 0
 
 
 @contextlib.asynccontextmanager
 async def modbus_device(path):
-    """pymodbus's own server, whose protocol runs on a link."""
+    """Run pymodbus's own server protocol on a link."""
     from pymodbus import FramerType
     from pymodbus.server import ModbusTcpServer
     from pymodbus.simulator import DataType, SimData, SimDevice
@@ -388,7 +389,7 @@ def test_pymodbus_needs_no_retry_with_only_its_constructor_changed(spec, ptys, m
 
     near, far = ptys(spec)
     monkeypatch.setattr(serial, "serial_for_url", hamnet.Serial)
-    client = ModbusSerialClient(near, baudrate=115200, timeout=PATIENT, retries=0)
+    client = ModbusSerialClient(near, baudrate=115200, timeout=LONG, retries=0)
     with in_background(modbus_device(far)), client:
         for address in range(20):
             values = [address * count for count in range(50)]
@@ -417,7 +418,7 @@ def test_a_port_that_is_never_closed_still_delivers(program, ptys, start):
     setup = (
         f"import hamnet; from threading import *; Serial = lambda: hamnet.Serial({far!r}, {BAUD})"
     )
-    with hamnet.Serial(near, BAUD, timeout=PATIENT) as port:
+    with hamnet.Serial(near, BAUD, timeout=LONG) as port:
         child = start("-W", "error", "-c", f"{setup}\n{program}", program=PYTHON)
         assert port.readlines() == [b"last words"]
         assert child.finish() == (0, "")
@@ -449,11 +450,11 @@ def test_ctrl_c_ends_a_program_that_has_no_peer(call, silent_pty, start):
 
 
 @pytest.mark.slow
-def test_ctrl_c_loses_neither_a_partial_line_nor_the_last_words(ptys, start):
+def test_ctrl_c_loses_neither_a_partial_line_nor_the_last_write(ptys, start):
     near, far = ptys("bsc:0")
     read_a_line = "port.write(port.read()); port.readline()"
     program = INTERRUPTED.format(read_a_line, "port.write(port.read(4))")
-    with hamnet.Serial(near, 115200, timeout=PATIENT) as port:
+    with hamnet.Serial(near, 115200, timeout=LONG) as port:
         child = start("-c", program, far, program=PYTHON)
         port.write(b">half")
         assert port.read() == b">"

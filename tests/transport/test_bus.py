@@ -1,4 +1,4 @@
-"""`open_bus` and nodes in Python, on real ptys."""
+"""Test `open_bus` and Python nodes, on real ptys."""
 
 import asyncio
 import contextlib
@@ -19,7 +19,7 @@ pytestmark = [unix_only, pytest.mark.usefixtures("no_leaks")]
 
 @pytest.fixture
 async def host_port(tmp_path):
-    """The host's port, on a noisy bus whose nodes 3 and 200 echo what they get."""
+    """Yield the host's port on a noisy bus, whose nodes 3 and 200 echo what they receive."""
     ports = [tmp_path / name for name in ("host", "a", "b")]
     ends = [(f"pty://{port}", channel("bsc:1e-4")) for port in ports]
     async with (
@@ -59,7 +59,7 @@ async def test_leaving_the_bus_aborts_what_is_open_and_frees_the_port(host_port)
         assert await round_trip(await bus.connect(3), b"again") == b"again"
 
 
-async def test_a_node_that_is_absent_or_given_up_leaves_its_address_free(silent_pty):
+async def test_an_absent_node_or_a_cancelled_connect_leaves_the_address_free(silent_pty):
     async with await hamnet.open_bus(silent_pty, timeout=0.3) as bus:
         with pytest.raises(TimeoutError):
             await asyncio.wait_for(bus.connect(5), 0.05)
@@ -104,7 +104,7 @@ async def test_a_bad_address_is_refused(node, silent_pty):
                 await call
 
 
-async def test_a_line_that_can_be_no_bus_is_refused(silent_pty):
+async def test_a_line_that_cannot_be_a_bus_is_refused(silent_pty):
     for call, cause in [
         (hamnet.open_bus("udp://:9"), "needs a serial port"),
         (hamnet.start_server(echo, "tcp://:0", node=1), "needs a serial port"),

@@ -20,7 +20,7 @@ async def test_messages_go_both_ways_over_udp():
         await hamnet.open_datagrams("udp://:0", listen=True) as station,
         await hamnet.open_datagrams(url_of(station)) as sensor,
     ):
-        with pytest.raises(hamnet.LinkError, match="until it has heard"):
+        with pytest.raises(hamnet.LinkError, match="until it has received"):
             await station.send(b"anyone?")
         for message in (b"", noise(sensor.max_message)):
             await sensor.send(message)
@@ -32,7 +32,7 @@ async def test_a_damaged_frame_from_a_plain_socket_is_corrected():
     async with await hamnet.open_datagrams("udp://:0", listen=True) as link:
         with socket.socket(type=socket.SOCK_DGRAM) as sock:
             wire = flipped(hamnet.FrameEncoder().encode(b"hello"), 3, 170)
-            for piece in (wire[:9], wire[9:]):  # as a serial server may split it
+            for piece in (wire[:9], wire[9:]):  # A serial server may split a frame like this.
                 sock.sendto(piece, link.get_extra_info("sockname"))
         assert (await link.receive(), link.stats.bits_corrected) == (b"hello", 2)
 
@@ -98,7 +98,7 @@ async def test_rateless_messages_cross_a_bare_wire(tmp_path):
         for seed in range(10):
             await sensor.send(noise(200, seed))
             assert await asyncio.wait_for(station.receive(), 20) == noise(200, seed)
-        assert station.stats.bytes_skipped > 0  # the idle wire's junk
+        assert station.stats.bytes_skipped > 0  # These are the idle wire's junk bytes.
 
 
 async def test_messages_go_at_a_stated_rate_and_closing_waits_for_them():
@@ -113,12 +113,12 @@ async def test_messages_go_at_a_stated_rate_and_closing_waits_for_them():
 
 
 @pytest.mark.parametrize("rate", [0, -1, "fast", float("nan")])
-async def test_a_rate_that_is_none_is_refused(rate):
+async def test_an_invalid_rate_is_refused(rate):
     with pytest.raises(hamnet.ArgumentError, match="rate must be"):
         await hamnet.open_datagrams("udp://:9", rate=rate)
 
 
-async def test_messages_that_never_leave_are_an_error(silent_pty, monkeypatch):
+async def test_messages_that_are_never_sent_are_an_error(silent_pty, monkeypatch):
     link = await hamnet.open_datagrams(silent_pty)
     monkeypatch.setattr("hamnet.transport._datagrams.DEFAULT_TIMEOUT", 0.2)
 

@@ -13,7 +13,7 @@ import hamnet
 
 @pytest.fixture(params=["asyncio", "uvloop"][: 1 if sys.platform == "win32" else 2])
 def run_loop(request):
-    """Runs a coroutine, and fails if an error reaches the loop."""
+    """Run a coroutine, and fail if an error reaches the loop."""
     new_loop = __import__(request.param).new_event_loop
     errors = []
     with asyncio.Runner(loop_factory=new_loop) as runner:
@@ -55,7 +55,7 @@ class Greeter(asyncio.Protocol):
 
 
 @pytest.mark.parametrize("secure", [False, True])
-def test_a_protocol_hears_each_event_once_and_in_order(secure, url, tls, run_loop):
+def test_a_protocol_receives_each_event_once_and_in_order(secure, url, tls, run_loop):
     async def main():
         context, client = tls if secure else (None, None)
         async with await hamnet.create_server(Greeter, url, ssl=context) as server:

@@ -54,7 +54,7 @@ async def test_a_serial_server_takes_one_peer_after_another(tmp_path):
             assert await round_trip(await hamnet.open_connection(b), word) == word
 
 
-async def test_a_handler_that_fails_is_no_end_of_file():
+async def test_a_handler_that_fails_gives_its_peer_an_error():
     async def crash(reader, writer):
         writer.write(b"half")
         raise RuntimeError("a bug in the handler")
@@ -71,7 +71,7 @@ async def test_a_restarted_udp_server_resets_its_old_client():
     reader, writer = await hamnet.open_connection(server.url)
     writer.write(b"x")
     await reader.readexactly(1)
-    for _ in range(2):  # as if the process had died: no goodbye
+    for _ in range(2):  # The server ends as if its process had died, and tells the peer nothing.
         server._receiver.cancel()
         await asyncio.wait([server._receiver], timeout=0.05)
     async with server, await hamnet.start_server(echo, server.url):
@@ -120,7 +120,7 @@ async def test_a_rush_of_more_peers_than_may_connect_at_once_is_served_in_turn(m
         assert await asyncio.gather(*(visit(server.url) for _ in range(20))) == [b"me"] * 20
 
 
-async def test_peers_that_never_finish_connecting_make_way_in_time(monkeypatch):
+async def test_peers_that_never_finish_connecting_are_evicted_in_time(monkeypatch):
     monkeypatch.setattr(_server, "MAX_HANDSHAKES", 2)
     monkeypatch.setattr(_server, "HANDSHAKE_GRACE", 0.2)
     async with await hamnet.start_server(echo, "udp://:0") as server:
@@ -168,7 +168,7 @@ async def test_a_client_that_has_connected_outlives_the_closing_of_the_server(sc
     ):
         streams = await hamnet.open_connection(url, ssl=client_tls, server_hostname="device.test")
         serving = asyncio.create_task(server.serve_forever())
-        server.close()  # which has not yet heard the end of the handshake
+        server.close()  # The server has not yet received the end of the handshake.
         await serving
         assert await round_trip(streams, b"still here") == b"still here"
         with pytest.raises(hamnet.LinkError):

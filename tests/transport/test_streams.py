@@ -26,7 +26,8 @@ async def test_data_crosses_the_noisy_proxy(scheme, size):
         streams = await hamnet.open_connection(url)
         assert await round_trip(streams, noise(size)) == noise(size)
     corrected = streams[1].get_extra_info("hamnet.stats").bits_corrected
-    assert 0.3 < corrected / proxy.counts["bits flipped"] < 0.7  # one direction of the two
+    # The corrections cover only one of the two directions.
+    assert 0.3 < corrected / proxy.counts["bits flipped"] < 0.7
 
 
 async def test_existing_streams_and_sockets_can_be_wrapped():
@@ -181,7 +182,8 @@ async def test_opening_and_closing_a_port_do_not_block_the_loop(tmp_path):
 
 
 async def test_a_cancelled_connect_releases_its_port(silent_pty):
-    for _ in range(2):  # the port is exclusive, so the second try shows that the first let go
+    # The port is exclusive, so the second attempt shows that the first released it.
+    for _ in range(2):
         with pytest.raises(TimeoutError) as raised:
             await asyncio.wait_for(hamnet.open_connection(silent_pty), 0.3)
         assert not isinstance(raised.value, hamnet.HamnetError)
@@ -212,7 +214,7 @@ async def test_writing_for_ever_to_a_peer_that_closed_unread_fails_both_ends():
     (_, writer), far = await socket_pair()
     writer.write(bytes(4 << 20))
     writer.close()
-    async with asyncio.timeout(20):  # less than the link's own timeout
+    async with asyncio.timeout(20):  # This is less than the link's own timeout.
         await echo(*far)
         with pytest.raises(hamnet.LinkResetError, match="before it had read everything"):
             await far[1].wait_closed()

@@ -61,7 +61,7 @@ async def test_a_server_takes_tls_from_the_start_or_after_start_tls(tls):
 
 
 class SkippingLoop(asyncio.SelectorEventLoop):
-    """Jumps over each wait, so that minutes of a slow line pass at once."""
+    """Skip each wait, so that minutes of a slow line pass at once."""
 
     def __init__(self):
         self.now = 0.0
@@ -82,7 +82,7 @@ class SkippingLoop(asyncio.SelectorEventLoop):
 
 @contextlib.asynccontextmanager
 async def slow_line(rate):
-    """Two sockets, joined at so many bytes a second."""
+    """Make two sockets that are joined at a limited rate, in bytes a second."""
 
     async def pace(reader, writer):
         with contextlib.closing(writer), contextlib.suppress(OSError):
@@ -126,7 +126,7 @@ def test_tls_takes_as_long_as_a_slow_line_needs(upgrade, tls):
 @pytest.mark.parametrize(
     ("leaves", "error"), [(False, hamnet.LinkTimeoutError), (True, hamnet.LinkResetError)]
 )
-async def test_a_peer_that_speaks_no_tls_is_a_link_error(leaves, error, tls):
+async def test_a_peer_that_does_not_use_tls_is_a_link_error(leaves, error, tls):
     def handler(reader, writer):
         writers.append(writer)
         if leaves:
