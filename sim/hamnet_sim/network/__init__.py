@@ -1,4 +1,8 @@
-"""Real links on simulated lines, under a simulated clock."""
+"""Run hamnet's real link code over simulated lines, on a simulated clock.
+
+A `Line` describes a path: its rate, delay, queue and fades. A channel is the noise on that path. A
+`Wire` simulates one direction of the line, and a `Network` joins links by two wires.
+"""
 
 from hamnet_sim.network._change import BITS_A_BYTE, Change, read_change
 from hamnet_sim.network._line import Line, channels_of, most_rate, port_rate_of, with_channels

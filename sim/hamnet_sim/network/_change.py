@@ -1,4 +1,4 @@
-"""One entry in a line's schedule, and how it is typed on the command line."""
+"""One entry in a line's schedule of changes, and its command-line syntax."""
 
 import math
 import re
@@ -19,10 +19,17 @@ _BEFORE_A_KEY = re.compile(
 
 @dataclass(frozen=True)
 class Change:
-    """At `at` seconds, a line takes on the settings that are given, and keeps the others.
+    """A Change alters a simulated line during a run. Pass a list of them as `Line(changes=...)`.
 
-    `channel` is the noise both ways, until the line or a change names a `back_channel`.
-    `rate` is in bytes a second, and `delay` in seconds.
+    Settings that are None keep their current values. At least one setting must be given.
+
+    Attributes:
+        at: The time of the change, in seconds from the start of the run.
+        channel: The new noise, as a spec such as "bsc:1e-2" or a `Channel`. It applies to both
+            directions, until the line or a change gives a `back_channel`.
+        back_channel: The new noise on the return path.
+        rate: The new rate, in bytes a second.
+        delay: The new one-way delay, in seconds.
     """
 
     at: float
@@ -50,7 +57,7 @@ def check_channel(given: object) -> None:
 
 
 def read_change(text: str, *, has_modem: bool = False) -> Change:
-    """Read a time and what changes then. Behind a modem, `air-rate` takes the place of `baud`.
+    """Parse a time and the settings that change. With a modem, `air-rate` replaces `baud`.
 
     >>> read_change("1.5s, baud=9600, delay=20ms")
     Change(at=1.5, channel=None, back_channel=None, rate=960.0, delay=0.02)

@@ -1,4 +1,4 @@
-"""Fades: periods in which a line loses everything."""
+"""Fades are periods in which a line loses all its data."""
 
 import math
 from collections import deque
@@ -6,10 +6,10 @@ from random import Random
 
 
 class Fades:
-    """Gaps and fades alternate, and the lengths of both are exponential. A gap comes first.
+    """Generate alternating gaps and fades, with exponentially distributed lengths.
 
-    The times of the fades depend only on the seed. So the two directions of a line fade at once
-    if each has a copy with the same seed.
+    A gap comes first. The times of the fades depend only on the seed, so two directions of a line
+    fade together if their `Fades` have the same seed.
     """
 
     def __init__(self, mean_gap: float, mean_length: float, seed: str) -> None:
@@ -18,9 +18,9 @@ class Fades:
         self._drawn_until = 0.0 if mean_length else math.inf
 
     def during(self, start: float, end: float) -> list[tuple[float, float]]:
-        """Return when each fade that touches this period begins and ends.
+        """Return the start and end time of each fade that overlaps this period.
 
-        Fades that ended before `start` are forgotten, so ask about periods in order.
+        Fades that ended before `start` are forgotten, so calls must come in time order.
         """
         while self._ahead and self._ahead[0][1] <= start:
             self._ahead.popleft()
@@ -32,7 +32,7 @@ class Fades:
         return [fade for fade in self._ahead if fade[0] < end]
 
     def surviving(self, data: bytes, start: float, rate: float) -> bytes:
-        """Return the bytes that no fade touches, of a stream that is sent from `start`."""
+        """Return the bytes of `data` that no fade overlaps, if it is sent from time `start`."""
         pieces, taken = [], 0
         for begins, ends in self.during(start, start + len(data) / rate):
             pieces.append(data[taken : max(0, math.floor((begins - start) * rate))])

@@ -1,4 +1,4 @@
-"""What a simulated line is like, apart from the noise that it starts with."""
+"""The description of a simulated line. Its initial noise is given separately, as a channel."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -8,24 +8,32 @@ from hamnet import ArgumentError
 from hamnet_sim.channels import Channel, as_channel
 from hamnet_sim.network._change import Change, check_channel, is_amount
 
-_LEAST_FADE_GAP = 1e-4  # Each fade is simulated, so more frequent ones would take too long.
+_MIN_FADE_GAP = 1e-4  # Every fade is simulated, so shorter gaps would take too long to run.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Line:
-    """A path that carries `rate` bytes a second each way, after a queue of `queue` bytes.
+    """A Line describes a simulated wire, radio or network path between two ends.
 
-    The default is a 115,200-baud serial line. On a `half_duplex` line, whatever the two ends
-    send at the same time is ruined, and an end is deaf for `turnaround` seconds after it sends.
-    With `echo`, each end also hears itself. `port_rate` is that of the serial ports, if a modem or
-    a radio behind them is slower.
+    The default is a 115,200-baud full-duplex serial line. Pass a Line to `simulate_transfer`,
+    `noisy_pair` or `ber`, which take the noise as a separate argument.
 
-    With `packet`, it is a packet radio. It sends once it has so many bytes or its port pauses,
-    takes `preamble` seconds more for each packet, and loses whole packets to a `loss` channel.
-
-    A fade loses all that is on the line, both ways. Fades last `fade_length` seconds and leave gaps
-    of `fade_every`, on average. `back_channel` is the noise on the way back, if that differs.
-    `changes` is a schedule of changes in the noise, the rate and the delay.
+    Attributes:
+        rate: The bytes a second that the line carries in each direction.
+        delay: The one-way delay, in seconds.
+        queue: The size in bytes of the buffer before the line. Data that overflows it is lost.
+        port_rate: The bytes a second of the serial ports, if they feed a slower modem or radio.
+        datagrams: Whether the line carries datagrams, as UDP does, instead of a byte stream.
+        half_duplex: Whether data that both ends send at the same time collides and is destroyed.
+        echo: Whether each end also receives its own data.
+        turnaround: The seconds for which a half-duplex end cannot receive after it sends.
+        packet: A packet size in bytes, which makes the line a packet radio. The radio sends when
+            it has a full packet, or when its input pauses. A `loss` channel drops whole packets.
+        preamble: The extra seconds that the radio takes for each packet.
+        fade_every: The mean seconds between fades. A fade loses all data in both directions.
+        fade_length: The mean length of a fade, in seconds.
+        back_channel: The noise on the return path, if it differs from the forward path.
+        changes: A schedule of `Change` entries, which alter the noise, rate or delay.
     """
 
     rate: float = 11520.0
@@ -61,25 +69,25 @@ class Line:
         every, length = self.fade_every, self.fade_length
         if not is_amount(length):
             raise ArgumentError(f"a fade lasts 0 or more seconds, not {length!r}")
-        if not (every == math.inf or (is_amount(every) and every >= _LEAST_FADE_GAP)):
-            raise ArgumentError(f"fades are {_LEAST_FADE_GAP} or more seconds apart, not {every!r}")
+        if not (every == math.inf or (is_amount(every) and every >= _MIN_FADE_GAP)):
+            raise ArgumentError(f"fades are {_MIN_FADE_GAP} or more seconds apart, not {every!r}")
         if (every == math.inf) != (length == 0):
             raise ArgumentError("fades need both fade_every and a fade_length above 0")
 
 
 def port_rate_of(line: Line) -> float:
-    """Return the rate of its serial ports. By default they keep up with the line at its fastest."""
+    """Return the bytes a second of the serial ports. The default is the line's highest rate."""
     return line.port_rate or max([line.rate, *(change.rate or 0 for change in line.changes)])
 
 
 def channels_of(line: Line) -> list[Channel]:
-    """Return the channels that the line itself names: for the way back, and in its changes."""
+    """Return the channels that the line itself gives, for its return path and its changes."""
     in_changes = (given for one in line.changes for given in (one.channel, one.back_channel))
     return [as_channel(given) for given in (line.back_channel, *in_changes) if given is not None]
 
 
 def with_channels(line: Line, convert: Callable[[Channel], Channel] = lambda same: same) -> Line:
-    """Return the line with each spec that it names made into a channel, and then converted."""
+    """Return a copy of the line with each channel spec parsed, and passed through `convert`."""
 
     def made(given: str | Channel | None) -> Channel | None:
         return None if given is None else convert(as_channel(given))
@@ -92,7 +100,7 @@ def with_channels(line: Line, convert: Callable[[Channel], Channel] = lambda sam
 
 
 def most_rate(line: Line) -> float:
-    """The most bytes a second that it carries one way."""
+    """Return the maximum bytes a second that the line carries in one direction."""
     if not line.packet:
         return line.rate
     in_packets = line.packet / (line.preamble + line.packet / line.rate)

@@ -1,4 +1,4 @@
-"""Real links on simulated lines, under a simulated clock: hours of line time run in seconds."""
+"""Run links on a simulated line with a simulated clock, so that hours pass in seconds."""
 
 import math
 from collections.abc import Callable
@@ -14,6 +14,8 @@ from hamnet_sim.network._wire import Sink, Wire, wires
 
 
 class Clock:
+    """This is a discrete-event clock, which jumps to the time of each scheduled action."""
+
     def __init__(self) -> None:
         self.now = 0.0
         self._events: list[tuple[float, int, Callable[[], object]]] = []
@@ -23,7 +25,7 @@ class Clock:
         heappush(self._events, (max(when, self.now), next(self._order), action))
 
     def run(self, until: float = math.inf, stop: Callable[[], object] = lambda: False) -> None:
-        """Run events until a time, until `stop()` is true, or until none are left."""
+        """Run events until the time `until`, until `stop()` is true, or until none are left."""
         while not stop():
             if not self._events or self._events[0][0] > until:
                 self.now = self.now if until == math.inf else until
@@ -33,7 +35,10 @@ class Clock:
 
 
 class End:
-    """A link and a program that reads all it can. Call `wake` after touching the link."""
+    """An End is a link, with a simulated program that reads everything into `received`.
+
+    Call `wake` after calling any method of the link.
+    """
 
     def __init__(self, clock: Clock, wire: Wire, options: Options, rng: Random) -> None:
         self.wire, self._clock, self._options, self._rng = wire, clock, options, rng
@@ -73,19 +78,19 @@ class End:
             self.received += self.link.read()
         if self.link.deadline < self._timer:
             self._timer = self.link.deadline
-            self._clock.at(self._timer, self._ring)
+            self._clock.at(self._timer, self._on_timer)
 
     def send(self, data: bytes) -> None:
         self.wire.send(data, self.sinks, self)
 
-    def _ring(self) -> None:
+    def _on_timer(self) -> None:
         if self._clock.now >= self._timer:
             self._timer = math.inf
             self.wake()
 
 
 class Network:
-    """A line with a wire each way, and the pairs of ends that talk over it."""
+    """A Network is a line with a wire in each direction. `pair` puts two ends on it."""
 
     def __init__(self, line: Line, channel: Channel, seed: int) -> None:
         self.clock, self.rng = Clock(), Random(seed)

@@ -1,4 +1,4 @@
-"""What each direction of a line is like at each time."""
+"""Turn a line's schedule of changes into the settings of each direction at each time."""
 
 from collections import Counter
 from dataclasses import replace
@@ -9,7 +9,7 @@ from hamnet_sim.network._line import Line, most_rate
 
 
 class Step(NamedTuple):
-    """From `at` seconds, one direction has this line, and this channel unless it is None."""
+    """From time `at`, one direction uses this line and channel. None keeps the earlier channel."""
 
     at: float
     line: Line
@@ -19,8 +19,8 @@ class Step(NamedTuple):
 def steps_of(
     line: Line, channel: Channel, seed: list[int], counts: Counter[str], *, is_back: bool
 ) -> tuple[Channel, list[Step]]:
-    """Return the first channel of one direction and its later steps, all seeded."""
-    has_own = False  # The way back follows the way forward until it has a channel of its own.
+    """Return the initial channel of one direction and its later steps, with each channel seeded."""
+    has_own = False  # The return path uses the forward channel until it is given its own.
     if is_back and line.back_channel is not None:
         channel, has_own = as_channel(line.back_channel), True
     steps = []
@@ -32,8 +32,8 @@ def steps_of(
     return channel.seeded(seed, counts), steps
 
 
-def most_bytes(line: Line, seconds: float) -> float:
-    """Return the most bytes that a line can carry one way in its first `seconds`."""
+def max_bytes(line: Line, seconds: float) -> float:
+    """Return the maximum bytes that a line can carry in one direction in its first `seconds`."""
     starts = [0.0, *(min(change.at, seconds) for change in line.changes)]
     periods = zip([line, *_later_lines(line)], starts, [*starts[1:], seconds], strict=True)
     return sum(most_rate(current) * (end - start) for current, start, end in periods)

@@ -9,27 +9,26 @@ from hamnet import ArgumentError
 from hamnet_sim.channels import Channel, channel
 from hamnet_sim.network._fades import Fades
 from hamnet_sim.network._line import Line
-from hamnet_sim.network._wire import Radio, Sink, Timers, Wire
-
-_IDLE_HEARD = 1.0  # At most so many seconds of an idle line make junk. More would change nothing.
+from hamnet_sim.network._wire import MAX_IDLE_SECONDS, Radio, Sink, Timers, Wire
 
 
 class Drop:
-    """This is one end's connection to the line. What that end hears passes through its `channel`.
+    """A Drop is one end's connection to a shared line.
 
-    Give it the end as its `sink`. The end sends on `wire`, to `listeners`.
+    Set `sink` to the end that receives from it. Received data first passes through the drop's own
+    `channel`. To send, the end calls `wire.send` with `listeners`, which are the other drops.
     """
 
     def __init__(self, clock: Timers, wire: Wire, noise: Channel) -> None:
         self.wire, self.channel, self._clock = wire, noise, clock
         self.sink: Sink | None = None
         self.listeners: list[Sink] = []
-        self._heard_at, self._last_arrival = clock.now, -math.inf
+        self._received_at, self._last_arrival = clock.now, -math.inf
 
     def receive(self, data: bytes) -> None:
         now, rate = self._clock.now, self.wire.line.rate
-        idle = int(min(now - self._heard_at, _IDLE_HEARD) * rate) - len(data)
-        self._heard_at = now
+        idle = int(min(now - self._received_at, MAX_IDLE_SECONDS) * rate) - len(data)
+        self._received_at = now
         junk = self.channel.idle(idle) if idle > 0 and self.wire.has_idle_time else b""
         for delay, piece in [(0.0, junk), *self.channel.deliver(data)]:
             if piece and self.sink:
@@ -38,10 +37,10 @@ class Drop:
 
 
 class SharedLine:
-    """Each end hears all the others, and whatever two of them send at the same time is ruined.
+    """Each end of this line receives from all the others. Simultaneous transmissions collide.
 
-    An end keeps the line for `line.turnaround` seconds after it sends. A fade affects all ends.
-    The line notes what it injects in `counts`.
+    An end occupies the line for `line.turnaround` seconds after it sends. A fade affects all ends.
+    The errors that the line injects are counted in `counts`.
     """
 
     def __init__(self, clock: Timers, line: Line, seed: int, counts: Counter[str]) -> None:
@@ -52,7 +51,7 @@ class SharedLine:
         self.counts = counts
 
     def add(self, noise: Channel) -> Drop:
-        """Add an end, which hears the others through its own copy of this noise."""
+        """Add an end, which receives through its own copy of this noise. Return its drop."""
         line, seed = self._line, [self._seed, len(self.drops)]
         fades = Fades(line.fade_every, line.fade_length, f"fades {self._seed}")
         clean = channel("bsc:0").seeded([*seed, 0], self.counts)

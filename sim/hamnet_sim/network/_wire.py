@@ -1,4 +1,4 @@
-"""One direction of a line: its queue, pace, noise and fades, and its collisions with the other."""
+"""Simulate one direction of a line: its queue, rate, delay, noise, fades and collisions."""
 
 import math
 from collections import Counter, deque
@@ -11,11 +11,15 @@ from hamnet_sim.network._fades import Fades
 from hamnet_sim.network._line import Line, port_rate_of
 from hamnet_sim.network._schedule import Step, steps_of
 
-_IDLE_HEARD = 1.0  # seconds of an idle line that are simulated; more junk would change nothing
-_PIECE_TIME, _LEAST_PIECE = 0.01, 4  # a half-duplex line is heard and ruined in such pieces
-_REMEMBERED_TIME = 10.0  # seconds of sending, beyond the delay, that could still collide
-_PAUSE_BYTES = 3  # byte times on a radio's port, after which it sends what it has
-_OVERFLOWED, _COLLIDED = "bytes overflowing the buffer", "bytes in collisions"
+# An idle line produces junk for at most this many seconds. More junk would change no result.
+MAX_IDLE_SECONDS = 1.0
+_PIECE_SECONDS = 0.01  # On a half-duplex line, data arrives or collides in pieces of this duration.
+_MIN_PIECE = 4  # bytes
+# To detect collisions, a transmission is remembered for this long plus the line's delay.
+_HISTORY_SECONDS = 10.0
+_PAUSE_BYTES = 3  # A radio sends a partial packet after its port is idle for this many byte times.
+_OVERFLOWED = "bytes overflowing the buffer"
+_COLLIDED = "bytes in collisions"
 _FADED = "bytes lost in fades"
 
 
@@ -31,11 +35,12 @@ class Sink(Protocol):
 
 
 class Wire:
-    """Several ends may share it, and so share its queue. The counts are of bytes.
+    """A Wire carries bytes in one direction. Several ends may share it, and so share its queue.
 
-    `line` and `channel` are those in force. Bytes get the rate and the delay that are in force when
-    they join the queue, and the noise that is in force when they arrive. A wire sets no timer for
-    its schedule, so that a clock with nothing under way has nothing pending.
+    `line` and `channel` are the current settings. Bytes get the rate and delay that apply when they
+    join the queue, and the noise that applies when they arrive. A wire sets no timer for its
+    schedule of changes, so the clock has no pending events when no data is in transit.
+    `overflowed`, `collided` and `faded` count bytes.
     """
 
     def __init__(
@@ -45,7 +50,7 @@ class Wire:
         self._steps, self._fades = deque(steps), fades
         self._began_at = math.inf
         self._reaches_end_at = -math.inf  # This is when the latest bytes reach the far end.
-        self.others: list[Wire] = []  # These carry what the line's other ends send.
+        self.others: list[Wire] = []  # These wires carry the data of the line's other ends.
         self._counts: Counter[str] = Counter()
         self._clock = clock
         self._busy: deque[tuple[float, float]] = deque([(-math.inf, -math.inf)])
@@ -66,7 +71,7 @@ class Wire:
         return self._counts[_FADED]
 
     def begin(self) -> None:
-        """Start the time of the schedule and the fades, both ways. The first byte does so too."""
+        """Start the schedule and the fades in both directions. The first `send` also does this."""
         if self._began_at == math.inf:
             self._began_at = self._clock.now
             for other in self.others:
@@ -78,35 +83,41 @@ class Wire:
             self.channel = self.channel if channel is None else channel
 
     def _count(self, event: str, size: int) -> None:
-        """The channel may be swapped for another, and its counts may be both directions'."""
+        """Count an event both here and in the channel.
+
+        The wire needs its own counts, because its channel may be replaced, and the channel's counts
+        may cover both directions.
+        """
         if size:
             self._counts[event] += size
             self.channel.counts[event] += size
 
     @property
     def free_at(self) -> float:
+        """The time at which the wire finishes sending its queued bytes."""
         return self._busy[-1][1]
 
     @property
     def quiet_at(self) -> float:
-        """When all has arrived, unless more is found to be under way by then."""
+        """The time by which the data in transit has arrived. Check again then, as it may grow."""
         return max(self._reaches_end_at, self._last_arrival)
 
     def send(self, data: bytes, sinks: list[Sink], sender: Sink | None = None) -> None:
-        """The `sender` gets the echo, if the line has one."""
+        """Queue data for delivery to each of `sinks`. If the line echoes, `sender` gets it too."""
         self.begin()
         self._follow_schedule()
         line, now = self.line, self._clock.now
         began = max(now, self._port_free_at)
         self._port_free_at = began + len(data) / (line.port_rate or math.inf)
-        backlog = (max(began, self.free_at) - self._port_free_at) * line.rate  # once it is all in
+        # This is the backlog at the moment when the last of the data has crossed the port.
+        backlog = (max(began, self.free_at) - self._port_free_at) * line.rate
         if len(data) > (room := line.queue - backlog):
             kept = 0 if line.datagrams else max(0, int(room))
             self._count(_OVERFLOWED, len(data) - kept)
             data = data[:kept]
         step = len(data) or 1
         if line.half_duplex and not line.datagrams:
-            step = max(_LEAST_PIECE, int(_PIECE_TIME * line.rate))
+            step = max(_MIN_PIECE, int(_PIECE_SECONDS * line.rate))
         for start in range(0, len(data), step):
             self._transmit(data[start : start + step], 0.0, sinks, sender)
 
@@ -119,7 +130,7 @@ class Wire:
         end = start + preamble + len(data) / line.rate
         idle = self._idle_bytes_before(start)
         self._busy.append((start, end))
-        while self._busy[0][1] < now - line.delay - _REMEMBERED_TIME:
+        while self._busy[0][1] < now - line.delay - _HISTORY_SECONDS:
             self._busy.popleft()
         if line.echo and sender:
             self._clock.at(end, partial(sender.receive, data))
@@ -138,52 +149,53 @@ class Wire:
 
     @property
     def makes_idle_junk(self) -> bool:
-        """Whether its channel does so now, or a later one will."""
+        """Whether the current channel, or a later one, produces junk bytes on an idle line."""
         channels = [self.channel, *(step.channel for step in self._steps if step.channel)]
         return self.has_idle_time and any(
             type(stage).idle is not Channel.idle for one in channels for stage in stages(one)
         )
 
     def pass_idle_time(self, sinks: list[Sink]) -> None:
-        """Deliver the junk of an idle line now. Otherwise it comes just ahead of the next data."""
+        """Deliver an idle line's junk bytes now, instead of just before the next data."""
         self._follow_schedule()
         if (idle := self._idle_bytes_before(self._clock.now)) > 0:
             self._idle_passed_at = self._clock.now
-            self._hand_over(self.channel.idle(idle), 0.0, sinks)
+            self._deliver(self.channel.idle(idle), 0.0, sinks)
 
     def _idle_bytes_before(self, time: float) -> int:
-        """Return for how many byte times the line was idle and not in a fade."""
+        """Return for how many byte times before `time` the line was idle and not in a fade."""
         if not self.has_idle_time:
             return 0
-        seconds = min(time - max(self.free_at, self._idle_passed_at), time, _IDLE_HEARD)
+        seconds = min(time - max(self.free_at, self._idle_passed_at), time, MAX_IDLE_SECONDS)
         start, end = time - seconds - self._began_at, time - self._began_at
         for begins, ends in self._fades.during(start, end) if seconds > 0 else ():
             seconds -= min(ends, end) - max(begins, start)
         return int(seconds * self.line.rate)
 
     def _arrive(self, data: bytes, start: float, end: float, idle: int, sinks: list[Sink]) -> None:
-        """Junk from the `idle` bytes of time before the data comes just ahead of it."""
+        """Deliver the junk of `idle` byte times, and then the data after collisions and noise."""
         self._follow_schedule()
         if idle and (junk := self.channel.idle(idle)):
-            self._hand_over(junk, 0.0, sinks)
+            self._deliver(junk, 0.0, sinks)
         if not data:
             return
-        if self.line.half_duplex and any(other._was_deaf(start, end) for other in self.others):
+        if self.line.half_duplex and any(other._was_sending(start, end) for other in self.others):
             self._count(_COLLIDED, len(data))
             if self.line.packet:
                 return
             data = self.channel.rng.bytes(len(data))
         for delay, copy in self.channel.deliver(data):
-            self._hand_over(copy, delay, sinks)
+            self._deliver(copy, delay, sinks)
 
-    def _hand_over(self, data: bytes, delay: float, sinks: list[Sink]) -> None:
+    def _deliver(self, data: bytes, delay: float, sinks: list[Sink]) -> None:
         when = self._clock.now + delay
         if not self.line.datagrams:
             when = self._last_arrival = max(when, self._last_arrival)
         for sink in sinks:
             self._clock.at(when, partial(sink.receive, data))
 
-    def _was_deaf(self, start: float, end: float) -> bool:
+    def _was_sending(self, start: float, end: float) -> bool:
+        """Return whether this wire's end was sending or turning around during this period."""
         for begun, ended in reversed(self._busy):
             if begun < end:
                 return start < ended + self.line.turnaround
@@ -191,7 +203,10 @@ class Wire:
 
 
 class Radio(Wire):
-    """Bytes cross the port to a buffer, and leave it in packets. It does not listen first."""
+    """A Radio buffers the bytes from its serial port, and sends them in packets.
+
+    It has no carrier sense: it does not check that the line is free before it sends.
+    """
 
     def __init__(
         self, clock: Timers, line: Line, channel: Channel, steps: list[Step], fades: Fades
@@ -202,7 +217,7 @@ class Radio(Wire):
 
     def send(self, data: bytes, sinks: list[Sink], sender: Sink | None = None) -> None:
         self.begin()
-        step = max(_LEAST_PIECE, int(_PIECE_TIME * self._port_rate / 2))
+        step = max(_MIN_PIECE, int(_PIECE_SECONDS * self._port_rate / 2))
         for start in range(0, len(data), step):
             piece = data[start : start + step]
             self._port_free_at = max(self._clock.now, self._port_free_at)
@@ -253,6 +268,6 @@ def wires(
         fades = Fades(line.fade_every, line.fade_length, f"fades {seed} {copy}")
         return (Radio if line.packet else Wire)(clock, line, first, steps, fades)
 
-    there, home = wire(is_back=False), wire(is_back=True)
-    there.others, home.others = [home], [there]
-    return there, home
+    forward, back = wire(is_back=False), wire(is_back=True)
+    forward.others, back.others = [back], [forward]
+    return forward, back

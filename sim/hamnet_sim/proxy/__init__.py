@@ -1,4 +1,4 @@
-"""Real traffic through a channel, in real time."""
+"""Pass the traffic of real programs through a simulated noisy line, in real time."""
 
 from hamnet_sim.proxy._bus import running_bus
 from hamnet_sim.proxy._pair import noisy_pair

@@ -1,4 +1,4 @@
-"""Serial ports that share one simulated line."""
+"""A simulated bus, on which several ptys share one line."""
 
 import contextlib
 from collections import Counter
@@ -17,7 +17,7 @@ from hamnet_sim.proxy._real_time import RealTimeClock
 async def running_bus(
     ends: Sequence[tuple[str, Channel]], line: Line, seed: int, counts: Counter[str]
 ) -> AsyncIterator[None]:
-    """Make a pty at each URL, which hears all the others through its own channel."""
+    """Create a pty at each URL. Each pty receives from all the others through its own channel."""
     addresses = [parse_url(url) for url, _ in ends]
     if any(address.scheme != "pty" for address in addresses):
         raise ArgumentError("a bus joins ptys, as in --to pty:///tmp/a --to pty:///tmp/b")

@@ -1,4 +1,4 @@
-"""Real programs' byte streams, joined by a simulated line."""
+"""Join the byte streams of real programs by a simulated line."""
 
 import asyncio
 from collections.abc import Callable
@@ -8,18 +8,18 @@ from hamnet.carriers import Pipe
 from hamnet_sim.network import Drop, Sink, Wire
 from hamnet_sim.proxy._real_time import RealTimeClock
 
-_TICK = 0.005  # Bytes are carried in pieces of so many seconds.
-# A stream is read so many seconds early, so that a late timer leaves no gap in it. A modem's buffer
-# must not see bytes long before its port would bring them.
+_TICK = 0.005  # Bytes are carried in pieces that last this many seconds.
+# A stream is read this many seconds early, so that a late timer leaves no gap on the line. With a
+# modem the lead is shorter, because bytes that reached its buffer early could overflow it.
 _READ_AHEAD = 0.1
 _MODEM_READ_AHEAD = _TICK
-# Reading pauses while so many pieces wait for the far program, or are under way.
-_MOST_UNWRITTEN = 64
-_MOST_UNDER_WAY = 1024
+# Reading pauses while this many pieces are waiting for the far program, or are in transit.
+_MAX_UNWRITTEN = 64
+_MAX_IN_TRANSIT = 1024
 
 
 class _Port:
-    """One program's end of the line. An empty item is the end of what arrives."""
+    """This is one program's end of the line. An empty item in `arrived` marks the end of file."""
 
     def __init__(self, pipe: Pipe, clock: RealTimeClock) -> None:
         self._pipe, self._clock = pipe, clock
@@ -27,7 +27,7 @@ class _Port:
 
     @property
     def is_behind(self) -> bool:
-        return self.arrived.qsize() > _MOST_UNWRITTEN
+        return self.arrived.qsize() > _MAX_UNWRITTEN
 
     def receive(self, data: bytes) -> None:
         if data:
@@ -41,7 +41,7 @@ class _Port:
         self._pipe.write_eof()
 
     async def send_to(self, far: "_Port", wire: Wire) -> None:
-        """An end of file, or a failure, reaches the far port after all that was sent before it."""
+        """Carry the program's output to `far`, followed by its end of file or its error."""
         ending: bytes | OSError = b""
         idling = asyncio.create_task(self._pass_idle_time(far, wire))
         try:
@@ -61,7 +61,7 @@ class _Port:
             start = 0
             while start < len(data):
                 await asyncio.sleep(free_at - clock.now - read_ahead)
-                while must_pause() or clock.pending > _MOST_UNDER_WAY:
+                while must_pause() or clock.pending > _MAX_IN_TRANSIT:
                     await asyncio.sleep(_TICK)
                 piece = data[start : start + int(_pace(wire) * _TICK) + 1]
                 start += len(piece)
@@ -78,7 +78,7 @@ class _Port:
 
 
 class _BusPort(_Port):
-    """A program that does not read loses bytes, because it must not hold up the others."""
+    """This port drops bytes if its program does not read, so that the others are not held up."""
 
     def receive(self, data: bytes) -> None:
         if not self.is_behind:
@@ -93,12 +93,12 @@ def _pace(wire: Wire) -> float:
 async def join_by_line(
     near: Pipe, far: Pipe, wires: tuple[Wire, Wire], clock: RealTimeClock
 ) -> None:
-    """Carry both ways until both programs have ended, or either fails."""
-    (there, home), a, b = wires, _Port(near, clock), _Port(far, clock)
+    """Carry data in both directions until both programs have ended, or either one fails."""
+    (forward, back), a, b = wires, _Port(near, clock), _Port(far, clock)
     clean = False
     try:
         await all_or_first_error(
-            a.send_to(b, there), b.send_to(a, home), a.write_out(), b.write_out()
+            a.send_to(b, forward), b.send_to(a, back), a.write_out(), b.write_out()
         )
         clean = True
     finally:
@@ -109,7 +109,7 @@ async def join_by_line(
 
 
 async def join_by_bus(ends: list[tuple[Pipe, Drop]], clock: RealTimeClock) -> None:
-    """Carry what each program sends to all the others, for ever."""
+    """Carry each program's output to all the other programs, until cancelled."""
     jobs = []
     for pipe, drop in ends:
         port = drop.sink = _BusPort(pipe, clock)

@@ -1,17 +1,18 @@
-"""A program's end of a line in this process: asyncio streams on one side, a Pipe on the other."""
+"""An in-memory pipe, with asyncio streams for the program and a `Pipe` for the simulated line."""
 
 import asyncio
 from asyncio.transports import _FlowControlMixin
 from collections.abc import Callable
 from typing import Any
 
-_MOST_TAKEN = 4096  # The line takes so many bytes at a time, so that `drain` follows its pace.
+# The line takes at most this many bytes at a time, so that `drain` waits at the line's pace.
+_MAX_TAKEN = 4096
 
 
 class MemoryPipe:
-    """The line reads what a program gives to `writer`, and writes what it gets from `reader`.
+    """The program uses `reader` and `writer`, and the simulated line uses the `Pipe` methods.
 
-    `extra` is what `writer.get_extra_info` gives.
+    `extra` holds the values that `writer.get_extra_info` returns.
     """
 
     def __init__(self, extra: dict[str, Any]) -> None:
@@ -39,7 +40,7 @@ class MemoryPipe:
 
 
 class _Transport(_FlowControlMixin):
-    """Holds what the program has written until the line takes it."""
+    """This transport holds the program's written data until the line takes it."""
 
     # These come from the base class, which keeps the write buffer's limits.
     _maybe_pause_protocol: Callable[[], None]
@@ -51,20 +52,20 @@ class _Transport(_FlowControlMixin):
         super().__init__(extra, loop)
         self._protocol, self._loop = protocol, loop
         self._unsent = bytearray()
-        self._has_news = asyncio.Event()
+        self._changed = asyncio.Event()
         self._eof_written = self._closing = self._failed = self._lost = False
         self.may_deliver = asyncio.Event()
         self.may_deliver.set()
 
     async def take(self) -> bytes:
-        """Return the next bytes for the line, or none at the end."""
+        """Return the next bytes for the line, or no bytes at the end of file."""
         while not (self._unsent or self._eof_written or self._closing):
-            self._has_news.clear()
-            await self._has_news.wait()
+            self._changed.clear()
+            await self._changed.wait()
         if self._failed:
             raise ConnectionResetError
-        data = bytes(self._unsent[:_MOST_TAKEN])
-        del self._unsent[:_MOST_TAKEN]
+        data = bytes(self._unsent[:_MAX_TAKEN])
+        del self._unsent[:_MAX_TAKEN]
         self._maybe_resume_protocol()
         self._finish_closing(None)
         return data
@@ -74,7 +75,7 @@ class _Transport(_FlowControlMixin):
             raise RuntimeError("cannot write after write_eof()")
         if not self._closing:
             self._unsent += data
-            self._has_news.set()
+            self._changed.set()
             self._maybe_pause_protocol()
 
     def get_write_buffer_size(self) -> int:
@@ -85,7 +86,7 @@ class _Transport(_FlowControlMixin):
 
     def write_eof(self) -> None:
         self._eof_written = True
-        self._has_news.set()
+        self._changed.set()
 
     def is_reading(self) -> bool:
         return self.may_deliver.is_set() and not self._closing
@@ -106,7 +107,7 @@ class _Transport(_FlowControlMixin):
         self.fail(None)
 
     def fail(self, error: Exception | None) -> None:
-        """Drop what is unsent, and give the program this error."""
+        """Drop the unsent data, and pass this error to the program."""
         if not self._lost:
             self._failed = True
             self._unsent.clear()
@@ -114,7 +115,7 @@ class _Transport(_FlowControlMixin):
 
     def _start_closing(self, error: Exception | None) -> None:
         self._closing = True
-        self._has_news.set()
+        self._changed.set()
         self.may_deliver.set()  # What arrives from now on is dropped.
         self._finish_closing(error)
 

@@ -28,26 +28,38 @@ async def noisy_pair(
     protect: bool = True,
     **options: Unpack[LinkOptions],
 ) -> AsyncIterator[tuple[_Streams, _Streams]]:
-    """Give two `(reader, writer)` pairs, joined by a line with this noise in both directions.
+    """Yield two `(reader, writer)` pairs that are joined by a simulated noisy line.
 
-    Each end runs hamnet, with the options of `open_connection`. With `protect=False` neither does,
-    and the noise reaches the readers. A `line` runs in real time. With none, bytes take no time.
+    Use it to test asyncio code under noise, in one process and with no ports or sockets:
 
-    A writer's `get_extra_info("hamnet.injected")` counts what the line did to the bytes that came
-    to its end, and `get_extra_info("hamnet.stats")` what that end corrected and detected.
-    Leaving the block aborts both ends, and the counts can still be read.
+        async with noisy_pair("bsc:1e-3") as ((_, writer), (reader, _)):
+            writer.write(b"hello")
+            assert await reader.readexactly(5) == b"hello"
+
+    Args:
+        channel: The noise in both directions, as a spec such as "bsc:1e-3" or a `Channel`.
+        line: A `Line`, whose rate and delay apply in real time. By default bytes take no time.
+        seed: The seed of the noise.
+        protect: Whether both ends run hamnet. If false, the errors reach the readers.
+        **options: The link options of `hamnet.open_connection`, for both ends.
+
+    `writer.get_extra_info("hamnet.injected")` counts the errors that the line injected into the
+    data coming to that writer's end. `writer.get_extra_info("hamnet.stats")` counts the errors that
+    the same end corrected and detected. Leaving the block aborts both ends, but the counts can
+    still be read.
     """
     checked, line = Options(**options), Line(rate=UNPACED, delay=0) if line is None else line
-    (there, home), clock = real_time_line(line, _checked_channel(channel, line), seed)
-    near, far = (MemoryPipe({"hamnet.injected": wire.channel.counts}) for wire in (home, there))
+    (forward, back), clock = real_time_line(line, _checked_channel(channel, line), seed)
+    near, far = (MemoryPipe({"hamnet.injected": wire.channel.counts}) for wire in (back, forward))
     ends = {pipe: (pipe.reader, pipe.writer) for pipe in (near, far)}
 
     async def carry() -> None:
         with contextlib.suppress(OSError):  # One end aborted, and the other has been told.
-            await join_by_line(near, far, (there, home), clock)
+            await join_by_line(near, far, (forward, back), clock)
 
     async def start_link(pipe: MemoryPipe) -> None:
-        from hamnet.transport import connect  # Experiments import this package, and need no link.
+        # This import is late, so that a BER experiment does not load the transport layer.
+        from hamnet.transport import connect
 
         rate = port_rate_of(line) if line.rate < UNPACED else math.inf
         carrier = StreamCarrier(pipe.reader, pipe.writer, "the simulated line", rate)

@@ -1,4 +1,4 @@
-"""Real traffic through a channel: between sockets, or between two ptys."""
+"""A proxy that adds noise to real traffic, between two sockets or two ptys."""
 
 import asyncio
 import contextlib
@@ -29,16 +29,17 @@ from hamnet_sim.proxy._line_pipe import join_by_line
 from hamnet_sim.proxy._real_time import UNPACED, RealTimeClock, real_time_line
 
 MAX_CLIENTS = 512
-_QUEUE_SECONDS = 0.25  # of datagrams that may wait for a paced line
+_QUEUE_SECONDS = 0.25  # A datagram is dropped if it would wait longer than this for the line.
 _REFUSED = "connections refused by the target"
 _OVERFLOWED = "datagrams overflowing the queue"
 
 
 class Proxy:
-    """Each direction of each connection gets its own copy of the channel. `counts` sums them.
+    """Relay traffic through a channel. Each direction of each connection gets its own copy.
 
-    A `line` takes the place of `rate`. Each connection gets its own copy of that too, whose
-    schedule and fades start with the connection's first byte.
+    `counts` sums the events of all the copies. `rate` limits the bytes a second. A `line` replaces
+    `rate`, and each connection gets its own copy of the line too. The line's schedule and fades
+    start at the connection's first byte.
     """
 
     def __init__(
@@ -54,12 +55,12 @@ class Proxy:
 
     @property
     def is_quiet(self) -> bool:
-        """Whether nothing is under way."""
+        """Whether no data is in transit."""
         return not any(clock.pending for clock in self._clocks)
 
     @contextlib.asynccontextmanager
     async def running(self, listen: str, to: str) -> AsyncIterator[str]:
-        """Carry traffic between the two URLs. Yields the first, with the port that it got."""
+        """Relay traffic from the URL `listen` to `to`. Yield `listen`, with the bound port."""
         near, far = parse_url(listen), parse_url(to)
         kinds = [{"udp": 0, "tcp": 1, "unix": 1, "pty": 2}.get(a.scheme) for a in (near, far)]
         if kinds[0] != kinds[1] or None in kinds:
@@ -133,11 +134,11 @@ class Proxy:
                 self.counts[_REFUSED] += 1
                 return
             stack.push_async_callback(server.close)
-            (there, home), clock = self._new_line(datagrams=True)
-            with contextlib.suppress(OSError):  # the client made way for another
+            (forward, back), clock = self._new_line(datagrams=True)
+            with contextlib.suppress(OSError):  # The client was evicted for a new one.
                 await all_or_first_error(
-                    self._pass_on(client, server, there, clock),
-                    self._pass_on(server, client, home, clock),
+                    self._pass_on(client, server, forward, clock),
+                    self._pass_on(server, client, back, clock),
                 )
 
     async def _pass_on(

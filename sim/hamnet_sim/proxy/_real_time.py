@@ -9,11 +9,15 @@ from itertools import count
 from hamnet_sim.channels import Channel
 from hamnet_sim.network import Line, Wire, wires
 
-UNPACED = 1e12  # A line of so many bytes a second takes no time worth counting.
+UNPACED = 1e12  # At this many bytes a second, sending takes a negligible time.
 
 
 class RealTimeClock:
-    """Actions that are due at the same time run in order, which asyncio's timers do not promise."""
+    """Run actions on the event loop's clock.
+
+    Actions that are due at the same time run in the order in which they were added. asyncio's
+    timers do not guarantee that.
+    """
 
     def __init__(self) -> None:
         self._loop = asyncio.get_running_loop()
@@ -33,7 +37,7 @@ class RealTimeClock:
         self._loop.call_at(when, self._run_until, when)
 
     def run_due(self) -> float:
-        """Run what is due, ahead of its timer. Return the time up to which all has run."""
+        """Run the actions that are due, ahead of their timers. Return the cut-off time."""
         self._run_until(now := self.now)
         return now
 

@@ -1,4 +1,4 @@
-"""Fades, a channel for the way back, and schedules, on the simulated clock."""
+"""Test fades, a separate channel for the return path, and schedules, on the simulated clock."""
 
 import math
 from dataclasses import replace
@@ -17,7 +17,7 @@ FADING = Line(rate=1000, fade_every=GAP, fade_length=LENGTH)
 
 
 class Heard(list):
-    """The time and the data of each arrival."""
+    """Record the time and the data of each arrival."""
 
     def __init__(self, clock):
         self.clock = clock
@@ -31,7 +31,7 @@ class Heard(list):
 
 
 def carry(line, writes, spec="bsc:0", seed=0):
-    """Send each (time, data) both ways. Return what was heard each way, and the network."""
+    """Send each (time, data) both ways. Return what arrived each way, and the network."""
     network = Network(line, channel(spec), seed)
     forward, back = Heard(network.clock), Heard(network.clock)
     for time, data in writes:
@@ -52,7 +52,7 @@ def survival(seconds):
 
 
 @pytest.mark.parametrize("half_duplex", [False, True])
-def test_a_stream_loses_the_share_of_its_bytes_that_fades_touch(half_duplex):
+def test_a_stream_loses_the_fraction_of_its_bytes_that_fades_overlap(half_duplex):
     network = Network(replace(FADING, half_duplex=half_duplex), channel("bsc:0"), 0)
     network.forward.send(bytes(500_000), [heard := Heard(network.clock)])
     network.clock.run()
@@ -137,13 +137,13 @@ def test_a_change_keeps_the_settings_that_it_does_not_name():
 
 
 @pytest.mark.parametrize(("datagrams", "order"), [(False, b"ab"), (True, b"ba")])
-def test_only_datagrams_pass_each_other_when_the_delay_falls(datagrams, order):
+def test_only_datagrams_are_reordered_when_the_delay_falls(datagrams, order):
     line = Line(delay=1, datagrams=datagrams, changes=[Change(0.1, delay=0)])
     assert carry(line, [(0, b"a"), (0.2, b"b")])[0].data == order
 
 
 @pytest.mark.parametrize(("first", "then"), [(2000, 8000), (8000, 2000)])
-def test_a_transfer_follows_a_new_rate_and_its_goodput_is_a_share_of_both(first, then):
+def test_a_transfer_follows_a_new_rate_and_its_goodput_accounts_for_both_rates(first, then):
     data = noise(150_000)
     run = simulate_transfer(data, "bsc:0", Line(rate=first, changes=[Change(10, rate=then)]))
     assert (run.received, run.error) == (data, None)

@@ -1,4 +1,4 @@
-"""`noisy_pair`: two streams in this process, with a line between them."""
+"""Test `noisy_pair`, which joins two streams in this process by a simulated line."""
 
 import asyncio
 import socket
@@ -20,7 +20,7 @@ def stats(writer):
     return writer.get_extra_info("hamnet.stats")
 
 
-async def test_both_directions_arrive_intact_and_most_flips_are_counted_as_corrected():
+async def test_both_directions_arrive_intact_and_most_bit_errors_are_counted_as_corrected():
     there, back = noise(30_000, 1), noise(20_000, 2)
     async with noisy_pair("bsc:1e-3") as ((near_reader, near), (far_reader, far)):
         for writer, data in [(near, there), (far, back)]:
@@ -31,7 +31,7 @@ async def test_both_directions_arrive_intact_and_most_flips_are_counted_as_corre
         assert 100 < injected(writer)["bits flipped"] < 2 * stats(writer).bits_corrected
 
 
-async def test_without_protection_the_flips_that_are_counted_reach_the_reader():
+async def test_without_protection_the_counted_bit_errors_reach_the_reader():
     data = noise(200_000)
 
     async def damaged(seed, piece):
@@ -48,7 +48,7 @@ async def test_without_protection_the_flips_that_are_counted_reach_the_reader():
     assert await damaged(1, 200_000) == await damaged(1, 3001) != await damaged(2, 200_000)
 
 
-async def test_each_end_counts_the_noise_on_its_own_way_in():
+async def test_each_end_counts_the_noise_in_the_data_that_it_receives():
     line = Line(rate=1e6, delay=0, changes=[Change(at=0, back_channel="bsc:1e-2")])
     async with noisy_pair("bsc:0", line) as ((reader, near), (_, far)):
         far.write(bytes(2000))
@@ -106,7 +106,7 @@ async def test_an_abort_is_an_error_at_the_other_end(protect):
 
 
 @pytest.mark.parametrize("protect", [True, False])
-async def test_leaving_ends_both_streams_with_data_under_way(protect):
+async def test_leaving_ends_both_streams_with_data_in_transit(protect):
     async with noisy_pair("bsc:1e-3", Line(rate=1e5), protect=protect) as (near, far):
         near[1].write(bytes(10_000_000))
         await far[0].readexactly(1)
