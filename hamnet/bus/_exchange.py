@@ -13,10 +13,10 @@ from hamnet.link import count_real_bytes
 # long as the HELLO that gives the first estimate.
 _PAUSE_FACTOR = 5
 _TIMER_MARGIN = 0.02  # These seconds allow for late timers, and for a USB adapter's latency.
-_LEAST_ANSWER_BYTES = 16
+_MIN_ANSWER_BYTES = 16
 
 
-def patience_for(turnaround: float, pause: float) -> float:
+def answer_timeout(turnaround: float, pause: float) -> float:
     """Return how long a silence ends the exchange with a node whose answers have this `pause`."""
     return turnaround + _PAUSE_FACTOR * pause + _TIMER_MARGIN
 
@@ -52,8 +52,8 @@ class Exchange:
     @property
     def shows_life(self) -> bool:
         """This is true if an answer came, even a garbled one. The poll's echo does not count."""
-        may_be_echo = abs(self._heard - self._sent) < _LEAST_ANSWER_BYTES
-        return self.is_answered or (self._heard >= _LEAST_ANSWER_BYTES and not may_be_echo)
+        may_be_echo = abs(self._heard - self._sent) < _MIN_ANSWER_BYTES
+        return self.is_answered or (self._heard >= _MIN_ANSWER_BYTES and not may_be_echo)
 
     def on_write(self, data: bytes, rate: float, now: float) -> None:
         self._sent += count_real_bytes(data)

@@ -16,7 +16,7 @@ from hamnet.bus._addresses import (
     new_id,
     turn_end_in,
 )
-from hamnet.bus._exchange import Exchange, patience_for
+from hamnet.bus._exchange import Exchange, answer_timeout
 from hamnet.bus._rota import Rota, Seat
 from hamnet.framing import Reception
 from hamnet.link import Link, Options
@@ -57,17 +57,17 @@ class Host:
         # The latest exchange is kept after it is over, because its answer may only be late.
         self._latest: tuple[HostLink, Exchange] | None = None
         self._is_under_way = False
-        self._last_words: deque[tuple[HostLink, list[bytes]]] = deque()
+        self._final_packets: deque[tuple[HostLink, list[bytes]]] = deque()
 
     @property
     def is_idle(self) -> bool:
         """This is true once every link has finished, and has told its node so."""
-        return not (self.links or self._last_words)
+        return not (self.links or self._final_packets)
 
     @property
     def deadline(self) -> float:
         free_at = self._latest[1].ends_at if self._latest else -math.inf
-        if self._is_under_way or self._last_words:
+        if self._is_under_way or self._final_packets:
             return free_at
         return max(free_at, self._rota.next_at)
 
@@ -90,8 +90,8 @@ class Host:
         if self._latest and self._is_under_way:
             self._rota.on_exchange(self._latest[0].seat, self._latest[1], now)
             self._is_under_way = False
-        if self._last_words:
-            link, writes = self._last_words.popleft()
+        if self._final_packets:
+            link, writes = self._final_packets.popleft()
             self._begin(link, now)
             return self.pass_on(link, writes, now)
         if node := self._rota.choose(now):
@@ -105,7 +105,7 @@ class Host:
         longest = self._rota.longest_wait
         turnaround = max(self.options.turnaround, min(longest, link.peer_capabilities.wait))
         pause = self._rota.pause_of(link.seat)
-        patience = max(link.least_patience, min(longest, patience_for(turnaround, pause)))
+        patience = max(link.least_patience, min(longest, answer_timeout(turnaround, pause)))
         exchange = Exchange(now, turnaround=turnaround, patience=patience, longest=longest)
         self._latest, self._is_under_way = (link, exchange), True
 
@@ -128,7 +128,7 @@ class Host:
                 exchange.on_write(data, link.confirmed_rate, now)
             exchange.is_sending = link.is_in_turn
         elif writes:
-            self._last_words.append((link, writes))
+            self._final_packets.append((link, writes))
             writes = []
         self._on_change()
         return writes

@@ -16,7 +16,7 @@ from hamnet.link.wire import Hello, Reset
 
 # Filler and junk may follow a poll. More bytes than this are the host's next poll, so the answer
 # would come too late.
-_MOST_BYTES_AFTER_POLL = 20
+_MAX_BYTES_AFTER_POLL = 20
 _STALL = 0.01  # A call that comes this many seconds late means that the program has stalled.
 _LEAVING_SHARE = 1 / 3  # A host polls each of its nodes within this share of the timeout.
 
@@ -80,7 +80,7 @@ class NodeLink(Link):
 
     def _answer_at(self, now: float) -> float:
         """Return when to answer the latest poll, or infinity if there is none to answer."""
-        is_stale = self.stats.bytes_received > self._poll_ended + _MOST_BYTES_AFTER_POLL
+        is_stale = self.stats.bytes_received > self._poll_ended + _MAX_BYTES_AFTER_POLL
         if self._poll is None or is_stale:
             return math.inf
         wait = max(self._turnaround, self.peer_capabilities.wait)

@@ -19,7 +19,7 @@ from hamnet.link import Link
 _IDLE_POLL_PARTS = 4
 _SILENT_POLL_PARTS = 8
 _MISSES_TO_BE_SILENT = 3  # Fewer unanswered polls in a row are blamed on noise.
-_MOST_DOUBLINGS = 10
+_MAX_DOUBLINGS = 10
 _POLLS_IN_A_TIMEOUT = 4  # Each node is polled at least this often, so it never times out.
 # A node that owes a reply is polled again after this many times as long as it has taken so far.
 _REPLY_BACKOFF = 2
@@ -29,15 +29,15 @@ _FULL_TURN_SHARE = 0.75
 _FULL_TURN_BYTES = 256
 # Service is counted in bytes of data. But an exchange counts for at least this share of the bytes
 # that the line could have carried, so that a node that gets little through cannot take the line.
-_LEAST_CHARGED_SHARE = 0.25
+_MIN_CHARGED_SHARE = 0.25
 # A node that has had little service stays ahead of the others for up to this many bytes.
-_MOST_CREDIT = 256
+_MAX_CREDIT = 256
 _PAUSE_DECAY = 0.9  # The estimate of a node's pauses decays by this factor with each answer.
-_LEAST_PAUSE = 0.005  # This is also the first guess.
+_MIN_PAUSE = 0.005  # This is also the first guess.
 # If no node answers at all, the answers may all be late. So each further round of polls multiplies
 # the pause that the host allows for, up to a limited number of times.
 _PAUSE_BACKOFF = 4
-_MOST_PAUSE_BACKOFFS = 3
+_MAX_PAUSE_BACKOFFS = 3
 
 
 @dataclass(eq=False)
@@ -71,7 +71,7 @@ class Rota:
     def __init__(self, timeout: float) -> None:
         self.seats: dict[int, Seat] = {}
         self.longest_wait = timeout / _POLLS_IN_A_TIMEOUT
-        self._virtual_time, self._latest_pause = 0.0, _LEAST_PAUSE
+        self._virtual_time, self._latest_pause = 0.0, _MIN_PAUSE
         self._failures = 0  # This many polls in a row, to any node, drew no whole answer.
 
     def pause_of(self, seat: Seat) -> float:
@@ -80,9 +80,9 @@ class Rota:
         A node that is not answering is assumed to be as slow as the latest node that did answer.
         """
         is_known = seat.pause and not seat.failures
-        pause = max(_LEAST_PAUSE, seat.pause, 0.0 if is_known else self._latest_pause)
+        pause = max(_MIN_PAUSE, seat.pause, 0.0 if is_known else self._latest_pause)
         rounds = min(seat.failures, self._failures // max(1, len(self.seats)))
-        return pause * math.pow(_PAUSE_BACKOFF, min(max(0, rounds - 1), _MOST_PAUSE_BACKOFFS))
+        return pause * math.pow(_PAUSE_BACKOFF, min(max(0, rounds - 1), _MAX_PAUSE_BACKOFFS))
 
     def choose(self, now: float) -> int | None:
         """Return the address of the node to poll now, if there is one."""
@@ -104,7 +104,7 @@ class Rota:
 
     def _ready_at(self, seat: Seat, silent: int) -> float:
         if seat.is_silent:
-            backoff = 1 << min(seat.misses - _MISSES_TO_BE_SILENT, _MOST_DOUBLINGS)
+            backoff = 1 << min(seat.misses - _MISSES_TO_BE_SILENT, _MAX_DOUBLINGS)
             wait = _SILENT_POLL_PARTS * silent * seat.idle_poll_seconds * backoff
         elif seat.has_more or seat.link.wants_turn:
             return -math.inf
@@ -119,8 +119,8 @@ class Rota:
         sent, arrived = link.airtime.data - seat.sent, link.arrived - seat.arrived
         seat.sent, seat.arrived, seat.polled_at = link.airtime.data, link.arrived, now
         self._virtual_time = max(self._virtual_time, seat.service)
-        least = _LEAST_CHARGED_SHARE * seconds * link.confirmed_rate
-        seat.service = max(seat.service, self._virtual_time - _MOST_CREDIT)
+        least = _MIN_CHARGED_SHARE * seconds * link.confirmed_rate
+        seat.service = max(seat.service, self._virtual_time - _MAX_CREDIT)
         seat.service += max(sent + arrived, least)
         seat.misses = 0 if exchange.shows_life else seat.misses + 1
         if arrived:

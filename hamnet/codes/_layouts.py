@@ -18,7 +18,7 @@ def _textbook(shape: Shape) -> Checks:
     return Checks(shape.textbook_columns(), shape.textbook_check_positions())
 
 
-def _full_length_checks(shape: Shape, layout: str) -> int:
+def _full_length_parity_bits(shape: Shape, layout: str) -> int:
     r = check_bits(shape.k)
     if shape.k + r != 2**r - 1:
         raise ArgumentError(
@@ -30,7 +30,7 @@ def _full_length_checks(shape: Shape, layout: str) -> int:
 
 def _matlab(shape: Shape) -> Checks:
     """Put the parity bits first. Column i is the i-th power of a primitive element."""
-    r = _full_length_checks(shape, "matlab")
+    r = _full_length_parity_bits(shape, "matlab")
     if shape.family is Family.SECDED:
         raise ArgumentError(f"the matlab layout has no SECDED: use ({shape.n - 1},{shape.k})")
     columns = [1]
@@ -42,7 +42,7 @@ def _matlab(shape: Shape) -> Checks:
 
 def _komm(shape: Shape) -> Checks:
     """Put the data bits first, in order of column weight. SECDED makes every weight odd."""
-    r = _full_length_checks(shape, "komm")
+    r = _full_length_parity_bits(shape, "komm")
     columns = [
         sum(1 << row for row in rows) | (shape.family is Family.SECDED and weight % 2 == 0) << r
         for weight in range(2, r + 1)

@@ -121,7 +121,7 @@ class SingleCode:
         return -8 * self._width * (others * math.log1p(-ber) + math.log1p(others * ber))
 
     def expected_suspects(self, ber: float) -> float:
-        return 8 * self._width * _chance_of_failing_checks(self._word, ber)
+        return 8 * self._width * _chance_of_failing_parity(self._word, ber)
 
 
 class ProductCode:
@@ -176,11 +176,11 @@ class ProductCode:
         return float(self._blocks * (bits * ber / scale) ** shape)
 
     def expected_suspects(self, ber: float) -> float:
-        rows = self._blocks * self._column.n * _chance_of_failing_checks(self._row, ber)
-        return rows + self._blocks * self._row.n * _chance_of_failing_checks(self._column, ber)
+        rows = self._blocks * self._column.n * _chance_of_failing_parity(self._row, ber)
+        return rows + self._blocks * self._row.n * _chance_of_failing_parity(self._column, ber)
 
 
-def _chance_of_failing_checks(word: Shape, ber: float) -> float:
+def _chance_of_failing_parity(word: Shape, ber: float) -> float:
     if word.family is Family.PARITY:
         return (1 - (1 - 2 * ber) ** word.n) / 2
     return 1 - (1 - ber) ** word.n

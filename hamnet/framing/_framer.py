@@ -50,7 +50,7 @@ class Framer(Protocol):
 
     name: str
     most_payload: int
-    most_frame: int | None
+    max_frame: int | None
 
     def size(self, length: int) -> int:
         """Return the bytes on the line for a payload of this length."""
@@ -64,7 +64,7 @@ def framer(code: str | Hamming) -> Framer:
 
 def longest_payload(frames: Framer, max_frame: int | None) -> int:
     """Return the length up to which every payload fits in a frame, or -1 if none does."""
-    caps = [cap for cap in (max_frame, frames.most_frame) if cap]
+    caps = [cap for cap in (max_frame, frames.max_frame) if cap]
     if not caps:
         return frames.most_payload
     cap = min(caps)
@@ -75,7 +75,7 @@ def longest_payload(frames: Framer, max_frame: int | None) -> int:
 
 class _Plain:
     most_payload = MAX_PAYLOAD
-    most_frame: int | None = None
+    max_frame: int | None = None
 
     def __init__(self, code: str | Hamming) -> None:
         self._code = code_number(parse_code(code))
@@ -90,7 +90,7 @@ class _Plain:
 
 class _Rateless:
     most_payload = MAX_BLOCK_PAYLOAD
-    most_frame: int | None = LARGEST_FRAME
+    max_frame: int | None = LARGEST_FRAME
 
     def __init__(self, name: str) -> None:
         if not (given := _RATELESS.fullmatch(tidy(name))):

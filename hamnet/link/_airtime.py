@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from hamnet.framing import Stats
 from hamnet.link.wire import Report
 
-_LEAST_SLIPS = 1e-6  # Even a line with no slips is reported to have up to this many per byte.
+_MIN_SLIPS = 1e-6  # Even a line with no slips is reported to have up to this many per byte.
 
 
 class Flow(NamedTuple):
@@ -26,7 +26,7 @@ class Flow(NamedTuple):
     def of(cls, report: Report, data_bytes: int, line_bytes: int, frames: int) -> "Flow":
         if report.clean:
             return cls(0.0, 0.0, data_bytes, line_bytes, frames)
-        has_slipped = report.slips > _LEAST_SLIPS and report.slips * line_bytes > 1 / 2
+        has_slipped = report.slips > _MIN_SLIPS and report.slips * line_bytes > 1 / 2
         return cls(report.ber, report.slips * has_slipped, data_bytes, line_bytes, frames)
 
 

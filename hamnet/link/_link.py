@@ -153,7 +153,7 @@ class Link:
 
     @property
     def wants_turn(self) -> bool:
-        """This is true if this end has something to send, or knows that the peer must retransmit."""
+        """This is true if this end has something to send, or is waiting for a retransmission."""
         wiring, outgoing = self._wiring, self._wiring.outgoing
         is_open = wiring.handshake.confirmed and not self.is_leaving
         has_data = outgoing.has_data or outgoing.last_sent or outgoing.needing_increment

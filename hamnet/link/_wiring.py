@@ -19,7 +19,7 @@ from hamnet.link.receive import AckHandler, DataHandler, Dispatcher, HelloHandle
 from hamnet.link.send import FrameWriter, Packer, PacketBuilder, Runs, Scheduler
 from hamnet.link.stream import Acks, ParitySender, Reading, ReceiveBuffer, SendBuffer
 from hamnet.link.timers import Probes, Timeout, Watchdog
-from hamnet.link.wire import ID_MASK, Context, decompress, most_small_data
+from hamnet.link.wire import ID_MASK, Context, decompress, max_small_data
 
 
 class Wiring:
@@ -72,7 +72,7 @@ class Wiring:
             now,
             rate,
             passive=passive,
-            expects_small_end=bool(bus_id),
+            expects_small_peer=bool(bus_id),
         )
         self.lifecycle, self.farewell = Lifecycle(trace), Farewell(timeout)
         self.diagnosis = Diagnosis(options.link_id, self.handshake, self._stats)
@@ -234,7 +234,7 @@ class Wiring:
         self.coding.start(peer)
         self.acks.start(peer)
         if peer.is_small:
-            self.coding.start_small(most_small_data(peer.small_window, self._cap))
+            self.coding.start_small(max_small_data(peer.small_window, self._cap))
             self.outgoing.start_small(peer.small_window)
         if self._options.capabilities.live or peer.is_small:
             key = Key.between(handshake.peer_id, handshake.own_id, peer.is_small)

@@ -22,7 +22,7 @@ from hamnet.framing.brief._format import (
     guesses,
     read_header,
     split,
-    with_checks,
+    with_parity,
 )
 from hamnet.framing.rateless import MARKER
 
@@ -146,7 +146,7 @@ class BriefFinder:
             return None
         flips = candidate.header.flips
         if checks:
-            sent = with_checks(data, checks, self._key)
+            sent = with_parity(data, checks, self._key)
             flips += (int.from_bytes(sent) ^ int.from_bytes(candidate.body)).bit_count()
         count_delivery(self._stats, flips, int(flips > 0))
         return self._reception(candidate, packets, flips)

@@ -74,14 +74,14 @@ def encode_brief(payload: bytes, meaning: bytes, checks: int, key: Key) -> bytes
     """
     strength = 0 if key.small else CHECK_SIZES.index(checks)
     fields = len(payload) << 4 | strength << 1 | key.side
-    word = (fields << _FIELD_BITS | _golay_checks(fields)) ^ key.mask
+    word = (fields << _FIELD_BITS | _golay_parity(fields)) ^ key.mask
     crc = crc_of(payload, meaning)
     data = whiten(payload, crc) + crc.to_bytes(CRC_SIZE, "little")
     header = bytes([MARKER]) + word.to_bytes(HEADER_SIZE - 1)
-    return header + with_checks(data, checks, key)
+    return header + with_parity(data, checks, key)
 
 
-def with_checks(data: bytes, checks: int, key: Key) -> bytes:
+def with_parity(data: bytes, checks: int, key: Key) -> bytes:
     if key.small:
         return body_code(SMALL_CODE, len(data) - CRC_SIZE).encode(data)
     return data + rateless_checks(data, range(checks)) if checks else data
@@ -133,7 +133,7 @@ def guesses(body: bytes, checks: int, key: Key) -> Iterator[bytes]:
 
 
 @cache
-def _golay_checks(fields: int) -> int:
+def _golay_parity(fields: int) -> int:
     """Return the parity bits: eleven bits of remainder, then the parity of the whole codeword."""
     remainder = fields << _FIELD_BITS - 1
     for shift in reversed(range(_FIELD_BITS)):
@@ -143,7 +143,7 @@ def _golay_checks(fields: int) -> int:
 
 
 def _syndrome(word: int) -> int:
-    return _golay_checks(word >> _FIELD_BITS) ^ word & _FIELD_MASK
+    return _golay_parity(word >> _FIELD_BITS) ^ word & _FIELD_MASK
 
 
 @cache

@@ -16,8 +16,8 @@ from hamnet.framing.rateless._decoder import MAX_ITERATIONS
 from hamnet.framing.rateless._finder import Finder, Found
 from hamnet.framing.rateless._header import (
     BLOCK_BITS,
-    CELL,
     CHECK_UNIT,
+    COPY_SIZE,
     LARGEST_FRAME,
     LONGEST_HEADER,
     MAX_BLOCK_PAYLOAD,
@@ -45,8 +45,8 @@ from hamnet.framing.rateless._votes import contains_false_header
 
 __all__ = [
     "BLOCK_BITS",
-    "CELL",
     "CHECK_UNIT",
+    "COPY_SIZE",
     "FILLER",
     "LARGEST_FRAME",
     "LONGEST_HEADER",

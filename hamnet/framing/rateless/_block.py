@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from hamnet.codes import rateless_checks
 from hamnet.framing._body import whiten
-from hamnet.framing.rateless._header import BLOCK_BITS, CELL, CHECK_UNIT, SPACINGS, BlockHeader
+from hamnet.framing.rateless._header import BLOCK_BITS, CHECK_UNIT, COPY_SIZE, SPACINGS, BlockHeader
 from hamnet.framing.rateless._markers import FILLER, marked_size
 
 # A decoder may test a block hundreds of times, so the CRC-32 of other frames is not enough. The
@@ -38,7 +38,7 @@ class Strength(NamedTuple):
         """Return the frame's size for a payload of `length` bytes, or for parity alone if None."""
         data = 0 if length is None else length + CHECK_VALUE_SIZE
         cells = self.copies + (self.numbered and self.spacing > 0)
-        return CELL * cells + marked_size(data + CHECK_UNIT * self.checks, self.spacing)
+        return COPY_SIZE * cells + marked_size(data + CHECK_UNIT * self.checks, self.spacing)
 
     def filler(self, length: int | None) -> bytes:
         """Return the bytes to send after a marked frame if no other frame follows it.

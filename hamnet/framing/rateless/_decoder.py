@@ -14,7 +14,7 @@ import numpy as np
 from hamnet.codes import Beliefs, Floats, rateless_words
 from hamnet.framing.rateless._alignment import align
 from hamnet.framing.rateless._block import CHECK_VALUE_SIZE, body_for, body_size, verified_payload
-from hamnet.framing.rateless._header import CELL, BlockHeader
+from hamnet.framing.rateless._header import COPY_SIZE, BlockHeader
 from hamnet.framing.rateless._line_model import Evidence, LineModel
 from hamnet.framing.rateless._odds import Body, Steps, soft_bits_of
 
@@ -69,12 +69,12 @@ class Decoder:
         """Decode a block from its frames. The first part must hold the data."""
         header, length = parts[0].header, parts[0].header.length + CHECK_VALUE_SIZE
         in_headers = Evidence.of_calm_bytes(
-            sum(CELL * part.copies for part in parts), sum(part.flips for part in parts)
+            sum(COPY_SIZE * part.copies for part in parts), sum(part.flips for part in parts)
         )
-        size = sum(len(part.received) + CELL * part.copies for part in parts)
+        size = sum(len(part.received) + COPY_SIZE * part.copies for part in parts)
         if (payload := verified_payload(header, _data_as_received(parts[0]))) is not None:
             self._model = self._model.after(in_headers.plus(Evidence.of_calm_bytes(length, 0)))
-            return Attempt(payload, parts[0].flips, 0.0, length + CELL * parts[0].copies)
+            return Attempt(payload, parts[0].flips, 0.0, length + COPY_SIZE * parts[0].copies)
 
         model = self._model.after(in_headers)
         bodies, runs, erased = [], 0, 0

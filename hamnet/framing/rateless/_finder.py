@@ -11,7 +11,7 @@ from typing import NamedTuple
 from hamnet.framing.rateless._block import body_size
 from hamnet.framing.rateless._decoder import Part
 from hamnet.framing.rateless._header import (
-    CELL,
+    COPY_SIZE,
     LONGEST_HEADER,
     MAX_MARKED_BODY,
     TRAILER,
@@ -22,7 +22,7 @@ from hamnet.framing.rateless._votes import Sighting, find_headers
 
 # Slips may change a frame's size by this many bytes, plus this share of its body if it has markers.
 # A frame that lacks more cannot be aligned, unless its markers are numbered.
-_MAX_SLIPPED_BYTES = CELL - 1
+_MAX_SLIPPED_BYTES = COPY_SIZE - 1
 _MAX_SLIPPED_SHARE = 1 / 16
 # With numbered markers, this fraction of a frame may be missing. A frame that lacks more is cheaper
 # to retransmit. The limit also keeps a few bytes of input from causing a long search.
@@ -59,7 +59,7 @@ class _Open(NamedTuple):
 
     @property
     def start(self) -> int:
-        return self.body_start - CELL * self.part.header.copies
+        return self.body_start - COPY_SIZE * self.part.header.copies
 
     @property
     def body_end(self) -> int:
@@ -67,7 +67,7 @@ class _Open(NamedTuple):
 
     @property
     def end(self) -> int:
-        return self.body_end + CELL * self.part.header.numbered
+        return self.body_end + COPY_SIZE * self.part.header.numbered
 
     @property
     def max_slipped(self) -> float:
@@ -133,7 +133,7 @@ class Finder:
         end = offset + len(data)
         if self._open and self._open.end <= end:
             found += self._close(end)
-        keep_from = end - MAX_MARKED_BODY - CELL
+        keep_from = end - MAX_MARKED_BODY - COPY_SIZE
         if keep_from > self._held_from:
             del self._held[: keep_from - self._held_from]
             self._held_from = keep_from
@@ -147,11 +147,11 @@ class Finder:
         return found
 
     def _on_header(self, sighting: Sighting, end: int) -> list[Found]:
-        header, body_start = sighting.header, end + CELL * sighting.following
+        header, body_start = sighting.header, end + COPY_SIZE * sighting.following
         has_first_copy = sighting.following + sighting.copies == header.copies
         part = Part(header, b"", sighting.flips, sighting.copies, has_first_copy)
         known = self._open
-        if known and known.part.header == header and body_start < known.body_start + CELL:
+        if known and known.part.header == header and body_start < known.body_start + COPY_SIZE:
             # A later copy of the same header locates the body better. A majority vote already
             # includes the earlier copies, so only a single copy adds to their counts.
             if not sighting.is_vote:
@@ -161,21 +161,21 @@ class Finder:
             part = part._replace(has_first_copy=has_first_copy or known.part.has_first_copy)
             self._open = known._replace(part=part, body_start=body_start)
             return []
-        start = body_start - CELL * header.copies
+        start = body_start - COPY_SIZE * header.copies
         found = self._close(start)
         self._open = _Open(part, body_start, self._note_next_start(start))
         self.claimed += self._open.end - start
         return found
 
     def _on_trailer(self, sighting: Sighting, end: int) -> list[Found]:
-        header, body_end = sighting.header, end - CELL
+        header, body_end = sighting.header, end - COPY_SIZE
         if self._open and self._open.part.header == header:
-            return self._close(end, trailer_size=CELL)
+            return self._close(end, trailer_size=COPY_SIZE)
         if header == self._last_header:  # Added bytes have put the trailer beyond its frame's end.
             return []
         body_start = body_end - _marked_body_size(header)
         found = self._close(max(body_start, self._free_from))
-        start = min(body_end, max(body_start - CELL * header.copies, self._free_from))
+        start = min(body_end, max(body_start - COPY_SIZE * header.copies, self._free_from))
         part = Part(header, self._bytes(body_start, body_end), flips=0, copies=0)
         self._last, self._last_header, self._free_from = None, header, end
         self.claimed += end - start

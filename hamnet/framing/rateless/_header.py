@@ -18,7 +18,7 @@ from typing import NamedTuple
 from hamnet.framing._body import whiten
 from hamnet.framing.rateless._markers import MARKER, Markers
 
-CELL = 12  # One copy of the header takes this many bytes.
+COPY_SIZE = 12  # One copy of the header takes this many bytes.
 MAX_COPIES = 8
 CHECK_UNIT = 8  # A header counts parity in units of this many bytes.
 MAX_CHECK_UNITS = (1 << 11) - 1
@@ -30,7 +30,7 @@ LARGEST_FRAME = 4800  # hamnet plans no larger frame, so that no step of decodin
 # times the one before.
 SPACINGS = (0, 8, 13, 21, 34, 60, 110, 220)
 MAJORITIES = (3, 5, 7)
-LONGEST_HEADER = CELL * MAX_COPIES
+LONGEST_HEADER = COPY_SIZE * MAX_COPIES
 
 # The header's CRC starts from the format's version. Version 3 has numbered markers, and inverts the
 # CRC instead. A CRC that started from 3 would look like one bit error in a header of version 2.
@@ -38,7 +38,7 @@ _CRC_START = 2
 _CRC_MASK = 0xFFFFFFFF
 _FIELD_WIDTHS = (BLOCK_BITS, 1, 3, 12, 11, 11, 3, 3)
 _FIELD_BYTES = 7
-CODED_BYTES = CELL - 1
+CODED_BYTES = COPY_SIZE - 1
 TRAILER = MAX_COPIES  # A trailer uses the entry of `MASKS` with this index.
 MASKS = [int.from_bytes(whiten(bytes(CODED_BYTES), following)) for following in range(TRAILER + 1)]
 

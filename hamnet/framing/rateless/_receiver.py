@@ -23,7 +23,7 @@ from hamnet.framing.rateless._finder import Found
 MAX_KEPT_BLOCKS = 32
 MAX_KEPT_BYTES = 1 << 18
 MAX_BLOCK_FRAMES = 8
-_MINOR_SHARE = 1 / 8
+_MINOR_SHARE = 1 / 8  # A frame still counts as whole if this fraction of it is erased.
 
 
 class BlockReception(Reception):

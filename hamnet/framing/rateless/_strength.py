@@ -8,7 +8,13 @@ import math
 from functools import lru_cache
 
 from hamnet.framing.rateless._block import CHECK_VALUE_SIZE, Strength
-from hamnet.framing.rateless._header import CELL, CHECK_UNIT, MAJORITIES, MAX_CHECK_UNITS, SPACINGS
+from hamnet.framing.rateless._header import (
+    CHECK_UNIT,
+    COPY_SIZE,
+    MAJORITIES,
+    MAX_CHECK_UNITS,
+    SPACINGS,
+)
 
 _MAX_BER = 0.14  # Above this BER, even the strongest header is lost too often.
 # Let s be Shannon's bound on the parity bytes. Four blocks in five decode with _SHANNON_FACTOR * s
@@ -36,12 +42,12 @@ _COPY_CHOICES = (1, 2, 3, 4, 5, 7)
 # A line that seems to lose a greater share of headers has its bit errors in bursts. Copies do
 # survive bursts, so such a line gets the most copies.
 _MAX_HEADER_LOSS = 0.1
-_CELL_BITS = 8 * CELL
+_COPY_BITS = 8 * COPY_SIZE
 
 
 def likely_checks(length: int, ber: float, slips: float, spacing: int) -> float:
     """Return the parity bytes with which a payload of this length usually decodes."""
-    least = _least_checks(length, ber)
+    least = _min_parity(length, ber)
     for_slips = (
         slips * length * (_CHECK_BYTES_PER_SLIP + _SPACING_SHARE_PER_SLIP * spacing)
         if spacing
@@ -53,7 +59,7 @@ def likely_checks(length: int, ber: float, slips: float, spacing: int) -> float:
 
 def sure_checks(length: int, ber: float) -> float:
     """Return the parity bytes with which bit errors alone fail at most 1 payload in 100."""
-    least = _least_checks(length, ber)
+    least = _min_parity(length, ber)
     return _SHANNON_FACTOR * least + _SURE_MARGIN_FACTOR * math.sqrt(least)
 
 
@@ -72,7 +78,9 @@ def best_spacing(length: int, slips: float, *, numbered: bool) -> int:
     def cost(spacing: int) -> float:
         if not spacing:
             return slips * length
-        return 1 / spacing + slips * _SPACING_SHARE_PER_SLIP * spacing + numbered * CELL / length
+        return (
+            1 / spacing + slips * _SPACING_SHARE_PER_SLIP * spacing + numbered * COPY_SIZE / length
+        )
 
     return min(SPACINGS, key=cost)
 
@@ -84,20 +92,20 @@ def best_copies(ber: float, slips: float, loss_cost: float, *, has_trailer: bool
     def loss(copies: int) -> float:
         return trailer_loss * header_loss(copies, ber, slips)
 
-    best = min(_COPY_CHOICES, key=lambda copies: CELL * copies + loss_cost * loss(copies))
+    best = min(_COPY_CHOICES, key=lambda copies: COPY_SIZE * copies + loss_cost * loss(copies))
     return best if loss(best) < _MAX_HEADER_LOSS else max(_COPY_CHOICES)
 
 
 @lru_cache(maxsize=1024)
 def header_loss(copies: int, ber: float, slips: float) -> float:
     """Return the chance that no copy and no vote can be read, if bit errors are independent."""
-    loss = (1 - _readable(ber) * math.exp(-slips * CELL)) ** copies
+    loss = (1 - _readable(ber) * math.exp(-slips * COPY_SIZE)) ** copies
     for votes in (count for count in MAJORITIES if count <= copies):
         outvoted = sum(
             math.comb(votes, wrong) * ber**wrong * (1 - ber) ** (votes - wrong)
             for wrong in range(votes // 2 + 1, votes + 1)
         )
-        loss = min(loss, 1 - _readable(outvoted) * math.exp(-slips * CELL * votes))
+        loss = min(loss, 1 - _readable(outvoted) * math.exp(-slips * COPY_SIZE * votes))
     return loss
 
 
@@ -143,7 +151,7 @@ def check_units(size: float) -> int:
     return min(MAX_CHECK_UNITS, max(1, math.ceil(size / CHECK_UNIT)))
 
 
-def _least_checks(length: int, ber: float) -> float:
+def _min_parity(length: int, ber: float) -> float:
     """Return Shannon's bound on the number of parity bytes.
 
     The parity bytes suffer bit errors too, so they must also protect themselves.
@@ -155,4 +163,4 @@ def _least_checks(length: int, ber: float) -> float:
 
 def _readable(ber: float) -> float:
     """Return the chance that one copy of the header has at most one bit error."""
-    return (1 - ber) ** (_CELL_BITS - 1) * (1 + (_CELL_BITS - 1) * ber)
+    return (1 - ber) ** (_COPY_BITS - 1) * (1 + (_COPY_BITS - 1) * ber)

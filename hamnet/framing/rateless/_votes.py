@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from hamnet._native import accelerated
 from hamnet.codes import Bits
 from hamnet.framing.rateless._header import (
-    CELL,
     CODED_BYTES,
+    COPY_SIZE,
     MAJORITIES,
     MASKS,
     TRAILER,
@@ -59,14 +59,14 @@ def find_headers(data: bytes, seen: int) -> list[Sighting]:
     """Return every reading of a header whose copy ends after the first `seen` bytes, in order."""
     places = []
     for copies, most_flips in _MAX_MARKER_ERRORS.items():
-        first = max(CELL * (copies - 1), seen + 1 - CELL)
+        first = max(COPY_SIZE * (copies - 1), seen + 1 - COPY_SIZE)
         places += [(at, copies) for at in _vote(data, first, copies, most_flips, *_tables())]
     return [found for at, copies in sorted(places) if (found := _read(data, at, copies))]
 
 
 def contains_false_header(before: bytes, frame: bytes, copies: int) -> bool:
     """Return whether a frame sent after `before` holds, by chance, what reads as another header."""
-    own = range(len(before) + CELL, len(before) + CELL * copies + 1, CELL)
+    own = range(len(before) + COPY_SIZE, len(before) + COPY_SIZE * copies + 1, COPY_SIZE)
     found = find_headers(before + frame, len(before))
     return any(each.end not in own and each.following != TRAILER for each in found)
 
@@ -76,8 +76,10 @@ def _read(data: bytes, last: int, copies: int) -> Sighting | None:
 
     A single copy may be any one of the header's copies. A majority vote must use its last copies.
     """
-    starts = range(last, last - CELL * copies, -CELL)
-    cells = [int.from_bytes(data[at + 1 : at + CELL]) ^ MASKS[n] for n, at in enumerate(starts)]
+    starts = range(last, last - COPY_SIZE * copies, -COPY_SIZE)
+    cells = [
+        int.from_bytes(data[at + 1 : at + COPY_SIZE]) ^ MASKS[n] for n, at in enumerate(starts)
+    ]
     voted = _majority(cells)
     if not (repair := _repairs().get(syndrome(voted))):
         return None
@@ -93,7 +95,7 @@ def _read(data: bytes, last: int, copies: int) -> Sighting | None:
         for at, cell in zip(starts, cells, strict=True)
     ]
     in_place = [count for count in flips if count <= _MAX_COPY_ERRORS]
-    return Sighting(last + CELL, header, following, sum(in_place), len(in_place), copies > 1)
+    return Sighting(last + COPY_SIZE, header, following, sum(in_place), len(in_place), copies > 1)
 
 
 def _majority(cells: Sequence[_Cell]) -> _Cell:
@@ -151,7 +153,9 @@ def _vote_in_python(
         return []
     places = np.arange(CODED_BYTES)
     last_copies, received = starts[:, None] + 1 + places, np.frombuffer(data, np.uint8)
-    voted = _majority([received.take(last_copies - CELL * n) ^ masks[n] for n in range(copies)])
+    voted = _majority(
+        [received.take(last_copies - COPY_SIZE * n) ^ masks[n] for n in range(copies)]
+    )
     sums = np.bitwise_xor.reduce(syndromes[places, voted], axis=1)
     return list(map(int, starts[sieve[sums] > 0]))
 
@@ -160,9 +164,9 @@ def _near_markers(data: bytes, first: int, copies: int, most_flips: int) -> Iter
     # The bytes are added as one long integer. Each byte of the sum counts the bit errors in a
     # possible marker and in the markers of the copies before it.
     flips = int.from_bytes(data.translate(_FLIPS_FROM_MARKER))
-    sums = sum(flips >> 8 * CELL * n for n in range(copies)).to_bytes(len(data))
+    sums = sum(flips >> 8 * COPY_SIZE * n for n in range(copies)).to_bytes(len(data))
     few_enough = re.compile(b"[\\x00-\\x%02x]" % most_flips)
-    return map(re.Match.start, few_enough.finditer(sums, first, len(data) + 1 - CELL))
+    return map(re.Match.start, few_enough.finditer(sums, first, len(data) + 1 - COPY_SIZE))
 
 
 if TYPE_CHECKING or not accelerated():

@@ -16,7 +16,7 @@ _MIN_PEER_BYTES = 4  # This many bytes within an RTT are taken to be the peer's.
 _PAUSE_BYTES = 6
 _PAUSE_TIME = 0.012
 _MAX_BYTE_TIME = 0.04  # A byte takes this many seconds at a little under 300 baud.
-_PIECE_GAP_BYTES = 64  # A piece of a frame takes fewer byte times than this.
+_CHUNK_GAP_BYTES = 64  # A chunk of a frame takes fewer byte times than this.
 # A HELLO waits for at most this many byte times, which two of the longest HELLOs take.
 _MAX_DEFERRED_BYTES = 660
 # The estimate of the peer's wait decays by this factor with each answer that comes sooner.
@@ -84,9 +84,9 @@ class Air:
         self.heard_at, self.answer_at = now, -math.inf
         return count
 
-    def on_handed_over(self, least_wait: float, trailing_bytes: int, now: float) -> None:
+    def on_handed_over(self, min_wait: float, trailing_bytes: int, now: float) -> None:
         trailing_time = trailing_bytes / self._path.rate.confirmed
-        self.answer_at = now + trailing_time + max(least_wait, self.guard_time.wait)
+        self.answer_at = now + trailing_time + max(min_wait, self.guard_time.wait)
         self.left_at, self._asked = min(self.left_at, now), False
         self._latest_bytes.extend([-math.inf] * _MIN_PEER_BYTES)
 
@@ -95,8 +95,8 @@ class Air:
         return now < self._port_free_at + self._path.latency / 2 + size / self._port_rate
 
     def is_quiet(self, now: float) -> bool:
-        """Return whether nothing has come for longer than the gap between a frame's pieces."""
-        return now > self.heard_at + _PAUSE_TIME + _PIECE_GAP_BYTES / self._path.rate.confirmed
+        """Return whether nothing has come for longer than the gap between a frame's chunks."""
+        return now > self.heard_at + _PAUSE_TIME + _CHUNK_GAP_BYTES / self._path.rate.confirmed
 
     def clear_after(self, when: float) -> float:
         """Return the first time from `when` at which the peer is not in the middle of a frame."""

@@ -76,7 +76,7 @@ class TakingTurns:
         return min(seconds, self._timeout.longest_turn)
 
     @property
-    def _most_packets(self) -> float:
+    def _max_packets(self) -> float:
         """This is the maximum number of packets in a turn.
 
         An ACK reports on only a limited number of packets. A loss further back makes other packets
@@ -99,7 +99,7 @@ class TakingTurns:
             if not (has_data or min(due.ack, due.probe) <= now):
                 return due._replace(parity=math.inf)
             self._begin(may_fill=has_data and (due.probe > now or self._air.handed_over))
-        if has_data and self._bytes_left > self._next_size and self.packets < self._most_packets:
+        if has_data and self._bytes_left > self._next_size and self.packets < self._max_packets:
             return Due(data=due.data)
         return Due(hand_over=self._pacer.ready_at if self.packets else now)
 
@@ -116,7 +116,7 @@ class TakingTurns:
         may_fill &= self._has_peer_agreed()
         may_fill &= self._path.latest is not None or self._path.keeps_up_with_port
         may_fill &= not self._path.delay_check.is_due
-        self._bytes_left = self._pacer.most_unanswered(self.turn_seconds) if may_fill else 0.0
+        self._bytes_left = self._pacer.max_unanswered(self.turn_seconds) if may_fill else 0.0
         self._next_size = 0.0
 
     def on_data_sent(self, size: int, number: int, waiting: float) -> None:
@@ -136,7 +136,7 @@ class TakingTurns:
         self.keeps_line = False
 
     def _why_turn_ended(self) -> str:
-        if self.packets >= self._most_packets:
+        if self.packets >= self._max_packets:
             return "one ACK reports on no more packets"
         if self._bytes_left > self._next_size or not self._next_size:
             return "nothing more was ready to send"

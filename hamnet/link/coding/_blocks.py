@@ -13,7 +13,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from hamnet.framing import rateless
-from hamnet.framing.rateless import CELL, CHECK_UNIT, MAX_BLOCK_PAYLOAD, Block, Strength
+from hamnet.framing.rateless import CHECK_UNIT, COPY_SIZE, MAX_BLOCK_PAYLOAD, Block, Strength
 from hamnet.link.coding._ladder import LOSS_PENALTY
 from hamnet.link.wire import DATA_FORMAT, Report
 
@@ -35,7 +35,7 @@ _FAILURE_RISK = 0.3  # A first increment for a block with erasures fails about t
 # Somebody is probably waiting for a packet up to this long that fills no frame. It gets enough
 # parity to be nearly sure to decode.
 _SHORT_PACKET_BYTES = 768
-_MOST_SPARE_BYTES = 128  # More spare parity would cost more time than it is likely to save.
+_MAX_SPARE_BYTES = 128  # More spare parity would cost more time than it is likely to save.
 # If bit errors fail a block at least this long, the peer reports a worse line.
 _MIN_SLIP_EVIDENCE_BYTES = 256
 # A block has parity to spare if it has this many times what usually suffices. A short packet on a
@@ -61,7 +61,7 @@ def plan_blocks(report: Report, cap: int, ease: float = 1.0, *, numbered: bool) 
     length = MAX_BLOCK_PAYLOAD
     while True:
         strength = _first_frame(report, length, ease, numbered)
-        if (size := strength.frame_size(length)) <= cap or length <= CELL:
+        if (size := strength.frame_size(length)) <= cap or length <= COPY_SIZE:
             break
         length = int(length / _LENGTH_STEP)
     arrives = 1.0 if strength.spacing else math.exp(-report.slips * size)
@@ -112,11 +112,11 @@ class Blocks:
         strength = _first_frame(report, length, ease * self._scale, self.numbered)
         if length <= _SHORT_PACKET_BYTES and not full:
             sure, most = self.sure_strength(report, length), strength.frame_size(length)
-            if sure.frame_size(length) <= most + _MOST_SPARE_BYTES:
+            if sure.frame_size(length) <= most + _MAX_SPARE_BYTES:
                 strength = sure
             else:
                 strength = strength._replace(
-                    checks=strength.checks + _MOST_SPARE_BYTES // CHECK_UNIT
+                    checks=strength.checks + _MAX_SPARE_BYTES // CHECK_UNIT
                 )
         return self._fitted(strength, length)
 
@@ -132,7 +132,7 @@ class Blocks:
         fresh = _first_frame(report, block.length, self._scale, self.numbered)
         step = (
             _INCREMENT_SHARE * CHECK_UNIT * block.checks_sent
-            + _INCREMENT_HEADERS * CELL * fresh.copies
+            + _INCREMENT_HEADERS * COPY_SIZE * fresh.copies
         )
         units = rateless.check_units(step * _INCREMENT_GROWTH ** (block.frames_sent - 1))
         # The line may have worsened, so reach at least the parity that a fresh block would get.

@@ -37,7 +37,7 @@ from hamnet.link.wire import (
 _SLIPS_IN_A_GAP = 3
 # Noise that flips bits on a bare wire also hits start and stop bits, though the peer may count
 # those slips as bit errors. The slips in a byte are then at least this many times the BER.
-_LEAST_WIRE_SLIPS_PER_BER = 1 / 8
+_MIN_WIRE_SLIPS_PER_BER = 1 / 8
 # In a frame of fewer bytes, the rateless code's headers leave too little room.
 _MIN_RATELESS_FRAME = 256
 # Each frame gives one sample of the path. So the frame size is divided by this until the rate is
@@ -160,7 +160,7 @@ class Coding:
         """Return the slip rate to plan markers for. The peer reports gaps as slips too."""
         gaps, slips = self._path.gaps, report.slips
         if self._path.is_bare_wire and not report.clean:
-            slips = max(slips, _LEAST_WIRE_SLIPS_PER_BER * report.ber)
+            slips = max(slips, _MIN_WIRE_SLIPS_PER_BER * report.ber)
         if not gaps.rate:
             return slips
         repaired = gaps.recurring_rate * self.fills_runs
@@ -177,7 +177,7 @@ class Coding:
         cause = f"the peer reports {report}"
         self._trace.record(Decision.BER, 0.0 if report.clean else report.ber, cause)
         if self._fixed is not None:
-            cause = "the peer is a small end" if self._peer_is_small else "the option"
+            cause = "the peer is a microcontroller" if self._peer_is_small else "the option"
         elif self._fallback.frames_left:
             cause = "rateless frames keep failing"
         elif self._budget.is_spent:
@@ -245,7 +245,7 @@ class Coding:
         return self._block_plan is not None
 
     @property
-    def most_size(self) -> int:
+    def max_size(self) -> int:
         """This is the size limit for a frame of data."""
         return self._ladder.size
 
@@ -280,13 +280,15 @@ class Coding:
         packet is worth a frame of `budget` bytes.
         """
         if self._peer_is_small:
-            return self.for_small_end(length)
+            return self.for_small_peer(length)
         report = self._ladder.report
         if unanswered is None:
             return self._surest(report, report, length)
         report = report.or_worse(self._inward.report())
         cheapest = best_code(report, self._cap, length)
-        strongest = self.strongest(length) if self._may_use_rateless else self.for_stranger(length)
+        strongest = (
+            self.strongest(length) if self._may_use_rateless else self.for_unknown_peer(length)
+        )
         # Beyond the worst line for the plain codes, their headers fail too.
         is_hopeless = report.ber > WORST.ber and not report.clean
         kind = next_try(
@@ -318,10 +320,10 @@ class Coding:
         is_safe = report.clean or arrival_chance(code, length, report) >= _GOOD_CHANCE
         return is_safe and frame_size(code, length) <= self._cap
 
-    def for_small_end(self, length: int) -> int:
+    def for_small_peer(self, length: int) -> int:
         return SMALL_CODE if frame_size(SMALL_CODE, length) <= self._cap else 0
 
-    def for_stranger(self, length: int) -> int:
+    def for_unknown_peer(self, length: int) -> int:
         """Return the strongest code that any peer but a microcontroller can read."""
         return best_code(WORST, self._cap, length)
 
@@ -338,7 +340,9 @@ class Coding:
 
     def _sure_to_survive(self, line: Report, length: int) -> Form:
         strength = self._blocks.sure_strength(line, length)
-        return strength if strength.frame_size(length) <= self._cap else self.for_stranger(length)
+        return (
+            strength if strength.frame_size(length) <= self._cap else self.for_unknown_peer(length)
+        )
 
     def on_arrivals(self, frames: list[Sent]) -> None:
         """Note that these frames of data have arrived."""

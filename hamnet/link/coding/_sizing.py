@@ -50,7 +50,7 @@ class Sizing:
         return max(for_rate, _MIN_FRAME_ACKS * ack_size), limit
 
     def _size_for_rate(self, hold: float, *, repairs_gaps: bool) -> float:
-        max_size = self._pacer.most_unanswered(math.inf)
+        max_size = self._pacer.max_unanswered(math.inf)
         if not hold:
             return min(self._pacer.likely_rate * _FRAME_TIME, max_size)
         may_grow = self._path.keeps_up_with_port or repairs_gaps
@@ -70,6 +70,6 @@ class Sizing:
                 f"a frame is at least {_MIN_FRAME_ACKS} ACKs long, "
                 f"and one takes {self._ack_size} bytes"
             )
-        if self._pacer.most_unanswered(math.inf) <= size:
+        if self._pacer.max_unanswered(math.inf) <= size:
             return "a frame is short while its rate is untested"
         return "a longer frame would delay feedback, or is not worth its risk under this code"

@@ -11,7 +11,7 @@ from hamnet.link.wire import HOPELESS, WORST, Report
 
 _FAIR_CHANCE = 0.4  # The cheapest code is tried first only if it has this chance.
 _STALE_BER_FACTOR = 3  # A strong frame allows for this many times the BER that was last reported.
-_OTHER_WAY_FACTOR = 1.5  # The forward path may be this much worse than the return path.
+_FORWARD_PATH_FACTOR = 1.5  # The forward path may be this much worse than the return path.
 
 
 class Try(Enum):
@@ -48,6 +48,6 @@ def if_stale(report: Report) -> Report:
 
 def if_like(seen: Report) -> Report:
     """Return the line to plan for, if nothing is known but the damage to a HELLO or two."""
-    ber = min(HOPELESS.ber, _OTHER_WAY_FACTOR * seen.ber)
-    slips = min(HOPELESS.slips, _OTHER_WAY_FACTOR * seen.slips)
+    ber = min(HOPELESS.ber, _FORWARD_PATH_FACTOR * seen.ber)
+    slips = min(HOPELESS.slips, _FORWARD_PATH_FACTOR * seen.slips)
     return Report.unpack(Report(ber, dispersion=1, slips=slips, clean=False).pack())

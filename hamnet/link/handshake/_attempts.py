@@ -24,7 +24,7 @@ _STRONGEST_TRY = 2
 _PLAIN_TRY = 3
 
 _HELLO_BYTES = 40  # A HELLO that noise has garbled still leaves at least this many bytes.
-_MOST_ATTEMPT_NUMBER = 255  # Attempts are numbered from 1, in one byte.
+_MAX_ATTEMPT_NUMBER = 255  # Attempts are numbered from 1, in one byte.
 
 
 @dataclass
@@ -112,7 +112,7 @@ class Attempts:
         Unless this end `repeats`, the next attempt waits for a HELLO from the peer.
         """
         strong = self._last_was_strong = self.wants_strongest_code
-        self.number = self.number % _MOST_ATTEMPT_NUMBER + 1
+        self.number = self.number % _MAX_ATTEMPT_NUMBER + 1
         self.sent[self.number] = Attempt(now, turnaround)
         self._tries += 1
         if self.answering:

@@ -51,7 +51,7 @@ class Handshake:
     """This class finds the peer, learns its id and capabilities, and measures the first RTT.
 
     A `passive` end only answers until it commits, so an unconfirmed address never gets more than it
-    sent. An end that `expects_small_end` uses that end's code until it has heard its peer.
+    sent. An end that `expects_small_peer` uses that end's code until it has heard its peer.
     `peer_id` is 0 until this end commits.
     """
 
@@ -65,7 +65,7 @@ class Handshake:
         rate: float,
         *,
         passive: bool,
-        expects_small_end: bool,
+        expects_small_peer: bool,
     ) -> None:
         self.own_id = own_id
         self.peer_id = 0
@@ -77,7 +77,7 @@ class Handshake:
         self.timer = HelloTimer(timeout, rng, rate, math.inf if passive else now)
         self.attempts = Attempts(options, self.timer)
         self._link_id, self._passive = options.link_id, passive
-        self._expects_small_end = expects_small_end
+        self._expects_small_peer = expects_small_peer
 
         self.heard_id = self._heard_attempt = self.hellos_heard = 0
         self._heard_at = now
@@ -118,9 +118,9 @@ class Handshake:
         is_hello = not self._proof and self.timer.due <= self._refusal_due
         return is_hello and self.attempts.wants_strongest_code
 
-    def is_for_small_end(self, now: float) -> bool:
+    def is_for_small_peer(self, now: float) -> bool:
         """Return whether the next packet must have the code that a microcontroller reads."""
-        if self._expects_small_end and not self.heard_id:
+        if self._expects_small_peer and not self.heard_id:
             return True
         return self.peer_capabilities.is_small or (self._stray_is_small and self.timer.due > now)
 

@@ -10,11 +10,11 @@ from hamnet.link.handshake import Handshake
 
 # In this many bytes of whitened frames, a given value is absent once in six million times.
 _BYTES_TO_SEE_ALL_VALUES = 4000
-_MOST_DROPPED_VALUES = 8  # If more values than this are absent, the bytes were not whitened frames.
+_MAX_DROPPED_VALUES = 8  # If more values than this are absent, the bytes were not whitened frames.
 _ALL_VALUES = bytes(range(256))
-_LEAST_TEXT_BYTES = 100  # This many random bytes lack control characters once in 40,000 times.
+_MIN_TEXT_BYTES = 100  # This many random bytes lack control characters once in 40,000 times.
 _CONTROLS = frozenset(range(32)) - set(b"\a\b\t\n\r\x1b")  # A terminal prints the other six.
-_LEAST_SEVEN_BIT_VALUES = 32  # This many random values all fit a 7-bit line once in 10^9 times.
+_MIN_SEVEN_BIT_VALUES = 32  # This many random values all fit a 7-bit line once in 10^9 times.
 _NAMES = {0x11: "XON", 0x13: "XOFF"}
 
 
@@ -58,7 +58,7 @@ class Diagnosis:
         """
         seen = set(_ALL_VALUES) - set(self._unseen)
         is_text = seen & set(b" ^\n") and not seen & _CONTROLS
-        if is_text and self._stats.bytes_received >= _LEAST_TEXT_BYTES:
+        if is_text and self._stats.bytes_received >= _MIN_TEXT_BYTES:
             return (
                 "only text arrives, as from a login prompt or a shell that echoes, so start hamnet "
                 "at the far end"
@@ -66,7 +66,7 @@ class Diagnosis:
         # On a 7-bit line, the eighth bit is always the same, or else it is a parity bit.
         eighth_bits = {value >> 7 for value in seen}
         parities = {value.bit_count() % 2 for value in seen}
-        if len(seen) >= _LEAST_SEVEN_BIT_VALUES and 1 in (len(eighth_bits), len(parities)):
+        if len(seen) >= _MIN_SEVEN_BIT_VALUES and 1 in (len(eighth_bits), len(parities)):
             return (
                 "the line seems to carry only 7 bits of each byte, so set all of it to 8 data bits"
             )
@@ -77,7 +77,7 @@ class Diagnosis:
             return fault
         if (
             self._stats.bytes_received >= _BYTES_TO_SEE_ALL_VALUES
-            and 0 < len(self._unseen) <= _MOST_DROPPED_VALUES
+            and 0 < len(self._unseen) <= _MAX_DROPPED_VALUES
         ):
             names = ", ".join(_NAMES.get(value, f"0x{value:02X}") for value in self._unseen)
             return f"the line seems to eat {names}, so make sure that it passes all 256 byte values"

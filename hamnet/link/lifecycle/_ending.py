@@ -53,7 +53,7 @@ class Ending:
         if cause and handshake.established and not handshake.peer_capabilities.is_small:
             # The longer packet goes first. If noise ruins it, the short ones still end the link.
             explained = handshake.abort()._replace(cause=cause)
-            self.farewell.say_first(explained.pack(self.coding.full_length))
+            self.farewell.queue_first(explained.pack(self.coding.full_length))
 
     def give_up_writing(self) -> None:
         self.abort(LinkResetError(_UNREAD_MESSAGE))
@@ -86,9 +86,9 @@ class Ending:
         elif self.incoming.closed and self.outgoing.unacked:
             self.give_up_writing()
 
-    def finish(self, error: LinkError | None, last_word: bytes | None = None) -> None:
-        """End the link. `last_word` is a final packet for the peer, which nothing answers."""
+    def finish(self, error: LinkError | None, final_packet: bytes | None = None) -> None:
+        """End the link. `final_packet` is a final packet for the peer, which nothing answers."""
         if not self.lifecycle.finished:
             self.lifecycle.end(error)
-            if last_word:
-                self.farewell.leave_last_word(last_word)
+            if final_packet:
+                self.farewell.queue_final_packet(final_packet)

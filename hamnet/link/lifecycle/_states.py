@@ -41,14 +41,14 @@ class Farewell:
         self.goodbyes += 1
         self.due = now + min(ack_wait, self._timeout.longest_goodbye_wait)
 
-    def leave_last_word(self, packet: bytes) -> None:
+    def queue_final_packet(self, packet: bytes) -> None:
         self._final_packets = [(packet, copy) for copy in range(_FINAL_PACKET_COPIES)]
 
-    def say_first(self, packet: bytes) -> None:
+    def queue_first(self, packet: bytes) -> None:
         """Queue a packet to be sent once, before the other final packets."""
         self._final_packets.append((packet, None))
 
-    def take_last_word(self) -> tuple[bytes, int | None] | None:
+    def take_final_packet(self) -> tuple[bytes, int | None] | None:
         """Return the next final packet, and which copy it is, if any packet is left.
 
         Each copy is sent under a different code. A packet that goes only once has None for its

@@ -2,7 +2,7 @@
 
 from hamnet.link.path._sample import Span
 
-_LEAST_BUFFER = 64  # The smallest modem buffer holds this many bytes.
+_MIN_BUFFER = 64  # The smallest modem buffer holds this many bytes.
 _GUESSED_BUFFER = 512  # Most hold at least this many.
 # After an overflow, the estimate grows by a factor of e in this many seconds of sending, in case
 # the bytes were lost in some other way.
@@ -10,7 +10,7 @@ _REGROWTH_SECONDS = 300
 
 
 class Buffer:
-    """This class estimates a buffer's `size`. `most_held` is the longest queue seen so far.
+    """This class estimates a buffer's `size`. `max_held` is the longest queue seen so far.
 
     Until the buffer `has_overflowed`, the estimate is a guess.
     """
@@ -20,7 +20,7 @@ class Buffer:
 
     def forget(self) -> None:
         self.size: float = _GUESSED_BUFFER
-        self.most_held: float = _LEAST_BUFFER
+        self.max_held: float = _MIN_BUFFER
         self.has_overflowed = False
 
     def update(self, span: Span, held: float, fed: float, rate: float, *, overflowed: bool) -> None:
@@ -29,10 +29,10 @@ class Buffer:
         The writes of the span could have made a queue of at most `fed` bytes.
         """
         accepted = fed - max(0, span.missing)
-        self.most_held = max(self.most_held, min(held, accepted))
+        self.max_held = max(self.max_held, min(held, accepted))
         self.has_overflowed |= overflowed
         if overflowed:
             self.size = min(self.size, accepted) / 2
         elif self.has_overflowed:
             self.size *= 1 + span.sent / rate / _REGROWTH_SECONDS
-        self.size = max(self.size, self.most_held)
+        self.size = max(self.size, self.max_held)

@@ -48,7 +48,7 @@ class BaseDelay:
         """Return how long the span's last write waited behind earlier bytes."""
         return self.time_in_queue(span.end, rate) - span.writes[-1].size / rate
 
-    def least_rate(self, sample: Sample) -> float:
+    def min_rate(self, sample: Sample) -> float:
         """Return the minimum rate at which this sample left the queue before its ACK came."""
         round_trip = sample.acked_at - sample.written_at
         return self.size / (round_trip + max(0.0, self.seconds - sample.delay) + self.error)

@@ -27,11 +27,11 @@ _SLIPPED_DEVIATIONS = 3
 _SLIP_REPORT_MARGIN = 2
 
 _FULL_SHARE = 0.8  # A buffer may be full once it holds this share of the most that it has held.
-_LEAST_FULL_BYTES = 56  # No buffer is full with fewer bytes. This is a piece, and a little more.
+_MIN_FULL_BYTES = 56  # No buffer is full with fewer bytes. This is a chunk, and a little more.
 # A queue that no sample met is predicted. Its excess must explain this share of the missing bytes.
 _EXPLAINED_SHARE = 1 / 3
-_LEAST_BUFFER_SECONDS = 0.015  # No program could keep a smaller buffer fed.
-_LEAST_FULL_DATAGRAMS = 2.4  # No router's queue is full with so few of this flow's datagrams.
+_MIN_BUFFER_SECONDS = 0.015  # No program could keep a smaller buffer fed.
+_MIN_FULL_DATAGRAMS = 2.4  # No router's queue is full with so few of this flow's datagrams.
 
 # A policer drops datagrams with no queue at all, and a line that slows may drop every frame that
 # would show it. So it is always an overflow to lose over this share of the recent bytes.
@@ -126,7 +126,7 @@ class Losses:
 
     def _was_modem_full(self, span: Span, rate: float) -> bool:
         free_at, peak = self._base.predict(span.start, span.writes, rate)
-        sure_room = max(self._buffer.most_held, _LEAST_BUFFER_SECONDS * rate)
+        sure_room = max(self._buffer.max_held, _MIN_BUFFER_SECONDS * rate)
         # The last sample shows by how much the prediction was too long. A queue that had
         # drained by then leaves no such sign.
         unmet = max(0.0, free_at - self._base.left_at(span.end, rate)) * rate
@@ -141,9 +141,9 @@ class Losses:
     def _met_full(self, sample: Sample, rate: float) -> bool:
         held = self._base.time_in_queue(sample, rate) * rate
         is_late = sample.delay > self._base.seconds + TIMER_ERROR
-        return is_late and held > max(_LEAST_FULL_BYTES, _FULL_SHARE * self._buffer.most_held)
+        return is_late and held > max(_MIN_FULL_BYTES, _FULL_SHARE * self._buffer.max_held)
 
     def _was_router_full(self, span: Span, rate: float) -> bool:
         """Return whether this flow met a real queue. Other flows may have filled the rest."""
         held = (self._base.wait(span, rate) - self._base.error) * rate
-        return held > _LEAST_FULL_DATAGRAMS * self._packet_size
+        return held > _MIN_FULL_DATAGRAMS * self._packet_size

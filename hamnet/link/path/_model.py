@@ -184,7 +184,7 @@ class PathModel:
             self.buffer.has_overflowed or self.is_shared
         )
         is_doubtful = is_first and not span.has_large_loss
-        dropped = min(missing, self._most_dropped(span)) if was_dropped and not is_doubtful else 0
+        dropped = min(missing, self._max_dropped(span)) if was_dropped and not is_doubtful else 0
         bounds = self.rate.measure(span, dropped)
         if span.is_alone or self.delay_check.is_due:  # Any extra delay may be a longer path.
             bounds = bounds._replace(high=math.inf)
@@ -197,14 +197,14 @@ class PathModel:
         if self.rate.ceiling < math.inf and span.missing >= 0:
             self._is_slower_than_port = self.rate.ceiling < _NEAR_PORT_SHARE * self.port_rate
 
-    def _most_dropped(self, span: Span) -> int:
+    def _max_dropped(self, span: Span) -> int:
         """Return the most bytes of this span that a full buffer can have dropped.
 
         A buffer drops nothing until it is full, and it holds at least one whole frame.
         """
         rate = self.rate.confirmed
         held = max(0.0, self.base.left_at(span.start, rate) - span.writes[0].at) * rate
-        room = max(self.buffer.most_held, self.packet_size or 0) - held
+        room = max(self.buffer.max_held, self.packet_size or 0) - held
         return max(0, span.sent - max(0, int(room)))
 
     def _update_delay(self, span: Span, rate: float, now: float) -> None:

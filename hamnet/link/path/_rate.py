@@ -87,7 +87,7 @@ class RateEstimate:
         oldest = since_samples[-_OLDEST_SAMPLES:]
         low = min(size / (max(0.0, seconds) + error) for size, seconds in oldest)
         # At a lower rate, the base delay's own bytes would pass for a queue that never drains.
-        low = max(low, base.least_rate(end))
+        low = max(low, base.min_rate(end))
         for size, seconds in since_writes:
             # A radio may have joined the base delay's bytes with more, up to a whole packet.
             if size >= self._radio_packet:

@@ -1,6 +1,6 @@
 """This package decides how fast to send, and when each write may go. Start at `_pacer`."""
 
 from hamnet.link.rate._pacer import Pacer
-from hamnet.link.rate._serial import LEAST_PIECE, paced_write_size
+from hamnet.link.rate._serial import MIN_CHUNK, paced_write_size
 
-__all__ = ["LEAST_PIECE", "Pacer", "paced_write_size"]
+__all__ = ["MIN_CHUNK", "Pacer", "paced_write_size"]

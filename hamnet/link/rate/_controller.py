@@ -40,11 +40,11 @@ class Controller(ABC):
         """Return how many bytes may wait in the line when the next write goes."""
 
     @abstractmethod
-    def most_at_risk(self, target_queue: float) -> float:
+    def max_at_risk(self, target_queue: float) -> float:
         """Return how many bytes may be queued if the line is no faster than its confirmed rate."""
 
     @abstractmethod
-    def most_in_flight(self) -> float:
+    def max_in_flight(self) -> float:
         """Return any limit on the bytes in flight, besides what the rate and the RTT give."""
 
     @abstractmethod

@@ -12,7 +12,7 @@ import math
 from hamnet.link._trace import Decision, Trace
 from hamnet.link.path import TIMER_ERROR, PathModel, Span
 from hamnet.link.rate._controller import Controller
-from hamnet.link.rate._serial import SerialController, piece_size
+from hamnet.link.rate._serial import SerialController, chunk_size
 from hamnet.link.rate._shared import SharedController
 from hamnet.link.timers import Timeout
 from hamnet.link.wire import Ack, Sent
@@ -25,7 +25,7 @@ _MIN_EXCESS_TO_CUT_TURN = 0.08
 
 
 class Pacer:
-    """The next write may go at `ready_at`, and has at most `piece_size` bytes.
+    """The next write may go at `ready_at`, and has at most `chunk_size` bytes.
 
     At the line's `likely_rate`, the paced writes have left by `sent_by`.
     """
@@ -50,9 +50,9 @@ class Pacer:
         """Copy the controller's decisions, which are needed for every write."""
         controller, trip = self._controller, self._path.round_trip
         self.likely_rate, self._pace = controller.likely_rate, controller.rate
-        self.piece_size = piece_size(self._path, self.likely_rate)
+        self.chunk_size = chunk_size(self._path, self.likely_rate)
         self._target = controller.target_queue(takes_turns=self._takes_turns)
-        self._at_risk = controller.most_at_risk(self._target)
+        self._at_risk = controller.max_at_risk(self._target)
         queue = self._at_risk if self._at_risk < math.inf else self._target
         self._window = self.likely_rate * (trip.least + trip.smoothed) + 2 * queue
         self._update_ready_at()
@@ -80,10 +80,10 @@ class Pacer:
         if self._path.delay_check.is_due:
             return 1  # The next packet waits until it can go alone.
         paced = self._window + _SPARE_FRAMES * frame_size + held_bytes
-        return min(paced, self._controller.most_in_flight())
+        return min(paced, self._controller.max_in_flight())
 
     @property
-    def most_lone_data(self) -> float:
+    def max_lone_data(self) -> float:
         """This is the most data in a packet that starts a flight.
 
         On a serial line, the packet is kept short if it must measure the base delay.
@@ -98,7 +98,7 @@ class Pacer:
             return 0
         return min(math.ceil(room / size), 1 + int((now - self.ready_at) * self._pace / size))
 
-    def most_unanswered(self, seconds: float) -> float:
+    def max_unanswered(self, seconds: float) -> float:
         """Return how many bytes may go in a frame or a turn that lasts at most `seconds`.
 
         No ACK for them can come until they end. So they end before their excess over the confirmed

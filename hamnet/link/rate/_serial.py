@@ -11,8 +11,8 @@ from hamnet.link._trace import Trace
 from hamnet.link.path import PathModel, Span
 from hamnet.link.rate._controller import GROWTH_FACTOR, MIN_GROWTH, Controller
 
-LEAST_PIECE = 48  # A piece of this many bytes fits a 64-byte modem buffer.
-_PIECE_SECONDS = 0.008  # A piece lasts at least this long, so that few timers are needed.
+MIN_CHUNK = 48  # A chunk of this many bytes fits a 64-byte modem buffer.
+_CHUNK_SECONDS = 0.008  # A chunk lasts at least this long, so that few timers are needed.
 
 _MAX_GROWTH = 3.0
 _LIKELY_OVER_CONFIRMED = 3  # The likely rate is at most this many times the confirmed rate.
@@ -22,7 +22,7 @@ _QUEUE_SECONDS = 0.03
 _QUEUE_BYTES = 64
 # Nothing overtakes a turn, so its queue delays nobody. This much lets a radio fill its packets.
 _TURN_QUEUE_BYTES = 256
-# After an overflow, the queue and the next piece take this share of the buffer. That is below the
+# After an overflow, the queue and the next chunk take this share of the buffer. That is below the
 # share at which the model takes a loss for another overflow.
 _BUFFER_SHARE = 0.7
 _MIN_QUEUE_SECONDS = 0.005
@@ -32,11 +32,11 @@ _RISKED_TARGETS_AFTER_OVERFLOW = 1.5
 
 
 def paced_write_size(rate: float) -> int:
-    """Return the most bytes to write at once at this rate. A small modem needs frames in pieces."""
-    return max(LEAST_PIECE, int(rate * _PIECE_SECONDS))
+    """Return the most bytes to write at once at this rate. A small modem needs frames in chunks."""
+    return max(MIN_CHUNK, int(rate * _CHUNK_SECONDS))
 
 
-def piece_size(path: PathModel, rate: float) -> int:
+def chunk_size(path: PathModel, rate: float) -> int:
     """Return the most bytes to write at once on this path. A radio takes one whole packet."""
     return path.packet_size or paced_write_size(rate)
 
@@ -64,19 +64,19 @@ class SerialController(Controller):
         queue = (max(queue, _TURN_QUEUE_BYTES) if takes_turns else queue) + self._jitter_bytes
         if not path.buffer.has_overflowed:
             return queue
-        room = _BUFFER_SHARE * path.buffer.size - piece_size(path, self.likely_rate)
+        room = _BUFFER_SHARE * path.buffer.size - chunk_size(path, self.likely_rate)
         return min(queue, max(_MIN_QUEUE_SECONDS * confirmed, room))
 
-    def most_at_risk(self, target_queue: float) -> float:
+    def max_at_risk(self, target_queue: float) -> float:
         """Allow for the latest rise over a whole RTT, or a long line would speed up slowly."""
         path = self._path
         rise = self._last_rise * path.rate.confirmed * path.round_trip.shortest_or_guess
         if not path.buffer.has_overflowed:
             return max(rise, path.buffer.size, _RISKED_TARGETS * target_queue)
-        room = path.buffer.size - piece_size(path, self.likely_rate)
+        room = path.buffer.size - chunk_size(path, self.likely_rate)
         return max(rise, room, _RISKED_TARGETS_AFTER_OVERFLOW * target_queue)
 
-    def most_in_flight(self) -> float:
+    def max_in_flight(self) -> float:
         return math.inf
 
     def on_span(self, span: Span, pushed_at: float, now: float) -> None:

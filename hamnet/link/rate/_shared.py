@@ -47,10 +47,10 @@ class SharedController(Controller):
         timers = _QUEUE_SECONDS * self._path.rate.confirmed
         return timers + self._queue_frames * self._frame_size + self._jitter_bytes
 
-    def most_at_risk(self, target_queue: float) -> float:
+    def max_at_risk(self, target_queue: float) -> float:
         return math.inf
 
-    def most_in_flight(self) -> float:
+    def max_in_flight(self) -> float:
         arrived = self._path.latest.written if self._path.latest else 0
         return self._first_flight + _FLIGHT_PER_ARRIVED_BYTE * arrived
 

@@ -40,7 +40,7 @@ class AckHandler:
         elif outgoing.new_arrivals > arrivals_before:
             self.watchdog.on_arrival_behind_gap(now)
         elif timed:
-            self.watchdog.on_try_in_vain()
+            self.watchdog.on_try_without_progress()
 
         hands_over, is_leaving = bool(ack.flags & OVER), bool(ack.flags & GONE)
         if not is_leaving:

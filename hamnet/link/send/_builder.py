@@ -21,10 +21,10 @@ from hamnet.link.wire import DATA_FORMAT, OVER, Sent, bundled_size
 
 # As parity starts, the data in flight is repeated if it takes at most this share of a round trip.
 _REPEATED_SHARE = 0.75
-_LEAST_PROBE_DATA = 128  # A probe may carry this many bytes, however slow the line is.
+_MIN_PROBE_DATA = 128  # A probe may carry this many bytes, however slow the line is.
 _BACKLOG_FRAMES = 4  # If more frames than this wait, the path is full and has no room for parity.
-_MOST_PIGGYBACK_SHARE = 0.5  # An ACK that would take more of a frame than this goes alone.
-_MOST_HAND_OVER_DATA = 200  # A packet with more bytes is lost too often to carry a hand-over.
+_MAX_PIGGYBACK_SHARE = 0.5  # An ACK that would take more of a frame than this goes alone.
+_MAX_HAND_OVER_DATA = 200  # A packet with more bytes is lost too often to carry a hand-over.
 _DRAW_TIME = 0.002  # At least this many seconds of data are drawn from a supply at once.
 
 
@@ -60,7 +60,7 @@ class PacketBuilder:
             self.duplex.end_turn()
         elif packer.should_piggyback(min(available, self._room), now):
             ack = self.acks.packet(self.handshake.peer_id, 0, now)
-            if bundled_size(ack) > _MOST_PIGGYBACK_SHARE * self._room:
+            if bundled_size(ack) > _MAX_PIGGYBACK_SHARE * self._room:
                 return packer.ack(0, now)
         overhead = DATA_FORMAT.size + bundled_size(ack)
         form, length = self.coding.for_data(overhead + available)
@@ -201,7 +201,7 @@ class PacketBuilder:
             )
         available, takes_turns = outgoing.available, self.duplex.takes_turns
         if not (outgoing.in_flight or takes_turns):
-            available = int(min(available, pacer.most_lone_data))
+            available = int(min(available, pacer.max_lone_data))
         if outgoing.unsent > _BACKLOG_FRAMES * room or takes_turns:
             self.parity.suspend()
         if self.parity.active and room > 2 * PARITY_OVERHEAD:
@@ -212,7 +212,7 @@ class PacketBuilder:
         """Return the ACK that ends a turn, if one short packet can hold it and all that waits."""
         if not (self.duplex.takes_turns and self.handshake.peer_capabilities.live):
             return b""
-        if not 0 < available <= _MOST_HAND_OVER_DATA or self.outgoing.has_more_than(available):
+        if not 0 < available <= _MAX_HAND_OVER_DATA or self.outgoing.has_more_than(available):
             return b""
         ack = self.acks.packet(self.handshake.peer_id, OVER, now)
         length = DATA_FORMAT.size + bundled_size(ack) + available
@@ -223,7 +223,7 @@ class PacketBuilder:
         self.trace.record(Decision.REPAIRS, self._repairs, cause)
 
     def _repeat_if_little(self) -> bool:
-        little = max(_LEAST_PROBE_DATA, self.pacer.likely_rate * self.path.round_trip.least / 2)
+        little = max(_MIN_PROBE_DATA, self.pacer.likely_rate * self.path.round_trip.least / 2)
         most = self.handshake.peer_capabilities.small_window or min(little, self._room)
         return not self.probes.unanswered and self.outgoing.repeat(most)
 

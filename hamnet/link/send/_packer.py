@@ -134,10 +134,10 @@ class Packer:
     def brief_fill(self, available: int, form: Form) -> Fill:
         """Return how much of this data a brief frame holds, or nothing if this form is better."""
         coding = self.coding
-        is_short = coding.most_size <= brief_size(MAX_BRIEF_PAYLOAD, 0)
+        is_short = coding.max_size <= brief_size(MAX_BRIEF_PAYLOAD, 0)
         if is_short and self._may_compress_data and not self._peer_is_small:
             for checks in CHECK_SIZES:
-                length = min(available, coding.most_size - brief_size(BRIEF_DATA_HEAD, checks))
+                length = min(available, coding.max_size - brief_size(BRIEF_DATA_HEAD, checks))
                 if length <= 0:
                     break
                 needed = coding.for_brief(

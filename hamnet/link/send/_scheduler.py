@@ -60,8 +60,8 @@ class Scheduler:
 
     def writes(self, now: float) -> list[bytes]:
         writes = []
-        while piece := self._next_piece(now):
-            writes.append(piece)
+        while chunk := self._next_chunk(now):
+            writes.append(chunk)
             if self.runs and not self.lifecycle.finished:
                 writes += self.runs.rest_of_run(self.writer.packed, self._window, now)
         return writes
@@ -84,10 +84,10 @@ class Scheduler:
             return Wait.TURN
         return Wait.PACER if has_data and outgoing.in_flight < self._window else Wait.ACKS
 
-    def _next_piece(self, now: float) -> bytes:
+    def _next_chunk(self, now: float) -> bytes:
         writer, is_closed = self.writer, self.lifecycle.finished
         if not writer.left:
-            if not (packed := self._last_word() if is_closed else self._next_frame(now)):
+            if not (packed := self._final_packet() if is_closed else self._next_frame(now)):
                 return b""
             writer.begin(packed)
         if is_closed:
@@ -95,7 +95,7 @@ class Scheduler:
         if now < writer.ready_at:
             self.deadline = writer.ready_at
             return b""
-        return writer.take_piece(now)
+        return writer.take_chunk(now)
 
     def _next_frame(self, now: float) -> Packed | None:
         """Return the most urgent frame that is due. If there is none, note when there will be."""
@@ -190,11 +190,11 @@ class Scheduler:
     def _handshake_frame(self, now: float) -> Packed:
         handshake, coding = self.handshake, self.coding
         self.duplex.on_hello_due(now)
-        form_for = coding.strongest if handshake.wants_strongest_code else coding.for_stranger
+        form_for = coding.strongest if handshake.wants_strongest_code else coding.for_unknown_peer
         if handshake.wants_strongest_code and handshake.attempts.knows_damage:
             form_for = coding.for_known_damage
-        if handshake.is_for_small_end(now):
-            form_for = coding.for_small_end
+        if handshake.is_for_small_peer(now):
+            form_for = coding.for_small_peer
         packet = handshake.packet(self.acks.take_report, now)
         packed = self.packer.ordinary(packet, form_for(len(packet)))
         handshake.on_framed(len(packed.frame))
@@ -217,8 +217,8 @@ class Scheduler:
         self.farewell.on_goodbye(self.probes.ack_wait(), now)
         return self.packer.ack(GONE | OVER, now)
 
-    def _last_word(self) -> Packed | None:
-        if not (last_word := self.farewell.take_last_word()):
+    def _final_packet(self) -> Packed | None:
+        if not (final_packet := self.farewell.take_final_packet()):
             return None
-        packet, copy = last_word
+        packet, copy = final_packet
         return self.packer.ordinary(packet, self.coding.for_control(len(packet), copy))

@@ -1,7 +1,7 @@
-"""This module writes the outgoing frame to the carrier, whole or in pieces.
+"""This module writes the outgoing frame to the carrier, whole or in chunks.
 
 A frame with a numbered packet leaves at the pacer's rate, so that a small modem can take it. Others
-go whole. In a `careful` frame of either kind, each piece waits until the last must have left.
+go whole. In a `careful` frame of either kind, each chunk waits until the last must have left.
 """
 
 import math
@@ -13,7 +13,7 @@ from hamnet.link._airtime import Airtime
 from hamnet.link.access import Duplex
 from hamnet.link.handshake import Handshake
 from hamnet.link.path import PathModel
-from hamnet.link.rate import LEAST_PIECE, Pacer
+from hamnet.link.rate import MIN_CHUNK, Pacer
 from hamnet.link.send._packer import Packed
 from hamnet.link.stream import SendBuffer
 from hamnet.link.wire import RATELESS_STAMP_PLACE
@@ -66,7 +66,7 @@ class FrameWriter:
 
     @property
     def ready_at(self) -> float:
-        """This is when the next piece may go.
+        """This is when the next chunk may go.
 
         The scheduler has already waited for the first one.
         """
@@ -74,15 +74,15 @@ class FrameWriter:
             return -math.inf
         return max(self._careful_at, self.pacer.ready_at if self.packed.sent else -math.inf)
 
-    def take_piece(self, now: float) -> bytes:
+    def take_chunk(self, now: float) -> bytes:
         packed, sent, size = self.packed, self.packed.sent, len(self.left)
         if sent and len(packed.frame) > _LIGHT_FRAME and not self.path.packet_size:
-            size = min(size, self.pacer.piece_size)
+            size = min(size, self.pacer.chunk_size)
         if sent and self._written < self._timed_place and not self.path.packet_size:
             # Some lines pass a write on only when it is complete, so one ends at the timed byte.
             size = min(size, self._timed_place - self._written)
         if packed.careful and len(packed.frame) > _LIGHT_FRAME:
-            size = min(size, LEAST_PIECE)
+            size = min(size, MIN_CHUNK)
             caution = _CAUTION if self.handshake.established else _FIRST_CAUTION
             self._careful_at = now + caution * size / self.path.rate.confirmed
         if sent:
@@ -93,8 +93,8 @@ class FrameWriter:
         self._written += size
         self.pacer.on_write(size, now, is_paced=sent is not None)
         self.duplex.on_write(size, now)
-        piece, self.left = self.left[:size], self.left[size:]
-        return piece
+        chunk, self.left = self.left[:size], self.left[size:]
+        return chunk
 
     def take_rest(self) -> bytes:
         rest, self.left = self.left, b""

@@ -25,7 +25,7 @@ from hamnet.link.wire import (
 # An ACK is at most about this long, so a longer frame that failed most likely held data.
 _LONGEST_ACK_BYTES = 64
 # A brief ACK from a microcontroller has at most this many bytes of payload.
-_MOST_SMALL_ACK_PAYLOAD = 16
+_MAX_SMALL_ACK_PAYLOAD = 16
 
 # An ACK waits for data of this many times its size, so that the return path is never the busier
 # one.
@@ -48,9 +48,9 @@ _ACK_DELAY_BYTES = 320  # It takes at least this many bytes from such a peer to 
 
 # An ACK should fit in a frame under the strongest code, which makes it this many times longer.
 _STRONGEST_EXPANSION = 4
-_LEAST_MASK_BYTES = 4
+_MIN_MASK_BYTES = 4
 # At most this many packets count as within an ACK's reach. A fifth of them may fail and be kept.
-_MOST_UNDER_WAY = 120
+_MAX_REACH_PACKETS = 120
 
 # A BER that has risen or fallen by more than these factors is reported without waiting for data. A
 # rise is reported sooner, because it costs the sender more to miss one.
@@ -85,14 +85,14 @@ class Acks:
         self.tries = 0  # This many urgent ACKs have been sent since data last arrived.
         room = frame_cap // _STRONGEST_EXPANSION - ACK_FORMAT.size
         # In a small frame, a long mask would leave no room for FEC.
-        self._mask_bytes = min(MASK_BITS // 8, max(_LEAST_MASK_BYTES, room))
+        self._mask_bytes = min(MASK_BITS // 8, max(_MIN_MASK_BYTES, room))
         # The extra byte holds the count of kept blocks.
         longest_ack = ACK_FORMAT.size + self._mask_bytes + 1
         room = min(largest_payload(0, frame_cap), MAX_BUNDLED_ACK) - longest_ack
-        self._most_kept = max(0, room) // KEPT_SIZE
+        self._max_kept = max(0, room) // KEPT_SIZE
         self.unacked_bytes = self._last_size = 0
         self.budget = 0  # An urgent ACK is worth a frame of up to this many bytes.
-        self._told = WORST  # This is the latest error report that was sent.
+        self._last_report = WORST  # This is the latest error report that was sent.
         self._reported_at = now
         self._failures_reported = self._frames_reviewed = 0
 
@@ -108,7 +108,7 @@ class Acks:
     @property
     def mask_reach(self) -> int:
         """The number of packets that one ACK reports on, besides a probe."""
-        return min(8 * self._mask_bytes, _MOST_UNDER_WAY) - 1
+        return min(8 * self._mask_bytes, _MAX_REACH_PACKETS) - 1
 
     @property
     def peer_may_hold(self) -> int:
@@ -157,7 +157,7 @@ class Acks:
         if (
             self._peer_is_small
             and isinstance(frame, BriefReception)
-            and frame.length > _MOST_SMALL_ACK_PAYLOAD
+            and frame.length > _MAX_SMALL_ACK_PAYLOAD
         ):
             self._incoming.on_missed()
             self.hurry()
@@ -175,7 +175,7 @@ class Acks:
         if self._peer_is_small:
             return  # A microcontroller has only one code, so a report would change nothing.
         self._frames_reviewed = frames
-        new, old = self._error_estimate.report(), self._told
+        new, old = self._error_estimate.report(), self._last_report
         if self._stats.frames_failed > self._failures_reported or new.ber > _BER_RISE * old.ber:
             self.hurry(urgent=True)
         elif new.clean != old.clean or (not new.clean and new.ber < old.ber / _BER_FALL):
@@ -183,9 +183,9 @@ class Acks:
 
     def take_report(self, now: float) -> int:
         """Return the packed error report for a packet that is about to go, and note it as sent."""
-        self._told, self._reported_at = self._error_estimate.report(), now
+        self._last_report, self._reported_at = self._error_estimate.report(), now
         self._failures_reported = self._stats.frames_failed
-        return self._told.pack()
+        return self._last_report.pack()
 
     def packet(self, to: int, flags: int, now: float) -> bytes:
         ack = self._incoming.acknowledge(flags, self.take_report(now), self._mask_bytes)
@@ -200,9 +200,9 @@ class Acks:
         """Return the failed blocks for which this end asks for incremental redundancy."""
         kept = self._reading.reader.kept
         needed = [entry for entry in kept.items() if self._incoming.may_need(entry[0])]
-        del needed[self._most_kept :]  # The peer retransmits the data of any others.
+        del needed[self._max_kept :]  # The peer retransmits the data of any others.
         # A block's count of erased bytes takes a second entry, while there is room for one.
-        room = (self._most_kept - len(needed)) * self._peer_fills_runs
+        room = (self._max_kept - len(needed)) * self._peer_fills_runs
         for index, (number, block) in enumerate(needed):
             if block.erased and room:
                 room -= 1

@@ -16,12 +16,12 @@ from typing import NamedTuple
 from hamnet.link.wire import DATA_FORMAT, HEARD_BITS, ID_BITS, PARITY, PARITY_FORMAT, Sent, nearest
 
 _PARITIES_PER_PACKET = 4  # Each packet is covered by this many parity packets.
-_MOST_SPACING = 4  # At most this many packets go between one parity packet and the next.
-_MOST_COVERED = _PARITIES_PER_PACKET * _MOST_SPACING
+_MAX_SPACING = 4  # At most this many packets go between one parity packet and the next.
+_MAX_COVERED = _PARITIES_PER_PACKET * _MAX_SPACING
 # Parity packets are spaced so that about this many losses fall between two of them. At 10% loss,
 # this leaves about one packet in 5,000 to be retransmitted.
 _LOSSES_PER_PARITY = 0.12
-_LEAST_LOSS = 0.005  # Below this loss rate, the path counts as clean.
+_MIN_LOSS = 0.005  # Below this loss rate, the path counts as clean.
 # This loss rate is assumed at the first loss, which says little about how many will follow.
 _FIRST_LOSS = 0.1
 _LOSS_MEMORY = 200  # The loss rate is averaged over about this many packets.
@@ -63,13 +63,13 @@ class ParitySender:
         self._loss = 0.0
         # This holds the `number`, `total` and `heard` of the latest packet that the peer timed.
         self._last: tuple[int, int, int] | None = None
-        self._recent: deque[bytes] = deque(maxlen=_MOST_COVERED)
+        self._recent: deque[bytes] = deque(maxlen=_MAX_COVERED)
         self._uncovered = self._trailing_left = 0
         self._pause = 0.0
 
     def on_loss(self) -> None:
         """Raise the loss estimate, because a packet is to be retransmitted."""
-        self._is_first_loss |= self._loss < _LEAST_LOSS
+        self._is_first_loss |= self._loss < _MIN_LOSS
         self._loss = max(self._loss + 1 / _LOSS_MEMORY, _FIRST_LOSS * self._is_first_loss)
 
     def on_arrival(self, sent: Sent, heard: int) -> None:
@@ -79,14 +79,14 @@ class ParitySender:
         loss.
         """
         last, self._last = self._last, (sent.number, sent.total, heard)
-        if last and self._loss >= _LEAST_LOSS and (size := sent.total - last[1]) > 0:
+        if last and self._loss >= _MIN_LOSS and (size := sent.total - last[1]) > 0:
             missing = 1 - nearest(heard - last[2], size, HEARD_BITS) / size
             self._loss += min(1.0, (sent.number - last[0]) / _LOSS_MEMORY) * (missing - self._loss)
 
     def review(self, round_trip: float, packet_time: float) -> bool:
         """Start or stop parity. Return whether it starts now, at a clean path's first loss."""
         long = round_trip >= max(_LONG_RTT_SECONDS, _LONG_RTT_PACKETS * packet_time)
-        self.active = long and self._loss >= _LEAST_LOSS
+        self.active = long and self._loss >= _MIN_LOSS
         is_first_loss, self._is_first_loss = self._is_first_loss, False
         self._pause = round_trip / _PAUSES_PER_RTT
         if not self.active:
@@ -106,7 +106,7 @@ class ParitySender:
     @property
     def _spacing(self) -> int:
         """The number of packets from one parity packet to the next."""
-        return max(1, min(_MOST_SPACING, int(_LOSSES_PER_PARITY / max(self._loss, _LEAST_LOSS))))
+        return max(1, min(_MAX_SPACING, int(_LOSSES_PER_PARITY / max(self._loss, _MIN_LOSS))))
 
     def on_sent(self, packet: bytes, now: float) -> None:
         self._recent.append(packet)
@@ -141,12 +141,12 @@ class ParityReceiver:
         self._waiting: deque[_Parity] = deque(maxlen=2 * _PARITIES_PER_PACKET)
 
     def on_packet(self, number: int, packet: bytes) -> None:
-        self._packets[number % (2 * _MOST_COVERED)] = number, packet
+        self._packets[number % (2 * _MAX_COVERED)] = number, packet
 
     def on_parity(self, packet: bytes) -> list[bytes]:
         """Take a parity packet, and return the packets that can now be rebuilt."""
         _, first, count, crc = PARITY_FORMAT.unpack_from(packet)
-        if count <= _MOST_COVERED:
+        if count <= _MAX_COVERED:
             numbers = [first + step & 0xFFFF for step in range(count)]
             self._waiting.append(_Parity(numbers, crc, packet[PARITY_FORMAT.size :]))
         rebuilt = []
@@ -157,7 +157,7 @@ class ParityReceiver:
         return rebuilt
 
     def _held(self, number: int) -> bytes:
-        held_number, packet = self._packets.get(number % (2 * _MOST_COVERED), (None, b""))
+        held_number, packet = self._packets.get(number % (2 * _MAX_COVERED), (None, b""))
         return packet if held_number == number else b""
 
     def _missing(self, parity: _Parity) -> list[int]:

@@ -11,8 +11,8 @@ from hamnet.link.wire import MAX_LINK_FRAME, RATELESS_STAMP_PLACE
 _LOAD_PERIOD = 0.5
 _FULL_LOAD = 0.85  # The decoder is behind if frames wait for over this share of the period.
 _READS_REMEMBERED = 2 * MAX_LINK_FRAME  # This is enough for a frame that comes a byte at a time.
-_MOST_BORROWED_BYTES = 32  # A frame that lacks more than this is not completed by later bytes.
-_LEAST_PAUSE = 0.1
+_MAX_BORROWED_BYTES = 32  # A frame that lacks more than this is not completed by later bytes.
+_MIN_PAUSE = 0.1
 
 
 class Heard(NamedTuple):
@@ -46,7 +46,7 @@ class Reading:
 
     def read(self, data: bytes, now: float) -> list[Reception]:
         """Return the frames that need no decoding steps, and wait behind none that do."""
-        if now > self.read_at + _LEAST_PAUSE and self._reads:
+        if now > self.read_at + _MIN_PAUSE and self._reads:
             self._paused_at, self._pause = self._reads[-1][0], now - self.read_at
         frames, self.read_at = self.reader.read(data), now
         if self.reader.busy:
@@ -60,7 +60,7 @@ class Reading:
         """Return when the last bytes of an unfinished frame are overdue, on a line of this rate."""
         if not (missing := self.reader.missing_tail):
             return math.inf
-        return self.read_at + _LEAST_PAUSE + missing / rate
+        return self.read_at + _MIN_PAUSE + missing / rate
 
     def on_tail_lost(self, now: float) -> None:
         """Try to decode the frame as it is. Its sender may be silent until it gets an answer."""
@@ -78,7 +78,7 @@ class Reading:
         A frame that has lost a few bytes ends only when others come, which may be much later.
         """
         borrowed = frame.offset + frame.size - self._paused_at
-        spans_pause = 0 <= borrowed < frame.size and borrowed <= _MOST_BORROWED_BYTES
+        spans_pause = 0 <= borrowed < frame.size and borrowed <= _MAX_BORROWED_BYTES
         # A sender may pause within a frame too. But bytes of another frame need much correction.
         may_be_foreign = frame.bits_corrected >= borrowed or frame.code == RATELESS
         return self._pause if spans_pause and may_be_foreign else 0.0

@@ -13,7 +13,7 @@ FIRST_INTERVAL = 0.25  # The interval between HELLOs starts from at least this m
 # The interval also starts from at least the time of this many bytes at the port's rate, up to this
 # many seconds. Otherwise HELLOs would fill the buffer of a radio that is slower than its port.
 _RADIO_INTERVAL_BYTES = 1000
-_MOST_RADIO_INTERVAL = 1.0
+_MAX_RADIO_INTERVAL = 1.0
 _LISTENING_BYTES = 6  # An end listens for the peer for this many byte times before its first HELLO.
 # After this end commits, the interval restarts from this many seconds. It is short because data is
 # lost until the peer hears a WELCOME.
@@ -34,7 +34,7 @@ _QUICK_EXCHANGE_SECONDS = 0.05
 _STRONG_EXPANSION = 3  # An exchange of strong HELLOs is given this many times as long.
 
 # Noise may hurry a repeat only this many times, or two ends on a hopeless line would keep it full.
-_MOST_HURRIES = 3
+_MAX_HURRIES = 3
 _HURRIED_WAITS = 2  # A hurried repeat still follows the last HELLO by about this many exchanges.
 # A hurried repeat waits up to this many seconds at random, because the peer may be hurrying too.
 _HURRY_JITTER = 0.05
@@ -57,7 +57,7 @@ class HelloTimer:
         self.due = first_at + _LISTENING_BYTES / port_rate
         self.exchange_seconds = _EXCHANGE_BYTES / port_rate
         self.is_slow = self.exchange_seconds >= _QUICK_EXCHANGE_SECONDS
-        radio_interval = min(_MOST_RADIO_INTERVAL, _RADIO_INTERVAL_BYTES / port_rate)
+        radio_interval = min(_MAX_RADIO_INTERVAL, _RADIO_INTERVAL_BYTES / port_rate)
         self._interval = max(FIRST_INTERVAL, radio_interval, self.exchange_seconds)
         self._backoff = _SERIAL_BACKOFF if port_rate < math.inf else _BACKOFF
         self._sent_at, self._expansion, self._hurries = -math.inf, 1, 0
@@ -98,5 +98,5 @@ class HelloTimer:
         pause = self.exchange_seconds * self.is_slow
         quiet_at = now + pause + self._rng.uniform(0, max(pause, _HURRY_JITTER))
         soon = max(quiet_at, self._sent_at + wait)
-        if self._hurries < _MOST_HURRIES and soon < self.due < math.inf:
+        if self._hurries < _MAX_HURRIES and soon < self.due < math.inf:
             self.due, self._hurries = soon, self._hurries + 1

@@ -21,7 +21,7 @@ _ACK_SLACK = 0.03  # These seconds allow for the peer's timers and for a delayed
 _BACKOFF = 1.5
 # The backoff stops here, because a path that loses in bursts needs many tries, and because the end
 # of an outage should be noticed soon.
-_MOST_BACKOFFS = 6
+_MAX_BACKOFFS = 6
 # An idle link probes after this many of the longest waits, which leaves six tries before the
 # timeout.
 _KEEPALIVE_WAITS = 2
@@ -31,7 +31,7 @@ _CHALLENGE_WAIT = 0.25
 _PROBE_SHARE = 1 / 4
 _MUCH_UNANSWERED = 1000  # This many bytes pay for a probe under the strongest code.
 _REMEMBERED_PROBES = 200
-_MOST_LOST_IN_A_ROW = 3  # A longer run of lost probes is taken for an outage, and counts no more.
+_MAX_LOST_IN_A_ROW = 3  # A longer run of lost probes is taken for an outage, and counts no more.
 
 
 class Probes:
@@ -74,7 +74,7 @@ class Probes:
         window `is_shut` if data waits for it.
         """
         longest = self._timeout.longest_probe_wait
-        wait = min(ack_wait * _BACKOFF ** min(self.unanswered, _MOST_BACKOFFS), longest)
+        wait = min(ack_wait * _BACKOFF ** min(self.unanswered, _MAX_BACKOFFS), longest)
         if self._challenged:
             return self._sent_at + min(wait, _CHALLENGE_WAIT)
         if last:
@@ -115,8 +115,8 @@ class Probes:
     def on_ack(self, now: float, *, has_news: bool) -> None:
         self._acked_at, self._unanswered_bytes, self._unanswered_since = now, 0, math.inf
         if has_news:
-            if tries := min(self.unanswered, 1 + _MOST_LOST_IN_A_ROW):
+            if tries := min(self.unanswered, 1 + _MAX_LOST_IN_A_ROW):
                 keep = 1 - tries / _REMEMBERED_PROBES
                 self._lost, self._all = keep * self._lost + tries - 1, keep * self._all + tries
-                self._timeout.on_probe_loss(self._lost / (self._all + _MOST_LOST_IN_A_ROW))
+                self._timeout.on_probe_loss(self._lost / (self._all + _MAX_LOST_IN_A_ROW))
             self._answered_at, self.unanswered = now, 0

@@ -12,12 +12,12 @@ _TIMEOUT_BYTES = 10_000  # These bytes are some twenty exchanges under the stron
 _TIMEOUT_RTTS = 60
 # The handshake gives only one sample, which a damaged frame can make far too long. So it raises the
 # timeout by at most this factor.
-_MOST_HANDSHAKE_FACTOR = 4
+_MAX_HANDSHAKE_FACTOR = 4
 # A link that is idle for a year probes about a million times. It should seldom die by chance, so it
 # fails only after a run of lost probes that has this chance.
 _GIVE_UP_CHANCE = 1e-9
 _TRIES_IN_A_TIMEOUT = 6
-_MOST_PATIENCE = 4.0
+_MAX_PATIENCE = 4.0
 
 # Each of these is how many of the longest such waits fit in a timeout.
 _PROBES_IN_A_TIMEOUT = 8  # A link outlives several lost probes.
@@ -62,15 +62,15 @@ class Timeout:
         return _TRIES_IN_A_TIMEOUT * self.patience if self.patience > 1 else 0.0
 
     def on_handshake(self, round_trip: float) -> None:
-        self.on_round_trip(min(round_trip, _MOST_HANDSHAKE_FACTOR * self._least / _TIMEOUT_RTTS))
+        self.on_round_trip(min(round_trip, _MAX_HANDSHAKE_FACTOR * self._least / _TIMEOUT_RTTS))
 
     def on_probe_loss(self, share: float) -> None:
         if self.follows_line and share:
             tries = math.log(_GIVE_UP_CHANCE) / math.log(share)
-            self.patience = min(_MOST_PATIENCE, max(1.0, tries / _TRIES_IN_A_TIMEOUT))
+            self.patience = min(_MAX_PATIENCE, max(1.0, tries / _TRIES_IN_A_TIMEOUT))
 
     def on_round_trip(self, least: float) -> None:
         if self.follows_line:
             self.seconds = max(self._least, _TIMEOUT_RTTS * least)
-            cause = f"a link gives up after {_TIMEOUT_RTTS} round trips, at least"
+            cause = f"the timeout is at least {_TIMEOUT_RTTS} round trips"
             self._trace.record(Decision.TIMEOUT, self.seconds, cause)

@@ -8,7 +8,7 @@ _CONTENDED_FACTOR = 2
 # taking turns.
 _STALL_SHARE = 1 / 3
 # This many HELLOs from the peer, and as many damaged frames, each restart a default timeout.
-_MOST_TIMEOUT_RESTARTS = 3
+_MAX_TIMEOUT_RESTARTS = 3
 _GAP_TIMEOUTS = 3  # A gap may stay open for this many timeouts, while new data arrives behind it.
 # On a slow or shared line, the timeout may pass in a few tries. So a default one is this many times
 # longer, until this many round trips have brought no progress, or enough probes have drawn no
@@ -65,7 +65,7 @@ class Watchdog:
 
     def on_sign_of_peer(self, count: int, now: float, *, is_hello: bool) -> None:
         """Leave time to finish connecting, now that `count` HELLOs or damaged frames have come."""
-        if self._timeout.follows_line and count <= _MOST_TIMEOUT_RESTARTS:
+        if self._timeout.follows_line and count <= _MAX_TIMEOUT_RESTARTS:
             self.heard_at = now
         elif is_hello and count == 1:  # The peer will count itself connected once it is answered.
             self.heard_at = max(self.heard_at, now - (1 - _CONNECT_SHARE) * self._silence_limit)
@@ -75,7 +75,7 @@ class Watchdog:
         self._progress_at = self._in_order_at = now
         self._tries = 0
 
-    def on_try_in_vain(self) -> None:
+    def on_try_without_progress(self) -> None:
         """Note an ACK for a later packet, which shows that no data has arrived."""
         self._tries += 1
 

@@ -9,7 +9,7 @@ from hamnet.link.wire._compression import (
     Context,
     compress,
     decompress,
-    most_small_data,
+    max_small_data,
 )
 from hamnet.link.wire._packets import (
     ACK,
@@ -119,7 +119,7 @@ __all__ = [
     "decompress",
     "first_number",
     "first_offset",
-    "most_small_data",
+    "max_small_data",
     "nearest",
     "proof_in",
     "type_and_id",

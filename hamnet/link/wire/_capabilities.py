@@ -8,10 +8,10 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 NO_CAPABILITY = b"\0"  # Type 0 means nothing.
-_MOST_VALUE_SIZE = 3
+_MAX_VALUE_SIZE = 3
 _TICKS_PER_SECOND = 1000
-_LEAST_SECONDS = 0.02  # A shorter time is left out, because it is not worth its bytes.
-_MOST_SECONDS = 10_000.0
+_MIN_SECONDS = 0.02  # A shorter time is left out, because it is not worth its bytes.
+_MAX_SECONDS = 10_000.0
 
 
 class _Form(Enum):
@@ -98,15 +98,15 @@ class Capabilities(NamedTuple):
 def _pack(kind: int, form: _Form, value: float) -> bytes:
     """Encode one capability. It is left out if it is false or zero."""
     if form is _Form.SECONDS:
-        value = min(value, _MOST_SECONDS) * _TICKS_PER_SECOND if value >= _LEAST_SECONDS else 0
+        value = min(value, _MAX_SECONDS) * _TICKS_PER_SECOND if value >= _MIN_SECONDS else 0
     if not value:
         return b""
-    field = b"" if form is _Form.FLAG else int(value).to_bytes(_MOST_VALUE_SIZE).lstrip(b"\0")
+    field = b"" if form is _Form.FLAG else int(value).to_bytes(_MAX_VALUE_SIZE).lstrip(b"\0")
     return bytes([kind << 4 | len(field)]) + field
 
 
 def _unpack(form: _Form, field: bytes) -> float:
     if form is _Form.FLAG:
         return True
-    number = int.from_bytes(field[:_MOST_VALUE_SIZE])
+    number = int.from_bytes(field[:_MAX_VALUE_SIZE])
     return number / _TICKS_PER_SECOND if form is _Form.SECONDS else number

@@ -51,7 +51,7 @@ NUMBER_REACH = 1 << _NUMBER_BITS - 1
 OFFSET_REACH = 1 << _OFFSET_BITS - 1
 BRIEF_DATA_HEAD = 1 + _SHORT_DATA.size
 PIGGYBACK_SIZE = _SHORT_ACK.size  # A usual piggybacked ACK adds this many bytes to a brief frame.
-_MOST_SMALL_PARITY_BYTES = 8
+_MAX_SMALL_PARITY_BYTES = 8
 # A microcontroller's window holds two frames, so one is on the line while the other is
 # acknowledged.
 _FRAMES_PER_SMALL_WINDOW = 2
@@ -70,9 +70,9 @@ class Context(NamedTuple):
     offset: int
 
 
-def most_small_data(window: int, cap: int) -> int:
+def max_small_data(window: int, cap: int) -> int:
     """Return how many stream bytes a frame of `cap` bytes can carry to a microcontroller."""
-    payload = min(MAX_SMALL_PAYLOAD, cap - brief_size(0, _MOST_SMALL_PARITY_BYTES))
+    payload = min(MAX_SMALL_PAYLOAD, cap - brief_size(0, _MAX_SMALL_PARITY_BYTES))
     return min(payload - BRIEF_DATA_HEAD, max(1, window // _FRAMES_PER_SMALL_WINDOW))
 
 

@@ -59,7 +59,7 @@ _HELLO_FORMAT = struct.Struct(">IIHBBH")
 DATA_FORMAT = struct.Struct(">IHI")
 ACK_FORMAT = struct.Struct(">IIHH3s3sH")
 _RESET_FORMAT = struct.Struct(">IHB")
-_MOST_RESET_BYTES = 200  # This limit bounds the time that an abort takes on a slow line.
+_MAX_RESET_BYTES = 200  # This limit bounds the time that an abort takes on a slow line.
 PARITY_FORMAT = struct.Struct(">IHBI")
 TOKEN_SIZE = 8
 TOKEN_FORMAT = struct.Struct(f">I{TOKEN_SIZE}s")
@@ -170,13 +170,13 @@ class Reset(NamedTuple):
     aborted: bool
     cause: str = ""
 
-    def pack(self, room: int = _MOST_RESET_BYTES) -> bytes:
+    def pack(self, room: int = _MAX_RESET_BYTES) -> bytes:
         """Encode the packet in up to `room` bytes.
 
         A cause that is too long loses its start, because the end of a message says the most.
         """
         head = _RESET_FORMAT.pack(RESET << ID_BITS | self.connection, self.link_id, self.aborted)
-        text, room = self.cause.encode(errors="replace"), min(room, _MOST_RESET_BYTES) - len(head)
+        text, room = self.cause.encode(errors="replace"), min(room, _MAX_RESET_BYTES) - len(head)
         if len(text) > room:
             text = b"..." + text[len(text) - room + 3 :] if room > 3 else b""
         return head + text
@@ -184,7 +184,7 @@ class Reset(NamedTuple):
     @classmethod
     def unpack(cls, packet: bytes) -> "Reset":
         head, link_id, reason = _RESET_FORMAT.unpack_from(packet)
-        text = packet[_RESET_FORMAT.size : _MOST_RESET_BYTES].decode(errors="ignore")
+        text = packet[_RESET_FORMAT.size : _MAX_RESET_BYTES].decode(errors="ignore")
         return cls(head & ID_MASK, link_id, reason == 1, "".join(filter(str.isprintable, text)))
 
 

@@ -8,7 +8,7 @@ from samples import noise
 
 from hamnet import ArgumentError, Stats
 from hamnet.framing import CUT_SHORT, DELIVERED, LineReader, framer, longest_payload
-from hamnet.framing.rateless import CELL, Block, Kept, Strength, _alignment, erasure_checks
+from hamnet.framing.rateless import COPY_SIZE, Block, Kept, Strength, _alignment, erasure_checks
 from hamnet.framing.rateless._alignment import ERASED, align
 from hamnet.framing.rateless._header import BlockHeader
 from hamnet.framing.rateless._line_model import LineModel
@@ -73,7 +73,7 @@ def test_cells_with_no_body_cause_no_search(monkeypatch):
     headers = [BlockHeader(n, True, 1, 4000, 0, 300, 8, 1, numbered=True) for n in range(400)]
     for wire in (b"".join(h.pack() for h in headers), b"".join(h.trailer() for h in headers)):
         frames = list(LineReader(Stats(), 0).read_all(wire))
-        assert len(frames) >= len(wire) // CELL - 1
+        assert len(frames) >= len(wire) // COPY_SIZE - 1
         assert {frame.outcome for frame in frames} == {CUT_SHORT}
 
 

@@ -183,9 +183,9 @@ def test_a_longer_path_does_not_pass_for_a_larger_buffer():
     queue.now, queue.delay = queue.free_at, 1.05
     for _ in range(2):
         queue.send(1000, 960)
-    assert queue.model.buffer.most_held > queue.buffer
+    assert queue.model.buffer.max_held > queue.buffer
     queue.send_alone()
-    assert queue.model.buffer.most_held <= queue.buffer
+    assert queue.model.buffer.max_held <= queue.buffer
 
 
 def test_junk_suggests_a_bare_wire_only_until_the_line_proves_slower_than_its_port():
