@@ -1,4 +1,4 @@
-"""The two ends of a batch with no link between them, and what the tests of folders share."""
+"""These utilities run both ends of a batch with no link between them, and build folders to send."""
 
 import contextlib
 import os
@@ -30,7 +30,7 @@ def packed(*notes):
 
 
 def receive(path, wire, force=False):
-    """Returns what the user is told."""
+    """Feed `wire` to a receiver, and return the lines that it prints for the user."""
     said = []
     with contextlib.closing(BatchReceiver(path, True, force, Tally(said.append))) as receiver:
         receiver.take(wire)
@@ -38,12 +38,12 @@ def receive(path, wire, force=False):
 
 
 class Batch:
-    """Moves `sources` into `path`, or stops dead after `most` bytes.
+    """This class transfers `sources` into `path`, and stops abruptly after `limit` bytes.
 
-    `meanwhile` is called once, when a part of the first long file has gone.
+    `meanwhile` is called once, when part of the first long file has been sent.
     """
 
-    def __init__(self, sources, path, force=False, most=1 << 40, asks=True, meanwhile=None):
+    def __init__(self, sources, path, force=False, limit=1 << 40, asks=True, meanwhile=None):
         self.said, self.wire, self.round_trips = [], bytearray(), 0
         self.said_far = []
         self.tally, self.far_tally = Tally(self.said.append), Tally(self.said_far.append)
@@ -52,8 +52,8 @@ class Batch:
             contextlib.closing(BatchSender(selection, asks, self.tally)) as sender,
             contextlib.closing(BatchReceiver(path, asks, force, self.far_tally)) as receiver,
         ):
-            while not sender.finished and len(self.wire) < most:
-                piece = sender.next_piece(compress=True)[: most - len(self.wire)]
+            while not sender.finished and len(self.wire) < limit:
+                piece = sender.next_piece(compress=True)[: limit - len(self.wire)]
                 self.wire += piece
                 self.round_trips += sender.waits_for_answer
                 sender.take(receiver.take(piece))
@@ -64,7 +64,7 @@ class Batch:
 
 
 def make_tree(top, count):
-    """Small files with awkward names, an empty file and an empty folder."""
+    """Create small files with awkward names, an empty file and an empty folder."""
     rng = Random(count)
     (top / "nothing here").mkdir(parents=True)
     for number in range(count):
@@ -77,7 +77,7 @@ def make_tree(top, count):
 
 
 def snapshot(top):
-    """All that a batch promises to keep."""
+    """Return everything that a batch must preserve: times, contents and executable bits."""
 
     def kept_of(path):
         status = path.stat()
@@ -88,7 +88,7 @@ def snapshot(top):
 
 
 def log_text(size):
-    """A server's log, with as many random digits as a real one."""
+    """Return text like a server's log, with as many random digits as a real one."""
     rng, lines = Random(0), []
     while len(lines) * 60 < size:
         at = f"2026-03-01T{len(lines) // 3600:02}:{len(lines) // 60 % 60:02}:{len(lines) % 60:02}"

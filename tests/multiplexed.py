@@ -1,7 +1,7 @@
-"""A bridge's real multiplexer on the simulated clock, as the program at one end of a torture run.
+"""This module runs a bridge's real multiplexer on the simulated clock, for the torture tests.
 
-There is no event loop. Each coroutine is resumed whenever a frame arrives or the program writes,
-and an Event only gives way to the others, so whatever waits on one looks at its condition again.
+There is no event loop. Each coroutine is resumed whenever a frame arrives or the program writes.
+Waiting on an Event only yields to the other coroutines, so each waiter polls its condition.
 """
 
 import contextlib
@@ -14,8 +14,8 @@ from hamnet.apps import _mux
 from hamnet.apps._mux import BridgeOptions, Mux
 from hamnet.carriers import TimestampedWrite
 
-MAX_AGES = (0.002, 0.01, 0.1, 2.0)  # seconds
-READING_TIMES = (1e-5, 1e-3)  # seconds that pass each time that the bridge looks at its clock
+MAX_AGES = (0.002, 0.01, 0.1, 2.0)  # These are in seconds.
+READING_TIMES = (1e-5, 1e-3)  # This many seconds pass each time the bridge reads its clock.
 
 
 @types.coroutine
@@ -36,7 +36,7 @@ class PolledEvent:
 
 @contextlib.contextmanager
 def simulated(clock, rng):
-    """Time passes between two readings, as on a real computer, so a write can expire between."""
+    """Patch the clock and events. As on a real computer, a write can expire between readings."""
     readings, reading_time = itertools.count(), rng.choice(READING_TIMES)
 
     def monotonic():
@@ -51,7 +51,7 @@ def simulated(clock, rng):
 
 
 class Conversation:
-    """A program on one substream. It writes what it is given, and notes what it reads."""
+    """This is a program on one substream. It writes what it is given, and records what it reads."""
 
     def __init__(self):
         self.written, self.read, self.waiting = [], [], deque()
@@ -72,10 +72,10 @@ class Conversation:
 
 
 class Bridge:
-    """It has two substreams: `plain` loses nothing, and the writes of `dated` may expire.
+    """This bridge has two substreams: `plain` loses nothing, and the writes of `dated` may expire.
 
-    It notes in `life.written` every byte that it gives the link, so that the promises of the link
-    itself are checked too.
+    It records in `life.written` every byte that it gives the link, so that the link's own
+    guarantees are checked too.
     """
 
     def __init__(self, life, end, opens, network, rng):

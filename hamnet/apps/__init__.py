@@ -1,6 +1,6 @@
-"""What the commands do: move files, bridge two programs, and measure a line.
+"""This package holds the logic of the commands that move files, bridge programs and probe a line.
 
-Import `hamnet.apps.one_way` by its own name. It needs SQLite, which the other commands do not.
+`hamnet.apps.one_way` is not imported here, because it needs SQLite and the other commands do not.
 """
 
 from hamnet.apps._bridge import Bridge, local_address

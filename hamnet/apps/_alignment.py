@@ -1,8 +1,13 @@
-"""Lining up what came off a line with the probe's pattern, across slips and outages.
+"""This module aligns the bytes that a probe received with the test pattern that was sent.
 
-Five bytes in a row that are the pattern make an anchor. Its shift is how far along the pattern is
-from the place where it was received, and a new shift means a slip. The work goes by slices, so it
-needs little memory beyond the input and the mask.
+Bit errors can be counted only once each received byte is matched to its position in the pattern.
+Slips (lost or inserted bytes) and outages keep changing that position.
+
+An anchor is five consecutive received bytes that match the pattern exactly. Its shift is its
+position in the pattern minus its position in the received data, modulo the pattern's period. A
+change of shift means a slip.
+
+The data is processed in slices, so little memory is needed beyond the input and the error mask.
 """
 
 from collections.abc import Iterator
@@ -15,19 +20,28 @@ from numpy.typing import NDArray
 from hamnet.codes import Bits
 from hamnet.formats import PERIOD, expected, pattern
 
-SLICE = 1 << 18  # bytes
-_ANCHOR = 5
-_MARGIN = _ANCHOR - 1  # a slip may lie this far inside an anchor
-_SURE_ANCHORS = 4  # fewer might be flips that look like the pattern at another place
-_CONFIRM, _CONFIRM_ERRORS = 48, 72  # the bytes that must then bear the shift out, and their flips
+SLICE = 1 << 18  # This many bytes are processed at a time.
+_ANCHOR_BYTES = 5
+_MARGIN = _ANCHOR_BYTES - 1  # A slip may lie this many bytes inside an anchor.
+# This many anchors confirm a new shift. Fewer could be bit errors that imitate another part of the
+# pattern.
+_CONFIRMING_ANCHORS = 4
+# With fewer anchors, this many bytes must match at the new shift, with at most this many errors.
+_CONFIRM_BYTES = 48
+_MAX_CONFIRM_ERRORS = 72
 _NEAR_SHIFT = 4  # One anchor is enough to show a slip of up to this many bytes.
 _SHORT_GAP = 64  # Garbage that lasts for more bytes than this is an outage.
-_LONGEST_STEP_BACK = 8192  # bytes; any other change of shift is taken as a loss
-_EDGE_ERRORS_PER_BYTE = 2  # half of what garbage has
+_MAX_STEP_BACK = 8192  # A step back of more bytes than this is counted as a loss instead.
+_EDGE_ERRORS_PER_BYTE = 2  # Random garbage has twice this many bit errors.
 
 
 class Alignment(NamedTuple):
-    """`mask` is sent XOR received. Other bytes were `lost`, or came as garbage at either end."""
+    """An alignment holds the error mask, which is sent XOR received, and counts of other damage.
+
+    `uncompared` counts garbage bytes at either end, which are left out of the mask. `lost` counts
+    bytes that did not arrive, and `longest_loss` is the maximum at one place. `added` counts
+    inserted bytes.
+    """
 
     mask: bytes
     slips: int
@@ -35,11 +49,11 @@ class Alignment(NamedTuple):
     lost: int
     longest_loss: int
     added: int
-    repeated: int  # these are in the mask twice
+    repeated: int  # This many bytes arrived twice, and are in the mask twice.
 
 
 class _Stretch(NamedTuple):
-    """Received bytes that share a shift."""
+    """A stretch is a range of received bytes that have the same shift."""
 
     start: int
     end: int
@@ -47,10 +61,14 @@ class _Stretch(NamedTuple):
 
 
 def align(data: bytes | bytearray, sent: int | None) -> Alignment | None:
-    """None if the pattern is not there. Bytes after the `sent` ones are not the pattern's."""
+    """Align received bytes with the pattern, or return None if they do not contain it.
+
+    `sent` is the number of pattern bytes that were sent, if known. Any bytes after those are
+    ignored.
+    """
     received = np.frombuffer(data, np.uint8)
-    runs = _with_short_runs(received, _confirmed_runs(received))
-    if not (current := next(runs, None)):
+    matches = _with_short_stretches(received, _confirmed_stretches(received))
+    if not (current := next(matches, None)):
         return None
     # The pattern starts at its first byte, so that is where any outage at the start began.
     place = (current.start + current.shift) % PERIOD
@@ -61,16 +79,16 @@ def align(data: bytes | bytearray, sent: int | None) -> Alignment | None:
         current = current._replace(start=head.start)
 
     stretches, longest_loss = [], lost
-    for run in runs:
-        if run.shift == current.shift:
-            current = current._replace(end=run.end)
+    for stretch in matches:
+        if stretch.shift == current.shift:
+            current = current._replace(end=stretch.end)
             continue
-        extra = _bytes_added(current, run)
+        extra = _bytes_added(current, stretch)
         added += extra
-        if not extra:  # a step back is a datagram that came late or twice
-            step = (run.shift - current.shift + _LONGEST_STEP_BACK) % PERIOD - _LONGEST_STEP_BACK
+        if not extra:  # A step back means that a datagram arrived late or twice.
+            step = (stretch.shift - current.shift + _MAX_STEP_BACK) % PERIOD - _MAX_STEP_BACK
             lost, longest_loss = lost + step, max(longest_loss, step)
-        before, current = _cut_at_slip(received, current, run, extra)
+        before, current = _cut_at_slip(received, current, stretch, extra)
         stretches.append(before)
 
     last = len(received)
@@ -91,24 +109,32 @@ def count_anchors(before: bytes, data: bytes) -> int:
 
 
 def _errors(received: Bits, stretch: _Stretch) -> Iterator[Bits]:
-    """Sent XOR received, a slice at a time."""
+    """Yield sent XOR received for a stretch, one slice at a time."""
     for start in range(stretch.start, stretch.end, SLICE):
         span = received[start : min(start + SLICE, stretch.end)]
         yield np.bitwise_xor(span, expected(start + stretch.shift, len(span)))
 
 
-def _flips(received: Bits, stretch: _Stretch) -> int:
+def _count_bit_errors(received: Bits, stretch: _Stretch) -> int:
     return sum(int(np.bitwise_count(piece).sum()) for piece in _errors(received, stretch))
 
 
 def _is_comparable(received: Bits, edge: _Stretch) -> bool:
-    """Whether bytes beyond the outermost anchor still follow its shift, or are an outage."""
+    """Return whether the bytes beyond the first or last anchor belong in the error mask.
+
+    A long edge counts as an outage, so it belongs there. A short edge belongs only if it resembles
+    the pattern at the anchor's shift.
+    """
     size = edge.end - edge.start
-    return size >= _SHORT_GAP or _flips(received, edge) <= _EDGE_ERRORS_PER_BYTE * size
+    return size >= _SHORT_GAP or _count_bit_errors(received, edge) <= _EDGE_ERRORS_PER_BYTE * size
 
 
 def _bytes_added(before: _Stretch, after: _Stretch) -> int:
-    """The pattern repeats, so a new shift is taken as bytes added only if they fit the gap."""
+    """Return the number of bytes inserted between two stretches, or 0 if bytes were lost.
+
+    The pattern repeats, so any change of shift could be either. It counts as an insertion only if
+    the inserted bytes fit in the gap between the stretches.
+    """
     extra = (before.shift - after.shift) % PERIOD
     spare = max(0, after.start - before.end) + _MARGIN - extra
     return extra if spare >= 0 and (extra <= PERIOD // 2 or spare < _SHORT_GAP) else 0
@@ -117,14 +143,17 @@ def _bytes_added(before: _Stretch, after: _Stretch) -> int:
 def _cut_at_slip(
     received: Bits, before: _Stretch, after: _Stretch, added: int
 ) -> tuple[_Stretch, _Stretch]:
-    """Change over where that leaves fewest errors, leaving out any added bytes."""
+    """Place the slip between two stretches where it gives the fewest bit errors.
+
+    Return both stretches with their new bounds. The `added` bytes belong to neither.
+    """
     start = max(before.start, min(before.end, after.start) - _MARGIN)
     end = max(after.start + _MARGIN, start + added)
     early, late = (
         _Stretch(start, end - added, before.shift),
         _Stretch(start + added, end, after.shift),
     )
-    cut, errors = start, _flips(received, late)
+    cut, errors = start, _count_bit_errors(received, late)
     at, running = start, errors
     for old, new in zip(_errors(received, early), _errors(received, late), strict=False):
         totals = running + np.cumsum(np.bitwise_count(old).astype(int) - np.bitwise_count(new))
@@ -134,13 +163,13 @@ def _cut_at_slip(
     return before._replace(end=cut), after._replace(start=cut + added)
 
 
-def _with_short_runs(received: Bits, runs: Iterator[_Stretch]) -> Iterator[_Stretch]:
-    """Add the runs between slips that came too close together to leave an anchor.
+def _with_short_stretches(received: Bits, matches: Iterator[_Stretch]) -> Iterator[_Stretch]:
+    """Yield the stretches, plus those between slips that are too close to leave an anchor.
 
-    Two bytes are enough for such a run, because only the shifts near its neighbours' are possible.
+    Two matching bytes are enough for such a stretch, because its shift must be near a neighbour's.
     """
     before = None
-    for after in runs:
+    for after in matches:
         if before and before.shift != after.shift and after.start - before.end < _SHORT_GAP:
             gap = received[before.end : after.start]
             for at, place in enumerate(_places_of_pairs(gap).tolist(), before.end):
@@ -151,37 +180,37 @@ def _with_short_runs(received: Bits, runs: Iterator[_Stretch]) -> Iterator[_Stre
         before = after
 
 
-def _confirmed_runs(received: Bits) -> Iterator[_Stretch]:
-    """From the first to the last of anchors that follow each other with one shift."""
+def _confirmed_stretches(received: Bits) -> Iterator[_Stretch]:
+    """Yield a stretch for each series of anchors with one shift, if that shift is credible."""
     shift = None
     for start in range(0, len(received), SLICE):
         anchors, shifts = _anchors(received[start : start + SLICE + _MARGIN], start)
         firsts = np.flatnonzero(np.diff(shifts, prepend=-1)).tolist()
         for first, after in zip(firsts, [*firsts[1:], len(anchors)], strict=False):
-            run = _Stretch(
-                int(anchors[first]), int(anchors[after - 1]) + _ANCHOR, int(shifts[first])
+            stretch = _Stretch(
+                int(anchors[first]), int(anchors[after - 1]) + _ANCHOR_BYTES, int(shifts[first])
             )
             if (
-                _is_near(run.shift, shift)
-                or after - first >= _SURE_ANCHORS
-                or _holds(received, run)
+                _is_near(stretch.shift, shift)
+                or after - first >= _CONFIRMING_ANCHORS
+                or _is_confirmed(received, stretch)
             ):
-                shift = run.shift
-                yield run
+                shift = stretch.shift
+                yield stretch
 
 
 def _is_near(shift: int, earlier: int | None) -> bool:
-    """Flips that look like the pattern at another place seldom give a shift near the true one."""
+    """Return whether two shifts are close. A false anchor seldom lands near the true shift."""
     return earlier is not None and (shift - earlier + _NEAR_SHIFT) % PERIOD <= 2 * _NEAR_SHIFT
 
 
-def _holds(received: Bits, run: _Stretch) -> bool:
-    ahead = run._replace(end=run.start + _CONFIRM)
-    return ahead.end <= len(received) and _flips(received, ahead) <= _CONFIRM_ERRORS
+def _is_confirmed(received: Bits, stretch: _Stretch) -> bool:
+    ahead = stretch._replace(end=stretch.start + _CONFIRM_BYTES)
+    return ahead.end <= len(received) and _count_bit_errors(received, ahead) <= _MAX_CONFIRM_ERRORS
 
 
 def _anchors(span: Bits, start: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The anchors in bytes that begin at `start`, and their shifts."""
+    """Return the offsets and shifts of the anchors in `span`, which begins at offset `start`."""
     places = _places_of_pairs(span)
     follows = (places[:-1] >= 0) & (places[1:] == (places[:-1] + 1) % PERIOD)
     found = np.flatnonzero(follows[:-2] & follows[1:-1] & follows[2:])
@@ -194,7 +223,7 @@ def _places_of_pairs(span: Bits) -> NDArray[np.int32]:
 
 @cache
 def _places() -> NDArray[np.int32]:
-    """Where each pair of bytes stands in the pattern, or -1."""
+    """Return a table of each byte pair's position in the pattern, or -1 if it does not occur."""
     table = np.full(1 << 16, -1, np.int32)
     table[pattern().astype(np.uint16) << 8 | np.roll(pattern(), -1)] = np.arange(PERIOD)
     return table

@@ -1,6 +1,7 @@
-"""A bridge's link to a small end, such as a microcontroller, where no second bridge runs.
+"""This module lets a bridge talk to a microcontroller peer, which runs no bridge of its own.
 
-The link carries one local connection's bytes and nothing else, and ends with it.
+The link carries the bytes of one local connection with no multiplexing, and closes when that
+connection ends.
 """
 
 import contextlib
@@ -10,20 +11,21 @@ from hamnet.transport import Streams
 
 
 class Bare(SocketPipe):
-    """It stands in for a `Mux`, and for the one stream that this would carry."""
+    """This class takes the place of both a `Mux` and its only substream."""
 
-    depth = 512  # bytes to take in ahead of the link, which is several of a small end's windows
+    # This many bytes are read ahead of the link. They fill several of a microcontroller's windows.
+    depth = 512
 
     def __init__(self, streams: Streams) -> None:
         super().__init__(*streams)
-        self.running = True  # it can still be opened
+        self.running = True  # This is true until the only stream is opened or the link closes.
 
     def open(self) -> "Bare":
         self.running = False
         return self
 
     async def serve(self) -> None:
-        """Returns when the link has closed."""
+        """Wait until the link has closed."""
         try:
             await self._writer.wait_closed()
         finally:
@@ -39,5 +41,5 @@ class Bare(SocketPipe):
         if not clean:
             self.abort()
         self.finish()
-        with contextlib.suppress(OSError):  # `serve` raises it
+        with contextlib.suppress(OSError):  # `serve` raises the same error.
             await self._writer.wait_closed()

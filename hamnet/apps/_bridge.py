@@ -1,8 +1,13 @@
-"""Unmodified programs across a link.
+"""This module implements `hamnet bridge`, which carries other programs' connections over a link.
 
-Two bridges keep one connection between them, and put each local connection on a stream of its
-own. They greet each other with: "HMB", version (1 byte), flags (1), and a random number (4).
-A small end has no bridge, and gets one connection's bare bytes.
+    program --- bridge ======== link ======== bridge --- program
+
+Two bridges keep one link between them, and multiplex it: each local connection gets its own
+substream. Only one of the two bridges opens substreams. To agree on which, each bridge first sends
+a greeting: "HMB", a version (1 byte), flags (1 byte) and a random number (4 bytes).
+
+A microcontroller peer runs no bridge. It gets the bytes of one connection, with no greeting and no
+multiplexing.
 """
 
 import asyncio
@@ -40,19 +45,28 @@ from hamnet.carriers import (
 )
 from hamnet.transport import Streams, connection_of, serve
 
-_MOST_TASKS = 4 * MAX_STREAMS  # connections that are carried, or wait to be
-_LEAST_AGE, _MOST_AGE = 0.001, 86_400
-_LAST_PORT = 65535
+_MAX_TASKS = 4 * MAX_STREAMS  # This limits the connections that are active or waiting.
+# These are the bounds of --max-age, in seconds.
+_MIN_AGE = 0.001
+_MAX_AGE = 86_400
+_MAX_PORT = 65535
 _GREETING = struct.Struct(">3sBBI")
-_MAGIC, _VERSION = b"HMB", 1
-_OPENS, _EITHER, _DATAGRAMS = 1, 2, 4  # a pty or standard streams can take either role
-_NARROW = 8  # it reads the narrow spelling of messages
+_MAGIC = b"HMB"
+_VERSION = 1
+# These are the flags of a greeting.
+_OPENS = 1  # The sender listens for local programs, so it opens substreams.
+_EITHER_ROLE = 2  # The sender has a pty or standard streams, so it can open or accept.
+_DATAGRAMS = 4  # The sender carries UDP.
+_NARROW = 8  # The sender reads the narrow encoding of messages.
 
 
 class Bridge:
-    """It waits for programs if `listen_local`, and for the far bridge if `listen_link`.
+    """A bridge joins the local address `local` to the link that `session` sets up.
 
-    `gauge` is that of the current or latest link.
+    It listens for local programs if `listen_local` is true, and for the far bridge if `listen_link`
+    is true. Otherwise it connects to them. Data that is older than `max_age` seconds is dropped.
+
+    `gauge` monitors the current or latest link. `connections` counts the active connections.
     """
 
     def __init__(
@@ -68,8 +82,9 @@ class Bridge:
         self._session, self._serial = session, session.address.scheme == "serial"
         self._listen_local, self._listen_link = listen_local, listen_link and session.can_listen
         self._say, self._note = session.say, session.note
-        self._fixed: Pipe | None = None  # the pty or standard streams
-        self._discarding: asyncio.Task[None] | None = None  # what a pty is sent, with no link
+        self._fixed: Pipe | None = None  # This is the pty or standard streams, if either is used.
+        # This task discards a pty's input while no link is up.
+        self._discarding: asyncio.Task[None] | None = None
         self._latest: Mux | Bare | None = None
         self._fixed_in_use = asyncio.Lock()
         self._mux: asyncio.Future[Mux | Bare] = asyncio.get_running_loop().create_future()
@@ -91,7 +106,7 @@ class Bridge:
                 self._say(f"listening on {server.url}")
             else:
                 dialler = await stack.enter_async_context(session.dialler())
-                self._tasks.spawn(self._keep_dialling(dialler))
+                self._tasks.spawn(self._keep_connecting(dialler))
             try:
                 await self._outcome
             finally:
@@ -124,43 +139,49 @@ class Bridge:
             self._say(f"listening on {listener.address}")
 
     def _on_program(self, local: Pipe) -> None:
-        self._tasks.spawn(self._carry_out(local))
+        self._tasks.spawn(self._carry_outgoing(local))
 
-    async def _keep_dialling(self, dialler: Dialler) -> None:
-        waits, met = self._session.waits, False
+    async def _keep_connecting(self, dialler: Dialler) -> None:
+        waits, has_connected = self._session.waits, False
         while True:
             streams = None
             try:
-                streams = await self._session.dial(dialler)
+                streams = await self._session.connect(dialler)
                 async with aborted_on_failure(streams):
-                    met = True
-                    await self._converse(streams)
+                    has_connected = True
+                    await self._run_link(streams)
             except LinkError as error:
                 # A port that never opened is most likely a mistyped name.
-                never_opened = self._serial and not met and not isinstance(error, LinkTimeoutError)
+                never_opened = (
+                    self._serial and not has_connected and not isinstance(error, LinkTimeoutError)
+                )
                 if (never_opened or self._local.scheme == "-") and (streams or not waits):
                     raise
-                met = True
+                has_connected = True
                 self._note(f"link down: {error}")
             await asyncio.sleep(REOPEN_INTERVAL)
 
     def _on_peer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        async def converse() -> None:
+        async def run_link() -> None:
             try:
                 async with aborted_on_failure((reader, writer)) as streams:
-                    await self._converse(streams)
-            except HamnetError as error:  # one peer's fault does not stop a listener
+                    await self._run_link(streams)
+            except HamnetError as error:  # One peer's failure must not stop a listener.
                 self._note(f"link down: {error}")
 
-        self._tasks.spawn(converse())
+        self._tasks.spawn(run_link())
 
-    async def _converse(self, streams: Streams) -> None:
+    async def _run_link(self, streams: Streams) -> None:
         """Run one link until it ends."""
         link = connection_of(streams[1]).link
         self.gauge, is_small = Gauge(link), link.peer_capabilities.is_small
-        mux, opens = self._meet_small_end(streams) if is_small else await self._meet_bridge(streams)
+        mux, opens = (
+            self._start_with_microcontroller(streams)
+            if is_small
+            else await self._start_with_bridge(streams)
+        )
         if self._latest and (self._local.scheme == "pty" or (opens and not self._fixed)):
-            self._latest.abort()  # or it would hold the local side until it timed out
+            self._latest.abort()  # Otherwise the old link holds the local side until it times out.
             self._await_next_link()
         self._latest = mux
         self._note("link up")
@@ -171,7 +192,7 @@ class Bridge:
                 self._mux.set_result(mux)
             await mux.serve()
             if self._local.scheme == "-":
-                async with self._fixed_in_use:  # until the output is written
+                async with self._fixed_in_use:  # This waits until the output is written.
                     mux.finish()
             else:
                 self._note(f"link down: {'closed' if is_small else 'the far bridge stopped'}")
@@ -187,29 +208,32 @@ class Bridge:
         if self._mux.done():
             self._mux = asyncio.get_running_loop().create_future()
 
-    def _meet_small_end(self, streams: Streams) -> tuple[Mux | Bare, bool]:
-        """Returns what carries the connections, and whether this end opens them."""
+    def _start_with_microcontroller(self, streams: Streams) -> tuple[Mux | Bare, bool]:
+        """Return the object that carries connections, and whether this end opens them."""
         if self._local.scheme == "udp" or self._bridge_options.max_age < math.inf:
             raise ArgumentError(
                 "the far end is a board, which takes a byte stream: no UDP, and no --max-age"
             )
         bare, opens = Bare(streams), self._listen_local or self._fixed is not None
         if not opens:
-            self._tasks.spawn(self._carry_in(bare.open(), bare))
+            self._tasks.spawn(self._carry_incoming(bare.open(), bare))
         return bare, opens
 
-    async def _meet_bridge(self, streams: Streams) -> tuple[Mux | Bare, bool]:
+    async def _start_with_bridge(self, streams: Streams) -> tuple[Mux | Bare, bool]:
         opens, narrow = await self._greet(streams)
         mux: Mux = Mux(
             streams,
-            None if opens else lambda far: self._tasks.spawn(self._carry_in(far, mux)),
+            None if opens else lambda far: self._tasks.spawn(self._carry_incoming(far, mux)),
             self._bridge_options._replace(narrow=narrow),
         )
         return mux, opens
 
     async def _greet(self, streams: Streams) -> tuple[bool, bool]:
-        """Check that the bridges match. Returns whether this one opens, and both are narrow."""
-        flags = _OPENS * self._listen_local | _EITHER * bool(self._fixed) | _NARROW
+        """Exchange greetings, and check that the two bridges are compatible.
+
+        Return whether this bridge opens substreams, and whether both read the narrow encoding.
+        """
+        flags = _OPENS * self._listen_local | _EITHER_ROLE * bool(self._fixed) | _NARROW
         flags |= _DATAGRAMS * (self._local.scheme == "udp")
         number = secrets.randbits(32)
         streams[1].write(_GREETING.pack(_MAGIC, _VERSION, flags, number))
@@ -226,31 +250,32 @@ class Bridge:
         fault = ""
         if (flags ^ far_flags) & _DATAGRAMS:
             fault = "one bridge carries UDP and the other a byte stream: both need the same"
-        elif not (flags ^ far_flags) & _OPENS and not (flags | far_flags) & _EITHER:
+        elif not (flags ^ far_flags) & _OPENS and not (flags | far_flags) & _EITHER_ROLE:
             fault = "one bridge needs --listen local and the other --listen link"
         if fault:
-            streams[1].close()  # so that the far bridge gets the greeting, and can say so too
+            # A clean close delivers the greeting, so the far bridge can report the mismatch too.
+            streams[1].close()
             with contextlib.suppress(LinkError):
                 await streams[1].wait_closed()
             raise ArgumentError(fault)
-        if (flags ^ far_flags) & _OPENS or not flags & _EITHER:
+        if (flags ^ far_flags) & _OPENS or not flags & _EITHER_ROLE:
             opens = self._listen_local
         else:
-            opens = number > far_number if far_flags & _EITHER else not self._listen_local
+            opens = number > far_number if far_flags & _EITHER_ROLE else not self._listen_local
         return opens, bool(far_flags & _NARROW)
 
-    async def _carry_out(self, local: Pipe) -> None:
-        """A local program has connected: open a stream for it, once the link is up."""
+    async def _carry_outgoing(self, local: Pipe) -> None:
+        """Open a substream for a local program that has connected, once the link is up."""
         try:
-            if len(self._tasks) > _MOST_TASKS:
+            if len(self._tasks) > _MAX_TASKS:
                 raise LinkError("too many connections are waiting")
             async with asyncio.timeout(self._session.options.least_timeout):
                 while isinstance(mux := await asyncio.shield(self._mux), Bare):
-                    self._await_next_link()  # which the next program gets
+                    self._await_next_link()  # The next program needs a new link.
                     if mux.running:
                         break
                 if isinstance(mux, Mux) and self._local.scheme == "udp":
-                    await mux.wait_for_room()  # which an evicted peer is about to make
+                    await mux.wait_for_room()  # An evicted UDP peer is about to free a substream.
             far = mux.open()
         except OSError as error:
             self._note(f"refused a connection: {str(error) or 'the link is down'}")
@@ -258,8 +283,8 @@ class Bridge:
         else:
             await self._carry(local, far)
 
-    async def _carry_in(self, far: Substream | Bare, mux: Mux | Bare) -> None:
-        """The far bridge has opened a stream: connect it to the local program."""
+    async def _carry_incoming(self, far: Substream | Bare, mux: Mux | Bare) -> None:
+        """Connect a substream that the far bridge has opened to the local program."""
         if self._fixed:
             await self._carry_fixed(self._fixed, far, mux)
             return
@@ -290,7 +315,7 @@ class Bridge:
                 try:
                     await splice(fixed, far)
                 except BaseException:
-                    mux.abort()  # or the far bridge might take the end of the link for success
+                    mux.abort()  # Otherwise the far bridge might mistake the close for success.
                     raise
                 mux.finish()
 
@@ -307,7 +332,11 @@ class Bridge:
 
 
 def local_address(text: str, node: int | None = None) -> Address:
-    """Read a bridge's LOCAL. One `node` of several adds its address to the port or to the path."""
+    """Parse a bridge's LOCAL argument.
+
+    When a bridge serves several nodes of a bus, each needs its own local address. So `node` is
+    added to the port number, or appended to the path.
+    """
     local = Address("-", "") if text.strip() == "-" else parse_url(text)
     if local.scheme == "serial":
         raise ArgumentError(f"LOCAL is tcp://, udp://, unix://, pty:///path or -, not {text!r}")
@@ -317,7 +346,7 @@ def local_address(text: str, node: int | None = None) -> Address:
         raise ArgumentError("standard streams reach one node: for several, use a port or a pty")
     if local.scheme in ("unix", "pty"):
         return replace(local, place=f"{local.place}{node}")
-    if local.port + node > _LAST_PORT:
+    if local.port + node > _MAX_PORT:
         raise ArgumentError(f"node {node} would need port {local.port + node}, which is too high")
     return replace(local, port=local.port and local.port + node)
 
@@ -330,8 +359,8 @@ def _bridge_options(local: Address, max_age: float | None) -> BridgeOptions:
         )
     if not whole:
         raise ArgumentError("--max-age is for pty:// and udp://: a byte stream can drop nothing")
-    if not _LEAST_AGE <= max_age <= _MOST_AGE:
+    if not _MIN_AGE <= max_age <= _MAX_AGE:
         raise ArgumentError(
-            f"--max-age is in seconds, from {_LEAST_AGE} to {_MOST_AGE:,}, not {max_age:g}"
+            f"--max-age is in seconds, from {_MIN_AGE} to {_MAX_AGE:,}, not {max_age:g}"
         )
     return BridgeOptions(whole=True, max_age=max_age)

@@ -17,13 +17,14 @@ from hamnet.codes import Bits
 
 BURST_GAP = 16  # Errors at most this many bits apart belong to one event.
 _BURST_ERRORS = 3  # An event with this many errors is a burst.
-_FALSE_ALARMS = 1e-3  # Independent errors are called bunched in at most this share of runs.
+# The test mistakes independent errors for bursts in at most this fraction of measurements.
+_FALSE_ALARMS = 1e-3
 
 
 class Bursts(NamedTuple):
-    """There were `number` bursts, where independent errors would make about `by_chance`.
+    """The mask has `number` bursts, where independent errors would give about `by_chance`.
 
-    `longest` is in bits. `are_bunched` says whether the errors lie closer than chance explains.
+    `longest` is in bits. `are_bunched` is true if the errors cluster more than chance explains.
     """
 
     number: int
@@ -35,7 +36,7 @@ class Bursts(NamedTuple):
 def find_bursts(mask: Bits, errors: int) -> Bursts:
     """Describe a mask in which `errors` bits are set."""
     ber = errors / (8 * len(mask))
-    near = _share_of_gaps_up_to(BURST_GAP, ber)
+    near = _fraction_of_gaps_up_to(BURST_GAP, ber)
     by_chance = errors * (1 - near) * near ** (_BURST_ERRORS - 1)
     return Bursts(*_count(mask), by_chance, 0 < ber < 1 and _are_bunched(mask, errors, ber))
 
@@ -48,7 +49,7 @@ def _positions(mask: Bits) -> Iterator[NDArray[np.intp]]:
 
 
 def _count(mask: Bits) -> tuple[int, int]:
-    """Return the number of bursts, and the bits in the longest."""
+    """Return the number of bursts, and the length of the longest in bits."""
     count = longest = 0
     # These describe the latest event, which the next slice may extend.
     first = last = -2 * BURST_GAP
@@ -67,7 +68,7 @@ def _count(mask: Bits) -> tuple[int, int]:
 
 
 def _are_bunched(mask: Bits, errors: int, ber: float) -> bool:
-    """Test the gaps at two scales: that of a burst, and that of noise which swells and fades."""
+    """Test for too many short gaps at two scales: that of a burst, and that of a varying BER."""
     median_gap = math.ceil(math.log(0.5) / math.log1p(-ber))
     short_gaps = dict.fromkeys([BURST_GAP, median_gap], 0)
     latest = np.empty(0, np.intp)
@@ -77,18 +78,18 @@ def _are_bunched(mask: Bits, errors: int, ber: float) -> bool:
         for limit in short_gaps:
             short_gaps[limit] += int(np.count_nonzero(gaps <= limit))
     return any(
-        _binomial_tail(count, errors - 1, _share_of_gaps_up_to(limit, ber))
+        _binomial_tail(count, errors - 1, _fraction_of_gaps_up_to(limit, ber))
         < _FALSE_ALARMS / len(short_gaps)
         for limit, count in short_gaps.items()
     )
 
 
-def _share_of_gaps_up_to(bits: int, ber: float) -> float:
+def _fraction_of_gaps_up_to(bits: int, ber: float) -> float:
     return 1 - (1 - ber) ** bits
 
 
 def _binomial_tail(hits: int, trials: int, chance: float) -> float:
-    """Return Chernoff's upper bound on the probability of at least so many hits."""
+    """Return Chernoff's upper bound on the probability of at least `hits` successes."""
     if hits <= trials * chance:
         return 1.0
     misses = trials - hits

@@ -1,4 +1,4 @@
-"""One bus for all of a command's sessions."""
+"""This module lets all the sessions of a command share one open bus."""
 
 import asyncio
 import contextlib
@@ -10,7 +10,10 @@ from hamnet.transport import Bus, Capture, host_bus
 
 
 class BusPort:
-    """The bus opens when it is first needed, and again after a fault. Its last user closes it."""
+    """This class opens the bus on first use, and reopens it after a failure.
+
+    The bus is closed when the last `in_use` context exits.
+    """
 
     def __init__(self) -> None:
         self._bus: Bus | None = None

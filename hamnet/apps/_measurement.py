@@ -1,4 +1,4 @@
-"""A line's error statistics, from what became of the probe's pattern."""
+"""This module computes a line's error statistics from the test pattern that a probe received."""
 
 import math
 from dataclasses import dataclass
@@ -12,18 +12,23 @@ from hamnet.apps._bursts import Bursts, find_bursts
 from hamnet.codes import Bits
 from hamnet.link import Report, expected_efficiency
 
-_CELL = 32  # bytes that are judged together to be in sync or not
-_CELL_ERRORS = 80  # garbage has 128, give or take 8, and a line at a BER of 0.2 has 51
-_CELLS_IN_A_BLOCK = 8  # errors are counted by the block to see how they cluster
+_WINDOW = 32  # Each window of this many bytes is judged to be in sync or out of sync.
+# A window of garbage has 128 bit errors, give or take 8. At a BER of 0.2, a window has 51.
+_MAX_ERRORS_IN_SYNC = 80
+# Errors are counted in groups of this many windows to measure how much they cluster.
+_WINDOWS_PER_GROUP = 8
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """Each byte sent was `in_sync`, `out_of_sync` or `lost`, unless nobody listened for it.
+    """A measurement holds the error statistics of one direction of a line.
 
-    `mask` is sent XOR received. It and `errors` take in outages, which are half errors, but not
-    a few bytes of garbage at either end. `code` is the one for the time in sync.
-    `longest_loss` is the most bytes that were lost at one place.
+    Each byte that was sent while the probe listened is `in_sync`, `out_of_sync` or `lost`.
+    `longest_loss` is the maximum number of bytes lost at one place. `added` counts extra bytes.
+
+    `mask` is sent XOR received, and `errors` counts its set bits. Both include outages, in which
+    half of the bits are wrong. Both exclude a few bytes of garbage at either end. `ber_low` and
+    `ber_high` bound a 95% confidence interval. `code` is the recommended code for the time in sync.
     """
 
     mask: bytes
@@ -49,19 +54,20 @@ class Measurement:
 def measure(
     received: bytes | bytearray, frame_size: int, sent: int | None = None, awaited: int = 0
 ) -> Measurement | None:
-    """Analyse what came off a line, or give None if the pattern is not in it.
+    """Analyse received bytes, or return None if they do not contain the pattern.
 
-    `sent` is the length of the pattern, if known. The first `awaited` bytes had time to arrive.
+    `sent` is the length of the pattern, if known. The first `awaited` bytes of it had time to
+    arrive, so any of those that are missing count as lost.
     """
     if not (aligned := align(received, sent)):
         return None
     mask = np.frombuffer(aligned.mask, np.uint8)
-    cells = _errors_by_cell(mask)
-    errors, dispersion = int(cells.sum()), _dispersion(cells)
+    windows = _errors_by_window(mask)
+    errors, dispersion = int(windows.sum()), _dispersion(windows)
     low, high = (dispersion * x / (8 * len(mask)) for x in _poisson_interval(errors / dispersion))
 
-    good = cells[cells <= _CELL_ERRORS]
-    in_sync = max(1, len(mask) - _CELL * (len(cells) - len(good)))
+    good = windows[windows <= _MAX_ERRORS_IN_SYNC]
+    in_sync = max(1, len(mask) - _WINDOW * (len(windows) - len(good)))
     arrived = len(mask) + aligned.uncompared - aligned.repeated
     never_came = max(0, awaited - arrived - aligned.lost)
     ber = int(good.sum()) / (8 * in_sync)
@@ -87,24 +93,25 @@ def measure(
     )
 
 
-def _errors_by_cell(mask: Bits) -> NDArray[np.int64]:
+def _errors_by_window(mask: Bits) -> NDArray[np.int64]:
     slices = (np.bitwise_count(mask[at : at + SLICE]) for at in range(0, len(mask), SLICE))
-    return np.concatenate([_sums(flips, _CELL) for flips in slices])
+    return np.concatenate([_sums(errors, _WINDOW) for errors in slices])
 
 
 def _sums(counts: NDArray[np.integer], step: int) -> NDArray[np.int64]:
     return np.add.reduceat(counts, np.arange(0, len(counts), step), dtype=np.int64)
 
 
-def _dispersion(cells: NDArray[np.int64]) -> float:
-    if not cells.any():
+def _dispersion(windows: NDArray[np.int64]) -> float:
+    """Return the variance of the error counts over their mean. Independent errors give about 1."""
+    if not windows.any():
         return 1.0
-    blocks = _sums(cells, _CELLS_IN_A_BLOCK)
-    return max(1.0, float(blocks.var() / blocks.mean()))
+    groups = _sums(windows, _WINDOWS_PER_GROUP)
+    return max(1.0, float(groups.var() / groups.mean()))
 
 
 def _poisson_interval(count: float) -> tuple[float, float]:
-    """The 95% interval for a Poisson mean, by Wilson and Hilferty's cube-root approximation."""
+    """Return the 95% interval for a Poisson mean, by the Wilson-Hilferty approximation."""
 
     def quantile(shape: float, p: float) -> float:
         root = 1 - 1 / (9 * shape) + NormalDist().inv_cdf(p) / (3 * math.sqrt(shape))

@@ -1,19 +1,19 @@
-"""This module lets a probe find what is at the far end, and time the round trip.
+"""This module is the probe's handshake. It finds the peer and measures the round-trip time (RTT).
 
-Nothing is known of the line yet, so the meeting assumes the worst. The line may be half duplex, so
-a probe waits for silence before it sends, and retries after a random time. The line may lose bytes,
-so the retries alternate between a plain frame and a strong one.
+Nothing is known about the line yet, so the handshake assumes the worst. The line may be half
+duplex, so a probe waits for silence before it sends, and retries after a random time. The line may
+lose bytes, so the retries alternate between a plain frame and a strong (rateless) one.
 
     A:  greeting       greeting            greeting            pattern
     B:      greeting             greeting            greeting            inverted pattern
         (a collision)
 
-Both ends greet until one hears the other. The end with the greater id then leads, and the other
-only answers. No frame announces the pattern, because that frame could be lost. The pattern itself
-tells the follower that the meeting is over.
+Both ends send greetings until one receives the other's. The end with the greater id is then the
+leader, and the follower only replies. No frame announces the test pattern, because that frame could
+be lost. The pattern itself tells the follower that the handshake is over.
 
-Releases 1.0.0 and 1.1.0 read no greetings. They exchange pings, and need a full-duplex line. A ping
-follows each greeting, so that they have something to answer.
+Releases 1.0.0 and 1.1.0 cannot read greetings. They exchange pings, and need a full-duplex line. A
+ping follows each greeting, so that those releases have something to reply to.
 """
 
 import asyncio
@@ -39,18 +39,20 @@ from hamnet.formats import (
 from hamnet.framing import RATELESS, LineReader, Reception, Stats
 
 TURNAROUND = 0.25  # Most radios can receive again this many seconds after they have sent.
-POLL_INTERVAL = 0.01  # A probe looks at what it has heard once in this many seconds.
+POLL_INTERVAL = 0.01  # A probe checks what it has received at this interval, in seconds.
 # The first round trip may include a wait in the buffer of a port that was not yet open.
 _ROUND_TRIPS = 2
-_TRIES_AFTER_ANSWER = 3  # After this many more greetings, one round trip has to do.
-_ECHOES = 3  # If this many greetings come back and no probe answers, the far end is a plug.
+_TRIES_AFTER_ANSWER = 3  # After this many more greetings, one RTT sample is enough.
+# If this many greetings are echoed and no probe replies, the far end is a loopback plug.
+_ECHOES = 3
 _BACKOFF_GROWTH = 1.5  # Each greeting that goes unanswered widens the random wait by this factor.
-_MAX_BACKOFF_SHARE = 0.1  # That wait is at most this share of the timeout.
+_MAX_BACKOFF_FRACTION = 0.1  # The random wait is at most this fraction of the timeout.
 _PINGS = 3  # An older release expects this many round trips.
 _PING_INTERVAL = 0.1  # Pings are at least this many seconds apart.
-_PING_INTERVAL_BYTES = 300  # They also leave time for an answer and an announcement.
+# Pings are also this many byte times apart, which leaves room for a reply and an announcement.
+_PING_INTERVAL_BYTES = 300
 _MAX_BODY = 1024
-_REMEMBERED_READS = 1024  # This is more than the bytes of a greeting.
+_REMEMBERED_READS = 1024  # This is enough for a greeting that arrives one byte at a time.
 _STAMP_UNITS = 1e6  # A stamp counts microseconds.
 _STAMP_RANGE = 1 << 32
 
@@ -58,9 +60,9 @@ _STAMP_RANGE = 1 << 32
 class Role(Enum):
     LEADER = auto()  # This end sends its pattern first.
     FOLLOWER = auto()  # This end sends its pattern second.
-    LOOPED = auto()  # This end hears its own pattern through a loopback plug.
+    LOOPED = auto()  # This end receives its own pattern through a loopback plug.
     SIMULTANEOUS = auto()  # The far end is an older release, which sends at the same time.
-    BLIND = auto()  # Bytes came, but too few frames to agree on who sends when.
+    BLIND = auto()  # Bytes arrived, but too few frames to agree on who sends first.
 
 
 async def until(condition: Callable[[], object], seconds: float) -> bool:
@@ -73,10 +75,13 @@ async def until(condition: Callable[[], object], seconds: float) -> bool:
 
 
 class Meeting:
-    """Call `run`, and pass all that arrives to the recording and then to `hear`.
+    """A meeting is one probe's side of the handshake.
 
-    `plan` has this end's id, and `far_plan` is the far end's once it is known. If `may_be_looped`
-    is false, this end's own greetings are taken for an echo, and never for a loopback plug.
+    Call `run`. Meanwhile, pass all received bytes first to the recording and then to `receive`.
+
+    `plan` holds this end's id and the size of its pattern. `far_plan` holds the far end's, once it
+    is known. If `may_be_looped` is false, this end's own greetings are treated as an echo, and
+    never as a sign of a loopback plug.
     """
 
     def __init__(
@@ -97,7 +102,7 @@ class Meeting:
         self._frames = LineReader(Stats(), _MAX_BODY)
         self._reads: deque[tuple[int, float]] = deque(maxlen=_REMEMBERED_READS)
         self._ping_size = len(write_probe_frame(Ping(0, 0, 0)))
-        self._deadline = self._now() + timeout  # Each greeting that is heard puts this off.
+        self._deadline = self._now() + timeout  # Each greeting from the peer extends this.
         self._sending_until = -math.inf
         self.far_plan: Announcement | None = None
         self._trips: list[float] = []
@@ -105,14 +110,14 @@ class Meeting:
         # These describe the latest greeting from the far end.
         self._greeting: Greeting | None = None
         self._greeted_at, self._greeted_strongly = -math.inf, False
-        self._echoed_time = -math.inf  # The far end had heard what this end sent by this time.
+        self._echoed_time = -math.inf  # The far end has received what this end sent at this time.
         # These describe a far end that reads no greetings.
         self._far_end_pings = self._far_end_is_ready = False
         self._role: Role | None = None
 
     @property
     def round_trip(self) -> float | None:
-        """This is the shortest time that was seen for a ping's bytes to go there and back."""
+        """This is the minimum RTT for a frame of a ping's size, or None if none was measured."""
         return min(self._echo_trips if self._role is Role.LOOPED else self._trips, default=None)
 
     async def run(self) -> Role:
@@ -121,7 +126,7 @@ class Meeting:
             self._role = await self._answer()
         if not self._role and self._far_end_pings:
             self._role = await self._exchange_pings()
-        # If bytes came but no meeting did, the pattern may still cross where frames do not.
+        # If bytes arrived but the handshake failed, the pattern may still be measurable.
         if not self._role and self._recording.total and not self._echo_trips:
             self._role = Role.BLIND
         if not self._role:
@@ -130,8 +135,8 @@ class Meeting:
             )
         return self._role
 
-    def hear(self, data: bytes) -> None:
-        self._reads.append((self._recording.total, self._recording.heard_at))
+    def receive(self, data: bytes) -> None:
+        self._reads.append((self._recording.total, self._recording.received_at))
         for frame in self._frames.read_all(data):
             if not (message := read_probe_frame(frame)):
                 continue
@@ -152,7 +157,7 @@ class Meeting:
         return self._follows or self._far_end_pings or bool(self._recording.first) or is_late
 
     async def _greet(self) -> Role | None:
-        """Greet until this end leads or is looped. Return None if it must stop before that."""
+        """Send greetings until this end is the leader or is looped back, or else return None."""
         strong, backoff, tries_left = False, 1.0, _TRIES_AFTER_ANSWER
         while not self._must_stop_greeting():
             tries_left -= bool(self._trips)
@@ -181,12 +186,14 @@ class Meeting:
             await self._await_silence(seconds)
             await until(
                 lambda: self._greeted_at > sent_at or self._must_stop_greeting(),
-                self._rng.uniform(0, min(backoff * exchange, _MAX_BACKOFF_SHARE * self._timeout)),
+                self._rng.uniform(
+                    0, min(backoff * exchange, _MAX_BACKOFF_FRACTION * self._timeout)
+                ),
             )
         return self._echoed_time >= sent_at, seconds
 
     async def _answer(self) -> Role | None:
-        """Answer each of the leader's greetings in its own strength, until the pattern comes."""
+        """Reply to each of the leader's greetings with the same code, until the pattern arrives."""
         answered = None
         while not self._recording.first:
             if self._now() > self._deadline:
@@ -218,11 +225,14 @@ class Meeting:
         """An answer waits for the ping behind a greeting, and then for the turnaround."""
         return 2 * TURNAROUND + self._ping_size / self._rate
 
-    async def _await_silence(self, most: float) -> None:
-        """Wait until the far end can hear again. Junk may never stop, so it counts for `most` s."""
+    async def _await_silence(self, max_seconds: float) -> None:
+        """Wait until the line is silent and the far end has turned round to receive.
+
+        Junk bytes may never stop, so the wait for silence is limited to `max_seconds`.
+        """
         await until(
-            lambda: self._now() > self._recording.heard_at + TURNAROUND or self._far_end_pings,
-            most + TURNAROUND,
+            lambda: self._now() > self._recording.received_at + TURNAROUND or self._far_end_pings,
+            max_seconds + TURNAROUND,
         )
 
     def _send_greeting(self, strong: bool) -> None:
@@ -270,9 +280,9 @@ class Meeting:
             self._send_ping(ping.asker, ping.stamp, ANSWER)
 
     def _arrival(self, frame: Reception) -> float:
-        """Return when as much of a frame as makes a ping had arrived.
+        """Return the time at which the first bytes of a frame, as many as a ping has, had arrived.
 
-        A round trip then does not depend on the size of the frames that timed it.
+        This keeps the RTT independent of the size of the frames that measured it.
         """
         end = frame.offset + min(frame.size, self._ping_size)
         return next((time for total, time in self._reads if total >= end), self._now())

@@ -1,7 +1,9 @@
-"""Many connections in one stream. Each has its own credit, so one that stalls blocks no other.
+"""This module multiplexes many connections, called substreams, on one link.
 
-Their bytes stay here until the link starts a frame and draws them, so no queue forms in it.
-Only one of the two ends opens substreams.
+Each substream has its own flow-control credit, so a stalled substream does not block the others.
+Outgoing bytes stay in their substream until the link starts a frame and asks for data. So no queue
+builds up inside the link, where urgent data could not overtake it. Only one of the two ends opens
+substreams.
 """
 
 import asyncio
@@ -11,21 +13,24 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from hamnet._errors import LinkError, LinkResetError
+from hamnet.apps._fair_queue import FairQueue
 from hamnet.apps._freshness import FarClock, seconds, ticks
 from hamnet.apps._substream import WINDOW, Substream
-from hamnet.apps._turns import Turns
 from hamnet.formats import Message, MessageParser, Type
 from hamnet.transport import Streams, connection_of
 
 MAX_STREAMS = 256
-_DEPTH_TIME, _LEAST_DEPTH = 0.5, 512  # seconds of the line, a little over a frame; bytes
+# A substream buffers this many seconds of the line's rate, which is a little over one frame.
+_DEPTH_TIME = 0.5
+_MIN_DEPTH = 512  # It buffers at least this many bytes.
 _READ_SIZE = 1 << 16
 
 
 class BridgeOptions(NamedTuple):
-    """How this bridge treats its local traffic, and whether the far one reads `narrow` messages.
+    """These options set how a bridge treats its traffic.
 
-    With `whole`, the far end's writes are kept whole. The ages are in seconds, as in `Sharing`.
+    `narrow` is true if the far bridge reads the narrow encoding. `whole` preserves the boundaries
+    of the far end's writes. `max_age` and `max_wait` are in seconds, and `SharedLink` defines them.
     """
 
     narrow: bool = False
@@ -35,7 +40,11 @@ class BridgeOptions(NamedTuple):
 
 
 class Mux:
-    """`accept` is called with each stream that the peer opens. Keep `serve` running."""
+    """A multiplexer carries substreams on one link. The caller must keep `serve` running.
+
+    `accept` is called with each substream that the peer opens. It is None at the end that opens
+    them.
+    """
 
     def __init__(
         self, streams: Streams, accept: Callable[[Substream], object] | None, options: BridgeOptions
@@ -45,13 +54,13 @@ class Mux:
         self.running, self.max_age = True, math.inf
         self._opened = 0
         self._streams: dict[int, Substream] = {}
-        self._turns, self._far_clock = Turns(), FarClock()
+        self._queue, self._far_clock = FairQueue(), FarClock()
         self._released = asyncio.Event()
         self._connection = connection_of(self._writer)
         self._connection.link.draw_from(self)
         if options.max_age < math.inf and options.narrow:
             self.post(Message(Type.MAX_AGE, 0, max(1, ticks(options.max_age))))
-        self._keep_fresh(options.max_age)
+        self._limit_age(options.max_age)
 
     @property
     def max_wait(self) -> float:
@@ -59,18 +68,19 @@ class Mux:
 
     @property
     def depth(self) -> int:
-        return min(WINDOW, max(_LEAST_DEPTH, int(_DEPTH_TIME * self._connection.link.rate)))
+        return min(WINDOW, max(_MIN_DEPTH, int(_DEPTH_TIME * self._connection.link.rate)))
 
     @property
     def waiting(self) -> bool:
-        return self.running and self._turns.waiting
+        return self.running and self._queue.waiting
 
     def take(self, room: int, rate: float) -> bytes:
-        return self._turns.take(room, rate, self._options.narrow)
+        """Return about `room` bytes for the link's next frame. `rate` is in bytes a second."""
+        return self._queue.take(room, rate, self._options.narrow)
 
     def on_waiting(self, stream: Substream) -> None:
         if self.running:
-            self._turns.on_waiting(stream)
+            self._queue.on_waiting(stream)
             self._connection.send_soon()
 
     def open(self) -> Substream:
@@ -88,19 +98,19 @@ class Mux:
             await self._released.wait()
 
     def release(self, number: int) -> bool:
-        """Forget a stream. Returns whether it was still open."""
+        """Forget a substream, and return whether it was still open."""
         self._released.set()
         if stream := self._streams.pop(number, None):
-            self._turns.remove(stream)
+            self._queue.remove(stream)
         return stream is not None
 
     def post(self, message: Message) -> None:
-        """Send a message ahead of all data that waits."""
+        """Send a control message ahead of all queued data."""
         if self.running:
             self._writer.write(message.pack(self._options.narrow))
 
     def finish(self) -> None:
-        """Send no more. The peer then closes the link, once it has passed on what it has."""
+        """Stop sending. The peer closes the link once it has delivered what it received."""
         self.running = False
         self._writer.write_eof()
 
@@ -110,7 +120,7 @@ class Mux:
         self._writer.transport.abort()
 
     async def serve(self) -> None:
-        """Returns when the peer closes the link. Every stream still open then fails."""
+        """Handle the peer's messages until it closes the link. Any open substreams then fail."""
         error: OSError = LinkResetError("the far bridge stopped")
         parser = MessageParser(self._options.narrow)
         try:
@@ -127,11 +137,15 @@ class Mux:
 
     def _add(self, number: int) -> Substream:
         narrow, whole, *_ = self._options
-        stream = self._streams[number] = Substream(self, number, whole=whole, dates=narrow)
+        stream = self._streams[number] = Substream(self, number, whole=whole, timestamps=narrow)
         return stream
 
-    def _keep_fresh(self, max_age: float) -> None:
-        """A first date, sent while the line is good, lets the far bridge judge the rest."""
+    def _limit_age(self, max_age: float) -> None:
+        """Lower the age limit to `max_age`, unless it is lower already.
+
+        The first limit also sends a timestamp at once, before queues build up. The far bridge uses
+        it as the baseline for the age of later writes.
+        """
         if max_age < math.inf == self.max_age and self._options.narrow:
             self.post(Message(Type.DATE, 0, ticks(time.monotonic())))
         self.max_age = min(self.max_age, max_age)
@@ -139,13 +153,15 @@ class Mux:
     async def _dispatch(self, message: Message) -> None:
         stream = self._streams.get(message.substream)
         if message.type is Type.MAX_AGE:
-            self._keep_fresh(seconds(message.value))
+            self._limit_age(seconds(message.value))
         elif message.type is Type.DATE:
-            date = self._far_clock.local_time(message.value, self._connection.link.least_round_trip)
+            timestamp = self._far_clock.local_time(
+                message.value, self._connection.link.least_round_trip
+            )
             if stream:
-                stream.on_date(date)
+                stream.on_timestamp(timestamp)
         elif stream:
-            self._turns.on_traffic(stream, len(message.data) if message.type is Type.DATA else 0)
+            self._queue.on_traffic(stream, len(message.data) if message.type is Type.DATA else 0)
             stream.on_message(message)
             if message.type is Type.CREDIT:
                 self._connection.send_soon()

@@ -1,8 +1,9 @@
-"""A bit-error-rate test of a raw carrier, against a second probe or a loopback plug.
+"""This module implements `hamnet probe`, a bit error rate (BER) test of a raw line.
 
-First the ends meet. Then each sends the bare pattern, and keeps what it hears for `measure`. Two
-probes send one after the other, which suits half-duplex and full-duplex lines alike. The second
-sends the pattern inverted, so that the first cannot take its own echo for it.
+The far end is a second probe or a loopback plug. After a handshake, each end sends the test pattern
+with no framing, and records what it receives for `measure`. Two probes send one after the other,
+which suits both half-duplex and full-duplex lines. The second probe inverts the pattern, so that
+the first cannot mistake its own echo for it.
 """
 
 import asyncio
@@ -22,20 +23,24 @@ from hamnet.formats import Announcement, expected
 from hamnet.link import DATAGRAM_FRAME, Options
 
 MAX_PROBE_BYTES = 64 << 20
-_LONGEST_RUN = 2**32 / 1000 - 1  # seconds, which an announcement can state: seven weeks
+_MAX_SECONDS = 2**32 / 1000 - 1  # An announcement can state at most this, which is seven weeks.
 _TIMEOUT_BYTES = 10_000  # The default timeout allows for this many bytes, as a link's does.
-_LONGEST_WRITE = 1024
-_ROUND_TRIP_GUESS = 1.0  # These seconds stand in for a round trip that could not be timed.
-_QUIET_TIMES_AWAITED = 3  # A far end that sends at the same time may end this much later.
+_MAX_WRITE = 1024
+_ROUND_TRIP_GUESS = 1.0  # This many seconds are assumed if the round trip could not be timed.
+# A far end that sends simultaneously may finish this many quiet times later.
+_QUIET_TIMES_AWAITED = 3
 
 Progress = Callable[[float], object]
 
 
 @dataclass(frozen=True)
 class ProbeResult:
-    """`round_trip` includes sending a ping each way, and is None if none came back.
+    """This is the result of a probe, for the direction towards this end.
 
-    `sent` is the size of the far end's pattern, if it said. It sent `sending_rate` bytes a second.
+    `rate` is the line's rate, and `sending_rate` is the rate at which the far end sent, both in
+    bytes a second. `round_trip` includes the time to transmit a ping each way, and is None if no
+    reply arrived. `looped` is true for a loopback plug. `sent` is the size of the far end's
+    pattern, if that was announced.
     """
 
     line: Measurement
@@ -47,7 +52,7 @@ class ProbeResult:
 
 
 class Probe:
-    """A probe makes one run on a carrier, and closes it."""
+    """A probe runs one test on a carrier, and then closes the carrier."""
 
     def __init__(
         self,
@@ -96,15 +101,15 @@ class Probe:
         recording = self._recording
         while len(recording.data) < 2 * MAX_PROBE_BYTES:
             data = b"".join(await self._carrier.read())
-            # The far end's last frames may still be on their way when this end's meeting is over.
+            # The far end's last frames may still be in flight when this end's handshake is over.
             expects_frames = not self._role or not (recording.first or self._role is Role.LEADER)
             recording.add(data, self._now())
             if expects_frames:
-                self._meeting.hear(data)
+                self._meeting.receive(data)
 
     async def _fail_with(self, listening: asyncio.Task[None]) -> None:
         await asyncio.wait([listening])
-        # A peer that has finished may hang up first; then the pattern is already here.
+        # A peer may disconnect first, which is not an error once its pattern has arrived.
         if listening.cancelled() or self._recording.first:
             return
         if error := listening.exception():
@@ -117,33 +122,35 @@ class Probe:
 
     @property
     def _quiet_time(self) -> float:
-        """After this many seconds without the pattern, no more of it is on its way."""
+        """After this many seconds without the pattern, no more of the pattern is in flight."""
         trip = self._meeting.round_trip
         return TURNAROUND + (_ROUND_TRIP_GUESS if trip is None else trip)
 
     async def _exchange_patterns(self, progress: Progress) -> None:
-        def stage(start: float, share: float) -> Progress:
-            return lambda done: progress(self._seconds * (start + share * min(1.0, done)))
+        def stage(start: float, fraction: float) -> Progress:
+            return lambda done: progress(self._seconds * (start + fraction * min(1.0, done)))
 
         match self._role:
             case Role.LEADER:
                 await self._send_pattern(stage(0, 0.5))
                 self._recording.expect_inverted()
-                await self._hear_turn(stage(0.5, 0.5), self._timeout)
+                await self._receive_turn(stage(0.5, 0.5), self._timeout)
             case Role.FOLLOWER:
-                await self._hear_turn(stage(0, 0.5), 0)
+                await self._receive_turn(stage(0, 0.5), 0)
                 await self._send_pattern(stage(0.5, 0.5))
-                await asyncio.sleep(self._quiet_time)  # Closing might drop what is on its way.
+                await asyncio.sleep(self._quiet_time)  # Closing might drop bytes still in flight.
             case Role.LOOPED | Role.SIMULTANEOUS:
                 await self._send_pattern(stage(0, 1))
-                await self._hear_rest()
+                await self._receive_rest()
             case Role.BLIND:
                 await self._send_pattern(stage(0, 0.5))
                 if self._recording.first:
-                    await self._hear_rest()
-                else:  # The far end may have heard this one, and then it follows.
+                    await self._receive_rest()
+                else:  # The far end may have received this pattern, and then acts as the follower.
                     self._recording.expect_inverted()
-                    await self._hear_turn(stage(0.5, 0.5), _QUIET_TIMES_AWAITED * self._quiet_time)
+                    await self._receive_turn(
+                        stage(0.5, 0.5), _QUIET_TIMES_AWAITED * self._quiet_time
+                    )
 
     async def _send_pattern(self, progress: Progress) -> None:
         began, sent, size = self._now(), 0, self._plan.size
@@ -151,20 +158,20 @@ class Probe:
             await asyncio.sleep(POLL_INTERVAL)
             due = min(size, int(self._rate * (self._now() - began)))
             while sent < due:
-                piece = expected(sent, min(_LONGEST_WRITE, due - sent)).tobytes()
+                piece = expected(sent, min(_MAX_WRITE, due - sent)).tobytes()
                 self._carrier.write(inverted(piece) if self._role is Role.FOLLOWER else piece)
                 sent += len(piece)
             progress(sent / size)
 
-    async def _hear_turn(self, progress: Progress, patience: float) -> None:
-        """Wait for the far end's pattern, which may be `patience` seconds late, and hear it out.
+    async def _receive_turn(self, progress: Progress, max_delay: float) -> None:
+        """Wait for the far end's pattern, up to `max_delay` seconds late, and receive all of it.
 
-        A fade looks like the end of the pattern, so this waits at least as long as was announced.
+        A fade looks like the end of the pattern, so this waits for at least the announced duration.
         """
         recording, plan = self._recording, self._far_plan or self._plan
         seconds = plan.milliseconds / 1000
         # The follower is late by as much of this end's pattern as it missed at the start.
-        await until(lambda: recording.first, self._seconds + patience)
+        await until(lambda: recording.first, self._seconds + max_delay)
         while (first := recording.first) and (last := recording.last):
             if self._now() > max(first.time + seconds, last.time) + self._quiet_time:
                 break
@@ -172,12 +179,12 @@ class Probe:
             await asyncio.sleep(POLL_INTERVAL)
         self._awaited = plan.size if self._far_plan else 0
 
-    async def _hear_rest(self) -> None:
-        """Hear out a far end that sent at the same time, unless it goes on for much longer."""
+    async def _receive_rest(self) -> None:
+        """Receive the rest of a simultaneous pattern, unless it lasts much longer than ours."""
         quiet = self._quiet_time
         await asyncio.sleep(quiet)
         fell_quiet = await until(
-            lambda: self._now() > self._recording.heard_at + quiet,
+            lambda: self._now() > self._recording.received_at + quiet,
             (_QUIET_TIMES_AWAITED - 1) * quiet,
         )
         if fell_quiet and (plan := self._far_plan):
@@ -206,20 +213,21 @@ async def probe_line(
     timeout: float | None,
     progress: Callable[[float], object],
 ) -> ProbeResult:
-    """Send `rate` bytes a second for `seconds`. On a network, one of two probes must `listen`.
+    """Measure a line by sending `rate` bytes a second for `seconds`.
 
-    A probe that listens on a serial line waits for another probe, even if the line echoes.
-    `progress` is told how far the run is, on a scale from 0 to `seconds`.
+    On a network, one of the two probes must `listen`. On a serial line, a probe that listens waits
+    for another probe, even if the line echoes. `progress` is called with a value from 0 to
+    `seconds`.
     """
     address = link_address(url)
     if rate is None:
         rate = address.rate if address.scheme == "serial" else DEFAULT_BAUD / 10
-    if not (0 < seconds < _LONGEST_RUN and 100 <= rate * seconds <= MAX_PROBE_BYTES):
+    if not (0 < seconds < _MAX_SECONDS and 100 <= rate * seconds <= MAX_PROBE_BYTES):
         raise ArgumentError(
             f"a probe sends from 100 bytes to {MAX_PROBE_BYTES >> 20} MiB: change --seconds"
         )
-    least_timeout = Options(timeout=timeout).least_timeout
-    timeout = timeout or max(least_timeout, _TIMEOUT_BYTES / rate)
+    min_timeout = Options(timeout=timeout).least_timeout
+    timeout = timeout or max(min_timeout, _TIMEOUT_BYTES / rate)
     is_serial = address.scheme == "serial"
     if listen and not is_serial:
         carrier = await accept_carrier(address, timeout)

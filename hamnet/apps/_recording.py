@@ -1,4 +1,4 @@
-"""This module keeps what a probe hears, and notices when the pattern is arriving.
+"""This module records what a probe receives, and detects when the test pattern is arriving.
 
 Bytes alone do not show that the far end is sending. A radio with an open squelch makes bytes out of
 noise, and some lines echo what this end sends.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from hamnet.apps._alignment import count_anchors
 
-_SURE_ANCHORS = 2  # Junk holds one anchor by chance in every 30 MB.
+_MIN_ANCHORS = 2  # Junk holds one anchor by chance in every 30 MB.
 _MIN_TIMED_SECONDS = 0.1  # A pattern that arrives in less time says nothing of the line's rate.
 _LOOK_BACK = 16  # An anchor may begin up to this many bytes before the latest read.
 _INVERSION = bytes(range(255, -1, -1))
@@ -20,20 +20,20 @@ def inverted(data: bytes) -> bytes:
 
 
 class Sighting(NamedTuple):
-    """The pattern was arriving at this time, when so many bytes had been heard in all."""
+    """The pattern was arriving at `time`, when `total` bytes had been received in all."""
 
     time: float
     total: int
 
 
 class Recording:
-    """`data` holds the latest bytes of the `total` that were heard, and the pattern if it came.
+    """A recording keeps in `data` the latest of the `total` bytes that were received.
 
-    `first` and `last` are sightings of the pattern in those bytes.
+    `first` and `last` are the first and the latest sightings of the pattern in `data`, if any.
     """
 
     def __init__(self) -> None:
-        self.data, self.total, self.heard_at = bytearray(), 0, -math.inf
+        self.data, self.total, self.received_at = bytearray(), 0, -math.inf
         self.first: Sighting | None = None
         self.last: Sighting | None = None
         self._anchors, self._inverts = 0, False
@@ -42,11 +42,11 @@ class Recording:
         data = inverted(data) if self._inverts else data
         anchors = count_anchors(bytes(self.data[-_LOOK_BACK:]), data)
         self.data += data
-        self.total, self.heard_at = self.total + len(data), now
+        self.total, self.received_at = self.total + len(data), now
         self._note_anchors(anchors)
 
     def restart(self, offset: int) -> None:
-        """Forget the bytes before this offset in all that was heard."""
+        """Discard the bytes before `offset`, which counts from the first byte ever received."""
         del self.data[: max(0, len(self.data) - (self.total - offset))]
         self._anchors, self.first, self.last = 0, None, None
         self._note_anchors(count_anchors(b"", bytes(self.data)))
@@ -58,7 +58,7 @@ class Recording:
 
     @property
     def rate(self) -> float:
-        """The pattern arrived at this many bytes a second. It is infinite if that is unknown."""
+        """This is the pattern's arrival rate in bytes a second, or infinity if it is unknown."""
         first, last = self.first, self.last
         if not (first and last) or last.time - first.time < _MIN_TIMED_SECONDS:
             return math.inf
@@ -66,6 +66,6 @@ class Recording:
 
     def _note_anchors(self, count: int) -> None:
         self._anchors += count
-        if count and self._anchors >= _SURE_ANCHORS:
-            self.last = Sighting(self.heard_at, self.total)
+        if count and self._anchors >= _MIN_ANCHORS:
+            self.last = Sighting(self.received_at, self.total)
             self.first = self.first or self.last

@@ -1,4 +1,4 @@
-"""A command's connection: dialled or answered, and reset if the command fails."""
+"""This module sets up a command's connection, and resets it if the command fails."""
 
 import asyncio
 import contextlib
@@ -20,14 +20,16 @@ from hamnet.transport import (
     streams_of,
 )
 
-_INSISTENT = 5  # arrivals: a sender on a noisy path tries more often, and a stray does not
+# A real sender on a noisy path tries at least this many times. Stray traffic does not.
+_MIN_ARRIVALS = 5
 
 
 @dataclass
 class Session:
-    """How a command meets its peer. If it `waits`, no failure to connect is final.
+    """A session holds the settings with which a command connects to its peer or listens for it.
 
-    On a bus, this end is the host and its peer is `node`, or else this end is `own_node`.
+    If `waits` is true, a failed attempt to connect is retried. `say` prints a line for the user. On
+    a bus, either this end is the host and its peer is `node`, or this end is the node `own_node`.
     """
 
     address: Address
@@ -37,23 +39,23 @@ class Session:
     waits: bool = False
     node: int | None = None
     own_node: int | None = None
-    _said: str = ""
+    _last_note: str = ""
     _bus_port: BusPort = field(default_factory=BusPort)  # A copy of the session shares this.
 
     @property
     def can_listen(self) -> bool:
-        """On a serial line, standard streams or a bus, neither end listens."""
+        """This is false on a serial line, standard streams or a bus, where neither end listens."""
         return not (self.address.is_line or self.node or self.own_node)
 
     def note(self, event: str) -> None:
-        """Say it, unless it is no news."""
-        if event != self._said:
+        """Tell the user about an event, unless it repeats the previous one."""
+        if event != self._last_note:
             self.say(event)
-        self._said = event
+        self._last_note = event
 
     def meet(self, listens: bool) -> contextlib.AbstractAsyncContextManager[Streams]:
-        """Meet one peer."""
-        return self._answer() if listens and self.can_listen else self._dial_once()
+        """Return a context manager that listens for one peer or connects to it."""
+        return self._accept_one() if listens and self.can_listen else self._connect_once()
 
     @contextlib.asynccontextmanager
     async def dialler(self) -> AsyncIterator[Dialler]:
@@ -61,7 +63,7 @@ class Session:
         async with contextlib.aclosing(dialler), self._bus_port.in_use():
             yield dialler
 
-    async def dial(self, dialler: Dialler) -> Streams:
+    async def connect(self, dialler: Dialler) -> Streams:
         if self.node:
             bus = await self._bus_port.open(self.address, self.options, self.capture)
             return await bus.connect(self.node)
@@ -72,17 +74,17 @@ class Session:
         return await connect(carrier, self.options, self.capture)
 
     @contextlib.asynccontextmanager
-    async def _dial_once(self) -> AsyncIterator[Streams]:
+    async def _connect_once(self) -> AsyncIterator[Streams]:
         async with (
             self.dialler() as dialler,
-            aborted_on_failure(await self._dial_patiently(dialler)) as streams,
+            aborted_on_failure(await self._connect_with_retries(dialler)) as streams,
         ):
             yield streams
 
-    async def _dial_patiently(self, dialler: Dialler) -> Streams:
+    async def _connect_with_retries(self, dialler: Dialler) -> Streams:
         while True:
             try:
-                return await self.dial(dialler)
+                return await self.connect(dialler)
             except LinkError as error:
                 if not self.waits or dialler.is_spent:
                     raise
@@ -90,8 +92,12 @@ class Session:
             await asyncio.sleep(REOPEN_INTERVAL)
 
     @contextlib.asynccontextmanager
-    async def _answer(self) -> AsyncIterator[Streams]:
-        """With no timeout set it waits for ever too, unless a peer is all noise."""
+    async def _accept_one(self) -> AsyncIterator[Streams]:
+        """Listen until one peer connects.
+
+        With no timeout set, the wait has no limit. Without `waits`, it still fails if a peer keeps
+        sending and no frame of it can be decoded.
+        """
         first: asyncio.Future[Streams] = asyncio.get_running_loop().create_future()
         timeout = None if self.waits else self.options.timeout
 
@@ -106,7 +112,7 @@ class Session:
             if first.done():
                 return
             is_noise = (
-                connection.arrivals >= _INSISTENT and not connection.link.stats.frames_delivered
+                connection.arrivals >= _MIN_ARRIVALS and not connection.link.stats.frames_delivered
             )
             if is_noise and not self.waits:
                 first.set_exception(error)
@@ -125,7 +131,10 @@ class Session:
 
 @contextlib.asynccontextmanager
 async def aborted_on_failure(streams: Streams) -> AsyncIterator[Streams]:
-    """A failure must reach the peer as a reset with its cause, never as an end of file."""
+    """Reset the connection if the body fails, and send the cause to the peer.
+
+    The peer must never mistake a failure for a normal end of file.
+    """
     try:
         yield streams
     except HamnetError as error:

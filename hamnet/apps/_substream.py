@@ -1,7 +1,8 @@
-"""One of the connections that share a link: what waits to go, and what has come.
+"""This module holds the send and receive buffers of one connection that shares a link.
 
-Bytes wait their turn, and their writer with them. A `TimestampedWrite` stays whole, and with a
-`max_age` it makes nobody wait: it is dropped instead, once it is too old.
+Ordinary bytes are never dropped: when the send buffer is full, the writer waits. A
+`TimestampedWrite`, such as a datagram, keeps its boundaries. If the link has an age limit, such a
+write never makes the writer wait. It is dropped instead, once it is too old.
 """
 
 import asyncio
@@ -16,24 +17,24 @@ from hamnet.apps._freshness import ticks
 from hamnet.carriers import TimestampedWrite
 from hamnet.formats import MAX_PIECE, Message, Type
 
-WINDOW = 1 << 18
-_MOST_READ = 1 << 16
+WINDOW = 1 << 18  # Each substream starts with this many bytes of flow-control credit.
+_MAX_READ = 1 << 16
 
 
-class Sharing(Protocol):
-    """What a substream needs of the link that it shares."""
+class SharedLink(Protocol):
+    """This is the interface that a substream needs from its multiplexer."""
 
     @property
     def max_age(self) -> float:
-        """Of what is delivered. If it is finite, writes go with their dates."""
+        """A write older than this many seconds is not delivered. If finite, timestamps are sent."""
 
     @property
     def max_wait(self) -> float:
-        """Of a dated write, for its turn."""
+        """A timestamped write is dropped after this many seconds in the send buffer."""
 
     @property
     def depth(self) -> int:
-        """The bytes that may wait in a substream before its writer does."""
+        """A writer must wait once its substream has queued this many bytes."""
 
     def post(self, message: Message) -> None: ...
 
@@ -43,16 +44,20 @@ class Sharing(Protocol):
 
 
 class Substream:
-    """If it is `whole`, `read` gives one of the far end's writes at a time."""
+    """A substream is one connection on a shared link.
 
-    def __init__(self, link: Sharing, number: int, *, whole: bool, dates: bool) -> None:
-        self.number, self._link, self._whole, self._may_date = number, link, whole, dates
-        self._outbox: deque[bytes] = deque()  # an empty item is the end
-        self._taken = 0  # of the first item
+    If `whole` is true, `read` returns exactly one of the far end's writes at a time. `timestamps`
+    is true if the far bridge can read timestamps.
+    """
+
+    def __init__(self, link: SharedLink, number: int, *, whole: bool, timestamps: bool) -> None:
+        self.number, self._link, self._whole, self._may_timestamp = number, link, whole, timestamps
+        self._outbox: deque[bytes] = deque()  # An empty item marks the end of the stream.
+        self._taken = 0  # This many bytes of the first item have been sent.
         self.queued = 0
         self._inbox: deque[bytes] = deque()
         self._partial, self._unread = bytearray(), 0
-        self._date: float | None = None  # of the write that is arriving
+        self._timestamp: float | None = None  # This is the timestamp of the write that is arriving.
         self._credit, self._owed = WINDOW, 0
         self._ended = self._end_sent = False
         self._error: OSError | None = None
@@ -67,7 +72,7 @@ class Substream:
             await self._until(lambda: self._inbox or self._ended)
             pieces = [self._inbox.popleft()] if self._inbox else []
             size = sum(map(len, pieces))
-            while self._inbox and size < _MOST_READ and not self._whole:
+            while self._inbox and size < _MAX_READ and not self._whole:
                 pieces.append(self._inbox.popleft())
                 size += len(pieces[-1])
             self._give_credit(size)
@@ -105,8 +110,8 @@ class Substream:
         self._error = error
         self._changed.set()
 
-    def on_date(self, date: float) -> None:
-        self._date = date
+    def on_timestamp(self, timestamp: float) -> None:
+        self._timestamp = timestamp
 
     def on_message(self, message: Message) -> None:
         self._unread += len(message.data)
@@ -122,31 +127,31 @@ class Substream:
 
     @property
     def ready(self) -> bool:
-        """Whether `take` would give anything."""
+        """This is true if `take` has something to return."""
         self._drop_stale()
         return bool(self._outbox) and (self._credit > 0 or not self._outbox[0])
 
     def take(self, room: int) -> list[Message]:
-        """The next piece, of at most `room` bytes, or the end."""
+        """Return the messages for up to `room` queued bytes, or for the end of the stream."""
         first, room = self._outbox[0], min(room, self._credit, MAX_PIECE)
         self._changed.set()
         if not first:
             self._outbox.popleft()
             return [Message(Type.END, self.number)]
-        dated = isinstance(first, TimestampedWrite)
+        is_timestamped = isinstance(first, TimestampedWrite)
         messages = []
-        if isinstance(first, TimestampedWrite) and not self._taken and self._sends_dates:
+        if isinstance(first, TimestampedWrite) and not self._taken and self._sends_timestamps:
             messages.append(Message(Type.DATE, self.number, ticks(first.at)))
         piece = self._cut(room)
-        while not dated and len(piece) < room and self._outbox and self._outbox[0]:
+        while not is_timestamped and len(piece) < room and self._outbox and self._outbox[0]:
             piece += self._cut(room - len(piece))
         self._credit -= len(piece)
-        kind = Type.PART if dated and self._taken else Type.DATA
+        kind = Type.PART if is_timestamped and self._taken else Type.DATA
         return [*messages, Message(kind, self.number, len(piece), piece)]
 
     @property
-    def _sends_dates(self) -> bool:
-        return self._may_date and self._link.max_age < math.inf
+    def _sends_timestamps(self) -> bool:
+        return self._may_timestamp and self._link.max_age < math.inf
 
     def _cut(self, size: int) -> bytes:
         piece = self._outbox[0][self._taken : self._taken + size]
@@ -158,7 +163,10 @@ class Substream:
         return piece
 
     def _drop_stale(self) -> None:
-        """The oldest writes go, but not one that has been begun."""
+        """Drop the oldest timestamped writes while they are too old or the buffer is overfull.
+
+        A write that is partly sent is never dropped.
+        """
         place, oldest = int(self._taken > 0), time.monotonic() - self._link.max_wait
         while len(self._outbox) > place and isinstance(
             write := self._outbox[place], TimestampedWrite
@@ -169,15 +177,15 @@ class Substream:
             del self._outbox[place]
 
     def _complete_write(self) -> bytes:
-        data, date = bytes(self._partial), self._date
+        data, timestamp = bytes(self._partial), self._timestamp
         self._partial.clear()
-        self._date = None
+        self._timestamp = None
         if not self._whole:
             return data
         return (
             TimestampedWrite(data)
-            if date is None
-            else TimestampedWrite(data, date, self._link.max_age)
+            if timestamp is None
+            else TimestampedWrite(data, timestamp, self._link.max_age)
         )
 
     def _give_credit(self, size: int) -> None:

@@ -1,4 +1,4 @@
-"""Reading and writing users' files, so that a failure never leaves half of one."""
+"""This package reads and writes users' files. A failure never leaves a file half written."""
 
 from hamnet.files._code_files import load_code
 from hamnet.files._comparing import ComparingSink
@@ -17,7 +17,7 @@ from hamnet.files._files import (
 from hamnet.files._resumable import (
     ResumableSink,
     is_unchanged,
-    lasting_part,
+    resumable_part,
     set_modified,
     set_stamp,
 )
@@ -32,11 +32,11 @@ __all__ = [
     "Source",
     "is_link",
     "is_unchanged",
-    "lasting_part",
     "load_code",
     "read_start",
     "read_whole",
     "refuse_to_replace",
+    "resumable_part",
     "save",
     "set_modified",
     "set_stamp",

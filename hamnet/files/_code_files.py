@@ -1,4 +1,4 @@
-"""The code that a user names, where it is no Hamming code by its size: a file, or a yardstick."""
+"""This module loads a code that the user names by a matrix file, or by a name such as `golay`."""
 
 import os
 import re
@@ -19,7 +19,13 @@ from hamnet.files._files import read_whole
 def load_code(
     text: str, say: Callable[[str], object]
 ) -> tuple[str, LinearCode | SparseCode] | None:
-    """Its name and the code, or None for a name that frames may use. `say` is told of guesses."""
+    """Return the display name and the code that `text` names, or None for a link's own code.
+
+    `text` is the name of a reference code, or the path of a matrix file. A prefix of `G=` or `H=`
+    states which matrix the file holds. For a code that frames use, such as `7,4`, the result is
+    None and the caller parses the name. `say` is called with a note about anything that had to be
+    guessed.
+    """
     if is_code_name(text):
         return yardstick(text)
     kind, path = "", text

@@ -1,4 +1,4 @@
-"""A stand-in for writing a file that exists and may not be replaced."""
+"""This module checks received data against an existing file that must not be replaced."""
 
 from pathlib import Path
 
@@ -8,9 +8,10 @@ from hamnet.files._resumable import set_stamp
 
 
 class ComparingSink:
-    """This sink compares what is written with an existing file, and raises if they differ.
+    """This sink compares the data written to it with an existing file, and raises if they differ.
 
-    It changes no byte. A file that matches gets the `stamp`, as with a `ResumableSink`.
+    The file's contents never change. If they match, `commit` applies `stamp`, which is the
+    modification time in nanoseconds and the executable bit.
     """
 
     def __init__(self, path: Path, name: str, stamp: tuple[int, bool]) -> None:

@@ -1,4 +1,8 @@
-"""Files and pipes at the ends of a link. A file takes its name only once it is whole."""
+"""This module reads and writes the files and pipes at the ends of a link.
+
+Output goes to a hidden temporary file, called a part file. The part file is renamed to the final
+name only when it is complete.
+"""
 
 import contextlib
 import os
@@ -14,17 +18,19 @@ from hamnet._failures import describe, failing_to
 from hamnet.formats.batch import part_name
 
 CHUNK = 1 << 18
-STDIN, STDOUT = 0, 1
+STDIN = 0
+STDOUT = 1
 OWNER_ACCESS = stat.S_IRUSR | stat.S_IWUSR
 
 
 def read_start(path: str | Path, size: int, name: str) -> bytes:
-    """Up to `size` bytes from the start of a file that the user named. `name` is for errors."""
+    """Return up to `size` bytes from the start of a file. Error messages call the file `name`."""
     with failing_to(f"read {name}", ArgumentError), open(os.path.expanduser(path), "rb") as file:
         return file.read(size)
 
 
 def read_whole(path: str | Path, limit: int, name: str) -> bytes:
+    """Return a file's contents. Raise an ArgumentError if it has more than `limit` bytes."""
     data = read_start(path, limit + 1, name)
     if len(data) > limit:
         raise ArgumentError(f"{name} is over the limit of {limit >> 20} MiB")
@@ -37,7 +43,7 @@ def refuse_to_replace(path: Path, *, force: bool) -> None:
 
 
 def is_link(status: os.stat_result) -> bool:
-    """Whether what `lstat` found is a symbolic link, or one of Windows' junctions."""
+    """Return whether a result of `lstat` describes a symbolic link or a Windows junction."""
     if sys.platform == "win32" and status.st_reparse_tag == stat.IO_REPARSE_TAG_MOUNT_POINT:
         return True
     return stat.S_ISLNK(status.st_mode)
@@ -49,7 +55,7 @@ def set_mode(path: str | Path, mode: int) -> None:
 
 
 class Source:
-    """A file to read, or standard input for None or `-`."""
+    """A source reads a file, or standard input if the path is None or `-`."""
 
     def __init__(self, path: Path | None) -> None:
         self._path = None if path in (None, Path("-")) else path
@@ -60,9 +66,9 @@ class Source:
         self.size = os.fstat(self.fileno()).st_size or None
 
     def read(self) -> bytes:
-        """Whatever is there, up to a chunk, or nothing at the end."""
+        """Wait for data and return up to CHUNK bytes. An empty result means end of file."""
         with failing_to(f"read {self.name}", HamnetError):
-            while (data := self._file.read(CHUNK)) is None:  # a pipe left non-blocking
+            while (data := self._file.read(CHUNK)) is None:  # The pipe is non-blocking and empty.
                 select.select([self._file], [], [])
             return data
 
@@ -74,7 +80,11 @@ class Source:
 
 
 class Sink:
-    """A file to write, or standard output for None or `-`. Call `commit` once it is whole."""
+    """A sink writes a file, or standard output if the path is None or `-`.
+
+    Call `commit` after the last write, and then `close`. An existing file is replaced only with
+    `force`. Error messages call the file `name`, if that is given.
+    """
 
     def __init__(self, path: Path | None, *, force: bool = False, name: str = "") -> None:
         self._path = None if path in (None, Path("-")) else path
@@ -95,23 +105,24 @@ class Sink:
 
     @property
     def is_file(self) -> bool:
-        """Whether it is an ordinary one that is not yet whole, and no pipe or device."""
+        """This is true for an uncommitted regular file, and false for a pipe or a device."""
         return self._part is not None
 
     def _part_for(self, path: Path) -> Path:
         return path.with_name(part_name(path.name, secrets.token_hex(4)))
 
     def _create(self, name: str, flags: int) -> int:
-        """A file that replaces another has its owner and mode before it has any data.
+        """Open the output. A part file gets the owner and mode of the file that it will replace.
 
-        Until it is whole its owner may also read and write it, so that a later run can resume.
+        Both are set before any data is written. Until the commit, the owner may also read and write
+        the part file, so that a later run can resume it.
         """
         if not (self._part and self._path and self._path.exists()):
             return os.open(name, flags, 0o666)
         old, descriptor = self._path.stat(), os.open(name, flags, 0o600)
         if sys.platform != "win32":
             for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
-                with contextlib.suppress(OSError):  # only root may give a file away
+                with contextlib.suppress(OSError):  # Only root may change a file's owner.
                     os.fchown(descriptor, owner, group)
             self._final_mode = old.st_mode & 0o777
             set_mode(name, self._final_mode | OWNER_ACCESS)
@@ -127,11 +138,12 @@ class Sink:
         return len(data)
 
     def commit(self) -> None:
+        """Flush the part file to disk, and rename it to the final name."""
         if self._part and self._path:
             with failing_to(f"write {self.name}", HamnetError):
                 self._set_metadata(self._part)
                 os.fsync(self._file.fileno())
-                if sys.platform == "win32":  # which renames no file that is open
+                if sys.platform == "win32":  # Windows cannot rename an open file.
                     self._file.close()
             part, self._part = self._part, None
             if self._path.exists() and not self._force:
@@ -150,13 +162,14 @@ class Sink:
             set_mode(part, self._final_mode)
 
     def close(self) -> None:
-        """Remove the file unless it was committed."""
+        """Close the output, and remove the part file unless it was committed."""
         self._file.close()
         if self._part:
             self._part.unlink(missing_ok=True)
 
 
 def save(path: Path | None, data: bytes, *, force: bool) -> None:
+    """Write `data` to a file atomically, or to standard output if the path is None or `-`."""
     with contextlib.closing(Sink(path, force=force)) as sink:
         sink.write(data)
         sink.commit()

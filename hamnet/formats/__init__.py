@@ -1,4 +1,4 @@
-"""What frames and streams hold besides the link's packets. Nothing here does I/O."""
+"""This package defines the formats that applications put in frames and streams. It does no I/O."""
 
 from hamnet.formats._messages import MessageReader, MessageWriter
 from hamnet.formats._probe import (

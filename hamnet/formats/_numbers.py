@@ -1,8 +1,13 @@
-"""Unsigned LEB128: seven bits a byte, the lowest first. The top bit says that more follow."""
+"""This module reads and writes pairs of unsigned LEB128 numbers (varints).
+
+Each byte holds seven bits, with the lowest bits first. A byte's top bit is set if more bytes
+follow.
+"""
 
 from hamnet._errors import LinkError
 
-_DIGIT_BITS, _MORE = 7, 0x80
+_DIGIT_BITS = 7
+_MORE = 0x80
 
 
 def pack_pair(first: int, second: int) -> bytes:
@@ -15,21 +20,24 @@ def pack_pair(first: int, second: int) -> bytes:
     return bytes(digits)
 
 
-def unpack_pair(held: bytes, start: int, most_digits: int) -> tuple[int, int, int] | None:
-    """Two numbers and their end, once they are all there."""
-    if (first := _number(held, start, most_digits)) and (
-        second := _number(held, first[1], most_digits)
+def unpack_pair(data: bytes, start: int, max_digits: int) -> tuple[int, int, int] | None:
+    """Return the two numbers at `start` and the offset after them, or None if bytes are missing.
+
+    Raise a LinkError if a number is longer than `max_digits` bytes.
+    """
+    if (first := _number(data, start, max_digits)) and (
+        second := _number(data, first[1], max_digits)
     ):
         return first[0], *second
     return None
 
 
-def _number(held: bytes, start: int, most_digits: int) -> tuple[int, int] | None:
+def _number(data: bytes, start: int, max_digits: int) -> tuple[int, int] | None:
     number = 0
-    for place, digit in enumerate(held[start : start + most_digits]):
+    for place, digit in enumerate(data[start : start + max_digits]):
         number |= (digit & ~_MORE) << _DIGIT_BITS * place
         if digit < _MORE:
             return number, start + place + 1
-    if len(held) >= start + most_digits:
+    if len(data) >= start + max_digits:
         raise LinkError("the peer sent a number so long that it makes no sense")
     return None

@@ -1,7 +1,10 @@
-"""Parity across a group of messages: the SECDED check bits, with a message in place of each bit.
+"""This module computes parity packets for a group of messages, and rebuilds lost messages.
 
-A message is taken as its length (2), its CRC-32 (4), its bytes, then zeros. Any three lost frames
-of a group can be solved for.
+The code is a SECDED Hamming code with a whole message in place of each bit. So each parity packet
+is the XOR of some of the group's messages, and any three lost frames of a group can be rebuilt.
+
+The XOR works on units. A unit is a message's length (2 bytes), its CRC-32 (4 bytes), the message
+itself, and then zeros as padding.
 """
 
 import struct
@@ -10,9 +13,9 @@ import zlib
 from hamnet.codes import Family, Shape, data_first
 
 MAX_GROUP = 120
-MAX_CHECKS = 8
+MAX_PARITY_PACKETS = 8
 _UNIT = struct.Struct(">HI")
-CHECK_OVERHEAD = _UNIT.size  # beyond the longest message of the group
+PARITY_OVERHEAD = _UNIT.size  # A parity packet is this much longer than the longest message.
 
 
 def _unit(message: bytes) -> bytes:
@@ -20,7 +23,7 @@ def _unit(message: bytes) -> bytes:
 
 
 def _coverage(count: int) -> list[int]:
-    """For each check of a group, a mask of the messages that it covers."""
+    """Return a bit mask for each parity packet, which shows the messages that it covers."""
     return data_first(Shape(Family.SECDED, count)).coverage
 
 
@@ -32,36 +35,41 @@ def _xor(units: list[bytes], mask: int) -> int:
     return total
 
 
-def checks_for(messages: list[bytes]) -> list[bytes]:
+def parity_packets(messages: list[bytes]) -> list[bytes]:
     units = list(map(_unit, messages))
     size = max(map(len, units))
     return [_xor(units, covered).to_bytes(size, "little") for covered in _coverage(len(units))]
 
 
 class Group:
-    """What has arrived of one group. `size` is the bytes that it has been given."""
+    """A group holds the messages and parity packets received so far, `size` bytes in all."""
 
     def __init__(self, number: int) -> None:
         self.number = number
-        self._units = [b""] * MAX_GROUP  # empty where missing
-        self._checks: dict[int, int] = {}
+        self._units = [b""] * MAX_GROUP  # A missing message has an empty unit.
+        self._parity: dict[int, int] = {}
         self._count = self.size = 0
 
     def add_message(self, place: int, message: bytes) -> None:
         self._units[place] = _unit(message)
         self.size += len(message)
 
-    def add_check(self, number: int, count: int, check: bytes) -> None:
-        self._count, self._checks[number] = count, int.from_bytes(check, "little")
-        self.size += len(check)
+    def add_parity(self, number: int, count: int, packet: bytes) -> None:
+        self._count, self._parity[number] = count, int.from_bytes(packet, "little")
+        self.size += len(packet)
 
     def solve(self) -> list[tuple[int, bytes]]:
-        """Rebuild each missing message that the checks now pin down, and give its place."""
+        """Rebuild the missing messages that the parity determines. Return (place, message) pairs.
+
+        This is Gauss-Jordan elimination over GF(2). Each row has a mask of missing messages, and
+        the XOR of their units. A row with one bit in its mask is a message, if its CRC-32 matches.
+        """
         missing = sum(1 << place for place in range(self._count) if not self._units[place])
         rows: list[tuple[int, int]] = []
-        for check, covered in enumerate(_coverage(self._count) if missing else []):
-            if check in self._checks:
-                unknown, total = covered & missing, self._checks[check] ^ _xor(self._units, covered)
+        for number, covered in enumerate(_coverage(self._count) if missing else []):
+            if number in self._parity:
+                unknown = covered & missing
+                total = self._parity[number] ^ _xor(self._units, covered)
                 for mask, value in rows:
                     if unknown & mask & -mask:
                         unknown, total = unknown ^ mask, total ^ value

@@ -1,6 +1,7 @@
-"""What a probe sends: frames to meet the far end, and then a pattern.
+"""This module defines what `hamnet probe` sends: frames to find the peer, then a test pattern.
 
-The pattern is PRBS-15 (x^15 + x^14 + 1), low bit first as a UART sends it.
+The pattern is PRBS-15 (x^15 + x^14 + 1). Each byte is filled from its lowest bit, which is the
+order in which a UART sends.
 """
 
 import struct
@@ -12,17 +13,20 @@ import numpy as np
 from hamnet.codes import Bits
 from hamnet.framing import DELIVERED, Kind, Reception, framer
 
-PERIOD = 2**15 - 1  # in bytes as in bits, so every bit phase starts some byte
+# The pattern repeats after this many bits, and also after this many bytes. So every position in the
+# bit sequence is the start of some byte.
+PERIOD = 2**15 - 1
 # These are the flags of a ping.
-ANSWER = 1  # The ping answers another.
-READY = 2  # Its sender has timed enough round trips.
-GREETS = 4  # Its sender also sends greetings, so only a probe that cannot read them need answer.
+ANSWER = 1  # The ping is the reply to another ping.
+READY = 2  # The sender has measured enough round trips.
+GREETS = 4  # The sender also sends greetings. Only a probe that cannot read them must reply.
 _PLAIN_CODE = "8,4x8,4"
 _STRONG_CODE = "rateless:0.1,slips=0.03"
 
 
 @cache
 def pattern() -> Bits:
+    """Return one period of the test pattern, as an array of bytes."""
     bits = [1] * 15
     for _ in range(PERIOD - 15):
         bits.append(bits[-15] ^ bits[-14])
@@ -30,13 +34,17 @@ def pattern() -> Bits:
 
 
 def expected(start: int, length: int) -> Bits:
-    """So many bytes of the repeating pattern."""
+    """Return `length` bytes of the repeating pattern, from the byte offset `start`."""
     start %= PERIOD
     return np.tile(pattern(), 1 + (start + length) // PERIOD)[start : start + length]
 
 
 class Ping(NamedTuple):
-    """`stamp` is the asker's clock in microseconds, which an answer repeats."""
+    """A ping measures the round-trip time.
+
+    `asker` is the id of the probe that sent the request, and `stamp` is its clock in microseconds.
+    The reply repeats both.
+    """
 
     asker: int
     stamp: int
@@ -44,7 +52,10 @@ class Ping(NamedTuple):
 
 
 class Announcement(NamedTuple):
-    """How much of the pattern a probe will send, so that the other can tell what never came."""
+    """An announcement gives the size and duration of a probe's pattern.
+
+    The other probe needs the size to count the bytes that never arrived.
+    """
 
     sender: int
     size: int
@@ -52,11 +63,12 @@ class Announcement(NamedTuple):
 
 
 class Greeting(NamedTuple):
-    """Probes that take turns meet by greetings. Each one holds all that the other end needs.
+    """A greeting is the handshake message of probes that take turns to send.
 
-    `peer` is the id of the probe that the sender has heard, or 0. `stamp` is the sender's clock in
-    microseconds. `echo` is the peer's latest stamp, plus the time since it arrived. `size` and
-    `milliseconds` describe the sender's pattern.
+    Any one greeting holds all that the other probe needs. `peer` is the id of the probe whose
+    greeting the sender has received, or 0. `stamp` is the sender's clock in microseconds. `echo` is
+    the peer's latest stamp, plus the time since it arrived. `size` and `milliseconds` describe the
+    sender's pattern.
     """
 
     sender: int
@@ -77,12 +89,13 @@ _LAYOUTS: dict[type[ProbeMessage], struct.Struct] = {
 
 
 def write_probe_frame(message: ProbeMessage, *, strong: bool = False) -> bytes:
-    """A `strong` frame is rateless, so it survives lost bytes as well as heavy noise."""
+    """Return a message's frame. A `strong` frame is rateless, to survive slips and heavy noise."""
     payload = _LAYOUTS[type(message)].pack(*message)
     return framer(_STRONG_CODE if strong else _PLAIN_CODE).encode(payload, Kind.PING)
 
 
 def read_probe_frame(frame: Reception) -> ProbeMessage | None:
+    """Return the probe message in a frame, or None if the frame holds no such message."""
     if frame.outcome == DELIVERED and frame.kind == Kind.PING:
         for message, layout in _LAYOUTS.items():
             if frame.length == layout.size:

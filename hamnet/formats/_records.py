@@ -1,7 +1,9 @@
-"""A byte stream as frames that are never resent, for storage and one-way links.
+"""This module defines the format of `hamnet encode` and `hamnet decode`.
 
-Each frame holds a record: its type (1 byte), the offset of its data (7), then the data. The last
-record has the length of the stream as its offset, and the stream's CRC-32 as its data.
+The format carries a byte stream in frames that are never retransmitted, for storage or for a line
+with no return path. Each frame holds one record: its type (1 byte), the stream offset of its data
+(7 bytes), and then the data. The end record has the length of the stream as its offset, and the
+stream's CRC-32 as its data.
 """
 
 import zlib
@@ -25,20 +27,21 @@ from hamnet.framing import (
 )
 from hamnet.link import check_max_frame
 
-_DATA, _END = b"\0", b"\1"
+_DATA = b"\0"
+_END = b"\1"
 _HEAD = 8
 _SMALLEST_DATA_FRAME = frame_size(0, _HEAD + 1)
 
 
 class Loss(NamedTuple):
-    """Data that did not arrive. `size` is 0 where it cannot be known."""
+    """A loss reports data that did not arrive. `size` is in bytes, and is 0 if it is unknown."""
 
     size: int
     reason: str
 
 
 def encode_records(chunks: Iterable[bytes], code: str | Hamming, max_frame: int) -> Iterator[bytes]:
-    """Yield the frames for each chunk as soon as it comes, and then the end record."""
+    """Yield the frames for each chunk as soon as the chunk is read, and then the end record."""
     check_max_frame(max_frame)
     frames = framer(code)
     step = longest_payload(frames, max_frame) - _HEAD
@@ -55,9 +58,9 @@ def encode_records(chunks: Iterable[bytes], code: str | Hamming, max_frame: int)
 
 
 def decode_records(chunks: Iterable[bytes], stats: Stats) -> Iterator[bytes | Loss]:
-    """Yield data in order, and a Loss wherever some is or may be missing.
+    """Yield the decoded data in order, and a Loss wherever data is missing or may be missing.
 
-    Streams may follow each other.
+    The input may hold several encoded streams, one after another.
     """
     reader, streams, tail = LineReader(stats, MAX_BODY), _Streams(), b""
     for chunk in chunks:
@@ -70,21 +73,21 @@ def decode_records(chunks: Iterable[bytes], stats: Stats) -> Iterator[bytes | Lo
 
 
 class _Streams:
-    """Follows the records of one stream after another, and the unreadable input between them.
+    """This class tracks the records of consecutive streams, and detects what is missing.
 
-    Within a stream, offsets show what is lost. Nothing numbers the streams, so the only sign of
-    a whole one that is lost is the input that it took up.
+    Within a stream, the offsets show what is lost. Streams are not numbered, so the only sign of a
+    completely lost stream is the unreadable input that it occupied.
     """
 
     def __init__(self) -> None:
-        self._base = 0  # the length of the streams before this one
+        self._base = 0  # This is the total length of the earlier streams.
         self._offset = self._crc = 0
-        self._whole = True  # whether all of this stream has arrived so far
+        self._whole = True  # Nothing of the current stream has been lost so far.
         self._ended = False
-        self._input_used = 0  # by this stream's records
-        self._frame_end = 0  # of the latest frame that was understood
-        self._unreadable = 0  # bytes since the latest record
-        self._failed = False  # whether the header of a record is among them
+        self._input_used = 0  # The current stream's records took this many bytes of input.
+        self._frame_end = 0  # The latest delivered frame ended at this offset in the input.
+        self._unreadable = 0  # This many bytes since the latest record were unreadable.
+        self._failed = False  # This is true if those bytes include the header of a record.
 
     def take(self, frame: Reception) -> Iterator[bytes | Loss]:
         kind, data = frame.payload[:1], frame.payload[_HEAD:]
@@ -111,7 +114,7 @@ class _Streams:
         self._start_after(at)
 
     def finish(self, input_size: int, tail: bytes) -> Iterator[Loss]:
-        """`tail` is the last bytes of the input."""
+        """Yield a Loss if the input ended badly. `tail` holds the last bytes of the input."""
         after = input_size - self._frame_end
         self._unreadable += after
         cut_header = 0 < after <= len(tail) and _starts_a_header(tail[-after:])
@@ -137,7 +140,12 @@ class _Streams:
 
     @property
     def _may_hide_data(self) -> bool:
-        """Within a stream, hidden data would have to end it, and bring another just as far."""
+        """This is true if the unreadable input could have held data that the offsets do not show.
+
+        Within a stream, the offsets miss a loss only if it covers the end of this stream and the
+        start of another, up to the same offset. Such a loss is longer than this stream's input so
+        far.
+        """
         between_streams = not self._input_used
         room = self._unreadable >= self._input_used + _SMALLEST_DATA_FRAME
         return room or (between_streams and self._failed)
@@ -157,7 +165,11 @@ class _Streams:
 
 
 def _starts_a_header(data: bytes) -> bool:
-    """One byte is too little to tell: the first of a sync word is also DOS's end-of-file mark."""
+    """Return whether `data` looks like the start of a frame header.
+
+    A single byte does not count, because the first byte of a sync word is also the DOS end-of-file
+    mark.
+    """
     return len(data) > 1 and any(
         form.sync.to_bytes(4).startswith(data[:4]) for form in (SHORT, LONG)
     )

@@ -19,7 +19,7 @@ from samples import golden, noise, unix_only
 
 from hamnet import ArgumentError, LinkError
 from hamnet.apps.transfer import _batch_receiver, _batch_sender, _places
-from hamnet.formats.batch import AHEAD, MAX_DEPTH, STAMP, Note, Says, name_fault
+from hamnet.formats.batch import MAX_DEPTH, MAX_LISTED_AHEAD, STAMP, Note, Says, name_fault
 
 SIZE = 1_000_000
 
@@ -47,7 +47,7 @@ def test_a_folder_arrives_identical_after_one_round_trip_and_is_not_sent_twice(t
 
 def test_more_files_than_may_be_listed_ahead_arrive(tmp_path, out, monkeypatch):
     for module in (_batch_sender, _batch_receiver):
-        monkeypatch.setattr(module, "AHEAD", 40)
+        monkeypatch.setattr(module, "MAX_LISTED_AHEAD", 40)
     (tmp_path / "many").mkdir()
     for number in range(99):
         (tmp_path / "many" / str(number)).touch()
@@ -61,24 +61,24 @@ def test_a_dot_sends_a_folders_contents(source, tmp_path_factory):
     assert os.listdir(out) == ["in"]
 
 
-@pytest.mark.parametrize(("data", "most"), [(log_text, 0.3), (noise, 1.001)])
-def test_compression_pays_or_costs_next_to_nothing(data, most, source, out):
+@pytest.mark.parametrize(("data", "max_ratio"), [(log_text, 0.3), (noise, 1.001)])
+def test_compression_pays_or_costs_next_to_nothing(data, max_ratio, source, out):
     source.write_bytes(data(SIZE))
-    assert len(Batch([source], out).wire) < most * SIZE
+    assert len(Batch([source], out).wire) < max_ratio * SIZE
     assert (out / "in").read_bytes() == data(SIZE)
 
 
 @pytest.mark.parametrize("name", ["", "copy"])
-def test_a_broken_transfer_goes_on_where_it_stopped(name, source, out):
-    Batch([source], out / name, most=600_000)
+def test_a_broken_transfer_resumes_where_it_stopped(name, source, out):
+    Batch([source], out / name, limit=600_000)
     assert [path.suffix for path in out.iterdir()] == [".part"]
     assert len(Batch([source], out / name).wire) < 0.401 * SIZE
     assert [path.read_bytes() for path in out.iterdir()] == [noise(SIZE)]
 
 
 @pytest.mark.parametrize("changed", ["source", "part", "shorter source"])
-def test_a_part_that_is_not_the_sources_start_is_sent_afresh(changed, source, out):
-    Batch([source], out, most=600_000)
+def test_a_part_that_is_not_the_sources_start_is_sent_again_in_full(changed, source, out):
+    Batch([source], out, limit=600_000)
     path = next(out.iterdir()) if changed == "part" else source
     before = path.stat()
     with path.open("r+b") as opened:
@@ -110,10 +110,12 @@ def test_a_peer_that_ignores_the_answer_replaces_nothing(out):
         *((name, "leads out") for name in [b"..", b".", b"", b"../x", b"a/../../x", b"{top}/x"]),
         *((name, "control") for name in [b"a\0b", b"a\nb", b"\x1b[2J", "\x9b".encode()]),
         (b"x" * 256, "255 characters"),
-        (b".in.0123abcd.part", "not yet whole"),
+        (b".in.0123abcd.part", "incomplete files"),
     ],
 )
-def test_a_name_that_is_no_single_step_is_refused_with_all_under_it(name, words, tmp_path, out):
+def test_a_name_that_is_not_one_path_component_is_refused_with_all_under_it(
+    name, words, tmp_path, out
+):
     name = name.replace(b"{top}", bytes(tmp_path).replace(b"\\", b"/"))
     notes = [*file(name), folder(name), *file(b"inner", 1), *file(b"good")]
     said = receive(out, packed(BEGIN, *notes, DONE), force=True)
@@ -146,7 +148,7 @@ def test_names_that_the_file_system_folds_do_not_replace_each_other(names, out, 
 def test_nothing_is_written_through_a_link(tmp_path, out, source):
     (outside := tmp_path / "outside").mkdir()
     (kept := outside / "kept").write_text("precious")
-    Batch([source], out, most=9999)
+    Batch([source], out, limit=9999)
     (part := next(out.iterdir())).unlink()
     for link, target in [("a", outside), ("b", kept), ("c", outside / "new"), (part, kept)]:
         (out / link).symlink_to(target)
@@ -178,7 +180,10 @@ def test_two_sources_of_one_name_are_refused(source, out):
     [
         ([folder(b"d", depth) for depth in range(MAX_DEPTH + 1)], "64 deep"),
         ([folder(b"%d" % number) for number in range(3001)], "over 3,000 entries"),
-        ([Note(Says.FILE, 0, b"%d" % number) for number in range(AHEAD + 1)], "no sense"),
+        (
+            [Note(Says.FILE, 0, b"%d" % n) for n in range(MAX_LISTED_AHEAD + 1)],
+            "no sense",
+        ),
         ([Note(Says.FILE, 1, b"x")], "no sense"),
         ([Note(Says.FILE, 0, b"x"), Note(Says.START, 5, STAMP.pack(0, False))], "no sense"),
         ([Note(Says.FILE, 0, b"x"), Note(Says.SAME)], "no sense"),

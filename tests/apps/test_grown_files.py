@@ -66,7 +66,7 @@ def test_a_copy_that_is_no_true_prefix_is_replaced_whole(held, log, copy):
 
 
 def test_a_broken_transfer_leaves_the_copy_as_it_was_and_resumes(log, copy):
-    Batch([log], copy.parent, force=True, most=15_000)
+    Batch([log], copy.parent, force=True, limit=15_000)
     assert copy.read_bytes() == OLD
     assert Batch([log], copy.parent, force=True).tally.stored.moved < 5200
     assert contents(copy.parent) == [OLD + NEW]

@@ -58,7 +58,7 @@ def test_independent_errors_make_only_the_bursts_of_chance(ber, seeds):
     ],
     ids=["a few bursts", "among other errors", "in heavy noise", "noise that swells"],
 )
-def test_errors_that_bunch_are_told_from_chance(spec):
+def test_clustered_errors_are_distinguished_from_chance(spec):
     assert measure(channel(spec).apply(SENT), 4096).bursts.are_bunched
 
 
@@ -80,15 +80,15 @@ def test_each_fade_is_one_slip_and_the_longest_is_given():
     assert (found.slips, found.lost, found.longest_loss, found.errors) == (2, 42, 34, 0)
 
 
-def test_the_mask_is_the_damage():
+def test_the_mask_is_sent_xor_received():
     received = channel("bsc:1e-3").apply(SENT)
     mask = measure(SENT[:8] + received[8:-8] + SENT[-8:], 4096).mask
     assert mask[8:-8] == bytes(a ^ b for a, b in zip(SENT[8:-8], received[8:-8], strict=True))
 
 
-@pytest.mark.parametrize("heard", [b"", b"ab", bytes(5000), noise(100_000)])
-def test_other_traffic_is_not_taken_for_the_pattern(heard):
-    assert measure(heard, 4096) is None
+@pytest.mark.parametrize("received", [b"", b"ab", bytes(5000), noise(100_000)])
+def test_other_traffic_is_not_taken_for_the_pattern(received):
+    assert measure(received, 4096) is None
 
 
 @pytest.mark.parametrize(

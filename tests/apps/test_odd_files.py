@@ -1,4 +1,4 @@
-"""Files that change, do not fit or have odd metadata: each arrives right, or is refused alone."""
+"""A file that changes, does not fit or has odd metadata arrives correctly or is refused alone."""
 
 import errno
 import os
@@ -18,7 +18,7 @@ FAR_FUTURE = 10**10  # This many seconds after 1970 is in the year 2286.
 
 @pytest.fixture
 def tree(tmp_path):
-    """A long file, and a short one that is sent after it."""
+    """Return a folder with a long file, and a short file that is sent after it."""
     (tmp_path / "tree").mkdir()
     (tmp_path / "tree" / "long").write_bytes(noise(SIZE))
     os.utime(tmp_path / "tree" / "long", (1e9, 1e9))
@@ -95,7 +95,7 @@ def test_a_log_that_is_rotated_by_renaming_while_it_is_sent_arrives(tree, out):
     assert (batch.said, (out / "tree" / "long").read_bytes()) == ([], noise(SIZE))
 
 
-def test_a_file_that_fills_the_disk_is_named_and_makes_room_for_the_rest(tree, out, monkeypatch):
+def test_a_file_that_fills_the_disk_is_named_and_frees_space_for_the_rest(tree, out, monkeypatch):
     def write(sink, data):
         if sum(path.stat().st_size for path in (out / "tree").iterdir()) > SIZE / 3:
             raise HamnetError(f"cannot write {sink.name}: {os.strerror(errno.ENOSPC)}")
@@ -130,7 +130,7 @@ def test_a_file_whose_date_cannot_be_sent_is_refused_alone(tree, out):
 def test_the_part_of_a_read_only_file_can_be_written_until_it_is_whole(tree, out):
     (out / "tree" / "long").write_text("old")
     (out / "tree" / "long").chmod(0o440)
-    Batch([tree], out, force=True, most=600_000)
+    Batch([tree], out, force=True, limit=600_000)
     (part,) = (out / "tree").glob(".long.*")
     assert mode_of(part) == 0o640
     part.chmod(0o440)  # This is how release 1.1.0 left it.

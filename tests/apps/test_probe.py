@@ -1,4 +1,4 @@
-"""Whole probes on simulated lines, under a simulated clock."""
+"""These tests run whole probes on simulated lines, under a simulated clock."""
 
 import asyncio
 import selectors
@@ -18,7 +18,7 @@ RS_485 = Line(rate=960, delay=0.001, half_duplex=True, echo=True)
 
 
 class SimulatedLoop(asyncio.SelectorEventLoop):
-    """This loop moves its clock on where another would sleep. It also times the wires."""
+    """This loop advances its clock instead of sleeping. It also times the wires."""
 
     def __init__(self):
         def select(seconds):
@@ -41,7 +41,7 @@ class SimulatedLoop(asyncio.SelectorEventLoop):
 
 
 class Port:
-    """This carrier sends on a simulated wire. It hears nothing while `is_deaf(time)` is true."""
+    """This carrier sends on a simulated wire. It receives nothing while `is_deaf(time)` is true."""
 
     name, datagrams = "the port", False
 
@@ -174,7 +174,7 @@ def test_an_echo_is_not_taken_for_the_far_end(listen, starts, seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("line", [RADIO, RS_485])
-def test_a_probe_that_waits_in_vain_says_so(line):
+def test_a_probe_that_gets_no_answer_times_out(line):
     with pytest.raises(LinkTimeoutError, match="no probe or loopback plug answered"):
         probes(line, "bsc:0", starts=(0, None), listen=True)
 
@@ -188,13 +188,13 @@ def test_a_loopback_plug_is_found_behind_heavy_noise():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
-def test_runs_of_different_lengths_are_both_heard_in_full(seed):
+def test_runs_of_different_lengths_are_both_received_in_full(seed):
     results = probes(RADIO, "bsc:0", seed=seed, seconds=(2, 20))
     assert [result.line.in_sync for result in results] == [2400, 240]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
-def test_a_line_too_noisy_for_a_meeting_is_still_measured(seed):
+def test_a_line_too_noisy_for_a_handshake_is_still_measured(seed):
     for result in probes(Line(), "bsc:0.2", seed=seed):
         assert result.line.ber == pytest.approx(0.2, rel=0.05)

@@ -26,8 +26,8 @@ def short_timeout(monkeypatch):
     monkeypatch.setattr(_timeout, "DEFAULT_TIMEOUT", 0.3)
 
 
-async def patient_listener(datagrams):
-    """Returns a task that reads the first stream, the lines that it says, and its URL."""
+async def start_listener(datagrams):
+    """Return a task that reads the first stream, a queue of its messages, and its URL."""
 
     async def listen():
         session = Session(link_address("udp://:0"), Options(), None, said.put_nowait)
@@ -44,8 +44,8 @@ async def patient_listener(datagrams):
 
 
 @pytest.mark.parametrize("stray", STRAYS)
-async def test_a_patient_listener_outlasts_a_peer_that_does_not_connect(stray):
-    listening, said, url = await patient_listener(STRAYS[stray])
+async def test_a_listener_with_no_timeout_outlasts_a_peer_that_does_not_connect(stray):
+    listening, said, url = await start_listener(STRAYS[stray])
     assert "still waiting" in await asyncio.wait_for(said.get(), 20)
     _, writer = await hamnet.open_connection(url)
     writer.write(b"hi")
@@ -53,7 +53,7 @@ async def test_a_patient_listener_outlasts_a_peer_that_does_not_connect(stray):
     writer.transport.abort()
 
 
-async def test_a_sender_that_is_all_noise_is_reported():
-    listening, *_ = await patient_listener([noise(70, seed) for seed in range(9)])
+async def test_a_sender_whose_frames_are_all_corrupt_is_reported():
+    listening, *_ = await start_listener([noise(70, seed) for seed in range(9)])
     with pytest.raises(hamnet.LinkTimeoutError, match="too noisy"):
         await asyncio.wait_for(listening, 20)

@@ -1,4 +1,4 @@
-"""The pieces of a one-way sending, and their erasure code."""
+"""These tests cover the pieces of a one-way transfer, and their erasure code."""
 
 import itertools
 import math
@@ -74,21 +74,21 @@ def test_every_choice_of_enough_pieces_rebuilds_a_small_block():
 
 
 @pytest.mark.parametrize(("count", "size"), [(1, 2), (100, 30), (1024, 600), (5000, 4), (8192, 2)])
-@pytest.mark.parametrize("share_of_data", [0, 0.5, 0.99])
-def test_a_block_is_rebuilt_from_no_more_pieces_than_it_has(count, size, share_of_data):
+@pytest.mark.parametrize("fraction_of_data", [0, 0.5, 0.99])
+def test_a_block_is_rebuilt_from_no_more_pieces_than_it_has(count, size, fraction_of_data):
     rng, block = Random(count), noise(count * size)
     groups = Layout(b"", count * size, size).repair_groups
     pieces = pieces_of(block, size, [groups[0], rng.choice(groups), groups[-1]])
-    chosen = rng.sample(range(count), int(share_of_data * count))
+    chosen = rng.sample(range(count), int(fraction_of_data * count))
     chosen += rng.sample([index for index in pieces if index >= count], count - len(chosen))
     assert rebuild({index: pieces[index] for index in chosen}) == block
 
 
 @given(st.integers(1, 1 << 46) | st.integers(1, 1 << 16), st.integers(28, 5000))
-def test_every_piece_fits_its_frame_and_little_is_padding(size, most_payload):
-    layout = plan_layout(b"123456", size, MAX_PIECE_SIZE, most_payload)
+def test_every_piece_fits_its_frame_and_little_is_padding(size, max_payload):
+    layout = plan_layout(b"123456", size, MAX_PIECE_SIZE, max_payload)
     last = Piece(layout, 65536 * layout.blocks - 1, bytes(layout.piece_size))
-    assert len(last.pack(0)) <= most_payload
+    assert len(last.pack(0)) <= max_payload
     assert 0 <= layout.blocks * layout.block_size - size <= 2 * layout.data_pieces + size / 4000
     assert layout.block_pieces <= 8192
 
@@ -108,7 +108,7 @@ def test_a_piece_is_written_as_the_manual_says():
     ("payload", "cause"),
     [
         (b"", "no sense"),
-        (b"\2", "later format"),
+        (b"\2", "newer format"),
         (b"\0\0\0ABCDEF\6\0da", "no sense"),
         (b"\1\0\7ABCDEF\6\0da", "another --link-id"),
         (b"\1\0\0ABCDEF\6\0", "no sense"),
@@ -125,5 +125,5 @@ def test_a_piece_that_is_of_no_use_is_refused_with_its_cause(payload, cause):
         Piece.unpack(payload, 0)
 
 
-def test_the_size_of_a_piece_follows_from_the_size_of_the_sending():
+def test_the_size_of_a_piece_follows_from_the_size_of_the_transfer():
     assert plan_layout(b"", 5000, 2000, 9999).piece_size == 2 * math.ceil(5000 / 3 / 2)

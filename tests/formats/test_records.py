@@ -32,13 +32,14 @@ def test_halves_of_different_streams_are_not_taken_for_one():
 
 
 def test_both_filters_stream_in_constant_memory():
-    body_code.cache_clear()  # or growing a cache that other tests filled would count too
+    # Otherwise the growth of a cache that other tests filled would count too.
+    body_code.cache_clear()
     tracemalloc.start()
     decoded = decode_records(encode_records(repeat(DATA, 200), "72,64", 4116), Stats())
     assert sum(map(len, decoded)) == 200 * len(DATA)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 3_000_000  # of which 2 MiB is the C decoder's buffer, mostly never touched
+    assert peak < 3_000_000  # This includes the C decoder's 2 MiB buffer, mostly untouched.
 
 
 def entry(text):
@@ -46,7 +47,7 @@ def entry(text):
 
 
 def decoded(*parts):
-    """The data, with a question mark for each loss, however the input is split."""
+    """Return the data with a question mark for each loss, however the input is split."""
     whole = b"".join(parts)
     results = {
         b"".join(

@@ -1,4 +1,4 @@
-"""What `send --one-way` and `receive --one-way` do."""
+"""This package implements `send --one-way` and `receive --one-way`, which need no return path."""
 
 from hamnet.apps.one_way._carousel import Carousel
 from hamnet.apps.one_way._collector import Collector

@@ -1,8 +1,8 @@
-"""The order in which pieces are sent: all the data, and then one round of repair after another.
+"""This module produces a one-way transfer's pieces in order: the data, then repair rounds.
 
-A round holds one group of pieces from each block, and takes from the blocks in turn. So the whole
-round must be made before it starts, and it waits in a temporary file. It is made a block at a time
-during the round before, so that the line never falls silent for long.
+A round holds one group of repair pieces from each block, and interleaves the blocks. So a whole
+round must be computed before it starts, and is kept in a temporary file. It is computed one block
+at a time during the previous round, so that the line is never idle for long.
 """
 
 import contextlib
@@ -25,10 +25,11 @@ class _Round(NamedTuple):
 
 
 class Carousel:
-    """A carousel makes the pieces of the `contents` of a sending.
+    """A carousel cuts the `contents` of a transfer into pieces, and adds repair pieces.
 
-    Each block gets `redundancy` times as many repair pieces as it has pieces of data, rounded up.
-    The repair starts at a random group, so that a later sending most likely brings new pieces.
+    Each block gets `redundancy` times as many repair pieces as it has data pieces, rounded up. The
+    repair pieces start at a random group, so that sending the same files again most likely gives
+    the receiver new pieces.
     """
 
     def __init__(self, contents: IO[bytes], layout: Layout, redundancy: float, rng: Random) -> None:

@@ -1,6 +1,6 @@
-"""The contents of a sending are a batch of files, followed by its SHA-256.
+"""This module packs and unpacks a transfer's contents: a batch of files, then its SHA-256.
 
-The start of that hash is the sending's id. The same files thus give the same id each time.
+The first bytes of that hash are the transfer's id, so the same files always give the same id.
 """
 
 import asyncio
@@ -36,6 +36,7 @@ async def pack_contents(
 
 
 async def is_intact(contents: IO[bytes], layout: Layout) -> bool:
+    """Return whether the batch matches both the hash that follows it and the transfer's id."""
     batch_hash = hashlib.sha256()
     async for chunk in _batch_in(contents, layout):
         batch_hash.update(chunk)
@@ -51,10 +52,10 @@ async def unpack_contents(
     with contextlib.closing(BatchReceiver(folder, False, force, tally)) as batch:
         try:
             async for chunk in _batch_in(contents, layout):
-                # A receiver that was asked nothing answers only to refuse something.
+                # This receiver reports no existing files, so any reply is a refusal.
                 has_refused |= bool(batch.take(chunk))
             if not batch.finished:
-                raise LinkError("the sending ends before its last file")
+                raise LinkError("the transfer ends before its last file")
         except LinkError as error:
             tally.on_problem(str(error))
     return not has_refused

@@ -1,8 +1,12 @@
-"""The code and the size of pieces for a sender that can learn nothing about its line.
+"""This module chooses the code and piece size for a one-way sender, which gets no feedback.
 
-A radio's fade lasts a few tenths of a second. On a fast line it takes whole frames, which only
-repair pieces can replace, and short frames lose the least at its ends. On a slow line it takes a
-part of a frame, which the frame's own code must fill, and long frames have the most even share.
+The choice depends on how a radio fade, which lasts a few tenths of a second, hits the frames.
+
+On a fast line, a fade destroys whole frames, and only repair pieces can replace them. Short frames
+are best there, because less is wasted in the frames at the edges of the fade.
+
+On a slow line, a fade removes part of a frame, and the frame's own code must repair it. Long frames
+are best there, because the fraction that is lost varies least from frame to frame.
 """
 
 import math
@@ -10,7 +14,7 @@ from typing import NamedTuple
 
 from hamnet.formats.one_way import MAX_PIECE_SIZE
 
-_FAST_RATE = 3000  # At so many bytes a second, a short frame lasts about as long as a fade.
+_FAST_RATE = 3000  # At this many bytes a second, a short frame lasts about as long as a fade.
 
 
 class Defaults(NamedTuple):
@@ -21,8 +25,8 @@ class Defaults(NamedTuple):
     rate: float = math.inf
 
 
-# UDP drops a damaged datagram, so a code would have nothing to correct. It never pushes back, so it
-# needs a rate that most networks carry.
+# UDP drops a damaged datagram, so a code would have nothing to correct. UDP also has no flow
+# control, so the default rate is one that most networks can carry.
 _DATAGRAMS = Defaults("none", 1024, rate=1_000_000)
 # Either of these codes also survives a bare wire at a BER of 1e-3.
 _FAST_LINE = Defaults("rateless:1e-3,fades=0.05", 1024)
@@ -30,7 +34,10 @@ _SLOW_LINE = Defaults("rateless:1e-3,fades=0.11", MAX_PIECE_SIZE)
 
 
 def defaults_for(rate: float, *, datagrams: bool) -> Defaults:
-    """An infinite `rate` is not known, as behind a pipe. Such a line may well be slow."""
+    """Return the defaults for a line of `rate` bytes a second.
+
+    An infinite rate means an unknown one, as behind a pipe. Such a line is assumed to be slow.
+    """
     if datagrams:
         return _DATAGRAMS
     return _FAST_LINE if _FAST_RATE <= rate < math.inf else _SLOW_LINE

@@ -1,4 +1,4 @@
-"""Opening a line that is only written, or only read."""
+"""This module opens a line that is only written or only read."""
 
 import asyncio
 import contextlib
@@ -21,7 +21,11 @@ from hamnet.link import DEFAULT_TIMEOUT
 
 @dataclass(frozen=True)
 class OneWayLine:
-    """On a network, one end `listens` for the other. If it `waits`, no failure is final."""
+    """This class holds the settings of a one-way line, and opens its carrier.
+
+    On a network, one end `listens` and the other connects. If `waits` is true, a failure to open
+    the carrier is retried. `say` prints a line for the user.
+    """
 
     address: Address
     sends: bool
@@ -33,7 +37,7 @@ class OneWayLine:
     def __post_init__(self) -> None:
         if self.has_datagrams and self.sends == self.listens:
             raise ArgumentError(
-                "with no way back, a UDP receiver listens and the sender names its address: "
+                "with --one-way, a UDP receiver listens and the sender names its address: "
                 f"leave out {'--listen' if self.sends else '--connect'}"
             )
 
@@ -43,7 +47,7 @@ class OneWayLine:
 
     @property
     def rate(self) -> float:
-        """This is the port's bytes a second, or infinity if they are not known."""
+        """This is the port's rate in bytes a second, or infinity if it is unknown."""
         address = self.address
         return address.rate if address.scheme == "serial" or address.settings else math.inf
 
@@ -53,7 +57,7 @@ class OneWayLine:
 
     @contextlib.asynccontextmanager
     async def opened(self) -> AsyncIterator[Carrier]:
-        carrier = await self._open_patiently()
+        carrier = await self._open_with_retries()
         try:
             yield carrier
         except BaseException:
@@ -62,16 +66,16 @@ class OneWayLine:
         if unsent := await carrier.close(self.timeout or DEFAULT_TIMEOUT):
             raise LinkError(f"{carrier.name} did not take the last {unsent:,} bytes")
 
-    async def _open_patiently(self) -> Carrier:
-        said = ""
+    async def _open_with_retries(self) -> Carrier:
+        last_note = ""
         while True:
             try:
                 return await self._open()
             except LinkError as error:
                 if not (self.waits and self.can_reopen):
                     raise
-                if said != (said := f"still waiting: {error}"):
-                    self.say(said)
+                if last_note != (last_note := f"still waiting: {error}"):
+                    self.say(last_note)
             await asyncio.sleep(REOPEN_INTERVAL)
 
     async def _open(self) -> Carrier:
@@ -83,6 +87,6 @@ class OneWayLine:
             return carrier
         if self.listens and not address.is_line:
             self.say(f"listening on {address}")
-            patience = math.inf if self.waits or not self.timeout else self.timeout
-            return await accept_carrier(address, patience)
+            timeout = math.inf if self.waits or not self.timeout else self.timeout
+            return await accept_carrier(address, timeout)
         return await open_carrier(address, None, self.timeout or DEFAULT_TIMEOUT)

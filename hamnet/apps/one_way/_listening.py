@@ -1,4 +1,4 @@
-"""Reading a line for pieces, until a sending is whole or the line ends or falls silent."""
+"""This module reads pieces from a line until a transfer is complete, or the input stops."""
 
 import asyncio
 import math
@@ -15,15 +15,15 @@ from hamnet.framing import DELIVERED, MAX_BODY, Kind, LineReader, Reception, Sta
 from hamnet.link import DEFAULT_TIMEOUT
 from hamnet.transport import Capture, Tap
 
-_SAVE_INTERVAL = 0.02  # A receiver that is killed loses the pieces of at most so many seconds.
-_SILENT_FRAMES = 10  # A slow line has fallen silent after the time of so many frames.
+_SAVE_INTERVAL = 0.02  # A receiver that is killed loses the pieces of at most this many seconds.
+_SILENT_FRAMES = 10  # A slow line counts as silent after the duration of this many frames.
 _READS_REMEMBERED = 8192  # This is enough for a frame that comes a byte at a time.
 
 
 class Listening:
-    """This class hands a collector the pieces on a line. `stats` counts the damage to their frames.
+    """This class passes the pieces from a line to a collector. `stats` counts the frames' errors.
 
-    If the line `waits`, it goes on for as long as that can be opened again.
+    If the line's `waits` is true, it keeps receiving for as long as the line can be reopened.
     """
 
     def __init__(
@@ -41,7 +41,7 @@ class Listening:
         # Each entry is the count of bytes received after a read, and the time of that read.
         self._reads: deque[tuple[int, float]] = deque(maxlen=_READS_REMEMBERED)
         self._silent_at = self._save_at = math.inf
-        self._complaints: set[str] = set()  # Each reason for ignoring a frame is said once.
+        self._warnings: set[str] = set()  # Each reason for ignoring a frame is reported once.
 
     @property
     def _is_done(self) -> bool:
@@ -55,10 +55,10 @@ class Listening:
                 async with self._line.opened() as carrier:
                     end = await self._listen(carrier)
                 if end and self._line.waits and self._line.can_reopen:
-                    self._line.say(f"still waiting: {self._shortfall(end)}")
+                    self._line.say(f"still waiting: {self._describe_failure(end)}")
                     await asyncio.sleep(REOPEN_INTERVAL)
                 elif end and (self._collector.latest or not self._collector.finished):
-                    raise type(end)(self._shortfall(end))
+                    raise type(end)(self._describe_failure(end))
                 else:
                     return
         finally:
@@ -66,7 +66,7 @@ class Listening:
                 self._tap.close()
 
     async def _listen(self, carrier: Carrier) -> LinkError | None:
-        """Return what ended the input, or None if no more is wanted."""
+        """Read from the carrier. Return the error that ended the input, or None when done."""
         loop, line = asyncio.get_running_loop(), self._line
         # With no timeout set, the first piece may take for ever.
         self._silent_at = loop.time() + (line.timeout or math.inf)
@@ -76,20 +76,20 @@ class Listening:
             except OSError as error:
                 await self._take([None])
                 return None if self._is_done else _ending(carrier, error)
-            # A frame that lost its last bytes is decoded only once the input is said to end.
+            # A frame that lost its last bytes is decoded only when None marks the end of input.
             await self._take([*chunks, None] if loop.time() >= self._silent_at else [*chunks])
             if loop.time() >= self._silent_at and not self._is_done:
                 silence = LinkTimeoutError("no piece has come for too long")
                 if not line.waits:
                     return silence
                 if self._collector.latest:
-                    line.say(f"still waiting: {self._shortfall(silence)}")
+                    line.say(f"still waiting: {self._describe_failure(silence)}")
                 self._collector.on_silence()
                 self._silent_at = math.inf
         return None
 
     async def _take(self, chunks: list[bytes | None]) -> None:
-        """Take bytes from the line. None stands for the end of them."""
+        """Process chunks of bytes from the line. None marks the end of the input."""
         loop = asyncio.get_running_loop()
         pieces, frame_seconds, now = [], 0.0, loop.time()
         for chunk in chunks:
@@ -113,7 +113,7 @@ class Listening:
             self._save_at = math.inf
 
     def _time_of(self, offset: int) -> float:
-        """Return when the byte at this offset came, and forget earlier reads."""
+        """Return the arrival time of the byte at this offset, and forget earlier reads."""
         while len(self._reads) > 1 and self._reads[0][0] <= offset:
             self._reads.popleft()
         return self._reads[0][1]
@@ -123,31 +123,33 @@ class Listening:
             return None
         try:
             if frame.kind != Kind.PIECE:
-                raise DataError("frames come that are no pieces: use `hamnet send --one-way` there")
+                raise DataError(
+                    "the frames that arrive are not one-way pieces: send with --one-way"
+                )
             return Piece.unpack(frame.payload, self._link_id)
         except DataError as error:
-            if str(error) not in self._complaints:
-                self._complaints.add(str(error))
+            if str(error) not in self._warnings:
+                self._warnings.add(str(error))
                 self._line.say(str(error))
             return None
 
-    def _shortfall(self, end: LinkError) -> str:
-        if held := self._collector.latest:
-            return f"{end}, during {held}; what was heard is kept for a later sending to add to"
+    def _describe_failure(self, end: LinkError) -> str:
+        if transfer := self._collector.latest:
+            return f"{end}, during {transfer}; its pieces are kept, so send the same files again"
         stats = self._stats
         if self._collector.finished:
             return str(end)
         if stats.frames_delivered or not stats.bytes_received:
-            return f"{end}, and no sending was received"
+            return f"{end}, and no transfer was received"
         if stats.frames_failed or stats.frames_cut:
             advice = "every frame was damaged, so send with a stronger --code"
         else:
-            advice = f"its {stats.bytes_received:,} bytes held no frame, so check the baud rate"
-        return f"{end}, and no sending was received: {advice}"
+            advice = f"its {stats.bytes_received:,} bytes transfer no frame, so check the baud rate"
+        return f"{end}, and no transfer was received: {advice}"
 
 
 async def _read_until(carrier: Carrier, deadline: float) -> list[bytes]:
-    """Return what comes before the deadline, which may be nothing."""
+    """Return the chunks that arrive before the deadline, or an empty list."""
     try:
         async with asyncio.timeout_at(deadline if deadline < math.inf else None) as limit:
             return await carrier.read()

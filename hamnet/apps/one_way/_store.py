@@ -1,7 +1,8 @@
-"""The pieces that have been heard, kept on disk until their sending is whole.
+"""This module keeps received pieces on disk until their one-way transfer is complete.
 
-They are in an SQLite database, which survives a crash and keeps little in memory. It holds only
-what has arrived, so no header can make it take more room than that.
+The pieces are in an SQLite database, which survives a crash and uses little memory. Space is taken
+only by pieces that have arrived, so a header that claims a huge size cannot fill the disk. The
+schema calls a transfer a "sending".
 """
 
 import contextlib
@@ -17,11 +18,11 @@ from hamnet._failures import failing_to
 from hamnet.formats.batch import part_name
 from hamnet.formats.one_way import Layout, Piece
 
-# No sender can write in a folder that is named like a part.
+# A sender cannot write into this folder, because names of part files are refused.
 _FOLDER_NAME = part_name("one-way", "00000000")
 _VERSION = 1
 # The file is locked for as long as it is open, so that two receivers cannot share a folder. A page
-# holds several pieces, and the file shrinks when a sending is removed.
+# holds several pieces, and the file shrinks when a transfer is removed.
 _SETTINGS = """
     PRAGMA locking_mode = EXCLUSIVE;
     PRAGMA page_size = 16384;
@@ -44,8 +45,8 @@ _TABLES = f"""
 """
 
 
-class Held(NamedTuple):
-    """A sending still needs `missing` pieces. `key` stands for it in the database."""
+class StoredTransfer(NamedTuple):
+    """This is a transfer in the store. It needs `missing` more pieces, and `key` is its row id."""
 
     key: int
     layout: Layout
@@ -57,7 +58,7 @@ class Held(NamedTuple):
         return f"{needed:,} of {total:,} pieces missing ({needed * self.layout.piece_size:,} bytes)"
 
     def __str__(self) -> str:
-        return f"sending {self.layout.id.hex()}, with {self.needs}"
+        return f"transfer {self.layout.id.hex()}, with {self.needs}"
 
 
 class PieceStore:
@@ -82,15 +83,15 @@ class PieceStore:
             raise
         return db
 
-    def sendings(self, most: int) -> list[Held]:
-        """Return up to `most` sendings: whole ones first, and the rest by the bytes held."""
+    def transfers(self, limit: int) -> list[StoredTransfer]:
+        """Return up to `limit` transfers: complete ones first, then by most bytes stored."""
         query = "SELECT * FROM sendings ORDER BY missing > 0, missing * piece_size - size LIMIT ?"
         with self._reporting_failures():
-            rows = self._db.execute(query, [most]).fetchall()
-        return [Held(key, Layout(*layout), missing) for key, *layout, missing in rows]
+            rows = self._db.execute(query, [limit]).fetchall()
+        return [StoredTransfer(key, Layout(*layout), missing) for key, *layout, missing in rows]
 
-    def add(self, layout: Layout, pieces: list[Piece]) -> tuple[Held, bool]:
-        """Keep those pieces that are needed. Return their sending, and whether it is new."""
+    def add(self, layout: Layout, pieces: list[Piece]) -> tuple[StoredTransfer, bool]:
+        """Store the pieces that are still needed. Return their transfer, and whether it is new."""
         with self._reporting_failures(), contextlib.ExitStack() as on_failure:
             on_failure.callback(self._db.rollback)  # Otherwise the counts could be left wrong.
             is_new = self._db.execute(
@@ -104,7 +105,7 @@ class PieceStore:
             missing -= sum(self._add_piece(key, piece) for piece in pieces)
             self._db.execute("UPDATE sendings SET missing = ? WHERE sending = ?", [missing, key])
             on_failure.pop_all()
-        return Held(key, layout, missing), bool(is_new)
+        return StoredTransfer(key, layout, missing), bool(is_new)
 
     def _add_piece(self, key: int, piece: Piece) -> bool:
         execute, block = self._db.execute, piece.number % piece.layout.blocks
@@ -118,15 +119,15 @@ class PieceStore:
         execute("REPLACE INTO blocks VALUES (?, ?, ?)", [key, block, held + 1])
         return True
 
-    def blocks_of(self, whole: Held) -> Iterator[dict[int, bytes]]:
-        """Yield the pieces of each block in turn, by their indexes."""
-        layout, execute = whole.layout, self._db.execute
+    def blocks_of(self, transfer: StoredTransfer) -> Iterator[dict[int, bytes]]:
+        """Yield one dictionary for each block, which maps the index of a piece to its data."""
+        layout, execute = transfer.layout, self._db.execute
         with self._reporting_failures():
             # Sorting the pieces themselves would take a second copy of them on disk.
             rows = execute(
                 "SELECT number / ?1, rowid FROM pieces WHERE sending = ?2 "
                 "ORDER BY number % ?1, number",
-                [layout.blocks, whole.key],
+                [layout.blocks, transfer.key],
             )
             with contextlib.closing(rows):
                 while block := list(itertools.islice(rows, layout.block_pieces)):
@@ -137,21 +138,21 @@ class PieceStore:
         with self._reporting_failures():
             self._db.commit()
 
-    def remove(self, sending: Held) -> None:
+    def remove(self, transfer: StoredTransfer) -> None:
         with self._reporting_failures():
-            if len(self.sendings(2)) == 1:  # A new file is far quicker than deleting every row.
+            if len(self.transfers(2)) == 1:  # A new file is far quicker than deleting every row.
                 self._db.close()
                 self._file.unlink()
                 self._db = self._connect()
                 return
             with self._db:
                 for table in ("pieces", "blocks", "sendings"):
-                    self._db.execute(f"DELETE FROM {table} WHERE sending = ?", [sending.key])
+                    self._db.execute(f"DELETE FROM {table} WHERE sending = ?", [transfer.key])
 
     def close(self) -> None:
         with contextlib.closing(self._db):
             self.save()
-            is_empty = not self.sendings(1)
+            is_empty = not self.transfers(1)
         if is_empty:
             shutil.rmtree(self.path, ignore_errors=True)
 
@@ -169,5 +170,5 @@ def _cause(error: sqlite3.Error) -> str:
     if code == sqlite3.SQLITE_BUSY:
         return "another receiver is using that folder"
     if code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
-        return "what it holds is damaged, so delete that folder to start afresh"
+        return "its database is damaged, so delete that folder to start again"
     return str(error)

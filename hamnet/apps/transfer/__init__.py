@@ -1,4 +1,8 @@
-"""What `send` and `receive` do: files and folders as a batch, or one stream of bare bytes."""
+"""This package implements `hamnet send` and `hamnet receive`.
+
+Files and folders travel as a batch, which has their names and times. A pipe travels as a raw byte
+stream.
+"""
 
 from hamnet.apps.transfer._batch_receiver import BatchReceiver
 from hamnet.apps.transfer._batch_sender import BatchSender

@@ -1,7 +1,7 @@
-"""From the notes of a batch to files, and the answers that tell what is here already.
+"""This module writes the files of a batch, and tells the sender which of them exist already.
 
-An entry that cannot be stored is reported to both users, and the rest go on. Only a peer that
-breaks the format ends the batch.
+If an entry cannot be stored, both users are told and the other entries continue. Only a violation
+of the format ends the batch.
 """
 
 import contextlib
@@ -17,15 +17,15 @@ from hamnet._failures import failing_to
 from hamnet.apps.transfer._places import Folder, Place, status_of
 from hamnet.apps.transfer._tally import Counts, Tally
 from hamnet.apps.transfer._watched_file import WatchedFile
-from hamnet.files import ComparingSink, ResumableSink, is_unchanged, lasting_part, set_stamp
+from hamnet.files import ComparingSink, ResumableSink, is_unchanged, resumable_part, set_stamp
 from hamnet.formats.batch import (
-    AHEAD,
     APPENDING_VERSION,
     BEGINNING,
     HOLDING,
+    MALFORMED,
     MAX_DEPTH,
     MAX_ENTRIES,
-    NONSENSE,
+    MAX_LISTED_AHEAD,
     STAMP,
     Note,
     NotePacker,
@@ -36,35 +36,42 @@ from hamnet.formats.batch import (
 
 @dataclass(slots=True)
 class _File:
-    """It has no `place` once it is refused. `part` and `whole` are what was hashed for the peer."""
+    """This is the state of one listed file. `place` is None once the file is refused.
+
+    `part` or `whole` is the status of the existing part file or complete file that was hashed for
+    the sender.
+    """
 
     number: int
     place: Place | None = None
     part: os.stat_result | None = None
     whole: os.stat_result | None = None
-    answer: Note | None = None  # This told the peer what is held.
+    answer: Note | None = None  # This note told the sender what exists already.
     has_started: bool = False
     sink: ResumableSink | ComparingSink | None = None
     counts: Counts = field(default_factory=Counts)
 
 
 class BatchReceiver:
-    """Entries go inside the folder `path`. If there is none, a lone file takes that name.
+    """A receiver stores a batch in the folder `path`.
 
-    Unless it `answers`, the peer sends every file whole, even one that is here already.
+    If the batch is a single file and `path` is not a folder, the file is stored as `path`. If
+    `answers` is false, the receiver does not report existing files, so the sender sends every file
+    in full.
     """
 
     def __init__(self, path: Path, answers: bool, force: bool, tally: Tally) -> None:
         self._path, self._answers, self._force, self._tally = path, answers, force, tally
         self._packer, self._parser = NotePacker(), NoteParser()
-        self._folders: list[Folder | None] = []  # by depth; None for one that was refused
+        # These are the enclosing folders, by depth. None marks a refused folder.
+        self._folders: list[Folder | None] = []
         self._lone_place: Place | None = None
-        self._files: deque[_File] = deque()  # listed, and not yet dealt with
+        self._files: deque[_File] = deque()  # These files are listed, and not yet finished.
         self._entries = self._file_count = 0
         self.finished = False
 
     def take(self, data: bytes) -> bytes:
-        """Returns the answer."""
+        """Process bytes from the sender, and return the bytes of the reply."""
         seen = self._file_count
         for note in self._parser.take(data):
             self._on_note(note)
@@ -113,7 +120,7 @@ class BatchReceiver:
             raise LinkError(
                 f"the peer sends over {MAX_ENTRIES:,} entries, or folders {MAX_DEPTH} deep"
             )
-        _expect(depth < len(self._folders) and (is_folder or len(self._files) < AHEAD))
+        _expect(depth < len(self._folders) and (is_folder or len(self._files) < MAX_LISTED_AHEAD))
         _expect(not self._lone_place or (self._entries == 1 and not is_folder))
         del self._folders[depth + 1 :]
         if is_folder:
@@ -139,13 +146,13 @@ class BatchReceiver:
         try:
             file.place = self._lone_place or folder.place_for(name)
             if self._answers:
-                self._tell_what_is_held(file, file.place)
+                self._report_existing_data(file, file.place)
         except HamnetError as error:
             self._refuse(file, error)
 
-    def _tell_what_is_held(self, file: _File, place: Place) -> None:
+    def _report_existing_data(self, file: _File, place: Place) -> None:
         whole, path = place.existing_file(), Path(place.path)
-        part_path = lasting_part(path)
+        part_path = resumable_part(path)
         with failing_to(f"read {place.path}", HamnetError):
             part = status_of(part_path) if self._force or not whole else None
             if part and stat.S_ISREG(part.st_mode):
@@ -243,7 +250,7 @@ class BatchReceiver:
 
 @contextlib.contextmanager
 def _part_discarded_on_failure(file: _File, sink: ResumableSink | ComparingSink) -> Iterator[None]:
-    """The disk is most likely full, and the other files need the room."""
+    """Remove the part file if a write fails. The disk is probably full, so this frees space."""
     try:
         yield
     except HamnetError:
@@ -253,9 +260,9 @@ def _part_discarded_on_failure(file: _File, sink: ResumableSink | ComparingSink)
 
 
 def _copy(path: str, digest: bytes, sink: ResumableSink) -> None:
-    """Start a part with the whole file that the peer was told of, which had this `digest`.
+    """Copy the existing file into a new part file, and check that it still has this `digest`.
 
-    Appending in place would be quicker, but a failure would then leave half of what is new.
+    Appending to the existing file would be quicker, but a failure would leave it half updated.
     """
     with failing_to(f"read {path}", HamnetError), open(path, "rb", 0) as opened:
         held = WatchedFile(opened.fileno(), path)
@@ -271,4 +278,4 @@ def _name(encoded: bytes) -> str:
 
 def _expect(condition: object) -> None:
     if not condition:
-        raise LinkError(NONSENSE)
+        raise LinkError(MALFORMED)

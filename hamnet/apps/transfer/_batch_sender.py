@@ -1,4 +1,4 @@
-"""From a selection to the notes of a batch, less what the receiver turns out to hold."""
+"""This module turns the selected files into a batch, and skips data that the receiver has."""
 
 import contextlib
 import stat
@@ -12,10 +12,10 @@ from hamnet.apps.transfer._tally import Counts, Tally
 from hamnet.apps.transfer._watched_file import WatchedFile
 from hamnet.files import CHUNK
 from hamnet.formats.batch import (
-    AHEAD,
     BEGINNING,
     HOLDING,
-    NONSENSE,
+    MALFORMED,
+    MAX_LISTED_AHEAD,
     STAMP,
     STAMP_TIMES,
     Note,
@@ -29,9 +29,10 @@ _OUT_OF_RANGE = "is not within the years 1678 to 2261"
 
 
 class BatchSender:
-    """If it `asks`, no file goes until the receiver has said what it holds of that.
+    """A sender produces the bytes of a batch, and processes the receiver's replies.
 
-    `next_piece` reads files, so it runs in a thread, while `take` may be called at any time.
+    If `asks` is true, each file waits until the receiver has reported how much of it exists there.
+    `next_piece` reads files, so it runs in a thread. `take` may be called at any time meanwhile.
     """
 
     def __init__(self, selection: Selection, asks: bool, tally: Tally) -> None:
@@ -39,23 +40,25 @@ class BatchSender:
         tally.total, tally.total_files = selection.size, selection.files
         self._packer, self._parser = NotePacker(), NoteParser()
         self._notes = self._all_notes()
-        self._listed: deque[Entry] = deque()  # and not yet dealt with
-        self._place = self._seen = 0  # of the first of those; files that the receiver has answered
+        self._listed: deque[Entry] = deque()  # These files are listed, and not yet sent.
+        self._index = 0  # This is the index in the batch of the first file in `_listed`.
+        self._seen = 0  # The receiver has replied about this many files.
         self._answers: dict[int, Note] = {}
-        self._sent: dict[int, Counts] = {}  # The files that went whole, by their place.
+        # These files were sent completely. The key is the index.
+        self._sent: dict[int, Counts] = {}
         self._unwanted: set[int] = set()
         self.finished = False
 
     @property
     def waits_for_answer(self) -> bool:
-        return self._asks and bool(self._listed) and self._place >= self._seen
+        return self._asks and bool(self._listed) and self._index >= self._seen
 
     def next_piece(self, compress: bool) -> bytes:
-        """If it is not to `compress`, that holds from the piece after this."""
+        """Return the next bytes to send. A change of `compress` takes effect from the next call."""
         while self._packer.waiting < CHUNK and (note := next(self._notes, None)):
             self._packer.add(note)
             self.finished = note.says is Says.DONE
-        return self._packer.flush(go_on_compressing=compress)
+        return self._packer.flush(compress_next=compress)
 
     def take(self, data: bytes) -> None:
         for note in self._parser.take(data):
@@ -63,34 +66,41 @@ class BatchSender:
                 self._tally.on_problem(f"at the far end: {note.text}")
             elif note.says is Says.SEEN:
                 self._seen = note.number
-            elif note.says not in _ABOUT_A_FILE or note.number > self._place + AHEAD:
-                raise LinkError(NONSENSE)
+            elif note.says not in _ABOUT_A_FILE or note.number > self._index + MAX_LISTED_AHEAD:
+                raise LinkError(MALFORMED)
             elif note.says is Says.UNWANTED:
                 self._unwanted.add(note.number)
-            elif note.number >= self._place:
+            elif note.number >= self._index:
                 self._answers[note.number] = note
 
     def count_stored(self) -> None:
-        """Call this after the last answer, because the receiver may refuse a file that has gone."""
-        for place, counts in self._sent.items():
-            if place not in self._unwanted:
+        """Add the stored files to the tally.
+
+        Call this after the last reply, because the receiver may refuse a file that was already
+        sent.
+        """
+        for index, counts in self._sent.items():
+            if index not in self._unwanted:
                 self._tally.stored.add(counts)
 
     def close(self) -> None:
-        with contextlib.suppress(ValueError):  # a thread is still in it, and the program is ending
+        # A ValueError means that a thread is still in the generator, as the program exits.
+        with contextlib.suppress(ValueError):
             self._notes.close()
 
     def _all_notes(self) -> Generator[Note | None, None, None]:
-        """None stands for a wait."""
+        """Yield every note of the batch. Yield None while waiting for the receiver's reply."""
         selection = self._selection
         is_alone = selection.source is not None
         yield Note(Says.BEGIN, selection.files, BEGINNING.pack(selection.size, is_alone))
-        most_listed = AHEAD if self._asks else 1  # with no answer to wait for, data starts at once
+        max_listed = (
+            MAX_LISTED_AHEAD if self._asks else 1
+        )  # If no reply is needed, each file's data follows its name at once.
         for entry in selection.walk():
             yield from self._list(entry)
-            if len(self._listed) == most_listed:
-                yield from self._deal_down_to(most_listed // 2)
-        yield from self._deal_down_to(0)
+            if len(self._listed) == max_listed:
+                yield from self._send_listed_files(leave=max_listed // 2)
+        yield from self._send_listed_files(leave=0)
         yield Note(Says.DONE)
 
     def _list(self, entry: Entry) -> Iterator[Note]:
@@ -108,42 +118,42 @@ class BatchSender:
         else:
             yield self._problem(f"cannot read {entry.path}: {entry.cause}")
 
-    def _deal_down_to(self, count: int) -> Iterator[Note | None]:
-        while len(self._listed) > count:
+    def _send_listed_files(self, *, leave: int) -> Iterator[Note | None]:
+        while len(self._listed) > leave:
             while self.waits_for_answer:
                 yield None
             path = self._tally.name = self._listed[0].path
             try:
                 with failing_to(f"read {path}", HamnetError), open(path, "rb", 0) as file:
-                    yield from self._deal_with(WatchedFile(file.fileno(), path), path)
+                    yield from self._send_file(WatchedFile(file.fileno(), path), path)
             except HamnetError as error:
                 yield self._problem(str(error))
                 yield Note(Says.SKIP)
             self._listed.popleft()
-            self._place += 1
-            self._answers.pop(self._place - 1, None)
+            self._index += 1
+            self._answers.pop(self._index - 1, None)
 
-    def _deal_with(self, file: WatchedFile, path: str) -> Iterator[Note]:
-        progress, answer = self._tally.progress, self._answers.get(self._place)
+    def _send_file(self, file: WatchedFile, path: str) -> Iterator[Note]:
+        progress, answer = self._tally.progress, self._answers.get(self._index)
         if file.status.st_mtime_ns not in STAMP_TIMES:
             raise HamnetError(f"cannot send {path}: its date {_OUT_OF_RANGE}, so `touch` it")
         stamp = STAMP.pack(file.status.st_mtime_ns, bool(file.status.st_mode & stat.S_IXUSR))
-        holds_start = answer is not None and _skip_what_is_held(answer, file)
-        if answer and holds_start and answer.says is not Says.HAS_PART and file.is_at_end():
-            self._sent[self._place] = counts = Counts(kept=file.size_read, kept_files=1)
+        has_prefix = answer is not None and _skip_existing_data(answer, file)
+        if answer and has_prefix and answer.says is not Says.HAS_PART and file.is_at_end():
+            self._sent[self._index] = counts = Counts(kept=file.size_read, kept_files=1)
             progress.add(counts)
             yield Note(Says.SAME, 0, stamp)
             return
         if answer and answer.says is Says.HAS_FOR_GOOD:
             raise HamnetError(f"{path} differs from the file at the far end: receive with --force")
-        if not (answer and holds_start and answer.allows_appending):
+        if not (answer and has_prefix and answer.allows_appending):
             file.rewind()
         kept = file.size_read
         progress.kept += kept
         yield Note(Says.START, kept, stamp)
-        while self._place not in self._unwanted:
+        while self._index not in self._unwanted:
             if not (data := file.read()):
-                self._sent[self._place] = Counts(file.size_read - kept, kept, moved_files=1)
+                self._sent[self._index] = Counts(file.size_read - kept, kept, moved_files=1)
                 progress.moved_files += 1
                 yield Note(Says.END)
                 return
@@ -156,8 +166,8 @@ class BatchSender:
         return Note.problem(text)
 
 
-def _skip_what_is_held(answer: Note, file: WatchedFile) -> bool:
-    """Read as much as the receiver holds. Return whether this file starts with that."""
+def _skip_existing_data(answer: Note, file: WatchedFile) -> bool:
+    """Read as many bytes as the receiver has, and return whether they match the receiver's."""
     size, digest = answer.fields(HOLDING)
     file.skip(size)
     return (file.size_read, file.digest) == (size, digest)
@@ -166,5 +176,5 @@ def _skip_what_is_held(answer: Note, file: WatchedFile) -> bool:
 def _encoded(name: str) -> bytes:
     try:
         return name.encode(errors="surrogateescape")
-    except UnicodeEncodeError:  # Windows allows half of a surrogate pair
+    except UnicodeEncodeError:  # Windows allows an unpaired surrogate in a name.
         return name.encode(errors="surrogatepass")

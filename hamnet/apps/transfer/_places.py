@@ -1,7 +1,8 @@
-"""Where a peer's names may be stored. Nothing goes outside the folder, or through a link.
+"""This module decides where a peer's files are stored, and prevents path traversal.
 
-A name is one step down from a folder that was itself checked, and a peer can make no links. So it
-is enough to look at each step once. Whatever cannot be stored raises a HamnetError with the cause.
+Nothing is written outside the destination folder, or through a symbolic link. Each name is one path
+component below a folder that was already checked, and a peer cannot create links. So checking each
+component once is enough. A name that cannot be stored raises a HamnetError with the cause.
 """
 
 import os
@@ -20,7 +21,8 @@ from hamnet.formats.batch import fold, name_fault
 class Folder:
     path: str
     modified: int | None = None
-    names: dict[str, str] = field(default_factory=dict)  # in this batch, by their folded form
+    # This maps the result of `fold` to each name that this batch has used in the folder.
+    names: dict[str, str] = field(default_factory=dict)
 
     def place_for(self, name: str) -> "Place":
         shown = os.path.join(self.path, "") + name
@@ -33,14 +35,17 @@ class Folder:
         return Place(shown, self, twin)
 
     def restamp(self) -> None:
-        """Each change in a folder sets its time, so call this after each."""
+        """Restore the folder's modification time. Call this after each change in the folder."""
         if self.modified is not None:
             set_modified(Path(self.path), self.modified)
 
 
 @dataclass(slots=True)
 class Place:
-    """`twin` is an earlier name in its folder, which differs only in case or in how it is spelt."""
+    """A place is the path at which one entry will be stored.
+
+    `twin` is an earlier name in the same folder that differs only in case or Unicode normalisation.
+    """
 
     path: str
     folder: Folder
@@ -71,8 +76,8 @@ class Place:
             raise HamnetError(f"cannot write {self.path}: it is a link")
         if twin and os.path.samestat(status, twin):
             raise HamnetError(
-                f"cannot write {self.path}: this file system takes that name and "
-                f"{self.twin} for one, so rename either"
+                f"cannot write {self.path}: this file system treats that name and "
+                f"{self.twin} as the same, so rename either"
             )
         return status
 

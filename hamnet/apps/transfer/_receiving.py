@@ -1,4 +1,4 @@
-"""The receiver's side of a connection: a batch if the peer sends one, and otherwise bare bytes."""
+"""This module runs the receiver's side of a connection, for a batch or for a raw byte stream."""
 
 import asyncio
 import contextlib
@@ -11,13 +11,17 @@ from hamnet._failures import failing_to
 from hamnet._tasks import in_thread
 from hamnet.apps.transfer._batch_receiver import BatchReceiver
 from hamnet.apps.transfer._tally import Tally
-from hamnet.files import CHUNK, Sink, lasting_part
+from hamnet.files import CHUNK, Sink, resumable_part
 from hamnet.link import Options
 from hamnet.transport import Streams, connection_of
 
 
 class Destination:
-    """A folder, a name, or standard output. Any but a folder is also a `sink` for bare bytes."""
+    """A destination is a folder, a file name or standard output.
+
+    Any destination except a folder has a `sink` for a raw byte stream. `takes_batch` is false for a
+    pipe or a device. `holds_files` is true if the destination may already have some of the data.
+    """
 
     def __init__(self, given: str, *, force: bool) -> None:
         self.path, self.force = Path(given), force
@@ -29,7 +33,9 @@ class Destination:
         else:
             self.sink = Sink(self.path, force=force)
             path = self.path.resolve()
-            self.holds_files = self.sink.is_file and (path.exists() or lasting_part(path).exists())
+            self.holds_files = self.sink.is_file and (
+                path.exists() or resumable_part(path).exists()
+            )
         self.takes_batch = not self.sink or self.sink.is_file
         self.descriptors = [self.sink.fileno()] if self.sink else []
 
@@ -47,7 +53,8 @@ async def receive_into(destination: Destination, streams: Streams, tally: Tally)
     reader, writer = streams
     peer = connection_of(writer).link.peer_capabilities
     if peer.only_receives:
-        await _close(writer)  # and no abort, which could come before the peer has learned the same
+        # A reset could arrive before the peer has detected the same mistake, so close cleanly.
+        await _close(writer)
         raise LinkError("the peer is receiving too: one end must send")
     if peer.batches and destination.takes_batch:
         destination.close()
@@ -79,5 +86,6 @@ async def _receive_batch(streams: Streams, batch: BatchReceiver) -> None:
 
 async def _close(writer: asyncio.StreamWriter) -> None:
     writer.close()
-    with contextlib.suppress(LinkError):  # what was stored is whole, whether or not the peer hears
+    # The stored data is complete, even if the close does not reach the peer.
+    with contextlib.suppress(LinkError):
         await writer.wait_closed()

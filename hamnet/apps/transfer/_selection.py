@@ -1,4 +1,4 @@
-"""What the user named to send, and the walk through it."""
+"""This module expands the paths that the user gave to `hamnet send` into files and folders."""
 
 import glob
 import os
@@ -18,7 +18,7 @@ from hamnet.formats.batch import MAX_DEPTH, MAX_ENTRIES
 class Found(Enum):
     FILE = auto()
     FOLDER = auto()
-    OTHER = auto()  # a link or a device, which is left out
+    OTHER = auto()  # A symbolic link or a device is not sent.
     UNREADABLE = auto()
 
 
@@ -28,7 +28,7 @@ class Entry(NamedTuple):
     depth: int = 0
     size: int = 0
     modified: int = 0
-    cause: str = ""  # for one that is not sent
+    cause: str = ""  # This is the reason why the entry is not sent.
 
     @property
     def name(self) -> str:
@@ -36,7 +36,11 @@ class Entry(NamedTuple):
 
 
 class Selection:
-    """One file or pipe is also a `source` of bare bytes. A pipe is nothing else."""
+    """A selection is the set of files and folders to send. `files` and `size` are its totals.
+
+    A single file can go as a batch, or as a raw byte stream from `source`. A pipe can go only as a
+    raw byte stream.
+    """
 
     def __init__(self, paths: Sequence[str]) -> None:
         paths = [match for path in paths or ["-"] for match in _expanded(path)]
@@ -53,7 +57,7 @@ class Selection:
             self.size += entry.size
 
     def walk(self) -> Iterator[Entry]:
-        """Each folder comes before what is in it."""
+        """Yield every entry. Each folder comes before its contents."""
         for path, follows_link in self._tops:
             yield from _walk(path, 0, follows_link)
 
@@ -63,13 +67,16 @@ class Selection:
 
 
 def _expanded(path: str) -> list[str]:
-    """Windows' shells leave patterns to the program."""
+    """Expand wildcards on Windows, where the shell does not."""
     is_pattern = sys.platform == "win32" and not os.path.lexists(path)
     return (sorted(glob.glob(path)) if is_pattern else []) or [path]
 
 
 def _tops(paths: list[str]) -> list[tuple[str, bool]]:
-    """What goes directly in the far folder, and whether the user named it."""
+    """Return the top-level paths, each with whether the user named it directly.
+
+    A symbolic link is followed only if the user named it.
+    """
     tops: dict[str, tuple[str, bool]] = {}
     for given in paths:
         if given == "-":
@@ -77,7 +84,7 @@ def _tops(paths: list[str]) -> list[tuple[str, bool]]:
         path = given.rstrip("/" + os.sep) or given
         with failing_to(f"read {given}", HamnetError):
             os.stat(given)
-            if os.path.basename(path) in ("", ".", ".."):  # its contents, as for `cp -r`
+            if os.path.basename(path) in ("", ".", ".."):  # Send the contents, as `cp -r` does.
                 found = [(os.path.join(given, name), False) for name in sorted(os.listdir(given))]
             else:
                 found = [(path, True)]

@@ -1,6 +1,7 @@
-"""The sender's side of a connection: a batch if the peer takes one, and otherwise bare bytes.
+"""This module runs the sender's side of a connection, for a batch or for a raw byte stream.
 
-The receiver ends its side only once all is stored, so a sender that succeeds knows that it is.
+The receiver closes its side only after it has stored everything. So when the sender succeeds, the
+data is known to be stored.
 """
 
 import asyncio
@@ -19,7 +20,7 @@ from hamnet.apps.transfer._watched_file import WatchedFile
 from hamnet.files import CHUNK, Source
 from hamnet.transport import Streams, connection_of
 
-_FASTER_THAN_DEFLATE = 10e6  # bytes a second; on such a line, compressing would hold data up
+_FASTER_THAN_DEFLATE = 10e6  # Above this many bytes a second, compression would slow the transfer.
 _ALSO_SENDING = "the peer is sending too: one end must receive"
 
 
@@ -28,22 +29,24 @@ class Sending:
         self._reader, self._writer = streams
         self._link, self._tally = connection_of(self._writer).link, tally
         self._written = 0
-        self._marks = deque([(0, 0)])  # after each piece: the bytes written, and those of files
+        # Each mark holds two totals after a write: the bytes written to the link, and the file
+        # bytes that they represent.
+        self._marks = deque([(0, 0)])
 
     @property
     def moved(self) -> float:
-        """The bytes of files that have left. The tally also counts those that wait to."""
-        left, marks = self._forget_what_has_left(), self._marks
+        """This estimates the file bytes sent so far. The tally also counts bytes still queued."""
+        sent, marks = self._drop_sent_marks(), self._marks
         if len(marks) == 1:
             return marks[0][1]
         (start, before), (end, after) = marks[0], marks[1]
-        return before + (after - before) * (left - start) / (end - start)
+        return before + (after - before) * (sent - start) / (end - start)
 
-    def _forget_what_has_left(self) -> int:
-        left = self._written - self._link.unsent
-        while len(self._marks) > 1 and self._marks[1][0] <= left:
+    def _drop_sent_marks(self) -> int:
+        sent = self._written - self._link.unsent
+        while len(self._marks) > 1 and self._marks[1][0] <= sent:
             self._marks.popleft()
-        return left
+        return sent
 
     async def run(self, selection: Selection) -> None:
         peer = self._link.peer_capabilities
@@ -51,7 +54,7 @@ class Sending:
             with contextlib.closing(BatchSender(selection, peer.holds_files, self._tally)) as batch:
                 await self._send_batch(batch)
         elif selection.source:
-            await self._send_bare(selection.source)
+            await self._send_raw(selection.source)
         elif peer.batches:
             raise LinkError(_ALSO_SENDING)
         else:
@@ -63,13 +66,13 @@ class Sending:
         await self._writer.wait_closed()
 
     async def _write(self, data: bytes) -> None:
-        self._forget_what_has_left()
+        self._drop_sent_marks()
         self._written += len(data)
         self._marks.append((self._written, self._tally.progress.moved))
         self._writer.write(data)
         await self._writer.drain()
 
-    async def _send_bare(self, source: Source) -> None:
+    async def _send_raw(self, source: Source) -> None:
         self._tally.name, self._tally.total = source.name, source.size
         is_file = stat.S_ISREG(os.fstat(source.fileno()).st_mode)
         read = WatchedFile(source.fileno(), source.name).read if is_file else source.read

@@ -1,4 +1,4 @@
-"""How far a transfer has come."""
+"""This module counts the progress of a transfer."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 @dataclass(slots=True)
 class Counts:
-    """The amounts for one file, or for many. Sizes are in bytes, before compression."""
+    """These are the totals for one file or for many. Sizes are in bytes, before compression."""
 
-    moved: int = 0
+    moved: int = 0  # These bytes were sent over the link.
     kept: int = 0  # The receiver had these bytes already.
     moved_files: int = 0
     kept_files: int = 0
@@ -22,14 +22,14 @@ class Counts:
 
 @dataclass
 class Tally:
-    """`say` gets a line for each file that is left out.
+    """A tally tracks a whole transfer. `say` prints a line for each file that is left out.
 
-    `progress` counts all that has been dealt with. `stored` counts only the files that the receiver
-    has whole, so in the end it is the same at both ends.
+    `progress` counts everything that has been processed. `stored` counts only the files that are
+    complete at the receiver, so its final value is the same at both ends.
     """
 
     say: Callable[[str], object]
-    name: str = ""  # of the file in hand
+    name: str = ""  # This is the name of the current file.
     total: int | None = None
     total_files: int = 1
     progress: Counts = field(default_factory=Counts)

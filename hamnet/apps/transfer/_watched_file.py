@@ -1,4 +1,4 @@
-"""Reading a file that another program may be writing."""
+"""This module reads a file that another program may be writing at the same time."""
 
 import hashlib
 import os
@@ -10,9 +10,10 @@ from hamnet.formats.batch import DIGEST_SIZE
 
 
 class WatchedFile:
-    """Reads an ordinary file, and raises at its end if the bytes may be a mix of two versions.
+    """This class reads a regular file, and raises at the end if the file was rewritten meanwhile.
 
-    A file that has only grown, as a log does, is fine. The caller closes the descriptor.
+    The bytes could then be a mix of two versions. A file that has only grown, as a log does, is
+    accepted. The caller closes the descriptor.
     """
 
     def __init__(self, descriptor: int, name: str) -> None:
@@ -23,7 +24,7 @@ class WatchedFile:
 
     @property
     def digest(self) -> bytes:
-        """The hash of all that has been read, as a batch states it."""
+        """This is the hash of the bytes read so far, truncated as in a batch."""
         return self._hash.digest()[:DIGEST_SIZE]
 
     def rewind(self) -> None:
@@ -38,7 +39,7 @@ class WatchedFile:
         return data
 
     def is_at_end(self) -> bool:
-        """Return whether all has been read, and consume nothing. It raises as `read` does."""
+        """Return whether the file is at its end, without consuming data. Raise as `read` does."""
         with failing_to(f"read {self._name}", HamnetError):
             if os.read(self._descriptor, 1):
                 os.lseek(self._descriptor, -1, os.SEEK_CUR)
@@ -47,7 +48,7 @@ class WatchedFile:
         return True
 
     def skip(self, size: int) -> None:
-        """Read so many bytes for the sake of their hash, or as many as there are."""
+        """Read and hash up to `size` bytes, and discard them."""
         while size and (data := self._read(min(size, CHUNK))):
             size -= len(data)
 

@@ -1,15 +1,15 @@
-"""A batch of files in a stream: its notes, and the names that may be stored."""
+"""This package defines a batch, which is the format that carries files and folders in a stream."""
 
 from hamnet.formats.batch._names import fold, name_fault, part_name
 from hamnet.formats.batch._notes import (
-    AHEAD,
     APPENDING_VERSION,
     BEGINNING,
     DIGEST_SIZE,
     HOLDING,
+    MALFORMED,
     MAX_DEPTH,
     MAX_ENTRIES,
-    NONSENSE,
+    MAX_LISTED_AHEAD,
     STAMP,
     STAMP_TIMES,
     Note,
@@ -19,14 +19,14 @@ from hamnet.formats.batch._notes import (
 )
 
 __all__ = [
-    "AHEAD",
     "APPENDING_VERSION",
     "BEGINNING",
     "DIGEST_SIZE",
     "HOLDING",
+    "MALFORMED",
     "MAX_DEPTH",
     "MAX_ENTRIES",
-    "NONSENSE",
+    "MAX_LISTED_AHEAD",
     "STAMP",
     "STAMP_TIMES",
     "Note",

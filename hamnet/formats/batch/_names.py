@@ -1,11 +1,15 @@
-"""Which of a peer's names may be stored. Each is one step of a path, and never a whole one."""
+"""This module decides which file names from a peer are safe to store.
+
+Each name is a single path component, never a whole path.
+"""
 
 import hashlib
 import re
 import unicodedata
 
-_MOST_CHARACTERS = 255
-_KEPT_IN_PART = 60  # characters, which leave room in 255 bytes for the rest of a part's name
+_MAX_CHARACTERS = 255
+# A part file's name keeps this many characters of the final name, so that it fits in 255 bytes.
+_KEPT_IN_PART = 60
 _PART = re.compile(r"(?is)\..*\.[0-9a-f]{8}\.part")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _NOT_UTF_8 = re.compile(r"[\udc80-\udcff]")
@@ -14,7 +18,7 @@ _WINDOWS_DEVICE = re.compile(r"(?i)(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[0
 
 
 def name_fault(name: str, *, on_windows: bool) -> str:
-    """Why nothing may be stored under this name, if so.
+    """Return the reason why this name cannot be stored, or an empty string if it can be.
 
     >>> name_fault("C:notes.txt", on_windows=True)
     "Windows forbids ':' in a name"
@@ -23,10 +27,10 @@ def name_fault(name: str, *, on_windows: bool) -> str:
         return "the name leads out of its folder"
     if _CONTROL.search(name):
         return "the name has a control character"
-    if len(name) > _MOST_CHARACTERS:
-        return f"the name has over {_MOST_CHARACTERS} characters"
+    if len(name) > _MAX_CHARACTERS:
+        return f"the name has over {_MAX_CHARACTERS} characters"
     if _PART.fullmatch(name):
-        return "hamnet keeps such names for files that are not yet whole"
+        return "hamnet reserves such names for incomplete files"
     return _fault_on_windows(name) if on_windows else ""
 
 
@@ -36,18 +40,22 @@ def _fault_on_windows(name: str) -> str:
     if name.endswith((".", " ")):
         return "Windows forbids a dot or a space at the end of a name"
     if _WINDOWS_DEVICE.fullmatch(name):
-        return "Windows keeps that name for a device"
+        return "Windows reserves that name for a device"
     if _NOT_UTF_8.search(name):
-        return "the name is not UTF-8, so Windows cannot spell it"
+        return "the name is not UTF-8, so Windows cannot store it"
     return ""
 
 
 def fold(name: str) -> str:
-    """The same for any names that some file system takes for one."""
+    """Return a key that is equal for names that differ only in case or Unicode normalisation."""
     return unicodedata.normalize("NFD", name).upper().casefold()
 
 
 def part_name(name: str, tag: str | None = None) -> str:
-    """For a file that is not yet whole. With no `tag` of 8 hex digits, it is the same each time."""
+    """Return the name of the hidden part file that holds the file `name` until it is complete.
+
+    `tag` has 8 hex digits. By default it is a hash of the name, so the result is the same in every
+    run.
+    """
     tag = tag or hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()[:8]
     return f".{name[:_KEPT_IN_PART]}.{tag}.part"

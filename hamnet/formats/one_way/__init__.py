@@ -1,4 +1,4 @@
-"""Files for a link with no way back: numbered pieces, and the erasure code that repairs them."""
+"""This package defines the format of one-way transfers: numbered pieces and their erasure code."""
 
 from hamnet.formats.one_way._pieces import ID_SIZE, MAX_PIECE_SIZE, Layout, Piece, plan_layout
 from hamnet.formats.one_way._reed_solomon import rebuild, repair_pieces

@@ -1,4 +1,7 @@
-"""Arithmetic in GF(2^16), on arrays. Addition is XOR, and multiplication goes by logarithms."""
+"""This module does arithmetic in GF(2^16) on arrays.
+
+Addition is XOR, and multiplication uses tables of logarithms.
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -13,12 +16,13 @@ FIELD_SIZE = 1 << 16
 ORDER = FIELD_SIZE - 1  # Logarithms are taken modulo this.
 # This is x^16 + x^5 + x^3 + x^2 + 1. It is primitive, so every nonzero element is a power of x.
 _MODULUS = 0x1002D
-# Zero has no logarithm, so it is given this one. Any sum with it is beyond the table of powers.
+# Zero has no logarithm, so this value stands in. Any sum that includes it is clipped to the last
+# entry in the table of powers, which is zero.
 _LOG_OF_ZERO = 2 * ORDER
 
 
 class _Tables(NamedTuple):
-    powers: Symbols  # These go round twice, and then end with a zero.
+    powers: Symbols  # This table holds the cycle of powers twice, and then a zero.
     logs: Integers
     point_logs: Integers
 
@@ -37,10 +41,10 @@ def _tables() -> _Tables:
 
 
 def _cantor_points(squares: Symbols) -> Symbols:
-    """List the field so that point i is the sum of the basis elements for the bits of i.
+    """Order the field's elements so that point i is the sum of the basis elements for i's bits.
 
-    The basis is Cantor's. It starts with 1, and each further element is the lesser x for which
-    x^2 + x is the one before. So x^2 + x maps point i to point i // 2.
+    The basis is a Cantor basis. It starts with 1, and each further element is the smaller x for
+    which x^2 + x equals the previous element. So x^2 + x maps point i to point i // 2.
     """
     images = squares ^ np.arange(FIELD_SIZE)
     points, element = np.array([0, 1], np.uint16), 1

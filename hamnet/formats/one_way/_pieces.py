@@ -1,7 +1,9 @@
-"""How the contents of a sending are cut into blocks and pieces, and how a piece is written.
+"""This module cuts a one-way transfer into blocks and pieces, and defines a piece's format.
 
-Every piece describes its whole sending, so a receiver can start from any of them. Pieces are
-numbered across the blocks in turn. A fade then takes about as many from each block.
+A piece is the data that one frame carries. A block is a set of pieces that the erasure code
+protects together. Every piece's header describes the whole transfer, so a receiver can start from
+any piece. Consecutive piece numbers belong to different blocks. This interleaving spreads the
+losses of a fade evenly over the blocks.
 """
 
 import struct
@@ -14,21 +16,21 @@ from hamnet.formats.one_way._reed_solomon import SYMBOL_SIZE, group_size
 
 ID_SIZE = 6
 _VERSION = 1
-_HEAD = struct.Struct(f">BH{ID_SIZE}s")  # These are the version, the link id and the sending's id.
-_MOST_DIGITS = 8  # The size and the piece's number each take at most so many bytes.
-_NONSENSE = "a piece makes no sense, and is ignored"
+_HEAD = struct.Struct(f">BH{ID_SIZE}s")  # The fields are the version, link id and transfer id.
+_MAX_DIGITS = 8  # The size and the piece number each take at most this many bytes.
+_MALFORMED = "a piece makes no sense, and is ignored"
 
-MAX_PIECE_SIZE = 3072  # Such a piece fits a rateless frame at most strengths.
+MAX_PIECE_SIZE = 3072  # A piece of this size fits a rateless frame at most strengths.
 _PIECE_SIZES = range(SYMBOL_SIZE, MAX_PIECE_SIZE + 1, SYMBOL_SIZE)
-# The receiver waits for its unluckiest block. With this many pieces in each, that costs about 2%
-# more pieces at 30% loss. A block must also fit in memory.
+# The receiver must wait for the block that loses the most pieces. With blocks of this size, that
+# costs about 2% more pieces at 30% loss. A block must also fit in memory.
 _MAX_BLOCK_PIECES = 8192
 
 
 class Layout(NamedTuple):
-    """A layout identifies a sending, whose contents have `size` bytes.
+    """A layout identifies a transfer, and describes how its `size` bytes are cut into pieces.
 
-    Zeros follow the contents, so that all blocks are equally long.
+    The contents are padded with zeros, so that all blocks have the same length.
     """
 
     id: bytes
@@ -45,7 +47,7 @@ class Layout(NamedTuple):
 
     @property
     def block_pieces(self) -> int:
-        """Each block has so many pieces of data."""
+        """This is the number of data pieces in each block."""
         return _divide_up(self.size, self.blocks * self.piece_size)
 
     @property
@@ -58,7 +60,7 @@ class Layout(NamedTuple):
 
     @property
     def group_size(self) -> int:
-        """A block's repair pieces are made in groups of so many."""
+        """A block's repair pieces are computed in groups of this size."""
         return group_size(self.block_pieces)
 
     @property
@@ -70,16 +72,20 @@ class Layout(NamedTuple):
         return index < self.block_pieces or self.group_size <= index < FIELD_SIZE
 
 
-def plan_layout(sending_id: bytes, size: int, most_piece: int, most_payload: int) -> Layout:
-    """Cut `size` bytes into the fewest pieces that fit, and make those as short as they can be."""
-    # A piece's number is below FIELD_SIZE times the blocks, which are most if pieces are shortest.
-    most_blocks = Layout(sending_id, size, SYMBOL_SIZE).blocks
-    head_size = _HEAD.size + len(pack_pair(size, FIELD_SIZE * most_blocks))
-    most_symbols = min(most_piece, most_payload - head_size) // SYMBOL_SIZE
-    if most_symbols < 1:
+def plan_layout(transfer_id: bytes, size: int, max_piece: int, max_payload: int) -> Layout:
+    """Cut `size` bytes into the fewest pieces that fit, and make the pieces as short as possible.
+
+    A piece has at most `max_piece` bytes of data, and at most `max_payload` bytes with its header.
+    """
+    # Piece numbers are below FIELD_SIZE times the number of blocks. The shortest pieces give the
+    # most blocks, and so the longest header.
+    max_blocks = Layout(transfer_id, size, SYMBOL_SIZE).blocks
+    head_size = _HEAD.size + len(pack_pair(size, FIELD_SIZE * max_blocks))
+    max_symbols = min(max_piece, max_payload - head_size) // SYMBOL_SIZE
+    if max_symbols < 1:
         raise ArgumentError("no data fits in a frame: raise --max-frame, or choose a weaker --code")
-    pieces = _divide_up(size, most_symbols * SYMBOL_SIZE)
-    return Layout(sending_id, size, SYMBOL_SIZE * _divide_up(size, pieces * SYMBOL_SIZE))
+    pieces = _divide_up(size, max_symbols * SYMBOL_SIZE)
+    return Layout(transfer_id, size, SYMBOL_SIZE * _divide_up(size, pieces * SYMBOL_SIZE))
 
 
 class Piece(NamedTuple):
@@ -95,23 +101,23 @@ class Piece(NamedTuple):
 
     @classmethod
     def unpack(cls, payload: bytes, link_id: int) -> "Piece":
-        """Raise a DataError for a piece that is of no use to a receiver with this link id."""
+        """Parse a frame's payload. Raise a DataError if it is invalid or has another link id."""
         if payload[:1] > bytes([_VERSION]):
-            raise DataError("pieces come in a later format: upgrade hamnet at this end")
+            raise DataError("pieces arrive in a newer format: upgrade hamnet at this end")
         try:
-            numbers = unpack_pair(payload, _HEAD.size, _MOST_DIGITS)
+            numbers = unpack_pair(payload, _HEAD.size, _MAX_DIGITS)
         except LinkError:
             numbers = None
         if not numbers:
-            raise DataError(_NONSENSE)
-        version, its_link_id, sending_id = _HEAD.unpack_from(payload)
-        if its_link_id != link_id:
-            raise DataError("pieces come with another --link-id, and are ignored")
+            raise DataError(_MALFORMED)
+        version, piece_link_id, transfer_id = _HEAD.unpack_from(payload)
+        if piece_link_id != link_id:
+            raise DataError("pieces arrive with another --link-id, and are ignored")
         size, number, start = numbers
         data = payload[start:]
-        layout = Layout(sending_id, size, len(data))
+        layout = Layout(transfer_id, size, len(data))
         if not (version == _VERSION and layout.is_valid and layout.has_piece(number)):
-            raise DataError(_NONSENSE)
+            raise DataError(_MALFORMED)
         return cls(layout, number, data)
 
 

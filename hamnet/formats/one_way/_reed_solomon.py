@@ -1,14 +1,15 @@
-"""A Reed-Solomon erasure code: any k pieces of a block give back its k pieces of data.
+"""This module is a Reed-Solomon erasure code. Any k pieces of a block rebuild its k data pieces.
 
-A piece is a row of 16-bit symbols, and each column is coded by itself. The data are the values of a
-polynomial at the first k points of the field. Its values at other points are the repair pieces.
+A piece is a row of 16-bit symbols, and each column is coded separately. The data are the values of
+a polynomial at the first k points of the field. Its values at other points are the repair pieces.
 
-Points come in groups of n, the least power of two that is at least k. Group 0 holds the data, and
-then zeros that are never sent. A whole group takes n log n steps, by the additive fast Fourier
-transform of Lin, Chung and Han (2014).
+Points come in groups of n, where n is the smallest power of two that is at least k. Group 0 holds
+the data, followed by zeros that are never sent. Computing a whole group takes n log n steps, with
+the additive fast Fourier transform of Lin, Chung and Han (2014).
 
 Random XORs of pieces would be simpler. But they take k steps for each piece, which is slow for the
-long blocks that losses need. They also need a few spare pieces, which a small file cannot afford.
+long blocks that cope best with losses. They also need a few more than k pieces, which is a large
+overhead for a small file.
 """
 
 import math
@@ -21,7 +22,7 @@ from hamnet.formats.one_way._field import FIELD_SIZE, ORDER, Integers, Symbols, 
 
 SYMBOL_SIZE = 2
 _STORED_SYMBOL = np.dtype(">u2")
-_SYMBOLS_AT_ONCE = 1 << 18  # Columns are taken in stripes of so many symbols, which fit a cache.
+_SYMBOLS_AT_ONCE = 1 << 18  # Columns are processed in stripes of this size, which fit a CPU cache.
 
 
 def group_size(data_pieces: int) -> int:
@@ -29,7 +30,7 @@ def group_size(data_pieces: int) -> int:
 
 
 def repair_pieces(block: bytes, piece_size: int, group: int) -> bytearray:
-    """Return the pieces of one group, end to end."""
+    """Return a block's repair pieces for one group of points, concatenated."""
     data = _rows_of(block, piece_size)
     size = group_size(len(data))
     pieces = bytearray(size * piece_size)
@@ -40,8 +41,8 @@ def repair_pieces(block: bytes, piece_size: int, group: int) -> bytearray:
 
 
 def rebuild(pieces: dict[int, bytes]) -> bytearray:
-    """Return a block of k pieces of data from any k of its pieces, keyed by their indexes."""
-    # Each repair piece takes the place of a missing piece, until that is worked out.
+    """Return a block's k data pieces, concatenated, from any k of its pieces keyed by index."""
+    # Each repair piece occupies the row of a missing data piece until that piece is rebuilt.
     spares = (index for index in pieces if index >= len(pieces))
     indexes = [place if place in pieces else next(spares) for place in range(len(pieces))]
     block = bytearray().join(pieces[index] for index in indexes)
@@ -58,13 +59,13 @@ def _fill_in(pieces: Symbols, indexes: Integers) -> None:
 
         P(x) * the sum over j of  (y_j / P(x_j)) / (x + x_j).
 
-    Each group's share of that sum is a polynomial of its own, which the transform finds.
+    Each group's part of that sum is a separate polynomial, which the transform finds.
     """
     count, width = pieces.shape
     size, missing = group_size(count), np.flatnonzero(indexes >= count)
     product_logs = _product_logs(np.concatenate([indexes, np.arange(count, size)]))
     groups, places = np.divmod(indexes, size)
-    # The share of group g has a divisor: the polynomial that is zero on all of that group. On
+    # The part for group g has a divisor: the polynomial that is zero on all of that group. On
     # group 0 this divisor is constant, and equal to point g. So it goes into the weights.
     weight_logs = -(product_logs[indexes] + point_logs()[groups] * (groups > 0)) % ORDER
     rows_by_group = {int(group): np.flatnonzero(groups == group) for group in np.unique(groups)}
@@ -72,14 +73,14 @@ def _fill_in(pieces: Symbols, indexes: Integers) -> None:
         weighted = scaled(pieces[:, columns], weight_logs)
         total = np.zeros((size, weighted.shape[1]), np.uint16)
         for group, rows in rows_by_group.items():
-            share = _interpolate(_placed(weighted[rows], places[rows], size), group)
+            part = _interpolate(_placed(weighted[rows], places[rows], size), group)
             # Group 0's own divisor is zero there, so l'Hopital's rule calls for the derivative.
-            total ^= share if group else _derivative(share)
+            total ^= part if group else _derivative(part)
         pieces[missing, columns] = scaled(_evaluate(total, 0)[missing], product_logs[missing])
 
 
 def _rows_of(pieces: bytes | bytearray, piece_size: int) -> Symbols:
-    """Return a view of these pieces, and no copy."""
+    """Return a view of the pieces as rows of symbols, without copying them."""
     return np.frombuffer(pieces, _STORED_SYMBOL).reshape(-1, piece_size // SYMBOL_SIZE)
 
 
@@ -129,7 +130,7 @@ def _butterflies(rows: Symbols, group: int) -> list[tuple[Symbols, Symbols, Inte
 
 
 def _halves(rows: Symbols) -> Iterator[tuple[Symbols, Symbols]]:
-    """For runs of 2 rows, then 4 and so on, yield views of their first and their second halves."""
+    """Yield views of the first and second halves of each set of 2 rows, then 4 rows, and so on."""
     runs = len(rows)
     while runs := runs // 2:
         view = rows.reshape(runs, 2, -1)
@@ -137,9 +138,10 @@ def _halves(rows: Symbols) -> Iterator[tuple[Symbols, Symbols]]:
 
 
 def _product_logs(known: Integers) -> Integers:
-    """Return the logarithm of P at each point up to the last known one, and at some more.
+    """Return the logarithm of P at each point, up to a power of two beyond the last known point.
 
-    Point i plus point j is point i XOR j. So these sums of logarithms are a convolution under XOR.
+    Point i plus point j is point i XOR j. So these sums of logarithms are a convolution under XOR,
+    which the Walsh-Hadamard transform computes.
     """
     size = group_size(int(known.max()) + 1)
     is_known, logs = np.zeros(size, np.intp), point_logs()[:size].copy()

@@ -1,4 +1,4 @@
-"""How substreams share frames, and what they drop."""
+"""These tests cover how substreams share frames, and which writes they drop."""
 
 import math
 import time
@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from hamnet.apps._fair_queue import FairQueue
 from hamnet.apps._freshness import FarClock, ticks
 from hamnet.apps._substream import Substream
-from hamnet.apps._turns import Turns
 from hamnet.carriers import TimestampedWrite
 from hamnet.formats import Message, MessageParser, Type
 
@@ -16,12 +16,12 @@ RATE, FRAME = 11520, 4000
 
 
 def sharing(count, max_age=math.inf):
-    turns = Turns()
+    queue = FairQueue()
     link = SimpleNamespace(
-        max_age=max_age, max_wait=max_age, depth=1 << 20, on_waiting=turns.on_waiting
+        max_age=max_age, max_wait=max_age, depth=1 << 20, on_waiting=queue.on_waiting
     )
-    streams = [Substream(link, number, whole=True, dates=True) for number in range(count)]
-    return (lambda room=FRAME: MessageParser(True).take(turns.take(room, RATE, True))), streams
+    streams = [Substream(link, number, whole=True, timestamps=True) for number in range(count)]
+    return (lambda room=FRAME: MessageParser(True).take(queue.take(room, RATE, True))), streams
 
 
 def sizes(messages):
@@ -58,7 +58,7 @@ async def test_small_writes_that_wait_are_joined():
     assert sizes(next_frame()) == [(0, 50)]
 
 
-async def test_a_write_that_is_too_old_goes_whole_unless_it_was_begun(monkeypatch):
+async def test_a_write_that_is_too_old_is_dropped_whole_unless_it_is_partly_sent(monkeypatch):
     (next_frame, (stream,)), now = sharing(1, max_age=1.0), time.monotonic()
     for data, at in ((b"a" * 500, now), (b"b" * 500, now), (b"c", now + 5)):
         await stream.write(TimestampedWrite(data, at))
@@ -73,7 +73,7 @@ async def test_a_write_that_is_too_old_goes_whole_unless_it_was_begun(monkeypatc
 async def test_a_write_is_read_whole_or_not_at_all():
     _, (stream,) = sharing(1, max_age=1.0)
     for age, last in ((2.0, b"old"), (0.1, b"new")):
-        stream.on_date(time.monotonic() - age)
+        stream.on_timestamp(time.monotonic() - age)
         stream.on_message(Message(Type.PART, 0, 3, b"is "))
         stream.on_message(Message(Type.DATA, 0, 3, last))
     assert await stream.read() == b"is new"

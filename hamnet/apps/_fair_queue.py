@@ -1,8 +1,9 @@
-"""Which substream's bytes go in the next frame.
+"""This module chooses which substream's bytes go in the next frame.
 
-This is start-time fair queueing: the one that has been served least goes next, and one that was
-idle counts as served no less than the rest. So a substream that sends little never waits for
-bulk, except for a frame that has begun. While there is such a one, frames of bulk are kept short.
+The algorithm is start-time fair queueing. The substream that has been served the fewest bytes goes
+next, and a substream earns no advantage while it is idle. So light traffic, such as keystrokes,
+waits for bulk traffic only until the current frame ends. While light traffic is active, bulk frames
+are kept short to reduce that wait.
 """
 
 import time
@@ -10,15 +11,20 @@ import time
 from hamnet.apps._substream import Substream
 from hamnet.formats import Message
 
-_LIGHT_BYTES = 300  # a keystroke, a request or a message of telemetry is no more than this
-_LIGHT_TIME = 30.0  # seconds for which more may follow, as when someone stops typing to read
-_SHORT_FRAME_TIME, _LEAST_SHORT_FRAME = 0.04, 128  # seconds, and bytes that are worth a header
-_HEAD_ROOM = 3  # bytes that a piece's message usually adds
+_LIGHT_BYTES = 300  # A keystroke, a request or a telemetry message has at most this many bytes.
+# A substream counts as light for this many seconds after a small write, because more may follow, as
+# when someone stops typing to read.
+_LIGHT_TIME = 30.0
+_SHORT_FRAME_TIME = 0.04  # A shortened bulk frame lasts this many seconds.
+_MIN_SHORT_FRAME = 128  # A frame with fewer bytes than this is not worth its header.
+_MESSAGE_OVERHEAD = 3  # A message's header usually takes this many bytes.
 
 
-class Turns:
+class FairQueue:
     def __init__(self) -> None:
-        self._served: dict[Substream, int] = {}  # of those that wait, or are ahead of the clock
+        # This holds the virtual time, in bytes, of each substream that has data or is ahead of the
+        # clock.
+        self._served: dict[Substream, int] = {}
         self._clock = 0
         self._light_until: dict[Substream, float] = {}
 
@@ -31,7 +37,7 @@ class Turns:
         self.on_traffic(stream, stream.queued)
 
     def on_traffic(self, stream: Substream, size: int) -> None:
-        """So many bytes wait to go, or have just come."""
+        """Note that a substream has `size` bytes queued, or has just received that many."""
         if 0 < size <= _LIGHT_BYTES:
             self._light_until[stream] = time.monotonic() + _LIGHT_TIME
 
@@ -40,15 +46,19 @@ class Turns:
         self._light_until.pop(stream, None)
 
     def take(self, room: int, rate: float, narrow: bool) -> bytes:
-        """A frame holds light traffic or bulk, or the first would wait for the second to arrive."""
+        """Return the packed messages for the next frame, which should hold about `room` bytes.
+
+        Bulk data never follows light traffic in a frame. A frame is delivered only when it is
+        complete, so the bulk data would delay the light traffic.
+        """
         ready = [stream for stream in self._served if stream.ready]
-        if self._has_light_company(ready):
-            room = min(room, max(_LEAST_SHORT_FRAME, int(rate * _SHORT_FRAME_TIME)))
+        if self._has_light_and_bulk_traffic(ready):
+            room = min(room, max(_MIN_SHORT_FRAME, int(rate * _SHORT_FRAME_TIME)))
         taken = bytearray()
-        while ready and (not taken or len(taken) + _HEAD_ROOM < room):
+        while ready and (not taken or len(taken) + _MESSAGE_OVERHEAD < room):
             stream = min(ready, key=lambda stream: (self._served[stream], stream.queued))
             light = stream.queued <= _LIGHT_BYTES
-            piece = _packed(stream.take(max(1, room - len(taken) - _HEAD_ROOM)), narrow)
+            piece = _packed(stream.take(max(1, room - len(taken) - _MESSAGE_OVERHEAD)), narrow)
             self._clock = max(self._clock, self._served[stream])
             self._served[stream] = self._clock + len(piece)
             taken += piece
@@ -60,7 +70,7 @@ class Turns:
         }
         return bytes(taken)
 
-    def _has_light_company(self, ready: list[Substream]) -> bool:
+    def _has_light_and_bulk_traffic(self, ready: list[Substream]) -> bool:
         now = time.monotonic()
         self._light_until = {s: until for s, until in self._light_until.items() if until > now}
         bulk = {stream for stream in ready if stream.queued > _LIGHT_BYTES}
