@@ -24,8 +24,8 @@ class HamnetLink : public Stream {
 public:
     /* Set these options before calling begin(). */
     hamnet_link_options options;
-    /* Each connection's id is drawn from this and the time. Give it a value that differs after each
-     * reset, such as a hardware random number or a count that is kept in EEPROM. */
+    /* Each connection's id is made from this seed and the time. Give it a value that differs after
+     * each reset, such as a hardware random number or a count that is kept in EEPROM. */
     uint32_t seed;
 
     explicit HamnetLink(Stream &port);
@@ -34,7 +34,8 @@ public:
      * RS-485 driver needs. */
     void begin();
     void beginHalfDuplex(int driverPin = -1);
-    /* Start as a node on a bus, with an address from 1 to 247. With any other, it never connects. */
+    /* Start as a node on a bus, with an address from 1 to 247. With any other address, the link
+     * never connects. */
     void beginNode(uint8_t address, int driverPin = -1);
 
     /* Returns whether the link is connected now. After flush(), the board may have slept, so the

@@ -293,7 +293,7 @@ static uint8_t read_plain(hamnet_link *link, uint8_t byte)
  *
  * A plain frame that starts but is never delivered may be a HELLO under a code that this end cannot
  * decode. So a sync word sets `prompted`, and a delivered frame clears it. If it stays set, this
- * end sends a frame, from which the peer learns that this is a small end. */
+ * end sends a frame, from which the peer learns that this end runs the C link. */
 void hamnet_read_frames(hamnet_link *link, uint8_t byte)
 {
     hamnet_put_sum(link->bytes_heard, link->bytes_heard, 1);

@@ -126,7 +126,7 @@ void hamnet_on_hello(hamnet_link *link, const uint8_t *packet, uint8_t size, uin
     if (!hamnet_is_same_id(packet, link->peer_id)) {
         /* A different id means that the peer has restarted, or that the frame is stale. This end
          * sends a frame to find out, and only a restarted peer answers with a RESET. A bus has no
-         * stale frames, so a node gives way at once. */
+         * stale frames, so a node ends the old connection at once. */
         link->prompted = 1;
         if (link->node) {
             hamnet_link_abort(link);

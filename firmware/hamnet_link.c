@@ -6,7 +6,8 @@
 enum { MIN_WINDOW_BYTES = 32 };
 enum { MAX_WINDOW_BYTES = 4095 };
 enum { MAX_NODE = 247 };
-#define NODE_LINK_ID_MASK 0xB500u /* A node's link id is the bus's, XOR this, XOR its address. */
+/* A node's link id is the XOR of the bus's link id, this mask and the node's address. */
+#define NODE_LINK_ID_MASK 0xB500u
 enum { MAX_GOODBYES = 6 }; /* A closing end sends at most this many goodbyes. */
 enum { INITIAL_BYTES_BETWEEN_FAILURES = 2048 }; /* The link assumes this until a frame fails. */
 
@@ -88,9 +89,9 @@ uint16_t hamnet_link_idle_time(const hamnet_link *link)
 /* ---- Receiving ---- */
 
 /* Restart the quiet timer if the peer seems to be sending. Noise on an idle wire makes junk bytes,
- * which seldom have more than one zero bit. Two other bytes in a row are taken to come from the
- * peer. If `prompted` is set, the wait is shorter, so that this end sends as soon as the peer has
- * surely stopped. */
+ * which seldom have more than one zero bit. Two bytes in a row that are not such junk are taken to
+ * come from the peer. If `prompted` is set, the wait is shorter, so that this end sends as soon as
+ * the peer has surely stopped. */
 static void sense_carrier(hamnet_link *link, uint8_t byte)
 {
     const uint8_t zeros = (uint8_t)~byte, was_junk = link->heard_junk;

@@ -6,7 +6,7 @@
  *
  * 1. The bytes read are a prefix of what the peer wrote. At hamnet_link_at_eof they are all of it.
  * 2. The link ends as HAMNET_LINK_CLOSED only if the peer has acknowledged every byte written.
- * 3. The link never waits for ever on a peer that it cannot hear, or that cannot hear its data. */
+ * 3. The link never waits for ever on a peer that is silent, or that receives none of its data. */
 #ifndef HAMNET_LINK_H
 #define HAMNET_LINK_H
 
@@ -36,7 +36,7 @@ typedef enum {
 typedef struct {
     /* The baud rate may be 300 or more. The link needs it only below 4,800. */
     uint32_t baud;
-    /* The link gives up after this long with no peer or no progress. The default is 30,000. It is
+    /* The link fails after this long with no peer or no progress. The default is 30,000. It is
      * twice that with `half_duplex`, and up to twice that below 4,800 baud. */
     uint16_t timeout_ms;
     /* Both ends must use the same link id. */
@@ -128,7 +128,7 @@ typedef struct {
     uint8_t attempt;         /* This is the attempt number of this end's last HELLO or WELCOME. */
     uint8_t heard_attempt;   /* This is the attempt number of the peer's last HELLO. */
     uint8_t heard_junk;      /* If set, the last byte looked like noise on an idle wire. */
-    uint8_t peer_is_small;   /* If set, the peer is a small end too, such as a microcontroller. */
+    uint8_t peer_is_small;   /* If set, the peer runs the C link too, as on a microcontroller. */
     uint8_t most_frame_data; /* `out.frame_data` may grow to this limit. */
     uint32_t now;
     uint16_t bits_corrected;

@@ -146,8 +146,8 @@ NOINLINE void hamnet_on_ack(hamnet_link *link, const uint8_t *packet)
     if (acked > link->out.sent) return;
     if (acked) drop_acknowledged(link, acked);
     uint16_t window = hamnet_get16(packet + ACK_WINDOW) & WINDOW_MASK;
-    /* A peer that is not a small end counts its window in units of 512 bytes. One unit is more than
-     * this end ever has in flight. */
+    /* A peer that does not run the C link counts its window in units of 512 bytes. One unit is more
+     * than this end ever has in flight. */
     if (window && !link->peer_is_small) window = HAMNET_LINK_FLIGHT * MOST_FRAME_DATA;
     if (window > link->out.window) link->out.window = window;
     if (packet[ACK_WINDOW] & ACK_SAMPLED) on_acked_number(link, hamnet_get16(packet + ACK_NUMBER));

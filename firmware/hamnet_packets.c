@@ -1,8 +1,8 @@
 /* This file passes each incoming packet to its handler, and ends connections. */
 #include "hamnet_link_private.h"
 
-/* Any end within range may say that it does not know the connection. That is taken for a restart of
- * the peer only after this many tries that the peer has not answered. */
+/* Any end within range may say that it does not know the connection. Such a RESET counts as a
+ * restart of the peer only after this many tries that the peer has not answered. */
 enum { TRIES_TO_TRUST_RESTART = 3 };
 
 void hamnet_link_close(hamnet_link *link)

@@ -65,7 +65,7 @@ void hamnet_await_answer(hamnet_link *link)
     if (link->out.in_flight || link->phase != CONFIRMED) {
         const uint16_t backoff_limit = link->timeout / BACKOFF_LIMIT_DIVISOR;
         /* HELLOs back off faster. A slow radio would otherwise be sending them all the time, and
-         * would never hear the answer. */
+         * would never receive the answer. */
         const uint8_t is_opening = link->phase < CONFIRMED;
         wait = hamnet_patience(link);
         for (uint8_t tries = TRIES_BEFORE_BACKOFF; tries < link->tries && wait < backoff_limit;
@@ -78,8 +78,8 @@ void hamnet_await_answer(hamnet_link *link)
 }
 
 /* The peer's turn has ended, so this end may send after a turnaround. A bus with no bias makes one
- * stray byte as the peer's driver lets go. Setting `heard_junk` keeps that from passing for more of
- * the peer's turn. */
+ * stray byte as the peer's driver switches off. Setting `heard_junk` keeps that byte from being
+ * taken for more of the peer's turn. */
 NOINLINE void hamnet_on_handed_over(hamnet_link *link)
 {
     link->timers[QUIET_TIMER] = link->turnaround;

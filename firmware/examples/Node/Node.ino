@@ -1,8 +1,8 @@
-// One of many sensors on a bus. On the computer: python examples/poll_sensors.py PORT 1 2 3
+// This is one sensor on a bus. On the computer: python examples/poll_sensors.py PORT 1 2 3
 #include <HamnetLink.h>
 
 #ifndef ADDRESS
-#define ADDRESS 1  // Give each board its own, from 1 to 247.
+#define ADDRESS 1  // Give each board its own address, from 1 to 247.
 #endif
 #define DRIVER_PIN 2  // This pin goes to DE and RE of an RS-485 transceiver.
 

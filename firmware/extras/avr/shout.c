@@ -1,4 +1,4 @@
-/* An ATmega328P at 16 MHz, without Arduino, that answers a stream with the same in capitals.
+/* This program echoes a stream in capitals, on an ATmega328P at 16 MHz without Arduino.
  *
  *     avr-gcc -mmcu=atmega328p -Os -mcall-prologues -flto -mrelax -I../.. shout.c ../../hamnet*.c
  */
@@ -14,7 +14,7 @@
 static hamnet_link link;
 static uint8_t memory[HAMNET_LINK_MEMORY(HAMNET_LINK_SMALL_WINDOW)];
 
-/* Bytes arrive while the link works on a frame, so an interrupt keeps them. */
+/* Bytes arrive while the link works on a frame, so an interrupt buffers them. */
 static volatile uint8_t ring[64], ring_in, ring_out;
 static volatile uint32_t clock_ms;
 
@@ -30,7 +30,7 @@ static uint32_t milliseconds(void)
     return now;
 }
 
-/* Returns 0 once the connection has ended, and said its last word. */
+/* Returns 0 once the connection has ended, and its final frame has been sent. */
 static uint8_t serve_line(void)
 {
     if (ring_out != ring_in) {
@@ -57,7 +57,7 @@ int main(void)
     UCSR0A = _BV(U2X0);
     UBRR0 = (16000000 / 4 / BAUD - 1) / 2;
     UCSR0B = _BV(RXEN0) | _BV(TXEN0) | _BV(RXCIE0);
-    TCCR0A = _BV(WGM01); /* an interrupt after 250 ticks of 4 microseconds */
+    TCCR0A = _BV(WGM01); /* Interrupt after 250 ticks of 4 microseconds. */
     TCCR0B = _BV(CS01) | _BV(CS00);
     OCR0A = 249;
     TIMSK0 = _BV(OCIE0A);

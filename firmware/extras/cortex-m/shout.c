@@ -1,5 +1,5 @@
-/* A Cortex-M0 that answers a stream with the same in capitals. It is the nRF51 of a micro:bit, and
- * is written for QEMU's model of that:
+/* This program echoes a stream in capitals, on a Cortex-M0. It is written for QEMU's model of the
+ * nRF51 in a micro:bit:
  *
  *     arm-none-eabi-gcc -mcpu=cortex-m0 -mthumb -Os -nostartfiles -T microbit.ld -I../.. \
  *         shout.c ../../hamnet*.c -o shout.elf
@@ -24,7 +24,7 @@
 enum { UART_ENABLED = 4, TIMER_32_BITS = 3, TIMER_1_MHZ = 4, WINDOW = 448 };
 
 typedef struct {
-    uint32_t milliseconds, counted; /* the second is in the timer's microseconds */
+    uint32_t milliseconds, counted; /* `counted` is in the timer's microseconds. */
 } clock;
 
 static uint32_t milliseconds(clock *time)
@@ -34,7 +34,7 @@ static uint32_t milliseconds(clock *time)
     return time->milliseconds;
 }
 
-/* Returns 0 once the connection has ended, and said its last word. */
+/* Returns 0 once the connection has ended, and its final frame has been sent. */
 static int serve_line(hamnet_link *link, uint32_t now)
 {
     while (UART_RX_READY) {

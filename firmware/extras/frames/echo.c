@@ -1,4 +1,4 @@
-/* An Arduino Uno (ATmega328P at 16 MHz) that answers each message with the same in capitals.
+/* This program echoes each message in capitals, on an Arduino Uno (ATmega328P at 16 MHz).
  *
  *     avr-gcc -mmcu=atmega328p -Os -mcall-prologues -I../.. echo.c ../../hamnet.c -o echo.elf
  *
@@ -40,6 +40,6 @@ int main(void)
         hamnet_status status;
         while ((status = hamnet_decode(&decoder, &data, &length, &frame)) != HAMNET_NEED_MORE)
             if (status == HAMNET_OK && frame.header.kind == HAMNET_MESSAGE)
-                answer(frame.header.length); /* the payload is at the start of the buffer */
+                answer(frame.header.length); /* The payload is at the start of the buffer. */
     }
 }

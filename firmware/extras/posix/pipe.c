@@ -1,5 +1,5 @@
-/* The link on a computer, with a board's buffers: standard input goes to the peer, and what the
- * peer sends goes to standard output.
+/* This program runs the C link on a computer, with a board's buffer sizes. Standard input goes to
+ * the peer, and what the peer sends goes to standard output.
  *
  *     cc -I../.. pipe.c ../../hamnet*.c -o pipe
  *     ./pipe /dev/ttyUSB0 [--half-duplex] <sent >received
@@ -81,7 +81,7 @@ static int carry(int port)
         struct pollfd ready[] = {{port, POLLIN, 0}, {has_room ? STDIN_FILENO : -1, POLLIN, 0}};
         poll(ready, 2, hamnet_link_idle_time(&connection));
         if (ready[0].revents && !receive(port)) break;
-        ready[1].fd = STDIN_FILENO; /* what has just arrived may have made room */
+        ready[1].fd = STDIN_FILENO; /* An ACK that just came may have made room. */
         if (hamnet_link_room(&connection) && poll(ready + 1, 1, 0) > 0) input = take_input();
         if (input < 0) break;
         if (!input && hamnet_link_at_eof(&connection)) hamnet_link_close(&connection);

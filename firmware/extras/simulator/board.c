@@ -1,9 +1,9 @@
-/* An Arduino Uno under simavr, in real time.
+/* This program simulates an Arduino Uno with simavr, in real time.
  *
  *     cc -O2 board.c -lsimavr -o board
  *     ./board PROGRAM.elf [PORT]
  *
- * Its UART is on that terminal, or else on standard input and output. SIGUSR1 presses the reset
+ * The UART is on the terminal PORT, or else on standard input and output. SIGUSR1 presses the reset
  * button. When input ends, or on SIGINT or SIGTERM, it reports the deepest stack in bytes, and the
  * longest call that `main` made in microseconds. */
 #include <fcntl.h>
@@ -17,7 +17,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { MEGAHERTZ = 16, SLICE = 1000 * MEGAHERTZ, STARTED = 20 * SLICE }; /* times in cycles */
+enum { MEGAHERTZ = 16, SLICE = 1000 * MEGAHERTZ, STARTED = 20 * SLICE }; /* Times are in cycles. */
 enum { MILLIVOLTS = 5000 };
 
 static int input = STDIN_FILENO, output, uart_has_room;
@@ -86,9 +86,9 @@ static int open_line(const char *port)
 {
     struct termios mode;
     output = dup(STDOUT_FILENO);
-    dup2(STDERR_FILENO, STDOUT_FILENO); /* for simavr's own messages */
+    dup2(STDERR_FILENO, STDOUT_FILENO); /* Send simavr's own messages to stderr. */
     if (port && (input = output = open(port, O_RDWR | O_NOCTTY)) < 0) return 0;
-    if (tcgetattr(input, &mode)) return 1; /* it is no terminal */
+    if (tcgetattr(input, &mode)) return 1; /* The input is not a terminal. */
     cfmakeraw(&mode);
     return !tcsetattr(input, TCSANOW, &mode);
 }
