@@ -1,4 +1,4 @@
-"""The `hamnet` command. Subcommands load only when run, so that help is quick."""
+"""This package is the `hamnet` command. A subcommand is imported only when it runs."""
 
 from hamnet.cli._arguments import Force, Seed
 from hamnet.cli._main import main

@@ -1,4 +1,4 @@
-"""Arguments that several commands share, so that each has one name and one meaning."""
+"""This module defines and parses the arguments that several commands share."""
 
 import re
 from collections.abc import Sequence
@@ -12,8 +12,10 @@ from hamnet.cli._terminal import say
 if TYPE_CHECKING:
     from hamnet.codes import Hamming
 
-Force = Annotated[bool, Parameter(help="Replace output files that exist.")]
-Seed = Annotated[int, Parameter(help="The same seed gives the same noise.")]
+Force = Annotated[bool, Parameter(help="Overwrite output files that already exist.")]
+Seed = Annotated[
+    int, Parameter(metavar="N", help="The random seed. The same seed gives the same noise.")
+]
 PathOrDash = Annotated[str, Parameter(allow_leading_hyphen=True)]
 
 _MULTIPLES = {"": 1, "%": 0.01, "k": 1e3, "m": 1e6, "g": 1e9}
@@ -38,7 +40,7 @@ def read_nodes(text: str) -> list[int]:
     nodes: list[int] = []
     for item in re.split(r"[,;\s]+", re.sub(r"\s*(-|\u2013|\.\.)\s*", "-", text.strip(" ,;"))):
         if not (bounds := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", item)):
-            raise ArgumentError(f"{text!r} is no list of nodes: write 3, or 1-5,9")
+            raise ArgumentError(f"{text!r} is not a list of nodes: write 3, or 1-5,9")
         first, last = sorted([int(bounds[1]), int(bounds[2] or bounds[1])])
         check_node(first)
         check_node(last)
@@ -47,7 +49,7 @@ def read_nodes(text: str) -> list[int]:
 
 
 def read_amount(text: str, flag: str) -> float:
-    """Read a number that is not negative, written as in `0.5`, `50%`, `200k`, `1.5M` or `inf`."""
+    """Read a number of 0 or more, written as in `0.5`, `50%`, `200k`, `1.5M` or `inf`."""
     digits = r"inf(?:inity)?|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
     if not (parts := re.fullmatch(rf"({digits})\s*([%kmg]?)", text.strip().lower())):
         raise ArgumentError(f"{flag} takes a number such as 0.5, 50%, 200k or inf, not {text!r}")
@@ -55,7 +57,7 @@ def read_amount(text: str, flag: str) -> float:
 
 
 def read_code(text: str) -> "str | Hamming":
-    """A code's name as it is, or the code in a matrix file, or Golay's or a repetition code."""
+    """Return the code in a matrix file, or a Golay or repetition code, or else `text` itself."""
     from hamnet.codes import hamming_of
     from hamnet.files import load_code
 

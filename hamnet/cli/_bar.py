@@ -1,8 +1,8 @@
-"""Drawing a progress bar on a terminal.
+"""This module draws a progress bar on a terminal.
 
-Between drawings the cursor rests at the start of the bar, and not at its end as with Rich's `Live`.
-So a line that another program prints, such as a receiver in the background, takes the bar's place
-whole, and the bar comes back under it.
+Rich's `Live` leaves the cursor at the end of the bar. This bar leaves the cursor at its start. A
+line that another program prints, such as a receiver in the background, therefore overwrites the
+whole bar, and the bar is drawn again below that line.
 """
 
 import math
@@ -16,14 +16,14 @@ from rich.segment import ControlType, Segment, Segments
 from rich.table import Column
 from rich.text import Text
 
-_WIDEST_LABEL = 32  # A label beside a bar is cut to so many characters.
-_LEAST_INTERVAL = 0.1  # Drawings are at least so many seconds apart.
+_MAX_LABEL_WIDTH = 32
+_MIN_REDRAW_SECONDS = 0.1
 _ERASE_LINE = Control((ControlType.ERASE_IN_LINE, 2))
 
 
 class Bar:
     def __init__(self, *, in_bytes: bool, has_bar: bool) -> None:
-        label = Column(no_wrap=True, max_width=_WIDEST_LABEL if has_bar else None)
+        label = Column(no_wrap=True, max_width=_MAX_LABEL_WIDTH if has_bar else None)
         columns: list[progress.ProgressColumn] = [
             progress.TextColumn("{task.description}", markup=False, table_column=label)
         ]
@@ -46,7 +46,7 @@ class Bar:
         if has_jumped:
             self._progress.reset(self._task, completed=amounts["completed"])
         self._progress.update(self._task, description=description or None, **amounts)
-        if self._screen.is_interactive and time.monotonic() >= self._drawn_at + _LEAST_INTERVAL:
+        if self._screen.is_interactive and time.monotonic() >= self._drawn_at + _MIN_REDRAW_SECONDS:
             self._drawn_at = time.monotonic()
             shown = Group(self._progress, Text(below, no_wrap=True)) if below else self._progress
             self._draw(self._screen.render_lines(shown, pad=False))
@@ -55,12 +55,12 @@ class Bar:
         self._draw([])
 
     def _draw(self, lines: list[list[Segment]]) -> None:
-        """Replace what was drawn before, and go back to its start."""
+        """Replace what was drawn before, and move the cursor back to its start."""
         blank_lines = self._height - len(lines)
         self._height, lines = len(lines), lines + [[]] * blank_lines
         if not lines:
             return
-        with self._screen:  # This gathers all into one write.
+        with self._screen:  # Rich buffers the whole block into one write.
             for number, line in enumerate(lines):
                 self._screen.line(int(number > 0))
                 self._screen.control(Control.move_to_column(0), _ERASE_LINE)

@@ -3,7 +3,9 @@ import math
 import time
 from dataclasses import replace
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
 
 from hamnet._errors import ArgumentError
 from hamnet._tasks import all_or_first_error
@@ -14,7 +16,7 @@ from hamnet.cli._link_flags import LinkFlags
 from hamnet.cli._report import counters, repairs
 from hamnet.cli._terminal import progress_bar, say
 
-_REFRESH = 0.25  # seconds
+_REFRESH_SECONDS = 0.25
 
 
 def bridge(
@@ -23,31 +25,42 @@ def bridge(
     /,
     *,
     listen: Literal["local", "link", "both", "neither"] = "local",
-    max_age: float | None = None,
-    report_every: float | None = None,
+    max_age: Annotated[float | None, Parameter(metavar="SECONDS")] = None,
+    report_every: Annotated[float | None, Parameter(metavar="SECONDS")] = None,
     timestamps: bool = False,
     flags: LinkFlags = LinkFlags(),
 ) -> None:
-    """Carry unmodified programs across a link, with a second bridge at its far end.
+    """Carry the traffic of unmodified programs across a noisy line.
+
+    Run one bridge at each end of the line. This pair makes a remote web server
+    appear on local port 8080:
+
+      hamnet bridge tcp://:8080 /dev/ttyUSB0
+      hamnet bridge tcp://localhost:80 /dev/ttyUSB0 --listen link
 
     Parameters
     ----------
     local
-        tcp://host:port, udp://host:port, unix:///path, pty:///path, or - for standard streams.
+        The address for local programs: tcp://host:port, udp://host:port or unix:///path.
+        pty:///path makes a virtual serial port, and - is standard input and output.
         With several nodes, each node's address is added to the port, or to the end of the path.
     link
-        The noisy link's URL.
+        The noisy line: a serial port, or a URL such as udp://host:port.
     listen
-        Where to wait: for programs on LOCAL, or for the far bridge on LINK. Elsewhere it connects.
+        Where to listen: for programs on LOCAL, for the other bridge on LINK, both or neither.
+        Where the bridge does not listen, it connects.
     max_age
-        For ptys and UDP: drop each write or datagram that is older than this many seconds.
+        For pty:// and udp://, drop each write or datagram that is older than this.
+        [default: no limit]
     report_every
-        Print the counters every so many seconds.
+        Print the link's counters at this interval. [default: never]
     timestamps
-        Start each line with the date and time.
+        Start each message with the date and time.
     """
     if report_every is not None and not report_every > 0:
-        raise ArgumentError(f"--report-every takes some seconds above 0, not {report_every:g}")
+        raise ArgumentError(
+            f"--report-every takes a number of seconds above 0, not {report_every:g}"
+        )
 
     def log(line: str) -> None:
         now = datetime.now().astimezone().isoformat(timespec="seconds")
@@ -67,7 +80,7 @@ def bridge(
             running = asyncio.create_task(all_or_first_error(*(job.run() for job in jobs.values())))
             reported_at = time.monotonic()
             try:
-                while not (await asyncio.wait([running], timeout=_REFRESH))[0]:
+                while not (await asyncio.wait([running], timeout=_REFRESH_SECONDS))[0]:
                     first, *rest = _status(jobs)
                     show(description=first, below="\n".join(rest))
                     if time.monotonic() >= reported_at + (report_every or math.inf):
@@ -103,7 +116,7 @@ def _sides(local: str, session: Session, nodes: list[int]) -> list[tuple[str, Ad
 
 
 def _status(jobs: dict[str, Bridge]) -> list[str]:
-    """Return a line for each bridge, and the details of a bridge that is alone."""
+    """Return a status line for each bridge. A single bridge also gets its link's details."""
     lone = jobs.get("")
     details = lone.gauge.read() if lone and lone.gauge else []
     return [*(label + _traffic(job) for label, job in jobs.items()), *details]

@@ -4,11 +4,15 @@ from hamnet.cli._main import build_app
 
 
 def completion(shell: Literal["bash", "zsh", "fish", "powershell"], /) -> None:
-    """Print a script with which a shell completes hamnet's commands and flags.
+    """Print a script that gives a shell tab completion of hamnet's commands.
+
+    In bash, for example, add this line to ~/.bashrc:
+
+      eval "$(hamnet completion bash)"
 
     Parameters
     ----------
     shell
-        In bash, for example, add this to ~/.bashrc: eval "$(hamnet completion bash)"
+        The shell to write the script for.
     """
     print(build_app().generate_completion(shell=shell))

@@ -7,18 +7,22 @@ from hamnet.files import Sink, Source
 from hamnet.formats import Loss, decode_records
 from hamnet.framing import Stats
 
-MAX_FILL = 64 << 20
+MAX_FILL = 64 << 20  # The output stops at a longer loss, even with --keep-going.
 
 
 def decode(*, keep_going: bool = False) -> None:
-    """Correct and unpack what encode wrote, from standard input to standard output.
+    """Correct the output of `hamnet encode`, and restore the original data.
 
-    If data is or may be lost, the output stops there, each loss is listed, and the status is 1.
+    The command reads standard input and writes standard output. If data is or
+    may be lost, it stops writing at the first loss, lists every loss, and exits
+    with status 1.
+
+    Example: hamnet decode < notes.fec > notes.txt
 
     Parameters
     ----------
     keep_going
-        Write zeros for lost bytes, and go on.
+        Write zeros in place of lost bytes, and continue after a loss.
     """
     stats, losses, missing, writing = Stats(), 0, 0, True
     with contextlib.closing(Source(None)) as source, contextlib.closing(Sink(None)) as sink:
@@ -32,5 +36,5 @@ def decode(*, keep_going: bool = False) -> None:
     outcome = f"found {count(losses, 'gap')} beyond repair" if losses else "all is intact"
     say(f"{outcome}: {corrections(stats)}")
     if losses:
-        advice = "" if keep_going else "; --keep-going writes what follows a loss too"
+        advice = "" if keep_going else "; --keep-going also writes the data after a loss"
         raise DataError(f"the output {'is' if missing else 'may be'} incomplete{advice}")

@@ -1,6 +1,8 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
+from cyclopts import Parameter
+
 from hamnet._errors import ArgumentError
 from hamnet.cli._arguments import AnyCase, Force, read_code
 from hamnet.cli._terminal import say
@@ -12,31 +14,36 @@ _FORMATS = {".m": "matlab", ".csv": "csv", ".v": "verilog", ".sv": "verilog"}
 
 
 def export(
-    code: str,
+    code: Annotated[str, Parameter(metavar="CODE")],
     *,
     format: Annotated[Literal["matlab", "csv", "verilog"] | None, AnyCase] = None,
     matrix: Annotated[Literal["G", "H"] | None, AnyCase] = None,
     layout: Annotated[Layout, AnyCase] = "textbook",
-    name: str | None = None,
-    output: Path | None = None,
+    name: Annotated[str | None, Parameter(metavar="PREFIX")] = None,
+    output: Annotated[Path | None, Parameter(metavar="FILE")] = None,
     force: Force = False,
 ) -> None:
-    """Write a single code's matrices, or a Verilog encoder and decoder for it.
+    """Write a code's matrices, or a Verilog encoder and decoder for the code.
+
+    Examples:
+      hamnet export 7,4 --layout matlab
+      hamnet export hsiao:72,64 --name ecc --output ecc.v
 
     Parameters
     ----------
     code
-        A code such as 7,4, hsiao:72,64 for a memory, or a matrix file.
+        A code such as 7,4 or hsiao:72,64 (for ECC memory), or a matrix file.
+        A product code cannot be exported.
     format
-        By default matlab, unless --output ends in .csv, .v or .sv.
+        The output format. [default: matlab, unless --output ends in .csv, .v or .sv]
     matrix
-        Write only this matrix.
+        Write only the generator matrix G, or only the parity-check matrix H.
     layout
-        Whose bit order to use.
+        Order the bits as this tool or author does.
     name
-        What the Verilog modules' names start with.
+        The start of the Verilog modules' names. [default: hamming_N_K]
     output
-        Where to write (default: standard output).
+        The file to write. [default: standard output]
     """
     chosen = read_code(code)
     if not isinstance(chosen, Hamming):
@@ -54,6 +61,6 @@ def export(
     save(output, text.encode(), force=force)
     if suffix and not kind:
         say(
-            f"warning: {suffix} is no suffix that export knows, so {output} holds MATLAB: "
+            f"warning: export does not know the suffix {suffix}, so {output} holds MATLAB: "
             "choose with --format matlab, csv or verilog"
         )

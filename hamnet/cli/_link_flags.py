@@ -1,4 +1,4 @@
-"""The flags of the commands that run a link."""
+"""This module defines the flags of the commands that run a link."""
 
 import contextlib
 import logging
@@ -24,31 +24,51 @@ from hamnet.transport import Capture
 @Parameter(name="*", group="Link options")
 @dataclass(frozen=True, kw_only=True)
 class LinkFlags:
-    baud: str | None = None
-    "A serial port's rate (default 115200)."
+    """These flags are shared by `send`, `receive` and `bridge`.
+
+    Parameters
+    ----------
+    baud
+        The baud rate of a serial port. [default: 115200]
+    wait
+        Wait for ever for the port to appear, and for the peer to connect.
+    code
+        The error-correcting code for the data that this end sends.
+        auto adapts to the noise. Fixed codes include none, 72,64 and 64,57x64,57.
+    timeout
+        Fail after this long with nothing from the peer. [default: 30, or more on a slow line]
+    max_frame
+        The maximum size of an encoded frame. [default: 1200 on UDP, otherwise 8192]
+    half_duplex
+        Always take turns to transmit, or never. [default: detected on a serial line]
+    turnaround
+        The minimum time to wait for a half-duplex line to change direction.
+    link_id
+        Connect only to a peer with the same id, from 0 to 65535.
+    node
+        Be the host of a bus, and connect to the node with this address.
+        A bridge takes several addresses, such as 1-5,9.
+    as_node
+        Be the node with this address on a bus, from 1 to 247.
+    capture
+        Save the received frames in this pcapng file, for Wireshark.
+    verbose
+        Print each decision of the link with its cause, and every counter at the end.
+    """
+
+    baud: Annotated[str | None, Parameter(metavar="BAUD")] = None
     wait: bool = False
-    "Wait for ever for the port to appear, and for the peer."
-    code: str = "auto"
-    "The code for data that this end sends: auto, none, 72,64, 64,57x64,57 and so on."
-    timeout: float | None = None
-    "Seconds without hearing the peer before giving up (default 30, and more on a slow line)."
-    max_frame: int | None = None
-    "The most bytes in one encoded frame (default 1200 on UDP)."
+    code: Annotated[str, Parameter(metavar="CODE")] = "auto"
+    timeout: Annotated[float | None, Parameter(metavar="SECONDS")] = None
+    max_frame: Annotated[int | None, Parameter(metavar="BYTES")] = None
     half_duplex: Annotated[bool | None, Parameter(negative="--full-duplex")] = None
-    "Always take turns on the line, or never (default: find out, on a serial line)."
-    turnaround: float = Options.turnaround
-    "Seconds that a half-duplex line needs to change direction."
-    link_id: int = 0
-    "Ignore ends with another id, from 0 to 65535."
-    node: str | None = None
-    "Be the host of a bus, and reach the node with this address. A bridge takes several: 1-5,9."
-    as_node: int | None = None
-    "Be the node with this address on a bus, from 1 to 247."
-    capture: Path | None = None
-    "Write received frames to this pcapng file."
+    turnaround: Annotated[float, Parameter(metavar="SECONDS")] = Options.turnaround
+    link_id: Annotated[int, Parameter(metavar="ID")] = 0
+    node: Annotated[str | None, Parameter(metavar="ADDRESS")] = None
+    as_node: Annotated[int | None, Parameter(metavar="ADDRESS")] = None
+    capture: Annotated[Path | None, Parameter(metavar="FILE")] = None
     force: Force = False
     verbose: Annotated[bool, Parameter(name=["--verbose", "-v"])] = False
-    "Print each decision of the link, with its cause, and every counter at the end."
 
     def options(self) -> Options:
         return Options(
@@ -68,7 +88,9 @@ class LinkFlags:
         if self.node is None and self.as_node is None:
             return
         if self.node is not None and self.as_node is not None:
-            raise ArgumentError("--node makes this end the host, so it cannot go with --as-node")
+            raise ArgumentError(
+                "--node makes this end the host, so it cannot be used with --as-node"
+            )
         if len(self.nodes) > 1 and not takes_many_nodes:
             raise ArgumentError("only a bridge reaches several nodes, so give --node one address")
         if self.as_node is not None:
@@ -87,7 +109,10 @@ class LinkFlags:
         takes_stdio: bool = False,
         takes_many_nodes: bool = False,
     ) -> Iterator[Session]:
-        """`data_files` are the descriptors of what the command reads or writes beside the link."""
+        """Yield a session on the line at `url`.
+
+        `data_files` has the descriptors through which the command reads or writes the user's data.
+        """
         is_stdio = takes_stdio and url == "-"
         address = stdio_address(self.baud) if is_stdio else link_address(url, self.baud)
         self._check_bus(address, takes_many_nodes=takes_many_nodes)
@@ -112,11 +137,11 @@ class LinkFlags:
 
 @contextlib.contextmanager
 def _trace_shown(say: Callable[[str], object]) -> Iterator[None]:
-    class Saying(logging.Handler):
+    class SayHandler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             say(record.getMessage())
 
-    logger, handler = logging.getLogger("hamnet.link"), Saying()
+    logger, handler = logging.getLogger("hamnet.link"), SayHandler()
     logger.setLevel(logging.DEBUG)
     logger.addHandler(handler)
     try:

@@ -1,6 +1,6 @@
-"""A progress bar that the event loop keeps up to date.
+"""This module updates a progress bar from the event loop.
 
-This is apart from `_terminal.py`, so that `hamnet --help` does not wait for asyncio to load.
+It is separate from `_terminal.py`, so that `hamnet --help` does not wait for asyncio to load.
 """
 
 import asyncio
@@ -17,7 +17,7 @@ _REFRESH_SECONDS = 0.2
 def live_progress(
     state: Callable[[], dict[str, Any]], *, beside: Sequence[int] = ()
 ) -> Iterator[None]:
-    """Keep a bar of bytes up to date from the event loop. `state` gives the bar's arguments."""
+    """Keep a bar of bytes up to date from the event loop. `state` returns its arguments."""
 
     async def keep_showing() -> None:
         while True:

@@ -1,4 +1,4 @@
-"""The list of subcommands, and how errors become one line and an exit status."""
+"""This module lists the commands, and turns each error into one line and an exit status."""
 
 import gc
 import io
@@ -14,22 +14,27 @@ from hamnet import ArgumentError, HamnetError, __version__
 from hamnet._native import accelerated
 from hamnet.cli._terminal import say
 
+# Each command has the package that holds it, and its line in `hamnet --help`.
 COMMANDS = {
-    "demo": ("hamnet_sim.cli", "Show error correction at work, here or on a web page."),
-    "send": ("hamnet.cli", "Send files, folders or a pipe across a link."),
-    "receive": ("hamnet.cli", "Receive files, folders or a pipe from a link."),
-    "bridge": ("hamnet.cli", "Carry unmodified programs across a link."),
+    "demo": ("hamnet_sim.cli", "Show error correction at work, in a terminal or a browser."),
+    "send": ("hamnet.cli", "Send files, folders or a pipe across a noisy line."),
+    "receive": ("hamnet.cli", "Receive files, folders or a pipe from a noisy line."),
+    "bridge": ("hamnet.cli", "Carry other programs' traffic across a noisy line."),
     "ports": ("hamnet.cli", "List the serial ports of this computer."),
-    "nodes": ("hamnet.cli", "List the nodes that answer on a bus."),
-    "encode": ("hamnet.cli", "Protect standard input, for storage or a one-way link."),
-    "decode": ("hamnet.cli", "Correct and unpack what encode wrote."),
-    "probe": ("hamnet.cli", "Measure the errors of a real link."),
-    "channel": ("hamnet_sim.cli", "Add noise as a filter, a proxy, a serial line or a bus."),
-    "ber": ("hamnet_sim.cli", "Measure error rates by simulation."),
+    "nodes": ("hamnet.cli", "List the nodes that answer on a bus, such as RS-485."),
+    "encode": ("hamnet.cli", "Add forward error correction (FEC) to standard input."),
+    "decode": ("hamnet.cli", "Correct the output of encode, and restore the data."),
+    "probe": ("hamnet.cli", "Measure the bit error rate (BER) of a real line."),
+    "channel": ("hamnet_sim.cli", "Add simulated noise to a pipe, sockets or virtual ports."),
+    "ber": ("hamnet_sim.cli", "Measure the error rates of codes by simulation."),
     "explain": ("hamnet.cli", "Show the working of a Hamming code, step by step."),
-    "export": ("hamnet.cli", "Write a code's matrices, or Verilog for it."),
-    "completion": ("hamnet.cli", "Print a script with which a shell completes commands."),
+    "export": ("hamnet.cli", "Write a code's matrices, or a Verilog encoder and decoder."),
+    "completion": ("hamnet.cli", "Print a tab-completion script for a shell."),
 }
+_DESCRIPTION = """Make a noisy serial or UDP link clean, with error correction.
+
+To see it work, run `hamnet demo`.
+For the flags of a command, run `hamnet COMMAND --help`."""
 _USAGE = {
     "encode": "it is a filter, so write `hamnet encode < FILE > OUTPUT`",
     "decode": "it is a filter, so write `hamnet decode < FILE > OUTPUT`",
@@ -37,18 +42,33 @@ _USAGE = {
 }
 
 
-def build_app() -> App:
+def build_app(command: str = "") -> App:
+    """Return the parser. `command` names the command that is about to run, if that is known.
+
+    The help of that command is its whole docstring. The others have only their summaries, so that
+    listing them imports none of them.
+    """
     app = App(
         name="hamnet",
-        help="Make a noisy link clean.",
+        help=_DESCRIPTION,
         help_format="plaintext",
         version=lambda: f"hamnet {__version__} ({'C' if accelerated() else 'Python'} codec)",
-        default_parameter=Parameter(negative=(), allow_leading_hyphen=False),
+        default_parameter=Parameter(
+            negative=(), allow_leading_hyphen=False, show_default=_shown_default
+        ),
         suppress_keyboard_interrupt=False,
     )
     for order, (name, (package, summary)) in enumerate(COMMANDS.items()):
-        app.command(f"{package}._{name}:{name}", name=name, help=summary, sort_key=order)
+        text = None if name == command else summary
+        app.command(f"{package}._{name}:{name}", name=name, help=text, sort_key=order)
     return app
+
+
+def _shown_default(value: object) -> str | None:
+    """Return a flag's default for the help, or None if it has none or is a switch that is off."""
+    if value is None or value is False:
+        return None
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def main() -> NoReturn:
@@ -56,9 +76,10 @@ def main() -> NoReturn:
     _stop_on_signals()
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # its encoding may lack some characters
+        sys.stdout.reconfigure(errors="replace")  # Its encoding may lack some characters.
     try:
-        build_app()(print_error=False, exit_on_error=False, result_action="return_none")
+        app = build_app(sys.argv[1] if len(sys.argv) > 1 else "")
+        app(print_error=False, exit_on_error=False, result_action="return_none")
         sys.stdout.flush()
     except UnusedCliTokensError as error:
         _fail(2, _advice_on_stray_argument(error))
@@ -70,11 +91,12 @@ def main() -> NoReturn:
     except HamnetError as error:
         _fail(1, str(error))
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the exit would flush, and fail again
-        _fail(1, f"{error.filename or 'cannot go on'}: {(error.strerror or str(error)).lower()}")
+        # Python flushes standard output as it exits, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        _fail(1, f"{error.filename or 'cannot continue'}: {(error.strerror or str(error)).lower()}")
     except KeyboardInterrupt as interrupt:
         _fail(130, str(interrupt) or "interrupted")
-    gc.freeze()  # a last collection would only delay whoever waits for the exit
+    gc.freeze()  # A final garbage collection would only delay the exit.
     sys.exit(0)
 
 
@@ -86,16 +108,17 @@ def _advice_on_stray_argument(error: UnusedCliTokensError) -> str:
 
 
 def _stop_on_signals() -> None:
-    """SIGTERM and SIGHUP act as Ctrl-C does, so that the peer is told and paths are removed."""
+    """Treat SIGTERM and SIGHUP as Ctrl-C, so that the peer is told and our paths are removed."""
 
     def interrupt(number: int, _: object) -> None:
-        if number != signal.SIGTERM:  # a closing terminal and its shell each send a SIGHUP
+        if number != signal.SIGTERM:  # A closing terminal and its shell each send a SIGHUP.
             signal.signal(number, signal.SIG_IGN)
         signal.raise_signal(signal.SIGINT)
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, interrupt)
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+    # Under nohup, SIGHUP is ignored, and must stay so.
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         signal.signal(signal.SIGHUP, interrupt)
 
 

@@ -1,4 +1,7 @@
 import asyncio
+from typing import Annotated
+
+from cyclopts import Parameter
 
 from hamnet._errors import LinkError
 from hamnet.carriers import link_address
@@ -13,28 +16,33 @@ def nodes(
     addresses: str = "1-247",
     /,
     *,
-    baud: str | None = None,
-    answer_timeout: float = 0.0,
-    turnaround: float = Options.turnaround,
-    link_id: int = 0,
+    baud: Annotated[str | None, Parameter(metavar="BAUD")] = None,
+    answer_timeout: Annotated[float, Parameter(metavar="SECONDS")] = 0.0,
+    turnaround: Annotated[float, Parameter(metavar="SECONDS")] = Options.turnaround,
+    link_id: Annotated[int, Parameter(metavar="ID")] = 0,
 ) -> None:
     """List the nodes that answer on a bus, one address on each line.
+
+    A bus is one line, such as RS-485, that a host shares with many nodes. The
+    exit status is 1 if no node answers.
+
+    Example: hamnet nodes /dev/ttyUSB0 1-32 --baud 19200
 
     Parameters
     ----------
     url
-        A serial port, rfc2217://host:port, or tcp://host:port for a serial server.
+        A serial port, or a serial server at rfc2217://host:port or tcp://host:port.
     addresses
-        The addresses to try, such as 1-32. All of them take 40 seconds or more.
+        The addresses to try, such as 1-32. Trying all of them takes 40 seconds or more.
     baud
-        A serial port's rate (default 115200).
+        The baud rate of a serial port. [default: 115200]
     answer_timeout
-        The least seconds to wait for each answer. A radio or a serial server may need more
-        than its round trip.
+        The minimum time to wait for each answer.
+        For a radio or a serial server, give more than its round-trip time.
     turnaround
-        Seconds that the line needs to change direction.
+        The minimum time to wait for the line to change direction.
     link_id
-        The id that the nodes of this bus were given, from 0 to 65535.
+        The link id that the nodes of this bus use, from 0 to 65535.
     """
     address, asked = link_address(url, baud), read_nodes(addresses)
     options = Options(turnaround=turnaround, link_id=link_id)

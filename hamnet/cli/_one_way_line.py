@@ -1,4 +1,4 @@
-"""What the link options mean together with `--one-way`."""
+"""This module checks the link flags that come with `--one-way`, and opens the line."""
 
 import contextlib
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from hamnet.link import Options
 
 @contextlib.contextmanager
 def one_way_line(url: str, link: LinkFlags, *, sends: bool, listens: bool) -> Iterator[OneWayLine]:
-    _refuse(link, "half_duplex", "turnaround", "node", "as_node", cause="needs a way back")
+    _refuse(link, "half_duplex", "turnaround", "node", "as_node", cause="needs a return path")
     if sends:
         _refuse(link, "capture", cause="is for the receiver")
     else:

@@ -1,4 +1,4 @@
-"""Running a link on the terminal that the command was typed at."""
+"""This module keeps messages off the line when the line is the command's own terminal."""
 
 import contextlib
 import io
@@ -15,7 +15,10 @@ _STDERR = 2
 
 @contextlib.contextmanager
 def only_frames_on(link: Address, data_files: Sequence[int] = ()) -> Iterator[None]:
-    """If standard error is the line, show no progress, and hold messages until the end."""
+    """If standard error is the line, show no progress, and hold messages until the end.
+
+    Raise an error if one of the descriptors in `data_files` is the line.
+    """
     if any(is_on_line(descriptor, link) for descriptor in data_files):
         raise ArgumentError(
             f"{link.place or link} is the line, so it cannot be standard input or output too: "

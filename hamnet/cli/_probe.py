@@ -1,6 +1,9 @@
 import asyncio
 import contextlib
 from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
 
 from hamnet.apps import Measurement, ProbeResult, probe_line
 from hamnet.carriers import link_address
@@ -14,29 +17,38 @@ def probe(
     url: str,
     /,
     *,
-    seconds: float = 10.0,
-    output: Path | None = None,
+    seconds: Annotated[float, Parameter(metavar="SECONDS")] = 10.0,
+    output: Annotated[Path | None, Parameter(metavar="FILE")] = None,
     listen: bool = False,
-    baud: int | None = None,
-    timeout: float | None = None,
+    baud: Annotated[int | None, Parameter(metavar="BAUD")] = None,
+    timeout: Annotated[float | None, Parameter(metavar="SECONDS")] = None,
     force: Force = False,
 ) -> None:
-    """Measure the errors of a real link, with a second probe or a loopback plug at its far end.
+    """Measure the bit error rate (BER), lost bytes and delay of a real line.
+
+    The command sends a known test pattern. At the far end of the line, run a
+    second probe, or fit a loopback plug.
+
+    Example: hamnet probe /dev/ttyUSB0 --output line.mask
 
     Parameters
     ----------
     url
-        The link's URL.
+        The line: a serial port, or a URL such as udp://host:port.
     seconds
-        How long to send the pattern. Two probes send one after the other.
+        How long to send the pattern. Two probes take turns, and so need twice this time.
     output
-        Save the error mask here, to replay as the channel mask:FILE.
+        Save the positions of the bit errors in this file.
+        The simulator replays them as the channel mask:FILE.
     listen
-        Wait for the other probe: on a network, or on a serial line that echoes.
+        On a network, wait for the other probe to connect.
+        On a serial line that echoes, give this flag at both ends.
     baud
-        Send at this rate, ten bits a byte (default: the port's, or 115200).
+        Send the pattern at this rate, with ten bits to a byte.
+        To set the port's own rate, add ?baud=N to the URL.
+        [default: the port's rate, or 115200]
     timeout
-        Seconds to wait for the far end (default: 30, or more on a slow line).
+        How long to wait for the far end. [default: 30, or more on a slow line]
     """
     with contextlib.ExitStack() as stack:
         sink = output and stack.enter_context(contextlib.closing(Sink(output, force=force)))
@@ -57,18 +69,18 @@ def _table(result: ProbeResult) -> str:
     sent, accounted = result.sent, line.in_sync + line.out_of_sync + line.lost
     total = max(sent or 0, accounted)
 
-    def share(size: int) -> str:
+    def portion(size: int) -> str:
         seconds = size / result.sending_rate
         return f"{size:,} ({size / total:.1%}, {seconds:,.2f} s)" if size else "none"
 
     interval = f"{line.ber:.3g} (95% interval {line.ber_low:.3g} to {line.ber_high:.3g})"
     rows = {
         "far end": "a loopback plug: both directions count" if result.looped else "a second probe",
-        "bytes sent": "unknown: the far end did not say" if sent is None else f"{sent:,}",
-        "  in sync": share(line.in_sync),
-        "  out of sync": share(line.out_of_sync),
-        "  lost": share(line.lost),
-        "  not waited for": share(total - accounted) if total > accounted else "",
+        "bytes sent": "unknown: the far end did not report it" if sent is None else f"{sent:,}",
+        "  in sync": portion(line.in_sync),
+        "  out of sync": portion(line.out_of_sync),
+        "  lost": portion(line.lost),
+        "  not waited for": portion(total - accounted) if total > accounted else "",
         "longest loss": f"{line.longest_loss:,} bytes" if line.longest_loss > 1 else "",
         "bytes added": f"{line.added:,}" if line.added else "",
         "bits compared": f"{8 * len(line.mask):,}",
@@ -96,6 +108,6 @@ def _bursts(line: Measurement) -> str:
     if bursts.number <= bursts.by_chance:  # In heavy noise, bunched errors merge into fewer bursts.
         return verdict
     return (
-        f"{verdict}: {bursts.number:,} against {bursts.by_chance:,.0f}, "
+        f"{verdict}: {bursts.number:,} bursts where chance gives {bursts.by_chance:,.0f}, "
         f"the longest {bursts.longest:,} bits"
     )

@@ -1,4 +1,4 @@
-"""`hamnet receive --one-way`."""
+"""This module runs `hamnet receive --one-way`."""
 
 import contextlib
 from pathlib import Path
@@ -11,7 +11,7 @@ from hamnet.apps.one_way import Collector, Listening, PieceStore
 from hamnet.cli._link_flags import LinkFlags
 from hamnet.cli._live_progress import live_progress
 from hamnet.cli._one_way_line import one_way_line
-from hamnet.cli._report import corrections, count, counters
+from hamnet.cli._report import corrections, count, counters, incomplete
 from hamnet.cli._terminal import say
 from hamnet.framing import Stats
 
@@ -25,7 +25,7 @@ async def receive_one_way(url: str, given_folder: str, connects: bool, link: Lin
         if stored.kept_files:
             say(f"the receiver had {count(stored.kept_files, 'whole file')} already")
         damaged = stats.frames_failed + stats.frames_cut
-        lost = f", and did without {count(damaged, 'damaged frame')}" if damaged else ""
+        lost = f", and dropped {count(damaged, 'damaged frame')}" if damaged else ""
         outcome = "some is missing" if tally.problems else "all is intact"
         say(f"{outcome}: {corrections(stats)}{lost}")
 
@@ -34,7 +34,7 @@ async def receive_one_way(url: str, given_folder: str, connects: bool, link: Lin
             return {"description": f"waiting on {url}", "completed": 0}
         total, size = held.layout.data_pieces, held.layout.piece_size
         return {
-            "description": f"sending {held.layout.id.hex()}" if held.missing else "rebuilding",
+            "description": f"transfer {held.layout.id.hex()}" if held.missing else "rebuilding",
             "completed": (total - held.missing) * size,
             "total": total * size,
             "below": held.needs,
@@ -53,8 +53,7 @@ async def receive_one_way(url: str, given_folder: str, connects: bool, link: Lin
             if link.verbose:
                 say(counters(stats))
     if collector.problems:
-        problems = count(collector.problems, "problem")
-        raise HamnetError(f"not all was received, because of {problems}")
+        raise incomplete("received", collector.problems)
 
 
 def _folder(given: str) -> Path:

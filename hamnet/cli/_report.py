@@ -1,7 +1,8 @@
-"""What noise did to a run, and what became of it, in words for people."""
+"""This module words the reports on errors that the commands print when they end."""
 
 import dataclasses
 
+from hamnet._errors import HamnetError
 from hamnet.framing import Stats
 
 
@@ -10,32 +11,40 @@ def count(number: int, noun: str) -> str:
 
 
 def corrections(stats: Stats) -> str:
-    """`words_corrected` counts whatever is decoded as one, which is nearly always a block."""
+    """Describe the bits that FEC corrected.
+
+    `words_corrected` counts units that are decoded together, which are nearly always blocks.
+    """
     if not stats.bits_corrected:
         return "corrected no bits"
     bits, blocks = count(stats.bits_corrected, "bit"), count(stats.words_corrected, "block")
     return f"corrected {bits} in {blocks}"
 
 
-def repairs(stats: Stats, *, of_answers: bool = False) -> str:
-    """Say what one end of a link did about errors, and leave out what it never had to do.
+def repairs(stats: Stats, *, of_acks: bool = False) -> str:
+    """Describe what one end of a link did about errors, and leave out counts of zero.
 
-    Pass `of_answers` for an end that sends the data, and so receives only acknowledgements.
+    Pass `of_acks` for the end that sends the data, and so receives only ACKs.
     """
     dropped = stats.frames_failed + stats.frames_cut - stats.frames_repaired
-    inward = [corrections(stats)]
+    received = [corrections(stats)]
     if stats.frames_repaired:
-        inward.append(f"repaired {count(stats.frames_repaired, 'failed frame')} with more parity")
+        received.append(f"repaired {count(stats.frames_repaired, 'failed frame')} with more parity")
     if dropped:
-        inward.append(f"recovered from {count(dropped, 'damaged frame')}")
-    resent = f"resent {count(stats.retransmissions, 'frame')}"
-    if not of_answers:
-        return ", ".join(inward + [resent] * bool(stats.retransmissions))
+        received.append(f"recovered from {count(dropped, 'damaged frame')}")
+    retransmitted = f"retransmitted {count(stats.retransmissions, 'frame')}"
+    if not of_acks:
+        return ", ".join(received + [retransmitted] * bool(stats.retransmissions))
     has_damage = stats.bits_corrected or dropped
-    return f"{resent}; in its answers, {', '.join(inward)}" if has_damage else resent
+    return f"{retransmitted}; in its ACKs, {', '.join(received)}" if has_damage else retransmitted
 
 
 def counters(stats: Stats) -> str:
     """List every counter under its public name."""
     values = dataclasses.asdict(stats).items()
     return " ".join(f"{name}={value}" for name, value in values if type(value) is int)
+
+
+def incomplete(verb: str, problems: int) -> HamnetError:
+    """Return the error for a transfer in which some files were not "sent" or "received"."""
+    return HamnetError(f"not all was {verb}, because of {count(problems, 'problem')}")

@@ -1,4 +1,4 @@
-"""`hamnet send --one-way`."""
+"""This module runs `hamnet send --one-way`."""
 
 import contextlib
 import math
@@ -16,7 +16,7 @@ from hamnet.cli._arguments import read_amount, read_code
 from hamnet.cli._link_flags import LinkFlags
 from hamnet.cli._live_progress import live_progress
 from hamnet.cli._one_way_line import one_way_line
-from hamnet.cli._report import count
+from hamnet.cli._report import count, incomplete
 from hamnet.cli._terminal import say
 
 _DEFAULT_REDUNDANCY = 0.5
@@ -54,16 +54,16 @@ async def send_one_way(
             link_id=link.link_id,
         )
         with live_progress(packing):
-            sending_id, size = await pack_contents(selection, tally, contents)
-        layout = transmitter.layout_for(sending_id, size)
+            transfer_id, size = await pack_contents(selection, tally, contents)
+        layout = transmitter.layout_for(transfer_id, size)
         stored = tally.stored
         say(
-            f"sending {sending_id.hex()} holds {stored.moved:,} bytes in "
+            f"transfer {transfer_id.hex()} holds {stored.moved:,} bytes in "
             f"{count(stored.moved_files, 'file')}, as {count(layout.data_pieces, 'piece')}"
         )
         await _transmit(Carousel(contents, layout, repair, Random()), transmitter, line)
     if tally.problems:
-        raise HamnetError(f"not all was sent, because of {count(tally.problems, 'problem')}")
+        raise incomplete("sent", tally.problems)
 
 
 async def _transmit(carousel: Carousel, transmitter: Transmitter, line: OneWayLine) -> None:
@@ -82,7 +82,7 @@ async def _transmit(carousel: Carousel, transmitter: Transmitter, line: OneWayLi
             with live_progress(progress), contextlib.closing(carousel.pieces()) as pieces:
                 await transmitter.send(pieces, carrier)
     except LinkError as error:
-        # The reader of a pipe or a socket may leave once it has enough.
+        # The reader of a pipe or a socket may close it once it has enough pieces.
         has_left = isinstance(error.__cause__, ConnectionError) and line.address.scheme != "serial"
         if not (has_left and transmitter.pieces_sent >= data_pieces):
             raise
@@ -93,6 +93,6 @@ async def _transmit(carousel: Carousel, transmitter: Transmitter, line: OneWayLi
             say(
                 f"sent {count(min(sent, data_pieces), 'piece')} of data and "
                 f"{max(0, sent - data_pieces):,} of repair data in {seconds:.2f} s, "
-                f"which took {transmitter.bytes_sent:,} bytes under {transmitter.code}"
+                f"which took {transmitter.bytes_sent:,} bytes with code {transmitter.code}"
             )
-            say("with no way back, this end cannot know whether anything arrived")
+            say("with no return path, this end cannot know whether anything arrived")

@@ -1,4 +1,4 @@
-"""Reports and progress, on standard error."""
+"""This module prints messages and progress on standard error."""
 
 import contextlib
 import os
@@ -16,11 +16,12 @@ _screen_lock = threading.RLock()  # Threads that read or write files report thei
 
 
 def printable(text: str) -> str:
-    """Escape whatever a terminal might take for a command."""
+    """Escape the characters that a terminal might interpret as control codes."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def say(line: str) -> None:
+    """Print one line on standard error, in place of any progress bar."""
     with contextlib.suppress(OSError), _screen_lock:
         for bar in _bars:
             bar.erase()
@@ -34,10 +35,13 @@ def say(line: str) -> None:
 def progress_bar(
     *, in_bytes: bool = False, bar: bool = True, beside: Sequence[int] = ()
 ) -> Iterator[Callable[..., None]]:
-    """Yield a function that takes `description`, `completed` and `total`. For terminals only.
+    """Yield a function that updates a progress bar, or does nothing if there is no terminal.
 
-    It also takes a line to show `below`, and whether progress `has_jumped`, which is no speed.
-    A bar would overwrite data on the screen, so there is none `beside` a descriptor that is one.
+    The function takes `description`, `completed` and `total`. `below` is text to show under the
+    bar. `has_jumped` marks progress that must not count towards the speed, such as a resumed file.
+
+    `beside` has the descriptors of the user's data. If one of them is a terminal, no bar is drawn,
+    because the bar would overwrite the data.
     """
     if not sys.stderr.isatty() or any(map(os.isatty, beside)) or _is_in_background():
         yield lambda **_: None
@@ -60,7 +64,7 @@ def progress_bar(
 
 
 def _is_in_background() -> bool:
-    """Whether a shell started this with `&`, and has the terminal for its own prompt."""
+    """Return whether this is a background job, so that the terminal belongs to the shell."""
     with contextlib.suppress(OSError):
         return sys.platform != "win32" and os.tcgetpgrp(sys.stderr.fileno()) != os.getpgrp()
     return False

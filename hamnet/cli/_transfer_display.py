@@ -1,14 +1,13 @@
-"""What `send` and `receive` show: progress while they run, and a report at the end."""
+"""This module shows the progress of `send` and `receive`, and their final report."""
 
 import contextlib
 import time
-from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from hamnet._errors import HamnetError
 from hamnet.apps import Gauge, Tally
 from hamnet.cli._live_progress import live_progress
-from hamnet.cli._report import count, counters, repairs
+from hamnet.cli._report import count, counters, incomplete, repairs
 from hamnet.cli._terminal import say
 from hamnet.transport import Streams, connection_of
 
@@ -20,7 +19,7 @@ class Display:
 
     @contextlib.contextmanager
     def timing(self, streams: Streams, moved: Callable[[], float]) -> Iterator[None]:
-        """Time a transfer. `moved` tells how many bytes of its files have crossed."""
+        """Time a transfer. `moved` returns how many bytes of its files have crossed the line."""
         self._gauge, self._moved = Gauge(connection_of(streams[1]).link), moved
         began = time.monotonic()
         yield
@@ -52,19 +51,18 @@ class Display:
             whole = f", with {count(stored.kept_files, 'whole file')}" if stored.kept_files else ""
             say(f"the receiver had {stored.kept:,} bytes already{whole}")
         outcome = _outcome(sends=sends, is_complete=not tally.problems)
-        say(f"{outcome}: {repairs(stats, of_answers=sends)}")
+        say(f"{outcome}: {repairs(stats, of_acks=sends)}")
         if summary := self._gauge.summary():
             say(summary)
         if verbose:
             say(counters(stats))
         if tally.problems:
-            raise HamnetError(f"not all was {verb}, because of {count(tally.problems, 'problem')}")
+            raise incomplete(verb, tally.problems)
 
 
-@contextlib.asynccontextmanager
-async def displayed(
-    url: str, beside: Sequence[int], *, sends: bool, verbose: bool
-) -> AsyncIterator[Display]:
+@contextlib.contextmanager
+def displayed(url: str, beside: Sequence[int], *, sends: bool, verbose: bool) -> Iterator[Display]:
+    """Show progress while the block runs, and then the report, unless the block raises."""
     display = Display(url)
     with live_progress(display.progress, beside=beside):
         yield display

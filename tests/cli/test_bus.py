@@ -62,7 +62,7 @@ def test_one_bridge_gives_each_node_a_pty_though_another_is_absent(noisy_bus, st
         (["nodes", "PORT", "1-2"], 1, "no node answers"),
         (["send", "PORT", "--node", 7, "--timeout", 0.5], 1, "node 7: no answer"),
         (["send", "PORT", "--node", "1,2"], 2, "only a bridge reaches several"),
-        (["send", "PORT", "--node", 1, "--as-node", 2], 2, "cannot go with --as-node"),
+        (["send", "PORT", "--node", 1, "--as-node", 2], 2, "cannot be used with --as-node"),
         (["receive", "udp://:0", "--as-node", 2], 2, "a bus needs a serial port"),
         (["bridge", "-", "PORT", "--node", "1-2"], 2, "standard streams reach one node"),
         (["channel", "bsc:0", "--listen", "pty://a", *["--to", "pty://b"] * 2], 2, "needs --baud"),
@@ -80,7 +80,7 @@ def test_a_list_of_nodes_may_be_typed_in_many_ways(text):
 
 @pytest.mark.parametrize("text", ["", "0", "1-248", "a", "1-", "-1", "1.5"])
 def test_a_bad_list_of_nodes_is_refused(text):
-    with pytest.raises(ArgumentError, match=r"no list of nodes|from 1 to 247"):
+    with pytest.raises(ArgumentError, match=r"not a list of nodes|from 1 to 247"):
         read_nodes(text)
 
 

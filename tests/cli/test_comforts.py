@@ -55,7 +55,7 @@ def test_a_bridge_as_a_service_waits_for_its_adapter_and_logs(noisy_ptys, start,
     assert re.match(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]", service.wait_for("no such file"))
     _, b, _ = noisy_ptys("bsc:1e-3")
     start("bridge", f"pty://{tmp_path}/far", b)
-    assert re.search(r"B out, .* bits corrected; BER .* resent", service.wait_for("1 open"))
+    assert re.search(r"B out, .* bits corrected; BER .* retransmitted", service.wait_for("1 open"))
 
 
 @pytest.mark.slow
@@ -73,7 +73,7 @@ def test_progress_shows_the_line_and_the_time_left(noisy_ptys, start, tmp_path):
     os.close(screen)
     text = re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", shown.decode(errors="ignore"))
     assert re.search(r"/97\.7 KiB .* 00:0\d", text)
-    assert re.search(r"BER (1e-2|9e-3), slips 0, checks [12]\d%, \d+ resent", text)
+    assert re.search(r"BER (1e-2|9e-3), slips 0, overhead [12]\d%, \d+ retransmitted", text)
 
 
 @pytest.mark.slow

@@ -118,7 +118,7 @@ def test_datagrams_are_small_and_paced(run):
         sent = run(*SEND, f"udp://:{sink.getsockname()[1]}", "in", "--rate", "100k")
         assert 1000 < len(sink.recv(9999)) <= 1200
     assert float(sent.stderr.split(" s, ")[0].split()[-1]) > 1.5 * len(DATA) / 100e3 - 0.05
-    assert "under none" in sent.stderr
+    assert "with code none" in sent.stderr
 
 
 def test_with_wait_one_sending_follows_another(start, run, tmp_path, has_arrived):

@@ -1,4 +1,4 @@
-"""What the commands say of errors once they have ended."""
+"""These tests cover the reports on errors that the commands print when they end."""
 
 import re
 
@@ -12,10 +12,10 @@ NOISY = Stats(bits_corrected=9308, words_corrected=42, frames_failed=5, frames_r
 
 
 @pytest.mark.parametrize(
-    ("stats", "of_answers", "expected"),
+    ("stats", "of_acks", "expected"),
     [
         (Stats(), False, "corrected no bits"),
-        (Stats(), True, "resent 0 frames"),
+        (Stats(), True, "retransmitted 0 frames"),
         (
             NOISY,
             False,
@@ -25,17 +25,17 @@ NOISY = Stats(bits_corrected=9308, words_corrected=42, frames_failed=5, frames_r
             Stats(frames_failed=2, frames_cut=1, frames_repaired=1, retransmissions=1),
             False,
             "corrected no bits, repaired 1 failed frame with more parity, "
-            "recovered from 2 damaged frames, resent 1 frame",
+            "recovered from 2 damaged frames, retransmitted 1 frame",
         ),
         (
             Stats(bits_corrected=1, words_corrected=1, retransmissions=2),
             True,
-            "resent 2 frames; in its answers, corrected 1 bit in 1 block",
+            "retransmitted 2 frames; in its ACKs, corrected 1 bit in 1 block",
         ),
     ],
 )
-def test_only_what_happened_is_told(stats, of_answers, expected):
-    assert repairs(stats, of_answers=of_answers) == expected
+def test_only_what_happened_is_told(stats, of_acks, expected):
+    assert repairs(stats, of_acks=of_acks) == expected
 
 
 def test_each_end_leads_with_the_outcome_and_verbose_adds_the_counters(start, run, tmp_path):

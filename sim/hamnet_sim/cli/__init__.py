@@ -1,3 +1,3 @@
-"""The simulator's subcommands, which the `hamnet` command loads by name."""
+"""This package holds the simulator's subcommands, which `hamnet` imports by name."""
 
 __all__: list[str] = []

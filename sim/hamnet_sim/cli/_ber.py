@@ -1,7 +1,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from cyclopts import Parameter
+from cyclopts import Group, Parameter
 from rich.console import Console
 
 from hamnet import ArgumentError
@@ -26,109 +26,136 @@ from hamnet_sim.lab import (
 from hamnet_sim.lab import plot as draw
 from hamnet_sim.network import Line
 
-Several = Annotated[list[str] | None, Parameter(consume_multiple=True, json_list=False)]
-Files = Annotated[list[Path] | None, Parameter(consume_multiple=True, json_list=False)]
+_EXPERIMENT = Group.create_ordered("What to simulate")
+_LIMITS = Group.create_ordered("When to stop each point (at the first limit reached)")
+_LINE = Group.create_ordered("The line, with --level link")
+_RUNNING = Group.create_ordered("Where to run")
+_RESULTS = Group.create_ordered("Results")
+_PLOT = Group.create_ordered("The plot")
+
+
+def _one(group: Group, metavar: str) -> Parameter:
+    """Describe a flag that takes one value."""
+    return Parameter(group=group, metavar=metavar)
+
+
+def _many(group: Group, metavar: str) -> Parameter:
+    """Describe a flag that takes one or more values."""
+    return Parameter(group=group, metavar=f"{metavar}...", consume_multiple=True, json_list=False)
 
 
 def ber(
     *,
-    code: Several = None,
-    channel: Several = None,
-    level: str = "words",
-    decoder: Several = None,
-    iterations: str | None = None,
-    chase_depth: str | None = None,
-    method: str = "plain",
-    errors: str | None = None,
-    bits: str | None = None,
-    seconds: str | None = None,
-    interleave: str = "1",
-    payload: str | None = None,
-    baud: str | None = None,
-    delay: str | None = None,
-    fade_every: str | None = None,
-    fade_length: str | None = None,
-    back_channel: str | None = None,
-    change: Several = None,
-    uncoded: Annotated[bool, Parameter(negative="--no-uncoded")] = True,
-    seed: Seed = 0,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    output: Path | None = None,
-    load: Files = None,
-    plot: Path | None = None,
-    measure: str | None = None,
-    gain_at: str | None = None,
-    label: Several = None,
-    title: str | None = None,
-    bound: Several = None,
-    overlay: Files = None,
-    force: Force = False,
+    code: Annotated[list[str] | None, _many(_EXPERIMENT, "CODE")] = None,
+    channel: Annotated[list[str] | None, _many(_EXPERIMENT, "SPEC")] = None,
+    level: Annotated[str, _one(_EXPERIMENT, "LEVEL")] = "words",
+    decoder: Annotated[list[str] | None, _many(_EXPERIMENT, "NAME")] = None,
+    iterations: Annotated[str | None, _one(_EXPERIMENT, "N")] = None,
+    chase_depth: Annotated[str | None, _one(_EXPERIMENT, "BITS")] = None,
+    method: Annotated[str, _one(_EXPERIMENT, "METHOD")] = "plain",
+    errors: Annotated[str | None, _one(_LIMITS, "N")] = None,
+    bits: Annotated[str | None, _one(_LIMITS, "N")] = None,
+    seconds: Annotated[str | None, _one(_LIMITS, "SECONDS")] = None,
+    interleave: Annotated[str, _one(_EXPERIMENT, "DEPTH")] = "1",
+    payload: Annotated[str | None, _one(_EXPERIMENT, "BYTES")] = None,
+    baud: Annotated[str | None, _one(_LINE, "BAUD")] = None,
+    delay: Annotated[str | None, _one(_LINE, "SECONDS")] = None,
+    fade_every: Annotated[str | None, _one(_LINE, "SECONDS")] = None,
+    fade_length: Annotated[str | None, _one(_LINE, "SECONDS")] = None,
+    back_channel: Annotated[str | None, _one(_LINE, "SPEC")] = None,
+    change: Annotated[list[str] | None, _many(_LINE, "CHANGE")] = None,
+    uncoded: Annotated[bool, Parameter(group=_EXPERIMENT, negative="--no-uncoded")] = True,
+    seed: Annotated[Seed, Parameter(group=_EXPERIMENT)] = 0,
+    workers: Annotated[int | None, _one(_RUNNING, "N")] = None,
+    scheduler: Annotated[str | None, _one(_RUNNING, "ADDRESS")] = None,
+    output: Annotated[Path | None, _one(_RESULTS, "FILE")] = None,
+    load: Annotated[list[Path] | None, _many(_RESULTS, "FILE")] = None,
+    plot: Annotated[Path | None, _one(_PLOT, "FILE")] = None,
+    measure: Annotated[str | None, _one(_RESULTS, "NAME")] = None,
+    gain_at: Annotated[str | None, _one(_RESULTS, "BER")] = None,
+    label: Annotated[list[str] | None, _many(_PLOT, "TEXT")] = None,
+    title: Annotated[str | None, _one(_PLOT, "TEXT")] = None,
+    bound: Annotated[list[str] | None, _many(_PLOT, "NAME")] = None,
+    overlay: Annotated[list[Path] | None, _many(_PLOT, "FILE")] = None,
+    force: Annotated[Force, Parameter(group=_RESULTS)] = False,
 ) -> None:
-    """Measure error rates by simulation, with 95% intervals and exact theory beside them.
+    """Measure the bit error rate (BER) of codes by simulation.
+
+    Each code on each channel is one point. A point has a 95% confidence
+    interval, and the exact rate beside it where theory gives one.
+
+    Example: hamnet ber --code 7,4 golay --channel awgn:0:2:8 --plot ber.png
 
     Parameters
     ----------
     code
-        One or more codes or matrix files, such as 7,4 64,57x64,57 golay hsiao:72,64 mine.alist.
+        The codes or matrix files, such as 7,4 64,57x64,57 golay hsiao:72,64 mine.alist.
     channel
-        One or more channels or sweeps, such as bsc:1e-4..1e-1 awgn:0:2:10,modulation=16qam
-        rayleigh:esn0=20 bec:0.1 weight:3.
+        The noise models, such as bsc:1e-3 bec:0.1 rayleigh:esn0=20 weight:3.
+        A range is a sweep, such as bsc:1e-4..1e-1 or awgn:0:2:10,modulation=16qam.
     level
-        What is sent: words, frames, or link for a transfer over the whole link.
+        What to send: words for codewords alone, frames, or link for a whole transfer.
     decoder
-        One or more of hard (the default), complete, detect, soft, chase and bp.
+        One or more of hard, complete, detect, soft, chase and bp (belief propagation).
+        [default: hard]
     iterations
-        The most iterations of belief propagation, or of a product's soft decoder.
+        The maximum iterations of belief propagation, or of a product code's soft decoder.
+        [default: 100 for a matrix, 48 for the rateless code, 12 for a product code]
     chase_depth
-        How many of the least certain bits the chase decoder tries (default 4).
+        How many of the least reliable bits the Chase decoder tries to flip. [default: 4]
     method
-        plain, or stratified: each number of flips apart, which reaches tiny rates.
+        plain is Monte Carlo simulation.
+        stratified samples each number of bit errors separately, to reach very low rates.
     errors
-        Stop a point after this many errors (default 10000, if no limit is given).
+        Stop after this many wrong codewords or frames. [default: 10000, if you give no limit]
     bits
-        Stop a point after this many data bits, such as 1e9 or 100M.
+        Stop after this many data bits, such as 1e9 or 100M.
+        [default: 1e7 to 1e9 by the code, or five transfers, if you give no limit]
     seconds
-        Stop a point after this long.
+        Stop after this much time. [default: no limit]
     interleave
-        Send this many words at a time, bit by bit in turn.
+        Interleave the bits of this many codewords, which spreads out bursts.
     payload
-        Bytes in a frame (default 256) or a transfer (default 65536).
+        The data in each frame or transfer. [default: 256 for a frame, 65536 for a transfer]
     baud
-        The line's speed at the link level, ten bits a byte (default 115200).
+        The baud rate, with ten bits to a byte. [default: 115200]
     delay
-        The line's one-way delay at the link level, in seconds (default 0.01).
+        The one-way delay. [default: 0.01]
     fade_every
-        Mean seconds between fades at the link level. A fade loses everything, both ways.
+        The mean time between fades, which lose all bytes in both directions. [default: no fades]
     fade_length
-        Mean seconds of a fade, such as 0.02 or 20ms.
+        The mean length of a fade, such as 0.02 or 20ms.
     back_channel
-        The noise on the way back at the link level (default: the same as forward).
+        The noise on the return path. [default: the same as --channel]
     change
-        Changes during each transfer, such as 2s,channel=bsc:0.1 4s,baud=9600,delay=200ms.
+        Change the line during each transfer, as in 2s,channel=bsc:0.1 4s,baud=9600,delay=200ms.
     uncoded
-        Measure without a code too.
+        Also measure each channel with no code, or do not.
     workers
-        Processes to use (default: one for each core).
+        The number of local processes. [default: one for each core]
     scheduler
-        Use the Dask cluster at this address.
+        Run on the Dask cluster at this address.
     output
-        Save as .json or .csv. Run again to resume, or with more bits, points or codes to add them.
+        Save the results as .json or .csv.
+        Run again with the same file to resume, or to add bits, points or codes.
     load
-        Merge and show saved results. --code, --decoder and --channel then pick curves.
+        Merge and show saved results, and simulate nothing.
+        --code, --decoder and --channel then select the curves.
     plot
-        Draw as .png, .svg or .pdf.
+        Save a plot as .png, .svg or .pdf.
     measure
-        What the table and the plot show: ber, wer, undetected, detected, corrected or
-        miscorrected, and at the link level goodput or latency.
+        What the table and the plot show: ber, or wer for the word error rate.
+        undetected, detected, corrected and miscorrected are fractions of all codewords.
+        --level link also has goodput and latency.
+        [default: ber for words, wer for frames, goodput for a link]
     gain_at
-        The BER at which to give the coding gain, on awgn and rayleigh (default 1e-5).
+        The BER at which to report the coding gain, on awgn and rayleigh. [default: 1e-5]
     label
-        Your own names for the curves of the plot, in order.
+        Your own names for the curves, in the order of the legend.
     title
         A title for the plot.
     bound
-        Draw capacity, or normal for the normal approximation, or both.
+        The limits to draw: capacity, normal (the finite-length normal approximation), or both.
     overlay
         Draw published curves from these CSV files.
     """
@@ -148,7 +175,7 @@ def ber(
             channels=channel or (),
             uncoded=uncoded,
         )
-        for results in loaded:  # Each run must have what is to be shown.
+        for results in loaded:  # This raises an error if a file lacks the measure.
             Showing(measure).view(results.parameters, [], say)
         view = showing.view(loaded[0].parameters, (entry.point.axis for entry in entries), say)
         _print(entries, view)
@@ -189,7 +216,7 @@ def ber(
         finally:
             _print(entries := entries_of(run.results()), view)
     if gain_at and not coding_gains(entries, view.gain_at):
-        say("warning: a coding gain needs bare words against Eb/N0, so there is none")
+        say("warning: there is no coding gain, which needs --level words and a sweep of Eb/N0")
     if plot:
         draw(entries, view, plot, None, lambda note: say(f"warning: {note}"))
 

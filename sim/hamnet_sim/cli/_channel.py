@@ -17,31 +17,43 @@ from hamnet_sim.proxy import Proxy, running_bus
 
 
 def channel(
-    *spec: Annotated[
-        str, Parameter(help="Channels to apply in order, such as bsc:1e-3 slip:1e-5.")
-    ],
-    listen: str | None = None,
-    to: Annotated[list[str] | None, Parameter(json_list=False)] = None,
-    to_channel: Annotated[list[str] | None, Parameter(json_list=False)] = None,
-    baud: int | None = None,
+    *spec: str,
+    listen: Annotated[str | None, Parameter(metavar="URL")] = None,
+    to: Annotated[list[str] | None, Parameter(metavar="URL", json_list=False)] = None,
+    to_channel: Annotated[list[str] | None, Parameter(metavar="SPEC", json_list=False)] = None,
+    baud: Annotated[int | None, Parameter(metavar="BAUD")] = None,
     seed: Seed = 0,
-    fit: Path | None = None,
+    fit: Annotated[Path | None, Parameter(metavar="FILE")] = None,
     flags: LineFlags = LineFlags(),
 ) -> None:
-    """Add noise from standard input to standard output or, with --listen and --to, both ways.
+    """Add simulated noise to a pipe, to sockets or to virtual serial ports.
+
+    By default the command is a filter from standard input to standard output.
+    With --listen and --to, it is a proxy that adds noise in both directions.
+
+    Examples:
+      hamnet channel bsc:1e-3 < clean > noisy
+      hamnet channel bsc:1e-3 loss:0.05 --listen udp://:9001 --to udp://:9000
+      hamnet channel bsc:1e-2 --listen pty:///tmp/a --to pty:///tmp/b
 
     Parameters
     ----------
+    spec
+        The noise models to apply, in order.
+        For example, bsc:1e-3 flips one bit in 1,000, and slip:1e-5 loses or inserts bytes.
     listen
         Where programs connect: udp://host:port, tcp://host:port, unix:///path or pty:///path.
     to
-        Where their traffic goes: a URL of the same kind. Several ptys make a half-duplex bus.
+        Where the proxy forwards their traffic: a URL of the same kind.
+        Repeat the flag with several ptys to make a half-duplex bus.
     to_channel
-        On a bus, the noise that each --to hears, in their order (default: the same for all).
+        On a bus, the noise in what one --to receives. Give one for each --to, in the same order.
+        [default: SPEC]
     baud
-        Pace a proxy like a serial line, ten bits a byte (default: as fast as it can).
+        Limit a proxy to this baud rate, with ten bits to a byte. [default: no limit]
     fit
-        Instead, print the Gilbert-Elliott channel that best fits this error mask.
+        Add no noise, but print the Gilbert-Elliott model that best fits this recording.
+        `hamnet probe --output` makes such a recording.
     """
     if fit:
         print(fit_gilbert_elliott(read_mask(fit)))
@@ -55,8 +67,8 @@ def channel(
             raise ArgumentError("a bus needs --baud, with a rate above 0")
         if to_channel and len(to_channel) != len(to):
             raise ArgumentError("give one --to-channel for each --to, or none")
-        heard = [flags.back_channel or "", *(to_channel or [""] * len(to))]
-        noises = [make_channel(own) if own else noise for own in heard]
+        specs = [flags.back_channel or "", *(to_channel or [""] * len(to))]
+        noises = [make_channel(own) if own else noise for own in specs]
         ends = list(zip([listen, *to], noises, strict=True))
         counts: Counter[str] = Counter()
         _serve(running_bus(ends, line, seed, counts), listen, to, counts)

@@ -1,7 +1,9 @@
 import asyncio
 import contextlib
 from pathlib import Path
+from typing import Annotated
 
+from cyclopts import Parameter
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -28,33 +30,38 @@ def demo(
     file: Path | None = None,
     /,
     *,
-    ber: str | None = None,
-    channel: str | None = None,
-    code: str = USUAL_CODE,
-    picture: Path | None = None,
+    ber: Annotated[str | None, Parameter(metavar="BER")] = None,
+    channel: Annotated[str | None, Parameter(metavar="SPEC")] = None,
+    code: Annotated[str, Parameter(metavar="CODE")] = USUAL_CODE,
+    picture: Annotated[Path | None, Parameter(metavar="FILE")] = None,
     seed: Seed = 0,
     force: Force = False,
     web: bool = False,
-    listen: str | None = None,
+    listen: Annotated[str | None, Parameter(metavar="ADDRESS")] = None,
 ) -> None:
-    """Send a picture through a noisy proxy on loopback: bare, Hamming-coded, and over a full link.
+    """Show error correction at work, in the terminal or in a browser.
+
+    The command sends a picture through simulated noise in three ways: with no
+    protection, with one code alone, and over a full hamnet link. It shows the
+    three results side by side. It needs no hardware.
 
     Parameters
     ----------
     file
-        A picture, a text or any other file (default: a generated picture).
+        A picture, a text or any other file to send. [default: a generated picture]
     ber
-        The chance that a bit flips (default 0.01).
+        The bit error rate: the probability that each bit flips. [default: 0.01]
     channel
-        Other noise, such as burst:1e-3 or bsc:1e-3+loss:0.1.
+        A noise model to use in place of --ber, such as burst:1e-3 or bsc:1e-3+loss:0.1.
     code
-        The code of the middle column, such as 7,4, golay, 32,26x32,26 or a matrix file.
+        The code for the middle column, such as 7,4, golay, 32,26x32,26 or a matrix file.
     picture
-        Also save the result as this PNG.
+        Also save the result in this PNG file.
     web
-        Instead, open a page on which you flip bits and set the noise yourself.
+        Open an interactive web page instead, on which you flip bits and set the noise.
     listen
-        Serve that page at this address, such as 0.0.0.0 for a class (default: loopback).
+        Serve the web page at this host, port or both. 0.0.0.0 lets a whole class open it.
+        [default: 127.0.0.1, on port 8074 if that is free]
     """
     if web or listen is not None:
         if file or ber or channel or picture or code != USUAL_CODE:
@@ -99,9 +106,9 @@ def demo(
 
 def _legend(outcomes: list[Outcome], code: str) -> Table:
     meanings = [
-        "the bytes as they are, so every flip stays",
-        f"the code {printable(code)} corrects what it can, and nothing is resent",
-        "a code that adapts, a check on each frame, and resending",
+        "the bytes as they are, so every bit error stays",
+        f"the code {printable(code)} corrects what it can, and nothing is retransmitted",
+        "an adaptive code, a CRC on each frame, and retransmission",
     ]
     legend = Table.grid(padding=(0, 1))
     for outcome, meaning in zip(outcomes, meanings, strict=True):
@@ -113,11 +120,11 @@ def _rows(sent: bytes, outcomes: list[Outcome]) -> list[list[str]]:
     columns = [
         {
             "": outcome.way,
-            "Flips injected": f"{outcome.flips:,}",
-            "Flips corrected": f"{outcome.corrected:,}",
-            "Bad words detected": f"{outcome.detected:,}",
-            "Bad words undetected": f"{outcome.undetected:,}",
-            "Frames resent": f"{outcome.resent:,}",
+            "Bit errors injected": f"{outcome.flips:,}",
+            "Bit errors corrected": f"{outcome.corrected:,}",
+            "Bad codewords detected": f"{outcome.detected:,}",
+            "Bad codewords undetected": f"{outcome.undetected:,}",
+            "Frames retransmitted": f"{outcome.resent:,}",
             "Overhead": f"{max(0, outcome.line_bytes / len(sent) - 1):.0%}",
             "Bytes wrong or missing": f"{wrong_bytes(sent, outcome.received).sum():,}",
         }

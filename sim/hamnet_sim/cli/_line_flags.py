@@ -1,4 +1,4 @@
-"""The flags with which `hamnet channel` plays a line: its delay, fades, schedule and hardware."""
+"""This module defines the flags for the line that `hamnet channel` simulates."""
 
 import math
 from collections.abc import Sequence
@@ -17,39 +17,60 @@ def _read_seconds(_: type, tokens: Sequence[Token]) -> float:
     return duration(tokens[0].value)
 
 
-Seconds = Annotated[float, Parameter(converter=_read_seconds)]
-OptionalSeconds = Annotated[float | None, Parameter(converter=_read_seconds)]
+Seconds = Annotated[float, Parameter(metavar="SECONDS", converter=_read_seconds)]
+OptionalSeconds = Annotated[float | None, Parameter(metavar="SECONDS", converter=_read_seconds)]
 
 
-@Parameter(name="*", group="Line options")
+@Parameter(name="*", group="The simulated line, for a proxy")
 @dataclass(frozen=True, kw_only=True)
 class LineFlags:
+    """These flags describe a line's hardware, delay, fades and changes.
+
+    Parameters
+    ----------
+    half_duplex
+        Corrupt the bytes that both ends send at the same time. This needs --baud.
+    turnaround
+        How long an end of a half-duplex line cannot receive after it sends.
+    echo
+        Make each end receive its own bytes too.
+    air_rate
+        Put a modem or radio of this speed behind each port. [default: the port's speed]
+    buffer
+        The size of the modem's buffer. Bytes that do not fit are dropped. [default: no limit]
+    packet
+        Simulate a packet radio with this maximum packet size. loss:P drops whole packets.
+    preamble
+        The time that the radio adds to each packet.
+    delay
+        The one-way delay, such as 0.02 or 20ms.
+    fade_every
+        The mean time between fades, which lose all bytes in both directions.
+        [default: no fades]
+    fade_length
+        The mean length of a fade.
+    back_channel
+        The noise on the return path, from --to to --listen. [default: SPEC]
+    change
+        Change the line some time after its first byte, as in 10s,channel=bsc:0.1,delay=200ms.
+        Repeat the flag for more changes.
+    """
+
     half_duplex: bool = False
-    "Ruin what both ends send at the same time."
     turnaround: Seconds = 0.0
-    "Seconds for which an end of a half-duplex line is deaf after it sends."
     echo: bool = False
-    "Let each end hear itself."
-    air_rate: float | None = None
-    "Bytes a second of a modem or radio behind each port (default: the port's)."
-    buffer: int | None = None
-    "Bytes that it holds. More are dropped (default: no limit)."
-    packet: int | None = None
-    "Make it a radio with packets of up to so many bytes, which a loss channel drops."
+    air_rate: Annotated[float | None, Parameter(metavar="BYTES/S")] = None
+    buffer: Annotated[int | None, Parameter(metavar="BYTES")] = None
+    packet: Annotated[int | None, Parameter(metavar="BYTES")] = None
     preamble: Seconds = 0.0
-    "Seconds added to each of those packets."
     delay: Seconds = 0.0
-    "The one-way delay in seconds, such as 0.02 or 20ms."
     fade_every: OptionalSeconds = None
-    "Mean seconds between fades. A fade loses everything, both ways."
     fade_length: OptionalSeconds = None
-    "Mean seconds of a fade."
-    back_channel: str | None = None
-    "The noise from --to back to --listen (default: the same as forward)."
-    change: Annotated[list[str] | None, Parameter(json_list=False)] = None
-    "A change so long after the first byte, such as 10s,channel=bsc:0.1,delay=200ms. It may repeat."
+    back_channel: Annotated[str | None, Parameter(metavar="SPEC")] = None
+    change: Annotated[list[str] | None, Parameter(metavar="CHANGE", json_list=False)] = None
 
     def line(self, port_rate: float | None) -> Line | None:
+        """Return the line for ports of `port_rate` bytes a second, or None if no flag is set."""
         if self == LineFlags():
             return None
         has_modem = any(given is not None for given in (self.air_rate, self.buffer, self.packet))

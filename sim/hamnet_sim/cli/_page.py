@@ -1,4 +1,4 @@
-"""`hamnet demo --web`: serving the page, saying where it is, and opening it."""
+"""This module runs `hamnet demo --web`: it serves the page, and opens it in a browser."""
 
 import asyncio
 import os
@@ -35,6 +35,6 @@ async def _serve(listen: str, seed: int) -> None:
 
 
 def _has_browser() -> bool:
-    """With no screen, Python would start a text browser, which cannot show the page."""
+    """Return whether there is a graphical browser. A text browser cannot show the page."""
     is_set = any(map(os.environ.get, ("BROWSER", "DISPLAY", "WAYLAND_DISPLAY")))
     return is_set or sys.platform in ("win32", "darwin")

@@ -27,8 +27,10 @@ def test_the_demo_counts_what_really_happened(run, tmp_path):
     assert (done.returncode, link) == (0, 0)
     assert bare == pytest.approx(28_800 * (1 - 0.99**8), rel=0.1)
     assert 0 < hamming < bare / 5
-    assert counts["Flips injected"][:2] == pytest.approx([28_800 * 0.08, 28_800 * 0.13], rel=0.1)
-    assert 0 < counts["Flips corrected"][2] <= counts["Flips injected"][2]
+    assert counts["Bit errors injected"][:2] == pytest.approx(
+        [28_800 * 0.08, 28_800 * 0.13], rel=0.1
+    )
+    assert 0 < counts["Bit errors corrected"][2] <= counts["Bit errors injected"][2]
     with Image.open(tmp_path / "demo.png") as picture:
         assert picture.width > 1000
 
@@ -66,8 +68,10 @@ def test_a_perfect_code_misses_the_words_that_theory_says(name, n, k, strength, 
     flips = binom(n, 0.04)
     mean_corrected = sum(count * flips.pmf(count) for count in range(strength + 1))
     assert counts["Overhead"][1] == round(100 * (n - k) / k)
-    assert counts["Bad words undetected"][1] == pytest.approx(words * flips.sf(strength), rel=0.15)
-    assert counts["Flips corrected"][1] == pytest.approx(words * mean_corrected, rel=0.03)
+    assert counts["Bad codewords undetected"][1] == pytest.approx(
+        words * flips.sf(strength), rel=0.15
+    )
+    assert counts["Bit errors corrected"][1] == pytest.approx(words * mean_corrected, rel=0.03)
     assert f"the code {name}".encode() in done.stdout
 
 
