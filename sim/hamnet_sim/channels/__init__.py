@@ -5,7 +5,7 @@ from hamnet_sim.channels._channel import Channel, gives_soft_values, soft_values
 from hamnet_sim.channels._datagrams import Delay, needs_datagrams, require_stream
 from hamnet_sim.channels._fit import fit_gilbert_elliott
 from hamnet_sim.channels._flips import Erasure, Flips, Memoryless, error_bytes
-from hamnet_sim.channels._mask import Mask, from_anywhere
+from hamnet_sim.channels._mask import Mask, with_random_offsets
 from hamnet_sim.channels._mask_file import read_mask
 from hamnet_sim.channels._model import reach
 from hamnet_sim.channels._modulated import Modulated, with_code_rate
@@ -32,7 +32,6 @@ __all__ = [
     "duration",
     "error_bytes",
     "fit_gilbert_elliott",
-    "from_anywhere",
     "gives_soft_values",
     "needs_datagrams",
     "number",
@@ -43,4 +42,5 @@ __all__ = [
     "stages",
     "sweep",
     "with_code_rate",
+    "with_random_offsets",
 ]

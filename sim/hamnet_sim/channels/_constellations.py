@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.intp]
-_LEAST_LOG = -700.0  # exp() underflows for arguments much below this.
+_MIN_LOG_LIKELIHOOD = -700.0  # exp() underflows for arguments much below this.
 
 
 class Constellation:
@@ -35,7 +35,7 @@ class Constellation:
     def llrs(self, received: Doubles, amplitudes: Doubles) -> Doubles:
         """Return the exact log-likelihood ratio of each bit, with one row per symbol."""
         logs = self._log_likelihoods(received, amplitudes)
-        likelihoods = np.exp(np.maximum(logs - logs.max(axis=0), _LEAST_LOG))
+        likelihoods = np.exp(np.maximum(logs - logs.max(axis=0), _MIN_LOG_LIKELIHOOD))
         zeros, ones = (
             np.array([likelihoods[label == bit].sum(axis=0) for label in self.labels.T])
             for bit in (0, 1)

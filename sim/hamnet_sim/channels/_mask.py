@@ -41,7 +41,7 @@ class Mask(Flips):
         return np.flatnonzero(np.unpackbits(mask)[skip : skip + bits])
 
 
-def from_anywhere(channel: Channel, rng: np.random.Generator) -> Channel:
+def with_random_offsets(channel: Channel, rng: np.random.Generator) -> Channel:
     """Return a copy in which each mask starts at a random offset, so that batches differ."""
 
     def moved(stage: Channel) -> Channel:

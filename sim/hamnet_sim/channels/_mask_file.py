@@ -19,8 +19,8 @@ from hamnet.files import read_whole
 
 MAX_MASK = 64 << 20
 _BLOCK = 1 << 14  # A block is this many characters, plus the rest of its last line.
-_LONGEST_LINE = 1 << 19  # A longer line is cut between two cells.
-_LONGEST_CELL = 64
+_MAX_LINE_LENGTH = 1 << 19  # A longer line is cut between two cells.
+_MAX_CELL_LENGTH = 64
 # These cells mark a missing bit.
 _NO_VALUE = re.compile(r"(?i)nan|[-+]?inf(inity)?|n/?a|null|#[A-Z].*")
 _EMPTY_CELL = re.compile('(?m)^""$')  # This is how CSV writes a row of one missing value.
@@ -32,7 +32,7 @@ _BARE_DIGITS = re.compile(r"\s*[01][01\s,;]*", re.ASCII)
 _FEW_COLUMNS = (2, 3)
 # A warning needs this many ones. In a real mask, three errors all fall on the last bit of a byte
 # only once in 512 times.
-_TELLING_ONES = 3
+_MIN_ONES_FOR_WARNING = 3
 
 
 def read_mask(file: str | Path) -> bytes:
@@ -75,7 +75,7 @@ def _has_a_number_for_each_bit(raw: bytes) -> bool:
     for kind in (np.uint8, np.float32, np.float64):
         values = np.frombuffer(raw, kind, len(raw) // np.dtype(kind).itemsize)
         with np.errstate(invalid="ignore"):
-            if holds_only_bits(values) and np.count_nonzero(values) >= _TELLING_ONES:
+            if holds_only_bits(values) and np.count_nonzero(values) >= _MIN_ONES_FOR_WARNING:
                 return True
     return False
 
@@ -99,8 +99,8 @@ def _blocks(raw: bytes) -> Iterator[str]:
     file = io.TextIOWrapper(io.BytesIO(raw), encoding_of(raw), "replace")
     held = ""
     while block := file.read(_BLOCK):
-        block += file.readline(_LONGEST_LINE)
-        for _ in range(_LONGEST_CELL):
+        block += file.readline(_MAX_LINE_LENGTH)
+        for _ in range(_MAX_CELL_LENGTH):
             if block[-1] not in "\n\t ,;":
                 block += file.read(1)
         if held and len(block) >= _BLOCK:

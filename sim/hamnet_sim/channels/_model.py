@@ -12,7 +12,7 @@ from hamnet._native import accelerated
 from hamnet_sim.channels._channel import Channel, Checksum, stages
 
 Positions = NDArray[np.int64]
-_LONGEST_GAP = 2.0**56
+_MAX_GAP = 2.0**56
 
 
 def between(low: float, high: float, **default: Any) -> Any:
@@ -64,7 +64,7 @@ def reach(channel: Channel) -> float:
 
 def _place_in_python(draws: NDArray[np.float64], scale: float, last: int, out: Positions) -> None:
     """Convert exponential draws to geometric gaps, and write the event positions after `last`."""
-    np.add(np.minimum(draws * scale, _LONGEST_GAP), 1, out=out, casting="unsafe")
+    np.add(np.minimum(draws * scale, _MAX_GAP), 1, out=out, casting="unsafe")
     out[0] += last
     np.cumsum(out, out=out)
 

@@ -23,7 +23,7 @@ _SYMBOLS_AT_ONCE = 1 << 12
 # An average over Rayleigh fading is computed as a weighted sum over these signal powers, which are
 # evenly spaced in decibels.
 _POWERS = np.geomspace(1e-15, 50, 100)
-_SHARES = _POWERS * np.exp(-_POWERS) / (_POWERS @ np.exp(-_POWERS))
+_PROBABILITIES = _POWERS * np.exp(-_POWERS) / (_POWERS @ np.exp(-_POWERS))
 _ALIASES = {"4qam": "qpsk", "4psk": "qpsk", "2psk": "bpsk", "2pam": "bpsk", "4pam": "pam4"}
 
 
@@ -58,7 +58,7 @@ class Modulated(Flips):
         if self.ebn0 is None and self.esn0 is None:
             raise ArgumentError(f"{self.name} needs its ebn0 or esn0: write {self.name}:VALUE")
         if self.esn0 is not None and (self.ebn0, self.rate) != (None, 1):
-            raise ArgumentError(f"{self.name}: esn0 stands for ebn0 and rate, so leave those out")
+            raise ArgumentError(f"{self.name}: esn0 replaces ebn0 and rate, so leave those out")
 
     @property
     def scheme(self) -> Modulation:
@@ -78,14 +78,14 @@ class Modulated(Flips):
     @property
     def fading(self) -> tuple[Doubles, Doubles]:
         """These are the amplitudes that a symbol can have, and the probability of each."""
-        powers, shares = (_POWERS, _SHARES) if self.fades else np.ones((2, 1))
-        return self.scheme.amplitudes(self.snr * powers), shares
+        powers, probabilities = (_POWERS, _PROBABILITIES) if self.fades else np.ones((2, 1))
+        return self.scheme.amplitudes(self.snr * powers), probabilities
 
     @property
     def crossover(self) -> float:
         """This is the exact bit error rate of hard decisions."""
-        amplitudes, shares = self.fading
-        return float(shares @ self.scheme.constellation.bit_error_rate(amplitudes))
+        amplitudes, probabilities = self.fading
+        return float(probabilities @ self.scheme.constellation.bit_error_rate(amplitudes))
 
     def start(self) -> None:
         self._errors: Bits = np.empty(0, np.uint8)

@@ -12,7 +12,7 @@ from hamnet import ArgumentError
 MAX_POINTS = 1000
 _SUPERSCRIPT = re.compile("[\u207b\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
 _MULTIPLES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
-_UNITS_IN_A_SECOND = {"s": 1, "sec": 1, "ms": 1e3, "us": 1e6, "\u03bcs": 1e6, "min": 1 / 60}
+_UNITS_PER_SECOND = {"s": 1, "sec": 1, "ms": 1e3, "us": 1e6, "\u03bcs": 1e6, "min": 1 / 60}
 _THOUSANDS = r"[1-9]\d{0,2}(?:[,']\d{3})+"
 _DECIMAL_COMMA = r"-?\d+,\d+(?:e[-+]?\d+)?%?"
 
@@ -68,11 +68,11 @@ def duration(text: str) -> float:
     >>> duration("0.02"), duration("20ms"), duration("2 min")
     (0.02, 0.02, 120.0)
     """
-    units = "|".join(_UNITS_IN_A_SECOND)
+    units = "|".join(_UNITS_PER_SECOND)
     parts = re.fullmatch(rf"(?s)(.*?)\s*({units})?", _plain(text))
     assert parts
     try:
-        return number(parts[1]) / _UNITS_IN_A_SECOND[parts[2] or "s"]
+        return number(parts[1]) / _UNITS_PER_SECOND[parts[2] or "s"]
     except ArgumentError:
         raise ArgumentError(f"{text!r} is not a time: write it as 0.02, 20ms or 2s") from None
 

@@ -8,7 +8,7 @@ from hamnet.codes import Bits
 from hamnet_sim.channels._model import Events, Model, between
 
 _BITS_PER_BYTE = 10
-_LONGEST_RUN = 4096
+_MAX_RUN = 4096
 
 
 @dataclass
@@ -22,7 +22,7 @@ class Slips(Model):
     name = "slip"
     rate: float = between(0, 1)
     insert: float = between(0, 1, default=0.5)
-    run: int = between(1, _LONGEST_RUN, default=1)
+    run: int = between(1, _MAX_RUN, default=1)
 
     @property
     def reach(self) -> float:

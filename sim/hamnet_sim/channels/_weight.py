@@ -18,4 +18,4 @@ class Weight(Model):
     bits: int = between(0, 1 << 20)
 
     def apply(self, data: bytes) -> bytes:
-        raise ArgumentError(f"{self} acts on codewords: use it alone, in `ber` on bare words")
+        raise ArgumentError(f"{self} acts on codewords: use it alone, in `ber` at the words level")

@@ -17,7 +17,7 @@ from hamnet_sim.lab._view import Files, Showing, Texts, listed
 from hamnet_sim.lab.codes import GivenCode
 from hamnet_sim.network import BITS_A_BYTE, Change, Line, read_change
 
-_MOST_SECONDS = 1e6
+_MAX_SECONDS = 1e6
 
 
 def ber(
@@ -149,7 +149,7 @@ def ber(
     )
     showing = Showing(measure, gain_at, listed(labels), title, listed(bounds), listed(overlay))
     # Validate the display options before the long run starts.
-    showing.view(experiment.parameters, experiment.axes, len)
+    showing.view(experiment.parameters, experiment.axes, lambda note: None)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     run = Run(experiment, None if output is None else Path(output), force)
@@ -174,7 +174,7 @@ def with_settings(
     """Return a copy of the line, in which each argument that is not None overrides a setting."""
     times = {"delay": delay, "fade_every": fade_every, "fade_length": fade_length}
     settings: dict[str, Any] = {
-        name: in_seconds(name, given, _MOST_SECONDS)
+        name: in_seconds(name, given, _MAX_SECONDS)
         for name, given in times.items()
         if given is not None
     }

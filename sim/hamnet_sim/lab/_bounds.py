@@ -11,7 +11,7 @@ from hamnet_sim.lab._labels import Facts, channel_facts
 from hamnet_sim.lab.theory import SOFT_DECODERS, capacity, normal_approximation
 
 BOUNDS = ("capacity", "normal")
-MOST_TELLING = 0.5  # A bound on an error rate is useless above this value.
+MAX_USEFUL_BOUND = 0.5  # A bound on an error rate is useless above this value.
 _DECIBELS = (-50.0, 50.0)  # This is the whole range that a channel accepts.
 # Bounds exist for these axes. Each range runs from the worst channel to the best.
 RANGES = {
@@ -55,7 +55,7 @@ def bound_for(curve: Curve, kind: str) -> Bound | None:
 
     def shortfall(x: float) -> float:
         if kind == "normal":
-            return rate_at(x) - MOST_TELLING
+            return rate_at(x) - MAX_USEFUL_BOUND
         return k / n - (capacity(channel_at(x), decoder, sees_erasures=True) or 0.0)
 
     with contextlib.suppress(ArgumentError):

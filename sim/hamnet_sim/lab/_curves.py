@@ -19,7 +19,7 @@ from hamnet_sim.lab.theory import theory
 
 # Saved theory must match to this relative tolerance, because a spreadsheet may have rounded it.
 _AGREEMENT = 1e-3
-_LONGEST_CODE = 1 << 20
+_MAX_CODE_LENGTH = 1 << 20
 
 
 @dataclass
@@ -51,13 +51,13 @@ class Curve:
     def size(self) -> tuple[int, int] | None:
         """These are the code's n and k, if they are known."""
         match saved_entry(self.parameters, "sizes", self.points[0].code):
-            case {"n": int(n), "k": int(k)} if 0 < k <= n <= _LONGEST_CODE:
+            case {"n": int(n), "k": int(k)} if 0 < k <= n <= _MAX_CODE_LENGTH:
                 return n, k
         return (self.code.n, self.code.k) if self.code else None
 
     def channel_at(self, x: float) -> Channel:
         if "mask" in (spec := self.points[0].curve).lower():
-            raise ArgumentError("a saved name must not make a file be read")
+            raise ArgumentError("a mask file that is named in saved results is never read")
         return sweep(spec.replace("=*", f"={float(x)!r}"))[0].channel
 
     def theory_of(self, code: WordCode, field: str) -> Callable[[float], float]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hamnet_sim.channels import LINEAR_KEYS
-from hamnet_sim.lab._bounds import MOST_TELLING, Bound, bound_for
+from hamnet_sim.lab._bounds import MAX_USEFUL_BOUND, Bound, bound_for
 from hamnet_sim.lab._curves import Curve, curves_of
 from hamnet_sim.lab._labels import AXIS_TITLES, common_axis, name_in_words
 from hamnet_sim.lab._legend import keys_on, name_artist, set_label
@@ -25,7 +25,7 @@ _UNCODED_STYLE = ("0.35", "x")
 _LINES = {"theory": ("-", "exact theory"), "bound": ("--", "union bound")}
 _SAMPLES = 120
 # The y axis stops at this fraction of the lowest point, even if a theory curve goes lower.
-_DEPTH_BELOW_POINTS = 1e-2
+_Y_AXIS_FLOOR = 1e-2
 
 
 class Drawing:
@@ -55,7 +55,7 @@ class Drawing:
         self._draw_keys()
         for kind in self._view.bounds:
             if not self._draw_bounds(kind, [colour for colour, _ in styles]):
-                say(f"no code here has a size and a channel for the bound {kind!r}")
+                say(f"the bound {kind!r} does not apply to any code and channel here")
         self._scale()
         self._axes.set_ylabel(self._measure.title)
         self._axes.grid(color="0.88", linewidth=0.6)
@@ -131,7 +131,7 @@ class Drawing:
         is_smooth = self._is_joined and self._axis != "weight bits"
         if is_smooth and (function := curve.function(f"{self._measure.name}_{kind}")):
             known = [(x, function(x)) for x in self._samples(known[0][0], known[-1][0])]
-        return [(x, y) for x, y in known if y and (kind == "theory" or y <= MOST_TELLING)]
+        return [(x, y) for x, y in known if y and (kind == "theory" or y <= MAX_USEFUL_BOUND)]
 
     def _samples(self, first: float, last: float) -> list[float]:
         spread = np.geomspace if self._axes.get_xscale() == "log" else np.linspace
@@ -210,7 +210,7 @@ class Drawing:
             if axes.get_autoscaley_on():
                 # The points of earlier drawings must stay visible too.
                 axes.hamnet_lowest = min(*self._lowest, getattr(axes, "hamnet_lowest", 1))
-                floor = axes.hamnet_lowest * _DEPTH_BELOW_POINTS
+                floor = axes.hamnet_lowest * _Y_AXIS_FLOOR
                 axes.autoscale_view(scalex=False)
                 if 0 < axes.get_ylim()[0] < floor:
                     axes.set_ylim(floor, 2 * axes.dataLim.ymax, auto=None)

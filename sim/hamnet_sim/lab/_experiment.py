@@ -32,11 +32,11 @@ DECODERS = ("hard", "complete", "detect", "soft", "chase", "bp")
 METHODS = ("plain", "stratified")
 MAX_INTERLEAVE = 4096
 MAX_TRANSFER = 64 << 20
-_MOST_COUNT = 1e18
-_MOST_FRAME_PAYLOAD = 65535
-_MOST_ITERATIONS = 100_000
-_MOST_CHASE_DEPTH = 16
-_MOST_SAVED_COLUMNS = 1024  # A matrix with more columns is not saved in the results.
+_MAX_COUNT = 1e18
+_MAX_FRAME_PAYLOAD = 65535
+_MAX_ITERATIONS = 100_000
+_MAX_CHASE_DEPTH = 16
+_MAX_SAVED_COLUMNS = 1024  # A matrix with more columns is not saved in the results.
 
 
 class Experiment:
@@ -69,7 +69,7 @@ class Experiment:
         self._method = choice("method", method, METHODS)
         self._decoders = [choice("decoder", name, DECODERS) for name in several(decoder)]
         self._limits = {
-            name: None if given is None else amount(name, given, 1, _MOST_COUNT, counted=True)
+            name: None if given is None else amount(name, given, 1, _MAX_COUNT, counted=True)
             for name, given in (("errors", errors), ("bits", bits))
         } | {"seconds": None if seconds is None else amount("seconds", seconds, 1e-3, 1e9)}
         if could_be_a_list(interleave):
@@ -77,7 +77,7 @@ class Experiment:
                 f"interleave takes one depth, with no comma, not {interleave}: run once for each"
             )
         self._interleave = whole("interleave", interleave, 1, MAX_INTERLEAVE)
-        max_payload = MAX_TRANSFER if self._level == "link" else _MOST_FRAME_PAYLOAD
+        max_payload = MAX_TRANSFER if self._level == "link" else _MAX_FRAME_PAYLOAD
         self._payload = None if payload is None else whole("payload", payload, 1, max_payload)
         self.seed, self._say = whole("seed", seed, 0, 2**63), say
         self._line = with_channels(line)
@@ -90,11 +90,11 @@ class Experiment:
         if not ((given_codes := several(codes)) and self._settings and self._decoders):
             raise ArgumentError("an experiment needs a code, a channel and a decoder")
         self._curves = self._curves_for([*given_codes, *["none"] * bool(uncoded)])
-        self._tune("iterations", iterations, 1, _MOST_ITERATIONS)
-        self._tune("chase_depth", chase_depth, 0, _MOST_CHASE_DEPTH)
+        self._tune("iterations", iterations, 1, _MAX_ITERATIONS)
+        self._tune("chase_depth", chase_depth, 0, _MAX_CHASE_DEPTH)
         self.add_settings([])
         if any(job.code_rate < 1 and _has_own_rate(job.setting) for job in self.jobs):
-            say("each code's rate is applied to Eb/N0 already, and rate= comes on top of that")
+            say("each code's rate is already applied to Eb/N0, and rate= is applied in addition")
 
     def _check_level(self) -> None:
         is_plain = (self._method, self._decoders, self._interleave) == ("plain", ["hard"], 1)
@@ -169,7 +169,9 @@ class Experiment:
             except ArgumentError:
                 shape = None
             if not (shape and isinstance(code, BlockCode)) or code.name.startswith("hsiao:"):
-                raise ArgumentError(f"frames use only Hamming codes: {code.name} is for bare words")
+                raise ArgumentError(
+                    f"frames use only Hamming codes: {code.name} needs the words level"
+                )
             return _FrameCode(code.name, str(shape), code.identity)
         return _FrameCode(code.name, code.name)
 
@@ -182,7 +184,7 @@ class Experiment:
         matrices = {
             code.name: code.linear.definition
             for code, _ in self._curves
-            if isinstance(code, BlockCode) and not code.is_named and code.n <= _MOST_SAVED_COLUMNS
+            if isinstance(code, BlockCode) and not code.is_named and code.n <= _MAX_SAVED_COLUMNS
         }
         sizes = {
             code.name: {"n": code.n, "k": code.k, "identity": code.identity}

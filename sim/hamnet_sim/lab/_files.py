@@ -67,11 +67,11 @@ def _as_csv(
         row["progress"] = json.dumps(state, separators=(",", ":"))
     table = csv.writer(text := io.StringIO())
     table.writerow(columns)
-    table.writerows([_inert((row | run)[name]) for name in columns] for row in rows)
+    table.writerows([_escape_formula((row | run)[name]) for name in columns] for row in rows)
     return text.getvalue()
 
 
-def _inert(cell: object) -> object:
+def _escape_formula(cell: object) -> object:
     """Escape text that a spreadsheet would otherwise run as a formula."""
     is_risky = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{cell}" if is_risky else cell
@@ -157,7 +157,7 @@ def _typed(row: dict[str, str]) -> dict[str, Any]:
         if not cell and isinstance(None, kind):
             values[field.name] = None
         elif isinstance(cell, kind):
-            values[field.name] = cell[1:] if _inert(cell[1:]) == cell else cell
+            values[field.name] = cell[1:] if _escape_formula(cell[1:]) == cell else cell
         else:
             values[field.name] = _number_in(field.name, cell, is_count=not isinstance(0.5, kind))
     return values

@@ -108,9 +108,11 @@ def _parts(value: object) -> list[object]:
         return list(value)
     if isinstance(value, type):
         own = (kind for kind in value.__mro__ if not _is_built_in(kind))
-        return [{k: v for k, v in vars(kind).items() if not _is_machinery(k, v)} for kind in own]
+        return [
+            {k: v for k, v in vars(kind).items() if not _is_python_internal(k, v)} for kind in own
+        ]
     if isinstance(value, types.FunctionType):
-        return [value.__code__, value.__defaults__, *_values_in_reach(value)]
+        return [value.__code__, value.__defaults__, *_referenced_values(value)]
     if isinstance(value, types.CodeType):
         return [c for c in value.co_consts if isinstance(c, Number | tuple | types.CodeType)]
     if isinstance(value, types.MethodType):
@@ -126,12 +128,12 @@ def _parts(value: object) -> list[object]:
     return [type(value).__name__, getattr(value, "__dict__", {})]
 
 
-def _is_machinery(name: str, value: object) -> bool:
+def _is_python_internal(name: str, value: object) -> bool:
     """Return whether Python itself put this entry in a class. Some such entries change with use."""
     return name.startswith("__") and not isinstance(value, types.FunctionType)
 
 
-def _values_in_reach(function: types.FunctionType) -> list[object]:
+def _referenced_values(function: types.FunctionType) -> list[object]:
     """Return the globals and closure variables that a function uses.
 
     Classes and functions from other modules are left out.

@@ -8,7 +8,7 @@ import numpy as np
 from hamnet import FrameDecoder
 from hamnet.codes import is_rateless
 from hamnet.framing import DELIVERED, MAX_BODY, Frame, Kind, LineReader, Stats, framer
-from hamnet_sim.channels import Channel, from_anywhere
+from hamnet_sim.channels import Channel, with_random_offsets
 from hamnet_sim.lab._job import RATES, Deadline, Job, Tallies
 from hamnet_sim.network import run_transfer, with_channels
 
@@ -66,7 +66,7 @@ def run_transfers(
 ) -> Tallies:
     """Run `transfers` transfers of random data over a simulated link, and count the outcomes."""
     tally: Counter[str] = Counter()
-    line = with_channels(job.line, lambda other: from_anywhere(other, rng))
+    line = with_channels(job.line, lambda other: with_random_offsets(other, rng))
     for _ in range(transfers):
         data = rng.bytes(job.payload)
         seed = int(rng.integers(1 << 62))

@@ -33,7 +33,7 @@ def coding_gains(entries: list[Entry], ber: float) -> list[Gain]:
     curves = curves_of(list(filter(_has_a_gain, entries)), by_value=True)
     gains = []
     for label, curve in zip(_labels(curves), curves, strict=True):
-        needed, source = _needed(curve, ber)
+        needed, source = _required_ebn0(curve, ber)
         uncoded = _ebn0_for(curve.theory_of(Uncoded(), "ber_theory"), ber)
         gain = None if needed is None or uncoded is None else uncoded - needed
         gains.append(Gain(label, needed, gain, source))
@@ -59,7 +59,7 @@ def _labels(curves: list[Curve]) -> list[str]:
     has_several = len({point.curve for point in firsts}) > 1
     names = [
         ("uncoded" if point.code == "none" else label_of(point))
-        + f" on {_short(point)}" * has_several
+        + f" on {_short_channel_name(point)}" * has_several
         for point in firsts
     ]
     # Only curves from merged results can share a name. Their conditions then distinguish them.
@@ -70,13 +70,13 @@ def _labels(curves: list[Curve]) -> list[str]:
     return with_differences(names, facts)
 
 
-def _short(point: Point) -> str:
+def _short_channel_name(point: Point) -> str:
     """Return the spec of the point's curve, or just the channel's name if nothing else is set."""
     name, _, values = point.curve.partition(":")
     return name if values.partition("=")[2] == "*" else point.curve
 
 
-def _needed(curve: Curve, ber: float) -> tuple[float | None, str]:
+def _required_ebn0(curve: Curve, ber: float) -> tuple[float | None, str]:
     """Return the Eb/N0 at which the curve reaches `ber`, and how that was found."""
     if exact := curve.function("ber_theory"):
         return _ebn0_for(exact, ber), "exact theory"
@@ -84,8 +84,8 @@ def _needed(curve: Curve, ber: float) -> tuple[float | None, str]:
         if left.ber >= ber >= right.ber > 0 and left.ber > right.ber:
             assert left.x is not None
             assert right.x is not None
-            share = math.log(left.ber / ber) / math.log(left.ber / right.ber)
-            return left.x + share * (right.x - left.x), "between two points"
+            fraction = math.log(left.ber / ber) / math.log(left.ber / right.ber)
+            return left.x + fraction * (right.x - left.x), "between two points"
     if bound := curve.function("ber_bound"):
         return _ebn0_for(bound, ber), "union bound: the gain is no less"
     return None, "no two points with errors lie around it"

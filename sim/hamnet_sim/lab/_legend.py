@@ -11,10 +11,10 @@ from typing import Any
 from hamnet.cli import printable
 from hamnet_sim.lab._labels import Facts, with_differences
 
-_MOST_INSIDE = 7  # A legend with more entries, or with a longer label, goes beside the axes.
-_MOST_CHARACTERS_INSIDE = 45
-_INCHES_A_CHARACTER = 0.065
-_MOST_CHARACTERS = 100  # The figure grows for labels up to this long.
+_MAX_ENTRIES_INSIDE = 7  # A legend with more entries, or with a longer label, goes beside the axes.
+_MAX_CHARACTERS_INSIDE = 45
+_INCHES_PER_CHARACTER = 0.065
+_MAX_CHARACTERS = 100  # The figure grows for labels up to this long.
 
 
 @dataclass
@@ -55,8 +55,8 @@ def add_legend(axes: Any, may_grow: bool) -> None:
     handles = {label: handle for handle, label in entries}
     longest = max(map(len, handles), default=0)
     beside: dict[str, Any] = {}
-    if may_grow and (len(handles) > _MOST_INSIDE or longest > _MOST_CHARACTERS_INSIDE):
-        width = _INCHES_A_CHARACTER * min(longest, _MOST_CHARACTERS)
+    if may_grow and (len(handles) > _MAX_ENTRIES_INSIDE or longest > _MAX_CHARACTERS_INSIDE):
+        width = _INCHES_PER_CHARACTER * min(longest, _MAX_CHARACTERS)
         axes.figure.set_figwidth(axes.figure.get_figwidth() + width)
         beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
     sizes = {"fontsize": "small", "title_fontsize": "small"}

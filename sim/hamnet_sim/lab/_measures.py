@@ -20,7 +20,7 @@ class Measure(NamedTuple):
     scale: float = 1.0
 
     def value(self, point: Point) -> float | None:
-        if self.name in _SHARES:
+        if self.name in _COUNTS_ONLY:
             return float(getattr(point, self.name) / point.words) if point.words else None
         return self.field(point, "_rate" * (self.name == "undetected"))
 
@@ -31,16 +31,16 @@ class Measure(NamedTuple):
 
 
 # A Point has only counts for these measures, so their rates are computed here.
-_SHARES = ("corrected", "detected", "miscorrected")
+_COUNTS_ONLY = ("corrected", "detected", "miscorrected")
 _OF_ANY_LEVEL = [
     Measure("ber", "BER", "Bit error rate after decoding"),
     Measure("wer", "WER", "Word error rate"),
     Measure("undetected", "undetected rate", "Undetected error rate"),
-    *(Measure(name, f"{name} rate", f"Share of words {name}") for name in _SHARES),
+    *(Measure(name, f"{name} rate", f"Fraction of words {name}") for name in _COUNTS_ONLY),
 ]
 _FRAME_LOSS = Measure("wer", "frame loss", "Frame loss rate")
 _OF_LINKS = [
-    Measure("goodput", "goodput", "Goodput, as a share of the line rate", is_rate=False),
+    Measure("goodput", "goodput", "Goodput, as a fraction of the line rate", is_rate=False),
     Measure("latency", "latency (ms)", "Latency of a 16-byte write (ms)", is_rate=False, scale=1e3),
 ]
 _BY_LEVEL = {
@@ -58,10 +58,10 @@ def level_of(parameters: dict[str, Any]) -> str:
 def measure_for(parameters: dict[str, Any], given: str | None) -> Measure:
     if level_of(parameters) not in _BY_LEVEL:
         raise ArgumentError("these results are of a level that this release does not know")
-    usual, measures = _BY_LEVEL[level_of(parameters)]
+    default, measures = _BY_LEVEL[level_of(parameters)]
     by_name = {measure.name: measure for measure in measures}
     typed = _ALIASES.get(str(given).strip().lower(), given)
-    name = choice("measure", typed or usual, tuple(by_name))
-    if name in _SHARES and parameters.get("method") == "stratified":
+    name = choice("measure", typed or default, tuple(by_name))
+    if name in _COUNTS_ONLY and parameters.get("method") == "stratified":
         raise ArgumentError(f"stratified sampling gives no rate of {name} words")
     return by_name[name]

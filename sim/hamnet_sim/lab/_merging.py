@@ -12,7 +12,7 @@ from hamnet_sim.lab._measures import level_of
 from hamnet_sim.lab._point import Point, label_of
 from hamnet_sim.lab.codes import named_code
 
-_MOST_NAMED = 12  # An error message lists up to this many of the available names.
+_MAX_NAMES_SHOWN = 12  # An error message lists up to this many of the available names.
 
 
 class Entry(NamedTuple):
@@ -84,7 +84,7 @@ def _matching(
     for name in names:
         if not (found := [i for i, e in enumerate(entries) if matches(e.point, name.strip())]):
             held = list(dict.fromkeys(getattr(entry.point, field) for entry in entries))
-            shown = "; ".join(held[:_MOST_NAMED]) + "; ..." * (len(held) > _MOST_NAMED)
+            shown = "; ".join(held[:_MAX_NAMES_SHOWN]) + "; ..." * (len(held) > _MAX_NAMES_SHOWN)
             raise ArgumentError(f"no loaded point has the {field} {name}: there are {shown}")
         places += found
     return [entries[place] for place in dict.fromkeys(places)] if names else entries

@@ -7,8 +7,8 @@ from hamnet_sim.channels import Channel, Setting, stages
 from hamnet_sim.lab._fingerprint import has_own_stage
 
 Attributes = dict[str, float | str]
-_LARGEST = 1e300  # This excludes infinity and NaN, which cannot be plotted on an axis.
-_LONGEST_TEXT = 40
+_MAX_MAGNITUDE = 1e300  # This excludes infinity and NaN, which cannot be plotted on an axis.
+_MAX_TEXT_LENGTH = 40
 
 
 def with_own_sweeps(settings: list[Setting]) -> list[Setting]:
@@ -67,8 +67,8 @@ def _attributes(channel: Channel) -> Attributes:
         for key, value in vars(stage).items()
         if key != "memoryless"
         and (
-            (isinstance(value, Real) and abs(float(value)) < _LARGEST)
-            or (isinstance(value, str) and len(value) <= _LONGEST_TEXT)
+            (isinstance(value, Real) and abs(float(value)) < _MAX_MAGNITUDE)
+            or (isinstance(value, str) and len(value) <= _MAX_TEXT_LENGTH)
         )
     }
 

@@ -78,7 +78,7 @@ def planned(
         first = unit * (32 if memory else max(1, 4096 // n))
         batch_bits, default_bits = _sizes_for_words(code, decoder, channel, stratified)
         if isinstance(coded := with_code_rate(channel, k / n), Memoryless | Modulated):
-            code = code.told(coded.crossover)
+            code = code.for_crossover(coded.crossover)
     span = int(min(reach(channel), _MAX_UNIT_BITS))
     return Job(
         code=code,
@@ -120,8 +120,8 @@ def _check_words(code: WordCode, decoder: str, channel: Channel, stratified: boo
             f"the {decoder} decoder needs the awgn or rayleigh channel, or your own with a `soft` "
             "method, and the plain method"
         )
-    has_flips_only = isinstance(channel, Memoryless) and not isinstance(channel, Erasure)
-    if stratified and not has_flips_only:
+    has_only_bit_errors = isinstance(channel, Memoryless) and not isinstance(channel, Erasure)
+    if stratified and not has_only_bit_errors:
         raise ArgumentError(
             f"stratified sampling needs bsc or awgn or rayleigh, with BPSK, not {channel}"
         )
@@ -133,7 +133,7 @@ def _check_words(code: WordCode, decoder: str, channel: Channel, stratified: boo
     if code.needs_erasures and not isinstance(channel, Erasure):
         raise ArgumentError(f"{code.name} only fills erasures, so it needs the bec channel")
     if isinstance(channel, Weight) and channel.bits > code.n:
-        raise ArgumentError(f"{channel} flips more bits than a word of {code.name} has")
+        raise ArgumentError(f"{channel} flips more bits than a codeword of {code.name} has")
 
 
 def _sizes_for_words(

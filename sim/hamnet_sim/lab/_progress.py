@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from hamnet_sim.lab._job import Job, Limits, Tallies
-from hamnet_sim.lab._point import added, data_bits, rate, totals
+from hamnet_sim.lab._summary import added, data_bits, rate, totals
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Progress:
             None if before_last is None else _tallies(before_last),
         )
 
-    def shares(self, job: Job, limits: Limits) -> dict[str, float]:
+    def fractions(self, job: Job, limits: Limits) -> dict[str, float]:
         """Return the fraction of each limit that the point has reached."""
         total = totals(self.tallies)
         errors: float = total["word_errors"]
@@ -52,11 +52,11 @@ class Progress:
     def after(self, batch: Tallies, seconds: float, job: Job, limits: Limits) -> "Progress":
         """Return the progress with one more batch added."""
         tallies, batches = added(self.tallies, batch), self.batches + 1
-        going = Progress(tallies, batches, seconds)
-        for name, share in going.shares(job, limits).items():
-            if share >= 1:
+        unfinished = Progress(tallies, batches, seconds)
+        for name, fraction in unfinished.fractions(job, limits).items():
+            if fraction >= 1:
                 return Progress(tallies, batches, seconds, name, self.tallies)
-        return going
+        return unfinished
 
     def reopened(self) -> "Progress":
         """Return the progress from which to continue. A finished point loses its last batch.

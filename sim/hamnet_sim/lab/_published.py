@@ -14,7 +14,7 @@ from hamnet_sim.channels import number
 from hamnet_sim.lab._measures import Measure
 
 _MAX_FILE = 1 << 18
-_LONGEST_NUMBER = 50
+_MAX_NUMBER_LENGTH = 50
 _SEPARATORS = ";\t|, "  # If two separators fit a file equally well, the earlier one is used.
 _MISSING = ("", "-", "\u2013", "\u2014", "nan", "na", "n/a", "#n/a", "null", "none")
 # These patterns identify a column from its heading.
@@ -66,7 +66,7 @@ def read_published(
 
 def _number(cell: str) -> float | None:
     """Return the number in a cell, or None. A comma inside a cell is a decimal comma."""
-    if len(cell) > _LONGEST_NUMBER or not re.search(r"\d", cell) or re.search(r"\d\s+\d", cell):
+    if len(cell) > _MAX_NUMBER_LENGTH or not re.search(r"\d", cell) or re.search(r"\d\s+\d", cell):
         return None
     try:
         return number(cell.lstrip("'").replace(",", "."))
@@ -78,14 +78,16 @@ def _table(text: str) -> tuple[list[str], list[Row]]:
     """Return the headings, which may be empty, and the rows that hold a number."""
     lines = text.splitlines()
     rows = max((_split(lines, separator) for separator in _SEPARATORS), key=_fitness)
-    if not (filled := [row for row in rows if _numbers_in(row[1]) > 1 and not _is_telling(row[1])]):
+    if not (
+        filled := [row for row in rows if _numbers_in(row[1]) > 1 and not _is_heading_row(row[1])]
+    ):
         raise ArgumentError("it has no row with two numbers, such as 2.5,7.6e-4")
     first, width = filled[0][0], max(len(cells) for _, cells in filled)
     above = [cells for line, cells in rows if line < first and sum(map(bool, cells)) > 1]
     wordy = [cells for cells in above if len(cells) == width and not _numbers_in(cells)]
-    headings = (list(filter(_is_telling, above)) or wordy or [[]])[-1]
+    headings = (list(filter(_is_heading_row, above)) or wordy or [[]])[-1]
     if len(headings) > width and all(headings[width:]):
-        raise ArgumentError(f"its {len(headings)} headings stand over {width} columns")
+        raise ArgumentError(f"it has {len(headings)} headings but only {width} columns")
     body = [
         (line, _padded(cells, width))
         for line, cells in rows
@@ -94,7 +96,7 @@ def _table(text: str) -> tuple[list[str], list[Row]]:
     return _padded(headings, width), body
 
 
-def _is_telling(cells: list[str]) -> bool:
+def _is_heading_row(cells: list[str]) -> bool:
     """Return whether the cells are headings, at least one of which names an axis or a measure."""
     return _number(cells[0]) is None and any(map(_kind, cells))
 
@@ -179,7 +181,7 @@ def _points(
             raise ArgumentError(f"line {line}: {cells[y][:40]!r} is not a number")
         value /= 100 if "%" in heading and "%" not in cells[y] else 1
         if value < 0 or (measure.is_rate and value > 1):
-            raise ArgumentError(f"line {line}: {cells[y][:40]} is no {measure.heading}")
+            raise ArgumentError(f"line {line}: {cells[y][:40]} is not a valid {measure.heading}")
         if points.setdefault(place, value) != value:
             raise ArgumentError(
                 f"line {line} gives {place:g} a second value: give each curve a column of its own"

@@ -11,8 +11,9 @@ from hamnet_sim.lab._fingerprint import fingerprint, has_own_stage
 from hamnet_sim.lab._job import Job, Limits, Tallies, limits_for
 from hamnet_sim.lab._labels import setting_in_words
 from hamnet_sim.lab._line_settings import line_parameters
-from hamnet_sim.lab._point import Point, added, label_of, summarise
+from hamnet_sim.lab._point import Point, label_of
 from hamnet_sim.lab._progress import Progress
+from hamnet_sim.lab._summary import added, summarise
 from hamnet_sim.lab._workers import Workers
 from hamnet_sim.lab.codes import BlockCode
 from hamnet_sim.network import Line
@@ -20,15 +21,15 @@ from hamnet_sim.network import Line
 _MAY_GROW = {*Limits._fields, "codes", "decoders", "channels", "matrices", "sizes", "decoding"}
 
 
-class DifferentError(Exception):
+class MismatchError(Exception):
     """The saved run is of a different experiment. The message says what differs."""
 
 
-def carried_over(experiment: Experiment, saved: Document) -> dict[int, Progress]:
+def saved_progress(experiment: Experiment, saved: Document) -> dict[int, Progress]:
     """Return the saved progress of the experiment's jobs, by job index.
 
     Saved points that lie on one of the experiment's curves are added to the experiment. This raises
-    DifferentError if the saved run cannot be continued as this experiment.
+    MismatchError if the saved run cannot be continued as this experiment.
     """
     _compare_parameters(experiment, saved)
     experiment.add_settings(_settings_left_out(experiment, saved.points))
@@ -43,7 +44,7 @@ def carried_over(experiment: Experiment, saved: Document) -> dict[int, Progress]
         named = [i for i in places if point.code in _names_of(experiment.jobs[i])]
         where = f"{label_of(point)} on {point.channel}"
         if not named:
-            raise DifferentError(f"it has {where}, which this one leaves out")
+            raise MismatchError(f"it has {where}, which this one leaves out")
         digest = state.get("fingerprint")
         if digest and len(named) > 1:
             named.sort(key=lambda i: fingerprint(experiment.jobs[i]) != digest)
@@ -53,8 +54,8 @@ def carried_over(experiment: Experiment, saved: Document) -> dict[int, Progress]
         _compare_decoder_settings(job, point, saved.parameters)
         old, new = limits_for(job, saved.parameters), experiment.limits(job)
         if not _is_the_same(job, kept, digest, experiment.seed, old):
-            raise DifferentError(f"the code or the channel of {where} has changed")
-        progress[index] = kept if old == new else _within(job, kept, old, new, where)
+            raise MismatchError(f"the code or the channel of {where} has changed")
+        progress[index] = kept if old == new else _under_new_limits(job, kept, old, new, where)
     return progress
 
 
@@ -68,15 +69,15 @@ def _compare_parameters(experiment: Experiment, saved: Document) -> None:
     )
     for name, value in here.items():
         if name not in _MAY_GROW and there.get(name, value) != value:
-            raise DifferentError(f"its {name} is {there[name]}, and this one's is {value}")
+            raise MismatchError(f"its {name} is {there[name]}, and this one's is {value}")
 
 
 def _compare_decoder_settings(job: Job, point: Point, parameters: dict[str, Any]) -> None:
-    """Raise DifferentError if a decoder setting differs. An unsaved setting had its default."""
+    """Raise MismatchError if a decoder setting differs. An unsaved setting had its default."""
     saved = parameters.get("decoding", {}).get(label_of(point), {})
     for name, value in job.decoder_settings.items():
         if (old := saved.get(name, getattr(type(job.code), name))) != value:
-            raise DifferentError(
+            raise MismatchError(
                 f"its {label_of(point)} has {setting_in_words(name, old)}, "
                 f"and this one's has {setting_in_words(name, value)}"
             )
@@ -122,18 +123,18 @@ def _is_the_same(job: Job, kept: Progress, digest: str | None, seed: int, old: L
     return tallies == kept.tallies
 
 
-def _within(job: Job, kept: Progress, old: Limits, new: Limits, where: str) -> Progress:
+def _under_new_limits(job: Job, kept: Progress, old: Limits, new: Limits, where: str) -> Progress:
     """Return the progress from which to continue under the `new` limits.
 
-    This raises DifferentError if a run with those limits would already have stopped.
+    This raises MismatchError if a run with those limits would already have stopped.
     """
     reopened = kept.reopened()
-    for name, share in kept.shares(job, new).items():
+    for name, fraction in kept.fractions(job, new).items():
         is_lower = getattr(new, name) < getattr(old, name)
-        is_passed = share > 1 if name == "bits" else reopened.shares(job, new)[name] >= 1
+        is_passed = fraction > 1 if name == "bits" else reopened.fractions(job, new)[name] >= 1
         if is_lower and is_passed:
-            raise DifferentError(
-                f"it has {share * getattr(new, name):.3g} {name} for {where}, "
+            raise MismatchError(
+                f"it has {fraction * getattr(new, name):.3g} {name} for {where}, "
                 f"and this one stops at {getattr(new, name):.3g}"
             )
     return reopened

@@ -13,14 +13,15 @@ from hamnet_sim.lab._files import check_results_path, read_document, write_docum
 from hamnet_sim.lab._fingerprint import fingerprint
 from hamnet_sim.lab._inputs import Amount
 from hamnet_sim.lab._job import Deadline
-from hamnet_sim.lab._point import Point, summarise
+from hamnet_sim.lab._point import Point
 from hamnet_sim.lab._progress import Progress
 from hamnet_sim.lab._results import Results, document_of
-from hamnet_sim.lab._resuming import DifferentError, carried_over
+from hamnet_sim.lab._resuming import MismatchError, saved_progress
+from hamnet_sim.lab._summary import summarise
 from hamnet_sim.lab._workers import Workers
 
 _SAVE_INTERVAL = 1.0
-_DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
+_BAD_DATA_ERRORS = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 
 
 class Run:
@@ -51,11 +52,11 @@ class Run:
         if not document.points:
             return {}
         try:
-            kept = carried_over(self._experiment, document)
-        except DifferentError as error:
+            kept = saved_progress(self._experiment, document)
+        except MismatchError as error:
             raise ArgumentError(f"{path} holds another experiment: {error}; {advice}") from None
-        except _DAMAGE:
-            raise ArgumentError(f"{path} has no sound counts to go on from: {advice}") from None
+        except _BAD_DATA_ERRORS:
+            raise ArgumentError(f"{path} has no valid counts to resume from: {advice}") from None
         finished = sum(bool(progress.stopped_by) for progress in kept.values())
         is_mixed = finished < len(self._experiment.jobs) and not document.version.endswith(
             __version__
@@ -97,8 +98,8 @@ class Run:
             pool.callback(self._save)
             for index, job in enumerate(jobs):
                 at = f"{index + 1}/{len(jobs)} {job.code.name} on {job.setting.name}"
-                with contextlib.closing(self._advance(index, pool)) as shares:
-                    for done in shares:
+                with contextlib.closing(self._advance(index, pool)) as fractions:
+                    for done in fractions:
                         show(at, done)
                         if time.monotonic() > saved_at + _SAVE_INTERVAL:
                             self._save()
@@ -118,6 +119,6 @@ class Run:
                 seconds = (first.seconds + time.monotonic() - began) * is_timed
                 progress = self._progress[index].after(batch, seconds, job, limits)
                 self._progress[index] = progress
-                yield min(1.0, max(progress.shares(job, limits).values()))
+                yield min(1.0, max(progress.fractions(job, limits).values()))
                 if progress.stopped_by:
                     return

@@ -45,10 +45,14 @@ class Showing(NamedTuple):
         axis = common_axis(axes)
         bounds = [choice("a bound", name, BOUNDS) for name in listed(self.bounds)]
         if bounds and not (level_of(parameters) == "words" and axis in RANGES):
-            raise ArgumentError("bounds need bare words, and one of awgn, rayleigh, bsc or bec")
+            raise ArgumentError(
+                "bounds need the words level, and one of awgn, rayleigh, bsc or bec"
+            )
         measure = measure_for(parameters, self.measure or ("wer" if "normal" in bounds else None))
         if "normal" in bounds and measure.name != "wer":
-            raise ArgumentError("the normal approximation is of word errors: measure wer")
+            raise ArgumentError(
+                "the normal approximation is a word error rate: use the measure wer"
+            )
         files = listed(self.overlay)
         if files and not axis:
             raise ArgumentError("a published curve needs points that share one swept value")

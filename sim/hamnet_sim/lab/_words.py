@@ -38,18 +38,18 @@ def run_words(
 ) -> Tallies:
     """Simulate about `words` codewords, and return the counts for each stratum."""
     if not job.stratified:
-        flips = channel.bits if isinstance(channel, Weight) else None
-        return {"all": _sample(job, channel, flips, words, rng, deadline)}
+        weight = channel.bits if isinstance(channel, Weight) else None
+        return {"all": _sample(job, channel, weight, words, rng, deadline)}
     assert isinstance(channel, Memoryless)
-    chances = strata(job.code.n, job.code.sure_flips(job.decoder), channel.crossover)[0]
+    chances = strata(job.code.n, job.code.guaranteed_corrections(job.decoder), channel.crossover)[0]
     # Half of the samples favour the likelier strata, which matter most. The other half are spread
     # evenly, because the least likely strata may be the only ones that fail.
     total = sum(map(math.sqrt, chances.values())) or 1.0
-    shares = {w: (math.sqrt(p) / total + 1 / len(chances)) / 2 for w, p in chances.items()}
+    fractions = {w: (math.sqrt(p) / total + 1 / len(chances)) / 2 for w, p in chances.items()}
     tallies: Tallies = {}
-    for weight, share in shares.items():
+    for weight, fraction in fractions.items():
         if not (tallies and deadline.passed()):
-            count = 64 * math.ceil(share * words / 64)
+            count = 64 * math.ceil(fraction * words / 64)
             tallies[str(weight)] = _sample(job, channel, weight, count, rng, deadline)
     return tallies
 
@@ -71,33 +71,39 @@ def _sample(
         data: Rows = rng.bit_generator.random_raw((code.k, count // 64))
         sent = code.encode(data)
         if isinstance(channel, Erasure):
-            outcome = _erased(code, channel, data, sent)
+            outcome = _erasure_outcome(code, channel, data, sent)
         elif is_soft:
-            outcome = _measured(job, channel, data, sent, deadline)
+            outcome = _soft_outcome(job, channel, data, sent, deadline)
         elif weight is None:
-            outcome = _flipped(job, _errors(sent, channel, job.interleave), data, sent, deadline)
+            outcome = _hard_outcome(
+                job, _errors(sent, channel, job.interleave), data, sent, deadline
+            )
         else:
-            outcome = _flipped(job, _exactly(weight, code.n, count, rng), data, sent, deadline)
+            outcome = _hard_outcome(
+                job, _patterns_of_weight(weight, code.n, count, rng), data, sent, deadline
+            )
         tally.update(tally_of(outcome, job.unit if job.has_memory else None))
         if deadline.passed():
             break
     return tally
 
 
-def _flipped(job: Job, errors: Rows, data: Rows, sent: Rows, deadline: Deadline) -> Outcome:
+def _hard_outcome(job: Job, errors: Rows, data: Rows, sent: Rows, deadline: Deadline) -> Outcome:
     hit = np.bitwise_or.reduce(errors)
     received = np.bitwise_xor(sent, errors, out=errors)
     if not job.code.is_slow:
-        return _judged(job.code, job.code.decode(received, job.decoder), data, received, hit)
+        return _outcome_of(job.code, job.code.decode(received, job.decoder), data, received, hit)
     decision = _decode_until(deadline, job, job.code.decode, received.view(np.uint8), 1)
-    return _judged(job.code, decision, data, received, hit)
+    return _outcome_of(job.code, decision, data, received, hit)
 
 
-def _measured(job: Job, channel: Channel, data: Rows, sent: Rows, deadline: Deadline) -> Outcome:
+def _soft_outcome(
+    job: Job, channel: Channel, data: Rows, sent: Rows, deadline: Deadline
+) -> Outcome:
     values = _values(job, channel, np.unpackbits(sent.view(np.uint8), axis=1))
     received = np.ascontiguousarray(np.packbits(values < 0, axis=1)).view(sent.dtype)
     decision = _decode_until(deadline, job, job.code.decode_soft, values, 8)
-    return _judged(job.code, decision, data, received, np.bitwise_or.reduce(received ^ sent))
+    return _outcome_of(job.code, decision, data, received, np.bitwise_or.reduce(received ^ sent))
 
 
 def _values(job: Job, channel: Channel, bits: Bits) -> Floats:
@@ -109,7 +115,7 @@ def _values(job: Job, channel: Channel, bits: Bits) -> Floats:
     return np.ascontiguousarray(values.swapaxes(0, 1)).reshape(bits.shape)
 
 
-def _erased(code: WordCode, channel: Erasure, data: Rows, sent: Rows) -> Outcome:
+def _erasure_outcome(code: WordCode, channel: Erasure, data: Rows, sent: Rows) -> Outcome:
     """Erase bits and decode. An unrecovered bit counts as wrong, and its codeword as detected."""
     erased = error_bytes(channel.erasures(8 * sent.nbytes), sent.nbytes)
     gaps = erased.view(sent.dtype).reshape(sent.shape)
@@ -123,11 +129,11 @@ def _decode_until(
     job: Job,
     decode: Callable[[Any, str], Decision],
     received: NDArray[Any],
-    columns_a_byte: int,
+    columns_per_byte: int,
 ) -> Decision:
     """Decode in pieces, and stop early at the deadline, because one unit can take seconds."""
     pieces = []
-    step = columns_a_byte * max(1, _SLOW_BITS_AT_ONCE // (8 * job.code.n))
+    step = columns_per_byte * max(1, _SLOW_BITS_AT_ONCE // (8 * job.code.n))
     for start in range(0, received.shape[1], step):
         pieces.append(decode(np.ascontiguousarray(received[:, start : start + step]), job.decoder))
         if deadline.passed():
@@ -138,7 +144,9 @@ def _decode_until(
     )
 
 
-def _judged(code: WordCode, decision: Decision, data: Rows, received: Rows, hit: Rows) -> Outcome:
+def _outcome_of(
+    code: WordCode, decision: Decision, data: Rows, received: Rows, hit: Rows
+) -> Outcome:
     """Compare the decoder's decision with the data that was sent.
 
     The decision may cover only the first codewords. Its rows may be bytes and not 64-bit integers.
@@ -168,13 +176,13 @@ def _errors(sent: Rows, channel: Channel, depth: int) -> Rows:
     out = channel.apply(wire)
     if len(out) != len(wire):
         raise ArgumentError(
-            f"{channel} loses or adds bytes, and bare words cannot resync: use the frames level"
+            f"{channel} loses or adds bytes, and codewords cannot resync: use the frames level"
         )
     bits = np.unpackbits(np.frombuffer(out, np.uint8)).reshape(-1, n, depth)
     return sent ^ to_rows(bits.swapaxes(1, 2)).view(np.uint64)
 
 
-def _exactly(weight: int, n: int, count: int, rng: np.random.Generator) -> Rows:
+def _patterns_of_weight(weight: int, n: int, count: int, rng: np.random.Generator) -> Rows:
     """Return `count` uniformly random patterns of `weight` bit errors, by Floyd's sampling."""
     errors, words = np.zeros((n, count), np.bool_), np.arange(count)
     for top in range(n - weight, n):

@@ -17,11 +17,11 @@ from itertools import count, islice
 import numpy as np
 
 from hamnet import HamnetError
-from hamnet_sim.channels import from_anywhere, with_code_rate
+from hamnet_sim.channels import with_code_rate, with_random_offsets
 from hamnet_sim.lab._frames import run_frames, run_transfers
 from hamnet_sim.lab._inputs import Amount, whole
 from hamnet_sim.lab._job import Deadline, Job, Tallies
-from hamnet_sim.lab._point import totals
+from hamnet_sim.lab._summary import totals
 from hamnet_sim.lab._words import run_words
 
 MAX_WORKERS = 1024
@@ -41,7 +41,7 @@ def run_batch(job: Job, seed: int, index: int, words: int, deadline: Deadline) -
     names = f"{job.code.identity} {job.decoder} {job.setting.channel}"
     point = zlib.crc32(names.encode(errors="replace"))
     rng = np.random.Generator(np.random.SFC64([seed, point, index, 1]))
-    channel = from_anywhere(with_code_rate(job.setting.channel, job.code_rate), rng)
+    channel = with_random_offsets(with_code_rate(job.setting.channel, job.code_rate), rng)
     run = {"words": run_words, "frames": run_frames, "link": run_transfers}[job.level]
     tallies = run(job, channel.seeded([seed, point, index, 2]), words, rng, deadline)
     # An unfinished transfer has a lower goodput, so it counts only if it is the point's first.
@@ -124,4 +124,6 @@ class Workers(contextlib.ExitStack):
             while pending:
                 yield pending.popleft().result()
         except BrokenExecutor:
-            raise HamnetError("a worker process died, perhaps for want of memory") from None
+            raise HamnetError(
+                "a worker process died, perhaps because it ran out of memory"
+            ) from None

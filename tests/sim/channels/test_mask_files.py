@@ -89,7 +89,7 @@ def test_another_format_is_refused_by_name(save, words, tmp_path):
 )
 def test_text_reads_the_same_wherever_its_blocks_end(written, monkeypatch):
     bits = ERRORS[:1001].astype(int).tolist()
-    monkeypatch.setattr(_mask_file, "_LONGEST_LINE", 50)
+    monkeypatch.setattr(_mask_file, "_MAX_LINE_LENGTH", 50)
     for size in range(200, 207):
         monkeypatch.setattr(_mask_file, "_BLOCK", size)
         assert _mask_file.parse_mask(written(bits).encode()) == np.packbits(bits * 8).tobytes()

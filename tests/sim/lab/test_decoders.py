@@ -189,7 +189,7 @@ def test_a_sweep_of_weights_has_whole_numbers_and_no_uncoded_curve():
         ("7,4", "awgn:3", {"decoder": "bp", "iterations": 0}, "from 1"),
         ("7,4", "awgn:3", {"decoder": "bp", "iterations": "10,50"}, "takes one number"),
         ("7,4", "awgn:3", {"decoder": "chase", "chase_depth": 40}, "to 16"),
-        ("7,4", "weight:8", {}, "more bits than a word"),
+        ("7,4", "weight:8", {}, "more bits than a codeword"),
         ("7,4", "weight:1.5", {}, "whole numbers"),
         ("7,4", "weight:1", {"level": "frames"}, "words level"),
         ("wimax:576,288", "bsc:0.1", {"level": "frames"}, "only Hamming codes"),

@@ -167,7 +167,7 @@ def test_the_normal_approximation_on_erasures_is_near_the_exact_limit():
 @pytest.mark.parametrize(
     ("spec", "options", "words"),
     [
-        ("awgn:3", {"bounds": "normal", "measure": "ber"}, "word errors"),
+        ("awgn:3", {"bounds": "normal", "measure": "ber"}, "is a word error rate"),
         ("burst:1e-3", {"bounds": "capacity"}, "bounds need"),
         ("awgn:3", {"bounds": "sphere"}, "capacity or normal"),
         ("awgn:3", {"measure": "latency"}, "measure is"),
@@ -246,7 +246,7 @@ def test_a_published_curve_is_read_as_people_save_it(text, tmp_path):
         ("1,0.04,0.4\n2,0.001,0.02\n", "cannot be told apart"),
         ("1,0.4\n2,O.02\n", "line 2: 'O.02' is not a number"),
         ("1,O.4\n2,0.02\n", "line 1: 'O.4' is not a number"),
-        ("1,0.4\n2,-1.7\n", "line 2: -1.7 is no WER"),
+        ("1,0.4\n2,-1.7\n", "line 2: -1.7 is not a valid WER"),
         ("1,0.4\n2,0.1\n1,0.3\n", "line 3 gives 1 a second value"),
     ],
 )

@@ -132,7 +132,7 @@ def test_specs_are_read_as_people_type_them(typed, name):
     [
         ("awgn:6,modulation=32qam", "one of bpsk"),
         ("awgn:6,16qam", "modulation=16qam"),
-        ("awgn:6,esn0=3", "esn0 stands for"),
+        ("awgn:6,esn0=3", "esn0 replaces"),
         ("awgn:modulation=qpsk", "needs its ebn0 or esn0"),
     ],
 )

@@ -21,11 +21,11 @@ from hamnet.codes import (
     sum_product,
 )
 from hamnet_sim.lab.codes._erasures import fill
-from hamnet_sim.lab.codes._ldpc import USUAL_ITERATIONS
+from hamnet_sim.lab.codes._ldpc import DEFAULT_ITERATIONS
 from hamnet_sim.lab.codes._word_code import Decision, WordCode, sliced
 
-_MOST_COSET_STEPS = 1 << 28
-_MOST_CHASE_CHECKS = 16
+_MAX_COSET_STEPS = 1 << 28
+_MAX_CHASE_PARITY_BITS = 16
 _PATTERNS_AT_ONCE = 1 << 20  # This limits the Chase decoder's memory use.
 # Up to this k, it is faster to try every codeword than to first select the received words that have
 # errors.
@@ -39,7 +39,7 @@ class BlockCode(WordCode):
     """
 
     fills_erasures = True
-    iterations, chase_depth = USUAL_ITERATIONS, USUAL_CHASE_DEPTH
+    iterations, chase_depth = DEFAULT_ITERATIONS, USUAL_CHASE_DEPTH
 
     def __init__(self, linear: LinearCode, name: str, *, is_named: bool) -> None:
         self.linear, self.name, self.is_named = linear, name, is_named
@@ -48,8 +48,8 @@ class BlockCode(WordCode):
         available = {
             "hard": True,
             "detect": True,
-            "complete": r > MAX_CHECKS or self.n << r <= _MOST_COSET_STEPS,
-            "chase": r <= _MOST_CHASE_CHECKS and linear.strength == 1,
+            "complete": r > MAX_CHECKS or self.n << r <= _MAX_COSET_STEPS,
+            "chase": r <= _MAX_CHASE_PARITY_BITS and linear.strength == 1,
             "soft": has_soft_decoder(linear),
             "bp": True,
         }
@@ -74,28 +74,28 @@ class BlockCode(WordCode):
     def settings_of(self, decoder: str) -> tuple[str, ...]:
         return {"bp": ("iterations",), "chase": ("chase_depth",)}.get(decoder, ())
 
-    def sure_flips(self, decoder: str) -> int:
+    def guaranteed_corrections(self, decoder: str) -> int:
         return 0 if decoder == "detect" else self.linear.strength
 
-    def most_flips(self, decoder: str) -> int:
+    def max_corrections(self, decoder: str) -> int:
         """Return the maximum number of bits that this decoder ever changes in a codeword."""
-        return self.n if decoder == "complete" else self.sure_flips(decoder)
+        return self.n if decoder == "complete" else self.guaranteed_corrections(decoder)
 
     def encode(self, data: Rows) -> Rows:
         return self.linear.encode(data)
 
     def decode(self, words: Rows, decoder: str) -> Decision:
         linear = self.linear
-        if not (most_flips := self.most_flips(decoder)):
+        if not (max_corrections := self.max_corrections(decoder)):
             detected = np.bitwise_or.reduce(linear.checks.syndrome(words))
             return Decision(linear.data_of(words), detected, np.zeros_like(detected))
-        found = linear.diagnose(words, most_flips)
+        found = linear.diagnose(words, max_corrections)
         repaired = np.bitwise_xor(words, found.flips, out=found.flips)
         return Decision(linear.data_of(repaired), found.detected, found.corrected)
 
     def decode_soft(self, values: Floats, decoder: str) -> Decision:
         if decoder != "soft":
-            bits, failed = self._iterated_or_chased(values, decoder)
+            bits, failed = self._decode_bp_or_chase(values, decoder)
             return Decision(self.linear.data_of(sliced(bits.T)), np.packbits(failed))
         if prefers_a_list(self.linear) and self.k <= _SHORT_LIST_K:
             best = likeliest(self.linear.codewords, values).astype(np.uint8)
@@ -104,7 +104,7 @@ class BlockCode(WordCode):
         words, changed = most_likely(self.linear, values)
         return Decision(self.linear.data_of(words), np.zeros_like(changed), changed)
 
-    def _iterated_or_chased(self, values: Floats, decoder: str) -> tuple[Bits, NDArray[np.bool_]]:
+    def _decode_bp_or_chase(self, values: Floats, decoder: str) -> tuple[Bits, NDArray[np.bool_]]:
         checks = self.linear.checks
         if decoder == "bp":
             return sum_product(SparseCode.of(checks.matrix), values.T, self.iterations)

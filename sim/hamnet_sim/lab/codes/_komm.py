@@ -17,7 +17,7 @@ from hamnet_sim.lab.codes._own import OwnCode
 from hamnet_sim.lab.codes._word_code import WordCode, sliced, spread
 
 # If a code of one of these classes is too large for hamnet's decoders, it gets this komm decoder.
-_USUAL_DECODERS = {
+_DEFAULT_DECODERS = {
     "BCHCode": "BerlekampDecoder",
     "ReedSolomonCode": "BerlekampDecoder",
     "ReedMullerCode": "ReedDecoder",
@@ -65,8 +65,8 @@ def komm_code(given: Any) -> WordCode | None:
         return BlockCode(
             from_generator(given.generator_matrix.astype(np.uint8)), name, is_named=False
         )
-    if usual := _looked_up(given, _USUAL_DECODERS):
-        return _WithDecoder(getattr(sys.modules["komm"], usual)(given))
+    if default := _looked_up(given, _DEFAULT_DECODERS):
+        return _WithDecoder(getattr(sys.modules["komm"], default)(given))
     if not (sparse := SparseCode.of(given.check_matrix)).is_sparse:
         raise ArgumentError(
             f"{name} is too large to decode exactly, and its H is not sparse: "

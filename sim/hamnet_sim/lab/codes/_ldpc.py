@@ -6,15 +6,15 @@ from typing import Any, Self
 import numpy as np
 
 from hamnet.codes import Floats, Rows, SparseCode, sum_product
-from hamnet_sim.lab.codes._word_code import Decision, WordCode, as_values, sliced, spread
+from hamnet_sim.lab.codes._word_code import Decision, WordCode, hard_llrs, sliced, spread
 
-USUAL_ITERATIONS = 100
+DEFAULT_ITERATIONS = 100
 
 
 class LdpcCode(WordCode):
     """All this code's decoders use belief propagation. "hard" starts from hard decisions."""
 
-    decoders, iterations = ("hard", "soft", "bp"), USUAL_ITERATIONS
+    decoders, iterations = ("hard", "soft", "bp"), DEFAULT_ITERATIONS
     fills_erasures = is_slow = True
 
     def __init__(self, sparse: SparseCode, name: str, *, is_named: bool) -> None:
@@ -29,16 +29,16 @@ class LdpcCode(WordCode):
     def settings_of(self, decoder: str) -> tuple[str, ...]:
         return ("iterations",)
 
-    def told(self, crossover: float) -> Self:
-        told = copy.copy(self)
-        told._crossover = crossover
-        return told
+    def for_crossover(self, crossover: float) -> Self:
+        tuned = copy.copy(self)
+        tuned._crossover = crossover
+        return tuned
 
     def encode(self, data: Rows) -> Rows:
         return self._sparse.encode(data)
 
     def decode(self, words: Rows, decoder: str) -> Decision:
-        return self.decode_soft(as_values(words, self._crossover), decoder)
+        return self.decode_soft(hard_llrs(words, self._crossover), decoder)
 
     def decode_soft(self, values: Floats, decoder: str) -> Decision:
         words, failed = sum_product(self._sparse, values.T, self.iterations)

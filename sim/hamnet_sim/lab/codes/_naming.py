@@ -18,7 +18,7 @@ from hamnet_sim.lab.codes._word_code import Uncoded, WordCode
 GivenCode = str | os.PathLike[str] | Hamming | Codec | KommCode | KommDecoder
 
 
-def word_code(given: GivenCode, say: Callable[[str], object] = len) -> WordCode:
+def word_code(given: GivenCode, say: Callable[[str], object] = lambda note: None) -> WordCode:
     """Return the code that `given` stands for. `say` gets warnings about guesses in a file."""
     if isinstance(given, Hamming):
         return _of_hamming(given)
@@ -36,7 +36,7 @@ def named_code(name: str) -> WordCode:
     if is_rateless(name):
         if not (sizes := re.fullmatch(r"rateless[:=]\(?(\d{1,9}),(\d{1,9})\)?", tidy(name))):
             raise ArgumentError(
-                f"{name} needs --level frames. For bare words, give n and k: rateless:2048,1024"
+                f"{name} needs --level frames. At the words level, give n and k: rateless:2048,1024"
             )
         return RatelessCode(int(sizes[1]), int(sizes[2]))
     row, column = parse_code(name)

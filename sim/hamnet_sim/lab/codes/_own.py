@@ -9,7 +9,7 @@ from hamnet import ArgumentError
 from hamnet.codes import Floats, Rows, from_rows, to_rows
 from hamnet_sim.lab.codes._word_code import Decision, WordCode
 
-_MOST_BITS = 1 << 20
+_MAX_CODE_LENGTH = 1 << 20
 
 
 class Codec(Protocol):
@@ -45,9 +45,9 @@ class OwnCode(WordCode):
             self.n, self.k = operator.index(codec.n), operator.index(codec.k)
         except TypeError:
             raise ArgumentError("a codec's n and k are whole numbers") from None
-        if not 1 <= self.k <= self.n <= _MOST_BITS:
+        if not 1 <= self.k <= self.n <= _MAX_CODE_LENGTH:
             raise ArgumentError(
-                f"a codec needs 1 <= k <= n <= {_MOST_BITS}, not ({self.n},{self.k})"
+                f"a codec needs 1 <= k <= n <= {_MAX_CODE_LENGTH}, not ({self.n},{self.k})"
             )
         self._codec, kind = codec, type(codec).__name__.replace("SimpleNamespace", "codec")
         self.name = str(getattr(codec, "name", f"{kind} ({self.n},{self.k})"))

@@ -13,13 +13,13 @@ from hamnet_sim.lab.codes._erasures import fill
 from hamnet_sim.lab.codes._word_code import Decision, WordCode, sliced, spread
 
 Doubles = NDArray[np.float64]
-_MOST_SOFT_BITS = 1 << 16
+_MAX_SOFT_BITS = 1 << 16
 # Extrinsic information is scaled down, because that of the rows and columns soon becomes
 # correlated.
-_TRUST = 0.8
+_EXTRINSIC_SCALE = 0.8
 # These two limits keep the double-precision sums away from 0 / 0. A soft bit is tanh(LLR / 2).
-_SUREST = 30.0
-_LEAST_LEAN = 1e-6
+_MAX_LLR = 30.0
+_MIN_SOFT_BIT = 1e-6
 
 
 class ProductCode(WordCode):
@@ -29,7 +29,7 @@ class ProductCode(WordCode):
     def __init__(self, row: Shape, column: Shape) -> None:
         self._shapes, self.name = (row, column), f"{row}x{column}"
         self.n, self.k = row.n * column.n, row.k * column.k
-        self.decoders = ("hard", "soft") if self.n <= _MOST_SOFT_BITS else ("hard",)
+        self.decoders = ("hard", "soft") if self.n <= _MAX_SOFT_BITS else ("hard",)
 
     @property
     def _product(self) -> Product:
@@ -38,7 +38,7 @@ class ProductCode(WordCode):
     def settings_of(self, decoder: str) -> tuple[str, ...]:
         return ("iterations",) if decoder == "soft" else ()
 
-    def sure_flips(self, decoder: str) -> int:
+    def guaranteed_corrections(self, decoder: str) -> int:
         return 3 if all(shape.family is Family.SECDED for shape in self._shapes) else 1
 
     def encode(self, data: Rows) -> Rows:
@@ -56,15 +56,18 @@ class ProductCode(WordCode):
         """
         place, count = self._product.place, values.shape[1]
         line = values.T[:, place].astype(np.float64)  # The axes are block, row, column.
-        told, open_blocks = np.zeros_like(line), np.arange(count)
+        prior, open_blocks = np.zeros_like(line), np.arange(count)
         decided = np.empty(line.shape, np.uint8)
         for number in range(2 * self.iterations):
             side = number % 2
-            news = _extrinsic(self._shapes[side], line + told)
-            bits = (line + told + news < 0).view(np.uint8)
+            extrinsic = _extrinsic(self._shapes[side], line + prior)
+            bits = (line + prior + extrinsic < 0).view(np.uint8)
             decided[open_blocks] = bits = bits.swapaxes(1, 2) if side else bits
             is_open = self._fails(bits)
-            line, told = line[is_open].swapaxes(1, 2), _TRUST * news[is_open].swapaxes(1, 2)
+            line, prior = (
+                line[is_open].swapaxes(1, 2),
+                _EXTRINSIC_SCALE * extrinsic[is_open].swapaxes(1, 2),
+            )
             if not (open_blocks := open_blocks[is_open]).size:
                 break
         words = np.empty(values.shape, np.uint8)
@@ -98,17 +101,17 @@ def _extrinsic(shape: Shape, values: Doubles) -> Doubles:
 
     The result is exact. It uses Hartmann and Rudolph's sum over the dual code.
     """
-    dual, shown = _dual_words(shape), values.shape
-    leans = np.tanh(values.reshape(-1, shape.n).clip(-_SUREST, _SUREST) / 2)
-    leans = np.copysign(np.maximum(np.abs(leans), _LEAST_LEAN), leans)
-    signs = 1 - 2 * (((leans < 0) @ dual.T).astype(np.int32) & 1)
-    products = signs * np.exp(np.log(np.abs(leans)) @ dual.T)
+    dual, input_shape = _dual_words(shape), values.shape
+    soft_bits = np.tanh(values.reshape(-1, shape.n).clip(-_MAX_LLR, _MAX_LLR) / 2)
+    soft_bits = np.copysign(np.maximum(np.abs(soft_bits), _MIN_SOFT_BIT), soft_bits)
+    signs = 1 - 2 * (((soft_bits < 0) @ dual.T).astype(np.int32) & 1)
+    products = signs * np.exp(np.log(np.abs(soft_bits)) @ dual.T)
     covering = products @ dual
     others = products.sum(axis=1, keepdims=True) - covering
-    covering /= leans
+    covering /= soft_bits
     floor = np.finfo(np.float64).eps
     odds = np.maximum(others + covering, floor) / np.maximum(others - covering, floor)
-    return np.asarray(np.log(odds).reshape(shown))
+    return np.asarray(np.log(odds).reshape(input_shape))
 
 
 @lru_cache(maxsize=8)

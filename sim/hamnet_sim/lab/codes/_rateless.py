@@ -5,27 +5,29 @@ import numpy as np
 from hamnet import ArgumentError
 from hamnet.codes import Beliefs, Floats, Rows, from_rows, rateless_checks, rateless_words, to_rows
 from hamnet.framing.rateless import MAX_ITERATIONS
-from hamnet_sim.lab.codes._word_code import Decision, WordCode, as_values
+from hamnet_sim.lab.codes._word_code import Decision, WordCode, hard_llrs
 
-_LEAST_DATA = 64
-_MOST_DATA = 32768
-_LEAST_CHECKS = 16
-_MOST_CHECKS = 32768
+_MIN_DATA_BITS = 64
+_MAX_DATA_BITS = 32768
+_MIN_PARITY_BITS = 16
+_MAX_PARITY_BITS = 32768
 # The channel's log-likelihood ratios are clipped to this. A parity bit is in only one Hamming
 # codeword, whose messages saturate at 9.9. If the channel's value could exceed that, a wrong parity
 # bit would never be corrected.
-_SUREST = 7.0
+_MAX_LLR = 7.0
 
 
 class RatelessCode(WordCode):
     decoders, iterations, is_slow = ("hard", "soft", "bp"), MAX_ITERATIONS, True
 
     def __init__(self, n: int, k: int) -> None:
-        is_in_range = _LEAST_DATA <= k <= _MOST_DATA and _LEAST_CHECKS <= n - k <= _MOST_CHECKS
-        if n % 8 or k % 8 or not is_in_range:
+        is_k_valid = _MIN_DATA_BITS <= k <= _MAX_DATA_BITS
+        is_parity_valid = _MIN_PARITY_BITS <= n - k <= _MAX_PARITY_BITS
+        if n % 8 or k % 8 or not (is_k_valid and is_parity_valid):
             raise ArgumentError(
-                f"a rateless word has whole bytes: {_LEAST_DATA} to {_MOST_DATA} bits of data, and "
-                f"{_LEAST_CHECKS} to {_MOST_CHECKS} of checks. So write rateless:2048,1024"
+                f"a rateless codeword has {_MIN_DATA_BITS} to {_MAX_DATA_BITS} data bits and "
+                f"{_MIN_PARITY_BITS} to {_MAX_PARITY_BITS} parity bits, in whole bytes: "
+                "for example, rateless:2048,1024"
             )
         self.name, self.n, self.k = f"rateless:{n},{k}", n, k
         self._span = range((n - k) // 8)
@@ -43,10 +45,10 @@ class RatelessCode(WordCode):
 
     def decode(self, words: Rows, decoder: str) -> Decision:
         """Decode hard bits, assuming the highest bit error rate that the code can correct."""
-        return self.decode_soft(as_values(words, self.worst_crossover), "soft")
+        return self.decode_soft(hard_llrs(words, self.worst_crossover), "soft")
 
     def decode_soft(self, values: Floats, decoder: str) -> Decision:
-        odds = np.exp(-values.T.clip(-_SUREST, _SUREST), order="C")
+        odds = np.exp(-values.T.clip(-_MAX_LLR, _MAX_LLR), order="C")
         words, detected = zip(*map(self._decode_one, odds), strict=True)
         bits = np.unpackbits(np.frombuffer(b"".join(words), np.uint8)).reshape(-1, self.n)
         return Decision(to_rows(bits[:, : self.k]), np.packbits(detected))

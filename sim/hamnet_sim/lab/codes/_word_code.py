@@ -12,8 +12,8 @@ import numpy as np
 from hamnet.codes import Bits, Floats, Rows
 
 # An iterative decoder needs about this many times the parity bits of the Shannon limit.
-_OVER_SHANNON = 1.5
-_LEAST_CHANCE = 1e-12
+_PARITY_OVER_SHANNON = 1.5
+_MIN_PROBABILITY = 1e-12
 
 
 class Decision(NamedTuple):
@@ -39,9 +39,9 @@ def spread(rows: Rows) -> Bits:
     return np.unpackbits(rows.view(np.uint8), axis=-1)
 
 
-def as_values(words: Rows, crossover: float) -> Floats:
+def hard_llrs(words: Rows, crossover: float) -> Floats:
     """Return the log-likelihood ratios of hard bits whose bit error rate is `crossover`."""
-    llr = math.log(max(1 - crossover, _LEAST_CHANCE) / max(crossover, _LEAST_CHANCE))
+    llr = math.log(max(1 - crossover, _MIN_PROBABILITY) / max(crossover, _MIN_PROBABILITY))
     return np.float32(llr) * (1 - 2 * spread(words).astype(np.float32))
 
 
@@ -88,13 +88,13 @@ class WordCode:
         """This is roughly the highest BER that an iterative decoder can correct at this rate."""
         bers = np.geomspace(1e-5, 0.4, 200)
         entropy = -bers * np.log2(bers) - (1 - bers) * np.log2(1 - bers)
-        return float(np.interp((1 - self.k / self.n) / _OVER_SHANNON, entropy, bers))
+        return float(np.interp((1 - self.k / self.n) / _PARITY_OVER_SHANNON, entropy, bers))
 
-    def told(self, crossover: float) -> Self:
+    def for_crossover(self, crossover: float) -> Self:
         """Return the code with its hard decoder tuned to the channel's BER, if it can use that."""
         return self
 
-    def sure_flips(self, decoder: str) -> int:
+    def guaranteed_corrections(self, decoder: str) -> int:
         """Return the number of bit errors per codeword that this decoder always corrects."""
         return 0
 

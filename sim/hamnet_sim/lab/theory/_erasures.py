@@ -11,8 +11,8 @@ import numpy as np
 
 from hamnet.codes import LinearCode, columns_of
 
-_MOST_ENUMERATED = 24  # Up to this codeword length, every erasure pattern is enumerated.
-Shares = list[float] | None
+_MAX_ENUMERATED_LENGTH = 24  # Up to this codeword length, every erasure pattern is enumerated.
+Fractions = list[float] | None
 
 
 def after_filling(code: LinearCode, p: float) -> tuple[float | None, float | None]:
@@ -23,18 +23,20 @@ def after_filling(code: LinearCode, p: float) -> tuple[float | None, float | Non
     from scipy.stats import binom
 
     chances = binom.pmf(np.arange(code.n + 1), code.n, p)
-    ber, wer = (None if share is None else float(chances @ share) for share in _shares(code))
+    ber, wer = (
+        None if fraction is None else float(chances @ fraction) for fraction in _fractions(code)
+    )
     return ber, wer
 
 
 @lru_cache(maxsize=32)
-def _shares(code: LinearCode) -> tuple[Shares, Shares]:
+def _fractions(code: LinearCode) -> tuple[Fractions, Fractions]:
     """Return the two fractions of `after_filling`, for each number of erasures in a codeword."""
     n, r = code.n, code.r
     # Repetition and single parity codes recover either all the erasures or none.
     if code.distance == r + 1 and code.mixing is None:
         return [(e > r) * e / n for e in range(n + 1)], [float(e > r) for e in range(n + 1)]
-    if n <= _MOST_ENUMERATED:
+    if n <= _MAX_ENUMERATED_LENGTH:
         return _enumerated(code)
     # A Hamming code recovers the erasures only if their columns of H are linearly independent.
     if code.distance == 3 and n == 2**r - 1:
@@ -43,7 +45,7 @@ def _shares(code: LinearCode) -> tuple[Shares, Shares]:
     return None, None
 
 
-def _enumerated(code: LinearCode) -> tuple[Shares, Shares]:
+def _enumerated(code: LinearCode) -> tuple[Fractions, Fractions]:
     words = np.zeros(1, np.int32)
     for row in columns_of(code.generator.T):
         words = np.concatenate([words, words ^ row])

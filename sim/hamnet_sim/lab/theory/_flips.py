@@ -19,19 +19,19 @@ from numpy.typing import ArrayLike
 from hamnet.codes import MAX_CHECKS, Counts, LinearCode, mac_williams, span_weights, walsh
 
 # The BER of a general code is calculated only if k times the number of syndromes is at most this.
-_MOST_TERMS = 1 << 25
+_MAX_TERMS = 1 << 25
 _SPARE_DIGITS = 40
 Rates = tuple[float | None, float | None, float | None]
 
 
-def after_hard_decoding(code: LinearCode, most_flips: int, p: float) -> Rates:
+def after_hard_decoding(code: LinearCode, max_corrections: int, p: float) -> Rates:
     """Return the bit, word and undetected error rates, for a channel BER of `p`."""
     if p == 0:
         return 0.0, 0.0, 0.0
     if code.r > MAX_CHECKS:
-        return _without_a_table(code, most_flips, p)
-    leaders = code.cosets(most_flips).counts
-    accepted, agreement = _polynomials(code, most_flips)
+        return _without_a_table(code, max_corrections, p)
+    leaders = code.cosets(max_corrections).counts
+    accepted, agreement = _polynomials(code, max_corrections)
     highest_power = max(len(leaders), code.distance) + 2
     with localcontext(prec=_SPARE_DIGITS - highest_power * math.floor(math.log10(p))):
         flip = Decimal(p)
@@ -48,7 +48,7 @@ def after_hard_decoding(code: LinearCode, most_flips: int, p: float) -> Rates:
         return ber, float(1 - right), max(0.0, float(at_z(accepted) - right))
 
 
-def after_exactly(code: LinearCode, most_flips: int, weight: int) -> Rates:
+def at_error_weight(code: LinearCode, max_corrections: int, weight: int) -> Rates:
     """Return the bit, word and undetected error rates, over all patterns of `weight` errors."""
     if code.r > MAX_CHECKS or weight > code.n:
         return None, None, None
@@ -56,9 +56,9 @@ def after_exactly(code: LinearCode, most_flips: int, weight: int) -> Rates:
     def at_weight(coefficients: Counts) -> int:
         return next(islice(mac_williams(coefficients[: code.n + 1], code.r), weight, None))
 
-    leaders, patterns = code.cosets(most_flips).counts, math.comb(code.n, weight)
+    leaders, patterns = code.cosets(max_corrections).counts, math.comb(code.n, weight)
     right = leaders[weight] if weight < len(leaders) else 0
-    accepted, agreement = _polynomials(code, most_flips)
+    accepted, agreement = _polynomials(code, max_corrections)
     ber = None if agreement is None else (1 - at_weight(agreement) / (code.k * patterns)) / 2
     return ber, 1 - right / patterns, (at_weight(accepted) - right) / patterns
 
@@ -68,20 +68,20 @@ def _power(base: Decimal, exponent: int) -> Decimal:
 
 
 @lru_cache(maxsize=32)
-def _polynomials(code: LinearCode, most_flips: int) -> tuple[Counts, Counts | None]:
+def _polynomials(code: LinearCode, max_corrections: int) -> tuple[Counts, Counts | None]:
     """Return the coefficients of two polynomials in z, each multiplied by 2^r.
 
     The first is the probability that the decoder accepts a received word. The second is the
     agreement: the expected number of correct data bits minus wrong data bits. It is None if it
     would take too long to calculate.
     """
-    cosets, weights = code.cosets(most_flips), code.dual_weights
+    cosets, weights = code.cosets(max_corrections), code.dual_weights
     accepted = _by_power(code, weights, walsh(cosets.known))
     if len(cosets.counts) == 2 and code.distance > 2 and code.mixing is None:
-        return accepted, _agreement_after_one_flip(code)
-    if not most_flips and code.mixing is None:
+        return accepted, _single_error_agreement(code)
+    if not max_corrections and code.mixing is None:
         return accepted, _by_power(code, 1, code.k << code.r)
-    if code.k << code.r > _MOST_TERMS:
+    if code.k << code.r > _MAX_TERMS:
         return accepted, None
     flips = cosets.flips(np.arange(1 << code.r, dtype=np.int32))
     agreement = np.zeros_like(accepted)
@@ -93,7 +93,7 @@ def _polynomials(code: LinearCode, most_flips: int) -> tuple[Counts, Counts | No
     return accepted, agreement
 
 
-def _agreement_after_one_flip(code: LinearCode) -> Counts:
+def _single_error_agreement(code: LinearCode) -> Counts:
     """Return the agreement polynomial of a single-error decoder, for all data bits at once.
 
     This shortcut works because the decoder flips each data bit for only one syndrome.
@@ -113,7 +113,7 @@ def _by_power(code: LinearCode, powers: ArrayLike, terms: ArrayLike) -> Counts:
     return coefficients
 
 
-def _without_a_table(code: LinearCode, most_flips: int, p: float) -> Rates:
+def _without_a_table(code: LinearCode, max_corrections: int, p: float) -> Rates:
     """Return the rates that are known for a code that is too large for a syndrome table.
 
     Decoding succeeds unless the codeword has more bit errors than the decoder corrects. For a
@@ -121,8 +121,8 @@ def _without_a_table(code: LinearCode, most_flips: int, p: float) -> Rates:
     """
     from scipy.special import bdtrc
 
-    is_perfect = code.k == 1 and code.distance == code.n and code.n % 2 and most_flips
-    if most_flips > code.strength and not is_perfect:
+    is_perfect = code.k == 1 and code.distance == code.n and code.n % 2 and max_corrections
+    if max_corrections > code.strength and not is_perfect:
         return None, None, None
-    wer = float(bdtrc(min(most_flips, code.strength), code.n, p))
+    wer = float(bdtrc(min(max_corrections, code.strength), code.n, p))
     return (wer, wer, wer) if is_perfect else (None, wer, None)

@@ -16,7 +16,7 @@ from hamnet_sim.channels import Channel, Erasure, Memoryless, Modulated
 SOFT_DECODERS = ("soft", "chase", "bp")
 # This maps the number of dimensions to the Gauss-Hermite quadrature nodes along each dimension.
 _NODES = {1: 80, 2: 20}
-_NEGLIGIBLE_SHARE = 1e-9
+_NEGLIGIBLE_PROBABILITY = 1e-9
 
 
 class Information(NamedTuple):
@@ -61,19 +61,19 @@ def _information(channel: Channel, decoder: str, sees_erasures: bool) -> Informa
 
 def _of_soft_values(channel: Modulated) -> Information:
     """Return the information in one soft value per bit, as in bit-interleaved coded modulation."""
-    (constellation, copies), (amplitudes, shares) = channel.scheme, channel.fading
+    (constellation, copies), (amplitudes, probabilities) = channel.scheme, channel.fading
     size, axes = constellation.points.shape
     noise, weights = _quadrature(axes)
     signs = 1 - 2.0 * constellation.labels[:, None]
     mean = square = 0.0  # These are the first two moments of the information lost per symbol.
-    for amplitude, share in zip(amplitudes, shares, strict=True):
-        if share > _NEGLIGIBLE_SHARE:
+    for amplitude, probability in zip(amplitudes, probabilities, strict=True):
+        if probability > _NEGLIGIBLE_PROBABILITY:
             received = (amplitude * constellation.points[:, None] + noise).reshape(-1, axes)
             llrs = constellation.llrs(received, amplitude).reshape(size, len(noise), -1)
             lost = np.logaddexp(0, -signs * llrs).sum(axis=2) / math.log(2)
             first, second = (float((lost**power @ weights).mean()) for power in (1, 2))
-            mean += share * copies * first
-            square += share * (copies * second + copies * (copies - 1) * first**2)
+            mean += probability * copies * first
+            square += probability * (copies * second + copies * (copies - 1) * first**2)
     bits = channel.scheme.bits
     return Information(float(1 - mean / bits), float(square - mean**2) / bits)
 

@@ -13,7 +13,7 @@ from hamnet_sim.channels import (
 )
 from hamnet_sim.lab.codes import BlockCode, Uncoded, WordCode
 from hamnet_sim.lab.theory._erasures import after_filling
-from hamnet_sim.lab.theory._flips import after_exactly, after_hard_decoding
+from hamnet_sim.lab.theory._flips import after_hard_decoding, at_error_weight
 from hamnet_sim.lab.theory._information import SOFT_DECODERS
 from hamnet_sim.lab.theory._union_bound import union_bound
 
@@ -32,7 +32,7 @@ def theory(code: WordCode, decoder: str, channel: Channel) -> Theory:
     """Return what theory gives at the words level. Product and rateless codes have no formula."""
     channel = with_code_rate(channel, code.k / code.n)
     if isinstance(channel, Weight) and isinstance(code, BlockCode):
-        return Theory(*after_exactly(code.linear, code.most_flips(decoder), channel.bits))
+        return Theory(*at_error_weight(code.linear, code.max_corrections(decoder), channel.bits))
     if isinstance(code, Uncoded) and isinstance(channel, Memoryless | Modulated):
         if isinstance(channel, Erasure):
             return Theory(channel.p, channel.p, 0.0)
@@ -43,7 +43,7 @@ def theory(code: WordCode, decoder: str, channel: Channel) -> Theory:
         return Theory(*after_filling(code.linear, channel.p), 0.0)
     if decoder not in SOFT_DECODERS:
         return Theory(
-            *after_hard_decoding(code.linear, code.most_flips(decoder), channel.crossover)
+            *after_hard_decoding(code.linear, code.max_corrections(decoder), channel.crossover)
         )
     if decoder != "soft" or not isinstance(channel, Bpsk):
         return Theory()
