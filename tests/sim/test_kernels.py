@@ -1,4 +1,4 @@
-"""The inner loops of experiments, in Python and in C, against plain definitions."""
+"""These tests compare the experiments' inner loops, in Python and C, with simple definitions."""
 
 import numpy as np
 import pytest
@@ -29,7 +29,7 @@ def rng():
 @pytest.mark.parametrize("height", [1, 2, 7, 57, 300])
 @pytest.mark.parametrize("words", [8, 2048, 5000])
 @pytest.mark.parametrize("density", [0, 0.02, 1])
-def test_ones_are_counted_by_word(kernel, rng, height, words, density):
+def test_ones_are_counted_per_codeword(kernel, rng, height, words, density):
     bits = rng.random((height, words)) < density
     counts = bits.sum(axis=0)
     found = kernel(_counting, "count_ones")(np.packbits(bits, axis=1), height)
@@ -38,7 +38,7 @@ def test_ones_are_counted_by_word(kernel, rng, height, words, density):
 
 @pytest.mark.parametrize("r", [1, 2, 3, 4, 5, 8])
 @pytest.mark.parametrize("words", [8, 9000])
-def test_checks_are_summed_and_name_the_wrong_bit(kernel, rng, r, words):
+def test_parity_checks_are_summed_and_locate_the_wrong_bit(kernel, rng, r, words):
     columns = rng.permutation(np.arange(1, 1 << r))[: 3 << r >> 2]
     bits = rng.integers(2, size=(len(columns), words))
     syndromes = np.bitwise_xor.reduce(bits * columns[:, None])
@@ -50,14 +50,14 @@ def test_checks_are_summed_and_name_the_wrong_bit(kernel, rng, r, words):
 
 
 @pytest.mark.parametrize(("n", "size", "words"), [(1, 2, 1), (7, 16, 1000), (256, 64, 33)])
-def test_the_first_of_the_cheapest_codewords_wins(kernel, rng, n, size, words):
+def test_a_tie_between_the_likeliest_codewords_goes_to_the_first(kernel, rng, n, size, words):
     codewords = rng.integers(2, size=(size, n), dtype=np.uint8)
     values, best = rng.integers(-3, 4, (n, words)), np.empty(words, np.int32)
     kernel(_listing, "cheapest")(values.astype(np.float32), codewords, n, best)
     assert (best == (codewords @ values).argmin(axis=0)).all()
 
 
-def test_gaps_become_bits(kernel):
+def test_gaps_between_events_become_bit_errors(kernel):
     positions, errors = np.empty(4, np.int64), np.zeros(2, np.uint8)
     kernel(_model, "place")(np.array([0.05, 0.25, 0.99, 1e300]), 10, -1, positions)
     assert positions.tolist() == [0, 3, 13, 13 + 2**56]

@@ -48,17 +48,17 @@ def test_output_depends_on_the_seed_and_not_on_chunking(spec):
         ("bsc:1e-3", 1e-3),
         ("burst:rate=1e-3,bits=10,density=1", 1 - 0.999**10),
         ("ge:enter=1e-3,leave=0.1,good=1e-3,bad=0.4", (0.1 * 1e-3 + 1e-3 * 0.4) / 0.101),
-        ("awgn:4", 1.25e-2),  # Q(sqrt(2 Eb/N0)), from any table of BPSK
+        ("awgn:4", 1.25e-2),  # This is Q(sqrt(2 Eb/N0)), the textbook BER of BPSK.
         ("awgn:ebn0=7.0103,rate=1/2", 1.25e-2),
-        ("rayleigh:10", 2.33e-2),  # from any plot of BPSK in fading
-        ("bec:0.02", 0.01),  # a receiver that is not told of an erasure guesses
+        ("rayleigh:10", 2.33e-2),  # This is the textbook BER of BPSK in fading.
+        ("bec:0.02", 0.01),  # The receiver has to guess each erased bit.
     ],
 )
-def test_the_flip_rate_is_as_asked(spec, rate):
+def test_the_bit_error_rate_is_as_requested(spec, rate):
     assert error_bits(spec).mean() == pytest.approx(rate, rel=0.05)
 
 
-def test_the_reported_flips_are_the_real_ones():
+def test_the_reported_bit_errors_are_the_real_ones():
     line = channel("burst:1e-2")
     assert distance(line.apply(bytes(9000)), b"") == line.counts["bits flipped"]
 
@@ -162,14 +162,14 @@ def test_sweeps_are_logarithmic_for_rates_and_even_for_decibels():
         ("mask:absent", "cannot read the mask"),
     ],
 )
-def test_mistakes_are_named(spec, words):
+def test_invalid_input_is_refused_with_its_cause(spec, words):
     with pytest.raises(ArgumentError, match=words):
         channel(spec)
 
 
 @pytest.mark.parametrize(("level", "received"), [(0, "55"), (1, "55fe")])
 def test_receivers_differ_after_a_low_stop_bit(level, received):
-    """0x55 with its stop bit hit, and then 0xFF, whose start bit makes no edge."""
+    """The stop bit of 0x55 is flipped, so the start bit of the next byte makes no falling edge."""
     bits = np.array(list("0" + "10101010" + "0" + "0" + "1" * 20), np.uint8)
     assert channel(f"uart:p=0,level={level}")._receive(bits).hex() == received
 
@@ -187,7 +187,7 @@ class Drops(Channel):
 
 
 @pytest.mark.parametrize("stage", ["loss:1", "duplicate:1", "reorder:1", "checksum", Drops()])
-def test_apply_says_that_it_leaves_out_a_stage_for_datagrams(stage):
+def test_apply_warns_that_it_skips_a_datagram_stage(stage):
     chain = channel("uart:0.5") + (channel(stage) if isinstance(stage, str) else stage)
     chain.deliver(b"abc")
     chain.idle(100)

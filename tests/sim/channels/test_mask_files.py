@@ -50,7 +50,7 @@ def test_text_is_never_replayed_as_raw_bytes(saved, words, tmp_path):
 
 
 @pytest.mark.parametrize("kind", [bool, np.uint8, np.int64, ">f4", float])
-def test_an_array_is_read_from_numpy_save_and_warned_of_from_tofile(kind, tmp_path):
+def test_an_array_from_numpy_save_is_read_and_one_from_tofile_gives_a_warning(kind, tmp_path):
     np.save(tmp_path / "saved.npy", np.asfortranarray(ERRORS.astype(kind).reshape(-1, 100)))
     assert read_mask(tmp_path / "saved.npy") == np.packbits(ERRORS).tobytes()
     ERRORS.astype(np.dtype(kind).newbyteorder("<")).tofile(tmp_path / "dumped")

@@ -1,4 +1,4 @@
-"""Each kind of code, decoder and channel, against komm, brute force and closed forms."""
+"""These tests compare codes, decoders and channels with komm, brute force and closed forms."""
 
 import math
 from itertools import product
@@ -22,7 +22,7 @@ def point(code, spec, **options):
 
 
 def is_near(measured, rate):
-    """Within about four standard deviations."""
+    """The tolerance is about four standard deviations."""
     return abs(measured.ber - rate) < measured.ber_high - measured.ber_low
 
 
@@ -106,7 +106,7 @@ def test_a_long_repetition_code_needs_no_table():
 
 
 @pytest.mark.parametrize("name", ["7,4", "8,4", "15,11", "parity:9", "rep5", "golay"])
-def test_soft_decoding_finds_the_word_that_brute_force_does(name):
+def test_soft_decoding_finds_the_same_codeword_as_brute_force(name):
     code, rng = word_code(name), np.random.default_rng(0)
     data = every_word(code.k)
     signals = 1.0 - 2 * from_rows(code.encode(to_rows(data)), (len(data),))
@@ -135,7 +135,7 @@ def test_the_union_bound_is_the_textbooks():
 @pytest.mark.parametrize(
     ("code", "spec"), [("16,11x16,11", "awgn:3"), ("rateless:512,256", "awgn:3")]
 )
-def test_soft_values_gain_much_in_long_codes(code, spec):
+def test_soft_decoding_gives_a_large_gain_for_long_codes(code, spec):
     hard, soft = ber(code, spec, decoder=["hard", "soft"], bits=3e4, uncoded=False).points
     assert soft.ber < hard.ber / 10
 
@@ -149,7 +149,7 @@ def test_rayleigh_fading_agrees_with_its_closed_forms(decibels):
     uncoded = point("none", f"rayleigh:{decibels}")
     assert uncoded.ber_theory == pytest.approx((1 - lean(snr)) / 2)
     assert is_near(uncoded, uncoded.ber_theory)
-    # Sending each bit twice is diversity of two branches, each with half the energy.
+    # Sending each bit twice gives two-branch diversity. Each branch has half the energy.
     twice = point("rep2", f"rayleigh:{decibels}", decoder="soft", errors=100, bits=1e7)
     assert twice.ber_theory == pytest.approx((1 - lean(snr / 2)) ** 2 * (2 + lean(snr / 2)) / 4)
     assert is_near(twice, twice.ber_theory)
@@ -161,7 +161,7 @@ def test_rayleigh_fading_agrees_with_its_closed_forms(decibels):
         ("none", 0.2),
         ("rep3", 0.2**3),
         ("parity:5", 1 - 0.8**5 - 5 * 0.2 * 0.8**4),
-        # Seven of the 35 triples are codewords, and any four bits hide one.
+        # Seven of the 35 triples are codewords, and any four erasures cover a codeword.
         ("7,4", sum(c * 0.2**e * 0.8 ** (7 - e) for e, c in enumerate([0, 0, 0, 7, 35, 21, 7, 1]))),
     ],
 )
@@ -208,7 +208,7 @@ class Thrice:
 
 
 @pytest.mark.parametrize("decoder", ["hard", "soft"])
-def test_a_codec_of_ones_own_is_measured_as_ours_is(decoder):
+def test_a_user_defined_codec_is_measured_like_a_built_in_one(decoder):
     own, ours = ber(
         [Thrice(), "rep3"], "awgn:4", decoder=decoder, uncoded=False, errors=2000
     ).points
@@ -233,7 +233,7 @@ def test_a_code_that_cannot_be_measured_is_refused_with_the_cause(code, options,
         point(code, "awgn:4", **options)
 
 
-def test_a_parity_bit_that_the_line_is_sure_of_does_not_flag_a_rateless_word():
+def test_a_wrong_parity_bit_with_a_large_llr_does_not_flag_a_rateless_codeword():
     code = word_code("rateless:576,288")
     values = np.full((code.n, code.n), 20, np.float32)
     np.fill_diagonal(values, -20)

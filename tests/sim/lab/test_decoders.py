@@ -1,4 +1,4 @@
-"""LDPC codes, komm's objects, decoder settings, and words with a given number of errors."""
+"""These tests cover LDPC codes, komm's objects, decoder settings and the weight channel."""
 
 import subprocess
 import sys
@@ -15,7 +15,7 @@ from hamnet.codes import from_rows, read_matrix, to_rows
 from hamnet_sim import Results, ber, channel
 from hamnet_sim.lab.codes import word_code
 
-# These are word errors and words by Eb/N0, from github.com/aff3ct/error_rate_references.
+# These are (wrong codewords, codewords) by Eb/N0, from github.com/aff3ct/error_rate_references.
 AFF3CT_WIMAX = {1: (137, 287), 2: (108, 6282), 2.5: (101, 132_680)}
 AFF3CT_BCH_63_45 = {4: (1026, 9088)}
 BCH = komm.BCHCode(4, 5)
@@ -79,7 +79,7 @@ def test_another_matrix_under_the_same_name_is_another_experiment(matrix, tmp_pa
         point(matrix, "awgn:2", **options)
 
 
-def test_a_code_of_komms_has_our_decoders_and_theory():
+def test_a_komm_code_has_our_decoders_and_theory():
     measured = point(BCH, "bsc:0.05", errors=500)
     assert measured.code == "BCH (15,7)"
     assert measured.wer_theory == pytest.approx(stats.binom.sf(2, 15, 0.05))
@@ -122,7 +122,7 @@ def test_a_code_too_large_for_our_tables_gets_komms_decoder_or_belief_propagatio
     ],
     ids=lambda value: type(value).__name__,
 )
-def test_each_decoder_of_komms_gets_the_input_that_it_takes(decoder, spec, kind):
+def test_each_komm_decoder_gets_the_input_that_it_takes(decoder, spec, kind):
     theirs = point(decoder, spec, errors=200)
     ours = point(decoder.code, spec, decoder=kind, errors=2000)
     assert theirs.decoder == kind
@@ -165,7 +165,7 @@ def test_settings_are_saved_and_shown_and_must_match_to_resume(name, tmp_path):
 
 @pytest.mark.parametrize("weight", range(6))
 @pytest.mark.parametrize("code", [Hamming(13, 8, layout="hsiao"), Hamming(12, 8)], ids=repr)
-def test_words_with_so_many_errors_agree_with_every_pattern_of_them(code, weight):
+def test_the_weight_channel_agrees_with_enumeration_of_every_error_pattern(code, weight):
     errors = [np.isin(range(code.n), places) for places in combinations(range(code.n), weight)]
     decoded = code.decode(errors)
     undetected = (decoded.data.any(axis=1) & ~decoded.detected).mean()

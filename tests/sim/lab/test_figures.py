@@ -1,4 +1,4 @@
-"""Figures for a paper: labels, bounds, merged files and published curves."""
+"""These tests cover the labels, bounds, merged files and published curves in plots."""
 
 import math
 
@@ -159,7 +159,7 @@ def test_the_normal_approximation_is_that_of_the_information_density(results):
 
 
 def test_the_normal_approximation_on_erasures_is_near_the_exact_limit():
-    at_least = stats.binom.sf(500, 1000, 0.46)  # No code survives more erasures than it has checks.
+    at_least = stats.binom.sf(500, 1000, 0.46)  # No code recovers more than n - k erasures.
     approximate = normal_approximation(channel("bec:0.46"), "hard", 1000, 500)
     assert approximate == pytest.approx(at_least, rel=0.15)
 
@@ -255,7 +255,7 @@ def test_a_published_curve_that_could_be_misread_is_refused(text, words, tmp_pat
         published(text, tmp_path)
 
 
-def test_a_published_point_with_no_place_is_reported(results, tmp_path):
+def test_a_published_point_with_no_x_value_is_reported(results, tmp_path):
     (tmp_path / "paper.csv").write_text("about 1,0.3\n2,0.03\n")
     with pytest.warns(UserWarning, match="line 1 of .* is left out"):
         plotted(results, overlay=tmp_path / "paper.csv")

@@ -1,4 +1,4 @@
-"""A saved run that is asked for more keeps its work, and ends as if it had been asked for whole."""
+"""A saved run can be extended. It keeps its work, and gives the same counts as a single run."""
 
 import pytest
 
@@ -19,7 +19,7 @@ GROWTHS = {
 
 @pytest.fixture
 def batches(monkeypatch):
-    """The words in each batch that is run in this process."""
+    """Record the number of words in each batch that runs in this process."""
     sizes, run_batch = [], _workers.run_batch
 
     def counted(job, seed, index, words, deadline):
@@ -32,7 +32,7 @@ def batches(monkeypatch):
 
 @pytest.mark.parametrize("name", ["r.json", "r.csv"])
 @pytest.mark.parametrize("more", GROWTHS.values(), ids=GROWTHS)
-def test_a_grown_run_equals_a_whole_one_and_costs_less(more, name, batches, tmp_path):
+def test_an_extended_run_equals_a_single_run_and_costs_less(more, name, batches, tmp_path):
     whole, cost = ber(**SMALL | more), sum(batches)
     ber(**SMALL, output=tmp_path / name)
     batches.clear()

@@ -81,8 +81,8 @@ def test_intervals_cover_the_exact_value_about_95_times_in_100(code, spec, optio
     ("spec", "bits", "truth", "most"),
     [
         ("ge:enter=1e-5,leave=0.01,bad=0.5", 4e6, 0.5 * 1e-5 / 0.01001, 0.995),
-        ("burst:1e-6", 1e6, 1.6e-5, 1),  # a third of the runs see no error at all
-        ("burst:1e-3", 2e5, (1 - 0.999**32) / 2, 1),  # only four stretches
+        ("burst:1e-6", 1e6, 1.6e-5, 1),  # A third of the runs see no error.
+        ("burst:1e-3", 2e5, (1 - 0.999**32) / 2, 1),  # There are only four samples.
     ],
 )
 def test_intervals_allow_for_errors_that_cluster_across_words(spec, bits, truth, most):
@@ -121,8 +121,8 @@ def test_awgn_applies_the_code_rate():
     crossover = math.erfc(math.sqrt(4 / 7 * 10**0.4)) / 2
     assert hard.ber == pytest.approx(point("7,4", f"bsc:{crossover}").ber_theory, rel=0.04)
     assert 1 - soft.clean / soft.words == pytest.approx(1 - (1 - crossover) ** 7, rel=0.02)
-    assert soft.ber < uncoded.ber < hard.ber  # at 4 dB, hard decisions cost more than they gain
-    # The union bound on maximum likelihood: 7 words of weight 3, 7 of weight 4 and 1 of weight 7.
+    assert soft.ber < uncoded.ber < hard.ber  # At 4 dB, hard decoding is worse than no code.
+    # The union bound counts 7 codewords of weight 3, 7 of weight 4 and 1 of weight 7.
     bound = sum(
         a * math.erfc(math.sqrt(d * 4 / 7 * 10**0.4)) / 2 for d, a in ((3, 7), (4, 7), (7, 1))
     )
@@ -141,7 +141,7 @@ def test_interleaving_as_deep_as_a_burst_defeats_it():
     assert deep.ber < plain.ber / 100
 
 
-def test_a_channel_of_ones_own_sees_the_real_data():
+def test_a_user_defined_channel_sees_the_real_data():
     class OnesFade(Channel):
         def apply(self, data):
             bits = np.unpackbits(np.frombuffer(data, np.uint8))
@@ -176,14 +176,14 @@ def test_the_link_level_gives_goodput_and_latency():
         ("bsc:0.1", {"output": "results.xls"}, ".json or .csv"),
     ],
 )
-def test_mistakes_are_named(spec, options, words):
+def test_invalid_input_is_refused_with_its_cause(spec, options, words):
     with pytest.raises(ArgumentError, match=words):
         point("7,4", spec, **options)
 
 
 @pytest.fixture
 def out_of_time(monkeypatch):
-    """The limit in seconds has passed whenever a batch looks, so that no test is timed."""
+    """Make the deadline always appear to have passed, so that no test depends on the clock."""
     monkeypatch.setattr(Deadline, "passed", lambda self: True)
     return {"seconds": 1e-3}
 
@@ -205,7 +205,7 @@ def test_a_limit_in_seconds_cuts_even_the_first_batch(code, spec, options, most_
     assert sum(outcomes) == measured.words
 
 
-def test_strata_that_time_did_not_reach_leave_only_an_upper_bound(out_of_time):
+def test_strata_left_unsampled_at_the_deadline_leave_only_an_upper_bound(out_of_time):
     measured = point("7,4", "bsc:0.1", method="stratified", **out_of_time)
     assert measured.ber == measured.ber_low == 0 < measured.ber_theory < measured.ber_high
 
@@ -226,7 +226,7 @@ def test_rateless_frames_are_measured_on_the_line_that_they_name_and_beyond():
         point("rateless:1e-2", "bsc:0.01")
 
 
-def test_a_list_is_never_taken_for_one_number_in_silence():
+def test_a_list_is_never_silently_read_as_one_number():
     with pytest.raises(ArgumentError, match="interleave takes one depth"):
         point("7,4", "bsc:0.01", interleave="1,128")
     with pytest.warns(UserWarning, match="16,256 is read as 16256"):

@@ -1,4 +1,4 @@
-"""Experiments on lines that fade, differ by direction and change."""
+"""These tests cover experiments on lines with fades, a back channel or scheduled changes."""
 
 import json
 
@@ -73,7 +73,7 @@ def test_a_file_from_before_these_settings_is_one_of_a_steady_line(tmp_path):
     assert ber(**LINK, output=path) == results
 
 
-def test_a_back_channel_of_ones_own_is_told_by_its_attributes(tmp_path):
+def test_a_user_defined_back_channel_is_identified_by_its_attributes(tmp_path):
     class Own(Channel):
         def __init__(self, level):
             self.level = level
@@ -84,7 +84,7 @@ def test_a_back_channel_of_ones_own_is_told_by_its_attributes(tmp_path):
 
 
 @pytest.mark.parametrize("line", [Line(), Line(packet=64)], ids=["datagrams", "radio"])
-def test_loss_on_the_way_back_acts_on_packets(line):
+def test_loss_on_the_return_path_acts_on_packets(line):
     point = ber(**LINK, line=line, back_channel="loss:0.1").points[0]
     assert (point.failed_transfers, point.bit_errors) == (0, 0)
 

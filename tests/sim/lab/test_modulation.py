@@ -1,4 +1,4 @@
-"""Modulations, against the textbooks' closed forms and against komm's modems."""
+"""These tests compare the modulations with textbook closed forms and with komm's modems."""
 
 import math
 
@@ -21,7 +21,7 @@ def point(code, spec, **options):
 
 
 def closed_form(name, ebn0):
-    """Return the BER at an Eb/N0 that is a ratio."""
+    """Return the BER at an Eb/N0 that is given as a ratio, not in decibels."""
     if name == "qpsk":
         return Q(math.sqrt(2 * ebn0))
     if name == "8psk":  # This is Craig's integral for the chance that the phase passes an angle.
@@ -72,7 +72,7 @@ def test_soft_values_are_komms(name):
 
 @pytest.mark.parametrize("model", ["awgn", "rayleigh"])
 @pytest.mark.parametrize("name", BITS)
-def test_soft_values_are_true_odds_and_carry_the_capacity(model, name):
+def test_soft_values_are_true_llrs_and_achieve_the_capacity(model, name):
     line = channel(f"{model}:3,modulation={name}")
     bits = np.random.default_rng(0).integers(2, size=60_001)
     for_the_truth = line.soft(bits) * (1 - 2 * bits)
@@ -82,7 +82,7 @@ def test_soft_values_are_true_odds_and_carry_the_capacity(model, name):
     assert capacity(line, "soft", True) == pytest.approx(information, abs=0.015)
 
 
-def test_a_code_fares_on_qpsk_as_on_bpsk():
+def test_a_code_performs_the_same_on_qpsk_and_bpsk():
     bpsk, qpsk = (
         point("8,4", f"awgn:3,modulation={name}", decoder="soft", errors=3000)
         for name in ("bpsk", "qpsk")
@@ -90,7 +90,7 @@ def test_a_code_fares_on_qpsk_as_on_bpsk():
     assert qpsk.wer == pytest.approx(bpsk.wer, rel=0.1)
 
 
-def test_interleaving_keeps_the_bits_of_one_fade_out_of_one_word():
+def test_interleaving_spreads_a_faded_symbol_over_several_codewords():
     together, apart = (
         point("rep2", "rayleigh:15,modulation=qpsk", decoder="soft", interleave=depth, errors=300)
         for depth in (1, 2)

@@ -1,4 +1,4 @@
-"""A user's own channel: its sweeps, its memory and its soft values."""
+"""These tests cover the sweeps, memory and soft values of user-defined channels."""
 
 import json
 import math
@@ -51,7 +51,7 @@ def test_a_second_number_makes_more_curves():
     assert labels == ["Hamming (7,4), Flips:p=*,run=1", "Hamming (7,4), Flips:p=*,run=2"]
 
 
-def test_a_channel_alone_keeps_its_name_and_twins_are_numbered():
+def test_a_single_channel_keeps_its_name_and_duplicates_are_numbered():
     assert run(Flips(0.01)).points[0].channel == "Flips"
     assert [p.channel for p in run([Flips(0.01), Flips(0.01)]).points] == ["Flips", "Flips #2"]
 
@@ -69,7 +69,7 @@ def test_a_sweep_grows_and_resumes_from_a_file_that_named_its_points_alike(tmp_p
     assert run(channels[::-1], output=path) == run(channels[::-1])
 
 
-def test_a_channel_with_no_memory_gets_the_bound_that_ours_do():
+def test_a_memoryless_channel_gets_the_same_bound_as_a_built_in_one():
     clean = Flips(1e-9)
     assert run(clean, bits=1e6).points[0].ber_high > 0.01
     clean.memoryless = True

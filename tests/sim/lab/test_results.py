@@ -41,7 +41,7 @@ def test_a_dask_cluster_gives_the_same_counts(alone, start):
         program=[sys.executable],
     )
     assert ber(**EXPERIMENT, scheduler=cluster.stdout.readline().decode().strip()) == alone
-    cluster.communicate(timeout=150)  # as it closes, Dask may log a traceback of its own
+    cluster.communicate(timeout=150)  # Dask may log a traceback as it closes.
     assert cluster.returncode == 0
 
 
@@ -57,7 +57,7 @@ def test_an_interrupted_run_keeps_its_results_and_resumes_to_the_same_counts(
         "--channel",
         "bsc:0.02",
         "--bits",
-        "1e10",  # which takes several times the second between saves
+        "1e10",  # This takes several times the one-second interval between saves.
         "--no-uncoded",
         "--output",
     ]
@@ -167,7 +167,7 @@ def test_a_missing_extra_says_what_to_install(alone, monkeypatch, tmp_path):
 
 
 def own_channel(attribute=0.1, enclosed=0.0, literal="0.0", setting=0.0):
-    """The same class afresh, as in another run of a script. Only `attribute` shows in a sample."""
+    """Define the class anew, as a rerun of a script does. Only `attribute` affects a sample."""
     source = f"""
 def make(enclosed):
     class Stuck(Channel):
@@ -190,7 +190,7 @@ def make(enclosed):
     [{"attribute": 0.1 + 1e-9}, {"enclosed": 1e-9}, {"literal": "1e-9"}, {"setting": 1e-9}],
 )
 @pytest.mark.parametrize("chained", [False, True])
-def test_a_channel_of_ones_own_with_other_parameters_is_another_experiment(
+def test_a_user_defined_channel_with_other_parameters_is_another_experiment(
     change, chained, tmp_path
 ):
     def run(**changes):
@@ -233,7 +233,7 @@ def test_points_are_never_resumed_from_the_counts_of_others(tmp_path):
         (",bit_errors,", ",wrong,", "no 'bit_errors' field"),
     ],
 )
-def test_a_spoilt_csv_is_refused_with_its_cause(old, new, words, tmp_path):
+def test_a_damaged_csv_is_refused_with_its_cause(old, new, words, tmp_path):
     path = tmp_path / "saved.csv"
     ber("7,4", "bsc:0.1", bits=4096, workers=1, uncoded=False).save(path)
     path.write_text(path.read_text().replace(old, new))

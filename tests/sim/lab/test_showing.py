@@ -1,4 +1,4 @@
-"""Results as tables, plots and DataFrames, in a terminal and in a notebook."""
+"""These tests cover results as tables, plots and DataFrames, in a terminal and in a notebook."""
 
 import csv
 import inspect
