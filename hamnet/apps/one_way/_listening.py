@@ -124,7 +124,7 @@ class Listening:
         try:
             if frame.kind != Kind.PIECE:
                 raise DataError(
-                    "the frames that arrive are not one-way pieces: send with --one-way"
+                    "the peer's frames are not one-way pieces: use `hamnet send --one-way` there"
                 )
             return Piece.unpack(frame.payload, self._link_id)
         except DataError as error:
@@ -144,7 +144,7 @@ class Listening:
         if stats.frames_failed or stats.frames_cut:
             advice = "every frame was damaged, so send with a stronger --code"
         else:
-            advice = f"its {stats.bytes_received:,} bytes transfer no frame, so check the baud rate"
+            advice = f"its {stats.bytes_received:,} bytes held no frame, so check the baud rate"
         return f"{end}, and no transfer was received: {advice}"
 
 
