@@ -8,12 +8,12 @@ from typing import Any
 
 from hamnet_sim.channels import Channel
 from hamnet_sim.lab._experiment import Experiment
-from hamnet_sim.lab._inputs import Amount, amount, in_seconds, several
+from hamnet_sim.lab._inputs import Amount, amount, in_seconds, listed, several
 from hamnet_sim.lab._notebook import notebook_progress
 from hamnet_sim.lab._plot import check_plot_path
 from hamnet_sim.lab._results import Results
 from hamnet_sim.lab._run import Run
-from hamnet_sim.lab._view import Files, Showing, Texts, listed
+from hamnet_sim.lab._view import Files, Showing, Texts
 from hamnet_sim.lab.codes import GivenCode
 from hamnet_sim.network import BITS_A_BYTE, Change, Line, read_change
 

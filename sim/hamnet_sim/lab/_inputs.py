@@ -13,17 +13,28 @@ Amount = SupportsFloat | str
 _LIST_OR_THOUSANDS = re.compile(r"\s*[1-9]\d{0,2},[1-9]\d\d\s*")
 
 
+def listed(given: Any) -> list[Any]:
+    """Return one item, or any collection of items, as a list. None gives an empty list."""
+    if given is None:
+        return []
+    return [given] if _is_single(given) else list(given)
+
+
 def several(given: Any) -> list[Any]:
     """Return one item, or any collection of items, as a list.
 
     A sequence of two or three integers, such as (7, 4), is taken as the size of one code.
     """
-    if isinstance(given, str) or not isinstance(given, Iterable) or hasattr(given, "encode"):
+    if _is_single(given):
         return [given]
     items = list(given)
     if _is_size(items):
         items = [items]
     return [",".join(map(str, item)) if _is_size(item) else item for item in items]
+
+
+def _is_single(given: object) -> bool:
+    return isinstance(given, str) or not isinstance(given, Iterable) or hasattr(given, "encode")
 
 
 def _is_size(item: object) -> bool:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from hamnet import ArgumentError
 from hamnet_sim.lab._bounds import BOUNDS, RANGES
 from hamnet_sim.lab._gains import DEFAULT_GAIN_AT
-from hamnet_sim.lab._inputs import Amount, amount, choice, several
+from hamnet_sim.lab._inputs import Amount, amount, choice, listed
 from hamnet_sim.lab._labels import common_axis
 from hamnet_sim.lab._measures import Measure, level_of, measure_for
 from hamnet_sim.lab._published import Published, read_published
@@ -64,10 +64,6 @@ class Showing(NamedTuple):
             bounds,
             [curve for file in files for curve in read_published(Path(file), axis, measure, say)],
         )
-
-
-def listed(given: object) -> list[Any]:
-    return [] if given is None else several(given)
 
 
 def gain_target(ber: Amount | None) -> float:

@@ -64,6 +64,10 @@ def test_labels_and_titles_are_the_users_and_stay_text(results, tmp_path):
         plotted(results, labels=["a", "b", "c"])
 
 
+def test_two_integer_labels_are_not_read_as_the_size_of_a_code(results):
+    assert legend(plotted(results, labels=[1, 8]))[:2] == ["1", "8"]
+
+
 @pytest.mark.parametrize(
     ("spec", "varied", "phrases"),
     [
