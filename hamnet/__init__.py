@@ -74,16 +74,33 @@ __all__ = [
     "wrap_stream",
 ]
 
+# Layers load on first use, so that `hamnet --help` waits for neither NumPy nor asyncio.
+_LAZY_NAMES = {
+    "codes": ("Decoded", "Hamming"),
+    "framing": ("Frame", "FrameDecoder", "FrameEncoder", "Stats"),
+    "teaching": ("explain",),
+    "transport": (
+        "Bus",
+        "DatagramLink",
+        "Serial",
+        "Server",
+        "create_connection",
+        "create_server",
+        "open_bus",
+        "open_connection",
+        "open_datagrams",
+        "start_server",
+        "wrap_stream",
+    ),
+}
+
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        # Layers load on first use, so that `hamnet --help` waits for neither NumPy nor asyncio.
-        if name in __all__:
-            for layer in ("codes", "framing", "transport", "teaching"):
-                module = import_module(f"hamnet.{layer}")
-                if name in module.__all__:
-                    globals()[name] = getattr(module, name)
-                    return globals()[name]
+        for layer, names in _LAZY_NAMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"hamnet.{layer}"), name)
+                return globals()[name]
         raise AttributeError(f"module 'hamnet' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
