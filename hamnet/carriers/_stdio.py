@@ -69,8 +69,8 @@ class StdioCarrier:
         self.trouble = ""
         self.works = True
         self._unsent = bytearray()
-        self._all_sent, self._write_failed = asyncio.Event(), asyncio.Event()
-        self._write_error = OSError()
+        self._all_sent = asyncio.Event()
+        self._write_error: asyncio.Future[OSError] = asyncio.Future()
         self._presses = 0
         self._watches_for_ctrl_c = os.isatty(STDIN)
         # Both streams may be one open file, so both are saved before either is changed.
@@ -82,8 +82,8 @@ class StdioCarrier:
 
     async def read(self) -> list[bytes]:
         if STDIN not in self._streams:
-            await self._write_failed.wait()
-            raise self._write_error
+            # The shield keeps a cancelled read from cancelling the future.
+            raise await asyncio.shield(self._write_error)
         try:
             data = await _read_some()
         except OSError:
@@ -111,8 +111,9 @@ class StdioCarrier:
         except OSError as error:
             # The link continues, because the peer's last frames may still be waiting to be read.
             self._unsent.clear()
-            self.trouble, self._write_error = describe(error), error
-            self._write_failed.set()
+            self.trouble = describe(error)
+            if not self._write_error.done():
+                self._write_error.set_result(error)
         loop = asyncio.get_running_loop()
         if self._unsent:
             self._all_sent.clear()
