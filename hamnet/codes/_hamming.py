@@ -124,7 +124,9 @@ class Hamming:
     @classmethod
     def _of(cls, linear: LinearCode | SparseCode, maker: str, *, must_correct: bool = True) -> Self:
         if isinstance(linear, SparseCode) or linear.r > MAX_CHECKS:
-            raise ArgumentError(f"the code has {linear.r} check bits, and the most is {MAX_CHECKS}")
+            raise ArgumentError(
+                f"the code has {linear.r} parity bits, and the maximum is {MAX_CHECKS}"
+            )
         seen: dict[int, int] = {}
         for index, column in enumerate(linear.checks.columns, start=1):
             if must_correct and (not column or seen.setdefault(column, index) != index):
@@ -254,7 +256,7 @@ class Hamming:
             count = (whole * self.k + max(0, rest - self._checks.r)) // 8 * 8
             sent = self._sent(count)
             if len(bits) - sent.sum() >= 8:
-                raise DataError(f"{len(source)} bytes is no length that {self} produces")
+                raise DataError(f"{len(source)} bytes is not a length that {self} produces")
             words = np.zeros(sent.shape, np.uint8)
             words[sent] = bits[: sent.sum()]
             decoded = self.decode(words)
@@ -262,7 +264,7 @@ class Hamming:
             if bad.size:
                 word = 8 * start // self.n + int(bad[0])
                 raise DataError(
-                    f"word {word}, at data byte {word * self.k // 8}, has more errors than "
+                    f"codeword {word}, at data byte {word * self.k // 8}, has more errors than "
                     f"{self} can correct"
                 )
             if count % self.k:

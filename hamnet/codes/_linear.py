@@ -31,8 +31,8 @@ def require_small(n: int, k: int) -> None:
     if not is_small(n, k):
         raise ArgumentError(
             f"a ({n},{k}) code is too large to decode exactly: that takes at most {MAX_CHECKS} "
-            f"check bits, or {MAX_LISTED_K} data bits in {MAX_LISTED_N}. For belief "
-            "propagation, give `hamnet ber` a file with its sparse H"
+            f"parity bits, or at most {MAX_LISTED_K} data bits in a codeword of {MAX_LISTED_N}. "
+            "For belief propagation, give `hamnet ber` a file with its sparse H"
         )
 
 

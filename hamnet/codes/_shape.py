@@ -34,7 +34,7 @@ class Shape(NamedTuple):
     def of(cls, n: int, k: int) -> "Shape":
         """Return the Hamming or SECDED shape (n, k), or raise an error that names the valid n."""
         if not 1 <= k <= MAX_DATA_BITS:
-            raise ArgumentError(f"a word has 1 to {MAX_DATA_BITS} data bits, not {k}")
+            raise ArgumentError(f"a codeword has 1 to {MAX_DATA_BITS} data bits, not {k}")
         plain = k + check_bits(k)
         if n not in (plain, plain + 1):
             raise ArgumentError(
@@ -51,7 +51,7 @@ class Shape(NamedTuple):
         if shape.k < 1 or shape.n != n:
             this, other = ("SECDED", "Hamming")[:: 1 if family is Family.SECDED else -1]
             hint = f": count them again, or take it as {other}" * (n > 2)
-            raise ArgumentError(f"no {this} word has {n} bits{hint}")
+            raise ArgumentError(f"no {this} codeword has {n} bits{hint}")
         return shape
 
     @property

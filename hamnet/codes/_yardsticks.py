@@ -71,7 +71,7 @@ def _generator(family: str, n: int) -> Bits:
         return _with_parity(g) if n > _GOLAY_N else g
     most = MAX_LISTED_N if family == "repetition" else _MAX_PARITY_N
     if not 2 <= n <= most:
-        raise ArgumentError(f"a {family} code has 2 to {most} bits a word: write {family}:5")
+        raise ArgumentError(f"a {family} codeword has 2 to {most} bits: write {family}:5")
     if family == "repetition":
         return np.ones((1, n), np.uint8)
     return _with_parity(np.eye(n - 1, dtype=np.uint8))

@@ -130,9 +130,9 @@ def test_long_data_is_packed_without_seams():
 
 def test_bytes_beyond_repair_raise_and_say_where():
     code = Hamming(8, 4)
-    with pytest.raises(DataError, match="word 5, at data byte 2"):
+    with pytest.raises(DataError, match="codeword 5, at data byte 2"):
         code.decode_bytes(flipped(code.encode_bytes(b"hello"), 40, 41))
-    with pytest.raises(DataError, match="no length"):
+    with pytest.raises(DataError, match="not a length"):
         code.decode_bytes(code.encode_bytes(b"hello")[:-1])
 
 

@@ -78,7 +78,7 @@ def test_two_columns_under_their_positions_are_no_alist():
 
 
 def test_a_large_matrix_is_only_for_belief_propagation():
-    with pytest.raises(ArgumentError, match="check bits"):
+    with pytest.raises(ArgumentError, match="parity bits"):
         hamming_of(read_matrix(ALIST.encode()))
     with pytest.raises(ArgumentError, match="its sparse H"):
         read_matrix(FORMS["text"], kind="G")
