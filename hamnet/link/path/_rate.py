@@ -32,7 +32,7 @@ _MIN_BOUNDED_BYTES = 200  # Fewer bytes give no upper bound, for the same reason
 # One late sample would make the line seem faster or slower than it is. So this many of the oldest
 # samples must agree.
 _OLDEST_SAMPLES = 2
-_LATEST_SAMPLES = 8  # The ceiling likewise needs this many to agree, if this many are recent.
+_LATEST_SAMPLES = 8  # The ceiling likewise needs this many to agree, if enough are recent.
 # A wait of less than this share of the target may be a late timer, or a radio's own delay.
 _MIN_TARGET_SHARE = 1 / 3
 _MAX_CUT_FACTOR = 4  # Losses alone lower the rate by at most this factor at once.

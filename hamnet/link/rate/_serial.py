@@ -11,7 +11,8 @@ from hamnet.link._trace import Trace
 from hamnet.link.path import PathModel, Span
 from hamnet.link.rate._controller import GROWTH_FACTOR, MIN_GROWTH, Controller
 
-MIN_CHUNK = 48  # A chunk of this many bytes fits a 64-byte modem buffer.
+# A chunk is the part of a frame that is written at once. This size fits a 64-byte modem buffer.
+MIN_CHUNK = 48
 _CHUNK_SECONDS = 0.008  # A chunk lasts at least this long, so that few timers are needed.
 
 _MAX_GROWTH = 3.0
