@@ -25,7 +25,7 @@ def fit_gilbert_elliott(mask: bytes) -> Channel:
 
     Returns:
         A channel that is ready for use, with seed 0. `str` of the channel is a spec that `channel`
-            and `ber` accept.
+        and `ber` accept.
     """
     from scipy.optimize import minimize
     from scipy.special import expit, logit

@@ -65,8 +65,8 @@ def ber(
     reaches any of the limits `errors`, `bits` and `seconds`. If you give no limit, it stops at
     10,000 errors or at a default number of bits. At the link level, it stops after five transfers.
 
-    A number may also be given as text, such as "100M" or "20ms". docs/experiments.md has the
-    details of every option.
+    A number may also be given as text, as in `bits="100M"` or `delay="20ms"`. docs/experiments.md
+    has the details of every option.
 
     Args:
         codes: One or more codes. A code is a name such as "7,4" or "golay", a matrix file, a
@@ -116,7 +116,7 @@ def ber(
 
     Returns:
         The Results. Print them for a table, or read their `points`. They keep the arguments from
-            `measure` to `overlay` as the defaults for their tables and plots.
+        `measure` to `overlay` as the defaults for their tables and plots.
     """
     if plot:
         check_plot_path(Path(plot))
