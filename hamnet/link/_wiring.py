@@ -221,6 +221,7 @@ class Wiring:
             probes=self.probes,
             coding=self.coding,
             duplex=self.duplex,
+            diagnosis=self.diagnosis,
             stats=self._stats,
             on_frame=on_frame,
             on_established=self.error_estimate.save,

@@ -5,7 +5,7 @@ that arrive, such as a login prompt, a 7-bit line, or flow control that drops XO
 """
 
 from hamnet._errors import LinkTimeoutError
-from hamnet.framing import SHORT, Stats
+from hamnet.framing import SHORT, Kind, Reception, Stats
 from hamnet.link.handshake import Handshake
 
 # In this many bytes of whitened frames, a given value is absent once in six million times.
@@ -24,10 +24,15 @@ class Diagnosis:
     def __init__(self, link_id: int, handshake: Handshake, stats: Stats) -> None:
         self._link_id, self._handshake, self._stats = link_id, handshake, stats
         self._unseen = _ALL_VALUES
+        self._has_one_way_frames = False
 
     def on_bytes(self, data: bytes) -> None:
         if self._unseen:
             self._unseen = self._unseen.translate(None, data)
+
+    def on_foreign_frame(self, frame: Reception) -> None:
+        """Note an intact frame that does not belong to this connection."""
+        self._has_one_way_frames |= frame.kind == Kind.PIECE
 
     def has_seen(self, value: int) -> bool:
         return value not in self._unseen
@@ -88,6 +93,11 @@ class Diagnosis:
     def _explain_no_connection(self, wait: str) -> str:
         if fault := self._wrong_kind_of_line():
             return f"no connection in {wait}: {fault}"
+        if self._has_one_way_frames:
+            return (
+                f"no connection in {wait}: the peer is sending one way, so receive with "
+                "`hamnet receive --one-way`"
+            )
         handshake, stats = self._handshake, self._stats
         failed = stats.frames_failed + stats.frames_cut
         noise = stats.bytes_skipped + failed * SHORT.size

@@ -9,7 +9,7 @@ from hamnet.framing.rateless import BlockReception
 from hamnet.link.access import Duplex
 from hamnet.link.coding import Coding
 from hamnet.link.handshake import Handshake
-from hamnet.link.lifecycle import Ending, Lifecycle
+from hamnet.link.lifecycle import Diagnosis, Ending, Lifecycle
 from hamnet.link.path import ErrorEstimate
 from hamnet.link.receive._ack_handler import AckHandler
 from hamnet.link.receive._data_handler import Arrival, DataHandler
@@ -56,6 +56,7 @@ class Dispatcher:
     probes: Probes
     coding: Coding
     duplex: Duplex
+    diagnosis: Diagnosis
     stats: Stats
     on_frame: Callable[[Reception], object] | None
     on_established: Callable[[], object]
@@ -91,6 +92,7 @@ class Dispatcher:
             is_from_peer = is_packet and self._on_packet(frame.payload, frame, arrival, now)
         if not is_from_peer:
             self._foreign_bytes += frame.size
+            self.diagnosis.on_foreign_frame(frame)
             return
         self._last_frame_end = frame.offset + frame.size
         self.error_estimate.observe(frame)
