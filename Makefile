@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 SOURCES = pyproject.toml setup.py $(wildcard hamnet/_native/*.[ch]) firmware/hamnet.h \
 	firmware/hamnet.c firmware/hamnet_large.c
-BENCHMARKS ?= codec rateless stream short_connections bus one_way live lab scale line
+BENCHMARKS ?= codec rateless stream short_connections bus one_way live lab scale hard_lines line
 SKETCH ?= Sensor
 
 .PHONY: demo web board arduino-zip test test-slow bytecode test-windows lint bench fuzz

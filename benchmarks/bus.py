@@ -27,7 +27,7 @@ READ_REGISTERS = 3
 
 
 class ModbusEnd:
-    """It calls `on_frame` when the frame that it `awaits` has come with no error."""
+    """A Modbus end calls `on_frame` when the frame in `awaits` has arrived with no error."""
 
     def __init__(self, drop, awaits=b"", on_frame=None):
         self.drop, self.awaits, self.on_frame, self._heard = drop, awaits, on_frame, b""

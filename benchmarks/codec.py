@@ -24,7 +24,7 @@ def library(name):
 
 
 def speed(function, inputs, size=MEAN_SIZE):
-    """A contender that gives payload megabytes a second."""
+    """Return a contender that gives the payload megabytes a second of `function`."""
 
     def work():
         for item in inputs:

@@ -1,4 +1,4 @@
-"""The BER laboratory against komm and ldpc, and how it scales with workers and with bits."""
+"""The speed of BER experiments against komm and ldpc, and how they scale with workers and bits."""
 
 import subprocess
 import sys
@@ -18,7 +18,8 @@ import re, sys, hamnet_sim
 hamnet_sim.ber("7,4", "bsc:1e-2", bits=float(sys.argv[1]), workers=1, uncoded=False)
 print(int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024)
 """
-CROSSOVER, EBN0 = 1e-2, 4  # the second in dB
+CROSSOVER = 1e-2
+EBN0 = 4  # dB
 BATCH_WORDS = (256, 1024, 4096, 16384, 65536)
 KOMM_BITS = 2_000_000
 LDPC_CODE = "wimax:576,288"
@@ -33,7 +34,7 @@ def ours(code, bits, workers=1, channel=f"bsc:{CROSSOVER}", **options):
 
 
 def theirs(code, receive):
-    """komm at whichever batch size does best in each round."""
+    """Return a contender that gives komm's speed at its best batch size."""
     rng = np.random.default_rng(0)
 
     def simulate(words, batches):
@@ -80,7 +81,7 @@ def their_belief_propagation():
 
 
 def main():
-    ours("7,4", 1e6)()  # loads SciPy
+    ours("7,4", 1e6)()  # The first run loads SciPy.
     comparisons(f"Simulation on bsc:{CROSSOVER}, or if soft on awgn:{EBN0}", "Mbit/s")
     soft = ours("7,4", 5e7, channel=f"awgn:{EBN0}", decoder="soft")
     for name, run, peer, least in (

@@ -23,8 +23,9 @@ from measure import HAMNET, heading, row, verdict
 from hamnet_sim import Channel, channel
 from hamnet_sim.proxy import Proxy
 
-RATE, PATIENCE = 11520, 120
-AT_ONCE = {"hamnet": 4, "ZMODEM": 12, "Kermit": 12}  # the peers mostly wait
+RATE = 11520  # bytes a second
+TIME_LIMIT = 120  # seconds
+AT_ONCE = {"hamnet": 4, "ZMODEM": 12, "Kermit": 12}  # The peers mostly wait, so more can run.
 BARE_WIRE = {"1e-5": 0.95, "1e-4": 0.90, "1e-3": 0.81, "3e-3": 0.70, "1e-2": 0.50}
 TARGETS = {
     "bsc:0": 0.98,
@@ -41,13 +42,15 @@ TARGETS = {
     **{f"uart:{ber}": target for ber, target in BARE_WIRE.items()},
     **{f"uart:p={ber},level=1": target for ber, target in BARE_WIRE.items()},
 }
-FILE_SIZE, HALF_SIZE_BELOW = 256 << 10, 0.70  # a line with a lower target gets half the file
+FILE_SIZE = 256 << 10
+HALF_SIZE_BELOW = 0.70  # A line with a lower target gets a file of half the size.
 PLOT = Path(__file__).parents[1] / "docs" / "efficiency.png"
-KERMIT = (  # of the settings tried, these did best on a noisy line
+KERMIT = (  # Of the settings that were tried, these did best on a noisy line.
     "set carrier-watch off,set line {port},set speed 115200,set flow none,set reliable off,"
     "set streaming off,set retry 50,set file type binary,set delay 0,cautious,"
 )
-PROGRAMS = {  # the sender and the receiver; without {port}, the port is their standard streams
+# Each program has a sender and a receiver. A command without {port} uses its standard streams.
+PROGRAMS = {
     "hamnet": ([*HAMNET, "send", "{port}", "file"], [*HAMNET, "receive", "{port}", "file"]),
     "ZMODEM": (["sz", "-q", "file"], ["rz", "-q"]),
     "Kermit": [
@@ -91,7 +94,7 @@ async def efficiency(program, spec, seed, turns):
     size = FILE_SIZE // 2 if (TARGETS.get(spec) or 1) < HALF_SIZE_BELOW else FILE_SIZE
     data, copies = Random(seed).randbytes(size), []
     noise = Stopwatch() + channel(f"{spec}+delay:0.01")
-    copies.clear()  # of the two that the proxy makes, the first is the sender's
+    copies.clear()  # The proxy makes two copies, and the first is the sender's.
     async with turns:
         with tempfile.TemporaryDirectory() as name:
             source, sink = Path(name, "from"), Path(name, "to")
@@ -104,14 +107,14 @@ async def efficiency(program, spec, seed, turns):
                 await asyncio.sleep(3 + seed)
                 async with running(PROGRAMS[program][0], source):
                     with contextlib.suppress(TimeoutError):
-                        await asyncio.wait_for(receiver.wait(), PATIENCE)
+                        await asyncio.wait_for(receiver.wait(), TIME_LIMIT)
                     ended = time.monotonic()
             intact = (sink / "file").exists() and (sink / "file").read_bytes() == data
     return len(data) / (RATE * (ended - copies[0].began)) if intact else 0.0
 
 
 async def column(program, specs):
-    """The median on each line. One process plays all the lines, so only a few run at once."""
+    """Return the median on each line. One process simulates all lines, so few run at once."""
     turns = asyncio.Semaphore(AT_ONCE[program])
     runs = [
         asyncio.gather(*(efficiency(program, spec, seed, turns) for seed in range(3)))

@@ -22,18 +22,18 @@ def plot(results, path):
         axes.plot(ber, capacity, "--", color="0.3", label=BOUNDS[kind])
         for name in points[min(points)]:
             colour, marker = STYLES[name]
-            shares = [point[name] for point in points.values()]
-            axes.plot(list(points), shares, color=colour, marker=marker, label=name, clip_on=False)
+            figures = [point[name] for point in points.values()]
+            axes.plot(list(points), figures, color=colour, marker=marker, label=name, clip_on=False)
         axes.set(xscale="log", ylim=(0, 1.02), xlabel="Bit error rate")
         axes.set_title(title, fontsize="medium")
         axes.grid(alpha=0.3)
         axes.legend(loc=(0.38, 0.22), fontsize="small")
-    panels[0].set_ylabel("Share of the line delivered (0: failed)")
+    panels[0].set_ylabel("Efficiency (0 means that it failed)")
     figure.savefig(path, dpi=120)
 
 
 def _points(results, kind):
-    for spec, shares in results.items():
+    for spec, figures in results.items():
         name, _, value = spec.partition(":")
         if name == kind and "," not in value and float(value):
-            yield float(value), shares
+            yield float(value), figures

@@ -17,9 +17,12 @@ import numpy as np
 from live_paths import Meter, over_bridges, over_hamnet, over_kcp, over_quic
 from measure import heading, row, verdict
 
-SECONDS, SEEDS, WARM_UP = 20, 3, 3
-HERTZ, KEYSTROKE_HERTZ = 50, 4.7
-LEAST = {"download"}  # other figures should be small
+SECONDS = 20
+SEEDS = 3
+WARM_UP = 3  # seconds
+HERTZ = 50
+KEYSTROKE_HERTZ = 4.7
+HIGHER_IS_BETTER = {"download"}
 
 
 class Case(NamedTuple):
@@ -46,7 +49,7 @@ PATHS = [
 
 
 async def delays(write, reader, size, hertz):
-    """Milliseconds from when each message was due until all of it could be read."""
+    """Return the milliseconds from when each message was due until all of it could be read."""
     loop, found = asyncio.get_running_loop(), []
     due = [loop.time() + 0.1 + number / hertz for number in range(int(SECONDS * hertz))]
     messages = [os.urandom(size) for _ in due]
@@ -110,10 +113,10 @@ async def report(label, run, case, judged=True):
     cells = [
         f"{value:.2f}" if name == "cost" else f"{value:,.0f}" for name, value in medians.items()
     ]
-    verdicts = [
-        f"{name} {verdict(medians[name], **{'least' if name in LEAST else 'most': target})}"
-        for name, target in case.targets.items()
-    ]
+    verdicts = []
+    for name, target in case.targets.items():
+        bound = "least" if name in HIGHER_IS_BETTER else "most"
+        verdicts.append(f"{name} {verdict(medians[name], **{bound: target})}")
     row(*label, *cells, ", ".join(verdicts) * judged)
 
 

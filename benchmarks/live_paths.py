@@ -15,9 +15,12 @@ import hamnet
 from hamnet_sim import Channel, channel
 from hamnet_sim.proxy import Proxy
 
-LOOPBACK, IP_AND_UDP, SERIAL_DELAY = "127.0.0.1", 28, 0.01
+LOOPBACK = "127.0.0.1"
+IP_AND_UDP = 28  # These headers add this many bytes to each datagram.
+SERIAL_DELAY = 0.01
 KCP_TICK = 0.01
-KCP_FASTEST = {  # as its README gives them, with windows that never hold the messages up
+# These are the fastest settings in KCP's README, with windows that never delay a message.
+KCP_FASTEST = {
     "no_delay": True,
     "update_interval": 10,
     "resend_count": 2,
@@ -28,7 +31,7 @@ KCP_FASTEST = {  # as its README gives them, with windows that never hold the me
 
 
 class Meter:
-    """Counts what both ends put on the line."""
+    """A meter counts the bytes that both ends put on the line."""
 
     def __init__(self):
         self._sizes = []
@@ -61,7 +64,7 @@ async def bridge(*arguments):
 
 @contextlib.asynccontextmanager
 async def over_bridges(meter, case, seed, folder):
-    """Yields a function that makes a TCP connection across them, and returns both its ends."""
+    """Yield a function that opens a TCP connection across two bridges, and returns both ends."""
     accepted = asyncio.Queue()
     server = await asyncio.start_server(lambda *end: accepted.put_nowait(end), LOOPBACK, 0)
     proxy = meter.proxy(f"{case.spec}+delay:{SERIAL_DELAY}", case.rate, seed, headers=0)
@@ -88,7 +91,7 @@ def port_of(url):
 
 @contextlib.asynccontextmanager
 async def path_to(port, meter, case, seed):
-    """Yields the port at which the path starts."""
+    """Run a simulated UDP path to `port`, and yield the port at which the path starts."""
     proxy = meter.proxy(case.spec, case.rate, seed, IP_AND_UDP)
     async with proxy.running("udp://:0", f"udp://:{port}") as url:
         yield port_of(url)
@@ -96,7 +99,7 @@ async def path_to(port, meter, case, seed):
 
 @contextlib.asynccontextmanager
 async def over_hamnet(*path):
-    """Yields the sender's `write` and the receiver's reader, as the next two do."""
+    """Yield the sender's `write` and the receiver's reader, as `over_quic` and `over_kcp` do."""
     accepted = asyncio.Queue()
     server = await hamnet.start_server(lambda *end: accepted.put_nowait(end), "udp://:0")
     async with server, path_to(port_of(server.url), *path) as port:
@@ -116,13 +119,13 @@ async def over_quic(*path):
         configuration=quic_server_configuration(),
         stream_handler=lambda *end: accepted.put_nowait(end),
     )
-    dialling = QuicConfiguration(verify_mode=ssl.CERT_NONE)
+    connecting = QuicConfiguration(verify_mode=ssl.CERT_NONE)
     async with (
         path_to(server._transport.get_extra_info("sockname")[1], *path) as port,
-        connect(LOOPBACK, port, configuration=dialling) as client,
+        connect(LOOPBACK, port, configuration=connecting) as client,
     ):
         _, writer = await client.create_stream()
-        writer.write(b"!")  # the server hears of a stream with its first byte
+        writer.write(b"!")  # The server learns of a stream from its first byte.
         reader, far_writer = await accepted.get()
         await reader.readexactly(1)
         yield writer.write, reader
@@ -132,7 +135,7 @@ async def over_quic(*path):
 
 
 class KcpEnd(asyncio.DatagramProtocol):
-    """It sends at once when written to, and acknowledges at its next tick."""
+    """This end of a KCP stream sends each write at once, and acknowledges at its next tick."""
 
     def __init__(self):
         self.reader, self.peer, self._kcp = asyncio.StreamReader(), None, KCP(1, **KCP_FASTEST)

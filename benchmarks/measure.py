@@ -1,4 +1,7 @@
-"""Timing peers in turns, so that a busy machine slows them all alike, and printing the ratios."""
+"""Helpers that time hamnet and its peers, and print the results as tables.
+
+The contenders take turns, so that a busy machine slows them all alike.
+"""
 
 import statistics
 import sys
@@ -14,7 +17,7 @@ def seconds(work):
 
 
 def in_turns(contenders, rounds):
-    """Each contender returns a figure. Returns each one's figures, round by round."""
+    """Call each contender once in each round, and return the figures that each one gave."""
     figures = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, contender in contenders.items():
@@ -37,7 +40,7 @@ def verdict(value, least=None, most=None):
 
 
 def compare(figures, ours, theirs, **target):
-    """A row with both medians, and the median of the ratios within each round."""
+    """Print a row with both medians, and the median of the ratios within each round."""
     ratio = statistics.median(a / b for a, b in zip(figures[ours], figures[theirs], strict=True))
     medians = [f"{statistics.median(figures[name]):,.1f}" for name in (ours, theirs)]
     row(ours, medians[0], theirs, medians[1], f"{ratio:.2f}", verdict(ratio, **target))

@@ -1,4 +1,4 @@
-"""How the time and the memory of a one-way sending grow with its size, and with loss.
+"""How the time and the memory of a one-way transfer grow with its size, and with loss.
 
 The sender writes a recording, in the short frames that UDP would get. The receiver reads that
 recording whole, and again with a tenth of its frames left out. It needs 6 GiB of temporary files.
@@ -21,9 +21,9 @@ MIB = 1 << 20
 SMALL, LARGE = 100, 1024
 LOSS = 0.1
 FRAMING = ["--code", "none", "--max-frame", "1200"]
-MOST_MB = 200
+MAX_MB = 200
 # Time that is exactly linear would give 10.24. The rest allows for the noise of a machine.
-MOST_TIME_RATIO = 12
+MAX_TIME_RATIO = 12
 
 
 def measure(arguments, **streams):
@@ -76,16 +76,16 @@ def run(mebibytes):
 def main():
     small, large = run(SMALL), run(LARGE)
     columns = f"{SMALL} MiB, s", "1 GiB, s", "Ratio", "Target", "Peak MB", "Target"
-    heading("One-way sendings", "Command", *columns)
+    heading("One-way transfers", "Command", *columns)
     for name, (seconds, peak) in large.items():
         ratio, peak = seconds / small[name][0], max(peak, small[name][1])
         times = f"{small[name][0]:.1f}", f"{seconds:.1f}", f"{ratio:.1f}"
         row(
             name,
             *times,
-            verdict(ratio, most=MOST_TIME_RATIO),
+            verdict(ratio, most=MAX_TIME_RATIO),
             f"{peak:.0f}",
-            verdict(peak, most=MOST_MB),
+            verdict(peak, most=MAX_MB),
         )
     ratio = large["receive, 10% lost"][0] / large["receive"][0]
     print(f"\nWith loss, receiving takes {ratio:.2f} times as long ({verdict(ratio, most=3)}).")

@@ -19,7 +19,10 @@ from hamnet.framing import LineReader
 from hamnet_sim import Channel, Line, channel, simulate_transfer
 
 LINES = ["bsc:1e-2", "uart:1e-2", "uart:p=1e-2,level=1"]
-BITS_IN_A_BYTE, READ_SIZE, ROUNDS, LONGEST_ACK = 10, 1024, 3, 64
+BITS_IN_A_BYTE = 10
+READ_SIZE = 1024
+ROUNDS = 3
+LONGEST_ACK = 64  # bytes
 LONGEST_STEP = 20  # milliseconds
 
 
@@ -38,7 +41,8 @@ def received(spec, baud):
     assert run.received == data
     wire = bytes(max(wires, key=len))
     last = [frame for frame in reader().read_all(wire) if frame.length > LONGEST_ACK][-1]
-    return wire[: last.offset + last.size], run.goodput  # an idle line's junk would flatter it
+    # The junk from the idle line after the last frame is quick to decode, so it is left out.
+    return wire[: last.offset + last.size], run.goodput
 
 
 def reader():
@@ -46,7 +50,7 @@ def reader():
 
 
 def steps(wire):
-    """The processor time of each call that a link would make."""
+    """Return the processor time of each call that a link would make."""
     line, times = reader(), [time.thread_time()]
     for start in range(0, len(wire), READ_SIZE):
         line.read(wire[start : start + READ_SIZE])

@@ -87,7 +87,7 @@ async def crowd(url):
 
 
 def transfer(mebibytes, pause):
-    """The peak memory of a sender and a receiver, whose reader rests after each MiB."""
+    """Return the peak memory of a sender and of a receiver whose reader pauses after each MiB."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     receiver = subprocess.Popen([*HAMNET, "receive", "udp://127.0.0.1:0"], **pipes)
     url = receiver.stderr.readline().split()[-1]
@@ -100,7 +100,7 @@ def transfer(mebibytes, pause):
 
 
 def send_folder(count):
-    """The seconds that so many small files take once connected, and each end's peak memory."""
+    """Send `count` small files. Return the seconds after connecting, and each end's peak memory."""
     with tempfile.TemporaryDirectory() as top:
         for number in range(count):
             path = Path(top, "tree", str(number // 100), f"{number}.dat")

@@ -68,8 +68,8 @@ async def over_quic():
         stream_handler=lambda *streams: tasks.append(asyncio.create_task(swallow(*streams))),
     )
     port = server._transport.get_extra_info("sockname")[1]
-    dialling = QuicConfiguration(verify_mode=ssl.CERT_NONE)
-    async with connect("127.0.0.1", port, configuration=dialling) as client:
+    connecting = QuicConfiguration(verify_mode=ssl.CERT_NONE)
+    async with connect("127.0.0.1", port, configuration=connecting) as client:
         speed = await push(*await client.create_stream())
     server.close()
     return speed

@@ -2,12 +2,12 @@
 
 import statistics
 from itertools import permutations
-from random import Random
 from unittest import mock
 
 import pytest
 from idle_link import days_alive
 from samples import noise
+from traffic import longest_pause
 
 from hamnet.codes import parse_code
 from hamnet.framing import Kind, LineReader, Stats, code_number, encode
@@ -18,7 +18,7 @@ from hamnet.link.stream import Reading
 from hamnet.link.stream._receive_buffer import MASK_BITS
 from hamnet.link.timers import DEFAULT_TIMEOUT, Timeout
 from hamnet.link.wire import DATA, DATA_FORMAT, ID_BITS, Ack, bundle, unbundle
-from hamnet_sim import Change, Channel, Line, channel, simulate_transfer
+from hamnet_sim import Channel, Line, channel, simulate_transfer
 from hamnet_sim.network import Network
 
 RADIO_MODEM = {"rate": 960, "delay": 0.04, "half_duplex": True, "turnaround": 0.02}
@@ -82,25 +82,6 @@ def test_one_slow_handshake_lengthens_the_timeout_only_so_far():
     assert timeout.seconds == 4 * DEFAULT_TIMEOUT
     timeout.on_round_trip(0.05)
     assert timeout.seconds == DEFAULT_TIMEOUT
-
-
-def longest_pause(before, after, seed):
-    """Return the longest wait for data in the first seconds after a jump in noise."""
-    jump_at = 4 + Random(seed).random()
-    line = Line(rate=5760, changes=[Change(jump_at, channel=f"bsc:{after}")])
-    network = Network(line, channel(f"bsc:{before}"), seed)
-    clock, ends = network.clock, network.pair(Options())
-    sender, receiver = ends
-    sender.link.write(bytes(200_000))
-    clock.run(30, lambda: receiver.received)
-    clock.run(max(clock.now, jump_at))
-    pauses, until = [], clock.now + 3
-    while len(pauses) < 3 or clock.now < until:
-        size, since = len(receiver.received), clock.now
-        clock.run(since + 60, lambda size=size: len(receiver.received) > size)
-        assert [end.link.error for end in ends] == [None, None]
-        pauses.append(clock.now - since)
-    return max(pauses)
 
 
 @pytest.mark.slow

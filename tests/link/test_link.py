@@ -8,6 +8,7 @@ from random import Random
 
 import pytest
 from samples import distance, golden, noise
+from traffic import write
 
 from hamnet import FrameDecoder, LinkResetError, LinkTimeoutError
 from hamnet.framing import code_name
@@ -37,11 +38,6 @@ def connected(line=Line(), noise="bsc:0", seed=0, **options):
     network.clock.run(20, lambda: a.link.established and b.link.established)
     network.clock.run(network.clock.now + 1)
     return network, a, b
-
-
-def write(end, data):
-    end.link.write(data)
-    end.wake()
 
 
 def start_late(network, end, when):
@@ -240,6 +236,15 @@ def test_a_peer_that_never_hears_cannot_put_off_a_chosen_timeout_for_long(first_
     network.clock.run(30, lambda: a.link.error)
     assert "only one way" in str(a.link.error)
     assert network.clock.now == pytest.approx(fails, abs=0.1)
+
+
+def test_a_timeout_says_when_the_peer_is_sending_one_way():
+    network = Network(Line(), channel("bsc:0"), 0)
+    a, b = network.pair(Options(timeout=5))
+    b.powered = False
+    a.receive(golden("one-way-1.bin").read_bytes())
+    network.clock.run(30, lambda: a.link.error)
+    assert "`hamnet receive --one-way`" in str(a.link.error)
 
 
 @pytest.mark.parametrize("delay", [0.005, 0.4])

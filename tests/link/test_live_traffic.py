@@ -2,54 +2,21 @@
 
 import pytest
 from samples import noise
+from traffic import JITTER, LOSSES, NARROW_PATH, established, slower_flow, telemetry, write
 
 from hamnet.framing import DELIVERED
 from hamnet.link import Options
 from hamnet.link.wire._packets import PARITY, type_and_id
-from hamnet_sim import Channel, Line, channel
+from hamnet_sim import Line, channel
 from hamnet_sim.network import Network
 
 pytestmark = pytest.mark.slow
 
-SERIAL, IP_AND_UDP = Line(rate=5760), 28
+SERIAL = Line(rate=5760)
 
 
 def path(delay, **fields):
     return Line(**{"rate": 1.25e6, "delay": delay, "datagrams": True} | fields)
-
-
-def established(line, spec, seed=0):
-    network = Network(line, channel(spec) if isinstance(spec, str) else spec, seed)
-    ends = network.pair(Options())
-    network.clock.run(30, lambda: all(end.link.established for end in ends))
-    network.clock.run(network.clock.now + 10 * line.delay + 0.2)
-    return network, ends
-
-
-def write(end, data):
-    end.link.write(data)
-    end.wake()
-
-
-def telemetry(network, ends, size, ways=2, hertz=50, count=500):
-    """The delays in order of size, and the line's bytes for each of the messages'."""
-    clock, start, delays, done = network.clock, network.clock.now, [], [0, 0]
-    for number in range(count):
-        for end in ends[:ways]:
-            clock.at(start + number / hertz, lambda end=end: write(end, bytes(size)))
-
-    def all_arrived():
-        for way in range(ways):
-            while len(ends[1 - way].received) >= size * (done[way] + 1):
-                delays.append(clock.now - start - done[way] / hertz)
-                done[way] += 1
-        return len(delays) == ways * count
-
-    clock.run(start + count / hertz + 10, all_arrived)
-    assert all_arrived()
-    headers = IP_AND_UDP * network.forward.line.datagrams
-    sent = sum(end.link.stats.bytes_sent + headers * end.link.stats.frames_sent for end in ends)
-    return sorted(delays), sent / (ways * count * size)
 
 
 def count_parity(end):
@@ -152,22 +119,6 @@ def test_bulk_both_ways_loses_under_a_tenth(baud, size, spec):
     assert one_way > 0.9 * both
 
 
-class LossInBursts(Channel):
-    """A tenth of the datagrams, in runs of three on average."""
-
-    def start(self):
-        self.losing = False
-
-    def deliver(self, datagram):
-        self.losing = self.rng.random() < (2 / 3 if self.losing else 1 / 27)
-        return [] if self.losing else [(0.0, datagram)]
-
-
-LOSSES = {"random": channel("loss:0.1"), "in bursts": LossInBursts()}
-JITTER = channel("delay:seconds=0,jitter=0.01")
-NARROW_PATH = path(0.025, rate=250_000, queue=25_000)
-
-
 @pytest.mark.parametrize("jitter", [False, True])
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 8), marks=pytest.mark.slow)])
@@ -183,15 +134,7 @@ def test_a_lossy_path_is_not_flooded_after_an_idle_moment(seeds, loss, jitter):
 
 @pytest.mark.parametrize("loss", LOSSES)
 def test_two_flows_share_a_lossy_path(loss):
-    lesser_shares = []
-    for seed in range(5):
-        network = Network(NARROW_PATH, LOSSES[loss] + JITTER, seed)
-        pairs = [network.pair(Options()) for _ in range(2)]
-        for sender, _ in pairs:
-            sender.link.write(bytes(5 << 20))
-        network.clock.run(20)
-        carried = [len(receiver.received) for _, receiver in pairs]
-        lesser_shares.append(min(carried) / sum(carried))
+    lesser_shares = [slower_flow(loss, seed) for seed in range(5)]
     assert sorted(lesser_shares)[2] > 0.4
     assert min(lesser_shares) > 0.15
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 from samples import noise
+from traffic import write
 
 from hamnet import LinkTimeoutError
 from hamnet.link import DEFAULT_TIMEOUT, Link, Options
@@ -27,11 +28,6 @@ def pair(line, spec="bsc:0", seed=0, **options):
     a.powered = True
     a.restart()
     return network, a, b
-
-
-def write(end, data):
-    end.link.write(data)
-    end.wake()
 
 
 def send(network, a, b, size):
