@@ -178,7 +178,6 @@ def ber(
         for results in loaded:  # This raises an error if a file lacks the measure.
             Showing(measure).view(results.parameters, [], say)
         view = showing.view(loaded[0].parameters, (entry.point.axis for entry in entries), say)
-        _print(entries, view)
     elif not (code and channel):
         raise ArgumentError("name --code and --channel, as in: --code 7,4 --channel bsc:1e-2")
     else:
@@ -213,12 +212,17 @@ def ber(
         run = Run(experiment, output, force)
         try:
             _complete(run, workers, scheduler, is_saved=bool(output))
-        finally:
-            _print(entries := entries_of(run.results()), view)
-    if gain_at and not coding_gains(entries, view.gain_at):
-        say("warning: there is no coding gain, which needs --level words and a sweep of Eb/N0")
-    if plot:
-        draw(entries, view, plot, None, lambda note: say(f"warning: {note}"))
+        except BaseException:
+            _print(entries_of(run.results()), view)
+            raise
+        entries = entries_of(run.results())
+    try:
+        _print(entries, view)
+        if gain_at and not coding_gains(entries, view.gain_at):
+            say("warning: there is no coding gain, which needs --level words and a sweep of Eb/N0")
+    finally:  # Printing fails if the reader of a pipe, such as `head`, has exited.
+        if plot:
+            draw(entries, view, plot, None, lambda note: say(f"warning: {note}"))
 
 
 def _complete(run: Run, workers: int | None, scheduler: str | None, is_saved: bool) -> None:
