@@ -58,12 +58,10 @@ def read_amount(text: str, flag: str) -> float:
 
 def read_code(text: str) -> "str | Hamming":
     """Return the code in a matrix file, or a Golay or repetition code, or else `text` itself."""
-    from hamnet.codes import hamming_of
     from hamnet.files import load_code
 
     if not (loaded := load_code(text, say)):
         return text
-    try:
-        return hamming_of(loaded[1])
-    except ArgumentError as error:
-        raise ArgumentError(f"{text}: {error}; only `hamnet ber` takes such a code") from None
+    from hamnet.teaching import loaded_as_hamming
+
+    return loaded_as_hamming(text, loaded[1], must_correct=True)

@@ -1,4 +1,4 @@
-"""This module defines the interface of codes that a course works by a method of their own."""
+"""This module defines the interface of codes, such as CRCs, that textbooks work without H."""
 
 from abc import ABC, abstractmethod
 

@@ -13,7 +13,7 @@ from hamnet.teaching._course_code import CourseCode
 from hamnet.teaching._sheet import Row, Sheet, named, spelt
 
 MAX_EXERCISES = 1000
-_CLEAN_SHARE = 0.1  # This share of received words has no error, so nobody can count on one.
+_CLEAN_FRACTION = 0.1  # This fraction of received words has no error, so nobody can assume one.
 
 
 class Exercise(NamedTuple):
@@ -98,8 +98,9 @@ def _fresh_data(k: int, rng: Random) -> Iterator[Bits]:
 
 def _damaged(code: Convention, data: Bits, rng: Random) -> Bits:
     """Return the codeword with no more errors than the code is sure to correct or detect."""
-    most = code.linear.distance // 2
-    errors = 0 if rng.random() < _CLEAN_SHARE else min(most, 1 + int(most * rng.random()))
+    max_errors = code.linear.distance // 2
+    is_clean = rng.random() < _CLEAN_FRACTION
+    errors = 0 if is_clean else min(max_errors, 1 + int(max_errors * rng.random()))
     shuffled = sorted(code.positions, key=lambda _: rng.random())
     return code.flipped(code.encode(data), shuffled[:errors])
 

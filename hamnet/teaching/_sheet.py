@@ -83,11 +83,11 @@ class Sheet:
         return "overall" if is_overall else f"check {code.check_names[row]}"
 
 
-def _cuts(n: int, most: int, most_in_last: int) -> list[int]:
+def _cuts(n: int, max_width: int, max_last_width: int) -> list[int]:
     """Return where blocks of columns start and end. Each but the last is a power of two wide."""
     cuts = [0]
-    while (left := n - cuts[-1]) > most_in_last:
-        cuts.append(cuts[-1] + (1 << min(most, left - 1).bit_length() - 1))
+    while (left := n - cuts[-1]) > max_last_width:
+        cuts.append(cuts[-1] + (1 << min(max_width, left - 1).bit_length() - 1))
     return [*cuts, n]
 
 

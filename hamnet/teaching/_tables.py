@@ -8,7 +8,7 @@ from hamnet.teaching._sheet import Sheet, counted, named, spelt
 
 MAX_TABLE_CHECKS = 12
 MAX_LISTED_DATA_BITS = 12
-_LONGEST_SPELT = 32  # Error patterns and weights are shown for words of up to this many bits.
+_MAX_SHOWN_BITS = 32  # Error patterns and weights are shown for words of up to this many bits.
 
 
 def codeword_table(code: Convention) -> str:
@@ -41,7 +41,7 @@ def syndrome_table(code: Convention) -> str:
 def _distance(sheet: Sheet) -> None:
     code = sheet.code.linear
     sheet.step("Minimum distance")
-    if code.n <= _LONGEST_SPELT and not sheet.code.odd:
+    if code.n <= _MAX_SHOWN_BITS and not sheet.code.odd:
         counts = mac_williams(np.bincount(code.dual_weights, minlength=code.n + 1), code.r)
         shown = [f"{count:,} of weight {weight}" for weight, count in enumerate(counts) if count]
         sheet.say(f"The codewords are {', '.join(shown)}.")
@@ -72,7 +72,7 @@ def _table(sheet: Sheet) -> None:
             words, code.failing(words), decoded.codeword, decoded.detected, strict=True
         )
     ]
-    heads = "syndrome", "error" * (code.n <= _LONGEST_SPELT), "meaning"
+    heads = "syndrome", "error" * (code.n <= _MAX_SHOWN_BITS), "meaning"
     _write_columns(sheet, [heads, *sorted(rows)])
 
 
@@ -95,5 +95,5 @@ def _meaning(code: Convention, word: Bits, codeword: Bits, detected: bool) -> tu
     if detected:
         return "", "detected: too many errors to correct"
     blamed = code.differences(word, codeword)
-    pattern = spelt(word ^ codeword) * (code.n <= _LONGEST_SPELT)
+    pattern = spelt(word ^ codeword) * (code.n <= _MAX_SHOWN_BITS)
     return pattern, f"flip {named(blamed)}" if blamed else "no error"
