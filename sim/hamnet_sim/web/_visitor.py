@@ -22,6 +22,8 @@ class Visitor:
 
     async def _answer(self, question: Question) -> Answer:
         match question.field("ask", str):
+            case "ping":
+                return {}
             case "word":
                 return work_word(question)
             case "exercise":

@@ -1,10 +1,12 @@
-"""The page in Chromium, held against the library."""
+"""These tests drive the page in Chromium, and compare what it shows with the library."""
 
 import re
 import shutil
-from contextlib import asynccontextmanager
+import signal
+from contextlib import AsyncExitStack, asynccontextmanager
 from random import Random
 
+import aiohttp
 import numpy as np
 import pytest
 from PIL import Image
@@ -13,10 +15,12 @@ from samples import needs, text, vectors
 
 from hamnet import Hamming, explain
 from hamnet.codes import parse_code, product
+from hamnet.codes._product import MAX_STEPS
 from hamnet.link import Options
 from hamnet_sim import Line, channel
 from hamnet_sim.demo import landscape
 from hamnet_sim.network import Network
+from hamnet_sim.web._server import MAX_VISITORS
 
 pytestmark = [pytest.mark.slow, needs("chromium")]
 expect.set_options(timeout=60_000)
@@ -25,19 +29,32 @@ TEXTBOOK = vectors("textbook")
 
 
 @pytest.fixture
-async def site(serve):
-    """A page at a named address, and its server. Any error, or request elsewhere, fails a test."""
+def faults():
+    """Collect the page's errors, console messages and requests to other sites. Allow none."""
+    faults = []
+    yield faults
+    assert faults == []
+
+
+def allow_failed_connections(faults):
+    """Drop the messages that Chromium logs when a WebSocket cannot connect."""
+    failed = re.compile(r"WebSocket connection to 'ws://localhost:\d+/socket' failed")
+    faults[:] = [fault for fault in faults if not failed.match(str(fault))]
+
+
+@pytest.fixture
+async def site(serve, faults):
+    """Yield the open page, and its server."""
     url, server = serve("--listen", "localhost:0", "--seed", SEED)
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page, faults = await browser.new_page(viewport={"width": 1280, "height": 720}), []
+        page = await browser.new_page(viewport={"width": 1280, "height": 720})
         page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda said: "WebSocket conn" in said.text or faults.append(said.text))
+        page.on("console", lambda said: faults.append(said.text))
         page.on("request", lambda asked: asked.url.startswith(url) or faults.append(asked.url))
         await page.goto(url)
         yield page, server
         await browser.close()
-    assert faults == []
 
 
 @pytest.fixture
@@ -201,38 +218,63 @@ async def block_on(page):
     return np.array([int(label.split(": ")[1][0]) for label in labels], np.uint8).reshape(16, 16)
 
 
-async def test_a_block_ends_as_the_librarys_decoder_leaves_it(page):
+# With errors in these cells, the decoder's steps 5 and 6 repeat for ever.
+LOOPING = [7, 26, 38, 44, 45, 61, 64, 69, 144, 158, 197, 199, 205, 215, 220, 229]
+
+
+async def click_cells(page, numbers):
+    await page.locator("#block-grid .cell").evaluate_all(
+        "(cells, numbers) => numbers.forEach(number => cells[number].click())", numbers
+    )
+
+
+async def step_to_the_end(page, sent):
+    """Check the tally at each step, and the last block. Return "looped", "stuck" or "settled"."""
     code, word_code = product(*parse_code("16,11x16,11")), Hamming(16, 11)
-    order = [2, 4, 5, 6, 8, 9, 10, 11, 12, 13, 14, 0, 1, 3, 7, 15]  # a row's bits, data first
+    order = [2, 4, 5, 6, 8, 9, 10, 11, 12, 13, 14, 0, 1, 3, 7, 15]  # A row has its data first.
+    word = np.zeros((code.n, 1), np.uint8)
+    word[code.place, 0] = await block_on(page)
+    blocks = []
+    while True:
+        block = await block_on(page)
+        blocks.append(block.tolist())
+        failing = [(side @ word_code.H[:, order].T % 2).any(axis=1) for side in (block, block.T)]
+        expected = [(block != sent).sum(), *(side.sum() for side in failing)]
+        assert await page.locator(".tally dd").all_inner_texts() == list(map(str, expected))
+        if await page.get_attribute("#block-step", "aria-disabled") == "true":
+            break
+        await page.click("#block-step")
+    (detected,) = code.repair(word)[1]
+    # The page stops at the first repeated block. The library loops until its limit of steps.
+    first = blocks.index(blocks[-1])
+    loop = blocks[first:-1]
+    last = loop[(MAX_STEPS - first) % len(loop)] if loop else blocks[-1]
+    assert word[code.place, 0].tolist() == last
+    assert ("Detected" in await page.inner_text("#block-headline")) == detected
+    assert (f"as it was at step {first}," in await page.inner_text("#block-reason")) == bool(loop)
+    return "looped" if loop else "stuck" if detected else "settled"
+
+
+async def test_a_block_ends_as_the_librarys_decoder_leaves_it(page):
     await page.click("nav >> text=A block")
     await expect(page.locator("#block-wrong")).to_have_text("16")
     await page.click("#block-clear")
     await expect(page.locator("#block-wrong")).to_have_text("0")
     sent, endings = await block_on(page), set()
+    two_in_each_row = [16 * i + (i + offset) % 16 for i in range(16) for offset in (0, 1)]
+    for errors, ending in ((LOOPING, "looped"), (two_in_each_row, "stuck")):
+        await click_cells(page, errors)
+        await expect(page.locator("#block-wrong")).to_have_text(str(len(errors)))
+        assert await step_to_the_end(page, sent) == ending
+        await page.click("#block-clear")
+        await expect(page.locator("#block-wrong")).to_have_text("0")
     for count in (5, 14, 22, 38):
         await page.fill("#block-count", str(count))
+        await expect(page.locator("#block-progress")).to_contain_text("Step 0 of")
         await expect(page.locator("#block-headline")).to_contain_text(re.compile(f"^{count} |Det"))
         await expect(page.locator("#block-wrong")).to_have_text(str(count))
-        word = np.zeros((code.n, 1), np.uint8)
-        word[code.place, 0] = await block_on(page)
-        blocks = []
-        while True:
-            block = await block_on(page)
-            blocks.append(block.tolist())
-            failing = [
-                (side @ word_code.H[:, order].T % 2).any(axis=1) for side in (block, block.T)
-            ]
-            expected = [(block != sent).sum(), *(side.sum() for side in failing)]
-            assert await page.locator(".tally dd").all_inner_texts() == list(map(str, expected))
-            if await page.get_attribute("#block-step", "aria-disabled") == "true":
-                break
-            await page.click("#block-step")
-        (detected,) = code.repair(word)[1]
-        # If the search loops, the library ends somewhere in the loop. Otherwise it ends here.
-        assert word[code.place, 0].tolist() in blocks[blocks.index(blocks[-1]) :]
-        assert ("Detected" in await page.inner_text("#block-headline")) == detected
-        endings.add(bool(detected))
-    assert endings == {True, False}
+        endings.add(await step_to_the_end(page, sent))
+    assert endings == {"looped", "settled"}
     await page.fill("#block-count", "9")
     await expect(page.locator("#block-wrong")).to_have_text("9")
     await page.click("#block-play")
@@ -241,11 +283,10 @@ async def test_a_block_ends_as_the_librarys_decoder_leaves_it(page):
 
 async def test_a_search_can_be_skipped_and_a_click_in_it_flips_one_bit(page):
     cells, progress = page.locator("#block-grid .cell"), page.locator("#block-progress")
-    looping = [7, 26, 38, 44, 45, 61, 64, 69, 144, 158, 197, 199, 205, 215, 220, 229]
     await page.click("nav >> text=A block")
     await page.click("#block-clear")
     await expect(progress).to_have_text("Step 0 of 0")
-    await cells.evaluate_all("(cells, wrong) => wrong.forEach(i => cells[i].click())", looping)
+    await click_cells(page, LOOPING)
     await expect(progress).to_have_text("Step 0 of 6")
     await page.get_by_role("button", name="Skip to the end").click()
     await expect(progress).to_have_text("Step 6 of 6")
@@ -461,35 +502,46 @@ OVERLAPS = """() => {
             && meet(one.getBoundingClientRect(), other.getBoundingClientRect()))
     ).map(one => one.outerHTML.slice(0, 80));
 }"""
+# This gives the height of the page without the written working and its heading.
+HEIGHT_WITHOUT_WORKING = """() => {
+    const working = document.querySelectorAll("#word-solution > h2, #word-working");
+    working.forEach(part => part.hidden = true);
+    const height = document.documentElement.scrollHeight;
+    working.forEach(part => part.hidden = false);
+    return height;
+}"""
 
 
 async def test_each_view_fits_a_projector_and_the_width_of_a_phone(page):
-    async def check_fit(selector):
+    async def check_fit(view):
         for width, height in ((1920, 1080), (1280, 720), (1024, 768), (390, 1500)):
             await page.set_viewport_size({"width": width, "height": height})
-            box = await page.locator(selector).bounding_box()
-            assert box["y"] + box["height"] + await page.evaluate("scrollY") <= height, selector
-            assert await page.evaluate("document.documentElement.scrollWidth") == width, selector
-            assert await page.evaluate(OVERLAPS) == [], (selector, width)
+            size = await page.evaluate(
+                "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
+            )
+            if view == "word":  # The written working is below the rest, and is meant to scroll.
+                size[1] = await page.evaluate(HEIGHT_WITHOUT_WORKING)
+            assert size == [width, height], view
+            assert await page.evaluate(OVERLAPS) == [], (view, width)
 
     await page.fill("#word-bits", "10110011101")
     await page.check("#word-secded")
     await expect(row(page, "Sent")).to_have_count(16)
-    await check_fit("#word-solution .two-columns")
+    await check_fit("word")
     await page.click('[href="#block"]')
     await expect(page.locator("#block-reason")).not_to_be_empty()
-    await check_fit("main")
+    await check_fit("block")
     async with pausing_at(page, 4):
         await page.click('[href="#line"]')
     await expect(page.locator("#line-state")).to_contain_text("share")  # This is its longest text.
-    await check_fit("main")
+    await check_fit("line")
     await page.locator("#line-counts td").evaluate_all(
         "cells => cells.forEach(cell => cell.textContent = '9,999,999')"  # That takes half an hour.
     )
-    await check_fit("main")
+    await check_fit("line")
 
 
-async def test_the_page_shows_a_lost_connection_and_then_carries_on(site, serve):
+async def test_the_page_shows_a_lost_connection_and_then_carries_on(site, serve, faults):
     page, server = site
     address = page.url.partition("#")[0]
     await page.set_viewport_size({"width": 390, "height": 600})
@@ -514,3 +566,103 @@ async def test_the_page_shows_a_lost_connection_and_then_carries_on(site, serve)
     await page.click("nav >> text=A word")
     await flip(page, 10)
     await expect(row(page, "Received")).to_have_text(list("011100101110"))
+    allow_failed_connections(faults)
+
+
+async def stop_the_clock(page):
+    """Load the page again with a clock that only the test moves, and list its `sockets`."""
+    await page.add_init_script(
+        """window.sockets = [];
+        WebSocket = class extends WebSocket {
+            constructor(url) { super(url); sockets.push(this); }
+        };"""
+    )
+    await page.clock.install(time=0)
+    await page.clock.pause_at(3600)
+    await page.reload()
+
+
+async def expect_new_socket_after(page, milliseconds):
+    before = await page.evaluate("sockets.length")
+    await page.clock.run_for(milliseconds - 1)
+    assert await page.evaluate("sockets.length") == before
+    await page.clock.run_for(1)
+    assert await page.evaluate("sockets.length") == before + 1
+
+
+async def expect_working_for(page, bits):
+    await expect(page.locator("#word-command")).to_have_text(f"hamnet explain {bits}")
+    await expect(page.get_by_role("alert")).to_be_hidden()
+
+
+async def test_a_server_that_is_silent_for_15_seconds_counts_as_lost(site, faults):
+    page, server = site
+    alert = page.get_by_role("alert")
+    await stop_the_clock(page)
+    await page.fill("#word-bits", "1001")
+    await expect_working_for(page, "1001")
+    await page.clock.run_for(60_000)  # An idle page waits for nothing, so it has no timeout.
+    assert await page.evaluate("sockets.map(socket => socket.readyState)") == [1]
+    server.send_signal(signal.SIGSTOP)
+    try:
+        await page.fill("#word-bits", "10011010")
+        await page.clock.run_for(14_999)
+        assert await alert.is_hidden()
+        await page.clock.run_for(1)
+        assert "connection to hamnet is lost" in await alert.inner_text()
+        await expect_new_socket_after(page, 1000)
+        await expect_new_socket_after(page, 15_000 + 1000)  # That socket never opens.
+        assert await alert.is_visible()
+    finally:
+        server.send_signal(signal.SIGCONT)
+    await expect_working_for(page, "10011010")
+    allow_failed_connections(faults)
+
+
+async def test_going_offline_shows_at_once_and_the_page_carries_on_afterwards(page):
+    await stop_the_clock(page)
+    await page.fill("#word-bits", "1001")
+    await expect_working_for(page, "1001")
+    await page.context.set_offline(True)
+    await expect(page.get_by_role("alert")).to_contain_text("connection to hamnet is lost")
+    await page.context.set_offline(False)
+    await expect_new_socket_after(page, 1000)
+    await expect_working_for(page, "1001")  # The page had no question waiting.
+    await page.context.set_offline(True)
+    await expect(page.get_by_role("alert")).to_contain_text("connection to hamnet is lost")
+    await page.fill("#word-bits", "10011010")
+    await page.context.set_offline(False)
+    await expect_new_socket_after(page, 1000)
+    await expect_working_for(page, "10011010")
+
+
+async def test_a_page_on_a_full_server_tries_again_every_15_seconds(page):
+    url, alert = page.url.partition("#")[0], page.get_by_role("alert")
+    await stop_the_clock(page)
+    await page.goto("about:blank")
+    connector = aiohttp.TCPConnector(limit=0)
+    async with aiohttp.ClientSession(connector=connector) as session, AsyncExitStack() as stack:
+        others = []
+        while len(others) < MAX_VISITORS:
+            other = await session.ws_connect(f"{url}socket", origin=url.rstrip("/"))
+            stack.push_async_callback(other.close)
+            await other.send_json({"ask": "ping"})
+            if (await other.receive()).type is aiohttp.WSMsgType.TEXT:  # It has a seat.
+                others.append(other)
+        await page.goto(f"{url}#word?data=10011010")
+        await expect(alert).to_contain_text("Too many pages are open")
+        await alert.evaluate(
+            """alert => new MutationObserver(() => window.hasBlinked ||= alert.hidden)
+                .observe(alert, { attributeFilter: ["hidden"] })"""
+        )
+        for _ in range(5):
+            await expect_new_socket_after(page, 15_000)
+            await page.evaluate(
+                """() => sockets.at(-1).readyState === WebSocket.CLOSED
+                    || new Promise(closed => sockets.at(-1).addEventListener("close", closed))"""
+            )
+            assert "Too many pages are open" in await alert.inner_text()
+        assert not await page.evaluate("window.hasBlinked")
+        await others.pop().close()
+        await expect_new_socket_after(page, 15_000)
+        await expect_working_for(page, "10011010")

@@ -16,11 +16,11 @@ let watchdog = null;
 function connect() {
   socket = new WebSocket(new URL("socket", location).href.replace(/^http/, "ws"));
   socket.onopen = () => {
-    showTrouble("");
     for (const { text } of waiting) socket.send(text);
     restartWatchdog();
   };
   socket.onmessage = (event) => {
+    showTrouble("");
     waiting.shift().resolve(JSON.parse(event.data));
     restartWatchdog();
   };
@@ -41,6 +41,8 @@ function reconnect(isFull) {
   showTrouble(isFull
     ? "Too many pages are open on this server. Waiting for a turn…"
     : "The connection to hamnet is lost. Trying again…");
+  // A full server also opens the socket, so only an answer shows that the trouble is over.
+  if (!waiting.length) ask({ ask: "ping" });
   setTimeout(connect, isFull ? FULL_SERVER_WAIT : RETRY_WAIT);
 }
 
