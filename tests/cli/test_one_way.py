@@ -93,7 +93,7 @@ def test_a_receiver_writes_nothing_to_its_port_and_survives_a_kill(start, record
             time.sleep(0.3)  # Opening a port drops what it holds.
             wire.write(part)
             if status:
-                receiver.wait_for("hearing sending")
+                receiver.wait_for("receiving transfer")
                 time.sleep(0.5)
                 receiver.kill()
             assert receiver.finish()[0] == status

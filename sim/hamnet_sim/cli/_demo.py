@@ -120,11 +120,11 @@ def _rows(sent: bytes, outcomes: list[Outcome]) -> list[list[str]]:
     columns = [
         {
             "": outcome.way,
-            "Bit errors injected": f"{outcome.flips:,}",
+            "Bit errors injected": f"{outcome.bit_errors:,}",
             "Bit errors corrected": f"{outcome.corrected:,}",
             "Bad codewords detected": f"{outcome.detected:,}",
             "Bad codewords undetected": f"{outcome.undetected:,}",
-            "Frames retransmitted": f"{outcome.resent:,}",
+            "Frames retransmitted": f"{outcome.retransmitted:,}",
             "Overhead": f"{max(0, outcome.line_bytes / len(sent) - 1):.0%}",
             "Bytes wrong or missing": f"{wrong_bytes(sent, outcome.received).sum():,}",
         }

@@ -1,4 +1,4 @@
-"""What `hamnet demo` sends, and how it shows what arrived."""
+"""This package makes the data that `hamnet demo` sends, sends it, and draws what arrived."""
 
 from hamnet_sim.demo._bare_words import NO_CODE, USUAL_CODE, BareWords, wrong_bytes
 from hamnet_sim.demo._pictures import as_png, from_file, landscape

@@ -1,4 +1,4 @@
-"""What the demo sends, and how it draws what arrived."""
+"""This module makes or loads the picture that the demo sends, and draws what arrived."""
 
 import io
 import math
@@ -21,7 +21,10 @@ _SHADES = " .:-=+*#%@"
 
 @dataclass(frozen=True)
 class Subject:
-    """Bytes to send. With a `size` they are RGB pixels; otherwise a damage map is drawn."""
+    """A subject is the bytes to send.
+
+    If it has a `size`, the bytes are RGB pixels. Otherwise they are drawn as a map of the errors.
+    """
 
     data: bytes
     description: str
@@ -37,21 +40,21 @@ class Subject:
             return Image.frombytes("RGB", self.size, pixels).resize(
                 (width, height), Image.Resampling.NEAREST
             )
-        # Each cell is a run of bytes, the redder the more of them are wrong.
+        # Each cell stands for consecutive bytes. More wrong bytes make it redder.
         columns = min(width, _SIZE[0])
         rows = columns * 2 // 3
         run = math.ceil(len(self.data) / (rows * columns))
         wrong = wrong_bytes(self.data, received)
         starts = np.arange(rows * columns) * len(wrong) // (rows * columns)
-        share = np.add.reduceat(wrong, starts, dtype=np.int64).reshape(rows, columns, 1) / run
-        heat = np.where(share > 0, 0.3 + 0.7 * np.minimum(1, 5 * share), 0)
+        fraction = np.add.reduceat(wrong, starts, dtype=np.int64).reshape(rows, columns, 1) / run
+        heat = np.where(fraction > 0, 0.3 + 0.7 * np.minimum(1, 5 * fraction), 0)
         cells = (1 - heat) * [24, 40, 72] + heat * [255, 96, 64]
         picture = Image.fromarray(cells.astype(np.uint8))
         return picture.resize((width, width * 2 // 3), Image.Resampling.NEAREST)
 
 
 def landscape() -> Subject:
-    """A sunset behind hills: smooth enough that every wrong pixel shows."""
+    """Return a sunset behind hills, which is smooth enough that every wrong pixel shows."""
     y, x = np.mgrid[0 : 1 : _SIZE[1] * 1j, 0 : 1.5 : _SIZE[0] * 1j]
     sky = np.minimum(1, y / 0.7)[..., None]
     pixels = (1 - sky) * [25, 35, 95] + sky * [250, 150, 90]
@@ -67,7 +70,7 @@ def landscape() -> Subject:
 
 
 def from_file(path: Path) -> Subject | Writing:
-    """A picture's pixels, scaled down, or else the start of the file, as text if it is that."""
+    """Return a picture's pixels at the demo's size, or the start of a text or of any other file."""
     if not (data := read_start(path, MAX_DEMO_BYTES + 1, str(path))):
         raise ArgumentError(f"{path} is empty")
     try:
@@ -83,7 +86,7 @@ def from_file(path: Path) -> Subject | Writing:
 
 
 def _as_shown(image: Image.Image) -> Image.Image:
-    """In 8-bit colour, on white. Pillow would drop transparency, and clip deep greys."""
+    """Convert to 8-bit RGB on white. Pillow alone would drop alpha, and clip 16-bit greys."""
     if image.mode.startswith("I"):
         image = Image.fromarray((np.asarray(image).clip(0, 0xFFFF) >> 8).astype(np.uint8))
     paper = Image.new("RGBA", image.size, "white")
@@ -91,7 +94,7 @@ def _as_shown(image: Image.Image) -> Image.Image:
 
 
 def _as_text(picture: Image.Image, colour: bool) -> Text:
-    """Two pixels to a character: a coloured half block, or a shade where there is no colour."""
+    """Draw two pixels in each character, as a coloured half block or else as an ASCII shade."""
     pixels, text = np.asarray(picture), Text(no_wrap=True)
     for upper, lower in zip(pixels[::2].tolist(), pixels[1::2].tolist(), strict=False):
         for top, bottom in zip(upper, lower, strict=True):
@@ -104,7 +107,7 @@ def _as_text(picture: Image.Image, colour: bool) -> Text:
 
 
 def as_png(pictures: list[Image.Image], heading: str, table: list[list[str]]) -> bytes:
-    """The pictures side by side, each above its column of the table."""
+    """Return a PNG of the pictures side by side, each above its column of the table."""
     font, gap, line, labels = ImageFont.load_default(18), 16, 28, 230
     width, height = pictures[0].size
     top = 2 * gap + line

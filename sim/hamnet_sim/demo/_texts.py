@@ -1,4 +1,4 @@
-"""Text files in the demo: telling them from other files, and showing what arrived as text."""
+"""This module recognises text files for the demo, and shows the text that arrived."""
 
 import itertools
 import re
@@ -13,29 +13,33 @@ from rich.text import Text
 from hamnet.codes import decode_text
 
 _UNREADABLE = "?"
-_MOST_ODD_SHARE = 0.01  # of the characters of a text, those that cannot be printed
-_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")  # as in a log that was saved from a terminal
+_MAX_UNPRINTABLE_FRACTION = 0.01  # A file with more unprintable characters is not text.
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")  # A log that was saved from a terminal has these.
 _TERMINAL_LINES = 12
-_PICTURE_COLUMNS, _PICTURE_LINES = 40, 12
-_FONT_SIZE, _LINE_HEIGHT, _MARGIN = 15, 20, 4  # pixels
+_PICTURE_COLUMNS = 40
+_PICTURE_LINES = 12
+# These sizes are in pixels.
+_FONT_SIZE = 15
+_LINE_HEIGHT = 20
+_MARGIN = 4
 
-Line = list[tuple[str, bool]]  # each character as it arrived, and whether that is wrong
+Line = list[tuple[str, bool]]  # A line has each received character, and whether it is wrong.
 
 
 def text_in(raw: bytes) -> str | None:
-    """A file's text, with plain line ends, or None if it is not text."""
+    """Return a file's text with Unix line ends, or None if the file is not text."""
     text = decode_text(raw)
-    if "\ufffd" in text[:-1]:  # the last character may have been cut
+    if "\ufffd" in text[:-1]:  # The last character may be cut short.
         text = raw.decode("cp1252", "replace")
     text = unicodedata.normalize("NFC", _COLOUR_CODE.sub("", text))
-    odd = sum(map(_is_odd, text))
-    if not text.strip() or odd > _MOST_ODD_SHARE * len(text):
+    unprintable = sum(map(_is_unprintable, text))
+    if not text.strip() or unprintable > _MAX_UNPRINTABLE_FRACTION * len(text):
         return None
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _is_odd(character: str) -> bool:
-    is_format = unicodedata.category(character) == "Cf"  # such as the joiner within an emoji
+def _is_unprintable(character: str) -> bool:
+    is_format = unicodedata.category(character) == "Cf"  # An emoji's joiner is an example.
     return character == "\ufffd" or not (
         character.isprintable() or character.isspace() or is_format
     )
@@ -43,7 +47,7 @@ def _is_odd(character: str) -> bool:
 
 @dataclass(frozen=True)
 class Writing:
-    """Text to send, in UTF-8. Its start is shown, laid out as it was sent whatever arrives."""
+    """This is text to send, in UTF-8. What arrives is shown with the original's line breaks."""
 
     data: bytes
     description: str

@@ -1,4 +1,7 @@
-"""The same bytes through the noisy proxy three ways, with the damage counted against the truth."""
+"""This module sends the same bytes through the noisy proxy in three ways, and counts errors.
+
+The ways are no protection, one code alone, and a full link.
+"""
 
 import asyncio
 import contextlib
@@ -11,25 +14,29 @@ from hamnet_sim.demo._bare_words import NO_CODE, BareWords, wrong_bytes
 from hamnet_sim.lab import WordCode
 from hamnet_sim.proxy import Proxy
 
-_DATAGRAM = 1040  # bytes, or the nearest that holds whole words
-_MOST_AHEAD = 16 * _DATAGRAM  # of the proxy, so that no socket buffer adds losses of its own
-_MOST_WORD_BITS = 1 << 14
-_MOST_CODED_BYTES = 1 << 22
+_DATAGRAM_BYTES = 1040  # This size is rounded so that a datagram holds whole codewords.
+# The sender stays within this many bytes of the proxy, so that no socket buffer overflows.
+_MAX_BYTES_AHEAD = 16 * _DATAGRAM_BYTES
+_MAX_CODEWORD_BITS = 1 << 14
+_MAX_CODED_BYTES = 1 << 22
 _LINK_SECONDS = 6.0
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`undetected` counts words delivered wrong with no warning. With no code, a word is a byte."""
+    """An outcome is what one way delivered.
+
+    `undetected` counts wrong codewords that were not flagged. With no code, it counts wrong bytes.
+    """
 
     way: str
     received: bytes
     line_bytes: int
-    flips: int
+    bit_errors: int
     corrected: int
     detected: int
     undetected: int
-    resent: int = 0
+    retransmitted: int = 0
     error: str = ""
 
 
@@ -44,28 +51,31 @@ async def three_ways(data: bytes, code: WordCode, channel: Channel, seed: int) -
 
 
 def _check_size(data: bytes, code: WordCode) -> None:
-    if code.n > _MOST_WORD_BITS:
+    if code.n > _MAX_CODEWORD_BITS:
         raise hamnet.ArgumentError(
-            f"the demo takes words of up to {_MOST_WORD_BITS:,} bits, "
+            f"the demo takes codewords of up to {_MAX_CODEWORD_BITS:,} bits, "
             f"and {code.name} has {code.n:,}"
         )
-    if len(data) * code.n > _MOST_CODED_BYTES * code.k:
+    if len(data) * code.n > _MAX_CODED_BYTES * code.k:
         raise hamnet.ArgumentError(
-            f"under {code.name}, the demo can send {_MOST_CODED_BYTES * code.k // code.n:,} bytes, "
+            f"with {code.name}, the demo can send {_MAX_CODED_BYTES * code.k // code.n:,} bytes, "
             f"and not {len(data):,}"
         )
 
 
 async def _alone(way: str, data: bytes, code: WordCode, channel: Channel, seed: int) -> Outcome:
     sent = BareWords(data, code)
-    # Each n bytes are eight whole words, so that a lost datagram takes no others with it.
-    raw, proxy = await _unaided(sent.wire, code.n * max(1, _DATAGRAM // code.n), channel, seed)
+    # Eight codewords fill n bytes, so a lost datagram does not misalign the later codewords.
+    datagram = code.n * max(1, _DATAGRAM_BYTES // code.n)
+    raw, proxy = await _through_proxy(sent.wire, datagram, channel, seed)
     received, corrected, detected, undetected = sent.decode(raw)
-    flips = proxy.counts["bits flipped"]
-    return Outcome(way, received, len(sent.wire), flips, corrected, detected, undetected)
+    bit_errors = proxy.counts["bits flipped"]
+    return Outcome(way, received, len(sent.wire), bit_errors, corrected, detected, undetected)
 
 
-async def _unaided(data: bytes, datagram: int, channel: Channel, seed: int) -> tuple[bytes, Proxy]:
+async def _through_proxy(
+    data: bytes, datagram: int, channel: Channel, seed: int
+) -> tuple[bytes, Proxy]:
     proxy, received = Proxy(channel, seed), bytearray()
     sink = await udp_carrier(Address("udp", "127.0.0.1"), listen=True)
 
@@ -77,7 +87,7 @@ async def _unaided(data: bytes, datagram: int, channel: Channel, seed: int) -> t
         collecting = asyncio.create_task(collect())
         source = await udp_carrier(parse_url(url), listen=False)
         for start in range(0, len(data), datagram):
-            while proxy.counts["bytes carried"] < start - _MOST_AHEAD:
+            while proxy.counts["bytes carried"] < start - _MAX_BYTES_AHEAD:
                 await asyncio.sleep(0)
             source.write(data[start : start + datagram])
         while proxy.counts["bytes carried"] < len(data) or not proxy.is_quiet:
@@ -117,7 +127,8 @@ async def _linked(data: bytes, channel: Channel, seed: int) -> Outcome:
         except OSError as failure:
             if received != data:
                 error = str(failure) or f"the demo allows it {_LINK_SECONDS:g} s"
-        for writer in writers:  # or an end would wait out its timeout for a proxy that has gone
+        # Without this, an end would wait for its whole timeout after the proxy has stopped.
+        for writer in writers:
             writer.transport.abort()
     ends: list[hamnet.Stats] = [writer.get_extra_info("hamnet.stats") for writer in writers]
     return Outcome(

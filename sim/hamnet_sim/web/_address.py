@@ -10,7 +10,7 @@ from hamnet import ArgumentError
 
 USUAL_PORT = 8074
 _LOOPBACK = "127.0.0.1"
-_MOST_PORT = 0xFFFF
+_MAX_PORT = 0xFFFF
 _PLACE = re.compile(
     r"(?i)(?:(?:http|tcp)://)?"
     r"(?:(?P<alone>[0-9]+)|(?:\[(?P<six>[0-9a-f:.]+)\]|(?P<name>[\w.-]*))(?::(?P<port>[0-9]+))?)/?"
@@ -55,9 +55,9 @@ def parse_place(text: str) -> Place:
         return Place(given)
     parts = _PLACE.fullmatch(given)
     port = parts and (parts["alone"] or parts["port"])
-    if not parts or float(port or 0) > _MOST_PORT:
+    if not parts or float(port or 0) > _MAX_PORT:
         raise ArgumentError(
-            f"--listen takes a host, a port up to {_MOST_PORT} or both, as in 0.0.0.0:8000, "
+            f"--listen takes a host, a port up to {_MAX_PORT} or both, as in 0.0.0.0:8000, "
             f"not {text!r}"
         )
     return Place(parts["six"] or parts["name"] or _LOOPBACK, int(port) if port else None)

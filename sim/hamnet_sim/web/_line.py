@@ -11,7 +11,7 @@ from hamnet import ArgumentError
 from hamnet_sim.demo import NO_CODE, USUAL_CODE, landscape
 from hamnet_sim.lab import word_code
 from hamnet_sim.network import BITS_A_BYTE
-from hamnet_sim.web._noise import MOST_BER, Noise
+from hamnet_sim.web._noise import MAX_BER, Noise
 from hamnet_sim.web._question import Answer, Question
 from hamnet_sim.web._ways import COUNTS, Alone, FullLink, Way
 
@@ -63,7 +63,7 @@ class LiveLine:
         """Run one tick. The result depends on the seed and the questions, not on their timing."""
         ways: list[Way] = [*self._alone, self._link]
         noise = Noise(
-            question.number("ber", MOST_BER),
+            question.number("ber", MAX_BER),
             question.field("bursts", bool),
             question.field("fades", bool),
             question.field("cut", bool),

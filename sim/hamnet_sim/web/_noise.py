@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from hamnet_sim.channels import Channel, channel
 from hamnet_sim.lab import capacity
 
-MOST_BER = 0.1
+MAX_BER = 0.1
 _BURST_RATE = 2e-4  # This is the chance that a burst starts at any one bit.
 _BURST_BITS = 64
 # The last `_FADE_SECONDS` of every `_FADE_PERIOD` are a fade. Both are whole ticks of the line. The
@@ -24,7 +24,7 @@ def is_in_fade(seconds: ArrayLike) -> NDArray[np.bool_]:
 
 
 class Fading(Channel):
-    """This channel loses each byte that arrives in a fade. A piece's last byte arrives `now()`."""
+    """This channel loses each byte that arrives in a fade. A write's last byte arrives `now()`."""
 
     def __init__(self, now: Callable[[], float], rate: float) -> None:
         self._now, self._rate = now, rate
@@ -55,7 +55,7 @@ class Noise(NamedTuple):
 
     @property
     def limit(self) -> float:
-        """No code can deliver more than this share of the line. Bursts and fades carry nothing."""
+        """No code delivers more than this fraction of the line. Bursts and fades carry nothing."""
         if self.is_cut:
             return 0.0
         usable = (1 - _BURST_RATE) ** _BURST_BITS if self.has_bursts else 1.0

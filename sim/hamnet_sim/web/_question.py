@@ -7,7 +7,7 @@ from hamnet import ArgumentError
 
 Answer = dict[str, Any]
 _Kind = TypeVar("_Kind")
-_MOST_COUNT = 1 << 53  # JavaScript holds whole numbers exactly up to here.
+_MAX_COUNT = 1 << 53  # JavaScript holds whole numbers exactly up to here.
 
 
 class Question:
@@ -27,16 +27,16 @@ class Question:
             raise ArgumentError(f"{name} must be a {kind.__name__}")
         return value
 
-    def number(self, name: str, most: float) -> float:
+    def number(self, name: str, maximum: float) -> float:
         value = self._fields.get(name)
-        if not (isinstance(value, int | float) and 0 <= value <= most):
-            raise ArgumentError(f"{name} must be a number from 0 to {most:g}")
+        if not (isinstance(value, int | float) and 0 <= value <= maximum):
+            raise ArgumentError(f"{name} must be a number from 0 to {maximum:g}")
         return value
 
     def counts(self, name: str, size: int) -> list[int]:
         given = self.field(name, list)
-        if len(given) != size or not all(type(n) is int and 0 <= n <= _MOST_COUNT for n in given):
-            raise ArgumentError(f"{name} must be {size} whole numbers from 0 to {_MOST_COUNT}")
+        if len(given) != size or not all(type(n) is int and 0 <= n <= _MAX_COUNT for n in given):
+            raise ArgumentError(f"{name} must be {size} whole numbers from 0 to {_MAX_COUNT}")
         return given
 
     def members(self, name: str, among: range | list[int]) -> list[int]:

@@ -1,7 +1,7 @@
 """This module serves the page's files, and a WebSocket for each open page.
 
-No other site can drive it. A socket opens only for a page of the same origin, and a request must
-name this computer, so a site cannot pass for it by pointing its own name here.
+No other web site can use the server. A socket opens only for a page of the same origin. The Host
+header of each request must name this computer, which stops DNS rebinding.
 """
 
 import asyncio
@@ -27,7 +27,7 @@ MAX_VISITORS = 200
 MAX_QUESTION = 1 << 16  # A question has at most this many bytes.
 # After each answer, a visitor waits as long as it took, and at least this many seconds. So no
 # visitor can take a whole core.
-_LEAST_REST = 0.02
+_MIN_REST = 0.02
 _HEARTBEAT = 30.0  # A silent socket is pinged after this many seconds.
 _CLOSING_TIME = 1.0  # A socket gets this many seconds to close.
 _TYPES = {
@@ -59,7 +59,10 @@ class Seats(Generic[_Page]):
         self.taken: dict[_Page, str] = {}  # This maps pages to addresses, the oldest first.
 
     def take(self, page: _Page, address: str) -> _Page | None:
-        """Seat a page. If one must go, return the newest from the address that has the most."""
+        """Add a page, and return the page to evict if the server is then over its limit.
+
+        The evicted page is the newest one from the IP address that has the most pages.
+        """
         self.taken[page] = address
         if len(self.taken) <= self._count:
             return None
@@ -145,7 +148,7 @@ class _Site:
                 return
             began = time.perf_counter()
             answer = await visitor.answer(message.data)
-            rest = max(_LEAST_REST, time.perf_counter() - began)
+            rest = max(_MIN_REST, time.perf_counter() - began)
             await socket.send_json(answer)
             await asyncio.sleep(rest)
 

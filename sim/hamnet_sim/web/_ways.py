@@ -15,9 +15,9 @@ from hamnet_sim.network import Line, Network
 from hamnet_sim.web._noise import Fading, Noise, is_in_fade
 
 COUNTS = ("flipped", "corrected", "detected", "missed", "resent", "right", "wrong", "lost")
-_FLIPS = "bits flipped"  # A channel counts its bit errors under this name.
-_LONGEST_CONTROL = 40  # A packet with no data, such as a HELLO, has at most this many bytes.
-# The link's share of the line is measured over a span of at least this many bytes and seconds,
+_BIT_ERRORS = "bits flipped"  # A channel counts its bit errors under this name.
+_MAX_CONTROL_BYTES = 40  # A packet with no data, such as a HELLO, has at most this many bytes.
+# The link's fraction of the line is measured over a span of at least this many bytes and seconds,
 # which is about ten frames.
 _SPAN_BYTES = 5000
 _SPAN_SECONDS = 4.0
@@ -35,7 +35,7 @@ class Way:
 
     @property
     def counts(self) -> dict[str, int]:
-        counts = self._counts + Counter(flipped=self._injected[_FLIPS])
+        counts = self._counts + Counter(flipped=self._injected[_BIT_ERRORS])
         return {name: counts[name] for name in COUNTS}
 
     def set_noise(self, noise: Noise, seed: list[int]) -> None:
@@ -58,7 +58,7 @@ class Way:
 
 
 class Alone(Way):
-    """This way uses one code, or none. Nothing is resent, and the receiver keeps its place."""
+    """This way uses one code, or none. Nothing is retransmitted, and no bytes shift."""
 
     def __init__(self, data: bytes, rate: float, code: WordCode) -> None:
         super().__init__(data, rate)
@@ -112,7 +112,7 @@ class FullLink(Way):
 
     @property
     def share(self) -> float | None:
-        """This share of the line has lately carried data. It is None just after a change."""
+        """This fraction of the line has recently carried data. It is None just after a change."""
         now, marks = self._clock.now, self._marks
         if len(marks) > 1 and marks[-1][0] - marks[0][0] >= self._span / 2:
             (began, first), (ended, last) = marks[0], marks[-1]
@@ -158,7 +158,7 @@ class FullLink(Way):
                 self._marks.popleft()
 
     def _on_frame(self, frame: Reception) -> None:
-        if frame.outcome == DELIVERED and frame.length > _LONGEST_CONTROL:
+        if frame.outcome == DELIVERED and frame.length > _MAX_CONTROL_BYTES:
             self.code = code_name(frame.code)
 
     def _link_counts(self) -> Counter[str]:

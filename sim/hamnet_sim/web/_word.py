@@ -37,9 +37,11 @@ class _Problem:
         self.switches = {name: question.field(name, bool) for name in _SWITCHES}
         if not self.bits.size:
             raise ArgumentError("type some bits, such as 10011010")
-        most = _MAX_SECDED_BITS - (not self.switches["secded"]) if self.is_received else _MAX_K
-        if len(self.bits) > most:
-            raise ArgumentError(f"the page takes up to {most} bits: for more, run hamnet explain")
+        max_bits = _MAX_SECDED_BITS - (not self.switches["secded"]) if self.is_received else _MAX_K
+        if len(self.bits) > max_bits:
+            raise ArgumentError(
+                f"the page takes up to {max_bits} bits: for more, run hamnet explain"
+            )
         self.code = hamming_convention(
             len(self.bits), is_received=self.is_received, **self.switches
         )

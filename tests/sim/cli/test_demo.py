@@ -84,7 +84,7 @@ def test_any_code_carries_any_length_over_a_clean_line(name):
 def test_a_code_too_large_for_the_demo_is_refused(run):
     done = run("demo", "--code", "256,247x256,247")
     assert done.returncode == 2
-    assert "words of up to 16,384 bits" in done.stderr
+    assert "codewords of up to 16,384 bits" in done.stderr
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

@@ -111,9 +111,9 @@ function showWay(way, index) {
 }
 
 function stateOfLink({ link, share, limit }, cut) {
-  if (link.error) return "The link heard nothing for too long, so it gave up and reported that. It is calling again.";
+  if (link.error) return "The link received nothing for too long, so it failed with an error. It is connecting again.";
   if (cut) return "The line is cut. The other two lose their bytes for good. The link keeps its data, and waits.";
-  if (!link.code) return "The two ends of the link are finding each other.";
+  if (!link.code) return "The two ends of the link are connecting.";
   const seen = link.ber ? `about 1 bit in ${number(Number((1 / link.ber).toPrecision(2)))} flip` : "no bits flip";
   const action = link.code === "none" ? "sends no parity bits" : "adds parity bits to match";
   if (!share) return `The link sees ${seen}, and ${action}. Its speed is being measured.`;
