@@ -28,7 +28,7 @@ def exchange(where, data):
 
 @pytest.fixture
 def reverser():
-    """A TCP server that reads to the end and answers with it reversed, or floods on request."""
+    """Run a TCP server that answers with its whole input reversed, or floods on request."""
 
     def serve(sock):
         with sock, sock.makefile("rb") as request, contextlib.suppress(OSError):
@@ -73,7 +73,7 @@ def test_a_bridge_survives_a_peer_restart_and_a_replugged_adapter(reverser, nois
     with socket.create_connection(entry, 60) as interrupted:
         far.kill()
         start("bridge", reverser, b, "--listen", "link")
-        with pytest.raises(ConnectionResetError):  # and no false end of file
+        with pytest.raises(ConnectionResetError):  # A clean end of file would be wrong.
             interrupted.recv(1)
     assert exchange(entry, b"two") == b"owt"
 
@@ -81,7 +81,7 @@ def test_a_bridge_survives_a_peer_restart_and_a_replugged_adapter(reverser, nois
     line.terminate()
     near.wait_for("lost serial://")
     line.wait()
-    taken = [os.openpty() for _ in range(4)]  # so that it comes back under another name
+    taken = [os.openpty() for _ in range(4)]  # The port returns under a new name.
     noisy_ptys("bsc:1e-3")
     assert a.resolve() != device
     assert exchange(entry, b"three") == b"eerht"
@@ -252,7 +252,7 @@ def test_a_hangup_tells_the_peer_and_removes_the_path_unless_under_nohup(start, 
         "link",
         program=["nohup", *HAMNET],
     )
-    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may be under nohup too
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests may run under nohup.
     near = start("bridge", f"pty://{tmp_path}/near", far.url())
     signal.signal(signal.SIGHUP, inherited)
     for bridge in (far, near):

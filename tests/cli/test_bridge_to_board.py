@@ -1,4 +1,4 @@
-"""A bridge whose far end is the C link, with no second bridge."""
+"""These tests run a bridge whose far end is the C link, with no second bridge."""
 
 import os
 import socket
@@ -19,7 +19,7 @@ def pipe(tmp_path_factory):
 
 @pytest.fixture
 def ends(noisy_ptys, start, pipe):
-    """The host's URL, and a function that starts a board's next connection."""
+    """Return the host's URL, and a function that starts a board's next connection."""
     host, far, _ = noisy_ptys("bsc:1e-3")
     return f"serial://{host}", lambda **options: start(far, program=[pipe], **options)
 

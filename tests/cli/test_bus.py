@@ -1,4 +1,4 @@
-"""The commands on a bus."""
+"""These tests run the commands on a bus."""
 
 import os
 import select

@@ -1,4 +1,4 @@
-"""Finding ports, waiting for them, watching the line, and completion."""
+"""These tests cover listing ports, waiting for a port, progress displays and completion."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""A command whose link is the terminal that it was typed at."""
+"""These tests run a command whose line is the terminal that it was typed at."""
 
 import fcntl
 import os
@@ -17,7 +17,7 @@ SPEED = 5  # This is the place of the output speed in the list that `tcgetattr` 
 
 @pytest.fixture
 def console(start):
-    """Returns the far end of the wire, the terminal at 460,800 baud, and a way to type at it."""
+    """Return the far end of the wire, the terminal at 460,800 baud, and a way to type at it."""
     wire, terminal = os.openpty()
     settings = termios.tcgetattr(terminal)
     settings[SPEED - 1] = settings[SPEED] = termios.B460800

@@ -30,7 +30,7 @@ def test_decode_says_where_data_is_lost_and_writes_no_wrong_byte(run):
 
 @pytest.mark.parametrize("name", ["encoded-1.bin", "encoded-2.bin"])
 def test_a_file_that_a_release_encoded_still_decodes(name, run):
-    """The second is rateless, and has since been through flips and slips."""
+    """The second file is rateless, and was saved with bit errors and slips."""
     done = run("decode", stdin=golden(name).read_bytes())
     assert (done.returncode, done.stdout) == (0, b"".join(b"line %d\n" % i for i in range(100)))
 

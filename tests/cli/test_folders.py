@@ -1,4 +1,4 @@
-"""Folders, resuming, and which end connects, through the real commands."""
+"""These tests cover folders, resuming and which end connects, through the real commands."""
 
 import re
 import time

@@ -1,4 +1,4 @@
-"""Fresh data and short queues through two bridges, on a serial line that can be cut."""
+"""These tests check that two bridges keep data fresh, on a serial line that can be cut."""
 
 import asyncio
 import contextlib
@@ -18,7 +18,7 @@ from hamnet_sim.proxy import Proxy
 
 
 class Line:
-    """Two ptys joined at 115,200 baud, which lose everything while `cut` is set."""
+    """Two ptys are joined at 115,200 baud. They lose everything while `cut` is set."""
 
     def __init__(self, folder, start):
         self.cut, self.folder, self.start = threading.Event(), folder, start
@@ -36,7 +36,7 @@ class Line:
             await asyncio.to_thread(done.wait)
 
     def bridges(self, near, far, *flags):
-        """Returns where the near one listens, and its process."""
+        """Return the address of the near bridge, and its process."""
         self.start("bridge", far, self.folder / "port-b", "--listen", "link", *flags)
         process = self.start("bridge", near, self.folder / "port-a", *flags)
         port = 0 if near.startswith("pty") else int(process.url().rpartition(":")[2])
@@ -83,7 +83,7 @@ def read_burst(port):
 
 
 def read_until(port, last, writer):
-    """All that comes before `last`, which is written until it gets through."""
+    """Write `last` until it gets through, and return everything that arrives before it."""
     data = b""
     for _ in range(200):
         writer.write(last)
@@ -106,7 +106,7 @@ def test_with_max_age_nothing_from_an_outage_is_delivered(line):
     with opened(*line.ptys("--max-age", 0.5)) as (near, far):
         read_until(far, b"!", near)
         with line.outage():
-            for _ in range(100):  # far more than a pty holds, so a writer that waited would hang
+            for _ in range(100):  # This overfills a pty, so a writer that waited would hang.
                 near.write(b"stale" * 200)
                 time.sleep(0.005)
             time.sleep(1)
@@ -141,7 +141,7 @@ def test_a_program_that_opens_a_pty_late_gets_no_old_data(line):
         near.write(b"stale" * 3000)
         time.sleep(4)
         with opened(far_path) as (far,):
-            assert not termios.tcgetattr(far)[3] & termios.ECHO  # it is still raw
+            assert not termios.tcgetattr(far)[3] & termios.ECHO  # The pty is still raw.
             assert b"stale" not in read_until(far, b"fresh", near)
 
 
@@ -155,7 +155,7 @@ def test_an_overloaded_udp_bridge_drops_the_oldest_datagrams_whole(line):
         sink.settimeout(30)
         entry, _ = line.bridges("udp://:0", f"udp://:{sink.getsockname()[1]}")
         sent = [bytes([number]) * 600 for number in range(200)]
-        for datagram in sent:  # over ten seconds of the line, in one
+        for datagram in sent:  # These would take the line over ten seconds.
             tap.sendto(datagram, entry)
             time.sleep(0.005)
         time.sleep(2.5)
@@ -175,9 +175,9 @@ def test_a_download_lets_a_request_pass_and_stops_when_cancelled(line):
             download.recv(1)
             with socket.create_connection(entry, 30) as asker, server.accept()[0] as answerer:
                 asker.recv(answerer.send(b"answer"))
-                assert len(download.recv(1 << 20)) < 30_000  # all that came before the answer
+                assert len(download.recv(1 << 20)) < 30_000  # Little came before the answer.
             download.close()
-            source.settimeout(5)  # the rest would take over four times as long
+            source.settimeout(5)  # The rest would take over four times as long.
             with pytest.raises(ConnectionError):
                 source.sendall(bytes(1 << 24))
 
@@ -252,7 +252,7 @@ def test_an_ssh_session_outlives_an_outage(line, start, tmp_path):
     for key in ("host", "user"):
         assert not start("-qt", "ed25519", "-N", "", "-f", key, program=["ssh-keygen"]).wait(60)
     if os.geteuid() == 0:
-        os.makedirs("/run/sshd", exist_ok=True)  # which sshd then insists on
+        os.makedirs("/run/sshd", exist_ok=True)  # sshd needs this folder.
     options = f"-oAuthorizedKeysFile={tmp_path}/user.pub", "-oStrictModes=no", "-oLogLevel=error"
     sshd = ["/usr/sbin/sshd", "-ie", "-f", os.devnull, "-h", tmp_path / "host", *options]
     trusting = "-oStrictHostKeyChecking=no", f"-oUserKnownHostsFile={os.devnull}", "-oBatchMode=yes"

@@ -1,4 +1,4 @@
-"""`send --one-way` and `receive --one-way`, on each kind of line."""
+"""These tests run `send --one-way` and `receive --one-way` on each kind of line."""
 
 import os
 import select
@@ -62,7 +62,7 @@ def test_input_that_ends_early_says_what_is_missing_and_is_added_to(run, record,
 
 
 @unix_only
-def test_an_endless_sending_ends_with_its_reader(start, has_arrived):
+def test_an_endless_transfer_ends_with_its_reader(start, has_arrived):
     sender = start(*SEND, "-", "in", "--redundancy", "inf")
     sender.stdout.read(50_000)
     receiver = start(*RECEIVE, "-", "out", stdin=sender.stdout)
@@ -121,7 +121,7 @@ def test_datagrams_are_small_and_paced(run):
     assert "with code none" in sent.stderr
 
 
-def test_with_wait_one_sending_follows_another(start, run, tmp_path, has_arrived):
+def test_with_wait_one_transfer_follows_another(start, run, tmp_path, has_arrived):
     (tmp_path / "note").write_bytes(b"short")
     receiver = start(*RECEIVE, "udp://:0", "out", "--wait", "--link-id", 5)
     url = receiver.url()
@@ -149,7 +149,7 @@ def test_silence_ends_a_receiver_though_junk_goes_on(start, record):
 
 @pytest.mark.slow
 @unix_only
-def test_the_streams_of_a_socket_carry_a_sending(start, run, has_arrived):
+def test_the_streams_of_a_socket_carry_a_transfer(start, run, has_arrived):
     receiver = start(*RECEIVE, "unix://line", "out")
     receiver.url()
     assert run(*SEND, "unix://line", "in", "--wait").returncode == 0
@@ -182,7 +182,7 @@ def test_any_number_may_listen_to_a_multicast_group(start, has_arrived):
     ],
     ids=["junk", "messages", "damage"],
 )
-def test_a_receiver_that_heard_no_piece_says_why(heard, advice, run, tmp_path):
+def test_a_receiver_that_received_no_piece_says_why(heard, advice, run, tmp_path):
     received = run(*RECEIVE, "-", "out", stdin=heard)
     assert (received.returncode, os.listdir(tmp_path / "out")) == (1, [])
     assert advice in received.stderr

@@ -38,7 +38,7 @@ def test_two_probes_find_the_noise_and_the_mask_replays(
 @pytest.mark.slow
 def test_a_loopback_plug_is_recognised(start):
     def plug():
-        with contextlib.suppress(OSError):  # once the port is closed
+        with contextlib.suppress(OSError):  # Reading fails once the port is closed.
             while data := os.read(line, 4096):
                 os.write(line, data)
 

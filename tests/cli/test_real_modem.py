@@ -1,4 +1,4 @@
-"""The commands through a real demodulator, which garbles and drops bytes as no model does."""
+"""These tests run the commands through a real demodulator, whose errors no model matches."""
 
 import re
 
@@ -14,7 +14,7 @@ LIVE_BAUD = 4800
 
 
 def intact_share(received):
-    """Return the share of DATA's 16-byte pieces that arrived whole, at any place."""
+    """Return the fraction of DATA's 16-byte pieces that arrived whole, at any place."""
     pieces = [DATA[start : start + 16] for start in range(0, len(DATA), 16)]
     return sum(piece in received for piece in pieces) / len(pieces)
 
@@ -42,7 +42,7 @@ def test_an_encoded_file_survives_a_line_that_ruins_bare_bytes(code, snr, fade, 
 
 
 @pytest.mark.parametrize(("snr", "fade"), [(7, 0), (15, 0.5)])
-def test_a_one_way_sending_needs_no_option(snr, fade, run, tmp_path):
+def test_a_one_way_transfer_needs_no_option(snr, fade, run, tmp_path):
     (tmp_path / "in").write_bytes(noise(20_000))
     heard = through_modem(run("send", "--one-way", "-", "in").stdout, snr=snr, fade=fade)
     assert run("receive", "--one-way", "-", "out", stdin=heard).returncode == 0

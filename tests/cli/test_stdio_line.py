@@ -1,4 +1,4 @@
-"""`-` as the line: a login on a console, pipes as under ssh, and a terminal program's port."""
+"""These tests use `-` as the line: on a console, on pipes, and in a terminal program."""
 
 import fcntl
 import os
@@ -24,7 +24,7 @@ def source(tmp_path):
 
 
 class Login:
-    """An interactive bash at one end of a line. `wire` is the port at the other end."""
+    """An interactive bash runs at one end of a line. `wire` is the port at the other end."""
 
     def __init__(self, start, ports):
         self.wire, self.terminal = (os.open(port, os.O_RDWR | os.O_NOCTTY) for port in ports)
@@ -108,8 +108,9 @@ def test_an_interrupt_gives_the_terminal_back(ending, login):
 
 @pytest.mark.slow
 @needs("bash")
-def test_frames_in_flight_when_one_end_stops_do_not_reach_the_shell(login):
-    login.type_in("receive - out/")
+@pytest.mark.parametrize("line", ["-", "/dev/tty"])
+def test_frames_in_flight_when_one_end_stops_do_not_reach_the_shell(line, login):
+    login.type_in(f"receive {line} out/")
     login.await_link()
     os.kill(login.process, signal.SIGTERM)
     for _ in range(5):

@@ -34,7 +34,7 @@ def test_a_file_crosses_a_noisy_serial_line(spec, noisy_ptys, start, run, tmp_pa
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("scheme", "size"), [("udp", 60_000), ("tcp", 0)])
-def test_a_pipe_crosses_a_proxy_which_reports_its_flips(scheme, size, start, tmp_path):
+def test_a_pipe_crosses_a_proxy_which_reports_its_bit_errors(scheme, size, start, tmp_path):
     receiver = start("receive", f"{scheme}://:0")
     proxy = start("channel", "bsc:1e-2", "--listen", f"{scheme}://:0", "--to", receiver.url())
     (tmp_path / "in").write_bytes(noise(size))

@@ -1,4 +1,4 @@
-"""The flags for lines that change, in `hamnet channel` and `hamnet ber`."""
+"""These tests cover the flags for lines that change, in `hamnet channel` and `hamnet ber`."""
 
 import asyncio
 import signal

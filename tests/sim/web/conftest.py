@@ -6,7 +6,7 @@ from samples import HAMNET
 
 @pytest.fixture
 def serve(start, pytestconfig):
-    """Start `hamnet demo`, with no browser. Returns the page's URL and the process."""
+    """Start `hamnet demo`, with no browser. Return the page's URL and the process."""
     program = [command] if (command := pytestconfig.getoption("--command")) else HAMNET
 
     def serve(*flags, browser="true"):

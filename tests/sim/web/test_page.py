@@ -329,7 +329,7 @@ async def counts_on(page):
 
 @asynccontextmanager
 async def pausing_at(page, seconds):
-    """The line that the body starts is paused on that very tick, however busy the machine is."""
+    """Pause the line that the body starts at exactly this time, however busy the machine is."""
     clock, shown = page.locator("#line-clock"), f"After {seconds:.1f} s"
     await clock.evaluate(
         """(clock, shown) => new MutationObserver((_, observer) => {
@@ -344,7 +344,7 @@ async def pausing_at(page, seconds):
 
 
 async def picture_on(page, way):
-    """Without the left edge, where an arrow shows the row that is arriving."""
+    """Return a way's pixels, without the left edge, where an arrow marks the newest row."""
     pixels = (
         await page.locator("canvas")
         .nth(way)

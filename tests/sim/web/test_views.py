@@ -1,4 +1,4 @@
-"""The answers that the page draws, with no server and no browser."""
+"""These tests cover the answers that the page draws, with no server and no browser."""
 
 import asyncio
 import base64
