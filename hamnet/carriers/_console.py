@@ -4,12 +4,14 @@ On a serial console, one port is both the user's terminal and the link's line. h
 messages on that port while the link runs, and must restore its settings for the shell.
 """
 
+import asyncio
 import contextlib
 import os
 import re
 import sys
 import weakref
 
+from hamnet._tasks import ready
 from hamnet.carriers._url import Address
 from hamnet.files import STDIN, STDOUT
 
@@ -23,6 +25,9 @@ _OUTPUT_MODES = 1
 _LOCAL_MODES = 3
 _OUTPUT_SPEED = 5
 _CHARACTERS = 6
+_QUIET_SECONDS = 1.0  # After this much silence, the peer is assumed to have stopped sending.
+_MAX_DISCARD_SECONDS = 10.0  # After this long, even a busy line goes back to the shell.
+_DISCARD_SIZE = 4096
 
 
 def line_streams(line: Address) -> tuple[int, ...]:
@@ -125,6 +130,19 @@ def make_raw(descriptor: int) -> None:
         raise OSError(*error.args) from error
 
 
+async def discard_late_input(descriptor: int) -> None:
+    """Discard the frames that are still arriving, if a shell would read them as commands."""
+    if not is_login(descriptor):
+        return
+    with contextlib.suppress(OSError):  # This includes both timeouts.
+        async with asyncio.timeout(_MAX_DISCARD_SECONDS):
+            while True:
+                async with asyncio.timeout(_QUIET_SECONDS):
+                    await ready(descriptor, writing=False)
+                if not os.read(descriptor, _DISCARD_SIZE):
+                    return
+
+
 class SavedSettings:
     """Save the blocking mode of an open file, and its settings if it is a terminal.
 
@@ -136,6 +154,7 @@ class SavedSettings:
         assert sys.platform != "win32"
         import termios
 
+        self.descriptor = descriptor
         blocks = os.get_blocking(descriptor)
         settings = termios.tcgetattr(descriptor) if os.isatty(descriptor) else None
 

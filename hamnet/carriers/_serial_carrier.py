@@ -9,7 +9,13 @@ from typing import Self
 
 from hamnet._failures import failing_to
 from hamnet._tasks import in_thread
-from hamnet.carriers._console import PTY_NAME, SavedSettings, is_console, open_console
+from hamnet.carriers._console import (
+    PTY_NAME,
+    SavedSettings,
+    discard_late_input,
+    is_console,
+    open_console,
+)
 from hamnet.carriers._stream import StreamCarrier, open_streams
 from hamnet.carriers._url import Address
 
@@ -107,7 +113,10 @@ class SerialCarrier(StreamCarrier):
 
     async def close(self, seconds: float = 2.0) -> int:
         try:
-            return await super().close(seconds)
+            unsent = await super().close(seconds)
+            if self._console:
+                await discard_late_input(self._console.descriptor)
+            return unsent
         finally:
             if self._console:
                 await in_thread(self._console.restore)

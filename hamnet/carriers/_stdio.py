@@ -18,7 +18,7 @@ from hamnet._tasks import in_thread, ready
 from hamnet.carriers._console import (
     STREAM_NAMES,
     SavedSettings,
-    is_login,
+    discard_late_input,
     is_same_file,
     line_streams,
     make_raw,
@@ -33,8 +33,6 @@ BOTH_STREAMS = "standard input and output"
 INTERRUPT_PRESSES = 5
 _CTRL_C = b"\x03"
 _MAX_READ = 1 << 16
-_QUIET_SECONDS = 1.0  # After this much silence, the peer is assumed to have stopped sending.
-_MAX_DISCARD_SECONDS = 10.0  # After this long, even a busy line goes back to the shell.
 
 
 def stdio_address(baud: str | None, only: int | None = None) -> Address:
@@ -133,8 +131,8 @@ class StdioCarrier:
                 before = len(self._unsent)
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self.drain(), seconds)
-            if STDIN in self._streams and is_login(STDIN):
-                await _discard_until_quiet()
+            if STDIN in self._streams:
+                await discard_late_input(STDIN)
         finally:
             asyncio.get_running_loop().remove_writer(STDOUT)
             for saved in self._saved:
@@ -156,12 +154,3 @@ async def _read_some() -> bytes:
         if not data:
             raise ConnectionError("closed at the far end")
         return data
-
-
-async def _discard_until_quiet() -> None:
-    """Discard the frames that are still arriving, which a shell would read as commands."""
-    with contextlib.suppress(OSError):  # This includes both timeouts.
-        async with asyncio.timeout(_MAX_DISCARD_SECONDS):
-            while True:
-                async with asyncio.timeout(_QUIET_SECONDS):
-                    await _read_some()

@@ -54,9 +54,10 @@ class Login:
         before, _, self._shown = self._shown.partition(words)
         return before
 
-    def await_link(self):
+    def await_link(self, hint=HINT):
         """The first frame shows that the terminal is raw."""
-        self.read_until(HINT)
+        if hint:
+            self.read_until(hint)
         assert self._shown or select.select([self.wire], [], [], 60)[0]
 
     def settings(self):
@@ -108,10 +109,10 @@ def test_an_interrupt_gives_the_terminal_back(ending, login):
 
 @pytest.mark.slow
 @needs("bash")
-@pytest.mark.parametrize("line", ["-", "/dev/tty"])
-def test_frames_in_flight_when_one_end_stops_do_not_reach_the_shell(line, login):
+@pytest.mark.parametrize(("line", "hint"), [("-", HINT), ("/dev/tty", b"")], ids=["-", "named"])
+def test_frames_in_flight_when_one_end_stops_do_not_reach_the_shell(line, hint, login):
     login.type_in(f"receive {line} out/")
-    login.await_link()
+    login.await_link(hint)
     os.kill(login.process, signal.SIGTERM)
     for _ in range(5):
         os.write(login.wire, b"echo late\n")
