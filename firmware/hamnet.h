@@ -27,7 +27,7 @@ extern "C" {
 #endif
 
 /* This is the longest row or column of a product code, in bits. It may be up to 1024. Each bit
- * takes about 16 bytes of stack. */
+ * takes about 18 bytes of stack. */
 #ifndef HAMNET_MAX_SIDE
 #define HAMNET_MAX_SIDE 64
 #endif

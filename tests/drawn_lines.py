@@ -23,7 +23,7 @@ from yardstick.report import Row, describe, print_report
 from yardstick.revisions import ROOT, install, link_package
 from yardstick.runs import Outcome, Run
 
-MOST_DRAWS_A_LINE = 200
+MAX_DRAWS_PER_LINE = 200
 # An outcome of another revision is kept for as long as none of these changes.
 SIMULATOR = [
     "tests/yardstick/cases.py",
@@ -66,7 +66,7 @@ def main():
     parser.add_argument("--only", default="", metavar="TEXT")
     arguments = parser.parse_args()
     folder = arguments.against and install(arguments.against)
-    drawn = range(arguments.first, arguments.first + MOST_DRAWS_A_LINE * arguments.count)
+    drawn = range(arguments.first, arguments.first + MAX_DRAWS_PER_LINE * arguments.count)
     matching = (seed for seed in drawn if arguments.only in describe(draw(seed)))
     if not (seeds := list(islice(matching, arguments.count))):
         parser.error("no such line is drawn")

@@ -13,7 +13,7 @@ from hamnet.link.wire._packets import ID_MASK
 from hamnet_sim.network._network import End
 
 OPENING, OPEN, CLOSED, RESET, TIMED_OUT = range(5)
-WRAP, MOST_BEFORE_WRAP = 2**32, 6000  # the millisecond clock wraps early in each life
+WRAP, MAX_BEFORE_WRAP = 2**32, 6000  # the millisecond clock wraps early in each life
 
 
 def library():
@@ -52,7 +52,7 @@ class SmallLink:
         self.link = ctypes.create_string_buffer(c.shim_link_size())
         self.memory = ctypes.create_string_buffer(c.shim_memory_size(c_size_t(window)))
         self.scratch = ctypes.create_string_buffer(4096)
-        self.epoch = WRAP - rng.randrange(MOST_BEFORE_WRAP) - round(1000 * now)
+        self.epoch = WRAP - rng.randrange(MAX_BEFORE_WRAP) - round(1000 * now)
         chosen = SmallOptions(
             baud=baud,
             timeout_ms=round(1000 * (options.timeout or 0)),

@@ -160,6 +160,16 @@ def test_a_command_starts_without_what_it_does_not_use(module, unneeded):
     assert unneeded not in loaded
 
 
+@pytest.mark.parametrize(
+    ("name", "unneeded"), [("explain", "hamnet.transport"), ("Serial", "hamnet.teaching")]
+)
+def test_a_public_name_loads_no_unrelated_layer(name, unneeded):
+    program = f"import sys, hamnet; hamnet.{name}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "hamnet" in loaded
+    assert unneeded not in loaded
+
+
 def test_the_version_says_which_codec_runs(run, pytestconfig):
     forced = run("--version", env=os.environ | {"HAMNET_PURE_PYTHON": "1"}).stdout.decode()
     assert forced == f"hamnet {hamnet.__version__} (Python codec)\n"

@@ -26,10 +26,10 @@ from hamnet.apps._mux import MAX_STREAMS, BridgeOptions, Mux
 from hamnet.apps._session import Session, aborted_on_failure
 from hamnet.apps._substream import Substream
 from hamnet.carriers import (
-    MOST_DATAGRAM_WAIT,
+    MAX_DATAGRAM_WAIT,
     REOPEN_INTERVAL,
     Address,
-    Dialler,
+    Connector,
     Pipe,
     Port,
     SocketPipe,
@@ -105,8 +105,8 @@ class Bridge:
                 await stack.enter_async_context(server)
                 self._say(f"listening on {server.url}")
             else:
-                dialler = await stack.enter_async_context(session.dialler())
-                self._tasks.spawn(self._keep_connecting(dialler))
+                connector = await stack.enter_async_context(session.connector())
+                self._tasks.spawn(self._keep_connecting(connector))
             try:
                 await self._outcome
             finally:
@@ -141,12 +141,12 @@ class Bridge:
     def _on_program(self, local: Pipe) -> None:
         self._tasks.spawn(self._carry_outgoing(local))
 
-    async def _keep_connecting(self, dialler: Dialler) -> None:
+    async def _keep_connecting(self, connector: Connector) -> None:
         waits, has_connected = self._session.waits, False
         while True:
             streams = None
             try:
-                streams = await self._session.connect(dialler)
+                streams = await self._session.connect(connector)
                 async with aborted_on_failure(streams):
                     has_connected = True
                     await self._run_link(streams)
@@ -355,7 +355,7 @@ def _bridge_options(local: Address, max_age: float | None) -> BridgeOptions:
     whole = local.scheme in ("pty", "udp")
     if max_age is None:
         return BridgeOptions(
-            whole=whole, max_wait=MOST_DATAGRAM_WAIT if local.scheme == "udp" else math.inf
+            whole=whole, max_wait=MAX_DATAGRAM_WAIT if local.scheme == "udp" else math.inf
         )
     if not whole:
         raise ArgumentError("--max-age is for pty:// and udp://: a byte stream can drop nothing")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from hamnet._errors import HamnetError, LinkError, LinkTimeoutError
 from hamnet.apps._bus_port import BusPort
-from hamnet.carriers import REOPEN_INTERVAL, Address, Dialler
+from hamnet.carriers import REOPEN_INTERVAL, Address, Connector
 from hamnet.link import Options
 from hamnet.transport import (
     Capture,
@@ -58,16 +58,16 @@ class Session:
         return self._accept_one() if listens and self.can_listen else self._connect_once()
 
     @contextlib.asynccontextmanager
-    async def dialler(self) -> AsyncIterator[Dialler]:
-        dialler = Dialler(self.address, self.options.least_timeout)
-        async with contextlib.aclosing(dialler), self._bus_port.in_use():
-            yield dialler
+    async def connector(self) -> AsyncIterator[Connector]:
+        connector = Connector(self.address, self.options.least_timeout)
+        async with contextlib.aclosing(connector), self._bus_port.in_use():
+            yield connector
 
-    async def connect(self, dialler: Dialler) -> Streams:
+    async def connect(self, connector: Connector) -> Streams:
         if self.node:
             bus = await self._bus_port.open(self.address, self.options, self.capture)
             return await bus.connect(self.node)
-        carrier = await dialler.open()
+        carrier = await connector.open()
         if self.own_node:
             node = NodeConnection(carrier, self.options, self.capture, self.own_node)
             return await streams_of(node)
@@ -76,17 +76,17 @@ class Session:
     @contextlib.asynccontextmanager
     async def _connect_once(self) -> AsyncIterator[Streams]:
         async with (
-            self.dialler() as dialler,
-            aborted_on_failure(await self._connect_with_retries(dialler)) as streams,
+            self.connector() as connector,
+            aborted_on_failure(await self._connect_with_retries(connector)) as streams,
         ):
             yield streams
 
-    async def _connect_with_retries(self, dialler: Dialler) -> Streams:
+    async def _connect_with_retries(self, connector: Connector) -> Streams:
         while True:
             try:
-                return await self.connect(dialler)
+                return await self.connect(connector)
             except LinkError as error:
-                if not self.waits or dialler.is_spent:
+                if not self.waits or connector.is_spent:
                     raise
                 self.note(f"still waiting: {error}")
             await asyncio.sleep(REOPEN_INTERVAL)

@@ -5,13 +5,13 @@ error correction. It also has the pipes that join local programs to a bridge or 
 """
 
 from hamnet.carriers._carrier import Carrier, Peer
+from hamnet.carriers._connector import REOPEN_INTERVAL, Connector
 from hamnet.carriers._console import is_on_line
-from hamnet.carriers._dialler import REOPEN_INTERVAL, Dialler
 from hamnet.carriers._listener import Handler, Listener, listen_for_streams
 from hamnet.carriers._open import accept_carrier, check_one_of, link_address, open_carrier
 from hamnet.carriers._peers import PeerCarrier, PeerTable, UdpPeers
 from hamnet.carriers._pipes import (
-    MOST_DATAGRAM_WAIT,
+    MAX_DATAGRAM_WAIT,
     Pipe,
     SocketPipe,
     StdioPipe,
@@ -30,12 +30,12 @@ from hamnet.carriers._url import DEFAULT_BAUD, Address, bound_address, parse_url
 __all__ = [
     "DEFAULT_BAUD",
     "INTERRUPT_PRESSES",
-    "MOST_DATAGRAM_WAIT",
+    "MAX_DATAGRAM_WAIT",
     "REOPEN_INTERVAL",
     "Address",
     "Carrier",
+    "Connector",
     "DatagramCarrier",
-    "Dialler",
     "Handler",
     "Listener",
     "Peer",

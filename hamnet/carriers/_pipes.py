@@ -17,7 +17,7 @@ from hamnet.files import Sink, Source
 
 # By default, a datagram waits in a queue for at most this many seconds. UDP has no flow control
 # that could slow its sender.
-MOST_DATAGRAM_WAIT = 2.0
+MAX_DATAGRAM_WAIT = 2.0
 _MAX_QUEUED_DATAGRAMS = 256
 _MAX_READ = 1 << 16
 _MIN_BUFFER = 4096

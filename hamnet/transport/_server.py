@@ -16,8 +16,8 @@ from hamnet.bus import check_bus_options, check_node
 from hamnet.carriers import (
     Address,
     Carrier,
+    Connector,
     DatagramCarrier,
-    Dialler,
     Handler,
     Listener,
     PeerCarrier,
@@ -245,9 +245,9 @@ class Server(asyncio.AbstractServer):
         elif isinstance(where, Address) and where.scheme == "udp":
             address = self._receive_datagrams(await udp_carrier(where, listen=True), where)
         elif isinstance(where, Address) and where.scheme == "serial":
-            dialler = Dialler(where, self._options.least_timeout)
+            connector = Connector(where, self._options.least_timeout)
             address = where
-            self._receiver = self._tasks.spawn(self._serve_port(dialler, await dialler.open()))
+            self._receiver = self._tasks.spawn(self._serve_port(connector, await connector.open()))
         else:
             self._listener = await listen_for_streams(
                 where, self._on_stream, take_over=take_over, start=False
@@ -314,17 +314,17 @@ class Server(asyncio.AbstractServer):
         if self._closed.is_set() and self._receiver and not self._connections:
             self._receiver.cancel()
 
-    async def _serve_port(self, dialler: Dialler, carrier: Carrier) -> None:
+    async def _serve_port(self, connector: Connector, carrier: Carrier) -> None:
         try:
             await self._started.wait()
             while True:
                 await asyncio.wait([self._accept(carrier, passive=False).task])
-                carrier = await dialler.open_when_present()
+                carrier = await connector.open_when_present()
         finally:
             # The program is ending, and a closing connection still needs the port.
             if self._connections:
                 await asyncio.wait([connection.task for connection in self._connections])
-            await dialler.aclose()
+            await connector.aclose()
 
     def _receive_datagrams(self, shared: DatagramCarrier, asked: Address | None) -> Address:
         self.sockets = (shared.sock,)

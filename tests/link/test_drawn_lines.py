@@ -8,8 +8,8 @@ from yardstick.bound import least_seconds
 from yardstick.cases import (
     EVENTS,
     KINDS,
-    LEAST_BULK,
-    MOST_BULK,
+    MAX_BULK,
+    MIN_BULK,
     TRAFFIC,
     Case,
     Conditions,
@@ -111,7 +111,7 @@ HARD_LINES = {
     ("line", "spec", "max_frame", "least"), HARD_LINES.values(), ids=HARD_LINES
 )
 def test_a_hard_line_keeps_its_share_over_several_seeds(line, spec, max_frame, least):
-    size = MOST_BULK if line.rate > 10_000 else LEAST_BULK
+    size = MAX_BULK if line.rate > 10_000 else MIN_BULK
     case = Case("radio", Conditions(line, Noise(spec), Noise(spec)), size=size, max_frame=max_frame)
     outcomes = [Run(case, seed).outcome() for seed in range(5)]
     assert max(outcome.seconds for outcome in outcomes) < math.inf

@@ -4,7 +4,7 @@ It allows for the line's capacity, its delay, and a handshake of one round trip.
 for headers, acknowledgements, fades or finding the rate, so no link reaches it.
 """
 
-from hamnet_sim.network import most_rate
+from hamnet_sim.network import max_rate
 from yardstick.cases import EXCHANGES, REPLY, REQUEST
 
 
@@ -38,7 +38,7 @@ def _when_carried(case, start):
 
 def _capacity(case, conditions):
     """Return the most bytes a second at which the traffic can go forward."""
-    rate, forward, back = most_rate(conditions.line), conditions.forward, conditions.back
+    rate, forward, back = max_rate(conditions.line), conditions.forward, conditions.back
     if case.traffic == "bulk":
         return rate * forward.capacity
     if conditions.line.half_duplex:

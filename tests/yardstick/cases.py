@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from random import Random
 
 from hamnet_sim import Line
-from hamnet_sim.network import most_rate
+from hamnet_sim.network import max_rate
 
 BAUDS = [300, 600, 1200, 2400, 4800, 9600, 19200, 57600, 115200, 460800, 1000000, 3000000]
 KINDS = ["wire", "wire", "wire", "modem", "modem", "radio", "radio", "UDP", "UDP"]
@@ -19,9 +19,9 @@ EVENTS = ["steady"] * 9 + [
     "rate step",
 ]
 BULK_SECONDS = 60
-LEAST_BULK = 8 << 10
-MOST_BULK = 96 << 10
-MOST_UDP_BULK = 1 << 20
+MIN_BULK = 8 << 10
+MAX_BULK = 96 << 10
+MAX_UDP_BULK = 1 << 20
 EXCHANGES = 8  # There are so many requests, each of which waits for its reply.
 REQUEST = 20
 REPLY = 100
@@ -53,7 +53,7 @@ class Case:
     kind: str
     first: Conditions
     traffic: str = "bulk"
-    size: int = LEAST_BULK
+    size: int = MIN_BULK
     interval: float = 0.0  # Live messages are so many seconds apart.
     max_frame: int | None = None
     event: str = "steady"
@@ -132,13 +132,13 @@ def draw_noise(rng, kind):
 
 
 def with_traffic(rng, case):
-    traffic, rate = rng.choice(TRAFFIC), most_rate(case.first.line)
+    traffic, rate = rng.choice(TRAFFIC), max_rate(case.first.line)
     if traffic == "live":
         size, load = rng.choice([8, 30, 100]), between(rng, 0.02, 0.2)
         interval = max(TIMER / 4, size / (load * rate * case.first.forward.capacity))
         return replace(case, traffic=traffic, size=size, interval=interval)
-    most = MOST_UDP_BULK if case.kind == "UDP" else MOST_BULK
-    return replace(case, traffic=traffic, size=min(most, max(LEAST_BULK, int(BULK_SECONDS * rate))))
+    most = MAX_UDP_BULK if case.kind == "UDP" else MAX_BULK
+    return replace(case, traffic=traffic, size=min(most, max(MIN_BULK, int(BULK_SECONDS * rate))))
 
 
 def with_event(rng, case):
@@ -174,5 +174,5 @@ def span(case):
     round_trip = 2 * (line.delay + line.preamble) + 200 / line.rate
     if case.traffic == "requests":
         return (2 + EXCHANGES) * round_trip
-    seconds = MESSAGES * case.interval if case.traffic == "live" else case.size / most_rate(line)
+    seconds = MESSAGES * case.interval if case.traffic == "live" else case.size / max_rate(line)
     return 4 * round_trip + seconds

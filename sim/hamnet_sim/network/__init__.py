@@ -5,7 +5,7 @@ A `Line` describes a path: its rate, delay, queue and fades. A channel is the no
 """
 
 from hamnet_sim.network._change import BITS_A_BYTE, Change, read_change
-from hamnet_sim.network._line import Line, channels_of, most_rate, port_rate_of, with_channels
+from hamnet_sim.network._line import Line, channels_of, max_rate, port_rate_of, with_channels
 from hamnet_sim.network._network import Network
 from hamnet_sim.network._shared_line import Drop, SharedLine
 from hamnet_sim.network._transfer import Transfer, run_transfer, simulate_transfer
@@ -22,7 +22,7 @@ __all__ = [
     "Transfer",
     "Wire",
     "channels_of",
-    "most_rate",
+    "max_rate",
     "port_rate_of",
     "read_change",
     "run_transfer",

@@ -99,7 +99,7 @@ def with_channels(line: Line, convert: Callable[[Channel], Channel] = lambda sam
     return replace(line, back_channel=made(line.back_channel), changes=changes)
 
 
-def most_rate(line: Line) -> float:
+def max_rate(line: Line) -> float:
     """Return the maximum bytes a second that the line carries in one direction."""
     if not line.packet:
         return line.rate

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hamnet_sim.channels import Channel, as_channel
-from hamnet_sim.network._line import Line, most_rate
+from hamnet_sim.network._line import Line, max_rate
 
 
 class Step(NamedTuple):
@@ -36,7 +36,7 @@ def max_bytes(line: Line, seconds: float) -> float:
     """Return the maximum bytes that a line can carry in one direction in its first `seconds`."""
     starts = [0.0, *(min(change.at, seconds) for change in line.changes)]
     periods = zip([line, *_later_lines(line)], starts, [*starts[1:], seconds], strict=True)
-    return sum(most_rate(current) * (end - start) for current, start, end in periods)
+    return sum(max_rate(current) * (end - start) for current, start, end in periods)
 
 
 def _later_lines(line: Line) -> list[Line]:

@@ -10,7 +10,7 @@ from traffic import write
 from hamnet import LinkTimeoutError
 from hamnet.link import DEFAULT_TIMEOUT, Link, Options
 from hamnet_sim import Channel, Line, channel
-from hamnet_sim.network import Network, most_rate
+from hamnet_sim.network import Network, max_rate
 
 BUS = Line(delay=0.002, half_duplex=True, turnaround=0.001, echo=True)
 MODEM = Line(rate=960, delay=0.04, half_duplex=True, turnaround=0.02)
@@ -36,7 +36,7 @@ def send(network, a, b, size):
     write(a, noise(size))
     network.clock.run(stop=lambda: len(b.received) == total or a.link.finished)
     assert b.received[-size:] == noise(size)
-    return size / (network.clock.now - began) / most_rate(network.forward.line)
+    return size / (network.clock.now - began) / max_rate(network.forward.line)
 
 
 def takes_turns(end):

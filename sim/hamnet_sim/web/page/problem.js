@@ -6,11 +6,11 @@
 export const SWITCHES = ["odd", "from-right", "secded", "from-zero", "exercise"];
 const USUAL_DATA = "1011";
 // The server refuses far less than this. The bound keeps a question within the size of a message.
-const MOST_CHARACTERS = 1000;
+const MAX_CHARACTERS = 1000;
 
 export function fromQuery(query) {
   const fields = new URLSearchParams(query);
-  const text = (name) => fields.get(name)?.slice(0, MOST_CHARACTERS);
+  const text = (name) => fields.get(name)?.slice(0, MAX_CHARACTERS);
   const isOn = (name) => fields.has(name) && !/^(0|false|no|off)$/i.test(text(name));
   const problem = {
     received: fields.has("received"),

@@ -3,7 +3,7 @@
 import { byId, counted, html, setClasses, showVerdict, svg } from "./dom.js";
 import { figureFor, nameOf } from "./figures.js";
 
-const MOST_COLUMNS = 16; // A longer word goes on in further rows.
+const MAX_COLUMNS = 16; // A longer word goes on in further rows.
 let layout = null; // These elements last as long as the code does, so that they keep the focus.
 
 // `flip` is called with the position of any bit that is clicked.
@@ -38,7 +38,7 @@ function layOut(word, flip) {
 
 function layOutRows(rows) {
   const n = rows.Position.length;
-  const columns = Math.ceil(n / Math.ceil(n / MOST_COLUMNS));
+  const columns = Math.ceil(n / Math.ceil(n / MAX_COLUMNS));
   const elements = [];
   for (let start = 0; start < n; start += columns) {
     for (const [name, cells] of Object.entries(rows)) {

@@ -14,7 +14,7 @@ from hamnet.carriers._url import Address
 REOPEN_INTERVAL = 0.5  # seconds between attempts to open a port or to connect
 
 
-class Dialler:
+class Connector:
     """Provide a carrier for each new connection to an address.
 
     A socket is opened anew each time. A serial port stays open until `aclose` or a fault, because
