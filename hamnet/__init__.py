@@ -46,7 +46,7 @@ if TYPE_CHECKING:
         wrap_stream,
     )
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "ArgumentError",
     "Bus",

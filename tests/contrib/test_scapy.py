@@ -79,6 +79,13 @@ def test_a_capture_that_a_release_saved_still_opens():
     assert any(b"line 99\n" in bytes(frame.payload) for frame in frames)
 
 
+def test_a_capture_of_a_fading_line_from_release_1_2_0_still_opens():
+    frames = rdpcap(str(golden("capture-1.2.0.pcapng")))
+    outcomes = Counter(frame.crc for frame in frames if frame.code == "rateless")
+    assert (len(frames), outcomes) == (29, {"ok": 2, "failed": 7, "cut short": 1})
+    assert sum(frame.comment.startswith(b"delivered") for frame in frames) == 12
+
+
 @needs("tshark")
 def test_a_capture_holds_every_byte_of_junk_in_packets_that_wireshark_takes(start, tmp_path):
     came = noise(300_000) + FrameEncoder().encode(b"one frame") + noise(100)

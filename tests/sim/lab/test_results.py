@@ -145,6 +145,20 @@ def test_results_with_decoder_settings_and_sizes_still_load_whole_and_grow(suffi
     assert all(new.bits > old.bits for new, old in zip(grown.points, saved.points, strict=True))
 
 
+@pytest.mark.parametrize("suffix", ["json", "csv"])
+def test_results_on_a_changing_line_still_load_whole_and_resume(suffix, tmp_path):
+    sample, copy = golden(f"results-1.2.0.{suffix}"), tmp_path / f"r.{suffix}"
+    saved, written = Results.load(sample), json.loads(golden("results-1.2.0.json").read_text())
+    for point, row in zip(saved.points, written["points"], strict=True):
+        assert row.items() <= vars(point).items()
+    assert saved.parameters["line"] == written["parameters"]["line"]
+    copy.write_bytes(sample.read_bytes())
+    line = {"fade_every": 0.2, "fade_length": 0.01, "back_channel": "bsc:1e-2"}
+    options = {"level": "link", "payload": 4000, "bits": 64_000, "seed": 1, "workers": 1}
+    resumed = ber("auto", "bsc:1e-3", changes="0.2s,baud=57600", output=copy, **line, **options)
+    assert resumed.points == saved.points
+
+
 def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "r.json").write_text(json.dumps({"format": 2}))
     with pytest.raises(ArgumentError, match="upgrade hamnet"):
