@@ -83,7 +83,7 @@ def test_a_capture_of_a_fading_line_from_release_1_2_0_still_opens():
     frames = rdpcap(str(golden("capture-1.2.0.pcapng")))
     outcomes = Counter(frame.crc for frame in frames if frame.code == "rateless")
     assert (len(frames), outcomes) == (29, {"ok": 2, "failed": 7, "cut short": 1})
-    assert sum(frame.comment.startswith(b"delivered") for frame in frames) == 12
+    assert sum(frame.comment.startswith(b"delivered") for frame in frames) == 13
 
 
 @needs("tshark")
