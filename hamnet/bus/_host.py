@@ -181,7 +181,7 @@ class HostLink(Link):
             return error
         if self._host.has_heard_stranger and not self.answered:
             return LinkTimeoutError(
-                f"node {self.node}: no answer, and a hamnet that is no node of this bus was heard"
+                f"node {self.node}: no answer, and a hamnet on the line is not a node of this bus"
             )
         if self._has_heard_other and not self.answered:
             return LinkTimeoutError(f"node {self.node}: no answer, though other nodes answer")

@@ -43,10 +43,10 @@ class Step(NamedTuple):
 class Product:
     """A product codeword is a block of column.n rows and row.n columns.
 
-    The data is at the top left. The block is read along its diagonals, so that a burst hits each
-    row and each column once. Bit j of diagonal d is in row (d + j) mod column.n, column j. The data
-    bits fill their cells in that order too. Codewords are passed as arrays of 0s and 1s, of shape
-    (n, count).
+    The data is at the top left. The block is read along its diagonals, so that a burst is spread
+    over the rows and the columns. Bit j of diagonal d is in row (d + j) mod column.n, column j. The
+    data bits fill their cells in that order too. Codewords are passed as arrays of 0s and 1s, of
+    shape (n, count).
     """
 
     def __init__(self, row: Shape, column: Shape) -> None:

@@ -68,7 +68,7 @@ def parse_code(code: str | Hamming) -> Code:
         raise ArgumentError("auto needs a return path, so only streams take it: name a code")
     if is_rateless(text):
         raise ArgumentError(
-            "the rateless code is named only for encode, open_datagrams and ber: "
+            "only encode, send --one-way, open_datagrams and ber take a rateless code: "
             "streams choose it by themselves under auto"
         )
     if not (sizes := _NAME.fullmatch(text)):

@@ -169,7 +169,7 @@ def test_a_board_with_no_address_is_named_in_the_error():
     add_board_with_no_address(bus)
     link = bus.connect(9).link
     bus.run_until(lambda: link.finished)
-    assert "a hamnet that is no node of this bus was heard" in str(link.error)
+    assert "a hamnet on the line is not a node of this bus" in str(link.error)
 
 
 def test_what_a_flashed_node_answers_is_still_read():

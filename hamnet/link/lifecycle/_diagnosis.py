@@ -85,7 +85,7 @@ class Diagnosis:
             and 0 < len(self._unseen) <= _MAX_DROPPED_VALUES
         ):
             names = ", ".join(_NAMES.get(value, f"0x{value:02X}") for value in self._unseen)
-            return f"the line seems to eat {names}, so make sure that it passes all 256 byte values"
+            return f"the line seems to drop {names}, but it must pass all 256 byte values"
         if colliding:
             return "frames seem to collide, so if the line is half duplex, say so at both ends"
         return ""
@@ -116,7 +116,7 @@ class Diagnosis:
             return f"no connection in {wait}: the peer's frames arrive, but the line is too noisy"
         if noise:
             return (
-                f"no connection in {wait}: {noise} bytes arrived that were no valid frame, so the "
+                f"no connection in {wait}: {noise} bytes arrived but formed no valid frame, so the "
                 "baud rates differ, the line is too noisy, or the peer is not hamnet"
             )
         return f"no answer from the peer in {wait}"

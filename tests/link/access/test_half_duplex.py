@@ -310,7 +310,7 @@ def test_eaten_bytes_are_named():
     network.forward.channel = Eats().seeded(0)
     send(network, a, b, 20_000)
     a.powered = False
-    assert "eat XON, XOFF" in cause(network, b)
+    assert "drop XON, XOFF" in cause(network, b)
 
 
 @pytest.mark.slow
