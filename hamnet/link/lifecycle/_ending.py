@@ -87,7 +87,7 @@ class Ending:
             self.give_up_writing()
 
     def finish(self, error: LinkError | None, final_packet: bytes | None = None) -> None:
-        """End the link. `final_packet` is a final packet for the peer, which nothing answers."""
+        """End the link. The peer is sent `final_packet`, and does not answer it."""
         if not self.lifecycle.finished:
             self.lifecycle.end(error)
             if final_packet:

@@ -50,7 +50,7 @@ async def site(serve, faults):
         browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = await browser.new_page(viewport={"width": 1280, "height": 720})
         page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda said: faults.append(said.text))
+        page.on("console", lambda said: faults.append(f"{said.text} ({said.location['url']})"))
         page.on("request", lambda asked: asked.url.startswith(url) or faults.append(asked.url))
         await page.goto(url)
         yield page, server
@@ -619,7 +619,7 @@ async def test_a_server_that_is_silent_for_15_seconds_counts_as_lost(site, fault
     allow_failed_connections(faults)
 
 
-async def test_going_offline_shows_at_once_and_the_page_carries_on_afterwards(page):
+async def test_going_offline_shows_at_once_and_the_page_carries_on_afterwards(page, faults):
     await stop_the_clock(page)
     await page.fill("#word-bits", "1001")
     await expect_working_for(page, "1001")
@@ -634,6 +634,10 @@ async def test_going_offline_shows_at_once_and_the_page_carries_on_afterwards(pa
     await page.context.set_offline(False)
     await expect_new_socket_after(page, 1000)
     await expect_working_for(page, "10011010")
+    # Chromium fetches the tab's icon again when the address changes, even while it is offline.
+    no_icon = "Failed to load resource: net::ERR_INTERNET_DISCONNECTED"
+    no_icon += f" ({page.url.partition('#')[0]}icon.svg)"
+    faults[:] = [fault for fault in faults if fault != no_icon]
 
 
 async def test_a_page_on_a_full_server_tries_again_every_15_seconds(page):
