@@ -12,29 +12,42 @@ from samples import noise
 
 from hamnet.link import Link, Options
 
-SPEED = 5  # This is the place of the output speed in the list that `tcgetattr` returns.
+# These are places in the list that `tcgetattr` returns.
+LOCAL_MODES = 3
+SPEED = 5
 
 
 @pytest.fixture
-def console(start):
-    """Return the far end of the wire, the terminal at 460,800 baud, and a way to type at it."""
-    wire, terminal = os.openpty()
-    settings = termios.tcgetattr(terminal)
-    settings[SPEED - 1] = settings[SPEED] = termios.B460800
-    termios.tcsetattr(terminal, termios.TCSANOW, settings)
+def new_console(start):
+    """This function returns the far end of a wire, its terminal, and a way to type at that."""
+    descriptors = []
 
-    def type_in(*arguments):
-        return start(
-            *arguments,
-            **dict.fromkeys(["stdin", "stdout", "stderr"], terminal),
-            env=os.environ | {"TERM": "xterm"},
-            start_new_session=True,
-            preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),
-        )
+    def make():
+        wire, terminal = os.openpty()
+        descriptors.extend([wire, terminal])
+        settings = termios.tcgetattr(terminal)
+        settings[SPEED - 1] = settings[SPEED] = termios.B460800
+        termios.tcsetattr(terminal, termios.TCSANOW, settings)
 
-    yield wire, terminal, type_in
-    os.close(wire)
-    os.close(terminal)
+        def type_in(*arguments):
+            return start(
+                *arguments,
+                **dict.fromkeys(["stdin", "stdout", "stderr"], terminal),
+                env=os.environ | {"TERM": "xterm"},
+                start_new_session=True,
+                preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),
+            )
+
+        return wire, terminal, type_in
+
+    yield make
+    for descriptor in descriptors:
+        os.close(descriptor)
+
+
+@pytest.fixture
+def console(new_console):
+    return new_console()
 
 
 def read_until(wire, words):
@@ -87,6 +100,14 @@ def test_it_keeps_its_speed_unless_one_is_given_and_gets_its_settings_back(
         receiver.send_signal(ending)
     read_until(wire, b"hamnet: ")
     assert (receiver.wait(60), termios.tcgetattr(terminal)) == (130 if ending else 1, before)
+
+
+def test_two_terminals_can_each_use_dev_tty_at_once(new_console):
+    """/dev/tty is one file for all terminals, so a lock on it would shut the others out."""
+    for wire, terminal, type_in in (new_console(), new_console()):
+        type_in("receive", "/dev/tty", "out", "--wait")
+        select.select([wire], [], [], 60)
+        assert not termios.tcgetattr(terminal)[LOCAL_MODES] & termios.ICANON
 
 
 def test_data_for_standard_output_is_refused_because_it_would_go_on_the_line(console):
