@@ -15,6 +15,7 @@ from random import Random
 from measure import heading, row
 
 from hamnet_sim import Change, Line, simulate_transfer
+from hamnet_sim.network import BITS_A_BYTE
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from traffic import (
@@ -29,12 +30,11 @@ from traffic import (
 
 FIRST_SEED = int(sys.argv[1]) if sys.argv[1:] else 1000
 PORT_BAUD = 115_200
-BITS_PER_BYTE = 10
 MODEM_SECONDS = 120
 RADIO_MODEM = Line(rate=960, delay=0.04, half_duplex=True, turnaround=0.02)
 DISTANT_MODEM = Line(rate=2880, port_rate=11520, queue=1024, delay=0.4)
 SLOWDOWN_AT = 40  # seconds
-AUDIO_MODEM = {"rate": 120, "delay": 0.15, "half_duplex": True, "turnaround": 0.1}
+AUDIO_MODEM = Line(rate=120, delay=0.15, half_duplex=True, turnaround=0.1)
 
 
 def efficiency(size, spec, line, seed):
@@ -76,12 +76,12 @@ def slow_modems(pool):
     cases = [(size, PORT_BAUD) for size in (4096, 256, 128, 64)]
     for baud in (1200, 9600, 57_600):
         for buffer, port in [*cases, (64, baud)]:
-            rate = baud // BITS_PER_BYTE
-            line = Line(rate=rate, port_rate=port / BITS_PER_BYTE, queue=buffer)
+            rate = baud // BITS_A_BYTE
+            line = Line(rate=rate, port_rate=port / BITS_A_BYTE, queue=buffer)
             run = partial(efficiency, MODEM_SECONDS * rate, "bsc:1e-5", line)
             report(pool, f"{baud:,} baud, {buffer}-byte buffer, port at {port:,}", run, 9)
     for port in (1200, PORT_BAUD):
-        line = Line(port_rate=port / BITS_PER_BYTE, **AUDIO_MODEM)
+        line = replace(AUDIO_MODEM, port_rate=port / BITS_A_BYTE)
         run = partial(efficiency, 3 << 10, "bsc:1e-3", line)
         report(pool, f"Half-duplex audio modem, port at {port:,}", run, 9)
 

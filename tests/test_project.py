@@ -131,16 +131,20 @@ def test_a_part_of_the_link_imports_only_the_front_doors_of_those_before_it(part
     }
 
 
+def modules_loaded_by(program):
+    """Run the program in a new Python, and return the names of the modules that it has loaded."""
+    command = [sys.executable, "-c", f"{program}; import sys; print(*sys.modules)"]
+    return set(subprocess.check_output(command, text=True).split())
+
+
 def test_the_laboratory_needs_no_transport():
-    program = "import sys, hamnet_sim; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    loaded = modules_loaded_by("import hamnet_sim")
     assert "hamnet_sim.lab._plot" in loaded
     assert "hamnet.transport" not in loaded
 
 
 def test_importing_loads_no_heavy_library():
-    program = "from hamnet import *; import sys, hamnet_sim; print(*sys.modules)"
-    loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
+    loaded = modules_loaded_by("from hamnet import *; import hamnet_sim")
     assert "hamnet.transport" in loaded
     assert not loaded & {"scipy", "matplotlib", "scapy", "dask", "distributed"}
 
@@ -154,8 +158,7 @@ def test_importing_loads_no_heavy_library():
     ],
 )
 def test_a_command_starts_without_what_it_does_not_use(module, unneeded):
-    program = f"import sys, {module}; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    loaded = modules_loaded_by(f"import {module}")
     assert module in loaded
     assert unneeded not in loaded
 
@@ -164,8 +167,7 @@ def test_a_command_starts_without_what_it_does_not_use(module, unneeded):
     ("name", "unneeded"), [("explain", "hamnet.transport"), ("Serial", "hamnet.teaching")]
 )
 def test_a_public_name_loads_no_unrelated_layer(name, unneeded):
-    program = f"import sys, hamnet; hamnet.{name}; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    loaded = modules_loaded_by(f"import hamnet; hamnet.{name}")
     assert "hamnet" in loaded
     assert unneeded not in loaded
 

@@ -56,7 +56,7 @@ def _is_on_port(descriptor: int, port: str) -> bool:
             return True
     except OSError:
         return False
-    return is_login(descriptor) and is_controlling_terminal(port)
+    return is_login(descriptor) and is_dev_tty(port)
 
 
 def is_login(descriptor: int) -> bool:
@@ -69,14 +69,14 @@ def is_login(descriptor: int) -> bool:
     return True
 
 
-def is_controlling_terminal(port: str) -> bool:
+def is_dev_tty(port: str) -> bool:
     return os.path.realpath(port) == _OWN_TERMINAL
 
 
 def is_console(port: str) -> bool:
     """Return whether the port is the controlling terminal, or is one of the standard streams."""
     on_port = any(_is_on_port(stream, port) for stream in _STANDARD_STREAMS)
-    return on_port or is_controlling_terminal(port)
+    return on_port or is_dev_tty(port)
 
 
 def open_console(port: str) -> int:

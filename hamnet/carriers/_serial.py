@@ -8,7 +8,7 @@ import sys
 from typing import Any, NamedTuple
 
 from hamnet._failures import describe
-from hamnet.carriers._console import is_controlling_terminal
+from hamnet.carriers._console import is_dev_tty
 from hamnet.carriers._url import Address
 
 _MAX_PORTS_NAMED = 8  # An error message lists at most this many ports.
@@ -69,7 +69,7 @@ async def open_serial(address: Address) -> tuple[asyncio.StreamReader, asyncio.S
 
     settings: dict[str, Any] = dict(address.settings, baudrate=address.baud, close_timeout=None)
     settings.pop("settle", None)
-    if is_controlling_terminal(address.place):
+    if is_dev_tty(address.place):
         # /dev/tty is one file for all terminals, so a lock on it would shut the others out.
         settings["exclusive"] = False
     pins = {pin: settings.pop(pin) for pin in ("dtr", "rts") if pin in settings}

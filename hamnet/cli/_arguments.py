@@ -58,10 +58,8 @@ def read_amount(text: str, flag: str) -> float:
 
 def read_code(text: str) -> "str | Hamming":
     """Return the code in a matrix file, or a Golay or repetition code, or else `text` itself."""
-    from hamnet.files import load_code
+    from hamnet.files import load_code, loaded_as_hamming
 
     if not (loaded := load_code(text, say)):
         return text
-    from hamnet.teaching import loaded_as_hamming
-
     return loaded_as_hamming(text, loaded[1], must_correct=True)

@@ -1,4 +1,4 @@
-"""This module words the reports on errors that the commands print when they end."""
+"""This module writes the report on errors that a command prints when it ends."""
 
 import dataclasses
 

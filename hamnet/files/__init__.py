@@ -1,6 +1,6 @@
 """This package reads and writes users' files. A failure never leaves a file half written."""
 
-from hamnet.files._code_files import load_code
+from hamnet.files._code_files import load_code, loaded_as_hamming
 from hamnet.files._comparing import ComparingSink
 from hamnet.files._files import (
     CHUNK,
@@ -33,6 +33,7 @@ __all__ = [
     "is_link",
     "is_unchanged",
     "load_code",
+    "loaded_as_hamming",
     "read_start",
     "read_whole",
     "refuse_to_replace",

@@ -7,8 +7,10 @@ from collections.abc import Callable
 from hamnet._errors import ArgumentError
 from hamnet.codes import (
     MAX_MATRIX_FILE,
+    Hamming,
     LinearCode,
     SparseCode,
+    hamming_of,
     is_code_name,
     read_matrix,
     yardstick,
@@ -48,3 +50,11 @@ def load_code(
 
 def _exists(path: str) -> bool:
     return os.path.lexists(os.path.expanduser(path))
+
+
+def loaded_as_hamming(name: str, code: LinearCode | SparseCode, *, must_correct: bool) -> Hamming:
+    """Wrap the code that was loaded from `name`, or raise an error that says what accepts it."""
+    try:
+        return hamming_of(code, must_correct=must_correct)
+    except ArgumentError as error:
+        raise ArgumentError(f"{name}: {error}; only `hamnet ber` takes such a code") from None

@@ -3,7 +3,7 @@
 Every codeword and verdict in the working comes from the real encoder and decoder.
 """
 
-from hamnet.teaching._choice import hamming_convention, loaded_as_hamming
+from hamnet.teaching._choice import hamming_convention
 from hamnet.teaching._exercises import Exercise, draw_exercises, mark_decoding, mark_encoding
 from hamnet.teaching._explain import explain
 from hamnet.teaching._sheet import spelt, title_of
@@ -13,7 +13,6 @@ __all__ = [
     "draw_exercises",
     "explain",
     "hamming_convention",
-    "loaded_as_hamming",
     "mark_decoding",
     "mark_encoding",
     "spelt",

@@ -5,18 +5,8 @@ import warnings
 from typing import get_args
 
 from hamnet._errors import ArgumentError
-from hamnet.codes import (
-    Convention,
-    Family,
-    Hamming,
-    Layout,
-    LinearCode,
-    Shape,
-    SparseCode,
-    hamming_of,
-    single_shape,
-)
-from hamnet.files import load_code
+from hamnet.codes import Convention, Family, Hamming, Layout, Shape, single_shape
+from hamnet.files import load_code, loaded_as_hamming
 from hamnet.teaching._cyclic import cyclic_code
 from hamnet.teaching._message import BYTE, Message
 from hamnet.teaching._parity import ParityBit, parity_code
@@ -88,11 +78,3 @@ def _other_code(name: str | Hamming, message: Message, *, odd: bool) -> Conventi
     if not is_file and full_name.startswith("parity:"):
         return ParityBit(linear.k, odd=odd)
     return Convention(loaded_as_hamming(name, linear, must_correct=False))
-
-
-def loaded_as_hamming(name: str, code: LinearCode | SparseCode, *, must_correct: bool) -> Hamming:
-    """Wrap the code that was loaded from `name`, or raise an error that says what accepts it."""
-    try:
-        return hamming_of(code, must_correct=must_correct)
-    except ArgumentError as error:
-        raise ArgumentError(f"{name}: {error}; only `hamnet ber` takes such a code") from None

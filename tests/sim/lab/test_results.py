@@ -126,12 +126,18 @@ def test_a_channel_that_wraps_ours_resumes_from_release_1_1_0(tmp_path):
     assert resumed.points == saved.points
 
 
+def load_whole(sample):
+    """Load golden results, and check that each point has every value of the JSON sample."""
+    saved, written = Results.load(sample), json.loads(sample.with_suffix(".json").read_text())
+    for point, row in zip(saved.points, written["points"], strict=True):
+        assert row.items() <= vars(point).items()
+    return saved
+
+
 @pytest.mark.parametrize("suffix", ["json", "csv"])
 def test_results_with_decoder_settings_and_sizes_still_load_whole_and_grow(suffix, tmp_path):
     sample, copy = golden(f"results-settings-1.{suffix}"), tmp_path / f"r.{suffix}"
-    saved, written = Results.load(sample), json.loads(golden("results-settings-1.json").read_text())
-    for point, row in zip(saved.points, written["points"], strict=True):
-        assert row.items() <= vars(point).items()
+    saved = load_whole(sample)
     assert saved.parameters["decoding"] == {"mine.alist [60,32] soft": {"iterations": 20}}
     assert "normal approximation (60,32)" in str(
         saved.plot(tmp_path / "p.svg", bounds="normal").legend_.texts
@@ -148,9 +154,8 @@ def test_results_with_decoder_settings_and_sizes_still_load_whole_and_grow(suffi
 @pytest.mark.parametrize("suffix", ["json", "csv"])
 def test_results_on_a_changing_line_still_load_whole_and_resume(suffix, tmp_path):
     sample, copy = golden(f"results-1.2.0.{suffix}"), tmp_path / f"r.{suffix}"
-    saved, written = Results.load(sample), json.loads(golden("results-1.2.0.json").read_text())
-    for point, row in zip(saved.points, written["points"], strict=True):
-        assert row.items() <= vars(point).items()
+    saved = load_whole(sample)
+    written = json.loads(sample.with_suffix(".json").read_text())
     assert saved.parameters["line"] == written["parameters"]["line"]
     copy.write_bytes(sample.read_bytes())
     line = {"fade_every": 0.2, "fade_length": 0.01, "back_channel": "bsc:1e-2"}
