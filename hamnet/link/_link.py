@@ -156,7 +156,7 @@ class Link:
         """This is true if this end has something to send, or is waiting for a retransmission."""
         wiring, outgoing = self._wiring, self._wiring.outgoing
         is_open = wiring.handshake.confirmed and not self.is_leaving
-        has_data = outgoing.has_data or outgoing.last_sent or outgoing.needing_increment
+        has_data = outgoing.has_data_or_increment or outgoing.last_sent
         return bool(not is_open or has_data or wiring.incoming.lacks_data)
 
     @property

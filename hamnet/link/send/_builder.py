@@ -118,7 +118,11 @@ class PacketBuilder:
         return self.packer.ordinary(packet, form, sent)
 
     def hand_over(self, now: float, *, probe_is_due: bool) -> Packed:
-        """End the turn. With data in flight this is a probe too, so that the answer covers all."""
+        """End the turn.
+
+        With data in flight this is a probe too, so that the answer covers all. It is also a probe
+        if something waits to be sent, because a turn may be held empty until the line is timed.
+        """
         outgoing, is_alone = self.outgoing, self.duplex.turn_is_empty
         is_retry = is_alone and outgoing.last_sent is not None
         fits_again = is_retry and self._piggybacked_hand_over(outgoing.unacked, now)
@@ -127,7 +131,7 @@ class PacketBuilder:
         if is_alone and self._piggybacked_hand_over(available := self._available(), now):
             return self._data(available, now)
         has_probed, self._has_probed = self._has_probed, False
-        if has_probed or not (outgoing.last_sent or outgoing.has_data or probe_is_due):
+        if has_probed or not (outgoing.last_sent or outgoing.has_data_or_increment or probe_is_due):
             self.duplex.end_turn()
             return self.packer.ack(OVER, now)
         ack = self.acks.packet(self.handshake.peer_id, OVER, now)

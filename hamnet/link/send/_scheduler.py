@@ -74,7 +74,7 @@ class Scheduler:
             return Wait.HANDSHAKE
         if self.writer.left or self.duplex.keeps_line:
             return Wait.PACER
-        has_data = outgoing.has_data or outgoing.needing_increment
+        has_data = outgoing.has_data_or_increment
         if outgoing.unsent and not (has_data or outgoing.waiting):
             return Wait.READER
         is_ending = outgoing.is_finishing or self.lifecycle.state is State.LEAVING

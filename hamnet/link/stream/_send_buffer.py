@@ -176,6 +176,11 @@ class SendBuffer:
             return True
         return bool(self._buffer or self._fin is not None) and self.available > 0
 
+    @property
+    def has_data_or_increment(self) -> bool:
+        """This is true if a packet could go, or a block that failed waits for more parity."""
+        return self.has_data or bool(self.needing_increment)
+
     def new_packets(self, length: int) -> int:
         """Return how many new packets of this length could go next, or 0 if a repair is first."""
         if self._lost or self.needing_increment:

@@ -371,3 +371,18 @@ def test_a_link_that_takes_turns_outlives_a_silence_of_several_turns(seed):
     assert b.link.error is None
     network.clock.run(network.clock.now + 20 * DEFAULT_TIMEOUT)
     assert isinstance(b.link.error, LinkTimeoutError)
+
+
+def test_a_check_of_the_delay_ends_though_only_an_increment_is_left_to_send():
+    network, a, b = pair(MODEM, "bsc:1e-3", half_duplex=True)
+    send(network, a, b, 3000)
+    network.clock.run(network.clock.now + 1)
+    # The line turns noisier than the code allows for, so the last block fails.
+    network.forward.channel = channel("bsc:3e-2").seeded(0)
+    write(a, noise(300))
+    wiring = a.link._wiring
+    network.clock.run(network.clock.now + 5, lambda: wiring.outgoing.needing_increment)
+    assert wiring.outgoing.needing_increment
+    wiring.path.delay_check.is_due = True
+    network.clock.run(network.clock.now + 10, lambda: len(b.received) == 3300)
+    assert b.received[3000:] == noise(300)
