@@ -24,10 +24,10 @@ arduino-zip:
 		cp LICENSE $$folder/hamnet && $(PYTHON) -m zipfile -c $(ZIP) $$folder/hamnet && rm -r $$folder
 
 test: bytecode
-	$(BIN)/pytest -n auto --dist worksteal -m "not slow" $(TEST_OPTIONS)
+	$(BIN)/pytest -n auto --dist worksteal -m "not (medium or slow)" $(TEST_OPTIONS)
 
 test-slow: bytecode
-	$(BIN)/pytest -n auto --dist worksteal -m slow $(TEST_OPTIONS)
+	$(BIN)/pytest -n auto --dist worksteal -m "medium or slow" $(TEST_OPTIONS)
 
 # The tests start the command hundreds of times, and Python may be set not to cache what it compiles.
 bytecode: $(VENV)/with-test

@@ -9,7 +9,7 @@ from samples import needs
 
 from hamnet_sim import Line
 
-pytestmark = needs("cc")
+pytestmark = [pytest.mark.medium, needs("cc")]
 
 FIVE = range(1, 6)
 LORA = Line(rate=300, port_rate=960, delay=0.02, packet=58, preamble=0.04, queue=512)

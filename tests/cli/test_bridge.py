@@ -14,6 +14,8 @@ from samples import HAMNET, golden, needs, noise
 
 import hamnet
 
+pytestmark = pytest.mark.medium
+
 
 def address(url):
     return "127.0.0.1", int(url.rpartition(":")[2])

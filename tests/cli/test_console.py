@@ -12,6 +12,8 @@ from samples import noise
 
 from hamnet.link import Link, Options
 
+pytestmark = pytest.mark.medium
+
 # These are places in the list that `tcgetattr` returns.
 LOCAL_MODES = 3
 SPEED = 5

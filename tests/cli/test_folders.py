@@ -7,6 +7,8 @@ import pytest
 from batches import log_text, make_tree, snapshot
 from samples import noise, unix_only
 
+pytestmark = pytest.mark.medium
+
 
 def moved(report):
     return int(re.search(r"(?:sent|received) ([\d,]+) bytes", report)[1].replace(",", ""))

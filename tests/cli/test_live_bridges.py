@@ -16,6 +16,8 @@ from samples import needs, noise
 from hamnet_sim import Channel
 from hamnet_sim.proxy import Proxy
 
+pytestmark = pytest.mark.medium
+
 
 class Line:
     """Two ptys are joined at 115,200 baud. They lose everything while `cut` is set."""

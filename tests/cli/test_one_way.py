@@ -14,6 +14,8 @@ from samples import HAMNET, needs, noise, unix_only
 from hamnet import FrameEncoder
 from hamnet_sim import channel
 
+pytestmark = pytest.mark.medium
+
 DATA = noise(30_000)
 SEND, RECEIVE = ("send", "--one-way"), ("receive", "--one-way")
 

@@ -13,6 +13,8 @@ import time
 import pytest
 from samples import HAMNET, needs, noise
 
+pytestmark = pytest.mark.medium
+
 DATA = noise(20_000)
 PROMPT = b"board$ "
 HINT = b"Ctrl-C 5 times to stop\r\n"

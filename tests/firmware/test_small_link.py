@@ -18,7 +18,7 @@ from hamnet.link.wire import Reset
 from hamnet_sim import Line, channel
 from hamnet_sim.network import Network
 
-pytestmark = needs("cc")
+pytestmark = [pytest.mark.medium, needs("cc")]
 
 WIRE = Line(rate=960)
 BUS = Line(rate=960, delay=0.002, half_duplex=True, echo=True, turnaround=0.001)

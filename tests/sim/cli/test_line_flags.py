@@ -12,6 +12,8 @@ from hamnet_sim import channel
 from hamnet_sim.cli._line_flags import LineFlags
 from hamnet_sim.proxy import Proxy
 
+pytestmark = pytest.mark.medium
+
 PROXY = "--listen tcp://127.0.0.1:0 --to tcp://127.0.0.1:0"
 LINK = "ber --code auto --level link --channel bsc:0 --no-uncoded --workers 1"
 
