@@ -30,6 +30,8 @@ ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(DOCS.glob("*.md"))]
 ACTIVATED = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+# Unbuffered Python writes a line and its newline separately, so two programs' lines could merge.
+ACTIVATED.pop("PYTHONUNBUFFERED", None)
 PATIENCE = 120  # seconds for the next line of output
 
 
