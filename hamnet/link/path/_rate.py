@@ -121,7 +121,9 @@ class RateEstimate:
         self.ceiling = high if dropped and high < math.inf else max(highs)
         if not low <= self.confirmed <= self.ceiling:
             self.confirmed = low
-        if (most := min(self.ceiling, self._port_rate)) < _CLOSE_RATIO * self.confirmed:
+        # A pty or a USB port can exceed its stated rate, which is then no upper bound.
+        port_bound = self._port_rate if self.confirmed <= self._port_rate else math.inf
+        if (most := min(self.ceiling, port_bound)) < _CLOSE_RATIO * self.confirmed:
             self._base.shorten(max(most, self.confirmed))
 
     def _remember(self, entry: _Entry) -> None:

@@ -79,6 +79,20 @@ def test_a_flight_that_meets_no_queue_gives_only_a_lower_bound():
     assert (4900 < low <= 11520, high) == (True, math.inf)
 
 
+def test_a_line_that_outruns_its_port_shows_no_queue_that_is_not_there():
+    queue, long_write = Queue(10 * PORT_RATE), 4000
+    for _ in range(3):
+        queue.send(40_000, 1.5 * PORT_RATE)
+    assert queue.model.rate.confirmed > PORT_RATE
+    # The base delay now comes from one long write, as it may when a sample arrives early.
+    base = queue.model.base
+    base.seconds, base.size = base.seconds + long_write / queue.rate, base.size + long_write
+    span = queue.model.span
+    queue.model.rate.update(span, 0, queue.model.rate.measure(span, 0), 0.0)
+    queue.send(40_000, 1.5 * PORT_RATE)
+    assert not queue.model.rate.met_queue
+
+
 def test_a_first_flight_that_was_one_long_burst_leaves_no_queue_that_never_drains():
     class StartsWithABurst(Queue):
         def _send_first(self):
